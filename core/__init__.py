@@ -1,0 +1,1 @@
+"""The vocabulary that both wings share: samples, families, models, results and files."""

@@ -1,0 +1,65 @@
+"""What grise raises and warns of."""
+
+import inspect
+import math
+import numbers
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+
+
+class InputError(ValueError):
+    """The input cannot be used. The message names the cause."""
+
+
+class NotFoundError(InputError, KeyError):
+    """A variable or scope that does not exist. Also a KeyError, as mappings must raise."""
+
+    __str__ = InputError.__str__  # KeyError would put the message in quotes
+
+
+class SolverError(RuntimeError):
+    """A solver produced no answer."""
+
+
+class ConvergenceWarning(UserWarning):
+    """An answer's gap is above `tol`, or Gibbs chains disagree."""
+
+
+class DataWarning(UserWarning):
+    """Part of the input was left out, or may not mean what was intended."""
+
+
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn, and blame the nearest caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "grise":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def listing(items: Iterable[object], most: int = 6) -> str:
+    """The first few items, for a message."""
+    shown = [repr(item) for item in islice(items, most + 1)]
+    return ", ".join(shown if len(shown) <= most else [*shown[:most], "..."])
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row', '2,000 rows'."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def positive(name: str, value: object) -> float:
+    """The argument `name` as a finite float above zero."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number = float(value)
+        if 0 < number < math.inf:
+            return number
+    raise InputError(f"{name} must be a positive, finite number, not {value!r}")
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    """The argument `name` as an int of at least `least`."""
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= least:
+        return int(value)
+    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")

@@ -1,0 +1,57 @@
+"""Telling from its content whether a grid has a header, and whether it is a histogram."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grise.core.arrays import distinct_rows
+from grise.core.errors import InputError
+from grise.core.files.cells import is_number
+from grise.core.files.grid import Grid
+from grise.core.variables import Letter
+
+Letters = Sequence[Letter | None]  # the meaning of each of a grid's texts
+
+
+def _seen(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
+    return [{letters[cell] for cell in np.unique(column)} for column in grid.cells.T]
+
+
+def has_header(grid: Grid, letters: Letters) -> bool:
+    """Whether the first row is names: cells that are unlike those below them."""
+    first = [letters[cell] for cell in grid.cells[0]]
+    below = [seen - {None} for seen in _seen(grid.without_first_row(), letters)]
+    pairs = [(top, seen) for top, seen in zip(first, below, strict=True) if top is not None]
+    new = [top not in seen for top, seen in pairs]
+    if all(is_number(top) for top, _ in pairs):
+        # Numbers are names if they count the columns, or if none of them comes up again.
+        numbers = [top for top, _ in pairs]
+        counting = numbers in (list(range(len(numbers))), list(range(1, 1 + len(numbers))))
+        distinct = len(set(numbers)) == len(numbers) > 1
+        return distinct and ((counting and any(new[1:])) or (all(new) and len(grid.cells) > 10))
+    if any(isinstance(top, str) and seen and all(map(is_number, seen)) for top, seen in pairs):
+        return True
+    return 2 * sum(top not in seen and not is_number(top) for top, seen in pairs) >= len(pairs)
+
+
+def is_histogram(grid: Grid, letters: Letters) -> bool:
+    """Whether the first column of a grid without a header is counts."""
+    first, *rest = _seen(grid, letters)
+    others = set().union(*rest) - {None}
+    counts = first - {None}
+    if not rest or not counts or not all(map(is_number, counts)):
+        return False
+    distinct = len(distinct_rows(grid.cells[:, 1:])[0]) == len(grid.cells)
+    if counts <= others:
+        return distinct and counts == {1}
+    # A run such as 0, 1, 2 or 1, 2, 3 could as well be letters or ids. Counts show themselves
+    # there by being mostly 1, beside letters that do not run on in the same way.
+    run = counts in (set(range(len(counts))), set(range(1, 1 + len(counts))))
+    mostly_one = np.mean([letters[cell] == 1 for cell in grid.cells[:, 0]]) >= 0.5
+    like_counts = 0 not in counts and (others == {-1, 1} or (mostly_one and 2 not in others))
+    if distinct and (not run or like_counts):
+        return True
+    raise InputError(
+        "it has no header, and its first column could be counts or a variable. "
+        "Say which, with --format histogram or --format table (format= in Python)"
+    )

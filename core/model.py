@@ -1,0 +1,255 @@
+"""A graphical model: a family with its parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from grise.core import memory
+from grise.core.arrays import Codes, Floats, finite_array
+from grise.core.elimination import LARGEST_TABLE, Elimination, Potentials, find_order
+from grise.core.errors import ConvergenceWarning, InputError, counted, warn, whole
+from grise.core.families import Family, indicators, monomials
+from grise.core.potentials import zero_sum_tables
+from grise.core.samples import MISSING, Samples, aligned, from_codes
+from grise.core.theta import Theta, as_vector, structure, support
+from grise.core.variables import Columns, Scope, Variables, as_scope, is_collection
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+
+class Model:
+    """The distribution proportional to exp(energy), where energy = offset + Σ theta_k f_k (Eq. 1).
+
+    `theta` is a {scope: parameters}, in which a scope left out is zero, or one number a factor.
+
+    >>> model = Model.from_terms({("a", "b"): 0.5, ("a",): -0.1})
+    >>> model.structure
+    [('a', 'b')]
+    >>> model.energy([[1, 1], [-1, 1]])
+    array([ 0.4, -0.4])
+    >>> model.conditional("b", {"a": 1}).round(3)
+    array([0.269, 0.731])
+    """
+
+    def __init__(self, family: Family, theta: Any, offset: float = 0.0) -> None:
+        if not isinstance(family, Family):
+            raise InputError("a Model needs a family; or call Model.from_terms or from_tables")
+        self.family = family
+        self.variables = family.variables
+        self.theta = Theta(family, as_vector(family, theta))
+        if (constant := finite_array("offset", offset)).ndim:
+            raise InputError("offset must be one number")
+        self.offset = float(constant)
+        for columns, potential in self._potentials.items() if family.zero_sum else ():
+            scope = self.variables.scope(columns)
+            if np.abs(self.theta[scope] - potential).max() > 1e-6 * (1 + np.abs(potential).max()):
+                raise InputError(
+                    f"the indicator table of {scope} does not sum to zero along each axis; "
+                    "Model.from_tables takes any log-potentials"
+                )
+
+    @classmethod
+    def from_terms(
+        cls, terms: Mapping[Any, float], variables: Mapping[str, Any] | None = None
+    ) -> Model:
+        """A model of spins, from {scope: coefficient of the product of its spins}.
+
+        Unless `variables` says otherwise, they are the names in the terms, sorted (x2 before x10),
+        with the letters -1 and 1.
+        """
+        if not isinstance(terms, Mapping):
+            raise InputError("terms must be a {scope: coefficient}, such as {('a', 'b'): 0.5}")
+        if variables is None:
+            names = sorted({name for scope in terms for name in as_scope(scope)}, key=_naturally)
+            variables = dict.fromkeys(names, (-1, 1))
+        return cls(monomials(variables, scopes=terms), terms)
+
+    @classmethod
+    def from_tables(cls, variables: Mapping[str, Any], tables: Mapping[Any, Any]) -> Model:
+        """A model on any alphabets, from {scope: table of log-potentials}.
+
+        The energy is the sum of the tables. `theta` holds it in the indicator basis, so a table's
+        row and column means move to smaller scopes, and its overall mean to `offset`.
+        """
+        parts, offset = zero_sum_tables(Variables(variables), tables)
+        return cls(indicators(variables, scopes=parts), parts, offset)
+
+    @property
+    def structure(self) -> list[Scope]:
+        """The maximal scopes among those with a parameter other than zero, sorted."""
+        return structure(support(self.theta))
+
+    def graph(self) -> nx.Graph[str]:
+        """The variables in networkx, joined where they share a clique, with its `strength`."""
+        from grise.core.graphs import markov_graph
+
+        return markov_graph(self)
+
+    def energy(self, rows: Any) -> Floats:
+        """The energy of each row of letters.
+
+        `rows` is Samples, a DataFrame, or an array in the order of `variables`. One row alone, as
+        a list or a {name: letter}, gives one number.
+        """
+        codes, shape = self._codes(rows, range(len(self.variables)))
+        energy = np.full(len(codes), self.offset)
+        for columns, table in self._potentials.items():
+            energy += table[tuple(codes[:, c] for c in columns)]
+        return energy.reshape(shape)[()]
+
+    def conditional(self, variable: str, rows: Any) -> Floats:
+        """The probability of each letter of a variable, given the rest of each row.
+
+        `rows` is as for `energy`, but only the variable's neighbours need be given.
+        """
+        node = self.variables.column(variable)
+        touching = {columns: t for columns, t in self._potentials.items() if node in columns}
+        codes, shape = self._codes(rows, set().union(*touching) - {node})
+        logits = np.zeros((len(codes), self.variables.sizes[node]))
+        for columns, table in touching.items():
+            context = tuple(codes[:, c] for c in columns if c != node)
+            logits += np.moveaxis(table, columns.index(node), -1)[context]
+        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+        return np.reshape(odds / odds.sum(axis=1, keepdims=True), (*shape, -1))
+
+    def log_partition(self) -> float:
+        """The exact log Z. Like the marginals, it needs a model that can be eliminated."""
+        return self.offset + _exact(self._elimination).log_partition
+
+    def marginal(self, *scope: Any) -> Floats:
+        """The exact joint law of some variables, as a table with axes in the order given."""
+        columns = self.variables.columns(scope[0] if len(scope) == 1 else scope)
+        key = tuple(sorted(columns))
+        # A potential of zeros changes nothing, but makes the variables meet in one table.
+        zeros = {key: np.broadcast_to(0.0, self.variables.shape(key))}
+        return _exact(self._eliminate(zeros | dict(self._potentials))).marginals([columns])[0]
+
+    def marginals(self) -> dict[str, Floats]:
+        """The exact law of each variable, in the order of its alphabet."""
+        laws = _exact(self._elimination).marginals([(c,) for c in range(len(self.variables))])
+        return dict(zip(self.variables, laws, strict=True))
+
+    def sample(
+        self,
+        n: int,
+        rng: int | np.random.Generator | None = None,
+        *,
+        method: str = "auto",
+        burn_in: int = 200,
+        thin: int = 10,
+    ) -> Samples:
+        """Draw n rows.
+
+        "exact" draws independent rows by variable elimination. "gibbs" runs many chains, drops
+        `burn_in` sweeps, keeps one in `thin`, and warns if the chains disagree. "auto" is exact
+        wherever the tables are small enough.
+        """
+        n, burn_in, thin = whole("n", n), whole("burn_in", burn_in, 0), whole("thin", thin)
+        if method not in ("auto", "exact", "gibbs"):
+            raise InputError(f"unknown method {method!r}; choose 'auto', 'exact' or 'gibbs'")
+        row_size = 2 * len(self.variables) + 24 * int(self.variables.sizes.max())
+        memory.require(n * row_size, f"a sample of {memory.figure(n)} rows", "Draw fewer")
+        try:
+            generator = np.random.default_rng(rng)
+        except (TypeError, ValueError):
+            raise InputError(f"rng must be a seed of 0 or more, or a Generator: {rng!r}") from None
+        if method == "exact" or (method == "auto" and self._elimination):
+            return from_codes(self.variables, _exact(self._elimination).sample(n, generator))
+        return from_codes(self.variables, self._gibbs(n, generator, burn_in, thin))
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Model)
+            and list(self.variables.items()) == list(other.variables.items())
+            and (self.family.basis, self.offset) == (other.family.basis, other.offset)
+            and self.theta == other.theta
+            and all(
+                np.array_equal(t, other._potentials.get(c, ())) for c, t in self._potentials.items()
+            )
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"Model({self.family.basis} basis, {counted(len(self.variables), 'variable')}, "
+            f"{counted(len(self.structure), 'clique')})"
+        )
+
+    @cached_property
+    def _potentials(self) -> Potentials:
+        family = support(self.theta)
+        entries = np.append(self.variables.sizes, 1).astype(object)[family.members].prod(axis=1)
+        memory.require(16 * int(entries.sum()), "this model, as tables,", "Use smaller scopes")
+        return {
+            columns: family.potential(columns, self.theta[scope])
+            for columns, scope in zip(family.columns, family.scopes, strict=True)
+        }
+
+    @cached_property
+    def _elimination(self) -> Elimination | None:
+        return self._eliminate(self._potentials)
+
+    def _eliminate(self, potentials: Potentials) -> Elimination | None:
+        sizes = self.variables.sizes.tolist()
+        order = find_order(sizes, potentials)
+        return Elimination(sizes, potentials, order) if order else None
+
+    def _gibbs(self, n: int, rng: np.random.Generator, burn_in: int, thin: int) -> Codes:
+        from grise.core.gibbs import AGREEMENT, gibbs
+        from grise.core.graphs import colouring, factor_graph
+
+        colours = list(colouring(factor_graph(self)).values())
+        sizes = self.variables.sizes.tolist()
+        codes, r_hat = gibbs(sizes, self._potentials, colours, n, rng, burn_in, thin)
+        if r_hat.max() > AGREEMENT:
+            doubtful = counted(int((r_hat > AGREEMENT).sum()), "variable")
+            warn(
+                f"the Gibbs chains disagree on {doubtful}, "
+                f"most on {self.variables.names[r_hat.argmax()]!r} (R-hat {r_hat.max():.2f}, "
+                f"where {AGREEMENT} is the limit), so the rows may not follow the model. "
+                f"Raise burn_in (now {burn_in}) and thin (now {thin})",
+                ConvergenceWarning,
+            )
+        return codes
+
+    def _codes(self, rows: Any, needed: Iterable[int]) -> tuple[Codes, Columns]:
+        """The rows encoded, and the shape of an answer for each: () if one row came alone."""
+        if hasattr(rows, "to_dict") and not hasattr(rows, "columns"):
+            rows = rows.to_dict()  # one row of a DataFrame
+        alone = False
+        if isinstance(rows, Mapping):
+            given = {self.variables.column(name): cells for name, cells in rows.items()}
+            if alone := not any(map(is_collection, given.values())):
+                rows = [[given.get(column) for column in range(len(self.variables))]]
+        elif isinstance(rows, list | tuple | np.ndarray) and len(rows):
+            alone = not is_collection(rows[0])
+            rows = [rows] if alone else rows
+        if isinstance(rows, list | tuple | np.ndarray):
+            rows = Samples(rows, names=self.variables.names, alphabets=self.variables)
+        codes = aligned(rows if isinstance(rows, Samples) else Samples(rows), self.variables).codes
+        for column in needed:
+            if (gaps := np.flatnonzero(codes[:, column] == MISSING)).size:
+                raise InputError(
+                    f"row {gaps[0]} has no letter for {self.variables.names[column]!r}"
+                )
+        return codes, () if alone else (len(codes),)
+
+
+def _exact(elimination: Elimination | None) -> Elimination:
+    if elimination is None:
+        raise InputError(
+            "this model is too densely connected for exact inference: variable elimination would "
+            f"need tables of over {LARGEST_TABLE:,} entries. Estimate from Gibbs samples instead"
+        )
+    return elimination
+
+
+def _naturally(name: str) -> tuple[list[Any], str]:
+    """A sort key that reads runs of digits as numbers."""
+    parts = re.split(r"([0-9]+)", name)
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], name

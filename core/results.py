@@ -1,0 +1,170 @@
+"""What the wings return."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grise.core.arrays import Flags
+from grise.core.errors import ConvergenceWarning, counted, listing, warn
+from grise.core.model import Model
+from grise.core.theta import Theta, structure
+from grise.core.variables import Scope, Variables
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+HISTORY = np.dtype([("objective", float), ("gap", float)])
+_BINDS = 1e-3  # how near the ball's surface counts as on it, relative to the radius
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NodeFit:
+    """One node's GRISE estimate, with its certificate."""
+
+    node: str
+    theta: Theta
+    objective: float
+    """S_n at theta."""
+    value: float
+    """What was minimised, at theta."""
+    gap: float
+    """A proven upper bound on `value` minus the true minimum."""
+    radius: float
+    method: str
+    """The solvers that ran, joined by '+'."""
+    history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
+    """For each pass of the fast wing: the "objective" at that iterate, and the "gap" so far."""
+    ball_norm: float | None = None
+    """For "two-step", theta's ℓ1 norm before the projection."""
+
+    @property
+    def norm(self) -> float:
+        """The ℓ1 norm of theta."""
+        return float(np.abs(self.theta.vector).sum())
+
+    @property
+    def binds(self) -> bool:
+        """Whether the estimate is on the ball's surface, so that a larger radius may change it."""
+        norm = self.norm if self.ball_norm is None else self.ball_norm
+        return norm >= self.radius * (1 - _BINDS)
+
+    @property
+    def left_ball(self) -> bool:
+        """Whether the projection of "two-step" took theta out of the ball."""
+        return self.norm > self.radius * (1 + 1e-9)
+
+    def __repr__(self) -> str:
+        state = "left the ball" if self.left_ball else "binds" if self.binds else "slack"
+        return (
+            f"NodeFit({self.node!r}, objective={self.objective:.6g}, gap={self.gap:.1e}, "
+            f"norm={self.norm:.4g}, radius={self.radius:g} ({state}), method={self.method!r})"
+        )
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Round:
+    """One round of SUPRISE."""
+
+    nodes: dict[str, NodeFit]
+    """Each node's own estimate."""
+    theta: Theta
+    """Their averages, on every scope that the round began with, before any threshold."""
+    keep: Flags
+    """For each of `theta.scopes`, whether it goes on."""
+
+    @property
+    def removed(self) -> list[Scope]:
+        """The maximal cliques that fell below min_strength / 2, sorted."""
+        return sorted(self.theta.family.part(~self.keep).scopes)
+
+    @property
+    def structure(self) -> list[Scope]:
+        """The maximal scopes of what is left, sorted."""
+        return structure(self.theta.family.part(self.keep))
+
+    def __repr__(self) -> str:
+        return f"Round({counted(len(self.keep), 'scope')}, {(~self.keep).sum():,} removed)"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """What SUPRISE found."""
+
+    rounds: tuple[Round, ...]
+    """Every round. The last one removed nothing."""
+    radius: float
+    min_strength: float
+    n: float
+    """The total weight of the rows that were used."""
+
+    @property
+    def theta(self) -> Theta:
+        """The averaged parameters of every scope that is left, maximal or not."""
+        return self.rounds[-1].theta
+
+    @property
+    def nodes(self) -> dict[str, NodeFit]:
+        """Each node's own estimate, in the last round."""
+        return self.rounds[-1].nodes
+
+    @property
+    def structure(self) -> list[Scope]:
+        """The maximal cliques, sorted. A variable with only a field is a clique of one."""
+        return self.rounds[-1].structure
+
+    @property
+    def variables(self) -> Variables:
+        """{name: alphabet}."""
+        return self.theta.family.variables
+
+    @property
+    def gap(self) -> float:
+        """The worst gap of any node in any round."""
+        return max(node.gap for each in self.rounds for node in each.nodes.values())
+
+    @cached_property
+    def model(self) -> Model:
+        """The whole model, ready to be sampled or saved."""
+        return Model(self.theta.family, self.theta.vector)
+
+    def graph(self) -> nx.Graph[str]:
+        """The variables in networkx, joined where they share a clique, with its `strength`."""
+        return self.model.graph()
+
+    def summary(self) -> str:
+        """A report: the cliques by strength, the worst gap, and whether the radius binds."""
+        from grise.core.report import describe_fit
+
+        return describe_fit(self)
+
+    def __repr__(self) -> str:
+        return (
+            f"Fit({counted(len(self.variables), 'variable')}, "
+            f"{counted(len(self.structure), 'clique')}, {counted(len(self.rounds), 'round')}, "
+            f"gap={self.gap:.1e})"
+        )
+
+
+def caution(fits: Iterable[NodeFit], tol: float, advice: str) -> None:
+    """Warn, once for each kind, of answers that are short of `tol` or outside the ball."""
+    fits = list(fits)
+    if short := [fit for fit in fits if not fit.gap <= tol]:
+        worst = max(short, key=lambda fit: fit.gap)
+        warn(
+            f"{counted(len({fit.node for fit in short}), 'node')} did not reach tol={tol:g}: the "
+            f"worst gap is {worst.gap:.2e}, at {worst.node!r}. {advice}",
+            ConvergenceWarning,
+        )
+    if outside := [fit for fit in fits if fit.left_ball]:
+        warn(
+            f"the two-step projection left the ball at {listing({f.node: 0 for f in outside})}: "
+            f"the ℓ1 norm reaches {max(fit.norm for fit in outside):.4g}, and the radius is "
+            f"{outside[0].radius:g}. Their gaps refer to the ball alone, without the zero sums; "
+            "method 'auto' respects both"
+        )
