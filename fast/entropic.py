@@ -1,0 +1,56 @@
+"""Entropic descent on the ℓ1 ball (Algorithm 2).
+
+The ball is the image of a simplex: theta = radius * (x_plus - x_minus), with a slack y that takes
+up the rest of a total of 1. A step multiplies x_plus by exp(-eta v), x_minus by exp(eta v), and
+normalises. From the uniform start they are therefore proportional to exp(z), exp(-z) and 1, where
+z is minus the sum of the steps so far. We keep z, which cannot underflow as the weights can.
+"""
+
+from collections.abc import Iterator
+from itertools import count
+
+import numpy as np
+
+from grise.core.arrays import Floats
+from grise.fast.regions import Ball
+from grise.fast.search import Search
+from grise.fast.spectral import Steps
+
+
+def _point(z: Floats, search: Search) -> Floats:
+    """The projection step, and the theta that it stands for."""
+    top = np.abs(z).max(axis=1, keepdims=True)
+    real = np.arange(z.shape[1]) < search.layout.sizes[:, None]  # not padding
+    plus, minus, slack = np.exp(z - top) * real, np.exp(-z - top) * real, np.exp(-top)
+    total = slack + (plus + minus).sum(axis=1, keepdims=True)
+    return np.asarray(search.problem.radius * (plus - minus) / total)
+
+
+def as_printed(search: Search) -> Iterator[None]:
+    """The paper's steps: eta_t = sqrt(2 ln(2K + 1) / t), against the gradient of log S."""
+    ball, z = Ball(search.problem.radius), np.zeros(search.layout.shape)
+    eta = np.sqrt(2 * np.log(2 * search.layout.sizes[:, None] + 1))
+    for t in count(1):
+        _, v = search.visit(_point(z, search), ball)
+        yield
+        z -= eta * v
+        eta *= np.sqrt(t / (t + 1))
+
+
+def adaptive(search: Search) -> Iterator[None]:
+    """The same update, with each node's eta set by the curvature that its last step met."""
+    ball, z = Ball(search.problem.radius), np.zeros(search.layout.shape)
+    theta = _point(z, search)
+    value, gradient = search.visit(theta, ball)
+    steps = Steps(value, first=1 / search.problem.radius)
+    while True:
+        yield
+        change = -steps.length[:, None] * gradient
+        trial = _point(z + change, search)
+        value, new = search.visit(trial, ball)
+        move, turn = trial - theta, new - gradient
+        good = steps.accept(
+            value, np.vecdot(gradient, move), np.vecdot(move, change), np.vecdot(move, turn)
+        )
+        z += good * change
+        theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)

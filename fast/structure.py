@@ -1,0 +1,56 @@
+"""SUPRISE (Algorithm 1) on arrays."""
+
+from typing import Any
+
+import numpy as np
+
+from grise.core.constraints import Constraints
+from grise.core.errors import positive
+from grise.core.families import Family
+from grise.core.problem import TOL, pose
+from grise.core.results import Fit, Round, caution
+from grise.core.scopes import PAD, maximal
+from grise.core.theta import Theta
+from grise.fast.nodes import MAX_ITER, Plan
+
+
+def suprise(
+    data: Any,
+    family: Family,
+    radius: float,
+    min_strength: float,
+    constraints: Constraints | None = None,
+    tol: float = TOL,
+    *,
+    method: str = "auto",
+    max_iter: int = MAX_ITER,
+) -> Fit:
+    """Find the structure and parameters of a model whose cliques are at least `min_strength`.
+
+    Each round solves every node, averages, and removes the maximal cliques below min_strength / 2,
+    until one removes nothing. The other arguments are those of `solve`.
+    """
+    min_strength = positive("min_strength", min_strength)
+    plan = Plan(pose(data, family, radius, constraints, tol), method, max_iter)
+    names = family.variables.names
+    rounds: list[Round] = []
+    start = None
+    while True:
+        nodes = plan.estimate(family, names, start)
+        places = [family.factors(family.rows_at(column)) for column in range(len(names))]
+        average = np.zeros(family.size)  # (factors,)
+        for node, own in zip(names, places, strict=True):
+            average[own] += nodes[node].theta.vector
+        average /= np.repeat((family.members != PAD).sum(axis=1), family.widths)
+        strength = np.sqrt(np.add.reduceat(average**2, family.starts))  # (scopes,)
+        keep = ~maximal(family.members) | (strength >= min_strength / 2)
+        rounds.append(Round(nodes, Theta(family, average), keep))
+        if keep.all():
+            break
+        kept = np.repeat(keep, family.widths)
+        start = {u: nodes[u].theta.vector[kept[own]] for u, own in zip(names, places, strict=True)}
+        family = family.part(keep)
+    caution((fit for each in rounds for fit in each.nodes.values()), tol, plan.advice)
+    return Fit(
+        tuple(rounds), plan.problem.radius, min_strength, float(plan.problem.data.weights.sum())
+    )

@@ -1,0 +1,53 @@
+"""SUPRISE (Algorithm 1), step by step."""
+
+from typing import Any
+
+import numpy as np
+
+from grise.core.constraints import Constraints
+from grise.core.errors import positive
+from grise.core.families import Family
+from grise.core.graphs import factor_graph, maximal_cliques
+from grise.core.problem import TOL, pose
+from grise.core.results import Fit, Round, caution
+from grise.core.theta import Theta, as_vector
+from grise.reference.program import ADVICE, estimate
+
+
+def suprise(
+    data: Any,
+    family: Family,
+    radius: float,
+    min_strength: float,
+    constraints: Constraints | None = None,
+    tol: float = TOL,
+) -> Fit:
+    """Find the structure and parameters of a model whose cliques are at least `min_strength`.
+
+    The paper stops after L rounds, which can return a clique that was never tested. We stop when
+    a round removes nothing.
+    """
+    min_strength = positive("min_strength", min_strength)
+    problem = pose(data, family, radius, constraints, tol)
+    rounds = []
+
+    # Step 1: consider every factor.
+    considered = family
+    while True:
+        # Step 2: GRISE at every node, on the factors still considered.
+        nodes = {u: estimate(problem, considered, u) for u in family.variables}
+
+        # Step 3: average over each scope's nodes, and find the maximal cliques that are too weak.
+        average = {c: np.mean([nodes[u].theta[c] for u in c], axis=0) for c in considered.scopes}
+        cliques = maximal_cliques(factor_graph(considered))
+        weak = {c for c in cliques if np.linalg.norm(average[c]) < min_strength / 2}
+
+        keep = np.array([c not in weak for c in considered.scopes], dtype=bool)
+        rounds.append(Round(nodes, Theta(considered, as_vector(considered, average)), keep))
+        if not weak:
+            break
+        considered = considered.part(keep)
+
+    # Step 4: what is left is the structure, and its averages are the parameters.
+    caution((fit for each in rounds for fit in each.nodes.values()), tol, ADVICE)
+    return Fit(tuple(rounds), problem.radius, min_strength, float(problem.data.weights.sum()))
