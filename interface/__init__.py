@@ -1,0 +1,59 @@
+"""Learn discrete graphical models from samples, by interaction screening.
+
+`learn` does the whole job. `grise.reference` and `grise.fast` are the two wings that it runs on,
+and `grise.validation` holds one against the other.
+"""
+
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from grise import fast
+from grise.core.custom import custom
+from grise.core.errors import ConvergenceWarning, DataWarning, InputError, SolverError
+from grise.core.families import Family, indicators, monomials
+from grise.core.files.models import load, save
+from grise.core.files.tables import read_samples
+from grise.core.model import Model
+from grise.core.results import Fit, NodeFit
+from grise.core.samples import Samples
+from grise.learning import learn
+
+if TYPE_CHECKING:
+    from grise import graphs as graphs
+    from grise import reference as reference
+    from grise import validation as validation
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "Family",
+    "Fit",
+    "InputError",
+    "Model",
+    "NodeFit",
+    "Samples",
+    "SolverError",
+    "custom",
+    "fast",
+    "indicators",
+    "learn",
+    "load",
+    "monomials",
+    "read_samples",
+    "save",
+]
+
+_ON_FIRST_USE = ("graphs", "reference", "validation")  # they load cvxpy or networkx
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _ON_FIRST_USE:
+        return import_module(f"grise.{name}")
+    raise AttributeError(f"module 'grise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_ON_FIRST_USE])

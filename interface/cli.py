@@ -1,0 +1,135 @@
+"""The `grise` command: its arguments, and how it reports trouble."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NoReturn
+
+from grise import __version__, commands
+from grise.core.errors import InputError, SolverError
+from grise.core.files.tables import FORMATS
+from grise.core.problem import TOL
+from grise.core.report import printable
+from grise.fast.methods import METHODS
+from grise.learning import BASES, WINGS
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See '{self.prog} --help'.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Every command and flag."""
+    top = _Parser(prog="grise", description="Learn discrete graphical models from samples.")
+    top.add_argument("--version", action="version", version=f"grise {__version__}")
+    subcommands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(run: Callable[[argparse.Namespace], int]) -> argparse.ArgumentParser:
+        # No abbreviations: a new flag must not be able to break a script.
+        sub = subcommands.add_parser(
+            run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
+        sub.set_defaults(run=run)
+        return sub
+
+    learn = command(commands.learn)
+    _problem_arguments(learn, radius_required=False)
+    learn.add_argument(
+        "--min-strength",
+        type=float,
+        metavar="A",
+        help="strength of the weakest clique to find; those below A/2 are removed",
+    )
+    learn.add_argument("--wing", choices=WINGS, default="fast", help="default: fast")
+    learn.add_argument("-o", "--output", metavar="MODEL", help="save the model, as JSON")
+
+    sample = command(commands.sample)
+    sample.add_argument("model", metavar="MODEL", help="a model file")
+    sample.add_argument("-n", type=int, required=True, help="number of rows")
+    sample.add_argument("--seed", type=int, metavar="S", help="for the same rows every time")
+    sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
+    sample.add_argument("--thin", type=int, default=10, help="Gibbs sweeps between rows (10)")
+    sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
+
+    show = command(commands.show)
+    show.add_argument("model", metavar="MODEL", help="a model file")
+
+    check = command(commands.check)
+    _problem_arguments(check, radius_required=True)
+
+    for sub in (learn, show, check):
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
+    return top
+
+
+def _problem_arguments(sub: argparse.ArgumentParser, radius_required: bool) -> None:
+    add = sub.add_argument
+    add("data", metavar="DATA", help="a CSV table or histogram: plain, .gz, .zip, or - for stdin")
+    add("--format", choices=FORMATS, default="auto", help="a histogram's rows start with a count")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
+    add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
+    add("--basis", choices=["auto", *BASES], default="auto", help="auto: monomial if all binary")
+    add("--method", choices=METHODS, default="auto", help="the fast wing's solver")
+    add("--tol", type=float, default=TOL, help=f"the gap to reach at each node ({TOL:g})")
+    add(
+        "--radius",
+        type=float,
+        metavar="R",
+        required=radius_required,
+        help="upper bound on the sum of |theta| around any one variable",
+    )
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 for a failed check or solver, or 2 for bad input."""
+    options = parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        with _notes_on_stderr():
+            status = int(options.run(options))
+        sys.stdout.flush()
+    except (InputError, SolverError) as error:
+        _say("error", error)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        _say("error", "out of memory: lower the order, or use fewer variables or rows")
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except BrokenPipeError:  # as after `| head`; Python would complain again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
+
+
+@contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    log, handler = logging.getLogger("grise"), _Notes()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from scipy.special import logsumexp, softmax
+
+from grise.core.problem import pose
+from grise.fast import objective
+from grise.fast.layout import Layout, batches
+from helpers import KINDS, Basis
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("scale", [0.3, 500])
+def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypatch):
+    monkeypatch.setattr(objective, "_BLOCK", 1)
+    rng = np.random.default_rng(0)
+    basis = Basis(kind, [2] * 9 if kind == "monomial" else [7, 6, 7], 3 if scale < 1 else 2, rng)
+    weights = rng.uniform(size=len(basis.rows()))
+    data = pose(basis.samples(weights), basis.family, 1, None, 1).data
+    nodes = ["v0", "v2"]
+    layout = Layout(basis.family, nodes)
+    theta = rng.normal(scale=scale, size=layout.shape)
+    values, gradients = objective.Objective(data, layout)(theta, np.array([False, True]))
+    G = basis.design("v2")
+    logs = np.log(weights / weights.sum()) - G @ theta[1]
+    assert values[1] == pytest.approx(logsumexp(logs))
+    np.testing.assert_allclose(gradients[1], -softmax(logs) @ G, atol=1e-9)
+    hessian = objective.Objective(data, Layout(basis.family, ["v2"])).hessian(theta[1], values[1])
+    np.testing.assert_allclose(hessian, G.T * softmax(logs) @ G, atol=1e-9)
+
+
+def test_batches_hold_every_node_once_and_one_alphabet_size_each():
+    basis = Basis("indicator", [2, 3, 2, 4, 3], 1, None)
+    assert list(batches(basis.family, list(basis.variables))) == [
+        ["v0", "v2"],
+        ["v1", "v4"],
+        ["v3"],
+    ]
