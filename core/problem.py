@@ -13,7 +13,7 @@ TOL = 1e-6
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise each node's objective over the ℓ1 ball and the constraint set (Eq. 12)."""
+    """Minimise each node's objective over the ℓ1 ball and the constraint set (Eq. 13)."""
 
     data: Samples  # the family's variables; distinct, complete rows of positive weight
     family: Family

@@ -14,16 +14,16 @@ import numpy as np
 from grise.core.arrays import Floats
 from grise.fast.regions import Ball
 from grise.fast.search import Search
-from grise.fast.spectral import Steps
+from grise.fast.steps import Steps
 
 
-def _point(z: Floats, search: Search) -> Floats:
-    """The projection step, and the theta that it stands for."""
+def _point(z: Floats, search: Search) -> tuple[Floats, Floats]:
+    """The projection step. It gives theta, and x_plus + x_minus."""
     top = np.abs(z).max(axis=1, keepdims=True)
     real = np.arange(z.shape[1]) < search.layout.sizes[:, None]  # not padding
     plus, minus, slack = np.exp(z - top) * real, np.exp(-z - top) * real, np.exp(-top)
     total = slack + (plus + minus).sum(axis=1, keepdims=True)
-    return np.asarray(search.problem.radius * (plus - minus) / total)
+    return search.problem.radius * (plus - minus) / total, (plus + minus) / total
 
 
 def as_printed(search: Search) -> Iterator[None]:
@@ -31,7 +31,7 @@ def as_printed(search: Search) -> Iterator[None]:
     ball, z = Ball(search.problem.radius), np.zeros(search.layout.shape)
     eta = np.sqrt(2 * np.log(2 * search.layout.sizes[:, None] + 1))
     for t in count(1):
-        _, v = search.visit(_point(z, search), ball)
+        _, v = search.visit(_point(z, search)[0], ball)
         yield
         z -= eta * v
         eta *= np.sqrt(t / (t + 1))
@@ -39,18 +39,20 @@ def as_printed(search: Search) -> Iterator[None]:
 
 def adaptive(search: Search) -> Iterator[None]:
     """The same update, with each node's eta set by the curvature that its last step met."""
-    ball, z = Ball(search.problem.radius), np.zeros(search.layout.shape)
-    theta = _point(z, search)
+    radius = search.problem.radius
+    ball, z = Ball(radius), np.zeros(search.layout.shape)
+    theta, _ = _point(z, search)
     value, gradient = search.visit(theta, ball)
-    steps = Steps(value, first=1 / search.problem.radius)
+    steps = Steps(value, first=1 / radius)
     while True:
         yield
         change = -steps.length[:, None] * gradient
-        trial = _point(z + change, search)
+        trial, mass = _point(z + change, search)
         value, new = search.visit(trial, ball)
-        move, turn = trial - theta, new - gradient
-        good = steps.accept(
-            value, np.vecdot(gradient, move), np.vecdot(move, change), np.vecdot(move, turn)
-        )
+        s, y = trial - theta, new - gradient
+        # Lengths are in the entropy's own metric, whose inverse is the derivative of theta by z.
+        ss = np.vecdot(s, change)
+        yy = radius * np.vecdot(mass, y * y) - np.vecdot(trial, y) ** 2 / radius
+        good = steps.accept(value, np.vecdot(gradient, s), ss, np.vecdot(s, y), yy)
         z += good * change
         theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)

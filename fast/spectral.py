@@ -4,31 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grise.core.arrays import Floats
 from grise.fast.regions import Ball, ZeroSumBall
-from grise.fast.search import EPSILON, Search
-
-_MEMORY = 10
-_LONGEST = 1e8
-
-
-class Steps:
-    """Barzilai-Borwein step lengths, which may go uphill but not above recent values."""
-
-    def __init__(self, value: Floats, first: float) -> None:
-        self.length = np.full(len(value), first)
-        self._recent = np.tile(value, (_MEMORY, 1))
-
-    def accept(self, value: Floats, slope: Floats, secant: Floats, curve: Floats) -> Floats:
-        """Judge a trial, and set the next length to secant / curve, or less after a failure."""
-        worst = self._recent.max(axis=0)
-        good = value <= worst + 1e-4 * np.minimum(slope, 0) + 16 * EPSILON * (1 + np.abs(worst))
-        self._recent[:, good] = np.vstack([self._recent[1:], value])[:, good]
-        known = (curve > 0) & (secant > 0)
-        guess = np.divide(secant, curve, out=2 * self.length, where=known)
-        shorter = np.clip(guess, self.length / 10, self.length / 2)
-        self.length = np.clip(np.where(good, guess, shorter), 1 / _LONGEST, _LONGEST)
-        return np.asarray(good[:, None])
+from grise.fast.search import Search
+from grise.fast.steps import Steps
 
 
 def spectral(search: Search) -> Iterator[None]:
@@ -42,8 +20,9 @@ def spectral(search: Search) -> Iterator[None]:
         yield
         trial = region.step(theta, gradient, steps.length, search.open)
         value, new = search.visit(trial, region)
-        move, turn = trial - theta, new - gradient
+        s = trial - theta
+        y = (new - gradient) * (s != 0)  # parameters held at zero say nothing of the curvature
         good = steps.accept(
-            value, np.vecdot(gradient, move), np.vecdot(move, move), np.vecdot(move, turn)
+            value, np.vecdot(gradient, s), np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
         )
         theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)

@@ -1,4 +1,4 @@
-"""GRISE (Eq. 12) as an exponential cone program."""
+"""GRISE (Eq. 13) as an exponential cone program."""
 
 import warnings
 from typing import Any
@@ -94,7 +94,7 @@ def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
 
 
 def _objective(G: Floats, w: Floats, theta: Floats) -> float:
-    """The GISO, S_n (Eq. 11)."""
+    """The GISO, S_n (Eq. 12)."""
     with np.errstate(over="ignore"):
         return float(w @ np.exp(-G @ theta))
 

@@ -9,6 +9,7 @@ from grise.core.variables import Letter, as_letter
 
 _MISSING = {"", "?", "n/a", "#n/a", "<na>", "nan", "null"}  # in any case; and NA, but not Na
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_DIGITS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
 _TRUTH = {"true": True, "false": False}
 _FORMULA = re.compile(r"'*[-+=@].", re.DOTALL)  # what a spreadsheet would evaluate
 
@@ -29,7 +30,7 @@ def parse(text: str) -> Letter | None:
     text = text.strip()
     if text == "NA" or text.lower() in _MISSING:
         return None
-    number = text.replace("\N{MINUS SIGN}", "-")
+    number = text.translate(_DIGITS)
     if _NUMBER.fullmatch(number) and math.isfinite(float(number)):
         return int(number) if number.lstrip("+-").isdigit() else as_letter(float(number))
     return _TRUTH.get(text.lower(), unescaped(text))
@@ -51,7 +52,7 @@ def one_spelling(name: str, letters: Sequence[Letter | None]) -> list[Letter | N
         spellings.setdefault(word.lower(), []).append(word)
     if twins := [word for alike in spellings.values() if len(alike) > 1 for word in alike]:
         warn(f"{name!r} has letters that differ only in case: {listing(twins)}", DataWarning)
-    if 0 < len(words) < len({letter for letter in letters if is_number(letter)}):
+    if 0 < len(words) <= len({letter for letter in letters if is_number(letter)}):
         warn(
             f"{name!r} holds numbers and also the text {listing(sorted(words))}, which is read as "
             "a letter. If it marks a missing cell, write NA",

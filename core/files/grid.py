@@ -29,7 +29,7 @@ class Grid(NamedTuple):
     texts: list[str]
     cells: Ints
     lines: Ints
-    titles: list[int]  # the lines above the table that were passed over
+    titles: dict[int, str]  # the lines above the table that were passed over: their first cells
 
     def row(self, number: int) -> list[str]:
         return [self.texts[cell] for cell in self.cells[number]]
@@ -99,11 +99,11 @@ def _is_title(row: list[str], width: int) -> bool:
 
 
 def _grid(rows: Rows, typical_width: int) -> Grid:
-    titles = []
+    titles = {}
     for top, first in rows:
         if not _is_title(first, typical_width):
             break
-        titles.append(top)
+        titles[top] = first[0]
     else:
         raise InputError("it has no rows")
     width = len(first)

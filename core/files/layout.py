@@ -1,5 +1,6 @@
 """Telling from its content whether a grid has a header, and whether it is a histogram."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +10,8 @@ from grise.core.errors import InputError
 from grise.core.files.cells import is_number
 from grise.core.files.grid import Grid
 from grise.core.variables import Letter
+
+_GROUPED = re.compile(r"[0-9]+([.,'\s][0-9]+)+")  # 1,234 or 0,5: meant as a number
 
 Letters = Sequence[Letter | None]  # the meaning of each of a grid's texts
 
@@ -23,12 +26,14 @@ def has_header(grid: Grid, letters: Letters) -> bool:
     below = [seen - {None} for seen in _seen(grid.without_first_row(), letters)]
     pairs = [(top, seen) for top, seen in zip(first, below, strict=True) if top is not None]
     new = [top not in seen for top, seen in pairs]
-    if all(is_number(top) for top, _ in pairs):
+    if len(set(numbers := [top for top in first if is_number(top)])) < len(numbers):
+        return False  # names do not repeat
+    if len(numbers) == len(pairs):
         # Numbers are names if they count the columns, or if none of them comes up again.
-        numbers = [top for top, _ in pairs]
         counting = numbers in (list(range(len(numbers))), list(range(1, 1 + len(numbers))))
-        distinct = len(set(numbers)) == len(numbers) > 1
-        return distinct and ((counting and any(new[1:])) or (all(new) and len(grid.cells) > 10))
+        return len(numbers) > 1 and (
+            (counting and any(new[1:])) or (all(new) and len(grid.cells) > 10)
+        )
     if any(isinstance(top, str) and seen and all(map(is_number, seen)) for top, seen in pairs):
         return True
     return 2 * sum(top not in seen and not is_number(top) for top, seen in pairs) >= len(pairs)
@@ -39,7 +44,8 @@ def is_histogram(grid: Grid, letters: Letters) -> bool:
     first, *rest = _seen(grid, letters)
     others = set().union(*rest) - {None}
     counts = first - {None}
-    if not rest or not counts or not all(map(is_number, counts)):
+    numeric = sum(is_number(count) or bool(_GROUPED.fullmatch(str(count))) for count in counts)
+    if not rest or 2 * numeric <= len(counts):
         return False
     distinct = len(distinct_rows(grid.cells[:, 1:])[0]) == len(grid.cells)
     if counts <= others:

@@ -2,6 +2,7 @@
 
 import csv
 import logging
+import re
 from typing import TextIO
 
 import numpy as np
@@ -38,10 +39,11 @@ def read_samples(path: disk.Location, format: str = "auto", header: bool | None 
             header = isinstance(letters[grid.cells[0, 0]], str)
         elif header is None:
             header = has_header(grid, letters)
-        if grid.titles and not header:
-            raise InputError(f"ragged rows: line {grid.titles[0]} is shorter than those below it")
+        for line, title in grid.titles.items():
+            if not header and (is_number(parse(title)) or title in grid.texts):
+                raise InputError(f"ragged rows: line {line} is shorter than those below it")
         if grid.titles:
-            log.info("%s: passed over %s above the header", path, counted(len(grid.titles), "line"))
+            log.info("%s: passed over %s above the table", path, counted(len(grid.titles), "line"))
         names = None
         if header:
             names, grid = [unescaped(text) for text in grid.row(0)], grid.without_first_row()
@@ -67,8 +69,12 @@ def _counts(grid: Grid, letters: Letters) -> Floats:
     if (bad := np.flatnonzero(~(counts >= 0))).size:
         raise InputError(
             f"line {grid.lines[bad[0]]} has the count {grid.row(bad[0])[0]!r}, but a weight must "
-            "be a number, not negative or NaN. If this is not a histogram, pass --format table"
+            "be a plain number such as 1234 or 0.5, not negative or NaN. If this is not a "
+            "histogram, pass --format table"
         )
+    dotted = [grid.texts[cell] for cell in np.unique(grid.cells[:, 0]) if "." in grid.texts[cell]]
+    if dotted and all(re.fullmatch(r"\s*[1-9][0-9]{0,2}\.[0-9]{3}\s*", text) for text in dotted):
+        warn(f"the point in counts such as {dotted[0]!r} is read as a decimal point", DataWarning)
     return counts
 
 

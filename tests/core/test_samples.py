@@ -81,7 +81,7 @@ def test_incomplete_rows_are_dropped_once_with_a_count():
         ([1, 2], {}, "2-D"),
         (np.ones(3), {}, "2-D"),
         (np.ones((2, 2, 2)), {}, "2-D"),
-([[[1], [2]]], {}, "one number or one text"),
+        ([[[1], [2]]], {}, "one number or one text"),
         (None, {}, "2-D"),
         ("votes.csv", {}, "read_samples"),
         ([[1], [2]], {"weights": [1, -1]}, "not negative, but row 1 has -1"),

@@ -61,6 +61,7 @@ def test_adaptive_descent_stops_on_the_gap(kind, radius):
 
 def test_two_step_is_exact_where_the_radius_is_slack():
     basis, data = random_problem(9, "indicator")
+    data = basis.samples(data.weights + 1)  # with an empty cell, every radius would bind
     fit = fast.solve(data, basis.family, "v0", 40, method="two-step", tol=1e-9)
     np.testing.assert_allclose(
         fit.theta, grise.reference.solve(data, basis.family, "v0", 40).theta, atol=1e-4

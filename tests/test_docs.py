@@ -1,0 +1,74 @@
+"""The docs' examples run, and what they point to exists."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+import shutil
+
+import pytest
+
+import grise
+from grise.cli import main
+from helpers import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [module.name for module in pkgutil.walk_packages(grise.__path__, "grise.")]
+MODULES += [
+    f"grise.{'.'.join(path.relative_to(ROOT).with_suffix('').parts)}"
+    for folder in ("core", "fast", "reference", "validation")
+    for path in sorted((ROOT / folder).rglob("[!_]*.py"))
+]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+@pytest.fixture
+def clone(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@each_page
+def test_the_examples_on_a_page_run(page, clone):
+    names = {}
+    for language, block in re.findall(
+        r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    ):
+        if language == "python":
+            exec(block, names)
+        elif language == "json":
+            (clone / "block.json").write_text(block)
+            assert grise.load("block.json").structure
+        elif language == "sh":
+            for arguments in re.findall(r"(?:^|/)grise (.*)", block, re.M):
+                assert main(shlex.split(arguments)) == 0
+
+
+@each_page
+def test_links_and_names_on_a_page_exist(page):
+    text = page.read_text("utf-8")
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    for name in re.findall(r"`(grise(?:\.\w+)+)", text):
+        pkgutil.resolve_name(name)
+    for path in re.findall(r"`((?:tests|examples)/[\w./]+)`", text):
+        assert (ROOT / path).exists()
+
+
+def test_the_docstrings_examples_run():
+    results = [doctest.testmod(importlib.import_module(name)) for name in sorted(set(MODULES))]
+    assert sum(result.failed for result in results) == 0
+    assert sum(result.attempted for result in results) > 20
+
+
+def test_the_example_table_comes_from_the_example_model():
+    model = grise.load(ROOT / "examples/weather.json")
+    fit = grise.learn(ROOT / "examples/weather.csv", radius=4, min_strength=0.4)
+    assert fit.structure == model.structure
+    assert all(abs(fit.theta[scope] - model.theta[scope]) < 0.1 for scope in fit.theta)
