@@ -17,6 +17,8 @@ Codes = NDArray[np.uint8]  # letters, as their places in their alphabets
 
 def finite_array(what: str, value: Any) -> Floats:
     """A copy of `value` as finite floats."""
+    if hasattr(value, "iloc"):
+        raise InputError(f"{what} would be read by position, not by its labels: pass .to_numpy()")
     try:
         array = np.array(value)
         if array.dtype.kind not in "biufO":
@@ -55,3 +57,15 @@ def centred(table: Floats, axes: range | list[int]) -> Floats:
     for axis in axes:
         table = table - table.mean(axis=axis, keepdims=True)
     return table
+
+
+def onto_l1_ball(points: Floats, radius: float) -> Floats:
+    """The nearest point of the ℓ1 ball to each row: a soft threshold, found by sorting."""
+    sizes = np.abs(points)
+    outside = sizes.sum(axis=1) > radius
+    if not outside.any():
+        return points
+    sums = np.sort(sizes[outside], axis=1)[:, ::-1].cumsum(axis=1)
+    level = np.zeros((len(points), 1))
+    level[outside, 0] = ((sums - radius) / np.arange(1, 1 + sizes.shape[1])).max(axis=1)
+    return points - np.clip(points, -level, level)

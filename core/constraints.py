@@ -1,94 +1,203 @@
-"""Constraint sets Y_u: functions from a node's parameters to cvxpy constraints."""
+"""Constraint sets Y_u, and how they are combined and brought to a node.
+
+A set always sees all of a node's factors in the family that the user gave. Those that SUPRISE has
+removed are there too, and are zero.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from grise.core.errors import InputError, SolverError
+from grise.core.arrays import Floats, Ints, distinct_rows, finite_array
+from grise.core.errors import InputError, NotFoundError, whole
 from grise.core.families import Family
-from grise.core.theta import ByScope
+from grise.core.hull import Hull
+from grise.core.scopes import find, orders_of
+from grise.core.theta import Theta, as_vector
+from grise.core.variables import Columns, Scope, as_scope, is_collection
 
-if TYPE_CHECKING:
-    import cvxpy as cp
-    from scipy import sparse
-
-
-class Unknowns(ByScope):
-    """A node's parameters as cvxpy expressions: what a constraint function is given."""
-
-    def _zero(self, shape: tuple[int, ...]) -> Any:
-        import cvxpy as cp
-
-        return cp.Constant(np.zeros(shape))
+Constraints = Callable[[Any], Any]  # a ConstraintSet, or a plain function from theta to cvxpy
+Scopes = Iterable[Iterable[str]] | None
+Orders = int | Iterable[int] | None
 
 
-Constraints = Callable[[Unknowns], Any]
+class ConstraintSet:
+    """A convex set of one node's parameters.
+
+    `rules(theta)` returns its cvxpy constraints. With either of the other two, the fast wing needs
+    no cvxpy. `projection(theta)` returns the nearest point of the set. `oracle(gradient, radius)`
+    returns a point of the set that minimises gradient · v; it may keep to the ℓ1 ball, and must if
+    the set is unbounded. A point is a vector like `theta.vector`, or a {scope: parameters}, in
+    which a projection may leave out what it does not change, and an oracle what is zero.
+
+    >>> small = ConstraintSet(
+    ...     lambda theta: [theta[scope] <= 1 for scope in theta.scopes],
+    ...     projection=lambda theta: np.minimum(theta.vector, 1),
+    ... ).on(orders=2)
+    """
+
+    def __init__(
+        self,
+        rules: Constraints,
+        projection: Callable[[Theta], Any] | None = None,
+        oracle: Callable[[Theta, float], Any] | None = None,
+    ) -> None:
+        if not callable(rules) or not all(f is None or callable(f) for f in (projection, oracle)):
+            raise InputError("a ConstraintSet's rules, projection and oracle must be functions")
+
+        def pieces(family: Family, node: str) -> list[Piece]:
+            return [Piece(family, node, np.arange(family.size), rules, projection, oracle)]
+
+        self.pieces: Callable[[Family, str], list[Piece]] = pieces
+        self.named: tuple[Scope, ...] = ()  # the scopes that must be in the family
+
+    def __call__(self, theta: Any) -> list[Any]:
+        """The set's cvxpy constraints."""
+        pieces = self.pieces(theta.family, theta.node)
+        return [rule for piece in pieces for rule in theta.rules_of(piece)]
+
+    def __and__(self, other: Constraints) -> ConstraintSet:
+        """The intersection with another set, or with a plain function."""
+        second = as_set(other)
+        return _made(lambda *at: self.pieces(*at) + second.pieces(*at), self.named + second.named)
+
+    def __rand__(self, other: Constraints) -> ConstraintSet:
+        return as_set(other) & self
+
+    def on(self, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
+        """The set, shown only some `scopes` or some `orders`; by default, the couplings."""
+        named = () if scopes is None else as_scopes(scopes)
+        listed = orders if isinstance(orders, Iterable) else [] if orders is None else [orders]
+        sizes = [whole("an order", order) for order in listed]
+
+        def pieces(family: Family, node: str) -> list[Piece]:
+            own = orders_of(family.members)
+            chosen = np.isin(own, sizes) if orders is not None else own > (scopes is None)
+            if scopes is not None:
+                rows = [
+                    find(family.members, family.variables.columns(s)) for s in named if node in s
+                ]
+                chosen &= np.isin(np.arange(len(own)), [row for row in rows if row is not None])
+            if not chosen.any():
+                return []
+            places = family.factors(np.flatnonzero(chosen))
+            inner = self.pieces(family.part(chosen), node)
+            return [replace(piece, places=places[piece.places]) for piece in inner]
+
+        return _made(pieces, self.named + named)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from joblib import wrap_non_picklable_objects  # a set is made of closures
+
+        return _made, (wrap_non_picklable_objects(self.pieces, keep_wrapper=False), self.named)
 
 
-def describe(
-    family: Family, node: str, theta: cp.Expression, constraints: Constraints | None
-) -> list[cp.Constraint]:
-    """Y_u in cvxpy: the zero sums of the node's family, if it has them, and the user's set."""
-    import cvxpy as cp
+def per_node(build: Callable[[Theta], Constraints | None], scopes: Scopes = None) -> ConstraintSet:
+    """A set that `build(theta)` makes once for each node, from a theta of zeros; None is no set.
 
-    rules = [zero_sums(family) @ theta == 0] if family.zero_sum and family.size else []
+    It is the place for work that need not be repeated at every projection. `scopes` are those that
+    the set names: any that the family lacks is reported.
+    """
+
+    def pieces(family: Family, node: str) -> list[Piece]:
+        built = build(_Point(family, np.zeros(family.size), node))
+        return [] if built is None else as_set(built).pieces(family, node)
+
+    return _made(pieces, () if scopes is None else as_scopes(scopes))
+
+
+def _made(pieces: Callable[[Family, str], list[Piece]], named: tuple[Scope, ...]) -> ConstraintSet:
+    made = ConstraintSet.__new__(ConstraintSet)
+    made.pieces, made.named = pieces, named
+    return made
+
+
+def as_scopes(scopes: Any) -> tuple[Scope, ...]:
+    """A list of scopes. ("a", "b") alone would read as two fields, so it is refused."""
+    if not is_collection(scopes) or (isinstance(scopes, tuple) and str in map(type, scopes)):
+        raise InputError(f"expected a list of scopes, such as [('a', 'b')], not {scopes!r}")
+    return tuple(map(as_scope, scopes))
+
+
+def as_set(constraints: Any) -> ConstraintSet:
+    """A plain function as a set."""
+    if isinstance(constraints, ConstraintSet):
+        return constraints
+    if not callable(constraints):
+        raise InputError(
+            "constraints must be a function from theta to a list of cvxpy constraints, or sets "
+            f"from grise.constraints joined by &, not {constraints!r}"
+        )
+    return ConstraintSet(constraints)
+
+
+def checked(constraints: Any, family: Family) -> ConstraintSet | None:
+    """The user's constraints as a set, all of whose scopes are in the family."""
     if constraints is None:
-        return rules
-    given = constraints(Unknowns(family, theta, node))
-    for number, rule in enumerate(given if isinstance(given, list | tuple) else [given]):
-        name = f"constraint {number} of node {node!r}"
-        if not isinstance(rule, cp.Constraint):
-            raise InputError(f"{name} is {rule!r}, but the function must return cvxpy constraints")
-        if not rule.is_dcp() or cp.Problem(cp.Minimize(0), [rule]).is_mixed_integer():
-            raise InputError(f"{name} is not convex by cvxpy's rules (DCP): {rule}")
-        rules.append(rule)
-    return rules
+        return None
+    for scope in as_set(constraints).named:
+        try:
+            if find(family.members, family.variables.columns(scope)) is None:
+                raise NotFoundError("the family has no such scope")
+        except NotFoundError as error:
+            raise InputError(f"a constraint is on {scope}, but {error}") from None
+    return as_set(constraints)
 
 
-def zero_sums(family: Family) -> sparse.csr_array:
-    """A matrix of independent rows, which sends theta to zero when its tables are zero-sum."""
-    from scipy import sparse
+def before_removal(family: Family, node: str) -> tuple[Family, Ints]:
+    """A node's family as the user gave it, and where the factors that are left stand in it."""
+    given = family.origin.at(node)
+    _, labels = distinct_rows(np.concatenate([given.members, family.members]))
+    left = np.isin(labels[: len(given.members)], labels[len(given.members) :])
+    return given, given.factors(np.flatnonzero(left))
 
-    lines = []  # each is the factors along one line of one table
-    for columns, start, width in zip(family.columns, family.starts, family.widths, strict=True):
-        numbers = start + np.arange(width).reshape(family.shape(columns))
-        for axis, letters in enumerate(numbers.shape):
-            # Sums through the first letter of an earlier axis follow from the others.
-            rest = numbers[(slice(1, None),) * axis]
-            lines.extend(np.moveaxis(rest, axis, -1).reshape(-1, letters))
-    bounds = np.cumsum([0, *map(len, lines)])
-    return sparse.csr_array(
-        (np.ones(bounds[-1]), np.concatenate(lines), bounds), shape=(len(lines), family.size)
+
+class _Point(Theta):
+    """What a projection or an oracle is given. A scope that it cannot see is not zero."""
+
+    def _absent(self, columns: Columns) -> Any:
+        scope = self.family.variables.scope(columns)
+        raise NotFoundError(f"the set does not see the scope {scope} at node {self.node!r}")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One set of an intersection, at one node."""
+
+    family: Family  # the scopes that it sees
+    node: str
+    places: Ints  # where their factors stand among all of the node's
+    rules: Constraints
+    projection: Callable[[Theta], Any] | None
+    oracle: Callable[[Theta, float], Any] | None
+
+    def projector(self, radius: float) -> Callable[[Floats], Floats]:
+        """The user's projection of vectors over this piece's factors, or one from their oracle."""
+        if self.projection:
+            return lambda vector: self._call("projection", vector, [], default=vector)
+        return Hull(lambda gradient: self.corner(gradient, radius))
+
+    def corner(self, gradient: Floats, radius: float) -> Floats:
+        """The user's oracle."""
+        return self._call("oracle", gradient, [radius], default=0 * gradient)
+
+    def _call(self, kind: str, vector: Floats, more: Sequence[float], default: Floats) -> Floats:
+        try:
+            point = getattr(self, kind)(_Point(self.family, vector, self.node), *more)
+            if isinstance(point, Mapping):
+                return as_vector(self.family, point, default)
+            return finite_array("its result", point).reshape(vector.shape)
+        except Exception as error:
+            raise InputError(f"the set's {kind} failed at node {self.node!r}: {error}") from error
+
+
+def sign_error(scope: Scope) -> InputError:
+    """Why indicator tables take no sign constraint."""
+    return InputError(
+        f"a sign constraint on the indicator table of {scope} would force it to zero, as its "
+        "entries sum to zero. For letters that rise together, use grise.constraints.supermodular()"
     )
-
-
-def check_zero(family: Family, node: str, radius: float, constraints: Constraints | None) -> None:
-    """A node with no factor has nothing to solve, but its constraints must still allow that."""
-    if constraints and _least_norm(family, node, constraints) == np.inf:
-        raise empty_set(family, node, radius, constraints)
-
-
-def empty_set(family: Family, node: str, radius: float, constraints: Constraints) -> Exception:
-    """Why a solver found no point in a node's ball and constraint set."""
-    least, before = _least_norm(family, node, constraints), family.origin.at(node)
-    if least <= radius:
-        return SolverError(f"the solver failed at node {node!r}, though its set is not empty")
-    if least < np.inf:
-        cause = f"they need an ℓ1 norm of at least {least:.6g}, and the radius is {radius:g}"
-    elif before.size > family.size and _least_norm(before, node, constraints) < np.inf:
-        cause = "they need a factor that SUPRISE has removed. Lower min_strength"
-    else:
-        cause = "they contradict one another" + (" or the zero sums" if family.zero_sum else "")
-    return InputError(f"the constraints are infeasible at node {node!r}: {cause}")
-
-
-def _least_norm(family: Family, node: str, constraints: Constraints) -> float:
-    """The smallest ℓ1 norm in the set: infinite if it is empty."""
-    import cvxpy as cp
-
-    theta = cp.Variable(max(family.size, 1))
-    program = cp.Problem(cp.Minimize(cp.norm1(theta)), describe(family, node, theta, constraints))
-    return float(program.solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND))

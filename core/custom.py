@@ -72,7 +72,8 @@ def custom(variables: Mapping[str, Any], basis: Mapping[Any, Any], rescale: bool
 
 def _listed(functions: Any, columns: Columns, variables: Variables) -> list[Any]:
     """A scope's functions as a list, though one may have been given alone."""
-    listed = list(functions) if is_collection(functions) else [functions]
+    alone = not is_collection(functions) or hasattr(functions, "iloc")
+    listed = [functions] if alone else list(functions)
     if not listed:
         raise InputError(f"the scope {variables.scope(columns)} has no basis function")
     if callable(listed[0]):

@@ -63,3 +63,19 @@ def whole(name: str, value: object, least: int = 1) -> int:
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= least:
         return int(value)
     raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    """The argument `name` as one of some words."""
+    if isinstance(value, str) and value in choices:
+        return value
+    raise InputError(f"unknown {name} {value!r}; choose from {listing(choices, 20)}")
+
+
+def limits(low: object, high: object) -> tuple[float, float]:
+    """The ends of an interval that holds a number. They may be infinite."""
+    if isinstance(low, numbers.Real) and isinstance(high, numbers.Real):
+        ends = float(low), float(high)
+        if -math.inf != ends[1] >= ends[0] != math.inf:
+            return ends
+    raise InputError(f"low and high must be numbers with low <= high, not {low!r} and {high!r}")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from grise.core.errors import counted
 from grise.core.model import Model
+from grise.core.problem import Terms
 from grise.core.variables import Scope
 
 if TYPE_CHECKING:
@@ -41,18 +43,36 @@ def describe_model(model: Model) -> str:
 def describe_fit(fit: Fit) -> str:
     """What ran, what it found, and how far to trust it."""
     family = fit.rounds[0].theta.family
+    samples = f"{fit.n:,.10g} samples" if fit.n > 1.000001 else f"rows (total weight {fit.n:.3g})"
     heading = (
-        f"SUPRISE on {fit.n:,.10g} samples of {counted(len(fit.variables), 'variable')}: "
-        f"{family.basis} basis, order {family.order}, radius {fit.radius:g}, "
+        f"SUPRISE on {samples} of {counted(len(fit.variables), 'variable')}: "
+        f"{family.basis} basis, order {family.order}, {_terms(fit.terms)}, "
         f"min_strength {fit.min_strength:g}\n{_alphabets(fit.model)}"
     )
     counts = [len(fit.rounds[0].keep), *(int(each.keep.sum()) for each in fit.rounds)]
     notes = [
         f"Scopes left, round by round: {' -> '.join(f'{count:,}' for count in counts)}",
         f"Worst gap: {fit.gap:.1e}",
-        _radius(fit),
     ]
+    if fit.terms.radius < math.inf:
+        notes.append(_radius(fit))
+    if fit.violations:
+        notes.append(
+            f"Each node's estimate obeys its constraints, but the averages break them at "
+            f"{counted(len(fit.violations), 'node')} ({_some(list(fit.violations))}), by up to "
+            f"{max(fit.violations.values()):.2g}."
+        )
     return "\n\n".join([heading, _cliques(fit.model), "\n".join(notes)])
+
+
+def _terms(terms: Terms) -> str:
+    parts = [
+        f"{terms.loss} loss" if terms.loss != "screening" else "",
+        f"radius {terms.radius:g}" if terms.radius < math.inf else "",
+        f"{terms.penalty_norm} penalty {terms.penalty:g}" if terms.penalty else "",
+        "constrained" if terms.constraints else "",
+    ]
+    return ", ".join(filter(None, parts))
 
 
 def _some(names: Sequence[str], most: int = 4) -> str:
@@ -72,7 +92,7 @@ def _alphabets(model: Model) -> str:
 
 def _cliques(model: Model) -> str:
     if not (cliques := by_strength(model)):
-        return "No cliques: the variables are independent and uniform."
+        return "No cliques."
     signed = model.family.basis == "monomial"
     rows = [[counted(len(cliques), "clique"), "strength", "theta" if signed else ""]]
     for clique in cliques:
@@ -95,7 +115,7 @@ def _radius(fit: Fit) -> str:
     largest = f"the largest l1 norm is {max(node.norm for node in fit.nodes.values()):.3g}"
     if first:
         return (
-            f"The radius binds at {counted(len(first), 'node')} in the first round, but not in "
-            f"the last, where {largest}."
+            f"The radius binds at {counted(len(first), 'node')} in the first round, where it may "
+            f"have shrunk cliques out of the structure; in the last, {largest}."
         )
     return f"The radius does not bind: {largest}."

@@ -10,16 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.core.arrays import Flags
+from grise.core.arrays import Flags, Floats
+from grise.core.duals import Dual, duals
 from grise.core.errors import ConvergenceWarning, counted, listing, warn
 from grise.core.model import Model
+from grise.core.problem import FEASIBLE, Problem, Terms
 from grise.core.theta import Theta, structure
 from grise.core.variables import Scope, Variables
 
 if TYPE_CHECKING:
     import networkx as nx
 
-HISTORY = np.dtype([("objective", float), ("gap", float)])
+HISTORY = np.dtype([("value", float), ("gap", float)])
 _BINDS = 1e-3  # how near the ball's surface counts as on it, relative to the radius
 
 
@@ -35,13 +37,20 @@ class NodeFit:
     """What was minimised, at theta."""
     gap: float
     """A proven upper bound on `value` minus the true minimum."""
-    radius: float
+    gradient: Floats
+    """Of the loss at theta, in the order of `numpy.asarray(theta)`."""
+    terms: Terms
     method: str
     """The solvers that ran, joined by '+'."""
     history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
-    """For each pass of the fast wing: the "objective" at that iterate, and the "gap" so far."""
+    """For each pass of the fast wing: the "value" at that iterate, and the "gap" so far."""
     ball_norm: float | None = None
     """For "two-step", theta's ℓ1 norm before the projection."""
+
+    @property
+    def radius(self) -> float:
+        """Of the ball; infinite if there was none."""
+        return self.terms.radius
 
     @property
     def norm(self) -> float:
@@ -59,10 +68,17 @@ class NodeFit:
         """Whether the projection of "two-step" took theta out of the ball."""
         return self.norm > self.radius * (1 + 1e-9)
 
+    def duals(self) -> list[Dual]:
+        """For the ball and each constraint: whether it is active, and its dual value.
+
+        It solves a small program in cvxpy, and is as accurate as the answer.
+        """
+        return duals(self.theta, self.node, self.gradient, self.terms)
+
     def __repr__(self) -> str:
         state = "left the ball" if self.left_ball else "binds" if self.binds else "slack"
         return (
-            f"NodeFit({self.node!r}, objective={self.objective:.6g}, gap={self.gap:.1e}, "
+            f"NodeFit({self.node!r}, value={self.value:.6g}, gap={self.gap:.1e}, "
             f"norm={self.norm:.4g}, radius={self.radius:g} ({state}), method={self.method!r})"
         )
 
@@ -98,10 +114,20 @@ class Fit:
 
     rounds: tuple[Round, ...]
     """Every round. The last one removed nothing."""
-    radius: float
+    terms: Terms
     min_strength: float
     n: float
     """The total weight of the rows that were used."""
+    violations: dict[str, float]
+    """The nodes at which the averages break the constraints, and by how much."""
+
+    @classmethod
+    def of(cls, problem: Problem, rounds: list[Round], min_strength: float) -> Fit:
+        """The result of some rounds. Each estimate is in its set, but their average may not be."""
+        nodes = problem.family.variables if problem.terms.constraints else ()
+        misses = {node: problem.terms.distance(rounds[-1].theta.around(node)) for node in nodes}
+        violations = {node: miss for node, miss in misses.items() if miss > FEASIBLE}
+        return cls(tuple(rounds), problem.terms, float(min_strength), problem.n, violations)
 
     @property
     def theta(self) -> Theta:
@@ -147,18 +173,19 @@ class Fit:
         return (
             f"Fit({counted(len(self.variables), 'variable')}, "
             f"{counted(len(self.structure), 'clique')}, {counted(len(self.rounds), 'round')}, "
-            f"gap={self.gap:.1e})"
+            f"gap={self.gap:.1e}{', averages break the constraints' if self.violations else ''})"
         )
 
 
-def caution(fits: Iterable[NodeFit], tol: float, advice: str) -> None:
+def caution(fits: Iterable[NodeFit], advice: str) -> None:
     """Warn, once for each kind, of answers that are short of `tol` or outside the ball."""
     fits = list(fits)
-    if short := [fit for fit in fits if not fit.gap <= tol]:
+    if short := [fit for fit in fits if not fit.gap <= fit.terms.tol]:
         worst = max(short, key=lambda fit: fit.gap)
         warn(
-            f"{counted(len({fit.node for fit in short}), 'node')} did not reach tol={tol:g}: the "
-            f"worst gap is {worst.gap:.2e}, at {worst.node!r}. {advice}",
+            f"{counted(len({fit.node for fit in short}), 'node')} did not reach "
+            f"tol={worst.terms.tol:g}: the worst gap is {worst.gap:.2e}, at {worst.node!r}. "
+            f"{advice}",
             ConvergenceWarning,
         )
     if outside := [fit for fit in fits if fit.left_ball]:

@@ -1,7 +1,7 @@
 """Samples: weighted rows of letters."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from grise.core.variables import (
 )
 
 MISSING = MAX_LETTERS  # the code of a cell that was not observed
+MANY = 20  # rows, for a column in which no value repeats to be no accident
 
 
 class Column(NamedTuple):
@@ -157,7 +158,11 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
             for alphabet, codes in zip(data.variables.values(), data.codes.T, strict=True)
         ]
     if isinstance(data, Mapping):
-        return [str(name) for name in data], list(data.values())
+        columns = list(data.values())
+        if columns and all(isinstance(column, Mapping) for column in columns):  # {row: letter}
+            keys = list(dict.fromkeys(key for column in columns for key in column))
+            columns = [[column.get(key) for key in keys] for column in columns]
+        return [str(name) for name in data], columns
     if hasattr(data, "columns"):  # a DataFrame
         names = list(data.columns)
         labels = None if names == list(range(len(names))) else [str(name) for name in names]
@@ -173,9 +178,11 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
             raise InputError(f"samples must be 2-D, one row a sample, not of shape {data.shape}")
     if not is_collection(data) or not all(map(is_collection, rows := list(data))):
         raise InputError("samples must be 2-D: an array, a list of rows or a DataFrame")
-    if rows and isinstance(rows[0], Mapping):
+    if rows and all(isinstance(row, Mapping) for row in rows):
         names = list(dict.fromkeys(name for row in rows for name in row))
         return _split({name: [row.get(name) for row in rows] for name in names})
+    if any(isinstance(row, Mapping | Set) for row in rows):
+        raise InputError("the rows must all be lists of letters, or all be {name: letter}")
     rows = [list(row) for row in rows]
     for number, row in enumerate(rows):
         if len(row) != len(rows[0]):
@@ -191,7 +198,7 @@ def _names(names: Any, count: int) -> list[str]:
         raise InputError("the samples have no rows or no columns")
     if names is None:
         return [f"x{column}" for column in range(count)]
-    if not is_collection(names):
+    if not is_collection(names) or isinstance(names, set | frozenset):
         raise InputError(f"names must be a list of {count}, one for each column, not {names!r}")
     if len(listed := list(names)) != count:
         raise InputError(
@@ -222,7 +229,7 @@ def _declared(alphabets: Any, names: list[str]) -> Mapping[str, Any]:
 def _column(name: str, cells: Any) -> Column:
     if isinstance(cells, Column):
         return cells
-    if not is_collection(cells):
+    if not is_collection(cells) or isinstance(cells, Mapping | Set):
         raise InputError(f"column {name!r} must be a list of letters, not {cells!r}")
     dtype = getattr(cells, "dtype", None)
     alphabet = getattr(dtype, "categories", None) if getattr(dtype, "ordered", False) else None
@@ -248,6 +255,7 @@ def _encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
         declared = sorted_letters(letter for letter in column.letters if letter is not None)
         if not declared:
             raise InputError(f"column {name!r} is missing in every row: leave it out")
+        _check_discrete(name, declared, len(column.picks))
     alphabet = as_alphabet(name, declared)
     code = {None: MISSING} | {letter: place for place, letter in enumerate(alphabet)}
     codes = np.array([code.get(letter, -1) for letter in column.letters], np.int16)[column.picks]
@@ -258,6 +266,17 @@ def _encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
             f"the alphabet of {name!r}, ({listing(alphabet, 12)})"
         )
     return alphabet, codes.astype(np.uint8)
+
+
+def _check_discrete(name: str, letters: Alphabet, rows: int) -> None:
+    """Refuse measurements, and point out ids. Declaring the alphabet overrules both."""
+    fractions = [letter for letter in letters if isinstance(letter, float)]
+    if len(fractions) >= max(MANY, rows / 4):
+        raise InputError(
+            f"{name!r} is continuous ({listing(fractions, 3)}): cut it into bins or leave it out"
+        )
+    if MANY <= rows == len(letters) <= MAX_LETTERS:
+        warn(f"no value of {name!r} repeats: if it is an id, leave it out", DataWarning)
 
 
 def _weights(weights: Any, rows: int) -> Floats:

@@ -62,9 +62,14 @@ def find(members: Ints, scope: Columns) -> int | None:
     return low if low < len(members) and members[low].tolist() == key else None
 
 
+def orders_of(members: Ints) -> Ints:
+    """The number of variables in each scope."""
+    return np.asarray((members != PAD).sum(axis=1))
+
+
 def by_order(members: Ints) -> Iterator[tuple[Ints, Ints]]:
     """For each order that occurs: its rows, and their scopes without padding."""
-    orders = (members != PAD).sum(axis=1)
+    orders = orders_of(members)
     for order in np.flatnonzero(np.bincount(orders)):
         rows = np.flatnonzero(orders == order)
         yield rows, members[rows, -order:]

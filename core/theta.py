@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.core.arrays import Floats, finite_array
+from grise.core.arrays import Floats, Ints, finite_array
 from grise.core.errors import InputError, NotFoundError, counted
 from grise.core.families import Family
 from grise.core.scopes import find, maximal
-from grise.core.variables import Scope
+from grise.core.variables import Columns, Scope
 
 
 class ByScope(Mapping[Scope, Any]):
@@ -25,20 +25,34 @@ class ByScope(Mapping[Scope, Any]):
         return self.family.scopes
 
     def __getitem__(self, scope: Any) -> Any:
-        family = self.family
-        columns = family.variables.columns(scope)
-        if (row := find(family.members, columns)) is not None:
-            numbers = family.arranged(family.starts[row] + np.arange(family.widths[row]), columns)
-            return self.vector[numbers if numbers.ndim else int(numbers)]
-        names = family.variables.scope(columns)
-        if self.node is not None and self.node not in names:
-            raise NotFoundError(f"the scope {names} does not hold the node {self.node!r}")
-        if self.node is not None and find(family.origin.members, columns) is None:
-            raise NotFoundError(f"the family has no scope {names}")
-        return self._zero(family.shape(columns))  # removed by SUPRISE, or absent from a model
+        columns = self.family.variables.columns(scope)
+        numbers = self._numbers(columns)
+        return self._absent(columns) if numbers is None else self._take(numbers)
 
-    def _zero(self, shape: tuple[int, ...]) -> Any:
-        return np.zeros(shape)[()]
+    def places(self, scope: Any) -> Ints:
+        """Where a scope's parameters stand in `vector`, in the shape of `theta[scope]`."""
+        columns = self.family.variables.columns(scope)
+        if (numbers := self._numbers(columns)) is None:
+            raise NotFoundError(f"the family has no scope {self.family.variables.scope(columns)}")
+        return numbers
+
+    def _numbers(self, columns: Columns) -> Ints | None:
+        family = self.family
+        if (row := find(family.members, columns)) is None:
+            return None
+        return family.arranged(family.starts[row] + np.arange(family.widths[row]), columns)
+
+    def _take(self, numbers: Ints) -> Any:
+        return self.vector[numbers]
+
+    def _absent(self, columns: Columns) -> Any:
+        """Zero, for a scope that SUPRISE has removed or that a model lacks."""
+        scope = self.family.variables.scope(columns)
+        if self.node is not None and self.node not in scope:
+            raise NotFoundError(f"the scope {scope} does not hold the node {self.node!r}")
+        if self.node is not None and find(self.family.origin.members, columns) is None:
+            raise NotFoundError(f"the family has no scope {scope}")
+        return np.zeros(self.family.shape(columns))
 
     def __contains__(self, scope: object) -> bool:
         try:
@@ -82,6 +96,11 @@ class Theta(ByScope):
             and all(np.array_equal(self[scope], other[scope]) for scope in self)
         )
 
+    def around(self, node: str) -> "Theta":
+        """The parameters that involve a node."""
+        rows = self.family.rows_at(self.family.variables.column(node))
+        return Theta(self.family.part(rows), self.vector[self.family.factors(rows)], node)
+
     def strength(self, scope: Any) -> float:
         """The ℓ2 norm of a scope's parameters, which `min_strength` is measured in."""
         return float(np.linalg.norm(self[scope]))
@@ -96,20 +115,18 @@ class Theta(ByScope):
         )
 
 
-def as_vector(family: Family, theta: Any) -> Floats:
-    """One number a factor, from such a vector or from a {scope: parameters}; the rest are zero."""
+def as_vector(family: Family, theta: Any, rest: Floats | float = 0.0) -> Floats:
+    """One number a factor, from such a vector or from a {scope: parameters} and the `rest`."""
     if not isinstance(theta, Mapping):
         vector = finite_array("theta", theta)
         if vector.shape != (family.size,):
             raise InputError(f"theta has shape {vector.shape}, but the family has {family.size}")
         return vector
-    vector, given = np.zeros(family.size), np.zeros(family.size, dtype=bool)
-    numbers = ByScope(family, np.arange(family.size))
+    vector, given = np.zeros(family.size) + rest, np.zeros(family.size, dtype=bool)
+    layout = ByScope(family, vector)
     for scope, value in theta.items():
         names = family.variables.scope(family.variables.columns(scope))
-        if names not in numbers:
-            raise NotFoundError(f"the family has no scope {names}")
-        place, array = numbers[names], finite_array(f"theta of {names}", value)
+        place, array = layout.places(names), finite_array(f"theta of {names}", value)
         if array.shape != place.shape and not array.size == place.size == 1:
             raise InputError(f"theta of {names} must have shape {place.shape}, not {array.shape}")
         if given[place].any():

@@ -1,68 +1,81 @@
-"""Feasible sets that only cvxpy knows. Each is compiled once, and no sample goes near it."""
+"""A feasible set that only cvxpy knows. It is compiled once, and no sample goes near it."""
 
-from typing import Any
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from grise.core.arrays import Flags, Floats
-from grise.core.constraints import describe
+from grise.core import conic
+from grise.core.arrays import Floats
 from grise.core.families import Family
-from grise.core.problem import Problem
+from grise.core.problem import Terms
 
-_SETTINGS = {"tol_gap_abs": 1e-14, "tol_gap_rel": 1e-14, "tol_feas": 1e-13}
-_FEASIBLE = 1e-8
+# Clarabel's tolerance and longest step. Asked for too much, it can end on a worse point.
+_ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
+_FEASIBLE = 1e-9
+
+
+class Step(NamedTuple):
+    """A move, and the fact that normal @ v <= support + aim x (penalised norm) on the set."""
+
+    move: Floats
+    normal: Floats
+    support: float
 
 
 class CompiledSet:
-    """One node's ball ∩ Y as {x : b - A x in a cone}, where x is theta and cvxpy's helpers."""
+    """One node's ball ∩ Y as {x : b - A x in a cone}.
 
-    def __init__(self, problem: Problem, family: Family, node: str) -> None:
-        self.radius = problem.radius
-        theta = cp.Variable(family.size, name="theta")
-        rules = [
-            cp.norm1(theta) <= self.radius,
-            *describe(family, node, theta, problem.constraints),
-        ]
-        # The costs 1, 2, 3, ... mark where cvxpy puts each entry of theta in x.
-        program = cp.Problem(cp.Minimize(np.arange(1, family.size + 1) @ theta), rules)
-        self._data, chain, _ = program.get_problem_data(
-            cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND
+    x holds theta, a bound on its penalised norm, and whatever else cvxpy needs.
+    """
+
+    def __init__(self, terms: Terms, family: Family, node: str) -> None:
+        self._radius = terms.radius if terms.radius < np.inf else 1.0
+        x = cp.Variable(family.size + 1)
+        theta, norm = x[:-1], x[-1]
+        rules = conic.ball(theta, terms.radius) + conic.describe(
+            family, node, theta, terms.constraints
         )
+        rules += [
+            conic.coupling_norm(family, theta, terms.penalty_norm) <= norm
+            if terms.penalty
+            else norm == 0
+        ]
+        # The costs 1, 2, 3, ... mark where cvxpy puts each entry of ours.
+        program = cp.Problem(cp.Minimize(np.arange(1, x.size + 1) @ x), rules)
+        self._data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=conic.BACKEND)
         self._solver = chain.solver
-        places = np.argsort(self._data["c"])[-family.size :]
+        *places, self._norm = np.argsort(self._data["c"])[-x.size :]
         self._pick = sparse.eye_array(len(self._data["c"]), format="csr")[places]  # x -> theta
 
-    def step(self, theta: Floats, gradient: Floats, hessian: Floats) -> Floats | None:
-        """The d that minimises gradient @ d + d @ hessian @ d / 2 with theta + d feasible."""
-        answer = self._solve(
-            c=gradient @ self._pick,
-            P=sparse.csc_array(self._pick.T @ sparse.csr_array(hessian) @ self._pick),
-            b=self._data["b"] - self._data["A"] @ (theta @ self._pick),
-        )
-        found = "Infeasible" not in str(answer.status) and answer.r_prim <= _FEASIBLE
-        return self._pick @ np.array(answer.x) if found else None
-
-    def lowest(self, gradient: Floats) -> float:
-        """A floor under gradient @ v, from a dual point and a charge for its residual."""
-        if not (scale := np.abs(gradient).max()):
-            return 0.0
-        cost = gradient / scale @ self._pick
-        answer = self._solve(c=cost)
-        dual, reach = np.array(answer.z), np.maximum(self.radius, np.abs(answer.x))
-        floor = -dual @ self._data["b"] - np.abs(cost + dual @ self._data["A"]) @ reach
-        return float(scale * np.fmax(floor, -self.radius))
-
-    def _solve(self, **changes: Any) -> Any:
-        return self._solver.solve_via_data(self._data | changes, False, False, dict(_SETTINGS))
-
-
-class CompiledSets(dict[int, CompiledSet]):
-    """The sets of a batch, by row."""
-
-    def lowest(self, gradient: Floats, wanted: Flags) -> Floats:
-        floors = np.zeros(len(gradient))
-        for row in np.flatnonzero(wanted).tolist():
-            floors[row] = self[row].lowest(gradient[row, : self[row]._pick.shape[0]])
-        return floors
+    def step(self, theta: Floats, gradient: Floats, hessian: Floats, aim: float) -> Step | None:
+        """The feasible move d that minimises gradient @ d + d @ hessian @ d / 2 + the penalty."""
+        A, b = self._data["A"], self._data["b"]
+        cost = np.asarray(gradient @ self._pick)
+        cost[self._norm] = aim
+        P = sparse.csc_array(self._pick.T @ sparse.csr_array(hessian) @ self._pick)
+        data = self._data | {"P": P, "c": cost, "b": b - A @ (theta @ self._pick)}
+        found = []
+        for tol, longest in _ATTEMPTS:
+            settings = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
+            answer = self._solver.solve_via_data(
+                data, False, False, settings | {"max_step_fraction": longest}
+            )
+            x, slack, z = map(np.array, (answer.x, answer.s, answer.z))
+            miss = np.abs(A @ x + slack - data["b"]).max()
+            if miss <= max(_FEASIBLE, tol) * (1 + np.abs(x).max()) and "Infeasible" not in str(
+                answer.status
+            ):
+                found.append((max(miss, answer.r_dual, abs(slack @ z)), x, z))
+                if found[-1][0] <= 100 * tol:
+                    break
+        if not found:
+            return None
+        _, x, z = min(found, key=lambda attempt: attempt[0])
+        # z is in the dual cone, so (z @ A) @ x <= z @ b on the set. Outside theta, z @ A should
+        # cancel the cost; what is left of it is charged for.
+        row = z @ A
+        rest = np.where(self._pick.sum(axis=0), 0, row + cost)
+        support = z @ b + np.abs(rest) @ np.maximum(np.abs(x), self._radius)
+        return Step(self._pick @ x, self._pick @ row, float(support))

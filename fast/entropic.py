@@ -12,7 +12,6 @@ from itertools import count
 import numpy as np
 
 from grise.core.arrays import Floats
-from grise.fast.regions import Ball
 from grise.fast.search import Search
 from grise.fast.steps import Steps
 
@@ -23,15 +22,15 @@ def _point(z: Floats, search: Search) -> tuple[Floats, Floats]:
     real = np.arange(z.shape[1]) < search.layout.sizes[:, None]  # not padding
     plus, minus, slack = np.exp(z - top) * real, np.exp(-z - top) * real, np.exp(-top)
     total = slack + (plus + minus).sum(axis=1, keepdims=True)
-    return search.problem.radius * (plus - minus) / total, (plus + minus) / total
+    return search.terms.radius * (plus - minus) / total, (plus + minus) / total
 
 
 def as_printed(search: Search) -> Iterator[None]:
     """The paper's steps: eta_t = sqrt(2 ln(2K + 1) / t), against the gradient of log S."""
-    ball, z = Ball(search.problem.radius), np.zeros(search.layout.shape)
+    z = np.zeros(search.layout.shape)
     eta = np.sqrt(2 * np.log(2 * search.layout.sizes[:, None] + 1))
     for t in count(1):
-        _, v = search.visit(_point(z, search)[0], ball)
+        _, v = search.visit(_point(z, search)[0])
         yield
         z -= eta * v
         eta *= np.sqrt(t / (t + 1))
@@ -39,16 +38,16 @@ def as_printed(search: Search) -> Iterator[None]:
 
 def adaptive(search: Search) -> Iterator[None]:
     """The same update, with each node's eta set by the curvature that its last step met."""
-    radius = search.problem.radius
-    ball, z = Ball(radius), np.zeros(search.layout.shape)
+    radius = search.terms.radius
+    z = np.zeros(search.layout.shape)
     theta, _ = _point(z, search)
-    value, gradient = search.visit(theta, ball)
+    value, gradient = search.visit(theta)
     steps = Steps(value, first=1 / radius)
     while True:
         yield
         change = -steps.length[:, None] * gradient
         trial, mass = _point(z + change, search)
-        value, new = search.visit(trial, ball)
+        value, new = search.visit(trial)
         s, y = trial - theta, new - gradient
         # Lengths are in the entropy's own metric, whose inverse is the derivative of theta by z.
         ss = np.vecdot(s, change)

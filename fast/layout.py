@@ -97,6 +97,10 @@ class Layout:
             theta.ravel()[group.slots] = rewriting.backward(coefficients.take(places))
         return theta
 
+    def jacobian(self) -> Floats:
+        """`spread` as a matrix (coefficients, factors), for a batch of one node."""
+        return np.stack([self.spread(unit[None]).ravel() for unit in np.eye(self.shape[1])], axis=1)
+
     def zero_sum(self, theta: Floats) -> Floats:
         """The projection of every indicator table onto zero sums, which keeps the energies."""
         projected = np.zeros(self.shape)

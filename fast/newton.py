@@ -7,48 +7,58 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grise.core.constraints import empty_set
-from grise.core.errors import SolverError
-from grise.fast.compiled import CompiledSet, CompiledSets
+from grise.core.conic import failure
+from grise.fast.compiled import CompiledSet
 from grise.fast.layout import Layout
 from grise.fast.objective import Objective
-from grise.fast.regions import shrunk
-from grise.fast.search import Search
+from grise.fast.region import shrunk
+from grise.fast.search import Dual, Search
 
-_DAMPING = 1e-10  # it picks the shortest step where the data leaves a direction free
-_NOISE = 1e-12  # in log S, from steps that are feasible only to the cone solver's accuracy
-_PATIENCE = 30  # passes in which no gap has shrunk by a tenth
+_DAMPING = (1e-10, 1e-4)  # to pick the shortest step along a flat direction; more, if that fails
+_NOISE = 1e-11  # in the value, from steps that are feasible only to the cone solver's accuracy
+_PATIENCE = 30  # passes in which no gap shrinks by a tenth, and no value falls much
 
 
 def newton(search: Search) -> Iterator[None]:
-    """Minimise each node's quadratic model over its set, and halve the step until S falls."""
-    problem, layout = search.problem, search.layout
-    theta, sets, alone = search.best.copy(), CompiledSets(), {}
+    """Minimise each node's quadratic model over its set, and halve the step until it helps."""
+    terms, layout, penalty = search.terms, search.layout, search.penalty
+    theta, sets, alone = search.best.copy(), {}, {}
     for row in np.flatnonzero(search.open).tolist():
         node, family, size = layout.nodes[row], layout.families[row], layout.sizes[row]
-        alone[row] = Objective(problem.data, Layout(layout.family, [node]))
-        sets[row] = CompiledSet(problem, family, node)
-        inward = sets[row].step(theta[row, :size], np.zeros(size), np.eye(size))
-        if inward is None:
-            if problem.constraints:
-                raise empty_set(family, node, problem.radius, problem.constraints)
-            raise SolverError(f"the cone solver failed at node {node!r}")
-        theta[row, :size] += inward
-    value, gradient = search.visit(shrunk(theta, problem.radius), sets)
+        alone[row] = Objective(search.problem.data, Layout(layout.family, [node]), search.loss)
+        sets[row] = CompiledSet(terms, family, node)
+        if np.isinf(search.value[row]):  # no feasible point yet
+            if not (
+                inward := sets[row].step(theta[row, :size], np.zeros(size), np.eye(size), 1e-9)
+            ):
+                raise failure(family, node, terms.radius, terms.constraints)
+            theta[row, :size] += inward.move
+    value, gradient = search.visit(theta := shrunk(theta, terms.radius))
     step, good = np.zeros_like(theta), search.open
+    dual = Dual(step.copy(), *np.zeros((3, len(theta))))
     mark, idle = search.gap, 0
     while idle < _PATIENCE:
         yield
         step /= 2
+        aim = penalty.aim(theta)
         for row in np.flatnonzero(good & search.open).tolist():
             own = (row, slice(layout.sizes[row]))
-            hessian = alone[row].hessian(theta[own], value[row])
-            hessian += _DAMPING * np.eye(len(hessian))
-            found = sets[row].step(theta[own], gradient[own], hessian)
-            step[own] = 0 if found is None else found
-        trial = shrunk(theta + step, problem.radius)
-        reached, new = search.visit(trial, sets)
-        good = reached <= value + 1e-4 * np.vecdot(gradient, step) + _NOISE
+            hessian, unit = alone[row].hessian(theta[own]), np.eye(layout.sizes[row])
+            tries = (
+                sets[row].step(theta[own], gradient[own], hessian + d * unit, aim[row])
+                for d in _DAMPING
+            )
+            if found := next(filter(None, tries), None):
+                # Where the curvature vanishes, the model is not to be trusted far.
+                longest = 10 + 2 * np.abs(theta[own]).sum()
+                step[own] = found.move / max(1, np.abs(found.move).sum() / longest)
+                dual.normal[own], dual.support[row], dual.aim[row] = *found[1:], aim[row]
+            else:
+                step[own] = 0
+        trial = shrunk(theta + step, terms.radius)
+        reached, new = search.visit(trial, dual)
+        slope = np.vecdot(gradient, step) + aim * (penalty.norm(trial) - penalty.norm(theta))
+        good = reached <= value + 1e-4 * slope + _NOISE
         idle = 0 if (search.gap < 0.9 * mark).any() or (reached < value - 0.1).any() else idle + 1
         mark = mark if idle else search.gap
         theta[good], value[good], gradient[good] = trial[good], reached[good], new[good]

@@ -1,70 +1,111 @@
 """What every solver shares: the best point so far, the best lower bound, and when to stop."""
 
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
 
 from grise.core.arrays import Flags, Floats
-from grise.core.problem import Problem
+from grise.core.problem import Problem, no_minimum
+from grise.fast.layout import Layout
 from grise.fast.objective import Objective
+from grise.fast.penalty import Penalty
 
 EPSILON = float(np.finfo(float).eps)
-
-
-class Region(Protocol):
-    """Each node's feasible set."""
-
-    def lowest(self, gradient: Floats, wanted: Flags) -> Floats:
-        """For each wanted node, a number that gradient @ v stays above on the set."""
-
 
 Solver = Callable[["Search"], Iterator[None]]  # it yields after each `visit`
 
 
-class Search:
-    """The state of a batch of nodes. Values and floors are logarithms of S.
+class Dual(NamedTuple):
+    """For each node, the fact that normal @ v <= support + aim x (penalised norm) on its set."""
 
-    log S is convex, so it lies above its tangent at any point, and the tangent's minimum over the
-    feasible set is a floor under the true minimum. The gap is the best value less the best floor.
+    normal: Floats  # (nodes, factors)
+    support: Floats  # (nodes,)
+    aim: Floats  # (nodes,), at most the penalty
+    error: Floats  # (nodes,): the rounding in each entry of the normal
+
+
+class Search:
+    """The state of a batch of nodes.
+
+    The loss is convex, so it lies above its tangent at any point, and the minimum of tangent +
+    penalty over the feasible set is a floor under the true minimum. The gap is the best value less
+    the best floor. Plain GRISE is searched in log S, which has the same minimiser and is tamer.
     """
 
-    def __init__(self, problem: Problem, objective: Objective, start: Floats) -> None:
-        self.problem, self.objective, self.layout = problem, objective, objective.layout
-        self.best = start.copy()  # (nodes, factors)
+    def __init__(self, problem: Problem, layout: Layout, start: Floats) -> None:
+        self.problem, self.terms, self.layout = problem, problem.terms, layout
+        self.in_logs = self.terms.loss == "screening" and not self.terms.penalty
+        self.loss = "log-screening" if self.in_logs else self.terms.loss
+        self.objective = Objective(problem.data, layout, self.loss)
+        self.penalty = Penalty(self.terms, layout)
+        self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
         self.value = np.full(len(start), np.inf)
-        self.floor = np.full(len(start), -np.inf)
-        self.gap = np.full(len(start), np.inf)  # in S, not its logarithm
-        self.open = self.layout.sizes > 0  # the nodes that still need work
-        self.value[~self.open] = self.floor[~self.open] = self.gap[~self.open] = 0
-        self.passes: list[tuple[Flags, Floats, Floats]] = []  # who was open, log S, gap
+        self.floor = np.full(len(start), -np.inf if self.loss == "log-screening" else 0.0)
+        self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
+        self.open = layout.sizes > 0  # the nodes that still need work
+        # With no ball, a finite minimum of log S + penalty is at least the log of the lightest row's
+        # share, by duality. Constraints can stop the fall further down, but not this far.
+        self._abyss = -1e4 if self.terms.constraints else np.log(self.objective.weights.min()) - 1
+        self.passes: list[tuple[Flags, Floats, Floats]] = []  # who was open, their values, gaps
         self.solvers: dict[str, Flags] = {}  # who was open when each began
         self.ball_norm: Floats | None = None
 
-    def visit(self, theta: Floats, region: Region) -> tuple[Floats, Floats]:
-        """One pass at a feasible theta: log S and its gradient, for the open nodes."""
+    def visit(
+        self, theta: Floats, dual: Dual | None = None, feasible: Flags | bool = True
+    ) -> tuple[Floats, Floats]:
+        """A pass for the open nodes: the value for solvers to lower, and the loss's gradient."""
         wanted = self.open
-        value, gradient = self.objective(theta, wanted)
-        better = wanted & (value <= self.value)
-        self.best[better], self.value[better] = theta[better], value[better]
-        rounding = 8 * EPSILON * (1 + self.problem.radius)
-        floor = value - np.vecdot(gradient, theta) + region.lowest(gradient, wanted) - rounding
-        self.floor = np.where(wanted, np.fmax(self.floor, floor), self.floor)
+        loss, gradient = self.objective(theta, wanted)
+        norm = self.penalty.norm(theta)
+        value = loss + self.terms.penalty * norm
+        if self.terms.radius == np.inf and (value < self._abyss).any():
+            raise no_minimum(self.layout.nodes[int(value.argmin())])
+        better = wanted & feasible & (value <= self.value)
+        self.best[better], self.gradient[better] = theta[better], gradient[better]
+        self.value[better] = value[better]
         with np.errstate(over="ignore", invalid="ignore"):
-            self.gap = np.abs(np.exp(self.value) * np.expm1(np.fmin(self.floor - self.value, 0)))
-        self.open = wanted & ~(self.gap <= self.problem.tol)
+            slope = np.vecdot(gradient, theta)
+            rounding = 8 * EPSILON * (1 + np.abs(loss) + np.abs(slope))
+            floor = loss - slope + self._lowest(gradient, dual) - rounding
+            self.floor = np.where(wanted, np.fmax(self.floor, floor), self.floor)
+            self.gap = np.abs(self.value - self.floor)
+            if self.in_logs:
+                self.gap = -np.exp(self.value) * np.expm1(-self.gap)
+        self.open = wanted & ~(self.gap <= self.terms.tol)
         self.passes.append((wanted, value, self.gap))
-        return value, gradient
+        return value - self.penalty.relief(norm), gradient
+
+    def _lowest(self, gradient: Floats, dual: Dual | None) -> Floats:
+        """A floor under gradient @ v + penalty, wherever the minimiser v may be."""
+        radius = self.terms.radius
+        corner: Floats = -radius * (np.abs(gradient).max(axis=1) + 8 * EPSILON)  # the ball alone
+        if dual is None:
+            return corner
+        residual = np.abs(gradient + dual.normal).max(axis=1) + dual.error + 8 * EPSILON
+        if radius < np.inf:
+            return np.asarray(np.maximum(corner, -dual.support - radius * residual))
+        # No ball, but |v|_1 <= reach + growth x norm: the penalty to spare must outweigh growth.
+        floors = corner.copy()
+        for row in np.flatnonzero(self.open & (self.value < np.inf)).tolist():
+            node, family, best = self.layout.nodes[row], self.layout.families[row], self.value[row]
+            reach, growth = self.problem.reach(family, node, best)
+            floors[row] = -dual.support[row] - reach * residual[row]
+            if (excess := growth * residual[row] - (self.terms.penalty - dual.aim[row])) > 0:
+                largest = np.inf if self.loss == "log-screening" else best / self.terms.penalty
+                floors[row] -= excess * largest
+        return floors
 
     def run(self, name: str, solver: Solver, limit: int) -> None:
         """Step a solver until every node is certified, or `limit` passes have been made in all."""
-        if self.open.any() and len(self.passes) < limit:
+        # A node is owed a feasible point, whatever the limit.
+        if self.open.any() and (len(self.passes) < limit or np.isinf(self.value[self.open]).any()):
             self.solvers[name] = self.open
             for _ in solver(self):
                 if not self.open.any() or len(self.passes) >= limit:
                     break
 
     def reopen(self, nodes: Flags) -> None:
-        """Forget that these nodes' points were feasible. Their floors stand."""
+        """Work on these nodes alone, whose points are not feasible after all. Floors stand."""
         self.value[nodes] = np.inf
-        self.open = self.open | nodes
+        self.open = nodes

@@ -4,25 +4,30 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grise.fast.regions import Ball, ZeroSumBall
+from grise.fast.region import Region
 from grise.fast.search import Search
 from grise.fast.steps import Steps
 
+_FEASIBLE = 1e-10
 
-def spectral(search: Search) -> Iterator[None]:
-    """Step against the gradient, and project onto the feasible set."""
-    radius, layout = search.problem.radius, search.layout
-    region = ZeroSumBall(radius, layout) if layout.family.zero_sum else Ball(radius)
-    theta = region.step(search.best, 0 * search.best, np.ones(len(search.best)), search.open)
-    value, gradient = search.visit(theta, region)
+
+def spectral(search: Search, region: Region) -> Iterator[None]:
+    """Step against the gradient, and back into the feasible set."""
+    start, tiny = search.best, np.full(len(search.best), 1e-12)
+    theta, _, miss = region.step(start, 0 * start, tiny, search.open, slack=0)
+    if (miss > _FEASIBLE).any():
+        return  # the sets barely meet, if at all: cvxpy can tell which
+    region.forget()
+    value, gradient = search.visit(theta)
     steps = Steps(value, first=0.5)
     while True:
         yield
-        trial = region.step(theta, gradient, steps.length, search.open)
-        value, new = search.visit(trial, region)
+        trial, dual, miss = region.step(theta, gradient, steps.length, search.open)
+        value, new = search.visit(trial, dual, miss <= _FEASIBLE)
         s = trial - theta
-        y = (new - gradient) * (s != 0)  # parameters held at zero say nothing of the curvature
-        good = steps.accept(
-            value, np.vecdot(gradient, s), np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
-        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            value += miss * np.abs(new).max(axis=1)  # what lying outside the set may have gained
+            y = (new - gradient) * (s != 0)  # parameters held at a bound tell nothing of curvature
+            ss, sy, yy = np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
+        good = steps.accept(value, -ss / steps.length, ss, sy, yy)
         theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from grise.core.arrays import Floats
 from grise.core.constraints import Constraints
-from grise.core.errors import positive
 from grise.core.families import Family
 from grise.core.problem import TOL, pose
 from grise.core.results import Fit, Round, caution
-from grise.core.scopes import PAD, maximal
+from grise.core.scopes import maximal, orders_of
 from grise.core.theta import Theta
 from grise.fast.nodes import MAX_ITER, Plan
 
@@ -17,11 +17,14 @@ from grise.fast.nodes import MAX_ITER, Plan
 def suprise(
     data: Any,
     family: Family,
-    radius: float,
+    radius: float | None,
     min_strength: float,
     constraints: Constraints | None = None,
     tol: float = TOL,
     *,
+    loss: str = "screening",
+    penalty: float = 0.0,
+    penalty_norm: str = "l1",
     method: str = "auto",
     max_iter: int = MAX_ITER,
 ) -> Fit:
@@ -30,27 +33,27 @@ def suprise(
     Each round solves every node, averages, and removes the maximal cliques below min_strength / 2,
     until one removes nothing. The other arguments are those of `solve`.
     """
-    min_strength = positive("min_strength", min_strength)
-    plan = Plan(pose(data, family, radius, constraints, tol), method, max_iter)
+    plan = Plan(
+        pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm), method, max_iter
+    )
+    threshold = plan.problem.threshold(min_strength)
     names = family.variables.names
     rounds: list[Round] = []
-    start = None
+    start: dict[str, Floats] = {}
     while True:
         nodes = plan.estimate(family, names, start)
         places = [family.factors(family.rows_at(column)) for column in range(len(names))]
         average = np.zeros(family.size)  # (factors,)
         for node, own in zip(names, places, strict=True):
             average[own] += nodes[node].theta.vector
-        average /= np.repeat((family.members != PAD).sum(axis=1), family.widths)
+        average /= np.repeat(orders_of(family.members), family.widths)
         strength = np.sqrt(np.add.reduceat(average**2, family.starts))  # (scopes,)
-        keep = ~maximal(family.members) | (strength >= min_strength / 2)
+        keep = ~maximal(family.members) | (strength >= threshold)
         rounds.append(Round(nodes, Theta(family, average), keep))
         if keep.all():
             break
         kept = np.repeat(keep, family.widths)
         start = {u: nodes[u].theta.vector[kept[own]] for u, own in zip(names, places, strict=True)}
         family = family.part(keep)
-    caution((fit for each in rounds for fit in each.nodes.values()), tol, plan.advice)
-    return Fit(
-        tuple(rounds), plan.problem.radius, min_strength, float(plan.problem.data.weights.sum())
-    )
+    caution((fit for each in rounds for fit in each.nodes.values()), plan.advice)
+    return Fit.of(plan.problem, rounds, min_strength)

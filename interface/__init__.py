@@ -8,7 +8,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from grise import fast
+from grise import constraints, fast
 from grise.core.custom import custom
 from grise.core.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 from grise.core.families import Family, indicators, monomials
@@ -17,6 +17,7 @@ from grise.core.files.tables import read_samples
 from grise.core.model import Model
 from grise.core.results import Fit, NodeFit
 from grise.core.samples import Samples
+from grise.ising import rise
 from grise.learning import learn
 
 if TYPE_CHECKING:
@@ -36,6 +37,7 @@ __all__ = [
     "NodeFit",
     "Samples",
     "SolverError",
+    "constraints",
     "custom",
     "fast",
     "indicators",
@@ -43,6 +45,7 @@ __all__ = [
     "load",
     "monomials",
     "read_samples",
+    "rise",
     "save",
 ]
 

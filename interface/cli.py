@@ -13,10 +13,11 @@ from typing import NoReturn
 from grise import __version__, commands
 from grise.core.errors import InputError, SolverError
 from grise.core.files.tables import FORMATS
-from grise.core.problem import TOL
+from grise.core.problem import LOSSES, PENALTY_NORMS, TOL
 from grise.core.report import printable
 from grise.fast.methods import METHODS
 from grise.learning import BASES, WINGS
+from grise.named_sets import CATALOGUE
 
 
 class _Parser(argparse.ArgumentParser):
@@ -39,7 +40,7 @@ def parser() -> argparse.ArgumentParser:
         return sub
 
     learn = command(commands.learn)
-    _problem_arguments(learn, radius_required=False)
+    _problem_arguments(learn)
     learn.add_argument(
         "--min-strength",
         type=float,
@@ -61,14 +62,14 @@ def parser() -> argparse.ArgumentParser:
     show.add_argument("model", metavar="MODEL", help="a model file")
 
     check = command(commands.check)
-    _problem_arguments(check, radius_required=True)
+    _problem_arguments(check)
 
     for sub in (learn, show, check):
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     return top
 
 
-def _problem_arguments(sub: argparse.ArgumentParser, radius_required: bool) -> None:
+def _problem_arguments(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument
     add("data", metavar="DATA", help="a CSV table or histogram: plain, .gz, .zip, or - for stdin")
     add("--format", choices=FORMATS, default="auto", help="a histogram's rows start with a count")
@@ -81,9 +82,19 @@ def _problem_arguments(sub: argparse.ArgumentParser, radius_required: bool) -> N
         "--radius",
         type=float,
         metavar="R",
-        required=radius_required,
         help="upper bound on the sum of |theta| around any one variable",
     )
+    add(
+        "--constraint",
+        action="append",
+        default=[],
+        metavar="SET",
+        help=f"one of {', '.join(CATALOGUE)}, with any arguments as in 'box(-1, 1)'; or your own, "
+        "as FILE.py:NAME. Repeat it to intersect sets",
+    )
+    add("--loss", choices=LOSSES, default="screening", help="default: screening")
+    add("--penalty", type=float, default=0.0, help="on the couplings; it may replace the radius")
+    add("--penalty-norm", choices=PENALTY_NORMS, default="l1", help="default: l1")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

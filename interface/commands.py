@@ -1,34 +1,36 @@
 """What each command does. A docstring here is the command's help."""
 
+import operator
 import sys
 from argparse import Namespace
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from grise import learning
-from grise.core.errors import InputError
+from grise.core.errors import InputError, whole
 from grise.core.files import disk
 from grise.core.files.models import dumps, load, save
 from grise.core.files.tables import read_samples, write_table
 from grise.core.model import Model
 from grise.core.report import by_strength, describe_model
+from grise.named_sets import parse_constraint
 
 
 def learn(options: Namespace) -> int:
     """Learn a model's structure and parameters from samples."""
-    learning.priors(options.radius, options.min_strength)
+    learning.check_priors(options.radius, options.min_strength, options.penalty)
+    terms = _terms(options)
     _check_output(options.output, options.data)
     fit = learning.learn(
         read_samples(options.data, options.format, options.header),
         options.order,
         options.basis,
         options.wing,
-        radius=options.radius,
         min_strength=options.min_strength,
-        tol=options.tol,
-        method=options.method,
+        **terms,
     )
     if options.output is not None:
         save(fit, options.output)
@@ -37,10 +39,11 @@ def learn(options: Namespace) -> int:
         return 0
     run = {
         "n": fit.n,
-        "radius": fit.radius,
+        "radius": options.radius,
         "min_strength": fit.min_strength,
         "gap": fit.gap,
         "binds": [name for name, node in fit.nodes.items() if node.binds],
+        "violations": fit.violations,
         "rounds": [{"scopes": len(r.keep), "removed": int((~r.keep).sum())} for r in fit.rounds],
     }
     sys.stdout.write(dumps(_as_json(fit.model) | run))
@@ -50,8 +53,9 @@ def learn(options: Namespace) -> int:
 def sample(options: Namespace) -> int:
     """Draw samples from a model, as CSV."""
     _check_output(options.output, options.model)
+    seed = None if options.seed is None else whole("--seed", options.seed, 0)
     samples = load(options.model).sample(
-        options.n, options.seed, burn_in=options.burn_in, thin=options.thin
+        options.n, seed, burn_in=options.burn_in, thin=options.thin
     )
     if options.output is None:
         write_table(samples, sys.stdout)
@@ -74,12 +78,12 @@ def check(options: Namespace) -> int:
 
     samples = read_samples(options.data, options.format, options.header)
     family = learning.choose_family(samples, options.basis, options.order)
-    result = cross_check(samples, family, options.radius, tol=options.tol, method=options.method)
+    result = cross_check(samples, family, **_terms(options))
     nodes = [
         {
             "node": name,
-            "reference": {"objective": node.reference.objective, "gap": node.reference.gap},
-            "fast": {"objective": node.fast.objective, "gap": node.fast.gap},
+            "reference": {"value": node.reference.value, "gap": node.reference.gap},
+            "fast": {"value": node.fast.value, "gap": node.fast.gap},
             "violation": node.violation,
             "energy_difference": node.energy_difference,
             "faults": node.faults,
@@ -91,7 +95,17 @@ def check(options: Namespace) -> int:
     return 0 if result.passed else 1
 
 
+def _terms(options: Namespace) -> dict[str, Any]:
+    """The arguments of the node problem."""
+    plain = ("radius", "tol", "loss", "penalty", "penalty_norm", "method")
+    sets = [parse_constraint(text) for text in options.constraint]
+    constraints = reduce(operator.and_, sets) if sets else None
+    return {name: getattr(options, name) for name in plain} | {"constraints": constraints}
+
+
 def _check_output(output: str | None, source: str) -> None:
+    if output == "-":
+        raise InputError("-o needs the name of a file, not -")
     if output is not None:
         disk.check_writable(output)
         if Path(output).resolve() == Path(source).resolve():

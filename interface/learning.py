@@ -1,11 +1,12 @@
 """The main job: from a table to a model."""
 
 import os
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
-from grise import fast
 from grise.core.constraints import Constraints
-from grise.core.errors import InputError, listing
+from grise.core.errors import InputError, listing, one_of
 from grise.core.families import Family, indicators, monomials
 from grise.core.files.tables import read_samples
 from grise.core.problem import TOL
@@ -26,6 +27,9 @@ def learn(
     min_strength: float | None = None,
     constraints: Constraints | None = None,
     tol: float = TOL,
+    loss: str = "screening",
+    penalty: float = 0.0,
+    penalty_norm: str = "l1",
     method: str = "auto",
 ) -> Fit:
     """Learn a model's structure and parameters with SUPRISE.
@@ -36,33 +40,42 @@ def learn(
 
     `radius` is at least the ℓ1 norm of the parameters around any one variable, and `min_strength`
     is at most the ℓ2 norm of the weakest clique's. Both are in the units of the family.
+    The other arguments are those of `grise.fast.solve`.
 
     >>> import grise
     >>> truth = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.5})
     >>> learn(truth.sample(2000, rng=0), radius=2.0, min_strength=0.4).structure
     [('a', 'b'), ('b', 'c')]
     """
-    radius, min_strength = priors(radius, min_strength)
-    if wing not in WINGS:
-        raise InputError(f"unknown wing {wing!r}; choose from {listing(WINGS)}")
-    if wing == "reference" and method != "auto":
-        raise InputError(f"method {method!r} belongs to the fast wing; the reference has no choice")
-    if isinstance(data, str | os.PathLike):
-        data = read_samples(data)
-    samples = data if isinstance(data, Samples) else Samples(data)
-    chosen = choose_family(samples, family, order)
+    check_priors(radius, min_strength, penalty)
+    options = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     if wing == "fast":
-        return fast.suprise(samples, chosen, radius, min_strength, constraints, tol, method=method)
-    from grise import reference
+        options["method"] = method
+    elif method != "auto":
+        raise InputError(f"method {method!r} belongs to the fast wing; the reference has no choice")
+    suprise, samples = choose_wing(wing).suprise, as_samples(data)
+    chosen = choose_family(samples, family, order)
+    fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
+    return fit
 
-    return reference.suprise(samples, chosen, radius, min_strength, constraints, tol)
+
+def as_samples(data: Any) -> Samples:
+    """Samples from Samples, a DataFrame, an array or the path of a file."""
+    if isinstance(data, str | os.PathLike):
+        return read_samples(data)
+    return data if isinstance(data, Samples) else Samples(data)
 
 
-def priors(radius: float | None, min_strength: float | None) -> tuple[float, float]:
-    """Both of SUPRISE's priors, or an error that explains them."""
-    if radius is not None and min_strength is not None:
-        return radius, min_strength
-    missing = [n for n, v in (("radius", radius), ("min_strength", min_strength)) if v is None]
+def choose_wing(wing: str) -> ModuleType:
+    """`grise.fast` or `grise.reference`."""
+    return import_module(f"grise.{one_of('wing', wing, WINGS)}")
+
+
+def check_priors(radius: float | None, min_strength: float | None, penalty: float) -> None:
+    """Explain SUPRISE's priors, if either is missing. A penalty may stand in for the radius."""
+    given = {"radius": radius is not None or penalty, "min_strength": min_strength is not None}
+    if not (missing := [name for name, present in given.items() if not present]):
+        return
     raise InputError(
         f"missing {' and '.join(missing)}: SUPRISE needs two priors. The radius (--radius) is an "
         "upper bound on the sum of |theta| over the terms around any one variable; too large is "

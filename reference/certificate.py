@@ -1,45 +1,52 @@
-"""A proven lower bound on the minimum of S_n, which does not rest on the solver's word.
+"""A proven lower bound on a node's minimum, which does not rest on the solver's word.
 
-The exponential lies above each of its tangents: exp(-e) >= s (1 - log s) - s e for any slope
-s >= 0. Take one tangent for each sample. Their mean is a linear function of theta that lies below
-S_n, and its minimum over the feasible set lies below the minimum of S_n. Any slopes give a true
-bound, and the cone program's dual variables give a sharp one.
+The loss lies above its tangent, so the minimum of tangent + penalty over the feasible set lies
+below the true minimum. This module bounds that easier minimum.
 """
 
 import cvxpy as cp
 import numpy as np
-from scipy.special import entr
 
+from grise.core import conic
 from grise.core.arrays import Floats
+from grise.core.families import Family
+from grise.core.problem import Problem
 
 _TIGHT = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13}
 
 
-def lower_bound(
-    G: Floats, w: Floats, slopes: Floats, radius: float, theta: cp.Variable, Y: list[cp.Constraint]
-) -> float:
-    """A number that S_n stays above on the ball ∩ Y."""
-    intercept = w @ (slopes + entr(slopes))
-    gradient = -(w * slopes) @ G
-    lowest = -radius * np.abs(gradient).max()  # at a corner of the ball
-    if Y and lowest < 0:
-        lowest = max(lowest, _lowest_in_set(gradient, radius, theta, Y))
-    rounding = 8 * np.finfo(float).eps * (1 + radius) * (w @ slopes)
-    return float(max(intercept + lowest - rounding, 0))
+def lowest(problem: Problem, family: Family, node: str, gradient: Floats, ceiling: float) -> float:
+    """A number that gradient @ theta + penalty stays above. `ceiling` is any value reached."""
+    terms = problem.terms
+    theta = cp.Variable(family.size)
+    rules = conic.describe(family, node, theta, terms.constraints)
+    # On the ball alone the minimum is at a corner. Constraints and penalties can only raise it.
+    corner = -terms.radius * float(np.abs(gradient).max()) if gradient.any() else 0.0
+    if not corner or not (rules or terms.penalty):
+        return corner
+    cost, radius, reach = gradient @ theta, terms.radius, terms.radius
+    if terms.penalty:
+        norm = cp.Variable()
+        rules.append(conic.coupling_norm(family, theta, terms.penalty_norm) <= norm)
+        cost += terms.penalty * norm
+        if radius == np.inf:  # but the minimiser is in a ball that grows with its penalty
+            reach, growth = problem.reach(family, node, ceiling)
+            radius = reach + growth * norm
+    scale = float(np.abs(gradient).max()) + terms.penalty
+    program = cp.Problem(cp.Minimize(cost / scale), [cp.norm1(theta) <= radius, *rules])
+    return max(corner, scale * _dual_bound(program, reach))
 
 
-def _lowest_in_set(
-    gradient: Floats, radius: float, theta: cp.Variable, Y: list[cp.Constraint]
-) -> float:
-    """A number that gradient @ theta stays above on the ball ∩ Y, by weak duality.
+def _dual_bound(program: cp.Problem, reach: float) -> float:
+    """A number below the program's minimum, by weak duality.
 
-    cvxpy writes the problem as: minimise c @ x with b - A x in a cone. For z in the dual cone,
+    cvxpy writes it as: minimise c @ x with b - A x in a cone. For any z in the dual cone,
     c @ x >= -b @ z + (c + A'z) @ x. The last term would vanish for an exact z; we charge for it.
     """
-    scale = np.abs(gradient).max()
-    program = cp.Problem(cp.Minimize(gradient / scale @ theta), [cp.norm1(theta) <= radius, *Y])
-    data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND)
+    data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=conic.BACKEND)
     answer = chain.solve_via_data(program, data, solver_opts=dict(_TIGHT))
     residual = data["c"] + data["A"].T @ answer.z
-    bound = -data["b"] @ answer.z - np.abs(residual) @ np.maximum(np.abs(answer.x), radius)
-    return float(scale * bound) if np.isfinite(bound) else -np.inf
+    bound = -data["b"] @ answer.z - np.abs(residual) @ np.maximum(np.abs(answer.x), reach)
+    return (
+        float(bound) if np.isfinite(bound) and "Infeasible" not in str(answer.status) else -np.inf
+    )

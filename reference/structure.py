@@ -5,30 +5,34 @@ from typing import Any
 import numpy as np
 
 from grise.core.constraints import Constraints
-from grise.core.errors import positive
 from grise.core.families import Family
 from grise.core.graphs import factor_graph, maximal_cliques
 from grise.core.problem import TOL, pose
 from grise.core.results import Fit, Round, caution
 from grise.core.theta import Theta, as_vector
-from grise.reference.program import ADVICE, estimate
+from grise.reference.nodes import ADVICE
+from grise.reference.program import estimate
 
 
 def suprise(
     data: Any,
     family: Family,
-    radius: float,
+    radius: float | None,
     min_strength: float,
     constraints: Constraints | None = None,
     tol: float = TOL,
+    *,
+    loss: str = "screening",
+    penalty: float = 0.0,
+    penalty_norm: str = "l1",
 ) -> Fit:
     """Find the structure and parameters of a model whose cliques are at least `min_strength`.
 
     The paper stops after L rounds, which can return a clique that was never tested. We stop when
     a round removes nothing.
     """
-    min_strength = positive("min_strength", min_strength)
-    problem = pose(data, family, radius, constraints, tol)
+    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
+    threshold = problem.threshold(min_strength)  # alpha / 2
     rounds = []
 
     # Step 1: consider every factor.
@@ -40,7 +44,7 @@ def suprise(
         # Step 3: average over each scope's nodes, and find the maximal cliques that are too weak.
         average = {c: np.mean([nodes[u].theta[c] for u in c], axis=0) for c in considered.scopes}
         cliques = maximal_cliques(factor_graph(considered))
-        weak = {c for c in cliques if np.linalg.norm(average[c]) < min_strength / 2}
+        weak = {c for c in cliques if np.linalg.norm(average[c]) < threshold}
 
         keep = np.array([c not in weak for c in considered.scopes], dtype=bool)
         rounds.append(Round(nodes, Theta(considered, as_vector(considered, average)), keep))
@@ -49,5 +53,5 @@ def suprise(
         considered = considered.part(keep)
 
     # Step 4: what is left is the structure, and its averages are the parameters.
-    caution((fit for each in rounds for fit in each.nodes.values()), tol, ADVICE)
-    return Fit(tuple(rounds), problem.radius, min_strength, float(problem.data.weights.sum()))
+    caution((fit for each in rounds for fit in each.nodes.values()), ADVICE)
+    return Fit.of(problem, rounds, min_strength)

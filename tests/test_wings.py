@@ -162,7 +162,6 @@ def test_a_constraint_sees_tables_with_axes_in_the_order_asked_for(wing):
         (lambda t: [cp.abs(t["x0"]) >= 1], "not convex"),
         (lambda t: [t["x0"] == cp.Variable(integer=True)], "not convex"),
         (lambda t: [True], "must return cvxpy constraints"),
-        (lambda t: [t["x1"] >= 0], "does not hold the node"),
         (lambda t: [t["x0", "y"] >= 0], "unknown variable 'y'"),
         ("nonnegative", "must be a function"),
     ],

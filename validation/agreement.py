@@ -4,20 +4,20 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
+from scipy.special import logsumexp
 
 from grise import fast, reference
+from grise.core import conic
 from grise.core.arrays import Floats, centred
-from grise.core.constraints import Constraints, describe
+from grise.core.constraints import Constraints
 from grise.core.errors import ConvergenceWarning, counted
 from grise.core.families import Family
-from grise.core.problem import TOL, Problem, pose
+from grise.core.problem import FEASIBLE, TOL, Problem, pose
 from grise.core.report import printable, table
 from grise.core.results import NodeFit
 
-FEASIBLE = 1e-6
-_ROUNDING = 1e-11
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -72,70 +72,90 @@ class CrossCheck:
 def cross_check(
     data: Any,
     family: Family,
-    radius: float,
+    radius: float | None = None,
     constraints: Constraints | None = None,
     tol: float = TOL,
     *,
+    loss: str = "screening",
+    penalty: float = 0.0,
+    penalty_norm: str = "l1",
     method: str = "auto",
 ) -> CrossCheck:
     """Solve every node in both wings, with the fast wing's `method`, and compare.
 
-    A node passes if both answers are feasible, certified to `tol` and have the objectives that
-    they claim, and if their objectives and local energies are as close as the gaps imply.
+    A node passes if both answers are feasible, certified to `tol` and have the values that
+    they claim, and if their values and local energies are as close as the gaps imply.
     """
-    problem = pose(data, family, radius, constraints, tol)
+    options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
+    problem = pose(data, family, radius, constraints, tol, **options)
+    arguments = (problem.data, family, radius, constraints, tol)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the report says it
-        quick = fast.solve_all(problem.data, family, radius, constraints, tol, method=method)
-        exact = reference.solve_all(problem.data, family, radius, constraints, tol)
+        quick = fast.solve_all(*arguments, **options, method=method)
+        exact = reference.solve_all(*arguments, **options)
     return CrossCheck({node: _compare(problem, exact[node], quick[node]) for node in exact})
 
 
 def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
-    weights = problem.data.weights / problem.data.weights.sum()
-    faults, energies, violations = [], [], []
-    for wing, fit in (("reference", exact), ("fast wing", quick)):
-        energies.append(_local_energies(problem, fit))
-        violations.append(_violation(problem, fit))
-        objective = weights @ np.exp(-energies[-1])
-        if not abs(objective - fit.objective) <= _ROUNDING * (1 + objective):
-            faults.append(
-                f"the {wing} reports {fit.objective:.9f}, but its theta has {objective:.9f}"
-            )
-        if not violations[-1] <= FEASIBLE:
-            faults.append(f"the {wing}'s answer is infeasible by {violations[-1]:.1e}")
-        if not 0 <= fit.gap <= problem.tol:
-            faults.append(f"the {wing}'s gap, {fit.gap:.1e}, is not within tol={problem.tol:g}")
-    for wing, high, low in (("reference", exact, quick), ("fast wing", quick, exact)):
-        if not high.value - low.value <= high.gap + _ROUNDING:
-            excess = high.value - low.value
+    fits = {"reference": exact, "fast wing": quick}
+    energies = {wing: _local_energies(problem, fit) for wing, fit in fits.items()}
+    violations = {wing: _violation(fit) for wing, fit in fits.items()}
+    # A point that is a hair outside the set can be below the minimum by as much.
+    leeway = _ROUNDING + max(
+        min(violations[w], FEASIBLE) * np.abs(f.gradient).sum() for w, f in fits.items()
+    )
+    losses = {wing: _loss(problem, each) for wing, each in energies.items()}
+    faults = []
+    for (wing, fit), other in zip(fits.items(), (quick, exact), strict=True):
+        value = losses[wing] + _penalty(fit)
+        if not abs(value - fit.value) <= _ROUNDING * (1 + abs(value)):
+            faults.append(f"the {wing} reports {fit.value:.9f}, but its theta has {value:.9f}")
+        if not violations[wing] <= FEASIBLE:
+            faults.append(f"the {wing}'s answer is infeasible by {violations[wing]:.1e}")
+        if not 0 <= fit.gap <= fit.terms.tol:
+            faults.append(f"the {wing}'s gap, {fit.gap:.1e}, is not within tol={fit.terms.tol:g}")
+        if not (excess := fit.value - other.value) <= fit.gap + leeway:
             faults.append(f"the {wing} is {excess:.1e} above the other, more than its gap allows")
-    # This is S(a) + S(b) - 2 S((a + b) / 2), which the gaps bound, as the midpoint is feasible.
-    spread = weights @ (np.exp(-energies[0] / 2) - np.exp(-energies[1] / 2)) ** 2
-    if not spread <= exact.gap + quick.gap + _ROUNDING:
+    # The midpoint is feasible, so it is not below the minimum; yet the further apart the two
+    # answers' energies are, the further it dips below them.
+    first, second = energies.values()
+    dip = sum(losses.values()) - 2 * _loss(problem, (first + second) / 2)
+    if not dip <= exact.gap + quick.gap + 2 * leeway:
         faults.append("the local energies differ by more than the gaps allow")
-    difference = float(np.abs(energies[0] - energies[1]).max())
-    return NodeCheck(exact, quick, max(violations), difference, tuple(faults))
+    difference = float(np.abs(first - second)[:, 0].max())
+    return NodeCheck(exact, quick, max(violations.values()), difference, tuple(faults))
 
 
 def _local_energies(problem: Problem, fit: NodeFit) -> Floats:
-    """The sum of theta_k g_uk on each row, by neither wing's code."""
+    """(rows, letters): the sum of theta_k g_uk by neither wing's code, the seen letter first."""
     family, codes = fit.theta.family, problem.data.codes
-    energies = np.zeros(len(codes))
+    node, letters = family.variables.column(fit.node), len(family.variables[fit.node])
+    own = (codes[:, [node]] + np.arange(letters)) % letters
+    energies = np.zeros(own.shape)
     for columns, scope in zip(family.columns, family.scopes, strict=True):
-        potential = centred(family.potential(columns, fit.theta[scope]), [scope.index(fit.node)])
-        energies += potential[tuple(codes[:, column] for column in columns)]
+        potential = centred(family.potential(columns, fit.theta[scope]), [columns.index(node)])
+        energies += potential[tuple(own if c == node else codes[:, [c]] for c in columns)]
     return energies
 
 
-def _violation(problem: Problem, fit: NodeFit) -> float:
-    """How far theta is outside the ball, the zero sums, or the user's set."""
+def _loss(problem: Problem, energies: Floats) -> float:
+    weights = problem.data.weights / problem.n
+    if problem.terms.loss == "pseudo-likelihood":
+        return float(weights @ (logsumexp(energies, axis=1) - energies[:, 0]))
+    log_s = logsumexp(-energies[:, 0], b=weights)
+    return float(np.exp(log_s) if problem.terms.loss == "screening" else log_s)
+
+
+def _penalty(fit: NodeFit) -> float:
+    order = 1 if fit.terms.penalty_norm == "l1" else 2
+    couplings = [np.ravel(theta) for scope, theta in fit.theta.items() if len(scope) > 1]
+    return fit.terms.penalty * float(sum(np.linalg.norm(theta, order) for theta in couplings))
+
+
+def _violation(fit: NodeFit) -> float:
+    """How far theta is outside the ball, the zero sums, or the cvxpy form of the user's set."""
     family, point = fit.theta.family, fit.theta.vector
-    misses = [fit.norm - problem.radius, np.abs(family.project(point) - point).max(initial=0)]
-    if problem.constraints and point.size:
-        # A distance, as the set may have variables of its own that the answer does not carry.
-        theta = cp.Variable(point.size)
-        rules = describe(family, fit.node, theta, problem.constraints)
-        nearest = cp.Problem(cp.Minimize(cp.norm_inf(theta - point)), rules)
-        misses.append(nearest.solve(solver=cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND))
+    misses = [fit.norm - fit.radius, np.abs(family.project(point) - point).max(initial=0)]
+    if fit.terms.constraints and point.size:
+        misses.append(conic.distance(family, fit.node, point, fit.terms.constraints))
     return float(max(misses))

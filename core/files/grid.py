@@ -34,8 +34,10 @@ class Grid(NamedTuple):
     def row(self, number: int) -> list[str]:
         return [self.texts[cell] for cell in self.cells[number]]
 
-    def without_first_row(self) -> "Grid":
-        return self._replace(cells=self.cells[1:], lines=self.lines[1:])
+    def without(self, rows: int | Ints) -> "Grid":
+        return self._replace(
+            cells=np.delete(self.cells, rows, 0), lines=np.delete(self.lines, rows)
+        )
 
 
 def split(content: bytes) -> Grid:
@@ -52,7 +54,9 @@ def split(content: bytes) -> Grid:
     try:
         separator = max(";\t,|", key=lambda s: (typical_width(s), -_spread(rows(s, strict=False))))
         if typical_width(separator) < 2:
-            separator = " " if typical_width(" ") > 1 else ","
+            # Under a header of one word, spaces are part of the letters.
+            top = next((row for _, row in rows(" ", strict=False) if row[0][:1] != "#"), [])
+            separator = " " if len(top) > 1 < typical_width(" ") else ","
         return _grid(rows(separator), typical_width(separator))
     except UnicodeError:
         raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252") from None
@@ -106,6 +110,12 @@ def _grid(rows: Rows, typical_width: int) -> Grid:
         titles[top] = first[0]
     else:
         raise InputError("it has no rows")
+    if first[0].startswith("#"):  # a header as numpy writes it, unless the next row is one
+        ahead = list(islice(rows, _SAMPLE))
+        rows = chain(ahead, rows)
+        if len(ahead) > 2 and not set(ahead[0][1]) & {c for _, row in ahead[1:] for c in row}:
+            titles[top] = first[0]
+            return _grid(rows, typical_width)._replace(titles=titles)
     width = len(first)
     rows = chain([(top, first)], rows)
     numbers: dict[str, int] = defaultdict(count().__next__)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grise.core.arrays import distinct_rows
+from grise.core.arrays import Ints, distinct_rows
 from grise.core.errors import InputError
 from grise.core.files.cells import is_number
 from grise.core.files.grid import Grid
@@ -23,7 +23,7 @@ def _seen(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
 def has_header(grid: Grid, letters: Letters) -> bool:
     """Whether the first row is names: cells that are unlike those below them."""
     first = [letters[cell] for cell in grid.cells[0]]
-    below = [seen - {None} for seen in _seen(grid.without_first_row(), letters)]
+    below = [seen - {None} for seen in _seen(grid.without(0), letters)]
     pairs = [(top, seen) for top, seen in zip(first, below, strict=True) if top is not None]
     new = [top not in seen for top, seen in pairs]
     if len(set(numbers := [top for top in first if is_number(top)])) < len(numbers):
@@ -39,6 +39,16 @@ def has_header(grid: Grid, letters: Letters) -> bool:
     return 2 * sum(top not in seen and not is_number(top) for top, seen in pairs) >= len(pairs)
 
 
+def repeats_of_header(grid: Grid, letters: Letters) -> Ints:
+    """The rows that copy the first, where files were joined: its words occur in no other row."""
+    top = grid.cells[0]
+    if len(top) > 1 and len(set(top)) == len(top) and all(isinstance(letters[c], str) for c in top):
+        same = (grid.cells == top).all(axis=1)
+        if 4 * same.sum() <= len(same) and not np.isin(grid.cells[~same], top).any():
+            return np.flatnonzero(same)[1:]
+    return np.zeros(0, dtype=int)
+
+
 def is_histogram(grid: Grid, letters: Letters) -> bool:
     """Whether the first column of a grid without a header is counts."""
     first, *rest = _seen(grid, letters)
@@ -50,12 +60,14 @@ def is_histogram(grid: Grid, letters: Letters) -> bool:
     distinct = len(distinct_rows(grid.cells[:, 1:])[0]) == len(grid.cells)
     if counts <= others:
         return distinct and counts == {1}
-    # A run such as 0, 1, 2 or 1, 2, 3 could as well be letters or ids. Counts show themselves
-    # there by being mostly 1, beside letters that do not run on in the same way.
+    # Ids and a variable's letters also stand apart. But ids run 1, 2, 3, ..., and a variable has
+    # a few values that keep coming back, where counts are varied or else mostly 1.
+    rows = len(grid.cells)
     run = counts in (set(range(len(counts))), set(range(1, 1 + len(counts))))
+    varied = not run and (len(counts) > 10 or 4 * len(counts) >= rows or len(counts) == 1)
     mostly_one = np.mean([letters[cell] == 1 for cell in grid.cells[:, 0]]) >= 0.5
     like_counts = 0 not in counts and (others == {-1, 1} or (mostly_one and 2 not in others))
-    if distinct and (not run or like_counts):
+    if distinct and (varied or like_counts):
         return True
     raise InputError(
         "it has no header, and its first column could be counts or a variable. "

@@ -12,15 +12,14 @@ from grise.core.errors import DataWarning, InputError, counted, listing, warn
 from grise.core.files import disk
 from grise.core.files.cells import escaped, is_number, one_spelling, parse, unescaped
 from grise.core.files.grid import Grid, split
-from grise.core.files.layout import Letters, has_header, is_histogram
-from grise.core.samples import Column, Samples
+from grise.core.files.layout import Letters, has_header, is_histogram, repeats_of_header
+from grise.core.samples import MANY, Column, Samples
 from grise.core.variables import check_names
 
 log = logging.getLogger("grise")
 
 FORMATS = ("auto", "table", "histogram")
-_COUNT_NAMES = ("count", "counts", "freq", "frequency", "n", "weight", "weights")
-_ENOUGH = 20  # rows, for a column in which no value repeats to be no accident
+_COUNT_NAMES = ("cnt", "count", "counts", "freq", "frequency", "n", "weight", "weights")
 
 
 def read_samples(path: disk.Location, format: str = "auto", header: bool | None = None) -> Samples:
@@ -35,6 +34,12 @@ def read_samples(path: disk.Location, format: str = "auto", header: bool | None 
     with disk.about(path):
         grid = split(disk.read(path))
         letters = [parse(text) for text in grid.texts]
+        if header is not False and (copies := repeats_of_header(grid, letters)).size:
+            warn(
+                f"left out line {grid.lines[copies[0]]}, and any like it: it repeats the header",
+                DataWarning,
+            )
+            grid, header = grid.without(copies), True
         if header is None and format == "histogram":
             header = isinstance(letters[grid.cells[0, 0]], str)
         elif header is None:
@@ -46,7 +51,7 @@ def read_samples(path: disk.Location, format: str = "auto", header: bool | None 
             log.info("%s: passed over %s above the table", path, counted(len(grid.titles), "line"))
         names = None
         if header:
-            names, grid = [unescaped(text) for text in grid.row(0)], grid.without_first_row()
+            names, grid = [unescaped(text) for text in grid.row(0)], grid.without(0)
             names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
         if not len(grid.cells):
             raise InputError("it has a header and no rows")
@@ -95,7 +100,6 @@ def _columns(
             raise InputError(f"column {place + 1} has no name in the header")
         else:
             kept.append((name, column._replace(letters=one_spelling(name, column.letters))))
-            _refuse_measurements(name, column)
     check_names(name for name, _ in kept)
     return dict(kept)
 
@@ -111,15 +115,7 @@ def _distinct(cells: Ints) -> tuple[Ints, Ints]:
 def _is_ids(column: Column, unnamed: bool) -> bool:
     rows = len(column.picks)
     fractions = any(isinstance(letter, float) for letter in column.letters)
-    return len(set(column.letters)) == rows and not fractions and (unnamed or rows >= _ENOUGH)
-
-
-def _refuse_measurements(name: str, column: Column) -> None:
-    fractions = sorted({letter for letter in column.letters if isinstance(letter, float)})
-    if len(fractions) >= max(_ENOUGH, len(column.picks) / 4):
-        raise InputError(
-            f"{name!r} is continuous ({listing(fractions, 3)}): cut it into bins or leave it out"
-        )
+    return len(set(column.letters)) == rows and not fractions and (unnamed or rows >= MANY)
 
 
 def _mention_counts(columns: dict[str, Column]) -> None:

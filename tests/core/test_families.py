@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import grise
 from grise import graphs
-from grise.core.constraints import zero_sums
+from grise.core.conic import zero_sums
 from grise.core.theta import structure
 from helpers import KINDS, Basis
 

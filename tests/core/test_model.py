@@ -142,6 +142,7 @@ PAIR = Model.from_terms({("a", "b"): 0.5})
         (lambda: Model.from_terms({("a",): math.nan}), "finite"),
         (lambda: Model.from_tables({"a": (0, 1)}, {"a": [0, -math.inf]}), "finite"),
         (lambda: Model.from_tables({"a": (0, 1)}, {"a": [0, 1, 2]}), "shape"),
+        (lambda: Model.from_tables({"a": (0, 1)}, {"a": pd.Series({1: 5, 0: 0})}), "by position"),
         (lambda: Model(grise.indicators({"a": (0, 1)}), {"a": [0, 1]}), "does not sum to zero"),
     ],
 )

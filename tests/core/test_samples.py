@@ -46,6 +46,12 @@ def test_a_frame_brings_its_names_orders_and_missing_cells():
     ]
 
 
+def test_a_frame_as_a_dict_of_dicts_or_of_records_gives_its_letters():
+    frame = pd.DataFrame({"a": ["x", "y"], "b": [5, 7]})
+    for orient in ("dict", "list", "records"):
+        assert np.asarray(Samples(frame.to_dict(orient))).tolist() == [["x", 5], ["y", 7]]
+
+
 def test_masked_cells_are_missing():
     data = Samples(np.ma.masked_equal([[1, 9], [2, 3]], 9))
     assert np.asarray(data).tolist() == [[1, None], [2, 3]]
@@ -95,7 +101,10 @@ def test_incomplete_rows_are_dropped_once_with_a_count():
         ([[1, 2]], {"names": "ab"}, "list of 2"),
         ([[1, None]], {}, "'x1' is missing in every row"),
         ([[np.inf]], {}, "'x0': inf cannot be a letter"),
-        (np.arange(300.0)[:, None] / 7, {}, "'x0' has 300 different values"),
+        (np.arange(300.0)[:, None] / 7, {}, "'x0' is continuous"),
+        (np.arange(300)[:, None], {}, "'x0' has 300 different values"),
+        ([{"a": 1}, [1]], {}, "all be"),
+        ([[1, 2]], {"names": {"a", "b"}}, "list of 2"),
     ],
 )
 def test_bad_samples_are_refused_with_the_cause(data, options, message):

@@ -34,7 +34,7 @@ def test_the_paper_method_is_algorithm_2_iterate_by_iterate(seed):
     for node, fit in fits.items():
         w = data.weights / data.weights.sum()
         thetas, values = zip(*algorithm_2(basis.design(node), w, 1.5, 25), strict=True)
-        np.testing.assert_allclose(fit.history["objective"], values, rtol=1e-10)
+        np.testing.assert_allclose(fit.history["value"], values, rtol=1e-10)
         np.testing.assert_allclose(fit.theta, thetas[np.argmin(values)], atol=1e-7)
 
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from grise.core.problem import pose
+from grise.core.problem import LOSSES, pose
 from grise.fast import objective
 from grise.fast.layout import Layout, batches
-from helpers import KINDS, Basis
+from helpers import KINDS, Basis, random_problem
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -19,13 +19,26 @@ def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypat
     nodes = ["v0", "v2"]
     layout = Layout(basis.family, nodes)
     theta = rng.normal(scale=scale, size=layout.shape)
-    values, gradients = objective.Objective(data, layout)(theta, np.array([False, True]))
+    values, gradients = objective.Objective(data, layout, "log-screening")(
+        theta, np.array([False, True])
+    )
     G = basis.design("v2")
     logs = np.log(weights / weights.sum()) - G @ theta[1]
     assert values[1] == pytest.approx(logsumexp(logs))
     np.testing.assert_allclose(gradients[1], -softmax(logs) @ G, atol=1e-9)
-    hessian = objective.Objective(data, Layout(basis.family, ["v2"])).hessian(theta[1], values[1])
-    np.testing.assert_allclose(hessian, G.T * softmax(logs) @ G, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("loss", LOSSES)
+def test_the_hessian_is_the_gradients_derivative(kind, loss):
+    basis, data = random_problem(9, kind)
+    layout = Layout(basis.family, ["v1"])
+    function = objective.Objective(pose(data, basis.family, 1).data, layout, loss)
+    theta, move = np.random.default_rng(0).normal(scale=0.3, size=(2, *layout.shape))
+    ahead, behind = (function(theta + h * move, np.array([True]))[1] for h in (1e-5, -1e-5))
+    np.testing.assert_allclose(
+        move @ function.hessian(theta[0]), (ahead - behind) / 2e-5, atol=1e-7
+    )
 
 
 def test_batches_hold_every_node_once_and_one_alphabet_size_each():

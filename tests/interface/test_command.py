@@ -91,7 +91,7 @@ def test_names_cannot_steer_the_terminal(run):
         (["learn", TABLE, *PRIORS, "--wing", "reference", "--method", "entropic"], "fast wing"),
         (["sample", MODEL, "-n", 0], "n must be"),
         (["show", TABLE], "not a model file"),
-        (["check", TABLE], "--radius"),
+        (["check", TABLE], "radius must be"),
         ([], "COMMAND"),
     ],
 )
@@ -122,3 +122,40 @@ def test_the_sachs_data_has_three_letters_and_its_known_strong_links(run):
     assert (status, notes, found["basis"]) == (0, "", "indicator")
     known = pd.read_csv(shared("data/sachs/consensus_edges.csv")).to_numpy()
     assert {frozenset(c["scope"]) for c in found["cliques"][:3]} <= set(map(frozenset, known))
+
+
+def test_sets_come_by_name_and_from_a_file(run, tmp_path):
+    (tmp_path / "mine.py").write_text(
+        "def weak(theta): return [theta['cloud', 'rain'] <= 0.3]\n"
+        "def at_most(x): return lambda theta: [theta['rain', 'umbrella'] <= x]\n"
+    )
+    sets = ["nonnegative", "box(-inf, 0.5, orders=2)", "mine.py:weak", "mine.py:at_most(0.25)"]
+    flags = [word for text in sets for word in ("--constraint", text)]
+    found = json.loads(run("learn", TABLE, *PRIORS, *flags, "--json")[1])
+    theta = {tuple(clique["scope"]): clique["theta"] for clique in found["cliques"]}
+    assert ("cloud", "sprinkler") not in theta
+    assert theta["cloud", "rain"] == pytest.approx(0.3)
+    assert theta["rain", "umbrella"] == pytest.approx(0.25)
+    assert max(theta.values()) <= 0.5 + 1e-9
+    assert run("check", TABLE, "--penalty", 0.01, "--loss", "pseudo-likelihood", *flags)[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("positive", "the catalogue has 'box'"),
+        ("box", "write it as 'box(low, high"),
+        ("box(1, 0)", "low <= high"),
+        ("box(0, len('a'))", "arguments must be"),
+        ("absent.py:rules", "no file absent.py"),
+        ("mine.py", "FILE.py:NAME"),
+    ],
+)
+def test_a_set_that_cannot_be_made_exits_2(run, text, message):
+    status, out, error = run("learn", TABLE, *PRIORS, "--constraint", text)
+    assert (status, out) == (2, "")
+    assert message in error
+
+
+def test_priors_that_leave_no_clique_a_chance_are_pointed_out(run):
+    assert "no clique can survive" in run("learn", TABLE, "--radius", 0.4, "--min-strength", 1)[2]

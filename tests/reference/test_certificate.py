@@ -2,20 +2,38 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from grise.reference.certificate import lower_bound
+import grise
+from grise.core.problem import pose
+from grise.reference.basis import Design
+from grise.reference.certificate import lowest
+from grise.reference.losses import LOSSES
+from helpers import random_problem, spins
 
-G, W = np.array([[1.0], [-1.0]]), np.array([0.75, 0.25])
+
+@pytest.mark.parametrize("name", LOSSES)
+def test_any_duals_give_a_tangent_that_lies_below_the_loss(name):
+    basis, data = random_problem(1)
+    family = basis.family.at("v0")
+    design = Design(pose(data, basis.family, 1).data, family, "v0")
+    loss = LOSSES[name](design, cp.Variable(family.size))
+    rng = np.random.default_rng(0)
+    for _ in range(50):
+        duals = rng.exponential(size=loss.cones.args[0].size) / len(design.w)
+        intercept, gradient = loss.tangent(duals)
+        theta = rng.normal(size=family.size)
+        assert intercept + gradient @ theta <= loss.value(theta)
 
 
-def objective(theta):
-    return W @ np.exp(-G @ [theta])
-
-
-@pytest.mark.parametrize(("cap", "best"), [(None, np.log(3) / 2), (0.1, 0.1)])
-def test_any_slopes_give_a_true_bound_and_the_right_ones_a_sharp_one(cap, best):
-    theta = cp.Variable(1)
-    Y = [theta <= cap] if cap else []
-    for slopes in np.random.default_rng(0).uniform(0, 2, (20, 2)):
-        assert lower_bound(G, W, slopes, 2.0, theta, Y) <= objective(best)
-    sharp = lower_bound(G, W, np.exp(-G @ [best]), 2.0, theta, Y)
-    assert 0 <= objective(best) - sharp <= 1e-11
+@pytest.mark.parametrize(
+    ("options", "least"),
+    [
+        ({"radius": 2}, -6),
+        ({"radius": 2, "constraints": grise.constraints.box(0, 0.5)}, -3),
+        ({"radius": 2, "penalty": 2.5}, -2),
+    ],
+)
+def test_the_floor_under_a_linear_function_is_true_and_sharp(options, least):
+    data = spins([1, 1, 1, 1])
+    problem = pose(data, grise.monomials(data.variables), **options)
+    floor = lowest(problem, problem.family.at("x0"), "x0", np.array([1.0, -3.0]), ceiling=1)
+    assert least - 1e-9 <= floor <= least + 1e-15
