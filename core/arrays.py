@@ -38,13 +38,35 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """Where one copy of each distinct row stands, and which of them each row is."""
-    if not rows.size:
-        return np.zeros(min(len(rows), 1), dtype=int), np.zeros(len(rows), dtype=int)
-    as_bytes = np.dtype((np.void, rows.itemsize * rows.shape[1]))  # far faster than axis=0
-    keys = np.ascontiguousarray(rows).view(as_bytes).ravel()
-    _, first, labels = np.unique(keys, return_index=True, return_inverse=True)
+    """Where one copy of each distinct row stands, in sorted order, and which of them each row is.
+
+    Columns are packed into one integer, which sorts many times faster than whole rows do.
+    """
+    keys, bound = np.zeros(len(rows), dtype=np.int64), 1
+    for column in rows.T if len(rows) else ():
+        low = int(column.min())
+        span = int(column.max()) - low + 1
+        if bound * span >= 2**62:
+            bound, keys = _ranks(keys, bound)
+            if bound == len(rows):
+                break  # all are told apart already
+        keys *= span
+        keys += column
+        keys -= low
+        bound *= span
+    count, labels = _ranks(keys, bound)
+    first = np.empty(count, dtype=np.int64)
+    first[labels[::-1]] = np.arange(len(rows))[::-1]
     return first, labels
+
+
+def _ranks(keys: NDArray[np.int64], bound: int) -> tuple[int, NDArray[np.int64]]:
+    """How many distinct keys there are, and each one's rank among them."""
+    if bound > len(keys):
+        values, ranks = np.unique(keys, return_inverse=True)
+        return len(values), ranks
+    seen = np.cumsum(np.bincount(keys) > 0)
+    return int(seen[-1]), seen[keys] - 1
 
 
 def kronecker(matrices: Sequence[Floats]) -> Floats:

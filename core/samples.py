@@ -79,6 +79,7 @@ class Samples:
         self._hold(Variables(variables), codes.T, _weights(weights, codes.shape[1]))
 
     def _hold(self, variables: Variables, codes: Codes, weights: Floats) -> None:
+        codes = np.asfortranarray(codes)  # a variable's cells lie together
         codes.flags.writeable = weights.flags.writeable = False
         self.variables, self.codes, self.weights = variables, codes, weights
 
@@ -138,14 +139,18 @@ def complete(data: Samples) -> Samples:
         f"which leaves {keep.sum():,}; {worst}",
         DataWarning,
     )
-    return from_codes(data.variables, data.codes[keep], data.weights[keep])
+    return from_codes(data.variables, data.codes.T.compress(keep, axis=1).T, data.weights[keep])
 
 
 def merged(data: Samples) -> Samples:
     """Each distinct row of positive weight once, with the sum of its weights."""
     first, labels = distinct_rows(data.codes)
+    if len(first) == len(data) and data.weights.all():
+        return data
     weights = np.bincount(labels, data.weights).astype(np.float64)
-    return from_codes(data.variables, data.codes[first[weights > 0]], weights[weights > 0])
+    # The order is kept: sums over sorted rows would gather more rounding error.
+    rows = np.sort(first[weights > 0])
+    return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])
 
 
 def _split(data: Any) -> tuple[Any, list[Any]]:

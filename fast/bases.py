@@ -91,6 +91,19 @@ def _(family: Indicators, scopes: Ints, axis: int) -> Rewriting:
     return AlongAxes([centring(q)[:, 1:] for q in family.variables.shape(scopes[0])])
 
 
+def restoring(family: Family, scopes: Ints) -> AlongAxes:
+    """For monomials and indicators: the map whose `backward` undoes `rewrite`'s `forward`."""
+    shape = family.variables.shape(scopes[0])
+    if family.zero_sum:
+        return AlongAxes([effect_columns(q) for q in shape])
+    return AlongAxes([np.ones((1, q - 1)) for q in shape])
+
+
+def effect_columns(letters: int) -> Floats:
+    """(letters, effects): the value of each effect column at each letter."""
+    return np.vstack([-np.ones(letters - 1), np.eye(letters - 1)])
+
+
 def _along(flat: Floats, matrices: Sequence[Floats]) -> Floats:
     if len(matrices) == 1:
         return flat @ matrices[0]

@@ -63,7 +63,7 @@ class CompiledSet:
                 data, False, False, settings | {"max_step_fraction": longest}
             )
             x, slack, z = map(np.array, (answer.x, answer.s, answer.z))
-            miss = np.abs(A @ x + slack - data["b"]).max()
+            miss = self._violation(data["b"] - A @ x, slack)
             if miss <= max(_FEASIBLE, tol) * (1 + np.abs(x).max()) and "Infeasible" not in str(
                 answer.status
             ):
@@ -79,3 +79,15 @@ class CompiledSet:
         rest = np.where(self._pick.sum(axis=0), 0, row + cost)
         support = z @ b + np.abs(rest) @ np.maximum(np.abs(x), self._radius)
         return Step(self._pick @ x, self._pick @ row, float(support))
+
+    def _violation(self, point: Floats, inside: Floats) -> float:
+        """How far a point is outside the cone, given the solver's own point inside it.
+
+        In a second-order cone the solver's point drifts, so those are measured directly.
+        """
+        dims, misses = self._data["dims"], np.abs(point - inside)
+        start = dims.zero + dims.nonneg
+        for size in dims.soc:
+            cone = slice(start, start := start + size)
+            misses[cone] = np.linalg.norm(point[cone][1:]) - point[cone][0]
+        return float(misses.max())

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
@@ -57,7 +58,7 @@ class Layout:
         self.shape = (len(nodes), max(1, int(self.sizes.max())))
         self.effects = len(family.variables[nodes[0]]) - 1
         self.groups = list(self._groups())
-        self._rewritings = [bases.rewrite(family, g.scopes, g.axis) for g in self.groups]
+        self._maps = [bases.rewrite(family, g.scopes, g.axis) for g in self.groups]
 
         # Effect columns are numbered variable after variable. PAD is the constant column.
         effects = family.variables.sizes - 1
@@ -66,7 +67,7 @@ class Layout:
         self.effect_letter = ranges(np.ones_like(effects), effects).astype(np.uint8)
 
         cells = [
-            self._cells(g, r.constant) for g, r in zip(self.groups, self._rewritings, strict=True)
+            self._cells(g, r.constant) for g, r in zip(self.groups, self._maps, strict=True)
         ]
         constant = np.full((1, max(1, family.members.shape[1] - 1)), PAD, dtype=np.int32)
         products = np.concatenate([constant, *(product for _, product in cells)])
@@ -78,24 +79,26 @@ class Layout:
             for (own, _), start, end in zip(cells, ends, ends[1:], strict=False)
         ]
 
-    def spread(self, theta: Floats) -> Floats:
-        """theta -> coefficients."""
+    def spread(self, theta: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
+        """theta -> coefficients, by the basis's rewritings unless other `maps` are given."""
         shape = (len(self.nodes), self.effects, len(self.features))
-        flat = np.zeros(np.prod(shape))
-        for group, rewriting, places in zip(
-            self.groups, self._rewritings, self._places, strict=True
-        ):
-            np.add.at(flat, places.ravel(), rewriting.forward(theta.take(group.slots)).ravel())
+        flat = np.zeros(prod(shape))
+        for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
+            np.add.at(flat, places.ravel(), each.forward(theta.take(group.slots)).ravel())
         return flat.reshape(shape)
 
-    def gather(self, coefficients: Floats) -> Floats:
+    def gather(self, coefficients: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
         """The transpose of `spread`: it carries a gradient back to theta."""
         theta = np.zeros(self.shape)
-        for group, rewriting, places in zip(
-            self.groups, self._rewritings, self._places, strict=True
-        ):
-            theta.ravel()[group.slots] = rewriting.backward(coefficients.take(places))
+        for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
+            theta.ravel()[group.slots] = each.backward(coefficients.take(places))
         return theta
+
+    @property
+    def density(self) -> float:
+        """The share of the coefficients that some parameter feeds."""
+        whole = len(self.nodes) * self.effects * len(self.features)
+        return sum(places.size for places in self._places) / max(whole, 1)
 
     def jacobian(self) -> Floats:
         """`spread` as a matrix (coefficients, factors), for a batch of one node."""

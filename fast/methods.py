@@ -7,21 +7,29 @@ import numpy as np
 
 from grise.core.arrays import Flags, Floats
 from grise.fast import entropic
+from grise.fast.quasi_newton import quasi_newton
 from grise.fast.region import Region, numpy_pieces, shrunk
 from grise.fast.search import Search
 from grise.fast.spectral import spectral
 
 Method = Callable[[Search, int], None]
 
-_FIRST_ORDER_PASSES = 200  # after which Newton's method is the cheaper way to finish
+_NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
 
 
 def auto(search: Search, limit: int) -> None:
-    """Projected gradient where numpy can project, and Newton's method for whatever is left."""
+    """The cheapest solver that applies, and then each dearer one for the nodes that are left."""
+    terms, factors = search.terms, search.layout.shape[1]
     if search.open.any() and (pieces := numpy_pieces(search)) is not None:
-        budget = min(limit, len(search.passes) + _FIRST_ORDER_PASSES)
+        # Newton's method costs about this many passes: for its Hessians, and for its cone programs.
+        price = 100 + 2 * factors + min(100 * factors**2 // len(search.problem.data), 2000)
+        budget = limit if factors > _NEWTON_SIZE else min(limit, len(search.passes) + price)
+        search.roughen()
+        if not (terms.constraints or terms.penalty):
+            search.run("quasi-newton", quasi_newton, budget)
         search.run("spectral", partial(spectral, region=Region(search, pieces)), budget)
-    if search.open.any():
+        search.settle()
+    if search.wants(limit):
         from grise.fast.newton import newton  # it loads cvxpy
 
         search.run("newton", newton, limit)
@@ -31,7 +39,7 @@ def entropic_adaptive(search: Search, limit: int) -> None:
     """Entropic descent. It knows only the ball: where more binds, `auto` goes on from there."""
     search.run("entropic", entropic.adaptive, limit)
     search.reopen(_project(search) | (bool(search.terms.constraints) & (search.layout.sizes > 0)))
-    auto(search, max(limit, len(search.passes) + _FIRST_ORDER_PASSES + 100))
+    auto(search, len(search.passes) + limit)
 
 
 def entropic_paper(search: Search, limit: int) -> None:

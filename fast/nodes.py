@@ -11,6 +11,7 @@ from grise.core.constraints import Constraints
 from grise.core.errors import InputError, one_of, whole
 from grise.core.families import Family
 from grise.core.problem import TOL, Problem, pose
+from grise.core.progress import Watcher
 from grise.core.results import HISTORY, NodeFit, caution
 from grise.core.theta import Theta
 from grise.fast.layout import Layout, batches
@@ -59,7 +60,7 @@ class Plan:
             theta = np.zeros(layout.shape)
             for row, node in enumerate(batch if start else ()):
                 theta[row, : layout.sizes[row]] = start[node]
-            search = Search(self.problem, layout, theta)
+            search = Search(self.problem, layout, theta, Watcher())
             METHODS[self.method](search, self.max_iter)
             fits.update({fit.node: fit for fit in self._answers(search)})
         return {node: fits[node] for node in nodes}

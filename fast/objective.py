@@ -1,42 +1,40 @@
-"""The pass over the data: the objectives and gradients of a batch of nodes at once."""
+"""The pass over the data: the losses and gradients of a batch of nodes, by two matrix products."""
 
-from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from grise.core.arrays import Flags, Floats
 from grise.core.samples import Samples
+from grise.fast.bases import effect_columns
+from grise.fast.blocks import Block, Blocks
 from grise.fast.layout import Layout
 
-_BLOCK = 2**17  # entries of one block's arrays: few enough to stay in the cache
-_SAFE = 300.0  # energies up to this neither overflow nor underflow
+_SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
 
 
 class Objective:
-    """The loss of each node. No design matrix is kept: features are built block by block."""
+    """The loss of each node of a batch."""
 
     def __init__(self, data: Samples, layout: Layout, loss: str) -> None:
-        self.data, self.layout, self.loss = data, layout, loss
-        own = layout.first_effect[layout.columns, None] + np.arange(layout.effects)
-        # Only the effect columns that this batch uses are built. The constant comes first.
-        used, places = np.unique(np.append(layout.features, own), return_inverse=True)
-        self._features = places[: layout.features.size].reshape(layout.features.shape)
-        self._own = places[layout.features.size :].reshape(own.shape)  # (nodes, effects)
-        self._variables = layout.effect_variable[used[1:]]
-        self._letters = layout.effect_letter[used[1:], None]
-        self.weights = data.weights / data.weights.sum()
-        self._height = max(256, _BLOCK // (len(layout.features) + own.size))
+        self.layout, self.loss, self._blocks = layout, loss, Blocks(data, layout)
 
-    def __call__(self, theta: Floats, wanted: Flags) -> tuple[Floats, Floats]:
-        """The loss (nodes,) and its gradient (nodes, factors). Rows not wanted are zero."""
-        coefficients = self.layout.spread(theta)
-        values, gradient = np.zeros(len(theta)), np.zeros_like(coefficients)
+    def __call__(
+        self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
+    ) -> tuple[Floats, Floats]:
+        """The loss (nodes,) and its gradient (nodes, factors). Rows not wanted are zero.
+
+        In single precision nothing guards against overflow: the caller must look.
+        """
+        spread = self.layout.spread(theta)
+        values, gradient = np.zeros(len(theta)), np.zeros_like(spread)
+        coefficients = spread[wanted].astype(dtype, copy=False)  # (wanted, effects, features)
         if self.loss == "pseudo-likelihood":
-            values[wanted], gradient[wanted] = self._pseudo_likelihood(coefficients[wanted], wanted)
+            values[wanted], gradient[wanted] = self._pseudo_likelihood(coefficients, wanted)
         else:
             # |energy| <= |theta|_1, so most passes can skip the running maximum that guards exp.
-            guarded = np.abs(theta[wanted]).sum(axis=1).max(initial=0) > _SAFE
-            values[wanted], gradient[wanted] = self._log_s(coefficients[wanted], wanted, guarded)
+            guarded = dtype is np.float64 and np.abs(theta[wanted]).sum(axis=1).max() > _SAFE
+            values[wanted], gradient[wanted] = self._log_s(coefficients, wanted, guarded)
         if self.loss == "screening":
             # Past what any minimum could be, S goes on along its tangent, which cannot overflow.
             scale = np.exp(np.minimum(values, _SAFE))
@@ -44,34 +42,52 @@ class Objective:
             gradient *= scale[:, None, None]
         return values, self.layout.gather(gradient)
 
-    def _log_s(self, coefficients: Floats, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
+    def _log_s(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
         minus = -coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
-        total, moments = np.zeros(len(coefficients)), np.zeros_like(coefficients)
+        total, moments = np.zeros(len(coefficients)), np.zeros(coefficients.shape)
         shift = np.full(len(coefficients), -np.inf if guarded else 0.0)
-        for features, own, weights in self._blocks(wanted):
-            terms = np.einsum("uat,uat->ut", (minus @ features).reshape(own.shape), own)
+        at_zero = not minus.any()  # the first pass needs only one product
+        for features, own, shares in self._blocks(wanted, minus.dtype.type):
+            if at_zero:
+                terms = np.zeros_like(own[:, 0])
+            else:
+                terms = _seen((minus @ features).reshape(own.shape), own)
             if guarded:
                 shift, before = np.maximum(shift, terms.max(axis=1)), shift
                 total *= np.exp(before - shift)
                 moments *= np.exp(before - shift)[:, None, None]
                 terms -= shift[:, None]
-            np.exp(terms, out=terms)
-            terms *= weights  # (wanted, rows): each row's share of S
-            total += terms.sum(axis=1)
+            np.exp(terms, out=terms)  # (wanted, rows)
+            total += terms @ shares
             own *= terms[:, None]
-            moments += (own.reshape(len(minus), len(weights)) @ features.T).reshape(moments.shape)
+            # Rows of equal weight, as most are, save a sweep over the block.
+            even = shares.min() == shares.max()
+            if not even:
+                own *= shares
+            product = own.reshape(len(minus), len(shares)) @ features.T
+            if even:
+                product *= shares[0]
+            moments += product.reshape(moments.shape)
         return shift + np.log(total), -moments / total[:, None, None]
 
-    def _pseudo_likelihood(self, coefficients: Floats, wanted: Flags) -> tuple[Floats, Floats]:
+    def _pseudo_likelihood(self, coefficients: Block, wanted: Flags) -> tuple[Floats, Floats]:
         flat = coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
-        total, moments = np.zeros(len(coefficients)), np.zeros_like(flat)
-        for features, own, weights in self._blocks(wanted):
+        total, moments = np.zeros(len(coefficients)), np.zeros(flat.shape)
+        for features, own, shares in self._blocks(wanted, flat.dtype.type):
             energies = (flat @ features).reshape(own.shape)
             law, normaliser = _conditional(energies)
-            total += (normaliser - (energies * own).sum(axis=1)) @ weights
-            surprise = (law[:, 1:] - law[:, :1] - own) * weights  # expected effects less seen ones
-            moments += surprise.reshape(len(flat), len(weights)) @ features.T
+            total += (normaliser - _seen(energies, own)) @ shares
+            surprise = (law[:, 1:] - law[:, :1] - own) * shares  # expected effects less seen ones
+            moments += surprise.reshape(len(flat), len(shares)) @ features.T
         return total, moments.reshape(coefficients.shape)
+
+    def gram(self) -> Floats:
+        """The mean product of each two features, in single precision."""
+        gram = np.zeros((len(self.layout.features),) * 2)
+        for features, _, shares in self._blocks(np.zeros(len(self.layout.nodes), bool), np.float32):
+            features *= np.sqrt(shares)
+            gram += features @ features.T
+        return gram
 
     def hessian(self, theta: Floats) -> Floats:
         """The loss's Hessian, for a batch of one node."""
@@ -79,19 +95,17 @@ class Objective:
         coefficients = self.layout.spread(theta[None])
         log_s, gradient = self._log_s(coefficients, one, guarded=True)
         moments = np.zeros((coefficients.size, coefficients.size))
-        for features, (own,), weights in self._blocks(one):
+        for features, (own,), shares in self._blocks(one, np.float64):
             energies = coefficients[0] @ features
             if self.loss == "pseudo-likelihood":  # the covariance of the effects, letter by letter
                 (law,), _ = _conditional(energies[None])
-                effects = np.vstack([-np.ones(len(own)), np.eye(len(own))])  # (letters, effects)
-                roots = (effects[..., None] - effects.T @ law) * np.sqrt(law * weights)[:, None]
+                effects = effect_columns(len(law))
+                roots = (effects[..., None] - effects.T @ law) * np.sqrt(law * shares)[:, None]
             else:
-                shares = np.log(weights) - (energies * own).sum(axis=0) - log_s
-                roots = own[None] * np.exp(shares / 2)
+                logs = np.log(shares) - (energies * own).sum(axis=0) - log_s
+                roots = own[None] * np.exp(logs / 2)
             for root in roots:
-                design = (root[:, None] * features).reshape(
-                    -1, len(weights)
-                )  # (coefficients, rows)
+                design = (root[:, None] * features).reshape(-1, len(shares))  # (coefficients, rows)
                 moments += design @ design.T
         if self.loss == "screening":
             moments *= np.exp(min(log_s[0], _SAFE))
@@ -100,21 +114,15 @@ class Objective:
         jacobian = self.layout.jacobian()
         return jacobian.T @ moments @ jacobian
 
-    def _blocks(self, wanted: Flags) -> Iterator[tuple[Floats, Floats, Floats]]:
-        """Features (features, rows), own effects (wanted, effects, rows) and weights (rows,)."""
-        for start in range(0, len(self.data), self._height):
-            rows = slice(start, start + self._height)
-            codes = self.data.codes[rows].T[self._variables]
-            effects = np.ones((1 + len(codes), codes.shape[1]), dtype=np.int8)
-            np.subtract(codes == self._letters, codes == 0, out=effects[1:], dtype=np.int8)
-            features = effects[self._features[:, 0]]  # products are cheapest at one byte an entry
-            for column in self._features.T[1:]:
-                features *= effects[column]
-            own = effects[self._own[wanted]]
-            yield features.astype(np.float64), own.astype(np.float64), self.weights[rows]
+
+def _seen(energies: Block, own: Block) -> Block:
+    """(nodes, rows): the energy of each row's own letter, from those of letters 1, 2, ..."""
+    if own.shape[1] == 1:
+        return np.multiply(energies[:, 0], own[:, 0], out=energies[:, 0])
+    return np.asarray(np.einsum("uat,uat->ut", energies, own))
 
 
-def _conditional(energies: Floats) -> tuple[Floats, Floats]:
+def _conditional(energies: Block) -> tuple[Block, Block]:
     """From the energies of letters 1, 2, ...: the law (nodes, letters, rows), and its log Z."""
     logits = np.concatenate([-energies.sum(axis=1, keepdims=True), energies], axis=1)
     peak = logits.max(axis=1, keepdims=True)

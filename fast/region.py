@@ -101,6 +101,7 @@ class Region:
         self._exact = not self._sets  # zero sums can be restored without leaving the ball
         if layout.family.zero_sum:
             self._sets.append(Part(layout.shape, layout.zero_sum))
+        self.failures = 0  # steps whose multipliers did not settle
         self._amounts = np.zeros(layout.shape[0])
         shrinking = Part(layout.shape, lambda point: self._penalty.shrink(point, self._amounts))
         self._parts = [*self._sets, shrinking] if self._penalty.weight else self._sets
@@ -137,6 +138,7 @@ class Region:
             busy &= miss > slack * np.minimum(np.abs(point - theta).sum(axis=1), 1) + noise
             if not busy.any():
                 break
+        self.failures += bool(busy.any())
         for part, normal in zip(parts, normals, strict=True):
             part.normal = normal / length
         dual = Dual(

@@ -7,11 +7,16 @@ import numpy as np
 
 from grise.core.arrays import Flags, Floats
 from grise.core.problem import Problem, no_minimum
+from grise.core.progress import Watcher
 from grise.fast.layout import Layout
 from grise.fast.objective import Objective
 from grise.fast.penalty import Penalty
 
 EPSILON = float(np.finfo(float).eps)
+_ROUGH_SIZE = 2**22  # rows x parameters
+_ROUGH_RANGE = 30  # of log S
+_ROUGH_NOISE = 1e-6
+_ROUGH_GAP = 3e-7
 
 Solver = Callable[["Search"], Iterator[None]]  # it yields after each `visit`
 
@@ -33,7 +38,8 @@ class Search:
     the best floor. Plain GRISE is searched in log S, which has the same minimiser and is tamer.
     """
 
-    def __init__(self, problem: Problem, layout: Layout, start: Floats) -> None:
+    def __init__(self, problem: Problem, layout: Layout, start: Floats, watcher: Watcher) -> None:
+        self.watcher = watcher
         self.problem, self.terms, self.layout = problem, problem.terms, layout
         self.in_logs = self.terms.loss == "screening" and not self.terms.penalty
         self.loss = "log-screening" if self.in_logs else self.terms.loss
@@ -41,12 +47,16 @@ class Search:
         self.penalty = Penalty(self.terms, layout)
         self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
         self.value = np.full(len(start), np.inf)
-        self.floor = np.full(len(start), -np.inf if self.loss == "log-screening" else 0.0)
+        self._least = -np.inf if self.loss == "log-screening" else 0.0
+        self.floor = np.full(len(start), self._least)
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
         self.open = layout.sizes > 0  # the nodes that still need work
-        # With no ball, a finite minimum of log S + penalty is at least the log of the lightest row's
-        # share, by duality. Constraints can stop the fall further down, but not this far.
-        self._abyss = -1e4 if self.terms.constraints else np.log(self.objective.weights.min()) - 1
+        self.rough = self._was_rough = np.zeros_like(self.open)  # who is in single precision
+        self._waiting = np.zeros_like(self.open)  # who is left to the next solver
+        self._idle = np.zeros(len(start))  # passes since each gap last shrank
+        # With no ball, a finite minimum of log S + penalty is at least the log of the lightest
+        # row's share, by duality. Constraints can stop the fall lower down, but not this far.
+        self._abyss = -1e4 if self.terms.constraints else np.log(problem.data.weights.min() / problem.n) - 1
         self.passes: list[tuple[Flags, Floats, Floats]] = []  # who was open, their values, gaps
         self.solvers: dict[str, Flags] = {}  # who was open when each began
         self.ball_norm: Floats | None = None
@@ -55,13 +65,13 @@ class Search:
         self, theta: Floats, dual: Dual | None = None, feasible: Flags | bool = True
     ) -> tuple[Floats, Floats]:
         """A pass for the open nodes: the value for solvers to lower, and the loss's gradient."""
-        wanted = self.open
-        loss, gradient = self.objective(theta, wanted)
+        wanted, before = self.open, self.gap
+        loss, gradient = self._evaluate(theta)
         norm = self.penalty.norm(theta)
         value = loss + self.terms.penalty * norm
         if self.terms.radius == np.inf and (value < self._abyss).any():
             raise no_minimum(self.layout.nodes[int(value.argmin())])
-        better = wanted & feasible & (value <= self.value)
+        better = wanted & feasible & (value <= self.value + self.noise * self.rough)
         self.best[better], self.gradient[better] = theta[better], gradient[better]
         self.value[better] = value[better]
         with np.errstate(over="ignore", invalid="ignore"):
@@ -72,9 +82,52 @@ class Search:
             self.gap = np.abs(self.value - self.floor)
             if self.in_logs:
                 self.gap = -np.exp(self.value) * np.expm1(-self.gap)
-        self.open = wanted & ~(self.gap <= self.terms.tol)
+            # Single precision ends where it can show no more, or where the next pass should certify.
+            self._idle = np.where(self.gap < before, 0, self._idle + 1)
+            trend = np.where(self.gap < before, self.gap / before, 1) ** (before < np.inf)
+            ready = self.gap * trend <= max(self.terms.tol / 2, _ROUGH_GAP)
+        self.open = wanted & (self.rough | ~(self.gap <= self.terms.tol))
         self.passes.append((wanted, value, self.gap))
+        self.sharpen(ready | (self.gap <= self.terms.tol) | (self._idle > 5) & (self.gap < 1e-3))
+        self.watcher.report(int(wanted.sum() - self.open.sum()))
         return value - self.penalty.relief(norm), gradient
+
+    def _evaluate(self, theta: Floats) -> tuple[Floats, Floats]:
+        loss, gradient = np.zeros(len(theta)), np.zeros_like(theta)
+        if (rough := self.open & self.rough).any():
+            with np.errstate(all="ignore"):
+                loss, gradient = self.objective(theta, rough, np.float32)
+            beyond = ~(np.abs(loss) < _ROUGH_RANGE) | ~np.isfinite(gradient).all(axis=1)
+            loss[beyond], gradient[beyond] = 0, 0
+            rough &= ~beyond
+        if (exact := self.open & ~rough).any():
+            more_loss, more_gradient = self.objective(theta, exact)
+            loss, gradient = loss + more_loss, gradient + more_gradient
+        return loss, gradient
+
+    def roughen(self) -> None:
+        """Begin in single precision, at half the cost, if the passes are long enough to matter."""
+        if not self.passes and len(self.problem.data) * self.best.size >= _ROUGH_SIZE:
+            self.rough = self._was_rough = self.open
+
+    @property
+    def noise(self) -> Floats:
+        """(nodes,): by how much two values may differ through rounding alone."""
+        return np.where(self._was_rough, _ROUGH_NOISE, 16 * EPSILON)
+
+    def sharpen(self, nodes: Flags) -> None:
+        """Go on in double precision. What single precision said of these nodes proves nothing."""
+        nodes = nodes & self.rough
+        self.value[nodes], self.floor[nodes] = np.inf, self._least
+        self.rough = self.rough & ~nodes
+
+    def settle(self) -> None:
+        """Make every node's best point a certified one, however large its gap."""
+        self.sharpen(self.open)
+        if (unproven := self.open & np.isinf(self.value) & self._was_rough).any():
+            others, self.open = self.open & ~unproven, unproven
+            self.visit(self.best)
+            self.open = self.open | others
 
     def _lowest(self, gradient: Floats, dual: Dual | None) -> Floats:
         """A floor under gradient @ v + penalty, wherever the minimiser v may be."""
@@ -96,14 +149,24 @@ class Search:
                 floors[row] -= excess * largest
         return floors
 
+    def wants(self, limit: int) -> bool:
+        """Whether there is work to do. A node is owed a feasible point, whatever the limit."""
+        owed = self.open & np.isinf(self.value) & ~self._was_rough
+        return bool(owed.any() or (self.open.any() and len(self.passes) < limit))
+
     def run(self, name: str, solver: Solver, limit: int) -> None:
         """Step a solver until every node is certified, or `limit` passes have been made in all."""
-        # A node is owed a feasible point, whatever the limit.
-        if self.open.any() and (len(self.passes) < limit or np.isinf(self.value[self.open]).any()):
+        if self.wants(limit):
             self.solvers[name] = self.open
             for _ in solver(self):
                 if not self.open.any() or len(self.passes) >= limit:
                     break
+            self.open, self._waiting = self.open | self._waiting, np.zeros_like(self.open)
+
+    def pass_on(self, nodes: Flags) -> None:
+        """Leave these nodes to the next solver."""
+        self._waiting = self._waiting | (nodes & self.open)
+        self.open = self.open & ~nodes
 
     def reopen(self, nodes: Flags) -> None:
         """Work on these nodes alone, whose points are not feasible after all. Floors stand."""

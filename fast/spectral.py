@@ -9,6 +9,7 @@ from grise.fast.search import Search
 from grise.fast.steps import Steps
 
 _FEASIBLE = 1e-10
+_FAILURES = 4  # after which the sets are better left to cvxpy
 
 
 def spectral(search: Search, region: Region) -> Iterator[None]:
@@ -19,8 +20,8 @@ def spectral(search: Search, region: Region) -> Iterator[None]:
         return  # the sets barely meet, if at all: cvxpy can tell which
     region.forget()
     value, gradient = search.visit(theta)
-    steps = Steps(value, first=0.5)
-    while True:
+    steps = Steps(value, search.noise, first=0.5)
+    while region.failures < _FAILURES:
         yield
         trial, dual, miss = region.step(theta, gradient, steps.length, search.open)
         value, new = search.visit(trial, dual, miss <= _FEASIBLE)

@@ -6,7 +6,6 @@ from grise.core.arrays import Flags, Floats
 
 _MEMORY = 10
 _LONGEST = 1e8
-_ROUNDING = 16 * np.finfo(float).eps
 
 
 class Steps:
@@ -17,7 +16,8 @@ class Steps:
     Zanghirati's rule) saves most of the passes on ill-conditioned data.
     """
 
-    def __init__(self, value: Floats, first: float) -> None:
+    def __init__(self, value: Floats, noise: Floats, first: float) -> None:
+        self._noise = noise
         self.length = np.full(len(value), first)
         self._values = np.tile(value, (_MEMORY, 1))
         self._shorts = np.full((_MEMORY // 2, len(value)), np.inf)
@@ -26,7 +26,7 @@ class Steps:
     def accept(self, value: Floats, slope: Floats, ss: Floats, sy: Floats, yy: Floats) -> Flags:
         """Judge each trial by its value and its predicted change, and set the next length."""
         worst = self._values.max(axis=0)
-        good = value <= worst + 1e-4 * np.minimum(slope, 0) + _ROUNDING * (1 + np.abs(worst))
+        good = value <= worst + 1e-4 * np.minimum(slope, 0) + self._noise * (1 + np.abs(worst))
         self._values[:, good] = np.vstack([self._values[1:], value])[:, good]
         curved = (sy > 0) & (ss > 0) & (yy > 0)
         with np.errstate(all="ignore"):

@@ -12,10 +12,9 @@ from grise.core.arrays import Floats
 from grise.core.families import Family
 from grise.core.problem import Problem
 
-_TIGHT = {"tol_gap_abs": 1e-13, "tol_gap_rel": 1e-13, "tol_feas": 1e-13}
 
 
-def lowest(problem: Problem, family: Family, node: str, gradient: Floats, ceiling: float) -> float:
+def lowest(problem: Problem, family: Family, node: str, gradient: Floats, ceiling: float, settings: dict[str, float]) -> float:
     """A number that gradient @ theta + penalty stays above. `ceiling` is any value reached."""
     terms = problem.terms
     theta = cp.Variable(family.size)
@@ -34,17 +33,17 @@ def lowest(problem: Problem, family: Family, node: str, gradient: Floats, ceilin
             radius = reach + growth * norm
     scale = float(np.abs(gradient).max()) + terms.penalty
     program = cp.Problem(cp.Minimize(cost / scale), [cp.norm1(theta) <= radius, *rules])
-    return max(corner, scale * _dual_bound(program, reach))
+    return max(corner, scale * _dual_bound(program, reach, settings))
 
 
-def _dual_bound(program: cp.Problem, reach: float) -> float:
+def _dual_bound(program: cp.Problem, reach: float, settings: dict[str, float]) -> float:
     """A number below the program's minimum, by weak duality.
 
     cvxpy writes it as: minimise c @ x with b - A x in a cone. For any z in the dual cone,
     c @ x >= -b @ z + (c + A'z) @ x. The last term would vanish for an exact z; we charge for it.
     """
     data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=conic.BACKEND)
-    answer = chain.solve_via_data(program, data, solver_opts=dict(_TIGHT))
+    answer = chain.solve_via_data(program, data, solver_opts=dict(settings))
     residual = data["c"] + data["A"].T @ answer.z
     bound = -data["b"] @ answer.z - np.abs(residual) @ np.maximum(np.abs(answer.x), reach)
     return (

@@ -16,7 +16,10 @@ from grise.reference.certificate import lowest
 from grise.reference.losses import LOSSES, Screening
 
 # Clarabel's tolerance and longest step. Its status says little, so we go on until the gap is small.
-_ATTEMPTS = [(1e-12, 0.9), (1e-14, 0.7), (1e-10, 0.5), (1e-8, 0.99)]
+_ATTEMPTS = [
+    {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol, "max_step_fraction": step}
+    for tol, step in [(1e-12, 0.9), (1e-14, 0.7), (1e-10, 0.5), (1e-8, 0.99)]
+]
 _FEASIBLE = 1e-7
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
@@ -46,16 +49,17 @@ def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
     )
 
     best, value, floor = None, np.inf, loss.floor
-    for tolerance, step in _ATTEMPTS:
-        if not _run(program, tolerance, step):
+    for settings in _ATTEMPTS:
+        if not _run(program, settings):
             continue
         theta.value = point = _pulled_in(theta.value, local, terms.radius)
         reached = loss.value(point) + terms.penalty * float(norm.value)
-        if reached < value and all(np.max(rule.violation()) <= _FEASIBLE for rule in Y):
+        feasible = not terms.constraints or conic.distance(local, node, point, terms.constraints) <= _FEASIBLE
+        if feasible and reached < value:
             best, value = point, reached
         if best is not None:
             intercept, gradient = loss.tangent(np.maximum(-loss.cones.dual_value[0], 0) / rows)
-            floor = max(floor, intercept + lowest(problem, local, node, gradient, value))
+            floor = max(floor, intercept + lowest(problem, local, node, gradient, value, settings))
             if value - floor <= terms.tol:
                 break
     if best is None:
@@ -70,7 +74,7 @@ def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
     )
 
 
-def _run(program: cp.Problem, tolerance: float, step: float) -> bool:
+def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
     """Call Clarabel, and say whether it left a point to be judged."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "may be inaccurate": the gap will tell
@@ -79,11 +83,8 @@ def _run(program: cp.Problem, tolerance: float, step: float) -> bool:
                 solver=cp.CLARABEL,
                 canon_backend=conic.BACKEND,
                 warm_start=False,
-                tol_gap_abs=tolerance,
-                tol_gap_rel=tolerance,
-                tol_feas=tolerance,
-                max_step_fraction=step,
                 accept_unknown=True,
+                **settings,
             )
         except cp.SolverError:
             return False

@@ -159,7 +159,7 @@ def _forced_zero(
 def _disagreements(
     piece: Piece, least: float, trials: int, rng: np.random.Generator
 ) -> Iterator[str]:
-    """The first point, if any, at which each of a piece's numpy forms departs from its cvxpy form."""
+    """Where each of a piece's numpy forms first departs from its cvxpy form, if it does."""
     tests = {"projection": _judge_projection, "oracle": _judge_oracle}
     theta = cp.Variable(len(piece.places))
     view = conic.Unknowns(piece.family, piece.node, theta, np.arange(theta.size))
