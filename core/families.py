@@ -17,7 +17,7 @@ from grise.core.errors import InputError, counted, listing, whole
 from grise.core.variables import Columns, Scope, Variables, is_collection
 
 # What learning holds for each factor at each of its nodes: indices, estimates and their averages.
-_BYTES_PER_ESTIMATE = 64
+BYTES_PER_ESTIMATE = 64
 
 
 class Family(ABC):
@@ -234,7 +234,7 @@ def indicators(
 def check_size(factors: int, order: int) -> None:
     """Refuse a family that could not be learned in this machine's memory."""
     memory.require(
-        factors * order * _BYTES_PER_ESTIMATE,
+        factors * order * BYTES_PER_ESTIMATE,
         f"a family of {memory.figure(factors)} parameters at order {order}",
         "Lower the order, use fewer variables or letters, or list the scopes that matter",
     )

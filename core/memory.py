@@ -6,15 +6,24 @@ from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
-from grise.core.errors import InputError
+from grise.core.errors import InputError, positive
 
 _ASSUMED = 16 * 10**9  # where the system does not say
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
+def capacity() -> float:
+    """The bytes that grise may use: GRISE_MAX_GB, or else all that this process may."""
+    if not (given := os.environ.get("GRISE_MAX_GB")):
+        return _machine()
+    try:
+        return 1e9 * positive("GRISE_MAX_GB", float(given))
+    except ValueError:
+        raise InputError(f"GRISE_MAX_GB must be a positive number, not {given!r}") from None
+
+
 @cache
-def capacity() -> int:
-    """The bytes of memory that this process may use."""
+def _machine() -> int:
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -36,7 +45,8 @@ def figure(count: int) -> str:
 def require(size: int, what: str, advice: str) -> None:
     """Raise an InputError if `size` bytes are more than the machine has."""
     if size > capacity():
+        need = f"{size / 1e9:.2g}" if size < 10**10 else figure(size // 10**9)
         raise InputError(
-            f"{what} is too large for memory: it needs about {figure(-(-size // 10**9))} GB, "
-            f"and this machine has {capacity() / 1e9:.1f} GB. {advice}"
+            f"{what} is too large for memory: it needs about {need} GB, "
+            f"and the limit is {capacity() / 1e9:.3g} GB. {advice}"
         )

@@ -1,7 +1,7 @@
 """A progress bar for long work, on a terminal only."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,20 +9,24 @@ _DELAY = 2.0  # seconds of work before a bar appears
 
 
 class Watcher:
-    """What workers report to. A copy sent to another process watches nothing."""
+    """What solvers report to. A copy sent to another process watches nothing."""
 
     def __init__(self, bar: Any = None) -> None:
         self._bar, self._passes, self.stopped = bar, 0, False
-        self.counted = 0  # nodes
 
-    def report(self, nodes: int) -> None:
-        """Another pass is done, and so many more nodes. A thread ends here after Ctrl-C."""
+    def passed(self, certified: int) -> None:
+        """A pass is done, and so many more nodes. After Ctrl-C, this ends a worker's thread."""
         if self.stopped:
             raise KeyboardInterrupt
-        self._passes += 1
-        self.counted += nodes
         if self._bar is not None:
-            self._bar.update(min(nodes, self._bar.total - self._bar.n))
+            self._passes += 1
+            self._bar.set_postfix_str(f"pass {self._passes}", refresh=False)
+            self.reach(self._bar.n + certified)
+
+    def reach(self, nodes: int) -> None:
+        """At least so many nodes are done in all."""
+        if self._bar is not None:
+            self._bar.update(max(min(nodes, self._bar.total) - self._bar.n, 0))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Watcher, ()
@@ -35,7 +39,10 @@ def watching(label: str, nodes: int) -> Iterator[Watcher]:
     if sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
 
-        bar = tqdm(desc=label, total=nodes, unit="node", delay=_DELAY, leave=False, miniters=0)
+        layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} nodes [{elapsed}{postfix}]"
+        bar = tqdm(
+            desc=label, total=nodes, delay=_DELAY, leave=False, miniters=0, bar_format=layout
+        )
     watcher = Watcher(bar)
     try:
         yield watcher
@@ -43,3 +50,11 @@ def watching(label: str, nodes: int) -> Iterator[Watcher]:
         watcher.stopped = True
         if bar is not None:
             bar.close()
+
+
+def counting(label: str, nodes: Collection[str]) -> Iterator[str]:
+    """The nodes one by one, under a bar."""
+    with watching(label, len(nodes)) as watcher:
+        for done, node in enumerate(nodes, 1):
+            yield node
+            watcher.reach(done)

@@ -31,7 +31,9 @@ class Blocks:
         self._plain = np.array_equal(self._features, np.arange(len(used))[:, None])
         self._height = max(_LEAST_ROWS, _BLOCK // (len(layout.features) + own.size))
 
-    def __call__(self, wanted: Flags, dtype: type[np.floating[Any]]) -> Iterator[tuple[Block, Block, Block]]:
+    def __call__(
+        self, wanted: Flags, dtype: type[np.floating[Any]]
+    ) -> Iterator[tuple[Block, Block, Block]]:
         """Features (features, rows), own effects (wanted, effects, rows), and shares (rows,).
 
         The caller may overwrite them, and must not keep them.
@@ -45,7 +47,9 @@ class Blocks:
                 effects = np.ones((1 + len(codes), height), dtype=np.int8)
                 features = np.empty((len(self._features), height), dtype)
                 own_effects = np.empty((*own.shape, height), dtype)
-            np.subtract((codes == self._letters).view(np.int8), (codes == 0).view(np.int8), effects[1:])
+            np.subtract(
+                (codes == self._letters).view(np.int8), (codes == 0).view(np.int8), effects[1:]
+            )
             products = effects if self._plain else effects[self._features[:, 0]]
             for column in self._features.T[1:]:  # products are cheapest at one byte an entry
                 products *= effects[column]

@@ -1,5 +1,6 @@
 """A feasible set that only cvxpy knows. It is compiled once, and no sample goes near it."""
 
+import threading
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -14,6 +15,8 @@ from grise.core.problem import Terms
 # Clarabel's tolerance and longest step. Asked for too much, it can end on a worse point.
 _ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
 _FEASIBLE = 1e-9
+
+COMPILING = threading.Lock()  # cvxpy has global state
 
 
 class Step(NamedTuple):

@@ -42,7 +42,7 @@ def adaptive(search: Search) -> Iterator[None]:
     z = np.zeros(search.layout.shape)
     theta, _ = _point(z, search)
     value, gradient = search.visit(theta)
-    steps = Steps(value, search.noise, first=1 / radius)
+    steps = Steps(value, search.precision.noise, first=1 / radius)
     while True:
         yield
         change = -steps.length[:, None] * gradient

@@ -12,7 +12,7 @@ from grise.core.families import Family
 from grise.core.scopes import PAD
 from grise.fast import bases
 
-_LARGEST_BATCH = 2**20  # parameters: it bounds the solvers' working memory
+LARGEST_BATCH = 2**20  # parameters: it bounds the solvers' working memory
 
 
 class Group(NamedTuple):
@@ -24,8 +24,8 @@ class Group(NamedTuple):
     slots: Ints  # (scopes, factors): places in theta.ravel()
 
 
-def batches(family: Family, nodes: Sequence[str]) -> Iterator[list[str]]:
-    """The nodes, in batches of one alphabet size.
+def batches(family: Family, nodes: Sequence[str], workers: int = 1) -> Iterator[list[str]]:
+    """The nodes, in batches of one alphabet size, as many for each worker.
 
     A batch costs (its nodes) x (the features that any of them needs). Nodes of a dense family
     share their features, so they go together; those of a sparse one go a few at a time.
@@ -35,8 +35,9 @@ def batches(family: Family, nodes: Sequence[str]) -> Iterator[list[str]]:
         alike = [node for node in nodes if len(variables[node]) == letters]
         rows = [family.rows_at(variables.column(node)) for node in alike]
         widest = max(1, *(int(family.widths[r].sum()) for r in rows))
-        most = max(1, min(max(32, *map(len, rows)), _LARGEST_BATCH // widest))
-        for part in np.array_split(np.arange(len(alike)), -(-len(alike) // most)):
+        most = max(1, min(max(32, *map(len, rows)), LARGEST_BATCH // widest))
+        count = min(len(alike), workers * -(-len(alike) // (most * workers)))
+        for part in np.array_split(np.arange(len(alike)), count):
             yield [alike[place] for place in part]
 
 
@@ -53,7 +54,6 @@ class Layout:
         self.family, self.nodes = family, nodes
         self.columns = np.array([family.variables.column(node) for node in nodes])
         self.rows = [family.rows_at(column) for column in self.columns]
-        self.families = [family.part(rows) for rows in self.rows]
         self.sizes = np.array([family.widths[rows].sum() for rows in self.rows])
         self.shape = (len(nodes), max(1, int(self.sizes.max())))
         self.effects = len(family.variables[nodes[0]]) - 1
@@ -66,9 +66,7 @@ class Layout:
         self.effect_variable = np.repeat(np.arange(len(effects)), effects)
         self.effect_letter = ranges(np.ones_like(effects), effects).astype(np.uint8)
 
-        cells = [
-            self._cells(g, r.constant) for g, r in zip(self.groups, self._maps, strict=True)
-        ]
+        cells = [self._cells(g, r.constant) for g, r in zip(self.groups, self._maps, strict=True)]
         constant = np.full((1, max(1, family.members.shape[1] - 1)), PAD, dtype=np.int32)
         products = np.concatenate([constant, *(product for _, product in cells)])
         first, labels = distinct_rows(products)
@@ -110,6 +108,11 @@ class Layout:
         for group, projector in zip(self.groups, self._projectors, strict=True):
             projected.ravel()[group.slots] = projector.forward(theta.take(group.slots))
         return projected
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Each node's own factors."""
+        return [self.family.part(rows) for rows in self.rows]
 
     @cached_property
     def _projectors(self) -> list[bases.AlongAxes]:

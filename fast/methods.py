@@ -24,7 +24,8 @@ def auto(search: Search, limit: int) -> None:
         # Newton's method costs about this many passes: for its Hessians, and for its cone programs.
         price = 100 + 2 * factors + min(100 * factors**2 // len(search.problem.data), 2000)
         budget = limit if factors > _NEWTON_SIZE else min(limit, len(search.passes) + price)
-        search.roughen()
+        if not search.passes:
+            search.precision.coarsen(search.open, len(search.problem.data) * search.best.size)
         if not (terms.constraints or terms.penalty):
             search.run("quasi-newton", quasi_newton, budget)
         search.run("spectral", partial(spectral, region=Region(search, pieces)), budget)

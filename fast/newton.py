@@ -7,14 +7,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from grise.core import memory
 from grise.core.conic import failure
-from grise.fast.compiled import CompiledSet
+from grise.fast.compiled import COMPILING, CompiledSet
 from grise.fast.layout import Layout
 from grise.fast.objective import Objective
 from grise.fast.region import shrunk
 from grise.fast.search import Dual, Search
 
 _DAMPING = (1e-10, 1e-4)  # to pick the shortest step along a flat direction; more, if that fails
+_BYTES_PER_ENTRY = 100  # of a Hessian, with the cone solver's copies
 _NOISE = 1e-11  # in the value, from steps that are feasible only to the cone solver's accuracy
 _PATIENCE = 30  # passes in which no gap shrinks by a tenth, and no value falls much
 
@@ -25,8 +27,14 @@ def newton(search: Search) -> Iterator[None]:
     theta, sets, alone = search.best.copy(), {}, {}
     for row in np.flatnonzero(search.open).tolist():
         node, family, size = layout.nodes[row], layout.families[row], layout.sizes[row]
+        memory.require(
+            _BYTES_PER_ENTRY * int(size) ** 2,
+            f"Newton's method on the {size:,} factors of {node!r}",
+            "Give the constraint set a projection, or use fewer factors",
+        )
         alone[row] = Objective(search.problem.data, Layout(layout.family, [node]), search.loss)
-        sets[row] = CompiledSet(terms, family, node)
+        with COMPILING:
+            sets[row] = CompiledSet(terms, family, node)
         if np.isinf(search.value[row]):  # no feasible point yet
             if not (
                 inward := sets[row].step(theta[row, :size], np.zeros(size), np.eye(size), 1e-9)

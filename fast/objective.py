@@ -22,7 +22,7 @@ class Objective:
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
     ) -> tuple[Floats, Floats]:
-        """The loss (nodes,) and its gradient (nodes, factors). Rows not wanted are zero.
+        """The loss (nodes,) and its gradient (nodes, factors). Rows not wanted mean nothing.
 
         In single precision nothing guards against overflow: the caller must look.
         """

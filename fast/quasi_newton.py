@@ -12,7 +12,7 @@ from grise.fast.search import Search
 
 _MEMORY = 12
 _RIDGE = 1e-3
-_LONGEST = 3.0  # step, in the root mean square of the change in energy
+_LONGEST = 3.0  # step, in the model's own norm: about the typical change in energy
 
 
 def quasi_newton(search: Search) -> Iterator[None]:
@@ -36,7 +36,7 @@ def quasi_newton(search: Search) -> Iterator[None]:
         size = np.sqrt(np.abs(np.vecdot(gradient, direction)))
         trial = theta + (length / np.maximum(size / _LONGEST, 1))[:, None] * direction
         strikes = np.where(np.abs(trial).sum(axis=1) > radius, strikes + 1, 0)
-        search.pass_on(strikes > STRIKES)
+        search.pass_on(strikes > 1)  # once may be an overshoot
         if not search.open.any():
             return
         trial = shrunk(trial, radius)
@@ -48,12 +48,9 @@ def quasi_newton(search: Search) -> Iterator[None]:
         curved = moving & (sy > 1e-10 * np.vecdot(s, s)) & (yy > 0)
         pairs.append((s, y, np.divide(1, sy, out=np.zeros_like(sy), where=curved)))
         np.divide(sy, yy, out=scale, where=curved)
-        good = moving & (reached <= value + 1e-4 * np.vecdot(gradient, s) + search.noise)
+        good = moving & (reached <= value + 1e-4 * np.vecdot(gradient, s) + search.precision.noise)
         length = np.where(good, np.minimum(4 * length, 1), length / 2)
         theta[good], value[good], gradient[good] = trial[good], reached[good], new[good]
-
-
-STRIKES = 1
 
 
 def _preconditioner(search: Search) -> Callable[[Floats], Floats]:

@@ -7,7 +7,8 @@ import numpy as np
 from grise.core.arrays import Flags, Floats, onto_l1_ball
 from grise.core.constraints import Piece, before_removal
 from grise.fast.layout import Layout
-from grise.fast.search import EPSILON, Dual, Search
+from grise.fast.precision import EPSILON
+from grise.fast.search import Dual, Search
 
 _INNER_STEPS = 300
 

@@ -11,12 +11,7 @@ from grise.core.progress import Watcher
 from grise.fast.layout import Layout
 from grise.fast.objective import Objective
 from grise.fast.penalty import Penalty
-
-EPSILON = float(np.finfo(float).eps)
-_ROUGH_SIZE = 2**22  # rows x parameters
-_ROUGH_RANGE = 30  # of log S
-_ROUGH_NOISE = 1e-6
-_ROUGH_GAP = 3e-7
+from grise.fast.precision import EPSILON, Precision
 
 Solver = Callable[["Search"], Iterator[None]]  # it yields after each `visit`
 
@@ -44,6 +39,7 @@ class Search:
         self.in_logs = self.terms.loss == "screening" and not self.terms.penalty
         self.loss = "log-screening" if self.in_logs else self.terms.loss
         self.objective = Objective(problem.data, layout, self.loss)
+        self.precision = Precision(self.objective)
         self.penalty = Penalty(self.terms, layout)
         self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
         self.value = np.full(len(start), np.inf)
@@ -51,12 +47,13 @@ class Search:
         self.floor = np.full(len(start), self._least)
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
         self.open = layout.sizes > 0  # the nodes that still need work
-        self.rough = self._was_rough = np.zeros_like(self.open)  # who is in single precision
+        self._found = np.zeros_like(self.open)  # whose best point is a feasible one
         self._waiting = np.zeros_like(self.open)  # who is left to the next solver
-        self._idle = np.zeros(len(start))  # passes since each gap last shrank
         # With no ball, a finite minimum of log S + penalty is at least the log of the lightest
         # row's share, by duality. Constraints can stop the fall lower down, but not this far.
-        self._abyss = -1e4 if self.terms.constraints else np.log(problem.data.weights.min() / problem.n) - 1
+        self._abyss = (
+            -1e4 if self.terms.constraints else np.log(problem.data.weights.min() / problem.n) - 1
+        )
         self.passes: list[tuple[Flags, Floats, Floats]] = []  # who was open, their values, gaps
         self.solvers: dict[str, Flags] = {}  # who was open when each began
         self.ball_norm: Floats | None = None
@@ -65,15 +62,15 @@ class Search:
         self, theta: Floats, dual: Dual | None = None, feasible: Flags | bool = True
     ) -> tuple[Floats, Floats]:
         """A pass for the open nodes: the value for solvers to lower, and the loss's gradient."""
-        wanted, before = self.open, self.gap
-        loss, gradient = self._evaluate(theta)
+        wanted, single, before = self.open, self.precision.single, self.gap
+        loss, gradient = self.precision.evaluate(theta, wanted)
         norm = self.penalty.norm(theta)
         value = loss + self.terms.penalty * norm
         if self.terms.radius == np.inf and (value < self._abyss).any():
             raise no_minimum(self.layout.nodes[int(value.argmin())])
-        better = wanted & feasible & (value <= self.value + self.noise * self.rough)
+        better = wanted & feasible & (value <= self.value + self.precision.noise * single)
         self.best[better], self.gradient[better] = theta[better], gradient[better]
-        self.value[better] = value[better]
+        self.value[better], self._found[better] = value[better], True
         with np.errstate(over="ignore", invalid="ignore"):
             slope = np.vecdot(gradient, theta)
             rounding = 8 * EPSILON * (1 + np.abs(loss) + np.abs(slope))
@@ -82,49 +79,22 @@ class Search:
             self.gap = np.abs(self.value - self.floor)
             if self.in_logs:
                 self.gap = -np.exp(self.value) * np.expm1(-self.gap)
-            # Single precision ends where it can show no more, or where the next pass should certify.
-            self._idle = np.where(self.gap < before, 0, self._idle + 1)
-            trend = np.where(self.gap < before, self.gap / before, 1) ** (before < np.inf)
-            ready = self.gap * trend <= max(self.terms.tol / 2, _ROUGH_GAP)
-        self.open = wanted & (self.rough | ~(self.gap <= self.terms.tol))
+        self.open = wanted & (single | ~(self.gap <= self.terms.tol))
         self.passes.append((wanted, value, self.gap))
-        self.sharpen(ready | (self.gap <= self.terms.tol) | (self._idle > 5) & (self.gap < 1e-3))
-        self.watcher.report(int(wanted.sum() - self.open.sum()))
+        self._sharpen(wanted & self.precision.spent(self.gap, before, self.terms.tol))
+        self.watcher.passed(int(wanted.sum() - self.open.sum()))
         return value - self.penalty.relief(norm), gradient
 
-    def _evaluate(self, theta: Floats) -> tuple[Floats, Floats]:
-        loss, gradient = np.zeros(len(theta)), np.zeros_like(theta)
-        if (rough := self.open & self.rough).any():
-            with np.errstate(all="ignore"):
-                loss, gradient = self.objective(theta, rough, np.float32)
-            beyond = ~(np.abs(loss) < _ROUGH_RANGE) | ~np.isfinite(gradient).all(axis=1)
-            loss[beyond], gradient[beyond] = 0, 0
-            rough &= ~beyond
-        if (exact := self.open & ~rough).any():
-            more_loss, more_gradient = self.objective(theta, exact)
-            loss, gradient = loss + more_loss, gradient + more_gradient
-        return loss, gradient
-
-    def roughen(self) -> None:
-        """Begin in single precision, at half the cost, if the passes are long enough to matter."""
-        if not self.passes and len(self.problem.data) * self.best.size >= _ROUGH_SIZE:
-            self.rough = self._was_rough = self.open
-
-    @property
-    def noise(self) -> Floats:
-        """(nodes,): by how much two values may differ through rounding alone."""
-        return np.where(self._was_rough, _ROUGH_NOISE, 16 * EPSILON)
-
-    def sharpen(self, nodes: Flags) -> None:
-        """Go on in double precision. What single precision said of these nodes proves nothing."""
-        nodes = nodes & self.rough
+    def _sharpen(self, nodes: Flags) -> None:
+        """Go on in double precision, and forget what single precision said of these nodes."""
+        nodes = nodes & self.precision.single
         self.value[nodes], self.floor[nodes] = np.inf, self._least
-        self.rough = self.rough & ~nodes
+        self.precision.single = self.precision.single & ~nodes
 
     def settle(self) -> None:
         """Make every node's best point a certified one, however large its gap."""
-        self.sharpen(self.open)
-        if (unproven := self.open & np.isinf(self.value) & self._was_rough).any():
+        self._sharpen(self.open)
+        if (unproven := self.open & np.isinf(self.value) & self._found).any():
             others, self.open = self.open & ~unproven, unproven
             self.visit(self.best)
             self.open = self.open | others
@@ -151,7 +121,7 @@ class Search:
 
     def wants(self, limit: int) -> bool:
         """Whether there is work to do. A node is owed a feasible point, whatever the limit."""
-        owed = self.open & np.isinf(self.value) & ~self._was_rough
+        owed = self.open & ~self._found
         return bool(owed.any() or (self.open.any() and len(self.passes) < limit))
 
     def run(self, name: str, solver: Solver, limit: int) -> None:
@@ -170,5 +140,5 @@ class Search:
 
     def reopen(self, nodes: Flags) -> None:
         """Work on these nodes alone, whose points are not feasible after all. Floors stand."""
-        self.value[nodes] = np.inf
+        self.value[nodes], self._found[nodes] = np.inf, False
         self.open = nodes

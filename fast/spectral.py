@@ -20,7 +20,7 @@ def spectral(search: Search, region: Region) -> Iterator[None]:
         return  # the sets barely meet, if at all: cvxpy can tell which
     region.forget()
     value, gradient = search.visit(theta)
-    steps = Steps(value, search.noise, first=0.5)
+    steps = Steps(value, search.precision.noise, first=0.5)
     while region.failures < _FAILURES:
         yield
         trial, dual, miss = region.step(theta, gradient, steps.length, search.open)

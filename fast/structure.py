@@ -1,5 +1,7 @@
 """SUPRISE (Algorithm 1) on arrays."""
 
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,7 +13,7 @@ from grise.core.problem import TOL, pose
 from grise.core.results import Fit, Round, caution
 from grise.core.scopes import maximal, orders_of
 from grise.core.theta import Theta
-from grise.fast.nodes import MAX_ITER, Plan
+from grise.fast.plan import MAX_ITER, Plan, planned
 
 
 def suprise(
@@ -27,21 +29,26 @@ def suprise(
     penalty_norm: str = "l1",
     method: str = "auto",
     max_iter: int = MAX_ITER,
+    n_jobs: int | None = None,
 ) -> Fit:
     """Find the structure and parameters of a model whose cliques are at least `min_strength`.
 
     Each round solves every node, averages, and removes the maximal cliques below min_strength / 2,
-    until one removes nothing. The other arguments are those of `solve`.
+    until one removes nothing. The other arguments are those of `solve_all`.
     """
-    plan = Plan(
-        pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm), method, max_iter
-    )
-    threshold = plan.problem.threshold(min_strength)
+    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
+    threshold = problem.threshold(min_strength)
+    with planned(problem, method, max_iter, n_jobs) as plan:
+        rounds = list(_rounds(plan, family, threshold))
+    caution((fit for each in rounds for fit in each.nodes.values()), plan.advice)
+    return Fit.of(problem, rounds, min_strength)
+
+
+def _rounds(plan: Plan, family: Family, threshold: float) -> Iterator[Round]:
     names = family.variables.names
-    rounds: list[Round] = []
     start: dict[str, Floats] = {}
-    while True:
-        nodes = plan.estimate(family, names, start)
+    for number in count(1):
+        nodes = plan.estimate(family, names, start, f"SUPRISE, round {number}")
         places = [family.factors(family.rows_at(column)) for column in range(len(names))]
         average = np.zeros(family.size)  # (factors,)
         for node, own in zip(names, places, strict=True):
@@ -49,11 +56,9 @@ def suprise(
         average /= np.repeat(orders_of(family.members), family.widths)
         strength = np.sqrt(np.add.reduceat(average**2, family.starts))  # (scopes,)
         keep = ~maximal(family.members) | (strength >= threshold)
-        rounds.append(Round(nodes, Theta(family, average), keep))
+        yield Round(nodes, Theta(family, average), keep)
         if keep.all():
-            break
+            return
         kept = np.repeat(keep, family.widths)
         start = {u: nodes[u].theta.vector[kept[own]] for u, own in zip(names, places, strict=True)}
         family = family.part(keep)
-    caution((fit for each in rounds for fit in each.nodes.values()), plan.advice)
-    return Fit.of(plan.problem, rounds, min_strength)

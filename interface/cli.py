@@ -48,6 +48,8 @@ def parser() -> argparse.ArgumentParser:
         help="strength of the weakest clique to find; those below A/2 are removed",
     )
     learn.add_argument("--wing", choices=WINGS, default="fast", help="default: fast")
+    learn.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
+    learn.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
     learn.add_argument("-o", "--output", metavar="MODEL", help="save the model, as JSON")
 
     sample = command(commands.sample)
@@ -63,6 +65,12 @@ def parser() -> argparse.ArgumentParser:
 
     check = command(commands.check)
     _problem_arguments(check)
+
+    bench = command(commands.bench)
+    bench.add_argument("names", nargs="*", metavar="NAME", help="benchmarks to run; default: all")
+    bench.add_argument("--data", metavar="DIR", help="public data, with dwave/dwave_samples.zip")
+    bench.add_argument("--quick", action="store_true", help="tiny cases, only to see that it runs")
+    bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
 
     for sub in (learn, show, check):
         sub.add_argument("--json", action="store_true", help="print one JSON object")

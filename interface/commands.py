@@ -3,6 +3,8 @@
 import operator
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -24,14 +26,16 @@ def learn(options: Namespace) -> int:
     learning.check_priors(options.radius, options.min_strength, options.penalty)
     terms = _terms(options)
     _check_output(options.output, options.data)
-    fit = learning.learn(
-        read_samples(options.data, options.format, options.header),
-        options.order,
-        options.basis,
-        options.wing,
-        min_strength=options.min_strength,
-        **terms,
-    )
+    with _cluster(options.scheduler):
+        fit = learning.learn(
+            read_samples(options.data, options.format, options.header),
+            options.order,
+            options.basis,
+            options.wing,
+            min_strength=options.min_strength,
+            n_jobs=-1 if options.scheduler and options.jobs is None else options.jobs,
+            **terms,
+        )
     if options.output is not None:
         save(fit, options.output)
     if not options.json:
@@ -95,12 +99,40 @@ def check(options: Namespace) -> int:
     return 0 if result.passed else 1
 
 
+def bench(options: Namespace) -> int:
+    """Time the fast wing, beside the peers that are installed."""
+    from grise.validation import bench as benchmarks
+
+    return benchmarks.main(options.names, options.data, options.output, sys.stdout, options.quick)
+
+
 def _terms(options: Namespace) -> dict[str, Any]:
     """The arguments of the node problem."""
     plain = ("radius", "tol", "loss", "penalty", "penalty_norm", "method")
     sets = [parse_constraint(text) for text in options.constraint]
     constraints = reduce(operator.and_, sets) if sets else None
     return {name: getattr(options, name) for name in plain} | {"constraints": constraints}
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    """Send joblib's work to the Dask scheduler at an address, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: in the clone, pip install ".[dask]"') from None
+    from joblib import parallel_config
+
+    try:
+        client = Client(address, timeout=10)
+        client.wait_for_workers(1, timeout=60)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot use the Dask scheduler at {address}: {error}") from None
+    with client, parallel_config(backend="dask"):
+        yield
 
 
 def _check_output(output: str | None, source: str) -> None:

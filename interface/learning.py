@@ -31,6 +31,7 @@ def learn(
     penalty: float = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
+    n_jobs: int | None = None,
 ) -> Fit:
     """Learn a model's structure and parameters with SUPRISE.
 
@@ -40,7 +41,7 @@ def learn(
 
     `radius` is at least the ℓ1 norm of the parameters around any one variable, and `min_strength`
     is at most the ℓ2 norm of the weakest clique's. Both are in the units of the family.
-    The other arguments are those of `grise.fast.solve`.
+    The other arguments are those of `grise.fast.solve_all`.
 
     >>> import grise
     >>> truth = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.5})
@@ -48,11 +49,11 @@ def learn(
     [('a', 'b'), ('b', 'c')]
     """
     check_priors(radius, min_strength, penalty)
-    options = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
+    options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     if wing == "fast":
-        options["method"] = method
-    elif method != "auto":
-        raise InputError(f"method {method!r} belongs to the fast wing; the reference has no choice")
+        options |= {"method": method, "n_jobs": n_jobs}
+    elif method != "auto" or n_jobs not in (None, 1):
+        raise InputError("method and n_jobs (--method, --jobs) belong to the fast wing")
     suprise, samples = choose_wing(wing).suprise, as_samples(data)
     chosen = choose_family(samples, family, order)
     fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)

@@ -13,8 +13,14 @@ from grise.core.families import Family
 from grise.core.problem import Problem
 
 
-
-def lowest(problem: Problem, family: Family, node: str, gradient: Floats, ceiling: float, settings: dict[str, float]) -> float:
+def lowest(
+    problem: Problem,
+    family: Family,
+    node: str,
+    gradient: Floats,
+    ceiling: float,
+    settings: dict[str, float],
+) -> float:
     """A number that gradient @ theta + penalty stays above. `ceiling` is any value reached."""
     terms = problem.terms
     theta = cp.Variable(family.size)

@@ -5,6 +5,7 @@ from typing import Any
 from grise.core.constraints import Constraints
 from grise.core.families import Family
 from grise.core.problem import TOL, pose
+from grise.core.progress import counting
 from grise.core.results import NodeFit, caution
 from grise.reference.program import estimate
 
@@ -53,6 +54,6 @@ def solve_all(
 ) -> dict[str, NodeFit]:
     """`solve` for each node in turn."""
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
-    fits = {node: estimate(problem, family, node) for node in family.variables}
+    fits = {node: estimate(problem, family, node) for node in counting("GRISE", family.variables)}
     caution(fits.values(), ADVICE)
     return fits

@@ -54,7 +54,10 @@ def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
             continue
         theta.value = point = _pulled_in(theta.value, local, terms.radius)
         reached = loss.value(point) + terms.penalty * float(norm.value)
-        feasible = not terms.constraints or conic.distance(local, node, point, terms.constraints) <= _FEASIBLE
+        feasible = (
+            not terms.constraints
+            or conic.distance(local, node, point, terms.constraints) <= _FEASIBLE
+        )
         if feasible and reached < value:
             best, value = point, reached
         if best is not None:

@@ -8,6 +8,7 @@ from grise.core.constraints import Constraints
 from grise.core.families import Family
 from grise.core.graphs import factor_graph, maximal_cliques
 from grise.core.problem import TOL, pose
+from grise.core.progress import counting
 from grise.core.results import Fit, Round, caution
 from grise.core.theta import Theta, as_vector
 from grise.reference.nodes import ADVICE
@@ -39,7 +40,7 @@ def suprise(
     considered = family
     while True:
         # Step 2: GRISE at every node, on the factors still considered.
-        nodes = {u: estimate(problem, considered, u) for u in family.variables}
+        nodes = {u: estimate(problem, considered, u) for u in counting("SUPRISE", family.variables)}
 
         # Step 3: average over each scope's nodes, and find the maximal cliques that are too weak.
         average = {c: np.mean([nodes[u].theta[c] for u in c], axis=0) for c in considered.scopes}

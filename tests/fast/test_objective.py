@@ -3,7 +3,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 from grise.core.problem import LOSSES, pose
-from grise.fast import objective
+from grise.fast import blocks, objective
 from grise.fast.layout import Layout, batches
 from helpers import KINDS, Basis, random_problem
 
@@ -11,7 +11,8 @@ from helpers import KINDS, Basis, random_problem
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("scale", [0.3, 500])
 def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypatch):
-    monkeypatch.setattr(objective, "_BLOCK", 1)
+    monkeypatch.setattr(blocks, "_BLOCK", 1)
+    monkeypatch.setattr(blocks, "_LEAST_ROWS", 100)
     rng = np.random.default_rng(0)
     basis = Basis(kind, [2] * 9 if kind == "monomial" else [7, 6, 7], 3 if scale < 1 else 2, rng)
     weights = rng.uniform(size=len(basis.rows()))

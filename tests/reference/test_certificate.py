@@ -35,5 +35,12 @@ def test_any_duals_give_a_tangent_that_lies_below_the_loss(name):
 def test_the_floor_under_a_linear_function_is_true_and_sharp(options, least):
     data = spins([1, 1, 1, 1])
     problem = pose(data, grise.monomials(data.variables), **options)
-    floor = lowest(problem, problem.family.at("x0"), "x0", np.array([1.0, -3.0]), 1, {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12})
+    floor = lowest(
+        problem,
+        problem.family.at("x0"),
+        "x0",
+        np.array([1.0, -3.0]),
+        1,
+        {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
+    )
     assert least - 1e-9 <= floor <= least + 1e-15

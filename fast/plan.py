@@ -1,0 +1,155 @@
+"""A whole job: its checks, its batches, and the answers put together."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from grise.core import memory
+from grise.core.arrays import Floats
+from grise.core.errors import InputError, counted, one_of, whole
+from grise.core.families import BYTES_PER_ESTIMATE, Family
+from grise.core.problem import Problem
+from grise.core.progress import Watcher, watching
+from grise.core.results import HISTORY, NodeFit
+from grise.core.theta import Theta
+from grise.fast import workers
+from grise.fast.layout import LARGEST_BATCH, Layout, batches
+from grise.fast.methods import METHODS
+from grise.fast.objective import Objective
+from grise.fast.search import Search
+
+MAX_ITER = 10_000
+
+_SOLVER_BYTES = 400  # for each parameter of a batch: L-BFGS's memory, above all
+_FEATURE_BYTES = 5000  # for each feature: one block of rows
+
+Answers = dict[str, tuple[Floats, dict[str, Any]]]  # each node's theta, and the rest of its NodeFit
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A problem, and how the fast wing is to solve it."""
+
+    problem: Problem
+    method: str
+    max_iter: int
+    workers: workers.Workers
+
+    @property
+    def advice(self) -> str:
+        """What to try when an answer is short of tol."""
+        if self.method == "auto" and self.max_iter >= MAX_ITER:
+            return "Try a smaller radius or a larger tol"
+        other = "" if self.method == "auto" else ", or method 'auto'"
+        return f"Try a larger max_iter (now {self.max_iter:,}){other}"
+
+    def estimate(
+        self,
+        family: Family,
+        nodes: Sequence[str],
+        start: Mapping[str, Floats],
+        label: str = "GRISE",
+    ) -> dict[str, NodeFit]:
+        """GRISE at some nodes, from `start` if it is not empty."""
+        answers: Answers = {}
+        with watching(label, len(nodes)) as watcher:
+            tasks = [
+                partial(
+                    _solve,
+                    family,
+                    batch,
+                    [start[u] for u in batch if start],
+                    self.method,
+                    self.max_iter,
+                    watcher,
+                )
+                for batch in batches(family, nodes, self.workers.number)
+            ]
+            for more in self.workers.run(tasks):
+                answers.update(more)
+                watcher.reach(len(answers))
+        fits = {}
+        for node in nodes:
+            local, (theta, fields) = family.at(node), answers.pop(node)
+            if not theta.size:
+                fields |= {"value": self.problem.at_zero(local, node), "gap": 0.0}
+            fits[node] = NodeFit(
+                node, Theta(local, theta, node), terms=self.problem.terms, **fields
+            )
+        return fits
+
+
+@contextmanager
+def planned(problem: Problem, method: str, max_iter: int, n_jobs: int | None) -> Iterator[Plan]:
+    """Refuse a job that cannot run, before any of it does; else find it workers."""
+    one_of("method", method, METHODS)
+    if problem.terms.constraints and method in ("entropic-paper", "two-step"):
+        raise InputError(
+            f"method {method!r} knows only the ball and the zero sums: with constraints, use 'auto'"
+        )
+    if problem.terms.penalty and method != "auto":
+        raise InputError(f"method {method!r} takes no penalty: use 'auto'")
+    _check_memory(problem, workers.count(n_jobs))
+    with workers.hired(problem, n_jobs) as hired:
+        yield Plan(problem, method, whole("max_iter", max_iter), hired)
+
+
+def _check_memory(problem: Problem, jobs: int) -> None:
+    family = problem.family
+    sizes = [int(family.widths[family.rows_at(c)].sum()) for c in range(len(family.variables))]
+    batch = max(*sizes, min(LARGEST_BATCH, sum(sizes) // jobs))
+    each = _SOLVER_BYTES * batch + _FEATURE_BYTES * max(sizes)
+    memory.require(
+        problem.data.codes.nbytes + BYTES_PER_ESTIMATE * sum(sizes) + min(jobs, len(sizes)) * each,
+        f"a job of {family.size:,} parameters on {counted(jobs, 'worker')}",
+        f"Use {'fewer workers, ' if jobs > 1 else ''}a lower order, fewer variables or letters, or "
+        "only the scopes that matter",
+    )
+
+
+def _solve(
+    family: Family,
+    nodes: list[str],
+    start: list[Floats],
+    method: str,
+    max_iter: int,
+    watcher: Watcher,
+    problem: Problem,
+) -> Answers:
+    """One batch. It returns plain arrays, which are cheap to send back."""
+    layout = Layout(family, nodes)
+    theta = np.zeros(layout.shape)
+    for row, vector in enumerate(start):
+        theta[row, : len(vector)] = vector
+    search = Search(problem, layout, theta, watcher)
+    METHODS[method](search, max_iter)
+
+    live = layout.sizes > 0
+    log_s = np.where(live, search.value, 0)
+    if live.any() and (problem.terms.penalty or problem.terms.loss == "pseudo-likelihood"):
+        log_s, _ = Objective(problem.data, layout, "log-screening")(search.best, live)
+    passes = np.array(search.passes).reshape(-1, 3, len(live))  # who was open, values, gaps
+    with np.errstate(over="ignore"):
+        objectives, values, gradients = np.exp(log_s), search.value, search.gradient
+        if search.in_logs:
+            values, gradients = objectives, gradients * objectives[:, None]
+            passes[:, 1] = np.exp(passes[:, 1])
+    answers: Answers = {}
+    for row, (node, size) in enumerate(zip(nodes, layout.sizes, strict=True)):
+        history = np.empty(int(passes[:, 0, row].sum()), HISTORY)
+        _, history["value"], history["gap"] = passes[passes[:, 0, row] > 0, :, row].T
+        fields = {
+            "objective": float(objectives[row]),
+            "value": float(values[row]),
+            "gap": float(search.gap[row]),
+            "gradient": gradients[row, :size],
+            "method": "+".join(name for name, ran in search.solvers.items() if ran[row]) or method,
+            "history": history,
+            "ball_norm": None if search.ball_norm is None else float(search.ball_norm[row]),
+        }
+        answers[node] = search.best[row, :size], fields
+    return answers

@@ -1,0 +1,60 @@
+"""`grise bench`: speed and memory, as ratios within one run. docs/benchmarks.md has the method."""
+
+import io
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TextIO
+
+from threadpoolctl import threadpool_limits
+
+from grise.core.errors import InputError, one_of
+from grise.core.files import disk
+from grise.validation.bench import parallel, resources, scaling, speed
+from grise.validation.bench.cases import Cases
+from grise.validation.bench.tables import Table, machine
+
+BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
+    "passes": speed.passes,
+    "peers": speed.against_peers,
+    "constraints": speed.constrained,
+    "scaling": scaling.scaling,
+    "large": resources.large,
+    "workers": parallel.workers,
+    "dask": parallel.dask,
+    "extremes": resources.extremes,
+    "startup": resources.startup,
+}
+
+
+def main(
+    names: Sequence[str], data: str | None, folder: str | None, out: TextIO, quick: bool
+) -> int:
+    """Print each benchmark's table as it finishes. The status is 1 if an answer was wrong."""
+    chosen = [one_of("benchmark", name, BENCHMARKS) for name in names] or list(BENCHMARKS)
+    if data is not None and not Path(data).is_dir():
+        raise InputError(f"--data {data} is not a folder")
+    if folder is not None:
+        try:
+            Path(folder).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+        disk.check_writable(Path(folder, "results.md"))
+    cases, parts, wrong = Cases(data, quick), [machine(quick)], False
+    print(parts[0], file=out, flush=True)
+    for name in chosen:
+        with threadpool_limits(1):
+            table = BENCHMARKS[name](cases)
+        wrong |= table.wrong
+        parts.append(table.markdown(name))
+        print(f"\n{parts[-1]}", file=out, flush=True)
+        if folder is None:
+            continue
+        if table.figure is not None:
+            picture = io.StringIO()
+            table.figure.savefig(picture, format="svg", metadata={"Date": None})
+            with disk.writing(Path(folder, f"{name}.svg")) as file:
+                file.write(picture.getvalue())
+            parts.append(f"![{table.title}]({name}.svg)")
+        with disk.writing(Path(folder, "results.md")) as file:
+            file.write("\n\n".join(parts) + "\n")
+    return int(wrong)

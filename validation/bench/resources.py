@@ -1,0 +1,87 @@
+"""A large job's memory, extreme inputs, and the cost of starting."""
+
+import pickle
+import subprocess
+import sys
+import warnings
+from functools import partial
+
+import numpy as np
+
+from grise import fast
+from grise.core.errors import ConvergenceWarning
+from grise.core.families import monomials
+from grise.core.model import Model
+from grise.core.samples import Samples
+from grise.validation.bench.cases import Cases, glass, torus
+from grise.validation.bench.tables import Table, at_most, timed
+
+# A process of its own, so that the peak is this job's alone. Linux keeps it in /proc.
+_LARGE = r"""
+import pickle, re, sys, time, pathlib, threadpoolctl, grise
+data = pickle.load(sys.stdin.buffer)
+start = time.perf_counter()
+with threadpoolctl.threadpool_limits(1):
+    structure = grise.fast.suprise(data, grise.monomials(data.variables), 2, 0.4).structure
+status = pathlib.Path("/proc/self/status")
+peak = re.search(r"VmHWM:\s*(\d+)", status.read_text())[1] if status.exists() else "nan"
+pickle.dump((structure, time.perf_counter() - start, float(peak) * 1024 / 1e9), sys.stdout.buffer)
+"""
+
+
+def large(cases: Cases) -> Table:
+    header = ["spins", "seconds", "peak memory, GB", "target", "exact structure"]
+    table = Table("SUPRISE on a large glass: radius 2, min_strength 0.4", header)
+    data, _, model = cases.draw(glass, 45)
+    command = [sys.executable, "-c", _LARGE]
+    answer = subprocess.run(command, input=pickle.dumps(data), stdout=subprocess.PIPE, check=True)
+    structure, seconds, peak = pickle.loads(answer.stdout)
+    memory = ["not measured here", ""] if np.isnan(peak) else [f"{peak:.2f}", at_most(peak, 1.5)]
+    exact = table.check(model is not None and structure == model.structure)
+    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", *memory, exact])
+    return table
+
+
+def extreme_samples(n: int, rng: np.random.Generator) -> dict[str, Samples]:
+    """Samples of 16 or 17 spins that invite overflow."""
+    spins = np.asarray(glass(4, rng).sample(n, rng))
+    frozen = Model.from_terms({edge: rng.choice([-3, 3]) for edge in torus(4, 4)})
+    return {
+        "couplings of 3": frozen.sample(n, rng),
+        "separable": Samples(np.column_stack([spins, np.sign(spins[:, :3].sum(axis=1))])),
+        "a duplicated column": Samples(np.column_stack([spins, spins[:, 0]])),
+        "weights from 1e-12 to 1e12": Samples(spins, 10 ** rng.uniform(-12, 12, n)),
+    }
+
+
+def extremes(cases: Cases) -> Table:
+    table = Table("Extreme inputs", ["samples", "radius", "seconds", "worst gap", "finite"])
+    for label, data in extreme_samples(
+        200 if cases.quick else 20_000, np.random.default_rng(0)
+    ).items():
+        for radius in (10, 1000):
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", ConvergenceWarning)  # the table has the gap
+                seconds, fits = timed(
+                    partial(fast.solve_all, data, monomials(data.variables), radius), 1
+                )
+            gap = max(fit.gap for fit in fits.values())
+            numbers = [[fit.objective, fit.gap, *fit.theta.vector] for fit in fits.values()]
+            finite = table.check(bool(np.isfinite(numbers).all()))
+            table.rows.append([label, f"{radius:,}", f"{seconds:.2f}", f"{gap:.1e}", finite])
+    return table
+
+
+def startup(cases: Cases) -> Table:
+    table = Table("Starting up", ["command", "seconds", "ratio"])
+    commands = {
+        "import numpy, scipy": ["-c", "import numpy, scipy"],
+        "import grise": ["-c", "import grise"],
+        "grise --help": ["-m", "grise", "--help"],
+    }
+    times = []
+    for label, arguments in commands.items():
+        run = partial(subprocess.run, [sys.executable, *arguments], capture_output=True, check=True)
+        times.append(timed(run, 1 if cases.quick else 10)[0])
+        table.rows.append([f"`{label}`", f"{times[-1]:.3f}", f"{times[-1] / times[0]:.2f}"])
+    return table

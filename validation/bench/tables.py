@@ -1,0 +1,76 @@
+"""What a benchmark returns, and how it is timed."""
+
+from __future__ import annotations
+
+import os
+import platform
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from typing import TYPE_CHECKING, TypeVar
+
+from threadpoolctl import threadpool_info
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+T = TypeVar("T")
+
+
+@dataclass
+class Table:
+    """Rows of text under a header."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    figure: Figure | None = None
+    wrong: bool = False  # whether an answer was, as opposed to slow
+
+    def check(self, right: bool) -> str:
+        """A cell for a check of an answer."""
+        self.wrong |= not right
+        return "yes" if right else "NO"
+
+    def markdown(self, name: str) -> str:
+        rows = [row + [""] * (len(self.header) - len(row)) for row in [self.header, *self.rows]]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        rows.insert(1, ["-" * width for width in widths])
+        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
+        return "\n\n".join([f"### {self.title} (`{name}`)", "\n".join(lines), *self.notes])
+
+
+def at_most(measured: float, target: float) -> str:
+    """A cell for a target."""
+    return f"≤ {target:g}: {'met' if measured <= target else 'MISSED'}"
+
+
+def at_least(measured: float, target: float) -> str:
+    """A cell for a target."""
+    return f"≥ {target:g}: {'met' if measured >= target else 'MISSED'}"
+
+
+def timed(work: Callable[[], T], repeats: int = 5, budget: float = 6.0) -> tuple[float, T]:
+    """The best time of some runs, of as many as fit the budget in seconds, and a result."""
+    times: list[float] = []
+    while True:
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+        if len(times) >= repeats or sum(times) > budget:
+            return min(times), result
+
+
+def machine(quick: bool) -> str:
+    """What the figures were measured on."""
+    blas = {
+        f"{pool['internal_api']} ({pool.get('architecture')} kernels)" for pool in threadpool_info()
+    }
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "cvxpy"))
+    caveat = " With --quick the cases are tiny, and the targets do not apply." if quick else ""
+    return (
+        f"{os.cpu_count()} cores, {platform.machine()}; Python {platform.python_version()}, "
+        f"{libraries}; {', '.join(sorted(blas))}.{caveat}"
+    )
