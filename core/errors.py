@@ -6,6 +6,9 @@ import numbers
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from typing import Any
+
+import numpy as np
 
 
 class InputError(ValueError):
@@ -79,3 +82,25 @@ def limits(low: object, high: object) -> tuple[float, float]:
         if -math.inf != ends[1] >= ends[0] != math.inf:
             return ends
     raise InputError(f"low and high must be numbers with low <= high, not {low!r} and {high!r}")
+
+
+def fraction(name: str, value: object) -> float:
+    """The argument `name` as a float strictly between 0 and 1."""
+    if isinstance(value, numbers.Real) and 0 < float(value) < 1:
+        return float(value)
+    raise InputError(f"{name} must be a number between 0 and 1, not {value!r}")
+
+
+def generator(rng: Any) -> "np.random.Generator":
+    """The argument `rng` as a Generator."""
+    try:
+        return np.random.default_rng(rng)
+    except (TypeError, ValueError):
+        raise InputError(f"rng must be a seed of 0 or more, or a Generator: {rng!r}") from None
+
+
+def worker_count(n_jobs: object) -> int | None:
+    """The argument `n_jobs`, as joblib takes it."""
+    if n_jobs is None or (isinstance(n_jobs, numbers.Integral) and n_jobs):
+        return None if n_jobs is None else int(n_jobs)
+    raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")

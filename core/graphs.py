@@ -77,17 +77,19 @@ def colouring(graph: nx.Graph[Any]) -> dict[str, int]:
     return {name: colours[name] for name in _side(graph, 0)}
 
 
-def markov_graph(model: Model) -> nx.Graph[str]:
-    """The variables, with an edge between any two that share a clique of the structure.
-
-    An edge lists those `cliques`, and its `strength` is that of the strongest.
-    """
+def markov_graph(model: Model, edges: list[dict[str, Any]]) -> nx.Graph[str]:
+    """The variables, joined where they share a clique. `edges` are the cliques, strongest first."""
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from((name, {"alphabet": a}) for name, a in model.variables.items())
-    for clique in sorted(model.structure, key=model.theta.strength, reverse=True):
+    for row in edges:
+        clique = row["clique"]
+        known = {key: value for key, value in row.items() if value is not None and key != "clique"}
+        if len(clique) > 2:
+            known.pop("sign", None)  # it is the clique's, and no pair's
+        known |= {"weight": known.get("sign", 1) * row["strength"], "table": model.table(clique)}
         for pair in combinations(clique, 2):
             if not graph.has_edge(*pair):
-                graph.add_edge(*pair, cliques=[], strength=model.theta.strength(clique))
+                graph.add_edge(*pair, cliques=[], **known)
             graph.edges[pair]["cliques"].append(clique)
     return graph
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,9 +12,11 @@ import numpy as np
 from grise.core import memory
 from grise.core.arrays import Codes, Floats, finite_array
 from grise.core.elimination import LARGEST_TABLE, Elimination, Potentials, find_order
-from grise.core.errors import ConvergenceWarning, InputError, counted, warn, whole
+from grise.core.errors import ConvergenceWarning, InputError, counted, generator, warn, whole
 from grise.core.families import Family, indicators, monomials
-from grise.core.potentials import zero_sum_tables
+from grise.core.inference import Inference
+from grise.core.potentials import polynomial, sign, zero_sum_tables
+from grise.core.report import Table, as_text, of_model
 from grise.core.samples import MISSING, Samples, aligned, from_codes
 from grise.core.theta import Theta, as_vector, structure, support
 from grise.core.variables import Columns, Scope, Variables, as_scope, is_collection
@@ -85,11 +87,52 @@ class Model:
         """The maximal scopes among those with a parameter other than zero, sorted."""
         return structure(support(self.theta))
 
+    def edges(self) -> list[dict[str, Any]]:
+        """A row for each clique of two or more, strongest first: `clique`, `strength` and `sign`.
+
+        The sign is that of the product of its spins, or None if a variable has more letters.
+        """
+        rows: list[dict[str, Any]] = [
+            {"clique": c, "strength": self.theta.strength(c), "sign": sign(self.table(c).values)}
+            for c in self.structure
+            if len(c) > 1
+        ]
+        return sorted(rows, key=lambda row: -round(row["strength"], 9))
+
     def graph(self) -> nx.Graph[str]:
-        """The variables in networkx, joined where they share a clique, with its `strength`."""
+        """The variables in networkx, joined where they share a clique.
+
+        An edge lists those `cliques`, and has the `strength` and `table` of the strongest. Its
+        `weight` is the strength, times the `sign` if that clique is a pair that has one.
+        """
         from grise.core.graphs import markov_graph
 
-        return markov_graph(self)
+        return markov_graph(self, self.edges())
+
+    def matrix(self) -> Floats:
+        """The p x p weights of `graph`, in the order of `variables`."""
+        import networkx as nx
+
+        return np.asarray(nx.to_numpy_array(self.graph()))
+
+    def table(self, *scope: Any) -> Table:
+        """One scope's term of the energy, labelled, with axes in the order given."""
+        columns = self.variables.columns(scope[0] if len(scope) == 1 else scope)
+        stored = tuple(sorted(columns))
+        values = self._potentials.get(stored, np.zeros(self.variables.shape(stored)))
+        alphabets = {name: self.variables[name] for name in self.variables.scope(columns)}
+        return Table(alphabets, values.transpose(*map(stored.index, columns)).copy())
+
+    def terms(self, convention: str = "spin") -> dict[Scope, float]:
+        """For two-letter variables: the energy as {scope: coefficient of the product}.
+
+        The first letter is -1 in the "spin" convention and 0 in "01"; the second is 1 in both.
+        """
+        return polynomial(self.variables, self._potentials, convention)
+
+    def summary(self, tables: int = 3) -> str:
+        """A report: the cliques by strength, and the `tables` of the strongest few."""
+        return as_text(of_model(self, tables))
 
     def energy(self, rows: Any) -> Floats:
         """The energy of each row of letters.
@@ -97,7 +140,10 @@ class Model:
         `rows` is Samples, a DataFrame, or an array in the order of `variables`. One row alone, as
         a list or a {name: letter}, gives one number.
         """
-        codes, shape = self._codes(rows, range(len(self.variables)))
+        data, shape = self._rows(rows)
+        if (gaps := np.argwhere((codes := data.codes) == MISSING)).size:
+            row, column = gaps[0]
+            raise InputError(f"row {row} has no letter for {self.variables.names[column]!r}")
         energy = np.full(len(codes), self.offset)
         for columns, table in self._potentials.items():
             energy += table[tuple(codes[:, c] for c in columns)]
@@ -106,17 +152,35 @@ class Model:
     def conditional(self, variable: str, rows: Any) -> Floats:
         """The probability of each letter of a variable, given the rest of each row.
 
-        `rows` is as for `energy`, but only the variable's neighbours need be given.
+        `rows` is as for `energy`, but cells may be missing: they are summed over.
         """
-        node = self.variables.column(variable)
-        touching = {columns: t for columns, t in self._potentials.items() if node in columns}
-        codes, shape = self._codes(rows, set().union(*touching) - {node})
-        logits = np.zeros((len(codes), self.variables.sizes[node]))
-        for columns, table in touching.items():
-            context = tuple(codes[:, c] for c in columns if c != node)
-            logits += np.moveaxis(table, columns.index(node), -1)[context]
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        return np.reshape(odds / odds.sum(axis=1, keepdims=True), (*shape, -1))
+        column = self.variables.column(variable)
+        data, shape = self._rows(rows, variable)
+        return self._inference.law(column, data.codes).reshape(*shape, -1)
+
+    def predict(self, variable: str, rows: Any) -> Any:
+        """The most probable letter of a variable, given the rest of each row."""
+        best = self.conditional(variable, rows).argmax(axis=-1)
+        alphabet = self.variables[variable]
+        mixed = len(set(map(type, alphabet))) > 1
+        return np.array(alphabet, object if mixed else None)[best] if best.ndim else alphabet[best]
+
+    def fill(self, rows: Any) -> Samples:
+        """The rows, with each missing cell's most probable letter given the rest of its row."""
+        data, _ = self._rows(rows)
+        return from_codes(self.variables, self._inference.filled(data.codes), data.weights)
+
+    def pseudo_log_likelihood(self, rows: Any) -> float:
+        """The mean over the rows of the sum of log P(cell | the row's other observed cells)."""
+        data, total = self._rows(rows)[0], 0.0
+        for column, own in enumerate(data.codes.T):
+            seen = np.flatnonzero((own != MISSING) & (data.weights > 0))
+            law = self._inference.law(
+                column, data.codes[seen] if len(seen) < len(own) else data.codes
+            )
+            with np.errstate(divide="ignore"):
+                total += data.weights[seen] @ np.log(law[np.arange(len(seen)), own[seen]])
+        return float(total / data.weights.sum())
 
     def log_partition(self) -> float:
         """The exact log Z. Like the marginals, it needs a model that can be eliminated."""
@@ -140,11 +204,12 @@ class Model:
         n: int,
         rng: int | np.random.Generator | None = None,
         *,
+        given: Mapping[str, Any] | None = None,
         method: str = "auto",
         burn_in: int = 200,
         thin: int = 10,
     ) -> Samples:
-        """Draw n rows.
+        """Draw n rows, or n that have the letters `given` as {name: letter}.
 
         "exact" draws independent rows by variable elimination. "gibbs" runs many chains, drops
         `burn_in` sweeps, keeps one in `thin`, and warns if the chains disagree. "auto" is exact
@@ -155,13 +220,16 @@ class Model:
             raise InputError(f"unknown method {method!r}; choose 'auto', 'exact' or 'gibbs'")
         row_size = 2 * len(self.variables) + 24 * int(self.variables.sizes.max())
         memory.require(n * row_size, f"a sample of {memory.figure(n)} rows", "Draw fewer")
-        try:
-            generator = np.random.default_rng(rng)
-        except (TypeError, ValueError):
-            raise InputError(f"rng must be a seed of 0 or more, or a Generator: {rng!r}") from None
+        if given is not None:
+            if not isinstance(given, Mapping) or any(map(is_collection, given.values())):
+                raise InputError(f"given must be a {{name: letter}}, not {given!r}")
+            (known,) = self._rows(given)[0].codes
+            options: dict[str, Any] = {"method": method, "burn_in": burn_in, "thin": thin}
+            codes = self._held(known).sample(n, rng, **options).codes
+            return from_codes(self.variables, np.where(known == MISSING, codes, known))
         if method == "exact" or (method == "auto" and self._elimination):
-            return from_codes(self.variables, _exact(self._elimination).sample(n, generator))
-        return from_codes(self.variables, self._gibbs(n, generator, burn_in, thin))
+            return from_codes(self.variables, _exact(self._elimination).sample(n, generator(rng)))
+        return from_codes(self.variables, self._gibbs(n, generator(rng), burn_in, thin))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -194,6 +262,22 @@ class Model:
     def _elimination(self) -> Elimination | None:
         return self._eliminate(self._potentials)
 
+    @cached_property
+    def _inference(self) -> Inference:
+        return Inference(self.variables.sizes.tolist(), self._potentials)
+
+    def _held(self, known: Codes) -> Model:
+        """The model in which the variables whose letter is known have no other."""
+        cuts = [
+            slice(None) if code == MISSING else slice(code, code + 1) for code in known.tolist()
+        ]
+        variables = {n: a[cut] for (n, a), cut in zip(self.variables.items(), cuts, strict=True)}
+        tables = {
+            self.variables.scope(columns): table[tuple(cuts[c] for c in columns)]
+            for columns, table in self._potentials.items()
+        }
+        return Model.from_tables(variables, tables)
+
     def _eliminate(self, potentials: Potentials) -> Elimination | None:
         sizes = self.variables.sizes.tolist()
         order = find_order(sizes, potentials)
@@ -217,27 +301,22 @@ class Model:
             )
         return codes
 
-    def _codes(self, rows: Any, needed: Iterable[int]) -> tuple[Codes, Columns]:
+    def _rows(self, rows: Any, hidden: str | None = None) -> tuple[Samples, Columns]:
         """The rows encoded, and the shape of an answer for each: () if one row came alone."""
         if hasattr(rows, "to_dict") and not hasattr(rows, "columns"):
             rows = rows.to_dict()  # one row of a DataFrame
-        alone = False
         if isinstance(rows, Mapping):
             given = {self.variables.column(name): cells for name, cells in rows.items()}
-            if alone := not any(map(is_collection, given.values())):
-                rows = [[given.get(column) for column in range(len(self.variables))]]
-        elif isinstance(rows, list | tuple | np.ndarray) and len(rows):
+            if not any(map(is_collection, given.values())):
+                rows = [given.get(column) for column in range(len(self.variables))]
+        alone = False
+        if isinstance(rows, list | tuple | np.ndarray) and len(rows):
             alone = not is_collection(rows[0])
             rows = [rows] if alone else rows
-        if isinstance(rows, list | tuple | np.ndarray):
-            rows = Samples(rows, names=self.variables.names, alphabets=self.variables)
-        codes = aligned(rows if isinstance(rows, Samples) else Samples(rows), self.variables).codes
-        for column in needed:
-            if (gaps := np.flatnonzero(codes[:, column] == MISSING)).size:
-                raise InputError(
-                    f"row {gaps[0]} has no letter for {self.variables.names[column]!r}"
-                )
-        return codes, () if alone else (len(codes),)
+            if not isinstance(rows[0], Mapping):
+                rows = Samples(rows, names=self.variables.names, alphabets=self.variables)
+        data = aligned(rows, self.variables, hidden)
+        return data, () if alone else (len(data),)
 
 
 def _exact(elimination: Elimination | None) -> Elimination:

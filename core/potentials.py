@@ -1,17 +1,21 @@
-"""Rewriting any log-potential tables in the indicator basis."""
+"""Rewriting any log-potential tables in the indicator basis, or as a polynomial."""
 
 from collections.abc import Mapping
-from itertools import combinations
+from itertools import combinations, compress
 from typing import Any
 
 import numpy as np
 
 from grise.core.arrays import Floats, centred, finite_array
-from grise.core.errors import InputError
+from grise.core.elimination import Potentials
+from grise.core.errors import InputError, one_of
 from grise.core.families import check_size
-from grise.core.variables import Scope, Variables
+from grise.core.variables import Columns, Scope, Variables
 
 _ROUNDING = 1e-14  # relative to a table's largest entry
+
+# From a function's values at the two letters to its constant and its slope.
+CONVENTIONS = {"spin": np.array([[0.5, 0.5], [-0.5, 0.5]]), "01": np.array([[1.0, 0], [-1, 1]])}
 
 
 def zero_sum_tables(variables: Variables, tables: Any) -> tuple[dict[Scope, Floats], float]:
@@ -41,3 +45,27 @@ def zero_sum_tables(variables: Variables, tables: Any) -> tuple[dict[Scope, Floa
                 noise[subset] = noise.get(subset, 0.0) + _ROUNDING * np.abs(table).max()
     # A part that is only rounding error would enter the structure as a clique.
     return {s: part for s, part in parts.items() if np.abs(part).max() > noise[s]}, constant
+
+
+def sign(table: Floats) -> int | None:
+    """The sign of the product of all the spins in a table, if its variables have two letters."""
+    if set(table.shape) != {2}:
+        return None
+    return 1 if centred(table, range(table.ndim)).flat[-1] >= 0 else -1
+
+
+def polynomial(variables: Variables, potentials: Potentials, convention: str) -> dict[Scope, float]:
+    """The coefficients of the energy, less a constant, as a polynomial in spins or in bits."""
+    if wide := [name for name, alphabet in variables.items() if len(alphabet) > 2]:
+        raise InputError(
+            f"a convention needs two letters a variable, and {wide[0]!r} has more: use the tables"
+        )
+    basis = CONVENTIONS[one_of("convention", convention, CONVENTIONS)]
+    terms: dict[Columns, float] = {}
+    for columns, table in potentials.items():
+        for letters in table.shape:  # the first axis is rewritten, and goes last
+            table = np.tensordot(table, basis if letters == 2 else np.ones((1, 1)), axes=(0, 1))
+        for powers in np.argwhere(np.abs(table) > _ROUNDING * np.abs(table).max()):
+            if scope := tuple(compress(columns, powers)):
+                terms[scope] = terms.get(scope, 0.0) + float(table[tuple(powers)])
+    return {variables.scope(c): terms[c] for c in sorted(terms, key=lambda c: (len(c), c))}

@@ -17,6 +17,7 @@ from grise.core.scopes import orders_of
 from grise.core.theta import Theta
 
 TOL = 1e-6
+MAX_DOUBT = 0.5  # in selection: it makes false and missed cliques count alike
 FEASIBLE = 1e-6  # how far outside a set a point may be, and still count as in it
 LOSSES = ("screening", "log-screening", "pseudo-likelihood")
 PENALTY_NORMS = ("l1", "group")
@@ -66,6 +67,7 @@ class Problem:
     data: Samples  # the family's variables; distinct, complete rows of positive weight
     family: Family
     terms: Terms
+    n_given: float  # the total weight before incomplete rows were dropped
 
     @cached_property
     def n(self) -> float:
@@ -156,4 +158,9 @@ def pose(
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
     )
     samples = data if isinstance(data, Samples) else Samples(data)
-    return Problem(merged(complete(aligned(samples, family.variables))), family, terms)
+    return Problem(
+        merged(complete(aligned(samples, family.variables))),
+        family,
+        terms,
+        float(samples.weights.sum()),
+    )

@@ -33,15 +33,21 @@ class Watcher:
 
 
 @contextmanager
-def watching(label: str, nodes: int) -> Iterator[Watcher]:
-    """A watcher for some nodes. TQDM_DISABLE=1 turns its bar off."""
+def watching(label: str, total: int, unit: str = "nodes") -> Iterator[Watcher]:
+    """A watcher for some nodes, or other units. TQDM_DISABLE=1 turns its bar off."""
     bar = None
     if sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
 
-        layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} nodes [{elapsed}{postfix}]"
+        layout = "{l_bar}{bar}| {n_fmt}/{total_fmt} {unit} [{elapsed}{postfix}]"
         bar = tqdm(
-            desc=label, total=nodes, delay=_DELAY, leave=False, miniters=0, bar_format=layout
+            desc=label,
+            total=total,
+            unit=unit,
+            delay=_DELAY,
+            leave=False,
+            miniters=0,
+            bar_format=layout,
         )
     watcher = Watcher(bar)
     try:

@@ -2,17 +2,25 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-from grise.core.errors import counted
-from grise.core.model import Model
-from grise.core.problem import Terms
-from grise.core.variables import Scope
+import numpy as np
+from numpy.typing import NDArray
+
+from grise.core.arrays import Floats
+from grise.core.errors import counted, whole
+from grise.core.variables import Alphabet, Scope
 
 if TYPE_CHECKING:
-    from grise.core.results import Fit
+    from grise.core.fit import Fit
+    from grise.core.model import Model
+
+Rows = Sequence[Sequence[str]]
+Blocks = list[str | Rows]  # paragraphs and tables
+
+_REJECTED = 5
 
 
 def printable(text: object) -> str:
@@ -20,7 +28,7 @@ def printable(text: object) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
-def table(rows: Sequence[Sequence[str]]) -> str:
+def table(rows: Rows) -> str:
     """Columns lined up: the first on the left, the rest on the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
@@ -29,93 +37,116 @@ def table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def by_strength(model: Model) -> list[Scope]:
-    """The structure, strongest clique first."""
-    return sorted(model.structure, key=lambda clique: -round(model.theta.strength(clique), 9))
+def as_text(blocks: Blocks) -> str:
+    return "\n\n".join(block if isinstance(block, str) else table(block) for block in blocks)
 
 
-def describe_model(model: Model) -> str:
-    """The variables, and the cliques by strength."""
-    heading = f"Model of {counted(len(model.variables), 'variable')}, {model.family.basis} basis"
-    return "\n\n".join([f"{heading}\n{_alphabets(model)}", _cliques(model)])
+def label(clique: Scope) -> str:
+    return " -- ".join(map(printable, clique))
 
 
-def describe_fit(fit: Fit) -> str:
-    """What ran, what it found, and how far to trust it."""
-    family = fit.rounds[0].theta.family
-    samples = f"{fit.n:,.10g} samples" if fit.n > 1.000001 else f"rows (total weight {fit.n:.3g})"
-    heading = (
-        f"SUPRISE on {samples} of {counted(len(fit.variables), 'variable')}: "
-        f"{family.basis} basis, order {family.order}, {_terms(fit.terms)}, "
-        f"min_strength {fit.min_strength:g}\n{_alphabets(fit.model)}"
-    )
-    counts = [len(fit.rounds[0].keep), *(int(each.keep.sum()) for each in fit.rounds)]
-    notes = [
-        f"Scopes left, round by round: {' -> '.join(f'{count:,}' for count in counts)}",
-        f"Worst gap: {fit.gap:.1e}",
-    ]
-    if fit.terms.radius < math.inf:
-        notes.append(_radius(fit))
-    if fit.violations:
-        notes.append(
-            f"Each node's estimate obeys its constraints, but the averages break them at "
-            f"{counted(len(fit.violations), 'node')} ({_some(list(fit.violations))}), by up to "
-            f"{max(fit.violations.values()):.2g}."
-        )
-    return "\n\n".join([heading, _cliques(fit.model), "\n".join(notes)])
-
-
-def _terms(terms: Terms) -> str:
-    parts = [
-        f"{terms.loss} loss" if terms.loss != "screening" else "",
-        f"radius {terms.radius:g}" if terms.radius < math.inf else "",
-        f"{terms.penalty_norm} penalty {terms.penalty:g}" if terms.penalty else "",
-        "constrained" if terms.constraints else "",
-    ]
-    return ", ".join(filter(None, parts))
-
-
-def _some(names: Sequence[str], most: int = 4) -> str:
+def some(names: Sequence[str], most: int = 4) -> str:
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
     return ", ".join(map(printable, names[:most])) + more
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """A scope's log-potentials with their labels. `numpy.asarray` gives the numbers."""
+
+    alphabets: dict[str, Alphabet]
+    values: Floats
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype=dtype)
+
+    def _rows(self) -> Rows:
+        *down, across = map(printable, self.alphabets)
+        *sides, top = ([printable(letter) for letter in a] for a in self.alphabets.values())
+        rows = [[f"{', '.join(down)} \\ {across}" if down else across, *top]]
+        for cell in np.ndindex(self.values.shape[:-1]):
+            letters = ", ".join(side[place] for side, place in zip(sides, cell, strict=True))
+            rows.append([letters, *(f"{value:+.2f}" for value in self.values[cell])])
+        return rows
+
+    def __repr__(self) -> str:
+        return table(self._rows())
+
+
+def of_model(model: Model, tables: int) -> Blocks:
+    """The variables, and the cliques by strength."""
+    heading = f"Model of {counted(len(model.variables), 'variable')}, {model.family.basis} basis"
+    return [f"{heading}\n{_alphabets(model)}", *_cliques(model, model.edges(), tables)]
+
+
+def of_fit(fit: Fit, tables: int) -> Blocks:
+    """What ran, what it found, and how far to trust it."""
+    edges, notes = fit.edges(), fit._notes()
+    blocks = [f"{fit._heading()}\n{_alphabets(fit.model)}", *_cliques(fit.model, edges, tables)]
+    if not edges and (rejected := fit.rejected[:_REJECTED]):
+        rows = [each._asdict() for each in rejected]
+        blocks.append(_edge_table("nearest to being kept", rows))
+    refused = [name for edge in edges if edge["stderr"] is None for name in edge["clique"]]
+    reasons: dict[str, list[str]] = {}
+    for name in dict.fromkeys(name for name in refused if name in fit.stderr.refusals):
+        reasons.setdefault(fit.stderr.refusals[name], []).append(name)
+    notes += [f"No standard errors at {some(names)}: {why}." for why, names in reasons.items()]
+    return [*blocks, "\n".join(notes)]
+
+
+def of_terms(model: Model, convention: str) -> Rows:
+    """Every parameter of a model of two-letter variables, in one convention."""
+    heading = (
+        "term, in spins -1 and +1" if convention == "spin" else "term, in 0 and 1 (the + letter)"
+    )
+    terms = model.terms(convention)
+    return [[heading, "coefficient"], *([label(s), f"{c:+.3f}"] for s, c in terms.items())]
+
+
+def rows_used(fit: Fit) -> str:
+    return f"Rows: {fit.n_given:,.10g} given, {fit.n:,.10g} used"
 
 
 def _alphabets(model: Model) -> str:
     sharing: dict[str, list[str]] = {}
     for name, alphabet in model.variables.items():
         letters = [printable(letter) for letter in alphabet]
-        if model.family.basis == "monomial" and len(alphabet) == 2 and alphabet != (-1, 1):
+        if len(alphabet) == 2 and alphabet != (-1, 1):
             letters = [f"{letters[0]} (spin -1)", f"{letters[1]} (spin +1)"]
         sharing.setdefault(", ".join(letters), []).append(name)
-    return "\n".join(f"Letters of {_some(names)}: {text}" for text, names in sharing.items())
+    return "\n".join(f"Letters of {some(names)}: {text}" for text, names in sharing.items())
 
 
-def _cliques(model: Model) -> str:
-    if not (cliques := by_strength(model)):
-        return "No cliques."
-    signed = model.family.basis == "monomial"
-    rows = [[counted(len(cliques), "clique"), "strength", "theta" if signed else ""]]
-    for clique in cliques:
-        name = " -- ".join(map(printable, clique)) + (" (field only)" if len(clique) == 1 else "")
-        theta = f"{model.theta[clique]:+.3f}" if signed else ""
-        rows.append([name, f"{model.theta.strength(clique):.3f}", theta])
-    return table(rows)
-
-
-def _radius(fit: Fit) -> str:
-    first, last = (
-        [name for name, node in each.nodes.items() if node.binds]
-        for each in (fit.rounds[0], fit.rounds[-1])
-    )
-    if last:
-        return (
-            f"The radius binds at {counted(len(last), 'node')} ({_some(last)}): the estimates "
-            "there are shrunk, and a larger radius would change them."
+def _cliques(model: Model, edges: list[dict[str, Any]], tables: int) -> Blocks:
+    unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
+    shown = unsigned[: whole("tables", tables, 0)]
+    if not edges:
+        return ["No cliques of two or more variables: in this model they are all independent."]
+    blocks: Blocks = [_edge_table(counted(len(edges), "clique"), edges)]
+    joined = {name for edge in edges for name in edge["clique"]}
+    if alone := [name for name in model.variables if name not in joined]:
+        blocks.append(f"Without edges: {some(alone, 20)}")
+    if shown:
+        share = "" if shown == unsigned else f" the strongest {len(shown)} of"
+        blocks.append(
+            f"The tables behind{share} the {counted(len(unsigned), 'clique')} with no sign. "
+            "Letters with a + favour each other."
         )
-    largest = f"the largest l1 norm is {max(node.norm for node in fit.nodes.values()):.3g}"
-    if first:
-        return (
-            f"The radius binds at {counted(len(first), 'node')} in the first round, where it may "
-            f"have shrunk cliques out of the structure; in the last, {largest}."
-        )
-    return f"The radius does not bind: {largest}."
+    return [*blocks, *(model.table(clique)._rows() for clique in shown)]
+
+
+def _edge_table(heading: str, edges: list[dict[str, Any]]) -> Rows:
+    formats: dict[str, Callable[[float], str]] = {
+        "sign": lambda sign: "+" if sign > 0 else "-",
+        "strength": "{:.3f}".format,
+        "stderr": "{:.3f}".format,
+        "doubt": lambda doubt: f"{doubt:.2f}" if doubt >= 0.005 else "<0.01",
+    }
+    keys = [key for key in formats if any(edge.get(key) is not None for edge in edges)]
+    return [
+        [heading, *keys],
+        *(
+            [label(edge["clique"]), *("" if edge[k] is None else formats[k](edge[k]) for k in keys)]
+            for edge in edges
+        ),
+    ]

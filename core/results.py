@@ -1,11 +1,10 @@
-"""What the wings return."""
+"""What the wings return for a node, and for a round."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +12,9 @@ from numpy.typing import NDArray
 from grise.core.arrays import Flags, Floats
 from grise.core.duals import Dual, duals
 from grise.core.errors import ConvergenceWarning, counted, listing, warn
-from grise.core.model import Model
-from grise.core.problem import FEASIBLE, Problem, Terms
+from grise.core.problem import Terms
 from grise.core.theta import Theta, structure
-from grise.core.variables import Scope, Variables
-
-if TYPE_CHECKING:
-    import networkx as nx
+from grise.core.variables import Scope
 
 HISTORY = np.dtype([("value", float), ("gap", float)])
 _BINDS = 1e-3  # how near the ball's surface counts as on it, relative to the radius
@@ -106,75 +101,6 @@ class Round:
 
     def __repr__(self) -> str:
         return f"Round({counted(len(self.keep), 'scope')}, {(~self.keep).sum():,} removed)"
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Fit:
-    """What SUPRISE found."""
-
-    rounds: tuple[Round, ...]
-    """Every round. The last one removed nothing."""
-    terms: Terms
-    min_strength: float
-    n: float
-    """The total weight of the rows that were used."""
-    violations: dict[str, float]
-    """The nodes at which the averages break the constraints, and by how much."""
-
-    @classmethod
-    def of(cls, problem: Problem, rounds: list[Round], min_strength: float) -> Fit:
-        """The result of some rounds. Each estimate is in its set, but their average may not be."""
-        nodes = problem.family.variables if problem.terms.constraints else ()
-        misses = {node: problem.terms.distance(rounds[-1].theta.around(node)) for node in nodes}
-        violations = {node: miss for node, miss in misses.items() if miss > FEASIBLE}
-        return cls(tuple(rounds), problem.terms, float(min_strength), problem.n, violations)
-
-    @property
-    def theta(self) -> Theta:
-        """The averaged parameters of every scope that is left, maximal or not."""
-        return self.rounds[-1].theta
-
-    @property
-    def nodes(self) -> dict[str, NodeFit]:
-        """Each node's own estimate, in the last round."""
-        return self.rounds[-1].nodes
-
-    @property
-    def structure(self) -> list[Scope]:
-        """The maximal cliques, sorted. A variable with only a field is a clique of one."""
-        return self.rounds[-1].structure
-
-    @property
-    def variables(self) -> Variables:
-        """{name: alphabet}."""
-        return self.theta.family.variables
-
-    @property
-    def gap(self) -> float:
-        """The worst gap of any node in any round."""
-        return max(node.gap for each in self.rounds for node in each.nodes.values())
-
-    @cached_property
-    def model(self) -> Model:
-        """The whole model, ready to be sampled or saved."""
-        return Model(self.theta.family, self.theta.vector)
-
-    def graph(self) -> nx.Graph[str]:
-        """The variables in networkx, joined where they share a clique, with its `strength`."""
-        return self.model.graph()
-
-    def summary(self) -> str:
-        """A report: the cliques by strength, the worst gap, and whether the radius binds."""
-        from grise.core.report import describe_fit
-
-        return describe_fit(self)
-
-    def __repr__(self) -> str:
-        return (
-            f"Fit({counted(len(self.variables), 'variable')}, "
-            f"{counted(len(self.structure), 'clique')}, {counted(len(self.rounds), 'round')}, "
-            f"gap={self.gap:.1e}{', averages break the constraints' if self.violations else ''})"
-        )
 
 
 def caution(fits: Iterable[NodeFit], advice: str) -> None:

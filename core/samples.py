@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence, Set
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +22,7 @@ from grise.core.variables import (
 )
 
 MISSING = MAX_LETTERS  # the code of a cell that was not observed
+ABSENT = "(missing)"  # the letter that stands for one, on request
 MANY = 20  # rows, for a column in which no value repeats to be no accident
 
 
@@ -113,16 +114,39 @@ def from_codes(variables: Variables, codes: Codes, weights: Floats | None = None
     return samples
 
 
-def aligned(data: Samples, variables: Variables) -> Samples:
-    """The data's columns of these variables, matched by name, with letters matched by label."""
-    if list(data.variables.items()) == list(variables.items()):
-        return data
-    if absent := [name for name in variables if name not in data.variables]:
-        raise InputError(
-            f"the samples have no variable {listing(absent)}; theirs are {listing(data.variables)}"
-        )
-    columns = dict(zip(*_split(data), strict=True))
-    return Samples({name: columns[name] for name in variables}, data.weights, alphabets=variables)
+def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
+    """The data's columns of these variables, matched by name, with letters matched by label.
+
+    The `hidden` column need not be there. Where an alphabet has `ABSENT`, missing cells take it.
+    """
+    if not isinstance(data, Samples) or list(data.variables.items()) != list(variables.items()):
+        names, cells = _split(data)
+        columns = dict(zip(_names(names, len(cells)), cells, strict=True))
+        if absent := [name for name in variables if name not in columns and name != hidden]:
+            raise InputError(
+                f"the samples have no variable {listing(absent)}; theirs are {listing(columns)}"
+            )
+        if hidden is not None:
+            rows = len(_column(*next(iter(columns.items()))).picks)
+            columns[hidden] = Column([None], np.zeros(rows, dtype=int))
+        weights = data.weights if isinstance(data, Samples) else None
+        data = Samples({name: columns[name] for name in variables}, weights, alphabets=variables)
+    own = np.array(
+        [a.index(ABSENT) if ABSENT in a else MISSING for a in variables.values()], np.uint8
+    )
+    if (own == MISSING).all():
+        return cast(Samples, data)
+    return from_codes(variables, np.where(data.codes == MISSING, own, data.codes), data.weights)
+
+
+def with_absent_letter(data: Samples) -> Samples:
+    """The samples, with one more letter for each variable that has missing cells."""
+    gaps = (data.codes == MISSING).any(axis=0)
+    alphabets = {
+        name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
+        for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
+    }
+    return aligned(data, Variables(alphabets))
 
 
 def complete(data: Samples) -> Samples:
@@ -151,6 +175,14 @@ def merged(data: Samples) -> Samples:
     # The order is kept: sums over sorted rows would gather more rounding error.
     rows = np.sort(first[weights > 0])
     return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])
+
+
+def letter_counts(data: Samples) -> list[Floats]:
+    """For each variable, the weight of the rows that have each letter."""
+    return [
+        np.bincount(codes, data.weights, MISSING + 1)[:size].astype(np.float64)
+        for codes, size in zip(data.codes.T, data.variables.sizes, strict=True)
+    ]
 
 
 def _split(data: Any) -> tuple[Any, list[Any]]:

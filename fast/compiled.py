@@ -1,11 +1,13 @@
 """A feasible set that only cvxpy knows. It is compiled once, and no sample goes near it."""
 
 import threading
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
+from scipy.linalg import orth
 
 from grise.core import conic
 from grise.core.arrays import Floats
@@ -28,31 +30,47 @@ class Step(NamedTuple):
 
 
 class CompiledSet:
-    """One node's ball ∩ Y as {x : b - A x in a cone}.
+    """A set as {x : b - A x in a cone}.
 
-    x holds theta, a bound on its penalised norm, and whatever else cvxpy needs.
+    x holds theta, a bound on its penalised norm, and whatever else cvxpy needs. `rules` takes the
+    first two, and `scale` is how large the rest are taken to be.
     """
 
-    def __init__(self, terms: Terms, family: Family, node: str) -> None:
-        self._radius = terms.radius if terms.radius < np.inf else 1.0
-        x = cp.Variable(family.size + 1)
-        theta, norm = x[:-1], x[-1]
-        rules = conic.ball(theta, terms.radius) + conic.describe(
-            family, node, theta, terms.constraints
-        )
-        rules += [
-            conic.coupling_norm(family, theta, terms.penalty_norm) <= norm
-            if terms.penalty
-            else norm == 0
-        ]
+    def __init__(
+        self, size: int, rules: Callable[[Any, Any], list[Any]], scale: float = 1.0
+    ) -> None:
+        self._scale, x = scale, cp.Variable(size + 1)
         # The costs 1, 2, 3, ... mark where cvxpy puts each entry of ours.
-        program = cp.Problem(cp.Minimize(np.arange(1, x.size + 1) @ x), rules)
+        program = cp.Problem(cp.Minimize(np.arange(1, x.size + 1) @ x), rules(x[:-1], x[-1]))
         self._data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=conic.BACKEND)
         self._solver = chain.solver
         *places, self._norm = np.argsort(self._data["c"])[-x.size :]
         self._pick = sparse.eye_array(len(self._data["c"]), format="csr")[places]  # x -> theta
 
-    def step(self, theta: Floats, gradient: Floats, hessian: Floats, aim: float) -> Step | None:
+    @classmethod
+    def at_node(cls, terms: Terms, family: Family, node: str) -> "CompiledSet":
+        """One node's ball ∩ Y."""
+
+        def rules(theta: Any, norm: Any) -> list[Any]:
+            return [
+                *conic.ball(theta, terms.radius),
+                *conic.describe(family, node, theta, terms.constraints),
+                conic.coupling_norm(family, theta, terms.penalty_norm) <= norm
+                if terms.penalty
+                else norm == 0,
+            ]
+
+        return cls(family.size, rules, terms.radius if terms.radius < np.inf else 1.0)
+
+    def freedom(self) -> sparse.csr_array:
+        """A matrix on theta whose range is the directions that the set's equations allow."""
+        equations = sparse.csr_array(self._data["A"])[: self._data["dims"].zero]
+        held = np.unique(equations.indices)
+        rows = orth(equations[:, held].toarray().T) if len(held) else np.zeros((0, 0))
+        moved = sparse.csr_array(self._pick[:, held] @ rows)
+        return sparse.csr_array(sparse.eye_array(self._pick.shape[0]) - moved @ moved.T)
+
+    def step(self, theta: Floats, gradient: Floats, hessian: Any, aim: float) -> Step | None:
         """The feasible move d that minimises gradient @ d + d @ hessian @ d / 2 + the penalty."""
         A, b = self._data["A"], self._data["b"]
         cost = np.asarray(gradient @ self._pick)
@@ -80,7 +98,7 @@ class CompiledSet:
         # cancel the cost; what is left of it is charged for.
         row = z @ A
         rest = np.where(self._pick.sum(axis=0), 0, row + cost)
-        support = z @ b + np.abs(rest) @ np.maximum(np.abs(x), self._radius)
+        support = z @ b + np.abs(rest) @ np.maximum(np.abs(x), self._scale)
         return Step(self._pick @ x, self._pick @ row, float(support))
 
     def _violation(self, point: Floats, inside: Floats) -> float:

@@ -34,7 +34,7 @@ def newton(search: Search) -> Iterator[None]:
         )
         alone[row] = Objective(search.problem.data, Layout(layout.family, [node]), search.loss)
         with COMPILING:
-            sets[row] = CompiledSet(terms, family, node)
+            sets[row] = CompiledSet.at_node(terms, family, node)
         if np.isinf(search.value[row]):  # no feasible point yet
             if not (
                 inward := sets[row].step(theta[row, :size], np.zeros(size), np.eye(size), 1e-9)

@@ -9,9 +9,11 @@ import numpy as np
 from grise.core.arrays import Floats
 from grise.core.constraints import Constraints
 from grise.core.families import Family
+from grise.core.fit import Fit
 from grise.core.problem import TOL, pose
-from grise.core.results import Fit, Round, caution
+from grise.core.results import Round, caution
 from grise.core.scopes import maximal, orders_of
+from grise.core.suprise import Suprise
 from grise.core.theta import Theta
 from grise.fast.plan import MAX_ITER, Plan, planned
 
@@ -41,7 +43,9 @@ def suprise(
     with planned(problem, method, max_iter, n_jobs) as plan:
         rounds = list(_rounds(plan, family, threshold))
     caution((fit for each in rounds for fit in each.nodes.values()), plan.advice)
-    return Fit.of(problem, rounds, min_strength)
+    return Suprise.of(
+        problem, rounds, min_strength, suprise, method=method, max_iter=max_iter, n_jobs=1
+    )
 
 
 def _rounds(plan: Plan, family: Family, threshold: float) -> Iterator[Round]:

@@ -1,12 +1,11 @@
 """Spreading batches of nodes over cores or machines, through joblib."""
 
-import numbers
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
-from grise.core.errors import InputError
+from grise.core.errors import worker_count
 from grise.core.problem import Problem
 
 Task = Callable[[Problem], Any]
@@ -21,9 +20,7 @@ class Workers(NamedTuple):
 
 def count(n_jobs: int | None) -> int:
     """The workers that `n_jobs` stands for. None is one, unless joblib is configured otherwise."""
-    if n_jobs is not None and (not isinstance(n_jobs, numbers.Integral) or not n_jobs):
-        raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")
-    if n_jobs is None and "joblib" not in sys.modules:
+    if worker_count(n_jobs) is None and "joblib" not in sys.modules:
         return 1  # nobody can have configured it, so its import is saved
     import joblib
 

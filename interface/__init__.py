@@ -14,8 +14,9 @@ from grise.core.errors import ConvergenceWarning, DataWarning, InputError, Solve
 from grise.core.families import Family, indicators, monomials
 from grise.core.files.models import load, save
 from grise.core.files.tables import read_samples
+from grise.core.fit import Fit
 from grise.core.model import Model
-from grise.core.results import Fit, NodeFit
+from grise.core.results import NodeFit
 from grise.core.samples import Samples
 from grise.ising import rise
 from grise.learning import learn

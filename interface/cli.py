@@ -13,10 +13,11 @@ from typing import NoReturn
 from grise import __version__, commands
 from grise.core.errors import InputError, SolverError
 from grise.core.files.tables import FORMATS
-from grise.core.problem import LOSSES, PENALTY_NORMS, TOL
+from grise.core.potentials import CONVENTIONS
+from grise.core.problem import LOSSES, MAX_DOUBT, PENALTY_NORMS, TOL
 from grise.core.report import printable
 from grise.fast.methods import METHODS
-from grise.learning import BASES, WINGS
+from grise.learning import BASES, MISSING_CELLS, WINGS
 from grise.named_sets import CATALOGUE
 
 
@@ -42,10 +43,25 @@ def parser() -> argparse.ArgumentParser:
     learn = command(commands.learn)
     _problem_arguments(learn)
     learn.add_argument(
+        "--max-doubt",
+        type=float,
+        metavar="D",
+        help=f"with no priors: keep cliques whose chance of being false is at most D ({MAX_DOUBT})",
+    )
+    learn.add_argument("--structure", metavar="CSV", help="fit these cliques: one a row, as names")
+    learn.add_argument(
+        "--missing",
+        choices=MISSING_CELLS,
+        default="available",
+        help="use what each row has (the default), drop the row, or make it one more letter",
+    )
+    learn.add_argument("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
+    learn.add_argument("--seed", type=int, default=0, metavar="S", help="of the resamples (0)")
+    learn.add_argument(
         "--min-strength",
         type=float,
         metavar="A",
-        help="strength of the weakest clique to find; those below A/2 are removed",
+        help="with --radius, run the paper's SUPRISE, which removes cliques weaker than A/2",
     )
     learn.add_argument("--wing", choices=WINGS, default="fast", help="default: fast")
     learn.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
@@ -72,6 +88,9 @@ def parser() -> argparse.ArgumentParser:
     bench.add_argument("--quick", action="store_true", help="tiny cases, only to see that it runs")
     bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
 
+    for sub in (learn, show):
+        sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
+        sub.add_argument("--convention", choices=CONVENTIONS, help="also list every term, in these")
     for sub in (learn, show, check):
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     return top

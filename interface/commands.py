@@ -9,48 +9,53 @@ from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from grise import learning
+from grise import documents, learning
+from grise.core import report
 from grise.core.errors import InputError, whole
 from grise.core.files import disk
+from grise.core.files.edges import read_structure
 from grise.core.files.models import dumps, load, save
 from grise.core.files.tables import read_samples, write_table
 from grise.core.model import Model
-from grise.core.report import by_strength, describe_model
+from grise.core.potentials import polynomial
 from grise.named_sets import parse_constraint
 
 
 def learn(options: Namespace) -> int:
     """Learn a model's structure and parameters from samples."""
-    learning.check_priors(options.radius, options.min_strength, options.penalty)
-    terms = _terms(options)
+    learning.has_priors(options.radius, options.min_strength, options.penalty)
+    terms = _terms(options) | {"min_strength": options.min_strength, "max_doubt": options.max_doubt}
     _check_output(options.output, options.data)
+    jobs = -1 if options.scheduler and options.jobs is None else options.jobs
+    for flag, least in (("tables", 0), ("seed", 0), ("bootstrap", 0)):
+        whole(f"--{flag}", getattr(options, flag), least)
+    samples = read_samples(options.data, options.format, options.header)
+    if options.convention:
+        polynomial(samples.variables, {}, options.convention)
     with _cluster(options.scheduler):
         fit = learning.learn(
-            read_samples(options.data, options.format, options.header),
+            samples,
             options.order,
             options.basis,
             options.wing,
-            min_strength=options.min_strength,
-            n_jobs=-1 if options.scheduler and options.jobs is None else options.jobs,
+            structure=None
+            if options.structure is None
+            else read_structure(options.structure, samples.variables),
+            missing=options.missing,
+            n_jobs=jobs,
             **terms,
         )
-    if options.output is not None:
-        save(fit, options.output)
-    if not options.json:
-        print(fit.summary())
-        return 0
-    run = {
-        "n": fit.n,
-        "radius": options.radius,
-        "min_strength": fit.min_strength,
-        "gap": fit.gap,
-        "binds": [name for name, node in fit.nodes.items() if node.binds],
-        "violations": fit.violations,
-        "rounds": [{"scopes": len(r.keep), "removed": int((~r.keep).sum())} for r in fit.rounds],
-    }
-    sys.stdout.write(dumps(_as_json(fit.model) | run))
+        if options.output is not None:
+            save(fit, options.output)
+        resampled = (
+            fit.bootstrap(options.bootstrap, options.seed, jobs) if options.bootstrap else None
+        )
+    if options.json:
+        sys.stdout.write(dumps(documents.of_fit(fit, options.convention, resampled)))
+    else:
+        _print(
+            fit.summary(options.tables), _in_convention(fit.model, options.convention), resampled
+        )
     return 0
 
 
@@ -72,7 +77,10 @@ def sample(options: Namespace) -> int:
 def show(options: Namespace) -> int:
     """Print a model's variables and cliques."""
     model = load(options.model)
-    sys.stdout.write(dumps(_as_json(model)) if options.json else describe_model(model) + "\n")
+    if options.json:
+        sys.stdout.write(dumps(documents.of_model(model, options.convention)))
+    else:
+        _print(model.summary(options.tables), _in_convention(model, options.convention))
     return 0
 
 
@@ -144,18 +152,9 @@ def _check_output(output: str | None, source: str) -> None:
             raise InputError(f"{output} is the input: writing there would destroy it")
 
 
-def _as_json(model: Model) -> dict[str, Any]:
-    cliques = [
-        {
-            "scope": c,
-            "strength": model.theta.strength(c),
-            "theta": np.array(model.theta[c]).tolist(),
-        }
-        for c in by_strength(model)
-    ]
-    return {
-        "variables": model.variables,
-        "basis": model.family.basis,
-        "structure": model.structure,
-        "cliques": cliques,
-    }
+def _in_convention(model: Model, convention: str | None) -> str | None:
+    return convention and report.table(report.of_terms(model, convention))
+
+
+def _print(*parts: object) -> None:
+    print(*(part for part in parts if part is not None), sep="\n\n")

@@ -1,19 +1,25 @@
 """The main job: from a table to a model."""
 
+import math
 import os
+from collections.abc import Callable
 from importlib import import_module
+from itertools import combinations
 from types import ModuleType
 from typing import Any
 
-from grise.core.constraints import Constraints
-from grise.core.errors import InputError, listing, one_of
-from grise.core.families import Family, indicators, monomials
+from grise.core.constraints import Constraints, as_scopes, checked
+from grise.core.errors import InputError, fraction, listing, one_of, positive, worker_count
+from grise.core.families import Family, check_size, indicators, monomials
 from grise.core.files.tables import read_samples
-from grise.core.problem import TOL
-from grise.core.results import Fit
-from grise.core.samples import Samples
+from grise.core.fit import Fit
+from grise.core.problem import MAX_DOUBT, TOL
+from grise.core.samples import Samples, aligned, complete, with_absent_letter
+from grise.core.scopes import find
+from grise.core.variables import Columns
 
 BASES = {"monomial": monomials, "indicator": indicators}
+MISSING_CELLS = ("available", "drop", "letter")
 WINGS = ("fast", "reference")
 
 
@@ -23,6 +29,9 @@ def learn(
     family: Family | str | None = None,
     wing: str = "fast",
     *,
+    max_doubt: float | None = None,
+    structure: Any = None,
+    missing: str = "available",
     radius: float | None = None,
     min_strength: float | None = None,
     constraints: Constraints | None = None,
@@ -33,31 +42,85 @@ def learn(
     method: str = "auto",
     n_jobs: int | None = None,
 ) -> Fit:
-    """Learn a model's structure and parameters with SUPRISE.
+    """Learn a model's structure and parameters.
 
     `data` is Samples, a DataFrame, an array or the path of a file. `family` is a Family, or
     "monomial" or "indicator" with scopes of up to `order` variables. By default it is monomials
     if no variable has more than two letters, and indicators otherwise.
 
-    `radius` is at least the ℓ1 norm of the parameters around any one variable, and `min_strength`
-    is at most the ℓ2 norm of the weakest clique's. Both are in the units of the family.
-    The other arguments are those of `grise.fast.solve_all`.
+    With no priors, the data select the cliques: each is kept if the estimated chance that it is
+    false is at most `max_doubt` (0.5). Or give the `structure`, as cliques or a networkx graph.
+
+    With both priors, it is the paper's SUPRISE. `radius` is at least the ℓ1 norm of the parameters
+    around any one variable, and `min_strength` is at most the ℓ2 norm of the weakest clique's, in
+    the units of the family. `wing` and the arguments from `loss` on are SUPRISE's.
+
+    `missing` is "available" (each fit uses the rows that have what it needs; SUPRISE needs whole
+    rows), "drop" (only whole rows) or "letter" (a missing cell is one more letter).
 
     >>> import grise
     >>> truth = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.5})
-    >>> learn(truth.sample(2000, rng=0), radius=2.0, min_strength=0.4).structure
+    >>> learn(truth.sample(2000, rng=0)).structure
     [('a', 'b'), ('b', 'c')]
     """
-    check_priors(radius, min_strength, penalty)
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
-    if wing == "fast":
-        options |= {"method": method, "n_jobs": n_jobs}
-    elif method != "auto" or n_jobs not in (None, 1):
-        raise InputError("method and n_jobs (--method, --jobs) belong to the fast wing")
-    suprise, samples = choose_wing(wing).suprise, as_samples(data)
-    chosen = choose_family(samples, family, order)
-    fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
-    return fit
+    paper = has_priors(radius, min_strength, penalty)
+    if paper and (max_doubt is not None or structure is not None):
+        raise InputError("max_doubt and structure take the place of radius and min_strength")
+    if max_doubt is not None and structure is not None:
+        raise InputError("a given structure is fitted as it is, so it takes no max_doubt")
+    if not paper and (wing, loss, penalty_norm, method) != ("fast", "screening", "l1", "auto"):
+        raise InputError(
+            "wing, loss, penalty_norm and method are SUPRISE's, which needs radius and min_strength"
+        )
+    samples = as_samples(data)
+    if one_of("missing", missing, MISSING_CELLS) == "letter":
+        samples = with_absent_letter(samples)
+
+    if paper:
+        if wing == "fast":
+            options |= {"method": method, "n_jobs": n_jobs}
+        elif method != "auto" or n_jobs not in (None, 1):
+            raise InputError("method and n_jobs (--method, --jobs) belong to the fast wing")
+        suprise, chosen = choose_wing(wing).suprise, choose_family(samples, family, order)
+        fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
+        return fit
+
+    from grise.fast.selection import Job  # it loads much of scipy
+
+    worker_count(n_jobs)
+    given: list[Columns] = []
+    if structure is None:
+        chosen = choose_family(samples, family, order)
+        max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
+    else:
+        chosen, given = _given(samples, family, structure)
+    job = Job(chosen, max_doubt, checked(constraints, chosen), positive("tol", tol), given)
+    samples = aligned(samples, chosen.variables)
+    return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
+
+
+def _given(
+    samples: Samples, family: Family | str | None, structure: Any
+) -> tuple[Family, list[Columns]]:
+    """A family that has some cliques, and those cliques with all their parts."""
+    variables = family.variables if isinstance(family, Family) else samples.variables
+    cliques = list(map(variables.columns, as_scopes(getattr(structure, "edges", structure))))
+    for clique in cliques:
+        check_size(math.prod(size + 1 for size in variables.shape(clique)), len(clique))
+    parts = {
+        part
+        for c in cliques
+        for size in range(len(c))
+        for part in combinations(sorted(c), size + 1)
+    }
+    if not isinstance(family, Family):
+        family = _basis(samples, family)(
+            variables, scopes=[*variables, *map(variables.scope, parts)]
+        )
+    if absent := [clique for clique in cliques if find(family.members, clique) is None]:
+        raise InputError(f"the structure has {variables.scope(absent[0])}, and the family does not")
+    return family, [part for part in parts if find(family.members, part) is not None]
 
 
 def as_samples(data: Any) -> Samples:
@@ -72,26 +135,33 @@ def choose_wing(wing: str) -> ModuleType:
     return import_module(f"grise.{one_of('wing', wing, WINGS)}")
 
 
-def check_priors(radius: float | None, min_strength: float | None, penalty: float) -> None:
-    """Explain SUPRISE's priors, if either is missing. A penalty may stand in for the radius."""
-    given = {"radius": radius is not None or penalty, "min_strength": min_strength is not None}
-    if not (missing := [name for name, present in given.items() if not present]):
-        return
+def has_priors(radius: float | None, min_strength: float | None, penalty: float) -> bool:
+    """Whether both priors are given, and not neither. A penalty may stand in for the radius."""
+    given = {
+        "radius": radius is not None or bool(penalty),
+        "min_strength": min_strength is not None,
+    }
+    if len(set(given.values())) == 1:
+        return given["radius"]
     raise InputError(
-        f"missing {' and '.join(missing)}: SUPRISE needs two priors. The radius (--radius) is an "
-        "upper bound on the sum of |theta| over the terms around any one variable; too large is "
-        "safer than too small, and the report says when it binds. min_strength (--min-strength) "
-        "is the strength of the weakest clique that you want found; cliques estimated below half "
-        "of it are removed. For two-letter data, try --radius 5 --min-strength 0.4."
+        f"missing {min(given, key=given.__getitem__)}: SUPRISE needs two priors. Give neither, and "
+        "the data select the cliques. The radius (--radius) is an upper bound on the sum of "
+        "|theta| over the terms around any one variable; too large is safer than too small, and "
+        "the report says when it binds. min_strength (--min-strength) is the strength of the "
+        "weakest clique that you want found; cliques estimated below half of it are removed."
     )
 
 
 def choose_family(samples: Samples, family: Family | str | None, order: int) -> Family:
     """The family that `learn` means by its `family` and `order`."""
-    if isinstance(family, Family):
-        return family
-    if family is None or family == "auto":
-        family = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
-    if not isinstance(family, str) or family not in BASES:
-        raise InputError(f"family must be a Family or one of {listing(BASES)}, not {family!r}")
-    return BASES[family](samples.variables, order)
+    return (
+        family if isinstance(family, Family) else _basis(samples, family)(samples.variables, order)
+    )
+
+
+def _basis(samples: Samples, name: object) -> Callable[..., Family]:
+    if name is None or name == "auto":
+        name = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
+    if not isinstance(name, str) or name not in BASES:
+        raise InputError(f"family must be a Family or one of {listing(BASES)}, not {name!r}")
+    return BASES[name]

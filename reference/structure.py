@@ -6,10 +6,12 @@ import numpy as np
 
 from grise.core.constraints import Constraints
 from grise.core.families import Family
+from grise.core.fit import Fit
 from grise.core.graphs import factor_graph, maximal_cliques
 from grise.core.problem import TOL, pose
 from grise.core.progress import counting
-from grise.core.results import Fit, Round, caution
+from grise.core.results import Round, caution
+from grise.core.suprise import Suprise
 from grise.core.theta import Theta, as_vector
 from grise.reference.nodes import ADVICE
 from grise.reference.program import estimate
@@ -55,4 +57,4 @@ def suprise(
 
     # Step 4: what is left is the structure, and its averages are the parameters.
     caution((fit for each in rounds for fit in each.nodes.values()), ADVICE)
-    return Fit.of(problem, rounds, min_strength)
+    return Suprise.of(problem, rounds, min_strength, suprise)

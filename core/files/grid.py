@@ -19,6 +19,7 @@ log = logging.getLogger("grise")
 
 _SAMPLE = 50  # rows from which the separator and the width are judged
 _CHUNK = 2**16  # cells held as Python strings at a time
+_NOT_TEXT = "it is not text in UTF-8, UTF-16 or Windows-1252"
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its line number
 
@@ -59,7 +60,15 @@ def split(content: bytes) -> Grid:
             separator = " " if len(top) > 1 < typical_width(" ") else ","
         return _grid(rows(separator), typical_width(separator))
     except UnicodeError:
-        raise InputError("it is not text in UTF-8, UTF-16 or Windows-1252") from None
+        raise InputError(_NOT_TEXT) from None
+
+
+def decoded(content: bytes) -> str:
+    """The text of a file."""
+    try:
+        return content.decode(_encoding(content))
+    except UnicodeError:
+        raise InputError(_NOT_TEXT) from None
 
 
 def _spread(rows: Rows) -> int:

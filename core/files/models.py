@@ -9,8 +9,8 @@ from grise.core.custom import custom
 from grise.core.errors import InputError, listing
 from grise.core.families import indicators, monomials
 from grise.core.files import disk
+from grise.core.fit import Fit
 from grise.core.model import Model
-from grise.core.results import Fit
 
 FORMAT = "grise-model"
 VERSION = 1

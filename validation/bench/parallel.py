@@ -13,7 +13,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grise import fast
-from grise.core.results import Fit
+from grise.core.fit import Fit
 from grise.validation.bench.cases import Cases, glass
 from grise.validation.bench.tables import Table, at_least, timed
 
@@ -51,7 +51,7 @@ def workers(cases: Cases) -> Table:
 def same(first: Fit, second: Fit) -> bool:
     """Whether two fits have one structure, and objectives within tol in every round."""
     return first.structure == second.structure and all(
-        abs(a.nodes[u].objective - b.nodes[u].objective) <= first.terms.tol
+        abs(a.nodes[u].objective - b.nodes[u].objective) <= a.nodes[u].terms.tol
         for a, b in zip(first.rounds, second.rounds, strict=True)
         for u in a.nodes
     )

@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from grise import fast
 from grise.core.arrays import Floats
+from grise.core.families import monomials
 from grise.core.samples import Samples
 from grise.validation.bench.tables import timed
 
-_ACCURACY = 1e-6  # how near a peer must come to the least value that any of its settings reaches
+_ACCURACY = 1e-6  # how near a peer must come to the minimum
 
 
 class Regression(NamedTuple):
@@ -33,7 +35,7 @@ class Regression(NamedTuple):
 
 
 Run = tuple[str, float, float]  # settings, seconds, value
-Peer = Callable[[Regression], Iterator[Run]]
+Peer = Callable[[Regression], Iterator[Run]]  # from its loosest settings to its tightest
 
 
 def scikit_learn(task: Regression) -> Iterator[Run]:
@@ -43,7 +45,7 @@ def scikit_learn(task: Regression) -> Iterator[Run]:
     modern = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
     l1 = {"l1_ratio": 1} if modern else {"penalty": "l1"}
     X, C = np.ascontiguousarray(task.X), 1 / (task.penalty * len(task.y))
-    for tol in (1e-2, 1e-3, 1e-4):  # its other ℓ1 solver, saga, is slower at this accuracy
+    for tol in (1e-2, 1e-3, 1e-4, 1e-5):  # its other ℓ1 solver, saga, is slower at this accuracy
         model = LogisticRegression(
             solver="liblinear", C=C, tol=tol, intercept_scaling=100, random_state=0, **l1
         )
@@ -58,7 +60,7 @@ def skglm(task: Regression) -> Iterator[Run]:
     if np.ptp(task.weights):  # it takes no weights, so rows are repeated
         counts = np.rint(task.weights / task.weights.min()).astype(int)
         X, y = np.asfortranarray(X.repeat(counts, axis=0)), y.repeat(counts)
-    for tol in (1e-2, 1e-3, 1e-4, 1e-5):
+    for tol in (1e-2, 1e-3, 1e-4, 1e-5, 1e-6):
         model = SparseLogisticRegression(alpha=task.penalty, tol=tol)
         model.fit(np.asfortranarray(X[:500]), y[:500] * (-1) ** np.arange(len(y[:500])))  # compile
         seconds, _ = timed(partial(model.fit, X, y), 3, budget=1)
@@ -72,29 +74,31 @@ def skglm(task: Regression) -> Iterator[Run]:
 _GLMNET = """
 suppressMessages(library(glmnet))
 given <- commandArgs(TRUE)
-n <- as.integer(given[2])
-all <- matrix(readBin(given[1], "double", file.size(given[1]) / 8), n)
+all <- matrix(readBin(given[1], "double", file.size(given[1]) / 8), as.integer(given[2]))
 x <- all[, -(1:2), drop = FALSE]
-for (type in c("Newton", "modified.Newton")) for (thresh in c(1e-5, 1e-6, 1e-7, 1e-9)) {
-  fit <- function() glmnet(x, all[, 1], "binomial", all[, 2], lambda = as.numeric(given[3]),
-                           standardize = FALSE, thresh = thresh, type.logistic = type)
-  seconds <- min(replicate(2, system.time(model <<- fit())[["elapsed"]]))
-  cat(type, thresh, seconds, format(as.numeric(coef(model)), digits = 17), "\\n")
-}
+fit <- function() glmnet(x, all[, 1], "binomial", all[, 2] %s)
+seconds <- system.time(model <- fit())[["elapsed"]]
+if (seconds < 1) seconds <- min(replicate(2, system.time(fit())[["elapsed"]]))
+cat(seconds, format(coef(model)[, length(model$lambda)], digits = 17))
 """
 
 
-def glmnet(task: Regression) -> Iterator[Run]:
+def _glmnet(task: Regression, arguments: str) -> tuple[float, float]:
+    """The seconds of one call, and the value at its last penalty."""
     with tempfile.TemporaryDirectory() as folder:
         script, table = Path(folder, "fit.R"), Path(folder, "table")
-        script.write_text(_GLMNET)
+        script.write_text(_GLMNET % arguments)
         np.vstack([task.y, task.weights, task.X.T]).tofile(table)
-        command = ["Rscript", str(script), str(table), str(len(task.y)), str(task.penalty)]
-        lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    for line in lines.splitlines():
-        kind, thresh, seconds, intercept, *b = line.split()
-        value = task.value(np.array(b, dtype=float), float(intercept))
-        yield f"{kind}, thresh {thresh}", max(float(seconds), 1e-3), value
+        command = ["Rscript", str(script), str(table), str(len(task.y))]
+        answer = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    seconds, intercept, *b = map(float, answer.split())
+    return max(seconds, 1e-3), task.value(np.array(b), intercept)
+
+
+def glmnet(task: Regression) -> Iterator[Run]:
+    for thresh in (1e-5, 1e-6, 1e-7, 1e-9):
+        arguments = f", lambda = {task.penalty}, standardize = FALSE, thresh = {thresh}"
+        yield f"thresh {thresh:g}", *_glmnet(task, arguments)
 
 
 def _has_glmnet() -> bool:
@@ -112,21 +116,36 @@ PEERS: dict[str, tuple[Peer, Callable[[], Any]]] = {  # each with a test of whet
 }
 
 
-def seconds_for_all(peer: Peer, data: Samples, nodes: int) -> tuple[float, str]:
-    """A peer's time for every node, extrapolated from a few; and its commonest best settings."""
-    spins, p = np.asfortranarray(2.0 * data.codes - 1), len(data.variables)
+def _regressions(data: Samples, nodes: int) -> Iterator[tuple[str, Regression]]:
+    spins, names = np.asfortranarray(2.0 * data.codes - 1), data.variables.names
     # The authors' penalty for this loss. It is halved because b is twice theta.
-    penalty = 0.2 * np.sqrt(np.log(p**2 / 0.05) / data.weights.sum()) / 2
-    best = []
-    for node in np.linspace(0, p - 1, nodes).astype(int):
+    penalty = 0.2 * np.sqrt(np.log(len(names) ** 2 / 0.05) / data.weights.sum()) / 2
+    for node in np.linspace(0, len(names) - 1, nodes).astype(int):
         others = np.asfortranarray(np.delete(spins, node, axis=1))
-        task = Regression(
-            others, spins[:, node], data.weights / data.weights.mean(), float(penalty)
-        )
+        weights = data.weights / data.weights.mean()
+        yield names[node], Regression(others, spins[:, node], weights, float(penalty))
+
+
+def seconds_for_all(peer: Peer, data: Samples, nodes: int) -> tuple[float, str]:
+    """A peer's time for every node, extrapolated from a few; and its commonest best settings.
+
+    Those are the loosest that reach the minimum, which the fast wing finds and certifies.
+    """
+    family, best = monomials(data.variables), []
+    for node, task in _regressions(data, nodes):
+        options: dict[str, Any] = {"loss": "pseudo-likelihood", "penalty": 2 * task.penalty}
+        least = fast.solve(data, family, node, tol=_ACCURACY / 10, **options).value
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of convergence, which is judged below
-            runs = list(peer(task))
-        least = min(value for _, _, value in runs)
-        best.append(min((time, name) for name, time, value in runs if value <= least + _ACCURACY))
-    times, settings = zip(*best, strict=True)
-    return p * float(np.mean(times)), max(settings, key=settings.count)
+            warnings.simplefilter("ignore")  # of convergence, which is judged here
+            for run in peer(task):
+                if run[2] <= least + _ACCURACY:
+                    break
+        best.append(run[:2])
+    settings, times = zip(*best, strict=True)
+    return len(data.variables) * float(np.mean(times)), max(settings, key=settings.count)
+
+
+def seconds_for_paths(data: Samples, nodes: int) -> float:
+    """glmnet's time over its default path of penalties at every node, as IsingFit calls it."""
+    times = [_glmnet(task, "")[0] for _, task in _regressions(data, nodes)]
+    return len(data.variables) * float(np.mean(times))

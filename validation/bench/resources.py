@@ -1,8 +1,10 @@
 """A large job's memory, extreme inputs, and the cost of starting."""
 
+import os
 import pickle
 import subprocess
 import sys
+import tempfile
 import warnings
 from functools import partial
 
@@ -80,8 +82,11 @@ def startup(cases: Cases) -> Table:
         "grise --help": ["-m", "grise", "--help"],
     }
     times = []
-    for label, arguments in commands.items():
-        run = partial(subprocess.run, [sys.executable, *arguments], capture_output=True, check=True)
-        times.append(timed(run, 1 if cases.quick else 10)[0])
-        table.rows.append([f"`{label}`", f"{times[-1]:.3f}", f"{times[-1] / times[0]:.2f}"])
+    with tempfile.TemporaryDirectory() as folder:  # bytecode is cached, as it is once installed
+        cached = os.environ | {"PYTHONPYCACHEPREFIX": folder, "PYTHONDONTWRITEBYTECODE": ""}
+        for label, arguments in commands.items():
+            command = [sys.executable, *arguments]
+            run = partial(subprocess.run, command, capture_output=True, check=True, env=cached)
+            times.append(timed(run, 1 if cases.quick else 20)[0])
+            table.rows.append([f"`{label}`", f"{times[-1]:.3f}", f"{times[-1] / times[0]:.2f}"])
     return table

@@ -1,0 +1,48 @@
+"""From a clique's z-score to the chance that it is false, by empirical Bayes.
+
+The z-scores of false cliques are standard normal. Those of true ones follow a mixture of bumps,
+whose weights are fitted to the scores at hand (Efron's two-groups model). So the bar falls where
+many cliques lie just above it, and rises where the true ones stand far clear.
+"""
+
+import numpy as np
+from scipy.special import log_ndtr, softmax
+
+from grise.core.arrays import Floats
+
+LOWEST = 3.0
+RATIO = 1.2
+BLUR = 0.15
+PRIOR = 2.0
+_CEILING = 30.0  # scores above it are all alike
+
+
+class Doubt:
+    """Fitted to `count` candidates, of which all but those with `scores` are below `cut`."""
+
+    def __init__(self, scores: Floats, count: int, cut: float) -> None:
+        bumps = LOWEST * RATIO ** np.arange(1 + np.log(_CEILING / LOWEST) // np.log(RATIO))
+        self._means = np.append(0, bumps)
+        self._spreads = np.hypot(1, BLUR * self._means)
+        scores = scores[scores >= cut]
+        below = log_ndtr((cut - self._means) / self._spreads)
+        likelihoods = softmax(np.vstack([self._logs(scores), below]), axis=1)
+        counts = np.append(np.ones(len(scores)), count - len(scores))
+        prior = np.append(1, np.full(len(bumps), PRIOR / len(bumps)))
+        self._weights = prior + np.append(count, 0 * bumps)
+        for _ in range(200):  # expectation-maximisation
+            shares = likelihoods * self._weights
+            self._weights = prior + (counts / shares.sum(axis=1)) @ shares
+
+    def _logs(self, scores: Floats) -> Floats:
+        deviates = (np.clip(scores, 0, _CEILING)[:, None] - self._means) / self._spreads
+        return np.asarray(-(deviates**2) / 2 - np.log(self._spreads))
+
+    def of(self, scores: Floats) -> Floats:
+        """The chance that a clique with each score is false."""
+        return np.asarray(softmax(self._logs(scores) + np.log(self._weights), axis=1)[:, 0])
+
+    def bar(self, most: float) -> float:
+        """The least score whose doubt is at most `most`."""
+        grid = np.arange(1, _CEILING, 0.01)
+        return float(grid[min(int(np.sum(self.of(grid) > most)), len(grid) - 1)])

@@ -1,0 +1,93 @@
+"""A set of scopes, with each node's fit on those that hold it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grise.core.arrays import Floats, Ints
+from grise.core.coordinates import Coordinates
+from grise.core.samples import Samples
+from grise.core.scopes import unpacked
+from grise.core.variables import Columns
+from grise.fast.selection.evidence import Node, z_score
+
+if TYPE_CHECKING:
+    from grise.fast.selection.limits import Limits
+
+
+class Network:
+    """A change refits only the nodes that it touches."""
+
+    def __init__(
+        self, data: Samples, coordinates: Coordinates, limits: Limits | None, scopes: list[Columns]
+    ) -> None:
+        self.data, self._coordinates, self._limits = data, coordinates, limits
+        around: dict[int, list[Columns]] = {column: [] for column in range(len(data.variables))}
+        for scope in set(scopes):
+            for column in scope:
+                around[column].append(scope)
+        self.nodes: dict[int, Node] = {}
+        for column, own in around.items():
+            self._refit(column, own)
+
+    def has(self, scope: Columns) -> bool:
+        return scope in self.nodes[scope[0]].blanket.places
+
+    def add(self, scopes: Collection[Columns]) -> dict[int, Node]:
+        """Put some scopes in, and return the fits that this replaces."""
+        before = {u: self.nodes[u] for scope in scopes for u in scope}
+        for u, node in before.items():
+            self._refit(u, [*node.blanket.scopes, *(scope for scope in scopes if u in scope)])
+        return before
+
+    def remove(self, clique: Columns) -> None:
+        for u in clique:
+            self._refit(u, [scope for scope in self.nodes[u].blanket.scopes if scope != clique])
+
+    def require(self) -> None:
+        """Add the scopes that the constraints do not let be zero."""
+        while self._limits:
+            needs = [
+                self._limits.needed(u, n.blanket.scopes, n.point.beta)
+                for u, n in self.nodes.items()
+            ]
+            if not self.add(set().union(*needs)):
+                return
+
+    def maximal(self, columns: Iterable[int]) -> set[Columns]:
+        """The scopes at some nodes that lie inside no other."""
+        return {
+            scope
+            for scopes in (self.nodes[u].blanket.scopes for u in columns)
+            for scope in scopes
+            if not any(len(o) > len(scope) and set(scope) < set(o) for o in scopes)
+        }
+
+    def z(self, clique: Columns, enough: float) -> float:
+        """A clique's z-score. Wald's approximation will do if it is `enough`."""
+        nodes = [self.nodes[u] for u in clique]
+        if (guess := z_score([node.guess(clique) for node in nodes])) >= enough:
+            return guess
+        return z_score([node.gain(clique) for node in nodes])
+
+    def freedom(self, scope: Columns) -> float:
+        """A scope's parameters, less those that equations fix."""
+        share = max(self._limits.share(u, scope) for u in scope) if self._limits else 1
+        return self._coordinates.size(scope) * share
+
+    def has_whole_tables(self, candidates: Ints) -> bool:
+        """Whether every candidate is a free table, as the proposals' rough scores assume."""
+        scopes = unpacked(candidates) if self._limits else []
+        return self._coordinates.plain and all(
+            self.freedom(s) == self._coordinates.size(s) for s in scopes
+        )
+
+    def beta(self, scope: Columns) -> Floats:
+        return np.asarray(np.mean([self.nodes[u].beta(scope) for u in scope], axis=0))
+
+    def _refit(self, column: int, scopes: list[Columns]) -> None:
+        arguments = self.data, self._coordinates, self._limits, column, sorted(scopes)
+        self.nodes[column] = Node(*arguments, self.nodes.get(column))

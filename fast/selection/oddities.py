@@ -1,0 +1,62 @@
+"""Columns on which the ridge, and not the data, keeps the parameters finite."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from grise.core.arrays import Floats, Ints, distinct_rows
+from grise.core.blanket import Blanket
+from grise.core.errors import DataWarning, listing, warn
+from grise.core.samples import Samples, letter_counts
+from grise.fast.selection.evidence import Node
+
+_MOST = 12  # named in one warning
+_REPEATS = 5  # of a context, for its always having one letter to be no accident
+
+
+def point_out(data: Samples, nodes: Mapping[int, Node]) -> None:
+    """One warning for all the letters seen once, and the columns that others determine."""
+    names, found, told = data.variables.names, [], set()
+    for column, node in nodes.items():
+        if sources := _sources(node.blanket):
+            group = frozenset([column, *sources])
+            if group not in told:
+                found.append(
+                    f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
+                )
+            told.add(group)
+    for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
+        for how, flags in (("only once", (counts > 0) & (counts <= 1)), ("never", counts == 0)):
+            if flags.any():
+                found.append(
+                    f"{name!r} {how} has {listing(alphabet[a] for a in np.flatnonzero(flags))}"
+                )
+    if found:
+        more = f"; and {len(found) - _MOST:,} more" if len(found) > _MOST else ""
+        warn(
+            f"{'; '.join(found[:_MOST])}{more}. The parameters there are kept finite by a light "
+            "ridge, so do not read much into their size",
+            DataWarning,
+        )
+
+
+def _sources(blanket: Blanket) -> list[int]:
+    """Neighbours that determine the node, none of which can be spared; or none."""
+    kept = list(range(len(blanket.neighbours)))
+    if not kept or ((blanket.counts > 0).sum(axis=1) > 1).any():
+        return []
+    for place in list(kept):
+        fewer = [other for other in kept if other != place]
+        if ((_merged(blanket.contexts[:, fewer], blanket.counts) > 0).sum(axis=1) <= 1).all():
+            kept = fewer
+    counts = _merged(blanket.contexts[:, kept], blanket.counts)
+    repeats = counts.sum(axis=0) - (counts > 0).sum(axis=0)
+    convincing = (repeats >= _REPEATS).sum() > 1 and 2 * len(counts) <= counts.sum()
+    return [blanket.neighbours[place] for place in kept] if convincing else []
+
+
+def _merged(contexts: Ints, counts: Floats) -> Floats:
+    first, labels = distinct_rows(contexts)
+    merged = np.zeros((len(first), counts.shape[1]))
+    np.add.at(merged, labels, counts)
+    return merged
