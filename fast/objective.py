@@ -49,7 +49,7 @@ class Objective:
         at_zero = not minus.any()  # the first pass needs only one product
         for features, own, shares in self._blocks(wanted, minus.dtype.type):
             if at_zero:
-                terms = np.zeros_like(own[:, 0])
+                terms = np.zeros((len(own), len(shares)), own.dtype)
             else:
                 terms = _seen((minus @ features).reshape(own.shape), own)
             if guarded:

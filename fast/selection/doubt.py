@@ -10,10 +10,13 @@ from scipy.special import log_ndtr, softmax
 
 from grise.core.arrays import Floats
 
-LOWEST = 3.0
-RATIO = 1.2
-BLUR = 0.15
-PRIOR = 2.0
+_LOWEST = 3.0  # bump: any lower could not be told from the false cliques
+_RATIO = 1.2  # of one bump's place to the last
+_BLUR = 0.15  # a bump's width beyond the noise, as a share of its place
+_PRIOR = 2.0  # true cliques that are expected before any is seen, spread over the bumps
+# A false clique can stand in for a true one that was missed, so their scores spread a little wider
+# than theory says. Without this, doubts are too low by a third when samples are few.
+_FALSE_SPREAD = 1.05
 _CEILING = 30.0  # scores above it are all alike
 
 
@@ -21,14 +24,14 @@ class Doubt:
     """Fitted to `count` candidates, of which all but those with `scores` are below `cut`."""
 
     def __init__(self, scores: Floats, count: int, cut: float) -> None:
-        bumps = LOWEST * RATIO ** np.arange(1 + np.log(_CEILING / LOWEST) // np.log(RATIO))
+        bumps = _LOWEST * _RATIO ** np.arange(1 + np.log(_CEILING / _LOWEST) // np.log(_RATIO))
         self._means = np.append(0, bumps)
-        self._spreads = np.hypot(1, BLUR * self._means)
+        self._spreads = np.append(_FALSE_SPREAD, np.hypot(1, _BLUR * bumps))
         scores = scores[scores >= cut]
         below = log_ndtr((cut - self._means) / self._spreads)
         likelihoods = softmax(np.vstack([self._logs(scores), below]), axis=1)
         counts = np.append(np.ones(len(scores)), count - len(scores))
-        prior = np.append(1, np.full(len(bumps), PRIOR / len(bumps)))
+        prior = np.append(1, np.full(len(bumps), _PRIOR / len(bumps)))
         self._weights = prior + np.append(count, 0 * bumps)
         for _ in range(200):  # expectation-maximisation
             shares = likelihoods * self._weights

@@ -26,11 +26,10 @@ def point_out(data: Samples, nodes: Mapping[int, Node]) -> None:
                 )
             told.add(group)
     for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
-        for how, flags in (("only once", (counts > 0) & (counts <= 1)), ("never", counts == 0)):
-            if flags.any():
-                found.append(
-                    f"{name!r} {how} has {listing(alphabet[a] for a in np.flatnonzero(flags))}"
-                )
+        if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
+            found.append(f"{name!r} has {listing(once)} only once")
+        if never := [letter for letter, n in zip(alphabet, counts, strict=True) if not n]:
+            found.append(f"{name!r} never has {listing(never)}")
     if found:
         more = f"; and {len(found) - _MOST:,} more" if len(found) > _MOST else ""
         warn(

@@ -34,11 +34,29 @@ def test_learn_show_and_sample_go_round(run, wing):
     assert (status, notes) == (0, "")
     assert "Worst gap" in report
     assert "The radius does not bind" in report
-    assert report.split("\n\n")[1] in run("show", "model.json")[1]
+    shown = run("show", "model.json")[1].split("\n\n")[1].splitlines()
+    assert len(shown) == 7
+    assert all(line in report for line in shown)
     assert run("sample", "model.json", "-n", 3000, "--seed", 1, "-o", "again.csv") == (0, "", "")
     again = json.loads(run("learn", "again.csv", *PRIORS, "--json")[1])
     assert list(map(tuple, again["structure"])) == grise.load(MODEL).structure
     assert again["variables"]["rain"] == ["no", "yes"]
+
+
+def test_learn_needs_no_options_and_says_what_ran(run, tmp_path):
+    assert run("learn", TABLE)[1].startswith("Selection from the data")
+    assert run("learn", TABLE, *PRIORS)[1].startswith("SUPRISE")
+    found = json.loads(run("learn", TABLE, "--json", "--bootstrap", 5, "--convention", "01")[1])
+    assert list(map(tuple, found["structure"])) == grise.load(MODEL).structure
+    assert found["bootstrap"][0]["frequency"] == 1
+    first, terms = (
+        found["cliques"][0],
+        {tuple(t["scope"]): t["coefficient"] for t in found["terms"]},
+    )
+    assert terms[tuple(first["scope"])] == pytest.approx(4 * first["theta"])
+    (tmp_path / "edges.csv").write_text("from,to\nrain, cloud\n")
+    report = run("learn", TABLE, "--structure", "edges.csv", "--bootstrap", 3)[1]
+    assert all(text in report for text in ("The given structure", "\n1 clique ", "3 resamples"))
 
 
 def test_learn_takes_a_path_a_frame_or_an_array():
@@ -77,7 +95,8 @@ def test_names_cannot_steer_the_terminal(run):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["learn", TABLE], "missing radius and min_strength"),
+        (["learn", TABLE, "--min-strength", 3], "missing radius"),
+        (["learn", TABLE, "--max-doubt", 3], "between 0 and 1"),
         (["learn", TABLE, "--radius", 3], "missing min_strength"),
         (["learn", TABLE, "--radius", -1, "--min-strength", 1], "radius must be a positive"),
         (["learn", TABLE, "--radius", 1, "--min-strength", 0], "min_strength must be a positive"),

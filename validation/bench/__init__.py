@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from grise.core.errors import InputError, one_of
 from grise.core.files import disk
-from grise.validation.bench import parallel, resources, scaling, speed
+from grise.validation.bench import parallel, resources, scaling, selection, speed
 from grise.validation.bench.cases import Cases
 from grise.validation.bench.tables import Table, machine
 
@@ -17,6 +17,8 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "passes": speed.passes,
     "peers": speed.against_peers,
     "constraints": speed.constrained,
+    "selection": selection.selection,
+    "bootstrap": selection.bootstrap,
     "scaling": scaling.scaling,
     "large": resources.large,
     "workers": parallel.workers,

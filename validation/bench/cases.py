@@ -14,7 +14,11 @@ from grise.core.model import Model
 from grise.core.samples import Samples
 from grise.core.variables import Scope
 
-DWAVE = "dwave/dwave_samples.zip"
+_PUBLIC = {
+    "dwave": "dwave/dwave_samples.zip",
+    "votes": "votes/house_votes_84.csv",
+    "bfi": "bfi/bfi.csv",
+}
 
 
 def torus(*sides: int) -> list[Scope]:
@@ -84,14 +88,15 @@ class Cases:
 
     def named(self, name: str) -> Case | None:
         """One of the cases that have targets; None for public data that was not given."""
-        if name != "dwave":
+        if name in _NAMED:
             make, size = _NAMED[name]
             return self.draw(make, size)
-        if self._folder is None or not Path(self._folder, DWAVE).is_file():
+        if self._folder is None or not Path(self._folder, _PUBLIC[name]).is_file():
             return None
         if (key := (name,)) not in self._drawn:
-            data = read_samples(Path(self._folder, DWAVE), "histogram")
-            self._drawn[key] = Case(data, monomials(data.variables), None)
+            data = read_samples(Path(self._folder, _PUBLIC[name]))
+            basis = monomials if data.variables.sizes.max() <= 2 else indicators
+            self._drawn[key] = Case(data, basis(data.variables), None)
         return self._drawn[key]
 
 
@@ -101,4 +106,7 @@ _NAMED = {
     "potts100": (potts, 10),
     "triples60": (triples, 60),
 }
-ABSENT = f"skipped: no {DWAVE} under --data"
+
+
+def absent(name: str) -> str:
+    return f"skipped: no {_PUBLIC[name]} under --data"

@@ -101,7 +101,7 @@ def glmnet(task: Regression) -> Iterator[Run]:
         yield f"thresh {thresh:g}", *_glmnet(task, arguments)
 
 
-def _has_glmnet() -> bool:
+def has_glmnet() -> bool:
     command = ["Rscript", "-e", "library(glmnet)"]
     return (
         bool(shutil.which("Rscript"))
@@ -112,7 +112,7 @@ def _has_glmnet() -> bool:
 PEERS: dict[str, tuple[Peer, Callable[[], Any]]] = {  # each with a test of whether it is installed
     "scikit-learn": (scikit_learn, partial(importlib.util.find_spec, "sklearn")),
     "skglm": (skglm, partial(importlib.util.find_spec, "skglm")),
-    "glmnet": (glmnet, _has_glmnet),
+    "glmnet": (glmnet, has_glmnet),
 }
 
 

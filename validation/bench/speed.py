@@ -10,7 +10,7 @@ from grise import fast, reference
 from grise.core.catalogue.entries import box, nonnegative
 from grise.core.constraints import Constraints
 from grise.core.samples import merged
-from grise.validation.bench.cases import ABSENT, Case, Cases, magnet
+from grise.validation.bench.cases import Case, Cases, absent, magnet
 from grise.validation.bench.peers import PEERS, seconds_for_all
 from grise.validation.bench.tables import Table, at_least, at_most, timed
 
@@ -40,7 +40,7 @@ def passes(cases: Cases) -> Table:
     table = Table("All nodes to a gap of 1e-6, on one thread", header)
     for name, radius, target in _TARGETS:
         if (case := cases.named(name)) is None:
-            table.rows.append([name, f"{radius:g}", ABSENT])
+            table.rows.append([name, f"{radius:g}", absent(name)])
             continue
         seconds, fits = timed(partial(fast.solve_all, case.data, case.family, radius))
         ratio = seconds / one_pass(case)
@@ -60,7 +60,7 @@ def against_peers(cases: Cases) -> Table:
     present = {name: peer for name, (peer, installed) in PEERS.items() if installed()}
     for name, radius in (("glass100", 10), ("glass400", 10), ("dwave", 15)):
         if (case := cases.named(name)) is None:
-            table.rows.append([name, "", ABSENT])
+            table.rows.append([name, "", absent(name)])
             continue
         ours, _ = timed(partial(fast.solve_all, case.data, case.family, radius))
         table.rows.append([name, "grise", f"radius {radius}", f"{ours:.2f}"])
