@@ -85,7 +85,7 @@ class Elimination:
             axes = (*given, column)
             energy = np.zeros([sizes[axis] for axis in axes])
             for scope, table in bucket:
-                energy += _spread(table, scope, axes)
+                energy += spread(table, scope, axes)
             peak = energy.max(axis=-1, keepdims=True)
             odds = np.exp(energy - peak)
             total = odds.sum(axis=-1, keepdims=True)
@@ -115,7 +115,7 @@ class Elimination:
         return [_summed(*joints[max(scope, key=rank.__getitem__)], scope) for scope in scopes]
 
 
-def _spread(table: Floats, scope: Columns, axes: Columns) -> Floats:
+def spread(table: Floats, scope: Columns, axes: Columns) -> Floats:
     """The table, ready to broadcast against one over `axes`."""
     padded = table.reshape(table.shape + (1,) * (len(axes) - len(scope)))
     return np.moveaxis(padded, range(len(scope)), [axes.index(column) for column in scope])

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from html import escape
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -39,6 +41,30 @@ def table(rows: Rows) -> str:
 
 def as_text(blocks: Blocks) -> str:
     return "\n\n".join(block if isinstance(block, str) else table(block) for block in blocks)
+
+
+def as_html(blocks: Blocks) -> str:
+    """The same for a browser, with users' text escaped."""
+
+    def rendered(block: str | Rows) -> str:
+        if isinstance(block, str):
+            return f"<p>{'<br>'.join(map(escape, block.splitlines()))}</p>"
+        lines = [
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for tag, row in zip(chain(["th"], repeat("td")), block, strict=False)
+        ]
+        return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+    # The classes keep Jupyter from reading $...$ as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(rendered, blocks))}</div>'
+
+
+def markdown_table(rows: Rows) -> str:
+    """A header and rows of our own text. Short rows are filled out."""
+    cells = [[*row, *[""] * (len(rows[0]) - len(row))] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
 
 
 def label(clique: Scope) -> str:

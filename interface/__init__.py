@@ -24,6 +24,7 @@ from grise.learning import learn
 if TYPE_CHECKING:
     from grise import graphs as graphs
     from grise import reference as reference
+    from grise import theory as theory
     from grise import validation as validation
 
 __version__ = "0.1.0"
@@ -50,7 +51,7 @@ __all__ = [
     "save",
 ]
 
-_ON_FIRST_USE = ("graphs", "reference", "validation")  # they load cvxpy or networkx
+_ON_FIRST_USE = ("graphs", "reference", "theory", "validation")  # they load cvxpy or networkx
 
 
 def __getattr__(name: str) -> ModuleType:

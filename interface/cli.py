@@ -56,7 +56,6 @@ def parser() -> argparse.ArgumentParser:
         help="use what each row has (the default), drop the row, or make it one more letter",
     )
     learn.add_argument("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
-    learn.add_argument("--seed", type=int, default=0, metavar="S", help="of the resamples (0)")
     learn.add_argument(
         "--min-strength",
         type=float,
@@ -82,6 +81,34 @@ def parser() -> argparse.ArgumentParser:
     check = command(commands.check)
     _problem_arguments(check)
 
+    bound = command(commands.bound)
+    bound.add_argument("model", metavar="MODEL", help="a model file")
+    bound.add_argument("--radius", type=float, metavar="R", help="default: the least that holds")
+    bound.add_argument(
+        "--min-strength", type=float, metavar="A", help="default: the weakest clique's"
+    )
+    bound.add_argument("--delta", type=float, default=0.05, help="chance of failure allowed (0.05)")
+    bound.add_argument("--order", type=int, metavar="L", help="of the family; default: the model's")
+    bound.add_argument(
+        "--trials", type=int, default=100, metavar="N", help="simulated; 0 for none (100)"
+    )
+
+    validate = command(commands.validate)
+    validate.add_argument(
+        "names", nargs="*", metavar="NAME", help="experiments to run; default: all"
+    )
+    validate.add_argument("--quick", action="store_true", help="small runs, with wide intervals")
+    validate.add_argument(
+        "--resume", action="store_true", help="keep what DIR has from the same run"
+    )
+    validate.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
+    validate.add_argument(
+        "-o", "--output", metavar="DIR", default="grise-report", help="(grise-report)"
+    )
+
+    problems = command(commands.problems)
+    problems.add_argument("folder", metavar="DIR", help="where to write them")
+
     bench = command(commands.bench)
     bench.add_argument("names", nargs="*", metavar="NAME", help="benchmarks to run; default: all")
     bench.add_argument("--data", metavar="DIR", help="public data: see docs/benchmarks.md")
@@ -91,7 +118,9 @@ def parser() -> argparse.ArgumentParser:
     for sub in (learn, show):
         sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
         sub.add_argument("--convention", choices=CONVENTIONS, help="also list every term, in these")
-    for sub in (learn, show, check):
+    for sub in (learn, bound, validate, problems):
+        sub.add_argument("--seed", type=int, default=0, metavar="S", help="of what is random (0)")
+    for sub in (learn, show, check, bound):
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     return top
 

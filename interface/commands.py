@@ -11,7 +11,7 @@ from typing import Any
 
 from grise import documents, learning
 from grise.core import report
-from grise.core.errors import InputError, whole
+from grise.core.errors import InputError, whole, worker_count
 from grise.core.files import disk
 from grise.core.files.edges import read_structure
 from grise.core.files.models import dumps, load, save
@@ -105,6 +105,34 @@ def check(options: Namespace) -> int:
     document = {"variables": samples.variables, "passed": result.passed, "nodes": nodes}
     sys.stdout.write(dumps(document) if options.json else f"{result}\n")
     return 0 if result.passed else 1
+
+
+def bound(options: Namespace) -> int:
+    """Print a model's constants, and the samples that it needs in theory and in simulation."""
+    from grise.validation import bound as bounds
+
+    priors = options.radius, options.min_strength, options.delta
+    trials, seed = whole("--trials", options.trials, 0), whole("--seed", options.seed, 0)
+    order = None if options.order is None else whole("--order", options.order)
+    found = bounds.figures(load(options.model), *priors, order, trials, seed)
+    sys.stdout.write(dumps(found) if options.json else bounds.describe(found) + "\n")
+    return 0
+
+
+def validate(options: Namespace) -> int:
+    """Test the paper's claims and both wings, and write a report."""
+    from grise.validation.study import suite
+
+    lab = suite.Lab(options.quick, whole("--seed", options.seed, 0), worker_count(options.jobs))
+    return suite.main(options.names, lab, options.output, options.resume, sys.stdout)
+
+
+def problems(options: Namespace) -> int:
+    """Write test problems with certified answers, for a solver in any language."""
+    from grise.validation import export_problems
+
+    print(*export_problems(options.folder, whole("--seed", options.seed, 0)), sep="\n")
+    return 0
 
 
 def bench(options: Namespace) -> int:

@@ -12,11 +12,12 @@ from grise import fast
 from grise.core.arrays import Floats
 from grise.core.constraints import Constraints
 from grise.core.errors import InputError, whole
-from grise.core.families import Family, indicators, monomials
+from grise.core.families import Family
 from grise.core.model import Model
 from grise.core.problem import FEASIBLE, pose
 from grise.core.report import table
 from grise.core.theta import Theta, as_vector, support
+from grise.validation.theory.information import family_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -94,11 +95,9 @@ def constraint_benefit(
     """
     if not isinstance(model, Model):
         raise InputError(f"constraint_benefit needs a Model first, not {model!r}")
-    if family is None:
-        make = {"monomial": monomials, "indicator": indicators}.get(model.family.basis)
-        family = make(model.variables, max(2, model.family.order)) if make else model.family
-    if family.basis != model.family.basis or family.variables != model.variables:
-        raise InputError("family must have the model's basis and variables, to compare parameters")
+    family = family_of(model, family)
+    if family.basis != model.family.basis:
+        raise InputError("family must have the model's basis, to compare parameters")
     sizes, generator = tuple(whole("a size", n) for n in sizes), np.random.default_rng(rng)
     terms = {scope: model.theta[scope] for scope in support(model.theta).scopes}
     whole_truth = Theta(family, as_vector(family, terms))

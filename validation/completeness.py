@@ -16,7 +16,7 @@ from grise.validation.probes import Probe
 _SIZES = (1.0, 1e2, 1e4)
 
 
-def _energy_map(family: Family, node: str) -> Floats:
+def energy_map(family: Family, node: str) -> Floats:
     """Orthonormal rows that tell two thetas apart exactly when their local energies differ."""
     return orth(Layout(family, [node]).jacobian().T).T
 
@@ -34,7 +34,7 @@ def unmatched(
     A convex set that matches the corners of an ℓ1 ball matches the whole ball. For a linear set
     one ball settles it; any other is tried up to a radius of 10,000.
     """
-    energy, target = _energy_map(family, node), cp.Parameter(family.size)
+    energy, target = energy_map(family, node), cp.Parameter(family.size)
     if not len(energy):
         return None
     mismatch = cp.Problem(cp.Minimize(cp.norm_inf(energy @ (theta - target))), rules)
@@ -54,7 +54,7 @@ class EquiCost:
         self._origin = probe.nearest(np.zeros(family.size))
         projector = np.array([probe.nearest(unit) - self._origin for unit in np.eye(family.size)])
         values, vectors = np.linalg.eigh((projector + projector.T) / 2)
-        self._span, self._energy = vectors[:, values > 0.5], _energy_map(family, node)
+        self._span, self._energy = vectors[:, values > 0.5], energy_map(family, node)
 
     def __call__(self, theta: Any) -> Theta:
         offset = as_vector(self._family, theta) - self._origin

@@ -97,6 +97,17 @@ def check_writable(path: Location) -> None:
                 pass
 
 
+def folder(path: Location) -> Path:
+    """A folder to write in, made if need be."""
+    with about(path):
+        try:
+            (target := Path(path).expanduser()).mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"cannot be made: {error.strerror}") from None
+    check_writable(target / "report")
+    return target
+
+
 @contextmanager
 def writing(path: Location) -> Iterator[TextIO]:
     """A text file that takes the path's place once it is complete; packed if .gz or .zip."""

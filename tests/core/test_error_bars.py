@@ -27,7 +27,7 @@ def test_the_sandwich_is_the_infinitesimal_jackknife_even_under_a_wrong_model(ki
     counts = 1e6 * rng.uniform(0.1, 1, 12)
 
     def learn(weights):
-        return grise.learn(basis.samples(weights), family=basis.family, tol=1e-12, **options)
+        return grise.learn(basis.samples(weights), family=basis.family, tol=1e-11, **options)
 
     def numbers(fit):
         return np.append(fit.theta, fit.theta.strength(("v0", "v1")))

@@ -36,11 +36,7 @@ def main(
     if data is not None and not Path(data).is_dir():
         raise InputError(f"--data {data} is not a folder")
     if folder is not None:
-        try:
-            Path(folder).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
-        disk.check_writable(Path(folder, "results.md"))
+        disk.folder(folder)
     cases, parts, wrong = Cases(data, quick), [machine(quick)], False
     print(parts[0], file=out, flush=True)
     for name in chosen:

@@ -18,6 +18,7 @@ from grise.core.families import monomials
 from grise.core.samples import Samples
 from grise.validation.bench.tables import timed
 
+PATIENCE = 20.0  # seconds for glmnet at one node
 _ACCURACY = 1e-6  # how near a peer must come to the minimum
 
 
@@ -84,13 +85,16 @@ cat(seconds, format(coef(model)[, length(model$lambda)], digits = 17))
 
 
 def _glmnet(task: Regression, arguments: str) -> tuple[float, float]:
-    """The seconds of one call, and the value at its last penalty."""
+    """The seconds of one call, and the value at its last penalty; -inf if it was stopped."""
     with tempfile.TemporaryDirectory() as folder:
         script, table = Path(folder, "fit.R"), Path(folder, "table")
         script.write_text(_GLMNET % arguments)
         np.vstack([task.y, task.weights, task.X.T]).tofile(table)
         command = ["Rscript", str(script), str(table), str(len(task.y))]
-        answer = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        try:  # with time for R to start, and to read the table
+            answer = subprocess.check_output(command, text=True, timeout=PATIENCE + 10)
+        except subprocess.TimeoutExpired:
+            return PATIENCE, -np.inf
     seconds, intercept, *b = map(float, answer.split())
     return max(seconds, 1e-3), task.value(np.array(b), intercept)
 
@@ -98,7 +102,8 @@ def _glmnet(task: Regression, arguments: str) -> tuple[float, float]:
 def glmnet(task: Regression) -> Iterator[Run]:
     for thresh in (1e-5, 1e-6, 1e-7, 1e-9):
         arguments = f", lambda = {task.penalty}, standardize = FALSE, thresh = {thresh}"
-        yield f"thresh {thresh:g}", *_glmnet(task, arguments)
+        seconds, value = _glmnet(task, arguments)
+        yield f"thresh {thresh:g}{', stopped' * (value == -np.inf)}", seconds, value
 
 
 def has_glmnet() -> bool:

@@ -11,7 +11,7 @@ from grise.core.catalogue.entries import box, nonnegative
 from grise.core.constraints import Constraints
 from grise.core.samples import merged
 from grise.validation.bench.cases import Case, Cases, absent, magnet
-from grise.validation.bench.peers import PEERS, seconds_for_all
+from grise.validation.bench.peers import PATIENCE, PEERS, seconds_for_all
 from grise.validation.bench.tables import Table, at_least, at_most, timed
 
 _TARGETS = [  # case, radius, passes
@@ -73,7 +73,8 @@ def against_peers(cases: Cases) -> Table:
     table.rows += [["all", name, "skipped: not installed"] for name in PEERS if name not in present]
     table.notes.append(
         "The peers minimise another loss, the penalised pseudo-likelihood, at one penalty, and "
-        f"give no certificate. Their times are extrapolated from {nodes} of the nodes."
+        f"give no certificate. Their times are extrapolated from {nodes} of the nodes. "
+        f"A node on which glmnet is stopped counts as {PATIENCE:g} seconds."
     )
     return table
 

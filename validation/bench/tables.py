@@ -12,6 +12,8 @@ from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_info
 
+from grise.core.report import markdown_table
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -35,11 +37,8 @@ class Table:
         return "yes" if right else "NO"
 
     def markdown(self, name: str) -> str:
-        rows = [row + [""] * (len(self.header) - len(row)) for row in [self.header, *self.rows]]
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        rows.insert(1, ["-" * width for width in widths])
-        lines = ["| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in rows]
-        return "\n\n".join([f"### {self.title} (`{name}`)", "\n".join(lines), *self.notes])
+        table = markdown_table([self.header, *self.rows])
+        return "\n\n".join([f"### {self.title} (`{name}`)", table, *self.notes])
 
 
 def at_most(measured: float, target: float) -> str:

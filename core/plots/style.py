@@ -1,0 +1,11 @@
+"""Colours that the colour-blind can tell apart: Okabe and Ito's."""
+
+BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+MARKERS = ("o", "s", "^", "D", "v", "P")

@@ -1,0 +1,1 @@
+"""Holding other people's solvers against the reference."""

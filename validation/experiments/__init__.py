@@ -1,0 +1,1 @@
+"""One experiment a file: a function `experiment`, marked `proved` or `empirical`."""

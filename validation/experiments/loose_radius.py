@@ -1,0 +1,34 @@
+"""A radius far above the true norm."""
+
+import numpy as np
+
+from grise.validation import theory
+from grise.validation.study import figures
+from grise.validation.study.experiment import Lab, Outcome, empirical, overall
+from grise.validation.study.models import ring
+from grise.validation.study.sweeps import Case, cells, growth, measure
+
+
+@empirical("A radius that is too loose costs few samples.")
+def experiment(lab: Lab) -> Outcome:
+    times = lab.size([1, 16], [1, 2, 4, 16, 64])
+    models = {
+        "Ising": ring(lab.size(8, 32), 2, 2, 0.4),
+        "three letters": ring(lab.size(4, 16), 3, 2, 1.2),
+    }
+    cases = {
+        name: [Case(model, radius=k * max(theory.local_norms(model).values())) for k in times]
+        for name, model in models.items()
+    }
+    rows, verdicts = [["model", "n, tight", f"n, {times[-1]} times looser", "slope", ""]], []
+    figure, (ax,) = figures.panels("")
+    for name, found in measure(lab, cases).items():
+        verdicts.append((fitted := growth(np.log(times).tolist(), found)).within(high=0.5))
+        rows.append([name, *cells(found), str(fitted), verdicts[-1]])
+        figures.curve(ax, times, found, name)
+    figures.finish(ax, "radius / true norm", "samples needed", times)
+    finding = (
+        "Supported if n grows no faster than the square root of the radius. The theorem has "
+        "the fourth power."
+    )
+    return Outcome(overall(verdicts), finding, rows, figure)

@@ -1,0 +1,13 @@
+"""The samples needed, against the interaction order."""
+
+from grise.validation.study.experiment import Lab, Outcome, empirical
+from grise.validation.study.models import ring
+from grise.validation.study.sweeps import sweep
+
+
+@empirical("The samples needed grow no faster with the order L than Table 1 says.")
+def experiment(lab: Lab) -> Outcome:
+    models = {"binary, structure": [ring(12, 2, order, 0.4) for order in (2, 3, 4)]}
+    if not lab.quick:
+        models["general, structure"] = [ring(6, 3, order, 1.2) for order in (2, 3, 4)]
+    return sweep(lab, models, "L", lambda model: model.family.order, logarithmic=False)

@@ -1,0 +1,50 @@
+"""Both samplers, against sums over every configuration."""
+
+import numpy as np
+from scipy.special import softmax
+from scipy.stats import chisquare
+
+from grise.core.samples import from_codes
+from grise.validation.study import figures
+from grise.validation.study.experiment import Lab, Outcome, holds, proved
+from grise.validation.study.models import BASES, random_model
+
+N, ALARM = 20_000, 1e-4
+
+
+def p_value(method: str, basis: str, rng: np.random.Generator) -> float:
+    model = random_model(basis, rng, order=2)
+    shape = model.variables.sizes.tolist()
+    every = np.indices(shape, np.uint8).reshape(len(shape), -1).T
+    expected = N * softmax(model.energy(from_codes(model.variables, every)))
+    drawn = np.ravel_multi_index(tuple(model.sample(N, rng, method=method, thin=30).codes.T), shape)
+    # The rarest configurations share a cell, so that χ² applies.
+    cells = np.where(expected < 10, expected.argmax(), np.arange(len(every)))
+    seen, wanted = (
+        np.bincount(cells[drawn], minlength=len(every)),
+        np.bincount(cells, expected, len(every)),
+    )
+    return float(chisquare(seen[wanted > 0], wanted[wanted > 0]).pvalue)
+
+
+@proved("The exact sampler and the Gibbs sampler draw from the model.")
+def experiment(lab: Lab) -> Outcome:
+    count, methods = lab.size(3, 60), ("exact", "gibbs")
+    found = np.reshape(
+        lab.map(p_value, [(m, BASES[k % 3]) for m in methods for k in range(count)]), (2, -1)
+    )
+    rows = [["sampler", "models", "least p-value", "limit"]]
+    figure, (ax,) = figures.panels("")
+    for method, own in zip(methods, found, strict=True):
+        rows.append([method, str(count), f"{own.min():.1e}", f"{ALARM / found.size:.1e}"])
+        ax.plot(
+            np.arange(1, count + 1) / (count + 1),
+            np.sort(own),
+            linestyle="",
+            markersize=3,
+            label=method,
+        )
+    figures.guide(ax, [0, 1], [0, 1], "uniform")
+    figures.finish(ax, "expected p-value", "p-value", logs="")
+    finding = f"χ² tests of {N:,} rows. Right samplers fail them 1 time in {1 / ALARM:,.0f}."
+    return Outcome(holds(found.min() > ALARM / found.size), finding, rows, figure)

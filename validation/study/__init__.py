@@ -1,0 +1,1 @@
+"""What experiments are made of: models, estimates with intervals, figures, and the report."""

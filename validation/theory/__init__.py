@@ -1,0 +1,46 @@
+"""Every quantity in the paper, computable. docs/paper.md lists where we correct the print."""
+
+from grise.validation.theory.cliques import clique_matrix, learnability_bound, npc
+from grise.validation.theory.constants import (
+    chromatic_number,
+    interaction_strength,
+    local_norms,
+    weakest_clique,
+)
+from grise.validation.theory.guarantees import (
+    corollary1,
+    corollary2,
+    corollary3,
+    corollary4,
+    entropic_steps,
+    table1,
+    theorem1,
+    theorem2,
+)
+from grise.validation.theory.identifiability import identifiability
+from grise.validation.theory.information import fisher, learnability, second_moments
+from grise.validation.theory.planning import sample_bound, samples_needed
+
+__all__ = [
+    "chromatic_number",
+    "clique_matrix",
+    "corollary1",
+    "corollary2",
+    "corollary3",
+    "corollary4",
+    "entropic_steps",
+    "fisher",
+    "identifiability",
+    "interaction_strength",
+    "learnability",
+    "learnability_bound",
+    "local_norms",
+    "npc",
+    "sample_bound",
+    "samples_needed",
+    "second_moments",
+    "table1",
+    "theorem1",
+    "theorem2",
+    "weakest_clique",
+]

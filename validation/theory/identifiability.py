@@ -1,0 +1,87 @@
+"""Whether a family can be learned node by node (Example 1)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import qr
+
+from grise.core.arrays import Floats
+from grise.core.constraints import Constraints
+from grise.core.errors import InputError, counted
+from grise.core.families import Family
+from grise.core.potentials import zero_sum_tables
+from grise.core.theta import Theta, support
+from grise.validation.completeness import energy_map
+from grise.validation.theory.information import directions
+
+_SHOWN = 5
+
+
+@dataclass(frozen=True, repr=False)
+class Identifiability:
+    """Print it for the verdict in words."""
+
+    directions: dict[str, list[Theta]]
+    """For each node that has any: a basis of the moves that leave its conditional law as it is."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.directions
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        if self.passed:
+            return "The family can be learned node by node: each node sees all its parameters."
+        lines = [_in_words(node, move) for node, moves in self.directions.items() for move in moves]
+        more = [f"... and {len(lines) - _SHOWN} more."] if len(lines) > _SHOWN else []
+        blind = counted(len(self.directions), "node")
+        heading = f"The family cannot be learned node by node: it has blind directions at {blind}."
+        return "\n".join([heading, *lines[:_SHOWN], *more])
+
+
+def _in_words(node: str, move: Theta) -> str:
+    family = support(move)
+    terms = ", ".join(f"{np.round(move[s], 4).tolist()} to {s}" for s in family.scopes)
+    scopes = list(zip(family.scopes, family.columns, strict=True))
+    parts, _ = zero_sum_tables(
+        family.variables, {s: family.potential(c, move[s]) for s, c in scopes}
+    )
+    if any(np.abs(part).max() > 1e-8 for part in parts.values()):
+        cause = "The distribution does change, so centred basis functions would cure this."
+    else:
+        cause = "Nor does the distribution: these functions are redundant."
+    return (
+        f"Add any multiple of {terms}, and the conditional law of {node!r} does not change. {cause}"
+    )
+
+
+def identifiability(family: Family, constraints: Constraints | None = None) -> Identifiability:
+    """The moves within a family's constraints that a node cannot see, whatever the model.
+
+    >>> import grise
+    >>> identifiability(grise.indicators({"a": (1, 2, 3), "b": (1, 2)})).passed
+    True
+    """
+    if not isinstance(family, Family):
+        raise InputError(f"identifiability needs a Family, not {family!r}")
+    if family.basis != "custom" and family.variables.sizes.min() > 1:
+        return Identifiability({})  # their tables are orthogonal
+    found = {}
+    for node in family.variables:
+        if (local := family.at(node)).size:
+            basis = directions(family, node, constraints)
+            seen = energy_map(local, node) @ basis
+            values, vectors = np.linalg.eigh(seen.T @ seen)
+            if (blind := (basis @ vectors[:, values < 1e-12]).T).size:
+                found[node] = [Theta(local, move, node) for move in _tidied(blind)]
+    return Identifiability(found)
+
+
+def _tidied(moves: Floats) -> Floats:
+    """A sparse basis of the same moves. Each one's largest entry is ±1, and its last positive."""
+    pivots = np.sort(qr(moves, pivoting=True)[2][: len(moves)])
+    moves = np.asarray(np.linalg.solve(moves[:, pivots], moves), dtype=np.float64)
+    moves = np.round(moves / np.abs(moves).max(axis=1, keepdims=True), 12)
+    return np.array([move * np.sign(move[move != 0][-1]) + 0.0 for move in moves])
