@@ -60,23 +60,31 @@ class Bootstrap:
         """Percentile limits for a scope's strength. Noise adds to a norm, so they lean upward."""
         return _limits([theta.strength(scope) for theta in self.thetas], level)
 
+    @property
+    def _signed(self) -> bool:
+        return self.estimate.family.basis == "monomial"
+
+    def _figures(self, clique: Scope) -> tuple[float, float, float]:
+        """A clique's theta if that is one number, or else its strength; and the interval."""
+        if self._signed:
+            return self.estimate[clique], *self.interval(clique)
+        return self.estimate.strength(clique), *self.strength_interval(clique)
+
     def _report(self) -> report.Blocks:
-        signed = self.estimate.family.basis == "monomial"
-        rows = [["clique", "chosen", "theta" if signed else "strength", "2.5%", "97.5%"]]
+        rows = [["clique", "chosen", "theta" if self._signed else "strength", "2.5%", "97.5%"]]
         rare = 0
         for clique in self.cliques:
             if self.frequency(clique) < 0.1 and clique not in self.estimate:
                 rare += 1
                 continue
-            if signed:
-                numbers = [f"{x:+.3f}" for x in (self.estimate[clique], *self.interval(clique))]
-            else:
-                ends = self.strength_interval(clique)
-                numbers = [f"{x:.3f}" for x in (self.estimate.strength(clique), *ends)]
+            numbers = [format(x, "+.3f" if self._signed else ".3f") for x in self._figures(clique)]
             rows.append([report.label(clique), f"{self.frequency(clique):.0%}", *numbers])
         heading = f"Bootstrap of {counted(len(self.thetas), 'resample')}"
         more = [f"{counted(rare, 'more clique')} came up in under 10%."] if rare else []
         return [heading, rows, *more]
+
+    def _repr_html_(self) -> str:
+        return report.as_html(self._report())
 
     def __repr__(self) -> str:
         return report.as_text(self._report())

@@ -126,6 +126,9 @@ class Fit(ABC):
         """A report: what ran, the cliques by strength, and the `tables` of the strongest few."""
         return report.as_text(report.of_fit(self, tables))
 
+    def _repr_html_(self) -> str:
+        return report.as_html(report.of_fit(self, 3))
+
     def __repr__(self) -> str:
         return (
             f"Fit({self.mode}, {counted(len(self.variables), 'variable')}, "

@@ -35,6 +35,16 @@ class Inference:
             laws[rows] = self._laws(patch, codes[rows])[patch.index(column)]
         return laws
 
+    def scores(self, codes: Codes) -> Floats:
+        """(rows,): the sum of the logs of each observed cell's `law`."""
+        scores = np.zeros(len(codes))
+        for column, own in enumerate(codes.T):
+            seen = np.flatnonzero(own != MISSING)
+            law = self.law(column, codes[seen] if len(seen) < len(own) else codes)
+            with np.errstate(divide="ignore"):
+                scores[seen] += np.log(law[np.arange(len(seen)), own[seen]])
+        return scores
+
     def filled(self, codes: Codes) -> Codes:
         """The rows, with each missing cell's most probable letter."""
         filled = codes.copy()

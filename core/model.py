@@ -16,7 +16,7 @@ from grise.core.errors import ConvergenceWarning, InputError, counted, generator
 from grise.core.families import Family, indicators, monomials
 from grise.core.inference import Inference
 from grise.core.potentials import polynomial, sign, zero_sum_tables
-from grise.core.report import Table, as_text, of_model
+from grise.core.report import Table, as_html, as_text, of_model
 from grise.core.samples import MISSING, Samples, aligned, from_codes
 from grise.core.theta import Theta, as_vector, structure, support
 from grise.core.variables import Columns, Scope, Variables, as_scope, is_collection
@@ -170,17 +170,19 @@ class Model:
         data, _ = self._rows(rows)
         return from_codes(self.variables, self._inference.filled(data.codes), data.weights)
 
-    def pseudo_log_likelihood(self, rows: Any) -> float:
-        """The mean over the rows of the sum of log P(cell | the row's other observed cells)."""
-        data, total = self._rows(rows)[0], 0.0
-        for column, own in enumerate(data.codes.T):
-            seen = np.flatnonzero((own != MISSING) & (data.weights > 0))
-            law = self._inference.law(
-                column, data.codes[seen] if len(seen) < len(own) else data.codes
-            )
-            with np.errstate(divide="ignore"):
-                total += data.weights[seen] @ np.log(law[np.arange(len(seen)), own[seen]])
-        return float(total / data.weights.sum())
+    def pseudo_log_likelihood(self, rows: Any, mean: bool = True) -> Any:
+        """The sum over a row of log P(cell | the row's other observed cells).
+
+        It is the weighted mean over the rows, or with `mean=False` one number for each.
+        """
+        data, shape = self._rows(rows)
+        scores = self._inference.scores(data.codes)
+        used = data.weights > 0
+        return (
+            float(np.average(scores[used], weights=data.weights[used]))
+            if mean
+            else scores.reshape(shape)[()]
+        )
 
     def log_partition(self) -> float:
         """The exact log Z. Like the marginals, it needs a model that can be eliminated."""
@@ -241,6 +243,9 @@ class Model:
                 np.array_equal(t, other._potentials.get(c, ())) for c, t in self._potentials.items()
             )
         )
+
+    def _repr_html_(self) -> str:
+        return as_html(of_model(self, 3))
 
     def __repr__(self) -> str:
         return (
@@ -317,6 +322,13 @@ class Model:
                 rows = Samples(rows, names=self.variables.names, alphabets=self.variables)
         data = aligned(rows, self.variables, hidden)
         return data, () if alone else (len(data),)
+
+
+def as_model(source: Any) -> Model:
+    """A Model, or a fit's."""
+    if not isinstance(model := getattr(source, "model", source), Model):
+        raise InputError(f"expected a Model or a Fit, not {source!r}")
+    return model
 
 
 def _exact(elimination: Elimination | None) -> Elimination:

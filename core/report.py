@@ -95,6 +95,9 @@ class Table:
             rows.append([letters, *(f"{value:+.2f}" for value in self.values[cell])])
         return rows
 
+    def _repr_html_(self) -> str:
+        return as_html([self._rows()])
+
     def __repr__(self) -> str:
         return table(self._rows())
 

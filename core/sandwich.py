@@ -34,7 +34,7 @@ class StandardErrors(Theta):
         if family.size:
             expansion = expansions(family)
             owners = np.repeat(np.arange(len(theta)), family.widths)
-            norms = np.sqrt(np.bincount(owners, theta.vector**2))[owners]
+            norms = theta.strengths()[owners]
             # A strength moves as theta does along its own direction.
             direction = np.divide(
                 theta.vector, norms, out=family.widths[owners] ** -0.5, where=norms > 0
@@ -69,6 +69,9 @@ class StandardErrors(Theta):
     def strength(self, scope: Any) -> float:
         """The standard error of a scope's strength."""
         return float(self._strengths[self._check(scope)])
+
+    def strengths(self) -> Floats:
+        return np.array([self.strength(scope) for scope in self.scopes])
 
     def if_known(self, scope: Any) -> float | None:
         """`strength`, or None where it is refused."""

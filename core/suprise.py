@@ -63,7 +63,7 @@ class Suprise(Fit):
         found = []
         for each in self.rounds[:-1]:
             family = each.theta.family
-            strengths = np.sqrt(np.add.reduceat(each.theta.vector**2, family.starts))
+            strengths = each.theta.strengths()
             rows = np.flatnonzero(~each.keep & (orders_of(family.members) > 1))
             rows = np.sort(rows[np.argsort(-strengths[rows])[:_REJECTED]])
             pairs = zip(family.part(rows).scopes, strengths[rows].tolist(), strict=True)

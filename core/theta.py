@@ -105,6 +105,10 @@ class Theta(ByScope):
         """The ℓ2 norm of a scope's parameters, which `min_strength` is measured in."""
         return float(np.linalg.norm(self[scope]))
 
+    def strengths(self) -> Floats:
+        """The `strength` of each of `scopes`."""
+        return np.asarray(np.sqrt(np.add.reduceat(self.vector**2, self.family.starts)))
+
     def __repr__(self) -> str:
         of = "" if self.node is None else f" of node {self.node!r}"
         if self.family.size <= 12:

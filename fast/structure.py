@@ -58,9 +58,9 @@ def _rounds(plan: Plan, family: Family, threshold: float) -> Iterator[Round]:
         for node, own in zip(names, places, strict=True):
             average[own] += nodes[node].theta.vector
         average /= np.repeat(orders_of(family.members), family.widths)
-        strength = np.sqrt(np.add.reduceat(average**2, family.starts))  # (scopes,)
-        keep = ~maximal(family.members) | (strength >= threshold)
-        yield Round(nodes, Theta(family, average), keep)
+        theta = Theta(family, average)
+        keep = ~maximal(family.members) | (theta.strengths() >= threshold)  # (scopes,)
+        yield Round(nodes, theta, keep)
         if keep.all():
             return
         kept = np.repeat(keep, family.widths)

@@ -5,8 +5,7 @@ and `grise.validation` holds one against the other.
 """
 
 from importlib import import_module
-from types import ModuleType
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from grise import constraints, fast
 from grise.core.custom import custom
@@ -23,9 +22,11 @@ from grise.learning import learn
 
 if TYPE_CHECKING:
     from grise import graphs as graphs
+    from grise import plot as plot
     from grise import reference as reference
     from grise import theory as theory
     from grise import validation as validation
+    from grise.estimator import MarkovNetwork as MarkovNetwork
 
 __version__ = "0.1.0"
 
@@ -51,10 +52,12 @@ __all__ = [
     "save",
 ]
 
-_ON_FIRST_USE = ("graphs", "reference", "theory", "validation")  # they load cvxpy or networkx
+_ON_FIRST_USE = ("graphs", "plot", "reference", "theory", "validation")  # they load more libraries
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> Any:
+    if name == "MarkovNetwork":  # it needs scikit-learn, so `import *` and dir() leave it out
+        return import_module("grise.estimator").MarkovNetwork
     if name in _ON_FIRST_USE:
         return import_module(f"grise.{name}")
     raise AttributeError(f"module 'grise' has no attribute {name!r}")

@@ -12,6 +12,7 @@ from typing import NoReturn
 
 from grise import __version__, commands
 from grise.core.errors import InputError, SolverError
+from grise.core.files import models
 from grise.core.files.tables import FORMATS
 from grise.core.potentials import CONVENTIONS
 from grise.core.problem import LOSSES, MAX_DOUBT, PENALTY_NORMS, TOL
@@ -65,10 +66,12 @@ def parser() -> argparse.ArgumentParser:
     learn.add_argument("--wing", choices=WINGS, default="fast", help="default: fast")
     learn.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
     learn.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
-    learn.add_argument("-o", "--output", metavar="MODEL", help="save the model, as JSON")
+    learn.add_argument(
+        "-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would"
+    )
 
     sample = command(commands.sample)
-    sample.add_argument("model", metavar="MODEL", help="a model file")
+    _model_arguments(sample)
     sample.add_argument("-n", type=int, required=True, help="number of rows")
     sample.add_argument("--seed", type=int, metavar="S", help="for the same rows every time")
     sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
@@ -76,13 +79,20 @@ def parser() -> argparse.ArgumentParser:
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
 
     show = command(commands.show)
-    show.add_argument("model", metavar="MODEL", help="a model file")
+    _model_arguments(show)
+
+    convert = command(commands.convert)
+    _model_arguments(convert)
+    convert.add_argument(
+        "output", metavar="OUT", help=".json, .uai, .matrix.csv, .graphml, or .csv for edges"
+    )
+    convert.add_argument("--to", choices=models.FORMATS, help="the format, whatever the name")
 
     check = command(commands.check)
     _problem_arguments(check)
 
     bound = command(commands.bound)
-    bound.add_argument("model", metavar="MODEL", help="a model file")
+    _model_arguments(bound)
     bound.add_argument("--radius", type=float, metavar="R", help="default: the least that holds")
     bound.add_argument(
         "--min-strength", type=float, metavar="A", help="default: the weakest clique's"
@@ -116,6 +126,9 @@ def parser() -> argparse.ArgumentParser:
     bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
 
     for sub in (learn, show):
+        sub.add_argument(
+            "--plot", metavar="PICTURE", help="draw the network: .png, .pdf, .svg, ..."
+        )
         sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
         sub.add_argument("--convention", choices=CONVENTIONS, help="also list every term, in these")
     for sub in (learn, bound, validate, problems):
@@ -125,11 +138,36 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _problem_arguments(sub: argparse.ArgumentParser) -> None:
-    add = sub.add_argument
-    add("data", metavar="DATA", help="a CSV table or histogram: plain, .gz, .zip, or - for stdin")
+def _model_arguments(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("model", metavar="MODEL", help="JSON, UAI, or a coupling matrix in CSV")
+    sub.add_argument("--floor", type=float, metavar="X", help="put in place of a UAI file's zeros")
+
+
+def _reading_arguments(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "data", metavar="DATA", help="CSV (plain, .gz or .zip), .xlsx, .npy, or - for stdin"
+    )
+    add = sub.add_argument_group("reading DATA").add_argument
     add("--format", choices=FORMATS, default="auto", help="a histogram's rows start with a count")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
+    add("--separator", metavar="CHAR", help="between cells; 'tab' for a tab")
+    add("--sheet", metavar="NAME", help="of a workbook; default: the first")
+    add("--columns", action="append", metavar="NAMES", help="use only these, as a,b,c")
+    add("--drop", action="append", metavar="NAMES", help="leave these out")
+    add("--weights", metavar="NAME", help="the column that counts each row")
+    add("--bins", type=int, metavar="K", help="cut continuous columns into K equally full bins")
+    add(
+        "--na",
+        action="append",
+        metavar="TEXTS",
+        help="what marks a missing cell, in place of NA,N/A,NaN,null,?",
+    )
+    add("--merge-case", action="store_true", help="make letters that differ only in case one")
+
+
+def _problem_arguments(sub: argparse.ArgumentParser) -> None:
+    _reading_arguments(sub)
+    add = sub.add_argument_group("the problem").add_argument
     add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
     add("--basis", choices=["auto", *BASES], default="auto", help="auto: monomial if all binary")
     add("--method", choices=METHODS, default="auto", help="the fast wing's solver")

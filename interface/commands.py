@@ -1,5 +1,6 @@
 """What each command does. A docstring here is the command's help."""
 
+import csv
 import operator
 import sys
 from argparse import Namespace
@@ -14,10 +15,13 @@ from grise.core import report
 from grise.core.errors import InputError, whole, worker_count
 from grise.core.files import disk
 from grise.core.files.edges import read_structure
-from grise.core.files.models import dumps, load, save
+from grise.core.files.matrix import check_fits_a_matrix
+from grise.core.files.models import FORMATS, format_of, load, save
+from grise.core.files.native import dumps
 from grise.core.files.tables import read_samples, write_table
 from grise.core.model import Model
 from grise.core.potentials import polynomial
+from grise.core.samples import Samples
 from grise.named_sets import parse_constraint
 
 
@@ -26,12 +30,15 @@ def learn(options: Namespace) -> int:
     learning.has_priors(options.radius, options.min_strength, options.penalty)
     terms = _terms(options) | {"min_strength": options.min_strength, "max_doubt": options.max_doubt}
     _check_output(options.output, options.data)
+    _check_picture(options.plot, options.data, options.output)
     jobs = -1 if options.scheduler and options.jobs is None else options.jobs
     for flag, least in (("tables", 0), ("seed", 0), ("bootstrap", 0)):
         whole(f"--{flag}", getattr(options, flag), least)
-    samples = read_samples(options.data, options.format, options.header)
+    samples = _samples(options)
     if options.convention:
         polynomial(samples.variables, {}, options.convention)
+    if options.output is not None and format_of(options.output) == "matrix":
+        check_fits_a_matrix(samples.variables, options.order)
     with _cluster(options.scheduler):
         fit = learning.learn(
             samples,
@@ -47,6 +54,7 @@ def learn(options: Namespace) -> int:
         )
         if options.output is not None:
             save(fit, options.output)
+        _draw(fit.model, options.plot)
         resampled = (
             fit.bootstrap(options.bootstrap, options.seed, jobs) if options.bootstrap else None
         )
@@ -63,20 +71,21 @@ def sample(options: Namespace) -> int:
     """Draw samples from a model, as CSV."""
     _check_output(options.output, options.model)
     seed = None if options.seed is None else whole("--seed", options.seed, 0)
-    samples = load(options.model).sample(
+    samples = load(options.model, options.floor).sample(
         options.n, seed, burn_in=options.burn_in, thin=options.thin
     )
     if options.output is None:
         write_table(samples, sys.stdout)
     else:
-        with disk.writing(options.output) as file:
-            write_table(samples, file)
+        save(samples, options.output)
     return 0
 
 
 def show(options: Namespace) -> int:
     """Print a model's variables and cliques."""
-    model = load(options.model)
+    _check_picture(options.plot, options.model, None)
+    model = load(options.model, options.floor)
+    _draw(model, options.plot)
     if options.json:
         sys.stdout.write(dumps(documents.of_model(model, options.convention)))
     else:
@@ -84,11 +93,21 @@ def show(options: Namespace) -> int:
     return 0
 
 
+def convert(options: Namespace) -> int:
+    """Write a model in another format, which the name of OUT picks."""
+    _check_output(options.output, options.model)
+    if (format := options.to or format_of(options.output)) is None:
+        endings = ", ".join(ending for ending, _ in FORMATS.values())
+        raise InputError(f"{options.output} does not end in one of {endings}: pass --to")
+    save(load(options.model, options.floor), options.output, format)
+    return 0
+
+
 def check(options: Namespace) -> int:
     """Solve every node in both wings, and compare them."""
     from grise.validation import cross_check
 
-    samples = read_samples(options.data, options.format, options.header)
+    samples = _samples(options)
     family = learning.choose_family(samples, options.basis, options.order)
     result = cross_check(samples, family, **_terms(options))
     nodes = [
@@ -114,7 +133,7 @@ def bound(options: Namespace) -> int:
     priors = options.radius, options.min_strength, options.delta
     trials, seed = whole("--trials", options.trials, 0), whole("--seed", options.seed, 0)
     order = None if options.order is None else whole("--order", options.order)
-    found = bounds.figures(load(options.model), *priors, order, trials, seed)
+    found = bounds.figures(load(options.model, options.floor), *priors, order, trials, seed)
     sys.stdout.write(dumps(found) if options.json else bounds.describe(found) + "\n")
     return 0
 
@@ -140,6 +159,36 @@ def bench(options: Namespace) -> int:
     from grise.validation import bench as benchmarks
 
     return benchmarks.main(options.names, options.data, options.output, sys.stdout, options.quick)
+
+
+def _samples(options: Namespace) -> Samples:
+    lists: dict[str, Any] = {
+        name: [cell.strip() for text in given for cell in next(csv.reader([text]), [])]
+        for name in ("columns", "drop", "na")
+        if (given := getattr(options, name)) is not None
+    }
+    plain = ("format", "header", "weights", "bins", "merge_case", "separator", "sheet")
+    return read_samples(options.data, **{name: getattr(options, name) for name in plain} | lists)
+
+
+def _check_picture(path: str | None, source: str, output: str | None) -> None:
+    if path is not None:
+        from grise.core.plots.canvas import picture_format
+
+        picture_format(path)
+        _check_output(path, source)
+        if output is not None and Path(output).resolve() == Path(path).resolve():
+            raise InputError(f"{path} cannot hold both the model and its picture")
+
+
+def _draw(model: Model, path: str | None) -> None:
+    if path is not None:
+        import matplotlib
+
+        from grise.core.plots import canvas, networks
+
+        matplotlib.use("agg")
+        canvas.save(networks.network(model), path)
 
 
 def _terms(options: Namespace) -> dict[str, Any]:

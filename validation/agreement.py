@@ -14,7 +14,7 @@ from grise.core.constraints import Constraints
 from grise.core.errors import ConvergenceWarning, counted
 from grise.core.families import Family
 from grise.core.problem import FEASIBLE, TOL, Problem, pose
-from grise.core.report import printable, table
+from grise.core.report import Blocks, as_html, as_text, printable
 from grise.core.results import NodeFit
 
 _ROUNDING = 1e-10
@@ -51,7 +51,13 @@ class CrossCheck:
     def __bool__(self) -> bool:
         return self.passed
 
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
     def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _report(self) -> Blocks:
         rows = [["node", "reference", "gap", "fast", "gap", "violation", "energy diff", ""]]
         faults = []
         for node, check in self.nodes.items():
@@ -66,7 +72,7 @@ class CrossCheck:
         verdict = (
             f"FAILED at {failed} of {nodes}." if failed else f"Passed: the wings agree at {nodes}."
         )
-        return "\n".join([table(rows), "", *faults, verdict])
+        return [rows, "\n".join([*faults, verdict])]
 
 
 def cross_check(

@@ -14,8 +14,9 @@ from grise.core.constraints import Constraints
 from grise.core.errors import InputError, whole
 from grise.core.families import Family
 from grise.core.model import Model
+from grise.core.plots.style import BLUE, VERMILION
 from grise.core.problem import FEASIBLE, pose
-from grise.core.report import table
+from grise.core.report import Blocks, as_html, as_text
 from grise.core.theta import Theta, as_vector, support
 from grise.validation.theory.information import family_of
 
@@ -33,7 +34,13 @@ class Benefit:
     cautions: tuple[str, ...]
     """Ways in which the model itself is outside the ball or the set."""
 
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
     def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _report(self) -> Blocks:
         rows = [["n", "error without", "with the set", "ratio"]]
         for n, free, bound in zip(self.sizes, self.without, self.constrained, strict=True):
             cells = [
@@ -41,7 +48,7 @@ class Benefit:
             ]
             rows.append([f"{n:,}", *cells, f"{bound.mean() / free.mean():.2f}"])
         legend = f"Mean ± standard error over {self.without.shape[1]} samples of each size."
-        return "\n".join([table(rows), legend, *self.cautions])
+        return [rows, "\n".join([legend, *self.cautions])]
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Both curves on logarithmic axes, with bars of two standard errors."""
@@ -49,8 +56,8 @@ class Benefit:
 
         ax = ax or pyplot.subplots(figsize=(5, 3.6), layout="constrained")[1]
         curves = [
-            (self.without, "without the set", "#D55E00", "o--"),
-            (self.constrained, "with the set", "#0072B2", "s-"),
+            (self.without, "without the set", VERMILION, "o--"),
+            (self.constrained, "with the set", BLUE, "s-"),
         ]
         for errors, label, colour, style in curves:
             bars = 2 * _standard_error(errors)

@@ -39,7 +39,7 @@ def group_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> Con
         return [labelled(cp.sum(cp.hstack(strengths)), "the sum of strengths") <= size]
 
     def projection(theta: Theta) -> Floats:
-        strengths = np.sqrt(np.add.reduceat(theta.vector**2, theta.family.starts))
+        strengths = theta.strengths()
         kept = onto_l1_ball(strengths[None], size)[0] / np.maximum(strengths, 1e-300)
         return np.asarray(theta.vector * np.repeat(kept, theta.family.widths))
 

@@ -7,17 +7,21 @@ import os
 import secrets
 import shutil
 import sys
+import tempfile
 import zipfile
 import zlib
+from collections import deque
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import IO, TextIO
+from typing import IO, TextIO, cast
 
 from grise.core.errors import InputError, listing
 
 Location = str | os.PathLike[str]
+Stream = IO[bytes]
 
+ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 MAX_BYTES = 2**31  # of one input, unpacked
 _DAMAGE = (
     OSError,
@@ -41,49 +45,81 @@ def about(path: Location) -> Iterator[None]:
         raise InputError(f"{'standard input' if path == '-' else path}: {error}") from None
 
 
+@contextmanager
+def opened(path: Location, most: int | None = None) -> Iterator[Stream]:
+    """A file's content, unpacked if it is gzipped or zipped. "-" is standard input.
+
+    It is read through once, in little memory, so what is too large or damaged is refused at once.
+    """
+    with ExitStack() as stack:
+        most = most or MAX_BYTES
+        try:
+            file: Stream = (
+                sys.stdin.buffer
+                if path == "-"
+                else stack.enter_context(Path(path).expanduser().open("rb"))
+            )
+            if path == "-" or not file.seekable():
+                copy = stack.enter_context(tempfile.TemporaryFile())
+                copy.writelines(_pieces(file, most))
+                file = copy
+        except OSError as error:
+            raise InputError(f"cannot be read: {error.strerror}") from None
+        try:
+            file = stack.enter_context(_unpacked(file, most))
+            deque(_pieces(rewound(file), most), maxlen=0)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise InputError(f"the archive is damaged or locked: {error}") from None
+        yield rewound(file)
+
+
 def read(path: Location) -> bytes:
-    """A file's content, unpacked if it is gzipped or zipped. "-" is standard input."""
-    try:
-        if path == "-":
-            content = _within_limit(sys.stdin.buffer)
-        else:
-            with Path(path).expanduser().open("rb") as file:
-                content = _within_limit(file)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}") from None
-    try:
-        if content.startswith(b"\x1f\x8b"):
-            with gzip.open(io.BytesIO(content)) as packed:
-                return _within_limit(packed)
-        if content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            with zipfile.ZipFile(io.BytesIO(content)) as archive:
-                return _within_limit(archive.open(_only_file(archive)))
-    except InputError:
-        raise
-    except _DAMAGE as error:
-        raise InputError(f"the archive is damaged or locked: {error}") from None
-    return content
+    """The whole of a file that is not a table of samples."""
+    with opened(path, MAX_BYTES // 4) as file:
+        return file.read()
 
 
-def _within_limit(file: IO[bytes] | gzip.GzipFile) -> bytes:
-    content = io.BytesIO()
-    while piece := file.read(2**24):
-        if content.write(piece) and content.tell() > MAX_BYTES:
-            raise InputError(f"it holds more than {MAX_BYTES:,} bytes, which is the limit")
-    return content.getvalue()
+def rewound(file: Stream) -> Stream:
+    file.seek(0)
+    return file
 
 
-def _only_file(archive: zipfile.ZipFile) -> str:
+def _pieces(file: Stream, most: int) -> Iterator[bytes]:
+    left = most
+    while piece := file.read(2**22):
+        if (left := left - len(piece)) < 0:
+            raise _too_large(most)
+        yield piece
+
+
+def _too_large(most: int) -> InputError:
+    return InputError(f"it holds more than {most:,} bytes, which is the limit")
+
+
+def _unpacked(file: Stream, most: int) -> Stream:
+    """The one file in an archive. A workbook is an archive too, but stays as it is."""
+    start = rewound(file).read(4)
+    if start.startswith(b"\x1f\x8b"):
+        return cast(Stream, gzip.open(rewound(file)))
+    if not start.startswith(ZIP):
+        return file
+    archive = zipfile.ZipFile(file)
+    if sum(member.file_size for member in archive.infolist()) > most:
+        raise _too_large(most)
     names = [
         name
         for name in archive.namelist()
         if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
     ]
-    if "[Content_Types].xml" in names or "mimetype" in names:
-        raise InputError("this is a workbook: save the sheet as CSV")
+    if "[Content_Types].xml" in names:
+        return file
+    if "mimetype" in names:
+        raise InputError("this is an OpenDocument file: save the sheet as CSV or .xlsx")
     if len(names) != 1:
         raise InputError(f"the archive must hold one file, but has {len(names)}: {listing(names)}")
-    return names[0]
+    return archive.open(names[0])
 
 
 def check_writable(path: Location) -> None:
@@ -110,21 +146,24 @@ def folder(path: Location) -> Path:
 
 @contextmanager
 def writing(path: Location) -> Iterator[TextIO]:
-    """A text file that takes the path's place once it is complete; packed if .gz or .zip."""
+    """`writing_bytes`, for text in UTF-8."""
+    with writing_bytes(path) as raw, io.TextIOWrapper(raw, encoding="utf-8", newline="") as text:
+        yield text
+
+
+@contextmanager
+def writing_bytes(path: Location) -> Iterator[Stream]:
+    """A file that takes the path's place once it is complete; packed if .gz or .zip."""
     check_writable(path)
     target = Path(path).expanduser()
     with about(path):
         if _is_stream(target):
-            with target.open("w", encoding="utf-8", newline="") as text:
-                yield text
+            with target.open("wb") as raw:
+                yield raw
             return
         with _scratch(target.resolve()) as scratch:
-            with (
-                scratch.open("wb") as raw,
-                _packed(raw, target) as packed,
-                io.TextIOWrapper(packed, encoding="utf-8", newline="") as text,
-            ):
-                yield text
+            with scratch.open("wb") as raw, _packed(raw, target) as packed:
+                yield packed
             if target.exists():
                 shutil.copymode(target, scratch)
             scratch.replace(target.resolve())
@@ -149,11 +188,15 @@ def _scratch(target: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _packed(raw: IO[bytes], target: Path) -> Iterator[IO[bytes] | gzip.GzipFile]:
+def _packed(raw: Stream, target: Path) -> Iterator[Stream]:
     if target.suffix.lower() == ".gz":
-        yield gzip.GzipFile("", "wb", fileobj=raw, mtime=0)
+        with gzip.GzipFile("", "wb", fileobj=raw, mtime=0) as packed:
+            yield cast(Stream, packed)
     elif target.suffix.lower() == ".zip":
-        with zipfile.ZipFile(raw, "w", zipfile.ZIP_DEFLATED) as archive:
-            yield archive.open(target.stem, "w", force_zip64=True)
+        with (
+            zipfile.ZipFile(raw, "w", zipfile.ZIP_DEFLATED) as archive,
+            archive.open(target.stem, "w", force_zip64=True) as member,
+        ):
+            yield member
     else:
         yield raw

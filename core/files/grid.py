@@ -1,13 +1,9 @@
-"""Delimited text, split into a grid of cells."""
+"""Rows of text, as a grid of numbered cells."""
 
-import codecs
-import csv
-import io
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, count, islice
-from statistics import median_high
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +11,11 @@ import numpy as np
 from grise.core.arrays import Ints
 from grise.core.errors import InputError, counted
 
-log = logging.getLogger("grise")
-
-_SAMPLE = 50  # rows from which the separator and the width are judged
-_CHUNK = 2**16  # cells held as Python strings at a time
-_NOT_TEXT = "it is not text in UTF-8, UTF-16 or Windows-1252"
+SAMPLE = 50  # rows from which the separator and the width are judged
+MAX_ROWS = 50_000_000
+MAX_COLUMNS = 100_000
+MAX_TEXTS = 2**22  # different cells in one file
+_CHUNK = 2**15  # cells held as Python strings at a time
 
 Rows = Iterator[tuple[int, list[str]]]  # each with its line number
 
@@ -35,73 +31,29 @@ class Grid(NamedTuple):
     def row(self, number: int) -> list[str]:
         return [self.texts[cell] for cell in self.cells[number]]
 
-    def without(self, rows: int | Ints) -> "Grid":
-        return self._replace(
-            cells=np.delete(self.cells, rows, 0), lines=np.delete(self.lines, rows)
-        )
+    def only(self, rows: slice | Ints) -> "Grid":
+        return self._replace(cells=self.cells[rows], lines=self.lines[rows])
 
 
-def split(content: bytes) -> Grid:
-    """The cells of a table. Blank rows and titles above it are left out; ragged rows are errors."""
-    encoding = _encoding(content)
-
-    def rows(separator: str, strict: bool = True) -> Rows:
-        return _rows(io.TextIOWrapper(io.BytesIO(content), encoding, newline=""), separator, strict)
-
-    def typical_width(separator: str) -> int:
-        sample = islice(rows(separator, strict=False), _SAMPLE)
-        return median_high([len(row) for _, row in sample if row[0][:1] != "#"] or [0])
-
-    try:
-        separator = max(";\t,|", key=lambda s: (typical_width(s), -_spread(rows(s, strict=False))))
-        if typical_width(separator) < 2:
-            # Under a header of one word, spaces are part of the letters.
-            top = next((row for _, row in rows(" ", strict=False) if row[0][:1] != "#"), [])
-            separator = " " if len(top) > 1 < typical_width(" ") else ","
-        return _grid(rows(separator), typical_width(separator))
-    except UnicodeError:
-        raise InputError(_NOT_TEXT) from None
+def distinct(cells: Ints) -> tuple[Ints, Ints]:
+    """np.unique with its inverse, without the sort, and in the narrowest type."""
+    texts = np.flatnonzero(np.bincount(cells))
+    places = np.zeros(texts[-1] + 1, dtype=np.min_scalar_type(len(texts)))
+    places[texts] = np.arange(len(texts))
+    return texts, places.take(cells)
 
 
-def decoded(content: bytes) -> str:
-    """The text of a file."""
-    try:
-        return content.decode(_encoding(content))
-    except UnicodeError:
-        raise InputError(_NOT_TEXT) from None
+def check_shape(rows: int, columns: int) -> None:
+    for size, most, noun in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
+        if size > most:
+            raise InputError(f"it has more than {most:,} {noun}, which is the limit")
 
 
-def _spread(rows: Rows) -> int:
-    """How many widths the first rows have. It settles a tie between separators."""
-    return len({len(row) for _, row in islice(rows, _SAMPLE)})
-
-
-def _encoding(content: bytes) -> str:
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    if b"\0" in content:
-        raise InputError("it holds zero bytes, so it is not a text table: save it as CSV in UTF-8")
-    try:
-        if not content.isascii():
-            content.decode()
-    except UnicodeDecodeError:
-        log.info("the file is not UTF-8, so it is read as Windows-1252")
-        return "cp1252"
-    return "utf-8-sig"
-
-
-def _rows(text: io.TextIOWrapper, separator: str, strict: bool) -> Rows:
-    lines = (line.strip().replace("\t", " ") for line in text) if separator == " " else text
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for row in reader:
-            if any(map(str.strip, row)):
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {line} is not valid CSV; check its quotes ({error})") from None
+def too_varied(column: int) -> InputError:
+    return InputError(
+        f"it has more than {MAX_TEXTS:,} different cells, which is the limit. Column {column + 1} "
+        "looks continuous: cut such columns into bins before saving the file"
+    )
 
 
 def _is_title(row: list[str], width: int) -> bool:
@@ -111,7 +63,20 @@ def _is_title(row: list[str], width: int) -> bool:
     return alone and (width > 2 or len(row) < width)
 
 
-def _grid(rows: Rows, typical_width: int) -> Grid:
+def _is_unlike(row: list[str], others: list[tuple[int, list[str]]]) -> bool:
+    return not any(set(row).intersection(other) for _, other in others)
+
+
+def _has_row_names(first: list[str], rest: list[tuple[int, list[str]]]) -> bool:
+    """Whether this is R's write.table, whose header has no cell above the row names."""
+    longer = all(len(row) == len(first) + 1 for _, row in rest) and any(
+        row[-1].strip() for _, row in rest
+    )
+    return longer and len({row[0] for _, row in rest}) == len(rest) > 2 and _is_unlike(first, rest)
+
+
+def gridded(rows: Rows, typical_width: int) -> Grid:
+    """The cells of a table. Titles above it are left out, and ragged rows are errors."""
     titles = {}
     for top, first in rows:
         if not _is_title(first, typical_width):
@@ -119,26 +84,38 @@ def _grid(rows: Rows, typical_width: int) -> Grid:
         titles[top] = first[0]
     else:
         raise InputError("it has no rows")
-    if first[0].startswith("#"):  # a header as numpy writes it, unless the next row is one
-        ahead = list(islice(rows, _SAMPLE))
-        rows = chain(ahead, rows)
-        if len(ahead) > 2 and not set(ahead[0][1]) & {c for _, row in ahead[1:] for c in row}:
-            titles[top] = first[0]
-            return _grid(rows, typical_width)._replace(titles=titles)
-    width = len(first)
+    ahead = list(islice(rows, SAMPLE))
+    if first[0].startswith("#") and len(ahead) > 2 and _is_unlike(ahead[0][1], ahead[1:]):
+        titles[top] = first[0]  # else it is a header, as numpy writes it
+        top, first = ahead.pop(0)
+    if _has_row_names(first, ahead):
+        first = ["", *first]
+    rows = chain(ahead, rows)
+    check_shape(0, width := len(first))
     rows = chain([(top, first)], rows)
     numbers: dict[str, int] = defaultdict(count().__next__)
     cells, lines = [], []
     while chunk := list(islice(rows, 1 + _CHUNK // width)):
+        flat: list[str] = []
         for line, row in chunk:
-            if len(row) < width or any(map(str.strip, row[width:])):
-                raise InputError(
-                    f"ragged rows: line {line} has {counted(len(row), 'cell')}, and line {top} "
-                    f"has {width}"
-                )
-            del row[width:]  # trailing separators
-        flat = chain.from_iterable(row for _, row in chunk)
-        block = np.fromiter(map(numbers.__getitem__, flat), np.uint32, len(chunk) * width)
-        cells.append(block.astype(np.min_scalar_type(len(numbers))).reshape(-1, width))
-        lines.append(np.array([line for line, _ in chunk]))
-    return Grid(list(numbers), np.concatenate(cells), np.concatenate(lines), titles)
+            if len(row) != width:
+                if len(row) < width or any(map(str.strip, row[width:])):
+                    raise InputError(
+                        f"ragged rows: line {line} has {counted(len(row), 'cell')}, and line {top} "
+                        f"has {width}"
+                    )
+                del row[width:]  # trailing separators
+            flat += row
+        found = itemgetter(*flat, flat[0])(numbers)  # several times quicker than a loop
+        block = (
+            np.frombuffer(bytes(found), np.uint8)
+            if len(numbers) <= 256
+            else np.array(found, np.uint32)
+        )
+        cells.append(block[:-1].reshape(-1, width).astype(np.min_scalar_type(len(numbers))))
+        lines.append(np.array([line for line, _ in chunk], np.uint32))
+        if len(numbers) > MAX_TEXTS:
+            raise too_varied(int(cells[-1].sum(axis=0).argmax()))
+    # A column's cells lie together, as everything that follows goes by columns.
+    whole = np.empty((sum(map(len, cells)), width), cells[-1].dtype, order="F")
+    return Grid(list(numbers), np.concatenate(cells, out=whole), np.concatenate(lines), titles)

@@ -12,18 +12,22 @@ from grise.core.files.grid import Grid
 from grise.core.variables import Letter
 
 _GROUPED = re.compile(r"[0-9]+([.,'\s][0-9]+)+")  # 1,234 or 0,5: meant as a number
+_JUDGED = 100_000  # rows that are compared with the first
 
 Letters = Sequence[Letter | None]  # the meaning of each of a grid's texts
 
 
 def _seen(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
-    return [{letters[cell] for cell in np.unique(column)} for column in grid.cells.T]
+    return [
+        {letters[cell] for cell in np.flatnonzero(np.bincount(column)).tolist()}
+        for column in grid.cells.T
+    ]
 
 
 def has_header(grid: Grid, letters: Letters) -> bool:
     """Whether the first row is names: cells that are unlike those below them."""
     first = [letters[cell] for cell in grid.cells[0]]
-    below = [seen - {None} for seen in _seen(grid.without(0), letters)]
+    below = [seen - {None} for seen in _seen(grid.only(slice(1, _JUDGED)), letters)]
     pairs = [(top, seen) for top, seen in zip(first, below, strict=True) if top is not None]
     new = [top not in seen for top, seen in pairs]
     if len(set(numbers := [top for top in first if is_number(top)])) < len(numbers):
@@ -44,9 +48,14 @@ def repeats_of_header(grid: Grid, letters: Letters) -> Ints:
     top = grid.cells[0]
     if len(top) > 1 and len(set(top)) == len(top) and all(isinstance(letters[c], str) for c in top):
         same = (grid.cells == top).all(axis=1)
-        if 4 * same.sum() <= len(same) and not np.isin(grid.cells[~same], top).any():
+        if 4 < 4 * same.sum() <= len(same) and not np.isin(grid.cells[~same], top).any():
             return np.flatnonzero(same)[1:]
     return np.zeros(0, dtype=int)
+
+
+def differ_without(grid: Grid, *columns: int) -> bool:
+    """Whether no two rows are the same in their other columns."""
+    return len(distinct_rows(np.delete(grid.cells, columns, axis=1))[0]) == len(grid.cells)
 
 
 def is_histogram(grid: Grid, letters: Letters) -> bool:
@@ -57,7 +66,7 @@ def is_histogram(grid: Grid, letters: Letters) -> bool:
     numeric = sum(is_number(count) or bool(_GROUPED.fullmatch(str(count))) for count in counts)
     if not rest or 2 * numeric <= len(counts):
         return False
-    distinct = len(distinct_rows(grid.cells[:, 1:])[0]) == len(grid.cells)
+    distinct = differ_without(grid, 0)
     if counts <= others:
         return distinct and counts == {1}
     # Ids and a variable's letters also stand apart. But ids run 1, 2, 3, ..., and a variable has

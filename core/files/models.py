@@ -1,108 +1,70 @@
-"""The model file: versioned JSON, specified in docs/files.md."""
+"""Saving and loading, in the format that a file's name or content picks."""
 
-import json
-from typing import Any
+import os
+import re
+from collections.abc import Callable
 
-import numpy as np
-
-from grise.core.custom import custom
-from grise.core.errors import InputError, listing
-from grise.core.families import indicators, monomials
-from grise.core.files import disk
+from grise.core.errors import InputError, one_of, positive
+from grise.core.files import disk, edges, matrix, native, uai
+from grise.core.files.tables import write_table
 from grise.core.fit import Fit
-from grise.core.model import Model
-
-FORMAT = "grise-model"
-VERSION = 1
-_NAMED_BASES = {"monomial": monomials, "indicator": indicators}
+from grise.core.model import Model, as_model
+from grise.core.samples import Samples
 
 
-def save(model: Model | Fit, path: disk.Location) -> None:
-    """Write a model, or a fit's model, so that `load` gives it back exactly."""
-    model = model.model if isinstance(model, Fit) else model
-    if not isinstance(model, Model):
-        raise InputError(f"save(model, path) needs a Model or a Fit first, not {model!r}")
-    basis = model.family.basis if model.family.basis in _NAMED_BASES else "custom"
-    terms = []
-    for scope, theta in model.theta.items():
-        tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
-        terms.append({"scope": scope, "theta": np.asarray(theta).tolist()} | tables)
-    document = {
-        "format": FORMAT,
-        "version": VERSION,
-        "basis": basis,
-        "variables": [{"name": name, "alphabet": a} for name, a in model.variables.items()],
-        "offset": model.offset,
-        "terms": terms,
-    }
+def _of_model(write: Callable[[Model], str]) -> Callable[[Model | Fit], str]:
+    return lambda source: write(as_model(source))
+
+
+FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # each with its ending
+    "json": (".json", _of_model(native.write)),
+    "uai": (".uai", _of_model(uai.write)),
+    "matrix": (".matrix.csv", _of_model(matrix.write)),
+    "graphml": (".graphml", edges.graphml),
+    "edges": (".csv", edges.edge_list),
+}
+
+
+def format_of(path: disk.Location) -> str | None:
+    """The format that a name stands for, if any."""
+    with disk.about(path):
+        name = os.fspath(path).lower().removesuffix(".gz").removesuffix(".zip")
+    return next((format for format, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
+
+
+def save(model: Model | Fit | Samples, path: disk.Location, format: str | None = None) -> None:
+    """Write a model or a fit, whole or not at all. Samples are written as CSV.
+
+    The name picks the format, unless `format` does: "json" (.json or any other name), from which
+    `load` gives the model back exactly; "uai" (.uai); "matrix" (.matrix.csv); "graphml"
+    (.graphml); or "edges" (.csv).
+    """
+    if not isinstance(model, Model | Fit | Samples):
+        raise InputError(f"save(model, path) needs a Model, a Fit or Samples first, not {model!r}")
+    _, write = FORMATS[one_of("format", format or format_of(path) or "json", FORMATS)]
     with disk.writing(path) as file:
-        file.write(dumps(document))
+        try:
+            if isinstance(model, Samples):
+                write_table(model, file)
+            else:
+                file.write(write(model))
+        except UnicodeError as error:
+            raise InputError(f"a name or a letter is not valid text: {error}") from None
 
 
-def dumps(document: dict[str, Any]) -> str:
-    """JSON with one line for each entry of a list, so that it reads and diffs well."""
+def load(path: disk.Location, floor: float | None = None) -> Model:
+    """Read a model: our JSON, a UAI file, or a coupling matrix in CSV. Nothing in it is run.
 
-    def text(value: Any) -> str:
-        if not isinstance(value, list) or not value:
-            return json.dumps(value)
-        return "[\n    " + ",\n    ".join(map(json.dumps, value)) + "\n  ]"
-
-    return "{\n" + ",\n".join(f'  "{key}": {text(v)}' for key, v in document.items()) + "\n}\n"
-
-
-def load(path: disk.Location) -> Model:
-    """Read a model file. Nothing in it is run."""
+    `floor` takes the place of a UAI file's entries of zero, which are otherwise refused.
+    """
+    floor, named = None if floor is None else positive("floor", floor), format_of(path)
     with disk.about(path):
         content = disk.read(path)
-        try:
-            document = json.loads(content, object_pairs_hook=_without_repeats)
-        except (ValueError, RecursionError) as error:
-            raise InputError(
-                f"not a model file, or a damaged one: invalid JSON ({error})"
-            ) from None
-        if not isinstance(document, dict) or document.get("format") != FORMAT:
-            raise InputError(f'not a model file: it lacks "format": "{FORMAT}"')
-        version = document.get("version")
-        if type(version) is int and version > VERSION:
-            raise InputError(
-                f"the model file has version {version}, which is newer than the version "
-                f"{VERSION} that this grise reads: upgrade grise"
-            )
-        try:
-            return _model(document)
-        except InputError as error:
-            raise InputError(f"the model file is damaged: {error}") from None
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    if len(record := dict(pairs)) < len(pairs):
-        raise ValueError(f"a key is repeated among {listing(key for key, _ in pairs)}")
-    return record
-
-
-def _field(record: Any, key: str, *kinds: type) -> Any:
-    if not isinstance(record, dict) or key not in record:
-        raise InputError(f'"{key}" is missing')
-    if type(record[key]) not in kinds:
-        raise InputError(f'"{key}" cannot be {json.dumps(record[key])[:40]}')
-    return record[key]
-
-
-def _model(document: dict[str, Any]) -> Model:
-    if _field(document, "version", int) != VERSION:
-        raise InputError(f"there is no version {document['version']}")
-    listed, terms = _field(document, "variables", list), _field(document, "terms", list)
-    variables = {_field(v, "name", str): _field(v, "alphabet", list) for v in listed}
-    scopes = [tuple(map(str, _field(term, "scope", list))) for term in terms]
-    if len(variables) < len(listed) or len(set(map(frozenset, scopes))) < len(scopes):
-        raise InputError("a variable or a scope is listed twice")
-    if (basis := _field(document, "basis", str)) == "custom":
-        tables = [_field(term, "tables", list) for term in terms]
-        family = custom(variables, dict(zip(scopes, tables, strict=True)))
-    elif basis in _NAMED_BASES:
-        family = _NAMED_BASES[basis](variables, scopes=scopes)
-    else:
-        raise InputError(f"unknown basis {basis!r}")
-    theta = [_field(term, "theta", int, float, list) for term in terms]
-    offset = _field(document, "offset", int, float)
-    return Model(family, dict(zip(scopes, theta, strict=True)), offset)
+        start = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        if start.startswith((b"{", b"[")):
+            return native.read(content)
+        if named == "uai" or re.match(rb"(?i)\s*(MARKOV|BAYES)\s", re.sub(rb"#.*", b"", start)):
+            return uai.read(content, floor)
+        if named == "graphml" or start.startswith(b"source,target,"):
+            raise InputError("not a model file: a graph alone does not hold the whole model")
+        return native.read(content) if named == "json" else matrix.read(content)

@@ -1,139 +1,225 @@
-"""Samples in CSV: tables and histograms."""
+"""Samples in files: tables and histograms."""
 
-import csv
 import logging
 import re
-from typing import TextIO
+from collections.abc import Iterable
+from typing import Any, TextIO
 
 import numpy as np
 
-from grise.core.arrays import Floats, Ints
-from grise.core.errors import DataWarning, InputError, counted, listing, warn
-from grise.core.files import disk
-from grise.core.files.cells import escaped, is_number, one_spelling, parse, unescaped
-from grise.core.files.grid import Grid, split
-from grise.core.files.layout import Letters, has_header, is_histogram, repeats_of_header
-from grise.core.samples import MANY, Column, Samples
-from grise.core.variables import check_names
+from grise.core.arrays import Floats
+from grise.core.columns import Column
+from grise.core.errors import DataWarning, InputError, counted, one_of, warn, whole
+from grise.core.files import binary, disk, text
+from grise.core.files.cells import csv_line, is_number, parse, parse_all, unescaped
+from grise.core.files.choices import Choices
+from grise.core.files.grid import Grid, distinct
+from grise.core.files.layout import (
+    Letters,
+    differ_without,
+    has_header,
+    is_histogram,
+    repeats_of_header,
+)
+from grise.core.samples import Samples
+from grise.core.variables import is_collection
 
 log = logging.getLogger("grise")
 
 FORMATS = ("auto", "table", "histogram")
-_COUNT_NAMES = ("cnt", "count", "counts", "freq", "frequency", "n", "weight", "weights")
+_COUNTS = ("cnt", "count", "counts", "freq")
+_PERHAPS_COUNTS = (*_COUNTS, "frequency", "n", "weight", "weights")
 
 
-def read_samples(path: disk.Location, format: str = "auto", header: bool | None = None) -> Samples:
-    """Read a CSV file: plain, gzipped or zipped.
+def read_samples(
+    path: disk.Location,
+    format: str = "auto",
+    header: bool | None = None,
+    *,
+    columns: Iterable[str] | None = None,
+    drop: Iterable[str] = (),
+    weights: str | None = None,
+    bins: int | None = None,
+    na: Iterable[str] | None = None,
+    merge_case: bool = False,
+    separator: str | None = None,
+    sheet: str | None = None,
+) -> Samples:
+    """Read delimited text (plain, gzipped or zipped), an .xlsx workbook or a .npy array.
 
     A "table" has one sample a row. In a "histogram" each row is a count and then the letters.
     The content decides which it is and whether it has a header, unless `format` and `header` say.
-    Empty cells, NA, N/A, NaN, null and ? are missing.
+
+    `columns`, `drop` and `weights` choose columns by name. `bins` cuts each continuous column into
+    that many. `na` lists what marks a missing cell besides an empty one, in place of NA, N/A, NaN,
+    null and ?. `merge_case` makes letters that differ only in case one.
     """
-    if format not in FORMATS:
-        raise InputError(f"unknown format {format!r}; choose from {listing(FORMATS)}")
+    one_of("format", format, FORMATS)
+    bins = None if bins is None else whole("bins", bins, 2)
+    choices = Choices(
+        None if columns is None else _listed(columns), _listed(drop), bins, merge_case
+    )
     with disk.about(path):
-        grid = split(disk.read(path))
-        letters = [parse(text) for text in grid.texts]
-        if header is not False and (copies := repeats_of_header(grid, letters)).size:
-            warn(
-                f"left out line {grid.lines[copies[0]]}, and any like it: it repeats the header",
-                DataWarning,
-            )
-            grid, header = grid.without(copies), True
-        if header is None and format == "histogram":
-            header = isinstance(letters[grid.cells[0, 0]], str)
-        elif header is None:
-            header = has_header(grid, letters)
-        for line, title in grid.titles.items():
-            if not header and (is_number(parse(title)) or title in grid.texts):
-                raise InputError(f"ragged rows: line {line} is shorter than those below it")
-        if grid.titles:
-            log.info("%s: passed over %s above the table", path, counted(len(grid.titles), "line"))
-        names = None
-        if header:
-            names, grid = [unescaped(text) for text in grid.row(0)], grid.without(0)
-            names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
-        if not len(grid.cells):
-            raise InputError("it has a header and no rows")
-        histogram = format == "histogram" or (
-            format == "auto" and not header and is_histogram(grid, letters)
+        grid, known = _cells(path, separator, sheet)
+        letters = parse_all(grid.texts, None if na is None else _listed(na))
+        grid, names = _headed(grid, letters, known if header is None else header, format)
+        histogram = weights is None and (
+            format == "histogram"
+            or (format == "auto" and not names and is_histogram(grid, letters))
         )
-        if not header:
-            kind = "a histogram (a count, then the letters)" if histogram else "a table"
-            log.info("%s: read as %s with no header; the variables are x0, x1, ...", path, kind)
-        weights = _counts(grid, letters) if histogram else None
-        columns = _columns(grid, letters, names, histogram)
-        if format == "auto" and names:
-            _mention_counts(columns)
-        return Samples(columns, weights)
+        found = _columns(grid, letters, names, histogram)
+        counts = 0 if histogram else _weights_place(grid, found, weights, guess=format == "auto")
+        found.pop(-1 if counts is None else counts, None)
+        repeats = None if counts is None else _counts(grid, letters, counts)
+        samples = Samples(choices.apply(found), repeats)
+    log.info(
+        "%s: read %s of %s, as %s with %s",
+        "standard input" if path == "-" else path,
+        counted(len(samples), "row"),
+        counted(len(samples.variables), "variable"),
+        "a table" if counts is None else f"a histogram (column {counts + 1} counts the rows)",
+        "a header" if names else "no header; the variables are x0, x1, ...",
+    )
+    return samples
 
 
-def _counts(grid: Grid, letters: Letters) -> Floats:
-    values = np.array([letter if is_number(letter) else np.nan for letter in letters], dtype=float)
-    counts = values[grid.cells[:, 0]]
+def _listed(given: Any) -> list[str]:
+    return list(map(str, given if is_collection(given) else [given]))
+
+
+def _cells(
+    path: disk.Location, separator: str | None, sheet: str | None
+) -> tuple[Grid, bool | None]:
+    """The grid, and whether it has a header, if the kind of file says."""
+    with disk.opened(path) as file:
+        start = file.read(8)
+        if start.startswith(disk.ZIP):
+            return binary.workbook(file, sheet), None
+        if sheet is not None:
+            raise InputError("it is not a workbook, so it has no sheets")
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old or locked Excel file: save it as .xlsx or as CSV")
+        return (
+            binary.array(file)
+            if start.startswith(binary.NPY)
+            else (text.split(file, separator), None)
+        )
+
+
+def _headed(
+    grid: Grid, letters: Letters, header: bool | None, format: str
+) -> tuple[Grid, list[str]]:
+    """The rows of samples, and the names above them if there are any."""
+    if header is not False and (copies := repeats_of_header(grid, letters)).size:
+        warn(
+            f"left out line {grid.lines[copies[0]]}, and any like it: it repeats the header",
+            DataWarning,
+        )
+        grid, header = grid.only(np.delete(np.arange(len(grid.cells)), copies)), True
+    if header is None:
+        header = (
+            isinstance(letters[grid.cells[0, 0]], str)
+            if format == "histogram"
+            else has_header(grid, letters)
+        )
+    for line, title in grid.titles.items():
+        if not header and (is_number(parse(title)) or title in grid.texts):
+            raise InputError(f"ragged rows: line {line} is shorter than those below it")
+    if grid.titles:
+        log.info("passed over %s above the table", counted(len(grid.titles), "line"))
+    if not header:
+        return grid, []
+    if len(grid.cells) == 1:
+        raise InputError("it has a header and no rows")
+    names = [unescaped(name) for name in grid.row(0)]
+    names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
+    return grid.only(slice(1, None)), names
+
+
+def _columns(
+    grid: Grid, letters: Letters, names: list[str], histogram: bool
+) -> dict[int, tuple[str, Column]]:
+    found = {}
+    for place in range(histogram, grid.cells.shape[1]):
+        texts, picks = distinct(grid.cells[:, place])
+        name = names[place] if names else f"x{place - histogram}"
+        if (names and name) or any(
+            grid.texts[each].strip() for each in texts
+        ):  # else a trailing separator
+            found[place] = name, Column([letters[each] for each in texts.tolist()], picks)
+    return found
+
+
+def _weights_place(
+    grid: Grid, found: dict[int, tuple[str, Column]], weights: str | None, guess: bool
+) -> int | None:
+    """The column of weights: the one named, or one that is plainly a histogram's counts."""
+    for place, (name, column) in found.items():
+        if name == weights:
+            return place
+        if (
+            weights is None
+            and guess
+            and name.lower() in _PERHAPS_COUNTS
+            and all(map(is_number, column.letters))
+        ):
+            row_names = [k for k, (other, _) in found.items() if not other]
+            plain = (
+                name.lower() in _COUNTS
+                and len(found) > 1
+                and differ_without(grid, place, *row_names)
+            )
+            if plain:
+                warn(
+                    f"{name!r} is read as the count of each row. If it is a variable, pass "
+                    "--format table",
+                    DataWarning,
+                )
+                return place
+            if len(column.letters) > 2:
+                warn(
+                    f"{name!r} is read as a variable. If it weighs the rows, pass --weights "
+                    f"{name}; "
+                    "if not, --format table silences this",
+                    DataWarning,
+                )
+    if weights is not None:
+        raise InputError(f"there is no column {weights!r} to take the weights from")
+    return None
+
+
+def _counts(grid: Grid, letters: Letters, place: int) -> Floats:
+    texts, picks = distinct(grid.cells[:, place])
+    counts = np.array(
+        [letters[k] if is_number(letters[k]) else np.nan for k in texts], dtype=float
+    )[picks]
     if (bad := np.flatnonzero(~(counts >= 0))).size:
         raise InputError(
-            f"line {grid.lines[bad[0]]} has the count {grid.row(bad[0])[0]!r}, but a weight must "
-            "be a plain number such as 1234 or 0.5, not negative or NaN. If this is not a "
-            "histogram, pass --format table"
+            f"line {grid.lines[bad[0]]} has the count {grid.row(bad[0])[place]!r}, but a "
+            "weight must "
+            "be a plain number such as 1234 or 0.5, not negative or NaN. If the rows have no "
+            "weights, pass --format table"
         )
-    dotted = [grid.texts[cell] for cell in np.unique(grid.cells[:, 0]) if "." in grid.texts[cell]]
-    if dotted and all(re.fullmatch(r"\s*[1-9][0-9]{0,2}\.[0-9]{3}\s*", text) for text in dotted):
+    dotted = [grid.texts[each] for each in texts if "." in grid.texts[each]]
+    if dotted and all(re.fullmatch(r"\s*[1-9][0-9]{0,2}\.[0-9]{3}\s*", each) for each in dotted):
         warn(f"the point in counts such as {dotted[0]!r} is read as a decimal point", DataWarning)
     return counts
 
 
-def _columns(
-    grid: Grid, letters: Letters, names: list[str] | None, histogram: bool
-) -> dict[str, Column]:
-    kept = []
-    for place in range(histogram, grid.cells.shape[1]):
-        name = f"x{place - histogram}" if names is None else names[place]
-        texts, picks = _distinct(grid.cells[:, place])
-        column = Column([letters[text] for text in texts], picks)
-        if (names is None or not name) and not any(grid.texts[text].strip() for text in texts):
-            continue  # trailing separators
-        if not histogram and _is_ids(column, unnamed=not name and not place):
-            label = repr(name) if name else "the first column"
-            warn(f"left out {label}: no value in it repeats, so it is ids", DataWarning)
-        elif not name:
-            raise InputError(f"column {place + 1} has no name in the header")
-        else:
-            kept.append((name, column._replace(letters=one_spelling(name, column.letters))))
-    check_names(name for name, _ in kept)
-    return dict(kept)
-
-
-def _distinct(cells: Ints) -> tuple[Ints, Ints]:
-    """np.unique with its inverse, without the sort, and in the narrowest type."""
-    texts = np.flatnonzero(np.bincount(cells))
-    places = np.zeros(texts[-1] + 1, dtype=np.min_scalar_type(len(texts)))
-    places[texts] = np.arange(len(texts))
-    return texts, places[cells]
-
-
-def _is_ids(column: Column, unnamed: bool) -> bool:
-    rows = len(column.picks)
-    fractions = any(isinstance(letter, float) for letter in column.letters)
-    return len(set(column.letters)) == rows and not fractions and (unnamed or rows >= MANY)
-
-
-def _mention_counts(columns: dict[str, Column]) -> None:
-    for name, column in columns.items():
-        many = len(column.letters) > 2 and all(map(is_number, column.letters))
-        if name.lower() in _COUNT_NAMES and many:
-            warn(
-                f"{name!r} is read as a variable. If it counts the rows, make it the first column "
-                "and pass --format histogram; if not, --format table silences this",
-                DataWarning,
-            )
-
-
 def write_table(samples: Samples, file: TextIO) -> None:
-    """Write complete, unweighted samples under a header."""
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(escaped, samples.variables))
-    cells = [np.array(list(map(escaped, a)), dtype=object) for a in samples.variables.values()]
+    """Write samples under a header. Any weights go first, in a column named count."""
+    weighted, label = bool((samples.weights != 1).any()), "count"
+    while label in samples.variables:
+        label += "_"
+    file.write(csv_line([label] * weighted + list(samples.variables)) + "\n")
+    cells = [
+        np.array([csv_line([x]) for x in (*a, None)], object) for a in samples.variables.values()
+    ]
     for start in range(0, len(samples), 4096):
-        codes = samples.codes[start : start + 4096].T
-        writer.writerows(zip(*(c[k] for c, k in zip(cells, codes, strict=True)), strict=True))
+        rows = slice(start, start + 4096)
+        columns = [
+            c.take(codes, mode="clip")
+            for c, codes in zip(cells, samples.codes[rows].T, strict=True)
+        ]
+        weights = [[f"{w:.17g}" for w in samples.weights[rows].tolist()]] if weighted else []
+        file.writelines(",".join(row) + "\n" for row in zip(*weights, *columns, strict=True))

@@ -9,3 +9,4 @@ BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
     "#56B4E9",
 )
 MARKERS = ("o", "s", "^", "D", "v", "P")
+GREY = "#555555"

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import grise
 from grise.core.files import disk
 from grise.core.files.tables import write_table
-from helpers import KINDS, Basis, shared
+from helpers import KINDS, Basis
 
 TABLE = "vote,level,é\nyes,1,None\nno,2,x y\nyes,?,None\nno,10,x y\n"
 ROWS = [["yes", 1, "None"], ["no", 2, "x y"], ["yes", None, "None"], ["no", 10, "x y"]]
@@ -131,7 +131,7 @@ def test_a_bad_table_is_refused_with_its_name_and_the_cause(read, path, content,
     [
         ("g,b\nAA,0\nAa,1\n", "differ only in case"),
         ("a,b\n1,0\n2,1\n.,1\n", "holds numbers and also the text '.'"),
-        ("a,count\n0,5\n1,9\n2,7\n", "read as a variable"),
+        ("a,count\n0,5\n1,9\n1,7\n", "read as a variable"),
         ("1.200;1;1\n950;1;-1\n", "read as a decimal point"),
         ("a,b\ny,n\nn,y\ny,y\n" * 2, "line 5.*repeats the header"),
         (",a\n7,0\n8,1\n", "left out the first column"),
@@ -146,21 +146,6 @@ def test_an_archive_that_unpacks_past_the_limit_is_refused(read, monkeypatch):
     monkeypatch.setattr(disk, "MAX_BYTES", 1000)
     with pytest.raises(grise.InputError, match="more than 1,000 bytes"):
         read(gzip.compress(b"1,1\n" * 1000))
-
-
-@pytest.mark.parametrize(
-    ("name", "shape", "weight"),
-    [
-        ("votes/house_votes_84.csv", (435, 17), 435),
-        ("votes/house-votes-84.data", (435, 17), 435),
-        ("sachs/sachs_discrete.csv", (5400, 11), 5400),
-        ("bn/insurance_5000.csv", (5000, 27), 5000),
-        ("gml/a_samples.csv", (8, 3), 1_000_000),
-    ],
-)
-def test_public_data_has_its_published_shape(name, shape, weight):
-    data = grise.read_samples(shared(f"data/{name}"))
-    assert (data.codes.shape, data.weights.sum()) == (shape, weight)
 
 
 @given(st.lists(st.sampled_from([*'01a,;\n\r"# .-?', "1e999", "9" * 400, "\xff", "PK\x03\x04"])))

@@ -102,7 +102,7 @@ def test_incomplete_rows_are_dropped_once_with_a_count():
         ([[1, None]], {}, "'x1' is missing in every row"),
         ([[np.inf]], {}, "'x0': inf cannot be a letter"),
         (np.arange(300.0)[:, None] / 7, {}, "'x0' is continuous"),
-        (np.arange(300)[:, None], {}, "'x0' has 300 different values"),
+        (np.arange(300)[:, None], {}, "'x0' is continuous"),
         ([{"a": 1}, [1]], {}, "all be"),
         ([[1, 2]], {"names": {"a", "b"}}, "list of 2"),
     ],

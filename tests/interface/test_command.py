@@ -31,7 +31,7 @@ def run(capsys, tmp_path, monkeypatch):
 @pytest.mark.parametrize("wing", ["fast", "reference"])
 def test_learn_show_and_sample_go_round(run, wing):
     status, report, notes = run("learn", TABLE, *PRIORS, "--wing", wing, "-o", "model.json")
-    assert (status, notes) == (0, "")
+    assert (status, notes.count("\n")) == (0, 1)  # it says what it read
     assert "Worst gap" in report
     assert "The radius does not bind" in report
     shown = run("show", "model.json")[1].split("\n\n")[1].splitlines()
@@ -116,7 +116,7 @@ def test_names_cannot_steer_the_terminal(run):
 )
 def test_bad_input_exits_2_with_one_paragraph(run, arguments, message):
     status, out, error = run(*arguments)
-    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert (status, out, error.count("\n") - error.count("note: ")) == (2, "", 1)
     assert message in error
 
 

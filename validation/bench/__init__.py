@@ -21,6 +21,7 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "bootstrap": selection.bootstrap,
     "scaling": scaling.scaling,
     "large": resources.large,
+    "reading": resources.reading,
     "workers": parallel.workers,
     "dask": parallel.dask,
     "extremes": resources.extremes,

@@ -1,5 +1,6 @@
-"""A large job's memory, extreme inputs, and the cost of starting."""
+"""Large jobs and large files, extreme inputs, and the cost of starting."""
 
+import importlib.util
 import os
 import pickle
 import subprocess
@@ -7,40 +8,73 @@ import sys
 import tempfile
 import warnings
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from grise import fast
 from grise.core.errors import ConvergenceWarning
 from grise.core.families import monomials
+from grise.core.files.models import save
 from grise.core.model import Model
-from grise.core.samples import Samples
+from grise.core.samples import Samples, from_codes
+from grise.core.variables import Variables
 from grise.validation.bench.cases import Cases, glass, torus
 from grise.validation.bench.tables import Table, at_most, timed
 
 # A process of its own, so that the peak is this job's alone. Linux keeps it in /proc.
-_LARGE = r"""
+_ALONE = r"""
 import pickle, re, sys, time, pathlib, threadpoolctl, grise
-data = pickle.load(sys.stdin.buffer)
+setup, job, given = pickle.load(sys.stdin.buffer)
+exec(setup)
 start = time.perf_counter()
 with threadpoolctl.threadpool_limits(1):
-    structure = grise.fast.suprise(data, grise.monomials(data.variables), 2, 0.4).structure
+    result = eval(job)
 status = pathlib.Path("/proc/self/status")
 peak = re.search(r"VmHWM:\s*(\d+)", status.read_text())[1] if status.exists() else "nan"
-pickle.dump((structure, time.perf_counter() - start, float(peak) * 1024 / 1e9), sys.stdout.buffer)
+pickle.dump((result, time.perf_counter() - start, float(peak) * 1024 / 1e9), sys.stdout.buffer)
 """
+
+
+def _alone(job: str, given: object, setup: str = "") -> Any:
+    """The value of an expression in `given`, its seconds, and the peak memory in GB."""
+    task = pickle.dumps((setup, job, given))
+    return pickle.loads(subprocess.check_output([sys.executable, "-c", _ALONE], input=task))
+
+
+def _memory(peak: float, target: float) -> list[str]:
+    return ["not measured here", ""] if np.isnan(peak) else [f"{peak:.2f}", at_most(peak, target)]
+
+
+def reading(cases: Cases) -> Table:
+    rows, rng = 1000 if cases.quick else 10**6, np.random.default_rng(0)
+    header = ["letters", "seconds", "pandas, seconds", "peak memory, GB", "target", "right"]
+    table = Table(f"Reading {rows:,} rows by 100 columns of CSV", header)
+    for letters in ((0, 1), ("no", "sometimes", "yes")):
+        variables = Variables({f"q{k}": letters for k in range(100)})
+        data = from_codes(variables, rng.integers(len(letters), size=(rows, 100), dtype=np.uint8))
+        with tempfile.TemporaryDirectory() as folder:
+            save(data, path := Path(folder, "table.csv"))
+            total, seconds, peak = _alone("grise.read_samples(given).codes.sum()", path)
+            theirs = "skipped: not installed"
+            if importlib.util.find_spec("pandas"):
+                theirs = f"{_alone('len(pandas.read_csv(given))', path, 'import pandas')[1]:.1f}"
+        right = table.check(total == data.codes.sum())
+        table.rows.append(
+            [", ".join(map(str, letters)), f"{seconds:.1f}", theirs, *_memory(peak, 1), right]
+        )
+    return table
 
 
 def large(cases: Cases) -> Table:
     header = ["spins", "seconds", "peak memory, GB", "target", "exact structure"]
     table = Table("SUPRISE on a large glass: radius 2, min_strength 0.4", header)
     data, _, model = cases.draw(glass, 45)
-    command = [sys.executable, "-c", _LARGE]
-    answer = subprocess.run(command, input=pickle.dumps(data), stdout=subprocess.PIPE, check=True)
-    structure, seconds, peak = pickle.loads(answer.stdout)
-    memory = ["not measured here", ""] if np.isnan(peak) else [f"{peak:.2f}", at_most(peak, 1.5)]
+    job = "grise.fast.suprise(given, grise.monomials(given.variables), 2, 0.4).structure"
+    structure, seconds, peak = _alone(job, data)
     exact = table.check(model is not None and structure == model.structure)
-    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", *memory, exact])
+    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", *_memory(peak, 1.5), exact])
     return table
 
 

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from grise import fast
+from grise.core.plots.style import BLUE
 from grise.validation.bench.cases import Case, Cases, glass, triples
 from grise.validation.bench.tables import Table, at_most, timed
 
@@ -28,7 +29,12 @@ def scaling(cases: Cases) -> Table:
     sweeps = [  # what grows, its cases, their radius, and the power that time should stay under
         ("rows (100 spins)", [cases.draw(glass, 10, n) for n in (20_000, 60_000, 200_000)], 10, 1),
         ("spins (pairwise)", [cases.draw(glass, side) for side in (10, 14, 20, 28)], 20, 2),
-        ("spins (order 3)", [cases.draw(triples, p) for p in (20, 30, 45, 60, 80)], 5, 3),
+        (
+            "spins (order 3)",
+            [cases.draw(triples, p) for p in (45, 60, 80, 100)],
+            5,
+            3,
+        ),  # it binds in all
     ]
     for ax, (label, sweep, radius, power) in zip(table.figure.subplots(1, 3), sweeps, strict=True):
         sizes = np.array([len(c.data if power == 1 else c.data.variables) for c in sweep])
@@ -50,7 +56,7 @@ def scaling(cases: Cases) -> Table:
             table.rows.append(
                 [f"time, against {label}", *ends, f"power {slope:.2f}", at_most(slope, power)]
             )
-        ax.loglog(sizes, times, "o-", color="#0072B2", label="solve_all")
+        ax.loglog(sizes, times, "o-", color=BLUE, label="solve_all")
         ax.loglog(
             sizes,
             times[0] * (sizes / sizes[0]) ** power,

@@ -14,7 +14,7 @@ from grise import reference
 from grise.core.arrays import Floats, Ints
 from grise.core.custom import custom
 from grise.core.files import disk
-from grise.core.files.models import dumps
+from grise.core.files.native import dumps
 from grise.core.results import NodeFit
 from grise.core.samples import Samples
 from grise.core.variables import Columns

@@ -1,5 +1,6 @@
 """Running a solver on the problems, and naming what it does wrong."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -67,7 +68,9 @@ def check_solver(solver: Callable[..., Any], tol: float = 1e-5, seed: int = 0) -
     failures, problems = [], solver_problems(whole("seed", seed, 0))
     for problem in problems:
         try:
-            answer = solver(*problem.arguments)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the answer is what counts
+                answer = solver(*problem.arguments)
         except (Exception, SystemExit) as error:
             failures.append(Failure(problem, "raises", f"{type(error).__name__}: {error}"))
             continue

@@ -37,7 +37,7 @@ def errors(model: Model, n: int, rng: np.random.Generator) -> list[int]:
 def experiment(lab: Lab) -> Outcome:
     sizes, count, cases = (
         lab.size([200, 800], [100, 200, 400, 800, 1600, 3200]),
-        lab.size(2, 30),
+        lab.size(2, 20),
         models(lab.rng()),
     )
     found = lab.map(

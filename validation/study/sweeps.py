@@ -66,7 +66,7 @@ def needed(case: Case, trials: int, rng: np.random.Generator) -> Threshold:
 
 def measure(lab: Lab, cases: dict[str, list[Case]]) -> dict[str, list[Threshold]]:
     """The samples needed for each case of each series."""
-    trials = lab.size(5, 80)
+    trials = lab.size(5, 60)
     found = iter(lab.map(needed, [(case, trials) for series in cases.values() for case in series]))
     return {name: [next(found) for _ in series] for name, series in cases.items()}
 

@@ -10,11 +10,10 @@ from grise.core.constraints import Constraints, as_scopes
 from grise.core.coordinates import Coordinates
 from grise.core.errors import InputError, one_of
 from grise.core.families import Family
-from grise.core.model import Model
+from grise.core.model import Model, as_model
 from grise.core.theta import Theta, structure
 from grise.validation.theory.constants import (
     Constant,
-    as_model,
     chromatic_number,
     interaction_strength,
 )
@@ -86,7 +85,7 @@ def npc(
             if len(h):
                 roots = (h * np.sqrt(laws[u])).reshape(len(h), -1)
                 least = min(least, float(np.linalg.eigvalsh(roots @ roots.T)[0]))
-    return Constant(least if least > 1e-13 or not exact else 0, exact)
+    return Constant(float(f"{least:.13g}") if least > 1e-13 or not exact else 0, exact)
 
 
 def learnability_bound(

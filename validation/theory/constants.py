@@ -14,7 +14,7 @@ from grise.core.arrays import Floats, centred
 from grise.core.elimination import LARGEST_TABLE, spread
 from grise.core.errors import InputError
 from grise.core.graphs import colouring, factor_graph
-from grise.core.model import Model
+from grise.core.model import Model, as_model
 from grise.core.theta import support
 from grise.core.variables import Columns, Scope
 
@@ -34,13 +34,6 @@ class Constant(float):
 
     def __repr__(self) -> str:
         return f"{self:.6g}{'' if self.exact else ' (a bound)'}"
-
-
-def as_model(model: Any) -> Model:
-    """A Model, or a fit's."""
-    if not isinstance(model := getattr(model, "model", model), Model):
-        raise InputError(f"expected a Model or a Fit, not {model!r}")
-    return model
 
 
 def interaction_strength(model: Model) -> Constant:

@@ -17,12 +17,11 @@ from grise.core.errors import (
     whole,
 )
 from grise.core.families import Family
-from grise.core.model import Model
+from grise.core.model import Model, as_model
 from grise.core.samples import Samples, from_codes
 from grise.validation.study.threshold import Threshold, threshold
 from grise.validation.theory.cliques import npc
 from grise.validation.theory.constants import (
-    as_model,
     interaction_strength,
     local_norms,
     weakest_clique,
@@ -112,7 +111,7 @@ def samples_needed(
     trials: int = 100,
     rng: int | np.random.Generator = 0,
 ) -> Threshold:
-    """The samples with which SUPRISE does find the structure, with probability 1 - delta.
+    """The samples with which SUPRISE finds the structure and signs, with probability 1 - delta.
 
     It runs SUPRISE `trials` times, at sizes that home in on the answer. The result has `n`, and
     `low` and `high` for a 95% interval. The other arguments are those of `sample_bound`.
@@ -125,7 +124,10 @@ def samples_needed(
 
     def recovers(n: int, rng: np.random.Generator) -> bool:
         fit = fast.suprise(draw(n, rng), family, radius, min_strength, constraints)
-        return set(map(frozenset, fit.structure)) == truth
+        # Without the signs, two rows of noise would recover a complete graph.
+        return set(map(frozenset, fit.structure)) == truth and all(
+            np.vdot(fit.model.table(c).values, model.table(c).values) > 0 for c in model.structure
+        )
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # at the smallest sizes tried

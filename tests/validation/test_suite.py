@@ -1,0 +1,97 @@
+"""`grise validate`. CI runs all of it with --quick; here, faults must turn it red."""
+
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from grise.cli import main
+from grise.core import elimination
+from grise.fast import objective
+from grise.validation.study import baselines, suite
+from grise.validation.study.experiment import Experiment
+from grise.validation.study.models import ring, with_strengths
+from grise.validation.study.slopes import Slope, slope
+from grise.validation.theory.information import design, enumerated
+
+
+@pytest.fixture
+def validate(tmp_path):
+    return lambda *names: main(["validate", *names, "--quick", "-o", str(tmp_path)])
+
+
+def printed_gamma(model):
+    codes = enumerated(model).codes
+    return max(
+        abs(np.max(design(model.family, u, codes) @ model.theta.around(u).vector))
+        for u in model.variables
+    )
+
+
+def biased(self, n, rng, sample=elimination.Elimination.sample):
+    codes = sample(self, n, rng)
+    codes[::30, 0] = 0
+    return codes
+
+
+FAULTS = {
+    "no centring": ("screening", "grise.reference.basis.centre", lambda f, axis: f),
+    "a flipped sign": (
+        "screening",
+        "grise.fast.objective._seen",
+        lambda e, o, seen=objective._seen: -seen(e, o),
+    ),
+    "the printed gamma": (
+        "conditionals",
+        "grise.validation.theory.interaction_strength",
+        printed_gamma,
+    ),
+    "a biased sampler": ("samplers", "grise.core.elimination.Elimination.sample", biased),
+}
+
+
+@pytest.mark.parametrize("fault", FAULTS)
+def test_a_fault_turns_an_experiment_red(fault, validate, monkeypatch, tmp_path):
+    name, target, replacement = FAULTS[fault]
+    assert validate(name) == 0
+    monkeypatch.setattr(target, replacement)
+    assert validate(name) == 1
+    assert json.loads((tmp_path / f"{name}.json").read_text())["rows"]  # it ran, and did not crash
+    assert f"{name}: FAILED" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_the_errata_and_the_propositions_hold(validate):
+    assert validate("errata", "learnability", "convexity") == 0
+
+
+def test_an_interrupted_run_keeps_what_it_finished_and_can_go_on(validate, monkeypatch, tmp_path):
+    known, calls = suite.catalogue(), []
+
+    def interrupted(lab):
+        calls.append(lab)
+        raise KeyboardInterrupt if len(calls) == 1 else ZeroDivisionError
+
+    known["wings"] = Experiment("It stops.", True, interrupted)
+    monkeypatch.setattr(suite, "catalogue", lambda: known)
+    assert validate("screening", "wings") == 130
+    assert "Only 1 of 2 have finished" in (tmp_path / "report.md").read_text("utf-8")
+    known["screening"] = known["wings"]
+    assert validate("screening", "wings", "--resume") == 1
+    report = (tmp_path / "report.md").read_text("utf-8")
+    assert (len(calls), report.count("did not finish"), report.count("![screening]")) == (2, 1, 1)
+
+
+def test_a_slope_can_go_each_of_three_ways():
+    assert slope([0, 1, 2], [1, 3, 5], 0.1) == pytest.approx((2, 1.96 * 0.1 / np.sqrt(2)))
+    verdicts = [Slope(value, 0.2).within(high=1) for value in (0.7, 1.1, 1.3, np.nan)]
+    assert verdicts == ["supported", "inconclusive", "contradicted", "inconclusive"]
+
+
+@pytest.mark.parametrize("method", baselines.METHODS)
+@pytest.mark.parametrize("letters", [2, 3])
+def test_each_baseline_solves_an_easy_case(method, letters):
+    strength = 0.5 if letters == 2 else 1.3
+    tree = with_strengths(6, letters, dict.fromkeys(nx.full_rary_tree(2, 6).edges, strength))
+    for model in [tree] if method == "Chow-Liu" else [tree, ring(5, letters, 2, strength)]:
+        assert baselines.METHODS[method](model.sample(4000, 0), model) == set(model.structure)
