@@ -1,8 +1,8 @@
 """Rows of text, as a grid of numbered cells."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from itertools import chain, count, islice
+from collections.abc import Callable, Iterator
+from itertools import count, islice
 from operator import itemgetter
 from typing import NamedTuple
 
@@ -75,8 +75,13 @@ def _has_row_names(first: list[str], rest: list[tuple[int, list[str]]]) -> bool:
     return longer and len({row[0] for _, row in rest}) == len(rest) > 2 and _is_unlike(first, rest)
 
 
-def gridded(rows: Rows, typical_width: int) -> Grid:
-    """The cells of a table. Titles above it are left out, and ragged rows are errors."""
+def gridded(
+    rows: Rows, typical_width: int, bulk: Callable[[int], Grid | None] = lambda _: None
+) -> Grid:
+    """The cells of a table. Titles above it are left out, and ragged rows are errors.
+
+    `bulk(width)` may give the next rows many at a time.
+    """
     titles = {}
     for top, first in rows:
         if not _is_title(first, typical_width):
@@ -90,32 +95,42 @@ def gridded(rows: Rows, typical_width: int) -> Grid:
         top, first = ahead.pop(0)
     if _has_row_names(first, ahead):
         first = ["", *first]
-    rows = chain(ahead, rows)
     check_shape(0, width := len(first))
-    rows = chain([(top, first)], rows)
     numbers: dict[str, int] = defaultdict(count().__next__)
     cells, lines = [], []
-    while chunk := list(islice(rows, 1 + _CHUNK // width)):
-        flat: list[str] = []
-        for line, row in chunk:
-            if len(row) != width:
-                if len(row) < width or any(map(str.strip, row[width:])):
-                    raise InputError(
-                        f"ragged rows: line {line} has {counted(len(row), 'cell')}, and line {top} "
-                        f"has {width}"
-                    )
-                del row[width:]  # trailing separators
-            flat += row
-        found = itemgetter(*flat, flat[0])(numbers)  # several times quicker than a loop
-        block = (
-            np.frombuffer(bytes(found), np.uint8)
-            if len(numbers) <= 256
-            else np.array(found, np.uint32)
-        )
-        cells.append(block[:-1].reshape(-1, width).astype(np.min_scalar_type(len(numbers))))
-        lines.append(np.array([line for line, _ in chunk], np.uint32))
+
+    def keep(block: Ints, own_lines: Ints) -> None:
+        cells.append(block.reshape(-1, width).astype(np.min_scalar_type(len(numbers))))
+        lines.append(own_lines)
         if len(numbers) > MAX_TEXTS:
             raise too_varied(int(cells[-1].sum(axis=0).argmax()))
+
+    chunk = [(top, first), *ahead]
+    while chunk:
+        flat = _flat(chunk, width, top)
+        found = itemgetter(*flat, flat[0])(numbers)[:-1]  # several times quicker than a loop
+        block = np.frombuffer(bytes(found), np.uint8) if len(numbers) <= 256 else np.array(found)
+        keep(block, np.array([line for line, _ in chunk], np.uint32))
+        while more := bulk(width):
+            keep(
+                np.array([numbers[text] for text in more.texts], np.uint32).take(more.cells),
+                more.lines,
+            )
+        chunk = list(islice(rows, 1 + _CHUNK // width))
     # A column's cells lie together, as everything that follows goes by columns.
     whole = np.empty((sum(map(len, cells)), width), cells[-1].dtype, order="F")
     return Grid(list(numbers), np.concatenate(cells, out=whole), np.concatenate(lines), titles)
+
+
+def _flat(rows: list[tuple[int, list[str]]], width: int, top: int) -> list[str]:
+    flat: list[str] = []
+    for line, row in rows:
+        if len(row) != width:
+            if len(row) < width or any(map(str.strip, row[width:])):
+                raise InputError(
+                    f"ragged rows: line {line} has {counted(len(row), 'cell')}, and line {top} "
+                    f"has {width}"
+                )
+            del row[width:]  # trailing separators
+        flat += row
+    return flat

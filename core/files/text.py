@@ -1,16 +1,15 @@
-"""Delimited text: its encoding, its separator, and its rows."""
+"""Delimited text: its encoding and its separator."""
 
 import codecs
-import csv
 import io
 import logging
-from collections.abc import Iterable
 from itertools import islice
 from statistics import median_high
 
 from grise.core.errors import InputError
 from grise.core.files.disk import Stream, rewound
 from grise.core.files.grid import SAMPLE, Grid, Rows, check_shape, gridded
+from grise.core.files.lines import Lines
 
 log = logging.getLogger("grise")
 
@@ -32,7 +31,8 @@ def split(file: Stream, separator: str | None = None) -> Grid:
             separator = separator or head[0].strip()[-1]  # Excel's hint
         separator = separator or _separator(head)
         text.seek(0)
-        return gridded(_rows(text, separator, strict=True), _typical_width(head, separator))
+        lines = Lines(text, separator)
+        return gridded(lines.rows(), _typical_width(head, separator), lines.bulk)
     except UnicodeError:
         raise InputError(_NOT_TEXT) from None
     finally:
@@ -93,15 +93,5 @@ def _typical_width(head: list[str], separator: str) -> int:
     return median_high([len(row) for _, row in sample if row[0][:1] != "#"] or [0])
 
 
-def _rows(text: Iterable[str], separator: str, strict: bool) -> Rows:
-    lines = (line.strip().replace("\t", " ") for line in text) if separator == " " else text
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for row in reader:
-            if any(map(str.strip, row)):
-                yield line, row
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise InputError(f"line {line} is not valid CSV; check its quotes ({error})") from None
+def _rows(head: list[str], separator: str, strict: bool) -> Rows:
+    return Lines(io.StringIO("".join(head), newline=""), separator).rows(strict)

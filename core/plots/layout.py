@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 
 from grise.core.arrays import Floats, centred
 
-_EDGE = 0.85  # inches, for an edge of typical strength between small labels
+_EDGE = 0.7  # inches from a small label to the nearest other, on average
 _GAP = 0.2
 
 
@@ -49,7 +49,7 @@ def _spread(graph: nx.Graph[Any], nodes: list[Any]) -> Floats:
         return np.eye(len(nodes), 2) * [1, 0]
     strengths = np.asarray(nx.to_numpy_array(graph.subgraph(nodes), nodes, weight="strength"))
     lengths, joined = np.zeros(strengths.shape), strengths > 0
-    lengths[joined] = np.clip(np.median(strengths[joined]) / strengths[joined], 0.6, 2.5)
+    lengths[joined] = np.clip(np.median(strengths[joined]) / strengths[joined], 0.85, 1.3)
     distances = shortest_path(lengths)
     # Classical scaling gives the start. The nudge parts nodes that it puts in one place.
     squares = centred(distances**2, [0, 1]) / -2

@@ -47,8 +47,8 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
         if lines:
             shares = np.array([strength / strongest for *_, strength in lines])
             segments = [[places[a], places[b]] for a, b, _ in lines]
-            shades = colors.to_rgba_array([colour] * len(lines), (0.3 + 0.7 * shares).tolist())
-            widths = scale * np.maximum(_WIDEST * shares, 0.4)
+            shades = colors.to_rgba_array([colour] * len(lines), (0.45 + 0.55 * shares).tolist())
+            widths = scale * np.maximum(_WIDEST * shares, 0.6)
             ax.add_collection(
                 LineCollection(segments, colors=shades, linewidths=widths, linestyles=[style])
             )

@@ -74,20 +74,20 @@ def _bar(ax: Axes, image: AxesImage, name: str) -> None:
 
 
 def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> Axes:
-    """Each parameter against its true value, with false and missed scopes marked."""
+    """Each parameter against its true value, with false and missed cliques marked."""
     truth, estimate = as_model(truth), as_model(estimate)
     if truth.variables != estimate.variables:
         raise InputError("the two models must have the same variables and alphabets")
     true, found = (
-        {tuple(sorted(scope)) for scope in support(model.theta).scopes}
+        {tuple(sorted(clique)) for clique in model.structure if len(clique) > 1}
         for model in (truth, estimate)
     )
-    fields = {scope for scope in true | found if len(scope) == 1}
+    every = {tuple(sorted(s)) for model in (truth, estimate) for s in support(model.theta).scopes}
     kinds: list[tuple[str, Any, str, str]] = [
-        ("field", fields, GREY, "."),
-        ("found", (true & found) - fields, BLUE, "o"),
-        ("false", found - true - fields, VERMILION, "x"),
-        ("missed", true - found - fields, GREEN, "^"),
+        ("fields and parts", every - true - found, GREY, "."),
+        ("found", true & found, BLUE, "o"),
+        ("false", found - true, VERMILION, "x"),
+        ("missed", true - found, GREEN, "^"),
     ]
     alike = truth.family.basis == estimate.family.basis != "custom"
     ax = axes(ax, 4, 4)
@@ -111,7 +111,7 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
             )
     ax.set(xlabel="true parameter", ylabel="estimate")
     ax.set_aspect("equal", "datalim")
-    if true | found:
+    if every:
         ax.legend(frameon=False, fontsize=8)
     return ax
 

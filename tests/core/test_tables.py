@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 import grise
 from grise.cli import main
-from grise.core.files import cells, disk, grid
+from grise.core.files import cells, disk, grid, lines
 from helpers import shared
 from measure_selection import quietly
 
@@ -107,6 +107,34 @@ def test_public_tables_give_the_same_samples_in_every_style(read, name):
     for style, save in STYLES.items():
         if style != "xlsx" or data.codes.size < 45_000:  # openpyxl is slow
             assert same(quietly(read, save(rows)), data), style
+
+
+@given(
+    st.lists(
+        st.sampled_from(["1", " 2", "", "é", "-1.0", "long text", '"q"', '"a\nb"']),
+        min_size=1,
+        max_size=3,
+    ),
+    st.sampled_from(["\n", "\r\n", "\r"]),
+    st.sampled_from([",", " ", "\t"]),
+    st.integers(0, 99),
+)
+def test_the_bulk_path_cuts_lines_as_the_csv_module_does(texts, end, separator, seed):
+    rows = np.random.default_rng(seed).choice([*texts, *["0"] * 30], (90, 2))
+    content = end.join(map(separator.join, rows)) + end * (seed % 3)
+
+    def cut(in_bulk):
+        source = lines.Lines(io.StringIO(content, newline=""), separator)
+        try:
+            found = grid.gridded(source.rows(), 2, *[source.bulk] * in_bulk)
+        except grise.InputError as error:
+            return str(error)
+        return np.array(found.texts)[found.cells].tolist(), found.lines.tolist()
+
+    with pytest.MonkeyPatch.context() as patch:
+        for module, name, size in ((lines, "_BULK", 20), (grid, "_CHUNK", 4), (grid, "SAMPLE", 3)):
+            patch.setattr(module, name, size)
+        assert cut(True) == cut(False)
 
 
 def test_what_was_read_is_said_on_standard_error(capsys):

@@ -202,10 +202,11 @@ def test_a_thresholds_interval_covers_the_truth():
     assert threshold(lambda n, r: False, 0.9, 10, rng, 1000) == (math.inf, 512, math.inf)
 
 
-def test_the_samples_needed_by_one_spin_are_those_of_the_binomial_law():
+def test_the_samples_needed_by_lone_spins_are_those_of_the_binomial_law():
+    model = grise.Model.from_terms({f"s{k}": 0.2 for k in range(12)})
     up, cut = (1 + math.tanh(0.2)) / 2, (1 + math.tanh(0.1)) / 2
-    truth = next(n for n in itertools.count(50) if binom.sf(n * cut, n, up) >= 0.9)
-    found = theory.samples_needed(grise.Model.from_terms({"a": 0.2}), delta=0.1, trials=200)
+    truth = next(n for n in itertools.count(50) if binom.sf(n * cut, n, up) ** 12 >= 0.9)
+    found = theory.samples_needed(model, delta=0.1, family=model.family, trials=150)
     assert found.low <= truth <= found.high < 3 * found.low
 
 

@@ -12,7 +12,7 @@ from grise.core.progress import watching
 
 Trial = Callable[[int, np.random.Generator], bool]
 
-_WIDTHS = np.geomspace(0.05, 0.8, 25)  # of the rise from failure to success, in log n
+_WIDTHS = np.geomspace(0.05, 2, 32)  # of the rise from failure to success, in log n
 _STRAY = 0.002  # the chance of an outcome that the curve does not explain
 
 
@@ -59,7 +59,7 @@ def threshold(
         logs += sum(update(*outcome) for outcome in [*outcomes, (n, True)])
         for number in range(trials):
             # Most trials are near the level. The others, lower down, show the curve's width.
-            n = min(max(round(sizes(min(level, 0.92) if number % 4 else 0.3, 0.5)[0]), 2), most)
+            n = min(max(round(sizes(min(level, 0.92) if number % 4 else 0.5, 0.5)[0]), 2), most)
             logs += update(n, trial(n, rng))
             watcher.reach(number + 1)
     return Threshold(*sizes(level, 0.5, 0.025, 0.975))
