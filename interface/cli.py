@@ -119,6 +119,19 @@ def parser() -> argparse.ArgumentParser:
     problems = command(commands.problems)
     problems.add_argument("folder", metavar="DIR", help="where to write them")
 
+    assignment = command(commands.assignment)
+    assignment.add_argument(
+        "names", nargs="*", metavar="NAME", help="assignments to write; default: all"
+    )
+    assignment.add_argument("-o", "--output", metavar="DIR", default=".", help="default: here")
+
+    grade = command(commands.grade)
+    grade.add_argument("assignment", metavar="ASSIGNMENT", help="its name")
+    grade.add_argument("file", metavar="FILE", help="a submission; or a folder, for a CSV of marks")
+    grade.add_argument("--timeout", type=float, default=30, metavar="T", help="seconds a part (30)")
+    grade.add_argument("--json", action="store_true", help="print Gradescope's results.json")
+    grade.add_argument("-o", "--output", metavar="OUT", help="default: standard output")
+
     bench = command(commands.bench)
     bench.add_argument("names", nargs="*", metavar="NAME", help="benchmarks to run; default: all")
     bench.add_argument("--data", metavar="DIR", help="public data: see docs/benchmarks.md")
@@ -131,7 +144,7 @@ def parser() -> argparse.ArgumentParser:
         )
         sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
         sub.add_argument("--convention", choices=CONVENTIONS, help="also list every term, in these")
-    for sub in (learn, bound, validate, problems):
+    for sub in (learn, bound, validate, problems, assignment, grade):
         sub.add_argument("--seed", type=int, default=0, metavar="S", help="of what is random (0)")
     for sub in (learn, show, check, bound):
         sub.add_argument("--json", action="store_true", help="print one JSON object")

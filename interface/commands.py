@@ -5,14 +5,14 @@ import operator
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import reduce
+from contextlib import contextmanager, nullcontext
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
 from grise import documents, learning
 from grise.core import report
-from grise.core.errors import InputError, whole, worker_count
+from grise.core.errors import InputError, positive, whole, worker_count
 from grise.core.files import disk
 from grise.core.files.edges import read_structure
 from grise.core.files.matrix import check_fits_a_matrix
@@ -152,6 +152,34 @@ def problems(options: Namespace) -> int:
 
     print(*export_problems(options.folder, whole("--seed", options.seed, 0)), sep="\n")
     return 0
+
+
+def assignment(options: Namespace) -> int:
+    """Hand out the course's assignments: a handout and a starter file for each."""
+    from grise.validation.grader import desk
+
+    written = desk.hand_out(options.names, options.output, whole("--seed", options.seed, 0))
+    print("\n".join(map(str, written)) or "The files are all there already, and were left alone.")
+    return 0
+
+
+def grade(options: Namespace) -> int:
+    """Mark a submission, or a folder of them. This runs their code, and is no sandbox."""
+    from grise.validation.grader import desk, marking
+
+    run = partial(marking.in_a_child, positive("--timeout", options.timeout))
+    name, path, seed = options.assignment, Path(options.file), whole("--seed", options.seed, 0)
+    _check_output(options.output, options.file)
+    if path.is_file():
+        marks = marking.grade(name, path, seed, run)
+        text = dumps(desk.gradescope(marks, seed)) if options.json else desk.report(marks) + "\n"
+    elif path.is_dir() and not options.json:
+        marks, text = [], desk.mark_sheet(name, path, seed, run)
+    else:
+        raise InputError(f"{path} is not a file{'' if options.json else ' or a folder'}")
+    with nullcontext(sys.stdout) if options.output is None else disk.writing(options.output) as out:
+        out.write(text)
+    return int(any(mark.earned < mark.points for mark in marks))
 
 
 def bench(options: Namespace) -> int:

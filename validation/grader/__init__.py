@@ -1,0 +1,1 @@
+"""The course's assignments, and `grise grade`."""

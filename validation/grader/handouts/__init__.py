@@ -1,0 +1,1 @@
+"""What students are given: a handout and a starter for each assignment."""
