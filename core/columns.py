@@ -164,7 +164,8 @@ def continuous(name: str, letters: Iterable[Letter]) -> InputError:
     return InputError(
         f"{name!r} is continuous ({listing(letters, 3)}): cut it into bins, with --bins K, or "
         "leave "
-        "it out, with --drop (bins= and drop= in read_samples)"
+        "it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
+        "weights= in read_samples)"
     )
 
 

@@ -71,6 +71,8 @@ class Unknowns(ByScope):
         source = f"{'the constraint set' if name == '<lambda>' else name} at node {self.node!r}"
         try:
             given = piece.rules(view)
+            if isinstance(given, ConstraintSet):
+                raise TypeError("it makes a set, so call it, with brackets")
             rules = list(given) if isinstance(given, Iterable) else [given]
         except Exception as error:
             raise InputError(f"{source} failed: {error}") from error

@@ -55,6 +55,13 @@ class Coordinates:
             return _products(self.family.variables.shape(scope))
         return np.eye(prod(self.family.shape(scope)), self.size(scope))
 
+    def squares(self, scope: Columns) -> Floats | int:
+        """For each free number, the sum of squares of its table about the table's mean."""
+        if self.plain:
+            return prod(self._sizes[column] for column in scope)
+        tables = self.family.functions(scope).reshape(self.size(scope), -1)
+        return np.asarray(np.maximum(tables.var(axis=1) * tables.shape[1], 1e-9))
+
     def beta(self, scope: Columns, theta: Floats) -> Floats:
         """The inverse of `expansion`."""
         matrix = self.expansion(scope)

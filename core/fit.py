@@ -93,7 +93,10 @@ class Fit(ABC):
     def bootstrap(
         self, resamples: int = 200, rng: int | np.random.Generator = 0, n_jobs: int | None = None
     ) -> Bootstrap:
-        """Learn again, in the same way, from each of some resamples of the rows."""
+        """Learn again from each of some resamples of the rows.
+
+        Selection counts a resample's rows at half weight, as they hold the noise of two samplings.
+        """
         from grise.core.bootstrap import bootstrap
 
         return bootstrap(self._data, self._refit, self.theta, resamples, rng, n_jobs)

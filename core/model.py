@@ -92,12 +92,12 @@ class Model:
 
         The sign is that of the product of its spins, or None if a variable has more letters.
         """
-        rows: list[dict[str, Any]] = [
-            {"clique": c, "strength": self.theta.strength(c), "sign": sign(self.table(c).values)}
-            for c in self.structure
-            if len(c) > 1
-        ]
+        rows = [self._edge(clique) for clique in self.structure if len(clique) > 1]
         return sorted(rows, key=lambda row: -round(row["strength"], 9))
+
+    def _edge(self, scope: Scope) -> dict[str, Any]:
+        strength, table = self.theta.strength(scope), self.table(scope).values
+        return {"clique": scope, "strength": strength, "sign": sign(table)}
 
     def graph(self) -> nx.Graph[str]:
         """The variables in networkx, joined where they share a clique.

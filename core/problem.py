@@ -123,6 +123,11 @@ class Problem:
         return float(scale * depth), float((scale * slope + 1) * spread)
 
 
+def authors_penalty(c: float, p: int, n: float) -> float:
+    """The ℓ1 penalty that the authors' Julia package gives p spins and n samples."""
+    return c * math.sqrt(math.log(p**2 / 0.05) / n)
+
+
 def no_minimum(node: str) -> InputError:
     """log S has no floor, so a penalty alone may not hold it."""
     return InputError(

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from grise.core.arrays import Floats
 from grise.core.errors import counted, whole
+from grise.core.theta import support
 from grise.core.variables import Alphabet, Scope
 
 if TYPE_CHECKING:
@@ -152,6 +153,10 @@ def _cliques(model: Model, edges: list[dict[str, Any]], tables: int) -> Blocks:
     if not edges:
         return ["No cliques of two or more variables: in this model they are all independent."]
     blocks: Blocks = [_edge_table(counted(len(edges), "clique"), edges)]
+    inner = [s for s in support(model.theta).scopes if len(s) > 1]
+    if inner := sorted(set(inner) - {edge["clique"] for edge in edges}):
+        parts = sorted(map(model._edge, inner), key=lambda edge: -edge["strength"])
+        blocks.append(_edge_table(f"{counted(len(inner), 'term')} inside those", parts))
     joined = {name for edge in edges for name in edge["clique"]}
     if alone := [name for name in model.variables if name not in joined]:
         blocks.append(f"Without edges: {some(alone, 20)}")

@@ -134,13 +134,14 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
 
 def known_letters(
     data: Any, names: Sequence[str], variables: Variables
-) -> tuple[Samples, list[str]]:
-    """The columns by position, with unknown letters as missing cells; and where those were."""
-    columns, unseen = {}, []
+) -> tuple[Samples, dict[str, int]]:
+    """The columns by position, with unknown letters as missing cells; and how many each had."""
+    columns, unseen = {}, {}
     for name, cells in zip(names, _split(data)[1], strict=True):
         if name in variables:
             column, known = as_column(name, cells), {None, *variables[name]}
-            unseen += [] if known.issuperset(column.letters) else [name]
+            if count := int(np.array([x not in known for x in column.letters])[column.picks].sum()):
+                unseen[name] = count
             columns[name] = Column(
                 [x if x in known else None for x in column.letters], column.picks
             )

@@ -16,7 +16,7 @@ from grise.core.errors import InputError, positive, whole, worker_count
 from grise.core.files import disk
 from grise.core.files.edges import read_structure
 from grise.core.files.matrix import check_fits_a_matrix
-from grise.core.files.models import FORMATS, format_of, load, save
+from grise.core.files.models import FORMATS, check_ending, format_of, load, save
 from grise.core.files.native import dumps
 from grise.core.files.tables import read_samples, write_table
 from grise.core.model import Model
@@ -31,6 +31,7 @@ def learn(options: Namespace) -> int:
     terms = _terms(options) | {"min_strength": options.min_strength, "max_doubt": options.max_doubt}
     _check_output(options.output, options.data)
     _check_picture(options.plot, options.data, options.output)
+    check_ending(options.output or "", samples=False)
     jobs = -1 if options.scheduler and options.jobs is None else options.jobs
     for flag, least in (("tables", 0), ("seed", 0), ("bootstrap", 0)):
         whole(f"--{flag}", getattr(options, flag), least)

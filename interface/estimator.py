@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.core.arrays import Floats
+from grise.core.columns import MISSING
 from grise.core.constraints import Constraints
 from grise.core.errors import DataWarning, InputError, listing, warn
 from grise.core.families import Family
@@ -63,6 +64,10 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         """Each row's pseudo-log-likelihood. A letter that `fit` never saw counts as missing."""
         check_is_fitted(self)
         data, unseen = known_letters(self._checked(X, False), self._names, self.model_.variables)
+        if 4 * sum(unseen.values()) > data.codes.size or (data.codes == MISSING).all():
+            raise InputError(
+                "X cannot be scored: too many cells are missing, or have letters that fit never saw"
+            )
         if unseen:
             warn(
                 f"cells of {listing(unseen)} have letters that fit never saw, and count as missing",

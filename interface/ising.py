@@ -1,6 +1,5 @@
 """The authors' estimators for Ising models, as their Julia package defines them."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from grise.core.arrays import Floats
 from grise.core.errors import InputError, one_of, positive
 from grise.core.families import monomials
+from grise.core.problem import authors_penalty
 from grise.core.samples import complete
 from grise.learning import as_samples, choose_wing
 
@@ -41,7 +41,7 @@ def rise(
     family, p, n = monomials(samples.variables), len(samples.variables), samples.weights.sum()
     if n < 1 + 1e-9:
         raise InputError(f"the penalty depends on n, so weights must be counts; these sum to {n:g}")
-    penalty = positive("c", default if c is None else c) * math.sqrt(math.log(p**2 / 0.05) / n)
+    penalty = authors_penalty(positive("c", default if c is None else c), p, n)
     fits = choose_wing(wing).solve_all(samples, family, loss=name, penalty=penalty)
     # A node's parameters are its field, then its couplings in column order.
     vectors = [fit.theta.vector for fit in fits.values()]

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from itertools import combinations
 from types import ModuleType
@@ -11,6 +11,7 @@ from typing import Any
 from grise.core.constraints import Constraints, as_scopes, checked
 from grise.core.errors import InputError, fraction, listing, one_of, positive, worker_count
 from grise.core.families import Family, check_size, indicators, monomials
+from grise.core.files.choices import tidied
 from grise.core.files.tables import read_samples
 from grise.core.fit import Fit
 from grise.core.problem import MAX_DOUBT, TOL
@@ -49,7 +50,8 @@ def learn(
     if no variable has more than two letters, and indicators otherwise.
 
     With no priors, the data select the cliques: each is kept if the estimated chance that it is
-    false is at most `max_doubt` (0.5). Or give the `structure`, as cliques or a networkx graph.
+    false is at most `max_doubt` (0.5), and its gain pays for its parameters by Akaike's rule. Or
+    give the `structure`: cliques, a networkx graph, or a model that has it.
 
     With both priors, it is the paper's SUPRISE. `radius` is at least the ℓ1 norm of the parameters
     around any one variable, and `min_strength` is at most the ℓ2 norm of the weakest clique's, in
@@ -66,7 +68,8 @@ def learn(
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     paper = has_priors(radius, min_strength, penalty)
     if paper and (max_doubt is not None or structure is not None):
-        raise InputError("max_doubt and structure take the place of radius and min_strength")
+        given_too = "structure" if max_doubt is None else "max_doubt"
+        raise InputError(f"{given_too} takes the place of radius and min_strength")
     if max_doubt is not None and structure is not None:
         raise InputError("a given structure is fitted as it is, so it takes no max_doubt")
     if not paper and (wing, loss, penalty_norm, method) != ("fast", "screening", "l1", "auto"):
@@ -105,7 +108,7 @@ def _given(
 ) -> tuple[Family, list[Columns]]:
     """A family that has some cliques, and those cliques with all their parts."""
     variables = family.variables if isinstance(family, Family) else samples.variables
-    cliques = list(map(variables.columns, as_scopes(getattr(structure, "edges", structure))))
+    cliques = list(map(variables.columns, as_scopes(_cliques(structure))))
     for clique in cliques:
         check_size(math.prod(size + 1 for size in variables.shape(clique)), len(clique))
     parts = {
@@ -123,10 +126,20 @@ def _given(
     return family, [part for part in parts if find(family.members, part) is not None]
 
 
+def _cliques(structure: Any) -> Any:
+    if isinstance(structure, Mapping):
+        raise InputError(
+            "structure must be a list of cliques, or a graph: try networkx.Graph(structure)"
+        )
+    return getattr(structure, "structure", getattr(structure, "edges", structure))
+
+
 def as_samples(data: Any) -> Samples:
     """Samples from Samples, a DataFrame, an array or the path of a file."""
     if isinstance(data, str | os.PathLike):
         return read_samples(data)
+    if hasattr(data, "columns"):
+        return Samples(tidied(data))
     return data if isinstance(data, Samples) else Samples(data)
 
 

@@ -103,8 +103,6 @@ def constraint_benefit(
     if not isinstance(model, Model):
         raise InputError(f"constraint_benefit needs a Model first, not {model!r}")
     family = family_of(model, family)
-    if family.basis != model.family.basis:
-        raise InputError("family must have the model's basis, to compare parameters")
     sizes, generator = tuple(whole("a size", n) for n in sizes), np.random.default_rng(rng)
     terms = {scope: model.theta[scope] for scope in support(model.theta).scopes}
     whole_truth = Theta(family, as_vector(family, terms))

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from grise.core import report
-from grise.core.errors import fraction
+from grise.core.errors import counted, fraction
 from grise.core.model import Model
 from grise.validation import theory
 from grise.validation.theory.constants import Constant
@@ -119,7 +119,8 @@ def describe(found: dict[str, Any]) -> str:
             interval = f"(95% interval: {size(measured['low'])} to {size(measured['high'])})"
             samples.append(["in simulation", size(measured["n"]), interval])
     blocks: report.Blocks = [
-        f"{len(found['variables'])} variables, {found['basis']} basis, order {found['order']}",
+        f"{counted(len(found['variables']), 'variable')}, {found['basis']} basis, order "
+        f"{found['order']}",
         constants,
         found["identifiability"],
         f"Samples for SUPRISE to find the exact structure {1 - found['delta']:.3%} of the time, "

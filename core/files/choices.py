@@ -5,10 +5,20 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
-from grise.core.columns import MANY, Column, check_not_a_matrix, continuous, is_continuous
+from grise.core.columns import (
+    MANY,
+    Column,
+    as_column,
+    check_not_a_matrix,
+    column_names,
+    continuous,
+    is_continuous,
+    split,
+)
 from grise.core.errors import DataWarning, InputError, listing, warn
 from grise.core.files.cells import is_number, one_spelling
 from grise.core.variables import MAX_LETTERS
@@ -57,6 +67,8 @@ class Choices:
         return kept if self.columns is None else {n: kept[n] for n in self.columns if n in kept}
 
     def _lettered(self, name: str, column: Column) -> Column:
+        if column.alphabet is not None or not len(column.picks):
+            return column
         values = {letter for letter in column.letters if letter is not None}
         numeric, rows = all(map(is_number, values)), len(column.picks)
         measured = is_continuous(values, rows) or (numeric and MANY <= rows == len(values))
@@ -83,6 +95,19 @@ class Choices:
         if len(values) > MAX_LETTERS:
             return column  # Samples says why not
         return column._replace(letters=one_spelling(name, column.letters, self.merge_case))
+
+
+def tidied(frame: Any) -> dict[str, Column]:
+    """A frame's columns as a file's would be: no ids, no empty texts, and one spelling of yes."""
+    names, cells = split(frame)
+    found = {}
+    for place, (name, own) in enumerate(zip(column_names(names, len(cells)), cells, strict=True)):
+        column = as_column(name, own)
+        found[place] = (
+            name,
+            column._replace(letters=[None if x == "" else x for x in column.letters]),
+        )
+    return Choices(None, (), None, merge_case=False).apply(found)
 
 
 def _is_ids(column: Column, name: str, first: bool) -> bool:

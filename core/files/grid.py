@@ -10,6 +10,7 @@ import numpy as np
 
 from grise.core.arrays import Ints
 from grise.core.errors import InputError, counted
+from grise.core.files.cells import parse
 
 SAMPLE = 50  # rows from which the separator and the width are judged
 MAX_ROWS = 50_000_000
@@ -64,7 +65,9 @@ def _is_title(row: list[str], width: int) -> bool:
 
 
 def _is_unlike(row: list[str], others: list[tuple[int, list[str]]]) -> bool:
-    return not any(set(row).intersection(other) for _, other in others)
+    """Whether a row could be names: it has words, and shares no cell with the others."""
+    words = any(isinstance(parse(cell), str) for cell in row)
+    return words and not any(set(row).intersection(other) for _, other in others)
 
 
 def _has_row_names(first: list[str], rest: list[tuple[int, list[str]]]) -> bool:
@@ -84,6 +87,8 @@ def gridded(
     """
     titles = {}
     for top, first in rows:
+        if first[0] == "#" and len(first) == typical_width + 1 > 1:  # numpy's header, with spaces
+            first[:2] = [f"# {first[1]}"]
         if not _is_title(first, typical_width):
             break
         titles[top] = first[0]
@@ -126,6 +131,10 @@ def _flat(rows: list[tuple[int, list[str]]], width: int, top: int) -> list[str]:
     flat: list[str] = []
     for line, row in rows:
         if len(row) != width:
+            if row[0].startswith("#") and len(row) < width:
+                raise InputError(
+                    f"line {line} is a comment, and those may stand only above the table"
+                )
             if len(row) < width or any(map(str.strip, row[width:])):
                 raise InputError(
                     f"ragged rows: line {line} has {counted(len(row), 'cell')}, and line {top} "

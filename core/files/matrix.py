@@ -14,13 +14,22 @@ from grise.core.variables import Variables
 def read(content: bytes) -> Model:
     """A model of the spins x0, x1, ..."""
     grid = text.split(io.BytesIO(content))
-    letters, (rows, columns) = parse_all(grid.texts, None), grid.cells.shape
-    if rows != columns or not all(map(is_number, letters)):
+    letters, cells = parse_all(grid.texts, None), grid.cells
+    if not any(grid.texts[cell].strip() for cell in cells[:, -1]):  # trailing separators
+        cells = cells[:, :-1]
+    if (rows := len(cells)) != cells.shape[1]:
         raise InputError(
-            "not a model file: it is not JSON or UAI, nor a square matrix of numbers with no "
-            f"header (it has {rows:,} rows of {columns:,}). To learn from samples, use grise learn"
+            "not a model file: it is not JSON or UAI, nor a square matrix with no header (it has "
+            f"{rows:,} rows of {cells.shape[1]:,}). To learn from samples, use grise learn"
         )
-    halves = np.array(letters, dtype=float)[grid.cells] / 2
+    numbers = np.array([x if is_number(x) else np.nan for x in letters], dtype=float)[cells]
+    if (bad := np.argwhere(np.isnan(numbers))).size:
+        row, column = bad[0]
+        raise InputError(
+            f"a coupling matrix holds only numbers, but line {grid.lines[row]} has "
+            f"{grid.row(row)[column]!r} in column {column + 1}"
+        )
+    halves = numbers / 2
     if (apart := float(np.abs(halves - halves.T).max())) > 0:
         warn(
             f"the matrix differs from its transpose by up to {2 * apart:.2g}, so the two are "

@@ -23,6 +23,7 @@ FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # each with it
     "graphml": (".graphml", edges.graphml),
     "edges": (".csv", edges.edge_list),
 }
+_FOREIGN = (".bif", ".dot", ".gexf", ".gml", ".npy", ".parquet", ".pkl", ".tsv", ".xls", ".xlsx")
 
 
 def format_of(path: disk.Location) -> str | None:
@@ -30,6 +31,16 @@ def format_of(path: disk.Location) -> str | None:
     with disk.about(path):
         name = os.fspath(path).lower().removesuffix(".gz").removesuffix(".zip")
     return next((format for format, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
+
+
+def check_ending(path: disk.Location, samples: bool) -> None:
+    """Refuse a name that promises another format than the one that would be written."""
+    named = format_of(path)
+    if os.fspath(path).lower().endswith(_FOREIGN) or (samples and named not in (None, "edges")):
+        endings = ".csv" if samples else ", ".join(ending for ending, _ in FORMATS.values())
+        raise InputError(
+            f"{path}: {'samples' if samples else 'models'} can be saved only as {endings}"
+        )
 
 
 def save(model: Model | Fit | Samples, path: disk.Location, format: str | None = None) -> None:
@@ -42,6 +53,8 @@ def save(model: Model | Fit | Samples, path: disk.Location, format: str | None =
     if not isinstance(model, Model | Fit | Samples):
         raise InputError(f"save(model, path) needs a Model, a Fit or Samples first, not {model!r}")
     _, write = FORMATS[one_of("format", format or format_of(path) or "json", FORMATS)]
+    if format is None:
+        check_ending(path, isinstance(model, Samples))
     with disk.writing(path) as file:
         try:
             if isinstance(model, Samples):

@@ -11,12 +11,13 @@ from grise.core.arrays import Floats
 from grise.core.columns import Column
 from grise.core.errors import DataWarning, InputError, counted, one_of, warn, whole
 from grise.core.files import binary, disk, text
-from grise.core.files.cells import csv_line, is_number, parse, parse_all, unescaped
+from grise.core.files.cells import csv_line, escaped, is_number, parse, parse_all, unescaped
 from grise.core.files.choices import Choices
 from grise.core.files.grid import Grid, distinct
 from grise.core.files.layout import (
     Letters,
     differ_without,
+    ends_in_totals,
     has_header,
     is_histogram,
     repeats_of_header,
@@ -27,8 +28,8 @@ from grise.core.variables import is_collection
 log = logging.getLogger("grise")
 
 FORMATS = ("auto", "table", "histogram")
-_COUNTS = ("cnt", "count", "counts", "freq")
-_PERHAPS_COUNTS = (*_COUNTS, "frequency", "n", "weight", "weights")
+_COUNTS = ("cnt", "count", "counts", "freq", "proportion")
+_PERHAPS_COUNTS = (*_COUNTS, "frequency", "n", "prob", "size", "weight", "weights")
 
 
 def read_samples(
@@ -122,6 +123,9 @@ def _headed(
             if format == "histogram"
             else has_header(grid, letters)
         )
+    if ends_in_totals(grid.only(slice(int(header), None)), letters):
+        warn(f"left out line {grid.lines[-1]}, the last: it looks like totals", DataWarning)
+        grid = grid.only(slice(-1))
     for line, title in grid.titles.items():
         if not header and (is_number(parse(title)) or title in grid.texts):
             raise InputError(f"ragged rows: line {line} is shorter than those below it")
@@ -132,7 +136,9 @@ def _headed(
     if len(grid.cells) == 1:
         raise InputError("it has a header and no rows")
     names = [unescaped(name) for name in grid.row(0)]
-    names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
+    names[0] = (
+        unescaped(names[0][2:]) if names[0].startswith("# ") else names[0]
+    )  # as numpy.savetxt writes it
     return grid.only(slice(1, None)), names
 
 
@@ -154,13 +160,14 @@ def _weights_place(
     grid: Grid, found: dict[int, tuple[str, Column]], weights: str | None, guess: bool
 ) -> int | None:
     """The column of weights: the one named, or one that is plainly a histogram's counts."""
+    others = [name for name, _ in found.values() if not name.isdigit()]
     for place, (name, column) in found.items():
         if name == weights:
             return place
         if (
             weights is None
             and guess
-            and name.lower() in _PERHAPS_COUNTS
+            and (name.lower() in _PERHAPS_COUNTS or (name == "0" and others))  # from pandas' size()
             and all(map(is_number, column.letters))
         ):
             row_names = [k for k, (other, _) in found.items() if not other]
@@ -211,7 +218,11 @@ def write_table(samples: Samples, file: TextIO) -> None:
     weighted, label = bool((samples.weights != 1).any()), "count"
     while label in samples.variables:
         label += "_"
-    file.write(csv_line([label] * weighted + list(samples.variables)) + "\n")
+    names = [label] * weighted + list(samples.variables)
+    letters = {letter for alphabet in samples.variables.values() for letter in alphabet}
+    if any(not isinstance(cell := parse(name), str) or cell in letters for name in names):
+        names[0] = f"# {escaped(names[0])}"  # or it could be taken for a row
+    file.write(csv_line(names) + "\n")
     cells = [
         np.array([csv_line([x]) for x in (*a, None)], object) for a in samples.variables.values()
     ]

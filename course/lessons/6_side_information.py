@@ -61,7 +61,7 @@ for dual in node.duals():
 # ## Exercises
 #
 # 1. Write "rain wets the grass at least as much as the sprinkler does". What does it buy?
-# 2. Give your set a projection, with `constraints.ConstraintSet`, and have `check_constraints` verify
-#    it. Then break the projection, and read the message.
+# 2. Give your set a projection, with `constraints.ConstraintSet`, and have `check_constraints`
+#    verify it. Then break the projection, and read the message.
 # 3. "At most two couplings a node" is not convex. Which convex set comes nearest?
 # 4. Each node obeys its own set. Find one that SUPRISE's averages break (`fit.violations`).

@@ -19,6 +19,8 @@ def find(rows: np.ndarray) -> Scopes:
 
     def estimate(node: int, scopes: Scopes) -> dict[tuple[int, ...], float]:
         own = [scope for scope in scopes if node in scope]
+        if not own:
+            return {}
         G = np.column_stack([rows[first][:, scope].prod(axis=1) for scope in own])
         theta = minimize(objective, np.zeros(len(own)), (G, counts), "L-BFGS-B", gradient).x
         return dict(zip(own, theta, strict=True))

@@ -42,7 +42,7 @@ class Node:
         before: Node | None,
     ) -> None:
         self.blanket = Blanket(data, coordinates, column, scopes)
-        self.loss, self._limits = Likelihood(self.blanket, data.variables), limits
+        self.loss, self._limits = Likelihood(self.blanket, coordinates), limits
         start = np.zeros(self.blanket.size)
         for scope, place in self.blanket.places.items():
             if before and scope in before.blanket.places:

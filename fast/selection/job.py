@@ -23,7 +23,7 @@ from grise.core.theta import Theta
 from grise.core.variables import Columns
 from grise.fast.selection.joint import Joint
 from grise.fast.selection.network import Network
-from grise.fast.selection.oddities import point_out
+from grise.fast.selection.oddities import check_coverage, point_out
 from grise.fast.selection.result import ByClique, Selection
 from grise.fast.selection.search import STAGES, Search
 
@@ -69,6 +69,7 @@ class Job:
             network.require()
             doubt, rejected = self._search(network, limits, self.max_doubt)
             network.require()
+        check_coverage(data, network.nodes)
         point_out(data, network.nodes)
 
         blankets = [node.blanket for node in network.nodes.values()]
@@ -133,6 +134,12 @@ class Job:
 def _counted(data: Samples) -> Samples:
     """The distinct rows, if their weights can be counts."""
     n, rows = data.weights.sum(), np.count_nonzero(data.weights)
+    if n == rows == 1:
+        raise InputError("there is only one sample")
+    if n > 1e30:
+        raise InputError(
+            f"the weights sum to {n:.3g}, which is no number of samples: scale them down"
+        )
     if n <= 1 + 1e-3:
         raise InputError(
             f"learning without priors needs a sample size, and the weights of the rows sum to "

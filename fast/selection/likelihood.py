@@ -1,7 +1,6 @@
 """A node's conditional likelihood under a light ridge, and Newton's method for it."""
 
 from collections.abc import Callable
-from math import prod
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -10,8 +9,8 @@ from scipy.linalg import lapack
 
 from grise.core.arrays import Floats
 from grise.core.blanket import Blanket
+from grise.core.coordinates import Coordinates
 from grise.core.errors import SolverError
-from grise.core.variables import Variables
 
 # The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
 # parameters finite where letters never meet, and is soon outweighed where they do.
@@ -42,11 +41,11 @@ class Loss(Protocol):
 class Likelihood:
     """Minus the log of the node's conditional likelihood times the prior."""
 
-    def __init__(self, blanket: Blanket, variables: Variables) -> None:
+    def __init__(self, blanket: Blanket, coordinates: Coordinates) -> None:
         self.blanket, self.ridge = blanket, np.empty(blanket.size)
         for scope, place in blanket.places.items():
             spread = SPREAD if len(scope) > 1 else FIELD_SPREAD
-            self.ridge[place] = prod(variables.shape(scope)) / spread**2
+            self.ridge[place] = coordinates.squares(scope) / spread**2
 
     def at(self, beta: Floats) -> Point:
         value, gradient, law = self.blanket.likelihood(beta)

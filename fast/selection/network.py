@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from math import prod
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from grise.core.arrays import Floats, Ints
 from grise.core.coordinates import Coordinates
-from grise.core.samples import Samples
+from grise.core.samples import Samples, letter_counts
 from grise.core.scopes import unpacked
 from grise.core.variables import Columns
 from grise.fast.selection.evidence import Node, z_score
 
 if TYPE_CHECKING:
     from grise.fast.selection.limits import Limits
+
+_RARE = 5  # a letter that is seen fewer times has its parameters set by the ridge
 
 
 class Network:
@@ -25,6 +28,7 @@ class Network:
         self, data: Samples, coordinates: Coordinates, limits: Limits | None, scopes: list[Columns]
     ) -> None:
         self.data, self._coordinates, self._limits = data, coordinates, limits
+        self._common = [max(int(np.sum(n >= _RARE)) - 1, 1) for n in letter_counts(data)]
         around: dict[int, list[Columns]] = {column: [] for column in range(len(data.variables))}
         for scope in set(scopes):
             for column in scope:
@@ -74,16 +78,20 @@ class Network:
         return z_score([node.gain(clique) for node in nodes])
 
     def freedom(self, scope: Columns) -> float:
-        """A scope's parameters, less those that equations fix."""
-        share = max(self._limits.share(u, scope) for u in scope) if self._limits else 1
-        return self._coordinates.size(scope) * share
+        """A scope's parameters, less those of rare letters, and those that equations fix."""
+        common = prod(self._common[u] for u in scope)
+        return (common if self._coordinates.plain else self.size(scope)) * self._share(scope)
+
+    def size(self, scope: Columns) -> int:
+        return self._coordinates.size(scope)
+
+    def _share(self, scope: Columns) -> float:
+        return max(self._limits.share(u, scope) for u in scope) if self._limits else 1
 
     def has_whole_tables(self, candidates: Ints) -> bool:
         """Whether every candidate is a free table, as the proposals' rough scores assume."""
         scopes = unpacked(candidates) if self._limits else []
-        return self._coordinates.plain and all(
-            self.freedom(s) == self._coordinates.size(s) for s in scopes
-        )
+        return self._coordinates.plain and all(self._share(scope) == 1 for scope in scopes)
 
     def beta(self, scope: Columns) -> Floats:
         return np.asarray(np.mean([self.nodes[u].beta(scope) for u in scope], axis=0))

@@ -1,4 +1,4 @@
-"""Columns on which the ridge, and not the data, keeps the parameters finite."""
+"""Columns that the data say too little about, or that other columns say everything about."""
 
 from collections.abc import Mapping
 
@@ -6,11 +6,14 @@ import numpy as np
 
 from grise.core.arrays import Floats, Ints, distinct_rows
 from grise.core.blanket import Blanket
-from grise.core.errors import DataWarning, listing, warn
+from grise.core.errors import DataWarning, InputError, listing, warn
+from grise.core.report import some
 from grise.core.samples import Samples, letter_counts
 from grise.fast.selection.evidence import Node
 
 _MOST = 12  # named in one warning
+_BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
+_STARVED = 0.1  # of the rows in which a node is observed
 _REPEATS = 5  # of a context, for its always having one letter to be no accident
 
 
@@ -34,7 +37,29 @@ def point_out(data: Samples, nodes: Mapping[int, Node]) -> None:
         more = f"; and {len(found) - _MOST:,} more" if len(found) > _MOST else ""
         warn(
             f"{'; '.join(found[:_MOST])}{more}. The parameters there are kept finite by a light "
-            "ridge, so do not read much into their size",
+            "ridge, so do not read much into their size" + _BLIND * bool(told),
+            DataWarning,
+        )
+
+
+def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
+    """Refuse a clique that no row bears on, and warn of nodes whose neighbours leave them few."""
+    names, starved = data.variables.scope, []
+    for (column, node), counts in zip(nodes.items(), letter_counts(data), strict=True):
+        for scope in node.blanket.scopes:
+            if len(scope) > 1 and not any(nodes[u].blanket.totals.any() for u in scope):
+                raise InputError(
+                    f"{names(scope)} cannot be fitted: no row has one of its variables together "
+                    "with all of that one's neighbours"
+                )
+        if (used := node.blanket.totals.sum()) < _STARVED * counts.sum():
+            starved.append(f"{names([column])[0]!r} ({used:,.10g} of {counts.sum():,.10g})")
+    if starved:
+        warn(
+            f"few of the rows that have {some(starved)} also have all its neighbours, and its "
+            "field "
+            "and edges rest on those. Leave out the columns that are mostly missing, or pass "
+            "missing='letter' (--missing letter)",
             DataWarning,
         )
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from grise.core.arrays import Floats
 from grise.core.errors import counted
 from grise.core.fit import Fit, Rejected
-from grise.core.report import rows_used, some
+from grise.core.report import rows_used
 from grise.core.sandwich import StandardErrors
 from grise.core.variables import Scope
 from grise.fast.selection.joint import Joint
@@ -61,9 +61,9 @@ class Selection(Fit):
         if self._doubt:
             notes.append(
                 "Doubt is the estimated chance that a clique is false: it adds up to "
-                f"{sum(self._doubt.values()):.1f} false ones. Standard errors take the structure "
-                "as given."
+                f"{sum(self._doubt.values()):.1f} false ones."
             )
-        if thin := [name for name, n in self._rows_by_node.items() if n < self.n / 10]:
-            notes.append(f"Under a tenth of the rows have all that {some(thin)} need.")
+        untested = sum(len(c) > 1 and c not in self._doubt for c in self.structure)
+        if untested and self.mode == "selection":
+            notes.append(f"The constraints need {counted(untested, 'clique')}, kept with no test.")
         return [*notes, f"Gap of the pseudo-likelihood: {self.gap:.1e}"]

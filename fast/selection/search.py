@@ -21,6 +21,7 @@ STAGES = 4  # after each but the last, the bars are set anew
 _ENTRIES = 3  # times that one clique may enter, so that the search cannot cycle
 _ROUGHNESS = 0.3  # of a proposal's z-score
 _NEAR = 0.5  # how far below its bar a clique may still displace another
+_CHEAP = 400  # parameters
 _ALWAYS = 5  # proposals that are refitted however poor, to show what was rejected
 
 
@@ -134,7 +135,8 @@ class Search:
             return False
         expected, bar = self._expected(clique, rough), self._bar(clique)
         if (trial := self._failed.get(clique)) is None:
-            return self._refit_all or not self._chosen or expected >= bar - 2 * _NEAR
+            shown = not self._chosen and self._network.size(clique) <= _CHEAP
+            return self._refit_all or shown or expected >= bar - 2 * _NEAR
         return expected >= (bar if trial.around == self._around(clique) else bar - _NEAR)
 
     def _forward(self, watcher: Watcher) -> bool:

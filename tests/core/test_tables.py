@@ -208,6 +208,43 @@ def test_a_frequency_table_from_r_is_a_histogram(read):
     assert "'Freq' is read as the count" in str(caught[0].message)
 
 
+BITS = pd.DataFrame(np.random.default_rng(0).integers(2, size=(40, 20))).add_prefix("q")
+
+
+def test_what_pandas_numpy_and_spreadsheets_add_is_understood(read, path):
+    assert (
+        len(
+            read(
+                pd.DataFrame(np.random.default_rng(0).integers(5, size=(40, 4))).to_csv(index=False)
+            )
+        )
+        == 40
+    )
+    np.savetxt(path, BITS, header=" ".join(BITS))
+    assert same(grise.read_samples(path), grise.Samples(BITS))
+    for last in (",".join(map(str, BITS.sum())), "Total" + ",1" * 19):
+        with pytest.warns(grise.DataWarning, match="line 42, the last"):
+            assert len(read(BITS.to_csv(index=False) + last)) == 40
+    with pytest.warns(grise.DataWarning, match="--weights 0"):
+        read(BITS.groupby(["q0", "q1", "q2"]).size().to_csv())
+    with pytest.raises(grise.InputError, match="could be counts or a variable"):
+        read(BITS.assign(q0=np.arange(40) % 25 + 18).to_csv(index=False, header=False))
+
+
+def test_learn_tidies_a_frame_as_it_would_a_file():
+    frame = pd.DataFrame({"id": range(400), "a": ["Yes", "no", "yes", ""] * 100})
+    with pytest.warns(grise.DataWarning, match="left out 'id'"):
+        assert grise.learn(frame).variables == {"a": ("no", "yes")}
+
+
+def test_names_that_look_like_letters_read_back_as_names(path):
+    for cells_by_name in ({"0": [0, 1, 1], "1": [1, 0, 1]}, {"A": [*"ACGA"], "C": [*"CCGA"]}):
+        grise.save(data := grise.Samples(cells_by_name), path)
+        assert same(grise.read_samples(path), data)
+    with pytest.raises(grise.InputError, match="can be saved only as"):
+        grise.save(data, path.with_suffix(".xlsx"))
+
+
 CORRELATIONS = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3)), columns=[*"abc"]).corr()
 
 

@@ -177,6 +177,36 @@ def test_missing_cells_are_used_dropped_or_made_a_letter():
     assert letter.model.predict("a", {"e": None}) == 1
 
 
+def test_stray_letters_do_not_hide_an_edge():
+    rows = np.asarray(grise.Model.from_terms({AB: 0.35}).sample(300, 0))
+    rows[:8, 0] = rows[8:16, 1] = np.arange(10, 18)
+    assert quietly(grise.learn, rows).structure == [("x0", "x1")]
+
+
+def test_the_ridge_is_as_light_on_a_custom_table_of_small_entries():
+    variables = dict.fromkeys(AB, range(20))
+    family = grise.custom(variables, {AB: [np.eye(20)]})
+    fit = grise.learn(grise.Model(family, [1.0]).sample(5000, 0), family=family)
+    assert abs(fit.theta[AB][0] - 1) < 2 * fit.stderr[AB][0] < 0.1
+
+
+def test_a_node_whose_neighbours_leave_it_no_rows_is_named():
+    cells = {name: column.astype(float) for name, column in columns().items()}
+    cells["a"][:1000] = cells["c"][1000:] = np.nan
+    with pytest.warns(grise.DataWarning, match=r"'b' \(0 of 2,000\)"):
+        grise.learn(cells)
+    with pytest.raises(grise.InputError, match="cannot be fitted"):
+        quietly(grise.learn, cells, structure=[AB, BC, ("a", "c")])
+
+
+def test_the_report_shows_terms_inside_a_clique_and_takes_a_models_structure():
+    data = CHAIN.sample(500, 0)
+    assert (
+        "\na -- b  " in grise.learn(data, structure=[tuple("abc")]).summary().partition("inside")[2]
+    )
+    assert grise.learn(data, structure=CHAIN).structure == CHAIN.structure
+
+
 def test_variables_that_are_never_seen_together_get_no_edge():
     cells = {name: column.astype(float) for name, column in columns().items()}
     cells["a"][:1000] = cells["d"][1000:] = np.nan
@@ -266,7 +296,8 @@ def test_the_results_agree_with_one_another():
         ({"structure": [("a", "q")]}, "unknown variable 'q'"),
         ({"structure": AB}, "list of scopes"),
         ({"structure": [AB], "max_doubt": 0.1}, "takes no max_doubt"),
-        ({"structure": [AB], "radius": 2, "min_strength": 1}, "take the place of"),
+        ({"structure": [AB], "radius": 2, "min_strength": 1}, "takes the place of"),
+        ({"structure": {"a": ["b"]}}, "networkx.Graph"),
     ],
 )
 def test_options_that_cannot_be_met_are_refused(options, message):

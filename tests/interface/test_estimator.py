@@ -46,6 +46,8 @@ def test_it_is_learn_with_names_weights_scores_and_samples():
     assert set(network.sample(50, 0).ravel()) == {"no", "yes"}
     with pytest.warns(grise.DataWarning, match="'rain' have letters that fit never saw"):
         assert network.score(FRAME.assign(rain="hail")) == network.score(FRAME.assign(rain=None))
+    with pytest.raises(grise.InputError, match="cannot be scored"):
+        network.score(FRAME.replace("no", "n"))
 
 
 def test_a_grid_search_over_a_pipeline_finds_the_order():

@@ -89,7 +89,7 @@ MISTAKES = [  # the assignment, an edit, the points left in each part, and a hin
         "must shrink",
     ),
     ("entropic", " / objective(theta, G, weights)", "", "2203", "log S"),
-    ("entropic", "np.abs(gradient).max()", "np.abs(gradient).max() * 1e-9", "2030", "gap is small"),
+    ("entropic", "<= 1e-3", "<= 0.04", "2230", "gap is small"),
     ("projection", "range(table.ndim)", "range(1)", "0022", "only the first"),
     ("projection", "range(table.ndim)", "range(min(2, table.ndim))", "3022", "more than two"),
     ("projection", ") - table.mean()", ")", "3302", "belongs to neither"),

@@ -112,6 +112,11 @@ def test_the_npc_constant_has_the_values_of_the_erratum():
     assert theory.npc(grise.Model(family, {})) == pytest.approx(1 / 4)
 
 
+def test_a_family_in_other_units_is_refused():
+    with pytest.raises(grise.InputError, match="model's basis"):
+        theory.sample_bound(PAIRS, family=grise.indicators(PAIRS.variables))
+
+
 def test_ten_spins_need_2_7e9_samples():
     assert f"{theory.sample_bound(PAIRS, radius=1, min_strength=0.5, delta=0.05):.1e}" == "2.7e+09"
     with pytest.warns(UserWarning, match="does not cover this model"):

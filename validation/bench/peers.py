@@ -15,6 +15,7 @@ import numpy as np
 from grise import fast
 from grise.core.arrays import Floats
 from grise.core.families import monomials
+from grise.core.problem import authors_penalty
 from grise.core.samples import Samples
 from grise.validation.bench.tables import timed
 
@@ -124,7 +125,7 @@ PEERS: dict[str, tuple[Peer, Callable[[], Any]]] = {  # each with a test of whet
 def _regressions(data: Samples, nodes: int) -> Iterator[tuple[str, Regression]]:
     spins, names = np.asfortranarray(2.0 * data.codes - 1), data.variables.names
     # The authors' penalty for this loss. It is halved because b is twice theta.
-    penalty = 0.2 * np.sqrt(np.log(len(names) ** 2 / 0.05) / data.weights.sum()) / 2
+    penalty = authors_penalty(0.2, len(names), data.weights.sum()) / 2
     for node in np.linspace(0, len(names) - 1, nodes).astype(int):
         others = np.asfortranarray(np.delete(spins, node, axis=1))
         weights = data.weights / data.weights.mean()

@@ -2,14 +2,14 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
 from grise.core import conic
-from grise.core.arrays import Floats
+from grise.core.arrays import Floats, centred
 from grise.core.errors import InputError, positive, whole
 from grise.validation.checker.problems import SolverProblem, solver_problems
 
@@ -20,7 +20,8 @@ class Failure(NamedTuple):
     problem: SolverProblem
     kind: str
     """"raises", "wrong shape", "not finite", "ignores the ball", "ignores the weights",
-    "skips centring", "flips the sign", "stops early" or "not the minimum"."""
+    "skips centring", "centres on every axis", "flips the sign", "stops early" or
+    "not the minimum"."""
     detail: str
 
 
@@ -109,15 +110,19 @@ def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
             < excess / 100
         ):
             return Failure(problem, kind, f"{got}. That is the answer of a solver that {kind}.")
-    if excess < 1 - least - tol:
-        return Failure(problem, "stops early", f"{got}: it is on the way there from zero.")
-    return Failure(problem, "not the minimum", f"{got}, and no better than theta = 0.")
+    if excess < 1 - least - tol:  # it is better than theta = 0
+        return Failure(
+            problem, "stops early", f"{got}: it needs more steps, or something biases it."
+        )
+    return Failure(problem, "not the minimum", f"{got}.")
 
 
 def _mistakes(problem: SolverProblem) -> Iterator[tuple[str, Floats, Floats]]:
     """The problems that a faulty solver solves instead."""
     yield "ignores the weights", problem.design(), np.ones(len(problem.rows))
     yield "skips centring", problem.design(centre=False), problem.weights
+    tables = [centred(table, range(table.ndim)) for table in problem.tables]
+    yield "centres on every axis", replace(problem, tables=tables).design(), problem.weights
     yield "flips the sign", -problem.design(), problem.weights
 
 

@@ -8,14 +8,13 @@ from grise.core.model import Model
 from grise.validation.study import figures
 from grise.validation.study.baselines import METHODS
 from grise.validation.study.experiment import (
-    CONTRADICTED,
-    INCONCLUSIVE,
-    SUPPORTED,
     Lab,
     Outcome,
     empirical,
+    overall,
 )
 from grise.validation.study.models import ring, with_strengths
+from grise.validation.study.slopes import Slope
 
 
 def models(rng: np.random.Generator) -> dict[str, Model]:
@@ -48,6 +47,7 @@ def experiment(lab: Lab) -> Outcome:
         [["model", "SUPRISE's errors", *(f"{m}, more by" for m in list(METHODS)[1:])]],
         [],
     )
+    verdicts: list[str] = []
     figure, axes = figures.panels(*cases)
     for ax, name, own in zip(axes, cases, counts, strict=True):
         totals = own.mean(axis=0)  # (repeats, methods)
@@ -67,6 +67,7 @@ def experiment(lab: Lab) -> Outcome:
             m for m, high in zip(list(METHODS)[1:], mean + margin, strict=True) if high < 0
         ]:
             losses.append(f"on the {name}, to {', '.join(better)}")
+        verdicts += [Slope(m, h).within(low=-0.1) for m, h in zip(mean, margin, strict=True)]
         for method, means in zip(METHODS, own.mean(axis=1).T, strict=True):
             ax.plot(sizes, means, markersize=4, label=method if ax is axes[0] else None)
         figures.finish(ax, "n", "false and missed edges", sizes, logs="x")
@@ -74,8 +75,7 @@ def experiment(lab: Lab) -> Outcome:
         "Errors are false and missed edges, as a mean over the sizes. Each method has the "
         "true priors "
         "that its paper assumes, and all but Chow-Liu cut at half the weakest edge. "
+        "A loss of under 0.1 does not contradict the claim. "
         f"SUPRISE loses {'; '.join(losses) or 'nowhere that this run can show'}."
     )
-    return Outcome(
-        CONTRADICTED if losses else INCONCLUSIVE if lab.quick else SUPPORTED, finding, rows, figure
-    )
+    return Outcome(overall(verdicts), finding, rows, figure)

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.stats import binom
 
 from grise import fast
+from grise.core.errors import SolverError
 from grise.validation import theory
 from grise.validation.study import figures
 from grise.validation.study.experiment import Lab, Outcome, holds, proved
@@ -22,7 +23,9 @@ def attempt(letters: int, order: int, rng: np.random.Generator) -> tuple[float, 
     n, tol, error = guarantee(model, family, radius, alpha, DELTA, theory.npc(model, family))
     fit = fast.suprise(Sampler(model)(int(n) + 1, rng), family, radius, alpha, tol=tol)
     worst = max(float(np.linalg.norm(fit.theta[c] - model.theta[c])) for c in model.structure)
-    return n, worst / error, fit.structure == model.structure and fit.gap <= tol
+    if fit.gap > tol:  # this is no matter of chance
+        raise SolverError(f"the gap is {fit.gap:.1e}, and the theorem needs {tol:.1e}")
+    return n, worst / error, fit.structure == model.structure
 
 
 @proved("With the samples and the tol that Theorem 2 asks for, SUPRISE finds the model.")

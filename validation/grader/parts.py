@@ -14,6 +14,7 @@ _SOLVER_HINTS = {
     "ignores the ball": "The answer must have an l1 norm of at most the radius.",
     "ignores the weights": "Each row counts as often as its weight says.",
     "skips centring": "Subtract each table's mean over the node's axis before you use it.",
+    "centres on every axis": "Centre on the node's axis only.",
     "flips the sign": "The exponent is minus the local energy.",
     "stops early": "It is heading the right way: go on until the gap is small.",
     "wrong shape": "Return one number for each table.",

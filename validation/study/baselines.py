@@ -15,6 +15,7 @@ from scipy.special import expit, softmax, xlogy
 from grise import fast
 from grise.core.arrays import Flags, Floats, centred, onto_l1_ball
 from grise.core.model import Model
+from grise.core.problem import authors_penalty
 from grise.core.samples import Samples
 from grise.core.variables import Scope
 from grise.validation.theory.information import family_of
@@ -31,7 +32,9 @@ def suprise(data: Samples, model: Model) -> Edges:
 
 def _penalised(loss: str, c: float, data: Samples, model: Model) -> Edges:
     """Each node's loss plus the authors' ℓ1 penalty, averaged and thresholded."""
-    penalty = c * np.sqrt(np.log(len(data.variables) ** 2 / 0.05) / data.weights.sum())
+    q = int(data.variables.sizes.max())
+    scale = 1 if q == 2 else (q - 1) / q**2  # the typical size of a basis function
+    penalty = authors_penalty(c * scale, len(data.variables), data.weights.sum())
     alpha = priors(model, None, None)[1]
     fit = fast.suprise(data, family_of(model), 100, alpha, tol=1e-5, loss=loss, penalty=penalty)
     return {clique for clique in fit.rounds[0].structure if len(clique) == 2}

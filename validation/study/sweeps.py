@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from grise import fast
 from grise.core.model import Model
+from grise.core.problem import authors_penalty
 from grise.validation import theory
 from grise.validation.study import figures
 from grise.validation.study.experiment import Lab, Outcome, overall
@@ -55,7 +56,7 @@ def needed(case: Case, trials: int, rng: np.random.Generator) -> Threshold:
                 for fit in fast.solve_all(data, family, radius, tol=TOL).values()
             ]
             return bool(max(errors) <= alpha / 2)
-        penalty = case.penalised * 0.4 * np.sqrt(np.log(len(family.variables) ** 2 / 0.05) / n)
+        penalty = case.penalised * authors_penalty(0.4, len(family.variables), n)
         fit = fast.suprise(
             data, family, 100 if penalty else radius, alpha, tol=TOL, penalty=penalty
         )
@@ -81,15 +82,11 @@ def cells(sizes: Sequence[Threshold]) -> list[str]:
     return [f"{n:,.0f} ({low:,.0f} to {high:,.0f})" for n, low, high in (sizes[0], sizes[-1])]
 
 
-def _promised(row: str, case: Case) -> tuple[float, float]:
+def _promised(row: str, case: Case, gamma: float) -> tuple[float, float]:
     """The corollary's n, and Table 1's expression."""
     model = case.model
     (radius, alpha), order = priors(model, None, None), model.family.order
-    gamma, p, letters = (
-        theory.interaction_strength(model),
-        len(model.variables),
-        int(model.variables.sizes.max()),
-    )
+    p, letters = len(model.variables), int(model.variables.sizes.max())
     colours = int(theory.chromatic_number(model))
     corollary: Callable[..., theory.guarantees.Guarantee] = (
         theory.corollary1,
@@ -125,7 +122,12 @@ def sweep(
     for ax, (row, sizes) in zip(axes, found.items(), strict=True):
         values = [value(model) for model in models[row]]
         x = np.log(values).tolist() if logarithmic else values
-        promised, expression = np.transpose([_promised(row, case) for case in cases[row]])
+        # Unless γ is what grows, the claim is for a fixed bound on it.
+        gammas = [float(theory.interaction_strength(model)) for model in models[row]]
+        gammas = gammas if gammas == values else [max(gammas)] * len(gammas)
+        promised, expression = np.transpose(
+            [_promised(row, *pair) for pair in zip(cases[row], gammas, strict=True)]
+        )
         measured, claimed = growth(x, sizes), slope(x, np.log(expression), 1).value
         verdicts.append(measured.within(high=claimed + MARGIN))
         excess = min(promised / [size.n for size in sizes])

@@ -27,6 +27,12 @@ def family_of(model: Model, family: Family | None = None, order: int | None = No
     if family is not None:
         if not isinstance(family, Family) or family.variables != model.variables:
             raise InputError("family must be a Family of the model's variables")
+        if family.basis != model.family.basis:
+            raise InputError("family must have the model's basis, as the priors are in its units")
+        order = family.order
+    if order is not None and order < max(map(len, model.structure), default=0):
+        raise InputError(f"the model has cliques of more than {order} variables")
+    if family is not None:
         return family
     make = {"monomial": monomials, "indicator": indicators}.get(model.family.basis)
     return make(model.variables, order or max(2, model.family.order)) if make else model.family

@@ -9,7 +9,6 @@ from grise import fast
 from grise.core.constraints import Constraints
 from grise.core.errors import (
     ConvergenceWarning,
-    InputError,
     fraction,
     generator,
     positive,
@@ -52,8 +51,6 @@ def guarantee(
 ) -> Guarantee:
     """Theorem 2, with a model's and a family's constants."""
     p = len(family.variables)
-    if model.family.order > family.order:
-        raise InputError(f"the model has order {model.family.order}, and the family {family.order}")
     return theorem2(
         radius=radius,
         gamma=interaction_strength(model),

@@ -23,9 +23,10 @@ def _step(x: Floats, v: Floats, eta: float) -> Floats:
 
 def _iterate(
     G: Floats, weights: Floats, radius: float, steps: int, decay: float = 0.5, logs: bool = True
-) -> Floats:
+) -> Any:
     size = G.shape[1]
-    x, theta = np.full(2 * size + 1, 1 / (2 * size + 1)), np.zeros(size)
+    x = np.full(2 * size + 1, 1 / (2 * size + 1))
+    theta: Floats = np.zeros(size)
     for t in range(1, steps + 1):
         terms = weights * np.exp(-G @ theta)
         x = _step(
@@ -34,7 +35,7 @@ def _iterate(
             np.sqrt(2 * np.log(len(x))) / t**decay,
         )
         theta = radius * (x[:size] - x[size:-1])
-    return np.asarray(theta)
+    return theta
 
 
 def parts(rng: np.random.Generator) -> Iterator[Part]:
