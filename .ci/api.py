@@ -30,7 +30,8 @@ def member_text(owner: Any, name: str) -> str:
 
 
 def page() -> Iterator[str]:
-    yield "# API reference\n\nThis is the whole public surface. `grise COMMAND --help` covers the command."
+    yield "# API reference"
+    yield "This is the whole public surface. `grise COMMAND --help` covers the command."
     lines = [
         line for line in SURFACE.read_text("utf-8").splitlines() if not line.startswith("grise ")
     ]

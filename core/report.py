@@ -93,7 +93,7 @@ class Table:
         rows = [[f"{', '.join(down)} \\ {across}" if down else across, *top]]
         for cell in np.ndindex(self.values.shape[:-1]):
             letters = ", ".join(side[place] for side, place in zip(sides, cell, strict=True))
-            rows.append([letters, *(f"{value:+.2f}" for value in self.values[cell])])
+            rows.append([letters, *(f"{round(value, 2) + 0:+.2f}" for value in self.values[cell])])
         return rows
 
     def _repr_html_(self) -> str:

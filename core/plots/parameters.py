@@ -61,7 +61,7 @@ def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     _bar(ax, ax.imshow(values, _SIGNED, vmin=-top, vmax=top, aspect="auto"), "log-potential")
     for (row, column), value in np.ndenumerate(values) if values.size <= 400 else ():
         ink = "white" if abs(value) > 0.75 * top else "black"
-        ax.text(column, row, f"{value:+.2f}", ha="center", va="center", fontsize=8, color=ink)
+        ax.text(column, row, rows[row][1 + column], ha="center", va="center", fontsize=8, color=ink)
     label_ticks(ax.xaxis, across)
     label_ticks(ax.yaxis, down)
     ax.set_xlabel(last, **PLAIN)

@@ -1,11 +1,11 @@
 # %% [markdown]
 # # 1. Correlation is not interaction
 #
-# **Cloudy days have more worms. Do worms care about clouds?**
+# **Rainy days have more worms. Do worms care about rain?**
 #
 # A graphical model gives each configuration σ a probability in proportion to exp(energy), and the
 # energy is a sum of terms θ_k f_k(σ) that each involve a few variables. Its *factor graph* shows
-# which. In our garden, no term holds both cloud and worms.
+# which. In our garden, no term holds both rain and worms.
 
 # %%
 import networkx as nx
@@ -19,7 +19,7 @@ grise.plot.factor_graph(model)
 pyplot.show()
 
 # %% [markdown]
-# Yet in samples the two are correlated, and more strongly than sprinkler and wet, which do
+# Yet in samples the two are correlated, and more strongly than cloud and sprinkler, which do
 # interact.
 
 # %%
@@ -35,13 +35,14 @@ grise.plot.matrix(model, ax=right).set_title("couplings")
 pyplot.show()
 
 # %% [markdown]
-# Influence travels along paths: cloud, rain, wet, worms. Hold one variable on the path fixed, and
-# it stops. A missing edge means just that: independence *given the rest*.
+# Influence travels along paths, and every path from rain to worms goes through wet. Hold that
+# fixed, and it stops. A missing edge means just that: independence *given the rest*.
 
 # %%
-cloud, wet, worms = (rows[:, names.index(name)] for name in ("cloud", "wet", "worms"))
-print("all days:", np.corrcoef(cloud, worms)[0, 1].round(2))
-print("wet days:", np.corrcoef(cloud[wet > 0], worms[wet > 0])[0, 1].round(2))
+cloud, rain, sprinkler, wet, worms = rows.T
+assert np.corrcoef(rain, worms)[0, 1] > abs(np.corrcoef(cloud, sprinkler)[0, 1])
+print("all days:", np.corrcoef(rain, worms)[0, 1].round(2))
+print("wet days:", np.corrcoef(rain[wet > 0], worms[wet > 0])[0, 1].round(2))
 
 # %% [markdown]
 # ## Why not maximise the likelihood?

@@ -43,7 +43,7 @@ for k, scope in enumerate(scopes):
     )
     ax.axvline(truth[k], color=line.get_color(), linestyle=":")
 ax.set(xlabel="one parameter, with the others at the truth (dotted)", ylabel="S", ylim=(0.5, 1.1))
-ax.legend(frameon=False, fontsize=8)
+ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
 pyplot.show()
 
 # %% [markdown]

@@ -39,7 +39,7 @@ def _iterate(
 
 
 def parts(rng: np.random.Generator) -> Iterator[Part]:
-    def numbers(*shape: int) -> Floats:
+    def numbers(*shape: int) -> Any:
         return (rng.uniform(0.2, 1, shape) * rng.choice([-1, 1], shape)).round(2)
 
     states = [
