@@ -171,13 +171,17 @@ def grade(options: Namespace) -> int:
     run = partial(marking.in_a_child, positive("--timeout", options.timeout))
     name, path, seed = options.assignment, Path(options.file), whole("--seed", options.seed, 0)
     _check_output(options.output, options.file)
-    if path.is_file():
+    as_json = options.json or str(options.output).endswith(".json")
+    path = path / f"{name}.py" if (path / f"{name}.py").is_file() else path  # one student's folder
+    if not path.is_dir() and (as_json or path.exists()):  # Gradescope needs a result regardless
         marks = marking.grade(name, path, seed, run)
-        text = dumps(desk.gradescope(marks, seed)) if options.json else desk.report(marks) + "\n"
-    elif path.is_dir() and not options.json:
+        text = dumps(desk.gradescope(marks, seed)) if as_json else desk.report(marks) + "\n"
+    elif as_json:
+        raise InputError(f"Gradescope's JSON is for one submission, and {path} has no {name}.py")
+    elif path.is_dir():
         marks, text = [], desk.mark_sheet(name, path, seed, run)
     else:
-        raise InputError(f"{path} is not a file{'' if options.json else ' or a folder'}")
+        raise InputError(f"there is no file or folder {path}")
     with nullcontext(sys.stdout) if options.output is None else disk.writing(options.output) as out:
         out.write(text)
     return int(any(mark.earned < mark.points for mark in marks))

@@ -70,7 +70,7 @@ print("passes that were needed:      ", {m: len(answer.history) for m, answer in
 # %% [markdown]
 # ## Exercises
 #
-# 1. Near the minimum, the true error is about the square of the gap. Why?
+# 1. With the ball slack, the true error is about the square of the gap. Why?
 # 2. Set the radius to 1, so that it binds. Does the gradient still go to zero? Does the gap?
 # 3. Set it to 60. What do the first steps do, and what does that say of a step count that does not
 #    depend on the radius?

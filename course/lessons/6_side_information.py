@@ -50,7 +50,8 @@ pyplot.show()
 # sets a floor that no amount of data can pass.
 #
 # The data can object. A constraint's *dual value* is how fast the objective would fall if it were
-# loosened. For a true belief that goes to zero as n grows; for a false one it stays.
+# loosened. If the whole set is true, they all go to zero as n grows. Here the sprinkler's stays,
+# and so do those of two true beliefs, which the fit would like to break to make up for it.
 
 # %%
 node = grise.fast.solve(model.sample(10_000, rng=0), family, "cloud", 3, wrong)

@@ -96,4 +96,5 @@ for name, model in models.items():
 # 1. Try `max_doubt=0.05` and `0.8`. Which edges come and go, and does the held-out score care?
 # 2. Keep all six answers. Read the table behind the strongest edge: is it ordinal?
 # 3. Leave out "irritated". Which edges of "angry" grow, and why?
-# 4. Try `missing="letter"`. Does skipping one question go with skipping another?
+# 4. Try `missing="letter"`. Does skipping one question go with skipping another? Why do the
+#    strengths and their standard errors grow, when so few people skip?

@@ -169,9 +169,9 @@ def test_a_folder_gives_one_sheet_with_a_seed_for_each_student(tmp_path, edited)
     (folder / "broken.py").write_text("def find(:")
     assert main(["grade", "hidden", str(folder), "-o", str(tmp_path / "marks.csv")]) == 0
     rows = list(csv.DictReader((tmp_path / "marks.csv").read_text().splitlines()))
-    assert [(r["student"], r["total"], r["note"]) for r in rows] == [
+    assert [(r["student"], r["total"], r["note"][24:35]) for r in rows] == [
         ("'=1+1", "10", ""),
-        ("absent", "0", "no hidden.py"),
-        ("broken", "0", ""),
+        ("absent", "0", "there is no"),
+        ("broken", "0", "SyntaxError"),
     ]
     assert len({row["seed"] for row in rows}) == 3

@@ -44,6 +44,7 @@ def plain(value: Any) -> Any:
 
 def outcomes(file: str, function: str, cases: list[dict[str, Any]]) -> Iterator[dict[str, Any]]:
     """An "answer" for each case, until one ends in an "error"."""
+    names = None
     try:
         if function not in (names := runpy.run_path(file)):
             raise NameError(f"the file does not define {function}")
@@ -56,16 +57,14 @@ def outcomes(file: str, function: str, cases: list[dict[str, Any]]) -> Iterator[
             for each in traceback.extract_tb(error.__traceback__)
             if each.filename == file
         ]
-        yield {
-            "error": f"{type(error).__name__}: {error}"[:300]
-            + "".join(f" (line {n})" for n in lines[-1:])
-        }
+        where = "".join(f" (line {line})" for line in lines[-1:])
+        yield {"error": f"{type(error).__name__}: {error}"[:300] + where, "loaded": bool(names)}
 
 
 if __name__ == "__main__":
-    file, function, cases = pickle.loads(Path("task").read_bytes())
+    file, function, cases = pickle.loads(Path(sys.argv[1], "task").read_bytes())
     sys.path[0] = str(Path(file).parent)  # so that earlier assignments can be imported
     sys.modules["grise"] = None  # type: ignore[assignment]
-    with Path("outcomes").open("w") as out:
+    with Path(sys.argv[1], "outcomes").open("w") as out:
         for outcome in outcomes(file, function, cases):
             print(json.dumps(outcome), file=out, flush=True)

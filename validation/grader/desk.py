@@ -15,7 +15,7 @@ from grise.core.files.models import save
 from grise.core.progress import watching
 from grise.core.report import printable
 from grise.validation.grader.assignments import ORDER, hidden
-from grise.validation.grader.marking import Mark, Runner, grade, parts_of
+from grise.validation.grader.marking import NO_LOAD, Mark, Runner, grade, parts_of
 
 
 def hand_out(names: list[str], folder: str, seed: int) -> list[Path]:
@@ -79,14 +79,8 @@ def mark_sheet(assignment: str, folder: Path, seed: int, run: Runner) -> str:
         for student, file in found:
             student = printable(student)
             own = zlib.crc32(f"{seed} {student}".encode())
-            handed_in = file.is_file()
-            earned = (
-                [m.earned for m in grade(assignment, file, own, run)]
-                if handed_in
-                else [0] * len(parts)
-            )
-            rows.append(
-                [student, own, sum(earned), *earned, "" if handed_in else f"no {file.name}"]
-            )
+            marks = grade(assignment, file, own, run)
+            earned, note = [mark.earned for mark in marks], marks[0].feedback
+            rows.append([student, own, sum(earned), *earned, note * note.startswith(NO_LOAD)])
             watcher.reach(len(rows) - 1)
     return "".join(csv_line(row) + "\n" for row in rows)

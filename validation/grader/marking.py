@@ -24,6 +24,7 @@ from grise.validation.grader.parts import Case, Part
 
 Runner = Callable[[str, str, list[dict[str, Any]]], list[dict[str, Any]]]
 
+NO_LOAD = "The file does not load"
 _SHOWN = 400  # characters of one value
 
 
@@ -49,8 +50,8 @@ def in_a_child(
         Path(folder, "task").write_bytes(pickle.dumps((file, function, cases)))
         silent = subprocess.DEVNULL
         process = subprocess.Popen(
-            [sys.executable, "-B", child.__file__],
-            cwd=folder,
+            [sys.executable, "-B", child.__file__, folder],
+            cwd=Path(file).parent,
             env=os.environ | {"MPLBACKEND": "agg"},
             stdin=silent,
             stdout=silent,
@@ -75,6 +76,9 @@ def in_a_child(
 
 def grade(assignment: str, file: Path, seed: int, run: Runner) -> list[Mark]:
     """A mark for each part."""
+    if not file.is_file():
+        why = f"{NO_LOAD}: there is no {printable(file.name)}"
+        return [Mark(part.name, 0, part.points, why) for part in parts_of(assignment, seed)]
     return [
         _mark(
             part, run(str(file.resolve()), part.function, [case.arguments for case in part.cases])
@@ -92,11 +96,13 @@ def _mark(part: Part, outcomes: list[dict[str, Any]]) -> Mark:
             hint = (
                 "Write it yourself: grise cannot be imported here." if _is_of_grise(error) else ""
             )
+            if not outcome.get("loaded", True):
+                return Mark(part.name, 0, part.points, f"{NO_LOAD}: {printable(error)}. {hint}")
             return _failed(part, case, printable(error), hint)
-        if (hint_or_none := case.fault(outcome["answer"])) is not None:
-            constant = len(answers) > 1 and all(answer == answers[0] for answer in answers)
-            hint = "It returns the same, whatever it is given." if constant else hint_or_none
-            return _failed(part, case, _shown(outcome["answer"]), hint)
+        if (fault := case.fault(outcome["answer"])) is not None:
+            if len(answers) > 1 and all(answer == answers[0] for answer in answers):
+                fault += f" It returns the same for all {len(answers)} calls."
+            return _failed(part, case, _shown(outcome["answer"]), fault.strip())
     return Mark(part.name, part.points, part.points)
 
 
@@ -106,9 +112,11 @@ def _is_of_grise(error: str) -> bool:
 
 def _failed(part: Part, case: Case, got: str, hint: str) -> Mark:
     given = ", ".join(f"{name}={_shown(value)}" for name, value in case.arguments.items())
+    expected = case.expected if isinstance(case.expected, str) else child.plain(case.expected)
     lines = [
         f"Smallest failing call: {part.function}({given})",
-        f"Expected: {_shown(case.expected)}",
+        "Expected: "
+        f"{_shown(child.plain(case.expected) if isinstance(case.expected, list) else case.expected)}",
         f"Got:      {got}",
         *([f"Hint: {hint}"] if hint else []),
     ]

@@ -16,7 +16,7 @@ _SOLVER_HINTS = {
     "skips centring": "Subtract each table's mean over the node's axis before you use it.",
     "centres on every axis": "Centre on the node's axis only.",
     "flips the sign": "The exponent is minus the local energy.",
-    "stops early": "It is heading the right way: go on until the gap is small.",
+    "stops early": "Check each g; and if you iterate, go on until the gap is small.",
     "wrong shape": "Return one number for each table.",
 }
 
@@ -66,9 +66,13 @@ def compared(
     def fault(arguments: dict[str, Any], expected: Any, answer: Any) -> str | None:
         if same(answer, expected):
             return None
+        if same is close and not (close(answer, answer) and np.shape(answer) == np.shape(expected)):
+            fallback = f"The answer should be finite numbers in the shape {np.shape(expected)}."
+        else:
+            fallback = ""
         return next(
             (hint for hint, wrong in mistakes.items() if same(answer, plain(wrong(**arguments)))),
-            "",
+            fallback,
         )
 
     pairs = [(arguments, plain(right(**arguments))) for arguments in inputs]

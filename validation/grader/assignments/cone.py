@@ -19,14 +19,14 @@ def with_one_difficulty(difficulty: str, rng: np.random.Generator) -> list[Solve
             2, size=2**p
         )
         tables = [table * rng.uniform(0.7, 1) for table in [SPIN, np.outer(SPIN, SPIN)][:p]]
-        if difficulty == "centring":
-            tables = [table / 2 + 0.5 for table in tables]
+        if difficulty == "centring":  # the pair's table also leans on the spin that is not the node
+            tables = [t / 2 + lean for t, lean in zip(tables, (0.5, [[0.3], [0.7]]), strict=False)]
         if difficulty != "weights":
             rows, counts = rows.repeat(counts, axis=0), np.ones(counts.sum())
         radius = round(rng.uniform(0.1, 0.25), 3) if difficulty == "ball" else 8.0
         rounded = [table.round(3) for table in tables]
         problems.append(
-            SolverProblem("", rows, 1.0 * counts, [(0,), (0, 1)][:p], rounded, 0, radius)
+            SolverProblem("", rows, 1.0 * counts, [(p - 1,), (0, 1)][:p], rounded, p - 1, radius)
         )
     return problems
 

@@ -86,6 +86,9 @@ def parts(rng: np.random.Generator) -> Iterator[Part]:
     ]
     mistakes = {
         "The step size must shrink as 1 / sqrt(t).": lambda **given: _iterate(**given, decay=0),
+        "Return theta after the last step, not before it.": lambda steps, **given: _iterate(
+            **given, steps=steps - 1
+        ),
         "v is the gradient of log S: divide by S.": lambda **given: _iterate(**given, logs=False),
     }
     yield Part("Algorithm 2", 3, "iterate", compared(_iterate, runs, mistakes))

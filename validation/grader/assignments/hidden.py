@@ -17,14 +17,21 @@ N = 20_000
 
 
 def _model(kind: str, p: int, rng: np.random.Generator) -> Model:
-    """Separate pairs, or a chain with one link closing a loop, or a triple with a chain from it."""
+    """Strong cliques come first, so that they induce correlations above those of the weak ones."""
     order = rng.permutation(p).tolist()
     cliques: list[Columns] = {
         "pairs": list(pairwise(order))[::2],
         "loop": [*pairwise(order), (order[0], order[3])],
-        "triple": [tuple(order[:3]), *pairwise(order[2:])],
+        "triple": [tuple(order[:3]), tuple(order[2:4]), tuple(order[3:6]), *pairwise(order[5:])],
     }[kind]
-    return with_strengths(p, 2, {c: rng.choice([-1, 1]) * rng.uniform(0.4, 0.6) for c in cliques})
+    sizes = np.append(
+        rng.uniform(0.9, 1, 2 * (kind != "pairs")), rng.uniform(0.4, 0.45, len(cliques))
+    )
+    return with_strengths(
+        p,
+        2,
+        {c: rng.choice([-1, 1]) * s for c, s in zip(cliques, sizes, strict=False) if len(c) > 1},
+    )
 
 
 def practice(rng: np.random.Generator) -> Samples:
