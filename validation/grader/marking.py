@@ -115,8 +115,7 @@ def _failed(part: Part, case: Case, got: str, hint: str) -> Mark:
     expected = case.expected if isinstance(case.expected, str) else child.plain(case.expected)
     lines = [
         f"Smallest failing call: {part.function}({given})",
-        "Expected: "
-        f"{_shown(child.plain(case.expected) if isinstance(case.expected, list) else case.expected)}",
+        f"Expected: {_shown(expected)}",
         f"Got:      {got}",
         *([f"Hint: {hint}"] if hint else []),
     ]
