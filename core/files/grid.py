@@ -65,8 +65,8 @@ def _is_title(row: list[str], width: int) -> bool:
 
 
 def _is_unlike(row: list[str], others: list[tuple[int, list[str]]]) -> bool:
-    """Whether a row could be names: it has words, and shares no cell with the others."""
-    words = any(isinstance(parse(cell), str) for cell in row)
+    """Whether a row could be names: it is words, and shares no cell with the others."""
+    words = all(isinstance(parse(cell), str) for cell in row if cell.strip())
     return words and not any(set(row).intersection(other) for _, other in others)
 
 

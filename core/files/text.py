@@ -72,14 +72,16 @@ def _encoding(file: Stream) -> str:
 
 
 def _separator(head: list[str]) -> str:
-    """The one that makes the most columns, and of those, the most regular."""
+    """The one that cuts through no quotes, makes the most columns, and is the most regular."""
 
-    def merit(separator: str) -> tuple[int, int]:
+    def merit(separator: str) -> tuple[int, ...]:
+        width = _typical_width(head, separator)
         try:
-            rows = list(islice(_rows(head, separator, strict=True), SAMPLE))
+            rows = [row for _, row in islice(_rows(head, separator, strict=True), SAMPLE)]
         except InputError:  # it cuts through quoted cells, or the quotes are wrong
-            return min(_typical_width(head, separator), 2), -SAMPLE
-        return _typical_width(head, separator), -len({len(row) for _, row in rows})
+            return width > 1, False, min(width, 2), -SAMPLE
+        clean = not any('"' in cell for row in rows for cell in row)
+        return width > 1, clean, width, -len(set(map(len, rows)))
 
     if _typical_width(head, best := max(";\t,|", key=merit)) > 1:
         return best

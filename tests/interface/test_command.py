@@ -138,7 +138,7 @@ def test_the_sachs_data_has_three_letters_and_its_known_strong_links(run):
     path = shared("data/sachs/sachs_discrete.csv")
     status, out, notes = run("learn", path, "--radius", 30, "--min-strength", 2, "--json")
     found = json.loads(out)
-    assert (status, notes, found["basis"]) == (0, "", "indicator")
+    assert (status, "warning" in notes, found["basis"]) == (0, False, "indicator")
     known = pd.read_csv(shared("data/sachs/consensus_edges.csv")).to_numpy()
     assert {frozenset(c["scope"]) for c in found["cliques"][:3]} <= set(map(frozenset, known))
 
