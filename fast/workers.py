@@ -49,7 +49,8 @@ def hired(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
         # Threads start at once and share the samples, and numpy lets them run side by side. A
         # user's set is Python, which does not. joblib limits BLAS in processes, and we in threads.
         prefer = "processes" if problem.terms.constraints else "threads"
-        allowed = max((pool["num_threads"] for pool in threadpool_info()), default=1)
+        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        allowed = max((pool["num_threads"] for pool in pools), default=1)
         stack.enter_context(threadpool_limits(max(1, min(allowed, joblib.cpu_count() // number))))
         parallel = stack.enter_context(
             joblib.Parallel(n_jobs, prefer=prefer, batch_size=1, return_as="generator_unordered")

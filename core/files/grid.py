@@ -12,6 +12,7 @@ from grise.core.arrays import Ints
 from grise.core.errors import InputError, counted
 from grise.core.files.cells import parse
 
+NAMES_BELOW = "# names:"  # the line that we write above a header that could pass for a row
 SAMPLE = 50  # rows from which the separator and the width are judged
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 100_000
@@ -58,7 +59,7 @@ def too_varied(column: int) -> InputError:
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    if row[0].startswith("#") and len(row) != width:
+    if row == [NAMES_BELOW] or (row[0].startswith("#") and len(row) != width):
         return True
     alone = bool(row[0].strip()) and not any(map(str.strip, row[1:]))
     return alone and (width > 2 or len(row) < width)

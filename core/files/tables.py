@@ -11,9 +11,9 @@ from grise.core.arrays import Floats
 from grise.core.columns import Column
 from grise.core.errors import DataWarning, InputError, counted, one_of, warn, whole
 from grise.core.files import binary, disk, text
-from grise.core.files.cells import csv_line, escaped, is_number, parse, parse_all, unescaped
+from grise.core.files.cells import csv_line, is_number, parse, parse_all, unescaped
 from grise.core.files.choices import Choices
-from grise.core.files.grid import Grid, distinct
+from grise.core.files.grid import NAMES_BELOW, Grid, distinct
 from grise.core.files.layout import (
     Letters,
     differ_without,
@@ -111,6 +111,8 @@ def _headed(
     grid: Grid, letters: Letters, header: bool | None, format: str
 ) -> tuple[Grid, list[str]]:
     """The rows of samples, and the names above them if there are any."""
+    if header is None and NAMES_BELOW in grid.titles.values():
+        header = True
     if header is not False and (copies := repeats_of_header(grid, letters)).size:
         warn(
             f"left out line {grid.lines[copies[0]]}, and any like it: it repeats the header",
@@ -136,9 +138,7 @@ def _headed(
     if len(grid.cells) == 1:
         raise InputError("it has a header and no rows")
     names = [unescaped(name) for name in grid.row(0)]
-    names[0] = (
-        unescaped(names[0][2:]) if names[0].startswith("# ") else names[0]
-    )  # as numpy.savetxt writes it
+    names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
     return grid.only(slice(1, None)), names
 
 
@@ -221,7 +221,7 @@ def write_table(samples: Samples, file: TextIO) -> None:
     names = [label] * weighted + list(samples.variables)
     letters = {letter for alphabet in samples.variables.values() for letter in alphabet}
     if any(not isinstance(cell := parse(name), str) or cell in letters for name in names):
-        names[0] = f"# {escaped(names[0])}"  # or it could be taken for a row
+        file.write(NAMES_BELOW + "\n")
     file.write(csv_line(names) + "\n")
     cells = [
         np.array([csv_line([x]) for x in (*a, None)], object) for a in samples.variables.values()

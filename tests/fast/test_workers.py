@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import grise
 from grise.cli import main
@@ -55,12 +55,12 @@ def test_a_set_and_its_errors_travel_between_processes():
 
 def test_workers_do_not_oversubscribe_blas_and_leave_it_as_it_was(job):
     def threads(_=None):
-        return max(pool["num_threads"] for pool in threadpool_info())
+        return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
-    before = threads()
-    with workers.hired(pose(*job[0][:3]), n_jobs=-1) as hired:
-        assert list(hired.run([threads] * 4)) == [1] * 4
-    assert threads() == before
+    with threadpool_limits(2):
+        with workers.hired(pose(*job[0][:3]), n_jobs=-1) as hired:
+            assert list(hired.run([threads] * 4)) == [1] * 4
+        assert threads() == 2
 
 
 @pytest.mark.parametrize("n_jobs", [0, 1.5, "all"])
