@@ -54,7 +54,7 @@ pyplot.show()
 
 # %%
 theta = cp.Variable(len(scopes))
-S = cp.sum(cp.exp(-G @ theta)) / len(G)
+S = np.ones(len(G)) @ cp.exp(-G @ theta) / len(G)
 cp.Problem(cp.Minimize(S), [cp.norm1(theta) <= 3]).solve(cp.CLARABEL)
 
 print("truth:", truth)
