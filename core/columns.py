@@ -163,8 +163,7 @@ def is_continuous(letters: Collection[Letter], rows: int) -> bool:
 def continuous(name: str, letters: Iterable[Letter]) -> InputError:
     return InputError(
         f"{name!r} is continuous ({listing(letters, 3)}): cut it into bins, with --bins K, or "
-        "leave "
-        "it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
+        "leave it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
         "weights= in read_samples)"
     )
 

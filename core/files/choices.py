@@ -78,8 +78,8 @@ class Choices:
             )
             raise InputError(
                 f"{name!r} is continuous, and also holds the text {text!r}. If that marks a "
-                "missing "
-                "cell, say so with --na; then use --bins K, or leave the column out with --drop"
+                "missing cell, say so with --na; then use --bins K, or leave the column out with "
+                "--drop"
             )
         if self.bins and numeric and (measured or len(values) > max(self.bins, MANY)):
             return _binned(name, column, self.bins)
@@ -88,8 +88,7 @@ class Choices:
         if numeric and len(values) > MANY:
             warn(
                 f"{name!r} has {len(values)} different numbers, and each is read as a letter. "
-                "If it "
-                "is a measurement, cut it into bins with --bins K",
+                "If it is a measurement, cut it into bins with --bins K",
                 DataWarning,
             )
         if len(values) > MAX_LETTERS:

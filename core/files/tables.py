@@ -203,9 +203,8 @@ def _counts(grid: Grid, letters: Letters, place: int) -> Floats:
     if (bad := np.flatnonzero(~(counts >= 0))).size:
         raise InputError(
             f"line {grid.lines[bad[0]]} has the count {grid.row(bad[0])[place]!r}, but a "
-            "weight must "
-            "be a plain number such as 1234 or 0.5, not negative or NaN. If the rows have no "
-            "weights, pass --format table"
+            "weight must be a plain number such as 1234 or 0.5, not negative or NaN. If the rows "
+            "have no weights, pass --format table"
         )
     dotted = [grid.texts[each] for each in texts if "." in grid.texts[each]]
     if dotted and all(re.fullmatch(r"\s*[1-9][0-9]{0,2}\.[0-9]{3}\s*", each) for each in dotted):

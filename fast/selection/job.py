@@ -144,8 +144,7 @@ def _counted(data: Samples) -> Samples:
         raise InputError(
             f"learning without priors needs a sample size, and the weights of the rows sum to "
             f"{n:.3g}, which is at most one sample. A weight counts as repeats of its row: "
-            "multiply "
-            "them by the number of samples, or give radius and min_strength"
+            "multiply them by the number of samples, or give radius and min_strength"
         )
     if n < rows / 2:
         warn(

@@ -57,9 +57,8 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
     if starved:
         warn(
             f"few of the rows that have {some(starved)} also have all its neighbours, and its "
-            "field "
-            "and edges rest on those. Leave out the columns that are mostly missing, or pass "
-            "missing='letter' (--missing letter)",
+            "field and edges rest on those. Leave out the columns that are mostly missing, or "
+            "pass missing='letter' (--missing letter)",
             DataWarning,
         )
 

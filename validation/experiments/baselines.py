@@ -73,8 +73,7 @@ def experiment(lab: Lab) -> Outcome:
         figures.finish(ax, "n", "false and missed edges", sizes, logs="x")
     finding = (
         "Errors are false and missed edges, as a mean over the sizes. Each method has the "
-        "true priors "
-        "that its paper assumes, and all but Chow-Liu cut at half the weakest edge. "
+        "true priors that its paper assumes, and all but Chow-Liu cut at half the weakest edge. "
         "A loss of under 0.1 does not contradict the claim. "
         f"SUPRISE loses {'; '.join(losses) or 'nowhere that this run can show'}."
     )

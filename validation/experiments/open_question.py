@@ -38,7 +38,6 @@ def experiment(lab: Lab) -> Outcome:
     figures.finish(ax, "α", "samples needed", alphas.tolist())
     finding = (
         f"Exact recovery of a ring of {p} spins. Supported if the power of 1 / α is below 3. "
-        "A worst "
-        "case with far more variables than samples is not ruled out."
+        "A worst case with far more variables than samples is not ruled out."
     )
     return Outcome(overall(verdicts), finding, rows, figure)
