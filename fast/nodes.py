@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from grise.core.constraints import Constraints
-from grise.core.families import Family
-from grise.core.problem import TOL, pose
-from grise.core.results import NodeFit, caution
+from grise.core.basis.families import Family
+from grise.core.problem.options import TOL
+from grise.core.problem.posing import pose
+from grise.core.problem.sets import Constraints
+from grise.core.results.nodes import NodeFit, caution
 from grise.fast.plan import MAX_ITER, planned
 
 

@@ -8,19 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from grise.core import memory
-from grise.core.arrays import Floats
-from grise.core.errors import InputError, counted, one_of, whole
-from grise.core.families import BYTES_PER_ESTIMATE, Family
-from grise.core.problem import Problem
-from grise.core.progress import Watcher, watching
-from grise.core.results import HISTORY, NodeFit
-from grise.core.theta import Theta
-from grise.fast import workers
-from grise.fast.layout import LARGEST_BATCH, Layout, batches
-from grise.fast.methods import METHODS
-from grise.fast.objective import Objective
-from grise.fast.search import Search
+from grise.constraints.feasibility import value_without_factors
+from grise.core.basis.families import BYTES_PER_ESTIMATE, Family
+from grise.core.basis.theta import Theta
+from grise.core.problem.losses import LOG_SCREENING
+from grise.core.problem.posing import Problem
+from grise.core.results.nodes import HISTORY, NodeFit
+from grise.core.utils import memory
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError, counted, one_of, whole
+from grise.core.utils.progress import Watcher, watching
+from grise.fast.design.layout import LARGEST_BATCH, Layout, batches
+from grise.fast.design.objective import OBJECTIVES
+from grise.fast.parallel import workers
+from grise.fast.solvers.methods import METHODS
+from grise.fast.solvers.state import SolverState
 
 MAX_ITER = 10_000
 
@@ -32,7 +34,7 @@ Answers = dict[str, tuple[Floats, dict[str, Any]]]  # each node's theta, and the
 
 @dataclass(frozen=True)
 class Plan:
-    """A problem, and how the fast wing is to solve it."""
+    """A problem, and how the fast backend is to solve it."""
 
     problem: Problem
     method: str
@@ -76,9 +78,12 @@ class Plan:
         for node in nodes:
             local, (theta, fields) = family.at(node), answers.pop(node)
             if not theta.size:
-                fields |= {"value": self.problem.at_zero(local, node), "gap": 0.0}
+                fields |= {
+                    "value": value_without_factors(self.problem.options, local, node),
+                    "gap": 0.0,
+                }
             fits[node] = NodeFit(
-                node, Theta(local, theta, node), terms=self.problem.terms, **fields
+                node, Theta(local, theta, node), options=self.problem.options, **fields
             )
         return fits
 
@@ -87,15 +92,15 @@ class Plan:
 def planned(problem: Problem, method: str, max_iter: int, n_jobs: int | None) -> Iterator[Plan]:
     """Refuse a job that cannot run, before any of it does; else find it workers."""
     one_of("method", method, METHODS)
-    if problem.terms.constraints and method in ("entropic-paper", "two-step"):
+    if problem.options.constraints and method in ("entropic-paper", "two-step"):
         raise InputError(
             f"method {method!r} knows only the ball and the zero sums: with constraints, use 'auto'"
         )
-    if problem.terms.penalty and method != "auto":
+    if problem.options.penalty and method != "auto":
         raise InputError(f"method {method!r} takes no penalty: use 'auto'")
     _check_memory(problem, workers.count(n_jobs))
-    with workers.hired(problem, n_jobs) as hired:
-        yield Plan(problem, method, whole("max_iter", max_iter), hired)
+    with workers.worker_pool(problem, n_jobs) as pool:
+        yield Plan(problem, method, whole("max_iter", max_iter), pool)
 
 
 def _check_memory(problem: Problem, jobs: int) -> None:
@@ -125,17 +130,17 @@ def _solve(
     theta = np.zeros(layout.shape)
     for row, vector in enumerate(start):
         theta[row, : len(vector)] = vector
-    search = Search(problem, layout, theta, watcher)
-    METHODS[method](search, max_iter)
+    state = SolverState(problem, layout, theta, watcher)
+    METHODS[method](state, max_iter)
 
     live = layout.sizes > 0
-    log_s = np.where(live, search.value, 0)
-    if live.any() and (problem.terms.penalty or problem.terms.loss == "pseudo-likelihood"):
-        log_s, _ = Objective(problem.data, layout, "log-screening")(search.best, live)
-    passes = np.array(search.passes).reshape(-1, 3, len(live))  # who was open, values, gaps
+    log_s = np.where(live, state.value, 0)
+    if live.any() and (problem.options.penalty or state.loss != LOG_SCREENING):
+        log_s, _ = OBJECTIVES[LOG_SCREENING](problem.data, layout)(state.best, live)
+    passes = np.array(state.passes).reshape(-1, 3, len(live))  # who was open, values, gaps
     with np.errstate(over="ignore"):
-        objectives, values, gradients = np.exp(log_s), search.value, search.gradient
-        if search.in_logs:
+        objectives, values, gradients = np.exp(log_s), state.value, state.gradient
+        if state.in_logs:
             values, gradients = objectives, gradients * objectives[:, None]
             passes[:, 1] = np.exp(passes[:, 1])
     answers: Answers = {}
@@ -145,11 +150,11 @@ def _solve(
         fields = {
             "objective": float(objectives[row]),
             "value": float(values[row]),
-            "gap": float(search.gap[row]),
+            "gap": float(state.gap[row]),
             "gradient": gradients[row, :size],
-            "method": "+".join(name for name, ran in search.solvers.items() if ran[row]) or method,
+            "method": "+".join(name for name, ran in state.solvers.items() if ran[row]) or method,
             "history": history,
-            "ball_norm": None if search.ball_norm is None else float(search.ball_norm[row]),
+            "ball_norm": None if state.ball_norm is None else float(state.ball_norm[row]),
         }
-        answers[node] = search.best[row, :size], fields
+        answers[node] = state.best[row, :size], fields
     return answers

@@ -6,15 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.arrays import Floats
-from grise.core.constraints import Constraints
-from grise.core.families import Family
-from grise.core.fit import Fit
-from grise.core.problem import TOL, pose
-from grise.core.results import Round, caution
-from grise.core.scopes import maximal, orders_of
-from grise.core.suprise import Suprise
-from grise.core.theta import Theta
+from grise.constraints.feasibility import violations
+from grise.core.basis.families import Family
+from grise.core.basis.scopes import maximal, orders_of
+from grise.core.basis.theta import Theta
+from grise.core.problem.options import TOL
+from grise.core.problem.posing import pose
+from grise.core.problem.sets import Constraints
+from grise.core.results.fit import Fit
+from grise.core.results.nodes import caution
+from grise.core.results.rounds import Round
+from grise.core.results.suprise import Suprise
+from grise.core.utils.arrays import Floats
 from grise.fast.plan import MAX_ITER, Plan, planned
 
 
@@ -43,8 +46,10 @@ def suprise(
     with planned(problem, method, max_iter, n_jobs) as plan:
         rounds = list(_rounds(plan, family, threshold))
     caution((fit for each in rounds for fit in each.nodes.values()), plan.advice)
+    # Each node's estimate is in its set, but their averages may not be.
+    misses = violations(problem.options.constraints, rounds[-1].theta)
     return Suprise.of(
-        problem, rounds, min_strength, suprise, method=method, max_iter=max_iter, n_jobs=1
+        problem, rounds, misses, min_strength, suprise, method=method, max_iter=max_iter, n_jobs=1
     )
 
 

@@ -1,9 +1,28 @@
-"""The ground truth: GRISE in cvxpy and SUPRISE step by step, written to be read.
+"""The ground truth: the paper in plain code, and beneath it the same programs with a proven gap.
 
-Read `basis`, `losses`, `program`, `certificate` and `structure`, in that order, beside the paper.
+Read `centring`, `objective`, `estimator`, `entropic` and `structure`, in that order, beside the
+paper. They take arrays, and need only numpy, cvxpy and networkx. `solve`, `solve_all` and `suprise`
+come from `certified`, and take the same arguments as in `grise.fast`.
 """
 
-from grise.reference.nodes import solve, solve_all
-from grise.reference.structure import suprise
+from grise.reference.centring import centre, design_matrix
+from grise.reference.certified.nodes import solve, solve_all
+from grise.reference.certified.structure import suprise
+from grise.reference.entropic import entropic_descent, two_step_estimate
+from grise.reference.estimator import grise_estimate
+from grise.reference.objective import giso, giso_gradient
+from grise.reference.structure import suprise_estimate
 
-__all__ = ["solve", "solve_all", "suprise"]
+__all__ = [
+    "centre",
+    "design_matrix",
+    "entropic_descent",
+    "giso",
+    "giso_gradient",
+    "grise_estimate",
+    "solve",
+    "solve_all",
+    "suprise",
+    "suprise_estimate",
+    "two_step_estimate",
+]

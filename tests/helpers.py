@@ -4,6 +4,7 @@ import importlib.util
 import itertools
 import math
 import os
+import warnings
 from functools import cache
 from pathlib import Path
 
@@ -14,8 +15,8 @@ import grise
 
 ROOT = Path(__file__).parent.parent
 KINDS = ("monomial", "indicator", "custom")
-both_wings = pytest.mark.parametrize(
-    "wing", [grise.reference, grise.fast], ids=["reference", "fast"]
+both_backends = pytest.mark.parametrize(
+    "backend", [grise.reference, grise.fast], ids=["reference", "fast"]
 )
 
 
@@ -137,3 +138,19 @@ def spins(counts):
     return grise.Samples(
         list(itertools.product((-1, 1), repeat=int(math.log2(len(counts))))), counts
     )
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", grise.DataWarning)
+        return function(*arguments, **options)
+
+
+def modules():
+    """{name: path} of the package's source. It does not go through the links in src/grise."""
+    linked, found = ("fast", "reference", "validation"), {}
+    for top, folders in ((ROOT / "src/grise", ["."]), (ROOT, linked)):
+        for path in sorted(path for folder in folders for path in (top / folder).rglob("*.py")):
+            parts = path.relative_to(top).with_suffix("").parts
+            found[".".join(["grise", *parts]).removesuffix(".__init__")] = path
+    return found

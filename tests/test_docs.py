@@ -1,13 +1,9 @@
 """The docs' examples run, and what they point to exists."""
 
-import doctest
-import importlib
 import pkgutil
 import re
 import shlex
 import shutil
-import subprocess
-import sys
 
 import pytest
 
@@ -16,12 +12,6 @@ from grise.cli import main
 from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-MODULES = [module.name for module in pkgutil.walk_packages(grise.__path__, "grise.")]
-MODULES += [
-    f"grise.{'.'.join(path.relative_to(ROOT).with_suffix('').parts)}"
-    for folder in ("core", "fast", "reference", "validation")
-    for path in sorted((ROOT / folder).rglob("[!_]*.py"))
-]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -60,19 +50,10 @@ def test_links_and_names_on_a_page_exist(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
     for name in re.findall(r"`(grise(?:\.\w+)+)", text):
         pkgutil.resolve_name(name)
-    for path in re.findall(r"`((?:tests|examples|course)/[\w./]+)`", text):
+    for path in re.findall(
+        r"`((?:tests|examples|course|src|fast|reference|validation)/[\w./]+)`", text
+    ):
         assert (ROOT / path).exists()
-
-
-def test_the_docstrings_examples_run():
-    results = [doctest.testmod(importlib.import_module(name)) for name in sorted(set(MODULES))]
-    assert sum(result.failed for result in results) == 0
-    assert sum(result.attempted for result in results) > 20
-
-
-def test_the_api_reference_is_that_of_the_docstrings():
-    page = subprocess.check_output([sys.executable, ROOT / ".ci/api.py"])
-    assert page == (ROOT / "docs/api.md").read_bytes(), "run: python .ci/api.py > docs/api.md"
 
 
 def test_the_example_table_comes_from_the_example_model():

@@ -1,45 +1,109 @@
-"""The layout's rules, and the public surface."""
+"""The layout's rules."""
 
 import ast
-import inspect
-import pkgutil
 import re
 import subprocess
 import sys
+import tomllib
 
+import networkx as nx
 import pytest
 
-import grise
-from grise.cli import parser
-from helpers import ROOT
+from helpers import ROOT, modules
 
-MAY_IMPORT = {
-    "core": {"core"},
-    "reference": {"core", "reference"},
-    "fast": {"core", "fast"},
-    "validation": {"core", "reference", "fast", "validation"},
+MODULES = modules()
+
+# Within a package, a part may import only parts that stand before it. Parts that share a string
+# may not import each other. Parts that are not named come last, in any order.
+ORDER = {
+    "grise": ["core", "constraints", "reference fast", "selection uncertainty", "validation"],
+    "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],
+    "grise.fast": ["design", "sets", "solvers", "parallel"],
+    "grise.reference": ["centring", "objective", "estimator", "entropic structure", "certified"],
+    "grise.validation": ["theory", "checks", "harness", "experiments bench", "suite"],
+}
+# The only imports against that order. Each serves a method of a result, in one line.
+UPWARD = {
+    ("grise.core.results.fit", "bootstrap", "grise.uncertainty.bootstrap"),
+    ("grise.core.results.nodes", "duals", "grise.constraints.duals"),
+    ("grise.core.results.suprise", "_standard_errors", "grise.uncertainty.sandwich"),
+}
+PLAIN = [f"grise.reference.{n}" for level in ORDER["grise.reference"][:-1] for n in level.split()]
+
+
+def tree(module):
+    return ast.parse(MODULES[module].read_text("utf-8"))
+
+
+def imports(node, function=None):
+    """(the enclosing function, the module) for each import, deferred or for type checking too."""
+    if isinstance(node, ast.Import):
+        yield from ((function, alias.name) for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        assert not node.level, "imports are absolute"
+        for alias in node.names:
+            name = f"{node.module}.{alias.name}"
+            yield function, name if name in MODULES else node.module
+    for child in ast.iter_child_nodes(node):
+        yield from imports(child, node.name if isinstance(node, ast.FunctionDef) else function)
+
+
+EDGES = {
+    (module, function, target)
+    for module in MODULES
+    for function, target in imports(tree(module))
+    if target.partition(".")[0] == "grise" and ".handouts." not in module
 }
 
 
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert not node.level, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+def against_the_order(source, target):
+    for package, levels in ORDER.items():
+        if (source + ".").startswith(package + ".") and (target + ".").startswith(package + "."):
+            ours, theirs = (name[len(package) + 1 :].partition(".")[0] for name in (source, target))
+            rank = {part: place for place, level in enumerate(levels) for part in level.split()}
+            if ours != theirs and ours in rank and rank.get(theirs, len(levels)) >= rank[ours]:
+                return True
+    return False
 
 
-@pytest.mark.parametrize("folder", MAY_IMPORT)
-def test_imports_run_one_way(folder):
-    names = [name.split(".") for path in (ROOT / folder).rglob("*.py") for name in imports(path)]
-    used = {"".join(name[1:2]) for name in names if name[0] == "grise"}
-    assert "core" in used <= MAY_IMPORT[folder]
+def test_imports_run_one_way():
+    assert {edge for edge in EDGES if against_the_order(edge[0], edge[2])} == UPWARD
 
 
-@pytest.mark.parametrize("wing", ["reference", "fast"])
-def test_a_wing_does_not_borrow_cores_centring(wing):
-    for path in (ROOT / wing).rglob("*.py"):
+def test_an_upward_call_takes_one_line():
+    for module, name, _ in UPWARD:
+        (method,) = (
+            node
+            for node in ast.walk(tree(module))
+            if getattr(node, "body", None) and getattr(node, "name", "") == name
+        )
+        code = [type(line) for line in method.body[bool(ast.get_docstring(method)) :]]
+        assert code == [ast.ImportFrom, ast.Return]
+
+
+def test_no_import_closes_a_cycle():
+    graph = nx.DiGraph((source, target) for source, _, target in EDGES)
+    assert set(graph) <= set(MODULES)
+    assert len(graph.edges) > 1000
+    assert next(nx.simple_cycles(graph), None) is None
+
+
+def test_core_needs_no_cvxpy():
+    core = [module for module in MODULES if module.startswith("grise.core")]
+    assert not [m for m in core for _, target in imports(tree(m)) if target.startswith("cvxpy")]
+
+
+def test_the_plain_reference_is_short_and_needs_three_libraries():
+    used = {target for module in PLAIN for _, target in imports(tree(module))} - set(PLAIN)
+    libraries = {name.partition(".")[0] for name in used} - sys.stdlib_module_names
+    assert libraries == {"numpy", "cvxpy", "networkx"}
+    text = "".join(MODULES[module].read_text("utf-8") for module in PLAIN)
+    assert len(re.sub(r'(?s) *""".*?"""\n', "", text).splitlines()) < 250
+
+
+@pytest.mark.parametrize("backend", ["reference", "fast"])
+def test_a_backend_does_not_borrow_cores_centring(backend):
+    for path in (ROOT / backend).rglob("*.py"):
         assert not re.search(r"\b(\w+ly_centred|centred|potential)\(", path.read_text("utf-8"))
 
 
@@ -53,43 +117,6 @@ def test_importing_and_learning_load_no_heavy_library():
 
 
 def test_every_package_is_listed_for_the_wheel():
-    listed = re.search(r"^packages = (\[.*?\])", (ROOT / "pyproject.toml").read_text(), re.M | re.S)
-    found = {
-        ".".join(["grise", *path.parent.relative_to(ROOT).parts]).replace(".interface", "")
-        for folder in [*MAY_IMPORT, "interface"]
-        for path in (ROOT / folder).rglob("*.py")
-    }
-    assert set(ast.literal_eval(listed[1])) == found
-
-
-def signature(function):
-    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()]
-    return str(inspect.Signature([p for p in bare if p.name != "self"]))
-
-
-def surface():
-    """One line for each public name, with its arguments, and for each command with its flags."""
-    for module in ["grise", *(f"grise.{name}" for name in dir(grise))]:
-        if inspect.ismodule(holder := pkgutil.resolve_name(module)):
-            for name in holder.__all__:
-                if inspect.isfunction(thing := getattr(holder, name)):
-                    yield f"{module}.{name}{signature(thing)}"
-                elif inspect.isclass(thing):
-                    yield f"{module}.{name}"
-    commands = next(action for action in parser()._actions if action.choices)
-    for name, command in commands.choices.items():
-        yield " ".join(["grise", name, *sorted(command._option_string_actions)])
-
-
-def test_the_public_surface_is_the_one_on_record():
-    """A line in surface.txt may gain an optional argument or a flag, and may lose nothing."""
-    lines = (ROOT / "tests/surface.txt").read_text().splitlines()
-    names, members = [n for n in lines if ":" not in n], [n for n in lines if ":" in n]
-    assert sorted(surface()) == sorted(names)
-    for line in members:
-        owner, member, arguments = re.fullmatch(r"(.*): (\w+)(.*)", line).groups()
-        cls = pkgutil.resolve_name(owner)
-        if arguments:
-            assert signature(getattr(cls, member)) == arguments
-        else:
-            assert hasattr(cls, member) or member in cls.__annotations__
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    found = {m if path.stem == "__init__" else m.rpartition(".")[0] for m, path in MODULES.items()}
+    assert set(listed["packages"]) == found

@@ -1,10 +1,10 @@
-"""Checks: of one wing against the other, of constraint sets, and of other solvers."""
+"""Checks: of one backend against the other, of constraint sets, and of other solvers."""
 
-from grise.validation.agreement import CrossCheck, NodeCheck, cross_check
-from grise.validation.benefit import Benefit, constraint_benefit
-from grise.validation.checker.problems import export_problems
-from grise.validation.checker.verdict import SolverCheck, check_solver
-from grise.validation.sets import NodeSet, SetCheck, check_constraints
+from grise.validation.checks.agreement import CrossCheck, NodeCheck, cross_check
+from grise.validation.checks.benefit import Benefit, constraint_benefit
+from grise.validation.checks.problems import export_problems
+from grise.validation.checks.sets import NodeSet, SetCheck, check_constraints
+from grise.validation.checks.solvers import SolverCheck, check_solver
 
 __all__ = [
     "Benefit",

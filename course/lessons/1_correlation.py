@@ -61,8 +61,8 @@ except grise.InputError as error:
     print(error)
 
 # %% [markdown]
-# One variable's law given the others is always cheap, because Z cancels. Gibbs sampling is built on
-# that, and so is the next lesson's way to learn.
+# One variable's distribution given the others is always cheap, because Z cancels. Gibbs sampling
+# is built on that, and so is the next lesson's way to learn.
 
 # %%
 print(

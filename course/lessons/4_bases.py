@@ -18,7 +18,7 @@ print({scope: round(value, 2) for scope, value in model.terms("01").items()})
 # %% [markdown]
 # A product of bits is never negative, so exp(-θ f) would fall for ever as θ grows. GRISE therefore
 # *centres* each function on the node: g is f less its mean over the node's letters. What it takes
-# off does not depend on the node, so the node's conditional law is as it was.
+# off does not depend on the node, so the node's conditional distribution is as it was.
 
 # %%
 both = grise.custom(model.variables, {("rain", "wet"): [lambda r, w: r > 0 and w > 0]})

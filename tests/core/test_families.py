@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import grise
 from grise import graphs
-from grise.core.conic import zero_sums
-from grise.core.theta import structure
+from grise.constraints.conic import zero_sums
+from grise.core.basis.theta import structure
 from helpers import KINDS, Basis
 
 AB = {"a": (0, 1), "b": ("x", "y", "z")}

@@ -22,9 +22,9 @@ def setting(kind):
     return basis, model, basis.probabilities(theta), rows
 
 
-def posterior(basis, law, row, column):
+def posterior(basis, distribution, row, column):
     odds = dict.fromkeys(basis.variables[f"v{column}"], 0)
-    for full, p in zip(basis.rows(), law, strict=True):
+    for full, p in zip(basis.rows(), distribution, strict=True):
         if all(c == column or row[c] in (None, full[c]) for c in range(4)):
             odds[full[column]] += p
     return {letter: p / sum(odds.values()) for letter, p in odds.items()}
@@ -32,13 +32,15 @@ def posterior(basis, law, row, column):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_conditionals_predictions_fills_and_scores_sum_over_what_is_missing(kind):
-    basis, model, law, rows = setting(kind)
+    basis, model, distribution, rows = setting(kind)
     filled, score = np.asarray(model.fill(rows)), 0
     for column, name in enumerate(basis.variables):
-        laws = [posterior(basis, law, row, column) for row in rows]
-        best = [max(each, key=each.get) for each in laws]
-        own = list(zip(rows[:, column], laws, best, strict=True))
-        assert np.allclose(model.conditional(name, rows), [list(each.values()) for each in laws])
+        distributions = [posterior(basis, distribution, row, column) for row in rows]
+        best = [max(each, key=each.get) for each in distributions]
+        own = list(zip(rows[:, column], distributions, best, strict=True))
+        assert np.allclose(
+            model.conditional(name, rows), [list(each.values()) for each in distributions]
+        )
         others = pd.DataFrame(rows, columns=list(basis.variables)).drop(columns=name)
         assert model.predict(name, others).tolist() == best
         assert filled[:, column].tolist() == [b if cell is None else cell for cell, _, b in own]
@@ -47,10 +49,10 @@ def test_conditionals_predictions_fills_and_scores_sum_over_what_is_missing(kind
 
 
 @pytest.mark.parametrize("method", ["exact", "gibbs"])
-def test_samples_given_evidence_follow_the_conditional_law(method):
-    basis, model, law, _ = setting("indicator")
+def test_samples_given_evidence_follow_the_conditional_distribution(method):
+    basis, model, distribution, _ = setting("indicator")
     drawn = np.asarray(model.sample(5000, 0, given={"v1": 3}, method=method))
-    allowed = {row: p for row, p in zip(basis.rows(), law, strict=True) if row[1] == 3}
+    allowed = {row: p for row, p in zip(basis.rows(), distribution, strict=True) if row[1] == 3}
     counts = [(drawn == row).all(axis=1).sum() for row in allowed]
     expected = np.array(list(allowed.values()))
     assert chisquare(counts, 5000 * expected / expected.sum()).pvalue > 1e-4
@@ -63,8 +65,8 @@ def test_a_long_patch_is_eliminated_and_a_dense_one_is_sampled():
     chain = grise.Model.from_terms(dict.fromkeys(itertools.pairwise(names), 2.0))
     assert chain.conditional("s29", {"s0": 1})[1] == pytest.approx((1 + np.tanh(2) ** 29) / 2)
     terms = dict.fromkeys(itertools.combinations(names, 2), 1e-4) | {("s0", "s1"): 0.5}
-    law = grise.Model.from_terms(terms).conditional("s1", {"s0": 1})
-    assert law[1] == pytest.approx((1 + np.tanh(0.5)) / 2, abs=0.03)
+    distribution = grise.Model.from_terms(terms).conditional("s1", {"s0": 1})
+    assert distribution[1] == pytest.approx((1 + np.tanh(0.5)) / 2, abs=0.03)
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -20,35 +20,45 @@ def example(kind, scale=0.4):
     basis = Basis(kind, [2] * 5 if kind == "monomial" else [2, 3, 4, 2], 3, rng)
     absent = {"v0", "v3"}  # so that two variables share a colour
     theta = {s: t for s, t in basis.random_theta(rng, scale).items() if not absent <= set(s)}
-    law = basis.probabilities(theta).reshape(basis.shape(basis.variables))
-    return basis, theta, Model(basis.family, theta), law
+    distribution = basis.probabilities(theta).reshape(basis.shape(basis.variables))
+    return basis, theta, Model(basis.family, theta), distribution
 
 
-def p_value(samples, law):
-    counts = np.bincount(np.ravel_multi_index(samples.codes.T, law.shape), minlength=law.size)
-    return stats.chisquare(counts, len(samples) * law.ravel()).pvalue
+def p_value(samples, distribution):
+    counts = np.bincount(
+        np.ravel_multi_index(samples.codes.T, distribution.shape), minlength=distribution.size
+    )
+    return stats.chisquare(counts, len(samples) * distribution.ravel()).pvalue
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_exact_inference_agrees_with_enumeration(kind):
-    basis, theta, model, law = example(kind)
+    basis, theta, model, distribution = example(kind)
     energies = [basis.energy(theta, row) for row in basis.rows()]
     np.testing.assert_allclose(model.energy(basis.rows()), energies, atol=1e-12)
     assert model.log_partition() == pytest.approx(logsumexp(energies))
     for axis, (name, marginal) in enumerate(model.marginals().items()):
-        np.testing.assert_allclose(marginal, np.einsum(law, range(law.ndim), [axis]))
+        np.testing.assert_allclose(
+            marginal, np.einsum(distribution, range(distribution.ndim), [axis])
+        )
         given = model.conditional(name, basis.rows())
-        own = given[np.arange(law.size), np.indices(law.shape)[axis].ravel()]
-        np.testing.assert_allclose(own, (law / law.sum(axis=axis, keepdims=True)).ravel())
-    np.testing.assert_allclose(model.marginal("v3", "v0"), np.einsum(law, range(law.ndim), [3, 0]))
+        own = given[np.arange(distribution.size), np.indices(distribution.shape)[axis].ravel()]
+        np.testing.assert_allclose(
+            own, (distribution / distribution.sum(axis=axis, keepdims=True)).ravel()
+        )
+    np.testing.assert_allclose(
+        model.marginal("v3", "v0"), np.einsum(distribution, range(distribution.ndim), [3, 0])
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("method", ["exact", "gibbs"])
 def test_a_sampler_agrees_with_enumeration_and_not_with_a_model_a_fifth_stronger(kind, method):
-    _, _, model, law = example(kind, scale=0.25)
+    _, _, model, distribution = example(kind, scale=0.25)
     samples = model.sample(100_000, rng=0, method=method)
-    assert p_value(samples, law) > FALSE_ALARM > p_value(samples, example(kind, scale=0.3)[3])
+    assert (
+        p_value(samples, distribution) > FALSE_ALARM > p_value(samples, example(kind, scale=0.3)[3])
+    )
 
 
 def test_a_long_chain_is_exact_and_does_not_overflow():
@@ -64,13 +74,16 @@ def curie_weiss(coupling):
 def test_a_dense_model_is_sampled_by_gibbs_and_refuses_exact_inference():
     model = curie_weiss(0.02)
     ups = np.arange(31)
-    law = stats.binom.pmf(ups, 30, 0.5) * np.exp(0.01 * (2 * ups - 30) ** 2)
+    distribution = stats.binom.pmf(ups, 30, 0.5) * np.exp(0.01 * (2 * ups - 30) ** 2)
     bins = [0, *range(8, 24)]
     counts = np.add.reduceat(
         np.bincount(model.sample(8000, 0).codes.sum(1).astype(int), None, 31), bins
     )
     assert (
-        stats.chisquare(counts, 8000 * np.add.reduceat(law, bins) / law.sum()).pvalue > FALSE_ALARM
+        stats.chisquare(
+            counts, 8000 * np.add.reduceat(distribution, bins) / distribution.sum()
+        ).pvalue
+        > FALSE_ALARM
     )
     with pytest.raises(grise.InputError, match="too densely connected"):
         model.log_partition()

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 import grise
-from grise.fast import precision
+from grise.fast.solvers import precision
 from grise.validation import cross_check
 from grise.validation.bench.resources import extreme_samples
 from helpers import KINDS, panel, random_problem

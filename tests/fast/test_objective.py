@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from grise.core.problem import LOSSES, pose
-from grise.fast import blocks, objective
-from grise.fast.layout import Layout, batches
+from grise.core.problem.losses import LOSSES
+from grise.core.problem.posing import pose
+from grise.fast.design import blocks, objective
+from grise.fast.design.layout import Layout, batches
 from helpers import KINDS, Basis, random_problem
 
 
@@ -20,9 +21,7 @@ def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypat
     nodes = ["v0", "v2"]
     layout = Layout(basis.family, nodes)
     theta = rng.normal(scale=scale, size=layout.shape)
-    values, gradients = objective.Objective(data, layout, "log-screening")(
-        theta, np.array([False, True])
-    )
+    values, gradients = objective.LogScreening(data, layout)(theta, np.array([False, True]))
     G = basis.design("v2")
     logs = np.log(weights / weights.sum()) - G @ theta[1]
     assert values[1] == pytest.approx(logsumexp(logs))
@@ -34,7 +33,7 @@ def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypat
 def test_the_hessian_is_the_gradients_derivative(kind, loss):
     basis, data = random_problem(9, kind)
     layout = Layout(basis.family, ["v1"])
-    function = objective.Objective(pose(data, basis.family, 1).data, layout, loss)
+    function = objective.OBJECTIVES[LOSSES[loss]](pose(data, basis.family, 1).data, layout)
     theta, move = np.random.default_rng(0).normal(scale=0.3, size=(2, *layout.shape))
     ahead, behind = (function(theta + h * move, np.array([True]))[1] for h in (1e-5, -1e-5))
     np.testing.assert_allclose(

@@ -14,8 +14,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import grise
 from grise.cli import main
-from grise.core.problem import pose
-from grise.fast import plan, workers
+from grise.core.problem.posing import pose
+from grise.fast import plan
+from grise.fast.parallel import workers
 from grise.validation.bench.cases import glass
 from grise.validation.bench.parallel import kill_a_busy_worker, local_cluster, same
 from helpers import ROOT, random_problem
@@ -58,8 +59,8 @@ def test_workers_do_not_oversubscribe_blas_and_leave_it_as_it_was(job):
         return max(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
 
     with threadpool_limits(2):
-        with workers.hired(pose(*job[0][:3]), n_jobs=-1) as hired:
-            assert list(hired.run([threads] * 4)) == [1] * 4
+        with workers.worker_pool(pose(*job[0][:3]), n_jobs=-1) as pool:
+            assert list(pool.run([threads] * 4)) == [1] * 4
         assert threads() == 2
 
 
@@ -100,8 +101,8 @@ def test_when_one_thread_is_interrupted_the_others_stop(job, monkeypatch):
 
 
 ENDLESS = """
-import sys, grise.cli, grise.core.progress, grise.fast.plan
-grise.core.progress._DELAY = 0
+import sys, grise.cli, grise.core.utils.progress, grise.fast.plan
+grise.core.utils.progress._DELAY = 0
 grise.fast.suprise.__kwdefaults__["max_iter"] = int(sys.argv.pop())
 sys.exit(grise.cli.main(sys.argv[1:]))
 """
@@ -176,7 +177,7 @@ def client():
 @dask_warnings
 def test_dask_gives_what_one_process_gives_and_each_worker_gets_the_samples_once(job, client):
     def count_arrivals():
-        from grise.core.samples import Samples
+        from grise.core.data.samples import Samples
 
         Samples.arrivals = 0
 

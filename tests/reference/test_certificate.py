@@ -3,10 +3,10 @@ import numpy as np
 import pytest
 
 import grise
-from grise.core.problem import pose
-from grise.reference.basis import Design
-from grise.reference.certificate import lowest
-from grise.reference.losses import LOSSES
+from grise.core.problem.losses import LOSSES
+from grise.core.problem.posing import pose
+from grise.reference.certified.bound import lowest
+from grise.reference.certified.design import Design
 from helpers import random_problem, spins
 
 

@@ -8,6 +8,8 @@ import json
 import pkgutil
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -84,3 +86,9 @@ def test_released_flags_remain(release):
     commands = next(a for a in parser()._actions if isinstance(a, argparse._SubParsersAction))
     for command, flags in surface(release)[1].items():
         assert set(flags) <= set(commands.choices[command]._option_string_actions)
+
+
+@each_release
+def test_released_classes_are_reached_by_attribute_after_a_bare_import(release):
+    owners = sorted({owner for owner, _, _ in surface(release)[0]})
+    subprocess.run([sys.executable, "-c", "; ".join(["import grise", *owners])], check=True)

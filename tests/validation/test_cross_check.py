@@ -5,14 +5,14 @@ import numpy as np
 import pytest
 
 import grise
-from grise.core.theta import Theta
+from grise.core.basis.theta import Theta
 from grise.validation import cross_check
 from helpers import KINDS, Basis, random_problem
 
 
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("radius", [0.8, 50])
-def test_sound_wings_pass(kind, radius):
+def test_sound_backends_pass(kind, radius):
     basis, data = random_problem(9, kind)
     result = cross_check(data, basis.family, radius)
     assert result.passed
@@ -43,20 +43,20 @@ def test_theta_need_not_be_unique():
 
 
 @pytest.mark.parametrize(
-    ("target", "fault", "wing"),
+    ("target", "fault", "backend"),
     [
-        ("grise.reference.basis.centre", lambda f, axis: f, "reference"),
-        ("grise.reference.basis.centre", lambda f, axis: f - f.mean(), "reference"),
-        ("grise.fast.bases.centring", np.eye, "fast wing"),
-        ("grise.fast.bases.centring", lambda q: np.eye(q) - 1 / (q + 1), "fast wing"),
+        ("grise.reference.certified.design.centre", lambda f, axis: f, "reference"),
+        ("grise.reference.certified.design.centre", lambda f, axis: f - f.mean(), "reference"),
+        ("grise.fast.design.bases.centring", np.eye, "fast backend"),
+        ("grise.fast.design.bases.centring", lambda q: np.eye(q) - 1 / (q + 1), "fast backend"),
     ],
 )
-def test_a_wrong_centring_in_either_wing_fails(target, fault, wing, monkeypatch):
+def test_a_wrong_centring_in_either_backend_fails(target, fault, backend, monkeypatch):
     basis, data = random_problem(9, "custom")
     monkeypatch.setattr(target, fault)
     result = cross_check(data, basis.family, 3)
     assert not result.passed
-    assert f"the {wing} reports" in str(result)
+    assert f"the {backend} reports" in str(result)
 
 
 def test_an_answer_outside_the_ball_fails():

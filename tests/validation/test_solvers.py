@@ -11,8 +11,8 @@ from scipy.optimize import minimize
 import grise
 from grise.cli import main
 from grise.validation import check_solver
-from grise.validation.checker.problems import with_wing
-from helpers import both_wings
+from grise.validation.checks.problems import with_backend
+from helpers import both_backends
 
 
 def solver(rows, weights, scopes, tables, node, radius, fault=None):
@@ -41,9 +41,9 @@ def test_a_right_solver_passes(seed):
     assert check_solver(solver, seed=seed).passed
 
 
-@both_wings
-def test_both_wings_pass(wing):
-    assert check_solver(lambda *arguments: with_wing(wing, *arguments)[0]).passed
+@both_backends
+def test_both_backends_pass(backend):
+    assert check_solver(lambda *arguments: with_backend(backend, *arguments)[0]).passed
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 
 from grise.cli import main
-from grise.core import elimination
-from grise.fast import objective
-from grise.validation.study import baselines, suite
-from grise.validation.study.experiment import Experiment
-from grise.validation.study.models import ring, with_strengths
-from grise.validation.study.slopes import Slope, slope
+from grise.core.inference import elimination
+from grise.fast.design import objective
+from grise.validation import suite
+from grise.validation.harness import baselines
+from grise.validation.harness.experiment import Experiment
+from grise.validation.harness.models import ring, with_strengths
+from grise.validation.harness.slopes import Slope, slope
 from grise.validation.theory.information import design, enumerated
 
 
@@ -36,10 +37,10 @@ def biased(self, n, rng, sample=elimination.Elimination.sample):
 
 
 FAULTS = {
-    "no centring": ("screening", "grise.reference.basis.centre", lambda f, axis: f),
+    "no centring": ("screening", "grise.reference.certified.design.centre", lambda f, axis: f),
     "a flipped sign": (
         "screening",
-        "grise.fast.objective._seen",
+        "grise.fast.design.objective._seen",
         lambda e, o, seen=objective._seen: -seen(e, o),
     ),
     "the printed gamma": (
@@ -47,7 +48,7 @@ FAULTS = {
         "grise.validation.theory.interaction_strength",
         printed_gamma,
     ),
-    "a biased sampler": ("samplers", "grise.core.elimination.Elimination.sample", biased),
+    "a biased sampler": ("samplers", "grise.core.inference.elimination.Elimination.sample", biased),
 }
 
 
@@ -72,12 +73,12 @@ def test_an_interrupted_run_keeps_what_it_finished_and_can_go_on(validate, monke
         calls.append(lab)
         raise KeyboardInterrupt if len(calls) == 1 else ZeroDivisionError
 
-    known["wings"] = Experiment("It stops.", True, interrupted)
+    known["backends"] = Experiment("It stops.", True, interrupted)
     monkeypatch.setattr(suite, "catalogue", lambda: known)
-    assert validate("screening", "wings") == 130
+    assert validate("screening", "backends") == 130
     assert "Only 1 of 2 have finished" in (tmp_path / "report.md").read_text("utf-8")
-    known["screening"] = known["wings"]
-    assert validate("screening", "wings", "--resume") == 1
+    known["screening"] = known["backends"]
+    assert validate("screening", "backends", "--resume") == 1
     report = (tmp_path / "report.md").read_text("utf-8")
     assert (len(calls), report.count("did not finish"), report.count("![screening]")) == (2, 1, 1)
 

@@ -13,7 +13,7 @@ from scipy.stats import binom, norm
 import grise
 from grise import theory
 from grise.cli import main
-from grise.validation.study.threshold import threshold
+from grise.validation.theory.threshold import threshold
 from helpers import KINDS, ROOT, Basis
 
 SPINS = dict.fromkeys("abcd", (-1, 1))
@@ -79,10 +79,10 @@ def test_the_chromatic_number_beats_the_greedy_one_or_says_that_it_is_a_bound():
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_two_matrices_match_their_definitions(kind):
-    basis, model, law = setting(kind)
-    g, data = basis.design("v0"), basis.samples(law)
-    second = (g.T * law) @ g
-    by_letter = law.reshape(2, -1), g.reshape(2, len(g) // 2, -1)  # v0 varies slowest
+    basis, model, distribution = setting(kind)
+    g, data = basis.design("v0"), basis.samples(distribution)
+    second = (g.T * distribution) @ g
+    by_letter = distribution.reshape(2, -1), g.reshape(2, len(g) // 2, -1)  # v0 varies slowest
     means = np.einsum("ac,ack->ck", by_letter[0] / by_letter[0].sum(axis=0), by_letter[1])
     fisher = second - (means.T * by_letter[0].sum(axis=0)) @ means
     for source in (model, data):
@@ -207,7 +207,7 @@ def test_a_thresholds_interval_covers_the_truth():
     assert threshold(lambda n, r: False, 0.9, 10, rng, 1000) == (math.inf, 512, math.inf)
 
 
-def test_the_samples_needed_by_lone_spins_are_those_of_the_binomial_law():
+def test_the_samples_needed_by_lone_spins_are_those_of_the_binomial_distribution():
     model = grise.Model.from_terms({f"s{k}": 0.2 for k in range(12)})
     up, cut = (1 + math.tanh(0.2)) / 2, (1 + math.tanh(0.1)) / 2
     truth = next(n for n in itertools.count(50) if binom.sf(n * cut, n, up) ** 12 >= 0.9)

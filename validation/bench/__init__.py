@@ -1,4 +1,4 @@
-"""`grise bench`: speed and memory, as ratios within one run. docs/benchmarks.md has the method."""
+"""`grise bench`: speed, memory and selection's accuracy. docs/benchmarks.md has the method."""
 
 import io
 from collections.abc import Callable, Sequence
@@ -7,10 +7,18 @@ from typing import TextIO
 
 from threadpoolctl import threadpool_limits
 
-from grise.core.errors import InputError, one_of
-from grise.core.files import disk
-from grise.validation.bench import parallel, resources, scaling, selection, speed
-from grise.validation.bench.cases import Cases
+from grise.core.utils import disk
+from grise.core.utils.errors import InputError, one_of
+from grise.validation.bench import (
+    estimates,
+    parallel,
+    recovery,
+    resources,
+    scaling,
+    selection,
+    speed,
+)
+from grise.validation.bench.cases import Cases, Reader
 from grise.validation.bench.tables import Table, machine
 
 BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
@@ -18,6 +26,11 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "peers": speed.against_peers,
     "constraints": speed.constrained,
     "selection": selection.selection,
+    "recovery": recovery.recovery,
+    "doubt": recovery.doubt,
+    "moral-graphs": recovery.moral_graphs,
+    "coverage": estimates.coverage,
+    "held-out": estimates.held_out,
     "bootstrap": selection.bootstrap,
     "scaling": scaling.scaling,
     "large": resources.large,
@@ -30,7 +43,12 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
 
 
 def main(
-    names: Sequence[str], data: str | None, folder: str | None, out: TextIO, quick: bool
+    names: Sequence[str],
+    data: str | None,
+    folder: str | None,
+    out: TextIO,
+    quick: bool,
+    read: Reader,
 ) -> int:
     """Print each benchmark's table as it finishes. The status is 1 if an answer was wrong."""
     chosen = [one_of("benchmark", name, BENCHMARKS) for name in names] or list(BENCHMARKS)
@@ -38,7 +56,7 @@ def main(
         raise InputError(f"--data {data} is not a folder")
     if folder is not None:
         disk.folder(folder)
-    cases, parts, wrong = Cases(data, quick), [machine(quick)], False
+    cases, parts, wrong = Cases(data, quick, read), [machine(quick)], False
     print(parts[0], file=out, flush=True)
     for name in chosen:
         with threadpool_limits(1):

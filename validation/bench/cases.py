@@ -1,5 +1,6 @@
 """The models and samples that the benchmarks run on."""
 
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -7,17 +8,22 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from grise.core.arrays import Floats, centred
-from grise.core.families import Family, indicators, monomials
-from grise.core.files.tables import read_samples
-from grise.core.model import Model
-from grise.core.samples import Samples
-from grise.core.variables import Scope
+from grise.core.basis.families import Family, indicators, monomials
+from grise.core.data.samples import Samples
+from grise.core.data.variables import Scope
+from grise.core.model.model import Model
+from grise.core.utils.arrays import Floats, centred
+from grise.core.utils.errors import DataWarning
 
+Reader = Callable[[Path], Samples]  # `read_samples`, which belongs to a layer above this one
+
+BAYESIAN_NETWORKS = ("asia", "child", "insurance", "alarm")
 _PUBLIC = {
     "dwave": "dwave/dwave_samples.zip",
     "votes": "votes/house_votes_84.csv",
     "bfi": "bfi/bfi.csv",
+    "sachs": "sachs/sachs_discrete.csv",
+    **{name: f"bn/{name}_5000.csv" for name in BAYESIAN_NETWORKS},
 }
 
 
@@ -37,16 +43,22 @@ def magnet(side: int, rng: np.random.Generator) -> Model:
     return Model.from_terms({edge: rng.uniform(0.1, 0.35) for edge in torus(side, 2 * side)})
 
 
+def random_table(shape: list[int], size: float, rng: np.random.Generator) -> Floats:
+    """A zero-sum table whose root mean square is `size`."""
+    values = centred(rng.normal(size=shape), range(len(shape)))
+    return size * values / float(np.sqrt(np.mean(values**2)))
+
+
 def potts(side: int, rng: np.random.Generator) -> Model:
     """Four letters on a torus. Every table has a root mean square of 0.3."""
-
-    def table(order: int) -> Floats:
-        values = centred(rng.normal(size=[4] * order), range(order))
-        return 0.3 * values / float(np.sqrt(np.mean(values**2)))
-
     variables = {f"x{i}": range(4) for i in range(side**2)}
     scopes = [*((name,) for name in variables), *torus(side, side)]
-    return Model.from_tables(variables, {scope: table(len(scope)) for scope in scopes})
+    return Model.from_tables(variables, {s: random_table([4] * len(s), 0.3, rng) for s in scopes})
+
+
+def default_family(data: Samples, order: int = 2) -> Family:
+    """Monomials if no variable has more than two letters, and indicators otherwise."""
+    return (monomials if data.variables.sizes.max() <= 2 else indicators)(data.variables, order)
 
 
 def triples(p: int, rng: np.random.Generator) -> Model:
@@ -68,8 +80,8 @@ class Case(NamedTuple):
 class Cases:
     """Cases by name and size, each drawn once: ("glass", 20) is 400 spins."""
 
-    def __init__(self, folder: str | None, quick: bool) -> None:
-        self._folder, self.quick = folder, quick
+    def __init__(self, folder: str | None, quick: bool, read: Reader) -> None:
+        self._folder, self.quick, self._read = folder, quick, read
         self._drawn: dict[tuple[object, ...], Case] = {}
 
     def draw(
@@ -87,17 +99,23 @@ class Cases:
         return self._drawn[key]
 
     def named(self, name: str) -> Case | None:
-        """One of the cases that have targets; None for public data that was not given."""
+        """A case by its name in the tables; None for public data that was not given."""
         if name in _NAMED:
             make, size = _NAMED[name]
             return self.draw(make, size)
-        if self._folder is None or not Path(self._folder, _PUBLIC[name]).is_file():
+        if (path := self.file(_PUBLIC[name])) is None:
             return None
         if (key := (name,)) not in self._drawn:
-            data = read_samples(Path(self._folder, _PUBLIC[name]))
-            basis = monomials if data.variables.sizes.max() <= 2 else indicators
-            self._drawn[key] = Case(data, basis(data.variables), None)
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", DataWarning)  # of a column of row names
+                data = self._read(path)
+            self._drawn[key] = Case(data, default_family(data), None)
         return self._drawn[key]
+
+    def file(self, name: str) -> Path | None:
+        """A file of the public data, if it is there."""
+        found = self._folder is not None and Path(self._folder, name).is_file()
+        return Path(str(self._folder), name) if found else None
 
 
 _NAMED = {
@@ -109,4 +127,5 @@ _NAMED = {
 
 
 def absent(name: str) -> str:
+    """A cell for public data that was not given."""
     return f"skipped: no {_PUBLIC[name]} under --data"

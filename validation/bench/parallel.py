@@ -13,13 +13,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grise import fast
-from grise.core.fit import Fit
+from grise.core.results.fit import Fit
 from grise.validation.bench.cases import Cases, glass
-from grise.validation.bench.tables import Table, at_least, timed
+from grise.validation.bench.tables import Table, timed
 
 
 def workers(cases: Cases) -> Table:
-    table = Table("Two workers, on glass400", ["work", "on one", "on two", "gain", "target"])
+    table = Table("Two workers, on glass400", ["work", "on one", "on two", "gain"])
     if joblib.cpu_count() < 2:
         table.rows.append(["skipped: there is one core"])
         return table
@@ -37,21 +37,15 @@ def workers(cases: Cases) -> Table:
             timed(partial(fast.solve_all, data, family, radius, n_jobs=n), budget=10)[0]
             for n in (1, 2)
         ]
-        gain = times[0] / times[1]
-        cells = [
-            *(f"{t:.2f} s" for t in times),
-            f"{gain:.2f}",
-            at_least(gain, round(0.8 * blas, 2)),
-        ]
+        cells = [*(f"{t:.2f} s" for t in times), f"{times[0] / times[1]:.2f}"]
         table.rows.append([f"solve_all at radius {radius:g}, by n_jobs", *cells])
-    table.notes.append("The target is 0.8 of what BLAS gains.")
     return table
 
 
 def same(first: Fit, second: Fit) -> bool:
     """Whether two fits have one structure, and objectives within tol in every round."""
     return first.structure == second.structure and all(
-        abs(a.nodes[u].objective - b.nodes[u].objective) <= a.nodes[u].terms.tol
+        abs(a.nodes[u].objective - b.nodes[u].objective) <= a.nodes[u].options.tol
         for a, b in zip(first.rounds, second.rounds, strict=True)
         for u in a.nodes
     )

@@ -13,10 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grise import fast
-from grise.core.arrays import Floats
-from grise.core.families import monomials
-from grise.core.problem import authors_penalty
-from grise.core.samples import Samples
+from grise.core.basis.families import monomials
+from grise.core.data.samples import Samples
+from grise.core.data.variables import Scope
+from grise.core.problem.options import authors_penalty
+from grise.core.utils.arrays import Floats
 from grise.validation.bench.tables import timed
 
 PATIENCE = 20.0  # seconds for glmnet at one node
@@ -107,6 +108,29 @@ def glmnet(task: Regression) -> Iterator[Run]:
         yield f"thresh {thresh:g}{', stopped' * (value == -np.inf)}", seconds, value
 
 
+# At each node, the penalty on glmnet's path with the least extended BIC, at gamma = 0.25.
+_ELASSO = """
+suppressMessages(library(glmnet))
+bits <- as.matrix(read.table(file("stdin")))
+price <- log(nrow(bits)) + 2 * 0.25 * log(ncol(bits) - 1)
+for (u in which(pmin(colSums(bits), colSums(1 - bits)) > 1)) {
+  path <- suppressWarnings(glmnet(bits[, -u], bits[, u], "binomial"))
+  chosen <- path$beta[, which.min(deviance(path) + price * path$df)] != 0
+  for (v in seq_len(ncol(bits))[-u][chosen]) cat(u - 1, v - 1, "\\n")
+}
+"""
+
+
+def elasso(data: Samples) -> list[Scope]:
+    """The edges that both their nodes choose: van Borkulo and others' method, as in IsingFit."""
+    with tempfile.TemporaryDirectory() as folder:
+        (script := Path(folder, "elasso.R")).write_text(_ELASSO)
+        rows = "".join(" ".join(map(str, row)) + "\n" for row in data.codes.tolist())
+        answer = subprocess.check_output(["Rscript", str(script)], input=rows, text=True)
+    chosen = {tuple(map(int, line.split())) for line in answer.splitlines()}
+    return [data.variables.scope((u, v)) for u, v in sorted(chosen) if u < v and (v, u) in chosen]
+
+
 def has_glmnet() -> bool:
     command = ["Rscript", "-e", "library(glmnet)"]
     return (
@@ -135,7 +159,7 @@ def _regressions(data: Samples, nodes: int) -> Iterator[tuple[str, Regression]]:
 def seconds_for_all(peer: Peer, data: Samples, nodes: int) -> tuple[float, str]:
     """A peer's time for every node, extrapolated from a few; and its commonest best settings.
 
-    Those are the loosest that reach the minimum, which the fast wing finds and certifies.
+    Those are the loosest that reach the minimum, which the fast backend finds and certifies.
     """
     family, best = monomials(data.variables), []
     for node, task in _regressions(data, nodes):

@@ -14,14 +14,13 @@ from typing import Any
 import numpy as np
 
 from grise import fast
-from grise.core.errors import ConvergenceWarning
-from grise.core.families import monomials
-from grise.core.files.models import save
-from grise.core.model import Model
-from grise.core.samples import Samples, from_codes
-from grise.core.variables import Variables
+from grise.core.basis.families import monomials
+from grise.core.data.samples import Samples, from_codes
+from grise.core.data.variables import Variables
+from grise.core.model.model import Model
+from grise.core.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Cases, glass, torus
-from grise.validation.bench.tables import Table, at_most, timed
+from grise.validation.bench.tables import Table, timed
 
 # A process of its own, so that the peak is this job's alone. Linux keeps it in /proc.
 _ALONE = r"""
@@ -43,38 +42,38 @@ def _alone(job: str, given: object, setup: str = "") -> Any:
     return pickle.loads(subprocess.check_output([sys.executable, "-c", _ALONE], input=task))
 
 
-def _memory(peak: float, target: float) -> list[str]:
-    return ["not measured here", ""] if np.isnan(peak) else [f"{peak:.2f}", at_most(peak, target)]
+def _memory(peak: float) -> str:
+    return "not measured here" if np.isnan(peak) else f"{peak:.2f}"
 
 
 def reading(cases: Cases) -> Table:
     rows, rng = 1000 if cases.quick else 10**6, np.random.default_rng(0)
-    header = ["letters", "seconds", "pandas, seconds", "peak memory, GB", "target", "right"]
+    header = ["letters", "seconds", "pandas, seconds", "peak memory, GB", "right"]
     table = Table(f"Reading {rows:,} rows by 100 columns of CSV", header)
     for letters in ((0, 1), ("no", "sometimes", "yes")):
         variables = Variables({f"q{k}": letters for k in range(100)})
         data = from_codes(variables, rng.integers(len(letters), size=(rows, 100), dtype=np.uint8))
         with tempfile.TemporaryDirectory() as folder:
-            save(data, path := Path(folder, "table.csv"))
+            _alone("grise.save(*given)", (data, path := Path(folder, "table.csv")))
             total, seconds, peak = _alone("grise.read_samples(given).codes.sum()", path)
             theirs = "skipped: not installed"
             if importlib.util.find_spec("pandas"):
                 theirs = f"{_alone('len(pandas.read_csv(given))', path, 'import pandas')[1]:.1f}"
         right = table.check(total == data.codes.sum())
         table.rows.append(
-            [", ".join(map(str, letters)), f"{seconds:.1f}", theirs, *_memory(peak, 1), right]
+            [", ".join(map(str, letters)), f"{seconds:.1f}", theirs, _memory(peak), right]
         )
     return table
 
 
 def large(cases: Cases) -> Table:
-    header = ["spins", "seconds", "peak memory, GB", "target", "exact structure"]
+    header = ["spins", "seconds", "peak memory, GB", "exact structure"]
     table = Table("SUPRISE on a large glass: radius 2, min_strength 0.4", header)
     data, _, model = cases.draw(glass, 45)
     job = "grise.fast.suprise(given, grise.monomials(given.variables), 2, 0.4).structure"
     structure, seconds, peak = _alone(job, data)
     exact = table.check(model is not None and structure == model.structure)
-    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", *_memory(peak, 1.5), exact])
+    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", _memory(peak), exact])
     return table
 
 

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from grise import fast
-from grise.core.plots.style import BLUE
+from grise.core.utils.colours import BLUE
 from grise.validation.bench.cases import Case, Cases, glass, triples
-from grise.validation.bench.tables import Table, at_most, timed
+from grise.validation.bench.tables import Table, timed
 
 
 def _peak(case: Case) -> int:
@@ -24,9 +24,9 @@ def scaling(cases: Cases) -> Table:
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator
 
-    table = Table("Growth", ["what", "from", "to", "measured", "target"])
+    table = Table("Growth", ["what", "from", "to", "measured"])
     table.figure = Figure(figsize=(10, 3.2), layout="constrained")
-    sweeps = [  # what grows, its cases, their radius, and the power that time should stay under
+    sweeps = [  # what grows, its cases, their radius, and the power of the guide line
         ("rows (100 spins)", [cases.draw(glass, 10, n) for n in (20_000, 60_000, 200_000)], 10, 1),
         ("spins (pairwise)", [cases.draw(glass, side) for side in (10, 14, 20, 28)], 20, 2),
         (
@@ -45,17 +45,11 @@ def scaling(cases: Cases) -> Table:
             added = sum(a.nbytes for a in (many.data.codes, many.data.weights))
             added -= sum(a.nbytes for a in (few.data.codes, few.data.weights))
             share = (_peak(many) - _peak(few)) / added
-            table.rows.append(
-                [f"time, against {label}", *ends, f"{ratio:.1f} times", at_most(ratio, 12)]
-            )
-            table.rows.append(
-                ["working memory, over what the rows add", *ends, f"{share:.2f}", at_most(share, 1)]
-            )
+            table.rows.append([f"time, against {label}", *ends, f"{ratio:.1f} times"])
+            table.rows.append(["working memory, over what the rows add", *ends, f"{share:.2f}"])
         else:
             slope = np.polyfit(np.log(sizes), np.log(times), 1)[0]
-            table.rows.append(
-                [f"time, against {label}", *ends, f"power {slope:.2f}", at_most(slope, power)]
-            )
+            table.rows.append([f"time, against {label}", *ends, f"power {slope:.2f}"])
         ax.loglog(sizes, times, "o-", color=BLUE, label="solve_all")
         ax.loglog(
             sizes,

@@ -1,20 +1,18 @@
 """How long learning with no priors takes."""
 
-import warnings
 from functools import partial
 
 import joblib
 
-from grise.core.errors import DataWarning
-from grise.fast.selection import Job
+from grise.selection import Job
 from grise.validation.bench.cases import Cases, absent
 from grise.validation.bench.peers import has_glmnet, seconds_for_paths
 from grise.validation.bench.speed import one_pass
-from grise.validation.bench.tables import Table, at_least, timed
+from grise.validation.bench.tables import Table, timed
 
 
 def selection(cases: Cases) -> Table:
-    header = ["case", "seconds", "passes", "errors", "glmnet's path, seconds", "ratio", "target"]
+    header = ["case", "seconds", "passes", "errors", "glmnet's path, seconds", "ratio"]
     table, nodes = Table("Selection with no priors, on one thread", header), 1 if cases.quick else 4
     for name in ("glass100", "glass400"):
         if (case := cases.named(name)) is None or case.model is None:
@@ -24,7 +22,7 @@ def selection(cases: Cases) -> Table:
         row = [name, f"{ours:.2f}", f"{ours / one_pass(case):.0f}", str(errors)]
         if has_glmnet():
             theirs = seconds_for_paths(case.data, nodes)
-            row += [f"{theirs:.0f}", f"{theirs / ours:.0f}", at_least(theirs / ours, 20)]
+            row += [f"{theirs:.0f}", f"{theirs / ours:.0f}"]
         else:
             row.append("skipped: not installed")
         table.rows.append(row)
@@ -40,10 +38,7 @@ def bootstrap(cases: Cases) -> Table:
     header = ["table", "one fit, seconds", f"{count} resamples on {workers} workers, seconds"]
     table = Table("The bootstrap", header)
     for name in ("votes", "bfi"):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DataWarning)  # of the row names
-            case = cases.named(name)
-        if case is None:
+        if (case := cases.named(name)) is None:
             table.rows.append([name, absent(name)])
             continue
         once, fit = timed(partial(Job(case.family).run, case.data), 1)

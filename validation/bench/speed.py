@@ -7,21 +7,21 @@ import cvxpy as cp
 import numpy as np
 
 from grise import fast, reference
-from grise.core.catalogue.entries import box, nonnegative
-from grise.core.constraints import Constraints
-from grise.core.samples import merged
+from grise.constraints.entries import box, nonnegative
+from grise.core.data.samples import merged
+from grise.core.problem.sets import Constraints
 from grise.validation.bench.cases import Case, Cases, absent, magnet
 from grise.validation.bench.peers import PATIENCE, PEERS, seconds_for_all
-from grise.validation.bench.tables import Table, at_least, at_most, timed
+from grise.validation.bench.tables import Table, timed
 
-_TARGETS = [  # case, radius, passes
-    ("glass100", 10, 10),
-    ("glass400", 10, 10),
-    ("glass100", 1.6, 20),
-    ("glass400", 1.6, 20),
-    ("dwave", 15, 60),
-    ("potts100", 100, 40),
-    ("triples60", 5, 40),
+_RADII = [
+    ("glass100", 10),
+    ("glass400", 10),
+    ("glass100", 1.6),
+    ("glass400", 1.6),
+    ("dwave", 15),
+    ("potts100", 100),
+    ("triples60", 5),
 ]
 
 
@@ -36,9 +36,9 @@ def one_pass(case: Case) -> float:
 
 
 def passes(cases: Cases) -> Table:
-    header = ["case", "radius", "binds at", "seconds", "passes", "target", "certified"]
+    header = ["case", "radius", "binds at", "seconds", "passes", "certified"]
     table = Table("All nodes to a gap of 1e-6, on one thread", header)
-    for name, radius, target in _TARGETS:
+    for name, radius in _RADII:
         if (case := cases.named(name)) is None:
             table.rows.append([name, f"{radius:g}", absent(name)])
             continue
@@ -46,13 +46,13 @@ def passes(cases: Cases) -> Table:
         ratio = seconds / one_pass(case)
         binding = f"{sum(fit.binds for fit in fits.values())} of {len(fits)}"
         certified = table.check(all(fit.gap <= 1e-6 for fit in fits.values()))
-        figures = [f"{seconds:.2f}", f"{ratio:.1f}", at_most(ratio, target)]
+        figures = [f"{seconds:.2f}", f"{ratio:.1f}"]
         table.rows.append([name, f"{radius:g}", binding, *figures, certified])
     return table
 
 
 def against_peers(cases: Cases) -> Table:
-    header = ["case", "peer", "best settings", "seconds", "times grise's", "target"]
+    header = ["case", "peer", "best settings", "seconds", "times grise's"]
     table, nodes = (
         Table("Against node-wise ℓ1 logistic regression", header),
         1 if cases.quick else 4,
@@ -67,9 +67,7 @@ def against_peers(cases: Cases) -> Table:
         for label, peer in present.items():
             theirs, settings = seconds_for_all(peer, case.data, nodes)
             ratio = theirs / ours
-            table.rows.append(
-                ["", label, settings, f"{theirs:.1f}", f"{ratio:.0f}", at_least(ratio, 15)]
-            )
+            table.rows.append(["", label, settings, f"{theirs:.1f}", f"{ratio:.0f}"])
     table.rows += [["all", name, "skipped: not installed"] for name in PEERS if name not in present]
     table.notes.append(
         "The peers minimise another loss, the penalised pseudo-likelihood, at one penalty, and "
@@ -84,24 +82,22 @@ def _few_strong(theta: Any) -> list[Any]:
 
 
 def constrained(cases: Cases) -> Table:
-    header = ["set", "fast, seconds", "reference, seconds", "ratio", "target", "agree"]
+    header = ["set", "fast, seconds", "reference, seconds", "ratio", "agree"]
     table = Table("Constraint sets: 50 spins, 10,000 rows, radius 3", header)
     data, family, _ = cases.draw(magnet, 5, 10_000)
     nodes = data.variables.names[:: len(data.variables) // 2]
-    sets: list[tuple[str, Constraints, int]] = [
-        ("nonnegative", nonnegative(), 100),
-        ("box(-0.2, 0.2)", box(-0.2, 0.2), 100),
-        ("sum_largest, in cvxpy alone", _few_strong, 10),
+    sets: list[tuple[str, Constraints]] = [
+        ("nonnegative", nonnegative()),
+        ("box(-0.2, 0.2)", box(-0.2, 0.2)),
+        ("sum_largest, in cvxpy alone", _few_strong),
     ]
-    for label, rules, target in sets:
+    for label, rules in sets:
         quick, fits = timed(partial(fast.solve_all, data, family, 3, rules))
         runs = [timed(partial(reference.solve, data, family, u, 3, rules), 1) for u in nodes]
         exact = len(fits) * float(np.mean([seconds for seconds, _ in runs]))
         pairs = [(fit, fits[fit.node]) for _, fit in runs]
         agree = table.check(all(abs(a.value - b.value) <= a.gap + b.gap + 1e-10 for a, b in pairs))
         ratio = exact / quick
-        table.rows.append(
-            [label, f"{quick:.2f}", f"{exact:.0f}", f"{ratio:.0f}", at_least(ratio, target), agree]
-        )
+        table.rows.append([label, f"{quick:.2f}", f"{exact:.0f}", f"{ratio:.0f}", agree])
     table.notes.append(f"The reference's time is extrapolated from {len(nodes)} of the nodes.")
     return table

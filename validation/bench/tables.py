@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_info
 
-from grise.core.report import markdown_table
+from grise.core.utils.text import markdown_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,16 +41,6 @@ class Table:
         return "\n\n".join([f"### {self.title} (`{name}`)", table, *self.notes])
 
 
-def at_most(measured: float, target: float) -> str:
-    """A cell for a target."""
-    return f"≤ {target:g}: {'met' if measured <= target else 'MISSED'}"
-
-
-def at_least(measured: float, target: float) -> str:
-    """A cell for a target."""
-    return f"≥ {target:g}: {'met' if measured >= target else 'MISSED'}"
-
-
 def timed(work: Callable[[], T], repeats: int = 5, budget: float = 6.0) -> tuple[float, T]:
     """The best time of some runs, of as many as fit the budget in seconds, and a result."""
     times: list[float] = []
@@ -68,7 +58,7 @@ def machine(quick: bool) -> str:
         f"{pool['internal_api']} ({pool.get('architecture')} kernels)" for pool in threadpool_info()
     }
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "cvxpy"))
-    caveat = " With --quick the cases are tiny, and the targets do not apply." if quick else ""
+    caveat = " With --quick the cases are tiny, and the figures mean nothing." if quick else ""
     return (
         f"{os.cpu_count()} cores, {platform.machine()}; Python {platform.python_version()}, "
         f"{libraries}; {', '.join(sorted(blas))}.{caveat}"

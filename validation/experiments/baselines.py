@@ -4,17 +4,12 @@ import networkx as nx
 import numpy as np
 from scipy.stats import t as student
 
-from grise.core.model import Model
-from grise.validation.study import figures
-from grise.validation.study.baselines import METHODS
-from grise.validation.study.experiment import (
-    Lab,
-    Outcome,
-    empirical,
-    overall,
-)
-from grise.validation.study.models import ring, with_strengths
-from grise.validation.study.slopes import Slope
+from grise.core.model.model import Model
+from grise.validation.harness import figures
+from grise.validation.harness.baselines import METHODS
+from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
+from grise.validation.harness.models import ring, with_strengths
+from grise.validation.harness.slopes import Slope
 
 
 def models(rng: np.random.Generator) -> dict[str, Model]:

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from grise.core.model import Model
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, empirical, overall
-from grise.validation.study.models import with_strengths
-from grise.validation.study.slopes import slope
-from grise.validation.study.sweeps import MARGIN, Case, cells, growth, measure
+from grise.core.model.model import Model
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
+from grise.validation.harness.models import with_strengths
+from grise.validation.harness.slopes import slope
+from grise.validation.harness.sweeps import MARGIN, Case, cells, growth, measure
 
 
 def bipartite(hubs: int, p: int) -> Model:

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.stats import binom
 
 from grise.validation import theory
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import BASES, random_model
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import BASES, random_model
 from grise.validation.theory.information import design
 
 DELTA, SIZES = 0.1, (100, 1000, 10_000, 100_000)

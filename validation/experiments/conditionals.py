@@ -3,9 +3,9 @@
 import numpy as np
 
 from grise.validation import theory
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import BASES, random_model
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import BASES, random_model
 
 
 def least_conditional(basis: str, rng: np.random.Generator) -> tuple[float, float]:
@@ -14,9 +14,9 @@ def least_conditional(basis: str, rng: np.random.Generator) -> tuple[float, floa
     names = rng.permutation(model.variables.names).tolist()
     count = int(rng.integers(1, 3))
     joint = model.marginal(names[: rng.integers(count, len(names) + 1)])
-    law = joint / joint.sum(axis=tuple(range(count)), keepdims=True)
+    distribution = joint / joint.sum(axis=tuple(range(count)), keepdims=True)
     floors = np.exp(-2 * theory.interaction_strength(model)) / np.array(joint.shape[:count])
-    return float(floors.prod()), float(law.min())
+    return float(floors.prod()), float(distribution.min())
 
 
 @proved("No conditional probability is below exp(-2γ) / q for each variable in it (Lemma 1).")

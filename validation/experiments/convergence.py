@@ -3,9 +3,9 @@
 import numpy as np
 
 from grise import fast, reference
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import ring
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import ring
 from grise.validation.theory.information import family_of
 
 METHODS = ("entropic-paper", "entropic", "auto")

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from grise import fast
-from grise.core.custom import custom
-from grise.core.families import indicators, monomials
-from grise.core.model import Model
-from grise.core.samples import Samples
+from grise.core.basis.custom import custom
+from grise.core.basis.families import indicators, monomials
+from grise.core.data.samples import Samples
+from grise.core.model.model import Model
 from grise.validation import theory
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import with_strengths
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import with_strengths
 from grise.validation.theory.information import enumerated
 
 Case = tuple[Any, ...]  # a ratio that should be at most 1: its name, as printed, and as corrected

@@ -3,12 +3,12 @@
 import numpy as np
 
 from grise import fast
-from grise.core.model import Model
+from grise.core.model.model import Model
 from grise.validation import theory
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, empirical, overall
-from grise.validation.study.models import BASES, random_model
-from grise.validation.study.slopes import slope
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
+from grise.validation.harness.models import BASES, random_model
+from grise.validation.harness.slopes import slope
 from grise.validation.theory.planning import Sampler
 
 SIZES = (10**4, 10**5, 10**6, 10**7)

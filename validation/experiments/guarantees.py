@@ -4,11 +4,11 @@ import numpy as np
 from scipy.stats import binom
 
 from grise import fast
-from grise.core.errors import SolverError
+from grise.core.utils.errors import SolverError
 from grise.validation import theory
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import ring
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import ring
 from grise.validation.theory.information import family_of
 from grise.validation.theory.planning import Sampler, guarantee, priors
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from grise.validation import theory
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import BASES, random_model
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import BASES, random_model
 
 NORMS = {"Proposition 1": "linf2", "Proposition 2": "l2"}
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, empirical, overall
-from grise.validation.study.models import ring
-from grise.validation.study.sweeps import Case, cells, growth, measure
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
+from grise.validation.harness.models import ring
+from grise.validation.harness.sweeps import Case, cells, growth, measure
 
 
 @empirical("The samples needed grow as α⁻², not α⁻⁴, with the ball as with the penalty.")

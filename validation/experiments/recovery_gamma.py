@@ -1,10 +1,10 @@
 """The samples needed, against the interaction strength."""
 
-from grise.core.model import Model
+from grise.core.model.model import Model
 from grise.validation import theory
-from grise.validation.study.experiment import Lab, Outcome, empirical
-from grise.validation.study.models import ring
-from grise.validation.study.sweeps import ROWS, sweep
+from grise.validation.harness.experiment import Lab, Outcome, empirical
+from grise.validation.harness.models import ring
+from grise.validation.harness.sweeps import ROWS, sweep
 
 
 @empirical("The samples needed grow no faster with γ than Table 1 says.")

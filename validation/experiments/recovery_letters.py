@@ -1,8 +1,8 @@
 """The samples needed, against the size of the alphabets."""
 
-from grise.validation.study.experiment import Lab, Outcome, empirical
-from grise.validation.study.models import ring
-from grise.validation.study.sweeps import ROWS, sweep
+from grise.validation.harness.experiment import Lab, Outcome, empirical
+from grise.validation.harness.models import ring
+from grise.validation.harness.sweeps import ROWS, sweep
 
 
 @empirical("The samples needed grow no faster with q than Table 1 says.")

@@ -1,8 +1,8 @@
 """The samples needed, against the interaction order."""
 
-from grise.validation.study.experiment import Lab, Outcome, empirical
-from grise.validation.study.models import ring
-from grise.validation.study.sweeps import sweep
+from grise.validation.harness.experiment import Lab, Outcome, empirical
+from grise.validation.harness.models import ring
+from grise.validation.harness.sweeps import sweep
 
 
 @empirical("The samples needed grow no faster with the order L than Table 1 says.")

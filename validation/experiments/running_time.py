@@ -5,11 +5,11 @@ import time
 import numpy as np
 
 from grise import fast
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, empirical, overall
-from grise.validation.study.models import ring
-from grise.validation.study.slopes import slope
-from grise.validation.study.sweeps import MARGIN
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
+from grise.validation.harness.models import ring
+from grise.validation.harness.slopes import slope
+from grise.validation.harness.sweeps import MARGIN
 from grise.validation.theory.information import family_of
 
 

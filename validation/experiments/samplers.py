@@ -4,10 +4,10 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import chisquare
 
-from grise.core.samples import from_codes
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import BASES, random_model
+from grise.core.data.samples import from_codes
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import BASES, random_model
 
 N, ALARM = 20_000, 1e-4
 

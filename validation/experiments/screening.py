@@ -1,23 +1,24 @@
-"""Lemma 2, in each wing's own code."""
+"""Lemma 2, in each backend's own code."""
 
 import numpy as np
 
-from grise.core.samples import merged
-from grise.fast.layout import Layout
-from grise.fast.objective import Objective
-from grise.reference.basis import Design
-from grise.validation.study import figures
-from grise.validation.study.experiment import Lab, Outcome, holds, proved
-from grise.validation.study.models import BASES, random_model
+from grise.core.data.samples import merged
+from grise.core.problem.losses import SCREENING
+from grise.fast.design.layout import Layout
+from grise.fast.design.objective import OBJECTIVES
+from grise.reference.certified.design import Design
+from grise.validation.harness import figures
+from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.models import BASES, random_model
 from grise.validation.theory.information import enumerated
 
 
 def gradients(basis: str, rng: np.random.Generator) -> list[float]:
-    """The largest entry of the mean gradient: at zero, then at the truth in each wing."""
+    """The largest entry of the mean gradient: at zero, then at the truth in each backend."""
     model = random_model(basis, rng)
     data, node = merged(enumerated(model)), str(rng.choice(model.variables.names))
     truth, design = model.theta.around(node).vector, Design(data, model.family.at(node), node)
-    objective = Objective(data, Layout(model.family, [node]), "screening")
+    objective = OBJECTIVES[SCREENING](data, Layout(model.family, [node]))
     found = [
         design.w @ design.G,
         design.w * np.exp(-design.G @ truth) @ design.G,

@@ -5,18 +5,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from grise.core.arrays import Floats
-from grise.core.constraints import Constraints, as_scopes
-from grise.core.coordinates import Coordinates
-from grise.core.errors import InputError, one_of
-from grise.core.families import Family
-from grise.core.model import Model, as_model
-from grise.core.theta import Theta, structure
-from grise.validation.theory.constants import (
-    Constant,
-    chromatic_number,
-    interaction_strength,
-)
+from grise.core.basis.coordinates import Coordinates
+from grise.core.basis.families import Family
+from grise.core.basis.theta import Theta, structure
+from grise.core.model.model import Model, as_model
+from grise.core.problem.sets import Constraints, as_scopes
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError, one_of
+from grise.validation.theory.constants import Constant, chromatic_number, interaction_strength
 from grise.validation.theory.information import NORMS, directions, family_of, span
 
 
@@ -43,7 +39,7 @@ def npc(
     """ρ_NPC: the least over the nodes, or one `node`, and over the family's scopes, or `scopes`.
 
     Every scope counts by default, since SUPRISE can make any of them maximal. It needs each
-    node's marginal law; where that is out of reach, Lemma 1 gives a lower bound.
+    node's marginal distribution; where that is out of reach, Lemma 1 gives a lower bound.
 
     >>> import grise
     >>> model = grise.Model.from_terms({("a", "b", "c"): 0.5})
@@ -53,14 +49,14 @@ def npc(
     model = as_model(model)
     family, exact, least = family_of(model, family), True, math.inf
     wanted = None if scopes is None else as_scopes(scopes)
-    if family.basis == "monomial":  # h² is constant, so any law will do
-        laws = {u: np.full(len(a), 1 / len(a)) for u, a in model.variables.items()}
+    if family.basis == "monomial":  # h² is constant, so any distribution will do
+        distributions = {u: np.full(len(a), 1 / len(a)) for u, a in model.variables.items()}
     else:
         try:
-            laws = model.marginals()
+            distributions = model.marginals()
         except InputError:
             exact, floor = False, math.exp(-2 * interaction_strength(model))
-            laws = {u: np.full(len(a), floor / len(a)) for u, a in model.variables.items()}
+            distributions = {u: np.full(len(a), floor / len(a)) for u, a in model.variables.items()}
     for u in (
         model.variables if node is None else model.variables.scope(model.variables.columns(node))
     ):
@@ -83,7 +79,7 @@ def npc(
                 np.tensordot(span(own).T, family.globally_centred(names), 1), 1 + kind[1], -1
             )
             if len(h):
-                roots = (h * np.sqrt(laws[u])).reshape(len(h), -1)
+                roots = (h * np.sqrt(distributions[u])).reshape(len(h), -1)
                 least = min(least, float(np.linalg.eigvalsh(roots @ roots.T)[0]))
     return Constant(float(f"{least:.13g}") if least > 1e-13 or not exact else 0, exact)
 

@@ -10,13 +10,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from grise.core.arrays import Floats, centred
-from grise.core.elimination import LARGEST_TABLE, spread
-from grise.core.errors import InputError
-from grise.core.graphs import colouring, factor_graph
-from grise.core.model import Model, as_model
-from grise.core.theta import support
-from grise.core.variables import Columns, Scope
+from grise.core.basis.theta import support
+from grise.core.data.variables import Columns, Scope
+from grise.core.inference.elimination import LARGEST_TABLE, spread
+from grise.core.model.graphs import colouring, factor_graph
+from grise.core.model.model import Model, as_model
+from grise.core.utils.arrays import Floats, centred
+from grise.core.utils.errors import InputError
 
 _COLOURING_STEPS = 20_000
 _COLOURING_NODES = 200

@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import qr
+from scipy.linalg import orth, qr
 
-from grise.core.arrays import Floats
-from grise.core.constraints import Constraints
-from grise.core.errors import InputError, counted
-from grise.core.families import Family
-from grise.core.potentials import zero_sum_tables
-from grise.core.theta import Theta, support
-from grise.validation.completeness import energy_map
+from grise.core.basis.families import Family
+from grise.core.basis.theta import Theta, support
+from grise.core.model.potentials import zero_sum_tables
+from grise.core.problem.sets import Constraints
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError, counted
+from grise.fast.design.layout import Layout
 from grise.validation.theory.information import directions
 
 _SHOWN = 5
@@ -22,7 +22,7 @@ class Identifiability:
     """Print it for the verdict in words."""
 
     directions: dict[str, list[Theta]]
-    """For each node that has any: a basis of the moves that leave its conditional law as it is."""
+    """For each node that has any: a basis of the moves that keep its conditional distribution."""
 
     @property
     def passed(self) -> bool:
@@ -53,7 +53,8 @@ def _in_words(node: str, move: Theta) -> str:
     else:
         cause = "Nor does the distribution: these functions are redundant."
     return (
-        f"Add any multiple of {terms}, and the conditional law of {node!r} does not change. {cause}"
+        f"Add any multiple of {terms}, and the conditional distribution of {node!r} does not "
+        f"change. {cause}"
     )
 
 
@@ -85,3 +86,8 @@ def _tidied(moves: Floats) -> Floats:
     moves = np.asarray(np.linalg.solve(moves[:, pivots], moves), dtype=np.float64)
     moves = np.round(moves / np.abs(moves).max(axis=1, keepdims=True), 12)
     return np.array([move * np.sign(move[move != 0][-1]) + 0.0 for move in moves])
+
+
+def energy_map(family: Family, node: str) -> Floats:
+    """Orthonormal rows that tell two thetas apart exactly when their local energies differ."""
+    return orth(Layout(family, [node]).jacobian().T).T

@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orth
 
-from grise.core import memory
-from grise.core.arrays import Codes, Floats, distinct_rows
-from grise.core.constraints import Constraints, as_scopes, checked
-from grise.core.errors import InputError, one_of
-from grise.core.families import Family, indicators, monomials
-from grise.core.model import Model
-from grise.core.samples import MISSING, Samples, aligned, complete, from_codes, merged
-from grise.core.sandwich import expansions
-from grise.core.theta import Theta, structure
+from grise.core.basis.coordinates import expansions
+from grise.core.basis.families import Family, indicators, monomials
+from grise.core.basis.theta import Theta, structure
+from grise.core.data.samples import MISSING, Samples, aligned, complete, from_codes, merged
+from grise.core.model.model import Model
+from grise.core.problem.sets import Constraints, as_scopes, checked
+from grise.core.utils import memory
+from grise.core.utils.arrays import Codes, Floats, distinct_rows
+from grise.core.utils.errors import InputError, one_of
 
 NORMS = ("l2", "linf2")
 _ENUMERABLE = 2**20
@@ -48,8 +48,8 @@ def enumerated(model: Model, names: Iterable[str] | None = None) -> Samples:
         )
     codes = np.full((size, len(model.variables)), MISSING, np.uint8)
     codes[:, columns] = np.indices(shape, np.uint8).reshape(len(shape), size).T
-    law = model.marginal(model.variables.scope(columns))
-    return from_codes(model.variables, codes, law.ravel())
+    distribution = model.marginal(model.variables.scope(columns))
+    return from_codes(model.variables, codes, distribution.ravel())
 
 
 def design(family: Family, node: str, codes: Codes) -> Floats:
@@ -88,8 +88,8 @@ def fisher(
 ) -> Floats:
     """The conditional Fisher matrix I: the mean covariance of g given the other variables.
 
-    Over samples, the node's conditional law is that of `model`. With none, it is the samples'
-    own, which is too sharp unless each context of the node is seen many times.
+    Over samples, the node's conditional distribution is that of `model`. With none, it is the
+    samples' own, which is too sharp unless each context of the node is seen many times.
     """
     data, neighbours = _rows(source, family, node, whole=True)
     column, shares = family.variables.column(node), data.weights / data.weights.sum()
@@ -98,11 +98,11 @@ def fisher(
         _, contexts = distinct_rows(data.codes[:, neighbours])
         counts = np.zeros((contexts.max() + 1, letters))
         np.add.at(counts, (contexts, data.codes[:, column]), shares)
-        law = (counts / counts.sum(axis=1, keepdims=True))[contexts]
+        distribution = (counts / counts.sum(axis=1, keepdims=True))[contexts]
     else:
-        law = model.conditional(node, data)
+        distribution = model.conditional(node, data)
     codes, square, mean = data.codes.copy(), np.zeros(()), np.zeros(())
-    for letter, chance in enumerate(law.T):
+    for letter, chance in enumerate(distribution.T):
         codes[:, column] = letter
         g = design(family, node, codes).T
         square, mean = square + (g * chance * shares) @ g.T, mean + g * chance
@@ -115,8 +115,8 @@ def directions(family: Family, node: str, constraints: Constraints | None) -> Fl
     if rules is None or not local.size:
         basis = expansions(local).toarray()
         return np.asarray(basis / np.linalg.norm(basis, axis=0))
-    from grise.core import conic
-    from grise.fast.compiled import CompiledSet
+    from grise.constraints import conic
+    from grise.fast.sets.compiled import CompiledSet
 
     if conic.least_norm(local, node, rules) == np.inf:
         raise conic.failure(local, node, np.inf, rules)

@@ -6,27 +6,16 @@ from math import prod
 import numpy as np
 
 from grise import fast
-from grise.core.constraints import Constraints
-from grise.core.errors import (
-    ConvergenceWarning,
-    fraction,
-    generator,
-    positive,
-    warn,
-    whole,
-)
-from grise.core.families import Family
-from grise.core.model import Model, as_model
-from grise.core.samples import Samples, from_codes
-from grise.validation.study.threshold import Threshold, threshold
+from grise.core.basis.families import Family
+from grise.core.data.samples import Samples, from_codes
+from grise.core.model.model import Model, as_model
+from grise.core.problem.sets import Constraints
+from grise.core.utils.errors import ConvergenceWarning, fraction, generator, positive, warn, whole
 from grise.validation.theory.cliques import npc
-from grise.validation.theory.constants import (
-    interaction_strength,
-    local_norms,
-    weakest_clique,
-)
+from grise.validation.theory.constants import interaction_strength, local_norms, weakest_clique
 from grise.validation.theory.guarantees import Guarantee, theorem2
 from grise.validation.theory.information import enumerated, family_of
+from grise.validation.theory.threshold import Threshold, threshold
 
 _COUNTED = 2**16  # configurations: up to here, a sample of any size is drawn as their counts
 _CELLS = 5 * 10**7  # of the largest sample that is drawn row by row

@@ -1,1 +1,0 @@
-"""The vocabulary that both wings share: samples, families, models, results and files."""

@@ -1,0 +1,113 @@
+"""Each basis, centred on a node and rewritten in effect columns.
+
+A variable with letters 0..q-1 has q-1 effect columns, [letter = a] - [letter = 0] for a >= 1; a
+spin is its own. A table that sums to zero along an axis is a combination of that axis's effect
+columns, and its entries from 1 on are the coefficients. So every basis becomes products of small
+integers, and one pass over the data serves them all.
+"""
+
+from collections.abc import Sequence
+from functools import singledispatch
+from math import prod
+from typing import Protocol
+
+import numpy as np
+
+from grise.core.basis.families import Family, Indicators, Monomials
+from grise.core.utils.arrays import Floats, Ints, kronecker
+
+
+class Rewriting(Protocol):
+    """A linear map from the parameters of some scopes of one shape to their coefficients."""
+
+    constant: bool  # whether each axis but the node's has a constant column before its effects
+
+    def forward(self, theta: Floats) -> Floats:
+        """(scopes, factors) -> (scopes, coefficients)."""
+
+    def backward(self, coefficients: Floats) -> Floats:
+        """The transpose of `forward`."""
+
+
+class AlongAxes:
+    """One matrix applied along each axis of every table."""
+
+    constant = False
+
+    def __init__(self, matrices: Sequence[Floats]) -> None:
+        small = prod(len(matrix) for matrix in matrices) <= 256  # then one product beats several
+        self.matrices = [kronecker(matrices)] if small else matrices
+
+    def forward(self, theta: Floats) -> Floats:
+        return _along(theta, self.matrices)
+
+    def backward(self, coefficients: Floats) -> Floats:
+        return _along(coefficients, [matrix.T for matrix in self.matrices])
+
+
+class Tables:
+    """A matrix of its own for each scope."""
+
+    constant = True
+
+    def __init__(self, matrices: Floats) -> None:
+        self.matrices = matrices  # (scopes, factors, coefficients)
+
+    def forward(self, theta: Floats) -> Floats:
+        return np.asarray(np.einsum("sk,skc->sc", theta, self.matrices))
+
+    def backward(self, coefficients: Floats) -> Floats:
+        return np.asarray(np.einsum("sc,skc->sk", coefficients, self.matrices))
+
+
+def centring(letters: int) -> Floats:
+    """The matrix that subtracts the mean over an alphabet. Its rows are the centred indicators."""
+    return np.eye(letters) - 1 / letters
+
+
+@singledispatch
+def rewrite(family: Family, scopes: Ints, axis: int) -> Rewriting:
+    """The rewriting of some (scopes, order) of one shape, for the node on one of their axes.
+
+    This general path serves any basis, from its tables.
+    """
+    tables = np.stack([family.functions(tuple(scope)) for scope in scopes.tolist()])
+    count, factors, *shape = tables.shape
+    matrices = [centring(q)[:, 1:] for q in shape]
+    for other in set(range(len(shape))) - {axis}:
+        # Only the node's axis loses its mean: the others keep it, as their constant column.
+        matrices[other] = np.insert(matrices[other], 0, 1 / shape[other], axis=1)
+    coefficients = _along(tables.reshape(count * factors, -1), matrices)
+    return Tables(coefficients.reshape(count, factors, coefficients.shape[1]))
+
+
+@rewrite.register
+def _(family: Monomials, scopes: Ints, axis: int) -> Rewriting:
+    return AlongAxes([np.ones((1, q - 1)) for q in family.variables.shape(scopes[0])])
+
+
+@rewrite.register
+def _(family: Indicators, scopes: Ints, axis: int) -> Rewriting:
+    return AlongAxes([centring(q)[:, 1:] for q in family.variables.shape(scopes[0])])
+
+
+def restoring(family: Family, scopes: Ints) -> AlongAxes:
+    """For monomials and indicators: the map whose `backward` undoes `rewrite`'s `forward`."""
+    shape = family.variables.shape(scopes[0])
+    if family.zero_sum:
+        return AlongAxes([effect_columns(q) for q in shape])
+    return AlongAxes([np.ones((1, q - 1)) for q in shape])
+
+
+def effect_columns(letters: int) -> Floats:
+    """(letters, effects): the value of each effect column at each letter."""
+    return np.vstack([-np.ones(letters - 1), np.eye(letters - 1)])
+
+
+def _along(flat: Floats, matrices: Sequence[Floats]) -> Floats:
+    if len(matrices) == 1:
+        return flat @ matrices[0]
+    tables = flat.reshape(len(flat), *(len(matrix) for matrix in matrices))
+    for matrix in matrices:
+        tables = np.tensordot(tables, matrix, axes=(1, 0))  # the new axis goes last
+    return tables.reshape(len(flat), prod(tables.shape[1:]))

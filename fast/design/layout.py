@@ -1,0 +1,152 @@
+"""Where the parameters of a batch of nodes sit, and which product of columns each multiplies."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from grise.core.basis.families import Family
+from grise.core.basis.scopes import PAD
+from grise.core.utils.arrays import Floats, Ints, distinct_rows, ranges
+from grise.fast.design import bases
+
+LARGEST_BATCH = 2**20  # parameters: it bounds the solvers' working memory
+
+
+class Group(NamedTuple):
+    """Scopes of one shape, each seen from a node that stands on the same axis."""
+
+    scopes: Ints  # (scopes, order)
+    axis: int
+    owners: Ints  # (scopes,): the node's row in the batch
+    slots: Ints  # (scopes, factors): places in theta.ravel()
+
+
+def batches(family: Family, nodes: Sequence[str], workers: int = 1) -> Iterator[list[str]]:
+    """The nodes, in batches of one alphabet size, as many for each worker.
+
+    A batch costs (its nodes) x (the features that any of them needs). Nodes of a dense family
+    share their features, so they go together; those of a sparse one go a few at a time.
+    """
+    variables = family.variables
+    for letters in sorted({len(variables[node]) for node in nodes}):
+        alike = [node for node in nodes if len(variables[node]) == letters]
+        rows = [family.rows_at(variables.column(node)) for node in alike]
+        widest = max(1, *(int(family.widths[r].sum()) for r in rows))
+        most = max(1, min(max(32, *map(len, rows)), LARGEST_BATCH // widest))
+        count = min(len(alike), workers * -(-len(alike) // (most * workers)))
+        for part in np.array_split(np.arange(len(alike)), count):
+            yield [alike[place] for place in part]
+
+
+class Layout:
+    """The parameters of some nodes with equally many letters, as one array theta.
+
+    theta is (nodes, most factors of any), and a shorter row ends in zeros. `spread` turns it into
+    coefficients (nodes, effects, features), so that a node's local energy is the sum of
+    coefficient x (one of its own effect columns) x feature. A feature is a product of other
+    variables' effect columns, and the nodes share the features.
+    """
+
+    def __init__(self, family: Family, nodes: Sequence[str]) -> None:
+        self.family, self.nodes = family, nodes
+        self.columns = np.array([family.variables.column(node) for node in nodes])
+        self.rows = [family.rows_at(column) for column in self.columns]
+        self.sizes = np.array([family.widths[rows].sum() for rows in self.rows])
+        self.shape = (len(nodes), max(1, int(self.sizes.max())))
+        self.effects = len(family.variables[nodes[0]]) - 1
+        self.groups = list(self._groups())
+        self._maps = [bases.rewrite(family, g.scopes, g.axis) for g in self.groups]
+
+        # Effect columns are numbered variable after variable. PAD is the constant column.
+        effects = family.variables.sizes - 1
+        self.first_effect = np.cumsum(effects) - effects
+        self.effect_variable = np.repeat(np.arange(len(effects)), effects)
+        self.effect_letter = ranges(np.ones_like(effects), effects).astype(np.uint8)
+
+        cells = [self._cells(g, r.constant) for g, r in zip(self.groups, self._maps, strict=True)]
+        constant = np.full((1, max(1, family.members.shape[1] - 1)), PAD, dtype=np.int32)
+        products = np.concatenate([constant, *(product for _, product in cells)])
+        first, labels = distinct_rows(products)
+        self.features = products[first]  # (features, order - 1): the effect columns multiplied
+        ends = np.cumsum([1, *(own.size for own, _ in cells)])
+        self._places = [  # of each group's coefficients, in coefficients.ravel()
+            own * len(first) + labels[start:end].reshape(own.shape)
+            for (own, _), start, end in zip(cells, ends, ends[1:], strict=False)
+        ]
+
+    def spread(self, theta: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
+        """theta -> coefficients, by the basis's rewritings unless other `maps` are given."""
+        shape = (len(self.nodes), self.effects, len(self.features))
+        flat = np.zeros(prod(shape))
+        for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
+            np.add.at(flat, places.ravel(), each.forward(theta.take(group.slots)).ravel())
+        return flat.reshape(shape)
+
+    def gather(self, coefficients: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
+        """The transpose of `spread`: it carries a gradient back to theta."""
+        theta = np.zeros(self.shape)
+        for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
+            theta.ravel()[group.slots] = each.backward(coefficients.take(places))
+        return theta
+
+    @property
+    def density(self) -> float:
+        """The share of the coefficients that some parameter feeds."""
+        whole = len(self.nodes) * self.effects * len(self.features)
+        return sum(places.size for places in self._places) / max(whole, 1)
+
+    def jacobian(self) -> Floats:
+        """`spread` as a matrix (coefficients, factors), for a batch of one node."""
+        return np.stack([self.spread(unit[None]).ravel() for unit in np.eye(self.shape[1])], axis=1)
+
+    def zero_sum(self, theta: Floats) -> Floats:
+        """The projection of every indicator table onto zero sums, which keeps the energies."""
+        projected = np.zeros(self.shape)
+        for group, projector in zip(self.groups, self._projectors, strict=True):
+            projected.ravel()[group.slots] = projector.forward(theta.take(group.slots))
+        return projected
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Each node's own factors."""
+        return [self.family.part(rows) for rows in self.rows]
+
+    @cached_property
+    def _projectors(self) -> list[bases.AlongAxes]:
+        shapes = [self.family.variables.shape(group.scopes[0]) for group in self.groups]
+        return [bases.AlongAxes([bases.centring(q) for q in shape]) for shape in shapes]
+
+    def _groups(self) -> Iterator[Group]:
+        family, rows = self.family, np.concatenate(self.rows)
+        owners = np.repeat(np.arange(len(self.nodes)), list(map(len, self.rows)))
+        members, widths = family.members[rows], family.widths[rows]
+        before = np.cumsum(self.sizes) - self.sizes
+        starts = np.cumsum(widths) - widths - before[owners] + owners * self.shape[1]
+        axes = (members == self.columns[owners, None]).argmax(axis=1)
+        letters = np.append(family.variables.sizes, 0)[members]
+        first, kinds = distinct_rows(np.column_stack([letters, axes, widths]))
+        for kind, example in enumerate(first):
+            alike = np.flatnonzero(kinds == kind)
+            padding = int((members[example] == PAD).sum())
+            slots = starts[alike, None] + np.arange(widths[example])
+            yield Group(
+                members[alike, padding:], int(axes[example]) - padding, owners[alike], slots
+            )
+
+    def _cells(self, group: Group, constant: bool) -> tuple[Ints, Ints]:
+        """For each coefficient of a group: its row of (nodes x effects), and its feature."""
+        letters = self.family.variables.shape(group.scopes[0])
+        lowest = [0 if constant and axis != group.axis else 1 for axis in range(len(letters))]
+        grid = np.meshgrid(*map(np.arange, lowest, letters), indexing="ij")
+        picks = np.stack([axis.ravel() for axis in grid], axis=1)  # (coefficients, order)
+        own = group.owners[:, None] * self.effects + picks[:, group.axis] - 1
+        others = [axis for axis in range(len(letters)) if axis != group.axis]
+        products = np.full((*own.shape, max(1, self.family.members.shape[1] - 1)), PAD, np.int32)
+        for place, axis in enumerate(others):
+            effect = self.first_effect[group.scopes[:, axis], None] + picks[:, axis] - 1
+            products[..., -len(others) + place] = np.where(picks[:, axis] > 0, effect, PAD)
+        products = products.reshape(own.size, products.shape[-1])
+        return own, np.sort(products, axis=1) if constant else products

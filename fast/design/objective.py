@@ -1,0 +1,182 @@
+"""The pass over the data: the losses and gradients of a batch of nodes, by two matrix products."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from grise.core.data.samples import Samples
+from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
+from grise.core.utils.arrays import Flags, Floats
+from grise.fast.design.bases import effect_columns
+from grise.fast.design.blocks import Block, Blocks
+from grise.fast.design.layout import Layout
+
+_SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
+_ONE = np.ones(1, dtype=bool)  # the node of a batch of one is wanted
+
+# From a block's energies, own effects and shares to square roots (any number, effects, rows).
+Roots = Callable[[Floats, Block, Block], Floats]
+
+
+class Objective(ABC):
+    """The loss of each node of a batch."""
+
+    def __init__(self, data: Samples, layout: Layout) -> None:
+        self.layout, self._blocks = layout, Blocks(data, layout)
+
+    def __call__(
+        self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
+    ) -> tuple[Floats, Floats]:
+        """The loss (nodes,) and its gradient (nodes, factors). Rows not wanted mean nothing.
+
+        In single precision nothing guards against overflow: the caller must look.
+        """
+        spread = self.layout.spread(theta)
+        values, gradient = np.zeros(len(theta)), np.zeros_like(spread)
+        coefficients = spread[wanted].astype(dtype, copy=False)  # (wanted, effects, features)
+        # |energy| <= |theta|_1, so most passes can skip the running maximum that guards exp.
+        guarded = dtype is np.float64 and np.abs(theta[wanted]).sum(axis=1).max() > _SAFE
+        values[wanted], gradient[wanted] = self._evaluate(coefficients, wanted, guarded)
+        return values, self.layout.gather(gradient)
+
+    def hessian(self, theta: Floats) -> Floats:
+        """The loss's Hessian, for a batch of one node."""
+        jacobian = self.layout.jacobian()
+        return jacobian.T @ self._curvature(self.layout.spread(theta[None])) @ jacobian
+
+    def gram(self) -> Floats:
+        """The mean product of each two features, in single precision."""
+        gram = np.zeros((len(self.layout.features),) * 2)
+        for features, _, shares in self._blocks(np.zeros(len(self.layout.nodes), bool), np.float32):
+            features *= np.sqrt(shares)
+            gram += features @ features.T
+        return gram
+
+    @abstractmethod
+    def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
+        """The wanted nodes' losses, and their gradients in the coefficients."""
+
+    @abstractmethod
+    def _curvature(self, coefficients: Floats) -> Floats:
+        """One node's Hessian in its coefficients."""
+
+    def _moments(self, coefficients: Floats, roots: Roots) -> Floats:
+        """The sum over the rows of the outer products of root x features."""
+        moments = np.zeros((coefficients.size, coefficients.size))
+        for features, (own,), shares in self._blocks(_ONE, np.float64):
+            for root in roots(coefficients[0] @ features, own, shares):
+                design = (root[:, None] * features).reshape(-1, len(shares))  # (coefficients, rows)
+                moments += design @ design.T
+        return moments
+
+
+class LogScreening(Objective):
+    """log S_n."""
+
+    def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
+        minus = -coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
+        total, moments = np.zeros(len(coefficients)), np.zeros(coefficients.shape)
+        shift = np.full(len(coefficients), -np.inf if guarded else 0.0)
+        at_zero = not minus.any()  # the first pass needs only one product
+        for features, own, shares in self._blocks(wanted, minus.dtype.type):
+            if at_zero:
+                terms = np.zeros((len(own), len(shares)), own.dtype)
+            else:
+                terms = _seen((minus @ features).reshape(own.shape), own)
+            if guarded:
+                shift, before = np.maximum(shift, terms.max(axis=1)), shift
+                total *= np.exp(before - shift)
+                moments *= np.exp(before - shift)[:, None, None]
+                terms -= shift[:, None]
+            np.exp(terms, out=terms)  # (wanted, rows)
+            total += terms @ shares
+            own *= terms[:, None]
+            # Rows of equal weight, as most are, save a sweep over the block.
+            even = shares.min() == shares.max()
+            if not even:
+                own *= shares
+            product = own.reshape(len(minus), len(shares)) @ features.T
+            if even:
+                product *= shares[0]
+            moments += product.reshape(moments.shape)
+        return shift + np.log(total), -moments / total[:, None, None]
+
+    def _curvature(self, coefficients: Floats) -> Floats:
+        _, gradient, moments = self._second_moments(coefficients)
+        return moments - np.outer(gradient, gradient)
+
+    def _second_moments(self, coefficients: Floats) -> tuple[float, Floats, Floats]:
+        """log S_n, its gradient, and the Hessian of S_n divided by S_n."""
+        (log_s,), gradient = LogScreening._evaluate(self, coefficients, _ONE, guarded=True)
+
+        def roots(energies: Floats, own: Block, shares: Block) -> Floats:
+            logs = np.log(shares) - (energies * own).sum(axis=0) - log_s
+            return np.asarray(own[None] * np.exp(logs / 2))
+
+        return log_s, gradient, self._moments(coefficients, roots)
+
+
+class Screening(LogScreening):
+    """S_n, computed from its logarithm."""
+
+    def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
+        log_s, gradient = super()._evaluate(coefficients, wanted, guarded)
+        # Past what any minimum could be, S goes on along its tangent, which cannot overflow.
+        scale = np.exp(np.minimum(log_s, _SAFE))
+        return scale * (1 + np.maximum(log_s - _SAFE, 0)), gradient * scale[:, None, None]
+
+    def _curvature(self, coefficients: Floats) -> Floats:
+        log_s, _, moments = self._second_moments(coefficients)
+        return np.asarray(moments * np.exp(min(log_s, _SAFE)))
+
+
+class PseudoLikelihood(Objective):
+    """The mean of -log P(the node's letter | the rest of its row). It always guards exp."""
+
+    def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
+        flat = coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
+        total, moments = np.zeros(len(coefficients)), np.zeros(flat.shape)
+        for features, own, shares in self._blocks(wanted, flat.dtype.type):
+            energies = (flat @ features).reshape(own.shape)
+            distribution, normaliser = _conditional(energies)
+            total += (normaliser - _seen(energies, own)) @ shares
+            residual = (
+                distribution[:, 1:] - distribution[:, :1] - own
+            ) * shares  # expected effects - seen
+            moments += residual.reshape(len(flat), len(shares)) @ features.T
+        return total, moments.reshape(coefficients.shape)
+
+    def _curvature(self, coefficients: Floats) -> Floats:
+        def roots(energies: Floats, own: Block, shares: Block) -> Floats:
+            """Their squares add up to the covariance of the effects, letter by letter."""
+            (distribution,), _ = _conditional(energies[None])
+            effects = effect_columns(len(distribution))
+            deviations = effects[..., None] - effects.T @ distribution  # (letters, effects, rows)
+            return np.asarray(deviations * np.sqrt(distribution * shares)[:, None])
+
+        return self._moments(coefficients, roots)
+
+
+OBJECTIVES: dict[Loss, type[Objective]] = {
+    SCREENING: Screening,
+    LOG_SCREENING: LogScreening,
+    PSEUDO_LIKELIHOOD: PseudoLikelihood,
+}
+
+
+def _seen(energies: Block, own: Block) -> Block:
+    """(nodes, rows): the energy of each row's own letter, from those of letters 1, 2, ..."""
+    if own.shape[1] == 1:
+        return np.multiply(energies[:, 0], own[:, 0], out=energies[:, 0])
+    return np.asarray(np.einsum("uat,uat->ut", energies, own))
+
+
+def _conditional(energies: Block) -> tuple[Block, Block]:
+    """The probabilities (nodes, letters, rows) and log Z, from the energies of letters 1, 2, ..."""
+    logits = np.concatenate([-energies.sum(axis=1, keepdims=True), energies], axis=1)
+    peak = logits.max(axis=1, keepdims=True)
+    odds = np.exp(logits - peak)
+    total = odds.sum(axis=1, keepdims=True)
+    return odds / total, (peak + np.log(total))[:, 0]

@@ -1,0 +1,1 @@
+"""Sharing the nodes out among cores or machines."""

@@ -1,0 +1,62 @@
+"""Spreading batches of nodes over cores or machines, through joblib."""
+
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any, NamedTuple
+
+from grise.core.problem.posing import Problem
+from grise.core.utils.errors import worker_count
+
+Task = Callable[[Problem], Any]
+
+
+class Workers(NamedTuple):
+    """How many there are, and a function that runs tasks and yields results as they come."""
+
+    number: int
+    run: Callable[[Sequence[Task]], Iterator[Any]]
+
+
+def count(n_jobs: int | None) -> int:
+    """The workers that `n_jobs` stands for. None is one, unless joblib is configured otherwise."""
+    if worker_count(n_jobs) is None and "joblib" not in sys.modules:
+        return 1  # nobody can have configured it, so its import is saved
+    import joblib
+
+    return max(1, int(joblib.effective_n_jobs(n_jobs)))
+
+
+@contextmanager
+def worker_pool(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
+    """Workers that hold the problem, for as many rounds as it takes."""
+    number, client = count(n_jobs), None
+    if "joblib" in sys.modules:
+        client = getattr(sys.modules["joblib"].parallel.get_active_backend()[0], "client", None)
+    if number == 1 and client is None:
+        yield Workers(1, lambda tasks: (task(problem) for task in tasks))
+        return
+
+    import joblib
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    with ExitStack() as stack:
+        held: Any = problem
+        if client is not None:
+            from grise.fast.parallel.cluster import broadcast
+
+            held = stack.enter_context(broadcast(client, problem))
+        # Threads start at once and share the samples, and numpy lets them run side by side. A
+        # user's set is Python, which does not. joblib limits BLAS in processes, and we in threads.
+        prefer = "processes" if problem.options.constraints else "threads"
+        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
+        allowed = max((pool["num_threads"] for pool in pools), default=1)
+        stack.enter_context(threadpool_limits(max(1, min(allowed, joblib.cpu_count() // number))))
+        parallel = stack.enter_context(
+            joblib.Parallel(n_jobs, prefer=prefer, batch_size=1, return_as="generator_unordered")
+        )
+        yield Workers(number, lambda tasks: parallel(joblib.delayed(_run)(t, held) for t in tasks))
+
+
+def _run(task: Task, held: Any) -> Any:
+    return task(held if isinstance(held, Problem) else held.fetch())

@@ -1,5 +1,0 @@
-"""Learning with no priors: docs/selection.md has the method and its measurements."""
-
-from grise.fast.selection.job import Job
-
-__all__ = ["Job"]

@@ -1,0 +1,1 @@
+"""Steps that respect the ball, the penalty and the constraint set."""

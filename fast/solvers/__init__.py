@@ -1,0 +1,1 @@
+"""Solvers, which propose points, and the state that certifies those points."""

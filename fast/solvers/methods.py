@@ -1,0 +1,75 @@
+"""The methods that users name, each made of one or more solvers."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from grise.core.utils.arrays import Flags, Floats
+from grise.fast.sets.region import Region, numpy_pieces, shrunk
+from grise.fast.solvers import entropic
+from grise.fast.solvers.quasi_newton import quasi_newton
+from grise.fast.solvers.spectral import spectral
+from grise.fast.solvers.state import SolverState
+
+Method = Callable[[SolverState, int], None]
+
+_NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
+
+
+def auto(state: SolverState, limit: int) -> None:
+    """The cheapest solver that applies, and then each dearer one for the nodes that are left."""
+    options, factors = state.options, state.layout.shape[1]
+    if state.open.any() and (pieces := numpy_pieces(state.layout, options)) is not None:
+        # Newton's method costs about this many passes: for its Hessians, and for its cone programs.
+        price = 100 + 2 * factors + min(100 * factors**2 // len(state.problem.data), 2000)
+        budget = limit if factors > _NEWTON_SIZE else min(limit, len(state.passes) + price)
+        if not state.passes:
+            state.precision.coarsen(state.open, len(state.problem.data) * state.best.size)
+        if not (options.constraints or options.penalty):
+            state.run("quasi-newton", quasi_newton, budget)
+        region = Region(state.layout, options.radius, state.penalty, pieces)
+        state.run("spectral", partial(spectral, region=region), budget)
+        state.settle()
+    if state.wants(limit):
+        from grise.fast.solvers.newton import newton  # it loads cvxpy
+
+        state.run("newton", newton, limit)
+
+
+def entropic_adaptive(state: SolverState, limit: int) -> None:
+    """Entropic descent. It knows only the ball: where more binds, `auto` goes on from there."""
+    state.run("entropic", entropic.adaptive, limit)
+    state.reopen(_project(state) | (bool(state.options.constraints) & (state.layout.sizes > 0)))
+    auto(state, len(state.passes) + limit)
+
+
+def entropic_paper(state: SolverState, limit: int) -> None:
+    """Algorithm 2. Zero-sum tables that fall outside the ball are scaled back into it."""
+    state.run("entropic-paper", entropic.as_printed, limit)
+    if (outside := _project(state)).any():
+        state.reopen(outside)
+        state.visit(shrunk(state.best, state.options.radius))
+
+
+def two_step(state: SolverState, limit: int) -> None:
+    """Algorithm 3: entropic descent on the ball, then the projection, wherever it lands."""
+    state.run("two-step", entropic.adaptive, limit)
+    state.ball_norm = np.abs(state.best).sum(axis=1)
+    _project(state)
+
+
+def _project(state: SolverState) -> Flags:
+    """Make the best points zero-sum, which keeps their values. Say which have left the ball."""
+    if state.layout.family.zero_sum:
+        state.best = state.layout.zero_sum(state.best)
+    norms: Floats = np.abs(state.best).sum(axis=1)
+    return norms > state.options.radius * (1 + 1e-12)
+
+
+METHODS: dict[str, Method] = {
+    "auto": auto,
+    "entropic": entropic_adaptive,
+    "entropic-paper": entropic_paper,
+    "two-step": two_step,
+}

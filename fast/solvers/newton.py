@@ -1,0 +1,73 @@
+"""Newton's method over any convex set: numpy sums over the samples, and cvxpy takes the step.
+
+A step costs as much as many passes, but a dozen of them suffice however ill-conditioned the data.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from grise.constraints.conic import failure
+from grise.core.utils import memory
+from grise.fast.design.layout import Layout
+from grise.fast.design.objective import OBJECTIVES
+from grise.fast.sets.compiled import COMPILING, CompiledSet
+from grise.fast.sets.dual import DualPoint
+from grise.fast.sets.region import shrunk
+from grise.fast.solvers.state import SolverState
+
+_DAMPING = (1e-10, 1e-4)  # to pick the shortest step along a flat direction; more, if that fails
+_BYTES_PER_ENTRY = 100  # of a Hessian, with the cone solver's copies
+_NOISE = 1e-11  # in the value, from steps that are feasible only to the cone solver's accuracy
+_PATIENCE = 30  # passes in which no gap shrinks by a tenth, and no value falls much
+
+
+def newton(state: SolverState) -> Iterator[None]:
+    """Minimise each node's quadratic model over its set, and halve the step until it helps."""
+    options, layout, penalty = state.options, state.layout, state.penalty
+    theta, sets, alone = state.best.copy(), {}, {}
+    for row in np.flatnonzero(state.open).tolist():
+        node, family, size = layout.nodes[row], layout.families[row], layout.sizes[row]
+        memory.require(
+            _BYTES_PER_ENTRY * int(size) ** 2,
+            f"Newton's method on the {size:,} factors of {node!r}",
+            "Give the constraint set a projection, or use fewer factors",
+        )
+        alone[row] = OBJECTIVES[state.loss](state.problem.data, Layout(layout.family, [node]))
+        with COMPILING:
+            sets[row] = CompiledSet.at_node(options, family, node)
+        if np.isinf(state.value[row]):  # no feasible point yet
+            if not (
+                inward := sets[row].step(theta[row, :size], np.zeros(size), np.eye(size), 1e-9)
+            ):
+                raise failure(family, node, options.radius, options.constraints)
+            theta[row, :size] += inward.move
+    value, gradient = state.visit(theta := shrunk(theta, options.radius))
+    step, good = np.zeros_like(theta), state.open
+    dual = DualPoint(step.copy(), *np.zeros((3, len(theta))))
+    mark, idle = state.gap, 0
+    while idle < _PATIENCE:
+        yield
+        step /= 2
+        aim = penalty.aim(theta)
+        for row in np.flatnonzero(good & state.open).tolist():
+            own = (row, slice(layout.sizes[row]))
+            hessian, unit = alone[row].hessian(theta[own]), np.eye(layout.sizes[row])
+            tries = (
+                sets[row].step(theta[own], gradient[own], hessian + d * unit, aim[row])
+                for d in _DAMPING
+            )
+            if found := next(filter(None, tries), None):
+                # Where the curvature vanishes, the model is not to be trusted far.
+                longest = 10 + 2 * np.abs(theta[own]).sum()
+                step[own] = found.move / max(1, np.abs(found.move).sum() / longest)
+                dual.normal[own], dual.support[row], dual.aim[row] = *found[1:], aim[row]
+            else:
+                step[own] = 0
+        trial = shrunk(theta + step, options.radius)
+        reached, new = state.visit(trial, dual)
+        slope = np.vecdot(gradient, step) + aim * (penalty.norm(trial) - penalty.norm(theta))
+        good = reached <= value + 1e-4 * slope + _NOISE
+        idle = 0 if (state.gap < 0.9 * mark).any() or (reached < value - 0.1).any() else idle + 1
+        mark = mark if idle else state.gap
+        theta[good], value[good], gradient[good] = trial[good], reached[good], new[good]

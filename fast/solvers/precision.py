@@ -1,0 +1,45 @@
+"""Which nodes are still in single precision, where a pass costs half as much and proves nothing."""
+
+import numpy as np
+
+from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.fast.design.objective import Objective
+
+_WORTHWHILE = 2**22  # rows x parameters
+_RANGE = 30  # of a loss that single precision can be trusted with
+_NOISE = 1e-6  # in a loss
+_FINEST = 3e-7  # gap that it can see
+
+
+class Precision:
+    """Every node starts in double precision, unless `coarsen` is called."""
+
+    def __init__(self, objective: Objective) -> None:
+        self._objective, nodes = objective, len(objective.layout.nodes)
+        self.single = np.zeros(nodes, dtype=bool)
+        self.noise = np.full(nodes, 16 * EPSILON)  # by how much rounding may part two equal values
+        self._idle = np.zeros(nodes)  # passes since each gap last shrank
+
+    def coarsen(self, nodes: Flags, work: int) -> None:
+        """Start these nodes in single precision, if a pass is long enough for it to matter."""
+        if work >= _WORTHWHILE:
+            self.single, self.noise[nodes] = nodes.copy(), _NOISE
+
+    def evaluate(self, theta: Floats, wanted: Flags) -> tuple[Floats, Floats]:
+        """The objective's loss and gradient, each node's in its own precision."""
+        loss, gradient = np.zeros(len(theta)), np.zeros_like(theta)
+        if (single := wanted & self.single).any():
+            with np.errstate(all="ignore"):
+                loss, gradient = self._objective(theta, single, np.float32)
+            single &= (np.abs(loss) < _RANGE) & np.isfinite(gradient).all(axis=1)
+        if (double := wanted & ~single).any():
+            loss[double], gradient[double] = (a[double] for a in self._objective(theta, double))
+        return loss, gradient
+
+    def spent(self, gap: Floats, before: Floats, tol: float) -> Flags:
+        """The nodes whose next pass may well certify them, or that can see no further."""
+        shrank = (gap < before) & (before < np.inf)
+        self._idle = np.where(shrank, 0, self._idle + 1)
+        expected = gap * np.divide(gap, before, out=np.ones_like(gap), where=shrank)
+        stalled = (self._idle > 5) & (gap < 1e-3) | (self._idle > 20)
+        return np.asarray((expected <= max(tol / 2, _FINEST)) | (gap <= tol) | stalled)

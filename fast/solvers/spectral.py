@@ -1,0 +1,34 @@
+"""Spectral projected gradient (Birgin, Martínez and Raydan), with a step for each node."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from grise.fast.sets.region import Region
+from grise.fast.solvers.state import SolverState
+from grise.fast.solvers.steps import Steps
+
+_FEASIBLE = 1e-10
+_FAILURES = 4  # after which the sets are better left to cvxpy
+
+
+def spectral(state: SolverState, region: Region) -> Iterator[None]:
+    """Step against the gradient, and back into the feasible set."""
+    start, tiny = state.best, np.full(len(state.best), 1e-12)
+    theta, _, miss = region.step(start, 0 * start, tiny, state.open, slack=0)
+    if (miss > _FEASIBLE).any():
+        return  # the sets barely meet, if at all: cvxpy can tell which
+    region.forget()
+    value, gradient = state.visit(theta)
+    steps = Steps(value, state.precision.noise, first=0.5)
+    while region.failures < _FAILURES:
+        yield
+        trial, dual, miss = region.step(theta, gradient, steps.length, state.open)
+        value, new = state.visit(trial, dual, miss <= _FEASIBLE)
+        s = trial - theta
+        with np.errstate(over="ignore", invalid="ignore"):
+            value += miss * np.abs(new).max(axis=1)  # what lying outside the set may have gained
+            y = (new - gradient) * (s != 0)  # parameters held at a bound tell nothing of curvature
+            ss, sy, yy = np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
+        good = steps.accept(value, -ss / steps.length, ss, sy, yy)
+        theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)

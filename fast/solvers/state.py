@@ -1,0 +1,134 @@
+"""What every solver shares: the best point so far, the best lower bound, and when to stop."""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from grise.core.problem.posing import Problem, no_minimum
+from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.core.utils.progress import Watcher
+from grise.fast.design.layout import Layout
+from grise.fast.design.objective import OBJECTIVES
+from grise.fast.sets.dual import DualPoint
+from grise.fast.sets.penalty import Penalty
+from grise.fast.solvers.precision import Precision
+
+Solver = Callable[["SolverState"], Iterator[None]]  # it yields after each `visit`
+
+
+class SolverState:
+    """The state of a batch of nodes.
+
+    The loss is convex, so it lies above its tangent at any point, and the minimum of tangent +
+    penalty over the feasible set is a floor under the true minimum. The gap is the best value less
+    the best floor. Plain GRISE is searched in log S, which has the same minimiser and is tamer.
+    """
+
+    def __init__(self, problem: Problem, layout: Layout, start: Floats, watcher: Watcher) -> None:
+        self.watcher = watcher
+        self.problem, self.options, self.layout = problem, problem.options, layout
+        logarithm = None if self.options.penalty else self.options.loss.logarithm
+        self.in_logs, self.loss = logarithm is not None, logarithm or self.options.loss
+        self.objective = OBJECTIVES[self.loss](problem.data, layout)
+        self.precision = Precision(self.objective)
+        self.penalty = Penalty(self.options, layout)
+        self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
+        self.value = np.full(len(start), np.inf)
+        self.floor = np.full(len(start), self.loss.floor)
+        self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
+        self.open = layout.sizes > 0  # the nodes that still need work
+        self._found = np.zeros_like(self.open)  # whose best point is a feasible one
+        self._waiting = np.zeros_like(self.open)  # who is left to the next solver
+        # With no ball, a finite minimum of log S + penalty is at least the log of the lightest
+        # row's share, by duality. Constraints can stop the fall lower down, but not this far.
+        self._abyss = (
+            -1e4 if self.options.constraints else np.log(problem.data.weights.min() / problem.n) - 1
+        )
+        self.passes: list[tuple[Flags, Floats, Floats]] = []  # who was open, their values, gaps
+        self.solvers: dict[str, Flags] = {}  # who was open when each began
+        self.ball_norm: Floats | None = None
+
+    def visit(
+        self, theta: Floats, dual: DualPoint | None = None, feasible: Flags | bool = True
+    ) -> tuple[Floats, Floats]:
+        """A pass for the open nodes: the value for solvers to lower, and the loss's gradient."""
+        wanted, single, before = self.open, self.precision.single, self.gap
+        loss, gradient = self.precision.evaluate(theta, wanted)
+        norm = self.penalty.norm(theta)
+        value = loss + self.options.penalty * norm
+        if self.options.radius == np.inf and (value < self._abyss).any():
+            raise no_minimum(self.layout.nodes[int(value.argmin())])
+        better = wanted & feasible & (value <= self.value + self.precision.noise * single)
+        self.best[better], self.gradient[better] = theta[better], gradient[better]
+        self.value[better], self._found[better] = value[better], True
+        with np.errstate(over="ignore", invalid="ignore"):
+            slope = np.vecdot(gradient, theta)
+            rounding = 8 * EPSILON * (1 + np.abs(loss) + np.abs(slope))
+            floor = loss - slope + self._lowest(gradient, dual) - rounding
+            self.floor = np.where(wanted, np.fmax(self.floor, floor), self.floor)
+            self.gap = np.abs(self.value - self.floor)
+            if self.in_logs:
+                self.gap = -np.exp(self.value) * np.expm1(-self.gap)
+        self.open = wanted & (single | ~(self.gap <= self.options.tol))
+        self.passes.append((wanted, value, self.gap))
+        self._sharpen(wanted & self.precision.spent(self.gap, before, self.options.tol))
+        self.watcher.passed(int(wanted.sum() - self.open.sum()))
+        return value - self.penalty.relief(norm), gradient
+
+    def _sharpen(self, nodes: Flags) -> None:
+        """Go on in double precision, and forget what single precision said of these nodes."""
+        nodes = nodes & self.precision.single
+        self.value[nodes], self.floor[nodes] = np.inf, self.loss.floor
+        self.precision.single = self.precision.single & ~nodes
+
+    def settle(self) -> None:
+        """Make every node's best point a certified one, however large its gap."""
+        self._sharpen(self.open)
+        if (unproven := self.open & np.isinf(self.value) & self._found).any():
+            others, self.open = self.open & ~unproven, unproven
+            self.visit(self.best)
+            self.open = self.open | others
+
+    def _lowest(self, gradient: Floats, dual: DualPoint | None) -> Floats:
+        """A floor under gradient @ v + penalty, wherever the minimiser v may be."""
+        radius = self.options.radius
+        corner: Floats = -radius * (np.abs(gradient).max(axis=1) + 8 * EPSILON)  # the ball alone
+        if dual is None:
+            return corner
+        residual = np.abs(gradient + dual.normal).max(axis=1) + dual.error + 8 * EPSILON
+        if radius < np.inf:
+            return np.asarray(np.maximum(corner, -dual.support - radius * residual))
+        # No ball, but |v|_1 <= reach + growth x norm: the penalty to spare must outweigh growth.
+        floors = corner.copy()
+        for row in np.flatnonzero(self.open & (self.value < np.inf)).tolist():
+            node, family, best = self.layout.nodes[row], self.layout.families[row], self.value[row]
+            reach, growth = self.problem.reach(family, node, best)
+            floors[row] = -dual.support[row] - reach * residual[row]
+            if (excess := growth * residual[row] - (self.options.penalty - dual.aim[row])) > 0:
+                largest = (best - self.loss.floor) / self.options.penalty
+                floors[row] -= excess * largest
+        return floors
+
+    def wants(self, limit: int) -> bool:
+        """Whether there is work to do. A node is owed a feasible point, whatever the limit."""
+        owed = self.open & ~self._found
+        return bool(owed.any() or (self.open.any() and len(self.passes) < limit))
+
+    def run(self, name: str, solver: Solver, limit: int) -> None:
+        """Step a solver until every node is certified, or `limit` passes have been made in all."""
+        if self.wants(limit):
+            self.solvers[name] = self.open
+            for _ in solver(self):
+                if not self.open.any() or len(self.passes) >= limit:
+                    break
+            self.open, self._waiting = self.open | self._waiting, np.zeros_like(self.open)
+
+    def pass_on(self, nodes: Flags) -> None:
+        """Leave these nodes to the next solver."""
+        self._waiting = self._waiting | (nodes & self.open)
+        self.open = self.open & ~nodes
+
+    def reopen(self, nodes: Flags) -> None:
+        """Work on these nodes alone, whose points are not feasible after all. Floors stand."""
+        self.value[nodes], self._found[nodes] = np.inf, False
+        self.open = nodes

@@ -1,0 +1,4 @@
+"""The reference backend: the plain program with every loss and penalty, and a proven gap.
+
+Read `design`, `losses`, `program`, `bound` and `structure`, in that order.
+"""

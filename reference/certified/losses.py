@@ -1,0 +1,122 @@
+"""What is minimised at a node: GRISE's objective, and its two neighbours.
+
+Each loss gives its `value`; its form for the solver, a `cost` under exponential `cones` and other
+`rules`; and a `tangent`, a linear function of theta that lies below it everywhere. Any weights on
+the cones give a true tangent, and the cones' dual variables give the one that proves optimality.
+"""
+
+from abc import ABC, abstractmethod
+
+import cvxpy as cp
+import numpy as np
+from scipy.special import entr, logsumexp, softmax
+
+from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
+from grise.core.utils.arrays import Floats
+from grise.reference.certified.design import Design
+
+
+class ConeForm(ABC):
+    """A loss on one node's samples, as exponential cones."""
+
+    cost: cp.Expression
+    cones: cp.ExpCone
+    rules: list[cp.Constraint]
+
+    def __init__(self, design: Design, theta: cp.Variable) -> None:
+        self.G, self.w = design.G, design.w
+
+    @abstractmethod
+    def value(self, theta: Floats) -> float:
+        """The loss at theta."""
+
+    @abstractmethod
+    def gradient(self, theta: Floats) -> Floats:
+        """Its gradient there."""
+
+    @abstractmethod
+    def tangent(self, duals: Floats) -> tuple[float, Floats]:
+        """The intercept and gradient of the tangent that some nonnegative `duals` stand for."""
+
+    def _exponentials(self, exponents: cp.Expression) -> cp.Variable:
+        """Variables that the cones hold above exp(exponents)."""
+        terms = cp.Variable(exponents.size)
+        self.cones = cp.ExpCone(exponents, np.ones(exponents.size), terms)
+        return terms
+
+
+class Screening(ConeForm):
+    """The GISO, S_n (Eq. 12)."""
+
+    def __init__(self, design: Design, theta: cp.Variable) -> None:
+        super().__init__(design, theta)
+        self.cost, self.rules = self.w @ self._exponentials(-self.G @ theta), []
+
+    def value(self, theta: Floats) -> float:
+        with np.errstate(over="ignore"):
+            return float(self.w @ np.exp(-self.G @ theta))
+
+    def gradient(self, theta: Floats) -> Floats:
+        return -(self.w * np.exp(-self.G @ theta)) @ self.G
+
+    def tangent(self, duals: Floats) -> tuple[float, Floats]:
+        """For each row, exp(-e) >= s (1 - log s) - s e, whatever the slope s >= 0."""
+        slopes = duals / self.w
+        return float(self.w @ (slopes + entr(slopes))), -duals @ self.G
+
+
+class LogScreening(ConeForm):
+    """log S_n, the least tau with S_n exp(-tau) <= 1. Unpenalised, it has the same minimiser."""
+
+    def __init__(self, design: Design, theta: cp.Variable) -> None:
+        super().__init__(design, theta)
+        self.cost = cp.Variable()
+        self.rules = [
+            len(self.w) * self.w @ self._exponentials(-self.G @ theta - self.cost) <= len(self.w)
+        ]
+
+    def value(self, theta: Floats) -> float:
+        return float(logsumexp(np.log(self.w) - self.G @ theta))
+
+    def gradient(self, theta: Floats) -> Floats:
+        return np.asarray(-softmax(np.log(self.w) - self.G @ theta) @ self.G)
+
+    def tangent(self, duals: Floats) -> tuple[float, Floats]:
+        """By Jensen, log S >= -KL(p, w) - p @ energies for any distribution p on the rows."""
+        p = duals / duals.sum()
+        return float(self.w @ entr(p / self.w)), -p @ self.G
+
+
+class PseudoLikelihood(ConeForm):
+    """The mean of -log P(the node's letter | the rest)."""
+
+    def __init__(self, design: Design, theta: cp.Variable) -> None:
+        super().__init__(design, theta)
+        # (rows, letters, factors): how much each letter's energy exceeds that of the one seen.
+        self.rivals = design.by_letter() - self.G[:, None]
+        rows, letters, factors = self.rivals.shape
+        losses = cp.Variable(rows)
+        exponents = (
+            self.rivals.reshape(-1, factors) @ theta - losses[np.arange(rows).repeat(letters)]
+        )
+        shares = self._exponentials(exponents).reshape((rows, letters), order="C")
+        self.cost, self.rules = self.w @ losses, [cp.sum(shares, axis=1) <= 1]
+
+    def value(self, theta: Floats) -> float:
+        return float(self.w @ logsumexp(self.rivals @ theta, axis=1))
+
+    def gradient(self, theta: Floats) -> Floats:
+        return self.tangent(softmax(self.rivals @ theta, axis=1))[1]
+
+    def tangent(self, duals: Floats) -> tuple[float, Floats]:
+        """For each row, logsumexp(e) >= entropy(p) + p @ e for distributions p on the letters."""
+        p = duals.reshape(self.rivals.shape[:2]) + 1e-300
+        p /= p.sum(axis=1, keepdims=True)
+        return float(self.w @ entr(p).sum(axis=1)), np.einsum("t,ta,tak->k", self.w, p, self.rivals)
+
+
+CONE_FORMS: dict[Loss, type[ConeForm]] = {
+    SCREENING: Screening,
+    LOG_SCREENING: LogScreening,
+    PSEUDO_LIKELIHOOD: PseudoLikelihood,
+}

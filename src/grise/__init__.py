@@ -1,0 +1,69 @@
+"""Learn discrete graphical models from samples, by interaction screening.
+
+`learn` does the whole job. `grise.reference` and `grise.fast` are the two backends that it runs on,
+and `grise.validation` holds one against the other.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from grise import constraints, fast
+from grise.core.basis.custom import custom
+from grise.core.basis.families import Family, indicators, monomials
+from grise.core.data.samples import Samples
+from grise.core.model.model import Model
+from grise.core.results.fit import Fit
+from grise.core.results.nodes import NodeFit
+from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
+from grise.io.models import load, save
+from grise.io.tables import read_samples
+from grise.ising import rise
+from grise.learning import learn
+
+if TYPE_CHECKING:
+    from grise import graphs as graphs
+    from grise import plot as plot
+    from grise import reference as reference
+    from grise import theory as theory
+    from grise import validation as validation
+    from grise.estimator import MarkovNetwork as MarkovNetwork
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ConvergenceWarning",
+    "DataWarning",
+    "Family",
+    "Fit",
+    "InputError",
+    "Model",
+    "NodeFit",
+    "Samples",
+    "SolverError",
+    "constraints",
+    "custom",
+    "fast",
+    "indicators",
+    "learn",
+    "load",
+    "monomials",
+    "read_samples",
+    "rise",
+    "save",
+]
+
+_ON_FIRST_USE = ("graphs", "plot", "reference", "theory", "validation")  # they load more libraries
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name after `grise.`
+
+    def __getattr__(name: str) -> Any:
+        if name == "MarkovNetwork":  # it needs scikit-learn, so `import *` and dir() leave it out
+            return import_module("grise.estimator").MarkovNetwork
+        if name in _ON_FIRST_USE:
+            return import_module(f"grise.{name}")
+        raise AttributeError(f"module 'grise' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_ON_FIRST_USE])

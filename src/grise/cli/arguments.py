@@ -1,0 +1,199 @@
+"""The commands and their flags."""
+
+import argparse
+from collections.abc import Callable
+from typing import NoReturn
+
+from grise import __version__
+from grise.cli import commands
+from grise.cli.named_sets import CATALOGUE
+from grise.core.model.potentials import CONVENTIONS
+from grise.core.problem.losses import LOSSES
+from grise.core.problem.options import MAX_DOUBT, PENALTY_NORMS, TOL
+from grise.fast.solvers.methods import METHODS
+from grise.io import models
+from grise.io.tables import FORMATS
+from grise.learning import BACKENDS, BASES, MISSING_CELLS
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}. See '{self.prog} --help'.\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Every command and flag."""
+    top = _Parser(prog="grise", description="Learn discrete graphical models from samples.")
+    top.add_argument("--version", action="version", version=f"grise {__version__}")
+    subcommands = top.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(run: Callable[[argparse.Namespace], int]) -> argparse.ArgumentParser:
+        # No abbreviations: a new flag must not be able to break a script.
+        sub = subcommands.add_parser(
+            run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+        )
+        sub.set_defaults(run=run)
+        return sub
+
+    learn = command(commands.learn)
+    _problem_arguments(learn)
+    learn.add_argument(
+        "--max-doubt",
+        type=float,
+        metavar="D",
+        help=f"with no priors: keep cliques whose chance of being false is at most D ({MAX_DOUBT})",
+    )
+    learn.add_argument("--structure", metavar="CSV", help="fit these cliques: one a row, as names")
+    learn.add_argument(
+        "--missing",
+        choices=MISSING_CELLS,
+        default="available",
+        help="use what each row has (the default), drop the row, or make it one more letter",
+    )
+    learn.add_argument("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
+    learn.add_argument(
+        "--min-strength",
+        type=float,
+        metavar="A",
+        help="with --radius, run the paper's SUPRISE, which removes cliques weaker than A/2",
+    )
+    learn.add_argument("--backend", choices=BACKENDS, help="who solves SUPRISE's problems (fast)")
+    learn.add_argument("--wing", choices=BACKENDS, help=argparse.SUPPRESS)  # its older name
+    learn.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
+    learn.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    learn.add_argument(
+        "-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would"
+    )
+
+    sample = command(commands.sample)
+    _model_arguments(sample)
+    sample.add_argument("-n", type=int, required=True, help="number of rows")
+    sample.add_argument("--seed", type=int, metavar="S", help="for the same rows every time")
+    sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
+    sample.add_argument("--thin", type=int, default=10, help="Gibbs sweeps between rows (10)")
+    sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
+
+    show = command(commands.show)
+    _model_arguments(show)
+
+    convert = command(commands.convert)
+    _model_arguments(convert)
+    convert.add_argument(
+        "output", metavar="OUT", help=".json, .uai, .matrix.csv, .graphml, or .csv for edges"
+    )
+    convert.add_argument("--to", choices=models.FORMATS, help="the format, whatever the name")
+
+    check = command(commands.check)
+    _problem_arguments(check)
+
+    bound = command(commands.bound)
+    _model_arguments(bound)
+    bound.add_argument("--radius", type=float, metavar="R", help="default: the least that holds")
+    bound.add_argument(
+        "--min-strength", type=float, metavar="A", help="default: the weakest clique's"
+    )
+    bound.add_argument("--delta", type=float, default=0.05, help="chance of failure allowed (0.05)")
+    bound.add_argument("--order", type=int, metavar="L", help="of the family; default: the model's")
+    bound.add_argument(
+        "--trials", type=int, default=100, metavar="N", help="simulated; 0 for none (100)"
+    )
+
+    validate = command(commands.validate)
+    validate.add_argument(
+        "names", nargs="*", metavar="NAME", help="experiments to run; default: all"
+    )
+    validate.add_argument("--quick", action="store_true", help="small runs, with wide intervals")
+    validate.add_argument(
+        "--resume", action="store_true", help="keep what DIR has from the same run"
+    )
+    validate.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
+    validate.add_argument(
+        "-o", "--output", metavar="DIR", default="grise-report", help="(grise-report)"
+    )
+
+    problems = command(commands.problems)
+    problems.add_argument("folder", metavar="DIR", help="where to write them")
+
+    assignment = command(commands.assignment)
+    assignment.add_argument(
+        "names", nargs="*", metavar="NAME", help="assignments to write; default: all"
+    )
+    assignment.add_argument("-o", "--output", metavar="DIR", default=".", help="default: here")
+
+    grade = command(commands.grade)
+    grade.add_argument("assignment", metavar="ASSIGNMENT", help="its name")
+    grade.add_argument("file", metavar="FILE", help="a submission; or a folder, for a CSV of marks")
+    grade.add_argument("--timeout", type=float, default=30, metavar="T", help="seconds a part (30)")
+    grade.add_argument("--json", action="store_true", help="print Gradescope's results.json")
+    grade.add_argument("-o", "--output", metavar="OUT", help="default: standard output")
+
+    bench = command(commands.bench)
+    bench.add_argument("names", nargs="*", metavar="NAME", help="benchmarks to run; default: all")
+    bench.add_argument("--data", metavar="DIR", help="public data: see docs/benchmarks.md")
+    bench.add_argument("--quick", action="store_true", help="tiny cases, only to see that it runs")
+    bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
+
+    for sub in (learn, show):
+        sub.add_argument(
+            "--plot", metavar="PICTURE", help="draw the network: .png, .pdf, .svg, ..."
+        )
+        sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
+        sub.add_argument("--convention", choices=CONVENTIONS, help="also list every term, in these")
+    for sub in (learn, bound, validate, problems, assignment, grade):
+        sub.add_argument("--seed", type=int, default=0, metavar="S", help="of what is random (0)")
+    for sub in (learn, show, check, bound):
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
+    return top
+
+
+def _model_arguments(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("model", metavar="MODEL", help="JSON, UAI, or a coupling matrix in CSV")
+    sub.add_argument("--floor", type=float, metavar="X", help="put in place of a UAI file's zeros")
+
+
+def _reading_arguments(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument(
+        "data", metavar="DATA", help="CSV (plain, .gz or .zip), .xlsx, .npy, or - for stdin"
+    )
+    add = sub.add_argument_group("reading DATA").add_argument
+    add("--format", choices=FORMATS, default="auto", help="a histogram's rows start with a count")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
+    add("--separator", metavar="CHAR", help="between cells; 'tab' for a tab")
+    add("--sheet", metavar="NAME", help="of a workbook; default: the first")
+    add("--columns", action="append", metavar="NAMES", help="use only these, as a,b,c")
+    add("--drop", action="append", metavar="NAMES", help="leave these out")
+    add("--weights", metavar="NAME", help="the column that counts each row")
+    add("--bins", type=int, metavar="K", help="cut continuous columns into K equally full bins")
+    add(
+        "--na",
+        action="append",
+        metavar="TEXTS",
+        help="what marks a missing cell, in place of NA,N/A,NaN,null,?",
+    )
+    add("--merge-case", action="store_true", help="make letters that differ only in case one")
+
+
+def _problem_arguments(sub: argparse.ArgumentParser) -> None:
+    _reading_arguments(sub)
+    add = sub.add_argument_group("the problem").add_argument
+    add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
+    add("--basis", choices=["auto", *BASES], default="auto", help="auto: monomial if all binary")
+    add("--method", choices=METHODS, default="auto", help="the fast backend's solver")
+    add("--tol", type=float, default=TOL, help=f"the gap to reach at each node ({TOL:g})")
+    add(
+        "--radius",
+        type=float,
+        metavar="R",
+        help="upper bound on the sum of |theta| around any one variable",
+    )
+    add(
+        "--constraint",
+        action="append",
+        default=[],
+        metavar="SET",
+        help=f"one of {', '.join(CATALOGUE)}, with any arguments as in 'box(-1, 1)'; or your own, "
+        "as FILE.py:NAME. Repeat it to intersect sets",
+    )
+    add("--loss", choices=LOSSES, default="screening", help="default: screening")
+    add("--penalty", type=float, default=0.0, help="on the couplings; it may replace the radius")
+    add("--penalty-norm", choices=PENALTY_NORMS, default="l1", help="default: l1")

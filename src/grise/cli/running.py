@@ -1,0 +1,62 @@
+"""Running a command, and reporting its errors, warnings and notes."""
+
+import io
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from grise.cli.arguments import parser
+from grise.core.utils.errors import InputError, SolverError
+from grise.core.utils.text import printable
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. The status is 0, 1 for a failed check or solver, or 2 for bad input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # on any code page
+    options = parser().parse_args(arguments)
+    try:
+        with _notes_on_stderr():
+            status = int(options.run(options))
+        sys.stdout.flush()
+    except (InputError, SolverError) as error:
+        _say("error", error)
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        _say("error", "out of memory: lower the order, or use fewer variables or rows")
+        return 1
+    except KeyboardInterrupt:
+        _say("error", "interrupted")
+        return 130
+    except BrokenPipeError:  # as after `| head`; Python would complain again on its way out
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    return status
+
+
+def _say(kind: str, message: object) -> None:
+    print(f"{kind}: {printable(message)}", file=sys.stderr)
+
+
+class _Notes(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        _say("note", record.getMessage())
+
+
+@contextmanager
+def _notes_on_stderr() -> Iterator[None]:
+    log, handler = logging.getLogger("grise"), _Notes()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            yield
+    finally:
+        log.removeHandler(handler)
+        log.setLevel(level)

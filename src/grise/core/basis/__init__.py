@@ -1,0 +1,1 @@
+"""Families of basis functions, and parameters looked up by scope."""

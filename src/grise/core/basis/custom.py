@@ -1,0 +1,117 @@
+"""Families whose basis functions the user supplies."""
+
+from collections.abc import Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from grise.core.basis.families import Family, check_size
+from grise.core.basis.scopes import packed
+from grise.core.data.variables import Columns, Variables, is_collection
+from grise.core.utils.arrays import Floats, centred, finite_array
+from grise.core.utils.errors import DataWarning, InputError, NotFoundError, warn
+
+_ROUNDING = 1e-12
+
+
+class Custom(Family):
+    """Any tables, one or more to a scope."""
+
+    basis = "custom"
+
+    def __init__(self, variables: Variables, tables: Mapping[Columns, Floats]) -> None:
+        super().__init__(variables, packed(tables))
+        self._tables = tables  # by ascending columns
+
+    def functions(self, columns: Columns) -> Floats:
+        stored = tuple(sorted(columns))
+        if stored not in self._tables:
+            raise NotFoundError(f"the family has no scope {self.variables.scope(columns)}")
+        return self._tables[stored].transpose(0, *(1 + stored.index(c) for c in columns))
+
+    def shape(self, columns: Columns) -> tuple[int, ...]:
+        return (len(self.functions(columns)),)
+
+
+def custom(variables: Mapping[str, Any], basis: Mapping[Any, Any], rescale: bool = False) -> Family:
+    """A family from {scope: [function, ...]}.
+
+    A function is a table with one axis for each variable of the scope, or a Python function of
+    their letters. It need not be centred, but once centred on any of its variables it must stay
+    within [-1, 1] (Eq. 4). `rescale=True` divides each one that does not by its largest |g|,
+    which multiplies its parameter by as much.
+
+    >>> family = custom({"a": (1, 2, 3), "b": (1, 2)}, {("a", "b"): [lambda a, b: a == b]})
+    >>> family.locally_centred(("a", "b"), "b")
+    array([[[ 0.5, -0.5],
+            [-0.5,  0.5],
+            [ 0. ,  0. ]]])
+    """
+    variables = Variables(variables)
+    if not isinstance(basis, Mapping):
+        raise InputError("a custom basis must be a {scope: [table or function, ...]}")
+    tables = {}
+    for scope, functions in basis.items():
+        columns = variables.columns(scope)
+        stored = tuple(sorted(columns))
+        if stored in tables:
+            raise InputError(
+                f"the scope {variables.scope(stored)} is given twice: put its functions in one list"
+            )
+        check_size(int(np.prod(variables.shape(columns), dtype=object)), len(columns))
+        stack = []
+        for number, function in enumerate(_listed(functions, columns, variables)):
+            name = f"basis function {number} of {variables.scope(columns)}"
+            table = _tabulated(function, columns, variables, name)
+            stack.append(_normalised(table, variables.scope(columns), name, rescale))
+        tables[stored] = np.stack(stack).transpose(0, *(1 + columns.index(c) for c in stored))
+        tables[stored].flags.writeable = False
+    return Custom(variables, tables)
+
+
+def _listed(functions: Any, columns: Columns, variables: Variables) -> list[Any]:
+    """A scope's functions as a list, though one may have been given alone."""
+    alone = not is_collection(functions) or hasattr(functions, "iloc")
+    listed = [functions] if alone else list(functions)
+    if not listed:
+        raise InputError(f"the scope {variables.scope(columns)} has no basis function")
+    if callable(listed[0]):
+        return listed
+    first = finite_array(f"basis function 0 of {variables.scope(columns)}", listed[0])
+    return [listed] if first.ndim == len(columns) - 1 else listed
+
+
+def _tabulated(function: Any, columns: Columns, variables: Variables, name: str) -> Floats:
+    shape = variables.shape(columns)
+    if callable(function):
+        values = []
+        for letters in product(*(variables[v] for v in variables.scope(columns))):
+            try:
+                values.append(float(function(*letters)))
+            except Exception as error:
+                raise InputError(f"{name} failed on the letters {letters}: {error!r}") from error
+        function = np.reshape(values, shape)
+    table = finite_array(name, function)
+    if table.shape != shape:
+        raise InputError(f"{name} has shape {table.shape}, but its alphabets make {shape}")
+    return table
+
+
+def _normalised(table: Floats, scope: tuple[str, ...], name: str, rescale: bool) -> Floats:
+    peaks = [float(np.abs(centred(table, [axis])).max()) for axis in range(table.ndim)]
+    for variable, letters, peak in zip(scope, table.shape, peaks, strict=True):
+        if letters > 1 and peak <= _ROUNDING * max(peaks):
+            warn(
+                f"{name} does not depend on {variable!r}, so that node cannot estimate it, and "
+                f"SUPRISE's average will be wrong: give it a scope without {variable!r}",
+                DataWarning,
+            )
+    if (peak := max(peaks)) <= 1 + _ROUNDING:
+        return table
+    if rescale:
+        return table / peak
+    raise InputError(
+        f"{name} reaches |g| = {peak:g} when centred on {scope[peaks.index(peak)]!r}, and the "
+        f"limit is 1: divide it by {peak:g}, or pass rescale=True"
+    )

@@ -1,0 +1,149 @@
+"""Parameters, looked up by scope."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grise.core.basis.families import Family
+from grise.core.basis.scopes import find, maximal
+from grise.core.data.variables import Columns, Scope
+from grise.core.utils.arrays import Floats, Ints, finite_array
+from grise.core.utils.errors import InputError, NotFoundError, counted
+
+
+class ByScope(Mapping[Scope, Any]):
+    """A vector with one entry a factor, of numbers or of cvxpy expressions, read by scope."""
+
+    def __init__(self, family: Family, vector: Any, node: str | None = None) -> None:
+        self.family, self.vector, self.node = family, vector, node
+
+    @property
+    def scopes(self) -> list[Scope]:
+        """The scopes that have parameters, in the vector's order."""
+        return self.family.scopes
+
+    def __getitem__(self, scope: Any) -> Any:
+        columns = self.family.variables.columns(scope)
+        numbers = self._numbers(columns)
+        return self._absent(columns) if numbers is None else self._take(numbers)
+
+    def places(self, scope: Any) -> Ints:
+        """Where a scope's parameters stand in `vector`, in the shape of `theta[scope]`."""
+        columns = self.family.variables.columns(scope)
+        if (numbers := self._numbers(columns)) is None:
+            raise NotFoundError(f"the family has no scope {self.family.variables.scope(columns)}")
+        return numbers
+
+    def _numbers(self, columns: Columns) -> Ints | None:
+        family = self.family
+        if (row := find(family.members, columns)) is None:
+            return None
+        return family.arranged(family.starts[row] + np.arange(family.widths[row]), columns)
+
+    def _take(self, numbers: Ints) -> Any:
+        return self.vector[numbers]
+
+    def _absent(self, columns: Columns) -> Any:
+        """Zero, for a scope that SUPRISE has removed or that a model lacks."""
+        scope = self.family.variables.scope(columns)
+        if self.node is not None and self.node not in scope:
+            raise NotFoundError(f"the scope {scope} does not hold the node {self.node!r}")
+        if self.node is not None and find(self.family.origin.members, columns) is None:
+            raise NotFoundError(f"the family has no scope {scope}")
+        return np.zeros(self.family.shape(columns))
+
+    def __contains__(self, scope: object) -> bool:
+        try:
+            return find(self.family.members, self.family.variables.columns(scope)) is not None
+        except NotFoundError:
+            return False
+
+    def __iter__(self) -> Iterator[Scope]:
+        return iter(self.scopes)
+
+    def __len__(self) -> int:
+        return len(self.family.members)
+
+
+class Theta(ByScope):
+    """The parameters of a model, or one node's estimate of those that involve it.
+
+    `theta["a", "b"]` is a float for monomials, a table with axes in the order asked for for
+    indicators, and a vector with one entry a function for a custom basis. A scope that a model
+    lacks, or that SUPRISE removed, reads as zero. `numpy.asarray(theta)` is all of them, in the
+    order of `theta.scopes`, with tables in C order.
+    """
+
+    vector: Floats
+
+    def __init__(self, family: Family, vector: Floats, node: str | None = None) -> None:
+        super().__init__(family, vector.view(), node)
+        self.vector.flags.writeable = False
+
+    def __getitem__(self, scope: Any) -> Any:
+        value = super().__getitem__(scope)
+        return value if value.ndim else float(value)
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.vector, dtype=dtype, copy=copy is not False)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Mapping)
+            and set(self) == set(other)
+            and all(np.array_equal(self[scope], other[scope]) for scope in self)
+        )
+
+    def around(self, node: str) -> "Theta":
+        """The parameters that involve a node."""
+        rows = self.family.rows_at(self.family.variables.column(node))
+        return Theta(self.family.part(rows), self.vector[self.family.factors(rows)], node)
+
+    def strength(self, scope: Any) -> float:
+        """The ℓ2 norm of a scope's parameters, which `min_strength` is measured in."""
+        return float(np.linalg.norm(self[scope]))
+
+    def strengths(self) -> Floats:
+        """The `strength` of each of `scopes`."""
+        return np.asarray(np.sqrt(np.add.reduceat(self.vector**2, self.family.starts)))
+
+    def __repr__(self) -> str:
+        of = "" if self.node is None else f" of node {self.node!r}"
+        if self.family.size <= 12:
+            terms = ", ".join(f"{s}: {np.round(self[s], 4).tolist()}" for s in self)
+            return f"Theta{of}({{{terms}}})"
+        return (
+            f"Theta{of}({counted(self.family.size, 'parameter')} on {counted(len(self), 'scope')})"
+        )
+
+
+def as_vector(family: Family, theta: Any, rest: Floats | float = 0.0) -> Floats:
+    """One number a factor, from such a vector or from a {scope: parameters} and the `rest`."""
+    if not isinstance(theta, Mapping):
+        vector = finite_array("theta", theta)
+        if vector.shape != (family.size,):
+            raise InputError(f"theta has shape {vector.shape}, but the family has {family.size}")
+        return vector
+    vector, given = np.zeros(family.size) + rest, np.zeros(family.size, dtype=bool)
+    layout = ByScope(family, vector)
+    for scope, value in theta.items():
+        names = family.variables.scope(family.variables.columns(scope))
+        place, array = layout.places(names), finite_array(f"theta of {names}", value)
+        if array.shape != place.shape and not array.size == place.size == 1:
+            raise InputError(f"theta of {names} must have shape {place.shape}, not {array.shape}")
+        if given[place].any():
+            raise InputError(f"the scope {names} is given twice, in different orders")
+        vector[place], given[place] = array.reshape(place.shape), True
+    return vector
+
+
+def support(theta: Theta) -> Family:
+    """The scopes that have a parameter other than zero."""
+    return theta.family.part(np.logical_or.reduceat(theta.vector != 0, theta.family.starts))
+
+
+def structure(family: Family) -> list[Scope]:
+    """The scopes that lie inside no other, sorted."""
+    return sorted(family.part(maximal(family.members)).scopes)

@@ -1,0 +1,27 @@
+"""The rows that users give a model's methods: a table, or one row alone."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from grise.core.data.samples import Samples, aligned
+from grise.core.data.variables import Columns, Variables, is_collection
+
+
+def as_rows(variables: Variables, rows: Any, hidden: str | None = None) -> tuple[Samples, Columns]:
+    """The rows encoded, and the shape of an answer for each: () if one row came alone."""
+    if hasattr(rows, "to_dict") and not hasattr(rows, "columns"):
+        rows = rows.to_dict()  # one row of a DataFrame
+    if isinstance(rows, Mapping):
+        given = {variables.column(name): cells for name, cells in rows.items()}
+        if not any(map(is_collection, given.values())):
+            rows = [given.get(column) for column in range(len(variables))]
+    alone = False
+    if isinstance(rows, list | tuple | np.ndarray) and len(rows):
+        alone = not is_collection(rows[0])
+        rows = [rows] if alone else rows
+        if not isinstance(rows[0], Mapping):
+            rows = Samples(rows, names=variables.names, alphabets=variables)
+    data = aligned(rows, variables, hidden)
+    return data, () if alone else (len(data),)

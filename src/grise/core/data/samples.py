@@ -1,0 +1,221 @@
+"""Samples: weighted rows of letters."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from grise.core.data.columns import MISSING as MISSING
+from grise.core.data.columns import (
+    Column,
+    as_column,
+    check_not_a_matrix,
+    column_names,
+    declared_alphabets,
+    encode,
+    split,
+)
+from grise.core.data.variables import Variables
+from grise.core.utils.arrays import Codes, Floats, distinct_rows
+from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
+
+ABSENT = "(missing)"  # the letter that stands for a missing cell, on request
+
+
+class Samples:
+    """Rows of letters, with a name and an alphabet for each column.
+
+    `data` is a 2-D array, a list of rows, a DataFrame or a {name: column}. Its cells are letters
+    (numbers, booleans or text), never indices; None and NaN are missing cells. A weight counts as
+    repeats of its row. Columns without `names` are x0, x1, ...
+
+    An alphabet is the letters seen, sorted, unless the column is an ordered categorical or
+    `alphabets` declares it: as {name: letters}, as one list for each column, or as one for all.
+
+    >>> data = Samples([[3, "no"], [1, "yes"], [3, "yes"]], weights=[2, 1, 1], names=["a", "b"])
+    >>> data
+    Samples(3 rows of total weight 4, 2 variables: 'a', 'b')
+    >>> data.variables
+    {'a': (1, 3), 'b': ('no', 'yes')}
+    """
+
+    variables: Variables
+    codes: Codes  # (rows, variables): each letter's place in its alphabet, or MISSING
+    weights: Floats  # (rows,)
+
+    def __init__(
+        self,
+        data: Any,
+        weights: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        alphabets: Mapping[str, Any] | Sequence[Any] | None = None,
+    ) -> None:
+        if isinstance(data, Samples) and weights is None:
+            weights = data.weights
+        found, cells = _split(data)
+        names = column_names(found if names is None else names, len(cells))
+        declared = declared_alphabets(alphabets, names)
+        if not declared:
+            check_not_a_matrix(names, cells)
+        variables = {}
+        codes = np.empty((len(cells), len(as_column(names[0], cells[0]).picks)), dtype=np.uint8)
+        for name, values, out in zip(names, cells, codes, strict=True):
+            column = as_column(name, values)
+            if len(column.picks) != len(out):
+                raise InputError(
+                    f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
+                    f"{names[0]!r} has {len(out):,}"
+                )
+            variables[name], out[:] = encode(name, column, declared.get(name, column.alphabet))
+        self._hold(Variables(variables), codes.T, _weights(weights, codes.shape[1]))
+
+    def _hold(self, variables: Variables, codes: Codes, weights: Floats) -> None:
+        codes = np.asfortranarray(codes)  # a variable's cells lie together
+        codes.flags.writeable = weights.flags.writeable = False
+        self.variables, self.codes, self.weights = variables, codes, weights
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __repr__(self) -> str:
+        weight = "" if (self.weights == 1).all() else f" of total weight {self.weights.sum():,g}"
+        return (
+            f"Samples({counted(len(self), 'row')}{weight}, "
+            f"{counted(len(self.variables), 'variable')}: {listing(self.variables)})"
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        """The letters, one row a sample, with None for a missing cell."""
+        alphabets = self.variables.values()
+        kinds = {type(letter) for alphabet in alphabets for letter in alphabet}
+        plain = len(kinds) == 1 and str not in kinds and not (self.codes == MISSING).any()
+        columns = [
+            np.array(alphabet if plain else [*alphabet, None], None if plain else object)
+            for alphabet in alphabets
+        ]
+        rows = [c.take(codes, mode="clip") for c, codes in zip(columns, self.codes.T, strict=True)]
+        return np.asarray(np.column_stack(rows), dtype=dtype)
+
+
+def from_codes(variables: Variables, codes: Codes, weights: Floats | None = None) -> Samples:
+    """Samples from letters that are already encoded."""
+    samples = Samples.__new__(Samples)
+    samples._hold(variables, codes, np.ones(len(codes)) if weights is None else weights)
+    return samples
+
+
+def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
+    """The data's columns of these variables, matched by name, with letters matched by label.
+
+    The `hidden` column need not be there. Where an alphabet has `ABSENT`, missing cells take it.
+    """
+    if not isinstance(data, Samples) or list(data.variables.items()) != list(variables.items()):
+        names, cells = _split(data)
+        columns = dict(zip(column_names(names, len(cells)), cells, strict=True))
+        if absent := [name for name in variables if name not in columns and name != hidden]:
+            raise InputError(
+                f"the samples have no variable {listing(absent)}; theirs are {listing(columns)}"
+            )
+        if hidden is not None:
+            rows = len(as_column(*next(iter(columns.items()))).picks)
+            columns[hidden] = Column([None], np.zeros(rows, dtype=int))
+        weights = data.weights if isinstance(data, Samples) else None
+        data = Samples({name: columns[name] for name in variables}, weights, alphabets=variables)
+    own = np.array(
+        [a.index(ABSENT) if ABSENT in a else MISSING for a in variables.values()], np.uint8
+    )
+    if (own == MISSING).all():
+        return cast(Samples, data)
+    return from_codes(variables, np.where(data.codes == MISSING, own, data.codes), data.weights)
+
+
+def known_letters(
+    data: Any, names: Sequence[str], variables: Variables
+) -> tuple[Samples, dict[str, int]]:
+    """The columns by position, with unknown letters as missing cells; and how many each had."""
+    columns, unseen = {}, {}
+    for name, cells in zip(names, _split(data)[1], strict=True):
+        if name in variables:
+            column, known = as_column(name, cells), {None, *variables[name]}
+            if count := int(np.array([x not in known for x in column.letters])[column.picks].sum()):
+                unseen[name] = count
+            columns[name] = Column(
+                [x if x in known else None for x in column.letters], column.picks
+            )
+    return aligned(columns, variables), unseen
+
+
+def with_absent_letter(data: Samples) -> Samples:
+    """The samples, with one more letter for each variable that has missing cells."""
+    gaps = (data.codes == MISSING).any(axis=0)
+    alphabets = {
+        name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
+        for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
+    }
+    return aligned(data, Variables(alphabets))
+
+
+def complete(data: Samples) -> Samples:
+    """The rows with no missing cell, with a warning that counts the others."""
+    keep = data.codes.max(axis=1) != MISSING
+    if keep.all():
+        return data
+    gaps = (data.codes == MISSING).sum(axis=0)
+    worst = f"{data.variables.names[gaps.argmax()]!r} has the most missing cells, {gaps.max():,}"
+    if not data.weights[keep].any():
+        raise InputError(f"no complete rows: each of the {len(data):,} has a missing cell; {worst}")
+    warn(
+        f"dropped {counted(int((~keep).sum()), 'incomplete row')} of {len(data):,}, "
+        f"which leaves {keep.sum():,}; {worst}",
+        DataWarning,
+    )
+    return from_codes(data.variables, data.codes.T.compress(keep, axis=1).T, data.weights[keep])
+
+
+def merged(data: Samples) -> Samples:
+    """Each distinct row of positive weight once, with the sum of its weights."""
+    first, labels = distinct_rows(data.codes)
+    if len(first) == len(data) and data.weights.all():
+        return data
+    weights = np.bincount(labels, data.weights).astype(np.float64)
+    # The order is kept: sums over sorted rows would gather more rounding error.
+    rows = np.sort(first[weights > 0])
+    return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])
+
+
+def letter_counts(data: Samples) -> list[Floats]:
+    """For each variable, the weight of the rows that have each letter."""
+    return [
+        np.bincount(codes, data.weights, MISSING + 1)[:size].astype(np.float64)
+        for codes, size in zip(data.codes.T, data.variables.sizes, strict=True)
+    ]
+
+
+def _split(data: Any) -> tuple[Any, list[Any]]:
+    if isinstance(data, Samples):
+        return data.variables.names, [
+            Column([*alphabet, None], np.minimum(codes, len(alphabet)), alphabet)
+            for alphabet, codes in zip(data.variables.values(), data.codes.T, strict=True)
+        ]
+    return split(data)
+
+
+def _weights(weights: Any, rows: int) -> Floats:
+    if weights is None:
+        return np.ones(rows)
+    try:
+        array = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("weights must be numbers, one for each row") from None
+    if array.shape != (rows,):
+        raise InputError(f"weights must be one for each of {rows:,} rows, not {array.shape}")
+    if (bad := np.flatnonzero(~np.isfinite(array) | (array < 0))).size:
+        weight = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
+        raise InputError(f"weights must be finite and not negative, but row {bad[0]} has {weight}")
+    with np.errstate(over="ignore"):
+        if not 0 < (total := array.sum()) < np.inf:
+            raise InputError(
+                f"the weights sum to {total:g}: their sum must be finite, and not zero"
+            )
+    return array

@@ -1,0 +1,131 @@
+"""Variables, their alphabets, and scopes."""
+
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Mapping, Set
+from typing import Any, NoReturn
+
+import numpy as np
+
+from grise.core.utils.errors import InputError, NotFoundError, listing
+
+Letter = bool | int | float | str
+Alphabet = tuple[Letter, ...]
+Scope = tuple[str, ...]
+Columns = tuple[int, ...]  # a scope, as the places of its variables
+
+MAX_LETTERS = 255  # so that a cell takes one byte, with one value left for "missing"
+
+
+def is_collection(value: object) -> bool:
+    """Whether the value holds several things. Text is one thing."""
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes)
+
+
+def as_letter(value: object) -> Letter | None:
+    """The plain Python letter that a cell holds, or None if the cell is missing."""
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if value is None or (str(value) in ("<NA>", "NaT", "--") and not isinstance(value, str)):
+        return None  # pandas' and numpy's markers, known by sight so that pandas is not needed
+    if isinstance(value, numbers.Integral):
+        return int(value)
+    if isinstance(value, numbers.Real):
+        number = float(str(value) if isinstance(value, np.floating) else value)  # float32's 0.1
+        if math.isinf(number):
+            raise InputError(f"{number} cannot be a letter")
+        return None if math.isnan(number) else int(number) if number.is_integer() else number
+    if is_collection(value):
+        raise InputError(f"a letter is one number or one text, not {value!r}")
+    return value.decode(errors="backslashreplace") if isinstance(value, bytes) else str(value)
+
+
+def sorted_letters(letters: Iterable[Letter]) -> Alphabet:
+    """The distinct letters: numbers by value, then texts."""
+    return tuple(sorted(set(letters), key=lambda letter: (isinstance(letter, str), letter)))
+
+
+def as_alphabet(name: str, letters: Any) -> Alphabet:
+    """A declared alphabet, checked. It keeps its order, if it has one."""
+    if not is_collection(letters):
+        raise InputError(f"the alphabet of {name!r} must be a list of letters, not {letters!r}")
+    given = [as_letter(letter) for letter in letters]
+    alphabet = tuple(letter for letter in given if letter is not None)
+    if not alphabet or len(alphabet) < len(given):
+        raise InputError(f"the alphabet of {name!r} is empty or holds a missing value")
+    if len(set(alphabet)) < len(alphabet):
+        raise InputError(f"the alphabet of {name!r} repeats a letter: {listing(alphabet)}")
+    if len(alphabet) > MAX_LETTERS:
+        raise InputError(
+            f"{name!r} has {len(alphabet):,} different values ({listing(alphabet, 3)}), and a "
+            f"variable may have {MAX_LETTERS} letters. If it is continuous, cut it into bins; "
+            "if it is an id or a count, leave it out"
+        )
+    return sorted_letters(alphabet) if isinstance(letters, Set) else alphabet
+
+
+def check_names(names: Iterable[object]) -> None:
+    """Refuse names that are not text, are empty, or repeat."""
+    names = list(names)
+    for place, name in enumerate(names, 1):
+        if not isinstance(name, str) or not name:
+            raise InputError(f"variable {place} needs a name that is non-empty text, not {name!r}")
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"duplicate variable names: {listing(repeated)}")
+
+
+def as_scope(scope: object) -> Scope:
+    """A tuple of names. One name alone is a scope too."""
+    names = tuple(scope) if isinstance(scope, Iterable) and is_collection(scope) else (scope,)
+    if not names or not all(isinstance(name, str) for name in names):
+        raise NotFoundError(f"a scope is a tuple of variables' names, not {scope!r}")
+    if len(set(names)) < len(names):
+        raise NotFoundError(f"the scope {names} names a variable twice")
+    return tuple(map(str, names))
+
+
+class Variables(dict[str, Alphabet]):
+    """A read-only {name: alphabet}, in column order."""
+
+    def __init__(self, alphabets: Mapping[str, Any]) -> None:
+        if not isinstance(alphabets, Mapping) or not alphabets:
+            raise InputError(
+                "variables must be a non-empty {name: alphabet}, such as data.variables or "
+                "{'a': (-1, 1)}"
+            )
+        check_names(alphabets)
+        super().__init__({str(name): as_alphabet(name, a) for name, a in alphabets.items()})
+        self.names = tuple(self)
+        self.sizes = np.array([len(alphabet) for alphabet in self.values()])
+        self._columns = {name: column for column, name in enumerate(self)}
+
+    def __missing__(self, name: object) -> NoReturn:
+        raise NotFoundError(f"unknown variable {name!r}; the variables are {listing(self)}")
+
+    def column(self, name: object) -> int:
+        """The place of one variable."""
+        if not isinstance(name, str) or name not in self:
+            self.__missing__(name)
+        return self._columns[name]
+
+    def columns(self, scope: object) -> Columns:
+        """The places of a scope's variables, in the order given."""
+        return tuple(map(self.column, as_scope(scope)))
+
+    def scope(self, columns: Iterable[int]) -> Scope:
+        """The names at some places."""
+        return tuple(self.names[column] for column in columns)
+
+    def shape(self, columns: Iterable[int]) -> tuple[int, ...]:
+        """The shape of a table over some places: one axis a variable, one entry a letter."""
+        return tuple(int(self.sizes[column]) for column in columns)
+
+    def _read_only(self, *_: Any, **__: Any) -> Any:
+        raise TypeError("variables are read-only: change a copy, dict(variables)")
+
+    __setitem__ = __delitem__ = __ior__ = _read_only
+    clear = pop = popitem = setdefault = update = _read_only
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Variables, (dict(self),)

@@ -1,0 +1,3 @@
+"""The released path of `Dual`."""
+
+from grise.core.results.duals import Dual as Dual

@@ -1,0 +1,1 @@
+"""Exact inference and Gibbs sampling, on tables of log-potentials."""

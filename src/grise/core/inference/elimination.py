@@ -1,0 +1,128 @@
+"""Exact inference by variable elimination, in logarithms."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from grise.core.data.variables import Columns
+from grise.core.utils.arrays import Codes, Floats
+
+Potentials = Mapping[Columns, Floats]  # ascending columns -> their table of log-potentials
+
+LARGEST_TABLE = 2**22  # entries
+ALL_TABLES = 2**26
+
+
+class Step(NamedTuple):
+    """One variable's distribution, given its neighbours that are eliminated after it."""
+
+    column: int
+    given: Columns
+    distribution: Floats  # (letters of each of `given`..., letters of the variable)
+
+
+def find_order(sizes: Sequence[int], scopes: Iterable[Columns]) -> list[int] | None:
+    """An order of elimination that keeps the tables within the limits, if one is found.
+
+    It takes the variable that adds the fewest edges. Failing that it tries a sweep across the
+    graph, which does better on lattices.
+    """
+    import networkx as nx
+
+    graph = nx.empty_graph(len(sizes))
+    graph.add_edges_from(pair for scope in scopes for pair in combinations(scope, 2))
+    adjacent = [set(graph[column]) for column in graph]
+    return _try_order(sizes, adjacent, None) or _try_order(
+        sizes, adjacent, list(nx.utils.reverse_cuthill_mckee_ordering(graph))
+    )
+
+
+def _try_order(
+    sizes: Sequence[int], adjacent: list[set[int]], order: list[int] | None
+) -> list[int] | None:
+    adjacent = [set(around) for around in adjacent]
+
+    def cost(v: int) -> tuple[float, int]:
+        entries = sizes[v] * math.prod(sizes[u] for u in adjacent[v])
+        if entries > LARGEST_TABLE:
+            return math.inf, entries
+        return sum(len(adjacent[v] - adjacent[u]) - 1 for u in adjacent[v]), entries
+
+    costs = {v: cost(v) for v in range(len(sizes))}
+    done: list[int] = []
+    total = 0
+    while costs:
+        v = order[len(done)] if order else min(costs, key=costs.__getitem__)
+        _, entries = costs.pop(v)
+        total += entries
+        if entries > LARGEST_TABLE or total > ALL_TABLES:
+            return None
+        done.append(v)
+        for u in adjacent[v]:
+            adjacent[u] = (adjacent[u] | adjacent[v]) - {u, v}
+        for u in adjacent[v].union(*(adjacent[w] for w in adjacent[v])):
+            costs[u] = cost(u)
+    return done
+
+
+class Elimination:
+    """A model rewritten as a chain of conditional distributions, one for each variable."""
+
+    def __init__(self, sizes: Sequence[int], potentials: Potentials, order: list[int]) -> None:
+        rank = {column: place for place, column in enumerate(order)}
+        buckets: dict[int, list[tuple[Columns, Floats]]] = {column: [] for column in order}
+        for scope, table in potentials.items():
+            buckets[min(scope, key=rank.__getitem__)].append((scope, table))
+        self.log_partition = 0.0
+        self.steps: list[Step] = []  # the last to be eliminated comes first
+        for column in order:
+            bucket = buckets.pop(column)
+            others = {other for scope, _ in bucket for other in scope} - {column}
+            given = tuple(sorted(others, key=rank.__getitem__))
+            axes = (*given, column)
+            energy = np.zeros([sizes[axis] for axis in axes])
+            for scope, table in bucket:
+                energy += spread(table, scope, axes)
+            peak = energy.max(axis=-1, keepdims=True)
+            odds = np.exp(energy - peak)
+            total = odds.sum(axis=-1, keepdims=True)
+            message = (peak + np.log(total))[..., 0]
+            if given:
+                buckets[given[0]].append((given, message))
+            else:
+                self.log_partition += float(message)
+            self.steps.append(Step(column, given, odds / total))
+        self.steps.reverse()
+
+    def sample(self, n: int, rng: np.random.Generator) -> Codes:
+        """Independent rows, each variable drawn given those before it."""
+        codes = np.empty((len(self.steps), n), dtype=np.uint8)
+        for column, given, distribution in self.steps:
+            below = distribution[tuple(codes[other] for other in given)].cumsum(axis=-1)[..., :-1]
+            codes[column] = (rng.random((n, 1)) >= below).sum(axis=1)
+        return codes.T
+
+    def marginals(self, scopes: Sequence[Columns]) -> list[Floats]:
+        """The distribution of each scope. Each must be one variable, or have had a potential."""
+        joints: dict[int, tuple[Columns, Floats]] = {}
+        for column, given, distribution in self.steps:
+            before = _summed(*joints[given[0]], given)[..., None] if given else 1.0
+            joints[column] = (*given, column), before * distribution
+        rank = {column: place for place, column in enumerate(joints)}
+        return [_summed(*joints[max(scope, key=rank.__getitem__)], scope) for scope in scopes]
+
+
+def spread(table: Floats, scope: Columns, axes: Columns) -> Floats:
+    """The table, ready to broadcast against one over `axes`."""
+    padded = table.reshape(table.shape + (1,) * (len(axes) - len(scope)))
+    return np.moveaxis(padded, range(len(scope)), [axes.index(column) for column in scope])
+
+
+def _summed(axes: Columns, table: Floats, scope: Columns) -> Floats:
+    """The table summed down to a scope, with axes in the scope's order."""
+    kept = [axes.index(column) for column in scope]
+    rest = tuple(range(len(kept), len(axes)))
+    return np.asarray(np.moveaxis(table, kept, range(len(kept))).sum(axis=rest))

@@ -1,0 +1,1 @@
+"""A graphical model, with its graphs and its summary."""

@@ -1,0 +1,66 @@
+"""A model's scopes one at a time: their labelled tables, strengths and signs."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from grise.core.basis.theta import Theta, structure, support
+from grise.core.data.variables import Alphabet, Columns, Scope
+from grise.core.model.potentials import sign
+from grise.core.utils import memory
+from grise.core.utils.arrays import Floats
+from grise.core.utils.text import Rows, as_html, printable, table
+
+Edge = dict[str, Any]  # "clique", "strength", "sign", and in a fit "stderr" and "doubt"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Table:
+    """A scope's log-potentials with their labels. `numpy.asarray` gives the numbers."""
+
+    alphabets: dict[str, Alphabet]
+    values: Floats
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.values, dtype=dtype)
+
+    def _rows(self) -> Rows:
+        *down, across = map(printable, self.alphabets)
+        *sides, top = ([printable(letter) for letter in a] for a in self.alphabets.values())
+        rows = [[f"{', '.join(down)} \\ {across}" if down else across, *top]]
+        for cell in np.ndindex(self.values.shape[:-1]):
+            letters = ", ".join(side[place] for side, place in zip(sides, cell, strict=True))
+            rows.append([letters, *(f"{round(value, 2) + 0:+.2f}" for value in self.values[cell])])
+        return rows
+
+    def _repr_html_(self) -> str:
+        return as_html([self._rows()])
+
+    def __repr__(self) -> str:
+        return table(self._rows())
+
+
+def table_of(theta: Theta, columns: Columns) -> Table:
+    """One scope's term of the energy, with axes in the order given."""
+    family, stored = theta.family, tuple(sorted(columns))
+    scope, shape = family.variables.scope(stored), family.variables.shape(stored)
+    memory.require(16 * math.prod(shape), f"the table of {scope}", "Use smaller scopes")
+    present = scope in theta and np.any(theta[scope])
+    values = family.potential(stored, theta[scope]) if present else np.zeros(shape)
+    alphabets = {name: family.variables[name] for name in family.variables.scope(columns)}
+    return Table(alphabets, values.transpose(*map(stored.index, columns)).copy())
+
+
+def edge_of(theta: Theta, scope: Scope) -> Edge:
+    """A scope's strength and sign."""
+    values = table_of(theta, theta.family.variables.columns(scope)).values
+    return {"clique": scope, "strength": theta.strength(scope), "sign": sign(values)}
+
+
+def edges_of(theta: Theta) -> list[Edge]:
+    """The maximal cliques of two or more variables, strongest first."""
+    edges = [edge_of(theta, clique) for clique in structure(support(theta)) if len(clique) > 1]
+    return sorted(edges, key=lambda edge: -round(edge["strength"], 9))

@@ -1,0 +1,1 @@
+"""What is solved at a node: the loss, the constraint set and the other options."""

@@ -1,0 +1,39 @@
+"""A projection made out of a linear oracle."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from grise.core.utils.arrays import Floats
+
+_CORNERS = 100  # the most that one projection may add
+
+
+class Hull:
+    """Wolfe's nearest-point algorithm: project onto the corners found so far, then ask for more.
+
+    The corners in use are kept, so a projection near the last one costs a call or two.
+    """
+
+    def __init__(self, oracle: Callable[[Floats], Floats]) -> None:
+        self.oracle = oracle
+        self._corners: list[Floats] = []
+
+    def __call__(self, target: Floats) -> Floats:
+        from scipy.optimize import nnls
+
+        corners = self._corners or [self.oracle(-target)]
+        for _ in range(_CORNERS):
+            # Nonnegative least squares with a row of ones finds the weights, up to their sum.
+            offsets = np.transpose(corners) - target[:, None]
+            system = np.vstack([offsets / max(1, np.abs(offsets).max()), np.ones(len(corners))])
+            weights, _ = nnls(system, np.append(0 * target, 1), maxiter=100 * len(corners))
+            point: Floats = weights / weights.sum() @ corners
+            corners = [corner for corner, weight in zip(corners, weights, strict=True) if weight]
+            corner = self.oracle(point - target)
+            away, toward = point - target, point - corner
+            if away @ toward <= 1e-15 * (np.linalg.norm(away) + 1) * np.linalg.norm(toward):
+                break
+            corners.append(corner)
+        self._corners = corners
+        return point

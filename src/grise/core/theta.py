@@ -1,0 +1,3 @@
+"""The released path of `Theta`."""
+
+from grise.core.basis.theta import Theta as Theta

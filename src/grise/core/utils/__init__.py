@@ -1,0 +1,1 @@
+"""Small things that every layer uses: arrays, errors, text, progress, safe writing."""

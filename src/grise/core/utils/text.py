@@ -1,0 +1,62 @@
+"""Paragraphs and tables, as plain text, HTML or Markdown."""
+
+from collections.abc import Sequence
+from html import escape
+from itertools import chain, repeat
+
+Rows = Sequence[Sequence[str]]
+Blocks = list[str | Rows]  # paragraphs and tables
+
+
+def printable(text: object) -> str:
+    """Users' text on one line, with nothing in it that a terminal would act on."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
+
+
+def table(rows: Rows) -> str:
+    """Columns lined up: the first on the left, the rest on the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
+        for first, *rest in rows
+    )
+
+
+def as_text(blocks: Blocks) -> str:
+    """Paragraphs and tables for a terminal."""
+    return "\n\n".join(block if isinstance(block, str) else table(block) for block in blocks)
+
+
+def as_html(blocks: Blocks) -> str:
+    """Paragraphs and tables for a browser, with users' text escaped."""
+
+    def rendered(block: str | Rows) -> str:
+        if isinstance(block, str):
+            return f"<p>{'<br>'.join(map(escape, block.splitlines()))}</p>"
+        lines = [
+            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
+            for tag, row in zip(chain(["th"], repeat("td")), block, strict=False)
+        ]
+        return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+    # The classes keep Jupyter from reading $...$ as mathematics.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(rendered, blocks))}</div>'
+
+
+def markdown_table(rows: Rows) -> str:
+    """A header and rows of our own text. Short rows are filled out."""
+    cells = [[*row, *[""] * (len(rows[0]) - len(row))] for row in rows]
+    widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
+    cells.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+
+
+def label(clique: Sequence[str]) -> str:
+    """A clique as "a -- b"."""
+    return " -- ".join(map(printable, clique))
+
+
+def some(names: Sequence[str], most: int = 4) -> str:
+    """The first few names, and a count of the rest."""
+    more = f" and {len(names) - most:,} more" if len(names) > most else ""
+    return ", ".join(map(printable, names[:most])) + more

@@ -1,0 +1,90 @@
+"""What the text in a cell means, and how to write a letter so that it means the same."""
+
+import math
+import re
+from collections.abc import Collection, Iterable, Sequence
+
+from grise.core.data.variables import Letter, as_letter
+from grise.core.utils.errors import DataWarning, listing, warn
+
+_MISSING = {"?", "n/a", "#n/a", "<na>", "nan", "null"}  # in any case; and NA, but not Na
+_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_DECIMAL_COMMA = re.compile(r"\s*[-+]?[0-9]+,[0-9]+\s*")
+_DIGITS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
+_SPECIAL = re.compile(r'[,;|"\s]')  # any separator
+_TRUTH = {"true": True, "false": False}
+_FORMULA = re.compile(r"'*\s*[-+=@].", re.DOTALL)  # what a spreadsheet would evaluate
+
+
+def unescaped(text: str) -> str:
+    """The text of a cell, without surrounding space or the apostrophe that `escaped` adds."""
+    text = text.strip()
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def escaped(letter: Letter) -> str:
+    """A cell for the letter. An apostrophe keeps spreadsheets from taking text for a formula."""
+    return f"'{letter}" if isinstance(letter, str) and _FORMULA.match(letter) else str(letter)
+
+
+def parse(text: str, na: Collection[str] | None = None) -> Letter | None:
+    """The letter in a cell, or None if it is missing. 1, 1.0 and +1 are one letter."""
+    text = text.strip()
+    if not text or (text == "NA" or text.lower() in _MISSING if na is None else text in na):
+        return None
+    number = text if text.isascii() else text.translate(_DIGITS)
+    if len(number) < 400 and _NUMBER.fullmatch(number) and math.isfinite(float(number)):
+        return int(number) if number.lstrip("+-").isdigit() else as_letter(float(number))
+    return _TRUTH.get(text.lower(), unescaped(text))
+
+
+def parse_all(texts: Sequence[str], na: Collection[str] | None) -> list[Letter | None]:
+    """What each text of a file means. `na` replaces the usual marks of a missing cell."""
+    # 0,5 is a number. So then is 1,200, which alone could be thousands.
+    commas = [text for text in texts if "," in text and _DECIMAL_COMMA.fullmatch(text)]
+    if any(len(text.strip().partition(",")[2]) != 3 for text in commas):
+        points = {text: text.replace(",", ".") for text in commas}
+        texts = [points.get(text, text) for text in texts]
+    letters = [parse(text, na) for text in texts]
+    marks = {number for text in na or () if is_number(number := parse(text))}  # -9 is -9.0 too
+    return [None if is_number(x) and x in marks else x for x in letters] if marks else letters
+
+
+def is_number(letter: Letter | None) -> bool:
+    """Whether a parsed cell is a number. True and False are not."""
+    return type(letter) in (int, float)
+
+
+def one_spelling(
+    name: str, letters: Sequence[Letter | None], merge_case: bool
+) -> list[Letter | None]:
+    """A column's letters with Yes, yes and YES made one. Others stay apart, unless told."""
+    words = {letter for letter in letters if isinstance(letter, str)}
+    answers = {word for word in words if word.lower() in ("yes", "no")}
+    if len({(word.islower(), word.isupper(), word.istitle()) for word in answers}) < 2:
+        answers = set()
+    spellings: dict[str, list[str]] = {}
+    for word in sorted(words - answers):
+        spellings.setdefault(word.lower(), []).append(word)
+    twins = [word for alike in spellings.values() if len(alike) > 1 for word in alike]
+    if merge_case:
+        answers.update(twins)
+    elif twins:
+        warn(
+            f"{name!r} has letters that differ only in case, and they stay apart: "
+            f"{listing(twins)}. --merge-case (merge_case=True) makes them one",
+            DataWarning,
+        )
+    if 0 < len(words) <= len({letter for letter in letters if is_number(letter)}):
+        warn(
+            f"{name!r} holds numbers and also the text {listing(sorted(words))}, which is read as "
+            "a letter. If it marks a missing cell, say so with --na (na= in Python)",
+            DataWarning,
+        )
+    return [str(letter).lower() if letter in answers else letter for letter in letters]
+
+
+def csv_line(letters: Iterable[Letter | None]) -> str:
+    """Cells that read back as these letters, without the line's end."""
+    texts = ("NA" if letter is None else escaped(letter) for letter in letters)
+    return ",".join('"' + t.replace('"', '""') + '"' if _SPECIAL.search(t) else t for t in texts)

@@ -1,0 +1,58 @@
+"""Lists of cliques, in CSV and GraphML."""
+
+import csv
+import io
+import json
+import re
+
+from grise.core.data.variables import Scope, Variables
+from grise.core.model.model import Model
+from grise.core.results.fit import Fit
+from grise.core.utils import disk
+from grise.core.utils.errors import InputError
+from grise.io.cells import csv_line, unescaped
+from grise.io.text import decoded
+
+_NOT_XML = re.compile("[\\x00-\\x08\\x0b\\x0c\\x0e-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
+
+
+def read_structure(path: disk.Location, variables: Variables) -> list[Scope]:
+    """One clique a row, as names between commas. A first row that names no variable is a header."""
+    with disk.about(path):
+        try:
+            rows = list(csv.reader(io.StringIO(decoded(disk.read(path)), newline="")))
+        except csv.Error as error:
+            raise InputError(f"it is not valid CSV: {error}") from None
+        if rows and "strength" in rows[0] and "strength" not in variables:  # our own edge list
+            rows = [row[: rows[0].index("strength")] for row in rows[1:]]
+        cliques = [scope for row in rows if (scope := tuple(filter(None, map(unescaped, row))))]
+        if len(cliques) > 1 and variables.keys().isdisjoint(cliques[0]):
+            del cliques[0]
+        return [variables.scope(variables.columns(clique)) for clique in cliques]
+
+
+def edge_list(source: Model | Fit) -> str:
+    """A row for each clique, strongest first. Larger cliques take more columns of names."""
+    edges = source.edges()
+    order = max((len(edge["clique"]) for edge in edges), default=2)
+    keys = ["strength", "sign", *(("stderr", "doubt") if isinstance(source, Fit) else ())]
+    lines = [["source", "target", *(f"variable{k + 1}" for k in range(2, order)), *keys]]
+    for edge in edges:
+        names = [*edge["clique"], *[""] * (order - len(edge["clique"]))]
+        lines.append([*names, *("" if edge[key] is None else edge[key] for key in keys)])
+    return "".join(csv_line(line) + "\n" for line in lines)
+
+
+def graphml(source: Model | Fit) -> str:
+    """The graph. GraphML has no lists, so alphabets, cliques and tables go in as JSON text."""
+    import networkx as nx
+
+    graph = source.graph()
+    for attributes in [*graph.nodes.values(), *graph.edges.values()]:
+        for key in attributes.keys() & {"alphabet", "cliques", "table"}:
+            value = attributes[key]
+            attributes[key] = json.dumps(value.values.tolist() if key == "table" else value)
+    legal = {name: _NOT_XML.sub(lambda found: repr(found[0])[1:-1], name) for name in graph}
+    file = io.BytesIO()
+    nx.write_graphml_xml(nx.relabel_nodes(graph, legal), file, named_key_ids=True)
+    return file.getvalue().decode()

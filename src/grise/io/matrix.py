@@ -1,0 +1,61 @@
+"""Ising models as the authors' Julia package saves them: couplings, and fields on the diagonal."""
+
+import io
+
+import numpy as np
+
+from grise.core.data.variables import Variables
+from grise.core.model.model import Model
+from grise.core.utils.errors import DataWarning, InputError, warn
+from grise.io import text
+from grise.io.cells import is_number, parse_all
+
+
+def read(content: bytes) -> Model:
+    """A model of the spins x0, x1, ..."""
+    grid = text.split(io.BytesIO(content))
+    letters, cells = parse_all(grid.texts, None), grid.cells
+    if not any(grid.texts[cell].strip() for cell in cells[:, -1]):  # trailing separators
+        cells = cells[:, :-1]
+    if (rows := len(cells)) != cells.shape[1]:
+        raise InputError(
+            "not a model file: it is not JSON or UAI, nor a square matrix with no header (it has "
+            f"{rows:,} rows of {cells.shape[1]:,}). To learn from samples, use grise learn"
+        )
+    numbers = np.array([x if is_number(x) else np.nan for x in letters], dtype=float)[cells]
+    if (bad := np.argwhere(np.isnan(numbers))).size:
+        row, column = bad[0]
+        raise InputError(
+            f"a coupling matrix holds only numbers, but line {grid.lines[row]} has "
+            f"{grid.row(row)[column]!r} in column {column + 1}"
+        )
+    halves = numbers / 2
+    if (apart := float(np.abs(halves - halves.T).max())) > 0:
+        warn(
+            f"the matrix differs from its transpose by up to {2 * apart:.2g}, so the two are "
+            "averaged",
+            DataWarning,
+        )
+    matrix, names = halves + halves.T, [f"x{k}" for k in range(rows)]
+    terms = {
+        tuple(dict.fromkeys((names[a], names[b]))): matrix[a, b]
+        for a, b in np.argwhere(np.triu(matrix))
+    }
+    return Model.from_terms(terms, dict.fromkeys(names, (-1, 1)))
+
+
+def check_fits_a_matrix(variables: Variables, order: int) -> None:
+    if order > 2 or variables.sizes.max() > 2:
+        raise InputError(
+            "a coupling matrix holds only pairs of two-letter variables: use UAI or JSON"
+        )
+
+
+def write(model: Model) -> str:
+    """The names are lost, and each variable's second letter is +1."""
+    check_fits_a_matrix(model.variables, max(map(len, model.structure), default=1))
+    matrix = np.zeros((len(model.variables),) * 2)
+    for scope, coefficient in model.terms().items():
+        columns = model.variables.columns(scope)
+        matrix[columns[0], columns[-1]] = matrix[columns[-1], columns[0]] = coefficient
+    return "".join(",".join(map(repr, row)) + "\n" for row in matrix.tolist())

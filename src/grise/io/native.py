@@ -1,0 +1,88 @@
+"""The model file: versioned JSON, specified in docs/files.md."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from grise.core.basis.custom import custom
+from grise.core.basis.families import indicators, monomials
+from grise.core.model.model import Model
+from grise.core.utils.disk import dumps
+from grise.core.utils.errors import InputError, listing
+
+FORMAT = "grise-model"
+VERSION = 1
+_NAMED_BASES = {"monomial": monomials, "indicator": indicators}
+
+
+def write(model: Model) -> str:
+    """A file from which `read` gives the model back exactly."""
+    basis = model.family.basis if model.family.basis in _NAMED_BASES else "custom"
+    terms = []
+    for scope, theta in model.theta.items():
+        tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
+        terms.append({"scope": scope, "theta": np.asarray(theta).tolist()} | tables)
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "basis": basis,
+        "variables": [{"name": name, "alphabet": a} for name, a in model.variables.items()],
+        "offset": model.offset,
+        "terms": terms,
+    }
+    return dumps(document)
+
+
+def read(content: bytes) -> Model:
+    """The model in a file. Nothing in it is run."""
+    try:
+        document = json.loads(content, object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"not a model file, or a damaged one: invalid JSON ({error})") from None
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise InputError(f'not a model file: it lacks "format": "{FORMAT}"')
+    version = document.get("version")
+    if type(version) is int and version > VERSION:
+        raise InputError(
+            f"the model file has version {version}, which is newer than the version "
+            f"{VERSION} that this grise reads: upgrade grise"
+        )
+    try:
+        return _model(document)
+    except InputError as error:
+        raise InputError(f"the model file is damaged: {error}") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(record := dict(pairs)) < len(pairs):
+        raise ValueError(f"a key is repeated among {listing(key for key, _ in pairs)}")
+    return record
+
+
+def _field(record: Any, key: str, *kinds: type) -> Any:
+    if not isinstance(record, dict) or key not in record:
+        raise InputError(f'"{key}" is missing')
+    if type(record[key]) not in kinds:
+        raise InputError(f'"{key}" cannot be {json.dumps(record[key])[:40]}')
+    return record[key]
+
+
+def _model(document: dict[str, Any]) -> Model:
+    if _field(document, "version", int) != VERSION:
+        raise InputError(f"there is no version {document['version']}")
+    listed, terms = _field(document, "variables", list), _field(document, "terms", list)
+    variables = {_field(v, "name", str): _field(v, "alphabet", list) for v in listed}
+    scopes = [tuple(map(str, _field(term, "scope", list))) for term in terms]
+    if len(variables) < len(listed) or len(set(map(frozenset, scopes))) < len(scopes):
+        raise InputError("a variable or a scope is listed twice")
+    if (basis := _field(document, "basis", str)) == "custom":
+        tables = [_field(term, "tables", list) for term in terms]
+        family = custom(variables, dict(zip(scopes, tables, strict=True)))
+    elif basis in _NAMED_BASES:
+        family = _NAMED_BASES[basis](variables, scopes=scopes)
+    else:
+        raise InputError(f"unknown basis {basis!r}")
+    theta = [_field(term, "theta", int, float, list) for term in terms]
+    offset = _field(document, "offset", int, float)
+    return Model(family, dict(zip(scopes, theta, strict=True)), offset)

@@ -1,0 +1,236 @@
+"""Samples in files: tables and histograms."""
+
+import logging
+import re
+from collections.abc import Iterable
+from typing import Any, TextIO
+
+import numpy as np
+
+from grise.core.data.columns import Column
+from grise.core.data.samples import Samples
+from grise.core.data.variables import is_collection
+from grise.core.utils import disk
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import DataWarning, InputError, counted, one_of, warn, whole
+from grise.io import binary, text
+from grise.io.cells import csv_line, is_number, parse, parse_all, unescaped
+from grise.io.choices import Choices
+from grise.io.grid import NAMES_BELOW, Grid, distinct
+from grise.io.layout import (
+    Letters,
+    differ_without,
+    ends_in_totals,
+    has_header,
+    is_histogram,
+    repeats_of_header,
+)
+
+log = logging.getLogger("grise")
+
+FORMATS = ("auto", "table", "histogram")
+_COUNTS = ("cnt", "count", "counts", "freq", "proportion")
+_PERHAPS_COUNTS = (*_COUNTS, "frequency", "n", "prob", "size", "weight", "weights")
+
+
+def read_samples(
+    path: disk.Location,
+    format: str = "auto",
+    header: bool | None = None,
+    *,
+    columns: Iterable[str] | None = None,
+    drop: Iterable[str] = (),
+    weights: str | None = None,
+    bins: int | None = None,
+    na: Iterable[str] | None = None,
+    merge_case: bool = False,
+    separator: str | None = None,
+    sheet: str | None = None,
+) -> Samples:
+    """Read delimited text (plain, gzipped or zipped), an .xlsx workbook or a .npy array.
+
+    A "table" has one sample a row. In a "histogram" each row is a count and then the letters.
+    The content decides which it is and whether it has a header, unless `format` and `header` say.
+
+    `columns`, `drop` and `weights` choose columns by name. `bins` cuts each continuous column into
+    that many. `na` lists what marks a missing cell besides an empty one, in place of NA, N/A, NaN,
+    null and ?. `merge_case` makes letters that differ only in case one.
+    """
+    one_of("format", format, FORMATS)
+    bins = None if bins is None else whole("bins", bins, 2)
+    choices = Choices(
+        None if columns is None else _listed(columns), _listed(drop), bins, merge_case
+    )
+    with disk.about(path):
+        grid, known = _cells(path, separator, sheet)
+        letters = parse_all(grid.texts, None if na is None else _listed(na))
+        grid, names = _headed(grid, letters, known if header is None else header, format)
+        histogram = weights is None and (
+            format == "histogram"
+            or (format == "auto" and not names and is_histogram(grid, letters))
+        )
+        found = _columns(grid, letters, names, histogram)
+        counts = 0 if histogram else _weights_place(grid, found, weights, guess=format == "auto")
+        found.pop(-1 if counts is None else counts, None)
+        repeats = None if counts is None else _counts(grid, letters, counts)
+        samples = Samples(choices.apply(found), repeats)
+    log.info(
+        "%s: read %s of %s, as %s with %s",
+        "standard input" if path == "-" else path,
+        counted(len(samples), "row"),
+        counted(len(samples.variables), "variable"),
+        "a table" if counts is None else f"a histogram (column {counts + 1} counts the rows)",
+        "a header" if names else "no header; the variables are x0, x1, ...",
+    )
+    return samples
+
+
+def _listed(given: Any) -> list[str]:
+    return list(map(str, given if is_collection(given) else [given]))
+
+
+def _cells(
+    path: disk.Location, separator: str | None, sheet: str | None
+) -> tuple[Grid, bool | None]:
+    """The grid, and whether it has a header, if the kind of file says."""
+    with disk.opened(path) as file:
+        start = file.read(8)
+        if start.startswith(disk.ZIP):
+            return binary.workbook(file, sheet), None
+        if sheet is not None:
+            raise InputError("it is not a workbook, so it has no sheets")
+        if start.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InputError("it is an old or locked Excel file: save it as .xlsx or as CSV")
+        return (
+            binary.array(file)
+            if start.startswith(binary.NPY)
+            else (text.split(file, separator), None)
+        )
+
+
+def _headed(
+    grid: Grid, letters: Letters, header: bool | None, format: str
+) -> tuple[Grid, list[str]]:
+    """The rows of samples, and the names above them if there are any."""
+    if header is None and NAMES_BELOW in grid.titles.values():
+        header = True
+    if header is not False and (copies := repeats_of_header(grid, letters)).size:
+        warn(
+            f"left out line {grid.lines[copies[0]]}, and any like it: it repeats the header",
+            DataWarning,
+        )
+        grid, header = grid.only(np.delete(np.arange(len(grid.cells)), copies)), True
+    if header is None:
+        header = (
+            isinstance(letters[grid.cells[0, 0]], str)
+            if format == "histogram"
+            else has_header(grid, letters)
+        )
+    if ends_in_totals(grid.only(slice(int(header), None)), letters):
+        warn(f"left out line {grid.lines[-1]}, the last: it looks like totals", DataWarning)
+        grid = grid.only(slice(-1))
+    for line, title in grid.titles.items():
+        if not header and (is_number(parse(title)) or title in grid.texts):
+            raise InputError(f"ragged rows: line {line} is shorter than those below it")
+    if grid.titles:
+        log.info("passed over %s above the table", counted(len(grid.titles), "line"))
+    if not header:
+        return grid, []
+    if len(grid.cells) == 1:
+        raise InputError("it has a header and no rows")
+    names = [unescaped(name) for name in grid.row(0)]
+    names[0] = names[0].removeprefix("# ")  # as numpy.savetxt writes it
+    return grid.only(slice(1, None)), names
+
+
+def _columns(
+    grid: Grid, letters: Letters, names: list[str], histogram: bool
+) -> dict[int, tuple[str, Column]]:
+    found = {}
+    for place in range(histogram, grid.cells.shape[1]):
+        texts, picks = distinct(grid.cells[:, place])
+        name = names[place] if names else f"x{place - histogram}"
+        if (names and name) or any(
+            grid.texts[each].strip() for each in texts
+        ):  # else a trailing separator
+            found[place] = name, Column([letters[each] for each in texts.tolist()], picks)
+    return found
+
+
+def _weights_place(
+    grid: Grid, found: dict[int, tuple[str, Column]], weights: str | None, guess: bool
+) -> int | None:
+    """The column of weights: the one named, or one that is plainly a histogram's counts."""
+    others = [name for name, _ in found.values() if not name.isdigit()]
+    for place, (name, column) in found.items():
+        if name == weights:
+            return place
+        if (
+            weights is None
+            and guess
+            and (name.lower() in _PERHAPS_COUNTS or (name == "0" and others))  # from pandas' size()
+            and all(map(is_number, column.letters))
+        ):
+            row_names = [k for k, (other, _) in found.items() if not other]
+            plain = (
+                name.lower() in _COUNTS
+                and len(found) > 1
+                and differ_without(grid, place, *row_names)
+            )
+            if plain:
+                warn(
+                    f"{name!r} is read as the count of each row. If it is a variable, pass "
+                    "--format table",
+                    DataWarning,
+                )
+                return place
+            if len(column.letters) > 2:
+                warn(
+                    f"{name!r} is read as a variable. If it weighs the rows, pass --weights "
+                    f"{name}; "
+                    "if not, --format table silences this",
+                    DataWarning,
+                )
+    if weights is not None:
+        raise InputError(f"there is no column {weights!r} to take the weights from")
+    return None
+
+
+def _counts(grid: Grid, letters: Letters, place: int) -> Floats:
+    texts, picks = distinct(grid.cells[:, place])
+    counts = np.array(
+        [letters[k] if is_number(letters[k]) else np.nan for k in texts], dtype=float
+    )[picks]
+    if (bad := np.flatnonzero(~(counts >= 0))).size:
+        raise InputError(
+            f"line {grid.lines[bad[0]]} has the count {grid.row(bad[0])[place]!r}, but a "
+            "weight must be a plain number such as 1234 or 0.5, not negative or NaN. If the rows "
+            "have no weights, pass --format table"
+        )
+    dotted = [grid.texts[each] for each in texts if "." in grid.texts[each]]
+    if dotted and all(re.fullmatch(r"\s*[1-9][0-9]{0,2}\.[0-9]{3}\s*", each) for each in dotted):
+        warn(f"the point in counts such as {dotted[0]!r} is read as a decimal point", DataWarning)
+    return counts
+
+
+def write_table(samples: Samples, file: TextIO) -> None:
+    """Write samples under a header. Any weights go first, in a column named count."""
+    weighted, label = bool((samples.weights != 1).any()), "count"
+    while label in samples.variables:
+        label += "_"
+    names = [label] * weighted + list(samples.variables)
+    letters = {letter for alphabet in samples.variables.values() for letter in alphabet}
+    if any(not isinstance(cell := parse(name), str) or cell in letters for name in names):
+        file.write(NAMES_BELOW + "\n")
+    file.write(csv_line(names) + "\n")
+    cells = [
+        np.array([csv_line([x]) for x in (*a, None)], object) for a in samples.variables.values()
+    ]
+    for start in range(0, len(samples), 4096):
+        rows = slice(start, start + 4096)
+        columns = [
+            c.take(codes, mode="clip")
+            for c, codes in zip(cells, samples.codes[rows].T, strict=True)
+        ]
+        weights = [[f"{w:.17g}" for w in samples.weights[rows].tolist()]] if weighted else []
+        file.writelines(",".join(row) + "\n" for row in zip(*weights, *columns, strict=True))

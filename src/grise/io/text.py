@@ -1,0 +1,99 @@
+"""Delimited text: its encoding and its separator."""
+
+import codecs
+import io
+import logging
+from itertools import islice
+from statistics import median_high
+
+from grise.core.utils.disk import Stream, rewound
+from grise.core.utils.errors import InputError
+from grise.io.grid import SAMPLE, Grid, Rows, check_shape, gridded
+from grise.io.lines import Lines
+
+log = logging.getLogger("grise")
+
+_PIECE = 2**23  # bytes. No line may be much longer
+_NOT_TEXT = "it is not text in UTF-8, UTF-16 or Windows-1252"
+
+
+def split(file: Stream, separator: str | None = None) -> Grid:
+    """The cells of a table. Blank rows are left out."""
+    if separator is not None:
+        separator = "\t" if separator in ("tab", "\\t") else separator
+        if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
+            raise InputError(f"the separator must be one character, not {separator!r}")
+    encoding = _encoding(file)
+    text = io.TextIOWrapper(rewound(file), encoding, newline="")
+    try:
+        head = text.readlines(_PIECE // 8)
+        if head and head[0].strip().lower().startswith("sep=") and len(head[0].strip()) == 5:
+            separator = separator or head[0].strip()[-1]  # Excel's hint
+        separator = separator or _separator(head)
+        text.seek(0)
+        lines = Lines(text, separator)
+        return gridded(lines.rows(), _typical_width(head, separator), lines.bulk)
+    except UnicodeError:
+        raise InputError(_NOT_TEXT) from None
+    finally:
+        text.detach()
+
+
+def decoded(content: bytes) -> str:
+    """The text of a small file."""
+    try:
+        return content.decode(_encoding(io.BytesIO(content)))
+    except UnicodeError:
+        raise InputError(_NOT_TEXT) from None
+
+
+def _encoding(file: Stream) -> str:
+    """From all of the file, which is checked against the limits on the way."""
+    start, utf8, lines = rewound(file).read(4), codecs.getincrementaldecoder("utf-8")(), 0
+    wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    encoding = "utf-16" if wide else "utf-8-sig"
+    rewound(file)
+    while piece := file.read(_PIECE):
+        if not wide and b"\0" in piece:
+            raise InputError(
+                "it holds zero bytes, so it is not a text table: save it as CSV in UTF-8"
+            )
+        ends = piece.count(b"\n") or piece.count(b"\r")
+        if not ends and len(piece) == _PIECE:
+            raise InputError(f"it has a line of over {_PIECE:,} bytes, which is the limit")
+        check_shape(lines := lines + ends, 0)
+        try:
+            if encoding == "utf-8-sig":
+                utf8.decode(piece, final=len(piece) < _PIECE)
+        except UnicodeDecodeError:
+            log.info("the file is not UTF-8, so it is read as Windows-1252")
+            encoding = "cp1252"
+    return encoding
+
+
+def _separator(head: list[str]) -> str:
+    """The one that cuts through no quotes, makes the most columns, and is the most regular."""
+
+    def merit(separator: str) -> tuple[int, ...]:
+        width = _typical_width(head, separator)
+        try:
+            rows = [row for _, row in islice(_rows(head, separator, strict=True), SAMPLE)]
+        except InputError:  # it cuts through quoted cells, or the quotes are wrong
+            return width > 1, False, min(width, 2), -SAMPLE
+        clean = not any('"' in cell for row in rows for cell in row)
+        return width > 1, clean, width, -len(set(map(len, rows)))
+
+    if _typical_width(head, best := max(";\t,|", key=merit)) > 1:
+        return best
+    # Under a header of one word, spaces are part of the letters.
+    top = next((row for _, row in _rows(head, " ", strict=False) if row[0][:1] != "#"), [])
+    return " " if len(top) > 1 < _typical_width(head, " ") else ","
+
+
+def _typical_width(head: list[str], separator: str) -> int:
+    sample = islice(_rows(head, separator, strict=False), SAMPLE)
+    return median_high([len(row) for _, row in sample if row[0][:1] != "#"] or [0])
+
+
+def _rows(head: list[str], separator: str, strict: bool) -> Rows:
+    return Lines(io.StringIO("".join(head), newline=""), separator).rows(strict)

@@ -1,0 +1,17 @@
+"""Pictures. Each draws on its `ax`, or on a new figure of the right size, and returns the Axes."""
+
+from grise.plot.networks import colouring, factor_graph, network
+from grise.plot.parameters import bootstrap, comparison, matrix, table
+from grise.plot.runs import convergence, rounds
+
+__all__ = [
+    "bootstrap",
+    "colouring",
+    "comparison",
+    "convergence",
+    "factor_graph",
+    "matrix",
+    "network",
+    "rounds",
+    "table",
+]

@@ -1,0 +1,48 @@
+"""Axes to draw on, text that stays text, and saving."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, cast
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from grise.core.utils import disk
+from grise.core.utils.errors import InputError, listing
+from grise.core.utils.text import printable
+
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for users' text
+LARGEST = 40.0  # inches
+
+
+def axes(ax: Axes | None, width: float, height: float) -> Axes:
+    """The axes given, or those of a new figure of this size."""
+    size = min(width, LARGEST), min(height, LARGEST)
+    return ax or pyplot.subplots(figsize=size, layout="constrained")[1]
+
+
+def label_ticks(axis: Any, labels: Iterable[object], **style: Any) -> None:
+    """One tick for each of some users' texts, at 0, 1, ..."""
+    texts = list(map(printable, labels))
+    axis.set_ticks(range(len(texts)), texts, **PLAIN, **style)
+
+
+def longest(labels: Iterable[object], size: float) -> float:
+    """About how many inches the longest of some texts takes."""
+    return max((len(printable(label)) for label in labels), default=0) * size / 125
+
+
+def picture_format(path: disk.Location) -> str:
+    known = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
+    if (ending := Path(path).suffix.lower()[1:]) not in known:
+        raise InputError(f"{path}: a picture's name must end in one of {listing(known, 9)}")
+    return ending
+
+
+def save(ax: Axes, path: disk.Location) -> None:
+    """Write the figure whole or not at all, and close it."""
+    figure = cast(Figure, ax.figure)
+    with disk.writing_bytes(path) as file:
+        figure.savefig(file, format=picture_format(path), dpi=200)
+    pyplot.close(figure)

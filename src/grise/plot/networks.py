@@ -1,0 +1,192 @@
+"""A model as a graph."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from matplotlib import colors
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from grise.core.basis.families import Family
+from grise.core.basis.theta import structure, support
+from grise.core.data.variables import Scope
+from grise.core.model import graphs
+from grise.core.model.model import Model, as_model
+from grise.core.results.fit import Fit
+from grise.core.utils.arrays import Floats
+from grise.core.utils.colours import BLUE, COLOURS, GREY, VERMILION
+from grise.core.utils.errors import counted
+from grise.core.utils.text import printable
+from grise.plot.canvas import LARGEST, PLAIN, axes
+from grise.plot.layout import arrange
+
+_FONT = 9
+_WIDEST = 5.0  # points, for the strongest edge
+_SIGNS: dict[int | None, tuple[str, Any, str]] = {
+    1: (BLUE, "-", "positive"),
+    -1: (VERMILION, (0, (3, 1)), "negative"),
+    None: (GREY, "-", "no sign"),
+}
+
+
+def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
+    """The cliques. Width is strength, colour is sign, and a square joins three or more."""
+    edges = (model := as_model(model)).edges()
+    graph = _cliques(model)
+    ax, places, scale = _nodes(graph, ax)
+    strongest = max((edge["strength"] for edge in edges), default=1)
+    handles = []
+    for sign, (colour, style, name) in _SIGNS.items():
+        lines = [(a, b, e["strength"]) for a, b, e in graph.edges.data() if e["sign"] == sign][::-1]
+        if lines:
+            shares = np.array([strength / strongest for *_, strength in lines])
+            segments = [[places[a], places[b]] for a, b, _ in lines]
+            shades = colors.to_rgba_array([colour] * len(lines), (0.45 + 0.55 * shares).tolist())
+            widths = scale * np.maximum(_WIDEST * shares, 0.6)
+            ax.add_collection(
+                LineCollection(segments, colors=shades, linewidths=widths, linestyles=[style])
+            )
+            handles.append(Line2D([], [], color=colour, linestyle=style, linewidth=2.5, label=name))
+    _squares(
+        ax,
+        places,
+        {e["clique"]: _SIGNS[e["sign"]][0] for e in edges if len(e["clique"]) > 2},
+        scale,
+    )
+    if edges:
+        handles.append(
+            Line2D(
+                [], [], color="black", linewidth=scale * _WIDEST, label=f"strength {strongest:.2g}"
+            )
+        )
+        _legend(ax, handles)
+    return ax
+
+
+def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
+    """Variables, and a square for the factors of each scope: black if it is maximal."""
+    family = source if isinstance(source, Family) else support(as_model(source).theta)
+    graph: nx.Graph[Any] = nx.empty_graph(family.variables)
+    for scope in family.scopes:
+        graph.add_edges_from(
+            ((name, scope) for name in scope), strength=2 if len(scope) == 1 else 1
+        )
+    ax, places, scale = _nodes(graph, ax)
+    _thin_lines(ax, graph, places)
+    maximal = set(structure(family))
+    _squares(ax, places, {s: "black" if s in maximal else "white" for s in family.scopes}, scale)
+    kinds = (("black", "maximal factor"), ("white", "other factor"))
+    _legend(
+        ax,
+        [
+            Line2D([], [], color="black", marker="s", markerfacecolor=c, linestyle="", label=n)
+            for c, n in kinds
+        ],
+    )
+    return ax
+
+
+def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
+    """The variables, coloured and numbered so that no clique has two alike."""
+    graph = _cliques(model := as_model(model))
+    classes = graphs.colouring(graphs.factor_graph(model))
+    # Lightened, so that text can be read on them. Past six colours, the numbers tell them apart.
+    tints = [0.55 + 0.45 * np.array(colors.to_rgb(colour)) for colour in COLOURS]
+    fills = {name: tuple(tints[k % len(tints)]) for name, k in classes.items()}
+    ax, places, scale = _nodes(
+        graph, ax, fills, {name: f"({k + 1})" for name, k in classes.items()}
+    )
+    _thin_lines(ax, graph, places)
+    _squares(ax, places, {node: GREY for node in graph if isinstance(node, tuple)}, scale)
+    ax.set_title(counted(1 + max(classes.values()), "colour"), fontsize=10)
+    return ax
+
+
+def _cliques(model: Model) -> nx.Graph[Any]:
+    """The variables and pairs, with a node of its own for each larger clique."""
+    graph: nx.Graph[Any] = nx.empty_graph(model.variables)
+    for edge in model.edges():
+        clique = edge.pop("clique")
+        graph.add_edges_from(
+            [clique] if len(clique) == 2 else [(u, clique) for u in clique], **edge
+        )
+    return graph
+
+
+def _nodes(
+    graph: nx.Graph[Any],
+    ax: Axes | None,
+    fills: Mapping[str, Any] | None = None,
+    notes: Mapping[str, str] | None = None,
+) -> tuple[Axes, dict[Any, Floats], float]:
+    """Draw the variables. Return the places, and by how much all had to shrink to fit the axes."""
+    texts = {
+        node: [*(textwrap.wrap(printable(node), 16) or [" "]), *([notes[node]] if notes else [])]
+        for node in graph
+        if isinstance(node, str)
+    }
+    sizes = dict.fromkeys(graph, (0.1, 0.1))
+    sizes |= {
+        n: (0.15 + max(map(len, t)) * _FONT / 120, 0.1 + len(t) * _FONT / 62)
+        for n, t in texts.items()
+    }
+    places = arrange(graph, sizes)
+    points, halves = np.array(list(places.values())), np.array([sizes[node] for node in places]) / 2
+    low, high = (points - halves).min(axis=0) - 0.1, (points + halves).max(axis=0) + 0.1
+    width, height = high - low
+    room = np.array(ax.get_window_extent().size) / ax.figure.dpi if ax else np.full(2, LARGEST - 1)
+    ax = axes(ax, max(width + 0.2, 4.5), height + 0.6)
+    scale = float(min(1, *(room / (high - low))))
+    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    ax.set_axis_off()
+    for node, lines in texts.items():
+        box = {
+            "boxstyle": "round,pad=0.35",
+            "facecolor": (fills or {}).get(node, "white"),
+            "edgecolor": "0.3",
+            "linewidth": 0.7 * scale,
+        }
+        ax.text(
+            places[node][0],
+            places[node][1],
+            "\n".join(lines),
+            fontsize=_FONT * scale,
+            ha="center",
+            va="center",
+            bbox=box,
+            **PLAIN,
+        )
+    return ax, places, scale
+
+
+def _thin_lines(ax: Axes, graph: nx.Graph[Any], places: dict[Any, Floats]) -> None:
+    ax.add_collection(
+        LineCollection(
+            [[places[a], places[b]] for a, b in graph.edges], colors=GREY, linewidths=0.8
+        )
+    )
+
+
+def _squares(ax: Axes, places: dict[Any, Floats], fills: Mapping[Scope, str], scale: float) -> None:
+    if fills:
+        x, y = np.transpose([places[scope] for scope in fills])
+        ax.scatter(
+            x, y, 60 * scale**2, list(fills.values()), marker="s", edgecolors="black", zorder=2.5
+        )
+
+
+def _legend(ax: Axes, handles: list[Line2D]) -> None:
+    ax.legend(
+        handles=handles,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        ncols=len(handles),
+        frameon=False,
+        fontsize=8,
+    )

@@ -1,0 +1,142 @@
+"""A model's parameters, and how sure they are."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.image import AxesImage
+
+from grise.core.basis.theta import support
+from grise.core.model.model import Model, as_model
+from grise.core.results.bootstrap import Bootstrap
+from grise.core.results.fit import Fit
+from grise.core.utils.colours import BLUE, GREEN, GREY, VERMILION
+from grise.core.utils.errors import InputError, whole
+from grise.core.utils.text import label, printable
+from grise.plot.canvas import PLAIN, axes, label_ticks, longest
+
+_SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "white", BLUE], 255)
+_UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["white", "black"])
+
+
+def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
+    """The weight of each edge: in colour if it has a sign, and in grey if not."""
+    names, weights = (model := as_model(model)).variables.names, model.matrix()
+    graph, unsigned = model.graph(), np.zeros(weights.shape, dtype=bool)
+    for pair, edge in graph.edges.items():
+        columns = model.variables.columns(pair)
+        unsigned[columns, columns[::-1]] = "sign" not in edge
+    named = len(names) <= 100
+    font = 9 if len(names) <= 30 else 6.5
+    side = max(2.5, min(len(names), 100) * font / 58) + named * longest(names, font)
+    ax, top = axes(ax, side + 1.4, side + 0.4), np.abs(weights).max() or 1
+    if weights[~unsigned].any() or not unsigned.any():
+        _bar(
+            ax,
+            ax.imshow(weights, _SIGNED, vmin=-top, vmax=top, interpolation="nearest"),
+            "signed strength",
+        )
+    if unsigned.any():
+        grey = np.ma.masked_where(~unsigned, weights)
+        _bar(
+            ax,
+            ax.imshow(grey, _UNSIGNED, vmin=0, vmax=top, interpolation="nearest"),
+            "strength, with no sign",
+        )
+    if named:
+        label_ticks(ax.xaxis, names, fontsize=font, rotation=90)
+        label_ticks(ax.yaxis, names, fontsize=font)
+    return ax
+
+
+def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
+    """One clique's log-potentials. Its last variable runs across, and the others down."""
+    found = as_model(model).table(scope)
+    (_, *across), *rows = found._rows()
+    down, values = [row[0] for row in rows], found.values.reshape(len(rows), -1)
+    cell = max(0.55, longest(across, 10) + 0.1)
+    ax = axes(ax, cell * len(across) + longest(down, 10) + 1.8, 0.45 * len(down) + 1.2)
+    top, (*others, last) = np.abs(values).max() or 1, map(printable, found.alphabets)
+    _bar(ax, ax.imshow(values, _SIGNED, vmin=-top, vmax=top, aspect="auto"), "log-potential")
+    for (row, column), value in np.ndenumerate(values) if values.size <= 400 else ():
+        ink = "white" if abs(value) > 0.75 * top else "black"
+        ax.text(column, row, rows[row][1 + column], ha="center", va="center", fontsize=8, color=ink)
+    label_ticks(ax.xaxis, across)
+    label_ticks(ax.yaxis, down)
+    ax.set_xlabel(last, **PLAIN)
+    ax.set_ylabel(", ".join(others), **PLAIN)
+    return ax
+
+
+def _bar(ax: Axes, image: AxesImage, name: str) -> None:
+    ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
+
+
+def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> Axes:
+    """Each parameter against its true value, with false and missed cliques marked."""
+    truth, estimate = as_model(truth), as_model(estimate)
+    if truth.variables != estimate.variables:
+        raise InputError("the two models must have the same variables and alphabets")
+    true, found = (
+        {tuple(sorted(clique)) for clique in model.structure if len(clique) > 1}
+        for model in (truth, estimate)
+    )
+    every = {tuple(sorted(s)) for model in (truth, estimate) for s in support(model.theta).scopes}
+    kinds: list[tuple[str, Any, str, str]] = [
+        ("fields and parts", every - true - found, GREY, "."),
+        ("found", true & found, BLUE, "o"),
+        ("false", found - true, VERMILION, "x"),
+        ("missed", true - found, GREEN, "^"),
+    ]
+    alike = truth.family.basis == estimate.family.basis != "custom"
+    ax = axes(ax, 4, 4)
+    ax.axline((0, 0), slope=1, color="0.8", linewidth=1, zorder=0)
+    for name, scopes, colour, marker in kinds:
+        if scopes:
+            x, y = (
+                np.concatenate(
+                    [np.ravel(m.theta[s] if alike else m.table(s)) for s in sorted(scopes)]
+                )
+                for m in (truth, estimate)
+            )
+            ax.plot(
+                x,
+                y,
+                marker,
+                color=colour,
+                markersize=4,
+                alpha=0.8,
+                label=f"{name} ({len(scopes):,})",
+            )
+    ax.set(xlabel="true parameter", ylabel="estimate")
+    ax.set_aspect("equal", "datalim")
+    if every:
+        ax.legend(frameon=False, fontsize=8)
+    return ax
+
+
+def bootstrap(resampled: Bootstrap, ax: Axes | None = None, most: int = 40) -> Axes:
+    """95% intervals of the `most` often chosen cliques, and how often that was."""
+    if not isinstance(resampled, Bootstrap):
+        raise InputError(f"expected the result of fit.bootstrap(), not {resampled!r}")
+    cliques = resampled.cliques[: whole("most", most)]
+    names = list(map(label, cliques))
+    ax = axes(ax, 4.2 + longest(names, 8), 0.9 + 0.19 * max(len(cliques), 3))
+    ax.axvline(0, color="0.8", linewidth=1)
+    for row, clique in enumerate(cliques):
+        estimate, low, high = resampled._figures(clique)
+        colour = (
+            GREY if not resampled._signed or not estimate else BLUE if estimate > 0 else VERMILION
+        )
+        ax.plot([low, high], [row, row], color=colour)
+        ax.plot(estimate, row, "o", color=colour, markersize=4)
+    label_ticks(ax.yaxis, names, fontsize=8)
+    ax.set(
+        ylim=(max(len(cliques), 1) - 0.4, -0.6),
+        xlabel=f"{'theta' if resampled._signed else 'strength'}, with its 95% interval",
+    )
+    right = ax.secondary_yaxis("right")
+    label_ticks(right.yaxis, (f"{resampled.frequency(c):.0%}" for c in cliques), fontsize=8)
+    right.set_ylabel("chosen")
+    return ax

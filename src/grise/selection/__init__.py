@@ -1,0 +1,5 @@
+"""Learning with no priors: docs/selection.md has the method and its measurements."""
+
+from grise.selection.job import Job
+
+__all__ = ["Job"]

@@ -1,0 +1,85 @@
+"""Columns that the data say too little about, or that other columns say everything about."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from grise.core.data.samples import Samples, letter_counts
+from grise.core.problem.blanket import Blanket
+from grise.core.utils.arrays import Floats, Ints, distinct_rows
+from grise.core.utils.errors import DataWarning, InputError, listing, warn
+from grise.core.utils.text import some
+from grise.selection.evidence import Node
+
+_MOST = 12  # named in one warning
+_BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
+_STARVED = 0.1  # of the rows in which a node is observed
+_REPEATS = 5  # of a context, for its always having one letter to be no accident
+
+
+def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None:
+    """One warning for all the letters seen once, and the columns that others determine."""
+    names, found, told = data.variables.names, [], set()
+    for column, node in nodes.items():
+        if sources := _sources(node.blanket):
+            group = frozenset([column, *sources])
+            if group not in told:
+                found.append(
+                    f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
+                )
+            told.add(group)
+    for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
+        if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
+            found.append(f"{name!r} has {listing(once)} only once")
+        if never := [letter for letter, n in zip(alphabet, counts, strict=True) if not n]:
+            found.append(f"{name!r} never has {listing(never)}")
+    if found:
+        more = f"; and {len(found) - _MOST:,} more" if len(found) > _MOST else ""
+        warn(
+            f"{'; '.join(found[:_MOST])}{more}. The parameters there are kept finite by a light "
+            "ridge, so do not read much into their size" + _BLIND * bool(told),
+            DataWarning,
+        )
+
+
+def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
+    """Refuse a clique that no row bears on, and warn of nodes whose neighbours leave them few."""
+    names, starved = data.variables.scope, []
+    for (column, node), counts in zip(nodes.items(), letter_counts(data), strict=True):
+        for scope in node.blanket.scopes:
+            if len(scope) > 1 and not any(nodes[u].blanket.totals.any() for u in scope):
+                raise InputError(
+                    f"{names(scope)} cannot be fitted: no row has one of its variables together "
+                    "with all of that one's neighbours"
+                )
+        if (used := node.blanket.totals.sum()) < _STARVED * counts.sum():
+            starved.append(f"{names([column])[0]!r} ({used:,.10g} of {counts.sum():,.10g})")
+    if starved:
+        warn(
+            f"few of the rows that have {some(starved)} also have all its neighbours, and its "
+            "field and edges rest on those. Leave out the columns that are mostly missing, or "
+            "pass missing='letter' (--missing letter)",
+            DataWarning,
+        )
+
+
+def _sources(blanket: Blanket) -> list[int]:
+    """Neighbours that determine the node, none of which can be spared; or none."""
+    kept = list(range(len(blanket.neighbours)))
+    if not kept or ((blanket.counts > 0).sum(axis=1) > 1).any():
+        return []
+    for place in list(kept):
+        fewer = [other for other in kept if other != place]
+        if ((_merged(blanket.contexts[:, fewer], blanket.counts) > 0).sum(axis=1) <= 1).all():
+            kept = fewer
+    counts = _merged(blanket.contexts[:, kept], blanket.counts)
+    repeats = counts.sum(axis=0) - (counts > 0).sum(axis=0)
+    convincing = (repeats >= _REPEATS).sum() > 1 and 2 * len(counts) <= counts.sum()
+    return [blanket.neighbours[place] for place in kept] if convincing else []
+
+
+def _merged(contexts: Ints, counts: Floats) -> Floats:
+    first, labels = distinct_rows(contexts)
+    merged = np.zeros((len(first), counts.shape[1]))
+    np.add.at(merged, labels, counts)
+    return merged

@@ -1,0 +1,160 @@
+"""The whole of selection, from samples to a fit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from grise.core.basis.coordinates import Coordinates, expansions
+from grise.core.basis.families import Family
+from grise.core.basis.scopes import PAD, orders_of, packed, unpacked
+from grise.core.basis.theta import Theta
+from grise.core.data.samples import Samples, from_codes, letter_counts, merged
+from grise.core.data.variables import Columns
+from grise.core.problem.options import MAX_DOUBT, TOL
+from grise.core.problem.sets import ConstraintSet
+from grise.core.results.fit import Fit, Rejected
+from grise.core.utils.arrays import distinct_rows
+from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, warn
+from grise.core.utils.progress import watching
+from grise.selection.diagnostics import check_coverage, warn_of_degenerate_columns
+from grise.selection.joint import Joint
+from grise.selection.network import Network
+from grise.selection.result import ByClique, Selection
+from grise.selection.search import STAGES, CliqueSearch
+
+if TYPE_CHECKING:
+    from grise.selection.node_constraints import NodeConstraints
+
+
+@dataclass(frozen=True)
+class Job:
+    """Choose among a family's cliques, and fit them. With no `max_doubt`, fit the `given` ones."""
+
+    family: Family
+    max_doubt: float | None = MAX_DOUBT
+    constraints: ConstraintSet | None = None
+    tol: float = TOL
+    given: Sequence[Columns] = ()
+
+    def run(self, data: Samples, n_given: float | None = None) -> Fit:
+        """The fit to samples of the family's variables."""
+        # The matrices are small, and numpy's and scipy's threads would fight over them.
+        with threadpool_limits(1):
+            return self._run(_counted(data), float(n_given or data.weights.sum()))
+
+    def on_resample(self, data: Samples) -> Fit:
+        """A resample has the noise of two samplings, so as evidence its rows count half.
+
+        At full weight, the noise in the original rows would pass for a host of weak cliques.
+        """
+        share = 1 if self.max_doubt is None else 0.5
+        return self.run(from_codes(data.variables, data.codes, share * data.weights))
+
+    def _run(self, data: Samples, n_given: float) -> Fit:
+        family, coordinates, sets = self.family, Coordinates(self.family), None
+        if self.constraints:
+            from grise.selection.node_constraints import NodeConstraints  # it loads cvxpy
+
+            sets = NodeConstraints(family, self.constraints)
+        fields = unpacked(family.members[orders_of(family.members) == 1])
+        scopes = [scope for scope in [*fields, *self.given] if coordinates.size(scope)]
+        network = Network(data, coordinates, sets, scopes)
+        doubt, rejected = ByClique(), list[Rejected]()
+        if self.max_doubt is not None:
+            network.require()
+            doubt, rejected = self._search(network, sets, self.max_doubt)
+            network.require()
+        check_coverage(data, network.nodes)
+        warn_of_degenerate_columns(data, network.nodes)
+
+        blankets = [node.blanket for node in network.nodes.values()]
+        kept = _part(family, {scope for blanket in blankets for scope in blanket.scopes})
+        joint, used = Joint(kept, network.nodes), np.zeros(len(data), dtype=bool)
+        beta, excess, binding = joint.maximise(sets, min(self.tol / 100, 1e-9))
+        if (gap := excess / float(data.weights.sum())) > self.tol:
+            warn(
+                f"the fit did not reach tol={self.tol:g}: its gap is {gap:.2e}", ConvergenceWarning
+            )
+        for blanket in blankets:
+            used |= blanket.cells < blanket.counts.size
+        return Selection(
+            mode="given" if self.max_doubt is None else "selection",
+            theta=Theta(kept, expansions(kept) @ beta),
+            gap=gap,
+            n_given=n_given,
+            n=float(data.weights[used].sum()),
+            _data=data,
+            _refit=self.on_resample,
+            _settings=self._settings,
+            _doubt=doubt,
+            _rejected=rejected,
+            _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
+            _binding=binding,
+            _joint=joint,
+            _beta=beta,
+        )
+
+    @cached_property
+    def _settings(self) -> str:
+        parts = [
+            f"{self.family.basis} basis, order {self.family.order}",
+            "constrained" if self.constraints else "",
+            f"max_doubt {self.max_doubt:g}" if self.max_doubt else "",
+        ]
+        return ", ".join(filter(None, parts))
+
+    def _search(
+        self, network: Network, sets: "NodeConstraints | None", max_doubt: float
+    ) -> tuple[ByClique, list[Rejected]]:
+        """Try the couplings of variables that vary, where the constraints leave any freedom."""
+        members, names = self.family.members, self.family.variables.scope
+        varies = np.array([np.count_nonzero(c) > 1 for c in letter_counts(network.data)] + [True])
+        members = members[(orders_of(members) > 1) & varies[members].all(axis=1)]
+        if sets:
+            free = [all(sets.share(u, scope) for u in scope) for scope in unpacked(members)]
+            members = members[np.array(free, dtype=bool)]
+        if not len(members):
+            return ByClique(), []
+        search, expansion = CliqueSearch(network, members), Coordinates(self.family).expansion
+        with watching("Selection", STAGES, "stages") as watcher:
+            search.run(max_doubt, watcher)
+        return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
+            Rejected(names(clique), float(np.linalg.norm(expansion(clique) @ beta)), doubt)
+            for clique, beta, doubt in search.nearest_misses()
+        ]
+
+
+def _counted(data: Samples) -> Samples:
+    """The distinct rows, if their weights can be counts."""
+    n, rows = data.weights.sum(), np.count_nonzero(data.weights)
+    if n == rows == 1:
+        raise InputError("there is only one sample")
+    if n > 1e30:
+        raise InputError(
+            f"the weights sum to {n:.3g}, which is no number of samples: scale them down"
+        )
+    if n <= 1 + 1e-3:
+        raise InputError(
+            f"learning without priors needs a sample size, and the weights of the rows sum to "
+            f"{n:.3g}, which is at most one sample. A weight counts as repeats of its row: "
+            "multiply them by the number of samples, or give radius and min_strength"
+        )
+    if n < rows / 2:
+        warn(
+            f"the weights of the {rows:,} rows sum to {n:.3g}, which is taken as the sample size",
+            DataWarning,
+        )
+    return merged(data)
+
+
+def _part(family: Family, scopes: set[Columns]) -> Family:
+    wanted = packed(scopes)
+    padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))
+    _, labels = distinct_rows(
+        np.vstack([np.pad(wanted, padding, constant_values=PAD), family.members])
+    )
+    return family.part(np.isin(labels[len(wanted) :], labels[: len(wanted)]))

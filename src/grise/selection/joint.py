@@ -1,0 +1,91 @@
+"""The final fit: one set of parameters for all the nodes, by penalised pseudo-likelihood.
+
+Averaging the nodes' estimates would not do. A node that is determined by its neighbours, or seldom
+observed with them, knows nothing of its other cliques, and would halve them.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from grise.core.basis.coordinates import free_places
+from grise.core.basis.families import Family
+from grise.core.data.samples import Samples
+from grise.core.results.standard_errors import row_blocks
+from grise.core.utils.arrays import EPSILON, Floats
+from grise.selection.evidence import Node
+from grise.selection.newton import Point, factored, minimise
+
+if TYPE_CHECKING:
+    from grise.selection.node_constraints import NodeConstraints
+
+
+class Joint:
+    """The sum of the nodes' losses."""
+
+    def __init__(self, family: Family, nodes: Mapping[int, Node]) -> None:
+        self._family, places = family, free_places(family)
+        self.size = sum(map(len, places.values()))
+        live = [node for node in nodes.values() if node.blanket.size]
+        self._parts = [
+            (node.loss, np.concatenate([places[scope] for scope in node.blanket.scopes]))
+            for node in live
+        ]
+        self._ridge, self._start, times = np.zeros((3, self.size))
+        for node, (loss, own) in zip(live, self._parts, strict=True):
+            self._ridge[own] += loss.ridge
+            self._start[own] += node.point.beta
+            times[own] += 1
+        self._start /= times
+
+    def at(self, beta: Floats) -> Point:
+        points, gradient = [loss.at(beta[own]) for loss, own in self._parts], np.zeros(self.size)
+        for (_, own), point in zip(self._parts, points, strict=True):
+            gradient[own] += point.gradient
+        return Point(beta, sum(point.value for point in points), gradient, points)
+
+    def hessian(self, point: Point) -> sparse.csr_array:
+        blocks = [loss.hessian(at) for (loss, _), at in zip(self._parts, point.state, strict=True)]
+        rows = np.concatenate([own.repeat(len(own)) for _, own in self._parts])
+        columns = np.concatenate([np.tile(own, len(own)) for _, own in self._parts])
+        return sparse.csr_array((np.concatenate([b.ravel() for b in blocks]), (rows, columns)))
+
+    def maximise(
+        self, sets: "NodeConstraints | None", tol: float
+    ) -> tuple[Floats, float, list[str]]:
+        """The best beta, a bound on its loss less the least, and the nodes where a set binds."""
+        if not self.size:
+            return self._start, 0.0, []
+        point, hessian = minimise(self, self._start, tol)
+        normal, support, held = np.zeros(self.size), 0.0, set[int]()
+        if sets:
+            point, (_, normal, support) = sets.together(self._family, self, point)
+            pulls = np.abs(point.gradient) / np.sqrt(hessian.diagonal())  # in standard errors
+            for scope, own in free_places(self._family).items():
+                held.update(scope if pulls[own].max() > 1e-3 else ())
+        # The ridge holds the loss above a parabola, and normal @ beta <= support all over the set.
+        dip = np.sum((point.gradient + normal) ** 2 / self._ridge) / 2
+        excess = abs(support - normal @ point.beta + dip) + 8 * EPSILON * abs(point.value)
+        return point.beta, float(excess), list(self._family.variables.scope(sorted(held)))
+
+    def influences(self, data: Samples, beta: Floats) -> Iterator[Floats]:
+        """Blocks (free numbers, rows) for the sandwich formula.
+
+        The prior counts as rows too, so an estimate that rests on it does not look precise.
+        """
+        point = self.at(beta)
+        solve = factored(self.hessian(point))
+        pulls = [
+            loss.blanket.residuals(at.state)
+            for (loss, _), at in zip(self._parts, point.state, strict=True)
+        ]
+        for rows, roots in row_blocks(data, self.size):
+            scores = np.zeros((self.size, len(roots)))
+            for (loss, own), pull in zip(self._parts, pulls, strict=True):
+                scores[own] += loss.blanket.scores(pull, rows)
+            yield solve(scores * roots)
+        for start in range(0, self.size, 512):
+            units = np.eye(self.size, min(512, self.size - start), -start)
+            yield solve(units * np.sqrt(self._ridge)[:, None])

@@ -1,0 +1,149 @@
+"""A user's constraints, in selection.
+
+While the search runs, a scope that is not chosen is free as far as the set is concerned, or two
+tied cliques could never enter one by one. What the set then needs is added, and in the final fit
+the rest is zero.
+"""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from grise.constraints import conic
+from grise.core.basis.coordinates import expansions, free_places
+from grise.core.basis.families import Family
+from grise.core.data.variables import Columns
+from grise.core.problem.sets import ConstraintSet
+from grise.core.utils.arrays import Floats, Ints
+from grise.core.utils.errors import InputError
+from grise.fast.sets.compiled import CompiledSet, Step
+from grise.selection.newton import Point, Smooth, newton
+
+_NEEDED = 1e-5  # the least beta that is not zero
+
+
+class _ConstrainedSteps:
+    """Newton's steps within a set, until one is shorter than `tol` in the Hessian's norm."""
+
+    limit = 50
+    last: Step
+
+    def __init__(self, solve: Callable[..., Step], own: Ints, loss: Smooth, tol: float) -> None:
+        self._solve, self._own, self._loss, self._tol = solve, own, loss, tol
+        self.feasible = self._settled = False
+
+    def __call__(self, point: Point) -> Floats | None:
+        if self._settled:
+            return None
+        scale = max(float((hessian := self._loss.hessian(point)).max()), 1)
+        step = self._solve(point.beta, point.gradient / scale, hessian / scale)
+        move = step.move[self._own]
+        self.last = Step(move, scale * step.normal[self._own], scale * step.support)
+        self.feasible, self._settled = True, move @ (hessian @ move) <= self._tol
+        return move
+
+
+class _Set:
+    """A set of some family's free numbers."""
+
+    def __init__(
+        self, family: Family, rules: Callable[[Any], list[Any]], fail: Callable[[], Exception]
+    ):
+        expansion, self._fail = expansions(family), fail
+        self.places, self.size = free_places(family), expansion.shape[1]
+        self.compiled = CompiledSet(
+            self.size, lambda beta, norm: [*rules(expansion @ beta), norm == 0]
+        )
+
+    def step(self, own: Ints, beta: Floats, gradient: Floats, hessian: Any) -> Step:
+        """Newton's step in some of the numbers. The others take the least values that will do."""
+        pick = sparse.eye_array(self.size, format="csr")[own]
+        rest = sparse.diags_array(1e-7 * (1 - pick.sum(axis=0)))
+        spread = pick.T @ sparse.csr_array(hessian) @ pick + rest
+        point, slope = np.zeros((2, self.size))
+        point[own], slope[own] = beta, gradient
+        if (step := self.compiled.step(point, slope, spread, 0)) is None:
+            raise self._fail()
+        return step
+
+    def minimise(self, own: Ints, loss: Smooth, point: Point, tol: float) -> tuple[Point, Step]:
+        """From the minimum without the set to the one within it; and the dual there."""
+        steps = _ConstrainedSteps(partial(self.step, own), own, loss, tol)
+        return newton(loss, point, steps), steps.last
+
+    @cached_property
+    def shares(self) -> dict[Columns, float]:
+        """The share of each scope's numbers that the set's equations leave free."""
+        free = self.compiled.freedom()
+        return {
+            scope: np.linalg.matrix_rank(free[own][:, own].toarray(), 1e-8) / len(own)
+            for scope, own in self.places.items()
+            if len(own)
+        }
+
+
+class NodeConstraints:
+    """Each node's set, compiled once."""
+
+    def __init__(self, family: Family, constraints: ConstraintSet) -> None:
+        self._constraints = constraints
+        self._sets = {
+            column: self._at(family.at(node), node)
+            for column, node in enumerate(family.variables)
+            if constraints.pieces(family.at(node), node)
+        }
+
+    def _at(self, local: Family, node: str) -> _Set:
+        return _Set(
+            local,
+            lambda theta: conic.user_rules(local, node, theta, self._constraints),
+            lambda: conic.failure(local, node, np.inf, self._constraints),
+        )
+
+    def _own(self, column: int, scopes: Sequence[Columns]) -> Ints:
+        return np.concatenate(
+            [np.zeros(0, int), *map(self._sets[column].places.__getitem__, scopes)]
+        )
+
+    def share(self, column: int, scope: Columns) -> float:
+        return self._sets[column].shares.get(scope, 0) if column in self._sets else 1
+
+    def within(self, column: int, scopes: Sequence[Columns], loss: Smooth, point: Point) -> Point:
+        """A node's minimum within its set, from the one without."""
+        if column not in self._sets or not len(point.beta):
+            return point
+        return self._sets[column].minimise(self._own(column, scopes), loss, point, 1e-2)[0]
+
+    def needed(self, column: int, scopes: Sequence[Columns], beta: Floats) -> set[Columns]:
+        """The other scopes that cannot all be zero, if these are to stay near beta."""
+        if column not in self._sets:
+            return set()
+        own, each = self._own(column, scopes), self._sets[column]
+        move = each.step(own, beta, 0 * beta, np.eye(len(beta))).move
+        if np.abs(np.delete(move, own)).max(initial=0) > _NEEDED:
+            # So light a pull leaves them loose. Hold the chosen ones, and pull hard.
+            held = np.zeros(each.size)
+            held[own] = beta + move[own]
+            weights = np.ones(each.size)
+            weights[own] = 1e4
+            move = each.step(np.arange(each.size), held, 0 * held, sparse.diags_array(weights)).move
+        sizes = {s: np.abs(move[places]).max(initial=0) for s, places in each.places.items()}
+        return {scope for scope, size in sizes.items() if size > _NEEDED} - set(scopes)
+
+    def together(self, family: Family, loss: Smooth, point: Point) -> tuple[Point, Step]:
+        """The minimum of a loss over all of a family's scopes, within every node's set."""
+
+        def rules(theta: Any) -> list[Any]:
+            found = []
+            for column in self._sets:
+                node, rows = family.variables.names[column], family.rows_at(column)
+                own = theta[family.factors(rows)] if len(rows) else theta
+                found += conic.user_rules(family.part(rows), node, own, self._constraints)
+            return found
+
+        message = "the constraints are infeasible: no one model on these cliques obeys every node's"
+        whole = _Set(family, rules, lambda: InputError(message))
+        return whole.minimise(np.arange(whole.size), loss, point, 1e-9)

@@ -1,0 +1,68 @@
+"""What selection returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from grise.core.data.variables import Scope
+from grise.core.results.fit import Fit, Rejected
+from grise.core.results.standard_errors import StandardErrors
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import counted
+from grise.selection.joint import Joint
+
+
+class ByClique(dict[Scope, float]):
+    """A dict in which a clique's names may come in any order."""
+
+    def __missing__(self, clique: Scope) -> float:
+        for key, value in self.items():
+            if set(key) == set(clique):
+                return value
+        raise KeyError(clique)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Selection(Fit):
+    """A fit without priors. Its parameters maximise the pseudo-likelihood of its structure."""
+
+    _settings: str
+    _doubt: ByClique
+    _rejected: list[Rejected]
+    _rows_by_node: dict[str, float]
+    _binding: list[str]
+    _joint: Joint
+    _beta: Floats
+
+    @property
+    def doubt(self) -> Mapping[Scope, float]:
+        return self._doubt
+
+    @property
+    def rejected(self) -> list[Rejected]:
+        return self._rejected
+
+    def _standard_errors(self) -> StandardErrors:
+        refusals = dict.fromkeys(self._binding, "a constraint binds. Use bootstrap()")
+        return StandardErrors(self.theta, self._joint.influences(self._data, self._beta), refusals)
+
+    def _heading(self) -> str:
+        what = (
+            "Selection from the data" if self.mode == "selection" else "The given structure, fitted"
+        )
+        rows = self._rows_used()
+        fewest, most = (f(self._rows_by_node.values()) for f in (min, max))
+        if fewest < self.n * (1 - 1e-9):
+            rows += f"; each variable's fit has {fewest:,.10g} to {most:,.10g} of them"
+        return f"{what} on {counted(len(self.variables), 'variable')}: {self._settings}\n{rows}"
+
+    def _notes(self) -> list[str]:
+        notes = []
+        if self._doubt:
+            notes.append(
+                "Doubt is the estimated chance that a clique is false: it adds up to "
+                f"{sum(self._doubt.values()):.1f} false ones."
+            )
+        untested = sum(len(c) > 1 and c not in self._doubt for c in self.structure)
+        if untested and self.mode == "selection":
+            notes.append(f"The constraints need {counted(untested, 'clique')}, kept with no test.")
+        return [*notes, f"Gap of the pseudo-likelihood: {self.gap:.1e}"]

@@ -1,0 +1,74 @@
+"""Standard errors by the sandwich formula.
+
+A row's influence on an estimate is the inverse Hessian times that row's gradient, and the variance
+is the sum of the influences' squares. This holds whether or not the model is right.
+"""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from grise.core.basis.coordinates import Coordinates, free_places
+from grise.core.basis.theta import Theta
+from grise.core.data.samples import Samples
+from grise.core.problem.blanket import Blanket
+from grise.core.results.nodes import NodeFit
+from grise.core.results.standard_errors import StandardErrors, row_blocks
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError
+
+
+def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> StandardErrors:
+    """For SUPRISE: the influence on an average is the average of the influences."""
+    coordinates, places = Coordinates(theta.family), free_places(theta.family)
+    refusals, parts = {}, []
+    for column, (name, fit) in enumerate(nodes.items()):
+        if not (scopes := fit.theta.family.columns) or len(data.variables[name]) < 2:
+            continue
+        try:
+            _check_free(fit, data)
+            blanket = Blanket(data, coordinates, column, scopes)
+            pulls, inverse = _linearised(blanket, coordinates, fit)
+        except InputError as reason:
+            refusals[name] = str(reason)
+            continue
+        inverse /= np.repeat(list(map(len, scopes)), [len(places[s]) for s in scopes])[:, None]
+        parts.append((blanket, pulls, inverse, np.concatenate([places[s] for s in scopes])))
+
+    def influences() -> Iterator[Floats]:
+        size = sum(map(len, places.values()))
+        for rows, roots in row_blocks(data, size) if parts else ():
+            block = np.zeros((size, len(roots)))
+            for blanket, pulls, inverse, own in parts:
+                block[own] += inverse @ blanket.scores(pulls, rows)
+            yield block * roots
+
+    return StandardErrors(theta, influences(), refusals)
+
+
+def _check_free(fit: NodeFit, data: Samples) -> None:
+    if data.weights.sum() <= 1 + 1e-6:
+        raise InputError("the weights are not counts, so the sample size is unknown")
+    if fit.options.penalty:
+        raise InputError("the penalty shrinks the estimate. Use bootstrap(), or fit the structure")
+    if fit.binds:
+        raise InputError("the radius binds. Raise it, or use bootstrap()")
+
+
+def _linearised(blanket: Blanket, coordinates: Coordinates, fit: NodeFit) -> tuple[Floats, Floats]:
+    """The rows' gradients, as `Blanket.scores` takes them, and the inverse Hessian."""
+    names = fit.theta.scopes
+    beta = np.concatenate(
+        [coordinates.beta(c, fit.theta[s]) for c, s in zip(blanket.scopes, names, strict=True)]
+    )
+    pulls, gradient, hessian, total = fit.options.loss.derivatives(blanket, beta)
+    values, vectors = np.linalg.eigh(hessian)
+    if values.size and values[0] <= 1e-10 * values[-1]:
+        raise InputError("the data do not determine the parameters")
+    inverse = (vectors / values) @ vectors.T
+    step = inverse @ gradient  # to the minimum with no ball and no constraints
+    if fit.options.constraints and gradient @ step / total > 8 * fit.gap + 1e-10:
+        raise InputError("a constraint binds. Use bootstrap()")
+    if np.abs(step).max(initial=0) > 0.1:
+        raise InputError("the estimate has not settled, as happens when letters never meet")
+    return pulls, inverse

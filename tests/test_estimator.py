@@ -1,0 +1,62 @@
+"""The scikit-learn estimator."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import KBinsDiscretizer
+from sklearn.utils.estimator_checks import estimator_checks_generator
+
+import grise
+from helpers import ROOT
+
+FRAME = pd.read_csv(ROOT / "examples/weather.csv")
+# It draws its columns from a uniform distribution, and a continuous column is refused. The same
+# is tested on letters by test_weights_count_as_repeats_and_must_give_a_sample_size.
+CONTINUOUS = {"check_sample_weight_equivalence_on_dense_data"}
+
+
+@pytest.mark.filterwarnings("ignore::grise.DataWarning")
+@pytest.mark.parametrize(
+    ("estimator", "check"),
+    list(estimator_checks_generator(grise.MarkovNetwork())),
+    ids=lambda each: getattr(each, "func", type(each)).__name__,
+)
+def test_scikit_learns_checks(estimator, check):
+    if check.func.__name__ in CONTINUOUS:
+        with pytest.raises(grise.InputError, match="is continuous"):
+            check(estimator)
+    else:
+        check(estimator)
+
+
+def test_it_is_learn_with_names_weights_scores_and_samples():
+    weights = np.arange(len(FRAME)) % 3
+    network = pickle.loads(
+        pickle.dumps(clone(grise.MarkovNetwork()).fit(FRAME, sample_weight=weights))
+    )
+    assert network.model_ == grise.learn(grise.Samples(FRAME, weights)).model
+    assert network.feature_names_in_.tolist() == list(FRAME)
+    assert network.score(FRAME) == pytest.approx(network.model_.pseudo_log_likelihood(FRAME))
+    assert np.array_equal(network.sample(5, 1), network.sample(5, 1))
+    assert set(network.sample(50, 0).ravel()) == {"no", "yes"}
+    with pytest.warns(grise.DataWarning, match="'rain' have letters that fit never saw"):
+        assert network.score(FRAME.assign(rain="hail")) == network.score(FRAME.assign(rain=None))
+    with pytest.raises(grise.InputError, match="cannot be scored"):
+        network.score(FRAME.replace("no", "n"))
+
+
+def test_a_grid_search_over_a_pipeline_finds_the_order():
+    rng = np.random.default_rng(0)
+    spins = np.asarray(grise.Model.from_terms({tuple("abc"): 0.8}).sample(600, rng))
+    pipeline = make_pipeline(
+        KBinsDiscretizer(2, encode="ordinal", strategy="uniform"), grise.MarkovNetwork()
+    )
+    search = GridSearchCV(pipeline, {"markovnetwork__order": [2, 3]}, cv=3)
+    assert search.fit(spins + rng.normal(0, 0.1, spins.shape)).best_params_ == {
+        "markovnetwork__order": 3
+    }

@@ -1,0 +1,109 @@
+"""The sandwich formula and the bootstrap."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+
+import grise
+from grise.validation.bench.estimates import covered, uneven_ring
+from helpers import Basis, both_backends, quietly, spins
+
+PRIORS = {"radius": 50, "min_strength": 0.3}
+PAIR = ("x0", "x1")
+
+
+@pytest.mark.parametrize("options", [{}, PRIORS, PRIORS | {"loss": "pseudo-likelihood"}])
+def test_two_spins_have_woolfs_standard_error(options):
+    counts = np.array([40_000, 10_000, 5000, 20_000])
+    fit = grise.learn(spins(counts), tol=1e-10, **options)
+    assert fit.stderr[PAIR] == pytest.approx(np.sqrt(np.sum(1 / counts)) / 4, rel=1e-3)
+    assert fit.stderr.strength(PAIR) == pytest.approx(fit.stderr[PAIR])
+
+
+@pytest.mark.parametrize("kind", ["indicator", "custom"])
+@pytest.mark.parametrize("options", [{}, {"radius": 1000, "min_strength": 1e-6}])
+def test_the_sandwich_is_the_infinitesimal_jackknife_even_under_a_wrong_model(kind, options):
+    rng = np.random.default_rng(0)
+    basis = Basis(kind, [2, 3, 2], 2, rng)
+    counts = 1e6 * rng.uniform(0.1, 1, 12)
+
+    def learn(weights):
+        return grise.learn(basis.samples(weights), family=basis.family, tol=1e-11, **options)
+
+    def numbers(fit):
+        return np.append(fit.theta, fit.theta.strength(("v0", "v1")))
+
+    steps = 0.01 * np.diag(counts)
+    slopes = np.array([numbers(learn(counts + s)) - numbers(learn(counts - s)) for s in steps])
+    expected = np.sqrt(counts @ (slopes / (0.02 * counts[:, None])) ** 2)
+    errors = learn(counts).stderr
+    assert np.allclose(np.append(errors, errors.strength(("v0", "v1"))), expected, rtol=0.01)
+
+
+@pytest.mark.parametrize("letters", [2, 3])
+@pytest.mark.parametrize("options", [{}, PRIORS])
+def test_intervals_cover_as_often_as_they_should(letters, options):
+    assert (
+        0.92
+        <= covered(
+            uneven_ring(letters), partial(grise.learn, **options), 120 if letters == 2 else 40
+        )
+        <= 0.98
+    )
+
+
+@both_backends
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [
+        ({"radius": 0.3}, "the radius binds"),
+        ({"radius": 3, "constraints": grise.constraints.box(-0.3, 0.3)}, "a constraint binds"),
+        ({"radius": 3, "penalty": 0.01}, "the penalty shrinks"),
+    ],
+)
+def test_standard_errors_are_refused_with_the_reason(backend, options, reason):
+    data = spins([400, 100, 100, 400])
+    fit = backend.suprise(data, grise.monomials(data.variables), min_strength=0.2, **options)
+    with pytest.raises(grise.InputError, match=reason):
+        fit.stderr[PAIR]
+    with pytest.raises(grise.InputError, match=reason):
+        np.asarray(fit.stderr)
+    assert reason in fit.summary()
+
+
+def test_they_are_also_refused_where_they_would_mislead():
+    for counts, reason in [([50, 0, 0, 50], "not settled"), ([0.4, 0.1, 0.1, 0.4], "not counts")]:
+        with pytest.raises(grise.InputError, match=reason):
+            grise.learn(spins(counts), radius=1000, min_strength=0.2).stderr[PAIR]
+    with pytest.raises(grise.InputError, match="not in the fit"):
+        grise.learn(spins([25] * 4)).stderr[PAIR]
+    slack = grise.constraints.nonnegative()
+    assert grise.learn(spins([40, 10, 10, 40]), constraints=slack, **PRIORS).stderr[PAIR] > 0
+
+
+@pytest.mark.parametrize("options", [{}, PRIORS])
+def test_the_bootstrap_agrees_with_the_sandwich(options):
+    fit = grise.learn(spins([400, 100, 150, 300]), **options)
+    low, high = fit.bootstrap(300).interval(PAIR)
+    assert low < fit.theta[PAIR] < high
+    assert high - low == pytest.approx(3.92 * fit.stderr[PAIR], rel=0.15)
+
+
+def test_the_bootstrap_seldom_chooses_a_false_clique_and_does_not_depend_on_its_workers():
+    model = uneven_ring(3)
+    fit = grise.learn(model.sample(3000, 0))
+    alone, shared = (fit.bootstrap(20, rng=1, n_jobs=jobs) for jobs in (1, 2))
+    assert repr(alone) == repr(shared) != repr(fit.bootstrap(20, rng=2))
+    assert all(alone.frequency(clique[::-1]) > 0.9 for clique in model.structure)
+    assert sum(alone.frequency(c) for c in alone.cliques if c not in model.structure) < 1.5
+    assert alone.interval(("a", "b"))[0].shape == (3, 3)
+
+
+@pytest.mark.parametrize("options", [{}, PRIORS])
+def test_a_resample_may_lose_a_rare_letter(options):
+    rows = np.asarray(uneven_ring(2).sample(300, 0))[:, :3]
+    rows[0, 0] = 7
+    resampled = quietly(grise.learn, rows, **options).bootstrap(10)
+    assert len(resampled.thetas) == 10
+    assert np.isfinite(resampled.interval(PAIR)).all()

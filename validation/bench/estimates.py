@@ -1,0 +1,96 @@
+"""Whether error bars cover the truth, and how well selection predicts rows that it never saw."""
+
+from collections.abc import Callable
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+from joblib import Parallel, delayed
+
+from grise import fast
+from grise.core.data.samples import MISSING, Samples, from_codes
+from grise.core.model.model import Model
+from grise.core.results.fit import Fit
+from grise.core.utils.arrays import Floats
+from grise.validation.bench.cases import Cases, absent, default_family
+from grise.validation.bench.recovery import select
+from grise.validation.bench.tables import Table
+
+
+def uneven_ring(letters: int) -> Model:
+    """Six variables in a ring, each with a field."""
+    rng, names = np.random.default_rng(letters), "abcdef"
+    scopes = [*zip(names, names[1:] + names[0], strict=True), *zip(names)]
+    if letters == 2:
+        return Model.from_terms({s: rng.choice([-1, 1]) * rng.uniform(0.2, 0.6) for s in scopes})
+    tables = {scope: rng.normal(scale=0.3, size=[letters] * len(scope)) for scope in scopes}
+    for scope in scopes[:6]:
+        tables[scope] += rng.permutation(np.eye(letters))
+    return Model.from_tables(dict.fromkeys(names, range(letters)), tables)
+
+
+def covered(model: Model, learn: Callable[[Samples], Fit], draws: int) -> float:
+    """How often 1.96 standard errors reach the true coupling. A missed clique counts against."""
+    hits: list[bool] = []
+    for seed in range(draws):
+        fit = learn(model.sample(2000, seed))
+        for scope in model.structure:
+            reach = 1.96 * fit.stderr[scope] if scope in fit.theta else -1
+            hits.extend(np.ravel(np.abs(fit.theta[scope] - model.theta[scope]) <= reach))
+    return float(np.mean(hits))
+
+
+def _suprise(data: Samples) -> Fit:
+    return fast.suprise(data, default_family(data), radius=50, min_strength=0.3)
+
+
+def coverage(cases: Cases) -> Table:
+    draws = 2 if cases.quick else 500
+    title = f"Coverage of 95% intervals: {draws} draws of 2,000 rows from a ring of six variables"
+    table = Table(title, ["letters", "after selection", "after SUPRISE"])
+    for letters in (2, 3):
+        model = uneven_ring(letters)
+        shares = Parallel(-1)(delayed(covered)(model, way, draws) for way in (select, _suprise))
+        table.rows.append([str(letters), *(f"{share:.1%}" for share in shares)])
+    return table
+
+
+def _forests(data: Samples) -> list[Model]:
+    """The independent model and a Chow-Liu tree, from counts with a half added to each."""
+
+    def frequencies(*scope: str) -> Floats:
+        columns = data.variables.columns(scope)
+        rows, counts = data.codes[:, columns], np.full(data.variables.shape(columns), 0.5)
+        np.add.at(counts, tuple(rows[(rows != MISSING).all(axis=1)].T), 1)
+        return np.asarray(counts / counts.sum())
+
+    graph: nx.Graph[str] = nx.Graph()
+    for pair in combinations(data.variables, 2):
+        joint = frequencies(*pair)
+        lift = np.log(joint / np.outer(joint.sum(axis=1), joint.sum(axis=0)))
+        graph.add_edge(*pair, weight=np.sum(joint * lift), table={pair: lift})
+    fields = {(name,): np.log(frequencies(name)) for name in data.variables}
+    tree = dict(fields)
+    for *_, edge in nx.maximum_spanning_edges(graph):
+        tree |= edge["table"]
+    return [Model.from_tables(data.variables, tables) for tables in (fields, tree)]
+
+
+def held_out_scores(data: Samples, seed: int) -> list[float]:
+    """The pseudo-log-likelihood of a quarter of the rows: independent, Chow-Liu, selection."""
+    rows = np.random.default_rng(seed).permutation(data.codes)
+    test, train = (from_codes(data.variables, part) for part in np.split(rows, [len(rows) // 4]))
+    return [model.pseudo_log_likelihood(test) for model in [*_forests(train), select(train).model]]
+
+
+def held_out(cases: Cases) -> Table:
+    splits = 1 if cases.quick else 4
+    title = f"Pseudo-log-likelihood of a held-out quarter of the rows, over {splits} splits"
+    table = Table(title, ["table", "independent", "Chow-Liu tree", "selection"])
+    for name in ("votes", "bfi", "sachs"):
+        if (case := cases.named(name)) is None:
+            table.rows.append([name, absent(name)])
+            continue
+        scores = Parallel(-1)(delayed(held_out_scores)(case.data, s) for s in range(splits))
+        table.rows.append([name, *(f"{score:.2f}" for score in np.mean(scores, axis=0))])
+    return table

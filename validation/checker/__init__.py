@@ -1,1 +1,0 @@
-"""Holding other people's solvers against the reference."""

@@ -1,0 +1,169 @@
+"""The cross-check: the same problems in both backends, judged by a third evaluation."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from grise import fast, reference
+from grise.constraints import conic
+from grise.core.basis.families import Family
+from grise.core.problem.options import FEASIBLE, TOL
+from grise.core.problem.posing import Problem, pose
+from grise.core.problem.sets import Constraints
+from grise.core.results.nodes import NodeFit
+from grise.core.utils.arrays import Floats, centred
+from grise.core.utils.errors import ConvergenceWarning, counted
+from grise.core.utils.text import Blocks, as_html, as_text, printable
+
+_ROUNDING = 1e-10
+
+
+@dataclass(frozen=True)
+class NodeCheck:
+    """The two backends' answers at one node, compared."""
+
+    reference: NodeFit
+    fast: NodeFit
+    violation: float
+    """How far the worse answer is outside the ball or the constraint set."""
+    energy_difference: float
+    """The largest difference in local energy on any sample. theta itself need not be unique."""
+    faults: tuple[str, ...]
+    """What is wrong, in words."""
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+
+@dataclass(frozen=True, repr=False)
+class CrossCheck:
+    """A `NodeCheck` for each node. Print it for a table."""
+
+    nodes: dict[str, NodeCheck]
+
+    @property
+    def passed(self) -> bool:
+        return all(check.passed for check in self.nodes.values())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _report(self) -> Blocks:
+        rows = [["node", "reference", "gap", "fast", "gap", "violation", "energy diff", ""]]
+        faults = []
+        for node, check in self.nodes.items():
+            row = [printable(node)]
+            for fit in (check.reference, check.fast):
+                row += [f"{fit.value:.9f}", f"{fit.gap:.1e}"]
+            row += [f"{check.violation:.1e}", f"{check.energy_difference:.1e}"]
+            rows.append([*row, "ok" if check.passed else "FAILED"])
+            faults += [f"{printable(node)}: {fault}" for fault in check.faults]
+        failed = sum(not check.passed for check in self.nodes.values())
+        nodes = counted(len(self.nodes), "node")
+        verdict = (
+            f"FAILED at {failed} of {nodes}."
+            if failed
+            else f"Passed: the backends agree at {nodes}."
+        )
+        return [rows, "\n".join([*faults, verdict])]
+
+
+def cross_check(
+    data: Any,
+    family: Family,
+    radius: float | None = None,
+    constraints: Constraints | None = None,
+    tol: float = TOL,
+    *,
+    loss: str = "screening",
+    penalty: float = 0.0,
+    penalty_norm: str = "l1",
+    method: str = "auto",
+) -> CrossCheck:
+    """Solve every node in both backends, with the fast backend's `method`, and compare.
+
+    A node passes if both answers are feasible, certified to `tol` and have the values that
+    they claim, and if their values and local energies are as close as the gaps imply.
+    """
+    options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
+    problem = pose(data, family, radius, constraints, tol, **options)
+    arguments = (problem.data, family, radius, constraints, tol)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the report says it
+        quick = fast.solve_all(*arguments, **options, method=method)
+        exact = reference.solve_all(*arguments, **options)
+    return CrossCheck({node: _compare(problem, exact[node], quick[node]) for node in exact})
+
+
+def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
+    fits = {"reference": exact, "fast backend": quick}
+    energies = {backend: _local_energies(problem, fit) for backend, fit in fits.items()}
+    violations = {backend: _violation(fit) for backend, fit in fits.items()}
+    # A point that is slightly outside the set can be below the minimum by as much.
+    leeway = _ROUNDING + max(
+        min(violations[w], FEASIBLE) * np.abs(f.gradient).sum() for w, f in fits.items()
+    )
+    losses = {backend: _loss(problem, each) for backend, each in energies.items()}
+    faults = []
+    for (backend, fit), other in zip(fits.items(), (quick, exact), strict=True):
+        value = losses[backend] + _penalty(fit)
+        if not abs(value - fit.value) <= _ROUNDING * (1 + abs(value)):
+            faults.append(f"the {backend} reports {fit.value:.9f}, but its theta has {value:.9f}")
+        if not violations[backend] <= FEASIBLE:
+            faults.append(f"the {backend}'s answer is infeasible by {violations[backend]:.1e}")
+        if not 0 <= fit.gap <= fit.options.tol:
+            faults.append(
+                f"the {backend}'s gap, {fit.gap:.1e}, is not within tol={fit.options.tol:g}"
+            )
+        if not (excess := fit.value - other.value) <= fit.gap + leeway:
+            faults.append(
+                f"the {backend} is {excess:.1e} above the other, more than its gap allows"
+            )
+    # The midpoint is feasible, so it is not below the minimum; yet the further apart the two
+    # answers' energies are, the further it dips below them.
+    first, second = energies.values()
+    dip = sum(losses.values()) - 2 * _loss(problem, (first + second) / 2)
+    if not dip <= exact.gap + quick.gap + 2 * leeway:
+        faults.append("the local energies differ by more than the gaps allow")
+    difference = float(np.abs(first - second)[:, 0].max())
+    return NodeCheck(exact, quick, max(violations.values()), difference, tuple(faults))
+
+
+def _local_energies(problem: Problem, fit: NodeFit) -> Floats:
+    """(rows, letters): the sum of theta_k g_uk by neither backend's code, the seen letter first."""
+    family, codes = fit.theta.family, problem.data.codes
+    node, letters = family.variables.column(fit.node), len(family.variables[fit.node])
+    own = (codes[:, [node]] + np.arange(letters)) % letters
+    energies = np.zeros(own.shape)
+    for columns, scope in zip(family.columns, family.scopes, strict=True):
+        potential = centred(family.potential(columns, fit.theta[scope]), [columns.index(node)])
+        energies += potential[tuple(own if c == node else codes[:, [c]] for c in columns)]
+    return energies
+
+
+def _loss(problem: Problem, energies: Floats) -> float:
+    return problem.options.loss.value(energies, problem.data.weights / problem.n)
+
+
+def _penalty(fit: NodeFit) -> float:
+    order = 1 if fit.options.penalty_norm == "l1" else 2
+    couplings = [np.ravel(theta) for scope, theta in fit.theta.items() if len(scope) > 1]
+    return fit.options.penalty * float(sum(np.linalg.norm(theta, order) for theta in couplings))
+
+
+def _violation(fit: NodeFit) -> float:
+    """How far theta is outside the ball, the zero sums, or the cvxpy form of the user's set."""
+    family, point = fit.theta.family, fit.theta.vector
+    misses = [fit.norm - fit.radius, np.abs(family.project(point) - point).max(initial=0)]
+    if fit.options.constraints and point.size:
+        misses.append(conic.distance(family, fit.node, point, fit.options.constraints))
+    return float(max(misses))

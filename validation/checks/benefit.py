@@ -1,0 +1,127 @@
+"""What a constraint set buys: the error against n, with it and without."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from grise import fast
+from grise.constraints.feasibility import violations
+from grise.core.basis.families import Family
+from grise.core.basis.theta import Theta, as_vector, support
+from grise.core.model.model import Model
+from grise.core.problem.sets import Constraints, checked
+from grise.core.utils.arrays import Floats
+from grise.core.utils.colours import BLUE, VERMILION
+from grise.core.utils.errors import InputError, whole
+from grise.core.utils.text import Blocks, as_html, as_text
+from grise.validation.theory.information import family_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Benefit:
+    """Errors as arrays (sizes, repeats). Print it for a table."""
+
+    sizes: tuple[int, ...]
+    without: Floats
+    constrained: Floats
+    cautions: tuple[str, ...]
+    """Ways in which the model itself is outside the ball or the set."""
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def __repr__(self) -> str:
+        return as_text(self._report())
+
+    def _report(self) -> Blocks:
+        rows = [["n", "error without", "with the set", "ratio"]]
+        for n, free, bound in zip(self.sizes, self.without, self.constrained, strict=True):
+            cells = [
+                f"{errors.mean():.4f} ± {_standard_error(errors):.4f}" for errors in (free, bound)
+            ]
+            rows.append([f"{n:,}", *cells, f"{bound.mean() / free.mean():.2f}"])
+        legend = f"Mean ± standard error over {self.without.shape[1]} samples of each size."
+        return [rows, "\n".join([legend, *self.cautions])]
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Both curves on logarithmic axes, with bars of two standard errors."""
+        from matplotlib import pyplot, ticker
+
+        ax = ax or pyplot.subplots(figsize=(5, 3.6), layout="constrained")[1]
+        curves = [
+            (self.without, "without the set", VERMILION, "o--"),
+            (self.constrained, "with the set", BLUE, "s-"),
+        ]
+        for errors, label, colour, style in curves:
+            bars = 2 * _standard_error(errors)
+            ax.errorbar(
+                self.sizes,
+                errors.mean(axis=1),
+                bars,
+                fmt=style,
+                color=colour,
+                label=label,
+                capsize=3,
+            )
+        ax.set(
+            xscale="log", yscale="log", xlabel="samples, n", ylabel="ℓ2 error of a node's estimate"
+        )
+        ax.set_xticks(self.sizes, [f"{n:,}" for n in self.sizes])
+        ax.yaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        ax.yaxis.set_major_formatter("{x:g}")
+        ax.minorticks_off()
+        ax.legend(frameon=False)
+        return ax
+
+
+def _standard_error(errors: Floats) -> Floats:
+    return np.asarray(errors.std(axis=-1, ddof=1) / np.sqrt(errors.shape[-1]))
+
+
+def constraint_benefit(
+    model: Model,
+    constraints: Constraints,
+    radius: float,
+    sizes: Sequence[int] = (250, 1000, 4000),
+    *,
+    family: Family | None = None,
+    repeats: int = 5,
+    rng: int | np.random.Generator = 0,
+) -> Benefit:
+    """Draw samples of each size from a model, and solve every node with the set and without.
+
+    The error is the ℓ2 distance from a node's estimate to the truth, as a root mean square over
+    the nodes. `family` is by default every scope up to the model's order, in the model's basis.
+    """
+    if not isinstance(model, Model):
+        raise InputError(f"constraint_benefit needs a Model first, not {model!r}")
+    family = family_of(model, family)
+    sizes, generator = tuple(whole("a size", n) for n in sizes), np.random.default_rng(rng)
+    terms = {scope: model.theta[scope] for scope in support(model.theta).scopes}
+    whole_truth = Theta(family, as_vector(family, terms))
+    truth = {u: whole_truth.around(u) for u in family.variables}
+
+    errors = np.zeros((2, len(sizes), whole("repeats", repeats, 2)))
+    for row, repeat in np.ndindex(errors.shape[1:]):
+        data = model.sample(sizes[row], generator)
+        for side, rules in enumerate((None, constraints)):
+            fits = fast.solve_all(data, family, radius, rules)
+            squares = [np.sum((fits[u].theta.vector - truth[u].vector) ** 2) for u in fits]
+            errors[side, row, repeat] = np.sqrt(np.mean(squares))
+
+    cautions = []
+    if (norm := max(np.abs(theta.vector).sum() for theta in truth.values())) > radius:
+        cautions.append(f"The model is outside the ball: it needs a radius of {norm:.3g}.")
+    if misses := violations(checked(constraints, family), whole_truth):
+        cautions.append(
+            f"The model is outside the set, by {max(misses.values()):.2g}: that error will "
+            "not fall with n."
+        )
+    return Benefit(sizes, errors[0], errors[1], tuple(cautions))

@@ -1,0 +1,198 @@
+"""Checks for the author of a constraint set."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from grise.constraints import conic
+from grise.core.basis.families import Family
+from grise.core.basis.theta import Theta
+from grise.core.data.variables import Scope
+from grise.core.problem.sets import Constraints, ConstraintSet, Piece, checked
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError, counted, listing, positive
+from grise.core.utils.text import printable
+from grise.validation.checks.completeness import EquiCost, is_linear, unmatched
+from grise.validation.checks.probes import Probe
+
+_AGREE = 1e-6
+
+
+@dataclass(frozen=True)
+class NodeSet:
+    """What a set is like at one node, together with the family's own zero sums."""
+
+    faults: tuple[str, ...]
+    """What is wrong with it, in words. If it is empty or not convex, nothing else is known."""
+    forced_zero: tuple[Scope, ...] = ()
+    """The scopes whose parameters are zero all over the set."""
+    complete: bool | None = None
+    """Whether it is parametrically complete (Definition 2): it loses no local energy."""
+    unmatched: Theta | None = None
+    """If it is not complete: a theta whose local energy no point of the set has."""
+    equi_cost: Callable[[Any], Theta] | None = None
+    """If it is complete and linear: the map from any theta to one in the set of equal energy."""
+
+
+@dataclass(frozen=True, repr=False)
+class SetCheck:
+    """A `NodeSet` for each node. Print it for a report."""
+
+    nodes: dict[str, NodeSet]
+
+    @property
+    def passed(self) -> bool:
+        """Whether the set is convex, not empty, and the same in each of its forms."""
+        return not any(node.faults for node in self.nodes.values())
+
+    @property
+    def complete(self) -> bool:
+        """Whether it is parametrically complete at every node."""
+        return all(node.complete for node in self.nodes.values())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        if faults := [fault for node in self.nodes.values() for fault in node.faults]:
+            more = [f"... and {len(faults) - 5} more"] if len(faults) > 5 else []
+            return "\n".join(["FAILED:", *map(printable, faults[:5]), *more])
+        zero = dict.fromkeys(scope for node in self.nodes.values() for scope in node.forced_zero)
+        lines = [
+            f"Passed at {counted(len(self.nodes), 'node')}: the set is convex and not empty, "
+            "and any projection or oracle agrees with its cvxpy form.",
+            f"It forces to zero: {listing(zero) or 'no scope'}.",
+        ]
+        for name, node in self.nodes.items():
+            if node.unmatched is not None:
+                terms = {s: np.asarray(t).tolist() for s, t in node.unmatched.items() if np.any(t)}
+                example = terms or "of zeros"
+                lines.append(
+                    f"It is not parametrically complete: {name!r} cannot match theta {example}."
+                )
+                break
+        else:
+            lines.append("It is parametrically complete: it rules out no distribution.")
+        return "\n".join(lines)
+
+
+def check_constraints(
+    constraints: Constraints | None,
+    family: Family,
+    radius: float | None = None,
+    *,
+    trials: int = 8,
+    rng: int | np.random.Generator = 0,
+) -> SetCheck:
+    """Examine a set at every node of a family. A small family will do.
+
+    Projections and oracles are held against the cvxpy form at `trials` random points of each of
+    several sizes. With a `radius`, the set must also meet that ball.
+
+    >>> import grise
+    >>> family = grise.monomials({"a": (-1, 1), "b": (-1, 1)})
+    >>> print(check_constraints(grise.constraints.nonnegative(), family))  # doctest: +ELLIPSIS
+    Passed at 2 nodes: ...
+    It forces to zero: no scope.
+    It is not parametrically complete: 'a' cannot match theta {('a', 'b'): -1.0}.
+    """
+    if not isinstance(family, Family):
+        raise InputError(f"check_constraints(set, family) needs a Family second, not {family!r}")
+    rules, generator = checked(constraints, family), np.random.default_rng(rng)
+    limit = np.inf if radius is None else positive("radius", radius)
+    return SetCheck(
+        {u: _examine(rules, family.at(u), u, limit, trials, generator) for u in family.variables}
+    )
+
+
+def _examine(
+    constraints: ConstraintSet | None,
+    family: Family,
+    node: str,
+    radius: float,
+    trials: int,
+    rng: np.random.Generator,
+) -> NodeSet:
+    if not family.size:
+        return NodeSet((), complete=True)
+    theta = cp.Variable(family.size)
+    try:
+        rules = conic.describe(family, node, theta, constraints)
+    except InputError as error:
+        return NodeSet((str(error),))
+    least = conic.least_norm(family, node, constraints)
+    if least > radius or least == np.inf:
+        return NodeSet((f"the set is empty: {conic.failure(family, node, radius, constraints)}",))
+    pieces = constraints.pieces(family, node) if constraints else []
+    faults = [f for piece in pieces for f in _disagreements(piece, least, trials, rng)]
+    whole = Probe(theta, rules)
+    missed = unmatched(family, node, theta, rules)
+    project = EquiCost(family, node, whole) if missed is None and is_linear(rules) else None
+    return NodeSet(
+        tuple(faults),
+        tuple(_forced_zero(family, whole, least + 1, rng)),
+        complete=missed is None,
+        unmatched=None if missed is None else Theta(family, missed, node),
+        equi_cost=project,
+    )
+
+
+def _forced_zero(
+    family: Family, probe: Probe, radius: float, rng: np.random.Generator
+) -> Iterator[Scope]:
+    """A scope that can be anything but zero can move one way or the other along a random line."""
+    seen = np.zeros(family.size)
+    for row, scope in enumerate(family.scopes):
+        own = family.factors(np.array([row]))
+        line = np.zeros(family.size)
+        line[own] = rng.uniform(1, 2, len(own)) * rng.choice([-1, 1], len(own))
+        for direction in (line, -line):
+            if seen[own].max() <= _AGREE:
+                seen = np.maximum(seen, np.abs(probe.corner(direction, radius)))
+        if seen[own].max() <= _AGREE:
+            yield scope
+
+
+def _disagreements(
+    piece: Piece, least: float, trials: int, rng: np.random.Generator
+) -> Iterator[str]:
+    """Where each of a piece's numpy forms first departs from its cvxpy form, if it does."""
+    tests = {"projection": _judge_projection, "oracle": _judge_oracle}
+    theta = cp.Variable(len(piece.places))
+    view = conic.Unknowns(piece.family, piece.node, theta, np.arange(theta.size))
+    probe = Probe(theta, ConstraintSet(piece.rules)(view))
+    for kind in (kind for kind in tests if getattr(piece, kind)):
+        for size in np.repeat([0.1, 1, 10, 0.01], trials):
+            point = size * rng.normal(size=theta.size)
+            try:
+                fault = tests[kind](piece, probe, point, least + 3 * size)
+            except InputError as error:
+                yield str(error)
+                break
+            if fault:
+                at = Theta(piece.family, point, piece.node)
+                yield f"the {kind} is wrong at node {piece.node!r}: given {at}, {fault}"
+                break
+
+
+def _judge_projection(piece: Piece, probe: Probe, point: Floats, radius: float) -> str | None:
+    theirs, size = piece.projector(radius)(point), 1 + float(np.abs(point).max())
+    if (miss := probe.distance(theirs)) > _AGREE * size:
+        return f"it returns a point {miss:.2g} outside the set"
+    far, near = (float(np.linalg.norm(p - point)) for p in (theirs, probe.nearest(point)))
+    if far > near + _AGREE * size:
+        return f"it returns a point at distance {far:.4g}, and the nearest is at {near:.4g}"
+    return None
+
+
+def _judge_oracle(piece: Piece, probe: Probe, gradient: Floats, radius: float) -> str | None:
+    theirs = piece.corner(gradient, radius)
+    if (miss := probe.distance(theirs)) > _AGREE * (1 + radius):
+        return f"it returns a point {miss:.2g} outside the set"
+    reached, best = gradient @ theirs, gradient @ probe.corner(gradient, radius)
+    if reached > best + _AGREE * (1 + radius) * np.abs(gradient).max():
+        return f"it reaches {reached:.4g}, and {best:.4g} is possible at radius {radius:.3g}"
+    return None

@@ -1,0 +1,61 @@
+"""The validation report: one HTML file with everything in it, and the same as Markdown."""
+
+from base64 import b64encode
+from html import escape
+from typing import Any
+
+from grise.core.utils.text import as_html, markdown_table
+
+Record = dict[str, Any]
+
+_STYLE = """
+body {font-family: sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; line-height: 1.4}
+table {border-collapse: collapse; margin: 1em 0} img {max-width: 100%}
+td, th {border-bottom: 1px solid #ccc; padding: 0.2em 0.7em; text-align: left}
+"""
+
+
+def _preface(records: list[Record], wanted: int) -> str:
+    run = records[0]["run"]
+    done = "" if len(records) == wanted else f" Only {len(records)} of {wanted} have finished."
+    minutes = sum(record["seconds"] for record in records) / 60
+    return (
+        f"A {'quick' if run['quick'] else 'full'} run of grise {run['version']} with seed "
+        f"{run['seed']}, which took {minutes:.1f} minutes.{done} A proved statement holds or has "
+        "FAILED. An empirical claim is supported, contradicted or inconclusive; none of those can "
+        "refute a theorem. Intervals are at 95%."
+    )
+
+
+def _overview(records: list[Record]) -> list[list[str]]:
+    return [
+        ["experiment", "verdict", "claim"],
+        *([r["name"], r["verdict"], r["claim"]] for r in records),
+    ]
+
+
+def markdown(records: list[Record], wanted: int) -> str:
+    parts = ["# Validation report", _preface(records, wanted), markdown_table(_overview(records))]
+    for r in records:
+        parts += [f"## {r['name']}", f"{r['claim']} **Verdict: {r['verdict']}.** {r['finding']}"]
+        if r["rows"]:
+            parts += [markdown_table(r["rows"]), f"![{r['name']}]({r['name']}.svg)"]
+    return "\n\n".join(parts) + "\n"
+
+
+def html(records: list[Record], wanted: int) -> str:
+    head = '<!doctype html><meta charset="utf-8"><title>Validation report</title>'
+    parts = [
+        head,
+        f"<style>{_STYLE}</style><h1>Validation report</h1>",
+        as_html([_preface(records, wanted), _overview(records)]),
+    ]
+    for r in records:
+        parts.append(f"<h2>{escape(r['name'])}: {escape(r['verdict'])}</h2>")
+        parts.append(as_html([r["claim"], r["finding"], *filter(None, [r["rows"]])]))
+        if r["figure"]:
+            picture = b64encode(r["figure"].encode()).decode()
+            parts.append(
+                f'<img alt="{escape(r["name"])}" src="data:image/svg+xml;base64,{picture}">'
+            )
+    return "\n".join(parts) + "\n"
