@@ -1,4 +1,7 @@
-"""The same three verbs as `grise.reference`, in vectorised numpy and scipy."""
+"""The fast backend: `solve`, `solve_all` and `suprise`, in vectorised numpy and scipy.
+
+They solve the same problems as the functions of the same names in `grise.reference`.
+"""
 
 from grise.fast.nodes import solve, solve_all
 from grise.fast.structure import suprise

@@ -24,19 +24,83 @@ def solve(
     method: str = "auto",
     max_iter: int = MAX_ITER,
 ) -> NodeFit:
-    """Minimise one node's objective over the ℓ1 ball and the constraint set.
+    """Estimate one node's parameters by GRISE (Eq. 13), with a proven gap.
 
-    `loss` may also be "log-screening" or "pseudo-likelihood". `penalty` times the "l1" or "group"
-    norm of the couplings is added to it, and then the radius may be left out.
+    This minimises the loss, plus any penalty, over the ℓ1 ball and the constraint set.
 
-    `method` is "auto", "entropic", "entropic-paper" (Algorithm 2) or "two-step" (Algorithm 3).
-    Each stops when the gap is within `tol`, or warns after `max_iter` passes over the data.
+    The solvers are iterative, and stop when the gap is within `tol`. `grise.reference.solve`
+    solves the same problem as a cone program.
 
+    Parameters
+    ----------
+    data : Samples, DataFrame or array_like
+        The samples. Columns are matched to the family's variables by name, and rows with a missing
+        cell are dropped.
+    family : Family
+        The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
+    node : str
+        The variable u whose parameters are estimated.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    tol : float, default 1e-6
+        The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
+        the ε of Eq. 14.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+    penalty_norm : {"l1", "group"}, default "l1"
+        The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
+        The solver. "auto" tries L-BFGS, spectral projected gradient and Newton's method in turn,
+        where each applies. "entropic" is entropic descent with adaptive steps, followed by "auto"
+        where zero sums or constraints require it. "entropic-paper" is Algorithm 2 with the paper's
+        steps. "two-step" is Algorithm 3, whose projection may leave the ball. Only "auto" takes a
+        penalty, and only "auto" and "entropic" take constraints.
+    max_iter : int, default 10000
+        The limit on passes over the data in one solve. With "entropic", each of the two stages has
+        this limit.
+
+    Returns
+    -------
+    NodeFit
+        The estimate `theta` of the parameters that involve the node, with its `value` and `gap`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the constraints are infeasible, or a problem with no radius
+        has no minimum.
+    SolverError
+        If the cone solver fails.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a node's gap is above `tol`, as when `max_iter` is reached.
+    DataWarning
+        If incomplete rows are dropped.
+    UserWarning
+        If the projection of "two-step" leaves the ball.
+
+    Examples
+    --------
     >>> import grise
-    >>> data = grise.Samples([[1], [-1]], weights=[3, 1], names=["a"])
-    >>> fit = solve(data, grise.monomials(data.variables), "a", radius=2.0, method="entropic")
-    >>> round(fit.theta["a"], 4), fit.gap < 1e-6  # log(3) / 2
-    (0.5493, True)
+    >>> rows = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    >>> data = grise.Samples(rows, weights=[400, 100, 100, 400], names=["a", "b"])
+    >>> family = grise.monomials(data.variables)
+    >>> fit = grise.fast.solve(data, family, "a", radius=2)
+    >>> round(fit.theta["a", "b"], 2), bool(fit.gap <= 1e-6)  # log(4) / 2
+    (0.69, True)
+
+    A radius that is too small binds, and shrinks the estimate.
+
+    >>> fit = grise.fast.solve(data, family, "a", radius=0.5)
+    >>> round(fit.theta["a", "b"], 2), fit.binds
+    (0.5, True)
     """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     family.variables.column(node)
@@ -60,9 +124,73 @@ def solve_all(
     max_iter: int = MAX_ITER,
     n_jobs: int | None = None,
 ) -> dict[str, NodeFit]:
-    """`solve` for every node, with each pass over the data shared between them.
+    """Estimate every node's parameters by GRISE (Eq. 13), with proven gaps.
 
-    `n_jobs` workers take a batch of nodes each, through joblib; -1 is one for each core.
+    It is `solve` for every node, with each pass over the data shared by a batch of nodes.
+    The estimates are not averaged or thresholded: `suprise` does that.
+
+    Parameters
+    ----------
+    data : Samples, DataFrame or array_like
+        The samples. Columns are matched to the family's variables by name, and rows with a missing
+        cell are dropped.
+    family : Family
+        The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    tol : float, default 1e-6
+        The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
+        the ε of Eq. 14.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+    penalty_norm : {"l1", "group"}, default "l1"
+        The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
+        The solver, as in `grise.fast.solve`.
+    max_iter : int, default 10000
+        The limit on passes over the data in one solve. With "entropic", each of the two stages has
+        this limit.
+    n_jobs : int, optional
+        The number of joblib workers, which take a batch of nodes each; -1 is one for each core. By
+        default one, unless joblib is configured otherwise.
+
+    Returns
+    -------
+    dict of str to NodeFit
+        Each variable's own estimate, in the order of the family's variables.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the constraints are infeasible, or a problem with no radius
+        has no minimum.
+    SolverError
+        If the cone solver fails.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a node's gap is above `tol`, as when `max_iter` is reached.
+    DataWarning
+        If incomplete rows are dropped.
+    UserWarning
+        If the projection of "two-step" leaves the ball.
+
+    Examples
+    --------
+    Both nodes estimate the coupling between them, which is log(4) / 2.
+
+    >>> import grise
+    >>> rows = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    >>> data = grise.Samples(rows, weights=[400, 100, 100, 400], names=["a", "b"])
+    >>> fits = grise.fast.solve_all(data, grise.monomials(data.variables), radius=2)
+    >>> {node: round(fit.theta["a", "b"], 2) for node, fit in fits.items()}
+    {'a': 0.69, 'b': 0.69}
     """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     with planned(problem, method, max_iter, n_jobs) as plan:

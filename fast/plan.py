@@ -1,4 +1,4 @@
-"""A whole job: its checks, its batches, and the answers put together."""
+"""Running GRISE on many nodes: check the job, split it into batches, and collect the fits."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -26,7 +26,7 @@ from grise.fast.solvers.state import SolverState
 
 MAX_ITER = 10_000
 
-_SOLVER_BYTES = 400  # for each parameter of a batch: L-BFGS's memory, above all
+_SOLVER_BYTES = 400  # for each parameter of a batch: mostly the history of L-BFGS
 _FEATURE_BYTES = 5000  # for each feature: one block of rows
 
 Answers = dict[str, tuple[Floats, dict[str, Any]]]  # each node's theta, and the rest of its NodeFit
@@ -43,7 +43,7 @@ class Plan:
 
     @property
     def advice(self) -> str:
-        """What to try when an answer is short of tol."""
+        """The advice to give when a node's gap is above `tol`."""
         if self.method == "auto" and self.max_iter >= MAX_ITER:
             return "Try a smaller radius or a larger tol"
         other = "" if self.method == "auto" else ", or method 'auto'"
@@ -56,7 +56,7 @@ class Plan:
         start: Mapping[str, Floats],
         label: str = "GRISE",
     ) -> dict[str, NodeFit]:
-        """GRISE at some nodes, from `start` if it is not empty."""
+        """Run GRISE at some nodes, warm-started from `start` unless it is empty."""
         answers: Answers = {}
         with watching(label, len(nodes)) as watcher:
             tasks = [
@@ -90,7 +90,7 @@ class Plan:
 
 @contextmanager
 def planned(problem: Problem, method: str, max_iter: int, n_jobs: int | None) -> Iterator[Plan]:
-    """Refuse a job that cannot run, before any of it does; else find it workers."""
+    """Check the method and the memory before any work starts, then open a worker pool."""
     one_of("method", method, METHODS)
     if problem.options.constraints and method in ("entropic-paper", "two-step"):
         raise InputError(
@@ -125,7 +125,7 @@ def _solve(
     watcher: Watcher,
     problem: Problem,
 ) -> Answers:
-    """One batch. It returns plain arrays, which are cheap to send back."""
+    """Solve one batch of nodes. The result is plain arrays, which a worker sends back cheaply."""
     layout = Layout(family, nodes)
     theta = np.zeros(layout.shape)
     for row, vector in enumerate(start):
@@ -137,7 +137,7 @@ def _solve(
     log_s = np.where(live, state.value, 0)
     if live.any() and (problem.options.penalty or state.loss != LOG_SCREENING):
         log_s, _ = OBJECTIVES[LOG_SCREENING](problem.data, layout)(state.best, live)
-    passes = np.array(state.passes).reshape(-1, 3, len(live))  # who was open, values, gaps
+    passes = np.array(state.passes).reshape(-1, 3, len(live))  # (passes, open/value/gap, nodes)
     with np.errstate(over="ignore"):
         objectives, values, gradients = np.exp(log_s), state.value, state.gradient
         if state.in_logs:

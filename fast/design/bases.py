@@ -1,9 +1,9 @@
 """Each basis, centred on a node and rewritten in effect columns.
 
 A variable with letters 0..q-1 has q-1 effect columns, [letter = a] - [letter = 0] for a >= 1; a
-spin is its own. A table that sums to zero along an axis is a combination of that axis's effect
-columns, and its entries from 1 on are the coefficients. So every basis becomes products of small
-integers, and one pass over the data serves them all.
+spin is its own effect column. A table that sums to zero along an axis is a combination of that
+axis's effect columns, and its entries from 1 on are the coefficients. So every basis becomes
+products of small integers, and the same code for a pass over the data serves every basis.
 """
 
 from collections.abc import Sequence
@@ -30,12 +30,12 @@ class Rewriting(Protocol):
 
 
 class AlongAxes:
-    """One matrix applied along each axis of every table."""
+    """A rewriting that applies one matrix along each axis, the same for every scope."""
 
     constant = False
 
     def __init__(self, matrices: Sequence[Floats]) -> None:
-        small = prod(len(matrix) for matrix in matrices) <= 256  # then one product beats several
+        small = prod(len(matrix) for matrix in matrices) <= 256  # one Kronecker product is faster
         self.matrices = [kronecker(matrices)] if small else matrices
 
     def forward(self, theta: Floats) -> Floats:
@@ -46,7 +46,7 @@ class AlongAxes:
 
 
 class Tables:
-    """A matrix of its own for each scope."""
+    """A rewriting with a separate matrix for each scope."""
 
     constant = True
 
@@ -67,15 +67,15 @@ def centring(letters: int) -> Floats:
 
 @singledispatch
 def rewrite(family: Family, scopes: Ints, axis: int) -> Rewriting:
-    """The rewriting of some (scopes, order) of one shape, for the node on one of their axes.
+    """The rewriting for `scopes`, an array (scopes, order) of one shape, with the node at `axis`.
 
-    This general path serves any basis, from its tables.
+    This general version works for any basis, from its tables.
     """
     tables = np.stack([family.functions(tuple(scope)) for scope in scopes.tolist()])
     count, factors, *shape = tables.shape
     matrices = [centring(q)[:, 1:] for q in shape]
     for other in set(range(len(shape))) - {axis}:
-        # Only the node's axis loses its mean: the others keep it, as their constant column.
+        # Only the node's axis is centred. Each other axis keeps its mean, as a constant column.
         matrices[other] = np.insert(matrices[other], 0, 1 / shape[other], axis=1)
     coefficients = _along(tables.reshape(count * factors, -1), matrices)
     return Tables(coefficients.reshape(count, factors, coefficients.shape[1]))
@@ -105,6 +105,7 @@ def effect_columns(letters: int) -> Floats:
 
 
 def _along(flat: Floats, matrices: Sequence[Floats]) -> Floats:
+    """Multiply each flattened table by one matrix along each axis."""
     if len(matrices) == 1:
         return flat @ matrices[0]
     tables = flat.reshape(len(flat), *(len(matrix) for matrix in matrices))

@@ -17,7 +17,7 @@ _LEAST_ROWS = 512  # below this, matrix products lose speed
 
 
 class Blocks:
-    """No design matrix is kept: rebuilding a block costs far less than multiplying by it."""
+    """The design matrix in blocks, rebuilt on each pass: that costs far less than the products."""
 
     def __init__(self, data: Samples, layout: Layout) -> None:
         self._data, self._total = data, data.weights.sum()
@@ -34,9 +34,10 @@ class Blocks:
     def __call__(
         self, wanted: Flags, dtype: type[np.floating[Any]]
     ) -> Iterator[tuple[Block, Block, Block]]:
-        """Features (features, rows), own effects (wanted, effects, rows), and shares (rows,).
+        """Yield each block's features, the wanted nodes' effect columns, and normalised weights.
 
-        The caller may overwrite them, and must not keep them.
+        Their shapes are (features, rows), (wanted, effects, rows) and (rows,). The buffers are
+        reused, so the caller may overwrite them and must not keep them.
         """
         own, height = self._own[wanted], 0
         for start in range(0, len(self._data), self._height):

@@ -12,11 +12,11 @@ from grise.core.basis.scopes import PAD
 from grise.core.utils.arrays import Floats, Ints, distinct_rows, ranges
 from grise.fast.design import bases
 
-LARGEST_BATCH = 2**20  # parameters: it bounds the solvers' working memory
+LARGEST_BATCH = 2**20  # parameters in one batch; this bounds the solvers' working memory
 
 
 class Group(NamedTuple):
-    """Scopes of one shape, each seen from a node that stands on the same axis."""
+    """Scopes of one shape, in each of which the node being solved is on the same axis."""
 
     scopes: Ints  # (scopes, order)
     axis: int
@@ -25,10 +25,10 @@ class Group(NamedTuple):
 
 
 def batches(family: Family, nodes: Sequence[str], workers: int = 1) -> Iterator[list[str]]:
-    """The nodes, in batches of one alphabet size, as many for each worker.
+    """Split the nodes into batches of one alphabet size, with equally many batches per worker.
 
-    A batch costs (its nodes) x (the features that any of them needs). Nodes of a dense family
-    share their features, so they go together; those of a sparse one go a few at a time.
+    A batch costs (its nodes) x (the features that any of them needs). The nodes of a dense family
+    share their features, so they form large batches. The nodes of a sparse family form small ones.
     """
     variables = family.variables
     for letters in sorted({len(variables[node]) for node in nodes}):
@@ -72,13 +72,13 @@ class Layout:
         first, labels = distinct_rows(products)
         self.features = products[first]  # (features, order - 1): the effect columns multiplied
         ends = np.cumsum([1, *(own.size for own, _ in cells)])
-        self._places = [  # of each group's coefficients, in coefficients.ravel()
+        self._places = [  # each group's indices in coefficients.ravel()
             own * len(first) + labels[start:end].reshape(own.shape)
             for (own, _), start, end in zip(cells, ends, ends[1:], strict=False)
         ]
 
     def spread(self, theta: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
-        """theta -> coefficients, by the basis's rewritings unless other `maps` are given."""
+        """Map theta to coefficients, by the basis's rewritings unless other `maps` are given."""
         shape = (len(self.nodes), self.effects, len(self.features))
         flat = np.zeros(prod(shape))
         for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
@@ -94,7 +94,7 @@ class Layout:
 
     @property
     def density(self) -> float:
-        """The share of the coefficients that some parameter feeds."""
+        """The fraction of the coefficient array that depends on some parameter."""
         whole = len(self.nodes) * self.effects * len(self.features)
         return sum(places.size for places in self._places) / max(whole, 1)
 
@@ -111,7 +111,7 @@ class Layout:
 
     @cached_property
     def families(self) -> list[Family]:
-        """Each node's own factors."""
+        """For each node, the family of the factors that involve it."""
         return [self.family.part(rows) for rows in self.rows]
 
     @cached_property

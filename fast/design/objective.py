@@ -14,9 +14,10 @@ from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.layout import Layout
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
-_ONE = np.ones(1, dtype=bool)  # the node of a batch of one is wanted
+_ONE = np.ones(1, dtype=bool)  # the `wanted` mask for a batch of one node
 
-# From a block's energies, own effects and shares to square roots (any number, effects, rows).
+# Maps a block's energies, own effects and weights to square-root factors of each row's Hessian in
+# the effects. The result has shape (any number, effects, rows).
 Roots = Callable[[Floats, Block, Block], Floats]
 
 
@@ -29,9 +30,9 @@ class Objective(ABC):
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
     ) -> tuple[Floats, Floats]:
-        """The loss (nodes,) and its gradient (nodes, factors). Rows not wanted mean nothing.
+        """The losses (nodes,) and gradients (nodes, factors), valid only for the `wanted` nodes.
 
-        In single precision nothing guards against overflow: the caller must look.
+        Single precision has no guard against overflow, so the caller must check the result.
         """
         spread = self.layout.spread(theta)
         values, gradient = np.zeros(len(theta)), np.zeros_like(spread)
@@ -47,7 +48,7 @@ class Objective(ABC):
         return jacobian.T @ self._curvature(self.layout.spread(theta[None])) @ jacobian
 
     def gram(self) -> Floats:
-        """The mean product of each two features, in single precision."""
+        """The Gram matrix: the mean product of each pair of features, in single precision."""
         gram = np.zeros((len(self.layout.features),) * 2)
         for features, _, shares in self._blocks(np.zeros(len(self.layout.nodes), bool), np.float32):
             features *= np.sqrt(shares)
@@ -93,7 +94,7 @@ class LogScreening(Objective):
             np.exp(terms, out=terms)  # (wanted, rows)
             total += terms @ shares
             own *= terms[:, None]
-            # Rows of equal weight, as most are, save a sweep over the block.
+            # If the weights are equal, as is usual, scale the small product instead of the block.
             even = shares.min() == shares.max()
             if not even:
                 own *= shares
@@ -123,7 +124,7 @@ class Screening(LogScreening):
 
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
         log_s, gradient = super()._evaluate(coefficients, wanted, guarded)
-        # Past what any minimum could be, S goes on along its tangent, which cannot overflow.
+        # Above log S = _SAFE, far from any minimum, exp is continued linearly to avoid overflow.
         scale = np.exp(np.minimum(log_s, _SAFE))
         return scale * (1 + np.maximum(log_s - _SAFE, 0)), gradient * scale[:, None, None]
 
@@ -133,7 +134,7 @@ class Screening(LogScreening):
 
 
 class PseudoLikelihood(Objective):
-    """The mean of -log P(the node's letter | the rest of its row). It always guards exp."""
+    """The mean of -log P(the node's letter | the rest of its row), always safe from overflow."""
 
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
         flat = coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
@@ -144,13 +145,13 @@ class PseudoLikelihood(Objective):
             total += (normaliser - _seen(energies, own)) @ shares
             residual = (
                 distribution[:, 1:] - distribution[:, :1] - own
-            ) * shares  # expected effects - seen
+            ) * shares  # expected minus observed effects
             moments += residual.reshape(len(flat), len(shares)) @ features.T
         return total, moments.reshape(coefficients.shape)
 
     def _curvature(self, coefficients: Floats) -> Floats:
         def roots(energies: Floats, own: Block, shares: Block) -> Floats:
-            """Their squares add up to the covariance of the effects, letter by letter."""
+            """One factor for each letter. Their outer products sum to the effects' covariance."""
             (distribution,), _ = _conditional(energies[None])
             effects = effect_columns(len(distribution))
             deviations = effects[..., None] - effects.T @ distribution  # (letters, effects, rows)
@@ -167,7 +168,7 @@ OBJECTIVES: dict[Loss, type[Objective]] = {
 
 
 def _seen(energies: Block, own: Block) -> Block:
-    """(nodes, rows): the energy of each row's own letter, from those of letters 1, 2, ..."""
+    """(nodes, rows): the energy of the observed letter, from the energies of letters 1, 2, ..."""
     if own.shape[1] == 1:
         return np.multiply(energies[:, 0], own[:, 0], out=energies[:, 0])
     return np.asarray(np.einsum("uat,uat->ut", energies, own))

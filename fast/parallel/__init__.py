@@ -1,1 +1,1 @@
-"""Sharing the nodes out among cores or machines."""
+"""Distributing the nodes among cores or machines."""

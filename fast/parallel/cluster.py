@@ -11,9 +11,9 @@ from grise.core.problem.posing import Problem
 
 
 class _Holder(WorkerPlugin):  # type: ignore[misc]
-    """A plugin reaches each worker once, and also any that replaces a dead one.
+    """A plugin that holds the problem. Dask sends it once to each worker, replacements included.
 
-    Scattered data would not do: Dask drops its spare copies, and the last dies with its worker.
+    Scattered data would not be safe: Dask drops spare copies, and the last dies with its worker.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -21,13 +21,13 @@ class _Holder(WorkerPlugin):  # type: ignore[misc]
 
 
 class Ticket:
-    """What a task carries in place of the problem."""
+    """A small handle that a task carries in place of the problem."""
 
     def __init__(self) -> None:
         self.name = f"grise-{uuid4()}"
 
     def fetch(self) -> Problem:
-        """The problem, on a worker."""
+        """Look up the problem on the current worker."""
         problem: Problem = get_worker().plugins[self.name].problem
         return problem
 

@@ -12,16 +12,16 @@ Task = Callable[[Problem], Any]
 
 
 class Workers(NamedTuple):
-    """How many there are, and a function that runs tasks and yields results as they come."""
+    """The number of workers, and a function that runs tasks and yields results as they finish."""
 
     number: int
     run: Callable[[Sequence[Task]], Iterator[Any]]
 
 
 def count(n_jobs: int | None) -> int:
-    """The workers that `n_jobs` stands for. None is one, unless joblib is configured otherwise."""
+    """The number of workers for `n_jobs`. None means one, unless joblib is configured otherwise."""
     if worker_count(n_jobs) is None and "joblib" not in sys.modules:
-        return 1  # nobody can have configured it, so its import is saved
+        return 1  # joblib is not imported, so it is not configured: skip the slow import
     import joblib
 
     return max(1, int(joblib.effective_n_jobs(n_jobs)))
@@ -29,7 +29,7 @@ def count(n_jobs: int | None) -> int:
 
 @contextmanager
 def worker_pool(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
-    """Workers that hold the problem, for as many rounds as it takes."""
+    """A pool of workers for one problem, which is reused across the rounds of SUPRISE."""
     number, client = count(n_jobs), None
     if "joblib" in sys.modules:
         client = getattr(sys.modules["joblib"].parallel.get_active_backend()[0], "client", None)
@@ -46,8 +46,9 @@ def worker_pool(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
             from grise.fast.parallel.cluster import broadcast
 
             held = stack.enter_context(broadcast(client, problem))
-        # Threads start at once and share the samples, and numpy lets them run side by side. A
-        # user's set is Python, which does not. joblib limits BLAS in processes, and we in threads.
+        # Threads start quickly and share the samples, and numpy releases the GIL. A user's set is
+        # Python code that holds the GIL, so it needs processes. joblib limits the BLAS threads of
+        # worker processes; for worker threads, we limit them here.
         prefer = "processes" if problem.options.constraints else "threads"
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
         allowed = max((pool["num_threads"] for pool in pools), default=1)

@@ -1,4 +1,4 @@
-"""A feasible set that only cvxpy knows. It is compiled once, and no sample goes near it."""
+"""A feasible set given only as cvxpy constraints. It is compiled once, without the samples."""
 
 import threading
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from grise.core.basis.families import Family
 from grise.core.problem.options import SolveOptions
 from grise.core.utils.arrays import Floats
 
-# Clarabel's tolerance and longest step. Asked for too much, it can end on a worse point.
+# Clarabel's (tolerance, longest step), tried in turn. Too tight a tolerance can give a worse point.
 _ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
 _FEASIBLE = 1e-9
 
@@ -22,7 +22,7 @@ COMPILING = threading.Lock()  # cvxpy has global state
 
 
 class Step(NamedTuple):
-    """A move, and the fact that normal @ v <= support + aim x (penalised norm) on the set."""
+    """A move, and a bound for every feasible v: normal @ v <= support + aim x (penalised norm)."""
 
     move: Floats
     normal: Floats
@@ -30,17 +30,17 @@ class Step(NamedTuple):
 
 
 class CompiledSet:
-    """A set as {x : b - A x in a cone}.
+    """A set in conic form, {x : b - A x in a cone}.
 
-    x holds theta, a bound on its penalised norm, and whatever else cvxpy needs. `rules` takes the
-    first two, and `scale` is how large the rest are taken to be.
+    x holds theta, a bound on its penalised norm, and cvxpy's auxiliary variables. `rules` takes the
+    first two. `scale` is the assumed size of the auxiliary variables, used in the dual bound.
     """
 
     def __init__(
         self, size: int, rules: Callable[[Any, Any], list[Any]], scale: float = 1.0
     ) -> None:
         self._scale, x = scale, cp.Variable(size + 1)
-        # The costs 1, 2, 3, ... mark where cvxpy puts each entry of ours.
+        # The costs 1, 2, 3, ... reveal where cvxpy puts each entry of x.
         program = cp.Problem(cp.Minimize(np.arange(1, x.size + 1) @ x), rules(x[:-1], x[-1]))
         self._data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=conic.BACKEND)
         self._solver = chain.solver
@@ -95,16 +95,16 @@ class CompiledSet:
             return None
         _, x, z = min(found, key=lambda attempt: attempt[0])
         # z is in the dual cone, so (z @ A) @ x <= z @ b on the set. Outside theta, z @ A should
-        # cancel the cost; what is left of it is charged for.
+        # cancel the cost. The bound is loosened to cover whatever residual remains.
         row = z @ A
         rest = np.where(self._pick.sum(axis=0), 0, row + cost)
         support = z @ b + np.abs(rest) @ np.maximum(np.abs(x), self._scale)
         return Step(self._pick @ x, self._pick @ row, float(support))
 
     def _violation(self, point: Floats, inside: Floats) -> float:
-        """How far a point is outside the cone, given the solver's own point inside it.
+        """How far a point is outside the cone, measured against the solver's slack `inside`.
 
-        In a second-order cone the solver's point drifts, so those are measured directly.
+        The slack drifts in second-order cones, so their violations are computed directly.
         """
         dims, misses = self._data["dims"], np.abs(point - inside)
         start = dims.zero + dims.nonneg

@@ -1,4 +1,4 @@
-"""The dual point that a step hands to the certificate."""
+"""The dual point that a step produces, from which the lower bound is computed."""
 
 from typing import NamedTuple
 
@@ -6,9 +6,9 @@ from grise.core.utils.arrays import Floats
 
 
 class DualPoint(NamedTuple):
-    """For each node, the fact that normal @ v <= support + aim x (penalised norm) on its set."""
+    """A bound for each node's feasible v: normal @ v <= support + aim x (penalised norm)."""
 
     normal: Floats  # (nodes, factors)
     support: Floats  # (nodes,)
-    aim: Floats  # (nodes,), at most the penalty
-    error: Floats  # (nodes,): the rounding in each entry of the normal
+    aim: Floats  # (nodes,): the penalty weight that the step used, at most the true weight
+    error: Floats  # (nodes,): the rounding error in each entry of the normal

@@ -1,4 +1,4 @@
-"""The penalty on a batch's couplings: the sum of the ℓ2 norms of groups, of one entry for ℓ1."""
+"""The penalty on a batch's couplings: a sum of groups' ℓ2 norms. For ℓ1, a group is one entry."""
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from grise.fast.design.layout import Layout
 
 
 class Penalty:
-    """Its norm and its proximal map, and how much of it solvers should apply."""
+    """The penalised norm, its proximal map, and the slightly smaller penalty that solvers use."""
 
     def __init__(self, options: SolveOptions, layout: Layout) -> None:
         self.weight = options.penalty
@@ -18,27 +18,27 @@ class Penalty:
             for group in couplings
         ]
         self._owners = [slots[:, 0] // layout.shape[1] for slots in self._slots]
-        # With no ball, a dual point proves nothing unless it is strictly inside its bounds. So
-        # solvers use a slightly smaller penalty, which costs under a quarter of tol.
+        # With no ball, a dual point gives a bound only if it is strictly feasible. So solvers use
+        # a slightly smaller penalty, which adds less than tol / 4 to the gap.
         self._margin = min(options.tol / 4, self.weight / 2) if options.radius == np.inf else 0.0
 
     def norm(self, theta: Floats) -> Floats:
-        """(nodes,): what the penalty multiplies."""
+        """(nodes,): the penalised norm of each node's couplings."""
         total = np.zeros(len(theta))
         for slots, owners in zip(self._slots, self._owners, strict=True):
             total += np.bincount(owners, np.linalg.norm(theta.take(slots), axis=1), len(theta))
         return total
 
     def relief(self, norm: Floats) -> Floats:
-        """What solvers take off the penalty."""
+        """The amount that solvers subtract from the penalty, at this value of the norm."""
         return self._margin * np.log1p(norm)
 
     def aim(self, theta: Floats) -> Floats:
-        """(nodes,): the slope of the relieved penalty, at theta."""
+        """(nodes,): the penalty weight for solvers, the slope of penalty - `relief` at theta."""
         return self.weight - self._margin / (1 + self.norm(theta))
 
     def shrink(self, theta: Floats, amounts: Floats) -> Floats:
-        """Each group, moved towards zero by its node's amount."""
+        """The proximal map: shrink each group's norm towards zero by its node's amount."""
         shrunk = theta.copy()
         for slots, owners in zip(self._slots, self._owners, strict=True):
             groups = theta.take(slots)

@@ -21,7 +21,7 @@ def shrunk(points: Floats, radius: float) -> Floats:
 
 
 class Part:
-    """One of the things, besides the ball, that a step must respect, with its multiplier."""
+    """One term of the proximal step besides the ball (a set or the penalty), and its multiplier."""
 
     def __init__(self, width: tuple[int, int], nearest: Callable[[Floats], Floats]) -> None:
         self.normal = np.zeros(width)  # kept from step to step, as a warm start
@@ -36,11 +36,11 @@ class Part:
         return point
 
     def nearest(self, point: Floats, rows: Flags) -> Floats:
-        """The projection or proximal map, at least of these rows."""
+        """The projection or proximal map. It is valid at least for the selected `rows`."""
         return self._nearest(point)
 
     def support(self, normal: Floats, rows: Flags) -> Floats:
-        """The most that normal @ v reaches on the set: nothing, for a subspace or a penalty."""
+        """The support function, max of normal @ v on the set. Zero for a subspace or a penalty."""
         return np.zeros(len(normal))
 
 
@@ -52,7 +52,8 @@ class UserPart(Part):
         self._projectors = {row: piece.projector(radius) for row, piece in pieces.items()}
         self.normal = np.zeros((layout.shape[0], max(len(p.places) for p in pieces.values())))
         self._points = self.normal.copy()  # where each normal touches the set
-        pairs = []  # of places in theta.ravel() and here. A removed factor has none, so it is zero
+        # Matching indices in theta.ravel() and in this part. A removed factor has none: it stays 0.
+        pairs = []
         for row, piece in pieces.items():
             _, left = before_removal(layout.families[row], piece.node)
             _, theirs, ours = np.intersect1d(left, piece.places, return_indices=True)
@@ -86,10 +87,11 @@ class UserPart(Part):
 
 
 class Region:
-    """The ball, cut down by zero sums and the user's sets, with the penalty.
+    """The intersection of the ball, the zero sums and the user's sets, together with the penalty.
 
-    A step is their joint proximal map. It comes from accelerated ascent on their multipliers
-    (Dykstra's algorithm, with momentum), and those multipliers are the certificate's dual point.
+    A step is their joint proximal map. It is computed by accelerated ascent on their multipliers
+    (Dykstra's algorithm, with momentum). The multipliers are also the dual point that proves the
+    gap.
     """
 
     def __init__(
@@ -105,7 +107,7 @@ class Region:
         self._exact = not self._sets  # zero sums can be restored without leaving the ball
         if layout.family.zero_sum:
             self._sets.append(Part(layout.shape, layout.zero_sum))
-        self.failures = 0  # steps whose multipliers did not settle
+        self.failures = 0  # steps whose multipliers did not converge
         self._amounts = np.zeros(layout.shape[0])
         shrinking = Part(layout.shape, lambda point: self._penalty.shrink(point, self._amounts))
         self._parts = [*self._sets, shrinking] if self._penalty.weight else self._sets
@@ -113,9 +115,9 @@ class Region:
     def step(
         self, theta: Floats, gradient: Floats, length: Floats, rows: Flags, slack: float = 1e-4
     ) -> tuple[Floats, DualPoint | None, Floats]:
-        """The step from theta, its dual point, and the ℓ1 distance by which it may miss the set.
+        """The next point from theta, its dual point, and its ℓ1 violation of the sets.
 
-        The multipliers are solved until that distance is `slack` times the distance moved.
+        The multipliers are refined until the violation is at most `slack` times the distance moved.
         """
         target, parts, length = theta - length[:, None] * gradient, self._parts, length[:, None]
         point, miss = onto_l1_ball(target, self._radius), np.zeros(len(theta))
@@ -134,7 +136,7 @@ class Region:
                 lifted = part.lift(point)
                 misses.append(lifted - part.nearest(lifted + share * guess, busy))
                 changes.append((guess + misses[-1] / share - normal) * busy[:, None])
-            onward = sum(map(np.vecdot, misses, changes)) > 0  # else the momentum starts afresh
+            onward = sum(map(np.vecdot, misses, changes)) > 0  # if not, restart the momentum
             run = np.where(np.reshape(onward, (-1, 1)), run + 1, 1)
             normals = [normal + change for normal, change in zip(normals, changes, strict=True)]
             ahead = [n + (run - 1) / (run + 2) * c for n, c in zip(normals, changes, strict=True)]
@@ -159,7 +161,7 @@ class Region:
             part.normal = 0 * part.normal
 
     def _mended(self, point: Floats, rows: Flags) -> Floats:
-        """The point, put into each set in turn. Signs and zero sums then hold exactly."""
+        """Project the point onto each set in turn, so that signs and zero sums hold exactly."""
         for part in self._sets:
             lifted = part.lift(point)
             point = point + part.drop(part.nearest(lifted, rows) - lifted)

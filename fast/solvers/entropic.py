@@ -17,7 +17,7 @@ from grise.fast.solvers.steps import Steps
 
 
 def _point(z: Floats, state: SolverState) -> tuple[Floats, Floats]:
-    """The projection step. It gives theta, and x_plus + x_minus."""
+    """The normalisation step: from z to theta, and to x_plus + x_minus."""
     top = np.abs(z).max(axis=1, keepdims=True)
     real = np.arange(z.shape[1]) < state.layout.sizes[:, None]  # not padding
     plus, minus, slack = np.exp(z - top) * real, np.exp(-z - top) * real, np.exp(-top)
@@ -37,7 +37,7 @@ def as_printed(state: SolverState) -> Iterator[None]:
 
 
 def adaptive(state: SolverState) -> Iterator[None]:
-    """The same update, with each node's eta set by the curvature that its last step met."""
+    """The same update, with each node's eta set by the curvature along its last step."""
     radius = state.options.radius
     z = np.zeros(state.layout.shape)
     theta, _ = _point(z, state)
@@ -49,7 +49,7 @@ def adaptive(state: SolverState) -> Iterator[None]:
         trial, mass = _point(z + change, state)
         value, new = state.visit(trial)
         s, y = trial - theta, new - gradient
-        # Lengths are in the entropy's own metric, whose inverse is the derivative of theta by z.
+        # Lengths are measured in the entropy's local metric, whose inverse is d theta / d z.
         ss = np.vecdot(s, change)
         yy = radius * np.vecdot(mass, y * y) - np.vecdot(trial, y) ** 2 / radius
         good = steps.accept(value, np.vecdot(gradient, s), ss, np.vecdot(s, y), yy)

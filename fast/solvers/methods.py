@@ -1,4 +1,4 @@
-"""The methods that users name, each made of one or more solvers."""
+"""The choices for the `method` argument, each made of one or more solvers."""
 
 from collections.abc import Callable
 from functools import partial
@@ -18,10 +18,10 @@ _NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is w
 
 
 def auto(state: SolverState, limit: int) -> None:
-    """The cheapest solver that applies, and then each dearer one for the nodes that are left."""
+    """Run the cheapest solver that applies, then costlier ones on the nodes still above `tol`."""
     options, factors = state.options, state.layout.shape[1]
     if state.open.any() and (pieces := numpy_pieces(state.layout, options)) is not None:
-        # Newton's method costs about this many passes: for its Hessians, and for its cone programs.
+        # Newton's Hessians and cone programs cost about this many passes. Switch after that many.
         price = 100 + 2 * factors + min(100 * factors**2 // len(state.problem.data), 2000)
         budget = limit if factors > _NEWTON_SIZE else min(limit, len(state.passes) + price)
         if not state.passes:
@@ -32,13 +32,13 @@ def auto(state: SolverState, limit: int) -> None:
         state.run("spectral", partial(spectral, region=region), budget)
         state.settle()
     if state.wants(limit):
-        from grise.fast.solvers.newton import newton  # it loads cvxpy
+        from grise.fast.solvers.newton import newton  # imported late, as it loads cvxpy
 
         state.run("newton", newton, limit)
 
 
 def entropic_adaptive(state: SolverState, limit: int) -> None:
-    """Entropic descent. It knows only the ball: where more binds, `auto` goes on from there."""
+    """Entropic descent on the ball, then `auto` wherever zero sums or constraints require it."""
     state.run("entropic", entropic.adaptive, limit)
     state.reopen(_project(state) | (bool(state.options.constraints) & (state.layout.sizes > 0)))
     auto(state, len(state.passes) + limit)
@@ -53,14 +53,14 @@ def entropic_paper(state: SolverState, limit: int) -> None:
 
 
 def two_step(state: SolverState, limit: int) -> None:
-    """Algorithm 3: entropic descent on the ball, then the projection, wherever it lands."""
+    """Algorithm 3: entropic descent on the ball, then the projection, which may leave the ball."""
     state.run("two-step", entropic.adaptive, limit)
     state.ball_norm = np.abs(state.best).sum(axis=1)
     _project(state)
 
 
 def _project(state: SolverState) -> Flags:
-    """Make the best points zero-sum, which keeps their values. Say which have left the ball."""
+    """Make the best points zero-sum, which keeps their values, and flag any outside the ball."""
     if state.layout.family.zero_sum:
         state.best = state.layout.zero_sum(state.best)
     norms: Floats = np.abs(state.best).sum(axis=1)

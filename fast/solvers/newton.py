@@ -1,6 +1,7 @@
 """Newton's method over any convex set: numpy sums over the samples, and cvxpy takes the step.
 
-A step costs as much as many passes, but a dozen of them suffice however ill-conditioned the data.
+One step costs as much as many passes over the data, but about a dozen steps suffice however
+ill-conditioned the problem is.
 """
 
 from collections.abc import Iterator
@@ -16,14 +17,14 @@ from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.region import shrunk
 from grise.fast.solvers.state import SolverState
 
-_DAMPING = (1e-10, 1e-4)  # to pick the shortest step along a flat direction; more, if that fails
-_BYTES_PER_ENTRY = 100  # of a Hessian, with the cone solver's copies
-_NOISE = 1e-11  # in the value, from steps that are feasible only to the cone solver's accuracy
-_PATIENCE = 30  # passes in which no gap shrinks by a tenth, and no value falls much
+_DAMPING = (1e-10, 1e-4)  # added to the Hessian for flat directions; the second is a fallback
+_BYTES_PER_ENTRY = 100  # for each entry of a Hessian, with the cone solver's copies
+_NOISE = 1e-11  # error in the loss, as steps are feasible only to the cone solver's accuracy
+_PATIENCE = 30  # stop after this many passes in which no gap shrinks by 10% and no loss falls much
 
 
 def newton(state: SolverState) -> Iterator[None]:
-    """Minimise each node's quadratic model over its set, and halve the step until it helps."""
+    """Minimise each node's quadratic model over its set, with a backtracking line search."""
     options, layout, penalty = state.options, state.layout, state.penalty
     theta, sets, alone = state.best.copy(), {}, {}
     for row in np.flatnonzero(state.open).tolist():
@@ -58,7 +59,7 @@ def newton(state: SolverState) -> Iterator[None]:
                 for d in _DAMPING
             )
             if found := next(filter(None, tries), None):
-                # Where the curvature vanishes, the model is not to be trusted far.
+                # Where the curvature vanishes, the quadratic model is unreliable: cap the step.
                 longest = 10 + 2 * np.abs(theta[own]).sum()
                 step[own] = found.move / max(1, np.abs(found.move).sum() / longest)
                 dual.normal[own], dual.support[row], dual.aim[row] = *found[1:], aim[row]

@@ -1,23 +1,23 @@
-"""Which nodes are still in single precision, where a pass costs half as much and proves nothing."""
+"""Which nodes use single precision, in which a pass costs half as much but cannot prove a gap."""
 
 import numpy as np
 
 from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.fast.design.objective import Objective
 
-_WORTHWHILE = 2**22  # rows x parameters
-_RANGE = 30  # of a loss that single precision can be trusted with
-_NOISE = 1e-6  # in a loss
-_FINEST = 3e-7  # gap that it can see
+_WORTHWHILE = 2**22  # the least rows x parameters at which single precision is used
+_RANGE = 30  # the largest |loss| that is trusted in single precision
+_NOISE = 1e-6  # the rounding error of a loss in single precision
+_FINEST = 3e-7  # the smallest gap that single precision can resolve
 
 
 class Precision:
-    """Every node starts in double precision, unless `coarsen` is called."""
+    """Each node's precision. All start in double precision, unless `coarsen` is called."""
 
     def __init__(self, objective: Objective) -> None:
         self._objective, nodes = objective, len(objective.layout.nodes)
         self.single = np.zeros(nodes, dtype=bool)
-        self.noise = np.full(nodes, 16 * EPSILON)  # by how much rounding may part two equal values
+        self.noise = np.full(nodes, 16 * EPSILON)  # the rounding error in each node's loss
         self._idle = np.zeros(nodes)  # passes since each gap last shrank
 
     def coarsen(self, nodes: Flags, work: int) -> None:
@@ -37,7 +37,7 @@ class Precision:
         return loss, gradient
 
     def spent(self, gap: Floats, before: Floats, tol: float) -> Flags:
-        """The nodes whose next pass may well certify them, or that can see no further."""
+        """The nodes to move to double precision: about to reach `tol`, or no longer improving."""
         shrank = (gap < before) & (before < np.inf)
         self._idle = np.where(shrank, 0, self._idle + 1)
         expected = gap * np.divide(gap, before, out=np.ones_like(gap), where=shrank)

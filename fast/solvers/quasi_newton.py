@@ -12,11 +12,11 @@ from grise.fast.solvers.state import SolverState
 
 _MEMORY = 12
 _RIDGE = 1e-3
-_LONGEST = 3.0  # step, in the model's own norm: about the typical change in energy
+_LONGEST = 3.0  # longest step, in the quadratic model's norm: about the typical change in energy
 
 
 def quasi_newton(state: SolverState) -> Iterator[None]:
-    """Ignore the ball, and pass on each node whose steps keep running into it."""
+    """Unconstrained L-BFGS. A node whose steps keep leaving the ball goes to the next solver."""
     radius, precondition = state.options.radius, _preconditioner(state)
     theta = shrunk(state.best, radius)
     value, gradient = state.visit(theta)
@@ -24,7 +24,7 @@ def quasi_newton(state: SolverState) -> Iterator[None]:
     scale, length, strikes = np.ones(len(theta)), np.ones(len(theta)), np.zeros(len(theta))
     while True:
         yield
-        # Nocedal's two loops, for all nodes at once.
+        # The two-loop recursion of L-BFGS, for all nodes at once.
         direction, weights = -gradient, []
         for s, y, rho in reversed(pairs):
             weights.append(rho * np.vecdot(s, direction))
@@ -36,7 +36,7 @@ def quasi_newton(state: SolverState) -> Iterator[None]:
         size = np.sqrt(np.abs(np.vecdot(gradient, direction)))
         trial = theta + (length / np.maximum(size / _LONGEST, 1))[:, None] * direction
         strikes = np.where(np.abs(trial).sum(axis=1) > radius, strikes + 1, 0)
-        state.pass_on(strikes > 1)  # once may be an overshoot
+        state.pass_on(strikes > 1)  # a single step outside may be only an overshoot
         if not state.open.any():
             return
         trial = shrunk(trial, radius)
@@ -67,7 +67,7 @@ def _preconditioner(state: SolverState) -> Callable[[Floats], Floats]:
     gram = state.objective.gram()
     inverse = np.linalg.inv(gram + _RIDGE * np.eye(features)).astype(np.float32)
     effects = bases.effect_columns(layout.effects + 1)
-    own = np.linalg.inv(effects.T @ effects / len(effects))  # at the minimum, letters weigh alike
+    own = np.linalg.inv(effects.T @ effects / len(effects))  # letters weigh equally at the minimum
     maps = [bases.restoring(layout.family, group.scopes) for group in layout.groups]
 
     def precondition(gradient: Floats) -> Floats:

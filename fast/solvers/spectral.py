@@ -9,15 +9,15 @@ from grise.fast.solvers.state import SolverState
 from grise.fast.solvers.steps import Steps
 
 _FEASIBLE = 1e-10
-_FAILURES = 4  # after which the sets are better left to cvxpy
+_FAILURES = 4  # after this many unconverged projections, leave the problem to Newton's method
 
 
 def spectral(state: SolverState, region: Region) -> Iterator[None]:
-    """Step against the gradient, and back into the feasible set."""
+    """Take gradient steps, each projected back into the feasible set."""
     start, tiny = state.best, np.full(len(state.best), 1e-12)
     theta, _, miss = region.step(start, 0 * start, tiny, state.open, slack=0)
     if (miss > _FEASIBLE).any():
-        return  # the sets barely meet, if at all: cvxpy can tell which
+        return  # the intersection is tiny or empty: Newton's method, with cvxpy, will decide
     region.forget()
     value, gradient = state.visit(theta)
     steps = Steps(value, state.precision.noise, first=0.5)
@@ -27,8 +27,8 @@ def spectral(state: SolverState, region: Region) -> Iterator[None]:
         value, new = state.visit(trial, dual, miss <= _FEASIBLE)
         s = trial - theta
         with np.errstate(over="ignore", invalid="ignore"):
-            value += miss * np.abs(new).max(axis=1)  # what lying outside the set may have gained
-            y = (new - gradient) * (s != 0)  # parameters held at a bound tell nothing of curvature
+            value += miss * np.abs(new).max(axis=1)  # offset any gain from being infeasible
+            y = (new - gradient) * (s != 0)  # ignore parameters that are held at a bound
             ss, sy, yy = np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
         good = steps.accept(value, -ss / steps.length, ss, sy, yy)
         theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)

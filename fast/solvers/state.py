@@ -13,15 +13,16 @@ from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.penalty import Penalty
 from grise.fast.solvers.precision import Precision
 
-Solver = Callable[["SolverState"], Iterator[None]]  # it yields after each `visit`
+Solver = Callable[["SolverState"], Iterator[None]]  # a solver yields after each `visit`
 
 
 class SolverState:
-    """The state of a batch of nodes.
+    """The progress of a batch of nodes: their best points, lower bounds and gaps.
 
-    The loss is convex, so it lies above its tangent at any point, and the minimum of tangent +
-    penalty over the feasible set is a floor under the true minimum. The gap is the best value less
-    the best floor. Plain GRISE is searched in log S, which has the same minimiser and is tamer.
+    The loss is convex, so it lies above its tangent at any point. The minimum of tangent + penalty
+    over the feasible set is therefore a lower bound (a "floor") on the true minimum. The gap is the
+    best value minus the best floor, and a node is "open" while it needs more work. Without a
+    penalty, solvers minimise log S in place of S: it has the same minimiser and is better scaled.
     """
 
     def __init__(self, problem: Problem, layout: Layout, start: Floats, watcher: Watcher) -> None:
@@ -37,21 +38,22 @@ class SolverState:
         self.floor = np.full(len(start), self.loss.floor)
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
         self.open = layout.sizes > 0  # the nodes that still need work
-        self._found = np.zeros_like(self.open)  # whose best point is a feasible one
-        self._waiting = np.zeros_like(self.open)  # who is left to the next solver
+        self._found = np.zeros_like(self.open)  # the nodes whose best point is feasible
+        self._waiting = np.zeros_like(self.open)  # the nodes left to the next solver
         # With no ball, a finite minimum of log S + penalty is at least the log of the lightest
-        # row's share, by duality. Constraints can stop the fall lower down, but not this far.
+        # row's share, by duality. A value below `_abyss` thus means that there is no minimum. With
+        # constraints a finite minimum can be lower, so a much lower cutoff is used.
         self._abyss = (
             -1e4 if self.options.constraints else np.log(problem.data.weights.min() / problem.n) - 1
         )
-        self.passes: list[tuple[Flags, Floats, Floats]] = []  # who was open, their values, gaps
-        self.solvers: dict[str, Flags] = {}  # who was open when each began
+        self.passes: list[tuple[Flags, Floats, Floats]] = []  # each pass's (open, values, gaps)
+        self.solvers: dict[str, Flags] = {}  # the open nodes when each solver began
         self.ball_norm: Floats | None = None
 
     def visit(
         self, theta: Floats, dual: DualPoint | None = None, feasible: Flags | bool = True
     ) -> tuple[Floats, Floats]:
-        """A pass for the open nodes: the value for solvers to lower, and the loss's gradient."""
+        """Evaluate the open nodes at theta and update their gaps. Return (value, loss gradient)."""
         wanted, single, before = self.open, self.precision.single, self.gap
         loss, gradient = self.precision.evaluate(theta, wanted)
         norm = self.penalty.norm(theta)
@@ -76,13 +78,13 @@ class SolverState:
         return value - self.penalty.relief(norm), gradient
 
     def _sharpen(self, nodes: Flags) -> None:
-        """Go on in double precision, and forget what single precision said of these nodes."""
+        """Switch these nodes to double precision, discarding single-precision values and floors."""
         nodes = nodes & self.precision.single
         self.value[nodes], self.floor[nodes] = np.inf, self.loss.floor
         self.precision.single = self.precision.single & ~nodes
 
     def settle(self) -> None:
-        """Make every node's best point a certified one, however large its gap."""
+        """Switch the open nodes to double precision, and prove a gap for their best points."""
         self._sharpen(self.open)
         if (unproven := self.open & np.isinf(self.value) & self._found).any():
             others, self.open = self.open & ~unproven, unproven
@@ -90,7 +92,7 @@ class SolverState:
             self.open = self.open | others
 
     def _lowest(self, gradient: Floats, dual: DualPoint | None) -> Floats:
-        """A floor under gradient @ v + penalty, wherever the minimiser v may be."""
+        """A lower bound on gradient @ v + penalty, over a set that contains the minimiser v."""
         radius = self.options.radius
         corner: Floats = -radius * (np.abs(gradient).max(axis=1) + 8 * EPSILON)  # the ball alone
         if dual is None:
@@ -98,7 +100,8 @@ class SolverState:
         residual = np.abs(gradient + dual.normal).max(axis=1) + dual.error + 8 * EPSILON
         if radius < np.inf:
             return np.asarray(np.maximum(corner, -dual.support - radius * residual))
-        # No ball, but |v|_1 <= reach + growth x norm: the penalty to spare must outweigh growth.
+        # With no ball, use |v|_1 <= reach + growth x (penalised norm). The bound is tight if the
+        # unused penalty, penalty - aim, is at least growth x residual.
         floors = corner.copy()
         for row in np.flatnonzero(self.open & (self.value < np.inf)).tolist():
             node, family, best = self.layout.nodes[row], self.layout.families[row], self.value[row]
@@ -110,7 +113,7 @@ class SolverState:
         return floors
 
     def wants(self, limit: int) -> bool:
-        """Whether there is work to do. A node is owed a feasible point, whatever the limit."""
+        """Whether to go on. A node with no feasible point yet is worked on even past `limit`."""
         owed = self.open & ~self._found
         return bool(owed.any() or (self.open.any() and len(self.passes) < limit))
 
@@ -129,6 +132,6 @@ class SolverState:
         self.open = self.open & ~nodes
 
     def reopen(self, nodes: Flags) -> None:
-        """Work on these nodes alone, whose points are not feasible after all. Floors stand."""
+        """Make these the open nodes, as their best points are infeasible. Floors stay valid."""
         self.value[nodes], self._found[nodes] = np.inf, False
         self.open = nodes

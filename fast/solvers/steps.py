@@ -9,11 +9,11 @@ _LONGEST = 1e8
 
 
 class Steps:
-    """Barzilai-Borwein steps, which may go uphill but not above the recent values.
+    """Barzilai-Borwein steps. The loss may rise, but not above the largest of its recent values.
 
-    A move s and the change y that it made in the gradient give a long step, s·s / s·y, and a short
-    one, s·y / y·y. Taking a recent short one whenever the two are far apart (Frassoldati, Zanni and
-    Zanghirati's rule) saves most of the passes on ill-conditioned data.
+    A move s and the resulting change y in the gradient give a long step, s·s / s·y, and a short
+    step, s·y / y·y. Taking a recent short step whenever the two are far apart (Frassoldati, Zanni
+    and Zanghirati's rule) saves most of the passes on ill-conditioned data.
     """
 
     def __init__(self, value: Floats, noise: Floats, first: float) -> None:
@@ -24,7 +24,7 @@ class Steps:
         self._switch = np.full(len(value), 0.5)
 
     def accept(self, value: Floats, slope: Floats, ss: Floats, sy: Floats, yy: Floats) -> Flags:
-        """Judge each trial by its value and its predicted change, and set the next length."""
+        """Accept or reject each node's trial point, and set the next step length."""
         worst = self._values.max(axis=0)
         good = value <= worst + 1e-4 * np.minimum(slope, 0) + self._noise * (1 + np.abs(worst))
         self._values[:, good] = np.vstack([self._values[1:], value])[:, good]

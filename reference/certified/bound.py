@@ -1,4 +1,4 @@
-"""A proven lower bound on a node's minimum, which does not rest on the solver's word.
+"""A proven lower bound on a node's minimum, which does not rely on the solver's reported status.
 
 The loss lies above its tangent, so the minimum of tangent + penalty over the feasible set lies
 below the true minimum. This module bounds that easier minimum.
@@ -21,7 +21,7 @@ def lowest(
     ceiling: float,
     settings: dict[str, float],
 ) -> float:
-    """A number that gradient @ theta + penalty stays above. `ceiling` is any value reached."""
+    """A lower bound on gradient @ theta + penalty. `ceiling` is any objective value attained."""
     options = problem.options
     theta = cp.Variable(family.size)
     rules = conic.describe(family, node, theta, options.constraints)
@@ -43,10 +43,11 @@ def lowest(
 
 
 def _dual_bound(program: cp.Problem, reach: float, settings: dict[str, float]) -> float:
-    """A number below the program's minimum, by weak duality.
+    """A lower bound on the program's minimum, by weak duality.
 
-    cvxpy writes it as: minimise c @ x with b - A x in a cone. For any z in the dual cone,
-    c @ x >= -b @ z + (c + A'z) @ x. The last term would vanish for an exact z; we charge for it.
+    cvxpy writes the program as: minimise c @ x with b - A x in a cone. For any z in the dual cone,
+    c @ x >= -b @ z + (c + A'z) @ x. The last term vanishes for an exact z. For the solver's z, we
+    subtract a bound on its size.
     """
     data, chain, _ = program.get_problem_data(cp.CLARABEL, canon_backend=conic.BACKEND)
     answer = chain.solve_via_data(program, data, solver_opts=dict(settings))

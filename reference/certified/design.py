@@ -19,7 +19,7 @@ class Design:
 
     def __init__(self, data: Samples, family: Family, node: str) -> None:
         self.family, self.node = family, node
-        # Samples that agree on the node and its neighbours need only one row between them.
+        # Samples that agree on the node and its neighbours are merged into one weighted row.
         near = [name for name in data.variables if any(name in scope for scope in family.scopes)]
         codes = data.codes[:, data.variables.columns(near)]
         rows, copies = np.unique(codes, axis=0, return_inverse=True)
@@ -33,7 +33,7 @@ class Design:
         self.G = self._evaluate(self.letters)
 
     def by_letter(self) -> Floats:
-        """(rows, letters, factors): G as it would be, were the node to take each letter."""
+        """(rows, letters, factors): G with the node's letter replaced by each letter in turn."""
         own, alphabet = self.letters[self.node], self.family.variables[self.node]
         variants = [self.letters | {self.node: np.full_like(own, a)} for a in range(len(alphabet))]
         return np.stack([self._evaluate(letters) for letters in variants], axis=1)

@@ -1,8 +1,9 @@
-"""What is minimised at a node: GRISE's objective, and its two neighbours.
+"""The losses that a node can minimise: S_n, log S_n and the negative log-pseudo-likelihood.
 
 Each loss gives its `value`; its form for the solver, a `cost` under exponential `cones` and other
-`rules`; and a `tangent`, a linear function of theta that lies below it everywhere. Any weights on
-the cones give a true tangent, and the cones' dual variables give the one that proves optimality.
+`rules`; and a `tangent`, a linear function of theta that lies below the loss everywhere. Any
+nonnegative weights on the cones give a valid tangent, and the cones' dual variables give the
+tangent that proves optimality.
 """
 
 from abc import ABC, abstractmethod
@@ -32,21 +33,21 @@ class ConeForm(ABC):
 
     @abstractmethod
     def gradient(self, theta: Floats) -> Floats:
-        """Its gradient there."""
+        """The loss's gradient at theta."""
 
     @abstractmethod
     def tangent(self, duals: Floats) -> tuple[float, Floats]:
-        """The intercept and gradient of the tangent that some nonnegative `duals` stand for."""
+        """The intercept and gradient of the tangent given by nonnegative weights `duals`."""
 
     def _exponentials(self, exponents: cp.Expression) -> cp.Variable:
-        """Variables that the cones hold above exp(exponents)."""
+        """New variables that exponential cones constrain to be at least exp(exponents)."""
         terms = cp.Variable(exponents.size)
         self.cones = cp.ExpCone(exponents, np.ones(exponents.size), terms)
         return terms
 
 
 class Screening(ConeForm):
-    """The GISO, S_n (Eq. 12)."""
+    """S_n, the generalised interaction screening objective (Eq. 12)."""
 
     def __init__(self, design: Design, theta: cp.Variable) -> None:
         super().__init__(design, theta)

@@ -25,16 +25,72 @@ def solve(
     penalty: float = 0.0,
     penalty_norm: str = "l1",
 ) -> NodeFit:
-    """Minimise one node's objective over the ℓ1 ball and the constraint set.
+    """Estimate one node's parameters by GRISE (Eq. 13), with a proven gap.
 
-    `loss` may also be "log-screening" or "pseudo-likelihood". `penalty` times the "l1" or "group"
-    norm of the couplings is added to it, and then the radius may be left out.
+    This minimises the loss, plus any penalty, over the ℓ1 ball and the constraint set.
 
+    The problem is solved as an exponential cone program, by cvxpy and Clarabel, and the gap is
+    proved from the dual variables. `grise.fast.solve` solves the same problem at scale.
+
+    Parameters
+    ----------
+    data : Samples, DataFrame or array_like
+        The samples. Columns are matched to the family's variables by name, and rows with a missing
+        cell are dropped.
+    family : Family
+        The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
+    node : str
+        The variable u whose parameters are estimated.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    tol : float, default 1e-6
+        The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
+        the ε of Eq. 14.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+    penalty_norm : {"l1", "group"}, default "l1"
+        The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+
+    Returns
+    -------
+    NodeFit
+        The estimate `theta` of the parameters that involve the node, with its `value` and `gap`.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the constraints are infeasible, or a problem with no radius
+        has no minimum.
+    SolverError
+        If the cone solver fails.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a node's gap is above `tol`.
+    DataWarning
+        If incomplete rows are dropped.
+
+    Examples
+    --------
     >>> import grise
-    >>> data = grise.Samples([[1], [-1]], weights=[3, 1], names=["a"])
-    >>> fit = solve(data, grise.monomials(data.variables), "a", radius=2.0)
-    >>> round(fit.theta["a"], 6), fit.gap < 1e-6  # log(3) / 2
-    (0.549306, True)
+    >>> rows = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    >>> data = grise.Samples(rows, weights=[400, 100, 100, 400], names=["a", "b"])
+    >>> family = grise.monomials(data.variables)
+    >>> fit = grise.reference.solve(data, family, "a", radius=2)
+    >>> round(fit.theta["a", "b"], 2), bool(fit.gap <= 1e-6)  # log(4) / 2
+    (0.69, True)
+
+    A radius that is too small binds, and shrinks the estimate.
+
+    >>> fit = grise.reference.solve(data, family, "a", radius=0.5)
+    >>> round(fit.theta["a", "b"], 2), fit.binds
+    (0.5, True)
     """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     fit = estimate(problem, family, node)
@@ -53,7 +109,64 @@ def solve_all(
     penalty: float = 0.0,
     penalty_norm: str = "l1",
 ) -> dict[str, NodeFit]:
-    """`solve` for each node in turn."""
+    """Estimate every node's parameters by GRISE (Eq. 13), with proven gaps.
+
+    It is `solve` for each node in turn.
+    The estimates are not averaged or thresholded: `suprise` does that.
+
+    Parameters
+    ----------
+    data : Samples, DataFrame or array_like
+        The samples. Columns are matched to the family's variables by name, and rows with a missing
+        cell are dropped.
+    family : Family
+        The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    tol : float, default 1e-6
+        The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
+        the ε of Eq. 14.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+    penalty_norm : {"l1", "group"}, default "l1"
+        The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+
+    Returns
+    -------
+    dict of str to NodeFit
+        Each variable's own estimate, in the order of the family's variables.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the constraints are infeasible, or a problem with no radius
+        has no minimum.
+    SolverError
+        If the cone solver fails.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a node's gap is above `tol`.
+    DataWarning
+        If incomplete rows are dropped.
+
+    Examples
+    --------
+    Both nodes estimate the coupling between them, which is log(4) / 2.
+
+    >>> import grise
+    >>> rows = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    >>> data = grise.Samples(rows, weights=[400, 100, 100, 400], names=["a", "b"])
+    >>> fits = grise.reference.solve_all(data, grise.monomials(data.variables), radius=2)
+    >>> {node: round(fit.theta["a", "b"], 2) for node, fit in fits.items()}
+    {'a': 0.69, 'b': 0.69}
+    """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     fits = {node: estimate(problem, family, node) for node in counting("GRISE", family.variables)}
     caution(fits.values(), ADVICE)

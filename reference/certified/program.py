@@ -16,7 +16,7 @@ from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import CONE_FORMS, Screening
 
-# Clarabel's tolerance and longest step. Its status says little, so we go on until the gap is small.
+# Clarabel's (tolerance, longest step). Its status is unreliable, so we retry until the gap is met.
 _ATTEMPTS = [
     {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol, "max_step_fraction": step}
     for tol, step in [(1e-12, 0.9), (1e-14, 0.7), (1e-10, 0.5), (1e-8, 0.99)]
@@ -26,7 +26,7 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
-    """The best parameters for those of the family's factors that involve the node."""
+    """Solve GRISE over the family's factors that involve the node, and prove the gap."""
     options, local = problem.options, family.at(node)
     if not local.size:
         nothing, value = (
@@ -50,7 +50,7 @@ def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
         min(options.tol / 200, options.penalty / 2) if options.radius == np.inf else 0
     )
     program = cp.Problem(
-        cp.Minimize(rows * (loss.cost + aim * norm)),  # it is most accurate with weights near 1
+        cp.Minimize(rows * (loss.cost + aim * norm)),  # Clarabel is best with weights near 1
         [loss.cones, *loss.rules, *conic.ball(theta, options.radius), *Y],
     )
 
@@ -84,7 +84,7 @@ def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
 
 
 def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
-    """Call Clarabel, and say whether it left a point to be judged."""
+    """Call Clarabel, and return whether it produced a point, however inaccurate."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "may be inaccurate": the gap will tell
         try:

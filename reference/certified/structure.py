@@ -32,10 +32,74 @@ def suprise(
     penalty: float = 0.0,
     penalty_norm: str = "l1",
 ) -> Fit:
-    """Find the structure and parameters of a model whose cliques are at least `min_strength`.
+    """Learn a model's structure and parameters by SUPRISE (Algorithm 1).
 
-    The paper stops after L rounds, which can return a clique that was never tested. We stop when
-    a round removes nothing.
+    Each round runs GRISE at every node, averages the nodes' estimates of each scope, and removes
+    the maximal cliques whose ℓ2 norm is below `min_strength / 2`. The paper stops after L rounds,
+    which can return a clique that was never tested. This stops when a round removes nothing.
+
+    Parameters
+    ----------
+    data : Samples, DataFrame or array_like
+        The samples. Columns are matched to the family's variables by name, and rows with a missing
+        cell are dropped.
+    family : Family
+        The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
+    radius : float or None
+        The prior γ̂: an upper bound on the ℓ1 norm of the parameters around any one variable. It
+        may be None if `penalty` is positive.
+    min_strength : float
+        The prior α: a lower bound on the ℓ2 norm of a true maximal clique's parameters.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    tol : float, default 1e-6
+        The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
+        the ε of Eq. 14.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+    penalty_norm : {"l1", "group"}, default "l1"
+        The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+
+    Returns
+    -------
+    Fit
+        The `structure`, the last round's averages as `theta`, and all the `rounds`. Each node's
+        estimate obeys its constraints, but the averages may not: `violations` says where.
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used, the constraints are infeasible or need a factor that has
+        been removed, or a problem with no radius has no minimum.
+    SolverError
+        If the cone solver fails.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a node's gap is above `tol`.
+    DataWarning
+        If incomplete rows are dropped.
+    UserWarning
+        If `min_strength / 2` exceeds the radius.
+
+    Examples
+    --------
+    The counts are exact for couplings of 0.69 between a and b, and -0.35 between a and c.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> fit = grise.reference.suprise(data, family, radius=2, min_strength=0.3)
+    >>> fit.structure, fit.rounds[0].removed
+    ([('a', 'b'), ('a', 'c')], [('b', 'c')])
+    >>> round(fit.theta["a", "c"], 2)
+    -0.35
     """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     threshold = problem.threshold(min_strength)  # alpha / 2

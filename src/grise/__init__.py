@@ -1,7 +1,8 @@
 """Learn discrete graphical models from samples, by interaction screening.
 
-`learn` does the whole job. `grise.reference` and `grise.fast` are the two backends that it runs on,
-and `grise.validation` holds one against the other.
+Start with `learn`, which takes samples and returns a fitted model. `grise.reference` and
+`grise.fast` are the two backends that solve the paper's problems, and `grise.validation` checks
+them against each other.
 """
 
 from importlib import import_module
@@ -52,10 +53,11 @@ __all__ = [
     "save",
 ]
 
-_ON_FIRST_USE = ("graphs", "plot", "reference", "theory", "validation")  # they load more libraries
+# These modules are imported lazily, because they load more libraries.
+_ON_FIRST_USE = ("graphs", "plot", "reference", "theory", "validation")
 
 
-if not TYPE_CHECKING:  # or a type checker would accept any name after `grise.`
+if not TYPE_CHECKING:  # otherwise a type checker would accept any name after `grise.`
 
     def __getattr__(name: str) -> Any:
         if name == "MarkovNetwork":  # it needs scikit-learn, so `import *` and dir() leave it out

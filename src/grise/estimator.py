@@ -27,10 +27,87 @@ except ImportError as error:
 
 
 class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
-    """A discrete graphical model of the columns of X. The parameters are those of `grise.learn`.
+    """A discrete graphical model of the columns of X, as a scikit-learn estimator.
 
-    After `fit`, `fit_` is the result, `model_` its model and `structure_` its cliques.
-    `alphabets` is as for `grise.Samples`.
+    It wraps `grise.learn`, and has the same three modes: selection from the data by default, a
+    given `structure`, or SUPRISE (Algorithm 1) with `radius` and `min_strength`. The columns of an
+    array are named x0, x1, and so on. It needs scikit-learn 1.6 or later.
+
+    Parameters
+    ----------
+    order : int, default 2
+        The most variables in one clique. It is not used if `family` is a `Family`, or if
+        `structure` is given.
+    family : Family or {"monomial", "indicator"}, optional
+        The candidate basis functions. By default (None or "auto"), monomials if no variable has
+        more than two letters, and indicators otherwise.
+    max_doubt : float, optional
+        Selection only: the largest doubt with which a clique is kept, strictly between 0 and 1.
+        By default, 0.5. A clique's doubt is its local false discovery rate: the estimated
+        probability that it is false. Lower values give sparser models.
+    structure : list of tuple of str, networkx.Graph, Model or Fit, optional
+        The cliques to fit, with no selection. Their subsets and all the fields are fitted too,
+        where the family has them. A graph stands for its edges.
+    missing : {"available", "drop", "letter"}, default "available"
+        What to do with missing cells. "available" fits each variable on the rows in which it and
+        its neighbours are observed; SUPRISE needs complete rows, and drops the others. "drop"
+        uses only complete rows. "letter" treats a missing cell as one more letter.
+    radius : float, optional
+        SUPRISE's prior γ̂: an upper bound on the ℓ1 norm of the parameters around any one
+        variable, in the units of the family. Too large is safer than too small.
+    min_strength : float, optional
+        SUPRISE's prior α: a lower bound on the ℓ2 norm of the weakest clique's parameters, in the
+        units of the family. Maximal cliques estimated below half of it are removed.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    n_jobs : int, optional
+        The number of workers for SUPRISE on the fast backend; -1 is one for each core. By default
+        one, unless joblib is configured otherwise. The other two modes run on one core.
+    alphabets : dict or list, optional
+        The letters of each column, as for `grise.Samples`. By default, those seen in `fit`.
+    backend : {"fast", "reference"}, optional
+        SUPRISE only: solve with `grise.fast` (the default) or with `grise.reference`.
+    tol : float, default 1e-6
+        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it
+        is the ε of Eq. 14, at each node.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
+        -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        SUPRISE only: this multiple of a norm of the couplings is added to the loss. If it is
+        positive, `radius` may be left out.
+    penalty_norm : {"l1", "group"}, default "l1"
+        SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
+        SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
+    wing : str, optional
+        The older name of `backend`.
+
+    Attributes
+    ----------
+    fit_ : Fit
+        The result of `grise.learn`.
+    model_ : Model
+        The fitted model.
+    structure_ : list of tuple of str
+        The model's maximal cliques.
+    n_features_in_ : int
+        The number of columns seen in `fit`.
+    feature_names_in_ : ndarray of str
+        The names of those columns. It is set only if X had column names that are all strings.
+
+    Examples
+    --------
+    Two columns that agree four times in five have a coupling near log(4) / 2.
+
+    >>> import grise
+    >>> X = 400 * [[0, 0], [1, 1]] + 100 * [[0, 1], [1, 0]]
+    >>> network = grise.MarkovNetwork().fit(X)
+    >>> network.structure_
+    [('x0', 'x1')]
+    >>> round(network.fit_.theta["x0", "x1"], 1)
+    0.7
     """
 
     def __init__(
@@ -62,7 +139,34 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self.loss, self.penalty, self.penalty_norm = loss, penalty, penalty_norm
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MarkovNetwork:
-        """Learn from the rows of X. A weight counts as repeats of its row, and y is ignored."""
+        """Learn the model from the rows of X.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame, shape (n_samples, n_features)
+            Rows of letters: numbers, booleans or text. None and NaN are missing cells.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        sample_weight : array_like, shape (n_samples,), optional
+            How many times each row was seen. By default, once.
+
+        Returns
+        -------
+        MarkovNetwork
+            This estimator, fitted.
+
+        Raises
+        ------
+        InputError
+            If X is a `Samples`, or `grise.learn` cannot use the data or a parameter.
+
+        Examples
+        --------
+        >>> import grise
+        >>> X = [["no", "no"], ["no", "yes"], ["yes", "no"], ["yes", "yes"]]
+        >>> grise.MarkovNetwork().fit(X, sample_weight=[40, 10, 10, 40]).structure_
+        [('x0', 'x1')]
+        """
         options = self.get_params(deep=False) | {"wing": UNSET if self.wing is None else self.wing}
         data = Samples(self._checked(X, True), sample_weight, alphabets=options.pop("alphabets"))
         self.fit_ = learn(data, **options)
@@ -71,7 +175,40 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return self
 
     def score_samples(self, X: Any) -> Floats:
-        """Each row's pseudo-log-likelihood. A letter that `fit` never saw counts as missing."""
+        """Compute the pseudo-log-likelihood of each row.
+
+        It is the sum, over a row's observed cells, of the log-probability of the cell given the
+        other observed cells. A letter that `fit` never saw counts as missing.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame, shape (n_samples, n_features)
+            Rows of letters, with the columns that `fit` saw, in the same order.
+
+        Returns
+        -------
+        ndarray, shape (n_samples,)
+            Each row's pseudo-log-likelihood. Higher is more probable.
+
+        Raises
+        ------
+        InputError
+            If every cell is missing, or more than a quarter have letters that `fit` never saw.
+
+        Warns
+        -----
+        DataWarning
+            If some cells have letters that `fit` never saw.
+
+        Examples
+        --------
+        >>> import grise
+        >>> X = 400 * [[0, 0], [1, 1]] + 100 * [[0, 1], [1, 0]]
+        >>> network = grise.MarkovNetwork().fit(X)
+        >>> import numpy as np
+        >>> np.exp(network.score_samples([[1, 1], [1, 0]])).round(2)  # 0.8 ** 2 and 0.2 ** 2
+        array([0.64, 0.04])
+        """
         check_is_fitted(self)
         data, unseen = known_letters(self._checked(X, False), self._names, self.model_.variables)
         if 4 * sum(unseen.values()) > data.codes.size or (data.codes == MISSING).all():
@@ -86,18 +223,77 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         return np.asarray(self.model_.pseudo_log_likelihood(data, mean=False))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The mean of `score_samples`. Higher is better."""
+        """Compute the mean pseudo-log-likelihood of the rows.
+
+        Parameters
+        ----------
+        X : array_like or DataFrame, shape (n_samples, n_features)
+            Rows of letters, with the columns that `fit` saw, in the same order.
+        y : None
+            Ignored. It is there for scikit-learn's interface.
+        sample_weight : array_like, shape (n_samples,), optional
+            Each row's weight in the mean. By default, all are equal.
+
+        Returns
+        -------
+        float
+            The weighted mean of `score_samples`. Higher is better.
+
+        Examples
+        --------
+        The fitted model scores better than one of independent columns.
+
+        >>> import grise
+        >>> X = 400 * [[0, 0], [1, 1]] + 100 * [[0, 1], [1, 0]]
+        >>> network = grise.MarkovNetwork().fit(X)
+        >>> round(network.score(X), 2)
+        -1.0
+        >>> round(grise.MarkovNetwork(order=1).fit(X).score(X), 2)
+        -1.39
+        """
         return float(np.average(self.score_samples(X), weights=sample_weight))
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> NDArray[Any]:
-        """Rows of letters, drawn from the model."""
+        """Draw rows from the fitted model.
+
+        The draws are exact where variable elimination is affordable, and by Gibbs sampling
+        otherwise.
+
+        Parameters
+        ----------
+        n_samples : int, default 1
+            The number of rows.
+        random_state : int, numpy.random.Generator or numpy.random.RandomState, optional
+            The seed or source of randomness. By default, numpy's global state.
+
+        Returns
+        -------
+        ndarray, shape (n_samples, n_variables)
+            Rows of letters, with a column for each of `model_.variables`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If Gibbs sampling is used and its chains disagree.
+
+        Examples
+        --------
+        >>> import grise
+        >>> X = 400 * [[0, 0], [1, 1]] + 100 * [[0, 1], [1, 0]]
+        >>> network = grise.MarkovNetwork().fit(X)
+        >>> rows = network.sample(10_000, random_state=0)
+        >>> rows.shape
+        (10000, 2)
+        >>> round(float((rows[:, 0] == rows[:, 1]).mean()), 1)  # how often the columns agree
+        0.8
+        """
         check_is_fitted(self)
         if not isinstance(random_state, np.random.Generator):
             random_state = check_random_state(random_state).randint(2**31)
         return np.asarray(self.model_.sample(n_samples, random_state))
 
     def _checked(self, X: Any, reset: bool) -> Any:
-        """A frame goes on as it is, to keep its columns' types."""
+        """X after scikit-learn's checks. A DataFrame is not converted, so it keeps its dtypes."""
         if isinstance(X, Samples):
             raise InputError(
                 "MarkovNetwork takes an array or a frame. For Samples, call grise.learn"

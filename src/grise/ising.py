@@ -1,4 +1,4 @@
-"""The authors' estimators for Ising models, as their Julia package defines them."""
+"""The paper's authors' Ising estimators, as GraphicalModelLearning.jl defines them."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, one_of, positive
 from grise.learning import UNSET, as_samples, backend_name, load_backend
 
-_LOSSES = {  # each with its default c
+_LOSSES = {  # estimator: (its loss, its default c)
     "RISE": ("screening", 0.4),
     "logRISE": ("log-screening", 0.8),
     "RPLE": ("pseudo-likelihood", 0.2),
@@ -27,16 +27,56 @@ def rise(
     *,
     backend: str | None = None,
 ) -> Floats:
-    """The p x p matrix of couplings, with the fields on its diagonal.
+    """Estimate the couplings and fields of an Ising model by RISE, logRISE or RPLE.
 
-    Each node minimises the loss ("RISE", "logRISE" or "RPLE") plus c sqrt(ln(p² / 0.05) / n) times
-    the ℓ1 norm of its couplings, where c is 0.4, 0.8 or 0.2 unless given. Row u is node u's
-    estimate; `symmetrize` averages the matrix with its transpose.
+    With p variables and n samples, each node minimises its loss plus c sqrt(ln(p² / 0.05) / n)
+    times the ℓ1 norm of its couplings. The fields are not penalised, and no threshold is applied.
+
+    Parameters
+    ----------
+    data : Samples, DataFrame, array_like or path
+        The samples, one to a row. A path is read by `grise.read_samples` with its defaults.
+        Each variable has at most two letters: the first is the spin -1, and the second is +1.
+    loss : {"RISE", "logRISE", "RPLE"}, default "RISE"
+        The screening objective S_n (Eq. 12), log S_n, or the negative log-pseudo-likelihood.
+    c : float, optional
+        The penalty's positive constant. By default, 0.4 for RISE, 0.8 for logRISE, 0.2 for RPLE.
+    symmetrize : bool, default True
+        Whether to average the matrix with its transpose. If not, row u is node u's estimate.
+    wing : str, default "fast"
+        The older name of `backend`.
+    backend : {"fast", "reference"}, optional
+        Solve with `grise.fast` (the default) or with `grise.reference`.
+
+    Returns
+    -------
+    ndarray, shape (p, p)
+        The couplings, with the fields on the diagonal, in the order of the data's columns.
+
+    Raises
+    ------
+    InputError
+        If a variable has more than two letters, the weights are not counts (they sum to 1 or
+        less), or a node's problem has no minimum.
+
+    Warns
+    -----
+    DataWarning
+        If incomplete rows are dropped.
+    ConvergenceWarning
+        If a node's gap is above 1e-6.
+
+    Examples
+    --------
+    The exact coupling is log(4) / 2 = 0.69. The penalty shrinks it, and a larger `c` more so.
 
     >>> import grise
-    >>> data = grise.Samples([[-1, -1], [-1, 1], [1, -1], [1, 1]], weights=[4e5, 1e5, 1e5, 4e5])
-    >>> print(rise(data)[0, 1].round(2))  # log(4) / 2
-    0.69
+    >>> rows = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    >>> data = grise.Samples(rows, weights=[400, 100, 100, 400], names=["a", "b"])
+    >>> float(grise.rise(data)[0, 1].round(2))
+    0.66
+    >>> float(grise.rise(data, c=2)[0, 1].round(2))
+    0.53
     """
     name, default = _LOSSES[one_of("loss", loss, _LOSSES)]
     samples = complete(as_samples(data))

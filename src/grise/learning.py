@@ -1,4 +1,4 @@
-"""The main job: from a table to a model."""
+"""`learn`, the main entry point: from a table of samples to a fitted model."""
 
 import math
 import os
@@ -25,7 +25,7 @@ BACKENDS = ("fast", "reference")
 
 
 class _Default(str):
-    """A default that can be told from the same word given by the caller."""
+    """A default value that `is` can distinguish from the same string passed by the caller."""
 
 
 UNSET = _Default("fast")
@@ -51,27 +51,107 @@ def learn(
     method: str = "auto",
     n_jobs: int | None = None,
 ) -> Fit:
-    """Learn a model's structure and parameters.
+    """Learn a model's structure and parameters from samples.
 
-    `data` is Samples, a DataFrame, an array or the path of a file. `family` is a Family, or
-    "monomial" or "indicator" with scopes of up to `order` variables. By default it is monomials
-    if no variable has more than two letters, and indicators otherwise.
+    The arguments choose one of three modes.
 
-    With no priors, the data select the cliques: each is kept if the estimated chance that it is
-    false is at most `max_doubt` (0.5), and its gain pays for its parameters by Akaike's rule. Or
-    give the `structure`: cliques, a networkx graph, or a model that has it.
+    - **Selection**, the default, needs no priors and is not from the paper. A clique is kept if its
+      doubt is at most `max_doubt`, and its gain in log-likelihood exceeds its number of parameters
+      (Akaike's rule). The parameters then maximise the pseudo-likelihood, with a light ridge.
+    - With a **given structure**, the same final fit is made on the cliques of `structure`.
+    - With both priors, `radius` and `min_strength`, it is the paper's **SUPRISE** (Algorithm 1).
 
-    With both priors, it is the paper's SUPRISE. `radius` is at least the ℓ1 norm of the parameters
-    around any one variable, and `min_strength` is at most the ℓ2 norm of the weakest clique's, in
-    the units of the family. `backend` and those from `loss` on are SUPRISE's.
+    Parameters
+    ----------
+    data : Samples, DataFrame, array_like or path
+        The samples, one to a row. A path is read by `grise.read_samples` with its defaults.
+    order : int, default 2
+        The most variables in one clique. It is not used if `family` is a `Family`, or if
+        `structure` is given.
+    family : Family or {"monomial", "indicator"}, optional
+        The candidate basis functions. By default (None or "auto"), monomials if no variable has
+        more than two letters, and indicators otherwise.
+    wing : str, default "fast"
+        The older name of `backend`.
+    backend : {"fast", "reference"}, optional
+        SUPRISE only: solve with `grise.fast` (the default) or with `grise.reference`.
+    max_doubt : float, optional
+        Selection only: the largest doubt with which a clique is kept, strictly between 0 and 1.
+        By default, 0.5. A clique's doubt is its local false discovery rate: the estimated
+        probability that it is false. Lower values give sparser models.
+    structure : list of tuple of str, networkx.Graph, Model or Fit, optional
+        The cliques to fit, with no selection. Their subsets and all the fields are fitted too,
+        where the family has them. A graph stands for its edges.
+    missing : {"available", "drop", "letter"}, default "available"
+        What to do with missing cells. "available" fits each variable on the rows in which it and
+        its neighbours are observed; SUPRISE needs complete rows, and drops the others. "drop"
+        uses only complete rows. "letter" treats a missing cell as one more letter.
+    radius : float, optional
+        SUPRISE's prior γ̂: an upper bound on the ℓ1 norm of the parameters around any one
+        variable, in the units of the family. Too large is safer than too small.
+    min_strength : float, optional
+        SUPRISE's prior α: a lower bound on the ℓ2 norm of the weakest clique's parameters, in the
+        units of the family. Maximal cliques estimated below half of it are removed.
+    constraints : ConstraintSet or callable, optional
+        The convex set Y_u that each node's parameters must lie in: a set from
+        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+    tol : float, default 1e-6
+        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it
+        is the ε of Eq. 14, at each node.
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
+        -log P(the node's letter given the rest of its row).
+    penalty : float, default 0.0
+        SUPRISE only: this multiple of a norm of the couplings is added to the loss. If it is
+        positive, `radius` may be left out.
+    penalty_norm : {"l1", "group"}, default "l1"
+        SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
+        SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
+    n_jobs : int, optional
+        The number of workers for SUPRISE on the fast backend; -1 is one for each core. By default
+        one, unless joblib is configured otherwise. The other two modes run on one core.
 
-    `missing` is "available" (each fit uses the rows that have what it needs; SUPRISE needs whole
-    rows), "drop" (only whole rows) or "letter" (a missing cell is one more letter).
+    Returns
+    -------
+    Fit
+        The cliques (`structure`), the parameters (`theta`), the `model`, and diagnostics. Print it
+        for a report.
+
+    Raises
+    ------
+    InputError
+        If the data or an argument cannot be used, only one prior is given, arguments of different
+        modes are mixed, or the constraints are infeasible.
+    SolverError
+        If a solver produces no answer.
+
+    Warns
+    -----
+    DataWarning
+        If incomplete rows are dropped, or, outside SUPRISE, if a column is a function of others
+        or the data say too little about it.
+    ConvergenceWarning
+        If the gap is above `tol`.
+
+    Examples
+    --------
+    The counts are exact for couplings of 0.69 between a and b, and -0.35 between a and c.
 
     >>> import grise
-    >>> truth = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.5})
-    >>> learn(truth.sample(2000, rng=0)).structure
-    [('a', 'b'), ('b', 'c')]
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> fit = grise.learn(data)
+    >>> fit.structure
+    [('a', 'b'), ('a', 'c')]
+    >>> round(fit.theta["a", "b"], 2), round(fit.theta["a", "c"], 2)
+    (0.69, -0.35)
+
+    SUPRISE with `min_strength=1` removes the maximal cliques that are weaker than 0.5.
+
+    >>> grise.learn(data, radius=2, min_strength=1).structure
+    [('a', 'b')]
     """
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     backend, paper = backend_name(backend, wing), has_priors(radius, min_strength, penalty)
@@ -98,7 +178,7 @@ def learn(
         fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
         return fit
 
-    from grise.selection import Job  # it loads much of scipy
+    from grise.selection import Job  # imported late, as it loads much of scipy
 
     worker_count(n_jobs)
     given: list[Columns] = []
@@ -115,7 +195,7 @@ def learn(
 def _given(
     samples: Samples, family: Family | str | None, structure: Any
 ) -> tuple[Family, list[Columns]]:
-    """A family that has some cliques, and those cliques with all their parts."""
+    """The family for a given structure, and the cliques and their subsets that it contains."""
     variables = family.variables if isinstance(family, Family) else samples.variables
     cliques = list(map(variables.columns, as_scopes(_cliques(structure))))
     for clique in cliques:
@@ -136,6 +216,7 @@ def _given(
 
 
 def _cliques(structure: Any) -> Any:
+    """The cliques of a model or fit, the edges of a graph, or a list of cliques as it is."""
     if isinstance(structure, Mapping):
         raise InputError(
             "structure must be a list of cliques, or a graph: try networkx.Graph(structure)"
@@ -153,7 +234,7 @@ def as_samples(data: Any) -> Samples:
 
 
 def backend_name(backend: str | None, wing: str) -> str:
-    """The backend that was asked for, under its name or under the older one."""
+    """The backend that was asked for, by `backend` or by that parameter's older name."""
     if backend is not None and wing is not UNSET and wing != backend:
         raise InputError(f"backend is {backend!r} but its older name, wing, is {wing!r}: give one")
     return str(one_of("backend", wing if backend is None else backend, BACKENDS))
@@ -165,7 +246,7 @@ def load_backend(name: str) -> ModuleType:
 
 
 def has_priors(radius: float | None, min_strength: float | None, penalty: float) -> bool:
-    """Whether both priors are given, and not neither. A penalty may stand in for the radius."""
+    """True for both priors, False for neither; one alone raises. A penalty counts as a radius."""
     given = {
         "radius": radius is not None or bool(penalty),
         "min_strength": min_strength is not None,
@@ -189,6 +270,7 @@ def choose_family(samples: Samples, family: Family | str | None, order: int) -> 
 
 
 def _basis(samples: Samples, name: object) -> Callable[..., Family]:
+    """The function that builds the named basis, or the default basis for these samples."""
     if name is None or name == "auto":
         name = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
     if not isinstance(name, str) or name not in BASES:

@@ -1,7 +1,8 @@
-"""Constraint sets: a catalogue, and the means to write your own. Join them with &.
+"""Constraint sets Y_u: a catalogue, and the means to write your own.
 
-Each set of the catalogue is written as a user would write their own. Those that take `scopes` and
-`orders` apply to the couplings, and not the fields, unless told.
+Pass a set as `constraints` to `grise.learn` or to a backend, and intersect sets with `&`. The
+catalogue is built on `ConstraintSet` and `per_node`, as a user's own set would be. A set that takes
+`scopes` and `orders` applies by default to the couplings, and not to the fields.
 """
 
 from grise.constraints.entries import box, fixed, known_graph, linear, nonnegative, signs, tied

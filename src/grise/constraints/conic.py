@@ -18,15 +18,15 @@ from grise.core.problem.sets import ConstraintSet, Piece, before_removal, sign_e
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import InputError, NotFoundError, SolverError
 
-BACKEND = cp.SCIPY_CANON_BACKEND  # the one that takes tables of any order
+BACKEND = cp.SCIPY_CANON_BACKEND  # the cvxpy backend that takes tables of any order
 REMOVED = -1
 
 
 class Unknowns(ByScope):
-    """A node's parameters as cvxpy expressions: what a set's rules are given.
+    """A node's parameters as cvxpy expressions: the `theta` that a set's rules receive.
 
     A factor that SUPRISE has removed is the constant zero. A scope of the family that does not
-    hold the node is free, as this node's problem says nothing of it.
+    contain the node is a free variable, because this node's problem does not involve it.
     """
 
     node: str
@@ -34,7 +34,7 @@ class Unknowns(ByScope):
     def __init__(self, family: Family, node: str, theta: cp.Expression, places: Ints) -> None:
         self._theta, self._places = theta, places  # each factor's place in theta, or REMOVED
         self._foreign: dict[Columns, cp.Variable] = {}
-        self._tables: dict[int, tuple[Scope, cp.Expression]] = {}  # those handed out, by id
+        self._tables: dict[int, tuple[Scope, cp.Expression]] = {}  # tables given to rules, by id
         left = np.flatnonzero(places != REMOVED)
         pick = sparse.csr_array(
             (np.ones(len(left)), (left, places[left])), (len(places), theta.size)
@@ -65,7 +65,7 @@ class Unknowns(ByScope):
         return free[numbers if numbers.ndim else int(numbers)]
 
     def rules_of(self, piece: Piece) -> list[cp.Constraint]:
-        """A piece's constraints, checked, without those that cannot bear on this node."""
+        """A piece's cvxpy constraints, validated, less any that cannot affect this node."""
         view = Unknowns(piece.family, self.node, self._theta, self._places[piece.places])
         name = getattr(piece.rules, "__name__", "<lambda>")
         source = f"{'the constraint set' if name == '<lambda>' else name} at node {self.node!r}"
@@ -94,6 +94,7 @@ class Unknowns(ByScope):
         return _bearing(rules, {free.id for free in view._foreign.values()})
 
     def _refuse_signs(self, rule: cp.Constraint) -> None:
+        """Raise if the rule gives one sign to a whole zero-sum table."""
         if self.family.zero_sum and isinstance(rule, cp.constraints.Inequality):
             low, high = rule.args
             for table, bound, sign in ((high, low, 1), (low, high, -1)):
@@ -116,7 +117,7 @@ def in_words(rule: cp.Constraint) -> str:
 
 
 def _bearing(rules: list[cp.Constraint], foreign: set[int]) -> list[cp.Constraint]:
-    """All but the rules that removed factors satisfy, or that reach only other nodes' scopes."""
+    """Drop the constant rules that hold, and the rules unconnected to this node's parameters."""
     used = [{variable.id for variable in rule.variables()} for rule in rules]
     while linked := foreign & set().union(*(ids for ids in used if ids - foreign)):
         foreign = foreign - linked
@@ -146,18 +147,18 @@ def user_rules(
 def describe(
     family: Family, node: str, theta: cp.Expression, constraints: ConstraintSet | None
 ) -> list[cp.Constraint]:
-    """Y_u: the zero sums of the node's family, if it has them, and the user's set."""
+    """Y_u as cvxpy constraints: the family's zero sums, if it has them, and the user's set."""
     own = [zero_sums(family) @ theta == 0] if family.zero_sum and family.size else []
     return own + user_rules(family, node, theta, constraints)
 
 
 def ball(theta: cp.Expression, radius: float) -> list[cp.Constraint]:
-    """The ℓ1 ball, if there is one."""
+    """The ℓ1 ball as a list of cvxpy constraints, which is empty if the radius is infinite."""
     return [cp.norm1(theta) <= radius] if radius < np.inf else []
 
 
 def coupling_norm(family: Family, theta: cp.Expression, norm: str) -> cp.Expression:
-    """What a penalty is on: the ℓ1 norm of the couplings, or the sum of their scopes' ℓ2 norms."""
+    """The penalised norm: the ℓ1 norm of the couplings, or the sum of their scopes' ℓ2 norms."""
     couplings = np.flatnonzero(orders_of(family.members) > 1)
     if not len(couplings):
         return cp.Constant(0)
@@ -170,8 +171,8 @@ def coupling_norm(family: Family, theta: cp.Expression, norm: str) -> cp.Express
 
 
 def zero_sums(family: Family) -> sparse.csr_array:
-    """A matrix of independent rows, which sends theta to zero when its tables are zero-sum."""
-    lines = []  # each is the factors along one line of one table
+    """A matrix A of independent rows, with A @ theta == 0 exactly when all tables are zero-sum."""
+    lines = []  # each holds the factors that must sum to zero along one axis of one table
     for columns, start, width in zip(family.columns, family.starts, family.widths, strict=True):
         numbers = start + np.arange(width).reshape(family.shape(columns))
         for axis, letters in enumerate(numbers.shape):
@@ -185,10 +186,10 @@ def zero_sums(family: Family) -> sparse.csr_array:
 
 
 def minimum(program: cp.Problem, tolerance: float = 1e-10) -> float:
-    """Solve a small program that certifies nothing. It is infinite if the program is infeasible."""
+    """Solve a small program and return its uncertified minimum: infinite if it is infeasible."""
     for tol in (tolerance, 1e-8, 1e-6):
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # "may be inaccurate", of a tolerance that we set high
+            warnings.simplefilter("ignore")  # tight tolerances provoke "may be inaccurate"
             try:
                 settings = {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol}
                 value = program.solve(
@@ -201,14 +202,14 @@ def minimum(program: cp.Problem, tolerance: float = 1e-10) -> float:
 
 
 def distance(family: Family, node: str, point: Floats, constraints: ConstraintSet | None) -> float:
-    """How far a point is from Y_u, in its worst entry. The set may have variables of its own."""
+    """The ℓ∞ distance from a point to Y_u, by a program, as the set may have extra variables."""
     theta = cp.Variable(len(point))
     rules = describe(family, node, theta, constraints)
     return max(minimum(cp.Problem(cp.Minimize(cp.norm_inf(theta - point)), rules)), 0.0)
 
 
 def least_norm(family: Family, node: str, constraints: ConstraintSet | None) -> float:
-    """The smallest ℓ1 norm in Y_u: infinite if it is empty."""
+    """The smallest ℓ1 norm of a point in Y_u, or infinity if Y_u is empty."""
     theta = cp.Variable(max(family.size, 1))
     rules = describe(family, node, theta, constraints)
     return minimum(cp.Problem(cp.Minimize(cp.norm1(theta)), rules))
@@ -217,7 +218,7 @@ def least_norm(family: Family, node: str, constraints: ConstraintSet | None) -> 
 def failure(
     family: Family, node: str, radius: float, constraints: ConstraintSet | None
 ) -> Exception:
-    """Why a solver found no point in a node's ball and constraint set."""
+    """The error that explains why a solver found no point in a node's ball and constraint set."""
     least, given = least_norm(family, node, constraints), family.origin.at(node)
     if least <= radius and least < np.inf:
         return SolverError(f"the cone solver failed at node {node!r}: try a smaller radius")

@@ -1,4 +1,4 @@
-"""Which constraints hold an answer back, and by how much."""
+"""Which constraints are active at a solution, and their Lagrange multipliers."""
 
 import cvxpy as cp
 import numpy as np
@@ -11,10 +11,10 @@ from grise.core.utils.arrays import Floats
 
 
 def duals(theta: Theta, node: str, gradient: Floats, options: SolveOptions) -> list[Dual]:
-    """The multipliers at a minimum, from the loss's gradient there.
+    """The Lagrange multipliers at a minimum, computed from the loss's gradient there.
 
-    A problem with the same gradient at the same point has the same optimality conditions, and so
-    the same multipliers. This one is small: it does not involve the samples.
+    A quadratic program with the same gradient at the same point has the same optimality conditions,
+    and so the same multipliers. That program is small, because it does not involve the samples.
     """
     family = theta.family
     if not family.size:

@@ -15,7 +15,45 @@ from grise.core.utils.errors import InputError, limits
 
 
 def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """Every parameter lies between `low` and `high`, either of which may be infinite."""
+    """Keep every parameter between `low` and `high`.
+
+    Parameters
+    ----------
+    low : float
+        The lower bound. It may be `-math.inf`.
+    high : float
+        The upper bound. It may be `math.inf`.
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If `low` exceeds `high`. Also, when the set is used on indicator tables, if `low >= 0` or
+        `high <= 0` (unless both are 0): those tables sum to zero, so one sign forces them to zero.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> small = grise.constraints.box(-0.2, 0.5)
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=small).theta
+    >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
+    (0.5, -0.2)
+    """
     low, high = limits(low, high)
 
     def build(theta: Theta) -> ConstraintSet:
@@ -30,12 +68,77 @@ def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -
 
 
 def nonnegative(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """No parameter is below zero: for spins, a ferromagnet."""
+    """Keep every parameter at or above zero. For spins, the model is then a ferromagnet.
+
+    Parameters
+    ----------
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        When the set is used on indicator tables, which sum to zero and so would be forced to zero.
+        Use `supermodular` for those.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> ferromagnet = grise.constraints.nonnegative()
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=ferromagnet).theta
+    >>> round(theta["a", "b"], 2), abs(theta["a", "c"]) < 1e-6
+    (0.69, True)
+    """
     return box(0, math.inf, scopes, orders)
 
 
 def signs(given: Mapping[Any, int]) -> ConstraintSet:
-    """Known signs, as {scope: +1 or -1}. Zero satisfies both."""
+    """Give some scopes' parameters a known sign. Zero satisfies either sign.
+
+    Parameters
+    ----------
+    given : dict of tuple of str to int
+        The sign of each scope, +1 or -1, such as `{("a", "b"): 1}`. Other scopes are free.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If a sign is not +1 or -1. Also when the set is used on indicator tables, which sum to zero
+        and so would be forced to zero.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> known = grise.constraints.signs({("a", "b"): 1, ("a", "c"): 1})
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=known).theta
+    >>> round(theta["a", "b"], 2), abs(theta["a", "c"]) < 1e-6
+    (0.69, True)
+    """
     given = _by_scope("signs", given)
     if any(sign.ndim or sign not in (-1, 1) for sign in map(np.asarray, given.values())):
         raise InputError("each sign must be +1 or -1; for a parameter that is zero, use fixed")
@@ -44,7 +147,41 @@ def signs(given: Mapping[Any, int]) -> ConstraintSet:
 
 
 def fixed(values: Mapping[Any, Any]) -> ConstraintSet:
-    """Known values, as {scope: parameters}. One number does for all of a scope's."""
+    """Hold some scopes' parameters at known values.
+
+    The fixed values count towards the ℓ1 radius. An indicator table must sum to zero along each
+    axis, or the set is infeasible.
+
+    Parameters
+    ----------
+    values : dict of tuple of str to float or array_like
+        Each scope's parameters, in the shape of `theta[scope]`. A single number stands for all of
+        a scope's parameters. Other scopes are free.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If `values` is not a mapping, or a value is not finite.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> known = grise.constraints.fixed({("a", "b"): 0.5})
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=known).theta
+    >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
+    (0.5, -0.35)
+    """
     values = _by_scope("values", values)
 
     def build(theta: Theta) -> ConstraintSet:
@@ -56,9 +193,42 @@ def fixed(values: Mapping[Any, Any]) -> ConstraintSet:
 
 
 def known_graph(allowed: Any = None, forbidden: Any = None) -> ConstraintSet:
-    """Couplings are zero unless they lie within an `allowed` clique and hold no `forbidden` one.
+    """Hold at zero the couplings that a known graph rules out.
 
-    Each is a list of scopes, or a networkx graph, which stands for its edges.
+    A coupling may be nonzero only if its scope lies within an `allowed` clique, and contains no
+    `forbidden` one. Fields are free. A graph stands for its edges, so as `allowed` it admits no
+    coupling of three or more variables, even on a triangle.
+
+    Parameters
+    ----------
+    allowed : list of tuple of str or networkx.Graph, optional
+        The cliques within which couplings may lie. By default, all are allowed.
+    forbidden : list of tuple of str or networkx.Graph, optional
+        The cliques that no coupling may contain. By default, none.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If neither argument is given. Also when the set is used, if a variable is unknown.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> graph = grise.constraints.known_graph(allowed=[("a", "b"), ("b", "c")])
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=graph).theta
+    >>> round(theta["a", "b"], 2), abs(theta["a", "c"]) < 1e-6
+    (0.69, True)
     """
     if allowed is None and forbidden is None:
         raise InputError("known_graph needs allowed cliques, forbidden ones, or both")
@@ -83,7 +253,44 @@ def known_graph(allowed: Any = None, forbidden: Any = None) -> ConstraintSet:
 
 
 def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """The scopes have equal parameters. Each node ties together those that hold it."""
+    """Make several scopes' parameters equal.
+
+    Each node ties together the chosen scopes that contain it. Scopes that share no variable are
+    therefore not tied directly.
+
+    Parameters
+    ----------
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If no two of `scopes` share a variable. Also when the set is used, if the parameters of
+        the tied scopes differ in shape.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> equal = grise.constraints.tied([("a", "b"), ("a", "c")])
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=equal).theta
+    >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
+    (0.17, 0.17)
+    """
     named = None if scopes is None else as_scopes(scopes)
     if named is not None and not any(set(a) & set(b) for a, b in combinations(named, 2)):
         raise InputError(f"no two of {list(named)} share a variable, so no node could tie them")
@@ -107,9 +314,45 @@ def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
 def linear(
     coefficients: Mapping[Any, Any], low: float = -math.inf, high: float = math.inf
 ) -> ConstraintSet:
-    """The sum of coefficient x parameter lies between `low` and `high`; equal, for an equality.
+    """Keep a linear combination of parameters between `low` and `high`.
 
-    `coefficients` is a {scope: number or table}. It binds the nodes that all its scopes hold.
+    The combination is the sum of coefficient × parameter. It constrains only the nodes that belong
+    to every one of its scopes, so SUPRISE's averages over the nodes may violate it.
+
+    Parameters
+    ----------
+    coefficients : dict of tuple of str to float or array_like
+        Each scope's coefficients, in the shape of `theta[scope]`. A single number stands for all
+        of a scope's coefficients.
+    low : float, default -inf
+        The lower bound.
+    high : float, default inf
+        The upper bound. Set it equal to `low` for an equality.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If every coefficient is zero, neither bound is finite, `low` exceeds `high`, or no variable
+        belongs to all the scopes.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> cancel = grise.constraints.linear({("a", "b"): 1, ("a", "c"): 1}, low=0, high=0)
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=cancel).theta
+    >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
+    (0.52, -0.52)
     """
     coefficients, (low, high) = _by_scope("coefficients", coefficients), limits(low, high)
     if not any(c.any() for c in coefficients.values()) or (low, high) == (-math.inf, math.inf):
@@ -141,6 +384,7 @@ def linear(
 
 
 def _between(low: float, expression: Any, high: float) -> list[Any]:
+    """The cvxpy constraints for low <= expression <= high, leaving out infinite bounds."""
     if low == high:
         return [expression == low]
     below = [expression >= low] if low > -math.inf else []
@@ -148,6 +392,7 @@ def _between(low: float, expression: Any, high: float) -> list[Any]:
 
 
 def _by_scope(name: str, given: Any) -> dict[Scope, Any]:
+    """The argument `name`, checked, as a dict from scopes to finite arrays."""
     if not isinstance(given, Mapping):
         raise InputError(f"{name} must be a {{scope: value}}, such as {{('a', 'b'): 1}}")
     scopes: Iterable[Scope] = map(as_scope, given)
@@ -158,7 +403,7 @@ def _by_scope(name: str, given: Any) -> dict[Scope, Any]:
 
 
 def _at_node(given: dict[Scope, Floats], theta: Theta) -> dict[Scope, Floats]:
-    """The entries whose scopes the node has, with one number spread over a scope's shape."""
+    """The entries whose scopes contain the node, with scalars broadcast to the scope's shape."""
     return {
         scope: value if value.ndim else np.full(np.shape(theta[scope]), value)
         for scope, value in given.items()

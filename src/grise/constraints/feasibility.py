@@ -9,7 +9,7 @@ from grise.core.problem.sets import ConstraintSet, before_removal
 
 
 def distance(constraints: ConstraintSet | None, theta: Theta) -> float:
-    """How far a node's parameters are from a set, in their worst entry."""
+    """How far a node's parameters are from a set, measured in the entry that misses most."""
     if constraints is None:
         return 0.0
     family, node, point = theta.family, str(theta.node), theta.vector
@@ -39,7 +39,7 @@ def violations(constraints: ConstraintSet | None, theta: Theta) -> dict[str, flo
 
 
 def value_without_factors(options: SolveOptions, family: Family, node: str) -> float:
-    """The loss at a node with no factor left. It raises if the constraints need one."""
+    """The loss at a node with no factor left. Raises if the constraints need a removed factor."""
     if distance(options.constraints, Theta(family, np.zeros(0), node)) > FEASIBLE:
         from grise.constraints.conic import failure
 

@@ -1,4 +1,4 @@
-"""Balls of other norms."""
+"""Sets that bound the ℓ2, group or nuclear norm of the parameters."""
 
 from typing import Any
 
@@ -12,7 +12,42 @@ from grise.core.utils.errors import InputError, positive
 
 
 def l2_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """The ℓ2 norm of a node's parameters is at most `size`."""
+    """Bound the ℓ2 norm of each node's parameters, taken together over the chosen scopes.
+
+    Parameters
+    ----------
+    size : float
+        The bound, a positive number.
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If `size` is not positive and finite.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35. Their ℓ2 norm is 0.77.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> ball = grise.constraints.l2_ball(0.5)
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=ball).theta
+    >>> round((theta["a", "b"] ** 2 + theta["a", "c"] ** 2) ** 0.5, 2)
+    0.5
+    """
     size = positive("size", size)
 
     def rules(theta: Any) -> list[Any]:
@@ -27,7 +62,45 @@ def l2_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> Constr
 
 
 def group_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """The ℓ2,1 ball: the strengths of a node's scopes add up to at most `size`."""
+    """Bound the sum of the strengths of each node's scopes: the ℓ2,1 norm.
+
+    A scope's strength is the ℓ2 norm of its parameters. Like the group lasso, this set tends to
+    set whole scopes to zero.
+
+    Parameters
+    ----------
+    size : float
+        The bound, a positive number.
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If `size` is not positive and finite.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> ball = grise.constraints.group_ball(0.3)
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=ball).theta
+    >>> round(theta["a", "b"], 2), abs(theta["a", "c"]) < 1e-6
+    (0.3, True)
+    """
     size = positive("size", size)
 
     def rules(theta: Any) -> list[Any]:
@@ -45,7 +118,41 @@ def group_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> Con
 
 
 def nuclear_ball(size: float, scopes: Scopes = None) -> ConstraintSet:
-    """The singular values of each pair's table add up to at most `size`: it favours low rank."""
+    """Bound the sum of the singular values of each pair's table, which favours low rank.
+
+    A scope's table is the sum of θ_k f_k over its factors. Each pair has its own bound.
+
+    Parameters
+    ----------
+    size : float
+        The bound, a positive number.
+    scopes : list of tuple of str, optional
+        The pairs to constrain, such as `[("a", "b")]`. By default, every pair.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        If `size` is not positive and finite. Also when the set is used, if a scope is not a pair.
+
+    Examples
+    --------
+    Unconstrained, this table has rank 2. The bound leaves one singular value.
+
+    >>> import grise
+    >>> import numpy as np
+    >>> rows = [(a, b) for a in range(3) for b in range(3)]
+    >>> data = grise.Samples(rows, [50, 20, 10, 20, 50, 20, 10, 20, 50], names=["a", "b"])
+    >>> family = grise.indicators(data.variables)
+    >>> ball = grise.constraints.nuclear_ball(0.5)
+    >>> theta = grise.fast.solve(data, family, "a", radius=10, constraints=ball).theta
+    >>> np.linalg.svd(theta["a", "b"])[1].round(2)
+    array([0.5, 0. , 0. ])
+    """
     size = positive("size", size)
 
     def rules(theta: Any) -> list[Any]:

@@ -1,6 +1,6 @@
-"""Sets that give each scope's table a shape.
+"""Sets that restrict the form of each scope's table.
 
-A scope's table is the sum of theta_k f_k over its factors: for indicators, the parameters as such.
+A scope's table is the sum of theta_k f_k over its factors. For indicators, that is theta itself.
 """
 
 from collections.abc import Callable
@@ -18,7 +18,38 @@ from grise.core.utils.errors import InputError
 
 
 def zero_sum(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """Each table sums to zero along each axis. The indicator family has this already."""
+    """Make each table sum to zero along each of its axes.
+
+    A scope's table is the sum of θ_k f_k over its factors. The indicator family has this
+    constraint already, and monomials satisfy it, so it is of use for custom families.
+
+    Parameters
+    ----------
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Examples
+    --------
+    With a parameter for each cell, many tables fit equally well. The set picks the centred one.
+
+    >>> import grise
+    >>> rows = [[-1, -1], [-1, 1], [1, -1], [1, 1]]
+    >>> data = grise.Samples(rows, weights=[400, 100, 100, 400], names=["a", "b"])
+    >>> cells = [[[1, 0], [0, 0]], [[0, 1], [0, 0]], [[0, 0], [1, 0]], [[0, 0], [0, 1]]]
+    >>> family = grise.custom(data.variables, {("a", "b"): cells})
+    >>> centred = grise.constraints.zero_sum()
+    >>> theta = grise.fast.solve(data, family, "a", radius=5, constraints=centred).theta
+    >>> theta["a", "b"].round(2)
+    array([ 0.69, -0.69, -0.69,  0.69])
+    """
 
     def basis(_: Scope, alphabets: list[Alphabet]) -> Floats:
         return kronecker([np.eye(len(a)) - 1 / len(a) for a in alphabets])
@@ -27,7 +58,43 @@ def zero_sum(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
 
 
 def potts(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """Each table is a multiple of the centred identity: it asks only whether letters are equal."""
+    """Make each table a multiple of the centred identity, as in a Potts model.
+
+    A scope's table is the sum of θ_k f_k over its factors. A pair's table then depends only on
+    whether the two letters are equal. Letters are matched by label if the variables have the same
+    letters, and otherwise by their position in the alphabet.
+
+    Parameters
+    ----------
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Raises
+    ------
+    InputError
+        When the set is used, if the alphabets of a scope differ in size.
+
+    Examples
+    --------
+    >>> import grise
+    >>> rows = [(a, b) for a in range(3) for b in range(3)]
+    >>> data = grise.Samples(rows, [40, 20, 10, 20, 40, 20, 10, 20, 40], names=["a", "b"])
+    >>> family = grise.indicators(data.variables)
+    >>> potts = grise.constraints.potts()
+    >>> theta = grise.fast.solve(data, family, "a", radius=10, constraints=potts).theta
+    >>> theta["a", "b"].round(1)
+    array([[ 0.6, -0.3, -0.3],
+           [-0.3,  0.6, -0.3],
+           [-0.3, -0.3,  0.6]])
+    """
 
     def basis(scope: Scope, alphabets: list[Alphabet]) -> Floats:
         if len(set(map(len, alphabets))) > 1:
@@ -42,7 +109,37 @@ def potts(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
 
 
 def ordinal(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """Each table is a multiple of the product of its letters' centred ranks: linear by linear."""
+    """Make each table a multiple of the product of its letters' centred ranks.
+
+    A scope's table is the sum of θ_k f_k over its factors. This is the linear-by-linear
+    association model: each alphabet, in its order, is scored in equal steps from -1 to 1.
+
+    Parameters
+    ----------
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> rows = [(a, b) for a in range(3) for b in range(3)]
+    >>> data = grise.Samples(rows, [50, 20, 10, 20, 50, 20, 10, 20, 50], names=["a", "b"])
+    >>> family = grise.indicators(data.variables)
+    >>> ranked = grise.constraints.ordinal()
+    >>> theta = grise.fast.solve(data, family, "a", radius=10, constraints=ranked).theta
+    >>> theta["a", "b"].round(1) + 0.0  # adding zero turns -0.0 into 0.0
+    array([[ 0.8,  0. , -0.8],
+           [ 0. ,  0. ,  0. ],
+           [-0.8,  0. ,  0.8]])
+    """
 
     def basis(_: Scope, alphabets: list[Alphabet]) -> Floats:
         return kronecker([np.linspace(-1, 1, len(a)).reshape(-1, 1) for a in alphabets])
@@ -51,9 +148,39 @@ def ordinal(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
 
 
 def supermodular(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """Later letters favour later letters: t[a+1, b+1] - t[a+1, b] - t[a, b+1] + t[a, b] >= 0.
+    """Make each table supermodular, so that later letters favour later letters.
 
-    For a pair of spins that is a nonnegative coupling.
+    A scope's table is the sum of θ_k f_k over its factors. For every two axes of a table `t`,
+    the set requires `t[a+1, b+1] - t[a+1, b] - t[a, b+1] + t[a, b] >= 0`, with letters in the order
+    of their alphabets. For a pair of spins that is a nonnegative coupling. Unlike `nonnegative`,
+    it works on indicator tables.
+
+    Parameters
+    ----------
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
+        too, a scope must match both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Examples
+    --------
+    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
+
+    >>> import grise
+    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
+    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
+    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
+    >>> family = grise.monomials(data.variables)
+    >>> rising = grise.constraints.supermodular()
+    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=rising).theta
+    >>> round(theta["a", "b"], 2), abs(theta["a", "c"]) < 1e-3
+    (0.69, True)
     """
 
     def rules(theta: Any) -> list[Any]:
@@ -71,7 +198,7 @@ def supermodular(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
 
 
 def table_map(family: Family, scope: Scope) -> Floats:
-    """(letters, ..., letters, factors): each entry of a scope's table, in its parameters."""
+    """The linear map from a scope's parameters to its table: (letters, ..., letters, factors)."""
     if family.zero_sum:
         shape = family.shape(family.variables.columns(scope))
         return np.eye(int(np.prod(shape))).reshape(*shape, -1)
@@ -79,13 +206,13 @@ def table_map(family: Family, scope: Scope) -> Floats:
 
 
 def mapped(theta: Any, scope: Scope, matrix: Floats, label: str) -> Any:
-    """A matrix times a scope's parameters in cvxpy, under a name that reads well."""
+    """A matrix times a scope's parameters, as a cvxpy expression labelled for messages."""
     flat = theta[scope].reshape((matrix.shape[1],), order="C")
     return (matrix @ flat).set_label(f"{label} of {theta[scope].label}")
 
 
 def _in_span(basis: Callable[[Scope, list[Alphabet]], Floats]) -> ConstraintSet:
-    """Each table, flattened, is a combination of the columns of its `basis`."""
+    """The set in which each flattened table is a combination of the columns of its `basis`."""
 
     def build(theta: Theta) -> ConstraintSet:
         from scipy import linalg

@@ -1,4 +1,4 @@
-"""Learning with no priors: docs/selection.md has the method and its measurements."""
+"""Structure selection without priors. docs/selection.md has the method and its measurements."""
 
 from grise.selection.job import Job
 

@@ -1,4 +1,4 @@
-"""Columns that the data say too little about, or that other columns say everything about."""
+"""Checks for columns that have too little data, or that are functions of other columns."""
 
 from collections.abc import Mapping
 
@@ -11,14 +11,14 @@ from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.core.utils.text import some
 from grise.selection.evidence import Node
 
-_MOST = 12  # named in one warning
+_MOST = 12  # the most findings listed in one warning
 _BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
-_STARVED = 0.1  # of the rows in which a node is observed
-_REPEATS = 5  # of a context, for its always having one letter to be no accident
+_STARVED = 0.1  # warn if a node's fit uses less than this share of the rows that have the node
+_REPEATS = 5  # repeated observations needed before a deterministic pattern is believed
 
 
 def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None:
-    """One warning for all the letters seen once, and the columns that others determine."""
+    """Warn once about letters seen once or never, and columns that other columns determine."""
     names, found, told = data.variables.names, [], set()
     for column, node in nodes.items():
         if sources := _sources(node.blanket):
@@ -43,7 +43,7 @@ def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None
 
 
 def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
-    """Refuse a clique that no row bears on, and warn of nodes whose neighbours leave them few."""
+    """Raise if a clique has no usable row; warn if missing neighbours leave a node few rows."""
     names, starved = data.variables.scope, []
     for (column, node), counts in zip(nodes.items(), letter_counts(data), strict=True):
         for scope in node.blanket.scopes:
@@ -64,7 +64,7 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
 
 
 def _sources(blanket: Blanket) -> list[int]:
-    """Neighbours that determine the node, none of which can be spared; or none."""
+    """A minimal set of neighbours that determines the node's letter, or [] if there is none."""
     kept = list(range(len(blanket.neighbours)))
     if not kept or ((blanket.counts > 0).sum(axis=1) > 1).any():
         return []
@@ -79,6 +79,7 @@ def _sources(blanket: Blanket) -> list[int]:
 
 
 def _merged(contexts: Ints, counts: Floats) -> Floats:
+    """The letter counts, summed over equal contexts."""
     first, labels = distinct_rows(contexts)
     merged = np.zeros((len(first), counts.shape[1]))
     np.add.at(merged, labels, counts)

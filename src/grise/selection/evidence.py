@@ -1,4 +1,4 @@
-"""How much a clique gains at each of its nodes, and the z-score that this comes to."""
+"""Likelihood-ratio tests of a clique at each of its nodes, combined into one z-score."""
 
 from __future__ import annotations
 
@@ -20,18 +20,18 @@ from grise.selection.newton import factored, minimise
 if TYPE_CHECKING:
     from grise.selection.node_constraints import NodeConstraints
 
-_TOL = 1e-3  # in log-likelihood
+_TOL = 1e-3  # accuracy of each fit, in log-likelihood
 
 
 class Gain(NamedTuple):
-    """Twice a gain in log-likelihood, and its mean if the clique is false."""
+    """A likelihood-ratio statistic (twice the gain in log-likelihood), and degrees of freedom."""
 
     statistic: float
     freedom: float
 
 
 class Node:
-    """One node's fit on some scopes, and what it would lose without each."""
+    """One node's conditional-likelihood fit on some scopes, with a test of each scope."""
 
     def __init__(
         self,
@@ -62,12 +62,13 @@ class Node:
         return factored(self._hessian)(np.eye(self.blanket.size))
 
     def _freedom(self, scope: Columns) -> float:
-        """The numbers that the data decides, and not the ridge or the constraints."""
+        """A scope's effective degrees of freedom, allowing for the ridge and the constraints."""
         place = self.blanket.places[scope]
         freedom = float(np.sum(1 - self.loss.ridge[place] * self._covariance.diagonal()[place]))
         return max(freedom, 0) * (self._sets.share(self.blanket.node, scope) if self._sets else 1)
 
     def _lever(self, scope: Columns) -> Floats:
+        """The scope's beta times the inverse of its covariance, as in Wald's statistic."""
         place = self.blanket.places[scope]
         return factored(self._covariance[place, place])(self.beta(scope))
 
@@ -81,7 +82,7 @@ class Node:
         return self._guesses[scope]
 
     def gain(self, scope: Columns) -> Gain:
-        """From a refit without the scope, on the same rows."""
+        """The scope's likelihood-ratio statistic, from a refit without it on the same rows."""
         if scope not in self._gains:
             place = self.blanket.places[scope]
             loss = Without(self.loss, place)
@@ -97,10 +98,11 @@ class Node:
 
 
 def z_score(gains: Sequence[Gain]) -> float:
-    """The normal deviate with the tail probability of the nodes' mean gain.
+    """The z-score with the same tail probability as the nodes' mean chi-squared statistic.
 
-    The nodes see the same evidence, so their gains are averaged and not added. One that can see
-    nothing, because it is determined or unobserved, does not dilute the others.
+    The nodes see the same evidence, so their statistics are averaged and not added. A node with no
+    information, because it is determined or unobserved, has no degrees of freedom and so does not
+    dilute the others.
     """
     statistics, freedoms = zip(*gains, strict=True)
     if (freedom := max(freedoms)) < 1e-6:

@@ -1,4 +1,4 @@
-"""The whole of selection, from samples to a fit."""
+"""Selection from start to finish: search for the cliques, check the data, and fit."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -41,15 +41,16 @@ class Job:
     given: Sequence[Columns] = ()
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
-        """The fit to samples of the family's variables."""
-        # The matrices are small, and numpy's and scipy's threads would fight over them.
+        """Select and fit. `n_given` is the total weight before any rows were dropped."""
+        # The matrices are small, so numpy's and scipy's thread pools would only compete for cores.
         with threadpool_limits(1):
             return self._run(_counted(data), float(n_given or data.weights.sum()))
 
     def on_resample(self, data: Samples) -> Fit:
-        """A resample has the noise of two samplings, so as evidence its rows count half.
+        """Refit on a bootstrap resample, at half weight if the cliques are being selected.
 
-        At full weight, the noise in the original rows would pass for a host of weak cliques.
+        A resample carries the noise of two samplings. At full weight, the noise in the original
+        rows would be mistaken for many weak cliques.
         """
         share = 1 if self.max_doubt is None else 0.5
         return self.run(from_codes(data.variables, data.codes, share * data.weights))
@@ -57,7 +58,7 @@ class Job:
     def _run(self, data: Samples, n_given: float) -> Fit:
         family, coordinates, sets = self.family, Coordinates(self.family), None
         if self.constraints:
-            from grise.selection.node_constraints import NodeConstraints  # it loads cvxpy
+            from grise.selection.node_constraints import NodeConstraints  # loads cvxpy
 
             sets = NodeConstraints(family, self.constraints)
         fields = unpacked(family.members[orders_of(family.members) == 1])
@@ -110,7 +111,7 @@ class Job:
     def _search(
         self, network: Network, sets: "NodeConstraints | None", max_doubt: float
     ) -> tuple[ByClique, list[Rejected]]:
-        """Try the couplings of variables that vary, where the constraints leave any freedom."""
+        """Search the couplings that are not fixed by the constraints or by a constant column."""
         members, names = self.family.members, self.family.variables.scope
         varies = np.array([np.count_nonzero(c) > 1 for c in letter_counts(network.data)] + [True])
         members = members[(orders_of(members) > 1) & varies[members].all(axis=1)]
@@ -129,7 +130,7 @@ class Job:
 
 
 def _counted(data: Samples) -> Samples:
-    """The distinct rows, if their weights can be counts."""
+    """The distinct rows with summed weights, after checking that the weights can be counts."""
     n, rows = data.weights.sum(), np.count_nonzero(data.weights)
     if n == rows == 1:
         raise InputError("there is only one sample")
@@ -152,6 +153,7 @@ def _counted(data: Samples) -> Samples:
 
 
 def _part(family: Family, scopes: set[Columns]) -> Family:
+    """The family restricted to these scopes."""
     wanted = packed(scopes)
     padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))
     _, labels = distinct_rows(

@@ -1,7 +1,7 @@
 """The final fit: one set of parameters for all the nodes, by penalised pseudo-likelihood.
 
-Averaging the nodes' estimates would not do. A node that is determined by its neighbours, or seldom
-observed with them, knows nothing of its other cliques, and would halve them.
+Averaging the nodes' estimates would be biased. A node that is determined by its neighbours, or
+seldom observed with them, estimates its other cliques as zero, which would halve their averages.
 """
 
 from collections.abc import Iterator, Mapping
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 class Joint:
-    """The sum of the nodes' losses."""
+    """The sum of the nodes' losses, as a function of the shared parameters beta."""
 
     def __init__(self, family: Family, nodes: Mapping[int, Node]) -> None:
         self._family, places = family, free_places(family)
@@ -55,7 +55,7 @@ class Joint:
     def maximise(
         self, sets: "NodeConstraints | None", tol: float
     ) -> tuple[Floats, float, list[str]]:
-        """The best beta, a bound on its loss less the least, and the nodes where a set binds."""
+        """The best beta, a bound on its loss minus the minimum, and the nodes where sets bind."""
         if not self.size:
             return self._start, 0.0, []
         point, hessian = minimise(self, self._start, tol)
@@ -65,15 +65,17 @@ class Joint:
             pulls = np.abs(point.gradient) / np.sqrt(hessian.diagonal())  # in standard errors
             for scope, own in free_places(self._family).items():
                 held.update(scope if pulls[own].max() > 1e-3 else ())
-        # The ridge holds the loss above a parabola, and normal @ beta <= support all over the set.
+        # The gap's bound uses two facts: the ridge makes the loss strongly convex, and
+        # normal @ beta <= support at every point of the set.
         dip = np.sum((point.gradient + normal) ** 2 / self._ridge) / 2
         excess = abs(support - normal @ point.beta + dip) + 8 * EPSILON * abs(point.value)
         return point.beta, float(excess), list(self._family.variables.scope(sorted(held)))
 
     def influences(self, data: Samples, beta: Floats) -> Iterator[Floats]:
-        """Blocks (free numbers, rows) for the sandwich formula.
+        """The rows' influences on beta, in blocks (parameters, rows), for the sandwich formula.
 
-        The prior counts as rows too, so an estimate that rests on it does not look precise.
+        The ridge prior adds pseudo-rows, so that an estimate that rests on the prior does not look
+        precise.
         """
         point = self.at(beta)
         solve = factored(self.hessian(point))

@@ -8,13 +8,13 @@ from grise.core.utils.arrays import Floats
 from grise.selection.newton import Point
 
 # The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
-# parameters finite where letters never meet, and is soon outweighed where they do.
+# parameters finite where letters never occur together. Elsewhere the data soon outweigh it.
 SPREAD = 2.0
 FIELD_SPREAD = 10.0
 
 
 class Likelihood:
-    """Minus the log of the node's conditional likelihood times the prior."""
+    """A node's loss: its negative conditional log-likelihood plus the ridge penalty."""
 
     def __init__(self, blanket: Blanket, coordinates: Coordinates) -> None:
         self.blanket, self.ridge = blanket, np.empty(blanket.size)
@@ -32,7 +32,7 @@ class Likelihood:
 
 
 class Without:
-    """A loss with some of its unknowns held at zero."""
+    """A node's loss with one scope's parameters held at zero."""
 
     def __init__(self, loss: Likelihood, place: slice) -> None:
         self._loss, self.free = loss, np.ones(len(loss.ridge), dtype=bool)

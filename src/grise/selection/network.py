@@ -1,4 +1,4 @@
-"""A set of scopes, with each node's fit on those that hold it."""
+"""The current set of scopes, with each node's fit on the scopes that contain it."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _RARE = 5  # a letter that is seen fewer times has its parameters set by the rid
 
 
 class Network:
-    """A change refits only the nodes that it touches."""
+    """The nodes' fits. Adding or removing a scope refits only the nodes in that scope."""
 
     def __init__(
         self,
@@ -45,7 +45,7 @@ class Network:
         return scope in self.nodes[scope[0]].blanket.places
 
     def add(self, scopes: Collection[Columns]) -> dict[int, Node]:
-        """Put some scopes in, and return the fits that this replaces."""
+        """Add some scopes, and return the replaced fits so that the caller can undo the change."""
         before = {u: self.nodes[u] for scope in scopes for u in scope}
         for u, node in before.items():
             self._refit(u, [*node.blanket.scopes, *(scope for scope in scopes if u in scope)])
@@ -65,7 +65,7 @@ class Network:
                 return
 
     def maximal(self, columns: Iterable[int]) -> set[Columns]:
-        """The scopes at some nodes that lie inside no other."""
+        """The scopes at these nodes that are not contained in another scope."""
         return {
             scope
             for scopes in (self.nodes[u].blanket.scopes for u in columns)
@@ -74,14 +74,14 @@ class Network:
         }
 
     def z(self, clique: Columns, enough: float) -> float:
-        """A clique's z-score. Wald's approximation will do if it is `enough`."""
+        """A clique's z-score: Wald's approximation if it reaches `enough`, or else by refits."""
         nodes = [self.nodes[u] for u in clique]
         if (guess := z_score([node.guess(clique) for node in nodes])) >= enough:
             return guess
         return z_score([node.gain(clique) for node in nodes])
 
     def freedom(self, scope: Columns) -> float:
-        """A scope's parameters, less those of rare letters, and those that equations fix."""
+        """A scope's number of free parameters, without rare letters or what equalities fix."""
         common = prod(self._common[u] for u in scope)
         return (common if self._coordinates.plain else self.size(scope)) * self._share(scope)
 
@@ -89,10 +89,11 @@ class Network:
         return self._coordinates.size(scope)
 
     def _share(self, scope: Columns) -> float:
+        """The largest fraction of a scope's parameters that any of its nodes' sets leaves free."""
         return max(self._sets.share(u, scope) for u in scope) if self._sets else 1
 
     def has_whole_tables(self, candidates: Ints) -> bool:
-        """Whether every candidate is a free table, as the proposals' rough scores assume."""
+        """Whether every candidate is a table free of equalities, as the score tests assume."""
         scopes = unpacked(candidates) if self._sets else []
         return self._coordinates.plain and all(self._share(scope) == 1 for scope in scopes)
 

@@ -18,12 +18,12 @@ Solve = Callable[[Floats], Floats]
 
 
 class Point(NamedTuple):
-    """A loss at beta."""
+    """A loss's value and gradient at beta."""
 
     beta: Floats
     value: float
     gradient: Floats
-    state: Any  # what its Hessian is made from
+    state: Any  # intermediate results, from which the Hessian is computed
 
 
 class Smooth(Protocol):
@@ -35,7 +35,7 @@ class Smooth(Protocol):
 
 
 def factored(hessian: Any) -> Solve:
-    """Multiplication by the inverse of a positive definite matrix."""
+    """Factor a positive definite matrix, and return a function that applies its inverse."""
     if isinstance(hessian, sparse.csr_array):
         if hessian.shape[0] > _DENSE:
             from scipy.sparse.linalg import splu
@@ -54,7 +54,7 @@ def factored(hessian: Any) -> Solve:
 
 
 def _descend(loss: Smooth, point: Point, step: Floats) -> Point:
-    """The step, halved until it lowers the loss."""
+    """Backtracking line search: halve the step until the loss falls enough (Armijo's rule)."""
     slope, noise = float(point.gradient @ step), 1e-13 * abs(point.value)
     length = 1.0
     while (trial := loss.at(point.beta + length * step)).value > (
@@ -67,7 +67,7 @@ def _descend(loss: Smooth, point: Point, step: Floats) -> Point:
 class Steps(Protocol):
     """A way to choose Newton's steps."""
 
-    limit: int  # on their number
+    limit: int  # the most steps to take
     feasible: bool  # whether the present point is known to be in the set
 
     def __call__(self, point: Point) -> Floats | None:
@@ -75,9 +75,9 @@ class Steps(Protocol):
 
 
 class FreeSteps:
-    """Steps with no constraint, until the loss is about `tol` above its minimum.
+    """Unconstrained Newton steps, until the loss is about `tol` above its minimum.
 
-    A Hessian costs many gradients, so each serves for as long as it makes good progress.
+    A Hessian costs as much as many gradients, so each is reused while convergence stays fast.
     """
 
     feasible = True
@@ -99,7 +99,7 @@ class FreeSteps:
 
 
 def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
-    """Damped Newton's method. A step from outside the set is taken whole, as it ends inside."""
+    """Damped Newton's method. From an infeasible point it takes the full step, into the set."""
     for _ in range(steps.limit):
         feasible = steps.feasible
         if (step := steps(point)) is None:
@@ -109,7 +109,7 @@ def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
 
 
 def minimise(loss: Smooth, start: Floats, tol: float, hessian: Any = None) -> tuple[Point, Any]:
-    """With no constraint: a point about `tol` above the minimum, and a Hessian from near it."""
+    """Minimise without constraints to about `tol`. Return the point and a Hessian from near it."""
     point = loss.at(start)
     steps = FreeSteps(loss, tol, loss.hessian(point) if hessian is None else hessian)
     return newton(loss, point, steps), steps.hessian

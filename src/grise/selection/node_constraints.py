@@ -1,8 +1,8 @@
-"""A user's constraints, in selection.
+"""The user's constraints, as selection applies them.
 
-While the search runs, a scope that is not chosen is free as far as the set is concerned, or two
-tied cliques could never enter one by one. What the set then needs is added, and in the final fit
-the rest is zero.
+During the search, the constraints treat a scope that is not chosen as free rather than zero.
+Otherwise two tied cliques could never enter one at a time. Afterwards, the scopes that the
+constraints force to be nonzero are added, and in the final fit all other scopes are zero.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +22,7 @@ from grise.core.utils.errors import InputError
 from grise.fast.sets.compiled import CompiledSet, Step
 from grise.selection.newton import Point, Smooth, newton
 
-_NEEDED = 1e-5  # the least beta that is not zero
+_NEEDED = 1e-5  # a parameter larger than this counts as nonzero
 
 
 class _ConstrainedSteps:
@@ -47,7 +47,7 @@ class _ConstrainedSteps:
 
 
 class _Set:
-    """A set of some family's free numbers."""
+    """A compiled constraint set on a family's free parameters, beta."""
 
     def __init__(
         self, family: Family, rules: Callable[[Any], list[Any]], fail: Callable[[], Exception]
@@ -59,7 +59,7 @@ class _Set:
         )
 
     def step(self, own: Ints, beta: Floats, gradient: Floats, hessian: Any) -> Step:
-        """Newton's step in some of the numbers. The others take the least values that will do."""
+        """Newton's step in the entries `own`. The others stay as near zero as the set allows."""
         pick = sparse.eye_array(self.size, format="csr")[own]
         rest = sparse.diags_array(1e-7 * (1 - pick.sum(axis=0)))
         spread = pick.T @ sparse.csr_array(hessian) @ pick + rest
@@ -70,13 +70,13 @@ class _Set:
         return step
 
     def minimise(self, own: Ints, loss: Smooth, point: Point, tol: float) -> tuple[Point, Step]:
-        """From the minimum without the set to the one within it; and the dual there."""
+        """The constrained minimum, from the unconstrained `point`, and the last step's dual."""
         steps = _ConstrainedSteps(partial(self.step, own), own, loss, tol)
         return newton(loss, point, steps), steps.last
 
     @cached_property
     def shares(self) -> dict[Columns, float]:
-        """The share of each scope's numbers that the set's equations leave free."""
+        """The fraction of each scope's parameters that the set's equalities leave free."""
         free = self.compiled.freedom()
         return {
             scope: np.linalg.matrix_rank(free[own][:, own].toarray(), 1e-8) / len(own)
@@ -86,7 +86,7 @@ class _Set:
 
 
 class NodeConstraints:
-    """Each node's set, compiled once."""
+    """Each node's constraint set, compiled once."""
 
     def __init__(self, family: Family, constraints: ConstraintSet) -> None:
         self._constraints = constraints
@@ -112,19 +112,20 @@ class NodeConstraints:
         return self._sets[column].shares.get(scope, 0) if column in self._sets else 1
 
     def within(self, column: int, scopes: Sequence[Columns], loss: Smooth, point: Point) -> Point:
-        """A node's minimum within its set, from the one without."""
+        """A node's constrained minimum, starting from its unconstrained minimum `point`."""
         if column not in self._sets or not len(point.beta):
             return point
         return self._sets[column].minimise(self._own(column, scopes), loss, point, 1e-2)[0]
 
     def needed(self, column: int, scopes: Sequence[Columns], beta: Floats) -> set[Columns]:
-        """The other scopes that cannot all be zero, if these are to stay near beta."""
+        """The other scopes that the set forces to be nonzero when `scopes` stay near `beta`."""
         if column not in self._sets:
             return set()
         own, each = self._own(column, scopes), self._sets[column]
         move = each.step(own, beta, 0 * beta, np.eye(len(beta))).move
         if np.abs(np.delete(move, own)).max(initial=0) > _NEEDED:
-            # So light a pull leaves them loose. Hold the chosen ones, and pull hard.
+            # That step pulls the other scopes to zero too weakly to be accurate. Solve again with
+            # a strong pull, and with the chosen scopes held in place by a large weight.
             held = np.zeros(each.size)
             held[own] = beta + move[own]
             weights = np.ones(each.size)

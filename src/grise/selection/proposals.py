@@ -1,6 +1,6 @@
-"""Score tests of every candidate at once: what do the nodes' residuals still correlate with?
+"""Score tests of all candidate cliques at once, from the nodes' residuals.
 
-They only choose which cliques are worth a refit, so their variances may be rough.
+The tests only choose which cliques are worth a refit, so their variances can be approximate.
 """
 
 from collections.abc import Mapping
@@ -16,7 +16,11 @@ _BLOCK = 2**20  # entries of one block's features
 
 
 class Proposals:
-    """A node's residuals meet each candidate's other variables, its partner, in one product."""
+    """The score tests, computed by one matrix product of residuals and features.
+
+    At a node, a candidate's "partner" is the set of its other variables. The test measures how
+    strongly the node's residuals correlate with the partner's features.
+    """
 
     def __init__(self, data: Samples, candidates: Ints) -> None:
         self._data, self._candidates, self._n = data, candidates, data.weights.sum()
@@ -48,7 +52,7 @@ class Proposals:
             self._gram += columns @ columns.T
 
     def z_scores(self, nodes: Mapping[int, Node]) -> Floats:
-        """A rough z-score for each candidate. Only the nodes that have changed cost anything."""
+        """An approximate z-score for each candidate. Only refitted nodes are scored again."""
         changed = {
             u: node
             for u, node in nodes.items()
@@ -66,7 +70,7 @@ class Proposals:
         return [slice(start, start + height) for start in range(0, len(self._data), height)]
 
     def _columns(self, rows: slice) -> Floats:
-        """(whitened columns and a constant, rows)."""
+        """The whitened columns and a constant, on a block of rows: (columns, rows)."""
         codes = self._data.codes[rows].T
         columns = np.ones((len(self._gram), codes.shape[1]))
         for table, own, first in zip(self._tables, codes, self._first, strict=False):
@@ -74,6 +78,7 @@ class Proposals:
         return columns
 
     def _score(self, nodes: list[Node]) -> Floats:
+        """The chi-squared score statistics, with shape (nodes, partners)."""
         tables = [_residuals(node) for node in nodes]
         heights = np.array([len(table) - 1 for table in tables])
         starts = np.cumsum(heights) - heights
@@ -96,7 +101,7 @@ class Proposals:
         return np.asarray(squares * ranks * self._widths / (variances * fresh + 1e-9))
 
     def _fresh(self, neighbours: list[int]) -> Floats:
-        """The share of each single partner's variance that the neighbours do not explain."""
+        """For each one-variable partner, the share of variance unexplained by the neighbours."""
         known = ranges(self._first[neighbours], self._ranks[neighbours])
         overlap = self._gram[known]
         fitted = np.linalg.solve(overlap[:, known] + 1e-6 * np.eye(len(known)), overlap)
@@ -122,7 +127,7 @@ def _whitened(counts: Floats, n: float) -> Floats:
 
 
 def _residuals(node: Node) -> Floats:
-    """(contrasts + 1, cells + 1): whitened residuals, and last their variance in that context."""
+    """Whitened residuals by cell, with their variance as a last row: (contrasts + 1, cells + 1)."""
     blanket, distribution = node.blanket, node.point.state
     contrasts, means = blanket.contrasts, distribution @ blanket.contrasts
     covariance = (contrasts.T * (blanket.totals @ distribution)) @ contrasts

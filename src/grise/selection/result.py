@@ -12,7 +12,7 @@ from grise.selection.joint import Joint
 
 
 class ByClique(dict[Scope, float]):
-    """A dict in which a clique's names may come in any order."""
+    """A dict keyed by clique, whose `[]` accepts a clique's names in any order."""
 
     def __missing__(self, clique: Scope) -> float:
         for key, value in self.items():

@@ -17,45 +17,46 @@ from grise.selection.evidence import Gain, z_score
 from grise.selection.network import Network
 from grise.selection.proposals import Proposals
 
-STAGES = 4  # after each but the last, the thresholds are set anew
+STAGES = 4  # the thresholds are recalibrated between stages
 _ENTRIES = 3  # times that one clique may enter, so that the search cannot cycle
-_ROUGHNESS = 0.3  # of a proposal's z-score
+_ROUGHNESS = 0.3  # allowance for the error in a score test's z-score
 _NEAR = 0.5  # how far below its threshold a clique may still displace another
-_CHEAP = 400  # parameters
+_CHEAP = 400  # the most parameters in a clique that is refitted only to be reported as rejected
 _ALWAYS = 5  # proposals that are refitted however poor, to show what was rejected
 
 
 class Trial(NamedTuple):
-    """A clique that failed."""
+    """The record of a clique that was rejected or removed."""
 
     score: float
     beta: Floats
-    around: list[object]  # its nodes' scopes at the time
-    rough: float  # its proposal's score, if it failed on its way in
+    around: list[object]  # the scopes at each of its nodes when it was tested
+    rough: float  # its score-test z-score if it was refused entry; NaN if removed or out of date
 
 
 class CliqueSearch:
-    """A clique brings its parts with it, and is tested given them. Only maximal ones can leave.
+    """A stepwise search that adds and removes cliques by their z-scores.
 
-    Every choice goes by the scores and then by name, so the order of the columns plays no part.
+    A clique enters together with its subsets, and is tested given them. Only maximal cliques can be
+    removed. Ties in score are broken by name, so the order of the columns plays no part.
     """
 
     def __init__(self, network: Network, candidates: Ints) -> None:
         self._network, self._candidates, self._orders = network, candidates, orders_of(candidates)
         self._counts = {order: int(m) for order, m in enumerate(np.bincount(self._orders)) if m}
-        # Until something is known, about half a false clique of each order is expected to pass.
+        # The initial thresholds let about 0.5 false cliques of each order pass, on average.
         self._thresholds = {
             order: -float(ndtri(0.5 / (m + 9))) for order, m in self._counts.items()
         }
         self._proposals = Proposals(network.data, candidates)
         self._refit_all = not network.has_whole_tables(candidates)
-        self._chosen: set[Columns] = set()  # beyond those given or required
+        self._chosen: set[Columns] = set()  # added by the search, not given or required
         self._failed: dict[Columns, Trial] = {}
         self._entries: Counter[Columns] = Counter()
         self._doubts: dict[int, Doubt] = {}
 
     def run(self, max_doubt: float, watcher: Watcher) -> None:
-        """Search until nothing changes, set the thresholds by what was found, and go on."""
+        """In each stage, recalibrate the thresholds and search until nothing changes."""
         for stage in range(STAGES):
             if stage:
                 self._calibrate(max_doubt)
@@ -65,7 +66,7 @@ class CliqueSearch:
             watcher.reach(stage + 1)
 
     def doubts(self) -> dict[Columns, float]:
-        """For each maximal clique that was chosen, the chance that it is false."""
+        """The local false discovery rate of each maximal clique that was chosen."""
         return {c: self._doubt(c, self._z(c)) for c in sorted(self._maximal(self._network.nodes))}
 
     def nearest_misses(self) -> list[tuple[Columns, Floats, float]]:
@@ -74,7 +75,7 @@ class CliqueSearch:
         misses = [(c, trial.beta, self._doubt(c, trial.score)) for c, trial in trials.items()]
         return sorted(misses, key=lambda miss: miss[2])[: 4 * _ALWAYS]
 
-    # Scores, and what they are held against.
+    # Scores and thresholds.
 
     def _z(self, clique: Columns, enough: float | None = None) -> float:
         return self._network.z(
@@ -82,12 +83,12 @@ class CliqueSearch:
         )
 
     def _threshold(self, clique: Columns) -> float:
-        """A clique must also pay for its parameters, by Akaike's rule. That binds large tables."""
+        """The z-score to pass: the order's threshold, or Akaike's rule for a large table."""
         freedom = self._network.freedom(clique)
         return max(self._thresholds[len(clique)], z_score([Gain(2 * freedom, freedom)]))
 
     def _cut(self, order: int) -> float:
-        """The score from which candidates are looked at: fewer are false than were chosen."""
+        """The z-score above which candidates are examined, set so that few false ones reach it."""
         chosen = sum(len(scope) == order for scope in self._chosen)
         level = min((10 + chosen / 2) / self._counts[order], 0.1)
         return min(-float(ndtri(level)), self._thresholds[order] - _NEAR)
@@ -96,9 +97,11 @@ class CliqueSearch:
         return float(self._doubts[len(clique)].of(np.array([score]))[0])
 
     def _rank(self, clique: Columns, number: float) -> tuple[float, list[str]]:
+        """A sort key: the number, rounded, and then the clique's names to break ties."""
         return round(number, 5), sorted(self._network.data.variables.scope(clique))
 
     def _calibrate(self, max_doubt: float) -> None:
+        """Fit each order's mixture to the current scores, and set its threshold by `max_doubt`."""
         scores = {c: self._expected(c, rough) for c, rough in self._proposed().items()}
         scores |= {clique: self._z(clique) for clique in self._maximal(self._network.nodes)}
         for order, count in self._counts.items():
@@ -106,10 +109,10 @@ class CliqueSearch:
             self._doubts[order] = Doubt(own, count, self._cut(order))
             self._thresholds[order] = self._doubts[order].threshold(max_doubt)
 
-    # Forward.
+    # Forward steps: adding cliques.
 
     def _proposed(self) -> dict[Columns, float]:
-        """The candidates worth a look, best first, with their rough scores."""
+        """The candidates worth examining, best first, with their score-test z-scores."""
         scores = self._proposals.z_scores(self._network.nodes)
         cuts = np.zeros(1 + max(self._counts))
         cuts[list(self._counts)] = [self._cut(order) - _ROUGHNESS for order in self._counts]
@@ -127,7 +130,7 @@ class CliqueSearch:
         return [self._network.nodes[u].blanket.scopes for u in clique]
 
     def _expected(self, clique: Columns, rough: float) -> float:
-        """The score that a refit is likely to give: the last one, moved as the rough one has."""
+        """Predict a refit's z-score: the last refit's, shifted by the change in the score test."""
         if (trial := self._failed.get(clique)) is None:
             return rough
         if trial.around == self._around(clique):
@@ -135,6 +138,7 @@ class CliqueSearch:
         return rough if np.isnan(trial.rough) else trial.score + rough - trial.rough
 
     def _promising(self, clique: Columns, rough: float) -> bool:
+        """Whether a candidate is worth the cost of a refit."""
         if self._network.has(clique) or self._entries[clique] >= _ENTRIES:
             return False
         expected, threshold = self._expected(clique, rough), self._threshold(clique)
@@ -146,7 +150,7 @@ class CliqueSearch:
         )
 
     def _forward(self, watcher: Watcher) -> bool:
-        """Try the proposals. Say whether anything changed."""
+        """Try to add each proposed clique, and return whether anything changed."""
         stale: set[int] = set()  # nodes whose rough scores have proved out of date
         nodes, before = self._network.nodes, dict(self._network.nodes)
         for clique, rough in self._proposed().items():
@@ -158,7 +162,7 @@ class CliqueSearch:
         return nodes != before
 
     def _try(self, clique: Columns, rough: float) -> bool:
-        """Let a clique in if it passes, or if it nearly does and a neighbour then does worse."""
+        """Add a clique if it passes. If it nearly passes, let it replace a weaker neighbour."""
         network, around = self._network, self._around(clique)
         parts = [
             part
@@ -183,13 +187,13 @@ class CliqueSearch:
             self._remove(min(worse, key=lambda other: self._rank(other, rivals[other])))
         return True
 
-    # Backward.
+    # Backward steps: removing cliques.
 
     def _maximal(self, columns: Iterable[int]) -> set[Columns]:
         return self._network.maximal(columns) & self._chosen
 
     def _backward(self) -> None:
-        """Remove the weakest clique until all pass."""
+        """Remove the weakest maximal clique, repeatedly, until all pass their thresholds."""
         margins: dict[Columns, float] = {}
         touched: Iterable[int] = self._network.nodes
         while True:

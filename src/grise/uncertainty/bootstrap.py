@@ -1,4 +1,4 @@
-"""Learning again from resamples of the rows."""
+"""The bootstrap: learning the model again from resamples of the rows."""
 
 import warnings
 from collections import Counter
@@ -25,7 +25,7 @@ from grise.core.utils.progress import watching
 
 
 class Learned(Protocol):
-    """What is kept of a resample's fit."""
+    """The part of a resample's fit that the bootstrap keeps."""
 
     @property
     def theta(self) -> Theta: ...
@@ -39,7 +39,7 @@ def bootstrap(
     rng: int | np.random.Generator,
     n_jobs: int | None,
 ) -> Bootstrap:
-    """Each resample has its own seed, so the number of workers does not change the result."""
+    """Refit on resamples. Each has its own seed, so the result does not depend on `n_jobs`."""
     import joblib
 
     if not 1 + 1e-6 < (n := data.weights.sum()) < 2**63:
@@ -70,7 +70,7 @@ def bootstrap(
 def _once(
     data: Samples, refit: Callable[[Samples], Learned], rng: np.random.Generator
 ) -> tuple[list[Scope], Theta, bool] | Exception:
-    """The alphabets stay as they are, though a resample may lose a letter."""
+    """Fit one resample, in the original alphabets: (cliques, theta, reached tol), or the error."""
     n = data.weights.sum()
     counts = rng.multinomial(max(round(n), 2), data.weights / n).astype(float)
     with warnings.catch_warnings(record=True) as caught:
@@ -79,6 +79,6 @@ def _once(
             fit = refit(from_codes(data.variables, data.codes, counts))
         except (InputError, SolverError) as error:
             return error
-    family = fit.theta.family.detached()  # so that no resample keeps all the candidates
+    family = fit.theta.family.detached()  # drop the unused candidates, to save memory
     certified = not any(each.category is ConvergenceWarning for each in caught)
     return structure(family), Theta(family, fit.theta.vector), certified

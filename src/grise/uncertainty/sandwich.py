@@ -19,7 +19,7 @@ from grise.core.utils.errors import InputError
 
 
 def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> StandardErrors:
-    """For SUPRISE: the influence on an average is the average of the influences."""
+    """Standard errors of SUPRISE's averages, whose influences are the means of the nodes' own."""
     coordinates, places = Coordinates(theta.family), free_places(theta.family)
     refusals, parts = {}, []
     for column, (name, fit) in enumerate(nodes.items()):
@@ -47,6 +47,7 @@ def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> St
 
 
 def _check_free(fit: NodeFit, data: Samples) -> None:
+    """Raise if the formula does not apply: unknown sample size, a penalty, or a binding radius."""
     if data.weights.sum() <= 1 + 1e-6:
         raise InputError("the weights are not counts, so the sample size is unknown")
     if fit.options.penalty:
@@ -66,7 +67,7 @@ def _linearised(blanket: Blanket, coordinates: Coordinates, fit: NodeFit) -> tup
     if values.size and values[0] <= 1e-10 * values[-1]:
         raise InputError("the data do not determine the parameters")
     inverse = (vectors / values) @ vectors.T
-    step = inverse @ gradient  # to the minimum with no ball and no constraints
+    step = inverse @ gradient  # Newton's step, ignoring the ball and the constraints
     if fit.options.constraints and gradient @ step / total > 8 * fit.gap + 1e-10:
         raise InputError("a constraint binds. Use bootstrap()")
     if np.abs(step).max(initial=0) > 0.1:
