@@ -1,6 +1,7 @@
-"""What every other layer builds on. It needs no cvxpy.
+"""The data types and algorithms that every other layer builds on. None of them needs cvxpy.
 
-Each of these imports only those before it: utils, data, basis, inference, model, problem, results.
+Each subpackage imports only those before it: utils, data, basis, inference, model, problem and
+results.
 """
 
 from grise.core import bootstrap as bootstrap

@@ -1,3 +1,3 @@
-"""The released path of `Bootstrap`."""
+"""The public import path of `Bootstrap`, kept for compatibility."""
 
 from grise.core.results.bootstrap import Bootstrap as Bootstrap

@@ -1,3 +1,3 @@
-"""The released path of `Dual`."""
+"""The public import path of `Dual`, kept for compatibility."""
 
 from grise.core.results.duals import Dual as Dual

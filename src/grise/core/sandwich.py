@@ -1,3 +1,3 @@
-"""The released path of `StandardErrors`."""
+"""The public import path of `StandardErrors`, kept for compatibility."""
 
 from grise.core.results.standard_errors import StandardErrors as StandardErrors

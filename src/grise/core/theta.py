@@ -1,3 +1,3 @@
-"""The released path of `Theta`."""
+"""The public import path of `Theta`, kept for compatibility."""
 
 from grise.core.basis.theta import Theta as Theta

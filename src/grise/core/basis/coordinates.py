@@ -1,4 +1,8 @@
-"""A family's parameters as free numbers, beta, with the zero sums of indicator tables built in."""
+"""A family's parameters in unconstrained coordinates, beta.
+
+Indicator tables must sum to zero along each axis, so they have fewer free parameters than entries.
+Every beta gives a theta that satisfies those constraints.
+"""
 
 from __future__ import annotations
 
@@ -19,10 +23,10 @@ if TYPE_CHECKING:
 
 @cache
 def contrasts(letters: int) -> Floats:
-    """(letters, letters - 1): Helmert's columns, orthogonal, with mean 0 and mean square 1.
+    """(letters, letters - 1): Helmert contrasts, orthogonal columns with mean 0 and mean square 1.
 
-    Any other such columns are a rotation of these, so no letter is singled out. Two letters give
-    the spin.
+    Any other such columns are a rotation of these, so no letter is singled out. With two letters,
+    the one column is the spin.
     """
     rank = np.arange(1, letters)
     columns = np.diag(rank, -1)[:, :-1] - np.triu(np.ones((letters, letters - 1)))
@@ -30,49 +34,52 @@ def contrasts(letters: int) -> Floats:
 
 
 class View(NamedTuple):
-    """A scope as one of its nodes sees it.
+    """A scope's energy, factorised around one of its nodes.
 
-    Its energy is features[the others' letters] @ coefficients @ contrasts[the node's letter].
+    The energy is features[the other variables' letters] @ coefficients @ contrasts[node's letter].
     """
 
     others: Columns
-    features: Floats  # (letters of each of the others..., features)
+    features: Floats  # (letters of each variable in `others`..., features)
     link: Ints | Floats  # coefficients.ravel() is beta[link], or link @ beta if it is a matrix
 
 
 class Coordinates:
-    """For monomials and indicators, |beta| is the root mean square of the scope's table."""
+    """The map between each scope's theta and its free parameters, beta.
+
+    For monomials and indicators, the ℓ2 norm of beta is the root mean square of the scope's table.
+    """
 
     def __init__(self, family: Family) -> None:
         self.family, self._sizes = family, family.variables.sizes.tolist()
         self.plain = family.basis in ("monomial", "indicator")
 
     def size(self, scope: Columns) -> int:
-        """How many free numbers a scope has."""
+        """The number of free parameters of a scope."""
         if self.plain:
             return prod(self._sizes[column] - 1 for column in scope)
         return len(self.family.functions(scope))
 
     def expansion(self, scope: Columns) -> Floats:
-        """(factors, free numbers): the matrix that turns beta into theta. Its columns are
-        orthogonal."""
+        """(factors, free parameters): the matrix from beta to theta, with orthogonal columns."""
         if self.family.zero_sum:
             return _products(self.family.variables.shape(scope))
         return np.eye(prod(self.family.shape(scope)), self.size(scope))
 
     def squares(self, scope: Columns) -> Floats | int:
-        """For each free number, the sum of squares of its table about the table's mean."""
+        """For each free parameter, its basis table's sum of squared deviations from the mean."""
         if self.plain:
             return prod(self._sizes[column] for column in scope)
         tables = self.family.functions(scope).reshape(self.size(scope), -1)
         return np.asarray(np.maximum(tables.var(axis=1) * tables.shape[1], 1e-9))
 
     def beta(self, scope: Columns, theta: Floats) -> Floats:
-        """The inverse of `expansion`."""
+        """A scope's free parameters, from its theta: the inverse of `expansion`."""
         matrix = self.expansion(scope)
         return np.asarray(np.ravel(theta) @ matrix / (matrix**2).sum(axis=0))
 
     def view(self, scope: Columns, node: int) -> View:
+        """The scope's energy, factorised around the node."""
         axis, shape = scope.index(node), tuple(self._sizes[column] for column in scope)
         others = scope[:axis] + scope[axis + 1 :]
         if self.plain:
@@ -84,6 +91,7 @@ class Coordinates:
 
 
 def _products(shape: Columns) -> Floats:
+    """(cells, free parameters): the Kronecker product of the contrasts of a table's axes."""
     memory.require(
         16 * prod(shape) ** 2,
         f"a table of {' x '.join(map(str, shape))} letters",
@@ -94,6 +102,7 @@ def _products(shape: Columns) -> Floats:
 
 @cache
 def _plain_view(shape: Columns, axis: int) -> tuple[Floats, Ints]:
+    """The `features` and `link` of a `View`, for monomials and indicators."""
     cells, free = shape[:axis] + shape[axis + 1 :], [letters - 1 for letters in shape]
     features = _products(cells)
     link = np.moveaxis(np.arange(prod(free)).reshape(free), axis, -1).ravel()
@@ -101,12 +110,12 @@ def _plain_view(shape: Columns, axis: int) -> tuple[Floats, Ints]:
 
 
 def expansions(family: Family) -> csr_array:
-    """The matrix that turns all of a family's free numbers into its theta."""
+    """The block-diagonal matrix that turns all of a family's free parameters into its theta."""
     return block_diagonal(map(Coordinates(family).expansion, family.columns))
 
 
 def free_places(family: Family) -> dict[Columns, Ints]:
-    """Where each scope's free numbers stand among all of the family's."""
+    """The indices of each scope's free parameters in the whole family's beta."""
     sizes = np.array(list(map(Coordinates(family).size, family.columns)), dtype=int)
     places = np.split(ranges(np.cumsum(sizes) - sizes, sizes), np.cumsum(sizes))
     return dict(zip(family.columns, places, strict=False))

@@ -16,13 +16,13 @@ _ROUNDING = 1e-12
 
 
 class Custom(Family):
-    """Any tables, one or more to a scope."""
+    """A family of arbitrary tables, one or more for each scope."""
 
     basis = "custom"
 
     def __init__(self, variables: Variables, tables: Mapping[Columns, Floats]) -> None:
         super().__init__(variables, packed(tables))
-        self._tables = tables  # by ascending columns
+        self._tables = tables  # keyed by each scope's columns, in ascending order
 
     def functions(self, columns: Columns) -> Floats:
         stored = tuple(sorted(columns))
@@ -35,14 +35,44 @@ class Custom(Family):
 
 
 def custom(variables: Mapping[str, Any], basis: Mapping[Any, Any], rescale: bool = False) -> Family:
-    """A family from {scope: [function, ...]}.
+    """Build a family from your own basis functions f_k (Eq. 1).
 
-    A function is a table with one axis for each variable of the scope, or a Python function of
-    their letters. It need not be centred, but once centred on any of its variables it must stay
-    within [-1, 1] (Eq. 4). `rescale=True` divides each one that does not by its largest |g|,
-    which multiplies its parameter by as much.
+    A function need not be centred. But its centred form g must stay within `[-1, 1]`, whichever of
+    its variables it is centred on (Eqs. 3 and 4).
 
-    >>> family = custom({"a": (1, 2, 3), "b": (1, 2)}, {("a", "b"): [lambda a, b: a == b]})
+    Parameters
+    ----------
+    variables : dict
+        `{name: alphabet}`, such as `data.variables`.
+    basis : dict
+        `{scope: [function, ...]}`. Each function is a table with one axis for each variable of the
+        scope, in the order given, or a Python function of those variables' letters. A single
+        function needs no list.
+    rescale : bool, default False
+        If true, a function that breaks the limit is divided by its largest `|g|`. Its parameter is
+        then larger by the same factor.
+
+    Returns
+    -------
+    Family
+        In this family, `theta[scope]` is a vector with one entry for each function of the scope.
+
+    Raises
+    ------
+    InputError
+        If a function breaks the limit and `rescale` is false, has the wrong shape, is not finite or
+        raises an exception; or if a scope is given twice.
+
+    Warns
+    -----
+    DataWarning
+        If a function does not depend on some variable of its scope.
+
+    Examples
+    --------
+    >>> import grise
+    >>> variables = {"a": (1, 2, 3), "b": (1, 2)}
+    >>> family = grise.custom(variables, {("a", "b"): [lambda a, b: a == b]})
     >>> family.locally_centred(("a", "b"), "b")
     array([[[ 0.5, -0.5],
             [-0.5,  0.5],
@@ -71,7 +101,7 @@ def custom(variables: Mapping[str, Any], basis: Mapping[Any, Any], rescale: bool
 
 
 def _listed(functions: Any, columns: Columns, variables: Variables) -> list[Any]:
-    """A scope's functions as a list, though one may have been given alone."""
+    """A scope's basis functions as a list, even if a single one was given without a list."""
     alone = not is_collection(functions) or hasattr(functions, "iloc")
     listed = [functions] if alone else list(functions)
     if not listed:
@@ -83,6 +113,7 @@ def _listed(functions: Any, columns: Columns, variables: Variables) -> list[Any]
 
 
 def _tabulated(function: Any, columns: Columns, variables: Variables, name: str) -> Floats:
+    """A basis function as a finite table, with one axis for each variable of its scope."""
     shape = variables.shape(columns)
     if callable(function):
         values = []
@@ -99,6 +130,7 @@ def _tabulated(function: Any, columns: Columns, variables: Variables, name: str)
 
 
 def _normalised(table: Floats, scope: tuple[str, ...], name: str, rescale: bool) -> Floats:
+    """The table, checked against the limit |g| <= 1 (Eq. 4), and rescaled if that is allowed."""
     peaks = [float(np.abs(centred(table, [axis])).max()) for axis in range(table.ndim)]
     for variable, letters, peak in zip(scope, table.shape, peaks, strict=True):
         if letters > 1 and peak <= _ROUNDING * max(peaks):

@@ -16,14 +16,35 @@ from grise.core.utils import memory
 from grise.core.utils.arrays import Flags, Floats, Ints, centred, kronecker, ranges
 from grise.core.utils.errors import InputError, counted, listing, whole
 
-# What learning holds for each factor at each of its nodes: indices, estimates and their averages.
+# Memory used in learning, for each factor at each of its nodes: indices, estimates and averages.
 BYTES_PER_ESTIMATE = 64
 
 
 class Family(ABC):
-    """A set of scopes, each with one or more basis functions, its factors.
+    """The basis functions f_k from which a model's energy is built (Eq. 1).
 
-    Factors are numbered scope after scope, in the order of `scopes`.
+    A family is a set of scopes, which are tuples of variables. Each scope has one or more basis
+    functions, called its factors. Factors are numbered scope after scope, in the order of `scopes`.
+
+    Make one with `grise.monomials`, `grise.indicators` or `grise.custom`.
+
+    Attributes
+    ----------
+    variables : dict
+        `{name: alphabet}`, in column order. Read-only.
+    basis : str
+        `"monomial"`, `"indicator"` or `"custom"`.
+    zero_sum : bool
+        Whether each scope's table of parameters must sum to zero along each axis.
+
+    Examples
+    --------
+    >>> import grise
+    >>> family = grise.indicators({"a": (0, 1), "b": (1, 2, 3)})
+    >>> family.scopes
+    [('a',), ('b',), ('a', 'b')]
+    >>> family.size  # 2 + 3 + 2 x 3 factors
+    11
     """
 
     basis: ClassVar[str]
@@ -34,17 +55,51 @@ class Family(ABC):
         self.members = members  # (scopes, order), laid out as grise.core.basis.scopes describes
         self._origin = self
 
-    # What a basis must say.
+    # A subclass must define these methods.
 
     @abstractmethod
     def functions(self, columns: Columns) -> Floats:
-        """The tables of a scope's basis functions: (factors, letters, ..., letters)."""
+        """Tabulate the basis functions of a scope.
+
+        Parameters
+        ----------
+        columns : tuple of int
+            The scope, as column indices.
+
+        Returns
+        -------
+        ndarray, shape (factors, letters, ..., letters)
+            One table for each factor.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.monomials({"a": (0, 1)}).functions((0,))
+        array([[-1.,  1.]])
+        """
 
     @abstractmethod
     def shape(self, columns: Columns) -> tuple[int, ...]:
-        """The shape in which a scope's parameters are shown."""
+        """Give the shape in which a scope's parameters are shown.
 
-    # What a basis may say faster.
+        Parameters
+        ----------
+        columns : tuple of int
+            The scope, as column indices.
+
+        Returns
+        -------
+        tuple of int
+            The shape of `theta[scope]`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.indicators({"a": (0, 1), "b": (1, 2, 3)}).shape((0, 1))
+        (2, 3)
+        """
+
+    # A subclass may override these defaults.
 
     @cached_property
     def widths(self) -> Ints:
@@ -52,35 +107,155 @@ class Family(ABC):
         return np.array([len(self.functions(columns)) for columns in self.columns], dtype=int)
 
     def potential(self, columns: Columns, theta: Floats) -> Floats:
-        """The table of the sum of theta_k f_k over a scope's factors."""
+        """Tabulate Σ θ_k f_k over the factors of a scope.
+
+        Parameters
+        ----------
+        columns : tuple of int
+            The scope, as column indices.
+        theta : array_like
+            The scope's parameters.
+
+        Returns
+        -------
+        ndarray
+            The log-potentials, with one axis for each variable.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.monomials({"a": (0, 1)}).potential((0,), [0.5])
+        array([-0.5,  0.5])
+        """
         return np.tensordot(np.ravel(theta), self.functions(columns), axes=1)
 
     def arranged(self, numbers: Ints, columns: Columns) -> Ints:
-        """A scope's factor numbers, shaped for someone who lists its variables in this order."""
+        """Arrange a scope's factor indices for a given order of its variables.
+
+        Parameters
+        ----------
+        numbers : ndarray of int
+            The indices of the scope's factors, in ascending order.
+        columns : tuple of int
+            The scope, as column indices in any order.
+
+        Returns
+        -------
+        ndarray of int
+            The indices, in the shape of `theta[scope]`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> family = grise.indicators({"a": (0, 1), "b": (1, 2, 3)})
+        >>> family.arranged(family.factors([2]), (1, 0)).tolist()
+        [[5, 8], [6, 9], [7, 10]]
+        """
         return numbers.reshape(self.shape(columns))
 
-    # The basis functions, by name.
+    # The basis functions, looked up by the names of their variables.
 
     def tables(self, scope: Iterable[str]) -> Floats:
-        """The basis functions f of a scope: one table a factor, axes in the order given."""
+        """Tabulate the basis functions f of a scope (Eq. 1).
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables.
+
+        Returns
+        -------
+        ndarray, shape (factors, letters, ..., letters)
+            One table for each factor, with axes in the order of `scope`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> family = grise.monomials({"a": (0, 1), "b": (0, 1)})
+        >>> family.tables(("a", "b"))
+        array([[[ 1., -1.],
+                [-1.,  1.]]])
+        """
         return self.functions(self.variables.columns(scope))
 
     def locally_centred(self, scope: Iterable[str], node: str) -> Floats:
-        """The functions g of a scope, which sum to zero over the node's letters (Eq. 3)."""
+        """Tabulate the functions g of a scope: f minus its mean over a node's letters (Eq. 3).
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables.
+        node : str
+            The variable to centre on.
+
+        Returns
+        -------
+        ndarray, shape (factors, letters, ..., letters)
+            Laid out as in `tables`. Each table sums to zero along the node's axis.
+
+        Raises
+        ------
+        InputError
+            If the node is not in the scope.
+
+        Examples
+        --------
+        >>> import grise
+        >>> family = grise.custom({"a": (0, 1), "b": (0, 1)}, {("a", "b"): lambda a, b: a * b})
+        >>> family.locally_centred(("a", "b"), "a")
+        array([[[ 0. , -0.5],
+                [ 0. ,  0.5]]])
+        """
         columns, column = self.variables.columns(scope), self.variables.column(node)
         if column not in columns:
             raise InputError(f"{node!r} is not in the scope {self.variables.scope(columns)}")
         return centred(self.functions(columns), [1 + columns.index(column)])
 
     def globally_centred(self, scope: Iterable[str]) -> Floats:
-        """The functions h of a scope, which sum to zero over each variable's letters."""
+        """Tabulate the functions h of a scope: f centred on all its variables (Section 4.2).
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables.
+
+        Returns
+        -------
+        ndarray, shape (factors, letters, ..., letters)
+            Laid out as in `tables`. Each table sums to zero along every axis.
+
+        Examples
+        --------
+        >>> import grise
+        >>> family = grise.custom({"a": (0, 1), "b": (0, 1)}, {("a", "b"): lambda a, b: a * b})
+        >>> family.globally_centred(("a", "b"))
+        array([[[ 0.25, -0.25],
+                [-0.25,  0.25]]])
+        """
         tables = self.tables(scope)
         return centred(tables, range(1, tables.ndim))
 
     def project(self, theta: Floats) -> Floats:
-        """The equi-cost projection onto the family's own constraint set (Definition 2).
+        """Apply the equi-cost projection onto the family's own constraint set (Definition 2).
 
-        It makes indicator tables zero-sum, and leaves other bases as they are.
+        It makes indicator tables sum to zero along each axis, without changing the energy. The
+        parameters of other bases are left as they are. The projection can increase the ℓ1 norm.
+
+        Parameters
+        ----------
+        theta : array_like, shape (size,)
+            One parameter for each factor.
+
+        Returns
+        -------
+        ndarray, shape (size,)
+            The projected parameters, as a new array.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.indicators({"a": (1, 2, 3)}).project([3, 0, 0])
+        array([ 2., -1., -1.])
         """
         theta = np.array(theta, dtype=np.float64)
         if self.zero_sum:
@@ -88,50 +263,102 @@ class Family(ABC):
                 table[:] = self.potential(columns, table).ravel()
         return theta
 
-    # The layout.
+    # The numbering of scopes and factors.
 
     @cached_property
     def columns(self) -> list[Columns]:
-        """The scopes, as the places of their variables."""
+        """The scopes, as tuples of column indices."""
         return scope_arrays.unpacked(self.members)
 
     @property
     def scopes(self) -> list[Scope]:
-        """The scopes: fields, then pairs and so on, each with its names in column order."""
+        """The scopes, as tuples of names in column order: fields first, then pairs, and so on."""
         return [self.variables.scope(columns) for columns in self.columns]
 
     @cached_property
     def starts(self) -> Ints:
-        """The number of each scope's first factor."""
+        """The index of each scope's first factor."""
         return np.cumsum(self.widths) - self.widths
 
     @property
     def size(self) -> int:
-        """The number of factors."""
+        """The number of factors, which is also the number of parameters."""
         return int(self.widths.sum())
 
     @property
     def order(self) -> int:
-        """The interaction order L: the most variables in one scope."""
+        """The interaction order L: the largest number of variables in a scope."""
         return int((self.members[-1:] != scope_arrays.PAD).sum())
 
     def factors(self, rows: Ints) -> Ints:
-        """The numbers of the factors on some of the scopes."""
+        """List the factors of some scopes.
+
+        Parameters
+        ----------
+        rows : array_like of int
+            Indices into `scopes`.
+
+        Returns
+        -------
+        ndarray of int
+            The indices of those scopes' factors.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.indicators({"a": (0, 1), "b": (1, 2, 3)}).factors([1]).tolist()
+        [2, 3, 4]
+        """
         return ranges(self.starts[rows], self.widths[rows])
 
     def rows_at(self, column: int) -> Ints:
-        """The scopes that hold a variable."""
+        """List the scopes that contain a variable.
+
+        Parameters
+        ----------
+        column : int
+            The variable's column index.
+
+        Returns
+        -------
+        ndarray of int
+            Indices into `scopes`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).rows_at(0).tolist()
+        [0, 2]
+        """
         rows, bounds = self._incidence
         return rows[bounds[column] : bounds[column + 1]]
 
     @cached_property
     def _incidence(self) -> tuple[Ints, Ints]:
+        """Scope indices grouped by variable, and the boundaries between the groups."""
         flat = self.members.ravel()
         bounds = np.cumsum(np.bincount(flat + 1, minlength=len(self.variables) + 1))
         return (np.argsort(flat, kind="stable") // self.members.shape[1]).astype(np.int32), bounds
 
     def part(self, rows: Ints | Flags) -> Family:
-        """The family of some of the scopes."""
+        """Restrict the family to some of its scopes.
+
+        Parameters
+        ----------
+        rows : array_like of int or bool
+            Ascending indices into `scopes`, or a mask over them.
+
+        Returns
+        -------
+        Family
+            The subfamily, with the same variables and `origin`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).part([0, 2]).scopes
+        [('a',), ('a', 'b')]
+        """
         part = copy.copy(self)
         for cached in ("widths", "columns", "starts", "_incidence"):
             vars(part).pop(cached, None)
@@ -140,17 +367,46 @@ class Family(ABC):
 
     @property
     def origin(self) -> Family:
-        """The family that this one was cut from by `part`, or else this one."""
+        """The full family from which `part` took this one, or else this family itself."""
         return self._origin
 
     def detached(self) -> Family:
-        """A copy that is its own origin, so that it keeps no larger family in memory."""
+        """Copy the family without its `origin`, so that no larger family is kept in memory.
+
+        Returns
+        -------
+        Family
+            A copy that is its own origin.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).at("a").detached().origin.scopes
+        [('a',), ('a', 'b')]
+        """
         family = self.part(np.arange(len(self.members)))
         family._origin = family
         return family
 
     def at(self, node: str) -> Family:
-        """The factors K_u that involve a node."""
+        """Restrict the family to the factors K_u that involve a node.
+
+        Parameters
+        ----------
+        node : str
+            The name of the variable u.
+
+        Returns
+        -------
+        Family
+            The subfamily.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).at("b").scopes
+        [('b',), ('a', 'b')]
+        """
         return self.part(self.rows_at(self.variables.column(node)))
 
     def __repr__(self) -> str:
@@ -175,7 +431,7 @@ class Monomials(Family):
         super().__init__(variables, members)
 
     def functions(self, columns: Columns) -> Floats:
-        # A variable of one letter never varies. It counts as spin 0, so its factors vanish.
+        # A variable with one letter is constant. It counts as spin 0, so its factors vanish.
         spins = [2.0 * np.arange(q) - (q - 1) for q in self.variables.shape(columns)]
         return np.array([reduce(np.multiply.outer, spins)])
 
@@ -205,7 +461,7 @@ class Indicators(Family):
         return np.asarray(np.append(self.variables.sizes, 1)[self.members].prod(axis=1))
 
     def potential(self, columns: Columns, theta: Floats) -> Floats:
-        """This is the paper's projector P_r onto zero-sum tables."""
+        """Centre the table along each axis: the paper's projector P_r onto zero-sum tables."""
         return centred(np.reshape(theta, self.shape(columns)), range(len(columns)))
 
     def arranged(self, numbers: Ints, columns: Columns) -> Ints:
@@ -216,12 +472,38 @@ class Indicators(Family):
 def monomials(
     variables: Mapping[str, Any], order: int = 2, scopes: Iterable[Iterable[str]] | None = None
 ) -> Family:
-    """Products of spins: the Ising model at order 2. Of two letters the first is spin -1.
+    """Build the family of products of spins, for variables with two letters.
 
-    It has every scope of at most `order` variables, or else exactly the `scopes` given.
+    Each scope has one factor: the product of its spins. The first letter of an alphabet is spin -1,
+    and the second is spin +1. At order 2 this is the Ising model.
 
-    >>> monomials({"a": (-1, 1), "b": ("no", "yes")}).scopes
+    Parameters
+    ----------
+    variables : dict
+        `{name: alphabet}`, such as `data.variables`.
+    order : int, default 2
+        The family has every scope of at most this many variables.
+    scopes : list of tuple of str, optional
+        If given, the family has exactly these scopes, and `order` is ignored.
+
+    Returns
+    -------
+    Family
+        In this family, `theta[scope]` is a float.
+
+    Raises
+    ------
+    InputError
+        If a variable has more than two letters, or the family is too large to learn in memory.
+
+    Examples
+    --------
+    >>> import grise
+    >>> variables = {"a": (-1, 1), "b": ("no", "yes")}
+    >>> grise.monomials(variables).scopes
     [('a',), ('b',), ('a', 'b')]
+    >>> grise.monomials(variables, scopes=[("a", "b")]).scopes
+    [('a', 'b')]
     """
     variables = Variables(variables)
     return Monomials(variables, _members(variables, order, scopes, [1] * len(variables)))
@@ -230,12 +512,36 @@ def monomials(
 def indicators(
     variables: Mapping[str, Any], order: int = 2, scopes: Iterable[Iterable[str]] | None = None
 ) -> Family:
-    """Products of centred indicators, for any alphabets: the Potts model at order 2.
+    """Build the family of products of centred indicators, for any alphabets.
 
-    It has every scope of at most `order` variables, or else exactly the `scopes` given.
-    A scope's parameters are a table, which the solvers hold to a zero sum along each axis.
+    Each scope has one factor for each assignment of letters s to its variables: the product of
+    `(σ_i == s_i) - 1 / q_i`, where q_i is the number of letters of variable i. At order 2 this is
+    the Potts model.
 
-    >>> indicators({"a": (0, 1), "b": (1, 2, 3)})
+    Parameters
+    ----------
+    variables : dict
+        `{name: alphabet}`, such as `data.variables`.
+    order : int, default 2
+        The family has every scope of at most this many variables.
+    scopes : list of tuple of str, optional
+        If given, the family has exactly these scopes, and `order` is ignored.
+
+    Returns
+    -------
+    Family
+        In this family, `theta[scope]` is a table with one axis for each variable. The solvers
+        constrain it to sum to zero along each axis.
+
+    Raises
+    ------
+    InputError
+        If the family is too large to learn in memory.
+
+    Examples
+    --------
+    >>> import grise
+    >>> grise.indicators({"a": (0, 1), "b": (1, 2, 3)})
     Family(indicator basis, order 2, 2 variables, 3 scopes, 11 factors)
     """
     variables = Variables(variables)
@@ -252,6 +558,7 @@ def check_size(factors: int, order: int) -> None:
 
 
 def _members(variables: Variables, order: int, scopes: Any, widths: list[int]) -> Ints:
+    """The `members` array of the given scopes, or of all scopes up to `order`, if it fits."""
     if scopes is None:
         order = min(whole("order", order), len(variables))
         check_size(scope_arrays.count_up_to(widths, order), order)

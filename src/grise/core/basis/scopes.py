@@ -1,7 +1,7 @@
 """Sets of scopes, held as one array so that millions of them are cheap.
 
-Each row of `members` is a scope: its columns in ascending order, padded on the left with -1.
-The rows are sorted, which puts fields first, then pairs, and so on.
+The array is called `members`. Each row is a scope: its column indices in ascending order, padded on
+the left with -1. The rows are sorted, which puts fields first, then pairs, and so on.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,7 +16,7 @@ PAD = -1
 
 
 def packed(scopes: Iterable[Columns]) -> Ints:
-    """The members of some scopes."""
+    """The `members` array of some scopes, without duplicates."""
     distinct = {tuple(sorted(scope)) for scope in scopes}
     order = max(map(len, distinct), default=1)
     rows = sorted((PAD,) * (order - len(scope)) + scope for scope in distinct)
@@ -24,12 +24,12 @@ def packed(scopes: Iterable[Columns]) -> Ints:
 
 
 def unpacked(members: Ints) -> list[Columns]:
-    """The scopes in some members."""
+    """The scopes in a `members` array, as tuples of column indices."""
     return [tuple(row[row.count(PAD) :]) for row in members.tolist()]
 
 
 def all_up_to(count: int, order: int) -> Ints:
-    """The members of every scope of at most `order` out of `count` variables."""
+    """The `members` array of every scope of at most `order` out of `count` variables."""
     levels: list[Ints] = [np.arange(count, dtype=np.int32)[:, None]]
     while len(levels) < order:
         last = levels[-1][:, -1]
@@ -51,7 +51,7 @@ def count_up_to(widths: Sequence[int], order: int) -> int:
 
 
 def find(members: Ints, scope: Columns) -> int | None:
-    """The row that holds a scope, by bisection."""
+    """The index of a scope's row in `members`, or None. It uses binary search."""
     if len(scope) > members.shape[1]:
         return None
     key = [PAD] * (members.shape[1] - len(scope)) + sorted(scope)
@@ -68,7 +68,7 @@ def orders_of(members: Ints) -> Ints:
 
 
 def by_order(members: Ints) -> Iterator[tuple[Ints, Ints]]:
-    """For each order that occurs: its rows, and their scopes without padding."""
+    """For each order that occurs: the row indices of its scopes, and the scopes, unpadded."""
     orders = orders_of(members)
     for order in np.flatnonzero(np.bincount(orders)):
         rows = np.flatnonzero(orders == order)
@@ -76,7 +76,7 @@ def by_order(members: Ints) -> Iterator[tuple[Ints, Ints]]:
 
 
 def maximal(members: Ints) -> Flags:
-    """Which scopes lie inside no other."""
+    """A mask of the scopes that are contained in no other."""
     flags = np.ones(len(members), dtype=bool)
     for (rows, small), (_, large) in combinations(by_order(members), 2):
         for places in combinations(range(large.shape[1]), small.shape[1]):

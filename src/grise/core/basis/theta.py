@@ -14,14 +14,14 @@ from grise.core.utils.errors import InputError, NotFoundError, counted
 
 
 class ByScope(Mapping[Scope, Any]):
-    """A vector with one entry a factor, of numbers or of cvxpy expressions, read by scope."""
+    """A vector with one entry for each factor (numbers or cvxpy expressions), indexed by scope."""
 
     def __init__(self, family: Family, vector: Any, node: str | None = None) -> None:
         self.family, self.vector, self.node = family, vector, node
 
     @property
     def scopes(self) -> list[Scope]:
-        """The scopes that have parameters, in the vector's order."""
+        """The scopes that have parameters, in the order in which `vector` holds them."""
         return self.family.scopes
 
     def __getitem__(self, scope: Any) -> Any:
@@ -30,23 +30,48 @@ class ByScope(Mapping[Scope, Any]):
         return self._absent(columns) if numbers is None else self._take(numbers)
 
     def places(self, scope: Any) -> Ints:
-        """Where a scope's parameters stand in `vector`, in the shape of `theta[scope]`."""
+        """Find the indices of a scope's parameters in `vector`.
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables, in any order.
+
+        Returns
+        -------
+        ndarray of int
+            The indices, in the shape of `theta[scope]`.
+
+        Raises
+        ------
+        InputError
+            If the scope is not among `scopes`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> theta = grise.Model.from_terms({("a",): 0.1, ("a", "b"): 0.5}).theta
+        >>> int(theta.places(("a", "b")))
+        1
+        """
         columns = self.family.variables.columns(scope)
         if (numbers := self._numbers(columns)) is None:
             raise NotFoundError(f"the family has no scope {self.family.variables.scope(columns)}")
         return numbers
 
     def _numbers(self, columns: Columns) -> Ints | None:
+        """The indices of a scope's factors, or None if the family lacks the scope."""
         family = self.family
         if (row := find(family.members, columns)) is None:
             return None
         return family.arranged(family.starts[row] + np.arange(family.widths[row]), columns)
 
     def _take(self, numbers: Ints) -> Any:
+        """The entries of the vector at some factor indices."""
         return self.vector[numbers]
 
     def _absent(self, columns: Columns) -> Any:
-        """Zero, for a scope that SUPRISE has removed or that a model lacks."""
+        """Zeros, for a scope that SUPRISE has removed or that a model lacks."""
         scope = self.family.variables.scope(columns)
         if self.node is not None and self.node not in scope:
             raise NotFoundError(f"the scope {scope} does not hold the node {self.node!r}")
@@ -68,12 +93,34 @@ class ByScope(Mapping[Scope, Any]):
 
 
 class Theta(ByScope):
-    """The parameters of a model, or one node's estimate of those that involve it.
+    """The parameters of a model, or one node's estimate of the parameters that involve it.
 
-    `theta["a", "b"]` is a float for monomials, a table with axes in the order asked for for
-    indicators, and a vector with one entry a function for a custom basis. A scope that a model
-    lacks, or that SUPRISE removed, reads as zero. `numpy.asarray(theta)` is all of them, in the
-    order of `theta.scopes`, with tables in C order.
+    It is a read-only mapping from scope to parameters. `theta["a", "b"]` is
+
+    - a float, for monomials;
+    - a table with axes in the order asked for, for indicators;
+    - a vector with one entry for each function, for a custom basis.
+
+    A scope that a model lacks, or that SUPRISE removed, reads as zero. `numpy.asarray(theta)` gives
+    all the parameters, in the order of `theta.scopes`, with tables flattened in C order.
+
+    Attributes
+    ----------
+    family : Family
+        The scopes and basis functions that the parameters belong to.
+    vector : ndarray, shape (family.size,)
+        All the parameters, as in `numpy.asarray(theta)`. Read-only.
+    node : str or None
+        The node whose parameters these are, or None for a whole model.
+
+    Examples
+    --------
+    >>> import grise
+    >>> theta = grise.Model.from_terms({("a",): 0.1, ("a", "b"): 0.5}).theta
+    >>> theta["b", "a"], theta["b"]
+    (0.5, 0.0)
+    >>> theta.scopes, theta.vector
+    ([('a',), ('a', 'b')], array([0.1, 0.5]))
     """
 
     vector: Floats
@@ -97,16 +144,62 @@ class Theta(ByScope):
         )
 
     def around(self, node: str) -> "Theta":
-        """The parameters that involve a node."""
+        """Select the parameters that involve a node.
+
+        Parameters
+        ----------
+        node : str
+            The name of a variable.
+
+        Returns
+        -------
+        Theta
+            The parameters of the scopes that contain the node.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.Model.from_terms({("a",): 0.1, ("a", "b"): 0.5}).theta.around("b")
+        Theta of node 'b'({('a', 'b'): 0.5})
+        """
         rows = self.family.rows_at(self.family.variables.column(node))
         return Theta(self.family.part(rows), self.vector[self.family.factors(rows)], node)
 
     def strength(self, scope: Any) -> float:
-        """The ℓ2 norm of a scope's parameters, which `min_strength` is measured in."""
+        """Compute the ℓ2 norm of a scope's parameters, which `min_strength` refers to.
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables, in any order.
+
+        Returns
+        -------
+        float
+            The scope's strength. It is zero for a scope that the model lacks.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.Model.from_terms({("a", "b"): -0.5}).theta.strength(("a", "b"))
+        0.5
+        """
         return float(np.linalg.norm(self[scope]))
 
     def strengths(self) -> Floats:
-        """The `strength` of each of `scopes`."""
+        """Compute the `strength` of every scope.
+
+        Returns
+        -------
+        ndarray
+            The strengths, in the order of `scopes`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.Model.from_terms({("a",): 0.1, ("a", "b"): -0.5}).theta.strengths()
+        array([0.1, 0.5])
+        """
         return np.asarray(np.sqrt(np.add.reduceat(self.vector**2, self.family.starts)))
 
     def __repr__(self) -> str:
@@ -120,7 +213,7 @@ class Theta(ByScope):
 
 
 def as_vector(family: Family, theta: Any, rest: Floats | float = 0.0) -> Floats:
-    """One number a factor, from such a vector or from a {scope: parameters} and the `rest`."""
+    """One number for each factor, from a vector or a {scope: parameters}; `rest` fills gaps."""
     if not isinstance(theta, Mapping):
         vector = finite_array("theta", theta)
         if vector.shape != (family.size,):
@@ -140,10 +233,10 @@ def as_vector(family: Family, theta: Any, rest: Floats | float = 0.0) -> Floats:
 
 
 def support(theta: Theta) -> Family:
-    """The scopes that have a parameter other than zero."""
+    """The subfamily of the scopes that have a non-zero parameter."""
     return theta.family.part(np.logical_or.reduceat(theta.vector != 0, theta.family.starts))
 
 
 def structure(family: Family) -> list[Scope]:
-    """The scopes that lie inside no other, sorted."""
+    """The maximal scopes (those contained in no other), sorted."""
     return sorted(family.part(maximal(family.members)).scopes)

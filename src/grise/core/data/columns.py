@@ -1,4 +1,4 @@
-"""Columns on their way into Samples, from whatever holds them."""
+"""Converting arrays, DataFrames, lists and dicts into the encoded columns of Samples."""
 
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
@@ -20,19 +20,19 @@ from grise.core.utils.arrays import Codes, Ints
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
 
 MISSING = MAX_LETTERS  # the code of a cell that was not observed
-MANY = 20  # rows or values, for a pattern in them to be no accident
+MANY = 20  # enough rows or values for a pattern in them to be unlikely by chance
 
 
 class Column(NamedTuple):
-    """A column on its way in: row t holds `letters[picks[t]]`, where None is a missing cell."""
+    """A column before encoding: row t holds `letters[picks[t]]`, where None is a missing cell."""
 
     letters: Sequence[Letter | None]
     picks: Ints
-    alphabet: Any = None  # if the column brings its own
+    alphabet: Any = None  # set if the column declares one, as an ordered categorical does
 
 
 def split(data: Any) -> tuple[Any, list[Any]]:
-    """The names, if the data has any, and the columns."""
+    """Split a table into its column names (None if it has none) and its columns."""
     if isinstance(data, str | os.PathLike):
         raise InputError(f"to read the file {os.fspath(data)!r}, call grise.read_samples")
     if isinstance(data, Mapping):
@@ -74,6 +74,7 @@ def split(data: Any) -> tuple[Any, list[Any]]:
 
 
 def column_names(names: Any, count: int) -> list[str]:
+    """The names of `count` columns, checked. By default they are x0, x1, ..."""
     if not count:
         raise InputError("the samples have no rows or no columns")
     if names is None:
@@ -90,6 +91,7 @@ def column_names(names: Any, count: int) -> list[str]:
 
 
 def declared_alphabets(alphabets: Any, names: list[str]) -> Mapping[str, Any]:
+    """The `alphabets` argument of Samples as a {name: letters}, whichever form it came in."""
     if alphabets is None:
         return {}
     if isinstance(alphabets, Mapping):
@@ -107,6 +109,7 @@ def declared_alphabets(alphabets: Any, names: list[str]) -> Mapping[str, Any]:
 
 
 def as_column(name: str, cells: Any) -> Column:
+    """One column's cells as a `Column`: their distinct values, and an index for each row."""
     if isinstance(cells, Column):
         return cells
     if not is_collection(cells) or isinstance(cells, Mapping | Set):
@@ -121,7 +124,7 @@ def as_column(name: str, cells: Any) -> Column:
             values, picks = np.unique(np.asarray(cells), return_inverse=True)
             return Column([as_letter(value) for value in values], picks)
         if hasattr(cells, "factorize"):
-            picks, values = cells.factorize()  # a missing cell picks -1, the last
+            picks, values = cells.factorize()  # a missing cell gets index -1: the None below
             return Column([*map(as_letter, values), None], picks, alphabet)
         seen: dict[Any, int] = {}
         places = [seen.setdefault(None if c is np.ma.masked else c, len(seen)) for c in cells]
@@ -133,13 +136,14 @@ def as_column(name: str, cells: Any) -> Column:
 
 
 def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
+    """A column's alphabet, declared or inferred, and each cell's index in it (or MISSING)."""
     if not len(column.picks):
         raise InputError("the samples have no rows")
     if declared is None:
         declared = sorted_letters(letter for letter in column.letters if letter is not None)
         if not declared:
             raise InputError(f"column {name!r} is missing in every row: leave it out")
-        _check_discrete(name, declared, len(column.picks))
+        _check_discrete(name, declared, len(column.picks))  # a declared alphabet skips this
     alphabet = as_alphabet(name, declared)
     code = {None: MISSING} | {letter: place for place, letter in enumerate(alphabet)}
     codes = np.array([code.get(letter, -1) for letter in column.letters], np.int16)[column.picks]
@@ -153,7 +157,7 @@ def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
 
 
 def is_continuous(letters: Collection[Letter], rows: int) -> bool:
-    """Whether some distinct values are measurements, and not letters."""
+    """Whether a column's distinct values look like continuous measurements, not categories."""
     fractions = sum(isinstance(letter, float) for letter in letters)
     if len(letters) > MAX_LETTERS:
         return 2 * sum(not isinstance(letter, str) for letter in letters) > len(letters)
@@ -161,6 +165,7 @@ def is_continuous(letters: Collection[Letter], rows: int) -> bool:
 
 
 def continuous(name: str, letters: Iterable[Letter]) -> InputError:
+    """The error for a column of continuous measurements."""
     return InputError(
         f"{name!r} is continuous ({listing(letters, 3)}): cut it into bins, with --bins K, or "
         "leave it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
@@ -169,7 +174,7 @@ def continuous(name: str, letters: Iterable[Letter]) -> InputError:
 
 
 def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
-    """Refuse a symmetric matrix of fractions, with or without a first column of labels."""
+    """Refuse a symmetric matrix with non-integer entries, with or without a column of labels."""
     size = len(as_column(names[-1], cells[-1]).picks)
     if size > 1 and len(cells) - size in (0, 1):
         corner = map(as_column, names[-size:][:MANY], cells[-size:])
@@ -192,7 +197,7 @@ def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
 
 
 def _check_discrete(name: str, letters: Alphabet, rows: int) -> None:
-    """Refuse measurements, and point out ids. Declaring the alphabet overrules both."""
+    """Refuse a continuous column, and warn of one that looks like row identifiers."""
     if is_continuous(letters, rows):
         raise continuous(name, letters)
     if MANY <= rows == len(letters) <= MAX_LETTERS:

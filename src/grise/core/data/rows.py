@@ -1,4 +1,4 @@
-"""The rows that users give a model's methods: a table, or one row alone."""
+"""The `rows` argument of a model's methods: a table, or a single row."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from grise.core.data.variables import Columns, Variables, is_collection
 
 
 def as_rows(variables: Variables, rows: Any, hidden: str | None = None) -> tuple[Samples, Columns]:
-    """The rows encoded, and the shape of an answer for each: () if one row came alone."""
+    """The rows as Samples, and the shape of a result with one entry a row: () for a single row."""
     if hasattr(rows, "to_dict") and not hasattr(rows, "columns"):
         rows = rows.to_dict()  # one row of a DataFrame
     if isinstance(rows, Mapping):

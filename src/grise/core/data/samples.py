@@ -20,20 +20,55 @@ from grise.core.data.variables import Variables
 from grise.core.utils.arrays import Codes, Floats, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
 
-ABSENT = "(missing)"  # the letter that stands for a missing cell, on request
+ABSENT = "(missing)"  # the extra letter that missing cells take with missing="letter"
 
 
 class Samples:
-    """Rows of letters, with a name and an alphabet for each column.
+    """A table of discrete samples: weighted rows, with a name and an alphabet for each column.
 
-    `data` is a 2-D array, a list of rows, a DataFrame or a {name: column}. Its cells are letters
-    (numbers, booleans or text), never indices; None and NaN are missing cells. A weight counts as
-    repeats of its row. Columns without `names` are x0, x1, ...
+    The values that a variable can take are its letters, and the tuple of them is its alphabet.
+    `len(data)` is the number of rows, and `numpy.asarray(data)` gives the letters back.
 
-    An alphabet is the letters seen, sorted, unless the column is an ordered categorical or
-    `alphabets` declares it: as {name: letters}, as one list for each column, or as one for all.
+    Parameters
+    ----------
+    data : array_like, DataFrame, dict or Samples
+        A 2-D array, a list of rows, a DataFrame or a `{name: column}`. The cells are letters
+        (numbers, booleans or text), never indices into an alphabet. None and NaN are missing cells.
+    weights : array_like, shape (rows,), optional
+        How many times each row was seen. They must not be negative, and need not be whole numbers.
+        By default each row counts once, or keeps its weight if `data` is Samples.
+    names : list of str, optional
+        The names of the columns. By default they are the names in `data`, or else x0, x1, ...
+    alphabets : dict or list, optional
+        The letters of the variables, in order: as `{name: letters}`, as one list for each column,
+        or as one list for all columns. By default, an alphabet is the letters seen, sorted, or the
+        categories of an ordered categorical column. It may have up to 255 letters.
 
-    >>> data = Samples([[3, "no"], [1, "yes"], [3, "yes"]], weights=[2, 1, 1], names=["a", "b"])
+    Attributes
+    ----------
+    variables : dict
+        `{name: alphabet}`, in column order. Read-only.
+    weights : ndarray, shape (rows,)
+        The weight of each row. Read-only.
+    codes : ndarray of uint8, shape (rows, variables)
+        The index of each cell's letter in its alphabet, or 255 for a missing cell. Read-only.
+
+    Raises
+    ------
+    InputError
+        If the table is empty or ragged, a letter is outside its declared alphabet, a column with no
+        declared alphabet looks continuous, or the names or weights are invalid.
+
+    Warns
+    -----
+    DataWarning
+        If a column with no declared alphabet looks like row identifiers.
+
+    Examples
+    --------
+    >>> import grise
+    >>> rows = [[3, "no"], [1, "yes"], [3, "yes"]]
+    >>> data = grise.Samples(rows, weights=[2, 1, 1], names=["a", "b"])
     >>> data
     Samples(3 rows of total weight 4, 2 variables: 'a', 'b')
     >>> data.variables
@@ -41,7 +76,7 @@ class Samples:
     """
 
     variables: Variables
-    codes: Codes  # (rows, variables): each letter's place in its alphabet, or MISSING
+    codes: Codes  # (rows, variables)
     weights: Floats  # (rows,)
 
     def __init__(
@@ -71,7 +106,8 @@ class Samples:
         self._hold(Variables(variables), codes.T, _weights(weights, codes.shape[1]))
 
     def _hold(self, variables: Variables, codes: Codes, weights: Floats) -> None:
-        codes = np.asfortranarray(codes)  # a variable's cells lie together
+        """Store the variables, codes and weights, and make the arrays read-only."""
+        codes = np.asfortranarray(codes)  # each variable's cells are contiguous in memory
         codes.flags.writeable = weights.flags.writeable = False
         self.variables, self.codes, self.weights = variables, codes, weights
 
@@ -86,7 +122,7 @@ class Samples:
         )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        """The letters, one row a sample, with None for a missing cell."""
+        """The letters, one row for each sample, with None for a missing cell."""
         alphabets = self.variables.values()
         kinds = {type(letter) for alphabet in alphabets for letter in alphabet}
         plain = len(kinds) == 1 and str not in kinds and not (self.codes == MISSING).any()
@@ -106,9 +142,10 @@ def from_codes(variables: Variables, codes: Codes, weights: Floats | None = None
 
 
 def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
-    """The data's columns of these variables, matched by name, with letters matched by label.
+    """Encode the data in the given variables, matching columns by name and letters by value.
 
-    The `hidden` column need not be there. Where an alphabet has `ABSENT`, missing cells take it.
+    The `hidden` column need not be in the data, and is returned as missing. Where an alphabet has
+    the letter `ABSENT`, missing cells take that letter.
     """
     if not isinstance(data, Samples) or list(data.variables.items()) != list(variables.items()):
         names, cells = _split(data)
@@ -133,7 +170,7 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
 def known_letters(
     data: Any, names: Sequence[str], variables: Variables
 ) -> tuple[Samples, dict[str, int]]:
-    """The columns by position, with unknown letters as missing cells; and how many each had."""
+    """Encode columns by position, with unknown letters as missing; count those by column."""
     columns, unseen = {}, {}
     for name, cells in zip(names, _split(data)[1], strict=True):
         if name in variables:
@@ -147,7 +184,7 @@ def known_letters(
 
 
 def with_absent_letter(data: Samples) -> Samples:
-    """The samples, with one more letter for each variable that has missing cells."""
+    """The samples, with missing cells recoded as one more letter, `ABSENT`."""
     gaps = (data.codes == MISSING).any(axis=0)
     alphabets = {
         name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
@@ -157,7 +194,7 @@ def with_absent_letter(data: Samples) -> Samples:
 
 
 def complete(data: Samples) -> Samples:
-    """The rows with no missing cell, with a warning that counts the others."""
+    """The rows with no missing cell. A warning says how many rows were dropped."""
     keep = data.codes.max(axis=1) != MISSING
     if keep.all():
         return data
@@ -185,7 +222,7 @@ def merged(data: Samples) -> Samples:
 
 
 def letter_counts(data: Samples) -> list[Floats]:
-    """For each variable, the weight of the rows that have each letter."""
+    """For each variable, the total weight of the rows that have each letter."""
     return [
         np.bincount(codes, data.weights, MISSING + 1)[:size].astype(np.float64)
         for codes, size in zip(data.codes.T, data.variables.sizes, strict=True)
@@ -193,6 +230,7 @@ def letter_counts(data: Samples) -> list[Floats]:
 
 
 def _split(data: Any) -> tuple[Any, list[Any]]:
+    """Like `columns.split`, but it also takes Samples."""
     if isinstance(data, Samples):
         return data.variables.names, [
             Column([*alphabet, None], np.minimum(codes, len(alphabet)), alphabet)
@@ -202,6 +240,7 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
 
 
 def _weights(weights: Any, rows: int) -> Floats:
+    """The `weights` argument, checked, as one float for each row."""
     if weights is None:
         return np.ones(rows)
     try:

@@ -13,13 +13,13 @@ from grise.core.utils.errors import InputError, NotFoundError, listing
 Letter = bool | int | float | str
 Alphabet = tuple[Letter, ...]
 Scope = tuple[str, ...]
-Columns = tuple[int, ...]  # a scope, as the places of its variables
+Columns = tuple[int, ...]  # a scope, as the column indices of its variables
 
 MAX_LETTERS = 255  # so that a cell takes one byte, with one value left for "missing"
 
 
 def is_collection(value: object) -> bool:
-    """Whether the value holds several things. Text is one thing."""
+    """Whether the value is an iterable other than a string or bytes."""
     return isinstance(value, Iterable) and not isinstance(value, str | bytes)
 
 
@@ -28,11 +28,12 @@ def as_letter(value: object) -> Letter | None:
     if isinstance(value, bool | np.bool_):
         return bool(value)
     if value is None or (str(value) in ("<NA>", "NaT", "--") and not isinstance(value, str)):
-        return None  # pandas' and numpy's markers, known by sight so that pandas is not needed
+        return None  # pandas' and numpy's markers, matched as text to avoid importing pandas
     if isinstance(value, numbers.Integral):
         return int(value)
     if isinstance(value, numbers.Real):
-        number = float(str(value) if isinstance(value, np.floating) else value)  # float32's 0.1
+        # Going through text keeps a float32 0.1 from becoming 0.10000000149.
+        number = float(str(value) if isinstance(value, np.floating) else value)
         if math.isinf(number):
             raise InputError(f"{number} cannot be a letter")
         return None if math.isnan(number) else int(number) if number.is_integer() else number
@@ -42,12 +43,12 @@ def as_letter(value: object) -> Letter | None:
 
 
 def sorted_letters(letters: Iterable[Letter]) -> Alphabet:
-    """The distinct letters: numbers by value, then texts."""
+    """The distinct letters, sorted: numbers first, then strings."""
     return tuple(sorted(set(letters), key=lambda letter: (isinstance(letter, str), letter)))
 
 
 def as_alphabet(name: str, letters: Any) -> Alphabet:
-    """A declared alphabet, checked. It keeps its order, if it has one."""
+    """A declared alphabet, checked. A sequence keeps its order, and a set is sorted."""
     if not is_collection(letters):
         raise InputError(f"the alphabet of {name!r} must be a list of letters, not {letters!r}")
     given = [as_letter(letter) for letter in letters]
@@ -76,7 +77,7 @@ def check_names(names: Iterable[object]) -> None:
 
 
 def as_scope(scope: object) -> Scope:
-    """A tuple of names. One name alone is a scope too."""
+    """A scope as a tuple of names. A single name is accepted too."""
     names = tuple(scope) if isinstance(scope, Iterable) and is_collection(scope) else (scope,)
     if not names or not all(isinstance(name, str) for name in names):
         raise NotFoundError(f"a scope is a tuple of variables' names, not {scope!r}")
@@ -104,24 +105,25 @@ class Variables(dict[str, Alphabet]):
         raise NotFoundError(f"unknown variable {name!r}; the variables are {listing(self)}")
 
     def column(self, name: object) -> int:
-        """The place of one variable."""
+        """The column index of a variable."""
         if not isinstance(name, str) or name not in self:
             self.__missing__(name)
         return self._columns[name]
 
     def columns(self, scope: object) -> Columns:
-        """The places of a scope's variables, in the order given."""
+        """The column indices of a scope's variables, in the order given."""
         return tuple(map(self.column, as_scope(scope)))
 
     def scope(self, columns: Iterable[int]) -> Scope:
-        """The names at some places."""
+        """The names of the variables at some column indices."""
         return tuple(self.names[column] for column in columns)
 
     def shape(self, columns: Iterable[int]) -> tuple[int, ...]:
-        """The shape of a table over some places: one axis a variable, one entry a letter."""
+        """The shape of a table over some columns: the size of each one's alphabet."""
         return tuple(int(self.sizes[column]) for column in columns)
 
     def _read_only(self, *_: Any, **__: Any) -> Any:
+        """Stand in for every dict method that would change the variables."""
         raise TypeError("variables are read-only: change a copy, dict(variables)")
 
     __setitem__ = __delitem__ = __ior__ = _read_only

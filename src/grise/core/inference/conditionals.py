@@ -11,11 +11,15 @@ from grise.core.data.variables import Columns
 from grise.core.inference.elimination import LARGEST_TABLE, Elimination, Potentials, find_order
 from grise.core.utils.arrays import Codes, Floats, Ints, distinct_rows
 
-_DRAWS = 5000  # Gibbs samples for one row, where its missing cells cannot be eliminated
+_DRAWS = 5000  # Gibbs samples for each row whose missing cells are too many for exact inference
 
 
 class Conditionals:
-    """Missing cells matter to each other only within a patch: those joined through missing ones."""
+    """A model's conditional distributions, for rows in which cells may be missing.
+
+    A patch is a connected component of a row's missing variables in the model's graph. Given the
+    observed cells, patches are independent, so each is solved alone.
+    """
 
     def __init__(self, sizes: Sequence[int], potentials: Potentials) -> None:
         self._sizes, self._potentials = sizes, potentials
@@ -36,7 +40,7 @@ class Conditionals:
         return distributions
 
     def scores(self, codes: Codes) -> Floats:
-        """(rows,): the sum of the logs of each observed cell's `distribution`."""
+        """(rows,): each row's pseudo-log-likelihood, summed over its observed cells."""
         scores = np.zeros(len(codes))
         for column, own in enumerate(codes.T):
             seen = np.flatnonzero(own != MISSING)
@@ -46,7 +50,7 @@ class Conditionals:
         return scores
 
     def filled(self, codes: Codes) -> Codes:
-        """The rows, with each missing cell's most probable letter."""
+        """The rows, with each missing cell replaced by its most probable letter."""
         filled = codes.copy()
         for patch, rows in self._patches(
             codes, np.flatnonzero(codes.max(axis=1) == MISSING)
@@ -58,7 +62,7 @@ class Conditionals:
         return filled
 
     def _patches(self, codes: Codes, rows: Ints, only: int | None = None) -> dict[Columns, Ints]:
-        """The rows that have each patch: all their patches, or the one around a column."""
+        """Map each patch to the rows that have it. With `only`, just that column's patches."""
         gaps = codes[rows] == MISSING
         first, labels = distinct_rows(np.packbits(gaps, axis=1))
         groups = np.split(rows[np.argsort(labels, kind="stable")], np.cumsum(np.bincount(labels)))
@@ -71,7 +75,7 @@ class Conditionals:
         return {patch: np.concatenate(parts) for patch, parts in found.items()}
 
     def _spread(self, seed: int, unknown: set[int]) -> Iterator[int]:
-        """The patch around a column. It is taken out of `unknown`."""
+        """Yield the columns of the patch that contains `seed`, removing them from `unknown`."""
         frontier = [seed]
         unknown.discard(seed)
         while frontier:
@@ -80,7 +84,7 @@ class Conditionals:
             unknown -= self._neighbours[column]
 
     def _distributions(self, patch: Columns, codes: Codes) -> list[Floats]:
-        """(rows, letters) for each column of a patch."""
+        """For each column of a patch, its distribution (rows, letters) given the other cells."""
         sizes, place = [self._sizes[c] for c in patch], {c: i for i, c in enumerate(patch)}
         scopes = sorted({scope for column in patch for scope in self._touching[column]})
         inner = [tuple(place[c] for c in scope if c in place) for scope in scopes]
@@ -90,7 +94,7 @@ class Conditionals:
             order, entries = find_order(sizes, inner), LARGEST_TABLE
         height, parts = LARGEST_TABLE // entries, []
         for start in range(0, max(len(codes), 1), height):
-            # The row is one more variable, so that one elimination serves many rows.
+            # The row index acts as one more variable, so that one elimination serves many rows.
             rows, row = codes[start : start + height], len(patch)
             tables: dict[Columns, Floats] = {
                 (i, row): np.zeros((q, len(rows))) for i, q in enumerate(sizes)
@@ -106,15 +110,17 @@ class Conditionals:
 
 
 def _exact(sizes: list[int], tables: dict[Columns, Floats], order: list[int]) -> list[Floats]:
+    """Each variable's distribution in each row, by elimination. Rows are the last axis."""
     row, rows = len(sizes), tables[0, len(sizes)].shape[1]
     if not rows:
         return [np.empty((0, q)) for q in sizes]
     elimination = Elimination([*sizes, rows], tables, [*order, row])
-    elimination.steps[0].distribution[:] = 1  # the rows are given, not drawn
+    elimination.steps[0].distribution[:] = 1  # condition on the row index: give every row weight 1
     return elimination.marginals([(row, column) for column in range(row)])
 
 
 def _sampled(sizes: list[int], tables: dict[Columns, Floats]) -> list[Floats]:
+    """Like `_exact`, but for a single row, and estimated by Gibbs sampling."""
     from grise.core.inference.gibbs import gibbs
 
     potentials = {scope[:-1]: table[..., 0] for scope, table in tables.items()}

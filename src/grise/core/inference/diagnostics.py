@@ -10,23 +10,23 @@ _AGREEMENT = 1.1  # the customary limit on R-hat
 
 
 def r_hat(draws: Codes, letters: int) -> Floats:
-    """Gelman and Rubin's R-hat on half-chains, for each variable's worst letter.
+    """Gelman and Rubin's split R-hat for each variable: the largest over its letters' indicators.
 
-    It is 1 when every half-chain sees each letter as often as the others do.
+    It is about 1 when each letter has the same frequency in every half of every chain.
     """
     half = len(draws) // 2
     halves = np.concatenate([draws[:half], draws[-half:]], axis=2)  # (half, variables, chains)
     worst = np.ones(draws.shape[1])
     for letter in range(letters):
         shares = (halves == letter).mean(axis=0)
-        # One sighting's worth of variance keeps a letter that is hardly ever seen from alarming.
+        # Adding the variance of one occurrence keeps a very rare letter from causing a false alarm.
         within = (shares * (1 - shares)).mean(axis=1) * half / (half - 1) + 1 / halves[:, 0].size
         worst = np.maximum(worst, np.sqrt((half - 1) / half + shares.var(axis=1) / within))
     return worst
 
 
 def check_agreement(draws: Codes, variables: Variables, advice: str) -> None:
-    """Warn if the chains of some draws (sweeps, variables, chains) disagree."""
+    """Warn if the chains disagree. `draws` has shape (sweeps, variables, chains)."""
     ratios = r_hat(draws, int(variables.sizes.max()))
     if doubtful := int((ratios > _AGREEMENT).sum()):
         warn(

@@ -1,4 +1,4 @@
-"""Exact inference by variable elimination, in logarithms."""
+"""Exact inference by variable elimination, in the log domain."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,8 +12,8 @@ from grise.core.utils.arrays import Codes, Floats
 
 Potentials = Mapping[Columns, Floats]  # ascending columns -> their table of log-potentials
 
-LARGEST_TABLE = 2**22  # entries
-ALL_TABLES = 2**26
+LARGEST_TABLE = 2**22  # the limit on the entries of one table
+ALL_TABLES = 2**26  # the limit on the entries of all tables together
 
 
 class Step(NamedTuple):
@@ -25,10 +25,10 @@ class Step(NamedTuple):
 
 
 def find_order(sizes: Sequence[int], scopes: Iterable[Columns]) -> list[int] | None:
-    """An order of elimination that keeps the tables within the limits, if one is found.
+    """An elimination order that keeps the tables within the limits, or None if none is found.
 
-    It takes the variable that adds the fewest edges. Failing that it tries a sweep across the
-    graph, which does better on lattices.
+    It first tries the min-fill heuristic, which takes the variable that adds the fewest edges. Then
+    it tries the reverse Cuthill-McKee order, which does better on lattices.
     """
     import networkx as nx
 
@@ -43,6 +43,7 @@ def find_order(sizes: Sequence[int], scopes: Iterable[Columns]) -> list[int] | N
 def _try_order(
     sizes: Sequence[int], adjacent: list[set[int]], order: list[int] | None
 ) -> list[int] | None:
+    """Simulate elimination in `order`, or by min-fill. Return the order if its tables fit."""
     adjacent = [set(around) for around in adjacent]
 
     def cost(v: int) -> tuple[float, int]:
@@ -98,7 +99,7 @@ class Elimination:
         self.steps.reverse()
 
     def sample(self, n: int, rng: np.random.Generator) -> Codes:
-        """Independent rows, each variable drawn given those before it."""
+        """Draw n independent rows by ancestral sampling: each variable given the earlier ones."""
         codes = np.empty((len(self.steps), n), dtype=np.uint8)
         for column, given, distribution in self.steps:
             below = distribution[tuple(codes[other] for other in given)].cumsum(axis=-1)[..., :-1]
@@ -106,7 +107,7 @@ class Elimination:
         return codes.T
 
     def marginals(self, scopes: Sequence[Columns]) -> list[Floats]:
-        """The distribution of each scope. Each must be one variable, or have had a potential."""
+        """The marginal of each scope, which must be one variable or the scope of a potential."""
         joints: dict[int, tuple[Columns, Floats]] = {}
         for column, given, distribution in self.steps:
             before = _summed(*joints[given[0]], given)[..., None] if given else 1.0
@@ -116,13 +117,13 @@ class Elimination:
 
 
 def spread(table: Floats, scope: Columns, axes: Columns) -> Floats:
-    """The table, ready to broadcast against one over `axes`."""
+    """Reshape a table over `scope` so that it broadcasts against a table over `axes`."""
     padded = table.reshape(table.shape + (1,) * (len(axes) - len(scope)))
     return np.moveaxis(padded, range(len(scope)), [axes.index(column) for column in scope])
 
 
 def _summed(axes: Columns, table: Floats, scope: Columns) -> Floats:
-    """The table summed down to a scope, with axes in the scope's order."""
+    """Marginalise a table over `axes` onto a scope, with axes in the scope's order."""
     kept = [axes.index(column) for column in scope]
     rest = tuple(range(len(kept), len(axes)))
     return np.asarray(np.moveaxis(table, kept, range(len(kept))).sum(axis=rest))

@@ -20,8 +20,9 @@ class _ColourClass:
         self.columns = columns
         letters = max(sizes[column] for column in columns)
         place = {column: row for row, column in enumerate(columns)}
-        # A term is one table as one of its variables sees it: a row of logits for each context.
-        # Every variable gets a term that rules out the letters that it does not have.
+        # A term pairs a table with one of its variables: a row of logits for that variable, for
+        # each context (assignment of the table's other variables). Alphabets are padded to one
+        # length, so every variable also gets a term that gives the padding a logit of -inf.
         terms: list[tuple[Columns, Floats, int, float]]
         terms = [((c,), np.zeros(sizes[c]), c, -np.inf) for c in columns]
         terms += [(s, table, c, 0.0) for s, table in potentials.items() for c in s if c in place]
@@ -59,7 +60,7 @@ def gibbs(
     burn_in: int,
     thin: int,
 ) -> tuple[Codes, Codes]:
-    """n rows from chains that start at random, and all the draws (sweeps, variables, chains)."""
+    """Run chains from random starts. Return n rows, and all draws (sweeps, variables, chains)."""
     classes = [
         _ColourClass([c for c, own in enumerate(colours) if own == colour], sizes, potentials)
         for colour in sorted(set(colours))

@@ -16,7 +16,7 @@ from grise.core.utils.errors import InputError, one_of
 
 _ROUNDING = 1e-14  # relative to a table's largest entry
 
-# From a function's values at the two letters to its constant and its slope.
+# Each matrix maps a function's values at the two letters to its intercept and slope.
 CONVENTIONS = {"spin": np.array([[0.5, 0.5], [-0.5, 0.5]]), "01": np.array([[1.0, 0], [-1, 1]])}
 
 
@@ -50,14 +50,14 @@ def zero_sum_tables(variables: Variables, tables: Any) -> tuple[dict[Scope, Floa
 
 
 def sign(table: Floats) -> int | None:
-    """The sign of the product of all the spins in a table, if its variables have two letters."""
+    """The sign of the coefficient of the product of all spins; None unless all axes have size 2."""
     if set(table.shape) != {2}:
         return None
     return 1 if centred(table, range(table.ndim)).flat[-1] >= 0 else -1
 
 
 def polynomial(variables: Variables, potentials: Potentials, convention: str) -> dict[Scope, float]:
-    """The coefficients of the energy, less a constant, as a polynomial in spins or in bits."""
+    """The energy's coefficients as a polynomial in spins or in bits, without the constant."""
     if wide := [name for name, alphabet in variables.items() if len(alphabet) > 2]:
         raise InputError(
             f"a convention needs two letters a variable, and {wide[0]!r} has more: use the tables"
@@ -65,7 +65,7 @@ def polynomial(variables: Variables, potentials: Potentials, convention: str) ->
     basis = CONVENTIONS[one_of("convention", convention, CONVENTIONS)]
     terms: dict[Columns, float] = {}
     for columns, table in potentials.items():
-        for letters in table.shape:  # the first axis is rewritten, and goes last
+        for letters in table.shape:  # each step transforms the first axis, and moves it last
             table = np.tensordot(table, basis if letters == 2 else np.ones((1, 1)), axes=(0, 1))
         for powers in np.argwhere(np.abs(table) > _ROUNDING * np.abs(table).max()):
             if scope := tuple(compress(columns, powers)):
@@ -74,7 +74,7 @@ def polynomial(variables: Variables, potentials: Potentials, convention: str) ->
 
 
 def potentials_of(theta: Theta) -> Potentials:
-    """The table of each scope that has a parameter other than zero."""
+    """The table of log-potentials of each scope that has a non-zero parameter."""
     family = support(theta)
     entries = np.append(family.variables.sizes, 1).astype(object)[family.members].prod(axis=1)
     memory.require(16 * int(entries.sum()), "this model, as tables,", "Use smaller scopes")

@@ -21,7 +21,7 @@ def alphabet_lines(variables: Variables) -> str:
 
 
 def clique_blocks(theta: Theta, edges: list[Edge], tables: int) -> Blocks:
-    """The cliques by strength, the terms inside them, and the strongest few `tables`."""
+    """Summary blocks: the cliques by strength, their sub-terms, and a few cliques' tables."""
     variables = theta.family.variables
     unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
     shown = unsigned[: whole("tables", tables, 0)]
@@ -45,7 +45,7 @@ def clique_blocks(theta: Theta, edges: list[Edge], tables: int) -> Blocks:
 
 
 def edge_table(heading: str, edges: list[Edge]) -> Rows:
-    """A row for each edge, and a column for each figure that any of them has."""
+    """A table with a row for each edge, and a column for each statistic that any edge has."""
     formats: dict[str, Callable[[float], str]] = {
         "sign": lambda sign: "+" if sign > 0 else "-",
         "strength": "{:.3f}".format,

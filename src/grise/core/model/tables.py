@@ -19,7 +19,17 @@ Edge = dict[str, Any]  # "clique", "strength", "sign", and in a fit "stderr" and
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Table:
-    """A scope's log-potentials with their labels. `numpy.asarray` gives the numbers."""
+    """One scope's log-potentials, labelled with its variables and letters.
+
+    `Model.table` returns it. It prints as a table, and `numpy.asarray` gives the numbers.
+
+    Attributes
+    ----------
+    alphabets : dict
+        `{name: alphabet}` for each axis, in order.
+    values : ndarray
+        The scope's term of the energy, with one axis for each variable.
+    """
 
     alphabets: dict[str, Alphabet]
     values: Floats
@@ -28,6 +38,7 @@ class Table:
         return np.array(self.values, dtype=dtype)
 
     def _rows(self) -> Rows:
+        """The cells as text, with the last variable across and the other variables down."""
         *down, across = map(printable, self.alphabets)
         *sides, top = ([printable(letter) for letter in a] for a in self.alphabets.values())
         rows = [[f"{', '.join(down)} \\ {across}" if down else across, *top]]

@@ -15,10 +15,10 @@ from grise.core.utils.arrays import Floats, Ints, distinct_rows
 
 
 class Blanket:
-    """A node's scopes, on every row in which all their variables are observed.
+    """A node's scopes, with the counts of the rows in which all their variables are observed.
 
-    A context is a choice of letters for the node's neighbours. Losses are sums over the rows, not
-    means, and are functions of the scopes' free numbers, end to end.
+    A context is an assignment of letters to the node's neighbours. Losses here are sums over the
+    rows, not means. They are functions of beta: the scopes' free parameters, concatenated.
     """
 
     def __init__(
@@ -64,7 +64,7 @@ class Blanket:
 
     @cached_property
     def cells(self) -> Ints:
-        """(rows,): each row's place in counts.ravel(), or one past its end if it is not used."""
+        """(rows,): each row's index in counts.ravel(), or counts.size if the row is not used."""
         unused = self.counts.size
         places = np.full(
             (len(self._used), len(self.contrasts) + 1), unused, np.min_scalar_type(unused)
@@ -79,7 +79,7 @@ class Blanket:
         return np.transpose(self.contrasts @ flat.reshape(shape).T @ self.features.T)
 
     def likelihood(self, beta: Floats) -> tuple[float, Floats, Floats]:
-        """Minus the conditional log-likelihood, its gradient, and P(letter | context)."""
+        """The negative conditional log-likelihood, its gradient, and P(letter | context)."""
         energies = self.energies(beta)
         energies -= energies.max(axis=1, keepdims=True)
         distribution = np.exp(energies)
@@ -93,11 +93,11 @@ class Blanket:
         )
 
     def pulled(self, pulls: Floats) -> Floats:
-        """A gradient in the energies (contexts, letters), as one in the free numbers."""
+        """Turn a gradient in the energies (contexts, letters) into a gradient in beta."""
         return self._back((self.features.T @ pulls @ self.contrasts).ravel())
 
     def residuals(self, distribution: Floats) -> Floats:
-        """The gradient of one row's `likelihood`, as `scores` takes it."""
+        """(contexts, letters, contrasts): one row's gradient of `likelihood`, for `scores`."""
         return (distribution @ self.contrasts)[:, None] - self.contrasts
 
     def information(self, distribution: Floats) -> Floats:
@@ -121,9 +121,10 @@ class Blanket:
         return self._back(self._back(moments.reshape(size, size)).T)
 
     def scores(self, pulls: Floats, rows: slice) -> Floats:
-        """(free numbers, rows): each row's gradient, from its gradient in the node's contrasts.
+        """(free parameters, rows): each row's gradient in beta.
 
-        `pulls` is (contexts, letters, contrasts). A row that is not used has zeros.
+        `pulls` is (contexts, letters, contrasts): the gradient in the node's contrasts, for a row
+        with that context and letter. A row that is not used has zeros.
         """
         cells: Ints = self.cells[rows]
         if not len(self.contexts):
@@ -133,17 +134,22 @@ class Blanket:
         return self._back((features.T[:, None] * flat[cells].T).reshape(-1, len(cells)))
 
     def _back(self, coefficients: Floats) -> Floats:
+        """Map derivatives in the `View` coefficients to derivatives in beta, along axis 0."""
         plain = self._link.ndim == 1
         return np.asarray(coefficients[self._unlink] if plain else self._link.T @ coefficients)
 
 
 def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]:
-    """Each row as context x (letters + 1) + the node's letter, and the contexts, seen or not."""
+    """Each row's histogram key, and the contexts, which may include some that no row has.
+
+    A key is (index of the context) x (letters + 1) + the node's letter. The extra letter stands for
+    a missing cell.
+    """
     codes, sizes = data.codes.T[neighbours], data.variables.sizes[neighbours]
     spans = (sizes + (codes.max(axis=1) == MISSING)).tolist()
     letters = int(data.variables.sizes[node])
     if (count := prod(spans)) * (letters + 1) <= min(len(data), 2**16):
-        keys: Ints = np.zeros(len(data), np.uint16)  # narrow, and with no sort: many times quicker
+        keys: Ints = np.zeros(len(data), np.uint16)  # 16 bits and no sort: many times faster
         for column, span in zip(codes, spans, strict=True):
             keys *= span
             keys += np.minimum(column, span - 1)
@@ -158,5 +164,6 @@ def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]
 
 @cache
 def _pairs(count: int) -> tuple[Ints, Ints]:
+    """The indices (i, j) with i <= j < count, as two arrays."""
     first, second = np.triu_indices(count)
     return first, second

@@ -1,4 +1,4 @@
-"""A projection made out of a linear oracle."""
+"""Projection onto a convex set that is known only through a linear minimisation oracle."""
 
 from collections.abc import Callable
 
@@ -6,13 +6,15 @@ import numpy as np
 
 from grise.core.utils.arrays import Floats
 
-_CORNERS = 100  # the most that one projection may add
+_CORNERS = 100  # the most extreme points that one projection may add
 
 
 class Hull:
-    """Wolfe's nearest-point algorithm: project onto the corners found so far, then ask for more.
+    """Wolfe's nearest-point algorithm, as a callable that projects a point onto the set.
 
-    The corners in use are kept, so a projection near the last one costs a call or two.
+    It projects onto the convex hull of the extreme points (corners) found so far, asks the oracle
+    for another, and repeats. The corners in use are kept between calls, so a projection near the
+    last one costs only one or two calls of the oracle.
     """
 
     def __init__(self, oracle: Callable[[Floats], Floats]) -> None:
@@ -24,7 +26,7 @@ class Hull:
 
         corners = self._corners or [self.oracle(-target)]
         for _ in range(_CORNERS):
-            # Nonnegative least squares with a row of ones finds the weights, up to their sum.
+            # Nonnegative least squares with a row of ones finds the convex weights, up to scale.
             offsets = np.transpose(corners) - target[:, None]
             system = np.vstack([offsets / max(1, np.abs(offsets).max()), np.ones(len(corners))])
             weights, _ = nnls(system, np.append(0 * target, 1), maxiter=100 * len(corners))

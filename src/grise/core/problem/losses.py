@@ -1,6 +1,6 @@
-"""The losses that a node can minimise, and what every layer needs to know of each.
+"""The losses that a node can minimise, and the properties of each that other layers use.
 
-The backends evaluate a loss by their own code: each has a table from these objects to its classes.
+Each backend evaluates a loss with its own code, and has a dict from these objects to its classes.
 """
 
 import math
@@ -15,12 +15,12 @@ from grise.core.utils.arrays import Floats
 
 
 class Derivatives(NamedTuple):
-    """A loss's derivatives in a blanket's free numbers, summed over the rows."""
+    """A loss's derivatives in a blanket's free parameters, summed over the rows."""
 
     pulls: Floats  # each row's gradient, as `Blanket.scores` takes it
     gradient: Floats
     hessian: Floats
-    total: float  # what these sums are divided by in the loss
+    total: float  # dividing the sums by this gives the derivatives of the loss itself
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Loss(ABC):
     """A convex function of a node's local energies."""
 
     name: ClassVar[str]
-    floor: ClassVar[float] = 0.0  # it is never below this
+    floor: ClassVar[float] = 0.0  # a lower bound on the loss
 
     @property
     def logarithm(self) -> "Loss | None":
@@ -37,7 +37,7 @@ class Loss(ABC):
 
     @abstractmethod
     def value(self, energies: Floats, shares: Floats) -> float:
-        """The loss from energies (rows, letters), with each row's own letter first."""
+        """The loss, from energies (rows, letters) with each row's observed letter first."""
 
     @abstractmethod
     def at_zero(self, letters: int) -> float:
@@ -47,12 +47,13 @@ class Loss(ABC):
     def depth(self, ceiling: float, share: float) -> tuple[float, int]:
         """(a, b) such that a letter's field is at least -(a + b x the couplings' ℓ1 norm).
 
-        That holds for a letter with this share of the rows, wherever the loss is below `ceiling`.
+        The bound holds for a letter that occurs in a fraction `share` of the rows, at any
+        parameters whose loss is below `ceiling`.
         """
 
     @abstractmethod
     def derivatives(self, blanket: Blanket, beta: Floats) -> Derivatives:
-        """What standard errors are made from."""
+        """The derivatives at beta from which standard errors are computed."""
 
 
 class Screening(Loss):
@@ -95,7 +96,7 @@ class LogScreening(Loss):
         return max(ceiling - math.log(share), 0), 1
 
     def derivatives(self, blanket: Blanket, beta: Floats) -> Derivatives:
-        """The Hessian lacks a term in the gradient, which vanishes at a free minimum."""
+        """The Hessian omits the gradient's outer product, zero at an unconstrained minimum."""
         terms = np.exp(-np.where(blanket.counts > 0, blanket.energies(beta), 0))
         pulls, masses = -terms[..., None] * blanket.contrasts, terms * blanket.counts
         return Derivatives(pulls, blanket.pulled(-masses), blanket.curvature(masses), masses.sum())

@@ -7,7 +7,7 @@ from grise.core.problem.losses import Loss
 from grise.core.problem.sets import ConstraintSet
 
 TOL = 1e-6
-MAX_DOUBT = 0.5  # in selection: it makes false and missed cliques count alike
+MAX_DOUBT = 0.5  # the default in selection: a false and a missed clique cost the same
 FEASIBLE = 1e-6  # how far outside a set a point may be, and still count as in it
 PENALTY_NORMS = ("l1", "group")
 
@@ -28,5 +28,5 @@ class SolveOptions:
 
 
 def authors_penalty(c: float, p: int, n: float) -> float:
-    """The ℓ1 penalty that the authors' Julia package gives p spins and n samples."""
+    """The ℓ1 penalty that GraphicalModelLearning.jl uses for p spins and n samples."""
     return c * math.sqrt(math.log(p**2 / 0.05) / n)

@@ -29,7 +29,7 @@ class Problem:
 
     @cached_property
     def n(self) -> float:
-        """The total weight of the rows."""
+        """The number of rows, counting their weights."""
         return float(self.data.weights.sum())
 
     def threshold(self, min_strength: Any) -> float:
@@ -44,9 +44,10 @@ class Problem:
     def reach(self, family: Family, node: str, ceiling: float) -> tuple[float, float]:
         """(a, b) such that |v|_1 <= a + b x (the penalised norm of v) at some minimiser v.
 
-        It stands in for the radius where there is none. `ceiling` is any value that was reached.
-        The fields have no penalty, but a field far below zero on a letter that occurs costs more
-        than the ceiling, unless the couplings make up for it.
+        This bound replaces the radius in a problem that has only a penalty. `ceiling` is any value
+        of the objective that has been attained. The fields are not penalised, but they are still
+        bounded: a very negative field on an observed letter raises the loss above the ceiling,
+        unless large couplings compensate.
         """
         column, fields = family.variables.column(node), orders_of(family.members) == 1
         spread = math.sqrt(family.widths.max()) if self.options.penalty_norm == "group" else 1.0
@@ -62,14 +63,15 @@ class Problem:
         redundant = not family.zero_sum and np.linalg.matrix_rank(tables) < len(tables)
         if redundant and self.options.constraints and len(alphabet) > 1:
             raise InputError(f"the fields of {node!r} are linearly dependent: give a radius")
-        # No letter's field is below -(depth + slope x the couplings' ℓ1 norm); they sum to zero.
+        # Each letter's field is at least -(depth + slope x the couplings' ℓ1 norm). The fields sum
+        # to zero over the letters, so this bounds them from above too.
         depth, slope = self.options.loss.depth(ceiling, shares.min())
         scale = 2 * (len(alphabet) - 1) * np.linalg.norm(np.linalg.pinv(tables.T, 1e-12), 1)
         return float(scale * depth), float((scale * slope + 1) * spread)
 
 
 def no_minimum(node: str) -> InputError:
-    """log S has no floor, so a penalty alone may not hold it."""
+    """The error for an unbounded problem: log S can fall faster than a penalty grows."""
     return InputError(
         f"the problem at node {node!r} has no minimum, as the other variables predict it too "
         "well: give a radius, or a larger penalty"

@@ -1,3 +1,3 @@
 """What solvers and `learn` return."""
 
-from grise.core.results.rounds import Round as Round  # its released name is here
+from grise.core.results.rounds import Round as Round  # this is its public import path

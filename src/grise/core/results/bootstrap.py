@@ -18,47 +18,140 @@ from grise.core.utils.text import Blocks, as_html, as_text, label
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Bootstrap:
-    """The fits to the resamples. Print it for a table."""
+    """The fits to resamples of the rows, which `Fit.bootstrap` returns.
+
+    Print it for a table of the cliques, with how often each was chosen and a 95% interval.
+
+    Attributes
+    ----------
+    estimate : Theta
+        The parameters fitted to the original rows.
+    thetas : tuple of Theta
+        The parameters fitted to each resample. A clique that was not chosen reads as zero.
+
+    Examples
+    --------
+    >>> import grise
+    >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+    >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+    >>> resampled = grise.learn(data, radius=2, min_strength=0.2).bootstrap(30)
+    >>> len(resampled.thetas), resampled.cliques
+    (30, [('a', 'b')])
+    """
 
     estimate: Theta
-    """The fit to the rows themselves."""
     thetas: tuple[Theta, ...]
-    """Each resample's parameters, in which a clique that was not chosen is zero."""
     _chosen: Counter[frozenset[str]]
 
     @property
     def cliques(self) -> list[Scope]:
-        """The cliques of two or more that were ever chosen, most often first."""
+        """The cliques of two or more variables that any fit chose, the most frequent first."""
         variables = self.estimate.family.variables
         ever = self._chosen.keys() | map(frozenset, structure(self.estimate.family))
         found = [variables.scope(sorted(variables.columns(c))) for c in ever if len(c) > 1]
         return sorted(found, key=lambda c: (-self.frequency(c), -self.estimate.strength(c), c))
 
     def frequency(self, clique: Any) -> float:
-        """The share of the resamples whose structure has the clique."""
+        """Give the fraction of the resamples whose structure has a clique.
+
+        Parameters
+        ----------
+        clique : tuple of str
+            The names of the clique's variables, in any order.
+
+        Returns
+        -------
+        float
+            From 0 to 1. A resample counts only if the clique is maximal in it.
+
+        Examples
+        --------
+        >>> import grise
+        >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+        >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+        >>> resampled = grise.learn(data, radius=2, min_strength=0.2).bootstrap(30)
+        >>> resampled.frequency(("a", "b"))
+        1.0
+        """
         variables = self.estimate.family.variables
         names = frozenset(variables.scope(variables.columns(clique)))
         return self._chosen[names] / len(self.thetas)
 
     def interval(self, scope: Any, level: float = 0.95) -> tuple[Any, Any]:
-        """Percentile limits for `theta[scope]`, each in its shape."""
+        """Give a percentile interval for `theta[scope]`.
+
+        A resample in which the scope was not chosen counts as zero.
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables.
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        low : float or ndarray
+            The lower limit of each parameter, in the shape of `theta[scope]`.
+        high : float or ndarray
+            The upper limit, in the same shape.
+
+        Examples
+        --------
+        >>> import grise
+        >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+        >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+        >>> resampled = grise.learn(data, radius=2, min_strength=0.2).bootstrap(30)
+        >>> low, high = resampled.interval(("a", "b"))
+        >>> 0.3 < low < 0.55 < high < 0.8
+        True
+        """
         return _limits([theta[scope] for theta in self.thetas], level)
 
     def strength_interval(self, scope: Any, level: float = 0.95) -> tuple[Any, Any]:
-        """Percentile limits for a scope's strength. Noise adds to a norm, so they lean upward."""
+        """Give a percentile interval for a scope's strength, the ℓ2 norm of its parameters.
+
+        Noise tends to increase a norm, so both limits are biased upward.
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables.
+        level : float, default 0.95
+            The confidence level, between 0 and 1.
+
+        Returns
+        -------
+        low : float
+            The lower limit.
+        high : float
+            The upper limit.
+
+        Examples
+        --------
+        >>> import grise
+        >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+        >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+        >>> resampled = grise.learn(data, radius=2, min_strength=0.2).bootstrap(30)
+        >>> low, high = resampled.strength_interval(("a", "b"))
+        >>> 0.3 < low < 0.55 < high < 0.8
+        True
+        """
         return _limits([theta.strength(scope) for theta in self.thetas], level)
 
     @property
     def _signed(self) -> bool:
+        """Whether the report shows signed parameters (monomials) in place of strengths."""
         return self.estimate.family.basis == "monomial"
 
     def _figures(self, clique: Scope) -> tuple[float, float, float]:
-        """A clique's theta if that is one number, or else its strength; and the interval."""
+        """A clique's estimate and its 95% limits: of theta for monomials, else of the strength."""
         if self._signed:
             return self.estimate[clique], *self.interval(clique)
         return self.estimate.strength(clique), *self.strength_interval(clique)
 
     def _report(self) -> Blocks:
+        """The paragraphs and table that `repr` shows."""
         rows = [["clique", "chosen", "theta" if self._signed else "strength", "2.5%", "97.5%"]]
         rare = 0
         for clique in self.cliques:
@@ -79,6 +172,7 @@ class Bootstrap:
 
 
 def _limits(values: list[Any], level: float) -> tuple[Any, Any]:
+    """The two quantiles that enclose the central fraction `level` of the values."""
     tail = (1 - fraction("level", level)) / 2
     limits: Floats = np.quantile(values, [tail, 1 - tail], axis=0)
     low, high = limits if limits.ndim > 1 else limits.tolist()

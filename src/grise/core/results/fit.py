@@ -27,11 +27,21 @@ if TYPE_CHECKING:
     import networkx as nx
 
 
-_REJECTED = 5  # cliques shown when none was kept
+_REJECTED = 5  # how many rejected cliques the summary shows when none was kept
 
 
 class Rejected(NamedTuple):
-    """A clique that was left out, as it was last estimated."""
+    """A clique that was left out of a fit, as listed by `Fit.rejected`.
+
+    Attributes
+    ----------
+    clique : tuple of str
+        The names of its variables.
+    strength : float
+        The ℓ2 norm of its parameters, when they were last estimated.
+    doubt : float or None
+        Its local false discovery rate (see `Fit.doubt`), or None after SUPRISE.
+    """
 
     clique: Scope
     strength: float
@@ -40,34 +50,66 @@ class Rejected(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(ABC):
-    """What `learn` and `suprise` return."""
+    """A learned model with the evidence for it, which `learn` and `suprise` return.
+
+    Start with `print(fit.summary())`. `fit.model` is the `Model`, ready to be sampled, queried or
+    saved. `fit.stderr` has the standard errors, and is indexed like `fit.theta`. After selection
+    from the data, `fit.doubt` has each clique's local false discovery rate.
+
+    Attributes
+    ----------
+    mode : str
+        How the structure was found: `"suprise"` (Algorithm 1), `"selection"` from the data, or
+        `"given"` by the caller.
+    theta : Theta
+        The parameters of every scope that was kept, maximal or not.
+    gap : float
+        A proven upper bound on how far the loss is above its minimum. For SUPRISE, it is the
+        largest gap of any node in any round.
+    n_given : float
+        Number of rows that were given, counting their weights.
+    n : float
+        Number of rows used in the fit, counting their weights.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> fit = grise.learn(data)
+    >>> fit.mode, fit.n, fit.structure
+    ('selection', 80.0, [('a', 'b')])
+    >>> round(fit.theta["a", "b"], 2), round(fit.stderr["a", "b"], 2)
+    (0.54, 0.13)
+    """
 
     mode: str
-    """What ran: "suprise", "selection" from the data, or a "given" structure."""
     theta: Theta
-    """The parameters of every scope that is left, maximal or not."""
     gap: float
-    """A proven bound on how far the loss is above its minimum: in SUPRISE, the worst of any."""
     n_given: float
-    """Number of rows that were given, counting their weights."""
     n: float
-    """Number of rows used in the fit, counting their weights."""
     _data: Samples
     _refit: Callable[[Samples], Fit]
 
     @property
     def rounds(self) -> tuple[Round, ...]:
-        """SUPRISE's rounds, of which the last removed nothing. Other modes have none."""
+        """SUPRISE's rounds, in order. The last one removed nothing. Empty in other modes.
+
+        `rounds[0].theta` has the estimates of all the family's scopes, before any was removed.
+        """
         return ()
 
     @property
     def violations(self) -> dict[str, float]:
-        """The nodes at which SUPRISE's averages break the constraints, and by how much."""
+        """`{node: distance}` for the nodes at which SUPRISE's averages break the constraints.
+
+        Each node's own estimate satisfies its constraints, but the average of several nodes'
+        estimates may not. Empty if there is no violation, and in other modes.
+        """
         return {}
 
     @property
     def nodes(self) -> dict[str, NodeFit]:
-        """Each node's own estimate, in SUPRISE's last round."""
+        """`{name: NodeFit}`: each node's estimate in SUPRISE's last round. Empty in other modes."""
         return self.rounds[-1].nodes if self.rounds else {}
 
     @property
@@ -77,7 +119,7 @@ class Fit(ABC):
 
     @property
     def variables(self) -> Variables:
-        """{name: alphabet}."""
+        """`{name: alphabet}` for the model's variables, in column order."""
         return self.theta.family.variables
 
     @cached_property
@@ -87,34 +129,86 @@ class Fit(ABC):
 
     @cached_property
     def stderr(self) -> StandardErrors:
-        """Standard errors by the sandwich formula, read like `theta`, given the structure."""
+        """Standard errors by the sandwich formula, given the structure. Indexed like `theta`."""
         return self._standard_errors()
 
     @property
     def doubt(self) -> Mapping[Scope, float]:
-        """After selection from the data: the estimated chance that each clique is false."""
+        """`{clique: local false discovery rate}`, after selection from the data.
+
+        A clique's doubt is the estimated probability that it is false, given its z-score. So the
+        sum of the doubts is the expected number of false cliques in the fit. Empty in other modes.
+        """
         return {}
 
     @property
     @abstractmethod
     def rejected(self) -> list[Rejected]:
-        """The cliques that came nearest to being kept, nearest first."""
+        """The cliques that came nearest to being kept, nearest first.
+
+        Each is a named tuple `(clique, strength, doubt)`. After SUPRISE, they are sorted by
+        strength, and `doubt` is None. Empty for a given structure.
+        """
 
     def bootstrap(
         self, resamples: int = 200, rng: int | np.random.Generator = 0, n_jobs: int | None = None
     ) -> Bootstrap:
-        """Learn again from each of some resamples of the rows.
+        """Learn again, with the same settings, from resamples of the rows.
 
-        Selection counts a resample's rows at half weight, as they hold the noise of two samplings.
+        The rows are drawn with replacement, in proportion to their weights. In selection from the
+        data, a resample's rows count at half weight: they hold the noise of both the original
+        sampling and the resampling, which would otherwise pass for weak cliques.
+
+        Parameters
+        ----------
+        resamples : int, default 200
+            The number of resamples. One whose fit fails is left out, with a warning.
+        rng : int or numpy.random.Generator, default 0
+            A seed or a generator.
+        n_jobs : int, optional
+            The number of joblib workers, or -1 for all cores. By default, one. It does not affect
+            the result.
+
+        Returns
+        -------
+        Bootstrap
+            How often each clique was chosen, and percentile intervals for the parameters.
+
+        Raises
+        ------
+        InputError
+            If the weights sum to 1 or less, so that they cannot be counts of rows.
+
+        Examples
+        --------
+        >>> import grise
+        >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+        >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+        >>> grise.learn(data).bootstrap(10).frequency(("a", "b"))
+        1.0
         """
         from grise.uncertainty.bootstrap import bootstrap
 
         return bootstrap(self._data, self._refit, self.theta, resamples, rng, n_jobs)
 
     def edges(self) -> list[dict[str, Any]]:
-        """A row for each clique of two or more, strongest first; `pandas.DataFrame` takes it.
+        """List the maximal cliques of two or more variables, strongest first.
 
-        `sign` is None unless all its variables have two letters. `stderr` is that of `strength`.
+        Returns
+        -------
+        list of dict
+            One dict for each clique, which `pandas.DataFrame` takes as a row. `"clique"`,
+            `"strength"` and `"sign"` are as in `Model.edges`: the sign is None unless all the
+            variables have two letters. `"stderr"` is the standard error of the strength, and
+            `"doubt"` is the local false discovery rate. Each is None where it is not known.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> (edge,) = grise.learn(data).edges()
+        >>> edge["clique"], edge["sign"], round(edge["strength"], 2), round(edge["stderr"], 2)
+        (('a', 'b'), 1, 0.54, 0.13)
         """
         return [
             row
@@ -126,17 +220,72 @@ class Fit(ABC):
         ]
 
     def graph(self) -> nx.Graph[str]:
-        """As `Model.graph`, and each edge has its `stderr` and `doubt` where they are known."""
+        """Build the Markov network: the variables, joined where they share a clique.
+
+        Returns
+        -------
+        networkx.Graph
+            As from `Model.graph`. Each edge also has the `stderr` and `doubt` of its strongest
+            clique, where they are known.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> edge = grise.learn(data).graph().edges["a", "b"]
+        >>> round(edge["weight"], 2), round(edge["stderr"], 2)
+        (0.54, 0.13)
+        """
         from grise.core.model.graphs import markov_graph
 
         return markov_graph(self.theta, self.edges())
 
     def matrix(self) -> Floats:
-        """As `Model.matrix`: the p x p weights of the graph."""
+        """Give the weighted adjacency matrix of `graph`, as `Model.matrix` does.
+
+        Returns
+        -------
+        ndarray, shape (p, p)
+            The edge weights, in the order of `variables`. It is symmetric, with a zero diagonal.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> grise.learn(data).matrix().round(2)
+        array([[0.  , 0.54],
+               [0.54, 0.  ]])
+        """
         return self.model.matrix()
 
     def summary(self, tables: int = 3) -> str:
-        """A report: what ran, the cliques by strength, and the `tables` of the strongest few."""
+        """Describe the fit in text: what ran, the cliques by strength, and how far to trust them.
+
+        Parameters
+        ----------
+        tables : int, default 3
+            How many tables of log-potentials to show. They are those of the strongest cliques that
+            have no sign (see `edges`).
+
+        Returns
+        -------
+        str
+            The report, ready to print.
+
+        Examples
+        --------
+        >>> import grise
+        >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+        >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+        >>> print(grise.learn(data).summary())  # doctest: +ELLIPSIS
+        Selection from the data on 2 variables: monomial basis, order 2, max_doubt 0.5
+        Rows: 800 given, 800 used
+        Letters of a, b: 0 (spin -1), 1 (spin +1)
+        <BLANKLINE>
+        1 clique  sign  strength  stderr  doubt
+        a -- b       +     0.548   0.041  <0.01
+        ...
+        """
         return as_text(self._report(tables))
 
     def _repr_html_(self) -> str:
@@ -150,7 +299,7 @@ class Fit(ABC):
         )
 
     def _report(self, tables: int) -> Blocks:
-        """What ran, what it found, and how far to trust it."""
+        """The paragraphs and tables of `summary`."""
         edges, notes = self.edges(), self._notes()
         heading = f"{self._heading()}\n{alphabet_lines(self.variables)}"
         blocks = [heading, *clique_blocks(self.theta, edges, tables)]
@@ -164,15 +313,17 @@ class Fit(ABC):
         return [*blocks, "\n".join(notes)]
 
     def _rows_used(self) -> str:
+        """The summary's line on how many rows were given and used."""
         return f"Rows: {self.n_given:,.10g} given, {self.n:,.10g} used"
 
     @abstractmethod
-    def _standard_errors(self) -> StandardErrors: ...
+    def _standard_errors(self) -> StandardErrors:
+        """Compute `stderr`."""
 
     @abstractmethod
     def _heading(self) -> str:
-        """What ran, and on which rows."""
+        """The summary's first lines: the method, its settings and the number of rows."""
 
     @abstractmethod
     def _notes(self) -> list[str]:
-        """How far to trust it."""
+        """The summary's last lines: the gap, and any caveats."""

@@ -16,56 +16,104 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import ConvergenceWarning, counted, listing, warn
 
 HISTORY = np.dtype([("value", float), ("gap", float)])
-_BINDS = 1e-3  # how near the ball's surface counts as on it, relative to the radius
+_BINDS = 1e-3  # the radius binds if the ℓ1 norm is within this fraction of it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class NodeFit:
-    """One node's GRISE estimate, with its certificate."""
+    """One node's GRISE estimate (Eq. 13), with a proven bound on its suboptimality.
+
+    `solve` returns one. `solve_all` and `Fit.nodes` have one for each variable.
+
+    Attributes
+    ----------
+    node : str
+        The name of the variable u.
+    theta : Theta
+        The estimate of the parameters that involve the node.
+    objective : float
+        The screening objective S_n at `theta` (Eq. 12), whichever loss was minimised.
+    value : float
+        The function that was minimised, at `theta`: the loss plus any penalty.
+    gap : float
+        A proven upper bound on `value` minus the true minimum: the ε of Eq. 14.
+    gradient : ndarray
+        The gradient of the loss at `theta`, in the order of `numpy.asarray(theta)`.
+    options : SolveOptions
+        The problem's `radius`, `constraints`, `tol`, `loss`, `penalty` and `penalty_norm`.
+    method : str
+        The solvers that ran, joined by `+`.
+    history : ndarray
+        A structured array with one record for each pass of the fast backend: the `"value"` at that
+        iterate, and the `"gap"` so far. It is empty for the reference backend.
+    ball_norm : float or None
+        For the method `"two-step"`, the ℓ1 norm of `theta` before the zero-sum projection.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", radius=2)
+    >>> round(node.theta["a", "b"], 2), round(node.objective, 3)  # log(3) / 2 and sqrt(3) / 2
+    (0.55, 0.866)
+    >>> node.gap <= 1e-6, node.binds
+    (True, False)
+    """
 
     node: str
     theta: Theta
     objective: float
-    """S_n at theta."""
     value: float
-    """What was minimised, at theta."""
     gap: float
-    """A proven upper bound on `value` minus the true minimum."""
     gradient: Floats
-    """Of the loss at theta, in the order of `numpy.asarray(theta)`."""
     options: SolveOptions
     method: str
-    """The solvers that ran, joined by '+'."""
     history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
-    """For each pass of the fast backend: the "value" at that iterate, and the "gap" so far."""
     ball_norm: float | None = None
-    """For "two-step", theta's ℓ1 norm before the projection."""
 
     @property
     def radius(self) -> float:
-        """Of the ball; infinite if there was none."""
+        """The radius γ̂ of the ℓ1 ball. It is infinite if there was no ball."""
         return self.options.radius
 
     @property
     def norm(self) -> float:
-        """The ℓ1 norm of theta."""
+        """The ℓ1 norm of `theta`."""
         return float(np.abs(self.theta.vector).sum())
 
     @property
     def binds(self) -> bool:
-        """Whether the estimate is on the ball's surface, so that a larger radius may change it."""
+        """Whether the ℓ1 norm reaches the radius, to within 0.1%.
+
+        If it does, a larger radius may change the estimate. For the method `"two-step"`, the norm
+        is taken before the projection.
+        """
         norm = self.norm if self.ball_norm is None else self.ball_norm
         return norm >= self.radius * (1 - _BINDS)
 
     @property
     def left_ball(self) -> bool:
-        """Whether the projection of "two-step" took theta out of the ball."""
+        """Whether the zero-sum projection of the method `"two-step"` left the ℓ1 ball."""
         return self.norm > self.radius * (1 + 1e-9)
 
     def duals(self) -> list[Dual]:
-        """For the ball and each constraint: whether it is active, and its dual value.
+        """Find which constraints are active at the estimate, and their Lagrange multipliers.
 
-        It solves a small program in cvxpy, and is as accurate as the answer.
+        This solves a small program in cvxpy. The multipliers are as accurate as the estimate.
+
+        Returns
+        -------
+        list of Dual
+            One for the ℓ1 ball, if there is a ball, and then one for each of your cvxpy
+            constraints. The zero sums of indicator tables are not listed.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", radius=0.3)
+        >>> [(dual.constraint, dual.active, round(dual.value, 2)) for dual in node.duals()]
+        [('radius', True, 0.22)]
         """
         from grise.constraints.duals import duals
 
@@ -80,7 +128,7 @@ class NodeFit:
 
 
 def caution(fits: Iterable[NodeFit], advice: str) -> None:
-    """Warn, once for each kind, of answers that are short of `tol` or outside the ball."""
+    """Warn once if any gap is above `tol`, and once if any estimate is outside the ball."""
     fits = list(fits)
     if short := [fit for fit in fits if not fit.gap <= fit.options.tol]:
         worst = max(short, key=lambda fit: fit.gap)

@@ -13,23 +13,42 @@ from grise.core.utils.errors import counted
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Round:
-    """One round of SUPRISE."""
+    """One round of SUPRISE (Algorithm 1), as listed by `Fit.rounds`.
+
+    A round runs GRISE at every node, averages the nodes' estimates, and removes the maximal cliques
+    whose strength is below `min_strength / 2`.
+
+    Attributes
+    ----------
+    nodes : dict
+        `{name: NodeFit}`: each node's own estimate.
+    theta : Theta
+        The averages of the nodes' estimates, on every scope that the round began with. No threshold
+        has been applied to them.
+    keep : ndarray of bool
+        For each of `theta.scopes`, whether the scope was kept.
+
+    Examples
+    --------
+    >>> import grise
+    >>> truth = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.5})
+    >>> first = grise.learn(truth.sample(2000, rng=0), radius=2, min_strength=0.5).rounds[0]
+    >>> first.removed, first.structure
+    ([('a', 'c')], [('a', 'b'), ('b', 'c')])
+    """
 
     nodes: dict[str, NodeFit]
-    """Each node's own estimate."""
     theta: Theta
-    """Their averages, on every scope that the round began with, before any threshold."""
     keep: Flags
-    """For each of `theta.scopes`, whether it goes on."""
 
     @property
     def removed(self) -> list[Scope]:
-        """The maximal cliques that fell below min_strength / 2, sorted."""
+        """The maximal cliques removed in this round for being below `min_strength / 2`, sorted."""
         return sorted(self.theta.family.part(~self.keep).scopes)
 
     @property
     def structure(self) -> list[Scope]:
-        """The maximal scopes of what is left, sorted."""
+        """The maximal cliques that are left after this round, sorted."""
         return structure(self.theta.family.part(self.keep))
 
     def __repr__(self) -> str:

@@ -17,10 +17,29 @@ _BLOCK = 2**22  # entries of one block of influences
 
 
 class StandardErrors(Theta):
-    """Read like `theta`. Where there is none, reading raises an `InputError` with the reason."""
+    """The standard errors of a fit's parameters, `fit.stderr`, indexed by scope like `fit.theta`.
+
+    They come from the sandwich formula, and take the structure as given. A node has none if, for
+    example, the radius or a constraint binds there, or a penalty was used. Reading a scope that
+    contains such a node, or that is not in the fit, raises an `InputError` with the reason.
+
+    Attributes
+    ----------
+    refusals : dict
+        `{node: reason}` for the nodes that have no standard errors.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> round(grise.learn(data).stderr["a", "b"], 2)
+    0.13
+    >>> grise.learn(data, radius=0.3, min_strength=0.2).stderr.refusals["a"]
+    'the radius binds. Raise it, or use bootstrap()'
+    """
 
     def __init__(self, theta: Theta, influences: Iterable[Floats], refusals: Mapping[str, str]):
-        """`influences` are blocks (free numbers, rows); `refusals` are reasons, by node."""
+        """`influences` are blocks (free parameters, rows); `refusals` is {node: reason}."""
         from scipy import sparse
 
         family, variances = theta.family, np.zeros(theta.family.size + len(theta))
@@ -28,7 +47,7 @@ class StandardErrors(Theta):
             expansion = expansions(family)
             owners = np.repeat(np.arange(len(theta)), family.widths)
             norms = theta.strengths()[owners]
-            # A strength moves as theta does along its own direction.
+            # The delta method: the gradient of a strength |theta| is theta / |theta|.
             direction = np.divide(
                 theta.vector, norms, out=family.widths[owners] ** -0.5, where=norms > 0
             )
@@ -40,6 +59,7 @@ class StandardErrors(Theta):
         self._strengths, self.refusals = np.sqrt(variances[family.size :]), dict(refusals)
 
     def _check(self, scope: Any) -> int:
+        """The scope's index, or an InputError if the scope has no standard error."""
         variables = self.family.variables
         names = variables.scope(columns := variables.columns(scope))
         if (row := find(self.family.members, columns)) is None:
@@ -60,14 +80,67 @@ class StandardErrors(Theta):
         return super().__array__(dtype, copy)
 
     def strength(self, scope: Any) -> float:
-        """The standard error of a scope's strength."""
+        """Give the standard error of a scope's strength, by the delta method.
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables, in any order.
+
+        Returns
+        -------
+        float
+            The standard error of `fit.theta.strength(scope)`.
+
+        Raises
+        ------
+        InputError
+            If the scope is not in the fit, or one of its nodes is in `refusals`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> round(grise.learn(data).stderr.strength(("a", "b")), 2)
+        0.13
+        """
         return float(self._strengths[self._check(scope)])
 
     def strengths(self) -> Floats:
+        """Give the standard error of every scope's strength.
+
+        Returns
+        -------
+        ndarray
+            The results of `strength`, in the order of `scopes`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> grise.learn(grise.Samples({"a": [0, 1] * 50})).stderr.strengths().round(2)
+        array([0.1])
+        """
         return np.array([self.strength(scope) for scope in self.scopes])
 
     def if_known(self, scope: Any) -> float | None:
-        """`strength`, or None where it is refused."""
+        """Like `strength`, but give None if one of the scope's nodes is in `refusals`.
+
+        Parameters
+        ----------
+        scope : tuple of str
+            The names of the scope's variables.
+
+        Returns
+        -------
+        float or None
+            The standard error of the scope's strength.
+
+        Examples
+        --------
+        >>> import grise
+        >>> round(grise.learn(grise.Samples({"a": [0, 1] * 50})).stderr.if_known(("a",)), 2)
+        0.1
+        """
         return self.strength(scope) if self.refusals.keys().isdisjoint(scope) else None
 
     def __repr__(self) -> str:

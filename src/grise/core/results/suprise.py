@@ -20,7 +20,7 @@ from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.errors import counted
 from grise.core.utils.text import some
 
-_REJECTED = 20  # from each round
+_REJECTED = 20  # the most rejected cliques that are listed from each round
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,7 +42,7 @@ class Suprise(Fit):
         suprise: Callable[..., Fit],
         **arguments: Any,
     ) -> Fit:
-        """The result of some rounds. A bootstrap calls `suprise` again, with more `arguments`."""
+        """Build the fit from its rounds. A bootstrap will call `suprise` with `arguments`."""
         arguments |= vars(problem.options) | {"loss": problem.options.loss.name}
         return cls(
             mode="suprise",
@@ -113,6 +113,7 @@ class Suprise(Fit):
         return notes
 
     def _radius(self) -> str:
+        """The summary's note on whether the radius binds."""
         first, last = (
             [name for name, node in each.nodes.items() if node.binds]
             for each in (self.rounds[0], self.rounds[-1])

@@ -1,1 +1,1 @@
-"""Small things that every layer uses: arrays, errors, text, progress, safe writing."""
+"""Helpers that every layer uses: arrays, errors, text, progress and file access."""

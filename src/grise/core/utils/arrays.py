@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
-Codes = NDArray[np.uint8]  # letters, as their places in their alphabets
+Codes = NDArray[np.uint8]  # letters, as indices into their alphabets
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -39,15 +39,16 @@ def finite_array(what: str, value: Any) -> Floats:
 
 
 def ranges(starts: Ints, lengths: Ints) -> Ints:
-    """The ranges start, ..., start + length - 1, end to end."""
+    """The ranges start, ..., start + length - 1, concatenated."""
     before = np.cumsum(lengths) - lengths
     return np.asarray(np.repeat(starts - before, lengths) + np.arange(lengths.sum()))
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
-    """Where one copy of each distinct row stands, in sorted order, and which of them each row is.
+    """The index of each distinct row's first occurrence, and each row's label among them.
 
-    Columns are packed into one integer, which sorts many times faster than whole rows do.
+    The distinct rows are in sorted order. Each row is packed into one integer, because integers
+    sort many times faster than whole rows do.
     """
     keys, bound = np.zeros(len(rows), dtype=np.int64), 1
     for column in rows.T if len(rows) else ():
@@ -56,7 +57,7 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
         if bound * span >= 2**62:
             bound, keys = _ranks(keys, bound)
             if bound == len(rows):
-                break  # all are told apart already
+                break  # the columns so far already distinguish every row
         keys *= span
         keys += column
         keys -= low
@@ -68,7 +69,7 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
 
 
 def _ranks(keys: NDArray[np.int64], bound: int) -> tuple[int, NDArray[np.int64]]:
-    """How many distinct keys there are, and each one's rank among them."""
+    """The number of distinct keys, and each key's rank among them. All keys are below `bound`."""
     if bound > len(keys):
         values, ranks = np.unique(keys, return_inverse=True)
         return len(values), ranks
@@ -82,22 +83,22 @@ def kronecker(matrices: Sequence[Floats]) -> Floats:
 
 
 def block_diagonal(blocks: Iterable[Floats]) -> csr_array:
-    """The sparse matrix with some dense blocks, or none, along its diagonal."""
+    """The sparse block-diagonal matrix of some dense blocks. There may be no blocks."""
     from scipy import sparse
 
-    # One sparse array among the blocks makes every version of scipy return an array, silently.
+    # With a sparse array among the blocks, every scipy version returns an array and does not warn.
     return sparse.csr_array(sparse.block_diag([sparse.coo_array((0, 0)), *blocks]))
 
 
 def centred(table: Floats, axes: range | list[int]) -> Floats:
-    """The table less its means, so that it sums to zero along each of the axes."""
+    """Subtract means from a table, so that it sums to zero along each of the axes."""
     for axis in axes:
         table = table - table.mean(axis=axis, keepdims=True)
     return table
 
 
 def onto_l1_ball(points: Floats, radius: float) -> Floats:
-    """The nearest point of the ℓ1 ball to each row: a soft threshold, found by sorting."""
+    """Project each row onto the ℓ1 ball, by soft thresholding at a level found by sorting."""
     sizes = np.abs(points)
     outside = sizes.sum(axis=1) > radius
     if not outside.any():

@@ -1,4 +1,4 @@
-"""Colours that the colour-blind can tell apart: Okabe and Ito's."""
+"""Okabe and Ito's colour-blind-safe palette, and markers to go with it."""
 
 BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY = COLOURS = (
     "#0072B2",

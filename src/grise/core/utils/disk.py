@@ -1,4 +1,4 @@
-"""Getting bytes off the disk, and text onto it whole or not at all."""
+"""Reading files, which may be compressed, and writing files atomically."""
 
 import gzip
 import io
@@ -23,7 +23,7 @@ Location = str | os.PathLike[str]
 Stream = IO[bytes]
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-MAX_BYTES = 2**31  # of one input, unpacked
+MAX_BYTES = 2**31  # the largest input, after decompression
 _DAMAGE = (
     OSError,
     EOFError,
@@ -37,7 +37,7 @@ _DAMAGE = (
 
 @contextmanager
 def about(path: Location) -> Iterator[None]:
-    """Put the file's name before any InputError."""
+    """Prefix the file's name to the message of any InputError raised in the block."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {path!r}")
     try:
@@ -48,9 +48,10 @@ def about(path: Location) -> Iterator[None]:
 
 @contextmanager
 def opened(path: Location, most: int | None = None) -> Iterator[Stream]:
-    """A file's content, unpacked if it is gzipped or zipped. "-" is standard input.
+    """Open a file for reading, and decompress it if it is gzip or zip. "-" is standard input.
 
-    It is read through once, in little memory, so what is too large or damaged is refused at once.
+    The file is first read through in chunks, so that one that is damaged, or larger than `most`
+    bytes, is refused before any parsing.
     """
     with ExitStack() as stack:
         most = most or MAX_BYTES
@@ -77,17 +78,19 @@ def opened(path: Location, most: int | None = None) -> Iterator[Stream]:
 
 
 def read(path: Location) -> bytes:
-    """The whole of a file that is not a table of samples."""
+    """Read a whole file into memory. Tables of samples use `opened`, which allows more bytes."""
     with opened(path, MAX_BYTES // 4) as file:
         return file.read()
 
 
 def rewound(file: Stream) -> Stream:
+    """The file, positioned at its start."""
     file.seek(0)
     return file
 
 
 def _pieces(file: Stream, most: int) -> Iterator[bytes]:
+    """Read a file in chunks, and raise an InputError after `most` bytes."""
     left = most
     while piece := file.read(2**22):
         if (left := left - len(piece)) < 0:
@@ -96,11 +99,12 @@ def _pieces(file: Stream, most: int) -> Iterator[bytes]:
 
 
 def _too_large(most: int) -> InputError:
+    """The error for an input of more than `most` bytes."""
     return InputError(f"it holds more than {most:,} bytes, which is the limit")
 
 
 def _unpacked(file: Stream, most: int) -> Stream:
-    """The one file in an archive. A workbook is an archive too, but stays as it is."""
+    """The single file inside a gzip or zip archive. Other files and workbooks pass unchanged."""
     start = rewound(file).read(4)
     if start.startswith(b"\x1f\x8b"):
         return cast(Stream, gzip.open(rewound(file)))
@@ -124,7 +128,7 @@ def _unpacked(file: Stream, most: int) -> Stream:
 
 
 def check_writable(path: Location) -> None:
-    """Refuse an output path now, before the work that would be lost."""
+    """Raise an InputError if a path cannot be written, so that no long job is run in vain."""
     with about(path):
         target = Path(path).expanduser()
         if os.path.isdir(target):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
@@ -135,7 +139,7 @@ def check_writable(path: Location) -> None:
 
 
 def folder(path: Location) -> Path:
-    """A folder to write in, made if need be."""
+    """Create a folder if it does not exist, and check that it can be written to."""
     with about(path):
         try:
             (target := Path(path).expanduser()).mkdir(parents=True, exist_ok=True)
@@ -147,14 +151,14 @@ def folder(path: Location) -> Path:
 
 @contextmanager
 def writing(path: Location) -> Iterator[TextIO]:
-    """`writing_bytes`, for text in UTF-8."""
+    """Like `writing_bytes`, but for text in UTF-8."""
     with writing_bytes(path) as raw, io.TextIOWrapper(raw, encoding="utf-8", newline="") as text:
         yield text
 
 
 @contextmanager
 def writing_bytes(path: Location) -> Iterator[Stream]:
-    """A file that takes the path's place once it is complete; packed if .gz or .zip."""
+    """Write a temporary file that replaces `path` when complete. Compress a .gz or .zip."""
     check_writable(path)
     target = Path(path).expanduser()
     with about(path):
@@ -171,12 +175,13 @@ def writing_bytes(path: Location) -> Iterator[Stream]:
 
 
 def _is_stream(target: Path) -> bool:
-    """A device or a pipe, which must be written to and not replaced."""
+    """Whether the path is a device or a pipe, which must be written to and not replaced."""
     return os.path.exists(target) and not target.is_file()  # noqa: PTH110
 
 
 @contextmanager
 def _scratch(target: Path) -> Iterator[Path]:
+    """A temporary file beside the target, deleted on exit unless it has been renamed."""
     scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
     try:
         scratch.touch(exist_ok=False)
@@ -190,6 +195,7 @@ def _scratch(target: Path) -> Iterator[Path]:
 
 @contextmanager
 def _packed(raw: Stream, target: Path) -> Iterator[Stream]:
+    """Wrap a stream in a compressor, if the target's suffix is .gz or .zip."""
     if target.suffix.lower() == ".gz":
         with gzip.GzipFile("", "wb", fileobj=raw, mtime=0) as packed:
             yield cast(Stream, packed)

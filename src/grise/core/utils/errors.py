@@ -1,4 +1,4 @@
-"""What grise raises and warns of."""
+"""Exceptions, warnings, and checks of simple arguments."""
 
 import inspect
 import math
@@ -12,29 +12,80 @@ import numpy as np
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause."""
+    """The input cannot be used. The message names the cause.
+
+    It is a `ValueError`. If the cause is an unknown variable or scope in a look-up, it is a
+    `KeyError` too.
+
+    Examples
+    --------
+    >>> import grise
+    >>> try:
+    ...     grise.monomials({"a": (0, 1)}, order=0)
+    ... except grise.InputError as error:
+    ...     print(error)
+    order must be a whole number of at least 1, not 0
+    """
 
 
 class NotFoundError(InputError, KeyError):
-    """A variable or scope that does not exist. Also a KeyError, as mappings must raise."""
+    """A variable or scope does not exist. It is also a KeyError, which mappings must raise."""
 
     __str__ = InputError.__str__  # KeyError would put the message in quotes
 
 
 class SolverError(RuntimeError):
-    """A solver produced no answer."""
+    """A solver failed numerically, and produced no answer.
+
+    It is a `RuntimeError`. An answer that is only less accurate than `tol` is still returned, with
+    a `ConvergenceWarning`. Infeasible constraints raise an `InputError`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> issubclass(grise.SolverError, RuntimeError), issubclass(grise.SolverError, grise.InputError)
+    (True, False)
+    """
 
 
 class ConvergenceWarning(UserWarning):
-    """An answer's gap is above `tol`, or Gibbs chains disagree."""
+    """A solver stopped with its gap above `tol`, or Gibbs chains disagree with one another.
+
+    The result is still returned. It is a `UserWarning`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> import warnings
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> family = grise.monomials(data.variables)
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     node = grise.fast.solve(data, family, "a", radius=2, max_iter=1)
+    >>> caught[0].category is grise.ConvergenceWarning, node.gap > 1e-6
+    (True, True)
+    """
 
 
 class DataWarning(UserWarning):
-    """Part of the input was left out, or may not mean what was intended."""
+    """Part of the input was left out, or may not mean what was intended.
+
+    It is a `UserWarning`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     data = grise.Samples({"row": range(30), "a": [0, 1] * 15})
+    >>> caught[0].category is grise.DataWarning
+    True
+    >>> print(caught[0].message)
+    no value of 'row' repeats: if it is an id, leave it out
+    """
 
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
-    """Warn, and blame the nearest caller outside this package."""
+    """Issue a warning, attributed to the nearest caller outside this package."""
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "grise":
         frame, level = frame.f_back, level + 1
@@ -48,7 +99,7 @@ def listing(items: Iterable[object], most: int = 6) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    """'1 row', '2,000 rows'."""
+    """A count with its noun, such as '1 row' or '2,000 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
@@ -69,14 +120,14 @@ def whole(name: str, value: object, least: int = 1) -> int:
 
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
-    """The argument `name` as one of some words."""
+    """The argument `name`, checked to be one of the `choices`."""
     if isinstance(value, str) and value in choices:
         return value
     raise InputError(f"unknown {name} {value!r}; choose from {listing(choices, 20)}")
 
 
 def limits(low: object, high: object) -> tuple[float, float]:
-    """The ends of an interval that holds a number. They may be infinite."""
+    """The arguments `low` and `high` as the ends, possibly infinite, of a non-empty interval."""
     if isinstance(low, numbers.Real) and isinstance(high, numbers.Real):
         ends = float(low), float(high)
         if -math.inf != ends[1] >= ends[0] != math.inf:

@@ -8,12 +8,12 @@ from pathlib import Path
 
 from grise.core.utils.errors import InputError, positive
 
-_ASSUMED = 16 * 10**9  # where the system does not say
+_ASSUMED = 16 * 10**9  # bytes of memory, if the system reports no limit
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
 def capacity() -> float:
-    """The bytes that grise may use: GRISE_MAX_GB, or else all that this process may."""
+    """The bytes that grise may use: GRISE_MAX_GB if it is set, or else the system's limit."""
     if not (given := os.environ.get("GRISE_MAX_GB")):
         return _machine()
     try:
@@ -24,6 +24,7 @@ def capacity() -> float:
 
 @cache
 def _machine() -> int:
+    """The smallest of the physical memory, the container's limit and the process's limit."""
     limits = []
     with suppress(AttributeError, ValueError, OSError):
         limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
@@ -38,12 +39,12 @@ def _machine() -> int:
 
 
 def figure(count: int) -> str:
-    """A count of any size, readably."""
+    """A count with thousands separators, or in scientific notation if it is huge."""
     return f"{count:,}" if count < 10**18 else f"{Decimal(count):.2e}"
 
 
 def require(size: int, what: str, advice: str) -> None:
-    """Raise an InputError if `size` bytes are more than the machine has."""
+    """Raise an InputError if `size` bytes are more than `capacity()`."""
     if size > capacity():
         need = f"{size / 1e9:.2g}" if size < 10**10 else figure(size // 10**9)
         raise InputError(

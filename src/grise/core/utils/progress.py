@@ -5,17 +5,17 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-_DELAY = 2.0  # seconds of work before a bar appears
+_DELAY = 2.0  # seconds of work before the progress bar appears
 
 
 class Watcher:
-    """What solvers report to. A copy sent to another process watches nothing."""
+    """Receives a solver's progress reports. A copy sent to another process ignores them."""
 
     def __init__(self, bar: Any = None) -> None:
         self._bar, self._passes, self.stopped = bar, 0, False
 
     def passed(self, certified: int) -> None:
-        """A pass is done, and so many more nodes. After Ctrl-C, this ends a worker's thread."""
+        """Report a pass that certified some more nodes. After Ctrl-C, raise to stop the thread."""
         if self.stopped:
             raise KeyboardInterrupt
         if self._bar is not None:
@@ -24,7 +24,7 @@ class Watcher:
             self.reach(self._bar.n + certified)
 
     def reach(self, nodes: int) -> None:
-        """At least so many nodes are done in all."""
+        """Report that at least this many nodes are done in total."""
         if self._bar is not None:
             self._bar.update(max(min(nodes, self._bar.total) - self._bar.n, 0))
 
@@ -34,7 +34,7 @@ class Watcher:
 
 @contextmanager
 def watching(label: str, total: int, unit: str = "nodes") -> Iterator[Watcher]:
-    """A watcher for some nodes, or other units. TQDM_DISABLE=1 turns its bar off."""
+    """A Watcher for `total` nodes, or other units. TQDM_DISABLE=1 turns its progress bar off."""
     bar = None
     if sys.stderr is not None and sys.stderr.isatty():
         from tqdm import tqdm
@@ -59,7 +59,7 @@ def watching(label: str, total: int, unit: str = "nodes") -> Iterator[Watcher]:
 
 
 def counting(label: str, nodes: Collection[str]) -> Iterator[str]:
-    """The nodes one by one, under a bar."""
+    """Iterate over the nodes, with a progress bar."""
     with watching(label, len(nodes)) as watcher:
         for done, node in enumerate(nodes, 1):
             yield node

@@ -9,12 +9,12 @@ Blocks = list[str | Rows]  # paragraphs and tables
 
 
 def printable(text: object) -> str:
-    """Users' text on one line, with nothing in it that a terminal would act on."""
+    """Text on one line, with control characters escaped so that a terminal ignores them."""
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(text))
 
 
 def table(rows: Rows) -> str:
-    """Columns lined up: the first on the left, the rest on the right."""
+    """A plain-text table, with the first column aligned left and the others aligned right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return "\n".join(
         "  ".join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])]).rstrip()
@@ -44,7 +44,7 @@ def as_html(blocks: Blocks) -> str:
 
 
 def markdown_table(rows: Rows) -> str:
-    """A header and rows of our own text. Short rows are filled out."""
+    """A Markdown table from a header and rows. Short rows are padded, and nothing is escaped."""
     cells = [[*row, *[""] * (len(rows[0]) - len(row))] for row in rows]
     widths = [max(3, *map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * width for width in widths])
