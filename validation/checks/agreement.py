@@ -1,4 +1,4 @@
-"""The cross-check: the same problems in both backends, judged by a third evaluation."""
+"""The cross-check: solve the same problems in both backends, and evaluate the answers anew."""
 
 import warnings
 from dataclasses import dataclass
@@ -22,30 +22,70 @@ _ROUNDING = 1e-10
 
 @dataclass(frozen=True)
 class NodeCheck:
-    """The two backends' answers at one node, compared."""
+    """The two backends' answers at one node, compared. `cross_check` makes one for each node.
+
+    Attributes
+    ----------
+    reference : NodeFit
+        The reference backend's answer.
+    fast : NodeFit
+        The fast backend's answer.
+    violation : float
+        How far the less feasible answer is outside the ℓ1 ball or the constraint set.
+    energy_difference : float
+        The largest difference between the two answers' local energies on any sample. Energies are
+        compared because θ itself need not be unique.
+    faults : tuple of str
+        A sentence for each test that failed. It is empty if the node passed.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples([[1], [-1]], weights=[3, 1], names=["a"])
+    >>> report = grise.validation.cross_check(data, grise.monomials(data.variables), radius=2)
+    >>> check = report.nodes["a"]
+    >>> round(check.reference.value, 4), round(check.fast.value, 4), check.faults  # √3 / 2
+    (0.866, 0.866, ())
+    """
 
     reference: NodeFit
     fast: NodeFit
     violation: float
-    """How far the worse answer is outside the ball or the constraint set."""
     energy_difference: float
-    """The largest difference in local energy on any sample. theta itself need not be unique."""
     faults: tuple[str, ...]
-    """What is wrong, in words."""
 
     @property
     def passed(self) -> bool:
+        """Whether the comparison found no fault at this node."""
         return not self.faults
 
 
 @dataclass(frozen=True, repr=False)
 class CrossCheck:
-    """A `NodeCheck` for each node. Print it for a table."""
+    """The result of `cross_check`. Print it for a table of values, gaps and faults.
+
+    It is true in a condition if it `passed`.
+
+    Attributes
+    ----------
+    nodes : dict of str to NodeCheck
+        The comparison at each node.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> data = model.sample(500, rng=0)
+    >>> report = grise.validation.cross_check(data, grise.monomials(model.variables), radius=2)
+    >>> {node: check.passed for node, check in report.nodes.items()}
+    {'a': True, 'b': True, 'c': True}
+    """
 
     nodes: dict[str, NodeCheck]
 
     @property
     def passed(self) -> bool:
+        """Whether every node passed."""
         return all(check.passed for check in self.nodes.values())
 
     def __bool__(self) -> bool:
@@ -89,26 +129,71 @@ def cross_check(
     penalty_norm: str = "l1",
     method: str = "auto",
 ) -> CrossCheck:
-    """Solve every node in both backends, with the fast backend's `method`, and compare.
+    """Solve every node's problem in both backends, and check that the answers agree.
 
-    A node passes if both answers are feasible, certified to `tol` and have the values that
-    they claim, and if their values and local energies are as close as the gaps imply.
+    The answers are evaluated by code that belongs to neither backend. A node passes if both answers
+    are feasible, are certified to `tol` and have the values that they report, and if their values
+    and local energies are as close as their gaps imply. A failure is reported in the result, and
+    is not raised.
+
+    Parameters
+    ----------
+    data : Samples, DataFrame or array_like
+        The samples. Rows with a missing cell are left out.
+    family : Family
+        The basis functions.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. It may be left out only if there is a `penalty`.
+    constraints : ConstraintSet or callable, optional
+        The sets Y_u.
+    tol : float, default 1e-6
+        The optimality gap ε that both backends must reach (Eq. 14).
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+        The loss to minimise. "screening" is the paper's objective S_n (Eq. 12).
+    penalty : float, default 0.0
+        The weight of a norm of the couplings that is added to the loss. Fields are not penalised.
+    penalty_norm : {"l1", "group"}, default "l1"
+        That norm: ℓ1, or the sum of the scopes' ℓ2 norms.
+    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
+        The fast backend's method, as in `grise.fast.solve`.
+
+    Returns
+    -------
+    CrossCheck
+        The verdict in `passed`, and a `NodeCheck` for each node in `nodes`. Print it for a table.
+
+    Raises
+    ------
+    InputError
+        If the arguments do not make a valid problem, as for `grise.fast.solve_all`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> data, family = model.sample(500, rng=0), grise.monomials(model.variables)
+    >>> report = grise.validation.cross_check(data, family, 2, grise.constraints.nonnegative())
+    >>> report.passed
+    True
+    >>> print(str(report).splitlines()[-1])
+    Passed: the backends agree at 3 nodes.
     """
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     problem = pose(data, family, radius, constraints, tol, **options)
     arguments = (problem.data, family, radius, constraints, tol)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # the report says it
+        warnings.simplefilter("ignore", ConvergenceWarning)  # a large gap is reported as a fault
         quick = fast.solve_all(*arguments, **options, method=method)
         exact = reference.solve_all(*arguments, **options)
     return CrossCheck({node: _compare(problem, exact[node], quick[node]) for node in exact})
 
 
 def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
+    """Test the reference's answer (`exact`) and the fast backend's (`quick`) at one node."""
     fits = {"reference": exact, "fast backend": quick}
     energies = {backend: _local_energies(problem, fit) for backend, fit in fits.items()}
     violations = {backend: _violation(fit) for backend, fit in fits.items()}
-    # A point that is slightly outside the set can be below the minimum by as much.
+    # A slightly infeasible point can be below the minimum, by its violation times the gradient.
     leeway = _ROUNDING + max(
         min(violations[w], FEASIBLE) * np.abs(f.gradient).sum() for w, f in fits.items()
     )
@@ -128,8 +213,8 @@ def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
             faults.append(
                 f"the {backend} is {excess:.1e} above the other, more than its gap allows"
             )
-    # The midpoint is feasible, so it is not below the minimum; yet the further apart the two
-    # answers' energies are, the further it dips below them.
+    # By convexity, the further apart the two answers' energies are, the further their midpoint's
+    # loss is below theirs. The midpoint is feasible, so the gaps bound that drop.
     first, second = energies.values()
     dip = sum(losses.values()) - 2 * _loss(problem, (first + second) / 2)
     if not dip <= exact.gap + quick.gap + 2 * leeway:
@@ -139,7 +224,7 @@ def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
 
 
 def _local_energies(problem: Problem, fit: NodeFit) -> Floats:
-    """(rows, letters): the sum of theta_k g_uk by neither backend's code, the seen letter first."""
+    """Σ θ_k g_uk by neither backend's code. Shape (rows, letters), the observed letter first."""
     family, codes = fit.theta.family, problem.data.codes
     node, letters = family.variables.column(fit.node), len(family.variables[fit.node])
     own = (codes[:, [node]] + np.arange(letters)) % letters

@@ -1,4 +1,4 @@
-"""What a constraint set buys: the error against n, with it and without."""
+"""How much a constraint set helps: the estimation error against n, with the set and without."""
 
 from __future__ import annotations
 
@@ -26,13 +26,40 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Benefit:
-    """Errors as arrays (sizes, repeats). Print it for a table."""
+    """The result of `constraint_benefit`. Print it for a table of the mean errors.
+
+    Each error is the ℓ2 distance from a node's estimate to the truth, as a root mean square over
+    the nodes.
+
+    Attributes
+    ----------
+    sizes : tuple of int
+        The sample sizes n.
+    without : ndarray, shape (sizes, repeats)
+        The error on each sample, without the constraint set.
+    constrained : ndarray, shape (sizes, repeats)
+        The error on the same samples, with the set.
+    cautions : tuple of str
+        A sentence if the true model is outside the ℓ1 ball, and one if it is outside the set.
+
+    Examples
+    --------
+    The model has a negative coupling, so it is outside the set.
+
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> wrong = grise.constraints.nonnegative()
+    >>> benefit = grise.validation.constraint_benefit(model, wrong, 2, [100, 400], repeats=3)
+    >>> benefit.sizes, benefit.constrained.shape
+    ((100, 400), (2, 3))
+    >>> benefit.cautions
+    ('The model is outside the set, by 0.3: that error will not fall with n.',)
+    """
 
     sizes: tuple[int, ...]
     without: Floats
     constrained: Floats
     cautions: tuple[str, ...]
-    """Ways in which the model itself is outside the ball or the set."""
 
     def _repr_html_(self) -> str:
         return as_html(self._report())
@@ -51,7 +78,29 @@ class Benefit:
         return [rows, "\n".join([legend, *self.cautions])]
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Both curves on logarithmic axes, with bars of two standard errors."""
+        """Plot the mean error against n, with the set and without, on logarithmic axes.
+
+        The error bars reach two standard errors each way.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. By default, those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes that were drawn on.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+        >>> known = grise.constraints.known_graph(allowed=model.structure)
+        >>> ax = grise.validation.constraint_benefit(model, known, 2, [100, 400]).plot()
+        >>> [text.get_text() for text in ax.get_legend().get_texts()]
+        ['without the set', 'with the set']
+        """
         from matplotlib import pyplot, ticker
 
         ax = ax or pyplot.subplots(figsize=(5, 3.6), layout="constrained")[1]
@@ -95,10 +144,52 @@ def constraint_benefit(
     repeats: int = 5,
     rng: int | np.random.Generator = 0,
 ) -> Benefit:
-    """Draw samples of each size from a model, and solve every node with the set and without.
+    """Measure by simulation how much a constraint set lowers the estimation error.
 
-    The error is the ℓ2 distance from a node's estimate to the truth, as a root mean square over
-    the nodes. `family` is by default every scope up to the model's order, in the model's basis.
+    For each size, this draws `repeats` samples from the model, and solves GRISE at every node with
+    the fast backend, with the set and without. The error is the ℓ2 distance from a node's estimate
+    to the truth, as a root mean square over the nodes.
+
+    Parameters
+    ----------
+    model : Model
+        The true model.
+    constraints : ConstraintSet or callable
+        The sets Y_u to assess.
+    radius : float
+        The radius γ̂ of the ℓ1 ball, which is used with the set and without.
+    sizes : sequence of int, default (250, 1000, 4000)
+        The sample sizes n.
+    family : Family, optional
+        The family that is searched, with the model's variables and basis. By default, every scope
+        up to the order of the model's family, and at least all pairs. For a custom basis the
+        default is the model's own family.
+    repeats : int, default 5
+        The number of samples of each size, at least 2.
+    rng : int or numpy.random.Generator, default 0
+        The seed or the generator of the samples.
+
+    Returns
+    -------
+    Benefit
+        The errors, and `cautions` if the model is outside the ball or the set. Print it for a
+        table, or call its `plot`.
+
+    Raises
+    ------
+    InputError
+        If `model` is not a Model, or `family` does not suit it.
+
+    Examples
+    --------
+    Knowing that the couplings form a chain lowers the error.
+
+    >>> import grise
+    >>> model = grise.Model.from_terms({(f"x{k}", f"x{k + 1}"): 0.4 for k in range(5)})
+    >>> known = grise.constraints.known_graph(allowed=model.structure)
+    >>> benefit = grise.validation.constraint_benefit(model, known, radius=2, sizes=[500])
+    >>> bool(benefit.constrained.mean() < benefit.without.mean())
+    True
     """
     if not isinstance(model, Model):
         raise InputError(f"constraint_benefit needs a Model first, not {model!r}")

@@ -23,10 +23,10 @@ def is_linear(rules: list[cp.Constraint]) -> bool:
 def unmatched(
     family: Family, node: str, theta: cp.Variable, rules: list[cp.Constraint]
 ) -> Floats | None:
-    """A theta with one non-zero entry, or none, whose energy no point of the set has.
+    """A theta with at most one non-zero entry whose local energy no point of the set has, if any.
 
-    A convex set that matches the corners of an ℓ1 ball matches the whole ball. For a linear set
-    one ball settles it; any other is tried up to a radius of 10,000.
+    A convex set that matches the vertices of an ℓ1 ball matches the whole ball. For a linear set
+    one ball decides completeness. Any other set is tested up to a radius of 10,000.
     """
     energy, target = energy_map(family, node), cp.Parameter(family.size)
     if not len(energy):
@@ -41,7 +41,7 @@ def unmatched(
 
 
 class EquiCost:
-    """The equi-cost projection onto a complete linear set: its nearest point of the same energy."""
+    """The equi-cost projection onto a complete linear set: the nearest point of equal energy."""
 
     def __init__(self, family: Family, node: str, probe: Probe) -> None:
         self._family, self._node = family, node

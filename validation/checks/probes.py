@@ -1,4 +1,4 @@
-"""Questions about a set in cvxpy, each compiled once."""
+"""Projection, distance and linear minimisation over a cvxpy set, each compiled once."""
 
 import cvxpy as cp
 import numpy as np
@@ -8,7 +8,7 @@ from grise.core.utils.arrays import Floats
 
 
 class Probe:
-    """The set of the values of `theta` that some rules allow. It must not be empty."""
+    """The values of `theta` that satisfy some cvxpy constraints. The set must not be empty."""
 
     def __init__(self, theta: cp.Variable, rules: list[cp.Constraint]) -> None:
         self._theta = theta
@@ -18,16 +18,16 @@ class Probe:
         self._corner = cp.Problem(cp.Minimize(point @ theta), [cp.norm1(theta) <= radius, *rules])
 
     def nearest(self, point: Floats) -> Floats:
-        """The Euclidean projection."""
+        """The Euclidean projection of a point onto the set."""
         self._solve(self._nearest, point)
         return np.array(self._theta.value)
 
     def distance(self, point: Floats) -> float:
-        """How far a point is outside, in its worst entry."""
+        """The ℓ∞ distance from a point to the set."""
         return self._solve(self._distance, point)
 
     def corner(self, gradient: Floats, radius: float) -> Floats:
-        """A point that minimises gradient @ theta, within an ℓ1 ball."""
+        """A point of the set, within an ℓ1 ball, that minimises gradient @ theta."""
         self._radius.value = radius
         self._solve(self._corner, gradient / np.abs(gradient).max())
         return np.array(self._theta.value)

@@ -31,7 +31,7 @@ def with_backend(
     node: int,
     radius: float,
 ) -> tuple[Floats, NodeFit]:
-    """A backend's answer to a problem in arrays."""
+    """Solve a problem given as arrays. Return theta, one number a table, and the backend's fit."""
     sizes = {
         c: q for s, t in zip(scopes, tables, strict=True) for c, q in zip(s, t.shape, strict=True)
     }
@@ -49,9 +49,35 @@ def with_backend(
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolverProblem:
-    """Minimise the weighted mean of exp(-sum of theta[k] g[k]) over |theta|_1 <= radius.
+    """One node's GRISE problem (Eq. 13), as plain arrays.
 
-    g[k] is `tables[k]` less its mean over the node's axis, at the letters of `scopes[k]` in a row.
+    The problem is to minimise the weighted mean over the rows of `exp(-Σ_k θ_k g_k)`, subject to
+    ‖θ‖₁ ≤ `radius`. Here g_k is `tables[k]` minus its mean over the node's axis, evaluated at the
+    row's letters in the columns `scopes[k]`.
+
+    Attributes
+    ----------
+    name : str
+        What the problem tests, such as "weighted rows".
+    rows : ndarray of int, shape (n, p)
+        The samples, with letters 0, 1, ...
+    weights : ndarray, shape (n,)
+        The weight of each row. They need not sum to 1.
+    scopes : list of tuple of int
+        The columns of each factor, which include `node`.
+    tables : list of ndarray
+        The table of each factor, not centred, with axes in the order of its scope.
+    node : int
+        The column of the node u.
+    radius : float
+        The radius γ̂ of the ℓ1 ball.
+
+    Examples
+    --------
+    >>> import grise
+    >>> problem = grise.validation.check_solver(lambda *arguments: None).failures[0].problem
+    >>> problem.name, problem.scopes, problem.radius
+    ('one spin', [(0,)], 3.0)
     """
 
     name: str
@@ -64,7 +90,7 @@ class SolverProblem:
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        """Fresh copies of what a solver is called with."""
+        """Fresh copies of the arguments `(rows, weights, scopes, tables, node, radius)`."""
         tables = [table.copy() for table in self.tables]
         return (
             self.rows.copy(),
@@ -77,11 +103,11 @@ class SolverProblem:
 
     @cached_property
     def answer(self) -> tuple[Floats, NodeFit]:
-        """The reference's theta, and its certificate."""
+        """The reference backend's theta, and its `NodeFit` with the objective and the gap."""
         return with_backend(reference, *self.arguments)
 
     def design(self, centre: bool = True) -> Floats:
-        """(rows, factors): g on each row."""
+        """The design matrix, of shape (rows, factors): g on each row, or f if not `centre`."""
         columns = [
             (table - centre * table.mean(axis=scope.index(self.node), keepdims=True))[
                 tuple(self.rows.T[list(scope)])
@@ -91,7 +117,7 @@ class SolverProblem:
         return np.transpose(columns)
 
     def document(self) -> dict[str, Any]:
-        """The arguments, as JSON has them."""
+        """The solver's arguments by name, in types that can be written as JSON."""
         return {
             "rows": self.rows.tolist(),
             "weights": self.weights.tolist(),
@@ -117,7 +143,7 @@ def _spins(scopes: Sequence[Columns]) -> tuple[list[Columns], list[Floats]]:
 
 
 def _graded(rng: np.random.Generator) -> Iterator[SolverProblem]:
-    """Each problem brings in one new thing, so the first failure points to the fault."""
+    """The problems in order. Each adds one difficulty, so the first failure locates the fault."""
 
     def counts(size: int) -> Floats:
         return rng.permutation(np.arange(1.0, 3 * size))[:size]
@@ -163,12 +189,46 @@ def _graded(rng: np.random.Generator) -> Iterator[SolverProblem]:
 
 @cache
 def solver_problems(seed: int = 0) -> tuple[SolverProblem, ...]:
-    """The problems that `check_solver` sets, smallest first."""
+    """The problems on which `check_solver` runs a solver, smallest first."""
     return tuple(_graded(np.random.default_rng(seed)))
 
 
 def export_problems(folder: disk.Location, seed: int = 0) -> list[Path]:
-    """Write each problem, with its certified answer, as a JSON file in a folder."""
+    """Write the problems of `check_solver` as JSON files, each with its certified answer.
+
+    The files serve to test a solver that is written in another language. Each has the problem's
+    `name`; the solver's arguments `rows`, `weights`, `scopes`, `tables`, `node` and `radius`, as
+    `check_solver` describes them; and the reference backend's `theta`, `objective` and `gap`.
+    Letters and columns count from 0.
+
+    Parameters
+    ----------
+    folder : str or path-like
+        The folder to write in, which is made if need be. Files of the same names are replaced.
+    seed : int, default 0
+        The seed of the problems' random rows, weights and tables.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files `01.json`, `02.json`, ..., smallest problem first.
+
+    Raises
+    ------
+    InputError
+        If the folder cannot be made or written to.
+
+    Examples
+    --------
+    >>> import grise
+    >>> import json
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = grise.validation.export_problems(folder)
+    ...     first = json.loads(paths[0].read_text())
+    >>> paths[0].name, first["name"], first["tables"]
+    ('01.json', 'one spin', [[-1.0, 1.0]])
+    """
     paths = []
     for number, problem in enumerate(solver_problems(seed), 1):
         theta, fit = problem.answer

@@ -23,34 +23,73 @@ _AGREE = 1e-6
 
 @dataclass(frozen=True)
 class NodeSet:
-    """What a set is like at one node, together with the family's own zero sums."""
+    """What `check_constraints` found at one node.
+
+    The set that is described is Y_u together with the family's own zero-sum constraints.
+
+    Attributes
+    ----------
+    faults : tuple of str
+        A sentence for each thing that is wrong with the set. If the set is empty or not convex, the
+        other attributes are not computed and keep their defaults.
+    forced_zero : tuple of tuple of str
+        The scopes whose parameters are zero at every point of the set.
+    complete : bool or None
+        Whether the set is parametrically complete (Definition 2): for every θ, some point of the
+        set has the same local energy. It is None if that was not computed.
+    unmatched : Theta or None
+        If the set is not complete, a θ whose local energy no point of the set has.
+    equi_cost : callable or None
+        If the set is complete and given by equations alone, the equi-cost projection: a function
+        from any θ of the node to the nearest `Theta` in the set that has the same local energy.
+
+    Examples
+    --------
+    >>> import grise
+    >>> family = grise.monomials(dict.fromkeys("abc", (-1, 1)))
+    >>> known = grise.constraints.known_graph(forbidden=[("a", "c")])
+    >>> found = grise.validation.check_constraints(known, family).nodes["a"]
+    >>> found.faults, found.forced_zero, found.complete
+    ((), (('a', 'c'),), False)
+    """
 
     faults: tuple[str, ...]
-    """What is wrong with it, in words. If it is empty or not convex, nothing else is known."""
     forced_zero: tuple[Scope, ...] = ()
-    """The scopes whose parameters are zero all over the set."""
     complete: bool | None = None
-    """Whether it is parametrically complete (Definition 2): it loses no local energy."""
     unmatched: Theta | None = None
-    """If it is not complete: a theta whose local energy no point of the set has."""
     equi_cost: Callable[[Any], Theta] | None = None
-    """If it is complete and linear: the map from any theta to one in the set of equal energy."""
 
 
 @dataclass(frozen=True, repr=False)
 class SetCheck:
-    """A `NodeSet` for each node. Print it for a report."""
+    """The result of `check_constraints`. Print it for a report.
+
+    It is true in a condition if it `passed`. A set can pass without being `complete`.
+
+    Attributes
+    ----------
+    nodes : dict of str to NodeSet
+        What was found at each node.
+
+    Examples
+    --------
+    >>> import grise
+    >>> family = grise.monomials({"a": (-1, 1), "b": (-1, 1)})
+    >>> report = grise.validation.check_constraints(grise.constraints.nonnegative(), family)
+    >>> report.passed, report.complete, list(report.nodes)
+    (True, False, ['a', 'b'])
+    """
 
     nodes: dict[str, NodeSet]
 
     @property
     def passed(self) -> bool:
-        """Whether the set is convex, not empty, and the same in each of its forms."""
+        """Whether the set is convex, not empty, and matched by any projection or oracle given."""
         return not any(node.faults for node in self.nodes.values())
 
     @property
     def complete(self) -> bool:
-        """Whether it is parametrically complete at every node."""
+        """Whether the set is parametrically complete (Definition 2) at every node."""
         return all(node.complete for node in self.nodes.values())
 
     def __bool__(self) -> bool:
@@ -87,14 +126,44 @@ def check_constraints(
     trials: int = 8,
     rng: int | np.random.Generator = 0,
 ) -> SetCheck:
-    """Examine a set at every node of a family. A small family will do.
+    """Check a constraint set at every node of a family.
 
-    Projections and oracles are held against the cvxpy form at `trials` random points of each of
-    several sizes. With a `radius`, the set must also meet that ball.
+    The set passes if it is convex and not empty, and if any projection or linear oracle that comes
+    with it agrees with its cvxpy constraints. The result also says which scopes the set forces to
+    zero, and whether it is parametrically complete (Definition 2). Unless the set is given by
+    equations alone, completeness is tested only for θ of ℓ1 norm up to 10,000.
 
+    Parameters
+    ----------
+    constraints : ConstraintSet, callable or None
+        The sets Y_u. With None, only the family's own zero-sum constraints are examined.
+    family : Family
+        The basis functions. A small family is enough, and is quicker.
+    radius : float, optional
+        If given, the set must also meet the ℓ1 ball of this radius γ̂.
+    trials : int, default 8
+        The number of random points, at each of four scales from 0.01 to 10, at which a projection
+        or an oracle is compared with cvxpy.
+    rng : int or numpy.random.Generator, default 0
+        The seed or the generator of the random points.
+
+    Returns
+    -------
+    SetCheck
+        The verdicts in `passed` and `complete`, and a `NodeSet` for each node in `nodes`. Print it
+        for a report.
+
+    Raises
+    ------
+    InputError
+        If `family` is not a Family, or `radius` is not positive.
+
+    Examples
+    --------
     >>> import grise
     >>> family = grise.monomials({"a": (-1, 1), "b": (-1, 1)})
-    >>> print(check_constraints(grise.constraints.nonnegative(), family))  # doctest: +ELLIPSIS
+    >>> report = grise.validation.check_constraints(grise.constraints.nonnegative(), family)
+    >>> print(report)  # doctest: +ELLIPSIS
     Passed at 2 nodes: ...
     It forces to zero: no scope.
     It is not parametrically complete: 'a' cannot match theta {('a', 'b'): -1.0}.
@@ -116,6 +185,7 @@ def _examine(
     trials: int,
     rng: np.random.Generator,
 ) -> NodeSet:
+    """Run every check of the set at one node."""
     if not family.size:
         return NodeSet((), complete=True)
     theta = cp.Variable(family.size)
@@ -143,7 +213,7 @@ def _examine(
 def _forced_zero(
     family: Family, probe: Probe, radius: float, rng: np.random.Generator
 ) -> Iterator[Scope]:
-    """A scope that can be anything but zero can move one way or the other along a random line."""
+    """The scopes that stay zero when a random linear function of them is minimised or maximised."""
     seen = np.zeros(family.size)
     for row, scope in enumerate(family.scopes):
         own = family.factors(np.array([row]))
@@ -159,7 +229,7 @@ def _forced_zero(
 def _disagreements(
     piece: Piece, least: float, trials: int, rng: np.random.Generator
 ) -> Iterator[str]:
-    """Where each of a piece's numpy forms first departs from its cvxpy form, if it does."""
+    """For a piece's projection and its oracle, the first disagreement with cvxpy, if any."""
     tests = {"projection": _judge_projection, "oracle": _judge_oracle}
     theta = cp.Variable(len(piece.places))
     view = conic.Unknowns(piece.family, piece.node, theta, np.arange(theta.size))
@@ -179,6 +249,7 @@ def _disagreements(
 
 
 def _judge_projection(piece: Piece, probe: Probe, point: Floats, radius: float) -> str | None:
+    """What is wrong with the piece's projection of a point, if anything."""
     theirs, size = piece.projector(radius)(point), 1 + float(np.abs(point).max())
     if (miss := probe.distance(theirs)) > _AGREE * size:
         return f"it returns a point {miss:.2g} outside the set"
@@ -189,6 +260,7 @@ def _judge_projection(piece: Piece, probe: Probe, point: Floats, radius: float) 
 
 
 def _judge_oracle(piece: Piece, probe: Probe, gradient: Floats, radius: float) -> str | None:
+    """What is wrong with the linear oracle's answer for a gradient, if anything."""
     theirs = piece.corner(gradient, radius)
     if (miss := probe.distance(theirs)) > _AGREE * (1 + radius):
         return f"it returns a point {miss:.2g} outside the set"

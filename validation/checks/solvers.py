@@ -1,4 +1,4 @@
-"""Running a solver on the problems, and naming what it does wrong."""
+"""Running a user's solver on the test problems, and diagnosing its wrong answers."""
 
 import warnings
 from collections.abc import Callable, Iterator
@@ -15,26 +15,66 @@ from grise.validation.checks.problems import SolverProblem, solver_problems
 
 
 class Failure(NamedTuple):
-    """One wrong answer."""
+    """One problem that a solver got wrong, with a diagnosis.
+
+    Attributes
+    ----------
+    problem : SolverProblem
+        The problem. `solver(*problem.arguments)` runs it again, and `problem.answer[0]` is a
+        correct θ.
+    kind : str
+        The diagnosis: "raises", "wrong shape", "not finite", "ignores the ball", "ignores the
+        weights", "skips centring", "centres on every axis", "flips the sign", "stops early" or
+        "not the minimum".
+    detail : str
+        What the solver returned or raised, and why that is wrong.
+
+    Examples
+    --------
+    >>> import grise
+    >>> failure = grise.validation.check_solver(lambda *arguments: None).failures[0]
+    >>> failure.kind, failure.detail
+    ('wrong shape', 'It returned NoneType, not shape (1,).')
+    """
 
     problem: SolverProblem
     kind: str
-    """"raises", "wrong shape", "not finite", "ignores the ball", "ignores the weights",
-    "skips centring", "centres on every axis", "flips the sign", "stops early" or
-    "not the minimum"."""
     detail: str
 
 
 @dataclass(frozen=True, repr=False)
 class SolverCheck:
-    """Print it for the smallest problem that was got wrong, and why."""
+    """The result of `check_solver`. Print it for the smallest failed problem and a diagnosis.
+
+    It is true in a condition if it `passed`.
+
+    Attributes
+    ----------
+    failures : tuple of Failure
+        One for each problem that the solver got wrong, smallest problem first. Each is a named
+        tuple of the `problem`, the `kind` of mistake, such as "ignores the weights", and a sentence
+        of `detail`.
+    problems : int
+        The number of problems that were run.
+
+    Examples
+    --------
+    >>> import grise
+    >>> def too_large(rows, weights, scopes, tables, node, radius):
+    ...     return [2 * radius] * len(tables)
+    >>> report = grise.validation.check_solver(too_large)
+    >>> report.passed, len(report.failures) == report.problems
+    (False, True)
+    >>> report.failures[0].problem.name, report.failures[0].kind
+    ('one spin', 'ignores the ball')
+    """
 
     failures: tuple[Failure, ...]
-    """Smallest problem first."""
     problems: int
 
     @property
     def passed(self) -> bool:
+        """Whether the solver got every problem right."""
         return not self.failures
 
     def __bool__(self) -> bool:
@@ -56,13 +96,44 @@ class SolverCheck:
 
 
 def check_solver(solver: Callable[..., Any], tol: float = 1e-5, seed: int = 0) -> SolverCheck:
-    """Hold a GRISE solver against the reference, on problems of growing difficulty.
+    """Test a GRISE solver against the reference backend, on problems of growing difficulty.
 
-    `solver(rows, weights, scopes, tables, node, radius)` returns theta, one number a table.
-    `rows` is an integer array of letters 0, 1, ..., and `weights` need not sum to 1. Factor k is
-    on the columns `scopes[k]`, which include `node`, and `tables[k]` has an axis for each of
-    them. The tables are not centred. An answer passes if it is in the ℓ1 ball and its objective
-    is within `tol` of the minimum, as theta need not be unique.
+    Each problem is Eq. 13 with no constraint but the ℓ1 ball. An answer passes if it is in the ball
+    and its objective is within `tol` of the minimum. θ itself is not compared, since it need not be
+    unique. An exception in the solver counts as a failure, and its warnings are ignored.
+
+    Parameters
+    ----------
+    solver : callable
+        `solver(rows, weights, scopes, tables, node, radius)` returns θ, with one number for each
+        table. `rows` is an integer array of letters 0, 1, ..., with one row for each sample, and
+        `weights` need not sum to 1. Factor k is on the columns `scopes[k]`, which include the
+        column `node`, and `tables[k]` has an axis for each of them. The tables are not centred.
+    tol : float, default 1e-5
+        How far the objective may be above the minimum. The ℓ1 norm may exceed the radius by
+        `tol * (1 + radius)`.
+    seed : int, default 0
+        The seed of the problems' random rows, weights and tables.
+
+    Returns
+    -------
+    SolverCheck
+        The verdict in `passed`, and a diagnosis of each wrong answer in `failures`. Print it for
+        the smallest problem that failed.
+
+    Raises
+    ------
+    InputError
+        If `solver` is not callable.
+
+    Examples
+    --------
+    >>> import grise
+    >>> def solver(rows, weights, scopes, tables, node, radius):
+    ...     g = grise.reference.design_matrix(rows, scopes, tables, node)
+    ...     return grise.reference.grise_estimate(g, radius, weights=weights)
+    >>> grise.validation.check_solver(solver, tol=1e-4).passed
+    True
     """
     if not callable(solver):
         raise InputError(f"check_solver needs a function, not {solver!r}")
@@ -70,7 +141,7 @@ def check_solver(solver: Callable[..., Any], tol: float = 1e-5, seed: int = 0) -
     for problem in problems:
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # the answer is what counts
+                warnings.simplefilter("ignore")  # only the returned answer is judged
                 answer = solver(*problem.arguments)
         except (Exception, SystemExit) as error:
             failures.append(Failure(problem, "raises", f"{type(error).__name__}: {error}"))
@@ -118,7 +189,7 @@ def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
 
 
 def _mistakes(problem: SolverProblem) -> Iterator[tuple[str, Floats, Floats]]:
-    """The problems that a faulty solver solves instead."""
+    """For each common mistake: its name, and the design matrix and weights that it leads to."""
     yield "ignores the weights", problem.design(), np.ones(len(problem.rows))
     yield "skips centring", problem.design(centre=False), problem.weights
     tables = [centred(table, range(table.ndim)) for table in problem.tables]

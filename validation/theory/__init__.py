@@ -1,4 +1,4 @@
-"""Every quantity in the paper, computable. docs/paper.md lists where we correct the print."""
+"""The paper's constants and bounds. docs/paper.md lists where they differ from the paper."""
 
 from grise.validation.theory.cliques import clique_matrix, learnability_bound, npc
 from grise.validation.theory.constants import (
@@ -7,16 +7,14 @@ from grise.validation.theory.constants import (
     local_norms,
     weakest_clique,
 )
-from grise.validation.theory.guarantees import (
+from grise.validation.theory.corollaries import (
     corollary1,
     corollary2,
     corollary3,
     corollary4,
-    entropic_steps,
     table1,
-    theorem1,
-    theorem2,
 )
+from grise.validation.theory.guarantees import entropic_steps, theorem1, theorem2
 from grise.validation.theory.identifiability import identifiability
 from grise.validation.theory.information import fisher, learnability, second_moments
 from grise.validation.theory.planning import sample_bound, samples_needed

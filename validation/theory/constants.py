@@ -23,7 +23,23 @@ _COLOURING_NODES = 200
 
 
 class Constant(float):
-    """A number that says whether it is `exact`, or a bound on the safe side."""
+    """A float that records whether it is exact, or only a bound.
+
+    A bound errs on the side that keeps the theorems valid: γ and χ are bounded from above, and
+    ρ_NPC from below. It is printed with the note "(a bound)".
+
+    Attributes
+    ----------
+    exact : bool
+        Whether the number is the constant itself.
+
+    Examples
+    --------
+    >>> import grise
+    >>> gamma = grise.theory.interaction_strength(grise.Model.from_terms({("a", "b"): 0.5}))
+    >>> gamma, gamma.exact, 2 * gamma
+    (0.5, True, 1.0)
+    """
 
     exact: bool
 
@@ -37,12 +53,34 @@ class Constant(float):
 
 
 def interaction_strength(model: Model) -> Constant:
-    """γ: the largest |local energy| at any node. The paper takes the absolute value too late.
+    """The interaction strength γ: the largest absolute local energy at any node (Eq. 10).
 
-    Where a neighbourhood is too large to enumerate, it is an upper bound.
+    Over the nodes u and the configurations σ, with k running over the factors that involve u,
 
+        γ = max_u max_σ |Σ_k θ_k g_uk(σ)|
+
+    The paper takes the absolute value after the maximum over σ. That is the same for spins, but
+    with larger alphabets it can be too small for Lemma 1 to hold.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+
+    Returns
+    -------
+    Constant
+        γ, as a float with the attribute `exact`. Where a neighbourhood is too large to enumerate,
+        the value is an upper bound and `exact` is False.
+
+    Examples
+    --------
     >>> import grise
-    >>> interaction_strength(grise.Model.from_tables({"a": (1, 2, 3)}, {"a": [1, 1, -2]}))
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> grise.theory.interaction_strength(model)  # at b: 0.5 + 0.3
+    0.8
+    >>> skewed = grise.Model.from_tables({"a": (1, 2, 3)}, {"a": [1, 1, -2]})
+    >>> grise.theory.interaction_strength(skewed)  # the paper's formula gives 1
     2
     """
     model = as_model(model)
@@ -56,7 +94,8 @@ def interaction_strength(model: Model) -> Constant:
 
 
 def _peak(model: Model, node: int, tables: dict[Columns, Floats]) -> Constant:
-    """Given the node's letter, terms that share no other variable reach their extremes apart."""
+    """The largest absolute local energy at one node, or an upper bound on it."""
+    # Given the node's letter, groups of terms that share no other variable vary independently.
     links: nx.Graph[Any] = nx.empty_graph(tables)
     links.add_edges_from((scope, c) for scope in tables for c in scope if c != node)
     ends, exact = np.zeros((2, model.variables.sizes[node])), True
@@ -72,13 +111,62 @@ def _peak(model: Model, node: int, tables: dict[Columns, Floats]) -> Constant:
 
 
 def local_norms(model: Model) -> dict[str, float]:
-    """The ℓ1 norm of the parameters around each variable. The radius must cover the largest."""
+    """The ℓ1 norm of the parameters of the factors that involve each variable.
+
+    The theorems need a radius γ̂ that is at least the largest of these norms (Eq. 5).
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+
+    Returns
+    -------
+    dict of str to float
+        The norm ‖θ_u‖₁ for each variable u, in the model's own basis.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> grise.theory.local_norms(model)
+    {'a': 0.5, 'b': 0.8, 'c': 0.3}
+    """
     theta = as_model(model).theta
     return {u: float(np.abs(theta.around(u).vector).sum()) for u in theta.family.variables}
 
 
 def weakest_clique(model: Model) -> tuple[Scope, float]:
-    """The clique of the structure with the least strength, which is the most that α can be."""
+    """The maximal clique of a model that has the least strength, and that strength.
+
+    A clique's strength is the ℓ2 norm of its parameters. The least strength is the largest α
+    (`min_strength`) for which Theorem 2 covers the model. A variable that has a field and no
+    coupling is a maximal clique too.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+
+    Returns
+    -------
+    clique : tuple of str
+        The variables of the weakest clique in `model.structure`.
+    strength : float
+        Its strength.
+
+    Raises
+    ------
+    InputError
+        If all of the model's parameters are zero.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> grise.theory.weakest_clique(model)
+    (('b', 'c'), 0.3)
+    """
     model = as_model(model)
     if not (strengths := {clique: model.theta.strength(clique) for clique in model.structure}):
         raise InputError("the model has no cliques: all its parameters are zero")
@@ -86,7 +174,31 @@ def weakest_clique(model: Model) -> tuple[Scope, float]:
 
 
 def chromatic_number(model: Model) -> Constant:
-    """χ: the fewest colours with which no factor has two of one. It may be an upper bound."""
+    """The chromatic number χ: the fewest colours such that no factor has two variables alike.
+
+    χ appears in Proposition 2 and in Corollaries 2 and 4. A greedy colouring is improved by a
+    backtracking search of limited length.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+
+    Returns
+    -------
+    Constant
+        χ, as a float with the attribute `exact`. If the graph is too large for the search to
+        finish, the value is an upper bound and `exact` is False.
+
+    Examples
+    --------
+    >>> import grise
+    >>> chain = {("a", "b"): 0.5, ("b", "c"): 0.5}
+    >>> grise.theory.chromatic_number(grise.Model.from_terms(chain))
+    2
+    >>> grise.theory.chromatic_number(grise.Model.from_terms(chain | {("a", "c"): 0.5}))
+    3
+    """
     graph = as_model(model).graph()
     best = 1 + max(colouring(factor_graph(as_model(model))).values())
     least = max(map(len, islice(nx.find_cliques(graph), 1000)))
@@ -104,7 +216,7 @@ def chromatic_number(model: Model) -> Constant:
 
 
 def _colourings(graph: nx.Graph[str], done: dict[str, int], most: int) -> Iterator[bool]:
-    """Backtracking, most hemmed-in node first: False for each step, and True if it succeeds."""
+    """Colour by backtracking, most constrained node first. Yield False a step, True on success."""
     if len(done) == len(graph):
         yield True
         return

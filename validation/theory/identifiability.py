@@ -19,13 +19,29 @@ _SHOWN = 5
 
 @dataclass(frozen=True, repr=False)
 class Identifiability:
-    """Print it for the verdict in words."""
+    """The result of `identifiability`. Print it for the verdict in words.
+
+    It is true in a condition if it `passed`.
+
+    Attributes
+    ----------
+    directions : dict of str to list of Theta
+        For each node that has any, a basis of the degenerate directions: the changes to its
+        parameters that leave its conditional distribution as it is.
+
+    Examples
+    --------
+    >>> import grise
+    >>> result = grise.theory.identifiability(grise.monomials({"a": (-1, 1), "b": (-1, 1)}))
+    >>> result.passed, result.directions
+    (True, {})
+    """
 
     directions: dict[str, list[Theta]]
-    """For each node that has any: a basis of the moves that keep its conditional distribution."""
 
     @property
     def passed(self) -> bool:
+        """Whether each node's conditional distribution determines all of its parameters."""
         return not self.directions
 
     def __bool__(self) -> bool:
@@ -42,6 +58,7 @@ class Identifiability:
 
 
 def _in_words(node: str, move: Theta) -> str:
+    """Describe one degenerate direction, and say whether it changes the joint distribution."""
     family = support(move)
     terms = ", ".join(f"{np.round(move[s], 4).tolist()} to {s}" for s in family.scopes)
     scopes = list(zip(family.scopes, family.columns, strict=True))
@@ -59,16 +76,50 @@ def _in_words(node: str, move: Theta) -> str:
 
 
 def identifiability(family: Family, constraints: Constraints | None = None) -> Identifiability:
-    """The moves within a family's constraints that a node cannot see, whatever the model.
+    """Check whether each node's conditional distribution determines its parameters (Example 1).
 
+    A direction x is degenerate at the node u if `Σ_k x_k g_uk(σ) = 0` for every configuration σ.
+    No method that works node by node can tell θ from θ + x, whatever the model, and Condition 1
+    fails for targets that x changes. The check needs no model and no samples.
+
+    Parameters
+    ----------
+    family : Family
+        The basis functions.
+    constraints : ConstraintSet or callable, optional
+        The sets Y_u. Only directions that keep the equations that they imply are considered.
+
+    Returns
+    -------
+    Identifiability
+        A result with `passed`, and with `directions`, which maps each node that fails to a basis of
+        its degenerate directions. Print it for the verdict in words.
+
+    Raises
+    ------
+    InputError
+        If `family` is not a Family.
+
+    Examples
+    --------
     >>> import grise
-    >>> identifiability(grise.indicators({"a": (1, 2, 3), "b": (1, 2)})).passed
+    >>> grise.theory.identifiability(grise.indicators({"a": (1, 2, 3), "b": (1, 2)})).passed
     True
+
+    The paper's Example 1, halved so that it is normalised:
+
+    >>> import numpy as np
+    >>> a, b = np.meshgrid([-1, 1], [-1, 1], indexing="ij")
+    >>> tables = [a * (b - 1) / 2, b * (a - 1) / 2, (a + b) / 2]
+    >>> family = grise.custom({"a": (-1, 1), "b": (-1, 1)}, {("a", "b"): tables})
+    >>> result = grise.theory.identifiability(family)
+    >>> result.passed, result.directions["a"][0].vector.round(6).tolist()
+    (False, [1.0, -1.0, 1.0])
     """
     if not isinstance(family, Family):
         raise InputError(f"identifiability needs a Family, not {family!r}")
     if family.basis != "custom" and family.variables.sizes.min() > 1:
-        return Identifiability({})  # their tables are orthogonal
+        return Identifiability({})  # monomials and zero-sum indicators are orthogonal
     found = {}
     for node in family.variables:
         if (local := family.at(node)).size:
@@ -81,7 +132,7 @@ def identifiability(family: Family, constraints: Constraints | None = None) -> I
 
 
 def _tidied(moves: Floats) -> Floats:
-    """A sparse basis of the same moves. Each one's largest entry is ±1, and its last positive."""
+    """A sparse basis of the same span. Each row has max-norm 1 and a positive last non-zero."""
     pivots = np.sort(qr(moves, pivoting=True)[2][: len(moves)])
     moves = np.asarray(np.linalg.solve(moves[:, pivots], moves), dtype=np.float64)
     moves = np.round(moves / np.abs(moves).max(axis=1, keepdims=True), 12)
@@ -89,5 +140,5 @@ def _tidied(moves: Floats) -> Floats:
 
 
 def energy_map(family: Family, node: str) -> Floats:
-    """Orthonormal rows that tell two thetas apart exactly when their local energies differ."""
+    """A matrix E with orthonormal rows: E x = E y exactly if x, y give the same local energy."""
     return orth(Layout(family, [node]).jacobian().T).T

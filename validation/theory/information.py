@@ -23,7 +23,7 @@ _SINGULAR = 1e-11
 
 
 def family_of(model: Model, family: Family | None = None, order: int | None = None) -> Family:
-    """The family given; or the one that `learn` would search, in the model's basis."""
+    """The family given, once checked; or the one that `learn` would search in the model's basis."""
     if family is not None:
         if not isinstance(family, Family) or family.variables != model.variables:
             raise InputError("family must be a Family of the model's variables")
@@ -39,7 +39,7 @@ def family_of(model: Model, family: Family | None = None, order: int | None = No
 
 
 def enumerated(model: Model, names: Iterable[str] | None = None) -> Samples:
-    """Every configuration of some variables, weighted by its probability; the rest are missing."""
+    """Each configuration of `names`, weighted by its probability. Other columns are missing."""
     columns = model.variables.columns(model.variables if names is None else names)
     if (size := prod(shape := model.variables.shape(columns))) > _ENUMERABLE:
         raise InputError(
@@ -53,7 +53,7 @@ def enumerated(model: Model, names: Iterable[str] | None = None) -> Samples:
 
 
 def design(family: Family, node: str, codes: Codes) -> Floats:
-    """(rows, factors of the node): g_uk on each row."""
+    """The design matrix, of shape (rows, factors of the node): g_uk on each row."""
     local = family.at(node)
     memory.require(24 * len(codes) * local.size, f"the design matrix of {node!r}", "Use fewer rows")
     blocks = [
@@ -64,7 +64,7 @@ def design(family: Family, node: str, codes: Codes) -> Floats:
 
 
 def _rows(source: Any, family: Family, node: str, whole: bool = False) -> tuple[Samples, list[int]]:
-    """Rows that stand for the source, and the node's neighbours in them."""
+    """Weighted rows with the source's distribution, and the columns of the node's neighbours."""
     if not isinstance(family, Family):
         raise InputError(f"expected a Family second, not {family!r}")
     near = {node}.union(*family.at(node).scopes)
@@ -77,7 +77,44 @@ def _rows(source: Any, family: Family, node: str, whole: bool = False) -> tuple[
 
 
 def second_moments(source: Model | Samples, family: Family, node: str) -> Floats:
-    """Ĩ = E[g g'], under a model or over samples, in the order of `family.at(node)`'s factors."""
+    """The matrix Ĩ of second moments of a node's centred basis functions (Condition 1).
+
+    For the factors k and k' that involve the node u,
+
+        Ĩ[k, k'] = E[g_uk g_uk']
+
+    Parameters
+    ----------
+    source : Model or Samples
+        The distribution to average over. For a model the average is exact. Of samples, only the
+        complete rows are used, with their weights.
+    family : Family
+        The basis functions.
+    node : str
+        The node u.
+
+    Returns
+    -------
+    ndarray, shape (K_u, K_u)
+        The matrix, in the order of the factors of `family.at(node)`.
+
+    Raises
+    ------
+    InputError
+        If `source` is a model, and the node and its neighbours in the family have more than 2^20
+        configurations. Pass samples of the model instead.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> family = grise.monomials(model.variables)
+    >>> family.at("b").scopes
+    [('b',), ('a', 'b'), ('b', 'c')]
+    >>> moments = grise.theory.second_moments(model, family, "b")
+    >>> moments.diagonal().round(3).tolist(), round(float(moments[1, 2]), 3)  # 1, and E[a c]
+    ([1.0, 1.0, 1.0], -0.135)
+    """
     data, _ = _rows(source, family, node)
     g = design(family, node, data.codes)
     return np.asarray((g.T * data.weights) @ g / data.weights.sum())
@@ -86,10 +123,46 @@ def second_moments(source: Model | Samples, family: Family, node: str) -> Floats
 def fisher(
     source: Model | Samples, family: Family, node: str, model: Model | None = None
 ) -> Floats:
-    """The conditional Fisher matrix I: the mean covariance of g given the other variables.
+    """The conditional Fisher information matrix I of a node (Eq. 11).
 
-    Over samples, the node's conditional distribution is that of `model`. With none, it is the
-    samples' own, which is too sharp unless each context of the node is seen many times.
+    It is the mean covariance of the centred basis functions g_u, given the other variables:
+
+        I = E[Cov(g_u | all variables but u)]
+
+    The matrix Ĩ of `second_moments` dominates it: Ĩ − I is positive semidefinite.
+
+    Parameters
+    ----------
+    source : Model or Samples
+        The distribution to average over. For a model the average is exact. Of samples, only the
+        complete rows are used, with their weights.
+    family : Family
+        The basis functions.
+    node : str
+        The node u.
+    model : Model, optional
+        The model that gives the node's conditional distribution. By default, that is the source's
+        own. For samples this means the observed frequencies, which understate the covariance unless
+        each configuration of the node's neighbours is seen many times.
+
+    Returns
+    -------
+    ndarray, shape (K_u, K_u)
+        The matrix, in the order of the factors of `family.at(node)`.
+
+    Raises
+    ------
+    InputError
+        If `source` is a model, and the node and its neighbours have more than 2^20 configurations.
+        Pass samples of the model instead.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5})
+    >>> information = grise.theory.fisher(model, grise.monomials(model.variables), "a")
+    >>> information.diagonal().round(3).tolist()  # 1 - tanh(0.5)²
+    [0.786, 0.786]
     """
     data, neighbours = _rows(source, family, node, whole=True)
     column, shares = family.variables.column(node), data.weights / data.weights.sum()
@@ -110,7 +183,7 @@ def fisher(
 
 
 def directions(family: Family, node: str, constraints: Constraints | None) -> Floats:
-    """(factors, directions): an orthonormal basis of the moves that Y_u's equations allow."""
+    """An orthonormal basis, in columns, of the changes to θ_u that keep Y_u's equations."""
     local, rules = family.at(node), checked(constraints, family)
     if rules is None or not local.size:
         basis = expansions(local).toarray()
@@ -126,7 +199,7 @@ def directions(family: Family, node: str, constraints: Constraints | None) -> Fl
 
 
 def span(rows: Floats) -> Floats:
-    """An orthonormal basis of some rows of `directions`: its projection onto those factors."""
+    """An orthonormal basis of the span of `directions`, projected onto the factors in `rows`."""
     return orth(rows, 1e-8) if np.abs(rows).max(initial=0) > 1e-8 else rows[:, :0]
 
 
@@ -138,16 +211,52 @@ def learnability(
     norm: str = "l2",
     constraints: Constraints | None = None,
 ) -> float:
-    """ρ: the largest constant with x'Ĩx >= ρ |x on the targets|² for every move x within Y_u.
+    """The learnability constant ρ_u of a node (Condition 1, Eq. 9).
 
-    `targets` are scopes: by default the node's maximal ones. `norm` is "l2", or "linf2" for the
-    largest of the scopes' ℓ2 norms. Of the constraints only the equations count, as inequalities
-    leave every direction open somewhere. It is 0 if a target cannot be learned.
+    It is the largest ρ such that, for every change x of the node's parameters within Y_u,
 
+        x' Ĩ x ≥ ρ ‖x_T‖²
+
+    where Ĩ is the matrix of `second_moments`, and x_T is the part of x on the target scopes.
+
+    Parameters
+    ----------
+    source : Model or Samples
+        The distribution to average over. For a model the average is exact. Of samples, only the
+        complete rows are used, with their weights.
+    family : Family
+        The basis functions.
+    node : str
+        The node u.
+    targets : list of tuple of str, optional
+        The target scopes T_u, each of which contains the node. By default, the family's maximal
+        scopes at the node.
+    norm : {"l2", "linf2"}, default "l2"
+        The norm of x_T: the ℓ2 norm over all the targets, or the largest of the scopes' ℓ2 norms.
+    constraints : ConstraintSet or callable, optional
+        The sets Y_u. Only the equations that they imply are used, since the other inequalities rule
+        out no direction in the interior of the set.
+
+    Returns
+    -------
+    float
+        ρ_u. It is 0 if a target cannot be learned, and infinite if the constraints fix all targets.
+
+    Raises
+    ------
+    InputError
+        If the node has no target, if Y_u is empty, or if `source` is a model with too many
+        configurations around the node to enumerate.
+
+    Examples
+    --------
     >>> import grise
-    >>> model = grise.Model.from_terms({("a", "b"): 0.5})
-    >>> round(learnability(model, grise.monomials(model.variables), "a"), 9)
-    1.0
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> family = grise.monomials(model.variables)
+    >>> round(grise.theory.learnability(model, family, "b"), 3)  # 1 - tanh(0.5) tanh(0.3)
+    0.865
+    >>> round(grise.theory.learnability(model, family, "b", targets=[("a", "b")]), 3)
+    0.982
     """
     moments, basis = second_moments(source, family, node), directions(family, node, constraints)
     layout = Theta(local := family.at(node), np.zeros(local.size), node)

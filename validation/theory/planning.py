@@ -17,12 +17,12 @@ from grise.validation.theory.guarantees import Guarantee, theorem2
 from grise.validation.theory.information import enumerated, family_of
 from grise.validation.theory.threshold import Threshold, threshold
 
-_COUNTED = 2**16  # configurations: up to here, a sample of any size is drawn as their counts
-_CELLS = 5 * 10**7  # of the largest sample that is drawn row by row
+_COUNTED = 2**16  # a model of at most this many configurations is sampled as multinomial counts
+_CELLS = 5 * 10**7  # rows times variables, in the largest sample that is drawn row by row
 
 
 def priors(model: Model, radius: float | None, min_strength: float | None) -> tuple[float, float]:
-    """The priors given, which the model must satisfy; or the tightest that it does."""
+    """The radius and min_strength, by default the model's tightest. Warn if either fails."""
     norm, (clique, strength) = max(local_norms(model).values()), weakest_clique(model)
     radius = norm if radius is None else positive("radius", radius)
     min_strength = strength if min_strength is None else positive("min_strength", min_strength)
@@ -61,10 +61,50 @@ def sample_bound(
     family: Family | None = None,
     constraints: Constraints | None = None,
 ) -> float:
-    """The samples with which Theorem 2 promises the structure, with probability 1 - delta.
+    """The number of samples with which Theorem 2 guarantees that SUPRISE finds a model's structure.
 
-    The priors are by default the tightest that hold. `family` is by default every scope up to the
-    model's order, in the model's basis. It is infinite if the NPC constant is zero.
+    This is the `n` of `theorem2`, with γ, ρ_NPC, p, q, L and K computed from the model and the
+    family. It is sufficient, and far from necessary: `samples_needed` measures what is needed.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The true model.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. By default the smallest that holds for the model, which is the
+        largest of its `local_norms`.
+    min_strength : float, optional
+        The lower bound α on a clique's strength. By default, the strength of the `weakest_clique`.
+    delta : float, default 0.05
+        The probability of failure δ that is allowed, strictly between 0 and 1.
+    family : Family, optional
+        The family that is searched, with the model's variables and basis. By default, every scope
+        up to the order of the model's family, and at least all pairs. For a custom basis the
+        default is the model's own family.
+    constraints : ConstraintSet or callable, optional
+        The sets Y_u. They enter the bound only through ρ_NPC.
+
+    Returns
+    -------
+    float
+        The number of samples, not rounded. It is infinite if ρ_NPC is zero.
+
+    Raises
+    ------
+    InputError
+        If all of the model's parameters are zero, or if `family` does not suit the model.
+
+    Warns
+    -----
+    UserWarning
+        If the model does not satisfy `radius` or `min_strength`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> f"{grise.theory.sample_bound(model):.1e}"
+    '8.5e+10'
     """
     family = family_of(model := as_model(model), family)
     rho = npc(model, family, constraints=constraints)
@@ -72,7 +112,7 @@ def sample_bound(
 
 
 class Sampler:
-    """Samples of a model. A small one gives them as counts, at a cost that does not grow with n."""
+    """Draws samples of a model. For a small model it draws counts, at a cost independent of n."""
 
     def __init__(self, model: Model) -> None:
         small = prod(model.variables.sizes.tolist()) <= _COUNTED
@@ -97,10 +137,63 @@ def samples_needed(
     trials: int = 100,
     rng: int | np.random.Generator = 0,
 ) -> Threshold:
-    """The samples with which SUPRISE finds the structure and signs, with probability 1 - delta.
+    """Estimate by simulation the number of samples with which SUPRISE finds a model's structure.
 
-    It runs SUPRISE `trials` times, at sizes that home in on the answer. The result has `n`, and
-    `low` and `high` for a 95% interval. The other arguments are those of `sample_bound`.
+    A trial draws a sample from the model and runs the fast backend's SUPRISE. It succeeds if the
+    structure is exactly right and so are the signs: each clique's table has a positive inner
+    product with the true one. The size doubles from 16 until a trial succeeds. Then `trials` more
+    are run, at sizes chosen from a logistic curve in log n that is fitted to the outcomes so far.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The true model.
+    radius : float, optional
+        The radius γ̂ of the ℓ1 ball. By default the smallest that holds for the model, which is the
+        largest of its `local_norms`.
+    min_strength : float, optional
+        The lower bound α on a clique's strength. By default, the strength of the `weakest_clique`.
+    delta : float, default 0.05
+        The probability of failure δ that is allowed, strictly between 0 and 1.
+    family : Family, optional
+        The family that is searched, with the model's variables and basis. By default, every scope
+        up to the order of the model's family, and at least all pairs. For a custom basis the
+        default is the model's own family.
+    constraints : ConstraintSet or callable, optional
+        The sets Y_u that SUPRISE is given.
+    trials : int, default 100
+        The number of trials after the first success, at least 10. More give a narrower interval.
+    rng : int or numpy.random.Generator, default 0
+        The seed or the generator of the samples.
+
+    Returns
+    -------
+    Threshold
+        The named tuple `(n, low, high)`: the size at which a trial succeeds with probability 1 − δ,
+        and its 95% interval. If no trial succeeded, `n` and `high` are infinite, and `low` is the
+        largest size that was tried.
+
+    Raises
+    ------
+    InputError
+        If all of the model's parameters are zero, or if `family` does not suit the model.
+
+    Warns
+    -----
+    UserWarning
+        If the model does not satisfy `radius` or `min_strength`.
+
+    Examples
+    --------
+    A few hundred samples are enough here, where Theorem 2 asks for about 10^11.
+
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> needed = grise.theory.samples_needed(model, trials=30)
+    >>> needed.low < needed.n < needed.high
+    True
+    >>> needed.n < 100_000 < grise.theory.sample_bound(model)
+    True
     """
     family, draw = family_of(model := as_model(model), family), Sampler(model)
     (radius, min_strength), truth = (
@@ -110,12 +203,12 @@ def samples_needed(
 
     def recovers(n: int, rng: np.random.Generator) -> bool:
         fit = fast.suprise(draw(n, rng), family, radius, min_strength, constraints)
-        # Without the signs, two rows of noise would recover a complete graph.
+        # Check the signs too: a tiny sample keeps every clique, which a complete graph would match.
         return set(map(frozenset, fit.structure)) == truth and all(
             np.vdot(fit.model.table(c).values, model.table(c).values) > 0 for c in model.structure
         )
 
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # at the smallest sizes tried
+        warnings.simplefilter("ignore", ConvergenceWarning)  # expected at the smallest sizes
         level = 1 - fraction("delta", delta)
         return threshold(recovers, level, whole("trials", trials, 10), generator(rng), draw.most)

@@ -1,4 +1,4 @@
-"""The sample size at which something begins to succeed."""
+"""Estimating the sample size at which a random trial succeeds with a given probability."""
 
 import math
 from collections.abc import Callable
@@ -12,12 +12,31 @@ from grise.core.utils.progress import watching
 
 Trial = Callable[[int, np.random.Generator], bool]
 
-_WIDTHS = np.geomspace(0.05, 2, 32)  # of the rise from failure to success, in log n
-_STRAY = 0.002  # the chance of an outcome that the curve does not explain
+_WIDTHS = np.geomspace(0.05, 2, 32)  # candidate scales of the logistic curve, in log n
+_STRAY = 0.002  # added to each outcome's likelihood, so that one outlier cannot rule out a curve
 
 
 class Threshold(NamedTuple):
-    """A size with its 95% interval. If nothing succeeded, `n` is infinite and `low` was tried."""
+    """An estimated sample size, with its 95% interval.
+
+    Attributes
+    ----------
+    n : float
+        The size at which a trial succeeds with the probability that was asked for. It is infinite
+        if no trial succeeded.
+    low : float
+        The lower end of the interval. If no trial succeeded, the largest size that was tried.
+    high : float
+        The upper end of the interval. It is infinite if no trial succeeded.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> n, low, high = grise.theory.samples_needed(model, trials=10)
+    >>> low < n < high
+    True
+    """
 
     n: float
     low: float
@@ -34,8 +53,9 @@ def threshold(
 ) -> Threshold:
     """The n at which `trial` succeeds with probability `level`.
 
-    Success is taken to be logistic in log n. The size doubles until a trial succeeds; from then on
-    a posterior over the curve's middle and width chooses each size, and gives the interval.
+    The probability of success is modelled as a logistic curve in log n. The size doubles until a
+    trial succeeds. From then on, a posterior over the curve's midpoint and scale chooses each size,
+    and gives the interval.
     """
     with watching("Simulation", trials, "trials") as watcher:
         outcomes, n = [], 16
@@ -58,7 +78,7 @@ def threshold(
 
         logs += sum(update(*outcome) for outcome in [*outcomes, (n, True)])
         for number in range(trials):
-            # Most trials are near the level. The others, lower down, show the curve's width.
+            # Three trials in four aim near `level`. The fourth aims at 50%, to measure the scale.
             n = min(max(round(sizes(min(level, 0.92) if number % 4 else 0.5, 0.5)[0]), 2), most)
             logs += update(n, trial(n, rng))
             watcher.reach(number + 1)

@@ -29,16 +29,16 @@ def workbook(file: Stream, sheet: str | None) -> Grid:
         ) from None
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of styles and the like
+            warnings.simplefilter("ignore")  # openpyxl warns of styles that it does not support
             book = openpyxl.load_workbook(rewound(file), read_only=True, data_only=True)
             rows = _sheet_rows(book, sheet)
     except InputError:
         raise
-    except Exception as error:  # a damaged workbook raises anything
+    except Exception as error:  # a damaged workbook can raise any kind of exception
         raise InputError(f"it is not a workbook, or a damaged one: {error!r}") from None
     width = max(len(row) for _, row in rows)
     memory.require(16 * width * len(rows), "this sheet", "Delete the cells outside the table")
-    # A title may start left of the table.
+    # Find the table's left edge from rows of several cells, as a title may start further left.
     starts = [next(k for k, cell in enumerate(row) if cell.strip()) for _, row in rows]
     left = min(
         (k for k, (_, row) in zip(starts, rows, strict=True) if len(row) > k + 1),
@@ -52,11 +52,12 @@ def workbook(file: Stream, sheet: str | None) -> Grid:
 
 
 def _sheet_rows(book: Any, sheet: str | None) -> list[tuple[int, list[str]]]:
+    """The non-blank rows, with line numbers, of `sheet` or the first visible sheet that has any."""
     names = [each.title for each in book.worksheets]
     if sheet is not None and sheet not in names:
         raise InputError(f"it has no sheet {sheet!r}, only {listing(names)}")
     for name in [sheet] if sheet else [n for n in names if book[n].sheet_state == "visible"]:
-        book[name].reset_dimensions()  # what a file says of them is often wrong
+        book[name].reset_dimensions()  # the dimensions stored in the file are often wrong
         rows = []
         for line, cells in enumerate(book[name].iter_rows(values_only=True), 1):
             row = ["" if cell is None else str(cell) for cell in cells]
@@ -90,7 +91,7 @@ def array(file: Stream) -> tuple[Grid, bool | None]:
         )
     except InputError:
         raise
-    except Exception as error:  # numpy parses the header as Python
+    except Exception as error:  # numpy parses the header as a Python literal, so errors vary
         raise InputError(f"the .npy file is damaged: {error}") from None
     names = values.dtype.names or ()
     if values.ndim != (1 if names else 2) or not values.size:

@@ -1,4 +1,4 @@
-"""What the text in a cell means, and how to write a letter so that it means the same."""
+"""Parsing a cell's text into a letter, and writing a letter so that it parses back."""
 
 import math
 import re
@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterable, Sequence
 from grise.core.data.variables import Letter, as_letter
 from grise.core.utils.errors import DataWarning, listing, warn
 
-_MISSING = {"?", "n/a", "#n/a", "<na>", "nan", "null"}  # in any case; and NA, but not Na
+_MISSING = {"?", "n/a", "#n/a", "<na>", "nan", "null"}  # in any case; NA only in capitals
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[0-9]+,[0-9]+\s*")
 _DIGITS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
-_SPECIAL = re.compile(r'[,;|"\s]')  # any separator
+_SPECIAL = re.compile(r'[,;|"\s]')  # a cell with a separator, a quote or a space needs quotes
 _TRUTH = {"true": True, "false": False}
 _FORMULA = re.compile(r"'*\s*[-+=@].", re.DOTALL)  # what a spreadsheet would evaluate
 
@@ -39,14 +39,14 @@ def parse(text: str, na: Collection[str] | None = None) -> Letter | None:
 
 
 def parse_all(texts: Sequence[str], na: Collection[str] | None) -> list[Letter | None]:
-    """What each text of a file means. `na` replaces the usual marks of a missing cell."""
-    # 0,5 is a number. So then is 1,200, which alone could be thousands.
+    """Parse each distinct text of a file. `na` replaces the usual marks of a missing cell."""
+    # 1,200 could be thousands. Commas are decimal points only if a cell such as 0,5 shows it.
     commas = [text for text in texts if "," in text and _DECIMAL_COMMA.fullmatch(text)]
     if any(len(text.strip().partition(",")[2]) != 3 for text in commas):
         points = {text: text.replace(",", ".") for text in commas}
         texts = [points.get(text, text) for text in texts]
     letters = [parse(text, na) for text in texts]
-    marks = {number for text in na or () if is_number(number := parse(text))}  # -9 is -9.0 too
+    marks = {number for text in na or () if is_number(number := parse(text))}  # -9 matches -9.0
     return [None if is_number(x) and x in marks else x for x in letters] if marks else letters
 
 
@@ -58,7 +58,7 @@ def is_number(letter: Letter | None) -> bool:
 def one_spelling(
     name: str, letters: Sequence[Letter | None], merge_case: bool
 ) -> list[Letter | None]:
-    """A column's letters with Yes, yes and YES made one. Others stay apart, unless told."""
+    """A column's letters with Yes, yes and YES merged. Other cases merge only if `merge_case`."""
     words = {letter for letter in letters if isinstance(letter, str)}
     answers = {word for word in words if word.lower() in ("yes", "no")}
     if len({(word.islower(), word.isupper(), word.istitle()) for word in answers}) < 2:
@@ -85,6 +85,6 @@ def one_spelling(
 
 
 def csv_line(letters: Iterable[Letter | None]) -> str:
-    """Cells that read back as these letters, without the line's end."""
+    """A line of CSV that reads back as these letters, without the newline."""
     texts = ("NA" if letter is None else escaped(letter) for letter in letters)
     return ",".join('"' + t.replace('"', '""') + '"' if _SPECIAL.search(t) else t for t in texts)

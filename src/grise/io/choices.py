@@ -30,7 +30,7 @@ _ID = re.compile(r"(?i:\b|_)(?i:id|index|key|no|nr|number|code)\b|[a-z]I[dD]\b")
 
 @dataclass(frozen=True)
 class Choices:
-    """What the user said of the columns."""
+    """The user's options for selecting columns and converting their values to letters."""
 
     columns: Sequence[str] | None
     drop: Sequence[str]
@@ -38,7 +38,7 @@ class Choices:
     merge_case: bool
 
     def apply(self, found: dict[int, tuple[str, Column]]) -> dict[str, Column]:
-        """The variables, from each column's place, name and cells."""
+        """Select and convert the variables' columns. `found` maps a position to (name, column)."""
         names = [name for name, _ in found.values()]
         if unknown := [name for name in [*(self.columns or ()), *self.drop] if name not in names]:
             raise InputError(
@@ -67,6 +67,7 @@ class Choices:
         return kept if self.columns is None else {n: kept[n] for n in self.columns if n in kept}
 
     def _lettered(self, name: str, column: Column) -> Column:
+        """The column with its final letters: binned or refused if continuous, else respelled."""
         if column.alphabet is not None or not len(column.picks):
             return column
         values = {letter for letter in column.letters if letter is not None}
@@ -92,12 +93,12 @@ class Choices:
                 DataWarning,
             )
         if len(values) > MAX_LETTERS:
-            return column  # Samples says why not
+            return column  # Samples refuses it, with a message about the limit
         return column._replace(letters=one_spelling(name, column.letters, self.merge_case))
 
 
 def tidied(frame: Any) -> dict[str, Column]:
-    """A frame's columns as a file's would be: no ids, no empty texts, and one spelling of yes."""
+    """A data frame's columns, cleaned like a file's: ids dropped, "" missing, yes and no merged."""
     names, cells = split(frame)
     found = {}
     for place, (name, own) in enumerate(zip(column_names(names, len(cells)), cells, strict=True)):
@@ -110,7 +111,7 @@ def tidied(frame: Any) -> dict[str, Column]:
 
 
 def _is_ids(column: Column, name: str, first: bool) -> bool:
-    """Nothing repeats; and if they are numbers, something else says that they measure nothing."""
+    """Whether a column is row ids: nothing repeats, and any integers are named or run like ids."""
     rows, letters = len(column.picks), column.letters
     if (
         len(letters) < rows
@@ -128,7 +129,7 @@ def _is_ids(column: Column, name: str, first: bool) -> bool:
 
 
 def _binned(name: str, column: Column, bins: int) -> Column:
-    """Letters 1, 2, ... for bins that are as equally full as ties allow."""
+    """Cut a numeric column at its quantiles into bins 1, 2, ..., as equally full as ties allow."""
     values = np.array(
         [np.nan if letter is None else letter for letter in column.letters], dtype=float
     )

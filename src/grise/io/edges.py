@@ -44,7 +44,7 @@ def edge_list(source: Model | Fit) -> str:
 
 
 def graphml(source: Model | Fit) -> str:
-    """The graph. GraphML has no lists, so alphabets, cliques and tables go in as JSON text."""
+    """The graph as GraphML, which has no lists, so alphabets, cliques and tables are JSON text."""
     import networkx as nx
 
     graph = source.graph()

@@ -1,4 +1,4 @@
-"""Rows of text, as a grid of numbered cells."""
+"""Rows of text as a grid, in which each cell is an index into a list of distinct texts."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -12,7 +12,7 @@ from grise.core.utils.arrays import Ints
 from grise.core.utils.errors import InputError, counted
 from grise.io.cells import parse
 
-NAMES_BELOW = "# names:"  # the line that we write above a header that could pass for a row
+NAMES_BELOW = "# names:"  # written above a header that could be mistaken for a row of data
 SAMPLE = 50  # rows from which the separator and the width are judged
 MAX_ROWS = 50_000_000
 MAX_COLUMNS = 100_000
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
     texts: list[str]
     cells: Ints
     lines: Ints
-    titles: dict[int, str]  # the lines above the table that were passed over: their first cells
+    titles: dict[int, str]  # the first cell of each line skipped above the table, by line number
 
     def row(self, number: int) -> list[str]:
         return [self.texts[cell] for cell in self.cells[number]]
@@ -46,12 +46,14 @@ def distinct(cells: Ints) -> tuple[Ints, Ints]:
 
 
 def check_shape(rows: int, columns: int) -> None:
+    """Refuse a table with more rows or columns than the limits."""
     for size, most, noun in ((rows, MAX_ROWS, "rows"), (columns, MAX_COLUMNS, "columns")):
         if size > most:
             raise InputError(f"it has more than {most:,} {noun}, which is the limit")
 
 
 def too_varied(column: int) -> InputError:
+    """The error for a file with too many distinct cells, which blames one column."""
     return InputError(
         f"it has more than {MAX_TEXTS:,} different cells, which is the limit. Column {column + 1} "
         "looks continuous: cut such columns into bins before saving the file"
@@ -59,6 +61,7 @@ def too_varied(column: int) -> InputError:
 
 
 def _is_title(row: list[str], width: int) -> bool:
+    """Whether a row above the table is a title or a comment."""
     if row == [NAMES_BELOW] or (row[0].startswith("#") and len(row) != width):
         return True
     alone = bool(row[0].strip()) and not any(map(str.strip, row[1:]))
@@ -66,7 +69,7 @@ def _is_title(row: list[str], width: int) -> bool:
 
 
 def _is_unlike(row: list[str], others: list[tuple[int, list[str]]]) -> bool:
-    """Whether a row could be names: it is words, and shares no cell with the others."""
+    """Whether a row could be a header: its cells are words that occur in no other row."""
     words = all(isinstance(parse(cell), str) for cell in row if cell.strip())
     return words and not any(set(row).intersection(other) for _, other in others)
 
@@ -84,7 +87,7 @@ def gridded(
 ) -> Grid:
     """The cells of a table. Titles above it are left out, and ragged rows are errors.
 
-    `bulk(width)` may give the next rows many at a time.
+    `bulk(width)` returns a block of the next rows, or None if they must be read one by one.
     """
     titles = {}
     for top, first in rows:
@@ -97,7 +100,7 @@ def gridded(
         raise InputError("it has no rows")
     ahead = list(islice(rows, SAMPLE))
     if first[0].startswith("#") and len(ahead) > 2 and _is_unlike(ahead[0][1], ahead[1:]):
-        titles[top] = first[0]  # else it is a header, as numpy writes it
+        titles[top] = first[0]  # a comment above the header, not numpy's "# " header
         top, first = ahead.pop(0)
     if _has_row_names(first, ahead):
         first = ["", *first]
@@ -123,12 +126,13 @@ def gridded(
                 more.lines,
             )
         chunk = list(islice(rows, 1 + _CHUNK // width))
-    # A column's cells lie together, as everything that follows goes by columns.
+    # Column-major order, since all later steps work column by column.
     whole = np.empty((sum(map(len, cells)), width), cells[-1].dtype, order="F")
     return Grid(list(numbers), np.concatenate(cells, out=whole), np.concatenate(lines), titles)
 
 
 def _flat(rows: list[tuple[int, list[str]]], width: int, top: int) -> list[str]:
+    """The rows' cells in one list. Each row must have `width` cells, as line `top` does."""
     flat: list[str] = []
     for line, row in rows:
         if len(row) != width:

@@ -16,10 +16,11 @@ _GROUPED = re.compile(r"[0-9]+([.,'\s][0-9]+)+")  # 1,234 or 0,5: meant as a num
 _TOTALS = re.compile(r"(?i)(grand )?(totals?|sums?|means?|averages?):?")
 _JUDGED = 100_000  # rows that are compared with the first
 
-Letters = Sequence[Letter | None]  # the meaning of each of a grid's texts
+Letters = Sequence[Letter | None]  # the parsed letter for each of a grid's texts
 
 
 def _seen(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
+    """The set of letters in each column."""
     return [
         {letters[cell] for cell in np.flatnonzero(np.bincount(column)).tolist()}
         for column in grid.cells.T
@@ -29,7 +30,7 @@ def _seen(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
 def has_header(grid: Grid, letters: Letters) -> bool:
     """Whether the first row is names: cells that are unlike those below them."""
     if grid.row(0)[0].startswith("# "):
-        return True  # as numpy marks it
+        return True  # numpy.savetxt marks a header this way
     first = [letters[cell] for cell in grid.cells[0]]
     below = [seen - {None} for seen in _seen(grid.only(slice(1, _JUDGED)), letters)]
     pairs = [(top, seen) for top, seen in zip(first, below, strict=True) if top is not None]
@@ -37,7 +38,7 @@ def has_header(grid: Grid, letters: Letters) -> bool:
     if len(set(numbers := [top for top in first if is_number(top)])) < len(numbers):
         return False  # names do not repeat
     if len(numbers) == len(pairs):
-        # Numbers are names if they count the columns, or if none of them comes up again.
+        # A row of numbers is a header if it numbers the columns, or if none recurs in its column.
         counting = numbers in (list(range(len(numbers))), list(range(1, 1 + len(numbers))))
         return len(numbers) > 1 and (
             (counting and (any(new[1:]) or len(numbers) > 3)) or (all(new) and len(grid.cells) > 10)
@@ -48,7 +49,7 @@ def has_header(grid: Grid, letters: Letters) -> bool:
 
 
 def repeats_of_header(grid: Grid, letters: Letters) -> Ints:
-    """The rows that copy the first, where files were joined: its words occur in no other row."""
+    """The rows that repeat the header, as in joined files, if no other row has its words."""
     top = grid.cells[0]
     if len(top) > 1 and len(set(top)) == len(top) and all(isinstance(letters[c], str) for c in top):
         same = (grid.cells == top).all(axis=1)
@@ -58,7 +59,7 @@ def repeats_of_header(grid: Grid, letters: Letters) -> Ints:
 
 
 def ends_in_totals(grid: Grid, letters: Letters) -> bool:
-    """Whether the last row is labelled as totals, or is new in each column of few letters."""
+    """Whether the last row is totals: so labelled, or a new number in each few-valued column."""
     if len(grid.cells) <= 10:
         return False
     last, above = grid.cells[-1], _seen(grid.only(slice(-_JUDGED, -1)), letters)
@@ -73,7 +74,7 @@ def ends_in_totals(grid: Grid, letters: Letters) -> bool:
 
 
 def differ_without(grid: Grid, *columns: int) -> bool:
-    """Whether no two rows are the same in their other columns."""
+    """Whether all rows are distinct when the given columns are ignored."""
     return len(distinct_rows(np.delete(grid.cells, columns, axis=1))[0]) == len(grid.cells)
 
 
@@ -88,14 +89,14 @@ def is_histogram(grid: Grid, letters: Letters) -> bool:
     distinct = differ_without(grid, 0)
     if counts <= others:
         return distinct and counts == {1}
-    # Ids and a variable's letters also stand apart. But ids run 1, 2, 3, ..., and a variable has
-    # a few values that keep coming back, where counts are varied or else mostly 1.
+    # The first column has values that the others lack, but so may ids or a variable. Ids run
+    # 1, 2, 3, ..., and a variable repeats a few values, whereas counts are varied or mostly 1.
     rows = len(grid.cells)
     run = counts in (set(range(len(counts))), set(range(1, 1 + len(counts))))
     varied = not run and (len(counts) > 10 or 4 * len(counts) >= rows or len(counts) == 1)
     mostly_one = np.mean([letters[cell] == 1 for cell in grid.cells[:, 0]]) >= 0.5
     like_counts = 0 not in counts and (others == {-1, 1} or (mostly_one and 2 not in others))
-    # Rows of many columns differ anyway. Only among few possible rows does that point to counts.
+    # Distinct rows suggest a histogram only if few rows are possible: wide rows differ anyway.
     possible = math.prod(max(len(seen), 1) for seen in rest)
     if distinct and (like_counts or (varied and (mostly_one or possible <= 100 * rows))):
         return True

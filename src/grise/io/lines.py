@@ -15,14 +15,14 @@ _MASKS = np.array([256**size - 1 for size in range(9)], np.uint64)
 
 
 class Lines:
-    """`rows` and `bulk` take their lines from one stream, and may take turns."""
+    """A reader of delimited text. `rows` and `bulk` share one stream, and calls may alternate."""
 
     def __init__(self, text: TextIO, separator: str) -> None:
         self._text, self._separator, self._taken = text, separator, 0
         self._returned: deque[str] = deque()
 
     def rows(self, strict: bool = True) -> Rows:
-        """The rows that are not blank."""
+        """The rows that are not blank, each with its line number."""
         reader = csv.reader(
             self._lines(), delimiter=self._separator, skipinitialspace=True, strict=strict
         )
@@ -42,7 +42,7 @@ class Lines:
             yield line.strip().replace("\t", " ") if self._separator == " " else line
 
     def bulk(self, width: int) -> Grid | None:
-        """Many rows at once, if each has `width` short, plain cells. It is three times as quick."""
+        """The next block of rows, or None if `_cut` fails. It is three times as fast as `rows`."""
         if self._returned or not (lines := self._text.readlines(_BULK)):
             return None
         if (found := self._cut("".join(lines), len(lines), width)) is None:
@@ -52,6 +52,7 @@ class Lines:
         return found
 
     def _cut(self, text: str, height: int, width: int) -> Grid | None:
+        """Split lines with numpy, if each has `width` unquoted cells of at most 8 bytes."""
         if '"' in text or "\0" in text or not self._separator.isascii():
             return None
         content = (text.replace("\r\n", "\n") if "\r" in text else text).encode()

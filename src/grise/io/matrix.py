@@ -12,7 +12,7 @@ from grise.io.cells import is_number, parse_all
 
 
 def read(content: bytes) -> Model:
-    """A model of the spins x0, x1, ..."""
+    """Read a coupling matrix, as a model of the spins x0, x1, ..."""
     grid = text.split(io.BytesIO(content))
     letters, cells = parse_all(grid.texts, None), grid.cells
     if not any(grid.texts[cell].strip() for cell in cells[:, -1]):  # trailing separators
@@ -45,6 +45,7 @@ def read(content: bytes) -> Model:
 
 
 def check_fits_a_matrix(variables: Variables, order: int) -> None:
+    """Refuse a model that is not pairwise, or has a variable of more than two letters."""
     if order > 2 or variables.sizes.max() > 2:
         raise InputError(
             "a coupling matrix holds only pairs of two-letter variables: use UAI or JSON"
@@ -52,7 +53,7 @@ def check_fits_a_matrix(variables: Variables, order: int) -> None:
 
 
 def write(model: Model) -> str:
-    """The names are lost, and each variable's second letter is +1."""
+    """The coupling matrix as CSV. The names are lost, and each variable's second letter is +1."""
     check_fits_a_matrix(model.variables, max(map(len, model.structure), default=1))
     matrix = np.zeros((len(model.variables),) * 2)
     for scope, coefficient in model.terms().items():

@@ -1,4 +1,4 @@
-"""Saving and loading, in the format that a file's name or content picks."""
+"""Saving and loading models, in the format that a file's name or content indicates."""
 
 import os
 import re
@@ -17,7 +17,7 @@ def _of_model(write: Callable[[Model], str]) -> Callable[[Model | Fit], str]:
     return lambda source: write(as_model(source))
 
 
-FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # each with its ending
+FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # (file ending, writer)
     "json": (".json", _of_model(native.write)),
     "uai": (".uai", _of_model(uai.write)),
     "matrix": (".matrix.csv", _of_model(matrix.write)),
@@ -28,14 +28,14 @@ _FOREIGN = (".bif", ".dot", ".gexf", ".gml", ".npy", ".parquet", ".pkl", ".tsv",
 
 
 def format_of(path: disk.Location) -> str | None:
-    """The format that a name stands for, if any."""
+    """The format that a file name's ending stands for, if any. .gz and .zip are ignored."""
     with disk.about(path):
         name = os.fspath(path).lower().removesuffix(".gz").removesuffix(".zip")
     return next((format for format, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
 
 
 def check_ending(path: disk.Location, samples: bool) -> None:
-    """Refuse a name that promises another format than the one that would be written."""
+    """Refuse a file name whose ending suggests another format than would be written."""
     named = format_of(path)
     if os.fspath(path).lower().endswith(_FOREIGN) or (samples and named not in (None, "edges")):
         endings = ".csv" if samples else ", ".join(ending for ending, _ in FORMATS.values())
@@ -45,11 +45,53 @@ def check_ending(path: disk.Location, samples: bool) -> None:
 
 
 def save(model: Model | Fit | Samples, path: disk.Location, format: str | None = None) -> None:
-    """Write a model or a fit, whole or not at all. Samples are written as CSV.
+    """Write a model, a fit or samples to a file.
 
-    The name picks the format, unless `format` does: "json" (.json or any other name), from which
-    `load` gives the model back exactly; "uai" (.uai); "matrix" (.matrix.csv); "graphml"
-    (.graphml); or "edges" (.csv).
+    The write is atomic: the file is replaced only once it is complete. A name that ends in `.gz` or
+    `.zip` is compressed. Samples are always written as CSV, with any weights in a first column
+    named `count`. For a model or a fit, the formats are:
+
+    - "json" (`.json`): grise's own, from which `load` gives the model back exactly.
+    - "uai" (`.uai`): a UAI Markov network. Names and letters become numbers.
+    - "matrix" (`.matrix.csv`): the coupling matrix, with the fields on the diagonal and no names.
+      It holds only pairwise models of two-letter variables.
+    - "graphml" (`.graphml`): the graph. It cannot be loaded as a model.
+    - "edges" (`.csv`): a row for each clique of two or more variables, with its strength and sign,
+      and from a fit its `stderr` and `doubt`. It cannot be loaded as a model.
+
+    Parameters
+    ----------
+    model : Model, Fit or Samples
+        What to write. Of a fit, the first three formats keep only the model.
+    path : str or path-like
+        The file to write.
+    format : {"json", "uai", "matrix", "graphml", "edges"}, optional
+        The format of a model or a fit. By default the name's ending decides, and an unknown ending
+        means "json".
+
+    Returns
+    -------
+    None
+
+    Raises
+    ------
+    InputError
+        If the file cannot be written, if the format cannot hold the model, or if `format` is not
+        given and the ending belongs to a format that would not be written, such as `.xlsx`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> import pathlib
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "edges.csv")
+    ...     grise.save(model, path)
+    ...     print(path.read_text(), end="")
+    source,target,strength,sign
+    a,b,0.5,1
+    b,c,0.3,-1
     """
     if not isinstance(model, Model | Fit | Samples):
         raise InputError(f"save(model, path) needs a Model, a Fit or Samples first, not {model!r}")
@@ -67,9 +109,49 @@ def save(model: Model | Fit | Samples, path: disk.Location, format: str | None =
 
 
 def load(path: disk.Location, floor: float | None = None) -> Model:
-    """Read a model: our JSON, a UAI file, or a coupling matrix in CSV. Nothing in it is run.
+    """Read a model from grise's JSON, a UAI file, or a coupling matrix in CSV.
 
-    `floor` takes the place of a UAI file's entries of zero, which are otherwise refused.
+    The format is recognised from the content, and from the name's ending where the content does not
+    tell. The file may be gzipped or zipped. Nothing in it is run as code.
+
+    A UAI file may be a `MARKOV` or a `BAYES` network, and gets the variables x0, x1, ... with the
+    letters 0, 1, ... A coupling matrix has no header and has the fields on its diagonal. It gets
+    the spins x0, x1, ...
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read, or "-" for standard input.
+    floor : float, optional
+        A positive number to put in place of each zero in a UAI file's tables. By default a zero is
+        refused, since no finite parameter gives it.
+
+    Returns
+    -------
+    Model
+        The model. From JSON it is exactly the one that `save` wrote.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, is damaged, holds no model, or has a newer version of the JSON
+        format than this release reads.
+
+    Warns
+    -----
+    DataWarning
+        If a coupling matrix is not symmetric. It is then averaged with its transpose.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     grise.save(model, f"{folder}/model.json")
+    ...     loaded = grise.load(f"{folder}/model.json")
+    >>> loaded.terms()
+    {('a', 'b'): 0.5, ('b', 'c'): -0.3}
     """
     floor, named = None if floor is None else positive("floor", floor), format_of(path)
     with disk.about(path):

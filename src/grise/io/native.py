@@ -17,7 +17,7 @@ _NAMED_BASES = {"monomial": monomials, "indicator": indicators}
 
 
 def write(model: Model) -> str:
-    """A file from which `read` gives the model back exactly."""
+    """The text of a JSON file from which `read` gives the model back exactly."""
     basis = model.family.basis if model.family.basis in _NAMED_BASES else "custom"
     terms = []
     for scope, theta in model.theta.items():
@@ -35,7 +35,7 @@ def write(model: Model) -> str:
 
 
 def read(content: bytes) -> Model:
-    """The model in a file. Nothing in it is run."""
+    """The model in a JSON file. Nothing in the file is run as code."""
     try:
         document = json.loads(content, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:

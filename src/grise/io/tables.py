@@ -47,14 +47,76 @@ def read_samples(
     separator: str | None = None,
     sheet: str | None = None,
 ) -> Samples:
-    """Read delimited text (plain, gzipped or zipped), an .xlsx workbook or a .npy array.
+    """Read samples from delimited text, an `.xlsx` workbook or a `.npy` array.
 
-    A "table" has one sample a row. In a "histogram" each row is a count and then the letters.
-    The content decides which it is and whether it has a header, unless `format` and `header` say.
+    Text may be plain, gzipped or zipped. The separator, the encoding, the header and the format are
+    detected from the content, unless they are given. Without a header the variables are x0, x1, ...
+    How the file was read is logged to the `grise` logger, at level INFO.
 
-    `columns`, `drop` and `weights` choose columns by name. `bins` cuts each continuous column into
-    that many. `na` lists what marks a missing cell besides an empty one, in place of NA, N/A, NaN,
-    null and ?. `merge_case` makes letters that differ only in case one.
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read, or "-" for standard input.
+    format : {"auto", "table", "histogram"}, default "auto"
+        A "table" has one sample in each row. In a "histogram" each row is a count and then the
+        letters. With "auto" the content decides, and a column with a name such as `count` or `freq`
+        is taken for the counts if the rows are otherwise distinct.
+    header : bool, optional
+        Whether the first row holds the names. By default, it does if it is unlike the rows below.
+    columns : iterable of str, optional
+        The columns to use as variables, in this order. By default all of them, except those that
+        look like row ids.
+    drop : iterable of str, default ()
+        The columns to leave out.
+    weights : str, optional
+        The column that holds each row's weight or count. It does not become a variable.
+    bins : int, optional
+        The number of bins, at least 2, into which each continuous column is cut at its quantiles.
+        The letters are then 1, 2, ... A numeric column with more than 20 distinct values, and more
+        than `bins`, is cut too. By default a continuous column is refused.
+    na : iterable of str, optional
+        The texts that mark a missing cell, in place of `NA`, `N/A`, `#N/A`, `<NA>`, `NaN`, `null`
+        and `?`. An empty cell is always missing.
+    merge_case : bool, default False
+        Whether letters that differ only in case become one letter, in lower case. The spellings of
+        yes and no, and of true and false, are merged without it.
+    separator : str, optional
+        The character between the cells of a text file, or "tab". By default it is detected among
+        comma, semicolon, tab, `|` and spaces.
+    sheet : str, optional
+        The name of the workbook's sheet. By default, the first visible sheet that is not empty.
+
+    Returns
+    -------
+    Samples
+        The rows, with their weights. Rows with missing cells are kept.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read as a table, if a named column is absent, if a column is
+        continuous and `bins` is not given, or if it is unclear whether the first column is counts.
+
+    Warns
+    -----
+    DataWarning
+        If a column of ids, a repeated header or a row of totals is left out, or if a column may
+        have been misread.
+
+    Examples
+    --------
+    >>> import grise
+    >>> import pathlib
+    >>> import tempfile
+    >>> lines = ["cloud,rain,days", "no,no,50", "yes,no,20", "yes,yes,30"]
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "weather.csv")
+    ...     _ = path.write_text("\\n".join(lines))
+    ...     data = grise.read_samples(path, weights="days")
+    >>> dict(data.variables)
+    {'cloud': ('no', 'yes'), 'rain': ('no', 'yes')}
+    >>> data.weights.tolist()
+    [50.0, 20.0, 30.0]
     """
     one_of("format", format, FORMATS)
     bins = None if bins is None else whole("bins", bins, 2)
@@ -92,7 +154,7 @@ def _listed(given: Any) -> list[str]:
 def _cells(
     path: disk.Location, separator: str | None, sheet: str | None
 ) -> tuple[Grid, bool | None]:
-    """The grid, and whether it has a header, if the kind of file says."""
+    """The file's grid of cells, and whether it has a header if the file type settles that."""
     with disk.opened(path) as file:
         start = file.read(8)
         if start.startswith(disk.ZIP):
@@ -146,13 +208,14 @@ def _headed(
 def _columns(
     grid: Grid, letters: Letters, names: list[str], histogram: bool
 ) -> dict[int, tuple[str, Column]]:
+    """Each column's name and letters, by position. A histogram's counts are left out."""
     found = {}
     for place in range(histogram, grid.cells.shape[1]):
         texts, picks = distinct(grid.cells[:, place])
         name = names[place] if names else f"x{place - histogram}"
         if (names and name) or any(
             grid.texts[each].strip() for each in texts
-        ):  # else a trailing separator
+        ):  # otherwise the column is empty and unnamed, the result of a trailing separator
             found[place] = name, Column([letters[each] for each in texts.tolist()], picks)
     return found
 
@@ -160,7 +223,7 @@ def _columns(
 def _weights_place(
     grid: Grid, found: dict[int, tuple[str, Column]], weights: str | None, guess: bool
 ) -> int | None:
-    """The column of weights: the one named, or one that is plainly a histogram's counts."""
+    """The position of the weights: the column named, or one that clearly holds counts."""
     others = [name for name, _ in found.values() if not name.isdigit()]
     for place, (name, column) in found.items():
         if name == weights:
@@ -197,6 +260,7 @@ def _weights_place(
 
 
 def _counts(grid: Grid, letters: Letters, place: int) -> Floats:
+    """The weights in one column, which must be non-negative numbers."""
     texts, picks = distinct(grid.cells[:, place])
     counts = np.array(
         [letters[k] if is_number(letters[k]) else np.nan for k in texts], dtype=float

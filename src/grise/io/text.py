@@ -13,7 +13,7 @@ from grise.io.lines import Lines
 
 log = logging.getLogger("grise")
 
-_PIECE = 2**23  # bytes. No line may be much longer
+_PIECE = 2**23  # bytes read at a time, which is also about the longest line allowed
 _NOT_TEXT = "it is not text in UTF-8, UTF-16 or Windows-1252"
 
 
@@ -48,7 +48,7 @@ def decoded(content: bytes) -> str:
 
 
 def _encoding(file: Stream) -> str:
-    """From all of the file, which is checked against the limits on the way."""
+    """Detect the encoding by reading the whole file, and check the size limits on the way."""
     start, utf8, lines = rewound(file).read(4), codecs.getincrementaldecoder("utf-8")(), 0
     wide = start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     encoding = "utf-16" if wide else "utf-8-sig"
@@ -72,7 +72,7 @@ def _encoding(file: Stream) -> str:
 
 
 def _separator(head: list[str]) -> str:
-    """The one that cuts through no quotes, makes the most columns, and is the most regular."""
+    """The separator that splits no quoted cell, makes the most columns, and is the most regular."""
 
     def merit(separator: str) -> tuple[int, ...]:
         width = _typical_width(head, separator)
@@ -85,12 +85,13 @@ def _separator(head: list[str]) -> str:
 
     if _typical_width(head, best := max(";\t,|", key=merit)) > 1:
         return best
-    # Under a header of one word, spaces are part of the letters.
+    # Fall back on spaces, unless the first row is one word: then spaces are part of the letters.
     top = next((row for _, row in _rows(head, " ", strict=False) if row[0][:1] != "#"), [])
     return " " if len(top) > 1 < _typical_width(head, " ") else ","
 
 
 def _typical_width(head: list[str], separator: str) -> int:
+    """The median number of cells in the first rows, not counting comments."""
     sample = islice(_rows(head, separator, strict=False), SAMPLE)
     return median_high([len(row) for _, row in sample if row[0][:1] != "#"] or [0])
 

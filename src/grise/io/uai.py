@@ -32,7 +32,7 @@ def read(content: bytes, floor: float | None) -> Model:
     tables: dict[Scope, Floats] = {}
     for number, scope in enumerate(scopes):
         logs = np.log(_table(words, number, [sizes[column] for column in scope], floor))
-        # A factor of no variable is a constant, which any table can carry.
+        # A factor of no variable is a constant, so it is added to the table of x0.
         names = tuple(f"x{column}" for column in scope or [0])
         tables[names] = tables.get(names, np.zeros(logs.shape or sizes[0])) + logs
     if (extra := next(words, None)) is not None:
@@ -41,6 +41,7 @@ def read(content: bytes, floor: float | None) -> Model:
 
 
 def _number(words: Iterator[str], what: str, least: int, most: int) -> int:
+    """The next word as an integer from `least` to `most`. `what` names it in an error."""
     if (word := next(words, None)) is None:
         raise InputError(f"the UAI file ends before {what}")
     if not re.fullmatch("[0-9]{1,18}", word) or not least <= int(word) <= most:
@@ -50,6 +51,7 @@ def _number(words: Iterator[str], what: str, least: int, most: int) -> int:
 
 
 def _table(words: Iterator[str], number: int, shape: list[int], floor: float | None) -> Floats:
+    """The next table, with `floor` in place of its zeros."""
     size = _number(words, f"the length of table {number}", math.prod(shape), math.prod(shape))
     try:
         entries = np.array([float(word) for word in islice(words, size)])
@@ -85,7 +87,7 @@ def write(model: Model) -> str:
                 f"the table of {variables.scope(scope)} is too strong for UAI, which holds no "
                 "logarithms"
             )
-        # No exponents: pgmpy cannot read them.
+        # Avoid scientific notation, which pgmpy cannot read.
         lines += [
             "",
             str(len(logs)),

@@ -1,4 +1,4 @@
-"""Pictures. Each draws on its `ax`, or on a new figure of the right size, and returns the Axes."""
+"""Plots. Each function draws on its `ax` or on a new figure, and returns the Axes."""
 
 from grise.plot.networks import colouring, factor_graph, network
 from grise.plot.parameters import bootstrap, comparison, matrix, table

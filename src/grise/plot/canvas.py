@@ -1,4 +1,4 @@
-"""Axes to draw on, text that stays text, and saving."""
+"""Helpers for plots: making axes, drawing users' text literally, and saving figures."""
 
 from collections.abc import Iterable
 from pathlib import Path
@@ -12,8 +12,8 @@ from grise.core.utils import disk
 from grise.core.utils.errors import InputError, listing
 from grise.core.utils.text import printable
 
-PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # for users' text
-LARGEST = 40.0  # inches
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that a $ in a name is not math
+LARGEST = 40.0  # the longest side of a new figure, in inches
 
 
 def axes(ax: Axes | None, width: float, height: float) -> Axes:
@@ -23,17 +23,18 @@ def axes(ax: Axes | None, width: float, height: float) -> Axes:
 
 
 def label_ticks(axis: Any, labels: Iterable[object], **style: Any) -> None:
-    """One tick for each of some users' texts, at 0, 1, ..."""
+    """Put ticks at 0, 1, ..., with the labels drawn literally."""
     texts = list(map(printable, labels))
     axis.set_ticks(range(len(texts)), texts, **PLAIN, **style)
 
 
 def longest(labels: Iterable[object], size: float) -> float:
-    """About how many inches the longest of some texts takes."""
+    """The approximate width in inches of the longest label, at a font size in points."""
     return max((len(printable(label)) for label in labels), default=0) * size / 125
 
 
 def picture_format(path: disk.Location) -> str:
+    """The image format that the path's suffix names."""
     known = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
     if (ending := Path(path).suffix.lower()[1:]) not in known:
         raise InputError(f"{path}: a picture's name must end in one of {listing(known, 9)}")
@@ -41,7 +42,7 @@ def picture_format(path: disk.Location) -> str:
 
 
 def save(ax: Axes, path: disk.Location) -> None:
-    """Write the figure whole or not at all, and close it."""
+    """Write the figure atomically, and close it."""
     figure = cast(Figure, ax.figure)
     with disk.writing_bytes(path) as file:
         figure.savefig(file, format=picture_format(path), dpi=200)

@@ -1,4 +1,4 @@
-"""Where a graph's nodes go, in inches, so that no two labels overlap. It is the same every time."""
+"""A deterministic layout of a graph's nodes, in inches, in which labels do not overlap."""
 
 from __future__ import annotations
 
@@ -12,12 +12,12 @@ from scipy.spatial.distance import cdist
 
 from grise.core.utils.arrays import Floats, centred
 
-_EDGE = 0.7  # inches from a small label to the nearest other, on average
-_GAP = 0.2
+_EDGE = 0.7  # the least average distance from a node to its nearest neighbour, in inches
+_GAP = 0.2  # inches between labels
 
 
 def arrange(graph: nx.Graph[Any], sizes: dict[Any, tuple[float, float]]) -> dict[Any, Floats]:
-    """Each component by itself, and then all of them on shelves, largest first."""
+    """Lay out each connected component, then pack the components in rows, largest first."""
     rank = {node: place for place, node in enumerate(graph)}
     parts = []
     for members in sorted(
@@ -44,14 +44,14 @@ def arrange(graph: nx.Graph[Any], sizes: dict[Any, tuple[float, float]]) -> dict
 
 
 def _spread(graph: nx.Graph[Any], nodes: list[Any]) -> Floats:
-    """The layout of least stress, with strong edges short; wider than it is tall."""
+    """A layout by stress majorisation, with strong edges short and the long axis horizontal."""
     if len(nodes) < 3:
         return np.eye(len(nodes), 2) * [1, 0]
     strengths = np.asarray(nx.to_numpy_array(graph.subgraph(nodes), nodes, weight="strength"))
     lengths, joined = np.zeros(strengths.shape), strengths > 0
     lengths[joined] = np.clip(np.median(strengths[joined]) / strengths[joined], 0.85, 1.3)
     distances = shortest_path(lengths)
-    # Classical scaling gives the start. The nudge parts nodes that it puts in one place.
+    # Start from classical multidimensional scaling, with noise to separate coincident nodes.
     squares = centred(distances**2, [0, 1]) / -2
     values, vectors = np.linalg.eigh(squares)
     nudge = np.random.default_rng(0).normal(0, 0.05, (len(nodes), 2))
@@ -62,13 +62,13 @@ def _spread(graph: nx.Graph[Any], nodes: list[Any]) -> Floats:
         pulls = weights * distances / np.maximum(cdist(points, points), 1e-9)
         points = inverse @ (pulls.sum(axis=1, keepdims=True) * points - pulls @ points)
     points = points @ np.linalg.svd(points, full_matrices=False)[2].T
-    # A dense graph has short paths, and needs more room than they give it.
+    # Scale the mean nearest-neighbour distance to 1, or a dense graph would be too crowded.
     nearest = np.sort(cdist(points, points), axis=1)[:, 1]
     return np.asarray(points * np.sign(points[0] + 1e-9) * [-1, 1] / np.mean(nearest))
 
 
 def _apart(points: Floats, boxes: Floats) -> Floats:
-    """The points, pushed from one another until their boxes are clear."""
+    """Push the points apart until their boxes no longer overlap, for at most 200 steps."""
     for _ in range(200):
         pairs = KDTree(points).query_pairs(boxes.max(), p=np.inf, output_type="ndarray")
         a, b = pairs.T

@@ -1,4 +1,4 @@
-"""A model as a graph."""
+"""Plots of a model as a graph."""
 
 from __future__ import annotations
 
@@ -36,7 +36,33 @@ _SIGNS: dict[int | None, tuple[str, Any, str]] = {
 
 
 def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
-    """The cliques. Width is strength, colour is sign, and a square joins three or more."""
+    """Draw a model's variables, joined by its maximal cliques.
+
+    A pair is a line, and a clique of three or more is a square with a line to each variable. The
+    width of a line shows the clique's strength. Solid blue is positive, dashed vermilion is
+    negative, and grey is a clique with no sign, as when a variable has more than two letters.
+    Fields are not drawn. The same model always gets the same layout.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> ax = grise.plot.network(model)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['positive', 'negative', 'strength 0.5']
+    """
     edges = (model := as_model(model)).edges()
     graph = _cliques(model)
     ax, places, scale = _nodes(graph, ax)
@@ -70,7 +96,32 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
 
 
 def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
-    """Variables, and a square for the factors of each scope: black if it is maximal."""
+    """Draw the factor graph of a model or a family (Section 4.1).
+
+    One square stands for all the factors of a scope, and is joined to the scope's variables. It is
+    black if the scope is maximal, and white if the scope lies inside another.
+
+    Parameters
+    ----------
+    source : Model, Fit or Family
+        A family, all of whose scopes are drawn, or a model or a fit, whose scopes with a non-zero
+        parameter are drawn.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b", "c"): 0.5, ("a", "b"): 0.2, ("c",): 0.1})
+    >>> ax = grise.plot.factor_graph(model)
+    >>> [text.get_text() for text in ax.texts]
+    ['a', 'b', 'c']
+    """
     family = source if isinstance(source, Family) else support(as_model(source).theta)
     graph: nx.Graph[Any] = nx.empty_graph(family.variables)
     for scope in family.scopes:
@@ -93,10 +144,33 @@ def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
 
 
 def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
-    """The variables, coloured and numbered so that no clique has two alike."""
+    """Draw a model's variables, coloured so that no clique has two of the same colour.
+
+    Each variable also shows the number of its colour, and the title gives the number of colours.
+    The colouring is greedy, so it may use more than `grise.theory.chromatic_number`.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> grise.plot.colouring(model).get_title()
+    '2 colours'
+    """
     graph = _cliques(model := as_model(model))
     classes = graphs.colouring(graphs.factor_graph(model))
-    # Lightened, so that text can be read on them. Past six colours, the numbers tell them apart.
+    # Lighten the colours, so that text is legible on them. They repeat after six; numbers do not.
     tints = [0.55 + 0.45 * np.array(colors.to_rgb(colour)) for colour in COLOURS]
     fills = {name: tuple(tints[k % len(tints)]) for name, k in classes.items()}
     ax, places, scale = _nodes(
@@ -109,7 +183,7 @@ def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
 
 
 def _cliques(model: Model) -> nx.Graph[Any]:
-    """The variables and pairs, with a node of its own for each larger clique."""
+    """The graph of the variables: an edge for each pair, and a node for each larger clique."""
     graph: nx.Graph[Any] = nx.empty_graph(model.variables)
     for edge in model.edges():
         clique = edge.pop("clique")
@@ -125,7 +199,7 @@ def _nodes(
     fills: Mapping[str, Any] | None = None,
     notes: Mapping[str, str] | None = None,
 ) -> tuple[Axes, dict[Any, Floats], float]:
-    """Draw the variables. Return the places, and by how much all had to shrink to fit the axes."""
+    """Draw the variables. Return the axes, the positions, and the scale that makes them fit."""
     texts = {
         node: [*(textwrap.wrap(printable(node), 16) or [" "]), *([notes[node]] if notes else [])]
         for node in graph

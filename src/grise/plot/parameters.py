@@ -1,4 +1,4 @@
-"""A model's parameters, and how sure they are."""
+"""Plots of a model's parameters, and of their uncertainty."""
 
 from typing import Any
 
@@ -21,7 +21,32 @@ _UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["white", "black"])
 
 
 def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
-    """The weight of each edge: in colour if it has a sign, and in grey if not."""
+    """Draw the matrix of edge weights, `model.matrix()`, as a heat map.
+
+    A positive edge is blue and a negative one is vermilion. An edge with no sign is grey: one with
+    a variable of more than two letters, or whose strongest clique has three or more variables.
+    Fields are not drawn. The variables are named on the axes if there are at most 100.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> ax = grise.plot.matrix(model)
+    >>> ax.images[0].get_array().tolist()
+    [[0.0, 0.5, 0.0], [0.5, 0.0, -0.3], [0.0, -0.3, 0.0]]
+    """
     names, weights = (model := as_model(model)).variables.names, model.matrix()
     graph, unsigned = model.graph(), np.zeros(weights.shape, dtype=bool)
     for pair, edge in graph.edges.items():
@@ -51,7 +76,33 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
 
 
 def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
-    """One clique's log-potentials. Its last variable runs across, and the others down."""
+    """Draw one scope's table of log-potentials, `model.table(scope)`, as a heat map.
+
+    The scope's last variable runs across, and the others run down. Positive entries are blue and
+    negative ones are vermilion. The values are written in the cells if there are at most 400.
+
+    Parameters
+    ----------
+    model : Model or Fit
+        The model, or a fit whose model is used.
+    scope : tuple of str, or str
+        The variables of the table, in the order to draw them. One name gives that variable's field.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> ax = grise.plot.table(model, ("a", "b"))
+    >>> ax.get_ylabel(), ax.get_xlabel(), ax.images[0].get_array().tolist()
+    ('a', 'b', [[0.5, -0.5], [-0.5, 0.5]])
+    """
     found = as_model(model).table(scope)
     (_, *across), *rows = found._rows()
     down, values = [row[0] for row in rows], found.values.reshape(len(rows), -1)
@@ -74,7 +125,41 @@ def _bar(ax: Axes, image: AxesImage, name: str) -> None:
 
 
 def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> Axes:
-    """Each parameter against its true value, with false and missed cliques marked."""
+    """Plot each estimated parameter against its true value, and mark false and missed cliques.
+
+    A maximal clique of two or more variables is "found" if it is in both models, "false" if it is
+    only in the estimate, and "missed" if it is only in the truth. The other scopes with a non-zero
+    parameter are "fields and parts". The legend counts the scopes of each kind. If the two bases
+    differ, or are custom, the points are the entries of the tables of log-potentials.
+
+    Parameters
+    ----------
+    truth : Model
+        The true model.
+    estimate : Model or Fit
+        The estimate.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the two models differ in their variables or alphabets.
+
+    Examples
+    --------
+    >>> import grise
+    >>> truth = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> estimate = grise.Model.from_terms({("a", "b"): 0.45, ("a", "c"): 0.1})
+    >>> ax = grise.plot.comparison(truth, estimate)
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['found (1)', 'false (1)', 'missed (1)']
+    """
     truth, estimate = as_model(truth), as_model(estimate)
     if truth.variables != estimate.variables:
         raise InputError("the two models must have the same variables and alphabets")
@@ -117,7 +202,39 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
 
 
 def bootstrap(resampled: Bootstrap, ax: Axes | None = None, most: int = 40) -> Axes:
-    """95% intervals of the `most` often chosen cliques, and how often that was."""
+    """Plot each clique's estimate, its 95% bootstrap interval, and how often it was chosen.
+
+    Each row is a clique of two or more variables, with the most often chosen at the top. The
+    estimate is θ in the monomial basis, and otherwise the clique's strength. The right axis gives
+    the share of the resamples whose structure has the clique.
+
+    Parameters
+    ----------
+    resampled : Bootstrap
+        The result of `fit.bootstrap()`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+    most : int, default 40
+        The largest number of cliques to show.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If `resampled` is not the result of `fit.bootstrap()`.
+
+    Examples
+    --------
+    >>> import grise
+    >>> fit = grise.learn(grise.Model.from_terms({("a", "b"): 0.5}).sample(1000, rng=0))
+    >>> ax = grise.plot.bootstrap(fit.bootstrap(resamples=20))
+    >>> [text.get_text() for text in ax.get_yticklabels()]
+    ['a -- b']
+    """
     if not isinstance(resampled, Bootstrap):
         raise InputError(f"expected the result of fit.bootstrap(), not {resampled!r}")
     cliques = resampled.cliques[: whole("most", most)]

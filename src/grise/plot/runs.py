@@ -1,4 +1,4 @@
-"""How a fit came about."""
+"""Plots of a fit's progress: the solver's convergence, and SUPRISE's rounds."""
 
 from collections.abc import Mapping
 
@@ -14,11 +14,43 @@ from grise.core.utils.errors import InputError
 from grise.core.utils.text import printable
 from grise.plot.canvas import PLAIN, axes
 
-_POINTS = 3000  # of one kind in one round
+_POINTS = 3000  # the most kept cliques, and the most removed ones, that are drawn for one round
 
 
 def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = None) -> Axes:
-    """The gap, pass by pass: of one answer, of {label: answer}, or of SUPRISE's first round."""
+    """Plot the fast backend's certified gap against the number of passes over the data.
+
+    Each answer is a curve, and a dashed line marks the first answer's `tol`. Up to six curves are
+    named in the legend. With more, all are drawn in one colour.
+
+    Parameters
+    ----------
+    fits : NodeFit, mapping of str to NodeFit, or Fit
+        One answer of `grise.fast.solve`; answers by label, such as the result of
+        `grise.fast.solve_all`; or a fit by SUPRISE, whose first round is drawn.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If no answer has a history. Only the fast backend's `solve`, `solve_all` and `suprise`
+        record one.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> data, family = model.sample(500, rng=0), grise.monomials(model.variables)
+    >>> ax = grise.plot.convergence(grise.fast.solve_all(data, family, radius=2))
+    >>> [text.get_text() for text in ax.get_legend().get_texts()]
+    ['a', 'b', 'c', 'tol']
+    """
     if isinstance(fits, Fit):
         fits = fits.rounds[0].nodes if fits.rounds else {}
     named = {fits.node: fits} if isinstance(fits, NodeFit) else fits
@@ -55,7 +87,38 @@ def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = N
 
 
 def rounds(fit: Fit, ax: Axes | None = None) -> Axes:
-    """The strength of each maximal clique in each round of SUPRISE, against the threshold."""
+    """Plot the strength of each maximal clique in each round of SUPRISE (Algorithm 1).
+
+    Cliques that were kept are blue dots, and those that were removed are vermilion crosses. A
+    dashed line marks the threshold α/2, which is `min_strength / 2`. If a round has more than 3,000
+    points of one kind, an evenly spaced subset is drawn, and the label below counts all of them.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit by SUPRISE: from `suprise` in either backend, or from `grise.learn` with `radius` and
+        `min_strength`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the fit was not made by SUPRISE.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> fit = grise.learn(model.sample(5000, rng=0), radius=2, min_strength=0.3)
+    >>> [text.get_text().splitlines() for text in grise.plot.rounds(fit).get_xticklabels()]
+    [['round 1', '2 kept', '1 removed'], ['round 2', '2 kept', '0 removed']]
+    """
     if not isinstance(fit, Suprise):
         raise InputError("only SUPRISE has rounds: learn with radius and min_strength")
     ax, ticks = axes(ax, 3.2 + 1.1 * len(fit.rounds), 3.6), []
