@@ -1,5 +1,6 @@
 """The scikit-learn estimator."""
 
+import inspect
 import pickle
 
 import numpy as np
@@ -60,3 +61,17 @@ def test_a_grid_search_over_a_pipeline_finds_the_order():
     assert search.fit(spins + rng.normal(0, 0.1, spins.shape)).best_params_ == {
         "markovnetwork__order": 3
     }
+
+
+def test_it_has_every_parameter_of_learn_and_passes_them_on():
+    ours = set(grise.MarkovNetwork().get_params())
+    assert ours - {"alphabets"} == set(inspect.signature(grise.learn).parameters) - {"data"}
+    options = {"loss": "pseudo-likelihood", "penalty": 0.01, "penalty_norm": "group", "tol": 1e-7}
+    for more in ({"backend": "reference"}, {"wing": "reference"}):
+        node = (
+            grise.MarkovNetwork(min_strength=0.4, **options, **more).fit(FRAME).fit_.nodes["rain"]
+        )
+        used = vars(node.options) | {"loss": node.options.loss.name}
+        assert (node.method, {key: used[key] for key in options}) == ("cvxpy", options)
+    network = grise.MarkovNetwork(radius=4, min_strength=0.4, method="entropic").fit(FRAME)
+    assert network.fit_.nodes["rain"].method == "entropic"

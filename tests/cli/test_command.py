@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -30,7 +31,7 @@ def run(capsys, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("backend", ["fast", "reference"])
 def test_learn_show_and_sample_go_round(run, backend):
-    status, report, notes = run("learn", TABLE, *PRIORS, "--wing", backend, "-o", "model.json")
+    status, report, notes = run("learn", TABLE, *PRIORS, "--backend", backend, "-o", "model.json")
     assert (status, notes.count("\n")) == (0, 1)  # it says what it read
     assert "Worst gap" in report
     assert "The radius does not bind" in report
@@ -178,3 +179,21 @@ def test_a_set_that_cannot_be_made_exits_2(run, text, message):
 
 def test_priors_that_leave_no_clique_a_chance_are_pointed_out(run):
     assert "no clique can survive" in run("learn", TABLE, "--radius", 0.4, "--min-strength", 1)[2]
+
+
+def test_the_backend_has_an_older_name_and_the_two_must_agree(run):
+    assert run("learn", TABLE, *PRIORS, "--wing", "reference") == run(
+        "learn", TABLE, *PRIORS, "--backend", "reference"
+    )
+    status, _, error = run("learn", TABLE, *PRIORS, "--wing", "fast", "--backend", "reference")
+    assert (status, "older name" in error) == (2, True)
+
+
+@pytest.mark.parametrize("page", ["cp1252", "ascii", "cp932"])
+def test_standard_output_is_utf_8_on_any_code_page(page, tmp_path):
+    grise.save(grise.Model.from_terms({("größe", "温度"): 0.5}), path := tmp_path / "model.json")
+    for command in (["show", path], ["sample", path, "-n", "1"]):
+        arguments, env = [sys.executable, "-m", "grise", *command], {"PYTHONIOENCODING": page}
+        printed = subprocess.check_output(arguments, env=os.environ | env).decode("utf-8")
+        assert "größe" in printed
+        assert "温度" in printed

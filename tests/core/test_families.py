@@ -117,3 +117,12 @@ def test_a_span_is_every_factor_on_a_maximal_clique():
 def test_a_bad_family_is_refused_with_the_cause(make, message):
     with pytest.raises(grise.InputError, match=message):
         make()
+
+
+def test_a_part_of_a_family_keeps_its_origin_which_cannot_be_changed():
+    family = grise.monomials(dict.fromkeys("abc", (-1, 1)))
+    part = family.at("a").at("b")
+    assert part.origin is family
+    with pytest.raises(AttributeError):
+        part.origin = part
+    assert part.detached().origin.scopes == [("a", "b")]
