@@ -3,6 +3,22 @@ strict: true
 validation:
   omitted_files: warn
   anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            heading_level: 3
+            members: false
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            show_signature_annotations: false
 nav:
   - Home: index.md
   - Learning:
@@ -21,4 +37,5 @@ nav:
       - benchmarks.md
   - course.md
   - architecture.md
+  - glossary.md
   - api.md

@@ -65,7 +65,9 @@ def public():
             for name in vars(cls) if cls.__module__.startswith("grise") else ():
                 special = f"{path}.{name}" in paths and name != "__init__"
                 member = getattr(thing, name)
-                ours = getattr(member, "__module__", "grise").startswith("grise")
+                ours = getattr(getattr(member, "func", member), "__module__", "grise").startswith(
+                    "grise"
+                )
                 if (special or name[0] != "_") and ours and hasattr(vars(cls)[name], "__get__"):
                     yield f"{path}.{name}", member
 

@@ -3,19 +3,19 @@ import numpy as np
 import pytest
 
 import grise
-from grise.core.problem.losses import LOSSES
 from grise.core.problem.posing import pose
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
+from grise.reference.certified.losses import CONE_FORMS
 from helpers import random_problem, spins
 
 
-@pytest.mark.parametrize("name", LOSSES)
-def test_any_duals_give_a_tangent_that_lies_below_the_loss(name):
+@pytest.mark.parametrize("form", CONE_FORMS.values())
+def test_any_duals_give_a_tangent_that_lies_below_the_loss(form):
     basis, data = random_problem(1)
     family = basis.family.at("v0")
     design = Design(pose(data, basis.family, 1).data, family, "v0")
-    loss = LOSSES[name](design, cp.Variable(family.size))
+    loss = form(design, cp.Variable(family.size))
     rng = np.random.default_rng(0)
     for _ in range(50):
         duals = rng.exponential(size=loss.cones.args[0].size) / len(design.w)

@@ -7,10 +7,15 @@ import math
 
 import numpy as np
 
-from grise.validation.theory.guarantees import Guarantee, _checked, _scale, _tol
+from grise.validation.theory.guarantees import (
+    Guarantee,
+    checked_constants,
+    required_tol,
+    sample_scale,
+)
 
 
-@_checked
+@checked_constants
 def corollary1(
     *, radius: float, gamma: float, min_strength: float, p: int, order: int = 2, delta: float = 0.05
 ) -> Guarantee:
@@ -54,12 +59,14 @@ def corollary1(
     >>> f"{bound.n:.1e}"
     '2.7e+09'
     """
-    n = 2**12 * 4**order * _scale(radius, min_strength) * np.exp(4 * gamma * order)
+    n = 2**12 * 4**order * sample_scale(radius, min_strength) * np.exp(4 * gamma * order)
     n *= math.log(4 * order * p ** (2 * order - 1) / delta)
-    return Guarantee(float(n), _tol(radius, gamma, min_strength, 1, 2, order), min_strength / 2)
+    return Guarantee(
+        float(n), required_tol(radius, gamma, min_strength, 1, 2, order), min_strength / 2
+    )
 
 
-@_checked
+@checked_constants
 def corollary2(
     *, radius: float, gamma: float, min_strength: float, p: int, colours: int, delta: float = 0.05
 ) -> Guarantee:
@@ -108,17 +115,17 @@ def corollary2(
     """
     n = (
         2**16
-        * _scale(radius, min_strength)
+        * sample_scale(radius, min_strength)
         * colours**2
         * np.exp(8 * gamma)
         * math.log(8 * p**3 / delta)
     )
     return Guarantee(
-        float(n), _tol(radius, gamma, min_strength, 1 / colours, 2, 2), min_strength / 2
+        float(n), required_tol(radius, gamma, min_strength, 1 / colours, 2, 2), min_strength / 2
     )
 
 
-@_checked
+@checked_constants
 def corollary3(
     *,
     radius: float,
@@ -174,17 +181,17 @@ def corollary3(
     n = (
         2**14
         * letters ** (2 * order)
-        * _scale(radius, min_strength)
+        * sample_scale(radius, min_strength)
         * np.exp(4 * gamma * (order + 1))
     )
     n *= math.log(4 * order * letters ** (2 * order) * p ** (2 * order - 1) / delta)
     rho = math.exp(-2 * gamma) / letters
     return Guarantee(
-        float(n), _tol(radius, gamma, min_strength, rho, letters, order), min_strength / 2
+        float(n), required_tol(radius, gamma, min_strength, rho, letters, order), min_strength / 2
     )
 
 
-@_checked
+@checked_constants
 def corollary4(
     *,
     radius: float,
@@ -243,13 +250,15 @@ def corollary4(
     >>> f"{bound.n:.1e}", bound.error
     ('2.2e+12', 0.25)
     """
-    n = 2**14 * letters**4 * _scale(radius, min_strength) * colours**2 * np.exp(12 * gamma)
+    n = 2**14 * letters**4 * sample_scale(radius, min_strength) * colours**2 * np.exp(12 * gamma)
     n *= math.log(8 * letters**4 * p**3 / delta)
     rho = math.exp(-2 * gamma) / letters / colours
-    return Guarantee(float(n), _tol(radius, gamma, min_strength, rho, letters, 2), min_strength / 2)
+    return Guarantee(
+        float(n), required_tol(radius, gamma, min_strength, rho, letters, 2), min_strength / 2
+    )
 
 
-@_checked
+@checked_constants
 def table1(
     *, gamma: float, min_strength: float, p: int, letters: int = 2, order: int = 2, colours: int = 2
 ) -> dict[str, float]:

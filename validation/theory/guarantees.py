@@ -43,7 +43,7 @@ class Guarantee(NamedTuple):
     error: float
 
 
-def _checked(formula: Callable[P, R]) -> Callable[P, R]:
+def checked_constants(formula: Callable[P, R]) -> Callable[P, R]:
     """Make a formula check its arguments, and silence numpy where the result is infinite."""
 
     @wraps(formula)
@@ -59,12 +59,12 @@ def _checked(formula: Callable[P, R]) -> Callable[P, R]:
     return checked
 
 
-def _scale(radius: float, min_strength: float) -> float:
+def sample_scale(radius: float, min_strength: float) -> float:
     """The factor γ̂² (1 + γ̂)² / α⁴, which every sample size has."""
     return (radius * (1 + radius) / min_strength**2) ** 2
 
 
-def _tol(
+def required_tol(
     radius: float, gamma: float, min_strength: float, rho: float, letters: int, order: int
 ) -> float:
     """Algorithm 1's ε = ρ α² exp(−γ (2L − 1)) / (20 (1 + γ̂) q^(L − 1))."""
@@ -72,7 +72,7 @@ def _tol(
     return float(top / (20 * (1 + radius) * letters ** (order - 1)))
 
 
-@_checked
+@checked_constants
 def theorem1(
     *,
     radius: float,
@@ -123,12 +123,12 @@ def theorem1(
     >>> f"{bound.n:.1e}", round(bound.tol, 4), bound.error
     ('7.0e+07', 0.0038, 0.25)
     """
-    n = 2**14 * _scale(radius, min_strength) * np.exp(4 * gamma) / rho**2
+    n = 2**14 * sample_scale(radius, min_strength) * np.exp(4 * gamma) / rho**2
     tol = rho * min_strength**2 * math.exp(-gamma) / (20 * (1 + radius))
     return Guarantee(float(n * math.log(4 * factors**2 / delta)), tol, min_strength / 2)
 
 
-@_checked
+@checked_constants
 def theorem2(
     *,
     radius: float,
@@ -196,16 +196,16 @@ def theorem2(
     n = (
         2**14
         * letters ** (2 * order - 2)
-        * _scale(radius, min_strength)
+        * sample_scale(radius, min_strength)
         * np.exp(4 * gamma * order)
     )
     n *= np.log(4 * p * order * factors**2 / delta) / npc**2
     return Guarantee(
-        float(n), _tol(radius, gamma, min_strength, npc, letters, order), min_strength / 2
+        float(n), required_tol(radius, gamma, min_strength, npc, letters, order), min_strength / 2
     )
 
 
-@_checked
+@checked_constants
 def entropic_steps(*, radius: float, tol: float, factors: int) -> int:
     """The number of steps after which entropic descent is ε-optimal (Proposition 5).
 
