@@ -2,7 +2,8 @@
 
 Throughout the plain reference, a family is two lists. Factor k is a function of the variables
 ``scopes[k]``, and ``f[k]`` is its table, with one axis for each of them. Variables are the columns
-0, 1, ... of ``sigma``, whose rows are the samples, and letters are 0, 1, ...
+0, 1, ... of ``sigma``, whose rows are the samples, and letters are 0, 1, ... The paper's
+guarantees assume that the centred functions lie in [-1, 1] (Eq. 4).
 """
 
 from collections.abc import Sequence
@@ -64,7 +65,8 @@ def design_matrix(sigma: Array, scopes: Sequence[Scope], f: Sequence[Array], u: 
     Raises
     ------
     ValueError
-        If a letter is negative, as numpy would read the spin -1 as the last letter.
+        If no factor involves u, or a letter is not an index of its table. numpy would read the
+        spin -1 as the last letter.
 
     Examples
     --------
@@ -77,11 +79,14 @@ def design_matrix(sigma: Array, scopes: Sequence[Scope], f: Sequence[Array], u: 
            [ 1., -1.]])
     """
     sigma = np.asarray(sigma)
-    if sigma.dtype.kind not in "iu" or sigma.min() < 0:
-        raise ValueError("letters must be the integers 0, 1, ...: for spins, pass (sigma + 1) // 2")
     K_u = [k for k, scope in enumerate(scopes) if u in scope]
+    if not K_u:
+        raise ValueError(f"no scope has the variable {u!r}")
     g = np.empty((len(sigma), len(K_u)))
     for column, k in enumerate(K_u):
         g_uk = centre(f[k], axis=scopes[k].index(u))
-        g[:, column] = g_uk[tuple(sigma[:, i] for i in scopes[k])]
+        letters = sigma[:, scopes[k]]
+        if np.any((letters < 0) | (letters >= g_uk.shape) | (letters % 1 != 0)):
+            raise ValueError("letters must be 0, 1, ..., q - 1: for spins, pass (sigma + 1) // 2")
+        g[:, column] = g_uk[tuple(letters.T.astype(int))]
     return g

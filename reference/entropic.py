@@ -12,7 +12,8 @@ def entropic_descent(g: Array, gamma_hat: float, T: int, weights: Array | None =
     """Minimise S_n(θ) over the ℓ1 ball, with no other constraint (Algorithm 2).
 
     The ball is the image of a simplex: θ = γ̂ (x₊ - x₋), where x₊, x₋ and a slack y are
-    nonnegative and add up to 1.
+    nonnegative and add up to 1. The step sizes assume that g lies in [-1, 1] (Eq. 4). With a large
+    γ̂ and too few steps, every step overshoots and the best iterate is the first, θ = 0.
 
     Parameters
     ----------
@@ -21,7 +22,7 @@ def entropic_descent(g: Array, gamma_hat: float, T: int, weights: Array | None =
     gamma_hat : float
         The radius γ̂ of the ℓ1 ball.
     T : int
-        The number of steps. The error in S_n falls as γ̂ / √T.
+        The number of steps. The error in S_n falls as γ̂ / √T, so T must grow as γ̂².
     weights : ndarray, shape (n,), optional
         How many times each sample was seen. By default, once.
 
@@ -81,7 +82,7 @@ def two_step_estimate(
     gamma_hat : float
         The radius γ̂ of the ℓ1 ball.
     T : int
-        The number of steps. The error in S_n falls as γ̂ / √T.
+        The number of steps. The error in S_n falls as γ̂ / √T, so T must grow as γ̂².
     P : callable
         The equi-cost projection onto Y_u (Definition 2), from one vector θ to another.
     weights : ndarray, shape (n,), optional

@@ -17,7 +17,8 @@ def grise_estimate(
     """Minimise S_n(θ) over θ in Y_u with ‖θ‖₁ ≤ γ̂ (Eq. 13).
 
     The answer rests on the cone solver's word. `solve` solves the same program, and proves how
-    near its answer is to the minimum.
+    near its answer is to the minimum. Each row is a cone, so for speed and accuracy pass the
+    distinct rows, with their counts as `weights`.
 
     Parameters
     ----------

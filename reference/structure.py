@@ -25,6 +25,9 @@ def suprise_estimate(
 
     The paper stops after L rounds, which can return a clique that was never tested. This stops
     when a round removes nothing, and returns the parameters of all factors, maximal or not.
+    Holding the removed factors at zero is the same as solving on K_u^t. The paper's sets T_u and
+    R_u and its accuracy ε serve only the proof: GRISE treats all factors alike, and is solved to
+    the cone solver's accuracy.
 
     Parameters
     ----------

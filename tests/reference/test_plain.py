@@ -118,8 +118,14 @@ def test_a_triangle_of_pairs_is_three_cliques_in_any_order_of_columns():
     np.testing.assert_allclose(theta, 0.4, atol=1e-3)
 
 
-def test_spins_as_letters_and_an_empty_set_are_refused():
-    with pytest.raises(ValueError, match="for spins, pass"):
-        reference.design_matrix(np.array([[-1], [1]]), [(0,)], [np.array([-1, 1])], 0)
+def test_bad_letters_an_unknown_node_and_an_empty_set_are_refused():
+    family = [(0,)], [np.array([-1, 1])]
+    for letters in ([-1, 1], [1, 2], [0, 0.5]):
+        with pytest.raises(ValueError, match="for spins, pass"):
+            reference.design_matrix(np.c_[letters], *family, 0)
+    for letters in ([0.0, 1.0], [False, True]):
+        assert reference.design_matrix(np.c_[letters], *family, 0).tolist() == [[-1], [1]]
+    with pytest.raises(ValueError, match="no scope has the variable 'b'"):
+        reference.design_matrix(np.c_[[0, 1]], *family, "b")
     with pytest.raises(ValueError, match="infeasible"):
         reference.grise_estimate(np.ones((2, 1)), 1, lambda theta: [theta >= 2])

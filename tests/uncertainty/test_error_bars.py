@@ -107,3 +107,11 @@ def test_a_resample_may_lose_a_rare_letter(options):
     resampled = quietly(grise.learn, rows, **options).bootstrap(10)
     assert len(resampled.thetas) == 10
     assert np.isfinite(resampled.interval(PAIR)).all()
+
+
+def test_a_refused_standard_error_never_reads_as_zero():
+    data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[300, 100, 100, 300])
+    stderr = grise.learn(data, radius=0.3, min_strength=0.2).stderr
+    assert np.isnan(stderr.vector).all()
+    with pytest.raises(grise.InputError, match="the radius binds"):
+        stderr.around("a")

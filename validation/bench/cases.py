@@ -107,7 +107,7 @@ class Cases:
             return None
         if (key := (name,)) not in self._drawn:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore", DataWarning)  # of a column of row names
+                warnings.simplefilter("ignore", DataWarning)  # some tables have a column of ids
                 data = self._read(path)
             self._drawn[key] = Case(data, default_family(data), None)
         return self._drawn[key]

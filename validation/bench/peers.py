@@ -166,7 +166,7 @@ def seconds_for_all(peer: Peer, data: Samples, nodes: int) -> tuple[float, str]:
         options: dict[str, Any] = {"loss": "pseudo-likelihood", "penalty": 2 * task.penalty}
         least = fast.solve(data, family, node, tol=_ACCURACY / 10, **options).value
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of convergence, which is judged here
+            warnings.simplefilter("ignore")  # convergence is judged by the value reached
             for run in peer(task):
                 if run[2] <= least + _ACCURACY:
                     break

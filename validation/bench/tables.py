@@ -29,7 +29,7 @@ class Table:
     rows: list[list[str]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     figure: Figure | None = None
-    wrong: bool = False  # whether an answer was, as opposed to slow
+    wrong: bool = False  # whether a check of an answer failed
 
     def check(self, right: bool) -> str:
         """A cell for a check of an answer."""

@@ -37,7 +37,7 @@ def gamma() -> Iterator[Case]:
 def algorithms() -> Iterator[Case]:
     data = Samples([[0], [1], [2]], [1, 10, 10])
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of what is being shown
+        warnings.simplefilter("ignore")  # the counterexample is expected to warn
         fits = [
             fast.solve(data, indicators(data.variables), "x0", 1, method=m)
             for m in ("two-step", "auto")

@@ -23,7 +23,7 @@ def attempt(letters: int, order: int, rng: np.random.Generator) -> tuple[float, 
     n, tol, error = guarantee(model, family, radius, alpha, DELTA, theory.npc(model, family))
     fit = fast.suprise(Sampler(model)(int(n) + 1, rng), family, radius, alpha, tol=tol)
     worst = max(float(np.linalg.norm(fit.theta[c] - model.theta[c])) for c in model.structure)
-    if fit.gap > tol:  # this is no matter of chance
+    if fit.gap > tol:  # a solver's failure, not a sampling error
         raise SolverError(f"the gap is {fit.gap:.1e}, and the theorem needs {tol:.1e}")
     return n, worst / error, fit.structure == model.structure
 

@@ -56,9 +56,10 @@ def chow_liu(data: Samples, model: Model) -> Edges:
 
 
 def _by_pairs_of_letters(regress: Regressor, data: Samples, model: Model) -> Edges:
-    """Given that a node has one of two letters, which it has is a logistic regression.
+    """One logistic regression for each pair of a node's letters, on the rows that have either.
 
-    Its weights are differences between rows of the node's tables, which their means recover.
+    The weights estimate differences between two rows of the node's tables. Averaging them over the
+    pairs recovers the zero-sum tables.
     """
     p, q = len(data.variables), int(data.variables.sizes.max())
     # (rows, variables and a constant, features). Spins need one feature each, and not one a letter.

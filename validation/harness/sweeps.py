@@ -19,9 +19,7 @@ from grise.validation.theory.threshold import Threshold, threshold
 
 LEVEL = 0.8  # the chance of success that "needed" refers to
 TOL = 1e-5
-MARGIN = (
-    0.15  # by which a slope may pass the claimed one: an O() says nothing exact of a short range
-)
+MARGIN = 0.15  # a slope may exceed the claimed one by this, as an O() is loose over a short range
 
 ROWS = {  # each with the letters and the order at which it is tried
     "Ising, structure": (2, 2),
@@ -110,7 +108,7 @@ def sweep(
     value: Callable[[Model], float],
     logarithmic: bool = True,
 ) -> Outcome:
-    """Hold the growth of n with some `value` of the models against Table 1's, row by row."""
+    """Compare how n grows with some `value` of the models with each row of Table 1."""
     if lab.quick:
         models = {row: series[:2] for row, series in models.items() if "l2" not in row}
     cases = {row: [Case(model, "l2" in row) for model in series] for row, series in models.items()}

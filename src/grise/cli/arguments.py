@@ -138,9 +138,13 @@ def parser() -> argparse.ArgumentParser:
             "--plot", metavar="PICTURE", help="draw the network: .png, .pdf, .svg, ..."
         )
         sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
-        sub.add_argument("--convention", choices=CONVENTIONS, help="also list every term, in these")
+        sub.add_argument(
+            "--convention",
+            choices=CONVENTIONS,
+            help="also list the coefficients, for -1/+1 or 0/1 variables",
+        )
     for sub in (learn, bound, validate, problems, assignment, grade):
-        sub.add_argument("--seed", type=int, default=0, metavar="S", help="of what is random (0)")
+        sub.add_argument("--seed", type=int, default=0, metavar="S", help="random seed (0)")
     for sub in (learn, show, check, bound):
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     return top
@@ -170,7 +174,7 @@ def _reading_arguments(sub: argparse.ArgumentParser) -> None:
         metavar="TEXTS",
         help="what marks a missing cell, in place of NA,N/A,NaN,null,?",
     )
-    add("--merge-case", action="store_true", help="make letters that differ only in case one")
+    add("--merge-case", action="store_true", help="ignore upper and lower case in the cells")
 
 
 def _problem_arguments(sub: argparse.ArgumentParser) -> None:

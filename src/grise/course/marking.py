@@ -63,7 +63,7 @@ def in_a_child(
         except subprocess.TimeoutExpired:
             last = f"It was stopped after {seconds:g} seconds"
         finally:
-            with suppress(AttributeError, OSError):  # whatever it started goes too
+            with suppress(AttributeError, OSError):  # also kill any process that it started
                 os.killpg(process.pid, signal.SIGKILL)
             process.kill()
             process.wait()

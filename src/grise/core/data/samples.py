@@ -1,5 +1,7 @@
 """Samples: weighted rows of letters."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
 from typing import Any, cast
 

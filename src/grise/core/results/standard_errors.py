@@ -55,6 +55,8 @@ class StandardErrors(Theta):
             outward = sparse.vstack([expansion, along @ expansion], format="csr")
             for block in influences:
                 variances += np.square(outward @ block).sum(axis=1)
+        refused = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
+        variances[: family.size][np.repeat(refused.any(axis=1), family.widths)] = np.nan
         super().__init__(family, np.sqrt(variances[: family.size]))
         self._strengths, self.refusals = np.sqrt(variances[family.size :]), dict(refusals)
 
@@ -78,6 +80,30 @@ class StandardErrors(Theta):
         for scope in self.scopes if self.refusals else ():
             self._check(scope)
         return super().__array__(dtype, copy)
+
+    def around(self, node: str) -> Theta:
+        """The standard errors of the parameters that involve a node.
+
+        Parameters
+        ----------
+        node : str
+            The name of a variable.
+
+        Returns
+        -------
+        Theta
+            Its scopes' standard errors. If any of them is refused, it raises an `InputError`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> grise.learn(data).stderr.around("a").scopes
+        [('a',), ('a', 'b')]
+        """
+        for scope in (own := super().around(node)).scopes:
+            self._check(scope)
+        return own
 
     def strength(self, scope: Any) -> float:
         """Give the standard error of a scope's strength, by the delta method.

@@ -11,7 +11,7 @@ TOL = 1e-5
 
 
 def with_one_difficulty(difficulty: str, rng: np.random.Generator) -> list[SolverProblem]:
-    """One spin and then two, with a ball that binds, weights, or tables to be centred; or none."""
+    """Problems on one and two spins that test one thing: the ball, the weights or the centring."""
     problems = []
     for p in (1, 2):
         rows = np.indices([2] * p).reshape(p, -1).T
@@ -19,7 +19,7 @@ def with_one_difficulty(difficulty: str, rng: np.random.Generator) -> list[Solve
             2, size=2**p
         )
         tables = [table * rng.uniform(0.7, 1) for table in [SPIN, np.outer(SPIN, SPIN)][:p]]
-        if difficulty == "centring":  # the pair's table also leans on the spin that is not the node
+        if difficulty == "centring":  # add a term that does not depend on the node
             tables = [t / 2 + lean for t, lean in zip(tables, (0.5, [[0.3], [0.7]]), strict=False)]
         if difficulty != "weights":
             rows, counts = rows.repeat(counts, axis=0), np.ones(counts.sum())

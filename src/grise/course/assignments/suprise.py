@@ -64,9 +64,9 @@ _MISTAKES: dict[str, Any] = {
 
 
 def _telling(p: int, order: int, mistake: Any, rng: np.random.Generator) -> dict[str, Any]:
-    """A problem on which this mistake gives an answer of its own.
+    """A problem on which this mistake changes the answer, so that it can be recognised.
 
-    The stopping rule has a part to itself, so it matters in no other mistake's problems.
+    The stopping rule is marked separately, so it must not affect the other mistakes' problems.
     """
     *_, late = _MISTAKES.values()
     while True:
