@@ -106,7 +106,7 @@ def solve(
     family.variables.column(node)
     with planned(problem, method, max_iter, n_jobs=1) as plan:
         fits = plan.estimate(family, [node], {})
-    caution(fits.values(), plan.advice)
+    caution(fits.values())
     return fits[node]
 
 
@@ -195,5 +195,5 @@ def solve_all(
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     with planned(problem, method, max_iter, n_jobs) as plan:
         fits = plan.estimate(family, family.variables.names, {})
-    caution(fits.values(), plan.advice)
+    caution(fits.values())
     return fits

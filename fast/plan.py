@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 import numpy as np
 
 from grise.constraints.feasibility import value_without_factors
+from grise.constraints.local import LocalSet, probe_projections
 from grise.core.basis.families import BYTES_PER_ESTIMATE, Family
 from grise.core.basis.theta import Theta
 from grise.core.problem.losses import LOG_SCREENING
@@ -40,14 +41,22 @@ class Plan:
     method: str
     max_iter: int
     workers: workers.Workers
+    _sets: dict[str, LocalSet] = field(default_factory=dict)
 
-    @property
-    def advice(self) -> str:
+    def _advice(self, local: LocalSet) -> str:
         """The advice to give when a node's gap is above `tol`."""
         if self.method == "auto" and self.max_iter >= MAX_ITER:
-            return "Try a smaller radius or a larger tol"
+            return local.advice(self.problem.options.radius)
         other = "" if self.method == "auto" else ", or method 'auto'"
         return f"Try a larger max_iter (now {self.max_iter:,}){other}"
+
+    def _set(self, family: Family, node: str) -> LocalSet:
+        """A node's set. It is made here, once for all rounds, so that workers need no cvxpy."""
+        if node not in self._sets:
+            self._sets[node] = LocalSet(family.at(node), node, self.problem.options.constraints)
+            if self._sets[node].in_numpy:
+                probe_projections(self._sets[node])
+        return self._sets[node].after_removal(family.at(node))
 
     def estimate(
         self,
@@ -58,12 +67,13 @@ class Plan:
     ) -> dict[str, NodeFit]:
         """Run GRISE at some nodes, warm-started from `start` unless it is empty."""
         answers: Answers = {}
+        sets = {node: self._set(family, node) for node in nodes}
         with watching(label, len(nodes)) as watcher:
             tasks = [
                 partial(
                     _solve,
                     family,
-                    batch,
+                    [sets[u] for u in batch],
                     [start[u] for u in batch if start],
                     self.method,
                     self.max_iter,
@@ -74,16 +84,15 @@ class Plan:
             for more in self.workers.run(tasks):
                 answers.update(more)
                 watcher.reach(len(answers))
-        fits = {}
-        for node in nodes:
-            local, (theta, fields) = family.at(node), answers.pop(node)
+        fits, options = {}, self.problem.options
+        for node, local in sets.items():
+            theta, fields = answers.pop(node)
             if not theta.size:
-                fields |= {
-                    "value": value_without_factors(self.problem.options, local, node),
-                    "gap": 0.0,
-                }
+                fields |= {"value": value_without_factors(options, local), "gap": 0.0}
+            fields.setdefault("_advice", self._advice(local))
+            estimate = Theta(local.family, theta, node)
             fits[node] = NodeFit(
-                node, Theta(local, theta, node), options=self.problem.options, **fields
+                node, estimate, options=options, _data=self.problem.data, _set=local, **fields
             )
         return fits
 
@@ -118,7 +127,7 @@ def _check_memory(problem: Problem, jobs: int) -> None:
 
 def _solve(
     family: Family,
-    nodes: list[str],
+    sets: list[LocalSet],
     start: list[Floats],
     method: str,
     max_iter: int,
@@ -126,11 +135,11 @@ def _solve(
     problem: Problem,
 ) -> Answers:
     """Solve one batch of nodes. The result is plain arrays, which a worker sends back cheaply."""
-    layout = Layout(family, nodes)
+    layout = Layout(family, nodes := [local.node for local in sets])
     theta = np.zeros(layout.shape)
     for row, vector in enumerate(start):
         theta[row, : len(vector)] = vector
-    state = SolverState(problem, layout, theta, watcher)
+    state = SolverState(problem, layout, sets, theta, watcher)
     METHODS[method](state, max_iter)
 
     live = layout.sizes > 0
@@ -156,5 +165,6 @@ def _solve(
             "history": history,
             "ball_norm": None if state.ball_norm is None else float(state.ball_norm[row]),
         }
+        fields |= {"_advice": state.causes[row]} if row in state.causes else {}
         answers[node] = state.best[row, :size], fields
     return answers

@@ -117,9 +117,9 @@ def suprise(
     threshold = problem.threshold(min_strength)
     with planned(problem, method, max_iter, n_jobs) as plan:
         rounds = list(_rounds(plan, family, threshold))
-    caution((fit for each in rounds for fit in each.nodes.values()), plan.advice)
+    caution(fit for each in rounds for fit in each.nodes.values())
     # Each node's estimate is in its set, but their averages may not be.
-    misses = violations(problem.options.constraints, rounds[-1].theta)
+    misses = violations((fit._set for fit in rounds[-1].nodes.values()), rounds[-1].theta)
     return Suprise.of(
         problem, rounds, misses, min_strength, suprise, method=method, max_iter=max_iter, n_jobs=1
     )

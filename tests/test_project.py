@@ -16,8 +16,15 @@ MODULES = modules()
 # Within a package, a part may import only parts that stand before it. Parts that share a string
 # may not import each other. Parts that are not named come last, in any order.
 ORDER = {
-    "grise": ["core", "constraints", "reference fast", "selection uncertainty", "validation"],
+    "grise": [
+        "core",
+        "constraints",
+        "reference fast",
+        "certificates selection uncertainty",
+        "validation",
+    ],
     "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],
+    "grise.constraints": ["conic", "local", "region feasibility", "duals"],
     "grise.fast": ["design", "sets", "solvers", "parallel"],
     "grise.reference": ["centring", "objective", "estimator", "entropic structure", "certified"],
     "grise.validation": ["theory", "checks", "harness", "experiments bench", "suite"],
@@ -25,6 +32,7 @@ ORDER = {
 # The only imports against that order. Each serves a method of a result, in one line.
 UPWARD = {
     ("grise.core.results.fit", "bootstrap", "grise.uncertainty.bootstrap"),
+    ("grise.core.results.nodes", "certificate", "grise.certificates.proof"),
     ("grise.core.results.nodes", "duals", "grise.constraints.duals"),
     ("grise.core.results.suprise", "_standard_errors", "grise.uncertainty.sandwich"),
 }

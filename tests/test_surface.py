@@ -92,7 +92,8 @@ def faults(name, thing):
         parameters = [key for key in inspect.signature(thing).parameters if key != "self"]
         if described["parameters"] != parameters:
             yield f"Parameters {parameters}, in that order"
-    if not inspect.isclass(thing) and not {"returns", "yields"} & set(sections):
+    exempt = inspect.isclass(thing) or inspect.signature(thing).return_annotation in (None, "None")
+    if not exempt and "returns" not in sections:
         yield "Returns"
     fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
     if missing := {f.name for f in fields if f.name[0] != "_"} - set(described["attributes"]):

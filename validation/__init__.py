@@ -2,9 +2,8 @@
 
 from grise.validation.checks.agreement import CrossCheck, NodeCheck, cross_check
 from grise.validation.checks.benefit import Benefit, constraint_benefit
-from grise.validation.checks.problems import export_problems
 from grise.validation.checks.sets import NodeSet, SetCheck, check_constraints
-from grise.validation.checks.solvers import SolverCheck, check_solver
+from grise.validation.checks.solvers import SolverCheck, check_solver, export_problems
 
 __all__ = [
     "Benefit",

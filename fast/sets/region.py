@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grise.core.problem.options import SolveOptions
+from grise.constraints.local import LocalSet
 from grise.core.problem.sets import Piece, before_removal
 from grise.core.utils.arrays import EPSILON, Flags, Floats, onto_l1_ball
 from grise.fast.design.layout import Layout
@@ -168,11 +168,8 @@ class Region:
         return shrunk(point, self._radius)
 
 
-def numpy_pieces(layout: Layout, options: SolveOptions) -> list[list[Piece]] | None:
-    """Each node's pieces of the user's set, or None if any of them needs cvxpy."""
-    if options.constraints is None:
-        return []
-    pieces = [options.constraints.pieces(layout.family.origin.at(u), u) for u in layout.nodes]
-    bounded = options.radius < np.inf
-    usable = all(p.projection or (p.oracle and bounded) for own in pieces for p in own)
-    return [[p for p in own if len(p.places)] for own in pieces] if usable else None
+def numpy_pieces(sets: list[LocalSet], radius: float) -> list[list[Piece]] | None:
+    """Each node's pieces of the user's set, or None if any of them needs the cone solver."""
+    pieces = [[piece for piece in local.pieces if len(piece.places)] for local in sets]
+    bounded = radius < np.inf or all(piece.projection for own in pieces for piece in own)
+    return pieces if bounded and all(local.in_numpy for local in sets) else None

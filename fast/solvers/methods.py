@@ -20,7 +20,7 @@ _NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is w
 def auto(state: SolverState, limit: int) -> None:
     """Run the cheapest solver that applies, then costlier ones on the nodes still above `tol`."""
     options, factors = state.options, state.layout.shape[1]
-    if state.open.any() and (pieces := numpy_pieces(state.layout, options)) is not None:
+    if state.open.any() and (pieces := numpy_pieces(state.sets, options.radius)) is not None:
         # Newton's Hessians and cone programs cost about this many passes. Switch after that many.
         price = 100 + 2 * factors + min(100 * factors**2 // len(state.problem.data), 2000)
         budget = limit if factors > _NEWTON_SIZE else min(limit, len(state.passes) + price)
@@ -29,10 +29,15 @@ def auto(state: SolverState, limit: int) -> None:
         if not (options.constraints or options.penalty):
             state.run("quasi-newton", quasi_newton, budget)
         region = Region(state.layout, options.radius, state.penalty, pieces)
+        state.unchecked = state.open & [not local.built_in for local in state.sets]
         state.run("spectral", partial(spectral, region=region), budget)
         state.settle()
+        if state.unchecked.any():
+            from grise.fast.solvers.audit import audit  # imported late, as it loads much of scipy
+
+            audit(state)
     if state.wants(limit):
-        from grise.fast.solvers.newton import newton  # imported late, as it loads cvxpy
+        from grise.fast.solvers.newton import newton  # imported late, for the same reason
 
         state.run("newton", newton, limit)
 

@@ -1,4 +1,4 @@
-"""Newton's method over any convex set: numpy sums over the samples, and cvxpy takes the step.
+"""Newton's method over any convex set: numpy sums over the samples, and Clarabel takes the step.
 
 One step costs as much as many passes over the data, but about a dozen steps suffice however
 ill-conditioned the problem is.
@@ -8,11 +8,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grise.constraints.conic import failure
+from grise.constraints.region import ConicRegion
 from grise.core.utils import memory
 from grise.fast.design.layout import Layout
 from grise.fast.design.objective import OBJECTIVES
-from grise.fast.sets.compiled import COMPILING, CompiledSet
 from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.region import shrunk
 from grise.fast.solvers.state import SolverState
@@ -28,24 +27,23 @@ def newton(state: SolverState) -> Iterator[None]:
     options, layout, penalty = state.options, state.layout, state.penalty
     theta, sets, alone = state.best.copy(), {}, {}
     for row in np.flatnonzero(state.open).tolist():
-        node, family, size = layout.nodes[row], layout.families[row], layout.sizes[row]
+        node, size = layout.nodes[row], layout.sizes[row]
         memory.require(
             _BYTES_PER_ENTRY * int(size) ** 2,
             f"Newton's method on the {size:,} factors of {node!r}",
             "Give the constraint set a projection, or use fewer factors",
         )
         alone[row] = OBJECTIVES[state.loss](state.problem.data, Layout(layout.family, [node]))
-        with COMPILING:
-            sets[row] = CompiledSet.at_node(options, family, node)
+        sets[row] = ConicRegion(state.sets[row], options)
         if np.isinf(state.value[row]):  # no feasible point yet
             if not (
                 inward := sets[row].step(theta[row, :size], np.zeros(size), np.eye(size), 1e-9)
             ):
-                raise failure(family, node, options.radius, options.constraints)
-            theta[row, :size] += inward.move
+                raise state.sets[row].failure(options.radius)
+            theta[row, :size] = inward.x[:size]
     value, gradient = state.visit(theta := shrunk(theta, options.radius))
     step, good = np.zeros_like(theta), state.open
-    dual = DualPoint(step.copy(), *np.zeros((3, len(theta))))
+    dual = DualPoint.zero(theta.shape)
     mark, idle = state.gap, 0
     while idle < _PATIENCE:
         yield
@@ -60,9 +58,9 @@ def newton(state: SolverState) -> Iterator[None]:
             )
             if found := next(filter(None, tries), None):
                 # Where the curvature vanishes, the quadratic model is unreliable: cap the step.
-                longest = 10 + 2 * np.abs(theta[own]).sum()
-                step[own] = found.move / max(1, np.abs(found.move).sum() / longest)
-                dual.normal[own], dual.support[row], dual.aim[row] = *found[1:], aim[row]
+                move, longest = found.x[own[1]] - theta[own], 10 + 2 * np.abs(theta[own]).sum()
+                step[own] = move / max(1, np.abs(move).sum() / longest)
+                dual.put(row, sets[row].bound(found.z, aim[row]), aim[row])
             else:
                 step[own] = 0
         trial = shrunk(theta + step, options.radius)

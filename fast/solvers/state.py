@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from grise.core.problem.posing import Problem, no_minimum
+from grise.constraints.local import LocalSet
+from grise.core.problem.posing import Problem, check_floor, no_minimum
 from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.core.utils.progress import Watcher
 from grise.fast.design.layout import Layout
@@ -25,8 +26,15 @@ class SolverState:
     penalty, solvers minimise log S in place of S: it has the same minimiser and is better scaled.
     """
 
-    def __init__(self, problem: Problem, layout: Layout, start: Floats, watcher: Watcher) -> None:
-        self.watcher = watcher
+    def __init__(
+        self,
+        problem: Problem,
+        layout: Layout,
+        sets: list[LocalSet],
+        start: Floats,
+        watcher: Watcher,
+    ) -> None:
+        self.watcher, self.sets = watcher, sets
         self.problem, self.options, self.layout = problem, problem.options, layout
         logarithm = None if self.options.penalty else self.options.loss.logarithm
         self.in_logs, self.loss = logarithm is not None, logarithm or self.options.loss
@@ -36,6 +44,9 @@ class SolverState:
         self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
         self.value = np.full(len(start), np.inf)
         self.floor = np.full(len(start), self.loss.floor)
+        self.tangent = start.copy()  # the point whose tangent gave each floor
+        self.unchecked = np.zeros(len(start), dtype=bool)  # floors that rest on a user's projection
+        self.causes: dict[int, str] = {}  # why a node was given up, by row
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
         self.open = layout.sizes > 0  # the nodes that still need work
         self._found = np.zeros_like(self.open)  # the nodes whose best point is feasible
@@ -67,8 +78,15 @@ class SolverState:
             slope = np.vecdot(gradient, theta)
             rounding = 8 * EPSILON * (1 + np.abs(loss) + np.abs(slope))
             floor = loss - slope + self._lowest(gradient, dual) - rounding
-            self.floor = np.where(wanted, np.fmax(self.floor, floor), self.floor)
-            self.gap = np.abs(self.value - self.floor)
+            higher = wanted & (floor > self.floor)
+            self.floor, self.tangent[higher] = np.where(higher, floor, self.floor), theta[higher]
+            above, proven = self.value - self.floor, ~(single | self.unchecked)
+            for row in np.flatnonzero(wanted & proven & (above < 0)).tolist():
+                check_floor(
+                    self.layout.nodes[row], self.value[row], self.floor[row], self.gradient[row]
+                )
+            # In single precision a gap is only an estimate, and noise can give it either sign.
+            self.gap = np.where(single, np.abs(above), np.maximum(above, EPSILON))
             if self.in_logs:
                 self.gap = -np.exp(self.value) * np.expm1(-self.gap)
         self.open = wanted & (single | ~(self.gap <= self.options.tol))
@@ -100,16 +118,11 @@ class SolverState:
         residual = np.abs(gradient + dual.normal).max(axis=1) + dual.error + 8 * EPSILON
         if radius < np.inf:
             return np.asarray(np.maximum(corner, -dual.support - radius * residual))
-        # With no ball, use |v|_1 <= reach + growth x (penalised norm). The bound is tight if the
-        # unused penalty, penalty - aim, is at least growth x residual.
         floors = corner.copy()
         for row in np.flatnonzero(self.open & (self.value < np.inf)).tolist():
-            node, family, best = self.layout.nodes[row], self.layout.families[row], self.value[row]
-            reach, growth = self.problem.reach(family, node, best)
-            floors[row] = -dual.support[row] - reach * residual[row]
-            if (excess := growth * residual[row] - (self.options.penalty - dual.aim[row])) > 0:
-                largest = (best - self.loss.floor) / self.options.penalty
-                floors[row] -= excess * largest
+            at = self.layout.families[row], self.layout.nodes[row]
+            rest = self.problem.floor(*at, residual[row], dual.aim[row], self.value[row])
+            floors[row] = rest - dual.support[row]
         return floors
 
     def wants(self, limit: int) -> bool:

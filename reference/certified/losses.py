@@ -24,7 +24,7 @@ class ConeForm(ABC):
     cones: cp.ExpCone
     rules: list[cp.Constraint]
 
-    def __init__(self, design: Design, theta: cp.Variable) -> None:
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
         self.G, self.w = design.G, design.w
 
     @abstractmethod
@@ -49,7 +49,7 @@ class ConeForm(ABC):
 class Screening(ConeForm):
     """S_n, the generalised interaction screening objective (Eq. 12)."""
 
-    def __init__(self, design: Design, theta: cp.Variable) -> None:
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
         super().__init__(design, theta)
         self.cost, self.rules = self.w @ self._exponentials(-self.G @ theta), []
 
@@ -69,7 +69,7 @@ class Screening(ConeForm):
 class LogScreening(ConeForm):
     """log S_n, the least tau with S_n exp(-tau) <= 1. Unpenalised, it has the same minimiser."""
 
-    def __init__(self, design: Design, theta: cp.Variable) -> None:
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
         super().__init__(design, theta)
         self.cost = cp.Variable()
         self.rules = [
@@ -91,7 +91,7 @@ class LogScreening(ConeForm):
 class PseudoLikelihood(ConeForm):
     """The mean of -log P(the node's letter | the rest)."""
 
-    def __init__(self, design: Design, theta: cp.Variable) -> None:
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
         super().__init__(design, theta)
         # (rows, letters, factors): how much each letter's energy exceeds that of the one seen.
         self.rivals = design.by_letter() - self.G[:, None]

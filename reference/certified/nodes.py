@@ -10,8 +10,6 @@ from grise.core.results.nodes import NodeFit, caution
 from grise.core.utils.progress import counting
 from grise.reference.certified.program import estimate
 
-ADVICE = "The cone solver could do no better: try a smaller radius, or a larger tol"
-
 
 def solve(
     data: Any,
@@ -94,7 +92,7 @@ def solve(
     """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     fit = estimate(problem, family, node)
-    caution([fit], ADVICE)
+    caution([fit])
     return fit
 
 
@@ -169,5 +167,5 @@ def solve_all(
     """
     problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
     fits = {node: estimate(problem, family, node) for node in counting("GRISE", family.variables)}
-    caution(fits.values(), ADVICE)
+    caution(fits.values())
     return fits

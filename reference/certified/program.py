@@ -5,13 +5,15 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
-from grise.constraints import conic
+from grise.constraints.conic.translation import BACKEND, as_rules
 from grise.constraints.feasibility import value_without_factors
+from grise.constraints.local import LocalSet
+from grise.constraints.region import ConicRegion
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
-from grise.core.problem.posing import Problem, no_minimum
+from grise.core.problem.posing import Problem, check_floor, no_minimum
 from grise.core.results.nodes import NodeFit
-from grise.core.utils.arrays import Floats
+from grise.core.utils.arrays import Ints
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import CONE_FORMS, Screening
@@ -21,66 +23,63 @@ _ATTEMPTS = [
     {"tol_gap_abs": tol, "tol_gap_rel": tol, "tol_feas": tol, "max_step_fraction": step}
     for tol, step in [(1e-12, 0.9), (1e-14, 0.7), (1e-10, 0.5), (1e-8, 0.99)]
 ]
-_FEASIBLE = 1e-7
 _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 def estimate(problem: Problem, family: Family, node: str) -> NodeFit:
     """Solve GRISE over the family's factors that involve the node, and prove the gap."""
     options, local = problem.options, family.at(node)
+    Y = LocalSet(local, node, options.constraints)
+    context = options, "cvxpy", problem.data, Y, Y.advice(options.radius)
     if not local.size:
-        nothing, value = (
-            Theta(local, np.zeros(0), node),
-            value_without_factors(options, local, node),
-        )
-        return NodeFit(node, nothing, 1.0, value, 0.0, np.zeros(0), options, "cvxpy")
-    design = Design(problem.data, local, node)
+        value, empty = value_without_factors(options, Y), np.zeros(0)
+        return NodeFit(node, Theta(local, empty, node), 1.0, value, 0.0, empty, *context)
+    design, region = Design(problem.data, local, node), ConicRegion(Y, options)
     rows = len(design.w)
 
-    theta = cp.Variable(local.size, name="theta")
+    x = cp.Variable(Y.form.width)  # theta, and then the set's auxiliary variables
+    theta = x[: local.size]
     loss = CONE_FORMS[options.loss](design, theta)
-    Y = conic.describe(local, node, theta, options.constraints)
-    norm = (
-        conic.coupling_norm(local, theta, options.penalty_norm)
-        if options.penalty
-        else cp.Constant(0)
-    )
+    ball = [cp.norm1(theta) <= options.radius] if options.radius < np.inf else []
     # With no ball, solve with a slightly smaller penalty, so that the dual is strictly feasible.
-    aim = options.penalty - (
-        min(options.tol / 200, options.penalty / 2) if options.radius == np.inf else 0
-    )
+    aim = options.penalty - (0 if ball else min(options.tol / 200, options.penalty / 2))
+    cost = loss.cost + aim * _penalised_norm(theta, region.groups)
     program = cp.Problem(
-        cp.Minimize(rows * (loss.cost + aim * norm)),  # Clarabel is best with weights near 1
-        [loss.cones, *loss.rules, *conic.ball(theta, options.radius), *Y],
+        cp.Minimize(rows * cost),  # Clarabel is best with weights near 1
+        [loss.cones, *loss.rules, *ball, *as_rules(Y.form, x)],
     )
 
     best, value, floor = None, np.inf, options.loss.floor
     for settings in _ATTEMPTS:
         if not _run(program, settings):
             continue
-        theta.value = point = _pulled_in(theta.value, local, options.radius)
-        reached = loss.value(point) + options.penalty * float(norm.value)
-        feasible = (
-            not options.constraints
-            or conic.distance(local, node, point, options.constraints) <= _FEASIBLE
-        )
-        if feasible and reached < value:
-            best, value = point, reached
+        # The solver's point may be just outside the feasible set: put it inside.
+        near, u = np.split(x.value, [local.size])
+        if (point := region.pull_in(near, u) if Y.pieces else local.project(near)) is not None:
+            point = point / max(1, float(np.abs(point).sum()) / options.radius)
+            if (reached := loss.value(point) + options.penalty * region.norm(point)) < value:
+                best, value = point, reached
         if best is not None:
             intercept, gradient = loss.tangent(np.maximum(-loss.cones.dual_value[0], 0) / rows)
-            floor = max(floor, intercept + lowest(problem, local, node, gradient, value, settings))
+            floor = max(floor, intercept + lowest(problem, Y, best, gradient, aim, value))
             if value - floor <= options.tol:
                 break
     if best is None:
-        if program.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE):
+        if program.status in (cp.UNBOUNDED, cp.UNBOUNDED_INACCURATE) and not ball:
             raise no_minimum(node)
-        raise conic.failure(local, node, options.radius, options.constraints)
+        raise Y.failure(options.radius)
 
-    gap = abs(value - floor) + _ROUNDING * (1 + float(np.abs(best).sum())) * max(abs(value), 1)
-    objective = Screening(design, theta).value(best)
-    return NodeFit(
-        node, Theta(local, best, node), objective, value, gap, loss.gradient(best), options, "cvxpy"
-    )
+    check_floor(node, value, floor, gradient := loss.gradient(best))
+    rounding = _ROUNDING * (1 + float(np.abs(best).sum())) * max(abs(value), 1)
+    objective, gap = Screening(design, theta).value(best), max(value - floor, 0) + rounding
+    return NodeFit(node, Theta(local, best, node), objective, value, gap, gradient, *context)
+
+
+def _penalised_norm(theta: cp.Expression, groups: list[Ints]) -> cp.Expression:
+    """The sum of the groups' ℓ2 norms, which is an ℓ1 norm if each group is one factor."""
+    if groups and all(len(group) == 1 for group in groups):
+        return cp.norm1(theta[np.concatenate(groups)])
+    return sum((cp.norm2(theta[group]) for group in groups), cp.Constant(0))
 
 
 def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
@@ -90,7 +89,7 @@ def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
         try:
             program.solve(
                 solver=cp.CLARABEL,
-                canon_backend=conic.BACKEND,
+                canon_backend=BACKEND,
                 warm_start=False,
                 accept_unknown=True,
                 **settings,
@@ -98,9 +97,3 @@ def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
         except cp.SolverError:
             return False
     return program.status in cp.settings.SOLUTION_PRESENT and np.isfinite(program.value)
-
-
-def _pulled_in(theta: Floats, family: Family, radius: float) -> Floats:
-    """Put the solver's point inside the zero sums and the ball, which it may miss by rounding."""
-    theta = family.project(theta)
-    return theta / max(1, float(np.abs(theta).sum()) / radius)

@@ -16,7 +16,6 @@ from grise.core.results.nodes import caution
 from grise.core.results.rounds import Round
 from grise.core.results.suprise import Suprise
 from grise.core.utils.progress import counting
-from grise.reference.certified.nodes import ADVICE
 from grise.reference.certified.program import estimate
 
 
@@ -123,7 +122,7 @@ def suprise(
         considered = considered.part(keep)
 
     # Step 4: what is left is the structure, and its averages are the parameters.
-    caution((fit for each in rounds for fit in each.nodes.values()), ADVICE)
+    caution(fit for each in rounds for fit in each.nodes.values())
     # Each node's estimate is in its set, but their averages may not be.
-    misses = violations(problem.options.constraints, rounds[-1].theta)
+    misses = violations((fit._set for fit in rounds[-1].nodes.values()), rounds[-1].theta)
     return Suprise.of(problem, rounds, misses, min_strength, suprise)

@@ -9,10 +9,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from grise import constraints, fast
+from grise.certificates.certify import certify
 from grise.core.basis.custom import custom
 from grise.core.basis.families import Family, indicators, monomials
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model
+from grise.core.results.certificate import Certificate
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import NodeFit
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Certificate",
     "ConvergenceWarning",
     "DataWarning",
     "Family",
@@ -41,6 +44,7 @@ __all__ = [
     "NodeFit",
     "Samples",
     "SolverError",
+    "certify",
     "constraints",
     "custom",
     "fast",

@@ -89,14 +89,12 @@ def test_an_oracle_is_enough_for_the_fast_backend(name, radius):
     assert "newton" not in agree(data, basis.family, radius, BY_ORACLE[name])[1].method
 
 
-def test_projections_and_oracles_need_no_cvxpy():
+def test_the_catalogues_projections_need_no_cvxpy():
     code = """
-import sys, numpy as np, grise
+import sys, grise
 from grise import constraints as c
 data = grise.Model.from_terms({("a", "b"): -0.5, ("b", "c"): 0.7, ("a", "c"): 0.4}).sample(999, 0)
-box = c.ConstraintSet(lambda t: 1 / 0, oracle=lambda g, radius: -0.5 * np.sign(g))
-for constraints in (c.nonnegative() & c.l2_ball(0.5), box):
-    grise.learn(data, radius=0.8, min_strength=0.2, constraints=constraints)
+grise.learn(data, radius=0.8, min_strength=0.2, constraints=c.nonnegative() & c.l2_ball(0.5))
 assert "cvxpy" not in sys.modules
 """
     subprocess.run([sys.executable, "-W", "error", "-c", code], check=True)
@@ -219,6 +217,7 @@ def test_a_set_that_a_removal_empties_says_so(backend):
         (lambda: c.tied([AB, ("v2", "v3")]), "share a variable"),
         (lambda: c.linear({AB: 1, ("v2", "v3"): 1}, high=1), "share no variable"),
         (lambda: c.l2_ball(-1), "size must be"),
+        (lambda: c.box(0, 1, [("v0",)], 2), "none of the scopes"),
         (lambda: c.known_graph(), "allowed cliques"),
         (lambda: c.nonnegative() & 3, "must be a function"),
     ],

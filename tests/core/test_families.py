@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import grise
 from grise import graphs
-from grise.constraints.conic import zero_sums
+from grise.constraints.conic.form import zero_sums
 from grise.core.basis.theta import structure
 from helpers import KINDS, Basis
 
@@ -40,7 +40,7 @@ def test_the_projector_keeps_energies_and_its_range_is_the_zero_sum_set():
     family = basis.family.at("v1")
     projector = np.array([family.project(unit) for unit in np.eye(family.size)])
     np.testing.assert_allclose(basis.design("v1") @ projector, basis.design("v1"), atol=1e-14)
-    sums = zero_sums(family).toarray()
+    sums = zero_sums(family).A.toarray()
     np.testing.assert_allclose(sums @ projector, 0, atol=1e-14)
     assert len(sums) == np.linalg.matrix_rank(sums) == family.size - round(np.trace(projector))
 

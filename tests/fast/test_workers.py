@@ -82,8 +82,8 @@ def test_a_job_past_the_memory_limit_is_refused_before_it_starts(job, monkeypatc
 def test_when_one_thread_is_interrupted_the_others_stop(job, monkeypatch):
     stopped, begun = threading.Event(), threading.Event()
 
-    def solve(family, nodes, start, method, max_iter, watcher, problem):
-        if "x0" in nodes:
+    def solve(family, sets, start, method, max_iter, watcher, problem):
+        if sets[0].node == "x0":
             begun.wait(10)
             raise KeyboardInterrupt
         begun.set()

@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 import grise
+from grise.constraints.local import LocalSet
 from grise.core.problem.posing import pose
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
@@ -35,12 +36,6 @@ def test_any_duals_give_a_tangent_that_lies_below_the_loss(form):
 def test_the_floor_under_a_linear_function_is_true_and_sharp(options, least):
     data = spins([1, 1, 1, 1])
     problem = pose(data, grise.monomials(data.variables), **options)
-    floor = lowest(
-        problem,
-        problem.family.at("x0"),
-        "x0",
-        np.array([1.0, -3.0]),
-        1,
-        {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12},
-    )
+    Y = LocalSet(problem.family.at("x0"), "x0", problem.options.constraints)
+    floor = lowest(problem, Y, np.zeros(2), np.array([1.0, -3.0]), problem.options.penalty, 1)
     assert least - 1e-9 <= floor <= least + 1e-15

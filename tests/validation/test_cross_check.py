@@ -5,7 +5,9 @@ import numpy as np
 import pytest
 
 import grise
+from grise.constraints.local import LocalSet
 from grise.core.basis.theta import Theta
+from grise.core.data.samples import from_codes, merged
 from grise.validation import cross_check
 from helpers import KINDS, Basis, random_problem
 
@@ -79,3 +81,102 @@ def test_a_poor_answer_fails_whether_its_gap_is_false_or_true(gap, message, monk
     result = cross_check(data, basis.family, 3)
     assert [node for node, check in result.nodes.items() if not check.passed] == ["v0"]
     assert message in str(result)
+
+
+def test_row_counts_lost_by_shared_code_fail(monkeypatch):
+    def forgetful(data):
+        return from_codes(data.variables, merged(data).codes)
+
+    basis, data = random_problem(9, "monomial")
+    monkeypatch.setattr("grise.core.problem.posing.merged", forgetful)
+    result = cross_check(data, basis.family, 3)
+    # With every configuration counted once, both backends rightly report the value 1 at theta = 0.
+    assert all(sum("beyond its gap" in f for f in n.faults) == 2 for n in result.nodes.values())
+    fewer = from_codes(data.variables, data.codes[3:], data.weights[3:])
+    assert "the reference reports" in str(cross_check(fewer, basis.family, 3))
+
+
+def with_a_cap(theta):
+    cap = cp.Variable()
+    return [cap <= 1e-11, 1e-9 * cp.abs(theta.vector) <= cap]
+
+
+SMALL = [
+    lambda theta: [1e-9 * cp.abs(theta.vector) <= 1e-11],
+    grise.constraints.box(-0.01, 0.01) & grise.constraints.l2_ball(9),
+    with_a_cap,
+]
+
+
+@pytest.mark.parametrize("rules", SMALL)
+def test_a_set_ignored_by_shared_code_fails(rules, monkeypatch):
+    basis, data = random_problem(9, "monomial")
+    assert cross_check(data, basis.family, 3, rules, nodes=["v0"])
+    start = LocalSet.__init__
+    monkeypatch.setattr(
+        LocalSet, "__init__", lambda self, family, u, _: start(self, family, u, None)
+    )
+    faults = cross_check(data, basis.family, 3, rules, nodes=["v0"]).nodes["v0"].faults
+    assert ["infeasible" in fault for fault in faults] == [True, True]
+
+
+@pytest.mark.parametrize("rules", SMALL[:2])
+def test_a_set_lost_in_translation_fails(rules, monkeypatch):
+    basis, data = random_problem(9, "monomial")
+    monkeypatch.setattr("grise.constraints.conic.translation.bearing", lambda *_: [])
+    assert "the reference's answer is infeasible" in str(cross_check(data, basis.family, 3, rules))
+
+
+def test_a_scope_dropped_by_shared_code_fails(monkeypatch):
+    basis, data = random_problem(9, "monomial")
+    rows_at = grise.Family.rows_at
+    monkeypatch.setattr(grise.Family, "rows_at", lambda self, column: rows_at(self, column)[:-1])
+    result = cross_check(data, basis.family, 3)
+    assert not any(node.passed for node in result.nodes.values())
+    assert "scopes differ from the family's" in str(result)
+
+
+def test_equal_values_at_different_energies_fail(monkeypatch):
+    """The two answers are on either side of the minimum, at one height, and both claim no gap."""
+    data = grise.Samples({"a": [1, -1]})
+    family = grise.monomials(data.variables)
+    fit = grise.fast.solve(data, family, "a", 3)
+    left, right = (
+        dataclasses.replace(fit, theta=Theta(family, np.array([t]), "a"), value=np.cosh(t))
+        for t in (-0.1, 0.1)
+    )
+    monkeypatch.setattr(grise.reference, "solve", lambda *_, **__: left)
+    monkeypatch.setattr(grise.fast, "solve_all", lambda *_, **__: {"a": right})
+    check = cross_check(data, family, 3).nodes["a"]
+    assert check.faults[-1] == "the local energies differ by more than the gaps allow"
+    assert check.energy_difference == pytest.approx(0.2)
+
+
+def test_the_judge_reads_rows_by_name_and_label_and_skips_incomplete_ones():
+    columns = {"z": [0] * 6, "b": ["y", "x", "y", None, "x", "y"], "a": [2, 1, 1, 2, 2, 3]}
+    family = grise.indicators({"a": (3, 2, 1), "b": ("y", "x")})
+    with pytest.warns(grise.DataWarning, match="dropped 1 incomplete row") as caught:
+        assert cross_check(grise.Samples(columns, [3, 1, 2, 9, 1, 4]), family, 2)
+    assert len(caught) == 1
+
+
+def test_some_nodes_can_be_checked_on_several_workers():
+    basis, data = random_problem(9, "monomial")
+    rules = grise.constraints.nonnegative() & SMALL[0]
+    one, two = (
+        cross_check(data, basis.family, 3, rules, nodes=["v2", "v0"], n_jobs=n) for n in (1, 2)
+    )
+    assert (list(two.nodes), two.passed, repr(two)) == (["v2", "v0"], True, repr(one))
+    assert list(cross_check(data, basis.family, 3, nodes="v1").nodes) == ["v1"]
+    for nodes, message in ((["w"], "unknown variable 'w'"), ([], "at least one")):
+        with pytest.raises(grise.InputError, match=message):
+            cross_check(data, basis.family, 3, nodes=nodes)
+
+
+def test_a_set_made_too_small_by_shared_code_fails(monkeypatch):
+    basis, data = random_problem(9, "monomial")
+    start, wrong = LocalSet.__init__, grise.constraints.box(-0.01, 0.01)
+    monkeypatch.setattr(
+        LocalSet, "__init__", lambda self, family, u, _: start(self, family, u, wrong)
+    )
+    assert "beyond its gap" in str(cross_check(data, basis.family, 3, grise.constraints.box(-1, 1)))

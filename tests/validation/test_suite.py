@@ -1,18 +1,22 @@
 """`grise validate`. CI runs all of it with --quick; here, faults must turn it red."""
 
 import json
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pytest
 
+import grise
 from grise.cli import main
 from grise.core.inference import elimination
 from grise.fast.design import objective
 from grise.validation import suite
-from grise.validation.harness import baselines
+from grise.validation.experiments import soundness
+from grise.validation.harness import baselines, greedy
 from grise.validation.harness.experiment import Experiment
 from grise.validation.harness.models import ring, with_strengths
+from grise.validation.harness.shapes import SHAPES
 from grise.validation.harness.slopes import Slope, slope
 from grise.validation.theory.information import design, enumerated
 
@@ -89,10 +93,47 @@ def test_a_slope_can_go_each_of_three_ways():
     assert verdicts == ["supported", "inconclusive", "contradicted", "inconclusive"]
 
 
-@pytest.mark.parametrize("method", baselines.METHODS)
-@pytest.mark.parametrize("letters", [2, 3])
+@pytest.mark.parametrize(
+    ("method", "letters"),
+    [(m, q) for m in baselines.METHODS for q in (2, 3) if q == 2 or m not in baselines.SPINS_ONLY],
+)
 def test_each_baseline_solves_an_easy_case(method, letters):
     strength = 0.5 if letters == 2 else 1.3
     tree = with_strengths(6, letters, dict.fromkeys(nx.full_rary_tree(2, 6).edges, strength))
     for model in [tree] if method == "Chow-Liu" else [tree, ring(5, letters, 2, strength)]:
         assert baselines.METHODS[method](model.sample(4000, 0), model) == set(model.structure)
+
+
+def test_the_two_greedy_influences_have_their_closed_forms():
+    """For two spins with correlation m, |P(a, b) - P(a) P(b)| is m / 4 in every cell."""
+    joint = np.array([[[0.4, 0.1], [0.1, 0.4]], [[0, 0], [0, 0]]])
+    assert greedy.hamilton_koehler_moitra(joint) == pytest.approx(0.6 / 4)
+    assert greedy.bresler(joint) == pytest.approx(2 * 0.5 * 0.5 * (0.8 - 0.2))
+    independent = np.einsum("c,ca,cb->cab", [0.3, 0.7], [[0.1, 0.9], [0.6, 0.4]], [[0.2, 0.8]] * 2)
+    assert greedy.bresler(independent) == pytest.approx(0)
+    assert greedy.hamilton_koehler_moitra(independent) == pytest.approx(0)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_answers_are_sound_on_each_shape(shape):
+    outcomes = {each.outcome for each in soundness.trial(shape, np.random.default_rng(len(shape)))}
+    hard = shape in ("open bound", "point, by squares")  # these have no multiplier, or no minimiser
+    assert outcomes <= ({"refused"} if "empty" in shape else {"solved", *["warned"] * hard})
+
+
+def test_the_soundness_experiment_sees_an_ignored_set(monkeypatch):
+    monkeypatch.setattr("grise.constraints.conic.translation.bearing", lambda *_: [])
+    assert {each.outcome for each in soundness.trial("box", np.random.default_rng(0))} == {
+        "outside its set"
+    }
+
+
+def test_the_soundness_experiment_sees_a_false_gap(monkeypatch):
+    solve = grise.fast.solve
+
+    def hasty(*arguments, **options):
+        return replace(solve(*arguments, **options, max_iter=1), gap=1e-9)
+
+    monkeypatch.setattr(grise.fast, "solve", hasty)
+    outcomes = [each.outcome for each in soundness.trial("box", np.random.default_rng(0))]
+    assert outcomes == ["solved", "a false gap"]

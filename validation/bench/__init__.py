@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError, one_of
 from grise.validation.bench import (
+    certificates,
     estimates,
     parallel,
     recovery,
@@ -25,6 +26,7 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "passes": speed.passes,
     "peers": speed.against_peers,
     "constraints": speed.constrained,
+    "certificates": certificates.certificates,
     "selection": selection.selection,
     "recovery": recovery.recovery,
     "doubt": recovery.doubt,

@@ -1,21 +1,33 @@
 """The cross-check: solve the same problems in both backends, and evaluate the answers anew."""
 
 import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import joblib
 import numpy as np
 
 from grise import fast, reference
-from grise.constraints import conic
 from grise.core.basis.families import Family
+from grise.core.data.samples import Samples
+from grise.core.data.variables import Scope, is_collection
 from grise.core.problem.options import FEASIBLE, TOL
-from grise.core.problem.posing import Problem, pose
+from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import NodeFit
-from grise.core.utils.arrays import Floats, centred
-from grise.core.utils.errors import ConvergenceWarning, counted
+from grise.core.utils.errors import (
+    ConvergenceWarning,
+    DataWarning,
+    InputError,
+    counted,
+    listing,
+    worker_count,
+)
+from grise.core.utils.progress import counting
 from grise.core.utils.text import Blocks, as_html, as_text, printable
+from grise.validation.checks.judge import Judge
 
 _ROUNDING = 1e-10
 
@@ -128,10 +140,13 @@ def cross_check(
     penalty: float = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
+    nodes: Iterable[str] | None = None,
+    n_jobs: int | None = None,
 ) -> CrossCheck:
     """Solve every node's problem in both backends, and check that the answers agree.
 
-    The answers are evaluated by code that belongs to neither backend. A node passes if both answers
+    The answers are judged from the raw rows, the family's full list of scopes and your own
+    constraint function, and not through code that the backends share. A node passes if both answers
     are feasible, are certified to `tol` and have the values that they report, and if their values
     and local energies are as close as their gaps imply. A failure is reported in the result, and
     is not raised.
@@ -156,6 +171,10 @@ def cross_check(
         That norm: ℓ1, or the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
         The fast backend's method, as in `grise.fast.solve`.
+    nodes : list of str, optional
+        The variables to check. By default, all of them.
+    n_jobs : int, optional
+        The number of workers that share the nodes; -1 is one for each core. By default, one.
 
     Returns
     -------
@@ -178,37 +197,73 @@ def cross_check(
     >>> print(str(report).splitlines()[-1])
     Passed: the backends agree at 3 nodes.
     """
+    data = data if isinstance(data, Samples) else Samples(data)
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
-    problem = pose(data, family, radius, constraints, tol, **options)
-    arguments = (problem.data, family, radius, constraints, tol)
+    pose(data, family, radius, constraints, tol, **options)  # it raises, or warns of dropped rows
+    names = list(family.variables if nodes is None else _chosen(family, nodes))
+    workers, arguments = worker_count(n_jobs), (radius, constraints, tol)
+    with _quietly():
+        if nodes is None:  # all together, as users run it
+            quick = fast.solve_all(
+                data, family, *arguments, **options, method=method, n_jobs=n_jobs
+            )
+        else:
+            quick = {
+                u: fast.solve(data, family, u, *arguments, **options, method=method) for u in names
+            }
+    judges = [Judge(data, family, u, radius, constraints, **options) for u in names]
+    exact = joblib.Parallel(workers, return_as="generator")(
+        joblib.delayed(_reference)(data, family, u, *arguments, **options) for u in names
+    )
+    checks = zip(counting("Cross-check", names), judges, exact, strict=True)
+    return CrossCheck({u: _compare(judge, fit, quick[u], tol) for u, judge, fit in checks})
+
+
+def _chosen(family: Family, nodes: Iterable[str]) -> Scope:
+    """The nodes that were asked for, each once. One name alone is a list of one."""
+    if not (names := list(dict.fromkeys(nodes)) if is_collection(nodes) else [nodes]):
+        raise InputError("nodes must name at least one variable")
+    return family.variables.scope(family.variables.columns(names))
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    """A large gap is reported as a fault, and dropped rows have been warned of."""
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # a large gap is reported as a fault
-        quick = fast.solve_all(*arguments, **options, method=method)
-        exact = reference.solve_all(*arguments, **options)
-    return CrossCheck({node: _compare(problem, exact[node], quick[node]) for node in exact})
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        warnings.simplefilter("ignore", DataWarning)
+        yield
 
 
-def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
+def _reference(*arguments: Any, **options: Any) -> NodeFit:
+    with _quietly():
+        return reference.solve(*arguments, **options)
+
+
+def _compare(judge: Judge, exact: NodeFit, quick: NodeFit, tol: float) -> NodeCheck:
     """Test the reference's answer (`exact`) and the fast backend's (`quick`) at one node."""
     fits = {"reference": exact, "fast backend": quick}
-    energies = {backend: _local_energies(problem, fit) for backend, fit in fits.items()}
-    violations = {backend: _violation(fit) for backend, fit in fits.items()}
+    energies = {backend: judge.energies(fit.theta) for backend, fit in fits.items()}
+    violations = {backend: judge.violation(fit.theta) for backend, fit in fits.items()}
     # A slightly infeasible point can be below the minimum, by its violation times the gradient.
     leeway = _ROUNDING + max(
         min(violations[w], FEASIBLE) * np.abs(f.gradient).sum() for w, f in fits.items()
     )
-    losses = {backend: _loss(problem, each) for backend, each in energies.items()}
+    losses = {backend: judge.loss_of(each) for backend, each in energies.items()}
     faults = []
     for (backend, fit), other in zip(fits.items(), (quick, exact), strict=True):
-        value = losses[backend] + _penalty(fit)
+        value = losses[backend] + judge.penalty_of(fit.theta)
+        if fit.theta.scopes != judge.scopes:
+            odd = sorted(set(fit.theta.scopes) ^ set(judge.scopes))
+            faults.append(f"the {backend}'s scopes differ from the family's in {listing(odd)}")
         if not abs(value - fit.value) <= _ROUNDING * (1 + abs(value)):
             faults.append(f"the {backend} reports {fit.value:.9f}, but its theta has {value:.9f}")
         if not violations[backend] <= FEASIBLE:
             faults.append(f"the {backend}'s answer is infeasible by {violations[backend]:.1e}")
-        if not 0 <= fit.gap <= fit.options.tol:
-            faults.append(
-                f"the {backend}'s gap, {fit.gap:.1e}, is not within tol={fit.options.tol:g}"
-            )
+        if not 0 <= fit.gap <= tol:
+            faults.append(f"the {backend}'s gap, {fit.gap:.1e}, is not within tol={tol:g}")
+        if not (fall := judge.improvement(fit.theta)) <= fit.gap + leeway:
+            faults.append(f"a feasible point is {fall:.1e} below the {backend}'s, beyond its gap")
         if not (excess := fit.value - other.value) <= fit.gap + leeway:
             faults.append(
                 f"the {backend} is {excess:.1e} above the other, more than its gap allows"
@@ -216,39 +271,8 @@ def _compare(problem: Problem, exact: NodeFit, quick: NodeFit) -> NodeCheck:
     # By convexity, the further apart the two answers' energies are, the further their midpoint's
     # loss is below theirs. The midpoint is feasible, so the gaps bound that drop.
     first, second = energies.values()
-    dip = sum(losses.values()) - 2 * _loss(problem, (first + second) / 2)
+    dip = sum(losses.values()) - 2 * judge.loss_of((first + second) / 2)
     if not dip <= exact.gap + quick.gap + 2 * leeway:
         faults.append("the local energies differ by more than the gaps allow")
     difference = float(np.abs(first - second)[:, 0].max())
     return NodeCheck(exact, quick, max(violations.values()), difference, tuple(faults))
-
-
-def _local_energies(problem: Problem, fit: NodeFit) -> Floats:
-    """Σ θ_k g_uk by neither backend's code. Shape (rows, letters), the observed letter first."""
-    family, codes = fit.theta.family, problem.data.codes
-    node, letters = family.variables.column(fit.node), len(family.variables[fit.node])
-    own = (codes[:, [node]] + np.arange(letters)) % letters
-    energies = np.zeros(own.shape)
-    for columns, scope in zip(family.columns, family.scopes, strict=True):
-        potential = centred(family.potential(columns, fit.theta[scope]), [columns.index(node)])
-        energies += potential[tuple(own if c == node else codes[:, [c]] for c in columns)]
-    return energies
-
-
-def _loss(problem: Problem, energies: Floats) -> float:
-    return problem.options.loss.value(energies, problem.data.weights / problem.n)
-
-
-def _penalty(fit: NodeFit) -> float:
-    order = 1 if fit.options.penalty_norm == "l1" else 2
-    couplings = [np.ravel(theta) for scope, theta in fit.theta.items() if len(scope) > 1]
-    return fit.options.penalty * float(sum(np.linalg.norm(theta, order) for theta in couplings))
-
-
-def _violation(fit: NodeFit) -> float:
-    """How far theta is outside the ball, the zero sums, or the cvxpy form of the user's set."""
-    family, point = fit.theta.family, fit.theta.vector
-    misses = [fit.norm - fit.radius, np.abs(family.project(point) - point).max(initial=0)]
-    if fit.options.constraints and point.size:
-        misses.append(conic.distance(family, fit.node, point, fit.options.constraints))
-    return float(max(misses))

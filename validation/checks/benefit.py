@@ -10,13 +10,14 @@ import numpy as np
 
 from grise import fast
 from grise.constraints.feasibility import violations
+from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector, support
 from grise.core.model.model import Model
 from grise.core.problem.sets import Constraints, checked
 from grise.core.utils.arrays import Floats
 from grise.core.utils.colours import BLUE, VERMILION
-from grise.core.utils.errors import InputError, whole
+from grise.core.utils.errors import InputError, generator, whole
 from grise.core.utils.text import Blocks, as_html, as_text
 from grise.validation.theory.information import family_of
 
@@ -194,14 +195,14 @@ def constraint_benefit(
     if not isinstance(model, Model):
         raise InputError(f"constraint_benefit needs a Model first, not {model!r}")
     family = family_of(model, family)
-    sizes, generator = tuple(whole("a size", n) for n in sizes), np.random.default_rng(rng)
+    sizes, stream = tuple(whole("a size", n) for n in sizes), generator(rng)
     terms = {scope: model.theta[scope] for scope in support(model.theta).scopes}
     whole_truth = Theta(family, as_vector(family, terms))
     truth = {u: whole_truth.around(u) for u in family.variables}
 
     errors = np.zeros((2, len(sizes), whole("repeats", repeats, 2)))
     for row, repeat in np.ndindex(errors.shape[1:]):
-        data = model.sample(sizes[row], generator)
+        data = model.sample(sizes[row], stream)
         for side, rules in enumerate((None, constraints)):
             fits = fast.solve_all(data, family, radius, rules)
             squares = [np.sum((fits[u].theta.vector - truth[u].vector) ** 2) for u in fits]
@@ -210,7 +211,8 @@ def constraint_benefit(
     cautions = []
     if (norm := max(np.abs(theta.vector).sum() for theta in truth.values())) > radius:
         cautions.append(f"The model is outside the ball: it needs a radius of {norm:.3g}.")
-    if misses := violations(checked(constraints, family), whole_truth):
+    sets = (LocalSet(family.at(u), u, checked(constraints, family)) for u in family.variables)
+    if misses := violations(sets, whole_truth):
         cautions.append(
             f"The model is outside the set, by {max(misses.values()):.2g}: that error will "
             "not fall with n."

@@ -2,40 +2,36 @@
 
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
-from grise.constraints import conic
+from grise.constraints.conic.cones import Zero
+from grise.constraints.conic.form import ConicSet
+from grise.constraints.conic.optimise import nearest, witness
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.utils.arrays import Floats
-from grise.validation.checks.probes import Probe
 from grise.validation.theory.identifiability import energy_map
 
 _SIZES = (1.0, 1e2, 1e4)
 
 
-def is_linear(rules: list[cp.Constraint]) -> bool:
+def is_linear(form: ConicSet) -> bool:
     """Whether the set is given by equations alone."""
-    return all(isinstance(rule, cp.constraints.Equality | cp.Zero) for rule in rules)
+    return bool(form.rows_of(Zero).all())
 
 
-def unmatched(
-    family: Family, node: str, theta: cp.Variable, rules: list[cp.Constraint]
-) -> Floats | None:
+def unmatched(family: Family, node: str, form: ConicSet) -> Floats | None:
     """A theta with at most one non-zero entry whose local energy no point of the set has, if any.
 
     A convex set that matches the vertices of an ℓ1 ball matches the whole ball. For a linear set
     one ball decides completeness. Any other set is tested up to a radius of 10,000.
     """
-    energy, target = energy_map(family, node), cp.Parameter(family.size)
-    if not len(energy):
+    if not len(energy := energy_map(family, node)):
         return None
-    mismatch = cp.Problem(cp.Minimize(cp.norm_inf(energy @ (theta - target))), rules)
-    for size in _SIZES[:1] if is_linear(rules) else _SIZES:
+    for size in _SIZES[:1] if is_linear(form) else _SIZES:
         for corner in size * np.vstack([np.eye(family.size), -np.eye(family.size)]) + 0.0:
-            target.value = corner
-            if conic.minimum(mismatch) > 1e-6 * size:
+            x = witness(form, corner, energy)
+            if x is None or np.abs(energy @ (x[: form.size] - corner)).max() > 1e-6 * size:
                 return np.array(corner)
     return None
 
@@ -43,15 +39,15 @@ def unmatched(
 class EquiCost:
     """The equi-cost projection onto a complete linear set: the nearest point of equal energy."""
 
-    def __init__(self, family: Family, node: str, probe: Probe) -> None:
+    def __init__(self, family: Family, node: str, form: ConicSet) -> None:
         self._family, self._node = family, node
-        self._origin = probe.nearest(np.zeros(family.size))
-        projector = np.array([probe.nearest(unit) - self._origin for unit in np.eye(family.size)])
+        self._origin = nearest(form, np.zeros(family.size))
+        projector = np.array([nearest(form, unit) - self._origin for unit in np.eye(family.size)])
         values, vectors = np.linalg.eigh((projector + projector.T) / 2)
         self._span, self._energy = vectors[:, values > 0.5], energy_map(family, node)
 
     def __call__(self, theta: Any) -> Theta:
         offset = as_vector(self._family, theta) - self._origin
-        nearest, energy = offset @ self._span, self._energy @ self._span
-        mend = np.linalg.lstsq(energy, self._energy @ offset - energy @ nearest, rcond=1e-8)[0]
-        return Theta(self._family, self._origin + self._span @ (nearest + mend), self._node)
+        near, energy = offset @ self._span, self._energy @ self._span
+        mend = np.linalg.lstsq(energy, self._energy @ offset - energy @ near, rcond=1e-8)[0]
+        return Theta(self._family, self._origin + self._span @ (near + mend), self._node)

@@ -1,37 +1,34 @@
 """Node problems as plain arrays, from the smallest to the hardest, with certified answers."""
 
+import copy
 import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 
 from grise import reference
+from grise.constraints.local import LocalSet
 from grise.core.basis.custom import custom
+from grise.core.basis.families import Family
+from grise.core.basis.theta import ByScope
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
+from grise.core.problem.sets import Constraints, ConstraintSet, as_set
 from grise.core.results.nodes import NodeFit
-from grise.core.utils import disk
 from grise.core.utils.arrays import Floats, Ints
-from grise.core.utils.disk import dumps
 
 SPIN = np.array([-1.0, 1.0])
 
 
-def with_backend(
-    backend: ModuleType,
-    rows: Ints,
-    weights: Floats,
-    scopes: Sequence[Columns],
-    tables: Sequence[Floats],
-    node: int,
-    radius: float,
-) -> tuple[Floats, NodeFit]:
-    """Solve a problem given as arrays. Return theta, one number a table, and the backend's fit."""
+def as_family(
+    rows: Ints, weights: Floats, scopes: Sequence[Columns], tables: Sequence[Floats]
+) -> tuple[Samples, Family, Ints]:
+    """A problem in arrays as samples and a family, and each table's place among its factors."""
     sizes = {
         c: q for s, t in zip(scopes, tables, strict=True) for c, q in zip(s, t.shape, strict=True)
     }
@@ -42,9 +39,43 @@ def with_backend(
         names = tuple(f"x{column}" for column in sorted(scope))
         places.append((names, len(basis.setdefault(names, []))))
         basis[names].append(table.transpose(np.argsort(scope)))
-    data = Samples(rows, weights, alphabets=variables)
-    fit = backend.solve(data, custom(variables, basis), f"x{node}", radius, tol=1e-7)
-    return np.array([fit.theta[names][number] for names, number in places]), fit
+    layout = ByScope(family := custom(variables, basis), None)
+    order = np.array([layout.places(names)[number] for names, number in places])
+    return Samples(rows, weights, alphabets=variables), family, order
+
+
+def with_backend(
+    backend: ModuleType,
+    rows: Ints,
+    weights: Floats,
+    scopes: Sequence[Columns],
+    tables: Sequence[Floats],
+    node: int,
+    radius: float,
+    arrays: Mapping[str, Any] | None = None,
+    constraints: Constraints | None = None,
+) -> tuple[Floats, NodeFit]:
+    """Solve a problem given as arrays. Return theta, one number a table, and the backend's fit."""
+    data, family, order = as_family(rows, weights, scopes, tables)
+    rules = _rules(arrays, order, constraints)
+    fit = backend.solve(data, family, f"x{node}", radius, rules, tol=1e-7)
+    return fit.theta.vector[order], fit
+
+
+def _rules(
+    arrays: Mapping[str, Any] | None, order: Ints, constraints: Constraints | None
+) -> ConstraintSet | None:
+    """A problem's own set, given as arrays, intersected with the user's."""
+    if (given := arrays) is None:
+        return None if constraints is None else as_set(constraints)
+
+    def rules(theta: Any) -> list[Any]:
+        x = theta.vector[order]
+        found = [given["A"] @ x <= given["b"]] if len(given["b"]) else []
+        found += [given["C"] @ x == given["d"]] if len(given["d"]) else []
+        return found if given["l2"] is None else [*found, cp.norm2(x) <= given["l2"]]
+
+    return as_set(rules) if constraints is None else as_set(rules) & constraints
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,6 +102,10 @@ class SolverProblem:
         The column of the node u.
     radius : float
         The radius γ̂ of the ℓ1 ball.
+    arrays : dict or None
+        In the task "constrained", the set: `A @ θ <= b`, `C @ θ == d`, and ‖θ‖₂ ≤ `l2`.
+    constraints : ConstraintSet, callable or None
+        The set that the user gave to `check_solver`, which the solver is not told of.
 
     Examples
     --------
@@ -87,10 +122,12 @@ class SolverProblem:
     tables: list[Floats]
     node: int
     radius: float
+    arrays: dict[str, Any] | None = None
+    constraints: Constraints | None = None
 
     @property
     def arguments(self) -> tuple[Any, ...]:
-        """Fresh copies of the arguments `(rows, weights, scopes, tables, node, radius)`."""
+        """Fresh copies of the arguments with which the solver is called."""
         tables = [table.copy() for table in self.tables]
         return (
             self.rows.copy(),
@@ -99,12 +136,35 @@ class SolverProblem:
             tables,
             self.node,
             self.radius,
+            *([copy.deepcopy(self.arrays)] if self.arrays else []),
         )
 
     @cached_property
     def answer(self) -> tuple[Floats, NodeFit]:
         """The reference backend's theta, and its `NodeFit` with the objective and the gap."""
-        return with_backend(reference, *self.arguments)
+        return with_backend(
+            reference,
+            self.rows,
+            self.weights,
+            self.scopes,
+            self.tables,
+            self.node,
+            self.radius,
+            self.arrays,
+            self.constraints,
+        )
+
+    @property
+    def expected(self) -> dict[str, Any]:
+        """A right answer, as JSON has it, with its objective and its gap."""
+        theta, fit = self.answer
+        return {"theta": theta.tolist(), "objective": fit.objective, "gap": fit.gap}
+
+    def outside(self, theta: Floats) -> float:
+        """How far theta is from the constraint set, in its worst entry."""
+        _, family, order = as_family(self.rows, self.weights, self.scopes, self.tables)
+        Y = LocalSet(family, f"x{self.node}", _rules(self.arrays, order, self.constraints))
+        return Y.by_rules().distance(theta[np.argsort(order)])
 
     def design(self, centre: bool = True) -> Floats:
         """The design matrix, of shape (rows, factors): g on each row, or f if not `centre`."""
@@ -125,7 +185,11 @@ class SolverProblem:
             "tables": [table.tolist() for table in self.tables],
             "node": self.node,
             "radius": self.radius,
-        }
+        } | (
+            {"constraints": {k: np.asarray(v).tolist() for k, v in self.arrays.items()}}
+            if self.arrays
+            else {}
+        )
 
     def __repr__(self) -> str:
         if self.rows.size + sum(table.size for table in self.tables) > 60:
@@ -134,11 +198,11 @@ class SolverProblem:
         return f"{self.name} ({given})"
 
 
-def _grid(*sizes: int) -> Ints:
+def all_rows(*sizes: int) -> Ints:
     return np.array(list(itertools.product(*map(range, sizes))))
 
 
-def _spins(scopes: Sequence[Columns]) -> tuple[list[Columns], list[Floats]]:
+def spin_products(scopes: Sequence[Columns]) -> tuple[list[Columns], list[Floats]]:
     return list(scopes), [np.prod(np.meshgrid(*[SPIN] * len(scope)), axis=0) for scope in scopes]
 
 
@@ -154,35 +218,39 @@ def _graded(rng: np.random.Generator) -> Iterator[SolverProblem]:
     def drawn(n: int, p: int, noise: float) -> Ints:
         return ((rng.normal(size=(n, 1)) + noise * rng.normal(size=(n, p))) > 0.2).astype(int)
 
-    up, field, pair = int(rng.integers(2, 6)), _spins([(0,)]), _spins([(0,), (0, 1)])
+    up, field, pair = int(rng.integers(2, 6)), spin_products([(0,)]), spin_products([(0,), (0, 1)])
     repeated, uneven = np.array([[0]] + [[1]] * up), np.array([1.0, up + 1])
     yield SolverProblem("one spin", repeated, np.ones(up + 1), *field, 0, 3.0)
     yield SolverProblem("a radius that binds", repeated, np.ones(up + 1), *field, 0, up / 20)
-    yield SolverProblem("weighted rows", _grid(2), uneven, *field, 0, 3.0)
+    yield SolverProblem("weighted rows", all_rows(2), uneven, *field, 0, 3.0)
     bit = [np.array([0.0, 1.0])]
     yield SolverProblem(
         "a table that is not centred", repeated, np.ones(up + 1), [(0,)], bit, 0, 4.0
     )
-    yield SolverProblem("two spins", _grid(2, 2), counts(4), *pair, 0, 4.0)
-    second = _spins([(1,), (0, 1)])
-    yield SolverProblem("a node that is not the first", _grid(2, 2), counts(4), *second, 1, 4.0)
+    yield SolverProblem("two spins", all_rows(2, 2), counts(4), *pair, 0, 4.0)
+    second = spin_products([(1,), (0, 1)])
+    yield SolverProblem("a node that is not the first", all_rows(2, 2), counts(4), *second, 1, 4.0)
     strong = np.array([9.0, 1, 2, 30]) + up
-    yield SolverProblem("two spins on the ball's surface", _grid(2, 2), strong, *pair, 0, 0.4)
+    yield SolverProblem("two spins on the ball's surface", all_rows(2, 2), strong, *pair, 0, 0.4)
     mixed = tables([2, 3], [(1,), (0, 1), (0, 1)])
-    yield SolverProblem("unequal alphabets", _grid(2, 3), counts(6), *mixed, 1, 3.0)
+    yield SolverProblem("unequal alphabets", all_rows(2, 3), counts(6), *mixed, 1, 3.0)
     backwards = tables([3, 3], [(0,), (1, 0)])
-    yield SolverProblem("a scope in descending order", _grid(3, 3), counts(9), *backwards, 0, 3.0)
-    yield SolverProblem("a weight of zero", _grid(2, 2), counts(4) * [1, 0, 1, 1], *pair, 0, 1.5)
+    yield SolverProblem(
+        "a scope in descending order", all_rows(3, 3), counts(9), *backwards, 0, 3.0
+    )
+    yield SolverProblem("a weight of zero", all_rows(2, 2), counts(4) * [1, 0, 1, 1], *pair, 0, 1.5)
     letters = [np.outer(a, b) for a in np.eye(3) for b in np.eye(2)]
-    yield SolverProblem("redundant tables", _grid(3, 2), counts(6), [(0, 1)] * 6, letters, 0, 1.0)
-    cubic = _spins([(1,), (0, 1), (1, 2), (0, 1, 2)])
-    yield SolverProblem("three spins at once", _grid(2, 2, 2), counts(8), *cubic, 1, 0.5)
+    yield SolverProblem(
+        "redundant tables", all_rows(3, 2), counts(6), [(0, 1)] * 6, letters, 0, 1.0
+    )
+    cubic = spin_products([(1,), (0, 1), (1, 2), (0, 1, 2)])
+    yield SolverProblem("three spins at once", all_rows(2, 2, 2), counts(8), *cubic, 1, 0.5)
     general = tables([2, 3, 4], [(2,), (0, 2), (1, 2), (1, 2), (0, 1, 2), (2, 0, 1)])
-    yield SolverProblem("order 3 on any alphabets", _grid(2, 3, 4), counts(24), *general, 2, 2.0)
+    yield SolverProblem("order 3 on any alphabets", all_rows(2, 3, 4), counts(24), *general, 2, 2.0)
     twins = np.array([[0, 0], [1, 1]])
     yield SolverProblem("a node that another determines", twins, uneven, *pair, 0, 5.0)
-    yield SolverProblem("tiny weights", _grid(2, 2), 1e-9 * counts(4), *pair, 0, 4.0)
-    star = _spins([(0,), *((0, other) for other in range(1, 12))])
+    yield SolverProblem("tiny weights", all_rows(2, 2), 1e-9 * counts(4), *pair, 0, 4.0)
+    star = spin_products([(0,), *((0, other) for other in range(1, 12))])
     yield SolverProblem("twelve spins", drawn(300, 12, 1.5), np.ones(300), *star, 0, 0.6)
     yield SolverProblem("twelve spins much alike", drawn(600, 12, 0.3), np.ones(600), *star, 0, 8.0)
 
@@ -193,47 +261,32 @@ def solver_problems(seed: int = 0) -> tuple[SolverProblem, ...]:
     return tuple(_graded(np.random.default_rng(seed)))
 
 
-def export_problems(folder: disk.Location, seed: int = 0) -> list[Path]:
-    """Write the problems of `check_solver` as JSON files, each with its certified answer.
+@cache
+def constrained_problems(seed: int = 0) -> tuple[SolverProblem, ...]:
+    """Some of the same problems, each with a set that binds."""
+    plain, rng = {p.name: p for p in solver_problems(seed)}, np.random.default_rng(seed)
 
-    The files serve to test a solver that is written in another language. Each has the problem's
-    `name`; the solver's arguments `rows`, `weights`, `scopes`, `tables`, `node` and `radius`, as
-    `check_solver` describes them; and the reference backend's `theta`, `objective` and `gap`.
-    Letters and columns count from 0.
+    def under(name: str, what: str, size: float | None = None, **given: Any) -> SolverProblem:
+        problem, arrays = plain[name], dict[str, Any](l2=size)
+        for matrix, side in ("Ab", "Cd"):
+            arrays[matrix] = np.reshape(given.get(matrix, []), (-1, len(problem.tables))) * 1.0
+            arrays[side] = given.get(side, 0) + np.zeros(len(arrays[matrix]))
+        return replace(problem, name=f"{name}, {what}", arrays=arrays)
 
-    Parameters
-    ----------
-    folder : str or path-like
-        The folder to write in, which is made if need be. Files of the same names are replaced.
-    seed : int, default 0
-        The seed of the problems' random rows, weights and tables.
+    def away(name: str) -> Floats:
+        """The signs of the unconstrained answer, so that a bound against them binds."""
+        return np.sign(plain[name].answer[0])
 
-    Returns
-    -------
-    list of pathlib.Path
-        The files `01.json`, `02.json`, ..., smallest problem first.
-
-    Raises
-    ------
-    InputError
-        If the folder cannot be made or written to.
-
-    Examples
-    --------
-    >>> import grise
-    >>> import json
-    >>> import tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     paths = grise.validation.export_problems(folder)
-    ...     first = json.loads(paths[0].read_text())
-    >>> paths[0].name, first["name"], first["tables"]
-    ('01.json', 'one spin', [[-1.0, 1.0]])
-    """
-    paths = []
-    for number, problem in enumerate(solver_problems(seed), 1):
-        theta, fit = problem.answer
-        answer = {"theta": theta.tolist(), "objective": fit.objective, "gap": fit.gap}
-        paths.append(disk.folder(folder) / f"{number:02}.json")
-        with disk.writing(paths[-1]) as file:
-            file.write(dumps({"name": problem.name, **problem.document(), **answer}))
-    return paths
+    two, many, general = "two spins", "twelve spins much alike", "order 3 on any alphabets"
+    sums = np.vstack([np.kron(np.eye(3), np.ones(2)), np.kron(np.ones(3), np.eye(2))[1:]])
+    return (
+        under("one spin", "with an upper bound", A=[1], b=0.2),
+        under(two, "with a known sign", A=[0, away(two)[1]]),
+        under(two, "with a known value", C=[1, 0], d=1.5),
+        under("two spins on the ball's surface", "with an equality", C=[1, -2]),
+        under(two, "in an l2 ball", size=float(np.linalg.norm(plain[two].answer[0])) / 2),
+        under("redundant tables", "with zero sums", C=sums),
+        under(general, "in a polytope", A=[away(general), *rng.integers(-2, 3, (3, 6))], b=0.2),
+        under(many, "in a box", A=np.vstack([np.eye(12), -np.eye(12)]), b=0.25),
+        under(many, "with all three kinds", 0.8, A=-np.eye(12), C=np.eye(12)[1] - np.eye(12)[2]),
+    )

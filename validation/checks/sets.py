@@ -1,22 +1,23 @@
 """Checks for the author of a constraint set."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
-from grise.constraints import conic
+from grise.constraints.conic.form import ConicSet
+from grise.constraints.conic.optimise import corner, distance, least_norm, nearest
+from grise.constraints.conic.translation import translate_pieces
+from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope
 from grise.core.problem.sets import Constraints, ConstraintSet, Piece, checked
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, counted, listing, positive
+from grise.core.utils.errors import InputError, counted, generator, listing, positive, whole
 from grise.core.utils.text import printable
 from grise.validation.checks.completeness import EquiCost, is_linear, unmatched
-from grise.validation.checks.probes import Probe
 
 _AGREE = 1e-6
 
@@ -170,10 +171,10 @@ def check_constraints(
     """
     if not isinstance(family, Family):
         raise InputError(f"check_constraints(set, family) needs a Family second, not {family!r}")
-    rules, generator = checked(constraints, family), np.random.default_rng(rng)
+    rules, stream, trials = checked(constraints, family), generator(rng), whole("trials", trials)
     limit = np.inf if radius is None else positive("radius", radius)
     return SetCheck(
-        {u: _examine(rules, family.at(u), u, limit, trials, generator) for u in family.variables}
+        {u: _examine(rules, family.at(u), u, limit, trials, stream) for u in family.variables}
     )
 
 
@@ -188,22 +189,20 @@ def _examine(
     """Run every check of the set at one node."""
     if not family.size:
         return NodeSet((), complete=True)
-    theta = cp.Variable(family.size)
     try:
-        rules = conic.describe(family, node, theta, constraints)
+        local = LocalSet(family, node, constraints)
+        form = local.form
     except InputError as error:
         return NodeSet((str(error),))
-    least = conic.least_norm(family, node, constraints)
-    if least > radius or least == np.inf:
-        return NodeSet((f"the set is empty: {conic.failure(family, node, radius, constraints)}",))
-    pieces = constraints.pieces(family, node) if constraints else []
-    faults = [f for piece in pieces for f in _disagreements(piece, least, trials, rng)]
-    whole = Probe(theta, rules)
-    missed = unmatched(family, node, theta, rules)
-    project = EquiCost(family, node, whole) if missed is None and is_linear(rules) else None
+    least = least_norm(form)
+    if not least <= min(radius, 1e300):
+        return NodeSet((f"the set is empty: {local.failure(radius)}",))
+    faults = [f for piece in local.pieces for f in _disagreements(piece, least, trials, rng)]
+    missed = unmatched(family, node, form)
+    project = EquiCost(family, node, form) if missed is None and is_linear(form) else None
     return NodeSet(
         tuple(faults),
-        tuple(_forced_zero(family, whole, least + 1, rng)),
+        tuple(_forced_zero(family, form, least + 1, rng)),
         complete=missed is None,
         unmatched=None if missed is None else Theta(family, missed, node),
         equi_cost=project,
@@ -211,7 +210,7 @@ def _examine(
 
 
 def _forced_zero(
-    family: Family, probe: Probe, radius: float, rng: np.random.Generator
+    family: Family, form: ConicSet, radius: float, rng: np.random.Generator
 ) -> Iterator[Scope]:
     """The scopes that stay zero when a random linear function of them is minimised or maximised."""
     seen = np.zeros(family.size)
@@ -221,7 +220,7 @@ def _forced_zero(
         line[own] = rng.uniform(1, 2, len(own)) * rng.choice([-1, 1], len(own))
         for direction in (line, -line):
             if seen[own].max() <= _AGREE:
-                seen = np.maximum(seen, np.abs(probe.corner(direction, radius)))
+                seen = np.maximum(seen, np.abs(corner(form, direction, radius)))
         if seen[own].max() <= _AGREE:
             yield scope
 
@@ -231,14 +230,15 @@ def _disagreements(
 ) -> Iterator[str]:
     """For a piece's projection and its oracle, the first disagreement with cvxpy, if any."""
     tests = {"projection": _judge_projection, "oracle": _judge_oracle}
-    theta = cp.Variable(len(piece.places))
-    view = conic.Unknowns(piece.family, piece.node, theta, np.arange(theta.size))
-    probe = Probe(theta, ConstraintSet(piece.rules)(view))
-    for kind in (kind for kind in tests if getattr(piece, kind)):
+    if not (kinds := [kind for kind in tests if getattr(piece, kind)]):
+        return
+    alone = replace(piece, places=np.arange(len(piece.places)))
+    form = translate_pieces(piece.family, piece.node, [alone]).form
+    for kind in kinds:
         for size in np.repeat([0.1, 1, 10, 0.01], trials):
-            point = size * rng.normal(size=theta.size)
+            point = size * rng.normal(size=form.size)
             try:
-                fault = tests[kind](piece, probe, point, least + 3 * size)
+                fault = tests[kind](piece, form, point, least + 3 * size)
             except InputError as error:
                 yield str(error)
                 break
@@ -248,23 +248,23 @@ def _disagreements(
                 break
 
 
-def _judge_projection(piece: Piece, probe: Probe, point: Floats, radius: float) -> str | None:
+def _judge_projection(piece: Piece, form: ConicSet, point: Floats, radius: float) -> str | None:
     """What is wrong with the piece's projection of a point, if anything."""
     theirs, size = piece.projector(radius)(point), 1 + float(np.abs(point).max())
-    if (miss := probe.distance(theirs)) > _AGREE * size:
+    if (miss := distance(form, theirs)) > _AGREE * size:
         return f"it returns a point {miss:.2g} outside the set"
-    far, near = (float(np.linalg.norm(p - point)) for p in (theirs, probe.nearest(point)))
+    far, near = (float(np.linalg.norm(p - point)) for p in (theirs, nearest(form, point)))
     if far > near + _AGREE * size:
         return f"it returns a point at distance {far:.4g}, and the nearest is at {near:.4g}"
     return None
 
 
-def _judge_oracle(piece: Piece, probe: Probe, gradient: Floats, radius: float) -> str | None:
+def _judge_oracle(piece: Piece, form: ConicSet, gradient: Floats, radius: float) -> str | None:
     """What is wrong with the linear oracle's answer for a gradient, if anything."""
     theirs = piece.corner(gradient, radius)
-    if (miss := probe.distance(theirs)) > _AGREE * (1 + radius):
+    if (miss := distance(form, theirs)) > _AGREE * (1 + radius):
         return f"it returns a point {miss:.2g} outside the set"
-    reached, best = gradient @ theirs, gradient @ probe.corner(gradient, radius)
+    reached, best = gradient @ theirs, gradient @ corner(form, gradient, radius)
     if reached > best + _AGREE * (1 + radius) * np.abs(gradient).max():
         return f"it reaches {reached:.4g}, and {best:.4g} is possible at radius {radius:.3g}"
     return None

@@ -1,17 +1,28 @@
 """Running a user's solver on the test problems, and diagnosing its wrong answers."""
 
+import itertools
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
-import cvxpy as cp
 import numpy as np
 
-from grise.constraints import conic
-from grise.core.utils.arrays import Floats, centred
-from grise.core.utils.errors import InputError, positive, whole
-from grise.validation.checks.problems import SolverProblem, solver_problems
+from grise.core.problem.sets import Constraints, as_set
+from grise.core.utils import disk
+from grise.core.utils.disk import dumps
+from grise.core.utils.errors import InputError, one_of, positive, whole
+from grise.validation.checks import diagnosis
+from grise.validation.checks.problems import SolverProblem, constrained_problems, solver_problems
+from grise.validation.checks.programs import as_command, ask
+from grise.validation.checks.rounds import SupriseProblem, first_fault, suprise_problems
+
+TASKS: dict[str, Callable[[int], Sequence[Any]]] = {
+    "grise": solver_problems,
+    "constrained": constrained_problems,
+    "suprise": suprise_problems,
+}
 
 
 class Failure(NamedTuple):
@@ -20,12 +31,11 @@ class Failure(NamedTuple):
     Attributes
     ----------
     problem : SolverProblem
-        The problem. `solver(*problem.arguments)` runs it again, and `problem.answer[0]` is a
-        correct θ.
+        The problem. `solver(*problem.arguments)` runs it again, and `problem.expected` is a
+        correct answer.
     kind : str
-        The diagnosis: "raises", "wrong shape", "not finite", "ignores the ball", "ignores the
-        weights", "skips centring", "centres on every axis", "flips the sign", "stops early" or
-        "not the minimum".
+        The diagnosis, such as "ignores the weights" or "stops early". It is "not the minimum" if
+        nothing explains the answer. The manual's page on verifying lists them all.
     detail : str
         What the solver returned or raised, and why that is wrong.
 
@@ -37,7 +47,7 @@ class Failure(NamedTuple):
     ('wrong shape', 'It returned NoneType, not shape (1,).')
     """
 
-    problem: SolverProblem
+    problem: SolverProblem | SupriseProblem
     kind: str
     detail: str
 
@@ -82,38 +92,62 @@ class SolverCheck:
 
     def __repr__(self) -> str:
         if self.passed:
-            return f"Passed: all {self.problems} problems are solved to the minimum."
+            return f"Passed: all {self.problems} problems are solved correctly."
         first, *rest = self.failures
         lines = [
             f"FAILED on {len(self.failures)} of {self.problems} problems. The smallest is "
             f"{first.problem}",
             f"Diagnosis: {first.kind}. {first.detail}",
-            f"A right answer is {np.round(first.problem.answer[0], 6).tolist()}.",
         ]
+        if isinstance(first.problem, SolverProblem):
+            lines.append(f"A right answer is {np.round(first.problem.answer[0], 6).tolist()}.")
         if rest:
             lines.append(f"It also fails on: {'; '.join(each.problem.name for each in rest)}.")
         return "\n".join(lines)
 
 
-def check_solver(solver: Callable[..., Any], tol: float = 1e-5, seed: int = 0) -> SolverCheck:
-    """Test a GRISE solver against the reference backend, on problems of growing difficulty.
+def check_solver(
+    solver: Any,
+    tol: float = 1e-5,
+    seed: int = 0,
+    *,
+    task: str = "grise",
+    constraints: Constraints | None = None,
+    timeout: float = 120,
+) -> SolverCheck:
+    """Test a GRISE or SUPRISE solver against the reference, on problems of growing difficulty.
 
-    Each problem is Eq. 13 with no constraint but the ℓ1 ball. An answer passes if it is in the ball
-    and its objective is within `tol` of the minimum. θ itself is not compared, since it need not be
-    unique. An exception in the solver counts as a failure, and its warnings are ignored.
+    An answer to GRISE (Eq. 13) passes if it is in the ball and the constraint set, and if its
+    objective is within `tol` of the minimum. θ itself is not compared, since it need not be unique.
+    An exception in the solver counts as a failure, and its warnings are ignored.
 
     Parameters
     ----------
-    solver : callable
+    solver : callable, str or list of str
         `solver(rows, weights, scopes, tables, node, radius)` returns θ, with one number for each
         table. `rows` is an integer array of letters 0, 1, ..., with one row for each sample, and
         `weights` need not sum to 1. Factor k is on the columns `scopes[k]`, which include the
         column `node`, and `tables[k]` has an axis for each of them. The tables are not centred.
+        A command line is run once for each problem: it gets those arguments as one JSON object on
+        its standard input, and prints `{"theta": [...]}`, or `{"rounds": [...]}` for SUPRISE.
     tol : float, default 1e-5
         How far the objective may be above the minimum. The ℓ1 norm may exceed the radius by
-        `tol * (1 + radius)`.
+        `tol * (1 + radius)`, and θ may be `10 * tol` outside a set. SUPRISE's estimates must be
+        within `3 * sqrt(tol)`.
     seed : int, default 0
         The seed of the problems' random rows, weights and tables.
+    task : {"grise", "constrained", "suprise"}, default "grise"
+        With "constrained", the solver has a last argument, `constraints`: a dict that means
+        `A @ θ <= b`, `C @ θ == d` and, unless `l2` is None, ‖θ‖₂ ≤ `l2`. With "suprise", it is
+        `solver(rows, weights, scopes, tables, radius, min_strength)`, and returns a dict for each
+        round of Algorithm 1: every factor's average as `theta`, zero if it was removed before, and
+        whether each factor is `kept` after the round.
+    constraints : ConstraintSet or callable, optional
+        A set that your solver always applies. The reference then solves over it too. The variables
+        are x0, x1, ..., and `theta[scope]` has an entry for each table on the scope. Problems on
+        which the set is infeasible, or lacks a scope, are left out.
+    timeout : float, default 120
+        The seconds that a command may take on one problem.
 
     Returns
     -------
@@ -124,7 +158,7 @@ def check_solver(solver: Callable[..., Any], tol: float = 1e-5, seed: int = 0) -
     Raises
     ------
     InputError
-        If `solver` is not callable.
+        If `solver` is neither a function nor a program that can be run.
 
     Examples
     --------
@@ -135,20 +169,73 @@ def check_solver(solver: Callable[..., Any], tol: float = 1e-5, seed: int = 0) -
     >>> grise.validation.check_solver(solver, tol=1e-4).passed
     True
     """
-    if not callable(solver):
-        raise InputError(f"check_solver needs a function, not {solver!r}")
-    failures, problems = [], solver_problems(whole("seed", seed, 0))
+    tol, problems = positive("tol", tol), _problems(task, seed, constraints)
+    command, timeout = (
+        None if callable(solver) else as_command(solver),
+        positive("timeout", timeout),
+    )
+
+    def run(problem: SolverProblem | SupriseProblem) -> Any:
+        if command:
+            key = "rounds" if isinstance(problem, SupriseProblem) else "theta"
+            return ask(command, problem.document(), key, timeout)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # only the returned answer is judged
+            return solver(*problem.arguments)
+
+    failures: list[Failure] = []
+    unexplained: dict[int, diagnosis.Wrong] = {}  # by place among the failures
     for problem in problems:
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # only the returned answer is judged
-                answer = solver(*problem.arguments)
+            answer = run(problem)
         except (Exception, SystemExit) as error:
             failures.append(Failure(problem, "raises", f"{type(error).__name__}: {error}"))
             continue
-        if failure := judge(problem, answer, positive("tol", tol)):
+        if isinstance(problem, SupriseProblem):
+            failures += (
+                [Failure(problem, *fault)] if (fault := first_fault(problem, answer, tol)) else []
+            )
+        elif failure := judge(problem, answer, tol):
+            if failure.kind == diagnosis.UNEXPLAINED and not (problem.arrays or constraints):
+                unexplained[len(failures)] = problem, np.asarray(answer, dtype=float)
             failures.append(failure)
+    for place, kind, why in _explanations(unexplained, run):
+        problem, _, detail = failures[place]
+        failures[place] = Failure(problem, kind, f"{detail} {why}")
     return SolverCheck(tuple(failures), len(problems))
+
+
+def _problems(task: str, seed: int, constraints: Constraints | None = None) -> list[Any]:
+    """A task's problems. With the user's set, they are those that the set makes sense for."""
+    problems = TASKS[one_of("task", task, TASKS)](whole("seed", seed, 0))
+    if constraints is None:
+        return list(problems)
+    if task == "suprise":
+        raise InputError("the task 'suprise' takes no constraints")
+    usable, refusals = [], []
+    for problem in (replace(each, constraints=as_set(constraints)) for each in problems):
+        try:
+            usable += [problem] if problem.answer else []
+        except InputError as error:  # the set names a scope that it lacks, or misses its ball
+            refusals.append(error)
+    if not usable:
+        raise InputError(f"the set fits none of the problems: {refusals[0]}")
+    return usable
+
+
+def _explanations(
+    wrong: Mapping[int, diagnosis.Wrong], run: Callable[[SolverProblem], Any]
+) -> Iterator[tuple[int, str, str]]:
+    """The place, the kind and the evidence, for each wrong answer that can now be explained."""
+    if wrong and (shared := diagnosis.shared_mistake(list(wrong.values()))):
+        kind, explained = shared
+        why = f"A solver that {kind} gives {sum(explained)} of its {len(wrong)} wrong answers."
+        yield from ((place, kind, why) for place in itertools.compress(wrong, explained))
+        return
+    for place, each in wrong.items():
+        if diagnosis.stops_early(*each, run):
+            why = "Its answer changes with the units of theta, so it has not converged."
+            yield place, "stops early", why
 
 
 def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
@@ -171,37 +258,58 @@ def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
             "ignores the ball",
             f"{got}, of l1 norm {norm:.6g}; the radius is {problem.radius:g}.",
         )
-    design, least = problem.design(), problem.answer[1].objective
-    if (excess := _objective(design, problem.weights, theta) - least) <= tol:
+    if (problem.arrays or problem.constraints) and (miss := problem.outside(theta)) > 10 * tol:
+        return Failure(problem, "ignores the constraints", f"{got}, {miss:.2g} outside the set.")
+    if (excess := diagnosis.excess(problem, theta)) <= tol:
         return None
     got += f", whose objective is {excess:.2g} above the minimum"
-    for kind, other, weights in _mistakes(problem):
-        if (
-            _objective(other, weights, theta) - _minimum(other, weights, problem.radius)
-            < excess / 100
-        ):
-            return Failure(problem, kind, f"{got}. That is the answer of a solver that {kind}.")
-    if excess < 1 - least - tol:  # it is better than theta = 0
-        return Failure(
-            problem, "stops early", f"{got}: it needs more steps, or something biases it."
-        )
-    return Failure(problem, "not the minimum", f"{got}.")
+    free = not (problem.arrays or problem.constraints)
+    if free and (kind := diagnosis.plain_mistake(problem, theta)):
+        return Failure(problem, kind, f"{got}. That is the answer of a solver that {kind}.")
+    return Failure(problem, diagnosis.UNEXPLAINED, f"{got}.")
 
 
-def _mistakes(problem: SolverProblem) -> Iterator[tuple[str, Floats, Floats]]:
-    """For each common mistake: its name, and the design matrix and weights that it leads to."""
-    yield "ignores the weights", problem.design(), np.ones(len(problem.rows))
-    yield "skips centring", problem.design(centre=False), problem.weights
-    tables = [centred(table, range(table.ndim)) for table in problem.tables]
-    yield "centres on every axis", replace(problem, tables=tables).design(), problem.weights
-    yield "flips the sign", -problem.design(), problem.weights
+def export_problems(folder: disk.Location, seed: int = 0, *, task: str = "grise") -> list[Path]:
+    """Write the problems of `check_solver` as JSON files, each with its certified answer.
 
+    The files serve to test a solver that is written in another language. Each has the problem's
+    `name`; the solver's arguments `rows`, `weights`, `scopes`, `tables`, `node` and `radius`, as
+    `check_solver` describes them; and the reference backend's `theta`, `objective` and `gap`.
+    Letters and columns count from 0.
 
-def _objective(design: Floats, weights: Floats, theta: Floats) -> float:
-    return float(np.average(np.exp(-design @ theta), weights=weights))
+    Parameters
+    ----------
+    folder : str or path-like
+        The folder to write in, which is made if need be. Files of the same names are replaced.
+    seed : int, default 0
+        The seed of the problems' random rows, weights and tables.
+    task : {"grise", "constrained", "suprise"}, default "grise"
+        Which problems to write, as for `check_solver`. The answer to "suprise" is its `rounds`.
 
+    Returns
+    -------
+    list of pathlib.Path
+        The files `01.json`, `02.json`, ..., smallest problem first.
 
-def _minimum(design: Floats, weights: Floats, radius: float) -> float:
-    theta = cp.Variable(design.shape[1])
-    cost = cp.Minimize(weights / weights.sum() @ cp.exp(-design @ theta))
-    return conic.minimum(cp.Problem(cost, conic.ball(theta, radius)))
+    Raises
+    ------
+    InputError
+        If the folder cannot be made or written to.
+
+    Examples
+    --------
+    >>> import grise
+    >>> import json
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     paths = grise.validation.export_problems(folder)
+    ...     first = json.loads(paths[0].read_text())
+    >>> paths[0].name, first["name"], first["tables"]
+    ('01.json', 'one spin', [[-1.0, 1.0]])
+    """
+    paths = []
+    for number, problem in enumerate(_problems(task, seed), 1):
+        paths.append(disk.folder(folder) / f"{number:02}.json")
+        with disk.writing(paths[-1]) as file:
+            file.write(dumps({"name": problem.name, **problem.document(), **problem.expected}))
+    return paths

@@ -6,7 +6,7 @@ from scipy.stats import t as student
 
 from grise.core.model.model import Model
 from grise.validation.harness import figures
-from grise.validation.harness.baselines import METHODS
+from grise.validation.harness.baselines import METHODS, SPINS_ONLY
 from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
 from grise.validation.harness.models import ring, with_strengths
 from grise.validation.harness.slopes import Slope
@@ -22,9 +22,15 @@ def models(rng: np.random.Generator) -> dict[str, Model]:
     }
 
 
-def errors(model: Model, n: int, rng: np.random.Generator) -> list[int]:
-    data = model.sample(n, rng)
-    return [len(method(data, model) ^ set(model.structure)) for method in METHODS.values()]
+def errors(model: Model, n: int, rng: np.random.Generator) -> list[float]:
+    """Each method's false and missed edges, or NaN if it is not for such a model."""
+    data, spins = model.sample(n, rng), model.variables.sizes.max() == 2
+    return [
+        len(method(data, model) ^ set(model.structure))
+        if spins or name not in SPINS_ONLY
+        else np.nan
+        for name, method in METHODS.items()
+    ]
 
 
 @empirical("SUPRISE makes no more errors than the methods that the paper compares itself with.")
@@ -55,20 +61,25 @@ def experiment(lab: Lab) -> Outcome:
             [
                 name,
                 f"{totals[:, 0].mean():.2f}",
-                *(f"{m:+.2f} ± {h:.2f}" for m, h in zip(mean, margin, strict=True)),
+                *(
+                    "" if np.isnan(m) else f"{m:+.2f} ± {h:.2f}"
+                    for m, h in zip(mean, margin, strict=True)
+                ),
             ]
         )
         if better := [
             m for m, high in zip(list(METHODS)[1:], mean + margin, strict=True) if high < 0
         ]:
             losses.append(f"on the {name}, to {', '.join(better)}")
-        verdicts += [Slope(m, h).within(low=-0.1) for m, h in zip(mean, margin, strict=True)]
+        pairs = zip(mean, margin, strict=True)
+        verdicts += [Slope(m, h).within(low=-0.1) for m, h in pairs if not np.isnan(m)]
         for method, means in zip(METHODS, own.mean(axis=1).T, strict=True):
             ax.plot(sizes, means, markersize=4, label=method if ax is axes[0] else None)
         figures.finish(ax, "n", "false and missed edges", sizes, logs="x")
     finding = (
         "Errors are false and missed edges, as a mean over the sizes. Each method has the "
         "true priors that its paper assumes, and all but Chow-Liu cut at half the weakest edge. "
+        "Bresler's method is for spins, where that of Hamilton, Koehler and Moitra is the same. "
         "A loss of under 0.1 does not contradict the claim. "
         f"SUPRISE loses {'; '.join(losses) or 'nowhere that this run can show'}."
     )

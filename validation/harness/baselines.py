@@ -18,6 +18,7 @@ from grise.core.data.variables import Scope
 from grise.core.model.model import Model
 from grise.core.problem.options import authors_penalty
 from grise.core.utils.arrays import Flags, Floats, centred, onto_l1_ball
+from grise.validation.harness.greedy import bresler, greedy, hamilton_koehler_moitra
 from grise.validation.theory.information import family_of
 from grise.validation.theory.planning import priors
 
@@ -129,4 +130,7 @@ METHODS: dict[str, Callable[[Samples, Model], Edges]] = {
     "l2,1 logistic": partial(_by_pairs_of_letters, _group_constrained),
     "Sparsitron": partial(_by_pairs_of_letters, _sparsitron),
     "Chow-Liu": chow_liu,
+    "Bresler": partial(greedy, bresler),
+    "Hamilton-Koehler-Moitra": partial(greedy, hamilton_koehler_moitra),
 }
+SPINS_ONLY = {"Bresler"}

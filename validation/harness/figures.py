@@ -21,7 +21,8 @@ def panels(*titles: str) -> tuple[Figure, list[Axes]]:
     axes = [figure.add_subplot(rows, columns, number + 1) for number in range(len(titles))]
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title, fontsize=10)
-        ax.set_prop_cycle(color=COLOURS, marker=MARKERS)
+        lines = ["-"] * len(COLOURS) + [":"] * len(COLOURS)  # so that twelve curves differ
+        ax.set_prop_cycle(color=2 * COLOURS, marker=2 * MARKERS, linestyle=lines)
         ax.spines[["top", "right"]].set_visible(False)
     return figure, axes
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orth
 
+from grise.constraints.local import LocalSet
 from grise.core.basis.coordinates import expansions
 from grise.core.basis.families import Family, indicators, monomials
 from grise.core.basis.theta import Theta, structure
@@ -188,13 +189,11 @@ def directions(family: Family, node: str, constraints: Constraints | None) -> Fl
     if rules is None or not local.size:
         basis = expansions(local).toarray()
         return np.asarray(basis / np.linalg.norm(basis, axis=0))
-    from grise.constraints import conic
-    from grise.fast.sets.compiled import CompiledSet
+    from grise.constraints.conic.optimise import least_norm
 
-    if conic.least_norm(local, node, rules) == np.inf:
-        raise conic.failure(local, node, np.inf, rules)
-    compiled = CompiledSet(local.size, lambda theta, _: conic.describe(local, node, theta, rules))
-    values, vectors = np.linalg.eigh(compiled.freedom().toarray())
+    if least_norm((Y := LocalSet(local, node, rules)).form) == np.inf:
+        raise Y.failure(np.inf)
+    values, vectors = np.linalg.eigh(Y.form.freedom().toarray())
     return np.asarray(vectors[:, values > 1e-8])
 
 

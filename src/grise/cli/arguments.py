@@ -30,7 +30,10 @@ def parser() -> argparse.ArgumentParser:
     def command(run: Callable[[argparse.Namespace], int]) -> argparse.ArgumentParser:
         # No abbreviations: a new flag must not be able to break a script.
         sub = subcommands.add_parser(
-            run.__name__, help=run.__doc__, description=run.__doc__, allow_abbrev=False
+            run.__name__.replace("_", "-"),
+            help=run.__doc__,
+            description=run.__doc__,
+            allow_abbrev=False,
         )
         sub.set_defaults(run=run)
         return sub
@@ -85,6 +88,29 @@ def parser() -> argparse.ArgumentParser:
 
     check = command(commands.check)
     _problem_arguments(check)
+    check.add_argument(
+        "--nodes", action="append", metavar="NAMES", help="check only these, as a,b,c"
+    )
+    check.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
+
+    verify = command(commands.verify)
+    verify.add_argument("certificate", metavar="CERTIFICATE", help="a file from Certificate.save")
+
+    solver = command(commands.check_solver)
+    solver.add_argument(
+        "program", nargs="+", metavar="WORD", help="its command line; put -- before any with flags"
+    )
+    solver.add_argument("--tol", type=float, default=1e-5, help="on the objective (1e-5)")
+    solver.add_argument(
+        "--timeout", type=float, default=120, metavar="T", help="seconds a run (120)"
+    )
+    solver.add_argument(
+        "--constraint",
+        action="append",
+        default=[],
+        metavar="SET",
+        help="a set that the program always applies, written as for 'learn'",
+    )
 
     bound = command(commands.bound)
     _model_arguments(bound)
@@ -143,7 +169,14 @@ def parser() -> argparse.ArgumentParser:
             choices=CONVENTIONS,
             help="also list the coefficients, for -1/+1 or 0/1 variables",
         )
-    for sub in (learn, bound, validate, problems, assignment, grade):
+    for sub in (solver, problems):
+        sub.add_argument(
+            "--task",
+            choices=["grise", "constrained", "suprise"],
+            default="grise",
+            help="one node (the default), one node with a constraint set, or a whole SUPRISE",
+        )
+    for sub in (learn, bound, validate, solver, problems, assignment, grade):
         sub.add_argument("--seed", type=int, default=0, metavar="S", help="random seed (0)")
     for sub in (learn, show, check, bound):
         sub.add_argument("--json", action="store_true", help="print one JSON object")

@@ -2,13 +2,16 @@
 
 import csv
 import operator
+import runpy
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from functools import partial, reduce
+from importlib.machinery import ModuleSpec
+from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from grise import learning
 from grise.cli import documents
@@ -16,6 +19,7 @@ from grise.cli.named_sets import parse_constraint
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model
 from grise.core.model.potentials import polynomial
+from grise.core.problem.sets import ConstraintSet
 from grise.core.utils import disk
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
@@ -115,7 +119,10 @@ def check(options: Namespace) -> int:
 
     samples = _samples(options)
     family = learning.choose_family(samples, options.basis, options.order)
-    result = cross_check(samples, family, **_node_problem(options))
+    chosen = None if options.nodes is None else _names(options.nodes)
+    result = cross_check(
+        samples, family, **_node_problem(options), nodes=chosen, n_jobs=options.jobs
+    )
     nodes = [
         {
             "node": name,
@@ -129,6 +136,30 @@ def check(options: Namespace) -> int:
     ]
     document = {"variables": samples.variables, "passed": result.passed, "nodes": nodes}
     sys.stdout.write(dumps(document) if options.json else f"{result}\n")
+    return 0 if result.passed else 1
+
+
+def verify(options: Namespace) -> int:
+    """Check a certificate in exact arithmetic. The status is 0 only if its claim is proved."""
+    # The checker is run by its path, since importing its package would load the solvers.
+    package = cast(ModuleSpec, find_spec("grise.validation"))
+    checker = runpy.run_path(str(Path(str(package.origin)).with_name("verify.py")))
+    return int(checker["main"](options.certificate))
+
+
+def check_solver(options: Namespace) -> int:
+    """Test a solver in any language: a program that reads a problem and answers, in JSON."""
+    from grise import validation
+
+    result = validation.check_solver(
+        options.program,
+        options.tol,
+        options.seed,
+        task=options.task,
+        constraints=_constraints(options),
+        timeout=options.timeout,
+    )
+    print(result)
     return 0 if result.passed else 1
 
 
@@ -156,7 +187,8 @@ def problems(options: Namespace) -> int:
     """Write test problems with certified answers, for a solver in any language."""
     from grise.validation import export_problems
 
-    print(*export_problems(options.folder, whole("--seed", options.seed, 0)), sep="\n")
+    seed = whole("--seed", options.seed, 0)
+    print(*export_problems(options.folder, seed, task=options.task), sep="\n")
     return 0
 
 
@@ -205,9 +237,14 @@ def bench(options: Namespace) -> int:
     )
 
 
+def _names(texts: list[str]) -> list[str]:
+    """The names in some comma-separated lists."""
+    return [cell.strip() for text in texts for cell in next(csv.reader([text]), [])]
+
+
 def _samples(options: Namespace) -> Samples:
     lists: dict[str, Any] = {
-        name: [cell.strip() for text in given for cell in next(csv.reader([text]), [])]
+        name: _names(given)
         for name in ("columns", "drop", "na")
         if (given := getattr(options, name)) is not None
     }
@@ -238,9 +275,12 @@ def _draw(model: Model, path: str | None) -> None:
 def _node_problem(options: Namespace) -> dict[str, Any]:
     """The arguments of the node problem."""
     plain = ("radius", "tol", "loss", "penalty", "penalty_norm", "method")
+    return {name: getattr(options, name) for name in plain} | {"constraints": _constraints(options)}
+
+
+def _constraints(options: Namespace) -> ConstraintSet | None:
     sets = [parse_constraint(text) for text in options.constraint]
-    constraints = reduce(operator.and_, sets) if sets else None
-    return {name: getattr(options, name) for name in plain} | {"constraints": constraints}
+    return reduce(operator.and_, sets) if sets else None
 
 
 @contextmanager

@@ -1,40 +1,44 @@
 """Which constraints are active at a solution, and their Lagrange multipliers."""
 
-import cvxpy as cp
 import numpy as np
 
-from grise.constraints import conic
-from grise.core.basis.theta import Theta
+from grise.constraints.conic.cones import Nonnegative, Zero
+from grise.constraints.conic.optimise import candidates
+from grise.constraints.local import LocalSet
+from grise.constraints.region import ConicRegion
 from grise.core.problem.options import FEASIBLE, SolveOptions
 from grise.core.results.duals import Dual
 from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import SolverError
 
 
-def duals(theta: Theta, node: str, gradient: Floats, options: SolveOptions) -> list[Dual]:
-    """The Lagrange multipliers at a minimum, computed from the loss's gradient there.
+def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOptions) -> list[Dual]:
+    """The multipliers at a minimum, from the loss's gradient there.
 
-    A quadratic program with the same gradient at the same point has the same optimality conditions,
-    and so the same multipliers. That program is small, because it does not involve the samples.
+    A problem with the same gradient at the same point has the same optimality conditions, and so
+    the same multipliers. This one is small: it does not involve the samples.
     """
-    family = theta.family
-    if not family.size:
+    if not theta.size:
         return []
-    step = cp.Variable(family.size, name="theta")
-    ball = conic.ball(step, options.radius)
-    rules = conic.describe(family, node, step, options.constraints)
-    cost = gradient @ step + cp.sum_squares(step - theta.vector) / 2
-    if options.penalty:
-        cost += options.penalty * conic.coupling_norm(family, step, options.penalty_norm)
-    conic.minimum(cp.Problem(cp.Minimize(cost), ball + rules), tolerance=1e-12)
+    region = ConicRegion(local, options)
+    form, cost = region.form, region.cost(gradient, options.penalty)
+    if not (answers := candidates(form, cost, np.eye(len(theta)), theta)):
+        raise SolverError(f"the cone solver found no multipliers at node {local.node!r}")
+    x, z = answers[0][:2]
+    tight = form.rows_of(Nonnegative) & (form.b - form.A @ x < FEASIBLE)
+    active = form.rows_of(Zero) | tight | (np.abs(z) > FEASIBLE)
     found = []
-    for rule in ball + rules[family.zero_sum :]:
-        parts = rule.dual_value if isinstance(rule.dual_value, list) else [rule.dual_value]
-        value = (
-            np.concatenate([np.ravel(p) for p in parts]) if len(parts) > 1 else np.array(parts[0])
+    if len(region.ball.b):
+        row = len(region.Y.b) + len(region.ball.b) - 1
+        found.append(
+            Dual("radius", bool(active[row]), float(z[row] * form.b[row] / options.radius))
         )
-        active = isinstance(rule, cp.constraints.Equality) or np.abs(value).max() > FEASIBLE
-        if isinstance(rule, cp.constraints.Inequality):
-            active |= np.max(rule.expr.value) > -FEASIBLE
-        name = "radius" if ball and rule is ball[0] else " ".join(conic.in_words(rule).split())
-        found.append(Dual(name, bool(active), value.item() if value.size == 1 else value))
+    _, rules, back = local.translation
+    values, involved = back @ z[: back.shape[1]], np.diff(form.A.indptr) > 0
+    for text, rows, weights in rules:
+        if involved[rows].any():  # else it is on factors that SUPRISE has removed
+            value = np.asarray(weights * values[rows])
+            found.append(
+                Dual(text, bool(active[rows].any()), value.item() if value.size == 1 else value)
+            )
     return found

@@ -9,7 +9,15 @@ import numpy as np
 
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Scope, as_scope
-from grise.core.problem.sets import ConstraintSet, Orders, Scopes, as_scopes, per_node, sign_error
+from grise.core.problem.sets import (
+    BuiltInSet,
+    ConstraintSet,
+    Orders,
+    Scopes,
+    as_scopes,
+    per_node,
+    sign_error,
+)
 from grise.core.utils.arrays import Floats, finite_array
 from grise.core.utils.errors import InputError, limits
 
@@ -59,7 +67,7 @@ def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -
     def build(theta: Theta) -> ConstraintSet:
         if theta.family.zero_sum and (low >= 0 or high <= 0) and not low == high == 0:
             raise sign_error(theta.scopes[0])
-        return ConstraintSet(
+        return BuiltInSet(
             lambda theta: [rule for s in theta.scopes for rule in _between(low, theta[s], high)],
             projection=lambda theta: theta.vector.clip(low, high),
         )
@@ -187,7 +195,7 @@ def fixed(values: Mapping[Any, Any]) -> ConstraintSet:
     def build(theta: Theta) -> ConstraintSet:
         own = _at_node(values, theta)
         point = as_vector(theta.family, own)
-        return ConstraintSet(lambda theta: [theta[s] == own[s] for s in own], lambda _: point)
+        return BuiltInSet(lambda theta: [theta[s] == own[s] for s in own], lambda _: point)
 
     return per_node(build).on(values)
 
@@ -306,7 +314,7 @@ def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
             point[places] = point[places].mean(axis=0)
             return point
 
-        return ConstraintSet(lambda theta: [theta[s] == theta[own[0]] for s in own[1:]], projection)
+        return BuiltInSet(lambda theta: [theta[s] == theta[own[0]] for s in own[1:]], projection)
 
     return per_node(build).on(named, orders)
 
@@ -378,7 +386,7 @@ def linear(
             total = float(row @ theta.vector)
             return theta.vector + row * (min(max(total, low), high) - total) / float(row @ row)
 
-        return ConstraintSet(rules, projection)
+        return BuiltInSet(rules, projection)
 
     return per_node(build).on(coefficients)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from grise.constraints.tables import mapped, table_map
 from grise.core.basis.theta import Theta
-from grise.core.problem.sets import ConstraintSet, Orders, Scopes, per_node
+from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node
 from grise.core.utils.arrays import Floats, onto_l1_ball
 from grise.core.utils.errors import InputError, positive
 
@@ -58,7 +58,7 @@ def l2_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> Constr
     def projection(theta: Theta) -> Floats:
         return theta.vector * (size / max(size, float(np.linalg.norm(theta.vector))))
 
-    return ConstraintSet(rules, projection).on(scopes, orders)
+    return BuiltInSet(rules, projection).on(scopes, orders)
 
 
 def group_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
@@ -114,7 +114,7 @@ def group_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> Con
         kept = onto_l1_ball(strengths[None], size)[0] / np.maximum(strengths, 1e-300)
         return np.asarray(theta.vector * np.repeat(kept, theta.family.widths))
 
-    return ConstraintSet(rules, projection).on(scopes, orders)
+    return BuiltInSet(rules, projection).on(scopes, orders)
 
 
 def nuclear_ball(size: float, scopes: Scopes = None) -> ConstraintSet:
@@ -176,6 +176,6 @@ def nuclear_ball(size: float, scopes: Scopes = None) -> ConstraintSet:
     def build(theta: Theta) -> ConstraintSet:
         if others := [scope for scope in theta.scopes if len(scope) != 2]:
             raise InputError(f"a nuclear norm needs a pair's table, and {others[0]} is not a pair")
-        return ConstraintSet(rules, projection if theta.family.zero_sum else None)
+        return BuiltInSet(rules, projection if theta.family.zero_sum else None)
 
     return per_node(build).on(scopes, orders=2 if scopes is None else None)

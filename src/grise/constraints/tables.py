@@ -12,7 +12,7 @@ import numpy as np
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Alphabet, Scope
-from grise.core.problem.sets import ConstraintSet, Orders, Scopes, per_node
+from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node
 from grise.core.utils.arrays import Floats, block_diagonal, centred, kronecker
 from grise.core.utils.errors import InputError
 
@@ -191,10 +191,11 @@ def supermodular(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
                 squares = np.diff(np.diff(table, axis=first), axis=second)
                 if squares.size:
                     matrix = squares.reshape(-1, table.shape[-1])
+                    matrix = matrix * (np.abs(matrix) > 1e-12)  # rounding is no constraint
                     found.append(mapped(theta, scope, matrix, "second differences") >= 0)
         return found
 
-    return ConstraintSet(rules).on(scopes, orders)
+    return BuiltInSet(rules).on(scopes, orders)
 
 
 def table_map(family: Family, scope: Scope) -> Floats:
@@ -226,7 +227,7 @@ def _in_span(basis: Callable[[Scope, list[Alphabet]], Floats]) -> ConstraintSet:
             )
             normals[scope] = rows[sizes > 1e-10]
         away = block_diagonal(rows.T @ rows for rows in normals.values())
-        return ConstraintSet(
+        return BuiltInSet(
             lambda theta: [
                 mapped(theta, s, rows, "the excess") == 0
                 for s, rows in normals.items()

@@ -16,7 +16,7 @@ _SOLVER_HINTS = {
     "skips centring": "Subtract each table's mean over the node's axis before you use it.",
     "centres on every axis": "Centre on the node's axis only.",
     "flips the sign": "The exponent is minus the local energy.",
-    "stops early": "Check each g; and if you iterate, go on until the gap is small.",
+    "not the minimum": "Check each g; and if you iterate, go on until the gap is small.",
     "wrong shape": "Return one number for each table.",
 }
 

@@ -13,8 +13,10 @@ from scipy import sparse
 from grise.core.basis.coordinates import free_places
 from grise.core.basis.families import Family
 from grise.core.data.samples import Samples
+from grise.core.problem.options import FEASIBLE
 from grise.core.results.standard_errors import row_blocks
 from grise.core.utils.arrays import EPSILON, Floats
+from grise.core.utils.errors import SolverError
 from grise.selection.evidence import Node
 from grise.selection.newton import Point, factored, minimise
 
@@ -61,14 +63,18 @@ class Joint:
         point, hessian = minimise(self, self._start, tol)
         normal, support, held = np.zeros(self.size), 0.0, set[int]()
         if sets:
-            point, (_, normal, support) = sets.together(self._family, self, point)
+            point, (normal, support, _) = sets.together(self._family, self, point)
             pulls = np.abs(point.gradient) / np.sqrt(hessian.diagonal())  # in standard errors
             for scope, own in free_places(self._family).items():
                 held.update(scope if pulls[own].max() > 1e-3 else ())
         # The gap's bound uses two facts: the ridge makes the loss strongly convex, and
         # normal @ beta <= support at every point of the set.
         dip = np.sum((point.gradient + normal) ** 2 / self._ridge) / 2
-        excess = abs(support - normal @ point.beta + dip) + 8 * EPSILON * abs(point.value)
+        if (excess := float(support - normal @ point.beta + dip)) < -FEASIBLE * (
+            1 + np.abs(normal).sum()
+        ):
+            raise SolverError("the fit's lower bound is above its value: it is outside the set")
+        excess = max(excess, 0) + 8 * EPSILON * abs(point.value)
         return point.beta, float(excess), list(self._family.variables.scope(sorted(held)))
 
     def influences(self, data: Samples, beta: Floats) -> Iterator[Floats]:

@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from grise.constraints import conic
+from grise.constraints.conic import optimise, repair
+from grise.constraints.conic.form import ConicSet, everything, intersection
+from grise.constraints.conic.repair import Cut
+from grise.constraints.conic.solver import Solution
+from grise.constraints.local import LocalSet
 from grise.core.basis.coordinates import expansions, free_places
 from grise.core.basis.families import Family
 from grise.core.data.variables import Columns
 from grise.core.problem.sets import ConstraintSet
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import InputError
-from grise.fast.sets.compiled import CompiledSet, Step
 from grise.selection.newton import Point, Smooth, newton
 
 _NEEDED = 1e-5  # a parameter larger than this counts as nonzero
@@ -29,9 +32,9 @@ class _ConstrainedSteps:
     """Newton's steps within a set, until one is shorter than `tol` in the Hessian's norm."""
 
     limit = 50
-    last: Step
+    z: Floats  # the multipliers of the last step
 
-    def __init__(self, solve: Callable[..., Step], own: Ints, loss: Smooth, tol: float) -> None:
+    def __init__(self, solve: Callable[..., Solution], own: Ints, loss: Smooth, tol: float) -> None:
         self._solve, self._own, self._loss, self._tol = solve, own, loss, tol
         self.feasible = self._settled = False
 
@@ -39,9 +42,8 @@ class _ConstrainedSteps:
         if self._settled:
             return None
         scale = max(float((hessian := self._loss.hessian(point)).max()), 1)
-        step = self._solve(point.beta, point.gradient / scale, hessian / scale)
-        move = step.move[self._own]
-        self.last = Step(move, scale * step.normal[self._own], scale * step.support)
+        found = self._solve(point.beta, point.gradient / scale, hessian / scale)
+        move, self.z = found.x[self._own] - point.beta, scale * found.z
         self.feasible, self._settled = True, move @ (hessian @ move) <= self._tol
         return move
 
@@ -49,35 +51,30 @@ class _ConstrainedSteps:
 class _Set:
     """A compiled constraint set on a family's free parameters, beta."""
 
-    def __init__(
-        self, family: Family, rules: Callable[[Any], list[Any]], fail: Callable[[], Exception]
-    ):
-        expansion, self._fail = expansions(family), fail
-        self.places, self.size = free_places(family), expansion.shape[1]
-        self.compiled = CompiledSet(
-            self.size, lambda beta, norm: [*rules(expansion @ beta), norm == 0]
-        )
+    def __init__(self, family: Family, form: ConicSet, fail: Callable[[], Exception]) -> None:
+        self.form, self._fail = form.substituted(expansions(family)), fail
+        self.places, self.size = free_places(family), self.form.size
 
-    def step(self, own: Ints, beta: Floats, gradient: Floats, hessian: Any) -> Step:
+    def step(self, own: Ints, beta: Floats, gradient: Floats, hessian: Any) -> Solution:
         """Newton's step in the entries `own`. The others stay as near zero as the set allows."""
         pick = sparse.eye_array(self.size, format="csr")[own]
         rest = sparse.diags_array(1e-7 * (1 - pick.sum(axis=0)))
         spread = pick.T @ sparse.csr_array(hessian) @ pick + rest
         point, slope = np.zeros((2, self.size))
         point[own], slope[own] = beta, gradient
-        if (step := self.compiled.step(point, slope, spread, 0)) is None:
+        if (step := optimise.optimum(self.form, slope, spread, point)) is None:
             raise self._fail()
         return step
 
-    def minimise(self, own: Ints, loss: Smooth, point: Point, tol: float) -> tuple[Point, Step]:
-        """The constrained minimum, from the unconstrained `point`, and the last step's dual."""
+    def minimise(self, own: Ints, loss: Smooth, point: Point, tol: float) -> tuple[Point, Floats]:
+        """The constrained minimum, from the unconstrained `point`, and the set's multipliers."""
         steps = _ConstrainedSteps(partial(self.step, own), own, loss, tol)
-        return newton(loss, point, steps), steps.last
+        return newton(loss, point, steps), steps.z
 
     @cached_property
     def shares(self) -> dict[Columns, float]:
         """The fraction of each scope's parameters that the set's equalities leave free."""
-        free = self.compiled.freedom()
+        free = self.form.freedom()
         return {
             scope: np.linalg.matrix_rank(free[own][:, own].toarray(), 1e-8) / len(own)
             for scope, own in self.places.items()
@@ -89,19 +86,12 @@ class NodeConstraints:
     """Each node's constraint set, compiled once."""
 
     def __init__(self, family: Family, constraints: ConstraintSet) -> None:
-        self._constraints = constraints
+        sets = (LocalSet(family.at(node), node, constraints) for node in family.variables)
+        self._local = {column: local for column, local in enumerate(sets) if local.pieces}
         self._sets = {
-            column: self._at(family.at(node), node)
-            for column, node in enumerate(family.variables)
-            if constraints.pieces(family.at(node), node)
+            column: _Set(local.family, local.rules_form, partial(local.failure, np.inf))
+            for column, local in self._local.items()
         }
-
-    def _at(self, local: Family, node: str) -> _Set:
-        return _Set(
-            local,
-            lambda theta: conic.user_rules(local, node, theta, self._constraints),
-            lambda: conic.failure(local, node, np.inf, self._constraints),
-        )
 
     def _own(self, column: int, scopes: Sequence[Columns]) -> Ints:
         return np.concatenate(
@@ -122,29 +112,26 @@ class NodeConstraints:
         if column not in self._sets:
             return set()
         own, each = self._own(column, scopes), self._sets[column]
-        move = each.step(own, beta, 0 * beta, np.eye(len(beta))).move
-        if np.abs(np.delete(move, own)).max(initial=0) > _NEEDED:
+        near = each.step(own, beta, 0 * beta, np.eye(len(beta))).x[: each.size]
+        if np.abs(np.delete(near, own)).max(initial=0) > _NEEDED:
             # That step pulls the other scopes to zero too weakly to be accurate. Solve again with
             # a strong pull, and with the chosen scopes held in place by a large weight.
             held = np.zeros(each.size)
-            held[own] = beta + move[own]
+            held[own] = near[own]
             weights = np.ones(each.size)
             weights[own] = 1e4
-            move = each.step(np.arange(each.size), held, 0 * held, sparse.diags_array(weights)).move
-        sizes = {s: np.abs(move[places]).max(initial=0) for s, places in each.places.items()}
+            near = each.step(np.arange(each.size), held, 0 * held, sparse.diags_array(weights)).x
+        sizes = {s: np.abs(near[places]).max(initial=0) for s, places in each.places.items()}
         return {scope for scope, size in sizes.items() if size > _NEEDED} - set(scopes)
 
-    def together(self, family: Family, loss: Smooth, point: Point) -> tuple[Point, Step]:
+    def together(self, family: Family, loss: Smooth, point: Point) -> tuple[Point, Cut]:
         """The minimum of a loss over all of a family's scopes, within every node's set."""
-
-        def rules(theta: Any) -> list[Any]:
-            found = []
-            for column in self._sets:
-                node, rows = family.variables.names[column], family.rows_at(column)
-                own = theta[family.factors(rows)] if len(rows) else theta
-                found += conic.user_rules(family.part(rows), node, own, self._constraints)
-            return found
-
+        forms, units = [everything(family.size)], sparse.eye_array(family.size, format="csr")
+        for column, local in self._local.items():
+            rows = family.rows_at(column)
+            own = local.after_removal(family.part(rows)).rules_form
+            forms.append(own.substituted(units[family.factors(rows)]))
         message = "the constraints are infeasible: no one model on these cliques obeys every node's"
-        whole = _Set(family, rules, lambda: InputError(message))
-        return whole.minimise(np.arange(whole.size), loss, point, 1e-9)
+        whole = _Set(family, intersection(*forms), lambda: InputError(message))
+        point, z = whole.minimise(np.arange(whole.size), loss, point, 1e-9)
+        return point, repair.cut(whole.form, repair.valid(whole.form, z))

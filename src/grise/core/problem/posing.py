@@ -13,9 +13,10 @@ from grise.core.basis.families import Family
 from grise.core.basis.scopes import orders_of
 from grise.core.data.samples import Samples, aligned, complete, merged
 from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import PENALTY_NORMS, TOL, SolveOptions
+from grise.core.problem.options import FEASIBLE, PENALTY_NORMS, TOL, SolveOptions
 from grise.core.problem.sets import checked
-from grise.core.utils.errors import InputError, one_of, positive, warn
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError, SolverError, one_of, positive, warn
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,23 @@ class Problem:
             )
         return half
 
-    def reach(self, family: Family, node: str, ceiling: float) -> tuple[float, float]:
+    def floor(
+        self, family: Family, node: str, residual: float, aim: float, ceiling: float
+    ) -> float:
+        """A lower bound on h @ v + (penalty - aim) x (the penalised norm of v) at a minimiser v.
+
+        No entry of h is larger than `residual`, and `ceiling` is any value that has been attained.
+        With no ball the bound is tight only if the unused penalty outweighs the residual.
+        """
+        options = self.options
+        if options.radius < math.inf:
+            return -options.radius * residual
+        reach, growth = self._reach(family, node, ceiling)
+        excess = growth * residual - (options.penalty - aim)
+        largest = (ceiling - options.loss.floor) / options.penalty  # of the penalised norm
+        return -reach * residual - (excess * largest if excess > 0 else 0)
+
+    def _reach(self, family: Family, node: str, ceiling: float) -> tuple[float, float]:
         """(a, b) such that |v|_1 <= a + b x (the penalised norm of v) at some minimiser v.
 
         This bound replaces the radius in a problem that has only a penalty. `ceiling` is any value
@@ -76,6 +93,15 @@ def no_minimum(node: str) -> InputError:
         f"the problem at node {node!r} has no minimum, as the other variables predict it too "
         "well: give a radius, or a larger penalty"
     )
+
+
+def check_floor(node: str, value: float, floor: float, gradient: Floats) -> None:
+    """Raise if a lower bound is above a value, by more than a point just outside the set gains."""
+    if floor - value > FEASIBLE * np.abs(gradient).max(initial=0) + 1e-9 * (1 + abs(value)):
+        raise SolverError(
+            f"at node {node!r} the lower bound is {floor - value:.1e} above the value reached, so "
+            "either the bound is wrong or the point is outside the constraint set"
+        )
 
 
 def pose(

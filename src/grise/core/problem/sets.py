@@ -76,8 +76,11 @@ class ConstraintSet:
         if not callable(rules) or not all(f is None or callable(f) for f in (projection, oracle)):
             raise InputError("a ConstraintSet's rules, projection and oracle must be functions")
 
+        built_in = isinstance(self, BuiltInSet)
+
         def pieces(family: Family, node: str) -> list[Piece]:
-            return [Piece(family, node, np.arange(family.size), rules, projection, oracle)]
+            places = np.arange(family.size)
+            return [Piece(family, node, places, rules, projection, oracle, built_in)]
 
         self.pieces: Callable[[Family, str], list[Piece]] = pieces
         self.named: tuple[Scope, ...] = ()  # the scopes that must be in the family
@@ -174,6 +177,8 @@ class ConstraintSet:
         named = () if scopes is None else as_scopes(scopes)
         listed = orders if isinstance(orders, Iterable) else [] if orders is None else [orders]
         sizes = [whole("an order", order) for order in listed]
+        if named and orders is not None and not any(len(scope) in sizes for scope in named):
+            raise InputError(f"none of the scopes {list(named)} has one of the orders {sizes}")
 
         def pieces(family: Family, node: str) -> list[Piece]:
             own = orders_of(family.members)
@@ -195,6 +200,10 @@ class ConstraintSet:
         from joblib import wrap_non_picklable_objects  # a set is made of closures
 
         return _made, (wrap_non_picklable_objects(self.pieces, keep_wrapper=False), self.named)
+
+
+class BuiltInSet(ConstraintSet):
+    """A set of the catalogue. Its projection matches its rules, so gaps may rest on it."""
 
 
 def per_node(build: Callable[[Theta], Constraints | None], scopes: Scopes = None) -> ConstraintSet:
@@ -303,6 +312,14 @@ class Piece:
     rules: Constraints
     projection: Callable[[Theta], Any] | None
     oracle: Callable[[Theta, float], Any] | None
+    built_in: bool = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from joblib import wrap_non_picklable_objects  # its functions may be closures
+
+        functions = self.rules, self.projection, self.oracle
+        wrapped = (f and wrap_non_picklable_objects(f, keep_wrapper=False) for f in functions)
+        return Piece, (self.family, self.node, self.places, *wrapped, self.built_in)
 
     def projector(self, radius: float) -> Callable[[Floats], Floats]:
         """A projection for this piece's factors: the user's own, or one built from the oracle."""

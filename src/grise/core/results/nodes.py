@@ -10,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.core.basis.theta import Theta
+from grise.core.data.samples import Samples
 from grise.core.problem.options import SolveOptions
+from grise.core.results.certificate import Certificate
 from grise.core.results.duals import Dual
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import ConvergenceWarning, counted, listing, warn
@@ -68,6 +70,9 @@ class NodeFit:
     gradient: Floats
     options: SolveOptions
     method: str
+    _data: Samples
+    _set: Any  # the LocalSet that was solved over
+    _advice: str  # what to say if the gap is above tol
     history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
     ball_norm: float | None = None
 
@@ -99,7 +104,8 @@ class NodeFit:
     def duals(self) -> list[Dual]:
         """Find which constraints are active at the estimate, and their Lagrange multipliers.
 
-        This solves a small program in cvxpy. The multipliers are as accurate as the estimate.
+        This solves a small cone program, over the set as it was when the node was solved. The
+        multipliers are as accurate as the estimate.
 
         Returns
         -------
@@ -117,7 +123,28 @@ class NodeFit:
         """
         from grise.constraints.duals import duals
 
-        return duals(self.theta, self.node, self.gradient, self.options)
+        return duals(self._set, self.theta.vector, self.gradient, self.options)
+
+    def certificate(self) -> Certificate:
+        """Build a proof of this answer that others can check without trusting grise.
+
+        Returns
+        -------
+        Certificate
+            As from `grise.certify`, over the set as it was when the node was solved. Its gap is
+            usually much smaller than `gap`, because the lower bound is refined further.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> node = grise.reference.solve(data, grise.monomials(data.variables), "a", radius=0.3)
+        >>> node.certificate().gap < 1e-9
+        True
+        """
+        from grise.certificates.proof import prove
+
+        return prove(self._data, self.options, self._set, self.theta.vector)
 
     def __repr__(self) -> str:
         state = "left the ball" if self.left_ball else "binds" if self.binds else "slack"
@@ -127,7 +154,7 @@ class NodeFit:
         )
 
 
-def caution(fits: Iterable[NodeFit], advice: str) -> None:
+def caution(fits: Iterable[NodeFit]) -> None:
     """Warn once if any gap is above `tol`, and once if any estimate is outside the ball."""
     fits = list(fits)
     if short := [fit for fit in fits if not fit.gap <= fit.options.tol]:
@@ -135,7 +162,7 @@ def caution(fits: Iterable[NodeFit], advice: str) -> None:
         warn(
             f"{counted(len({fit.node for fit in short}), 'node')} did not reach "
             f"tol={worst.options.tol:g}: the worst gap is {worst.gap:.2e}, at {worst.node!r}. "
-            f"{advice}",
+            f"{worst._advice}",
             ConvergenceWarning,
         )
     if outside := [fit for fit in fits if fit.left_ball]:

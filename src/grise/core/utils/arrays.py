@@ -82,7 +82,7 @@ def kronecker(matrices: Sequence[Floats]) -> Floats:
     return reduce(lambda a, b: np.asarray(np.kron(a, b), dtype=np.float64), matrices)
 
 
-def block_diagonal(blocks: Iterable[Floats]) -> csr_array:
+def block_diagonal(blocks: Iterable[Any]) -> csr_array:
     """The sparse block-diagonal matrix of some dense blocks. There may be no blocks."""
     from scipy import sparse
 

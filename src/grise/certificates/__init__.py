@@ -1,0 +1,1 @@
+"""Certificates for anybody's parameters. docs/certificates.md has the format and the proof."""

@@ -1,0 +1,146 @@
+"""A convex set as matrices, and the sets that need no translation from cvxpy."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+
+from grise.constraints.conic.cones import Cone, Linear, Nonnegative, SecondOrder, Zero
+from grise.core.basis.families import Family
+from grise.core.basis.scopes import orders_of
+from grise.core.utils.arrays import Flags, Floats, Ints, block_diagonal
+
+
+@dataclass(frozen=True, eq=False)
+class ConicSet:
+    """The theta for which some auxiliary u puts b - A @ (theta, u) in a product of cones."""
+
+    A: sparse.csr_array  # (rows, size + auxiliaries)
+    b: Floats
+    cones: tuple[Cone, ...]
+    size: int  # of theta
+
+    @property
+    def width(self) -> int:
+        """The length of x = (theta, u)."""
+        return int(self.A.shape[1])
+
+    def split(self, vector: Any) -> Iterator[tuple[Cone, Any]]:
+        """Each cone, with its part of something that has an entry for each row."""
+        start = 0
+        for cone in self.cones:
+            yield cone, vector[start : (start := start + cone.size)]
+
+    def rows_of(self, kind: type) -> Flags:
+        """Which rows belong to cones of a kind."""
+        flags = np.array([isinstance(cone, kind) for cone in self.cones], dtype=bool)
+        return flags.repeat([cone.size for cone in self.cones])
+
+    @cached_property
+    def groups(self) -> Ints:
+        """A label 0, 1, ... for each row. Rows with different labels are separate constraints."""
+        labels = [np.zeros(0, dtype=int)]
+        for cone in self.cones:
+            labels.append(cone.groups() + 1 + labels[-1].max(initial=-1))
+        return np.concatenate(labels)
+
+    @cached_property
+    def to_native(self) -> sparse.csr_array:
+        """The map from these rows to those of the solver's own cones."""
+        return block_diagonal(cone.to_native() for cone in self.cones)
+
+    def substituted(self, matrix: Any) -> ConicSet:
+        """The set of the beta for which theta = matrix @ beta is in this set."""
+        own, rest = self.A[:, : self.size] @ matrix, self.A[:, self.size :]
+        A = sparse.csr_array(sparse.hstack([sparse.csr_array(own), rest]))
+        # An inequality that has become 0 >= 0 would leave the set no interior. Make it 1 >= 0.
+        idle = (abs(A).sum(axis=1) == 0) & (self.b >= 0) & self.rows_of(Nonnegative)
+        return replace(self, A=A, b=np.where(idle, 1.0, self.b), size=matrix.shape[1])
+
+    def freedom(self) -> sparse.csr_array:
+        """A matrix whose range is the directions of theta that the set's equalities allow."""
+        equations = self.A[np.flatnonzero(self.rows_of(Zero))]
+        held = np.unique(equations.indices)
+        _, sizes, rows = linalg.svd(equations[:, held].toarray(), full_matrices=False)
+        pick = sparse.eye_array(self.size, self.width, format="csr")[:, held]
+        moved = sparse.csr_array(pick @ rows[sizes > 1e-12].T)
+        return sparse.csr_array(sparse.eye_array(self.size) - moved @ moved.T)
+
+
+def intersection(*sets: ConicSet) -> ConicSet:
+    """The sets' rows one after another. Their auxiliary variables stay apart, in the same order."""
+    size = sets[0].size
+    own = sparse.vstack([each.A[:, :size] for each in sets])
+    A = sparse.hstack([own, block_diagonal(each.A[:, size:] for each in sets)])
+    b, cones = np.concatenate([each.b for each in sets]), (c for each in sets for c in each.cones)
+    return ConicSet(sparse.csr_array(A), b, tuple(cones), size)
+
+
+def linear(A: Any, b: Any, size: int, kind: type[Linear] = Nonnegative) -> ConicSet:
+    """A @ x <= b, or with the `Zero` cone, A @ x = b."""
+    rows = A.shape[0]
+    return ConicSet(sparse.csr_array(A), b + np.zeros(rows), (kind(rows),) if rows else (), size)
+
+
+def everything(size: int) -> ConicSet:
+    """The set with no constraint."""
+    return linear(sparse.csr_array((0, size)), 0, size)
+
+
+def magnitudes(matrix: Any, bounds: Any = None, centre: Any = 0.0) -> ConicSet:
+    """|matrix @ theta - centre| <= bounds @ u. By default each entry has a u of its own."""
+    matrix = sparse.csr_array(matrix)
+    rows, size = matrix.shape
+    bounds = sparse.csr_array(sparse.eye_array(rows) if bounds is None else bounds)
+    centre = centre + np.zeros(rows)
+    A = sparse.vstack([sparse.hstack([sign * matrix, -bounds]) for sign in (1, -1)])
+    return linear(A, np.append(centre, -centre), size)
+
+
+def ball(size: int, radius: float) -> ConicSet:
+    """The ℓ1 ball: u >= |theta|, and a last row for sum(u) <= radius."""
+    if radius == np.inf:
+        return everything(size)
+    sizes, scale = magnitudes(sparse.eye_array(size)), 1 / max(radius, 1)
+    total = sparse.csr_array(np.repeat([[0, scale]], size, axis=1))
+    return linear(sparse.vstack([sizes.A, total]), np.append(sizes.b, scale * radius), size)
+
+
+def zero_sums(family: Family) -> ConicSet:
+    """The family's own constraint, in independent rows: indicator tables sum to zero."""
+    if not (family.zero_sum and family.size):
+        return everything(family.size)
+    lines = []  # each holds the factors that must sum to zero along one axis of one table
+    for columns, start, width in zip(family.columns, family.starts, family.widths, strict=True):
+        numbers = start + np.arange(width).reshape(family.shape(columns))
+        for axis, letters in enumerate(numbers.shape):
+            # Sums through the first letter of an earlier axis follow from the others.
+            rest = numbers[(slice(1, None),) * axis]
+            lines.extend(np.moveaxis(rest, axis, -1).reshape(-1, letters))
+    bounds = np.cumsum([0, *map(len, lines)])
+    sums = sparse.csr_array(
+        (np.ones(bounds[-1]), np.concatenate(lines), bounds), shape=(len(lines), family.size)
+    )
+    return linear(sums, 0, family.size, Zero)
+
+
+def penalised_groups(family: Family, norm: str) -> list[Ints]:
+    """The penalty is on the sum of the ℓ2 norms of these groups of factors."""
+    couplings = np.flatnonzero(orders_of(family.members) > 1)
+    if norm == "l1":
+        return list(family.factors(couplings)[:, None])
+    return [family.starts[row] + np.arange(family.widths[row]) for row in couplings]
+
+
+def group_norms(size: int, groups: Sequence[Ints]) -> ConicSet:
+    """Each u is at least the ℓ2 norm of a group of theta."""
+    if all(len(group) == 1 for group in groups):
+        return magnitudes(sparse.eye_array(size, format="csr")[np.ravel(groups).astype(int)])
+    columns = np.concatenate([[size + number, *group] for number, group in enumerate(groups)])
+    A = -sparse.eye_array(size + len(groups), format="csr")[columns]
+    return ConicSet(A, np.zeros(len(columns)), tuple(SecondOrder(1 + len(g)) for g in groups), size)

@@ -1,0 +1,85 @@
+"""Small programs over a conic set, whose answers are points of the set."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from grise.constraints.conic.form import ConicSet, ball, intersection, magnitudes
+from grise.constraints.conic.repair import holds, inside
+from grise.constraints.conic.solver import Solution, solve
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import SolverError
+
+# Clarabel's (tolerance, longest step), tried in order. Too tight a tolerance can end worse.
+_ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
+
+
+def candidates(form: ConicSet, *objective: Any) -> list[Solution]:
+    """The solver's answers, best first. The `objective` is the cost, Hessian and origin."""
+    found = []
+    for tol, longest in _ATTEMPTS:
+        found.append(solve(form, *objective, tol=tol, longest=longest))
+        if found[-1].error <= 100 * tol:
+            break
+    return sorted((each for each in found if each.error < np.inf), key=lambda each: each.error)
+
+
+def optimum(form: ConicSet, *objective: Any) -> Solution | None:
+    """The best answer whose point can be put inside the set, with that point."""
+    for each in candidates(form, *objective):
+        if (x := inside(form, each.x)) is not None:
+            return each._replace(x=x)
+    return None
+
+
+def _point(form: ConicSet, *objective: Any) -> Floats:
+    """The optimal x, in a set that is known not to be empty."""
+    if (found := optimum(form, *objective)) is None:
+        raise SolverError("the cone solver found no point of the constraint set")
+    return found.x
+
+
+def nearest(form: ConicSet, point: Floats) -> Floats:
+    """The Euclidean projection onto the set."""
+    return _point(form, np.zeros(0), sparse.eye_array(form.size), point)[: form.size]
+
+
+def corner(form: ConicSet, gradient: Floats, radius: float) -> Floats:
+    """A point of the set, within an ℓ1 ball, that minimises gradient @ theta."""
+    within = intersection(form, ball(form.size, radius))
+    return _point(within, gradient / np.abs(gradient).max())[: form.size]
+
+
+def witness(form: ConicSet, point: Floats, matrix: Any = None) -> Floats | None:
+    """The x in the set whose theta is nearest to a point in the ℓ∞ norm, after any `matrix`."""
+    if form.width == form.size and holds(form, point):
+        return point
+    matrix = sparse.eye_array(form.size) if matrix is None else matrix
+    matrix = sparse.vstack([sparse.csr_array(matrix), sparse.csr_array((1, form.size))])
+    near = magnitudes(matrix, np.ones((matrix.shape[0], 1)), matrix @ point)
+    found = optimum(intersection(form, near), np.append(np.zeros(form.width), 1))
+    if form.width > form.size and (found is None or found.x[-1] > 1e-9):
+        # The point may be inside after all, with auxiliary variables too large for that search.
+        rest = replace(
+            form, A=form.A[:, form.size :], b=form.b - form.A[:, : form.size] @ point, size=0
+        )
+        if (own := optimum(rest, np.zeros(0))) and holds(form, x := np.append(point, own.x)):
+            return x
+    return None if found is None else found.x[:-1]
+
+
+def distance(form: ConicSet, point: Floats) -> float:
+    """The ℓ∞ distance from a point to one that is in the set. It is infinite if none is found."""
+    x = witness(form, point)
+    return np.inf if x is None else float(np.abs(x[: form.size] - point).max(initial=0))
+
+
+def least_norm(form: ConicSet) -> float:
+    """The smallest ℓ1 norm in the set: infinite if it is empty, and NaN if that is not clear."""
+    sizes = intersection(form, magnitudes(sparse.eye_array(form.size + 1, form.size)))
+    cost = np.append(np.zeros(form.width), np.ones(form.size + 1))
+    if (found := optimum(sizes, cost)) is not None:
+        return float(np.abs(found.x[: form.size]).sum())
+    return np.inf if solve(sizes, cost).infeasible else np.nan

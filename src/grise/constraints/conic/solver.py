@@ -1,0 +1,55 @@
+"""One call of Clarabel. Its answer is approximate, and nothing rests on its status."""
+
+from typing import Any, NamedTuple
+
+import clarabel  # it comes with cvxpy
+import numpy as np
+from scipy import sparse
+
+from grise.constraints.conic.form import ConicSet
+from grise.core.utils.arrays import Floats
+
+
+class Solution(NamedTuple):
+    """A primal point x = (theta, u), and multipliers z for the rows."""
+
+    x: Floats
+    z: Floats
+    error: float  # the solver's own estimate. It is infinite if there is no point
+    infeasible: bool
+
+
+def solve(
+    form: ConicSet,
+    cost: Floats,
+    hessian: Any = None,
+    origin: Floats | None = None,
+    *,
+    tol: float = 1e-10,
+    longest: float = 0.99,
+) -> Solution:
+    """Minimise cost @ d + d @ hessian @ d / 2 over x = origin + d. Short arguments end in zeros."""
+    cost, start = (
+        _padded(v, form.width) for v in (cost, np.zeros(0) if origin is None else origin)
+    )
+    entries = sparse.coo_array((0, 0) if hessian is None else hessian)
+    upper = sparse.triu(
+        sparse.coo_array((entries.data, entries.coords), (form.width,) * 2), 0, "csc"
+    )
+    A, b = form.to_native @ form.A, form.to_native @ (form.b - form.A @ start)
+    settings = clarabel.DefaultSettings()
+    settings.verbose = settings.chordal_decomposition_enable = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
+    settings.max_step_fraction = longest
+    cones = [cone.native() for cone in form.cones]
+    answer = clarabel.DefaultSolver(upper, cost, sparse.csc_array(A), b, cones, settings).solve()
+    d, s, z, status = np.array(answer.x), np.array(answer.s), np.array(answer.z), str(answer.status)
+    error = float(np.max([answer.r_prim, answer.r_dual, abs(s @ z)]))
+    usable = "Infeasible" not in status and np.isfinite([error, d.sum(), z.sum()]).all()
+    return Solution(
+        start + d, form.to_native.T @ z, error if usable else np.inf, "PrimalInfeasible" in status
+    )
+
+
+def _padded(vector: Floats, size: int) -> Floats:
+    return np.append(vector, np.zeros(size - len(vector)))

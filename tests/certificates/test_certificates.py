@@ -1,0 +1,299 @@
+"""Certificates, and the exact checker."""
+
+import ast
+import json
+import math
+import subprocess
+import sys
+from fractions import Fraction
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import grise
+from example_sets import AB, AC, SETS, example
+from grise import constraints as c
+from grise.cli import main
+from grise.validation import verify
+from helpers import KINDS, ROOT, both_backends
+
+LOSSES = ["screening", "log-screening", "pseudo-likelihood"]
+
+
+@pytest.fixture(scope="module")
+def document(tmp_path_factory):
+    def document(certificate):
+        certificate.save(path := tmp_path_factory.mktemp("certificate") / "a.json")
+        return json.loads(path.read_text("utf-8"))
+
+    return document
+
+
+def proves(claim):
+    try:
+        return verify.verify(claim).startswith("proved")
+    except verify.Rejected:
+        return False
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("radius", [0.3, 5, 1000])
+def test_the_gap_is_the_true_error_of_one_spin(loss, radius, document):
+    def value(t):
+        s, likelihood = (3 * math.exp(-t) + math.exp(t)) / 4, math.log(2 * math.cosh(t)) - t / 2
+        return dict(zip(LOSSES, (s, math.log(s), likelihood), strict=True))[loss]
+
+    data = grise.Samples({"a": [1, -1]}, weights=[3, 1])
+    found = grise.certify(data, grise.monomials(data.variables), "a", [-0.25], radius, loss=loss)
+    error = value(-0.25) - value(min(radius, math.log(3) / 2))
+    assert (found.value, found.violation) == (pytest.approx(value(-0.25), abs=1e-14), 0)
+    assert error <= found.gap <= error + 2e-9
+    assert proves(claim := document(found))
+    assert not proves(claim | {"gap": error - 1e-14})
+
+
+@both_backends
+@pytest.mark.parametrize(("kind", "name"), [(kind, name) for kind in SETS for name in SETS[kind]])
+@pytest.mark.parametrize("radius", [0.6, 20])
+def test_each_catalogue_set_is_proved(backend, kind, name, radius, document):
+    basis, data = example(kind)
+    fit = backend.solve(data, basis.family, "v0", radius, SETS[kind][name][0])
+    certificate = fit.certificate()
+    assert certificate.value == pytest.approx(fit.value, abs=1e-13)
+    assert certificate.gap <= fit.gap + 1e-10
+    assert proves(document(certificate))
+
+
+def with_variables(theta):
+    u = cp.Variable(3)
+    return [theta.vector == 1e-7 * np.vander(np.linspace(-1, 1, 5), 3) @ u, cp.norm2(u) <= 3e6]
+
+
+OWN_SETS = {
+    "variables": with_variables,
+    "two largest": lambda t: [cp.sum_largest(cp.abs(t.vector), 2) <= 0.4],
+    "squares": lambda t: [cp.sum_squares(1e5 * t.vector) <= 1e9],
+    "exponential": lambda t: [cp.log_sum_exp(3 * t.vector) <= 1.4],
+    "logarithm": lambda t: [cp.sum(cp.log(1 + t.vector)) >= 0.9],
+    "semidefinite": lambda t: [cp.bmat([[0.3 + t[AB], t[AC]], [t[AC], 0.4]]) >> 0],
+    "a free variable": lambda t: [t[AB] >= -0.1, t[AC] <= cp.Variable()],
+    "another node's scope": lambda t: [t[AB] >= t["v1", "v2"], t["v1", "v2"] >= 0.1],
+}
+
+
+@pytest.mark.parametrize("name", OWN_SETS)
+def test_a_set_written_in_cvxpy_is_proved(name, document):
+    basis, data = example("monomial")
+    certificate = grise.fast.solve(data, basis.family, "v0", 4, OWN_SETS[name]).certificate()
+    assert certificate.gap <= 1e-6
+    assert proves(document(certificate))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("norm", ["l1", "group"])
+def test_every_loss_and_penalty_has_a_sharp_gap_that_is_proved(kind, loss, norm, document):
+    (basis, data), options = example(kind), {"loss": loss, "penalty": 0.02, "penalty_norm": norm}
+    best = grise.reference.solve(data, basis.family, "v1", 3, **options)
+    found = grise.certify(data, basis.family, "v1", 0.7 * best.theta.vector, 3, **options)
+    error = found.value - best.value
+    assert 1e-4 < error <= found.gap <= error + best.gap + 1e-9
+    assert proves(claim := document(found))
+    assert not proves(claim | {"gap": error - 1e-12})
+
+
+def test_theta_may_come_in_any_of_four_forms():
+    basis, data = example("indicator")
+    model = grise.learn(data, structure=[AB, AC, ("v1", "v2")]).model
+    own = model.theta.around("v0")
+    forms = [own, own.vector, dict(model.theta), np.asarray(model.theta)]
+    found = [grise.certify(data, basis.family, "v0", theta, 50) for theta in forms]
+    assert {(each.value, each.gap) for each in found} == {(found[0].value, found[0].gap)}
+    assert found[0].value == pytest.approx(basis.objective(data, "v0", own))
+    for bad, message in [([1, 2], "has 21 parameters"), (model.theta.around("v1"), "node 'v1'")]:
+        with pytest.raises(grise.InputError, match=message):
+            grise.certify(data, basis.family, "v0", bad, 50)
+
+
+@pytest.mark.parametrize(
+    ("kind", "theta", "rules", "violation"),
+    [
+        ("monomial", {AB: 2.5, AC: -1}, None, 0.5),
+        ("monomial", {AB: -0.5}, lambda t: [1e-9 * t[AB] >= -3e-10], 0.2),
+        ("indicator", {"v0": [0.3, 0.3, 0.3]}, None, 0.3),
+    ],
+)
+def test_a_theta_outside_the_set_is_measured_and_not_passed(
+    kind, theta, rules, violation, document
+):
+    basis, data = example(kind)
+    found = grise.certify(data, basis.family, "v0", theta, 3, rules)
+    assert found.violation == pytest.approx(violation, abs=1e-9)
+    assert "outside" in repr(found)
+    assert not proves(document(found))
+
+
+def test_the_nodes_of_suprise_are_certified_on_the_factors_that_are_left(document):
+    data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 30, 10, 10])
+    fit = grise.learn(data, radius=2, min_strength=0.4, constraints=c.l2_ball(0.3, orders=(1, 2)))
+    claims = [document(node.certificate()) for node in fit.nodes.values()]
+    assert [len(claim["theta"]) for claim in claims] == [1, 0]
+    assert all(map(proves, claims))
+
+
+@pytest.fixture(scope="module")
+def honest(document):
+    """A poor but feasible theta, in a set with an equality, a bound and a second-order cone."""
+    basis, data = example("monomial")
+    rules = (
+        c.l2_ball(0.35) & c.fixed({"v0": 0.1}) & c.box(-0.1, 1) & (lambda t: [cp.abs(t[AC]) <= 0.2])
+    )
+    return document(grise.certify(data, basis.family, "v0", {"v0": 0.1, AC: 0.2}, 3, rules))
+
+
+def changed(claim, path, change):
+    claim = part = json.loads(json.dumps(claim))
+    for key in path[:-1]:
+        part = part[key]
+    part[path[-1]] = change(part[path[-1]])
+    return claim
+
+
+def with_multipliers(claim, cone, z):
+    """The claim with a constraint that always holds, so that only its multipliers can be wrong."""
+    b = {"nonnegative": [1], "semidefinite": [1, 0, 1], "exponential": [0, 1, 2]}.get(
+        cone, [1, 1, 0]
+    )
+    idle = {"cone": cone, "A": [[]] * len(b), "b": b, "z": z}
+    return claim | {"gap": 99, "constraints": [*claim["constraints"], idle]}
+
+
+def test_each_kind_of_forgery_is_rejected(honest):
+    assert proves(honest)
+    outside = [*honest["theta"][:2], 0.21, *honest["theta"][3:]]
+    bound = next(k for k, each in enumerate(honest["constraints"]) if each["A"][0][-1][0] > 4)
+    forgeries = [
+        (honest | {"gap": honest["gap"] * (1 - 1e-6)}, "the gap claimed"),
+        (honest | {"theta": outside}, "from the ball or the witness"),
+        (honest | {"theta": outside, "violation": 0.1}, "from the ball or the witness"),
+        (honest | {"theta": outside, "witness": outside + honest["witness"][5:]}, "witness breaks"),
+        (honest | {"radius": 0.25}, "from the ball"),
+        (changed(honest, ["constraints", bound, "z", 0], lambda z: 1.0), "auxiliary variable"),
+        (changed(honest, ["rows", 0, 0], lambda a: 1 - a), "the gap claimed"),
+        (changed(honest, ["weights", 3], lambda w: w + 20), "the gap claimed"),
+        (changed(honest, ["terms", 1, "tables", 0, 0], lambda f: f / 2), "the gap claimed"),
+        (changed(honest, ["y", 1], lambda y: 0.1), "larger than the penalty"),
+    ]
+    for forged, reason in forgeries:
+        with pytest.raises(verify.Rejected, match=reason):
+            verify.verify(forged)
+
+
+@pytest.mark.parametrize(
+    ("cone", "inside", "outside"),
+    [
+        ("nonnegative", [0], [-1e-300]),
+        ("second-order", [5, 3, -4], [5, 3, -4.000000000000001]),
+        ("second-order", [0, 0, 0], [-5, 3, 4]),
+        ("rotated", [1, 1, 2], [1, 1, 2.0000000000000004]),
+        ("rotated", [1, 0, 0], [-1, -1, 0]),
+        ("exponential", [-1, 0, 0.3679], [-1, 0, 0.3678]),
+        ("exponential", [0, 1, 0], [0, -1, 1]),
+        ("semidefinite", [1, 2, 1], [1, 2.0000000000000004, 1]),
+        ("semidefinite", [0, 0, 1], [0, 1e-300, 1]),
+    ],
+)
+def test_a_dual_point_just_outside_its_cone_is_rejected(honest, cone, inside, outside):
+    assert proves(with_multipliers(honest, cone, inside))
+    with pytest.raises(verify.Rejected, match="outside its cone"):
+        verify.verify(with_multipliers(honest, cone, outside))
+
+
+@given(st.fractions(-50, 50, max_denominator=10**40))
+def test_exp_and_ln_are_rounded_outward(x):
+    """The Taylor series, to 250 terms, is far more accurate than the 30 digits of the bounds."""
+    x = x.limit_denominator(10**6) or Fraction(1, 3)
+    series = sum(abs(x) ** k / math.factorial(k) for k in range(250)) ** (1 if x > 0 else -1)
+    low, high = verify.exp(x, verify.DOWN), verify.exp(x, verify.UP)
+    assert low < series < high < low * (1 + Fraction(1, 10**26))
+    assert verify.ln(low, verify.DOWN) < x < verify.ln(high, verify.UP)
+
+
+def test_what_the_checker_does_not_cover_is_not_checked(document, tmp_path, capsys):
+    basis, data = example("monomial")
+    power = lambda t: [cp.PowCone3D(1 + t[AB], cp.Constant(0.2), t[AC], 0.3)]  # noqa: E731
+    for options in ({"penalty": 0.01}, {"radius": 3, "constraints": power}):
+        certificate = grise.fast.solve(data, basis.family, "v0", **options).certificate()
+        assert certificate.gap <= 1e-6
+        certificate.save(tmp_path / "a.json")
+        assert main(["verify", str(tmp_path / "a.json")]) == 1
+        assert capsys.readouterr().out.startswith("not checked")
+
+
+def test_the_checker_runs_alone_on_the_standard_library(honest, tmp_path):
+    source = (ROOT / "validation/verify.py").read_text("utf-8")
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            assert (
+                getattr(node, "module", node.names[0].name).split(".")[0] in sys.stdlib_module_names
+            )
+    (tmp_path / "verify.py").write_text(source, "utf-8")
+    for claim, status in ((honest, 0), (honest | {"gap": 0}, 1), ([], 2)):
+        (tmp_path / "a.json").write_text(json.dumps(claim))
+        command = [sys.executable, "-I", "-S", "verify.py", "a.json"]
+        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+        assert (done.returncode, len((done.stdout + done.stderr).splitlines())) == (status, 1)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda text: text[: len(text) // 2],
+        lambda text: "",
+        lambda text: "[" * 100_000,
+        lambda text: text.replace('"gap": ', '"gap": 1, "gap": '),
+        lambda text: text.replace('"gap": ', '"gap": NaN, "old": '),
+        lambda text: text.replace('"gap": ', '"gap": 1e999, "old": '),
+        lambda text: text.replace('"gap": ', '"gap": true, "old": '),
+        lambda text: text.replace('"weights": [', '"weights": [1, '),
+        lambda text: text.replace('"weights": [', '"weights": [-'),
+        lambda text: text.replace('"rows": [[0', '"rows": [[-1'),
+        lambda text: text.replace('"tangent"', '"other"'),
+    ],
+)
+def test_a_damaged_file_gets_a_message(honest, damage, tmp_path, capsys):
+    (tmp_path / "a.json").write_text(damage(json.dumps(honest)))
+    assert main(["verify", str(tmp_path / "a.json")]) == 2
+    assert "a.json is unreadable or damaged" in capsys.readouterr().err
+
+
+@settings(max_examples=200)
+@given(data=st.data())
+def test_no_change_of_one_value_crashes_the_checker(honest, tmp_path_factory, data):
+    path, part = [], honest
+    while isinstance(part, dict | list) and part and (not path or data.draw(st.booleans())):
+        path.append(
+            data.draw(st.sampled_from(list(part if type(part) is dict else range(len(part)))))
+        )
+        part = part[path[-1]]
+    junk = data.draw(st.sampled_from([None, "", "1/0", -1, 1e300, 10**400, [], [[]], {}, True]))
+    file = tmp_path_factory.getbasetemp() / "changed.json"
+    file.write_text(json.dumps(changed(honest, path, lambda _: junk)))
+    assert verify.main(str(file)) in (0, 1, 2)
+
+
+def test_a_point_that_needs_a_huge_auxiliary_variable_is_inside(document):
+    basis, data = example("monomial")
+    found = grise.certify(
+        data,
+        basis.family,
+        "v0",
+        {AC: 0.29999},
+        3,
+        lambda t: [t[AC] + cp.inv_pos(cp.Variable()) <= 0.3],
+    )
+    assert found.violation == 0
+    assert proves(document(found))

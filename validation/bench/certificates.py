@@ -1,0 +1,29 @@
+"""How long it takes to make a certificate, and to check it."""
+
+import subprocess
+import sys
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from grise import fast
+from grise.constraints.entries import box
+from grise.constraints.norms import l2_ball
+from grise.validation import verify
+from grise.validation.bench.cases import Cases, magnet
+from grise.validation.bench.tables import Table, timed
+
+
+def certificates(cases: Cases) -> Table:
+    header = ["set", "to make, seconds", "gap", "file, MB", "to check, seconds", "proved"]
+    table = Table("Certificates: 10,000 rows by 50 factors, radius 3", header)
+    data, family, _ = cases.draw(magnet, 5, 10_000)
+    for label, rules in (("none", None), ("box & l2_ball", box(0, 0.2) & l2_ball(0.3))):
+        made, certificate = timed(fast.solve(data, family, "x0", 3, rules).certificate)
+        with tempfile.TemporaryDirectory() as folder:
+            certificate.save(path := Path(folder, "certificate.json"))
+            command = [sys.executable, "-I", "-S", verify.__file__, str(path)]
+            checked, done = timed(partial(subprocess.run, command, capture_output=True))
+            figures = [f"{made:.2f}", f"{certificate.gap:.0e}", f"{path.stat().st_size / 1e6:.1f}"]
+        table.rows.append([label, *figures, f"{checked:.2f}", table.check(done.returncode == 0)])
+    return table
