@@ -285,6 +285,7 @@ def test_no_change_of_one_value_crashes_the_checker(honest, tmp_path_factory, da
     assert verify.main(str(file)) in (0, 1, 2)
 
 
+@pytest.mark.filterwarnings("ignore:the lower bound at 'v0' is not sharp")
 def test_a_point_that_needs_a_huge_auxiliary_variable_is_inside(document):
     basis, data = example("monomial")
     found = grise.certify(

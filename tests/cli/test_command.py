@@ -88,6 +88,15 @@ def test_check_exits_1_when_a_backend_is_wrong(run, monkeypatch):
     assert "FAILED" in out
 
 
+def test_check_takes_some_nodes_and_several_workers(run):
+    flags = "--radius", 2, "--jobs", 2, "--json", "--nodes"
+    status, out, _ = run("check", TABLE, *flags, "rain,cloud")
+    assert (status, list(json.loads(out)["nodes"])) == (0, ["rain", "cloud"])
+    status, _, err = run("check", TABLE, *flags, "rian")
+    assert status == 2
+    assert "'rian'" in err
+
+
 def test_names_cannot_steer_the_terminal(run):
     grise.save(grise.Model.from_terms({("a\x1b[2J", "b\nc"): 1}), "model.json")
     assert r"a\x1b[2J -- b\nc" in run("show", "model.json")[1]

@@ -7,6 +7,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import cvxpy as cp
 import joblib
 import numpy as np
 import pytest
@@ -197,6 +198,20 @@ def test_dask_gives_what_one_process_gives_and_each_worker_gets_the_samples_once
         "grise" in str(p)
         for p in client.run(lambda dask_worker: list(dask_worker.plugins)).values()
     )
+
+
+@dask_warnings
+def test_a_variable_shared_by_all_nodes_gives_one_answer_on_dask(client):
+    data = grise.read_samples(ROOT / "examples/weather.csv")
+    cap = cp.Variable(var_id=1)  # a fresh worker's first variable has this id too
+    arguments = data, grise.monomials(data.variables), 4, 0.3
+    with joblib.parallel_config(backend="dask"):
+        fit = grise.fast.suprise(
+            *arguments, lambda t: [t[s] <= cap for s in t.scopes if len(s) == 2] + [cap <= 0.3]
+        )
+    plain = grise.fast.suprise(*arguments, grise.constraints.box(-9, 0.3))
+    assert fit.structure == plain.structure
+    assert np.asarray(fit.theta) == pytest.approx(np.asarray(plain.theta), abs=2e-3)
 
 
 @dask_warnings
