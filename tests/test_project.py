@@ -27,7 +27,7 @@ ORDER = {
     "grise.constraints": ["conic", "local", "region feasibility", "duals"],
     "grise.fast": ["design", "sets", "solvers", "parallel"],
     "grise.reference": ["centring", "objective", "estimator", "entropic structure", "certified"],
-    "grise.validation": ["theory", "checks", "harness", "experiments bench", "suite"],
+    "grise.validation": ["theory verify", "checks", "harness", "experiments bench", "suite"],
 }
 # The only imports against that order. Each serves a method of a result, in one line.
 UPWARD = {
@@ -121,6 +121,11 @@ def test_importing_and_learning_load_no_heavy_library():
         "grise.learn([[0, 0], [0, 1], [1, 1]], radius=1, min_strength=0.1).summary();"
         "print({'cvxpy', 'matplotlib', 'networkx', 'sklearn', 'pandas'} & set(sys.modules))"
     )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_command_starts_without_a_backend_or_the_random_module():
+    code = "import sys, grise.cli; print({'grise.fast', 'numpy.random'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

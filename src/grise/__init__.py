@@ -8,7 +8,7 @@ them against each other.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from grise import constraints, fast
+from grise import constraints
 from grise.certificates.certify import certify
 from grise.core.basis.custom import custom
 from grise.core.basis.families import Family, indicators, monomials
@@ -24,6 +24,7 @@ from grise.ising import rise
 from grise.learning import learn
 
 if TYPE_CHECKING:
+    from grise import fast
     from grise import graphs as graphs
     from grise import plot as plot
     from grise import reference as reference
@@ -57,8 +58,8 @@ __all__ = [
     "save",
 ]
 
-# These modules are imported lazily, because they load more libraries.
-_ON_FIRST_USE = ("graphs", "plot", "reference", "theory", "validation")
+# These modules are imported lazily, because they are slow to load.
+_ON_FIRST_USE = ("fast", "graphs", "plot", "reference", "theory", "validation")
 
 
 if not TYPE_CHECKING:  # otherwise a type checker would accept any name after `grise.`
@@ -72,4 +73,4 @@ if not TYPE_CHECKING:  # otherwise a type checker would accept any name after `g
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_ON_FIRST_USE])
+    return sorted({*__all__, *_ON_FIRST_USE})

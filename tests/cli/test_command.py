@@ -9,6 +9,7 @@ import pytest
 
 import grise
 from grise.cli import main
+from grise.fast.solvers.methods import METHODS
 from helpers import ROOT, shared
 
 TABLE, MODEL = ROOT / "examples/weather.csv", ROOT / "examples/weather.json"
@@ -91,10 +92,18 @@ def test_check_exits_1_when_a_backend_is_wrong(run, monkeypatch):
 def test_check_takes_some_nodes_and_several_workers(run):
     flags = "--radius", 2, "--jobs", 2, "--json", "--nodes"
     status, out, _ = run("check", TABLE, *flags, "rain,cloud")
-    assert (status, list(json.loads(out)["nodes"])) == (0, ["rain", "cloud"])
+    assert (status, [each["node"] for each in json.loads(out)["nodes"]]) == (0, ["rain", "cloud"])
     status, _, err = run("check", TABLE, *flags, "rian")
     assert status == 2
     assert "'rian'" in err
+
+
+def test_the_help_and_the_error_for_an_unknown_method_name_every_method(run):
+    flags = "--radius", 2, "--method", "newton"
+    (_, helped, _), (status, _, refused) = run("check", "--help"), run("check", TABLE, *flags)
+    assert status == 2
+    for text in (helped, refused):
+        assert all(name in "".join(text.split()) for name in METHODS)
 
 
 def test_names_cannot_steer_the_terminal(run):

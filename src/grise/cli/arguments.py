@@ -10,7 +10,6 @@ from grise.cli.named_sets import CATALOGUE
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import MAX_DOUBT, PENALTY_NORMS, TOL
-from grise.fast.solvers.methods import METHODS
 from grise.io import models
 from grise.io.tables import FORMATS
 from grise.learning import BACKENDS, BASES, MISSING_CELLS
@@ -215,7 +214,8 @@ def _problem_arguments(sub: argparse.ArgumentParser) -> None:
     add = sub.add_argument_group("the problem").add_argument
     add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
     add("--basis", choices=["auto", *BASES], default="auto", help="auto: monomial if all binary")
-    add("--method", choices=METHODS, default="auto", help="the fast backend's solver")
+    methods = "auto, entropic, entropic-paper or two-step"  # written out, so that --help is quick
+    add("--method", default="auto", help=f"the fast backend's solver: {methods}")
     add("--tol", type=float, default=TOL, help=f"the gap to reach at each node ({TOL:g})")
     add(
         "--radius",

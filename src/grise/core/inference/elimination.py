@@ -1,5 +1,7 @@
 """Exact inference by variable elimination, in the log domain."""
 
+from __future__ import annotations  # so that numpy.random loads on first use
+
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations

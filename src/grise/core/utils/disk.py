@@ -5,7 +5,6 @@ import io
 import json
 import lzma
 import os
-import secrets
 import shutil
 import sys
 import tempfile
@@ -182,7 +181,7 @@ def _is_stream(target: Path) -> bool:
 @contextmanager
 def _scratch(target: Path) -> Iterator[Path]:
     """A temporary file beside the target, deleted on exit unless it has been renamed."""
-    scratch = target.with_name(f".{target.name}.{secrets.token_hex(4)}")
+    scratch = target.with_name(f".{target.name}.{os.urandom(4).hex()}")
     try:
         scratch.touch(exist_ok=False)
         try:
