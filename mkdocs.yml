@@ -30,6 +30,7 @@ nav:
       - coming-from.md
   - Research:
       - solvers.md
+      - certificates.md
       - constraints.md
       - verifying.md
       - paper.md

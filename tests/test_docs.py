@@ -33,7 +33,7 @@ def test_the_examples_on_a_page_run(page, clone):
             exec(block, names)
         elif language == "json":
             (clone / "block.json").write_text(block)
-            assert grise.load("block.json").structure
+            assert main(["verify" if "grise-certificate" in block else "show", "block.json"]) == 0
         elif language == "sh":
             for arguments in re.findall(r"(?:^|/)grise (.*)", block, re.M):
                 assert main(shlex.split(arguments)) == 0

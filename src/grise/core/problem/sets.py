@@ -29,8 +29,8 @@ class ConstraintSet:
     """A convex set Y_u of one node's parameters (Definition 1).
 
     Pass it as `constraints=`. A plain function `rules` can be passed there too. This class adds `&`
-    and `on`, and a place for a projection or an oracle: with either, the fast backend needs no
-    cvxpy. Its gap then trusts them, so test them with `grise.validation.check_constraints`.
+    and `on`, and a place for a projection or an oracle: with either, the fast backend is much
+    quicker. The rules define the set, so its answer and its gap are still checked against them.
 
     Each of the three functions is called for one node at a time. Its first argument is indexed by
     scope, as in `theta["a", "b"]`, and has the attributes `node`, `scopes` and `vector`.
