@@ -3,11 +3,12 @@
 from typing import Any
 
 from grise.core.basis.families import Family
-from grise.core.problem.options import TOL
+from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import NodeFit, caution
 from grise.fast.plan import MAX_ITER, planned
+from grise.fast.starts import starts
 
 
 def solve(
@@ -19,10 +20,13 @@ def solve(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
     max_iter: int = MAX_ITER,
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
+    start: Any = None,
 ) -> NodeFit:
     """Estimate one node's parameters by GRISE (Eq. 13), with a proven gap.
 
@@ -43,15 +47,17 @@ def solve(
     radius : float, optional
         The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
         the ε of Eq. 14.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
@@ -63,6 +69,14 @@ def solve(
     max_iter : int, default 10000
         The limit on passes over the data in one solve. With "entropic", each of the two stages has
         this limit.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
+    start : Theta, mapping or NodeFit, optional
+        Parameters to start from, such as an earlier answer's; a scope that is left out starts at
+        zero. They need not be feasible. The results of `solve_all` and `learn` will do as well.
 
     Returns
     -------
@@ -102,10 +116,13 @@ def solve(
     >>> round(fit.theta["a", "b"], 2), fit.binds
     (0.5, True)
     """
-    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
+    problem = pose(
+        data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
+    )
     family.variables.column(node)
     with planned(problem, method, max_iter, n_jobs=1) as plan:
-        fits = plan.estimate(family, [node], {})
+        plan.sets.warn_if_relaxed([node])
+        fits = plan.estimate(family, [node], starts(start, family, [node]))
     caution(fits.values())
     return fits[node]
 
@@ -118,11 +135,14 @@ def solve_all(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
     max_iter: int = MAX_ITER,
     n_jobs: int | None = None,
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
+    start: Any = None,
 ) -> dict[str, NodeFit]:
     """Estimate every node's parameters by GRISE (Eq. 13), with proven gaps.
 
@@ -139,15 +159,17 @@ def solve_all(
     radius : float, optional
         The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
         the ε of Eq. 14.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
@@ -158,6 +180,14 @@ def solve_all(
     n_jobs : int, optional
         The number of joblib workers, which take a batch of nodes each; -1 is one for each core. By
         default one, unless joblib is configured otherwise.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
+    start : Theta, mapping or NodeFit, optional
+        Parameters to start from, such as an earlier answer's; a scope that is left out starts at
+        zero. They need not be feasible. The results of `solve_all` and `learn` will do as well.
 
     Returns
     -------
@@ -192,8 +222,11 @@ def solve_all(
     >>> {node: round(fit.theta["a", "b"], 2) for node, fit in fits.items()}
     {'a': 0.69, 'b': 0.69}
     """
-    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
+    problem = pose(
+        data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
+    )
     with planned(problem, method, max_iter, n_jobs) as plan:
-        fits = plan.estimate(family, family.variables.names, {})
+        plan.sets.warn_if_relaxed(names := family.variables.names)
+        fits = plan.estimate(family, names, starts(start, family, names))
     caution(fits.values())
     return fits

@@ -10,14 +10,14 @@ from grise.constraints.feasibility import violations
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import maximal, orders_of
 from grise.core.basis.theta import Theta
-from grise.core.problem.options import TOL
+from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import caution
-from grise.core.results.rounds import Round
+from grise.core.results.rounds import Round, estimates
 from grise.core.results.suprise import Suprise
-from grise.core.utils.arrays import Floats
+from grise.core.utils.arrays import Floats, Ints
 from grise.fast.plan import MAX_ITER, Plan, planned
 
 
@@ -30,11 +30,14 @@ def suprise(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
     max_iter: int = MAX_ITER,
     n_jobs: int | None = None,
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
+    joint: bool = False,
 ) -> Fit:
     """Learn a model's structure and parameters by SUPRISE (Algorithm 1).
 
@@ -55,15 +58,17 @@ def suprise(
     min_strength : float
         The prior α: a lower bound on the ℓ2 norm of a true maximal clique's parameters.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
         the ε of Eq. 14.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
@@ -74,6 +79,14 @@ def suprise(
     n_jobs : int, optional
         The number of joblib workers, which take a batch of nodes each; -1 is one for each core. By
         default one, unless joblib is configured otherwise.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
+    joint : bool, default False
+        Estimate one θ for all the nodes in each round, as `solve_joint` does, in place of averaging
+        theirs. The model then obeys the constraints. It happens anyway if they reach across nodes.
 
     Returns
     -------
@@ -113,33 +126,49 @@ def suprise(
     >>> round(fit.theta["a", "c"], 2)
     -0.35
     """
-    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
+    problem = pose(
+        data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
+    )
     threshold = problem.threshold(min_strength)
     with planned(problem, method, max_iter, n_jobs) as plan:
-        rounds = list(_rounds(plan, family, threshold))
-    caution(fit for each in rounds for fit in each.nodes.values())
+        jointly = plan.sets.joint_reason(joint)
+        rounds = list(_rounds(plan, family, threshold, bool(jointly)))
+    caution(estimates(*rounds))
     # Each node's estimate is in its set, but their averages may not be.
-    misses = violations((fit._set for fit in rounds[-1].nodes.values()), rounds[-1].theta)
+    misses = violations((fit._set for fit in estimates(rounds[-1])), rounds[-1].theta)
     return Suprise.of(
-        problem, rounds, misses, min_strength, suprise, method=method, max_iter=max_iter, n_jobs=1
+        problem,
+        rounds,
+        misses,
+        min_strength,
+        jointly,
+        suprise,
+        method=method,
+        max_iter=max_iter,
+        n_jobs=1,
     )
 
 
-def _rounds(plan: Plan, family: Family, threshold: float) -> Iterator[Round]:
-    names = family.variables.names
-    start: dict[str, Floats] = {}
+def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterator[Round]:
+    names = [None] if joint else family.variables.names
+    start: dict[str | None, Floats] = {}
     for number in count(1):
         nodes = plan.estimate(family, names, start, f"SUPRISE, round {number}")
-        places = [family.factors(family.rows_at(column)) for column in range(len(names))]
+        fits = list(nodes.values())
+        places: list[Ints] = [np.arange(family.size)]
+        if not joint:
+            places = [family.factors(family.rows_at(column)) for column in range(len(names))]
         average = np.zeros(family.size)  # (factors,)
-        for node, own in zip(names, places, strict=True):
-            average[own] += nodes[node].theta.vector
-        average /= np.repeat(orders_of(family.members), family.widths)
+        for fit, own in zip(fits, places, strict=True):
+            average[own] += fit.theta.vector
+        average /= 1 if joint else np.repeat(orders_of(family.members), family.widths)
         theta = Theta(family, average)
         keep = ~maximal(family.members) | (theta.strengths() >= threshold)  # (scopes,)
-        yield Round(nodes, theta, keep)
+        yield Round({}, theta, keep, fits[0]) if joint else Round(nodes, theta, keep)
         if keep.all():
             return
         kept = np.repeat(keep, family.widths)
-        start = {u: nodes[u].theta.vector[kept[own]] for u, own in zip(names, places, strict=True)}
+        start = {
+            u: f.theta.vector[kept[own]] for u, f, own in zip(names, fits, places, strict=True)
+        }
         family = family.part(keep)

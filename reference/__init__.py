@@ -1,11 +1,12 @@
 """The ground truth: the paper in plain code, and beneath it the same programs with a proven gap.
 
 Read `centring`, `objective`, `estimator`, `entropic` and `structure`, in that order, beside the
-paper. They take arrays, and need only numpy, cvxpy and networkx. `solve`, `solve_all` and `suprise`
-come from `certified`, and take the same arguments as in `grise.fast`.
+paper. They take arrays, and need only numpy, cvxpy and networkx. `solve`, `solve_all`,
+`solve_joint` and `suprise` come from `certified`, and take the same arguments as in `grise.fast`.
 """
 
 from grise.reference.centring import centre, design_matrix
+from grise.reference.certified.joint import solve_joint
 from grise.reference.certified.nodes import solve, solve_all
 from grise.reference.certified.structure import suprise
 from grise.reference.entropic import entropic_descent, two_step_estimate
@@ -22,6 +23,7 @@ __all__ = [
     "grise_estimate",
     "solve",
     "solve_all",
+    "solve_joint",
     "suprise",
     "suprise_estimate",
     "two_step_estimate",

@@ -9,11 +9,13 @@ import numpy as np
 from grise.core.data.samples import Samples
 from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
 from grise.core.utils.arrays import Flags, Floats
+from grise.fast.design import bases
 from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.layout import Layout
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
+_RIDGE = 1e-3  # added to the Gram matrix before it is inverted
 _ONE = np.ones(1, dtype=bool)  # the `wanted` mask for a batch of one node
 
 # Maps a block's energies, own effects and weights to square-root factors of each row's Hessian in
@@ -54,6 +56,36 @@ class Objective(ABC):
             features *= np.sqrt(shares)
             gram += features @ features.T
         return gram
+
+    def preconditioner(self) -> Callable[[Floats], Floats]:
+        """An inverse Hessian that all the batch's nodes can share.
+
+        A node's block of the inverse Gram matrix inverts the covariance of its features given its
+        own letter, which is near its Hessian all the way to the minimum. The identity serves where
+        the nodes share few features, or where the Gram matrix would cost more than it saves.
+        """
+        layout, features = self.layout, len(self.layout.features)
+        cheap = features <= max(256, 4 * layout.shape[0] * layout.effects)
+        if (
+            layout.family.basis not in ("monomial", "indicator")
+            or layout.density < 0.4
+            or not cheap
+        ):
+            return lambda gradient: gradient
+        gram = self.gram()
+        inverse = np.linalg.inv(gram + _RIDGE * np.eye(features)).astype(np.float32)
+        effects = effect_columns(layout.effects + 1)
+        own = np.linalg.inv(
+            effects.T @ effects / len(effects)
+        )  # letters weigh equally at the minimum
+        maps = [bases.restoring(layout.family, group.scopes) for group in layout.groups]
+
+        def precondition(gradient: Floats) -> Floats:
+            coefficients = layout.spread(gradient, maps)  # (nodes, effects, features)
+            flat = coefficients.reshape(-1, features).astype(np.float32) @ inverse
+            return layout.gather(own @ flat.reshape(coefficients.shape), maps)
+
+        return precondition
 
     @abstractmethod
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:

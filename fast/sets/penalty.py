@@ -1,33 +1,48 @@
 """The penalty on a batch's couplings: a sum of groups' ℓ2 norms. For ℓ1, a group is one entry."""
 
+from typing import Any
+
 import numpy as np
 
+from grise.constraints.local import LocalSet
 from grise.core.problem.options import SolveOptions
 from grise.core.utils.arrays import Floats
-from grise.fast.design.layout import Layout
 
 
 class Penalty:
     """The penalised norm, its proximal map, and the slightly smaller penalty that solvers use."""
 
-    def __init__(self, options: SolveOptions, layout: Layout) -> None:
+    def __init__(self, options: SolveOptions, sets: list[LocalSet], shape: tuple[int, int]) -> None:
         self.weight = options.penalty
-        couplings = [group for group in layout.groups if self.weight and group.scopes.shape[1] > 1]
-        self._slots = [  # each is (groups, entries): places in theta.ravel()
-            group.slots.reshape(-1, 1) if options.penalty_norm == "l1" else group.slots
-            for group in couplings
-        ]
-        self._owners = [slots[:, 0] // layout.shape[1] for slots in self._slots]
+        self._own: list[tuple[int, int, Any]] = []  # (row, factors, the user's own function)
+        # Group 0 is the rows' padding. The others are numbered row after row.
+        self._groups = np.zeros(shape if self.weight else (0, 0), int)
+        weights, owners = [np.zeros(1)], [[0]]
+        for row, local in enumerate(sets if self.weight else []):
+            groups, own = options.penalty_groups(local.family, local.node)
+            self._groups[row, : len(groups)] = groups + sum(map(len, weights))
+            weights.append(own)
+            owners.append([row] * len(own))
+            if options.own_penalty and len(groups):
+                from grise.constraints.penalties import penalty_of  # it loads much of scipy
+
+                self._own.append((row, len(groups), penalty_of(local, options)))
+        self._weights, self._owners = np.concatenate(weights), np.concatenate(owners).astype(int)
         # With no ball, a dual point gives a bound only if it is strictly feasible. So solvers use
         # a slightly smaller penalty, which adds less than tol / 4 to the gap.
         self._margin = min(options.tol / 4, self.weight / 2) if options.radius == np.inf else 0.0
 
     def norm(self, theta: Floats) -> Floats:
         """(nodes,): the penalised norm of each node's couplings."""
-        total = np.zeros(len(theta))
-        for slots, owners in zip(self._slots, self._owners, strict=True):
-            total += np.bincount(owners, np.linalg.norm(theta.take(slots), axis=1), len(theta))
-        return total
+        if not self.weight:
+            return np.zeros(len(theta))
+        total = np.bincount(self._owners, self._weights * self._sizes(theta), len(theta))
+        for row, size, own in self._own:
+            total[row] = own.norm(theta[row, :size])
+        return total.astype(float)
+
+    def _sizes(self, theta: Floats) -> Floats:
+        return np.sqrt(np.bincount(self._groups.ravel(), theta.ravel() ** 2, len(self._weights)))
 
     def relief(self, norm: Floats) -> Floats:
         """The amount that solvers subtract from the penalty, at this value of the norm."""
@@ -39,10 +54,6 @@ class Penalty:
 
     def shrink(self, theta: Floats, amounts: Floats) -> Floats:
         """The proximal map: shrink each group's norm towards zero by its node's amount."""
-        shrunk = theta.copy()
-        for slots, owners in zip(self._slots, self._owners, strict=True):
-            groups = theta.take(slots)
-            sizes = np.linalg.norm(groups, axis=1)
-            kept = np.maximum(sizes - amounts[owners], 0) / np.maximum(sizes, 1e-300)
-            shrunk.ravel()[slots] = groups * kept[:, None]
-        return shrunk
+        sizes, cuts = self._sizes(theta), amounts[self._owners] * self._weights
+        kept = np.where(cuts > 0, np.maximum(sizes - cuts, 0) / np.maximum(sizes, 1e-300), 1)
+        return np.asarray(theta * kept[self._groups])

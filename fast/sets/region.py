@@ -1,89 +1,18 @@
 """Steps that stay in the feasible set, in numpy. Nothing here touches the data."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.problem.sets import Piece, before_removal
-from grise.core.utils.arrays import EPSILON, Flags, Floats, onto_l1_ball
+from grise.core.problem.options import SolveOptions
+from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.fast.design.joint import JointLayout
 from grise.fast.design.layout import Layout
+from grise.fast.sets.ball import Ball, JointBall
 from grise.fast.sets.dual import DualPoint
+from grise.fast.sets.parts import BallsPart, Part, user_parts
 from grise.fast.sets.penalty import Penalty
 
 _INNER_STEPS = 300
-
-
-def shrunk(points: Floats, radius: float) -> Floats:
-    """Each row, scaled down into the ball if it is outside."""
-    norms: Floats = np.abs(points).sum(axis=1, keepdims=True)
-    return points / np.maximum(norms / radius, 1)
-
-
-class Part:
-    """One term of the proximal step besides the ball (a set or the penalty), and its multiplier."""
-
-    def __init__(self, width: tuple[int, int], nearest: Callable[[Floats], Floats]) -> None:
-        self.normal = np.zeros(width)  # kept from step to step, as a warm start
-        self._nearest = nearest
-
-    def lift(self, theta: Floats) -> Floats:
-        """theta, in the coordinates of this part."""
-        return theta
-
-    def drop(self, point: Floats) -> Floats:
-        """The transpose of `lift`."""
-        return point
-
-    def nearest(self, point: Floats, rows: Flags) -> Floats:
-        """The projection or proximal map. It is valid at least for the selected `rows`."""
-        return self._nearest(point)
-
-    def support(self, normal: Floats, rows: Flags) -> Floats:
-        """The support function, max of normal @ v on the set. Zero for a subspace or a penalty."""
-        return np.zeros(len(normal))
-
-
-class UserPart(Part):
-    """One piece of the user's set at each node that has one, in the piece's own coordinates."""
-
-    def __init__(self, pieces: dict[int, Piece], layout: Layout, radius: float) -> None:
-        self._pieces, self._radius, self._shape = pieces, radius, layout.shape
-        self._projectors = {row: piece.projector(radius) for row, piece in pieces.items()}
-        self.normal = np.zeros((layout.shape[0], max(len(p.places) for p in pieces.values())))
-        self._points = self.normal.copy()  # where each normal touches the set
-        # Matching indices in theta.ravel() and in this part. A removed factor has none: it stays 0.
-        pairs = []
-        for row, piece in pieces.items():
-            _, left = before_removal(layout.families[row], piece.node)
-            _, theirs, ours = np.intersect1d(left, piece.places, return_indices=True)
-            pairs.append([theirs + row * layout.shape[1], ours + row * self.normal.shape[1]])
-        self._theirs, self._ours = np.hstack(pairs)
-
-    def lift(self, theta: Floats) -> Floats:
-        point = np.zeros_like(self.normal)
-        point.ravel()[self._ours] = theta.take(self._theirs)
-        return point
-
-    def drop(self, point: Floats) -> Floats:
-        theta = np.zeros(self._shape)
-        theta.ravel()[self._theirs] = point.take(self._ours)
-        return theta
-
-    def nearest(self, point: Floats, rows: Flags) -> Floats:
-        for row, piece in self._pieces.items():
-            if rows[row]:
-                own = (row, slice(len(piece.places)))
-                self._points[own] = self._projectors[row](point[own])
-        return np.where(rows[:, None], self._points, point)
-
-    def support(self, normal: Floats, rows: Flags) -> Floats:
-        support: Floats = np.vecdot(normal, self._points)
-        for row, piece in self._pieces.items():
-            if rows[row] and not piece.projection:  # the oracle is exact; its projection is not
-                own = normal[row, : len(piece.places)]
-                support[row] = own @ piece.corner(-own, self._radius)
-        return support
 
 
 class Region:
@@ -95,22 +24,19 @@ class Region:
     """
 
     def __init__(
-        self, layout: Layout, radius: float, penalty: Penalty, pieces: list[list[Piece]]
+        self, layout: Layout | JointLayout, ball: Ball, penalty: Penalty, sets: list[LocalSet]
     ) -> None:
-        self._radius, self._penalty = radius, penalty
-        self._sets: list[Part] = [
-            UserPart(
-                {r: own[k] for r, own in enumerate(pieces) if k < len(own)}, layout, self._radius
-            )
-            for k in range(max(map(len, pieces), default=0))
-        ]
+        self._ball, self._penalty = ball, penalty
+        self._sets = user_parts(sets, layout.shape, ball.radius)
         self._exact = not self._sets  # zero sums can be restored without leaving the ball
         if layout.family.zero_sum:
             self._sets.append(Part(layout.shape, layout.zero_sum))
         self.failures = 0  # steps whose multipliers did not converge
         self._amounts = np.zeros(layout.shape[0])
         shrinking = Part(layout.shape, lambda point: self._penalty.shrink(point, self._amounts))
-        self._parts = [*self._sets, shrinking] if self._penalty.weight else self._sets
+        self._parts = [*self._sets, shrinking] if self._penalty.weight else [*self._sets]
+        # Overlapping balls become a part when a step first leaves them, as they slow every step.
+        self._balls = BallsPart(ball.balls, layout.shape) if isinstance(ball, JointBall) else None
 
     def step(
         self, theta: Floats, gradient: Floats, length: Floats, rows: Flags, slack: float = 1e-4
@@ -119,18 +45,27 @@ class Region:
 
         The multipliers are refined until the violation is at most `slack` times the distance moved.
         """
-        target, parts, length = theta - length[:, None] * gradient, self._parts, length[:, None]
-        point, miss = onto_l1_ball(target, self._radius), np.zeros(len(theta))
+        point, dual, miss = self._step(theta, gradient, length[:, None], rows, slack)
+        if self._balls and self._ball.norms(point) > self._ball.radius:
+            self._parts, self._balls = [*self._parts, self._balls], None
+            return self.step(theta, gradient, length, rows, slack)
+        return self._ball.shrunk(point), dual, miss
+
+    def _step(
+        self, theta: Floats, gradient: Floats, length: Floats, rows: Flags, slack: float
+    ) -> tuple[Floats, DualPoint | None, Floats]:
+        target, parts = theta - length * gradient, self._parts
+        point, miss = self._ball.nearest(target), np.zeros(len(theta))
         if not parts:
-            return shrunk(point, self._radius), None, miss
-        share, aim = len(parts), self._penalty.aim(theta)
+            return point, None, miss
+        share, aim = sum(np.max(part.copies) for part in parts), self._penalty.aim(theta)
         self._amounts = share * length[:, 0] * aim
         normals = ahead = [part.normal * length for part in parts]
         busy, run = rows.copy(), np.zeros((len(theta), 1))
         noise = 4 * EPSILON * share * np.abs(target).sum(axis=1)
         for _ in range(_INNER_STEPS):
             pull = sum(part.drop(normal) for part, normal in zip(parts, ahead, strict=True))
-            point = np.where(busy[:, None], onto_l1_ball(target - pull, self._radius), point)
+            point = np.where(busy[:, None], self._ball.nearest(target - pull), point)
             misses, changes = [], []
             for part, normal, guess in zip(parts, normals, ahead, strict=True):
                 lifted = part.lift(point)
@@ -164,12 +99,12 @@ class Region:
         """Project the point onto each set in turn, so that signs and zero sums hold exactly."""
         for part in self._sets:
             lifted = part.lift(point)
-            point = point + part.drop(part.nearest(lifted, rows) - lifted)
-        return shrunk(point, self._radius)
+            point = point + part.drop(part.nearest(lifted, rows) - lifted) / part.copies
+        return point
 
 
-def numpy_pieces(sets: list[LocalSet], radius: float) -> list[list[Piece]] | None:
-    """Each node's pieces of the user's set, or None if any of them needs the cone solver."""
-    pieces = [[piece for piece in local.pieces if len(piece.places)] for local in sets]
-    bounded = radius < np.inf or all(piece.projection for own in pieces for piece in own)
-    return pieces if bounded and all(local.in_numpy for local in sets) else None
+def in_numpy(sets: list[LocalSet], options: SolveOptions) -> bool:
+    """Whether a `Region` can stand for these sets, or they need the cone solver."""
+    pieces = (piece for local in sets for piece in local.pieces if len(piece.places))
+    bounded = options.radius < np.inf or all(piece.projection for piece in pieces)
+    return bounded and not options.own_penalty and all(local.in_numpy for local in sets)

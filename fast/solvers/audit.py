@@ -5,7 +5,7 @@ import numpy as np
 from grise.constraints.conic.optimise import distance
 from grise.constraints.region import sharpest_bound
 from grise.core.problem.options import FEASIBLE
-from grise.core.utils.errors import InputError
+from grise.core.utils.errors import InputError, where
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.state import SolverState
 
@@ -21,26 +21,26 @@ def audit(state: SolverState) -> None:
         local, own = state.sets[row], (row, slice(state.layout.sizes[row]))
         try:
             form = local.form
-        except InputError as error:
-            state.causes[row] = f"Its projection or oracle could not be checked: {error}"
+        except InputError:  # the answer will come with a warning that says why
+            state.causes[row] = "That is the gap over the ball alone"
             continue
         if state.value[row] < np.inf and (miss := distance(form, state.best[own])) > FEASIBLE:
             if miss == np.inf:
                 raise local.failure(options.radius)
             raise InputError(
-                f"the projection or oracle at node {local.node!r} disagrees with the set's rules: "
+                f"the projection or oracle {where(local.node)} disagrees with the set's rules: "
                 f"its answer is {miss:.2g} outside them. See grise.validation.check_constraints"
             )
-        bound = sharpest_bound(local, options, state.tangent[own], gradient[own], aim[row])
+        bound, _ = sharpest_bound(local, options, state.tangent[own], gradient[own], aim[row])
         dual.put(row, bound, aim[row])
     claimed, state.floor = state.floor, np.where(rows, state.loss.floor, state.floor)
     state.open, state.unchecked = rows, np.zeros_like(rows)
     state.visit(state.tangent.copy(), dual, feasible=False)
-    false = state.open & ~unfinished & (state.floor < claimed - max(options.tol, _DISAGREE))
-    for row in np.flatnonzero(false).tolist():
+    refuted = state.open & ~unfinished & (state.floor < claimed - max(options.tol, _DISAGREE))
+    for row in np.flatnonzero(refuted).tolist():
         state.causes.setdefault(
             row,
             "The set's rules allow better points than its projection or oracle does, and the gap "
             "is that of the rules. See grise.validation.check_constraints",
         )
-    state.open = (state.open & ~false) | (unfinished & ~rows)
+    state.open = (state.open & ~refuted) | (unfinished & ~rows)

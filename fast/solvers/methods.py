@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
-from grise.fast.sets.region import Region, numpy_pieces, shrunk
+from grise.fast.sets.region import Region, in_numpy
 from grise.fast.solvers import entropic
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
@@ -20,7 +20,7 @@ _NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is w
 def auto(state: SolverState, limit: int) -> None:
     """Run the cheapest solver that applies, then costlier ones on the nodes still above `tol`."""
     options, factors = state.options, state.layout.shape[1]
-    if state.open.any() and (pieces := numpy_pieces(state.sets, options.radius)) is not None:
+    if state.open.any() and in_numpy(state.sets, options):
         # Newton's Hessians and cone programs cost about this many passes. Switch after that many.
         price = 100 + 2 * factors + min(100 * factors**2 // len(state.problem.data), 2000)
         budget = limit if factors > _NEWTON_SIZE else min(limit, len(state.passes) + price)
@@ -28,7 +28,7 @@ def auto(state: SolverState, limit: int) -> None:
             state.precision.coarsen(state.open, len(state.problem.data) * state.best.size)
         if not (options.constraints or options.penalty):
             state.run("quasi-newton", quasi_newton, budget)
-        region = Region(state.layout, options.radius, state.penalty, pieces)
+        region = Region(state.layout, state.ball, state.penalty, state.sets)
         state.unchecked = state.open & [not local.built_in for local in state.sets]
         state.run("spectral", partial(spectral, region=region), budget)
         state.settle()
@@ -54,7 +54,7 @@ def entropic_paper(state: SolverState, limit: int) -> None:
     state.run("entropic-paper", entropic.as_printed, limit)
     if (outside := _project(state)).any():
         state.reopen(outside)
-        state.visit(shrunk(state.best, state.options.radius))
+        state.visit(state.ball.shrunk(state.best))
 
 
 def two_step(state: SolverState, limit: int) -> None:

@@ -7,13 +7,13 @@ ill-conditioned the problem is.
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.sparse import eye_array
 
 from grise.constraints.region import ConicRegion
 from grise.core.utils import memory
-from grise.fast.design.layout import Layout
-from grise.fast.design.objective import OBJECTIVES
+from grise.core.utils.errors import where
+from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.dual import DualPoint
-from grise.fast.sets.region import shrunk
 from grise.fast.solvers.state import SolverState
 
 _DAMPING = (1e-10, 1e-4)  # added to the Hessian for flat directions; the second is a fallback
@@ -28,20 +28,23 @@ def newton(state: SolverState) -> Iterator[None]:
     theta, sets, alone = state.best.copy(), {}, {}
     for row in np.flatnonzero(state.open).tolist():
         node, size = layout.nodes[row], layout.sizes[row]
+        sets[row] = ConicRegion(state.sets[row], options)
         memory.require(
-            _BYTES_PER_ENTRY * int(size) ** 2,
-            f"Newton's method on the {size:,} factors of {node!r}",
+            _BYTES_PER_ENTRY * sum(len(own) ** 2 for own in sets[row].balls.each),
+            f"Newton's method on the {size:,} factors {where(node)}",
             "Give the constraint set a projection, or use fewer factors",
         )
-        alone[row] = OBJECTIVES[state.loss](state.problem.data, Layout(layout.family, [node]))
-        sets[row] = ConicRegion(state.sets[row], options)
+        alone[row] = objective_of(state.loss, state.problem.data, layout_of(layout.family, [node]))
         if np.isinf(state.value[row]):  # no feasible point yet
-            if not (
-                inward := sets[row].step(theta[row, :size], np.zeros(size), np.eye(size), 1e-9)
-            ):
+            if inward := sets[row].step(theta[row, :size], np.zeros(size), eye_array(size), 1e-9):
+                theta[row, :size] = inward.x[:size]
+            elif state.sets[row].branch:  # its search will keep the floor that it has
+                state.open = state.open & (np.arange(len(theta)) != row)
+            else:
                 raise state.sets[row].failure(options.radius)
-            theta[row, :size] = inward.x[:size]
-    value, gradient = state.visit(theta := shrunk(theta, options.radius))
+    if not state.open.any():
+        return
+    value, gradient = state.visit(theta := state.ball.shrunk(theta))
     step, good = np.zeros_like(theta), state.open
     dual = DualPoint.zero(theta.shape)
     mark, idle = state.gap, 0
@@ -51,7 +54,7 @@ def newton(state: SolverState) -> Iterator[None]:
         aim = penalty.aim(theta)
         for row in np.flatnonzero(good & state.open).tolist():
             own = (row, slice(layout.sizes[row]))
-            hessian, unit = alone[row].hessian(theta[own]), np.eye(layout.sizes[row])
+            hessian, unit = alone[row].hessian(theta[own]), eye_array(layout.sizes[row])
             tries = (
                 sets[row].step(theta[own], gradient[own], hessian + d * unit, aim[row])
                 for d in _DAMPING
@@ -63,7 +66,7 @@ def newton(state: SolverState) -> Iterator[None]:
                 dual.put(row, sets[row].bound(found.z, aim[row]), aim[row])
             else:
                 step[own] = 0
-        trial = shrunk(theta + step, options.radius)
+        trial = state.ball.shrunk(theta + step)
         reached, new = state.visit(trial, dual)
         slope = np.vecdot(gradient, step) + aim * (penalty.norm(trial) - penalty.norm(theta))
         good = reached <= value + 1e-4 * slope + _NOISE

@@ -3,6 +3,7 @@
 import numpy as np
 
 from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.fast.design.joint import JointObjective
 from grise.fast.design.objective import Objective
 
 _WORTHWHILE = 2**22  # the least rows x parameters at which single precision is used
@@ -14,7 +15,7 @@ _FINEST = 3e-7  # the smallest gap that single precision can resolve
 class Precision:
     """Each node's precision. All start in double precision, unless `coarsen` is called."""
 
-    def __init__(self, objective: Objective) -> None:
+    def __init__(self, objective: Objective | JointObjective) -> None:
         self._objective, nodes = objective, len(objective.layout.nodes)
         self.single = np.zeros(nodes, dtype=bool)
         self.noise = np.full(nodes, 16 * EPSILON)  # the rounding error in each node's loss

@@ -17,10 +17,10 @@ def spectral(state: SolverState, region: Region) -> Iterator[None]:
     start, tiny = state.best, np.full(len(state.best), 1e-12)
     theta, _, miss = region.step(start, 0 * start, tiny, state.open, slack=0)
     if (miss > _FEASIBLE).any():
-        return  # the intersection is tiny or empty: Newton's method, with cvxpy, will decide
+        return  # the intersection is tiny or empty: Newton's method will decide
     region.forget()
     value, gradient = state.visit(theta)
-    steps = Steps(value, state.precision.noise, first=0.5)
+    steps = Steps(value, state.precision.noise, first=0.5 * state.ball.count)
     while region.failures < _FAILURES:
         yield
         trial, dual, miss = region.step(theta, gradient, steps.length, state.open)

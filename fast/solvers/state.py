@@ -8,8 +8,9 @@ from grise.constraints.local import LocalSet
 from grise.core.problem.posing import Problem, check_floor, no_minimum
 from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.core.utils.progress import Watcher
+from grise.fast.design.joint import JointLayout, objective_of
 from grise.fast.design.layout import Layout
-from grise.fast.design.objective import OBJECTIVES
+from grise.fast.sets.ball import Ball, JointBall
 from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.penalty import Penalty
 from grise.fast.solvers.precision import Precision
@@ -29,18 +30,21 @@ class SolverState:
     def __init__(
         self,
         problem: Problem,
-        layout: Layout,
+        layout: Layout | JointLayout,
         sets: list[LocalSet],
         start: Floats,
         watcher: Watcher,
     ) -> None:
         self.watcher, self.sets = watcher, sets
         self.problem, self.options, self.layout = problem, problem.options, layout
-        logarithm = None if self.options.penalty else self.options.loss.logarithm
+        joint = isinstance(layout, JointLayout)
+        logarithm = None if self.options.penalty or joint else self.options.loss.logarithm
         self.in_logs, self.loss = logarithm is not None, logarithm or self.options.loss
-        self.objective = OBJECTIVES[self.loss](problem.data, layout)
+        self.objective = objective_of(self.loss, problem.data, layout)
         self.precision = Precision(self.objective)
-        self.penalty = Penalty(self.options, layout)
+        self.penalty = Penalty(self.options, sets, layout.shape)
+        radius = self.options.radius
+        self.ball = JointBall(sets[0].balls(radius)) if joint else Ball(radius)
         self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
         self.value = np.full(len(start), np.inf)
         self.floor = np.full(len(start), self.loss.floor)
@@ -48,6 +52,7 @@ class SolverState:
         self.unchecked = np.zeros(len(start), dtype=bool)  # floors that rest on a user's projection
         self.causes: dict[int, str] = {}  # why a node was given up, by row
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
+        self.cutoff = np.full(len(start), np.inf)  # a floor above this, in that loss, is enough
         self.open = layout.sizes > 0  # the nodes that still need work
         self._found = np.zeros_like(self.open)  # the nodes whose best point is feasible
         self._waiting = np.zeros_like(self.open)  # the nodes left to the next solver
@@ -55,7 +60,9 @@ class SolverState:
         # row's share, by duality. A value below `_abyss` thus means that there is no minimum. With
         # constraints a finite minimum can be lower, so a much lower cutoff is used.
         self._abyss = (
-            -1e4 if self.options.constraints else np.log(problem.data.weights.min() / problem.n) - 1
+            -1e4
+            if self.options.constraints or joint
+            else np.log(problem.data.weights.min() / problem.n) - 1
         )
         self.passes: list[tuple[Flags, Floats, Floats]] = []  # each pass's (open, values, gaps)
         self.solvers: dict[str, Flags] = {}  # the open nodes when each solver began
@@ -89,9 +96,10 @@ class SolverState:
             self.gap = np.where(single, np.abs(above), np.maximum(above, EPSILON))
             if self.in_logs:
                 self.gap = -np.exp(self.value) * np.expm1(-self.gap)
-        self.open = wanted & (single | ~(self.gap <= self.options.tol))
+            beaten = (np.exp(self.floor) if self.in_logs else self.floor) >= self.cutoff
+        self.open = wanted & (single | ~((self.gap <= self.options.tol) | beaten))
         self.passes.append((wanted, value, self.gap))
-        self._sharpen(wanted & self.precision.spent(self.gap, before, self.options.tol))
+        self._sharpen(wanted & (beaten | self.precision.spent(self.gap, before, self.options.tol)))
         self.watcher.passed(int(wanted.sum() - self.open.sum()))
         return value - self.penalty.relief(norm), gradient
 
@@ -112,10 +120,12 @@ class SolverState:
     def _lowest(self, gradient: Floats, dual: DualPoint | None) -> Floats:
         """A lower bound on gradient @ v + penalty, over a set that contains the minimiser v."""
         radius = self.options.radius
-        corner: Floats = -radius * (np.abs(gradient).max(axis=1) + 8 * EPSILON)  # the ball alone
+        corner: Floats = -radius * (self.ball.residual(gradient) + 8 * EPSILON)  # the ball alone
         if dual is None:
             return corner
-        residual = np.abs(gradient + dual.normal).max(axis=1) + dual.error + 8 * EPSILON
+        residual = (
+            self.ball.residual(np.abs(gradient + dual.normal) + dual.error[:, None]) + 8 * EPSILON
+        )
         if radius < np.inf:
             return np.asarray(np.maximum(corner, -dual.support - radius * residual))
         floors = corner.copy()

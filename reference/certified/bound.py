@@ -5,7 +5,7 @@ below the true minimum. This module bounds that easier minimum.
 """
 
 from grise.constraints.local import LocalSet
-from grise.constraints.region import residual, sharpest_bound
+from grise.constraints.region import sharpest_bound
 from grise.core.problem.posing import Problem
 from grise.core.utils.arrays import Floats
 
@@ -18,5 +18,5 @@ def lowest(
     By weak duality, normal @ v <= support + aim x (penalised norm) on Y. Adding that to the
     function leaves (gradient + normal) @ v, whose minimum over the ball is at a corner.
     """
-    bound = sharpest_bound(Y, problem.options, theta, gradient, aim)
-    return problem.floor(Y.family, Y.node, residual(gradient, bound), aim, ceiling) - bound.support
+    bound, residual = sharpest_bound(Y, problem.options, theta, gradient, aim)
+    return problem.floor(Y.family, Y.node, residual, aim, ceiling) - bound.support

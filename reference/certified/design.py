@@ -1,11 +1,14 @@
 """The design matrix of a node's family, on the distinct rows of its neighbourhood."""
 
+from functools import cached_property
+
 import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.data.samples import Samples
 from grise.core.utils import memory
 from grise.core.utils.arrays import Codes, Floats
+from grise.core.utils.errors import counted
 from grise.reference.centring import centre
 
 _BYTES_PER_ENTRY = 200  # a generous figure for G and the copies that cvxpy and Clarabel make
@@ -18,24 +21,24 @@ class Design:
     """
 
     def __init__(self, data: Samples, family: Family, node: str) -> None:
-        self.family, self.node = family, node
+        rows = family.rows_at(family.variables.column(node))
+        self.family, self.node = family.part(rows), node
+        self.places = family.factors(rows)  # of the node's factors, among the family's
+        self.letters = len(family.variables[node])
         # Samples that agree on the node and its neighbours are merged into one weighted row.
-        near = [name for name in data.variables if any(name in scope for scope in family.scopes)]
-        codes = data.codes[:, data.variables.columns(near)]
-        rows, copies = np.unique(codes, axis=0, return_inverse=True)
-        memory.require(
-            _BYTES_PER_ENTRY * max(len(rows), int(family.widths.max())) * family.size,
-            f"the cone program of {node!r} ({len(rows):,} rows by {family.size:,} factors)",
-            "Use the fast backend",
-        )
-        self.letters = dict(zip(near, rows.T, strict=True))
+        near = sorted({data.variables.column(node)}.union(*self.family.columns))
+        codes, copies = np.unique(data.codes[:, near], axis=0, return_inverse=True)
+        self._codes = dict(zip(data.variables.scope(near), codes.T, strict=True))
         self.w: Floats = np.bincount(copies.ravel(), data.weights) / data.weights.sum()
-        self.G = self._evaluate(self.letters)
+
+    @cached_property
+    def G(self) -> Floats:
+        return self._evaluate(self._codes)
 
     def by_letter(self) -> Floats:
         """(rows, letters, factors): G with the node's letter replaced by each letter in turn."""
-        own, alphabet = self.letters[self.node], self.family.variables[self.node]
-        variants = [self.letters | {self.node: np.full_like(own, a)} for a in range(len(alphabet))]
+        own = self._codes[self.node]
+        variants = [self._codes | {self.node: np.full_like(own, a)} for a in range(self.letters)]
         return np.stack([self._evaluate(letters) for letters in variants], axis=1)
 
     def _evaluate(self, letters: dict[str, Codes]) -> Floats:
@@ -45,3 +48,17 @@ class Design:
             g = centre(f, axis=1 + scope.index(self.node))
             blocks.append(np.moveaxis(g, 0, -1)[tuple(letters[name] for name in scope)])
         return np.hstack(blocks)
+
+
+def designs(data: Samples, family: Family, node: str | None) -> list[Design]:
+    """The design of a node, or with None those of all nodes, if their program fits in memory."""
+    found, entries = [], 0
+    for name in family.variables if node is None else [node]:
+        found.append(design := Design(data, family, name))
+        rows, size = len(design.w), len(design.places)
+        entries += max(rows, int(design.family.widths.max(initial=0))) * size
+        what = f"the cone program of {node!r} ({rows:,} rows by {size:,} factors)"
+        if node is None:
+            what = f"the joint cone program, for just its first {counted(len(found), 'node')},"
+        memory.require(_BYTES_PER_ENTRY * entries, what, "Use the fast backend")
+    return found

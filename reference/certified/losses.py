@@ -7,6 +7,7 @@ tangent that proves optimality.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -121,3 +122,41 @@ CONE_FORMS: dict[Loss, type[ConeForm]] = {
     LOG_SCREENING: LogScreening,
     PSEUDO_LIKELIHOOD: PseudoLikelihood,
 }
+
+
+class MeanLoss:
+    """The mean of some nodes' losses, each on its own part of theta."""
+
+    def __init__(self, loss: Loss, designs: list[Design], theta: cp.Expression) -> None:
+        self.designs, self._size = [d for d in designs if len(d.places)], theta.size
+        self._forms = [CONE_FORMS[loss](d, theta[d.places]) for d in self.designs]
+        self._count = len(designs)
+        self._constant = sum(loss.at_zero(d.letters) for d in designs if not len(d.places))
+        self.rows = sum(len(d.w) for d in self.designs)  # the solver minimises rows x cost
+        self.cost = sum(form.cost for form in self._forms) / self._count
+        self.rules = [rule for form in self._forms for rule in (form.cones, *form.rules)]
+
+    def value(self, theta: Floats) -> float:
+        """The loss at theta."""
+        values = (f.value(theta[d.places]) for f, d in zip(self._forms, self.designs, strict=True))
+        return (self._constant + sum(values)) / self._count
+
+    def gradient(self, theta: Floats) -> Floats:
+        """The loss's gradient at theta."""
+        pairs = zip(self._forms, self.designs, strict=True)
+        return self._mean([form.gradient(theta[design.places]) for form, design in pairs])
+
+    def tangent(self) -> tuple[float, Floats]:
+        """The intercept and gradient of the tangent that the solver's dual variables give."""
+        duals = (
+            np.maximum(-f.cones.dual_value[0], 0) * self._count / self.rows for f in self._forms
+        )
+        tangents = [form.tangent(own) for form, own in zip(self._forms, duals, strict=True)]
+        intercepts, gradients = zip(*tangents, strict=True)
+        return (self._constant + sum(intercepts)) / self._count, self._mean(gradients)
+
+    def _mean(self, gradients: Sequence[Floats]) -> Floats:
+        total = np.zeros(self._size)
+        for design, gradient in zip(self.designs, gradients, strict=True):
+            total[design.places] += gradient
+        return total / self._count

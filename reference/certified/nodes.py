@@ -2,13 +2,14 @@
 
 from typing import Any
 
+from grise.constraints.job import Sets
 from grise.core.basis.families import Family
-from grise.core.problem.options import TOL
+from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import NodeFit, caution
 from grise.core.utils.progress import counting
-from grise.reference.certified.program import estimate
+from grise.reference.certified.estimates import estimate
 
 
 def solve(
@@ -20,8 +21,10 @@ def solve(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
 ) -> NodeFit:
     """Estimate one node's parameters by GRISE (Eq. 13), with a proven gap.
 
@@ -42,17 +45,24 @@ def solve(
     radius : float, optional
         The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
         the ε of Eq. 14.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
 
     Returns
     -------
@@ -90,8 +100,11 @@ def solve(
     >>> round(fit.theta["a", "b"], 2), fit.binds
     (0.5, True)
     """
-    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
-    fit = estimate(problem, family, node)
+    problem = pose(
+        data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
+    )
+    (sets := Sets.of(problem)).warn_if_relaxed([node])
+    fit = estimate(problem, sets.at(node))
     caution([fit])
     return fit
 
@@ -104,8 +117,10 @@ def solve_all(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
 ) -> dict[str, NodeFit]:
     """Estimate every node's parameters by GRISE (Eq. 13), with proven gaps.
 
@@ -122,17 +137,24 @@ def solve_all(
     radius : float, optional
         The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
         the ε of Eq. 14.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
 
     Returns
     -------
@@ -165,7 +187,10 @@ def solve_all(
     >>> {node: round(fit.theta["a", "b"], 2) for node, fit in fits.items()}
     {'a': 0.69, 'b': 0.69}
     """
-    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
-    fits = {node: estimate(problem, family, node) for node in counting("GRISE", family.variables)}
+    problem = pose(
+        data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
+    )
+    (sets := Sets.of(problem)).warn_if_relaxed(family.variables)
+    fits = {node: estimate(problem, sets.at(node)) for node in counting("GRISE", family.variables)}
     caution(fits.values())
     return fits

@@ -5,18 +5,19 @@ from typing import Any
 import numpy as np
 
 from grise.constraints.feasibility import violations
+from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.model.graphs import factor_graph, maximal_cliques
-from grise.core.problem.options import TOL
+from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import caution
-from grise.core.results.rounds import Round
+from grise.core.results.rounds import Round, estimates
 from grise.core.results.suprise import Suprise
 from grise.core.utils.progress import counting
-from grise.reference.certified.program import estimate
+from grise.reference.certified.estimates import estimate
 
 
 def suprise(
@@ -28,8 +29,11 @@ def suprise(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
+    joint: bool = False,
 ) -> Fit:
     """Learn a model's structure and parameters by SUPRISE (Algorithm 1).
 
@@ -50,17 +54,27 @@ def suprise(
     min_strength : float
         The prior α: a lower bound on the ℓ2 norm of a true maximal clique's parameters.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
         the ε of Eq. 14.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
+    joint : bool, default False
+        Estimate one θ for all the nodes in each round, as `solve_joint` does, in place of averaging
+        theirs. The model then obeys the constraints. It happens anyway if they reach across nodes.
 
     Returns
     -------
@@ -100,29 +114,37 @@ def suprise(
     >>> round(fit.theta["a", "c"], 2)
     -0.35
     """
-    problem = pose(data, family, radius, constraints, tol, loss, penalty, penalty_norm)
+    problem = pose(
+        data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
+    )
     threshold = problem.threshold(min_strength)  # alpha / 2
-    rounds = []
+    sets, rounds = Sets.of(problem), []
+    jointly = sets.joint_reason(joint)
 
     # Step 1: consider every factor.
     considered = family
     while True:
         # Step 2: GRISE at every node, on the factors still considered.
-        nodes = {u: estimate(problem, considered, u) for u in counting("SUPRISE", family.variables)}
+        names = [] if jointly else counting("SUPRISE", family.variables)
+        nodes = {u: estimate(problem, sets.at(u, considered)) for u in names}
+        shared = estimate(problem, sets.at(None, considered)) if jointly else None
 
         # Step 3: average over each scope's nodes, and find the maximal cliques that are too weak.
-        average = {c: np.mean([nodes[u].theta[c] for u in c], axis=0) for c in considered.scopes}
+        average = {
+            c: shared.theta[c] if shared else np.mean([nodes[u].theta[c] for u in c], axis=0)
+            for c in considered.scopes
+        }
         cliques = maximal_cliques(factor_graph(considered))
         weak = {c for c in cliques if np.linalg.norm(average[c]) < threshold}
 
         keep = np.array([c not in weak for c in considered.scopes], dtype=bool)
-        rounds.append(Round(nodes, Theta(considered, as_vector(considered, average)), keep))
+        rounds.append(Round(nodes, Theta(considered, as_vector(considered, average)), keep, shared))
         if not weak:
             break
         considered = considered.part(keep)
 
     # Step 4: what is left is the structure, and its averages are the parameters.
-    caution(fit for each in rounds for fit in each.nodes.values())
+    caution(estimates(*rounds))
     # Each node's estimate is in its set, but their averages may not be.
-    misses = violations((fit._set for fit in rounds[-1].nodes.values()), rounds[-1].theta)
-    return Suprise.of(problem, rounds, misses, min_strength, suprise)
+    misses = violations((fit._set for fit in estimates(rounds[-1])), rounds[-1].theta)
+    return Suprise.of(problem, rounds, misses, min_strength, jointly, suprise)

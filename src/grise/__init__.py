@@ -16,7 +16,7 @@ from grise.core.data.samples import Samples
 from grise.core.model.model import Model
 from grise.core.results.certificate import Certificate
 from grise.core.results.fit import Fit
-from grise.core.results.nodes import NodeFit
+from grise.core.results.nodes import JointFit, NodeFit
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 from grise.io.models import load, save
 from grise.io.tables import read_samples
@@ -41,6 +41,7 @@ __all__ = [
     "Family",
     "Fit",
     "InputError",
+    "JointFit",
     "Model",
     "NodeFit",
     "Samples",

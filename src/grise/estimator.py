@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from grise.core.basis.families import Family
 from grise.core.data.columns import MISSING
 from grise.core.data.samples import Samples, known_letters
-from grise.core.problem.options import TOL
+from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.sets import Constraints
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
@@ -83,6 +83,12 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
     wing : str, optional
         The older name of `backend`.
+    max_solves : int, default 10000
+        SUPRISE over a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops.
+    joint : bool, default False
+        Estimate one θ for all the nodes, in place of averaging theirs.
 
     Attributes
     ----------
@@ -126,10 +132,13 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         backend: str | None = None,
         tol: float = TOL,
         loss: str = "screening",
-        penalty: float = 0.0,
+        penalty: Penalty = 0.0,
         penalty_norm: str = "l1",
         method: str = "auto",
         wing: str | None = None,
+        max_solves: int = MAX_SOLVES,
+        time_limit: float | None = None,
+        joint: bool = False,
     ) -> None:
         self.order, self.family, self.max_doubt = order, family, max_doubt
         self.structure, self.missing, self.constraints = structure, missing, constraints
@@ -137,6 +146,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self.n_jobs, self.alphabets = n_jobs, alphabets
         self.backend, self.wing, self.method, self.tol = backend, wing, method, tol
         self.loss, self.penalty, self.penalty_norm = loss, penalty, penalty_norm
+        self.max_solves, self.time_limit, self.joint = max_solves, time_limit, joint
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MarkovNetwork:
         """Learn the model from the rows of X.

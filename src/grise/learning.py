@@ -12,8 +12,8 @@ from grise.core.basis.families import Family, check_size, indicators, monomials
 from grise.core.basis.scopes import find
 from grise.core.data.samples import Samples, aligned, complete, with_absent_letter
 from grise.core.data.variables import Columns
-from grise.core.problem.options import MAX_DOUBT, TOL
-from grise.core.problem.sets import Constraints, as_scopes, checked
+from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, TOL, Penalty
+from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
 from grise.core.results.fit import Fit
 from grise.core.utils.errors import InputError, fraction, listing, one_of, positive, worker_count
 from grise.io.choices import tidied
@@ -46,10 +46,13 @@ def learn(
     constraints: Constraints | None = None,
     tol: float = TOL,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
     n_jobs: int | None = None,
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
+    joint: bool = False,
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
@@ -93,7 +96,7 @@ def learn(
         SUPRISE's prior α: a lower bound on the ℓ2 norm of the weakest clique's parameters, in the
         units of the family. Maximal cliques estimated below half of it are removed.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
+        The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     tol : float, default 1e-6
         The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it
@@ -101,9 +104,11 @@ def learn(
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
         -log P(the node's letter given the rest of its row).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         SUPRISE only: this multiple of a norm of the couplings is added to the loss. If it is
         positive, `radius` may be left out.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
@@ -111,6 +116,14 @@ def learn(
     n_jobs : int, optional
         The number of workers for SUPRISE on the fast backend; -1 is one for each core. By default
         one, unless joblib is configured otherwise. The other two modes run on one core.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
+    joint : bool, default False
+        Estimate one θ for all the nodes in each round, as `solve_joint` does, in place of averaging
+        theirs. The model then obeys the constraints. It happens anyway if they reach across nodes.
 
     Returns
     -------
@@ -174,6 +187,7 @@ def learn(
             options |= {"method": method, "n_jobs": n_jobs}
         elif method != "auto" or n_jobs not in (None, 1):
             raise InputError("method and n_jobs (--method, --jobs) belong to the fast backend")
+        options |= {"max_solves": max_solves, "time_limit": time_limit, "joint": joint}
         suprise, chosen = load_backend(backend).suprise, choose_family(samples, family, order)
         fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
         return fit
@@ -186,14 +200,14 @@ def learn(
         chosen = choose_family(samples, family, order)
         max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
     else:
-        chosen, given = _given(samples, family, structure)
-    job = Job(chosen, max_doubt, checked(constraints, chosen), positive("tol", tol), given)
+        chosen, given = _given(samples, family, structure, constraints)
+    job = Job(chosen, max_doubt, checked(constraints, chosen), positive("tol", tol), given, joint)
     samples = aligned(samples, chosen.variables)
     return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
 
 
 def _given(
-    samples: Samples, family: Family | str | None, structure: Any
+    samples: Samples, family: Family | str | None, structure: Any, constraints: Constraints | None
 ) -> tuple[Family, list[Columns]]:
     """The family for a given structure, and the cliques and their subsets that it contains."""
     variables = family.variables if isinstance(family, Family) else samples.variables
@@ -207,9 +221,14 @@ def _given(
         for part in combinations(sorted(c), size + 1)
     }
     if not isinstance(family, Family):
-        family = _basis(samples, family)(
-            variables, scopes=[*variables, *map(variables.scope, parts)]
-        )
+        basis, scopes = _basis(samples, family), [*variables, *map(variables.scope, parts)]
+        family = basis(variables, scopes=scopes)
+        if constraints is not None:  # a scope that they name joins the family, and stays zero
+            from grise.constraints.conic.translation import scopes_lacking
+
+            family = basis(variables, scopes=[*scopes, *(rules := as_set(constraints)).named])
+            lacking = scopes_lacking(family, everywhere(rules, family))
+            family = basis(variables, scopes=[*family.scopes, *lacking])
     if absent := [clique for clique in cliques if find(family.members, clique) is None]:
         raise InputError(f"the structure has {variables.scope(absent[0])}, and the family does not")
     return family, [part for part in parts if find(family.members, part) is not None]
@@ -245,7 +264,7 @@ def load_backend(name: str) -> ModuleType:
     return import_module(f"grise.{name}")
 
 
-def has_priors(radius: float | None, min_strength: float | None, penalty: float) -> bool:
+def has_priors(radius: float | None, min_strength: float | None, penalty: Penalty) -> bool:
     """True for both priors, False for neither; one alone raises. A penalty counts as a radius."""
     given = {
         "radius": radius is not None or bool(penalty),

@@ -4,19 +4,21 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import joblib
 import numpy as np
 
 from grise import fast, reference
+from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope, is_collection
-from grise.core.problem.options import FEASIBLE, TOL
+from grise.core.problem.options import FEASIBLE, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
-from grise.core.results.nodes import NodeFit
+from grise.core.results.nodes import WHOLE_MODEL, NodeFit
 from grise.core.utils.errors import (
     ConvergenceWarning,
     DataWarning,
@@ -81,7 +83,7 @@ class CrossCheck:
     Attributes
     ----------
     nodes : dict of str to NodeCheck
-        The comparison at each node.
+        The comparison at each node. A joint problem has one, under `"(whole model)"`.
 
     Examples
     --------
@@ -120,7 +122,7 @@ class CrossCheck:
             rows.append([*row, "ok" if check.passed else "FAILED"])
             faults += [f"{printable(node)}: {fault}" for fault in check.faults]
         failed = sum(not check.passed for check in self.nodes.values())
-        nodes = counted(len(self.nodes), "node")
+        nodes = counted(len(self.nodes), "joint problem" if WHOLE_MODEL in self.nodes else "node")
         verdict = (
             f"FAILED at {failed} of {nodes}."
             if failed
@@ -137,11 +139,14 @@ def cross_check(
     tol: float = TOL,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
     method: str = "auto",
     nodes: Iterable[str] | None = None,
     n_jobs: int | None = None,
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
+    joint: bool = False,
 ) -> CrossCheck:
     """Solve every node's problem in both backends, and check that the answers agree.
 
@@ -165,8 +170,10 @@ def cross_check(
         The optimality gap ε that both backends must reach (Eq. 14).
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         The loss to minimise. "screening" is the paper's objective S_n (Eq. 12).
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         The weight of a norm of the couplings that is added to the loss. Fields are not penalised.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         That norm: ℓ1, or the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
@@ -175,6 +182,13 @@ def cross_check(
         The variables to check. By default, all of them.
     n_jobs : int, optional
         The number of workers that share the nodes; -1 is one for each core. By default, one.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
+    joint : bool, default False
+        Check `solve_joint` instead. That happens anyway if the constraints reach across nodes.
 
     Returns
     -------
@@ -199,9 +213,20 @@ def cross_check(
     """
     data = data if isinstance(data, Samples) else Samples(data)
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
-    pose(data, family, radius, constraints, tol, **options)  # it raises, or warns of dropped rows
+    limits: dict[str, Any] = {"max_solves": max_solves, "time_limit": time_limit}
+    problem = pose(data, family, radius, constraints, tol, **options, **limits)  # it may warn
     names = list(family.variables if nodes is None else _chosen(family, nodes))
     workers, arguments = worker_count(n_jobs), (radius, constraints, tol)
+    judge = partial(Judge, data, family, radius=radius, constraints=constraints, **options)
+    options |= limits
+    if reason := Sets.of(problem).joint_reason(joint):
+        if nodes is not None or method != "auto":
+            raise InputError(
+                f"nodes and method do not apply: the nodes are solved jointly, {reason}"
+            )
+        with _quietly():
+            both = [b.solve_joint(data, family, *arguments, **options) for b in (reference, fast)]
+        return CrossCheck({WHOLE_MODEL: _compare(judge(node=None), both[0], both[1], tol)})
     with _quietly():
         if nodes is None:  # all together, as users run it
             quick = fast.solve_all(
@@ -211,12 +236,11 @@ def cross_check(
             quick = {
                 u: fast.solve(data, family, u, *arguments, **options, method=method) for u in names
             }
-    judges = [Judge(data, family, u, radius, constraints, **options) for u in names]
     exact = joblib.Parallel(workers, return_as="generator")(
         joblib.delayed(_reference)(data, family, u, *arguments, **options) for u in names
     )
-    checks = zip(counting("Cross-check", names), judges, exact, strict=True)
-    return CrossCheck({u: _compare(judge, fit, quick[u], tol) for u, judge, fit in checks})
+    checks = zip(counting("Cross-check", names), exact, strict=True)
+    return CrossCheck({u: _compare(judge(node=u), fit, quick[u], tol) for u, fit in checks})
 
 
 def _chosen(family: Family, nodes: Iterable[str]) -> Scope:
@@ -232,6 +256,7 @@ def _quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.simplefilter("ignore", DataWarning)
+        warnings.filterwarnings("ignore", "several nodes' rules share")
         yield
 
 
@@ -270,9 +295,10 @@ def _compare(judge: Judge, exact: NodeFit, quick: NodeFit, tol: float) -> NodeCh
             )
     # By convexity, the further apart the two answers' energies are, the further their midpoint's
     # loss is below theirs. The midpoint is feasible, so the gaps bound that drop.
+    # That argument fails in a set that is not convex, where two far points can both be best.
     first, second = energies.values()
-    dip = sum(losses.values()) - 2 * judge.loss_of((first + second) / 2)
-    if not dip <= exact.gap + quick.gap + 2 * leeway:
+    dip = sum(losses.values()) - 2 * judge.loss_of(first, second)
+    if exact.solves == quick.solves == 1 and not dip <= exact.gap + quick.gap + 2 * leeway:
         faults.append("the local energies differ by more than the gaps allow")
-    difference = float(np.abs(first - second)[:, 0].max())
+    difference = float(max(np.abs(a - b)[:, 0].max() for a, b in zip(first, second, strict=True)))
     return NodeCheck(exact, quick, max(violations.values()), difference, tuple(faults))

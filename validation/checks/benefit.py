@@ -9,16 +9,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grise import fast
-from grise.constraints.feasibility import violations
-from grise.constraints.local import LocalSet
+from grise.constraints.job import Sets
 from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, as_vector, support
 from grise.core.model.model import Model
 from grise.core.problem.sets import Constraints, checked
 from grise.core.utils.arrays import Floats
 from grise.core.utils.colours import BLUE, VERMILION
 from grise.core.utils.errors import InputError, generator, whole
 from grise.core.utils.text import Blocks, as_html, as_text
+from grise.validation.checks.trials import misfits, truth_of
 from grise.validation.theory.information import family_of
 
 if TYPE_CHECKING:
@@ -196,25 +195,22 @@ def constraint_benefit(
         raise InputError(f"constraint_benefit needs a Model first, not {model!r}")
     family = family_of(model, family)
     sizes, stream = tuple(whole("a size", n) for n in sizes), generator(rng)
-    terms = {scope: model.theta[scope] for scope in support(model.theta).scopes}
-    whole_truth = Theta(family, as_vector(family, terms))
+    whole_truth = truth_of(model, family)
     truth = {u: whole_truth.around(u) for u in family.variables}
 
+    joint = Sets(family, checked(constraints, family)).joint_reason()
     errors = np.zeros((2, len(sizes), whole("repeats", repeats, 2)))
     for row, repeat in np.ndindex(errors.shape[1:]):
         data = model.sample(sizes[row], stream)
         for side, rules in enumerate((None, constraints)):
-            fits = fast.solve_all(data, family, radius, rules)
-            squares = [np.sum((fits[u].theta.vector - truth[u].vector) ** 2) for u in fits]
+            if joint:
+                theta = fast.solve_joint(data, family, radius, rules).theta
+                found = {u: theta.around(u) for u in truth}
+            else:
+                found = {u: f.theta for u, f in fast.solve_all(data, family, radius, rules).items()}
+            squares = [np.sum((found[u].vector - truth[u].vector) ** 2) for u in truth]
             errors[side, row, repeat] = np.sqrt(np.mean(squares))
 
-    cautions = []
-    if (norm := max(np.abs(theta.vector).sum() for theta in truth.values())) > radius:
-        cautions.append(f"The model is outside the ball: it needs a radius of {norm:.3g}.")
-    sets = (LocalSet(family.at(u), u, checked(constraints, family)) for u in family.variables)
-    if misses := violations(sets, whole_truth):
-        cautions.append(
-            f"The model is outside the set, by {max(misses.values()):.2g}: that error will "
-            "not fall with n."
-        )
+    cautions = [f"Both sides are solved jointly, {joint}."] if joint else []
+    cautions += misfits(whole_truth, radius, {"the set": constraints})
     return Benefit(sizes, errors[0], errors[1], tuple(cautions))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from grise.core.utils.arrays import Floats, centred
-from grise.validation.checks.problems import SolverProblem
+from grise.validation.checks.problems import SPIN, SolverProblem, all_rows, spin_products
 
 UNEXPLAINED = "not the minimum"
 
@@ -76,6 +76,8 @@ def _above(
 
 def plain_mistake(problem: SolverProblem, theta: Floats) -> str | None:
     """A common mistake whose minimum is this answer."""
+    if np.abs(theta).max() < 1e-3:  # zero is the minimum of too many wrong problems
+        return None
     near = excess(problem, theta) / 100
     return next(
         (name for name, cost in _PLAIN.items() if _above(cost, problem, theta) < near), None
@@ -134,7 +136,7 @@ def shared_mistake(wrong: Sequence[Wrong]) -> tuple[str, list[bool]] | None:
     return None
 
 
-def stops_early(problem: SolverProblem, theta: Floats, run: Callable[[SolverProblem], Any]) -> bool:
+def minds_units(problem: SolverProblem, theta: Floats, run: Callable[[SolverProblem], Any]) -> bool:
     """Whether the answer depends on the units of theta, which no converged solver's does.
 
     With the tables divided by 8 and the radius multiplied by 8, the problem is the same one.
@@ -147,3 +149,20 @@ def stops_early(problem: SolverProblem, theta: Floats, run: Callable[[SolverProb
     except (Exception, SystemExit):
         return False
     return abs(again - objective(problem, theta)) > excess(problem, theta) / 5
+
+
+def minds_conditioning(run: Callable[[SolverProblem], Any]) -> bool:
+    """Whether two problems with one minimiser get different answers, when one is ill-conditioned.
+
+    A solver that clips, rounds or rescales its converged answer does the same to both.
+    """
+    rows, answers = all_rows(2, 2), []
+    own, other = SPIN[rows.T]
+    for bias in (0, 3):
+        weights = np.exp(own * (0.43 - 0.27 * other) + bias * other)
+        problem = SolverProblem("", rows, 1e3 * weights, *spin_products([(0,), (0, 1)]), 0, 4.0)
+        try:
+            answers.append(np.asarray(run(problem), dtype=float).reshape(2))
+        except (Exception, SystemExit):
+            return False
+    return bool(np.abs(answers[0] - answers[1]).max() > 0.02)

@@ -5,7 +5,7 @@ a fault there would make them agree. The judge starts again from what the user g
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -13,40 +13,51 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from grise.constraints.conic.branches import Branch, Choices
+from grise.constraints.conic.expressions import direct_distance, without_infinite_bounds
 from grise.constraints.conic.form import ConicSet, intersection, zero_sums
-from grise.constraints.conic.optimise import corner, distance
+from grise.constraints.conic.optimise import corner
 from grise.constraints.conic.rules import Statement, with_unique_ids
+from grise.constraints.conic.search import nearest_branch
 from grise.constraints.conic.translation import translate
 from grise.core.basis.families import Family
-from grise.core.basis.theta import ByScope, Theta
+from grise.core.basis.theta import ByScope, Theta, coupling_places
 from grise.core.data.samples import ABSENT, MISSING, Samples
-from grise.core.data.variables import Columns, Scope
+from grise.core.data.variables import Columns, Scope, as_scope
+from grise.core.problem.balls import Balls
 from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import FEASIBLE
-from grise.core.problem.sets import Piece
+from grise.core.problem.pieces import Choice, Piece
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import SolverError
 
 _STEP = 1e-6  # for slopes, by finite differences
+_TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+
+Energies = list[Floats]  # each node's Σ θ_k g_uk: (rows, letters), with the observed letter first
 
 
 @dataclass(frozen=True)
 class Judge:
-    """One node's problem, in the user's own arguments."""
+    """One node's problem, or with None the joint one, in the user's own arguments."""
 
     data: Samples
     family: Family
-    node: str
+    node: str | None
     radius: float | None
     constraints: Any
     loss: str
-    penalty: float
+    penalty: Any
     penalty_norm: str
 
     @cached_property
+    def nodes(self) -> list[str]:
+        return list(self.family.variables) if self.node is None else [self.node]
+
+    @cached_property
     def scopes(self) -> list[Scope]:
-        """The node's scopes, from the full list."""
-        return [scope for scope in self.family.scopes if self.node in scope]
+        """The problem's scopes, from the full list."""
+        return [scope for scope in self.family.scopes if set(scope) & set(self.nodes)]
 
     @cached_property
     def _rows(self) -> tuple[dict[str, Ints], Floats]:
@@ -61,127 +72,164 @@ class Judge:
         weights = self.data.weights[used]
         return {name: own[used] for name, own in letters.items()}, weights / weights.sum()
 
-    def energies(self, theta: Theta) -> Floats:
-        """Σ θ_k g_uk, of shape (rows, letters), with the observed letter first."""
-        terms = (self._term(scope, theta[scope]) for scope in self.scopes if scope in theta)
-        return sum(terms, np.zeros((len(self._rows[1]), len(self.family.variables[self.node]))))
+    def energies(self, theta: Theta) -> Energies:
+        found = []
+        for node in self.nodes:
+            terms = (self._term(node, s, theta[s]) for s in self.scopes if node in s and s in theta)
+            found.append(
+                sum(terms, np.zeros((len(self._rows[1]), len(self.family.variables[node]))))
+            )
+        return found
 
-    def _term(self, scope: Scope, parameters: Floats) -> Floats:
-        """One scope's part of the energies."""
-        letters, count = self._rows[0], len(self.family.variables[self.node])
-        own = (letters[self.node][:, None] + np.arange(count)) % count
+    def _term(self, node: str, scope: Scope, parameters: Floats) -> Floats:
+        """One scope's part of a node's energies."""
+        letters, count = self._rows[0], len(self.family.variables[node])
+        own = (letters[node][:, None] + np.arange(count)) % count
         table = self.family.potential(self.family.variables.columns(scope), parameters)
-        table = table - table.mean(axis=scope.index(self.node), keepdims=True)
-        return np.asarray(
-            table[tuple(own if u == self.node else letters[u][:, None] for u in scope)]
+        table = table - table.mean(axis=scope.index(node), keepdims=True)
+        return np.asarray(table[tuple(own if u == node else letters[u][:, None] for u in scope)])
+
+    def loss_of(self, *sums: Energies) -> float:
+        """The loss at the mean of some energies."""
+        return float(
+            np.mean([self._loss(np.mean(each, axis=0)) for each in zip(*sums, strict=True)])
         )
 
-    def loss_of(self, energies: Floats) -> float:
+    def _loss(self, energies: Floats) -> float:
         return LOSSES[self.loss].value(energies, self._rows[1])
 
     def penalty_of(self, theta: Theta) -> float:
-        order = 1 if self.penalty_norm == "l1" else 2
-        couplings = [np.ravel(values) for scope, values in theta.items() if len(scope) > 1]
-        return self.penalty * float(sum(np.linalg.norm(values, order) for values in couplings))
+        if callable(self.penalty):
+            views = _View(theta.family, cp.Constant(theta.vector), self.node, {}).at(self.nodes)
+            mean = sum(map(self.penalty, views)) / len(views)
+            return float(cp.Problem(cp.Minimize(mean)).solve(cp.CLARABEL, **_TIGHT))
+        given = self.penalty
+        if not isinstance(given, Mapping):
+            given = {scope: given for scope in theta if len(scope) > 1}
+        weights = {frozenset(as_scope(scope)): weight for scope, weight in given.items()}
+        order, total = 1 if self.penalty_norm == "l1" else 2, 0.0
+        for scope, values in theta.items():
+            share = len(set(scope) & set(self.nodes)) / len(self.nodes)
+            total += (
+                weights.get(frozenset(scope), 0) * share * np.linalg.norm(np.ravel(values), order)
+            )
+        return float(total)
 
     def violation(self, theta: Theta) -> float:
-        """How far theta is outside the ball, the zero sums or the user's set, in its own units."""
-        misses = [0.0, np.abs(theta.vector).sum() - (self.radius or np.inf)]
+        """How far theta is outside the balls, the zero sums or the user's set, in its own units."""
+        norms = (sum(np.abs(t).sum() for s, t in theta.items() if u in s) for u in self.nodes)
+        misses = [0.0, max(norms) - (self.radius or np.inf)]
         for table in theta.values() if self.family.zero_sum else ():
             misses += [np.abs(table.mean(axis=axis)).max() for axis in range(table.ndim)]
         if self.constraints is not None and theta.scopes == self.scopes and self.scopes:
             # The translation is shared with the backends. Rules that can do without it, also do.
-            misses.append(distance(self._form, theta.vector))
-            misses += _direct_distances(self._statement.theta, theta.vector, self._statement.rules)
+            misses.append(self._nearest(theta.vector)[1])
+            misses.append(
+                direct_distance(self._statement.theta, theta.vector, self._statement.rules)
+            )
         return float(max(misses))
 
     def improvement(self, theta: Theta) -> float:
         """How far one step of conditional gradient, with a line search, lowers the value."""
         family, point, base = theta.family, theta.vector, self.energies(theta)
-        if theta.scopes != self.scopes or not family.size:
+        if theta.scopes != self.scopes or not family.size or callable(self.penalty):
             return 0.0
-        here, slope = self.loss_of(base), []
-        for scope, width in zip(self.scopes, family.widths, strict=True):
-            moves = (self._term(scope, _STEP * unit) for unit in np.eye(width))
-            slope += [(self.loss_of(base + move) - here) / _STEP for move in moves]
-        if not np.any(slope):
+        here, slope = self.loss_of(base), np.zeros(family.size)
+        for node, own in zip(self.nodes, base, strict=True):
+            for scope in (scope for scope in self.scopes if node in scope):
+                places = np.sort(theta.places(scope), axis=None)
+                moves = (self._term(node, scope, _STEP * unit) for unit in np.eye(len(places)))
+                slope[places] += [self._loss(own + move) - self._loss(own) for move in moves]
+        form, miss = self._nearest(point)  # of a set that is not convex, the part that theta is in
+        if not np.any(slope := slope / _STEP / len(base)) or miss == np.inf:
             return 0.0
         radius = min(self.radius or np.inf, 1 + 2 * float(np.abs(point).sum()))
         try:
-            move = (
-                corner(intersection(self._form, zero_sums(family)), np.array(slope), radius) - point
-            )
+            balls = Balls(family, self.node, radius)
+            move = corner(intersection(form, zero_sums(family)), slope, radius, balls) - point
         except SolverError:  # the set has hardly a point to move to
             return 0.0
         change = self.energies(Theta(family, move))
+        longest = 1 / max(1, *(np.abs(each).max() / 10 for each in change))
         values = [
-            self.loss_of(base + t * change) + self.penalty_of(Theta(family, point + t * move))
-            for t in np.geomspace(1e-6, 1, 20) / max(1, np.abs(change).max() / 10)
+            self.loss_of([own + t * each for own, each in zip(base, change, strict=True)])
+            + self.penalty_of(Theta(family, point + t * move))
+            for t in np.geomspace(1e-6, 1, 20) * longest
         ]
         return float(here + self.penalty_of(theta) - min(values) - FEASIBLE * np.abs(slope).max())
 
     @cached_property
-    def _own(self) -> Family:
-        """The node's factors."""
-        return self.family.part(np.array([self.node in scope for scope in self.family.scopes]))
-
-    @cached_property
     def _statement(self) -> Statement:
+        own = self.family.part(
+            np.array([bool(set(s) & set(self.nodes)) for s in self.family.scopes])
+        )
+
         def build() -> Statement:
-            vector, foreign = cp.Variable(self._own.size), dict[Columns, cp.Variable]()
-            view = _View(self._own, vector, self.node, foreign)
-            return Statement(vector, view.call(self.constraints or (lambda _: [])), foreign)
+            vector, foreign = cp.Variable(own.size), dict[Columns, cp.Variable]()
+            views = _View(own, vector, self.node, foreign).at(self.nodes)
+            rules = [r for view in views for r in view.call(self.constraints or (lambda _: []))]
+            return Statement(vector, rules, foreign)
 
         return with_unique_ids(build)
 
     @cached_property
-    def _form(self) -> ConicSet:
-        return translate(self._statement, self._own).form
+    def _root(self) -> Branch:
+        found = translate(self._statement, self._statement.theta.size)
+        return Branch(found.form, found.choices or Choices.none(len(found.form.b)))
+
+    def _nearest(self, point: Floats) -> tuple[ConicSet, float]:
+        search = nearest_branch(self._root, point, lambda branch: branch.form)
+        return search.best_branch.form, search.best.value
 
 
 class _View(ByScope):
     """What the user's function is given: a cvxpy vector, read by scope."""
 
-    def __init__(self, family: Family, vector: Any, node: Any, foreign: dict[Columns, Any]) -> None:
+    def __init__(
+        self, family: Family, vector: Any, node: Any, foreign: Any, model: "_View | None" = None
+    ) -> None:
         super().__init__(family, vector, node)
-        self._foreign = foreign
+        self._foreign, self._model = foreign, self if node is None else model
 
-    def call(self, rules: Any) -> list[cp.Constraint]:
+    def at(self, nodes: list[str]) -> list["_View"]:
+        """Each node's view, in the joint problem or in its own."""
+        parts = (self.family.part(np.array([u in s for s in self.scopes], bool)) for u in nodes)
+        return [self._part(part, u) for part, u in zip(parts, nodes, strict=True) if part.size]
+
+    def _part(self, family: Family, node: str | None) -> "_View":
+        places = [np.sort(self.places(scope), axis=None) for scope in family.scopes]
+        vector = self.vector[np.concatenate(places)] if places else None
+        return _View(family, vector, node, self._foreign, self._model)
+
+    def call(self, rules: Any) -> list[Any]:
         given = rules(self)
-        return [given] if isinstance(given, cp.Constraint) else list(given)
+        listed = [given] if isinstance(given, cp.Constraint) else given
+        kept = (r if isinstance(r, Choice) else without_infinite_bounds(r) for r in listed)
+        return [rule for rule in kept if rule is not None]
 
-    def rules_of(self, piece: Piece) -> list[cp.Constraint]:
+    def rules_of(self, piece: Piece) -> list[Any]:
         """This is how a ConstraintSet shows a part of itself only some of the scopes."""
-        places = [self.places(scope).ravel() for scope in piece.family.scopes]
-        vector = self.vector[np.concatenate(places)]
-        return _View(piece.family, vector, self.node, self._foreign).call(piece.rules)
+        return self._part(piece.family, piece.node).call(piece.rules)
+
+    def whole(self) -> "_View":
+        if self._model is None:
+            origin = self.family.origin
+            entries = [cp.vec(self[scope], order="C") for scope in origin.scopes]
+            return _View(origin, cp.hstack(entries), None, self._foreign)
+        return self._model
+
+    @property
+    def matrix(self) -> Any:
+        model = self.whole()
+        return cp.hstack([model.vector, np.zeros(1)])[coupling_places(model.family)]
 
     def _take(self, numbers: Ints) -> Any:
         return self.vector[numbers if numbers.ndim else int(numbers)]
 
     def _absent(self, columns: Columns) -> Any:
+        if self._model is not None and self._model is not self:
+            return self._model[self.family.variables.scope(columns)]
         size = math.prod(self.family.shape(columns))
         numbers = self.family.arranged(np.arange(size), columns)
         free = self._foreign.setdefault(tuple(sorted(columns)), cp.Variable(size))
         return free[numbers if numbers.ndim else int(numbers)]
-
-
-def _direct_distances(
-    vector: cp.Variable, point: Floats, rules: list[cp.Constraint]
-) -> Iterator[float]:
-    """For each rule on theta alone, a lower bound on the distance: its violation over its slope."""
-
-    def violation(rule: cp.Constraint, at: Floats) -> Floats:
-        vector.value = at
-        with np.errstate(all="ignore"):
-            return np.ravel(rule.residual)
-
-    for rule in rules:
-        plain = isinstance(rule, cp.constraints.Inequality | cp.constraints.Equality | cp.PSD)
-        alone = [each.id for each in rule.variables()] == [vector.id]
-        if plain and alone and (miss := violation(rule, point)).max(initial=0) > 0:
-            steps = _STEP * np.eye(len(point))
-            up, down = ([violation(rule, point + sign * s) for s in steps] for sign in (1, -1))
-            with np.errstate(all="ignore"):
-                changes = np.fmax(np.abs(up - miss), np.abs(down - miss))
-                yield float(np.nanmax([0, *(miss * _STEP / np.nansum(changes, axis=0))]))

@@ -222,7 +222,9 @@ def _graded(rng: np.random.Generator) -> Iterator[SolverProblem]:
     repeated, uneven = np.array([[0]] + [[1]] * up), np.array([1.0, up + 1])
     yield SolverProblem("one spin", repeated, np.ones(up + 1), *field, 0, 3.0)
     yield SolverProblem("a radius that binds", repeated, np.ones(up + 1), *field, 0, up / 20)
-    yield SolverProblem("weighted rows", all_rows(2), uneven, *field, 0, 3.0)
+    yield SolverProblem(
+        "weighted rows", np.array([[0], [0], [1]]), np.array([1.0, 1, up + 1]), *field, 0, 3.0
+    )
     bit = [np.array([0.0, 1.0])]
     yield SolverProblem(
         "a table that is not centred", repeated, np.ones(up + 1), [(0,)], bit, 0, 4.0

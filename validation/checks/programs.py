@@ -41,10 +41,13 @@ def ask(command: Sequence[str], problem: dict[str, Any], key: str, seconds: floa
         text.decode(errors="replace").strip() for text in (done.stdout, done.stderr)
     )
     if done.returncode:
-        raise ProgramError(f"its exit status was {done.returncode}: {printable(complaint[-300:])}")
+        raise ProgramError(
+            f"its exit status was {done.returncode}: {printable(' '.join(complaint.split())[-300:])}"
+        )
     try:
         answer = json.loads(printed)
-        return answer[key] if isinstance(answer, dict) else answer
+        answer = answer[key] if isinstance(answer, dict) else answer
+        return [answer] if isinstance(answer, int | float) else answer  # R unboxes a list of one
     except (ValueError, KeyError):
         raise ProgramError(
             f'it must print only JSON with "{key}", but printed {printed[:200]!r}'

@@ -84,12 +84,11 @@ def _graded(rng: np.random.Generator) -> Iterator[SupriseProblem]:
     yield problem("nodes that disagree", {(0, 1): 0.8, (0, 2): 0.8, (0, 3): -0.8}, radius=1)
     yield problem("a triple with no pairs", {(0, 1, 2): 0.5, (2, 3): 0.5}, order=3)
     yield problem("three rounds", {(0, 1): 0.5, (2,): 0.1}, order=3)
-    # Each of two factors is below the threshold, but their ℓ2 norm is above it.
+    # The ℓ∞ norm would remove the first of these cliques, and the ℓ1 norm would keep the second.
     tables = [np.outer(contrast, SPIN) for contrast in ([1, -1, 0], [0.5, 0.5, -1])]
-    weights = np.exp(0.17 * sum(tables)).ravel()
-    yield SupriseProblem(
-        "two factors on a clique", all_rows(3, 2), weights, [(0, 1)] * 2, tables, 4, 0.4
-    )
+    for name, size in (("two factors on a clique", 0.17), ("two weaker factors", 0.12)):
+        weights = np.exp(size * sum(tables)).ravel()
+        yield SupriseProblem(name, all_rows(3, 2), weights, [(0, 1)] * 2, tables, 4, 0.4)
 
 
 @cache

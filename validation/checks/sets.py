@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
-from grise.constraints.conic.form import ConicSet
+from grise.constraints.conic.form import ConicSet, ball, intersection
 from grise.constraints.conic.optimise import corner, distance, least_norm, nearest
+from grise.constraints.conic.search import nearest_branch
 from grise.constraints.conic.translation import translate_pieces
+from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope
-from grise.core.problem.sets import Constraints, ConstraintSet, Piece, checked
+from grise.core.problem.pieces import Piece
+from grise.core.problem.sets import Constraints, around, checked
+from grise.core.results.nodes import WHOLE_MODEL
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, counted, generator, listing, positive, whole
+from grise.core.utils.errors import InputError, counted, generator, listing, positive, where, whole
 from grise.core.utils.text import printable
 from grise.validation.checks.completeness import EquiCost, is_linear, unmatched
 
@@ -43,6 +47,8 @@ class NodeSet:
     equi_cost : callable or None
         If the set is complete and given by equations alone, the equi-cost projection: a function
         from any θ of the node to the nearest `Theta` in the set that has the same local energy.
+    convex : bool
+        Whether the set is convex. If not, only its emptiness was checked.
 
     Examples
     --------
@@ -59,6 +65,7 @@ class NodeSet:
     complete: bool | None = None
     unmatched: Theta | None = None
     equi_cost: Callable[[Any], Theta] | None = None
+    convex: bool = True
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,7 +92,7 @@ class SetCheck:
 
     @property
     def passed(self) -> bool:
-        """Whether the set is convex, not empty, and matched by any projection or oracle given."""
+        """Whether the set is valid, not empty, and matched by any projection or oracle given."""
         return not any(node.faults for node in self.nodes.values())
 
     @property
@@ -100,12 +107,21 @@ class SetCheck:
         if faults := [fault for node in self.nodes.values() for fault in node.faults]:
             more = [f"... and {len(faults) - 5} more"] if len(faults) > 5 else []
             return "\n".join(["FAILED:", *map(printable, faults[:5]), *more])
+        joint = ["It reaches across nodes, so it is solved jointly."] * (WHOLE_MODEL in self.nodes)
+        count = counted(len(self.nodes) - len(joint), "node")
+        if not all(node.convex for node in self.nodes.values()):
+            passed = f"Passed at {count}: the set is not empty."
+            return "\n".join(
+                [passed, "It is not convex, so it is solved by branch and bound.", *joint]
+            )
         zero = dict.fromkeys(scope for node in self.nodes.values() for scope in node.forced_zero)
         lines = [
-            f"Passed at {counted(len(self.nodes), 'node')}: the set is convex and not empty, "
+            f"Passed at {count}: the set is convex and not empty, "
             "and any projection or oracle agrees with its cvxpy form.",
             f"It forces to zero: {listing(zero) or 'no scope'}.",
         ]
+        if joint:
+            return "\n".join(lines + joint)
         for name, node in self.nodes.items():
             if node.unmatched is not None:
                 terms = {s: np.asarray(t).tolist() for s, t in node.unmatched.items() if np.any(t)}
@@ -173,31 +189,43 @@ def check_constraints(
         raise InputError(f"check_constraints(set, family) needs a Family second, not {family!r}")
     rules, stream, trials = checked(constraints, family), generator(rng), whole("trials", trials)
     limit = np.inf if radius is None else positive("radius", radius)
-    return SetCheck(
-        {u: _examine(rules, family.at(u), u, limit, trials, stream) for u in family.variables}
-    )
+    sets, nodes = Sets(family, rules), {}
+    try:
+        joint = bool(sets.joint_reason())
+    except InputError:  # the fault is reported below, at its node
+        joint = False
+    for node in [*family.variables, *[None] * joint]:
+        name = WHOLE_MODEL if node is None else node
+        nodes[name] = _examine(sets, around(family, node), node, limit, trials, stream)
+    return SetCheck(nodes)
 
 
 def _examine(
-    constraints: ConstraintSet | None,
+    sets: Sets,
     family: Family,
-    node: str,
+    node: str | None,
     radius: float,
     trials: int,
     rng: np.random.Generator,
 ) -> NodeSet:
-    """Run every check of the set at one node."""
+    """Run every check of the set at one node, or with None on the whole model."""
     if not family.size:
         return NodeSet((), complete=True)
     try:
-        local = LocalSet(family, node, constraints)
+        if not (local := sets.at(node)).convex:
+            return _not_convex(local, radius)
         form = local.form
     except InputError as error:
         return NodeSet((str(error),))
-    least = least_norm(form)
+    least = least_norm(form, local.balls(radius))
     if not least <= min(radius, 1e300):
         return NodeSet((f"the set is empty: {local.failure(radius)}",))
-    faults = [f for piece in local.pieces for f in _disagreements(piece, least, trials, rng)]
+    own = [piece for piece in local.pieces if piece.node == node and piece.copies is None]
+    faults = [f for piece in own for f in _disagreements(piece, least, trials, rng)]
+    if node is None:
+        return NodeSet(
+            tuple(faults), tuple(_forced_zero(family, form, least * family.size + 1, rng))
+        )
     missed = unmatched(family, node, form)
     project = EquiCost(family, node, form) if missed is None and is_linear(form) else None
     return NodeSet(
@@ -207,6 +235,16 @@ def _examine(
         unmatched=None if missed is None else Theta(family, missed, node),
         equi_cost=project,
     )
+
+
+def _not_convex(local: LocalSet, radius: float) -> NodeSet:
+    """Only whether the set has a point in the balls: the other checks need convexity."""
+    within = ball(local.family.size, radius, local.balls(radius))
+    zero = np.zeros(local.family.size)
+    search = nearest_branch(local.root, zero, lambda b: intersection(local.within(b).form, within))
+    if search.best.theta is None:
+        return NodeSet((f"the set is empty: {local.no_branch(radius, not search.cut_short)}",))
+    return NodeSet((), convex=False)
 
 
 def _forced_zero(
@@ -244,7 +282,7 @@ def _disagreements(
                 break
             if fault:
                 at = Theta(piece.family, point, piece.node)
-                yield f"the {kind} is wrong at node {piece.node!r}: given {at}, {fault}"
+                yield f"the {kind} is wrong {where(piece.node)}: given {at}, {fault}"
                 break
 
 

@@ -1,6 +1,7 @@
 """Running a user's solver on the test problems, and diagnosing its wrong answers."""
 
 import itertools
+import logging
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -17,6 +18,8 @@ from grise.validation.checks import diagnosis
 from grise.validation.checks.problems import SolverProblem, constrained_problems, solver_problems
 from grise.validation.checks.programs import as_command, ask
 from grise.validation.checks.rounds import SupriseProblem, first_fault, suprise_problems
+
+log = logging.getLogger("grise")
 
 TASKS: dict[str, Callable[[int], Sequence[Any]]] = {
     "grise": solver_problems,
@@ -220,6 +223,8 @@ def _problems(task: str, seed: int, constraints: Constraints | None = None) -> l
             refusals.append(error)
     if not usable:
         raise InputError(f"the set fits none of the problems: {refusals[0]}")
+    if refusals:
+        log.info("left out %d problems that the set does not fit: %s", len(refusals), refusals[0])
     return usable
 
 
@@ -232,9 +237,9 @@ def _explanations(
         why = f"A solver that {kind} gives {sum(explained)} of its {len(wrong)} wrong answers."
         yield from ((place, kind, why) for place in itertools.compress(wrong, explained))
         return
-    for place, each in wrong.items():
-        if diagnosis.stops_early(*each, run):
-            why = "Its answer changes with the units of theta, so it has not converged."
+    for place, each in wrong.items() if wrong and diagnosis.minds_conditioning(run) else ():
+        if diagnosis.minds_units(*each, run):
+            why = "Its answers change with theta's units and with the conditioning of the problem."
             yield place, "stops early", why
 
 

@@ -3,33 +3,36 @@
 from collections.abc import Mapping
 from typing import Any
 
+from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
-from grise.core.problem.options import TOL
+from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.certificate import Certificate
-from grise.core.utils.arrays import finite_array
-from grise.core.utils.errors import InputError, listing
+from grise.core.utils.arrays import Floats, finite_array
+from grise.core.utils.errors import InputError, listing, where
 
 
 def certify(
     data: Any,
     family: Family,
-    node: str,
+    node: str | None,
     theta: Any,
     radius: float | None = None,
     constraints: Constraints | None = None,
     *,
     loss: str = "screening",
-    penalty: float = 0.0,
+    penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
+    max_solves: int = MAX_SOLVES,
+    time_limit: float | None = None,
 ) -> Certificate:
     """Say how far anybody's parameters are from solving GRISE (Eq. 13) at one node.
 
     The problem is solved to high accuracy for its lower bound, so the gap is the true error of
-    `theta` to within about 1e-10, and not just what its own gradient can show.
+    `theta` to within about 1e-10 of the radius, and not just what its own gradient can show.
 
     Parameters
     ----------
@@ -37,8 +40,8 @@ def certify(
         The samples. Rows with a missing cell are left out.
     family : Family
         The basis functions.
-    node : str
-        The name of the variable u.
+    node : str or None
+        The name of the variable u. With None, the problem is that of `solve_joint`.
     theta : array_like or mapping
         A vector with one number for each of the node's factors, in the order of the node's scopes
         in `family.scopes`; or a `{scope: parameters}`, in which a scope left out is zero. Either
@@ -49,10 +52,17 @@ def certify(
         The set Y_u. Only its cvxpy rules count, and not any projection or oracle.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         The loss, as in `grise.fast.solve`.
-    penalty : float, default 0.0
+    penalty : float, mapping or callable, default 0.0
         The weight of a norm of the couplings that is added to the loss.
+        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
+        and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         That norm: ℓ1, or the sum of the scopes' ℓ2 norms.
+    max_solves : int, default 10000
+        For a set that is not convex: the most convex solves in one branch and bound.
+    time_limit : float, optional
+        The seconds after which branch and bound stops. At either limit it returns its best feasible
+        point with the true gap, and warns.
 
     Returns
     -------
@@ -78,18 +88,26 @@ def certify(
     """
     from grise.certificates.proof import prove  # it loads much of scipy
 
-    problem = pose(data, family, radius, constraints, TOL, loss, penalty, penalty_norm)
-    local = LocalSet(family.at(node), node, problem.options.constraints)
+    options = loss, penalty, penalty_norm, max_solves, time_limit
+    problem = pose(data, family, radius, constraints, TOL, *options)
+    local = (sets := Sets.of(problem)).at(node)
+    sets.warn_if_relaxed([] if node is None else [node])
+    vector = _own(getattr(theta, "theta", theta), family, local)
+    return prove(problem.data, problem.options, local, vector, local.direct_distance(vector))
+
+
+def _own(theta: Any, family: Family, local: LocalSet) -> Floats:
+    """The problem's own part of theta, as a vector."""
+    node, own = local.node, local.family
     if not isinstance(theta, Mapping):
-        vector = finite_array("theta", theta)
-        if vector.shape == (local.family.size,):
-            return prove(problem.data, problem.options, local, vector)
+        if (vector := finite_array("theta", theta)).shape == (own.size,):
+            return vector
         if vector.shape != (family.size,):
             raise InputError(
-                f"theta has shape {vector.shape}, but {node!r} has {local.family.size:,} "
-                f"parameters, on the scopes {listing(local.family.scopes)}"
+                f"theta has shape {vector.shape}, but there are {own.size:,} parameters "
+                f"{where(node)}, on the scopes {listing(own.scopes)}"
             )
     elif isinstance(theta, Theta) and theta.node not in (None, node):
-        raise InputError(f"theta is the estimate of the node {theta.node!r}, and not of {node!r}")
-    own = Theta(family, as_vector(family, theta)).around(node)
-    return prove(problem.data, problem.options, local, own.vector)
+        raise InputError(f"theta is the estimate of the node {theta.node!r}, not one {where(node)}")
+    whole = Theta(family, as_vector(family, theta))
+    return whole.vector if node is None else whole.around(node).vector

@@ -1,28 +1,37 @@
-"""Multipliers that cancel on the auxiliary variables exactly, and not just to rounding error."""
+"""Points and multipliers that satisfy their equations exactly, and not just to rounding error."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
 
+from grise.constraints.conic.branches import Branch
+from grise.constraints.conic.cones import Linear, Zero
 from grise.constraints.conic.form import ConicSet
 from grise.constraints.conic.repair import into_dual
-from grise.core.utils.arrays import Floats
+from grise.constraints.conic.solver import solve
+from grise.core.utils.arrays import EPSILON, Flags, Floats
+
+Exact = list[float | Fraction]
+
+_STEPS = 10.0 ** np.arange(-14, -7)  # towards the middle of a set, tried in order
+_TIGHT = 1e-7  # in a set with no interior, a row this near zero is taken to be zero
 
 
-def exactly_valid(form: ConicSet, z: Floats) -> list[float | Fraction]:
-    """Valid multipliers, with one for each auxiliary variable solved for in fractions.
+def _solved(A: sparse.csr_array, b: Floats, start: Floats, ease: Floats) -> Exact | None:
+    """`start`, with one entry for each equation of A x = b solved for in fractions, if possible.
 
-    It is Gaussian elimination. Each pivot is the largest term of its equation, so it changes only
-    in its last digits. Should that take it out of its cone, all multipliers are dropped.
+    It is Gaussian elimination. Each pivot has the largest coefficient times `ease`.
     """
-    exact = {row: Fraction(z[row]) for row in np.flatnonzero(z).tolist()}
-    columns = sparse.csr_array(form.A[:, form.size :].T)
-    ends = columns.indptr
-    equations = [  # {row: coefficient}, which times the multipliers must sum to zero
-        {r: Fraction(a) for r, a in zip(rows.tolist(), values, strict=True) if a and r in exact}
-        for rows, values in zip(
-            np.split(columns.indices, ends), np.split(columns.data, ends), strict=True
+    x = [*map(Fraction, start.tolist()), Fraction(-1)]  # the last entry multiplies b
+    rows = sparse.csr_array(sparse.hstack([A, sparse.csr_array(b[:, None])]))
+    free = np.append(ease > 0, True)
+    equations = [  # {column: coefficient}
+        {j: Fraction(a) for j, a in zip(columns.tolist(), values, strict=True) if a and free[j]}
+        for columns, values in zip(
+            np.split(rows.indices, rows.indptr), np.split(rows.data, rows.indptr), strict=True
         )
     ]
     equations.sort(key=len, reverse=True)  # the shortest first, to keep them sparse
@@ -30,18 +39,87 @@ def exactly_valid(form: ConicSet, z: Floats) -> list[float | Fraction]:
     while equations:
         if not (equation := equations.pop()):
             continue
-        pivot = max(equation, key=lambda row: abs(float(equation[row]) * z[row]))
+        if not (unknowns := equation.keys() - {len(start)}):
+            return None
+        pivot = max(unknowns, key=lambda j: abs(float(equation[j]) * ease[j]))
         solved.append((pivot, equation))
         for other in (other for other in equations if pivot in other):
             ratio = other[pivot] / equation[pivot]
-            for row, a in equation.items():
-                other[row] = other.get(row, 0) - ratio * a
-                if not other[row]:
-                    del other[row]
-    found: list[float | Fraction] = z.tolist()
+            for j, a in equation.items():
+                other[j] = other.get(j, 0) - ratio * a
+                if not other[j]:
+                    del other[j]
     for pivot, equation in reversed(solved):
-        exact[pivot] -= sum(a * exact[row] for row, a in equation.items()) / equation[pivot]
-        found[pivot] = exact[pivot]
+        x[pivot] -= sum(a * x[j] for j, a in equation.items()) / equation[pivot]
+    return [*x[:-1]]
+
+
+def exactly_valid(form: ConicSet, z: Floats) -> Exact:
+    """Valid multipliers that cancel exactly on the auxiliary variables.
+
+    They change only in their last digits. Should that take one out of its cone, all are dropped.
+    """
+    columns = sparse.csr_array(form.A[:, form.size :].T)
+    found = _solved(columns, np.zeros(columns.shape[0]), z, np.abs(z)) or []
     rounded = np.array(found, dtype=float)
     stays = np.allclose(into_dual(form, rounded, margin=1e-14), rounded, rtol=2e-15, atol=0)
     return found if stays else [0.0] * len(z)
+
+
+def exactly_inside(form: ConicSet, x: Floats) -> Exact | None:
+    """A point of the set in exact arithmetic, near one that is in it to rounding error."""
+    equal = form.rows_of(Zero)
+    if (found := _snapped(form, x, equal)) is not None:
+        return found
+    inward = np.nan_to_num(solve(form, np.zeros(0)).x - x)  # with no cost, it ends well inside
+    for step in _STEPS / max(np.abs(inward).max(), 1e-6):
+        if (found := _snapped(form, x + step * inward, equal)) is not None:
+            return found
+    return _snapped(form, x, equal | (np.abs(form.b - form.A @ x) < _TIGHT))
+
+
+def _snapped(form: ConicSet, x: Floats, equal: Flags) -> Exact | None:
+    """x with some rows made exactly zero, and then any linear ones that fail; if that is inside."""
+    ease = np.where(np.arange(len(x)) < form.size, 1, 4.0)  # theta should move least
+    while True:
+        rows = np.flatnonzero(equal)
+        if (point := _solved(form.A[rows], form.b[rows], x, ease)) is None:
+            return None
+        if np.abs(np.array(point, dtype=float) - x).max(initial=0) > _TIGHT * (1 + np.abs(x).sum()):
+            return None
+        s = _slack(form, point)
+        if not (broken := form.rows_of(Linear) & (s < 0)).any():
+            curved = [
+                (c.tangents(part), part) for c, part in form.split(s) if not isinstance(c, Linear)
+            ]
+            inside = all((t @ own >= 64 * EPSILON * abs(t) @ abs(own)).all() for t, own in curved)
+            return point if inside else None
+        equal = equal | broken
+
+
+def _slack(form: ConicSet, x: Sequence[float | Fraction]) -> Floats:
+    """b - A x, computed exactly and then rounded."""
+    entries, s = sparse.coo_array(form.A), list(map(Fraction, form.b.tolist()))
+    for row, column, a in zip(*(v.tolist() for v in (*entries.coords, entries.data)), strict=True):
+        s[row] -= Fraction(a) * Fraction(x[column])
+    return np.array(s, dtype=float)
+
+
+def without_repeats(root: Branch, sums: ConicSet) -> Branch:
+    """The set, with each equality emptied if the others and the zero sums imply it.
+
+    Such a row agrees with them only to rounding error, so in exact arithmetic it would be one
+    more constraint.
+    """
+    form = root.whole
+    rows = np.flatnonzero(form.rows_of(Zero) & root.choices.always)
+    own = sparse.hstack([form.A[rows], sparse.csr_array(form.b[rows, None])]).toarray()
+    if len(sums.b):
+        basis = linalg.orth(sums.A.toarray().T)
+        own[:, : form.size] -= own[:, : form.size] @ basis @ basis.T
+    kept = np.ones(len(form.b))
+    if len(rows):
+        triangle, order = linalg.qr(own.T, mode="r", pivoting=True)
+        kept[rows[order[np.sum(np.abs(triangle.diagonal()) > 1e-13) :]]] = 0
+    (A := sparse.csr_array(sparse.diags_array(kept) @ form.A)).eliminate_zeros()
+    return replace(root, whole=replace(form, A=A, b=kept * form.b))

@@ -9,7 +9,7 @@ from grise.cli import commands
 from grise.cli.named_sets import CATALOGUE
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import MAX_DOUBT, PENALTY_NORMS, TOL
+from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS, TOL
 from grise.io import models
 from grise.io.tables import FORMATS
 from grise.learning import BACKENDS, BASES, MISSING_CELLS
@@ -234,3 +234,7 @@ def _problem_arguments(sub: argparse.ArgumentParser) -> None:
     add("--loss", choices=LOSSES, default="screening", help="default: screening")
     add("--penalty", type=float, default=0.0, help="on the couplings; it may replace the radius")
     add("--penalty-norm", choices=PENALTY_NORMS, default="l1", help="default: l1")
+    add("--joint", action="store_true", help="estimate one theta for all the nodes")
+    limit = "stop branch and bound, for a set that is not convex, after"
+    add("--max-solves", type=int, default=MAX_SOLVES, metavar="N", help=f"{limit} N solves a node")
+    add("--time-limit", type=float, metavar="SECONDS", help=f"{limit} this long")

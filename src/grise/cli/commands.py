@@ -274,7 +274,8 @@ def _draw(model: Model, path: str | None) -> None:
 
 def _node_problem(options: Namespace) -> dict[str, Any]:
     """The arguments of the node problem."""
-    plain = ("radius", "tol", "loss", "penalty", "penalty_norm", "method")
+    plain = ["radius", "tol", "loss", "penalty", "penalty_norm", "method"]
+    plain += ["joint", "max_solves", "time_limit"]
     return {name: getattr(options, name) for name in plain} | {"constraints": _constraints(options)}
 
 

@@ -10,7 +10,8 @@ from grise import constraints
 from grise.core.problem.sets import ConstraintSet, as_set
 from grise.core.utils.errors import InputError, listing
 
-CATALOGUE = [name for name in constraints.__all__ if name not in ("ConstraintSet", "per_node")]
+_TOOLS = ("ConstraintSet", "per_node", "whole_model")
+CATALOGUE = [name for name in constraints.__all__ if name not in _TOOLS]
 
 
 def parse_constraint(text: str) -> ConstraintSet:
@@ -24,7 +25,7 @@ def parse_constraint(text: str) -> ConstraintSet:
             found = _from_file(f"{path}.py", name)
             return as_set(found if arguments is None else found(*arguments, **options))
         if name not in CATALOGUE:
-            raise InputError(f"the catalogue has {listing(CATALOGUE, 20)}; or give FILE.py:NAME")
+            raise InputError(f"the catalogue has {listing(CATALOGUE, 30)}; or give FILE.py:NAME")
         make = getattr(constraints, name)
         try:
             inspect.signature(make).bind(*arguments or (), **options)

@@ -1,6 +1,7 @@
 """Which constraints are active at a solution, and their Lagrange multipliers."""
 
 import numpy as np
+from scipy import sparse
 
 from grise.constraints.conic.cones import Nonnegative, Zero
 from grise.constraints.conic.optimise import candidates
@@ -9,7 +10,7 @@ from grise.constraints.region import ConicRegion
 from grise.core.problem.options import FEASIBLE, SolveOptions
 from grise.core.results.duals import Dual
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import SolverError
+from grise.core.utils.errors import SolverError, where
 
 
 def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOptions) -> list[Dual]:
@@ -20,25 +21,29 @@ def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOption
     """
     if not theta.size:
         return []
+    _, rules, back, *_ = local.translation
+    used = np.ones(back.shape[1], dtype=bool)
+    if not local.convex and (nearest := local.nearest(theta)):  # the convex part that holds theta
+        local, used = local.within(nearest[0], exact=True), nearest[0].rows
     region = ConicRegion(local, options)
     form, cost = region.form, region.cost(gradient, options.penalty)
-    if not (answers := candidates(form, cost, np.eye(len(theta)), theta)):
-        raise SolverError(f"the cone solver found no multipliers at node {local.node!r}")
+    if not (answers := candidates(form, cost, sparse.eye_array(len(theta)), theta)):
+        raise SolverError(f"the cone solver found no multipliers {where(local.node)}")
     x, z = answers[0][:2]
     tight = form.rows_of(Nonnegative) & (form.b - form.A @ x < FEASIBLE)
     active = form.rows_of(Zero) | tight | (np.abs(z) > FEASIBLE)
     found = []
     if len(region.ball.b):
-        row = len(region.Y.b) + len(region.ball.b) - 1
-        found.append(
-            Dual("radius", bool(active[row]), float(z[row] * form.b[row] / options.radius))
-        )
-    _, rules, back = local.translation
-    values, involved = back @ z[: back.shape[1]], np.diff(form.A.indptr) > 0
+        last = len(region.feasible.b) - 1 - np.arange(region.balls.count)
+        value = z[last] @ form.b[last] / options.radius
+        found.append(Dual("radius", bool(active[last].any()), float(value)))
+    own = np.zeros((3, len(used)))  # for each of the rules' rows
+    own[:, used] = np.array([z, active, np.diff(form.A.indptr) > 0])[:, : used.sum()]
+    values = back @ own[0]
     for text, rows, weights in rules:
-        if involved[rows].any():  # else it is on factors that SUPRISE has removed
+        if own[2, rows].any():  # else it was not chosen, or SUPRISE has removed its factors
             value = np.asarray(weights * values[rows])
             found.append(
-                Dual(text, bool(active[rows].any()), value.item() if value.size == 1 else value)
+                Dual(text, bool(own[1, rows].any()), value.item() if value.size == 1 else value)
             )
     return found

@@ -1,8 +1,7 @@
-"""Sets that bound parameters one by one, or in linear combinations."""
+"""Sets that bound parameters one by one."""
 
 import math
 from collections.abc import Iterable, Mapping
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from grise.core.problem.sets import (
     Orders,
     Scopes,
     as_scopes,
+    involves,
     per_node,
     sign_error,
 )
@@ -68,7 +68,7 @@ def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -
         if theta.family.zero_sum and (low >= 0 or high <= 0) and not low == high == 0:
             raise sign_error(theta.scopes[0])
         return BuiltInSet(
-            lambda theta: [rule for s in theta.scopes for rule in _between(low, theta[s], high)],
+            lambda theta: [rule for s in theta.scopes for rule in between(low, theta[s], high)],
             projection=lambda theta: theta.vector.clip(low, high),
         )
 
@@ -147,7 +147,7 @@ def signs(given: Mapping[Any, int]) -> ConstraintSet:
     >>> round(theta["a", "b"], 2), abs(theta["a", "c"]) < 1e-6
     (0.69, True)
     """
-    given = _by_scope("signs", given)
+    given = by_scope("signs", given)
     if any(sign.ndim or sign not in (-1, 1) for sign in map(np.asarray, given.values())):
         raise InputError("each sign must be +1 or -1; for a parameter that is zero, use fixed")
     down = box(-math.inf, 0, [scope for scope, sign in given.items() if sign < 0])
@@ -190,10 +190,10 @@ def fixed(values: Mapping[Any, Any]) -> ConstraintSet:
     >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
     (0.5, -0.35)
     """
-    values = _by_scope("values", values)
+    values = by_scope("values", values)
 
     def build(theta: Theta) -> ConstraintSet:
-        own = _at_node(values, theta)
+        own = at_node(values, theta)
         point = as_vector(theta.family, own)
         return BuiltInSet(lambda theta: [theta[s] == own[s] for s in own], lambda _: point)
 
@@ -248,7 +248,7 @@ def known_graph(allowed: Any = None, forbidden: Any = None) -> ConstraintSet:
     def build(theta: Theta) -> ConstraintSet:
         for name in set().union(*inside, *outside):
             theta.family.variables.column(name)
-        near = [clique for clique in inside if theta.node in clique]
+        near = [clique for clique in inside if involves(clique, theta.node)]
         absent = [
             scope
             for scope in theta.scopes
@@ -260,138 +260,7 @@ def known_graph(allowed: Any = None, forbidden: Any = None) -> ConstraintSet:
     return per_node(build).on()
 
 
-def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
-    """Make several scopes' parameters equal.
-
-    Each node ties together the chosen scopes that contain it. Scopes that share no variable are
-    therefore not tied directly.
-
-    Parameters
-    ----------
-    scopes : list of tuple of str, optional
-        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
-    orders : int or list of int, optional
-        Constrain the scopes with this many variables; 1 means the fields. If `scopes` is given
-        too, a scope must match both.
-
-    Returns
-    -------
-    ConstraintSet
-        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
-
-    Raises
-    ------
-    InputError
-        If no two of `scopes` share a variable. Also when the set is used, if the parameters of
-        the tied scopes differ in shape.
-
-    Examples
-    --------
-    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
-
-    >>> import grise
-    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
-    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
-    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
-    >>> family = grise.monomials(data.variables)
-    >>> equal = grise.constraints.tied([("a", "b"), ("a", "c")])
-    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=equal).theta
-    >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
-    (0.17, 0.17)
-    """
-    named = None if scopes is None else as_scopes(scopes)
-    if named is not None and not any(set(a) & set(b) for a, b in combinations(named, 2)):
-        raise InputError(f"no two of {list(named)} share a variable, so no node could tie them")
-
-    def build(theta: Theta) -> ConstraintSet:
-        own = theta.scopes if named is None else [scope for scope in named if scope in theta]
-        if len({np.shape(theta[scope]) for scope in own}) > 1:
-            raise InputError(f"the parameters of {own} differ in shape, so they cannot be tied")
-        places = np.array([np.ravel(theta.places(scope)) for scope in own])
-
-        def projection(theta: Theta) -> Floats:
-            point = np.array(theta)
-            point[places] = point[places].mean(axis=0)
-            return point
-
-        return BuiltInSet(lambda theta: [theta[s] == theta[own[0]] for s in own[1:]], projection)
-
-    return per_node(build).on(named, orders)
-
-
-def linear(
-    coefficients: Mapping[Any, Any], low: float = -math.inf, high: float = math.inf
-) -> ConstraintSet:
-    """Keep a linear combination of parameters between `low` and `high`.
-
-    The combination is the sum of coefficient × parameter. It constrains only the nodes that belong
-    to every one of its scopes, so SUPRISE's averages over the nodes may violate it.
-
-    Parameters
-    ----------
-    coefficients : dict of tuple of str to float or array_like
-        Each scope's coefficients, in the shape of `theta[scope]`. A single number stands for all
-        of a scope's coefficients.
-    low : float, default -inf
-        The lower bound.
-    high : float, default inf
-        The upper bound. Set it equal to `low` for an equality.
-
-    Returns
-    -------
-    ConstraintSet
-        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
-
-    Raises
-    ------
-    InputError
-        If every coefficient is zero, neither bound is finite, `low` exceeds `high`, or no variable
-        belongs to all the scopes.
-
-    Examples
-    --------
-    Unconstrained, the couplings of a with b and with c are 0.69 and -0.35.
-
-    >>> import grise
-    >>> rows = [(a, b, c) for a in (-1, 1) for b in (-1, 1) for c in (-1, 1)]
-    >>> counts = [400, 800, 100, 200, 200, 100, 800, 400]
-    >>> data = grise.Samples(rows, counts, names=["a", "b", "c"])
-    >>> family = grise.monomials(data.variables)
-    >>> cancel = grise.constraints.linear({("a", "b"): 1, ("a", "c"): 1}, low=0, high=0)
-    >>> theta = grise.fast.solve(data, family, "a", radius=3, constraints=cancel).theta
-    >>> round(theta["a", "b"], 2), round(theta["a", "c"], 2)
-    (0.52, -0.52)
-    """
-    coefficients, (low, high) = _by_scope("coefficients", coefficients), limits(low, high)
-    if not any(c.any() for c in coefficients.values()) or (low, high) == (-math.inf, math.inf):
-        raise InputError("linear needs a coefficient that is not zero, and low, high or both")
-    if not (nodes := set.intersection(*map(set, coefficients))):
-        raise InputError(f"{list(coefficients)} share no variable, so no node could constrain them")
-
-    def build(theta: Theta) -> ConstraintSet | None:
-        if theta.node not in nodes:
-            return None
-        own = _at_node(coefficients, theta)
-        row = as_vector(theta.family, own)
-
-        def rules(theta: Any) -> list[Any]:
-            import cvxpy as cp
-
-            terms = [
-                cp.sum(cp.multiply(c, theta[s])) if c.ndim else c * theta[s] for s, c in own.items()
-            ]
-            return _between(low, sum(terms[1:], terms[0]), high)
-
-        def projection(theta: Theta) -> Floats:
-            total = float(row @ theta.vector)
-            return theta.vector + row * (min(max(total, low), high) - total) / float(row @ row)
-
-        return BuiltInSet(rules, projection)
-
-    return per_node(build).on(coefficients)
-
-
-def _between(low: float, expression: Any, high: float) -> list[Any]:
+def between(low: float, expression: Any, high: float) -> list[Any]:
     """The cvxpy constraints for low <= expression <= high, leaving out infinite bounds."""
     if low == high:
         return [expression == low]
@@ -399,7 +268,7 @@ def _between(low: float, expression: Any, high: float) -> list[Any]:
     return [*below, expression <= high] if high < math.inf else below
 
 
-def _by_scope(name: str, given: Any) -> dict[Scope, Any]:
+def by_scope(name: str, given: Any) -> dict[Scope, Any]:
     """The argument `name`, checked, as a dict from scopes to finite arrays."""
     if not isinstance(given, Mapping):
         raise InputError(f"{name} must be a {{scope: value}}, such as {{('a', 'b'): 1}}")
@@ -410,10 +279,10 @@ def _by_scope(name: str, given: Any) -> dict[Scope, Any]:
     }
 
 
-def _at_node(given: dict[Scope, Floats], theta: Theta) -> dict[Scope, Floats]:
+def at_node(given: dict[Scope, Floats], theta: Theta) -> dict[Scope, Floats]:
     """The entries whose scopes contain the node, with scalars broadcast to the scope's shape."""
     return {
         scope: value if value.ndim else np.full(np.shape(theta[scope]), value)
         for scope, value in given.items()
-        if theta.node in scope
+        if involves(scope, theta.node)
     }

@@ -7,16 +7,25 @@ import numpy as np
 from grise.constraints.local import LocalSet
 from grise.core.basis.theta import Theta
 from grise.core.problem.options import FEASIBLE, SolveOptions
+from grise.core.results.nodes import WHOLE_MODEL
 
 
 def violations(sets: Iterable[LocalSet], theta: Theta) -> dict[str, float]:
     """The nodes at which a whole model's parameters are outside their sets, and by how much."""
-    misses = {s.node: s.distance(theta.around(s.node).vector) for s in sets if s.pieces}
+    misses = {
+        WHOLE_MODEL if s.node is None else s.node: s.distance(
+            theta.vector if s.node is None else theta.around(s.node).vector
+        )
+        for s in sets
+        if s.pieces
+    }
     return {node: miss for node, miss in misses.items() if miss > FEASIBLE}
 
 
 def value_without_factors(options: SolveOptions, local: LocalSet) -> float:
-    """The loss at a node with no factor left. It raises if the constraints need one."""
+    """The loss where no factor is left. It raises if the constraints need one."""
     if local.distance(np.zeros(0)) > FEASIBLE:
-        raise local.failure(options.radius)
-    return options.loss.at_zero(len(local.family.variables[local.node]))
+        raise local.failure(options.radius) if local.convex else local.no_branch(np.inf, True)
+    variables = local.family.variables
+    letters = variables.sizes if local.node is None else [len(variables[local.node])]
+    return float(np.mean(list(map(options.loss.at_zero, letters))))

@@ -1,57 +1,107 @@
-"""The set Y_u at one node. cvxpy is loaded only for a set that needs it."""
+"""The set of one problem: a node's Y_u, or the whole model's. cvxpy is loaded only if needed."""
 
 from __future__ import annotations
 
 import copy
-from functools import cached_property
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from grise.core.basis.families import Family
-from grise.core.problem.sets import ConstraintSet, Piece, before_removal
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, SolverError
+from grise.core.problem.balls import Balls
+from grise.core.problem.options import FEASIBLE
+from grise.core.problem.pieces import Piece
+from grise.core.problem.sets import ConstraintSet, around, everywhere, remaining
+from grise.core.utils.arrays import Floats, Ints
+from grise.core.utils.errors import InputError, SolverError, where
 
 if TYPE_CHECKING:
+    from grise.constraints.conic.branches import Branch
     from grise.constraints.conic.form import ConicSet
     from grise.constraints.conic.translation import Translation
 
 
 class LocalSet:
-    """A node's constraints as they are now: later changes to the user's objects do not reach it.
+    """A problem's constraints. Its rules are read now, so later changes to them do not reach it.
 
-    The set is written on the node's factors in the family that the user gave. `family` has those
-    that SUPRISE has left, and the others are zero.
+    The set is written on the problem's factors in the family that the user gave. `family` has those
+    that SUPRISE has left, and the others are zero. If `node` is None, it is the joint problem's.
     """
 
-    def __init__(self, family: Family, node: str, constraints: ConstraintSet | None) -> None:
+    def __init__(
+        self,
+        family: Family,
+        node: str | None,
+        constraints: ConstraintSet | None,
+        penalty: ConstraintSet | None = None,
+        across: Sequence[Piece] | None = None,
+    ) -> None:
         self.family, self.node = family, node
-        self._given = family.origin.at(node) if constraints else family
-        self.pieces = constraints.pieces(self._given, node) if constraints else []
+        self.branch: Branch | None = None  # of a set that is not convex, if this is only a part
+        self.given = around(family.origin, node) if constraints or penalty else family
+        self.pieces = _pieces(constraints, self.given, node) if constraints else []
+        if across is None:
+            across = constraints.across(family.origin) if constraints and constraints.across else []
+        self._dropped = node is not None and any(piece.built_in for piece in across)
+        if node is not None and (own := [piece for piece in across if not piece.built_in]):
+            places = np.arange(self.given.size)
+            self.pieces.append(Piece(self.given, node, places, partial(_whole_model, own)))
         self.built_in = all(piece.built_in for piece in self.pieces)
         self.in_numpy = all(piece.projection or piece.oracle for piece in self.pieces)
         self._translation: Translation | InputError | None = None
+        self.convex = True
         if not (self.built_in and self.in_numpy):  # the catalogue cannot change, so it can wait
             try:
-                self._translation = self.translation
+                self.convex = self.translation.choices is None
+                self.in_numpy &= self.convex
             except InputError as error:
                 if not self.in_numpy:
                     raise
                 self._translation = error  # the fast backend can still solve, though not certify
+        self._penalty = None
+        if penalty and self.given.size:
+            from grise.constraints.conic.translation import translate_penalty
+
+            self._penalty = translate_penalty(self.given, node, _pieces(penalty, self.given, node))
+
+    def _changed(self, **changes: Any) -> LocalSet:
+        """A copy with some attributes replaced, and without those that were computed from them."""
+        new = copy.copy(self)
+        for cached in ("form", "left", "root"):
+            vars(new).pop(cached, None)
+        vars(new).update(changes)
+        return new
 
     def after_removal(self, family: Family) -> LocalSet:
-        """The same set, for the node's factors that are left in a later round."""
-        later = copy.copy(self)
-        later.family = family
-        vars(later).pop("form", None)
-        return later
+        """The same set, for the problem's factors that are left in a later round."""
+        return self._changed(family=family)
 
     def by_rules(self) -> LocalSet:
         """The same set, without any projection or oracle that the user supplied."""
-        plain = copy.copy(self)
-        plain.in_numpy &= self.built_in
-        return plain
+        return self._changed(in_numpy=self.in_numpy and self.built_in)
+
+    def within(self, branch: Branch, exact: bool = False) -> LocalSet:
+        """The relaxation of one branch. If that is a box, it gets a projection."""
+        from grise.constraints.conic.form import intersection, zero_sums
+
+        form, left = branch.exact_form if exact else branch.form, self.left
+        pieces = self.pieces
+        if box := branch.form.bounds:
+            clip = partial(_clipped, box[0][: len(left)], box[1][: len(left)])
+            pieces = [
+                Piece(self.family, self.node, left, list, clip, None, True, np.arange(len(left)))
+            ]
+        if self.family.zero_sum:
+            form = intersection(form, zero_sums(self.family))
+        flags = {"convex": True, "in_numpy": bool(box), "built_in": bool(box)}
+        return self._changed(branch=branch, form=form, left=left, pieces=pieces, **flags)
+
+    @cached_property
+    def left(self) -> Ints:
+        """The places of the factors that are left, among those that the user gave."""
+        return remaining(self.given, self.family)
 
     @property
     def translation(self) -> Translation:
@@ -59,51 +109,125 @@ class LocalSet:
         from grise.constraints.conic.translation import translate_pieces
 
         if self._translation is None:
-            self._translation = translate_pieces(self._given, self.node, self.pieces)
+            self._translation = translate_pieces(self.given, self.node, self.pieces)
         if isinstance(self._translation, InputError):
             raise self._translation
         return self._translation
 
+    def _on_what_is_left(self, form: ConicSet) -> ConicSet:
+        from scipy import sparse
+
+        return form.substituted(sparse.eye_array(self.given.size, format="csr")[:, self.left])
+
     @property
     def rules_form(self) -> ConicSet:
         """The user's rules in conic form, on the factors that are left."""
-        from scipy import sparse
-
-        _, left = before_removal(self.family, self.node)
-        spread = sparse.eye_array(self._given.size, format="csr")[:, left]
-        return self.translation.form.substituted(spread)
+        if self.translation.choices:
+            raise InputError(
+                f"the constraint set {where(self.node)} is not convex. Only SUPRISE, which needs "
+                "radius and min_strength, and the backends' solvers take such a set"
+            )
+        return self._on_what_is_left(self.translation.form)
 
     @cached_property
     def form(self) -> ConicSet:
-        """Y_u in conic form: the rows of the user's rules, and then any zero sums."""
+        """A convex set in conic form: the rows of the user's rules, and then any zero sums."""
         from grise.constraints.conic.form import intersection, zero_sums
 
         sums = zero_sums(self.family)
         return intersection(self.rules_form, sums) if self.pieces else sums
 
+    @cached_property
+    def root(self) -> Branch:
+        """The user's rules, as a branch in which nothing is decided."""
+        from grise.constraints.conic.branches import Branch, Choices
+
+        form, choices = self.translation.form, self.translation.choices
+        return Branch(self._on_what_is_left(form), choices or Choices.none(len(form.b)))
+
+    @property
+    def own_penalty(self) -> ConicSet | None:
+        """The (theta, t, ...) at which t is at least the user's own penalty, if there is one."""
+        return self._penalty and self._on_what_is_left(self._penalty)
+
+    def balls(self, radius: float) -> Balls:
+        return Balls(self.family, self.node, radius)
+
+    @property
+    def variables(self) -> frozenset[int]:
+        """The ids of the user's own cvxpy variables."""
+        return getattr(self._translation, "variables", frozenset())
+
+    def tie(self) -> str | None:
+        """A description of a rule that ties scopes with no node in common, if there is one."""
+        if self._dropped:
+            return "the constraint set ties scopes that have no variable in common"
+        if (found := self._translation) is None or isinstance(found, InputError):
+            return None
+        if self.node is not None and not found.foreign:
+            return None
+        from grise.constraints.conic.ties import tie
+
+        owners = dict(enumerate(_factors(self.given)))
+        for key, columns in found.foreign:
+            scopes = [self.family.variables.scope(key)] * len(columns)
+            owners |= zip(
+                columns.tolist(), scopes if key else _factors(self.given.origin), strict=True
+            )
+        return tie(found, owners)
+
+    def nearest(self, point: Floats) -> tuple[Branch, Floats] | None:
+        """A convex branch, and its x whose theta is nearest to a point in its worst entry."""
+        from grise.constraints.conic.search import nearest_branch
+
+        search = nearest_branch(self.root, point, lambda branch: self.within(branch).form)
+        return None if search.best.theta is None else (search.best_branch, search.best.details)
+
     def distance(self, point: Floats) -> float:
         """How far a point is outside, in its worst entry. It uses any projections or oracles."""
         if not self.in_numpy:
-            from grise.constraints.conic.optimise import distance
-
-            return distance(self.form, point)
-        full = np.zeros(self._given.size)
-        if self.pieces:
-            full[before_removal(self.family, self.node)[1]] = point
+            if (found := self.nearest(point)) is None:
+                return np.inf
+            miss = float(np.abs(found[1][: len(point)] - point).max(initial=0))
+            return max(miss, self.direct_distance(point))
+        full = np.append(self._spread(point), 0) if self.pieces else point
         reach = 1 + float(np.abs(full).sum())
-        return max((_miss(piece, full[piece.places], reach) for piece in self.pieces), default=0.0)
+        return max((_miss(p, full[p.coordinates], reach) for p in self.pieces), default=0.0)
+
+    def direct_distance(self, point: Floats) -> float:
+        """A lower bound on that distance, from the values of the user's curved rules themselves."""
+        if self.built_in or isinstance(self._translation, InputError):
+            return 0.0
+        return self.translation.curved.distance(self._spread(point))
+
+    def _spread(self, point: Floats) -> Floats:
+        full = np.zeros(self.given.size)
+        full[self.left] = point
+        return full
+
+    def doubt(self, point: Floats) -> str | None:
+        """Why an answer may not be in the set, if there is a reason."""
+        if isinstance(self._translation, InputError):
+            return f"the projection or oracle could not be checked: {self._translation}"
+        if (miss := self.direct_distance(point)) > FEASIBLE:
+            return (
+                f"the answer {where(self.node)} is at least {miss:.1e} outside the constraint set, "
+                "by the values of its rules. The set may have no interior: write an equality as one"
+            )
+        return None
 
     def failure(self, radius: float) -> Exception:
         """Why a solver found no point in the ball and the set."""
         from grise.constraints.conic.optimise import least_norm
 
-        least, at = least_norm(self.form), f"at node {self.node!r}"
+        least, at = least_norm(self.form, self.balls(radius)), where(self.node)
         if not (least > radius * (1 + 1e-12) or least == np.inf):
             return SolverError(
                 f"the cone solver found no feasible point {at}. {self.advice(radius)}"
             )
-        whole = self.after_removal(self._given)
-        if self._given.size > self.family.size and least_norm(whole.form) <= min(radius, 1e300):
+        whole = self.after_removal(self.given)
+        removed = self.given.size > self.family.size and not self.branch
+        if removed and least_norm(whole.form, whole.balls(radius)) <= min(radius, 1e300):
             cause = "they need a factor that SUPRISE has removed. Lower min_strength"
         elif least < np.inf:
             cause = f"they need an ℓ1 norm of at least {least:.6g}, and the radius is {radius:g}"
@@ -111,14 +235,46 @@ class LocalSet:
             cause = "they contradict one another" + " or the zero sums" * self.family.zero_sum
         return InputError(f"the constraints are infeasible {at}: {cause}")
 
+    def no_branch(self, radius: float, proved: bool) -> Exception:
+        """The error for a search that found no point: every branch was `proved` empty, or not."""
+        if not proved:
+            return SolverError(
+                f"branch and bound found no feasible point {where(self.node)}: raise max_solves"
+            )
+        causes = [f"the radius of {radius:g}"] if radius < np.inf else []
+        causes += ["the zero sums"] * self.family.zero_sum
+        causes += ["SUPRISE's removals (lower min_strength)"] * (len(self.left) < self.given.size)
+        return InputError(
+            f"the constraints are infeasible {where(self.node)}: every choice that they allow is "
+            f"empty{', given ' + ' and '.join(causes) if causes else ''}"
+        )
+
     def advice(self, radius: float) -> str:
         """The likely cause when a solver falls short."""
-        if not (self.built_in and self.in_numpy):
+        if not (self.built_in and self.in_numpy) or len(self.pieces) > 1:
             return (
-                "The constraint set may have no interior, have a bound that no point attains, or "
-                "mix very different scales in one constraint"
+                "The constraint set may be nearly empty, have no interior, have a bound that no "
+                "point attains, or add numbers of very different sizes in one constraint"
             )
         return "Try a larger tol" + ", or a smaller radius" * (100 <= radius < np.inf)
+
+
+def _pieces(constraints: ConstraintSet, family: Family, node: str | None) -> list[Piece]:
+    return everywhere(constraints, family) if node is None else constraints.pieces(family, node)
+
+
+def _whole_model(pieces: Sequence[Piece], theta: Any) -> list[Any]:
+    """The rules of pieces on the whole model, in a node's problem."""
+    return list(theta.whole().all_rules(pieces))
+
+
+def _clipped(low: Floats, high: Floats, point: Floats) -> Floats:
+    return np.minimum(np.maximum(point, low), high)
+
+
+def _factors(family: Family) -> list[tuple[str, ...]]:
+    """Each factor's scope."""
+    return [s for s, width in zip(family.scopes, family.widths, strict=True) for _ in range(width)]
 
 
 def _miss(piece: Piece, point: Floats, radius: float) -> float:
@@ -129,11 +285,11 @@ def _miss(piece: Piece, point: Floats, radius: float) -> float:
 def probe_projections(local: LocalSet) -> None:
     """Refuse a user's projection if the midpoint of two of its results is outside its set."""
     rng = np.random.default_rng(0)
-    for piece in local.pieces:
+    for piece in local.pieces if local.in_numpy else ():
         for size in np.repeat([0.1, 1, 10], 3) if piece.projection and not piece.built_in else ():
             ends = map(piece.projector(np.inf), size * rng.normal(size=(2, len(piece.places))))
             if (miss := _miss(piece, np.mean(list(ends), axis=0), np.inf)) > 1e-3 * size:
                 raise InputError(
-                    f"the projection at node {local.node!r} is not onto a convex set: it moves the "
+                    f"the projection {where(piece.node)} is not onto a convex set: it moves the "
                     f"midpoint of two of its own results by {miss:.2g}"
                 )

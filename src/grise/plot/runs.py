@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from grise.core.basis.scopes import maximal
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import NodeFit
+from grise.core.results.rounds import estimates
 from grise.core.results.suprise import Suprise
 from grise.core.utils.colours import BLUE, COLOURS, VERMILION
 from grise.core.utils.errors import InputError
@@ -52,7 +53,7 @@ def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = N
     ['a', 'b', 'c', 'tol']
     """
     if isinstance(fits, Fit):
-        fits = fits.rounds[0].nodes if fits.rounds else {}
+        fits = {each.node: each for each in estimates(*fits.rounds[:1])}
     named = {fits.node: fits} if isinstance(fits, NodeFit) else fits
     if not isinstance(named, Mapping) or not any(
         len(getattr(f, "history", ())) for f in named.values()

@@ -39,6 +39,7 @@ class Job:
     constraints: ConstraintSet | None = None
     tol: float = TOL
     given: Sequence[Columns] = ()
+    joint: bool = False  # whether the nodes' rules share their cvxpy variables in the final fit
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
@@ -60,7 +61,7 @@ class Job:
         if self.constraints:
             from grise.selection.node_constraints import NodeConstraints  # loads cvxpy
 
-            sets = NodeConstraints(family, self.constraints)
+            sets = NodeConstraints(family, self.constraints, self.joint)
         fields = unpacked(family.members[orders_of(family.members) == 1])
         scopes = [scope for scope in [*fields, *self.given] if coordinates.size(scope)]
         network = Network(data, coordinates, sets, scopes)
@@ -90,7 +91,7 @@ class Job:
             n=float(data.weights[used].sum()),
             _data=data,
             _refit=self.on_resample,
-            _settings=self._settings,
+            _settings=self._settings + ", solved jointly" * bool(sets and sets.jointly),
             _doubt=doubt,
             _rejected=rejected,
             _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},

@@ -61,6 +61,10 @@ class Network:
             needs = [
                 self._sets.needed(u, n.blanket.scopes, n.point.beta) for u, n in self.nodes.items()
             ]
+            if self._sets.jointly and not any(needs):
+                scopes = sorted({s for node in self.nodes.values() for s in node.blanket.scopes})
+                beta = np.concatenate([np.zeros(0), *map(self.beta, scopes)])
+                needs = [self._sets.needed(None, scopes, beta)]
             if not self.add(set().union(*needs)):
                 return
 

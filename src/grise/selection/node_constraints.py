@@ -16,7 +16,7 @@ from grise.constraints.conic import optimise, repair
 from grise.constraints.conic.form import ConicSet, everything, intersection
 from grise.constraints.conic.repair import Cut
 from grise.constraints.conic.solver import Solution
-from grise.constraints.local import LocalSet
+from grise.constraints.job import Sets
 from grise.core.basis.coordinates import expansions, free_places
 from grise.core.basis.families import Family
 from grise.core.data.variables import Columns
@@ -85,15 +85,20 @@ class _Set:
 class NodeConstraints:
     """Each node's constraint set, compiled once."""
 
-    def __init__(self, family: Family, constraints: ConstraintSet) -> None:
-        sets = (LocalSet(family.at(node), node, constraints) for node in family.variables)
-        self._local = {column: local for column, local in enumerate(sets) if local.pieces}
-        self._sets = {
+    def __init__(self, family: Family, constraints: ConstraintSet, joint: bool = False) -> None:
+        sets = Sets(family, constraints)
+        each = map(sets.at, family.variables)
+        self._local = {column: local for column, local in enumerate(each) if local.pieces}
+        self._sets: dict[int | None, _Set] = {  # by column. None is the whole model
             column: _Set(local.family, local.rules_form, partial(local.failure, np.inf))
             for column, local in self._local.items()
         }
+        self.jointly = sets.at(None) if sets.joint_reason(joint) else None
+        if self.jointly:
+            fail = partial(self.jointly.failure, np.inf)
+            self._sets[None] = _Set(family, self.jointly.rules_form, fail)
 
-    def _own(self, column: int, scopes: Sequence[Columns]) -> Ints:
+    def _own(self, column: int | None, scopes: Sequence[Columns]) -> Ints:
         return np.concatenate(
             [np.zeros(0, int), *map(self._sets[column].places.__getitem__, scopes)]
         )
@@ -107,12 +112,12 @@ class NodeConstraints:
             return point
         return self._sets[column].minimise(self._own(column, scopes), loss, point, 1e-2)[0]
 
-    def needed(self, column: int, scopes: Sequence[Columns], beta: Floats) -> set[Columns]:
+    def needed(self, column: int | None, scopes: Sequence[Columns], beta: Floats) -> set[Columns]:
         """The other scopes that the set forces to be nonzero when `scopes` stay near `beta`."""
         if column not in self._sets:
             return set()
         own, each = self._own(column, scopes), self._sets[column]
-        near = each.step(own, beta, 0 * beta, np.eye(len(beta))).x[: each.size]
+        near = each.step(own, beta, 0 * beta, sparse.eye_array(len(beta))).x[: each.size]
         if np.abs(np.delete(near, own)).max(initial=0) > _NEEDED:
             # That step pulls the other scopes to zero too weakly to be accurate. Solve again with
             # a strong pull, and with the chosen scopes held in place by a large weight.
@@ -127,11 +132,13 @@ class NodeConstraints:
     def together(self, family: Family, loss: Smooth, point: Point) -> tuple[Point, Cut]:
         """The minimum of a loss over all of a family's scopes, within every node's set."""
         forms, units = [everything(family.size)], sparse.eye_array(family.size, format="csr")
-        for column, local in self._local.items():
+        if self.jointly:
+            forms.append(self.jointly.after_removal(family).rules_form)
+        for column, local in {} if self.jointly else self._local.items():
             rows = family.rows_at(column)
             own = local.after_removal(family.part(rows)).rules_form
             forms.append(own.substituted(units[family.factors(rows)]))
-        message = "the constraints are infeasible: no one model on these cliques obeys every node's"
+        message = "the constraints are infeasible: no one model on these cliques obeys them all"
         whole = _Set(family, intersection(*forms), lambda: InputError(message))
         point, z = whole.minimise(np.arange(whole.size), loss, point, 1e-9)
         return point, repair.cut(whole.form, repair.valid(whole.form, z))

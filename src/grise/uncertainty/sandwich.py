@@ -18,8 +18,11 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError
 
 
-def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> StandardErrors:
+def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit] | None) -> StandardErrors:
     """Standard errors of SUPRISE's averages, whose influences are the means of the nodes' own."""
+    if nodes is None:
+        why = "the nodes were solved jointly. Use bootstrap()"
+        return StandardErrors(theta, iter(()), dict.fromkeys(data.variables, why))
     coordinates, places = Coordinates(theta.family), free_places(theta.family)
     refusals, parts = {}, []
     for column, (name, fit) in enumerate(nodes.items()):

@@ -1,6 +1,7 @@
 """Constraint sets in conic form, which is how every solver and certificate sees them.
 
-`rules` calls the user's function, `translation` turns what it returns into a `form` over `cones`,
-and `scaling` equilibrates that. `solver` calls Clarabel, `repair` makes its approximate primal and
-dual points valid, and `optimise` joins the two. Only `rules` and `translation` need cvxpy.
+`rules` calls the user's function, `expressions` reads what it returns, `translation` turns that
+into a `form` over `cones`, and `scaling` equilibrates it. `ties` finds rules across nodes. `solver`
+calls Clarabel, `repair` makes its approximate primal and dual points valid, and `optimise` joins
+the two. A set that is not convex is split into `branches` by a `search`.
 """

@@ -12,7 +12,7 @@ from scipy import linalg, sparse
 
 from grise.constraints.conic.cones import Cone, Linear, Nonnegative, SecondOrder, Zero
 from grise.core.basis.families import Family
-from grise.core.basis.scopes import orders_of
+from grise.core.problem.balls import Balls
 from grise.core.utils.arrays import Flags, Floats, Ints, block_diagonal
 
 
@@ -53,6 +53,34 @@ class ConicSet:
     def to_native(self) -> sparse.csr_array:
         """The map from these rows to those of the solver's own cones."""
         return block_diagonal(cone.to_native() for cone in self.cones)
+
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats] | None:
+        """The least and the greatest x, if the set is a box."""
+        plain = self.rows_of(Linear) & (abs(self.A).sign().sum(axis=1) <= 1)
+        return self.plain_bounds(plain) if plain.all() and self.width else None
+
+    def plain_bounds(self, rows: Flags) -> tuple[Floats, Floats]:
+        """The bounds on x that some linear rows give, each of which has at most one entry."""
+        low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
+        equal, entries = self.rows_of(Zero), sparse.coo_array(self.A)
+        own = rows[entries.row] & (entries.data != 0)
+        row, column, a = entries.row[own], entries.col[own], entries.data[own]
+        for side, tighten, limits in ((a < 0, np.maximum, low), (a > 0, np.minimum, high)):
+            tighten.at(limits, column[side | equal[row]], (self.b[row] / a)[side | equal[row]])
+        broken = np.delete(rows & ((self.b < 0) | (equal & (self.b > 0))), row).any()  # 0 >= 1
+        return (low, high) if not broken else (np.ones(self.width), np.zeros(self.width))
+
+    def part(self, rows: Flags) -> ConicSet:
+        """The set of only some rows. They must include all or none of each curved cone's."""
+        counts = [(cone, int(own.sum())) for cone, own in self.split(rows)]
+        cones = tuple(replace(cone, size=count) for cone, count in counts if count)
+        return ConicSet(self.A[np.flatnonzero(rows)], self.b[rows], cones, self.size)
+
+    def at(self, theta: Floats) -> ConicSet:
+        """The set of the auxiliary variables that go with this theta."""
+        A, b = self.A[:, self.size :], self.b - self.A[:, : self.size] @ theta
+        return replace(self, A=A, b=b, size=0)
 
     def substituted(self, matrix: Any) -> ConicSet:
         """The set of the beta for which theta = matrix @ beta is in this set."""
@@ -102,13 +130,16 @@ def magnitudes(matrix: Any, bounds: Any = None, centre: Any = 0.0) -> ConicSet:
     return linear(A, np.append(centre, -centre), size)
 
 
-def ball(size: int, radius: float) -> ConicSet:
-    """The ℓ1 ball: u >= |theta|, and a last row for sum(u) <= radius."""
+def ball(size: int, radius: float, balls: Balls | None = None) -> ConicSet:
+    """The ℓ1 ball: u >= |theta|, and a last row for sum(u) <= radius; or one for each ball."""
     if radius == np.inf:
         return everything(size)
+    owners, places = (balls.owners, balls.places) if balls else (np.zeros(size, int), range(size))
     sizes, scale = magnitudes(sparse.eye_array(size)), 1 / max(radius, 1)
-    total = sparse.csr_array(np.repeat([[0, scale]], size, axis=1))
-    return linear(sparse.vstack([sizes.A, total]), np.append(sizes.b, scale * radius), size)
+    shape = (balls.count if balls else 1, 2 * size)
+    totals = sparse.csr_array((np.full(len(owners), scale), (owners, np.add(places, size))), shape)
+    limits = np.append(sizes.b, np.full(shape[0], scale * radius))
+    return linear(sparse.vstack([sizes.A, totals]), limits, size)
 
 
 def zero_sums(family: Family) -> ConicSet:
@@ -127,14 +158,6 @@ def zero_sums(family: Family) -> ConicSet:
         (np.ones(bounds[-1]), np.concatenate(lines), bounds), shape=(len(lines), family.size)
     )
     return linear(sums, 0, family.size, Zero)
-
-
-def penalised_groups(family: Family, norm: str) -> list[Ints]:
-    """The penalty is on the sum of the ℓ2 norms of these groups of factors."""
-    couplings = np.flatnonzero(orders_of(family.members) > 1)
-    if norm == "l1":
-        return list(family.factors(couplings)[:, None])
-    return [family.starts[row] + np.arange(family.widths[row]) for row in couplings]
 
 
 def group_norms(size: int, groups: Sequence[Ints]) -> ConicSet:

@@ -1,14 +1,14 @@
 """Small programs over a conic set, whose answers are points of the set."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from grise.constraints.conic.form import ConicSet, ball, intersection, magnitudes
+from grise.constraints.conic.form import ConicSet, ball, intersection, linear, magnitudes
 from grise.constraints.conic.repair import holds, inside
 from grise.constraints.conic.solver import Solution, solve
+from grise.core.problem.balls import Balls
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import SolverError
 
@@ -46,14 +46,17 @@ def nearest(form: ConicSet, point: Floats) -> Floats:
     return _point(form, np.zeros(0), sparse.eye_array(form.size), point)[: form.size]
 
 
-def corner(form: ConicSet, gradient: Floats, radius: float) -> Floats:
-    """A point of the set, within an ℓ1 ball, that minimises gradient @ theta."""
-    within = intersection(form, ball(form.size, radius))
+def corner(form: ConicSet, gradient: Floats, radius: float, balls: Balls | None = None) -> Floats:
+    """A point of the set, within an ℓ1 ball or several, that minimises gradient @ theta."""
+    within = intersection(form, ball(form.size, radius, balls))
     return _point(within, gradient / np.abs(gradient).max())[: form.size]
 
 
 def witness(form: ConicSet, point: Floats, matrix: Any = None) -> Floats | None:
     """The x in the set whose theta is nearest to a point in the ℓ∞ norm, after any `matrix`."""
+    if matrix is None and form.bounds:
+        x = np.append(point, np.zeros(form.width - form.size)).clip(*form.bounds)
+        return x if (x >= form.bounds[0]).all() or holds(form, x) else None
     if form.width == form.size and holds(form, point):
         return point
     matrix = sparse.eye_array(form.size) if matrix is None else matrix
@@ -62,10 +65,8 @@ def witness(form: ConicSet, point: Floats, matrix: Any = None) -> Floats | None:
     found = optimum(intersection(form, near), np.append(np.zeros(form.width), 1))
     if form.width > form.size and (found is None or found.x[-1] > 1e-9):
         # The point may be inside after all, with auxiliary variables too large for that search.
-        rest = replace(
-            form, A=form.A[:, form.size :], b=form.b - form.A[:, : form.size] @ point, size=0
-        )
-        if (own := optimum(rest, np.zeros(0))) and holds(form, x := np.append(point, own.x)):
+        own = optimum(form.at(point), np.zeros(0))
+        if own and holds(form, x := np.append(point, own.x)):
             return x
     return None if found is None else found.x[:-1]
 
@@ -76,10 +77,13 @@ def distance(form: ConicSet, point: Floats) -> float:
     return np.inf if x is None else float(np.abs(x[: form.size] - point).max(initial=0))
 
 
-def least_norm(form: ConicSet) -> float:
-    """The smallest ℓ1 norm in the set: infinite if it is empty, and NaN if that is not clear."""
-    sizes = intersection(form, magnitudes(sparse.eye_array(form.size + 1, form.size)))
-    cost = np.append(np.zeros(form.width), np.ones(form.size + 1))
+def least_norm(form: ConicSet, balls: Balls | None = None) -> float:
+    """The smallest radius that meets the set: infinite if it is empty, and NaN if not clear."""
+    unit = ball(form.size, 1, balls)  # its last rows say sum(u) <= 1: make that 1 a new variable
+    A = sparse.hstack([unit.A, sparse.csr_array(-unit.b[:, None])])
+    sizes = intersection(form, linear(A, 0, form.size))
+    cost = np.append(np.zeros(sizes.width - 1), 1)
     if (found := optimum(sizes, cost)) is not None:
-        return float(np.abs(found.x[: form.size]).sum())
+        theta = found.x[: form.size]
+        return float(balls.norms(theta).max() if balls else np.abs(theta).sum())
     return np.inf if solve(sizes, cost).infeasible else np.nan

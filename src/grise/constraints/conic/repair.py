@@ -82,7 +82,7 @@ def cut(form: ConicSet, z: Floats) -> Cut:
 def valid(form: ConicSet, z: Floats) -> Floats:
     """Multipliers near z that are in the dual cones and cancel on every auxiliary variable.
 
-    Nothing is known of the auxiliary variables' size, so no residual may be left on them. Each
+    Nothing is known of those variables' size, so only rounding error may be left on them. Each
     multiplier is corrected in proportion to its size. Where that fails, the multipliers involved
     are set to zero, which proves less, but is still a proof.
     """

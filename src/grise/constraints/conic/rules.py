@@ -2,42 +2,79 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.lin_ops import lin_utils
+from scipy import sparse
 
+from grise.constraints.conic.expressions import fault_of, parts, without_infinite_bounds
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import find
-from grise.core.basis.theta import ByScope
+from grise.core.basis.theta import ByScope, coupling_places
 from grise.core.data.variables import Columns, Scope
-from grise.core.problem.sets import ConstraintSet, Piece, sign_error
+from grise.core.problem.pieces import Choice, Piece
+from grise.core.problem.sets import ConstraintSet, involves, remaining, sign_error
 from grise.core.utils.arrays import Ints
-from grise.core.utils.errors import InputError, NotFoundError
+from grise.core.utils.errors import InputError, NotFoundError, where
+
+
+class Frame(NamedTuple):
+    """The unknowns of one problem, which all its views share."""
+
+    theta: Any  # a cvxpy vector
+    family: Family  # the factors of theta
+    node: str | None
+    foreign: dict[Columns, cp.Variable]  # free variables for other scopes; () is for all of them
 
 
 class Unknowns(ByScope):
-    """A node's parameters as cvxpy expressions: the `theta` that a set's rules receive.
+    """Parameters as cvxpy expressions: the `theta` that a set's rules receive.
 
-    A scope of the family that does not contain the node is a free variable, kept in `foreign`,
-    because this node's problem does not involve it.
+    In a node's problem, a scope of the family that does not contain the node is a free variable.
     """
 
-    node: str
-
     def __init__(
-        self,
-        family: Family,
-        node: str,
-        theta: cp.Variable,
-        places: Ints,
-        foreign: dict[Columns, cp.Variable],
+        self, frame: Frame, family: Family, node: str | None, places: Ints, missing: Any = None
     ) -> None:
-        self._theta, self._places, self._foreign = theta, places, foreign
+        self._frame, self._places = frame, places
+        self._missing = missing  # if it is a set, it collects the scopes that the family lacks
         self._tables: dict[int, tuple[Scope, cp.Expression]] = {}  # tables given to rules, by id
-        super().__init__(family, theta[places].set_label("theta") if len(places) else None, node)
+        vector = frame.theta[places].set_label("theta") if len(places) else None
+        super().__init__(family, vector, node)
+
+    @classmethod
+    def of(cls, theta: Any, family: Family, node: str | None, missing: Any = None) -> Unknowns:
+        """The view of a whole problem."""
+        return cls(Frame(theta, family, node, {}), family, node, np.arange(family.size), missing)
+
+    @property
+    def foreign(self) -> dict[Columns, cp.Variable]:
+        return self._frame.foreign
+
+    @property
+    def matrix(self) -> Any:
+        """The whole model's coupling matrix, as `Theta.matrix` lays it out."""
+        model = self.whole()
+        places = np.append(model._places, -1)[coupling_places(model.family)]
+        entries = _picking(places.ravel(), model._frame.theta.size) @ model._frame.theta
+        return entries.reshape(places.shape, order="C").set_label("theta.matrix")
+
+    def whole(self) -> Unknowns:
+        """The view of every scope."""
+        theta, family, node, foreign = self._frame
+        if self.node is None:
+            return self
+        if node is not None:
+            given, family = family, family.origin
+            own = remaining(family, given)
+            others = sparse.diags_array(1.0 * ~np.isin(np.arange(family.size), own))
+            free = foreign.setdefault((), cp.Variable(family.size))
+            theta = _picking(own, family.size).T @ theta[np.arange(len(own))] + others @ free
+        return Unknowns.of(theta, family, None, self._missing)
 
     def __getitem__(self, scope: Any) -> Any:
         names = self.family.variables.scope(self.family.variables.columns(scope))
@@ -47,53 +84,74 @@ class Unknowns(ByScope):
 
     def _take(self, numbers: Ints) -> Any:
         places = self._places[numbers]
-        return self._theta[places if places.ndim else int(places)]
+        return self._frame.theta[places if places.ndim else int(places)]
 
     def _absent(self, columns: Columns) -> Any:
         family, scope = self.family, self.family.variables.scope(columns)
         if find(family.origin.members, columns) is None:
-            raise NotFoundError(f"the family has no scope {scope}")
-        if self.node in scope:
+            if self._missing is None:
+                raise NotFoundError(f"the family has no scope {scope}")
+            self._missing.add(scope)
+            return cp.Variable(family.shape(columns))
+        if involves(scope, self.node):
             raise NotFoundError(f"the scope {scope} is not among those that the set is on")
+        if self._frame.node is None:
+            numbers = ByScope(self._frame.family, None).places(scope)
+            return self._frame.theta[numbers if numbers.ndim else int(numbers)]
         width = int(np.prod(family.shape(columns)))
-        free = self._foreign.setdefault(tuple(sorted(columns)), cp.Variable(width))
+        free = self.foreign.setdefault(tuple(sorted(columns)), cp.Variable(width))
         numbers = family.arranged(np.arange(width), columns)
         return free[numbers if numbers.ndim else int(numbers)]
 
-    def rules_of(self, piece: Piece) -> list[cp.Constraint]:
-        """A piece's cvxpy constraints, validated."""
+    def rules_of(self, piece: Piece) -> list[Any]:
+        """A piece's cvxpy constraints and choices, validated."""
+        return self._checked(piece, *self._called(piece))
+
+    def results(self, pieces: Sequence[Piece]) -> Iterator[tuple[Piece, Unknowns, Any]]:
+        """What each piece's function returns. One that is the same at every node is called once."""
+        same: dict[int, bool] = {}  # by function
+        for piece in pieces:
+            key, shared = id(piece.rules), self.node is None and piece.node is not None
+            if shared and not piece.built_in and key not in same:
+                same[key] = False
+                with suppress(_NeedsNodeError, InputError):
+                    result, same[key] = self._called(piece, _ByName), True
+                    yield piece, *result
+            if not same.get(key):
+                yield piece, *self._called(piece)
+
+    def all_rules(self, pieces: Sequence[Piece]) -> list[Any]:
+        """The rules of an intersection of pieces."""
+        return [rule for result in list(self.results(pieces)) for rule in self._checked(*result)]
+
+    def _called(self, piece: Piece, wrap: Any = lambda view: view) -> tuple[Unknowns, Any]:
         places = self._places[piece.places]
-        view = Unknowns(piece.family, self.node, self._theta, places, self._foreign)
-        name = getattr(piece.rules, "__name__", "<lambda>")
-        source = f"{'the constraint set' if name == '<lambda>' else name} at node {self.node!r}"
+        view = Unknowns(self._frame, piece.family, piece.node, places, self._missing)
         try:
-            given = piece.rules(view)
+            given = piece.rules(wrap(view))
             if isinstance(given, ConstraintSet):
                 raise TypeError("it makes a set, so call it, with brackets")
-            rules = list(given) if isinstance(given, Iterable) else [given]
+            one = isinstance(given, cp.Expression | Choice) or not isinstance(given, Iterable)
+            return view, [given] if one else list(given)
         except Exception as error:
-            raise InputError(f"{source} failed: {error}") from error
+            raise InputError(f"{_source(piece)} failed: {error}") from error
+
+    @staticmethod
+    def _checked(piece: Piece, view: Unknowns, rules: list[Any]) -> list[Any]:
+        found = []
         for number, rule in enumerate(rules):
-            if not isinstance(rule, cp.Constraint):
-                raise InputError(f"{source} must return cvxpy constraints, but gave {rule!r}")
-            if discrete := next(filter(None, map(_discrete, _parts(rule))), None):
+            if not isinstance(rule, cp.Constraint | Choice):
                 raise InputError(
-                    f"constraint {number} of {source} is not convex: it has {discrete}, and only "
-                    "convex sets can be solved"
+                    f"{_source(piece)} must return cvxpy constraints, but gave {rule!r}"
                 )
-            if not rule.is_dcp():
-                raise InputError(
-                    f"constraint {number} of {source} is not convex by cvxpy's rules (DCP): "
-                    f"{in_words(rule)}"
-                )
-            if any(parameter.value is None for parameter in rule.parameters()):
-                raise InputError(f"constraint {number} of {source} has a Parameter with no value")
-            if not all(_is_finite(c.value) for c in rule.constants() + rule.parameters() if c.size):
-                raise InputError(
-                    f"constraint {number} of {source} holds NaN or an infinity: {in_words(rule)}"
-                )
-            view._refuse_signs(rule)
-        return rules
+            if isinstance(rule, cp.Constraint):
+                if (rule := without_infinite_bounds(rule)) is None:
+                    continue
+                if fault := fault_of(rule):
+                    raise InputError(f"constraint {number} of {_source(piece)} {fault}")
+                view._refuse_signs(rule)
+            found.append(rule)
+        return found
 
     def _refuse_signs(self, rule: cp.Constraint) -> None:
         """Raise if the rule gives one sign to a whole zero-sum table."""
@@ -108,11 +166,43 @@ class Unknowns(ByScope):
                     raise sign_error(self._tables[id(table)][0])
 
 
+class _NeedsNodeError(BaseException):
+    """A function looked at which node it was called for. The user's `except` must not catch it."""
+
+
+class _ByName:
+    """A view that gives only what is the same at every node."""
+
+    def __init__(self, view: Unknowns) -> None:
+        self._view = view
+
+    def __getitem__(self, scope: Any) -> Any:
+        return self._view[scope]
+
+    def __getattr__(self, name: Any = None) -> Any:
+        if name == "matrix":
+            return self._view.matrix
+        raise _NeedsNodeError
+
+    __iter__ = __len__ = __contains__ = __getattr__
+
+
+def _source(piece: Piece) -> str:
+    name = getattr(piece.rules, "__name__", "<lambda>")
+    return f"{'the constraint set' if name == '<lambda>' else name} {where(piece.node)}"
+
+
+def _picking(places: Ints, size: int) -> sparse.csr_array:
+    """The matrix that takes these entries of a vector, and gives zero for a place of -1."""
+    rows = np.flatnonzero(places >= 0)
+    return sparse.csr_array((np.ones(len(rows)), (rows, places[rows])), (len(places), size))
+
+
 class Statement(NamedTuple):
     """A set in cvxpy: a node's parameters, the rules, and variables for other nodes' scopes."""
 
     theta: cp.Variable
-    rules: list[cp.Constraint]
+    rules: list[Any]
     foreign: Mapping[Columns, cp.Variable]
 
 
@@ -124,7 +214,7 @@ def with_unique_ids(build: Callable[[], Statement]) -> Statement:
     """
     theta, rules, _ = statement = build()
     kinds = cp.Variable, cp.Parameter, cp.Constraint
-    numbered = [part for part in _parts([theta, *rules]) if isinstance(part, kinds)]
+    numbered = [part for part in parts([theta, *rules]) if isinstance(part, kinds)]
     counter, ids = lin_utils.ID_COUNTER, [part.id for part in numbered]
     counter.count = max(counter.count, max(ids) + 1)
     if len(set(ids)) == len(ids):
@@ -135,42 +225,11 @@ def with_unique_ids(build: Callable[[], Statement]) -> Statement:
     return build()  # expressions remember their variables by id
 
 
-def bearing(rules: list[cp.Constraint], foreign: set[int]) -> list[cp.Constraint]:
+def bearing(rules: list[Any], foreign: set[int]) -> list[Any]:
     """The rules, less those that reach only the `foreign` variables of other nodes' scopes."""
-    used = [{variable.id for variable in rule.variables()} for rule in rules]
+    if not foreign:
+        return rules
+    used = [{part.id for part in parts(rule) if isinstance(part, cp.Variable)} for rule in rules]
     while linked := foreign & set().union(*(ids for ids in used if ids - foreign)):
         foreign = foreign - linked
     return [rule for rule, ids in zip(rules, used, strict=True) if ids - foreign or not ids]
-
-
-def in_words(rule: cp.Constraint) -> str:
-    """A constraint as cvxpy prints it, but with the labels of its expressions."""
-    done, rest = "", str(rule)
-    for side in rule.args:
-        before, found, after = rest.partition(str(side))
-        if found:
-            done, rest = done + before + side.format_labeled(), after
-    return done + rest
-
-
-def _is_finite(constant: Any) -> bool:
-    return bool(np.isfinite(constant.data if hasattr(constant, "nnz") else constant).all())
-
-
-def _parts(root: Any) -> Iterator[Any]:
-    """A constraint and everything inside it, each once."""
-    stack, seen = [root], set()
-    while stack:
-        if id(part := stack.pop()) not in seen:
-            seen.add(id(part))
-            yield part
-            stack += part if isinstance(part, list) else getattr(part, "args", [])
-
-
-def _discrete(part: Any) -> str | None:
-    """The name of a part that the cone solver would silently treat as continuous."""
-    if isinstance(part, cp.FiniteSet):
-        return "a FiniteSet"
-    if isinstance(part, cp.Variable) and (part.attributes["boolean"] or part.attributes["integer"]):
-        return "a boolean variable" if part.attributes["boolean"] else "an integer variable"
-    return None

@@ -26,12 +26,17 @@ def equilibrated(form: ConicSet) -> tuple[ConicSet, sparse.csr_array]:
     exponents, auxiliaries = _exponents(form)
     rows = block_diagonal(cone.rescaling(part) for cone, part in form.split(exponents))
     A = rows @ form.A @ sparse.diags_array(np.append(np.ones(form.size), 2.0**auxiliaries))
-    sizes = np.maximum(_largest(A), np.abs(rows @ form.b) / _LARGEST_CONSTANT)
-    peaks = np.zeros(form.groups[-1] + 1)
+    form, last = with_unit_rows(replace(form, A=A, b=rows @ form.b))
+    return form, sparse.csr_array(last @ rows)
+
+
+def with_unit_rows(form: ConicSet) -> tuple[ConicSet, Any]:
+    """The same set with each constraint's largest entry near 1, and the map applied to its rows."""
+    sizes = np.maximum(_largest(form.A), np.abs(form.b) / _LARGEST_CONSTANT)
+    peaks = np.zeros(len(sizes))
     np.maximum.at(peaks, form.groups, sizes)
-    last = sparse.diags_array(2.0 ** -np.rint(np.log2(np.where(peaks > 0, peaks, 1)))[form.groups])
-    rows = sparse.csr_array(last @ rows)
-    return replace(form, A=sparse.csr_array(last @ A), b=rows @ form.b), rows
+    rows = sparse.diags_array(2.0 ** -np.rint(np.log2(np.where(peaks > 0, peaks, 1)))[form.groups])
+    return replace(form, A=sparse.csr_array(rows @ form.A), b=rows.diagonal() * form.b), rows
 
 
 def _exponents(form: ConicSet) -> tuple[Floats, Floats]:

@@ -1,23 +1,33 @@
 """From a set's cvxpy constraints to an equilibrated conic form, and back."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from grise.constraints.conic import cones
+from grise.constraints.conic.branches import Choices
+from grise.constraints.conic.expressions import (
+    direct_distance,
+    finite_set,
+    in_words,
+    is_affine,
+    parts,
+    relaxation,
+    rewritten,
+)
 from grise.constraints.conic.form import ConicSet, everything
-from grise.constraints.conic.rules import Statement, Unknowns, bearing, in_words, with_unique_ids
+from grise.constraints.conic.rules import Statement, Unknowns, bearing, with_unique_ids
 from grise.constraints.conic.scaling import equilibrated
 from grise.core.basis.families import Family
-from grise.core.data.variables import Scope
-from grise.core.problem.sets import Piece
+from grise.core.data.variables import Columns
+from grise.core.problem.pieces import Choice, Entries, Piece
 from grise.core.utils.arrays import Floats, Ints, block_diagonal
-from grise.core.utils.errors import InputError, listing
+from grise.core.utils.errors import InputError, where
 
 BACKEND = cp.SCIPY_CANON_BACKEND  # the cvxpy backend that takes tables of any order
 
@@ -32,59 +42,230 @@ class Rule(NamedTuple):
     weights: Floats | float
 
 
+class CurvedRules:
+    """The rules that are not affine, to check an answer by. They stay in this process."""
+
+    def __init__(self, theta: Any = None, rules: Sequence[Any] = ()) -> None:
+        self._theta = theta
+        self._rules = [r for r in rules if isinstance(r, cp.Constraint) and not is_affine(r)]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return CurvedRules, ()
+
+    def distance(self, point: Floats) -> float:
+        """A lower bound on how far a point is outside them."""
+        with _TRANSLATING:
+            return direct_distance(self._theta, point, self._rules) if len(point) else 0.0
+
+
 class Translation(NamedTuple):
     """A set in plain arrays. It keeps the values that any cvxpy Parameters had."""
 
-    form: ConicSet
+    form: ConicSet  # if there are choices, it has the rows of every alternative
     rules: list[Rule]
     back: sparse.csr_array  # from the form's multipliers to those of cvxpy's rows
+    choices: Choices | None = None
+    integers: Sequence[str] = ()  # the name of each integer column's variable
+    foreign: Sequence[tuple[Columns, Ints]] = ()  # the columns of other nodes' scopes
+    variables: frozenset[int] = frozenset()  # the ids of the user's own variables
+    curved: CurvedRules = CurvedRules()
 
 
-def translate_pieces(family: Family, node: str, pieces: Sequence[Piece]) -> Translation:
-    """The intersection of some pieces, on a node's factors in `family`."""
+def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
+    """The intersection of some pieces, on a problem's factors in `family`."""
 
     def build() -> Statement:
-        theta, foreign = cp.Variable(max(family.size, 1), name="theta"), dict[Any, cp.Variable]()
-        view = Unknowns(family, node, theta, np.arange(family.size), foreign)
-        return Statement(
-            theta, [rule for piece in pieces for rule in view.rules_of(piece)], foreign
-        )
+        view = Unknowns.of(theta := cp.Variable(max(family.size, 1), name="theta"), family, node)
+        return Statement(theta, view.all_rules(pieces), view.foreign)
 
+    return _translated(build, family.size)
+
+
+def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece]) -> ConicSet:
+    """The (theta, t) at which t is at least the mean of what the pieces' functions return."""
+
+    def build() -> Statement:
+        view = Unknowns.of(theta := cp.Variable(family.size + 1, name="theta"), family, node)
+        results = [result for *_, result in view.results(pieces)]
+        terms = [term for result in results for term in result]
+        for term in terms:
+            scalar = isinstance(term, cp.Expression) and term.size == 1
+            if not (scalar and term.is_convex() and term.is_nonneg()):
+                raise InputError(
+                    f"the penalty {where(node)} must return one cvxpy expression that is convex "
+                    f"and nonnegative by cvxpy's rules, such as a norm, but it gave {term!r}"
+                )
+        if view.foreign:
+            raise InputError(
+                f"the penalty {where(node)} reads other nodes' scopes: solve jointly instead"
+            )
+        mean = sum(terms, cp.Constant(0)) / (len(results) or 1)
+        return Statement(theta, [mean <= theta[-1]], {})
+
+    if (found := _translated(build, family.size + 1)).choices:
+        raise InputError("a penalty cannot have boolean or integer variables")
+    return replace(found.form, size=family.size)
+
+
+def scopes_lacking(family: Family, pieces: Sequence[Piece]) -> set[tuple[str, ...]]:
+    """The scopes that some pieces of a whole model read, and that the family does not have."""
     with _TRANSLATING:
-        return translate(with_unique_ids(build), family)
+        theta, missing = cp.Variable(max(family.size, 1)), set[tuple[str, ...]]()
+        list(Unknowns.of(theta, family, None, missing).results(pieces))
+    return missing
 
 
-def translate(statement: Statement, family: Family) -> Translation:
-    """The set of a node's parameters, one for each factor of `family`, that some rules allow."""
+def _translated(build: Callable[[], Statement], size: int) -> Translation:
+    with _TRANSLATING:
+        return translate(with_unique_ids(build), size)
+
+
+class _Flattened:
+    """Rules with their choices taken apart, as `Choices` numbers them."""
+
+    def __init__(self, rules: Sequence[Any]) -> None:
+        self.always: list[Any] = []
+        self.members: list[list[Any]] = []  # each alternative's constraints and Entries
+        self.choice: list[int] = []
+        self.least: list[int] = []
+        self.parent: list[int] = []
+        self._add(rules, -1)
+
+    def _add(self, rules: Sequence[Any], alternative: int) -> None:
+        for rule in rules:
+            if isinstance(rule, cp.FiniteSet):
+                self._add(finite_set(rule), alternative)
+            elif isinstance(rule, Choice):
+                number = len(self.least)
+                self.least.append(rule.least)
+                self.parent.append(alternative)
+                for own in rule.alternatives:
+                    self.choice.append(number)
+                    self.members.append([])
+                    self._add(own, len(self.choice) - 1)
+            elif alternative < 0:
+                self.always.append(rule)
+            else:
+                self.members[alternative].append(
+                    Entries(rule, np.arange(rule.size).reshape(rule.shape))
+                    if is_affine(rule)
+                    else rule
+                )
+
+
+class _Block(NamedTuple):
+    """What cvxpy makes of some constraints."""
+
+    rows: sparse.csr_array  # (A, b), in the cones' own rows
+    cones: tuple[cones.Cone, ...]
+    change: sparse.csr_array  # from cvxpy's rows to those
+    rules: dict[int, Rule]  # by id, in order
+    variables: dict[int, int]  # each variable's number of columns, by id, in order
+
+
+def translate(statement: Statement, size: int) -> Translation:
+    """The set of the first `size` entries of theta that some rules allow."""
     theta, rules, foreign = statement
-    scopes = [
-        s for s, width in zip(family.scopes, family.widths, strict=True) for _ in range(width)
-    ]
-    if not (rules := bearing(rules, {free.id for free in foreign.values()})):
-        return Translation(everything(len(scopes)), [], sparse.csr_array((0, 0)))
-    data, _, inverses = cp.Problem(cp.Minimize(cp.sum(theta)), rules).get_problem_data(
+    ours = {theta.id, *(free.id for free in foreign.values())}
+    if not (rules := bearing(rules, ours - {theta.id})):
+        return Translation(everything(size), [], sparse.csr_array((0, 0)))
+    flat = _Flattened(rules)
+    own = {p.id: p for p in parts(rules) if isinstance(p, cp.Variable) and p.id not in ours}
+    discrete = {key: found for key, variable in own.items() if (found := relaxation(variable))}
+    flat.always += [rule for *_, bounds in discrete.values() for rule in bounds]
+
+    # cvxpy adds rows of its own to a curved constraint, so each alternative's are compiled apart.
+    optional = [each.rule for rules in flat.members for each in rules if isinstance(each, Entries)]
+    curved = [[each for each in rules if not isinstance(each, Entries)] for rules in flat.members]
+    groups = [flat.always + optional, *filter(None, curved)]
+    stand_ins = {key: plain for key, (plain, *_) in discrete.items()}
+    blocks = [_compiled(theta, group, stand_ins) for group in groups]
+    _refuse_hidden_sharing(own, groups, blocks, stand_ins)
+
+    widths = {key: width for block in blocks for key, width in block.variables.items()}
+    ends = np.cumsum(list(widths.values()))
+    columns = {k: np.arange(end - widths[k], end) for k, end in zip(widths, ends, strict=True)}
+    whole = [columns[plain.id][flags] for plain, flags, _ in discrete.values()]
+    first = np.concatenate([columns[theta.id][:size], *whole])  # these keep their units
+    place = np.argsort(np.append(first, np.setdiff1d(np.arange(ends[-1]), first)))
+    units, stacked = sparse.eye_array(len(place) + 1, format="csr"), []
+    for block in blocks:
+        used = np.concatenate([place[columns[key]] for key in block.variables])
+        stacked.append(block.rows @ units[np.append(used, len(place))])
+    rows = sparse.csr_array(sparse.vstack(stacked))
+    rows.eliminate_zeros()
+    kinds = tuple(cone for block in blocks for cone in block.cones)
+    form = ConicSet(rows[:, :-1], rows[:, [-1]].toarray().ravel(), kinds, len(first))
+    form, scaling = equilibrated(form)
+
+    starts = np.cumsum([0, *(block.rows.shape[0] for block in blocks)])
+    names = [own[key].name() for key, (_, flags, _) in discrete.items() for _ in range(flags.sum())]
+    return Translation(
+        replace(form, size=size),
+        [
+            rule._replace(rows=rule.rows + start)
+            for block, start in zip(blocks, starts, strict=False)
+            for rule in block.rules.values()
+        ],
+        sparse.csr_array((scaling @ block_diagonal(block.change for block in blocks)).T),
+        _choices(flat, blocks[0].rules, starts, len(names)) if flat.least or names else None,
+        names,
+        [(key, place[columns[free.id]]) for key, free in foreign.items() if free.id in columns],
+        frozenset(own),
+        CurvedRules(theta, rules),
+    )
+
+
+def _compiled(theta: cp.Variable, rules: list[Any], stand_ins: dict[int, cp.Variable]) -> _Block:
+    rules = list({rule.id: rule for rule in rules}.values())
+    exact = [rewritten(rule, stand_ins) for rule in rules]
+    # With no row at all cvxpy's data has another shape, so there is one that always holds.
+    problem = cp.Problem(cp.Minimize(cp.sum(theta)), exact or [0 * theta[0] <= 1])
+    data, _, inverses = problem.get_problem_data(
         cp.CLARABEL, canon_backend=BACKEND, ignore_dpp=True
     )
-    starts = data["param_prob"].var_id_to_col
-    own = starts[theta.id] + np.arange(len(scopes))
-    order = np.append(own, np.setdiff1d(np.arange(len(data["c"])), own))
-    rows = sparse.csr_array(sparse.hstack([data["A"][:, order], data["b"][:, None]]))
+    rows = sparse.csr_array(sparse.hstack([data["A"], data["b"][:, None]]))
     if not np.isfinite(rows.data).all():
         raise InputError("a constraint's coefficients overflow: write it at a more moderate scale")
     kinds, change = _cones(data["dims"], rows)
-    rows = sparse.csr_array(change @ rows)
-    rows.eliminate_zeros()
-    form = ConicSet(rows[:, :-1], rows[:, [-1]].toarray().ravel(), kinds, len(scopes))
-    found = _rules(rules, data["param_prob"].constraints, inverses)
-    if foreign:
-        owners = dict(enumerate(scopes))
-        for columns, free in foreign.items():
-            scope = family.variables.scope(columns)
-            used = starts[free.id] + np.arange(free.size) if free.id in starts else []
-            owners |= dict.fromkeys(np.flatnonzero(np.isin(order, used)).tolist(), scope)
-        _refuse_ties(form, owners, found)
-    form, scaling = equilibrated(form)
-    return Translation(form, found, sparse.csr_array((scaling @ change).T))
+    starts = dict(sorted(data["param_prob"].var_id_to_col.items(), key=lambda item: item[1]))
+    widths = np.diff([*starts.values(), len(data["c"])]).tolist()
+    found = _rules(rules, exact, data["param_prob"].constraints, inverses)
+    variables = dict(zip(starts, widths, strict=True))
+    return _Block(sparse.csr_array(change @ rows), kinds, change, found, variables)
+
+
+def _refuse_hidden_sharing(
+    own: dict[int, cp.Variable], groups: list[list[Any]], blocks: list[_Block], stand_ins: Any
+) -> None:
+    """Raise if two blocks have a variable that cvxpy replaces, as each would get its own copy."""
+    for key, variable in own.items() if len(groups) > 1 else ():
+        using = [
+            b for g, b in zip(groups, blocks, strict=True) if any(p is variable for p in parts(g))
+        ]
+        if len(using) > 1 and key not in stand_ins and key not in using[0].variables:
+            raise InputError(
+                f"the variable {variable.name()} is in one side of a union and outside it too, "
+                "so it cannot have an attribute such as nonneg=True: write that as a constraint"
+            )
+
+
+def _choices(flat: _Flattened, affine: dict[int, Rule], starts: Ints, integers: int) -> Choices:
+    """The alternatives' rows. The first block has the affine ones, and the later ones the rest."""
+    always, spans = np.arange(starts[-1]) < starts[1], map(np.arange, starts[1:], starts[2:])
+    kept, members = {rule.id for rule in flat.always}, [np.zeros(0, dtype=int)]
+    for rules in flat.members:
+        entries = [each for each in rules if isinstance(each, Entries)]
+        own = [next(spans)] if len(entries) < len(rules) else []
+        for rule, places in (each for each in entries if each.rule.id not in kept):
+            always[affine[rule.id].rows] = False
+            own.append(affine[rule.id].rows.ravel()[np.ravel(places)])
+        members.append(np.unique(np.concatenate([members[0], *own])))
+    pointers, used = np.cumsum(list(map(len, members))), np.concatenate(members)
+    rows = sparse.csr_array((np.ones(len(used)), used, pointers), (len(flat.choice), len(always)))
+    numbers = (np.array(each, dtype=int) for each in (flat.choice, flat.least, flat.parent))
+    choice, least, parent = numbers
+    return Choices(rows, always, choice, least, parent, integers)
 
 
 def as_rules(form: ConicSet, x: cp.Expression) -> list[cp.Constraint]:
@@ -112,56 +293,19 @@ def _cones(dims: Any, rows: sparse.csr_array) -> tuple[tuple[cones.Cone, ...], s
     return tuple(kinds), block_diagonal(cone.from_native() for cone in kinds)
 
 
-def _rules(rules: list[cp.Constraint], final: list[Any], inverses: list[Any]) -> list[Rule]:
+def _rules(rules: list[Any], exact: list[Any], final: list[Any], inverses: Any) -> dict[int, Rule]:
     """Where each rule's rows stand among those of the `final` constraints that cvxpy made."""
     ends = np.cumsum([each.size for each in final])
     rows = {each.id: np.arange(end - each.size, end) for each, end in zip(final, ends, strict=True)}
-    found = []
-    for rule in rules:
-        number = rule.id
+    found = {}
+    for rule, number in zip(rules, (each.id for each in exact), strict=True):
         for inverse in inverses:
             number = getattr(inverse, "cons_id_map", {}).get(number, number)
-        own, text = rows.get(number, np.zeros(0, dtype=int)), " ".join(in_words(rule).split())
+        own, weights = rows.get(number, np.zeros(0, dtype=int)), np.ones(())
         if isinstance(rule, cp.PSD) and rule.ndim == 2 and rule.args[0].is_real() and len(own):
             cone = cones.Semidefinite(rule.shape[0] * (rule.shape[0] + 1) // 2)
-            found.append(Rule(text, own[0] + cone.places, cone.copies[cone.places] ** -0.5))
+            own, weights = own[0] + cone.places, cone.copies[cone.places] ** -0.5
         elif isinstance(rule, cp.constraints.Inequality | cp.constraints.Equality):
-            found.append(
-                Rule(text, own.reshape(rule.shape if len(own) == rule.size else -1, order="F"), 1)
-            )
-        else:
-            found.append(Rule(text, own, 1))
+            own = own.reshape(rule.shape if len(own) == rule.size else -1, order="F")
+        found[rule.id] = Rule(in_words(rule), own, weights)
     return found
-
-
-def _refuse_ties(form: ConicSet, owners: Mapping[int, Scope], rules: list[Rule]) -> None:
-    """Raise if the set ties scopes with no node in common, as no node's problem can hold them.
-
-    Rows are tied by a cone, or by an auxiliary variable. One that can be put at its own bound,
-    such as a cap on several scopes, ties nothing.
-    """
-    A, equations, single = form.A.copy(), form.rows_of(cones.Zero), form.rows_of(cones.Linear)
-    links = ~np.isin(np.arange(form.width), list(owners))
-    while True:
-        present = abs(A) > 0
-        shared = ~single | (present.sum(axis=1) > 1)  # the rows that are not plain bounds
-        either_way = shared & ~form.rows_of(cones.Nonnegative)
-        up, down = (((sign * A) > 0).T @ shared for sign in (1, -1))
-        pinned = present.T @ (equations & ~shared)
-        if not (settled := links & (pinned | ~((up & down) | present.T @ either_way))).any():
-            break
-        A, links = sparse.csr_array(A @ sparse.diags_array(1.0 * ~settled)), links & ~settled
-    members = sparse.csr_array((np.ones(len(form.b)), (np.arange(len(form.b)), form.groups)))
-    joins = sparse.hstack([abs(A[:, np.flatnonzero(links)]), members])
-    count, labels = connected_components(joins @ joins.T, directed=False)
-    for rows in (np.flatnonzero(labels == label) for label in range(count)):
-        scopes = dict.fromkeys(
-            owners[c] for c in np.unique(A[rows].indices).tolist() if c in owners
-        )
-        if scopes and not set.intersection(*map(set, scopes)):
-            texts = [rule.text for rule in rules if np.isin(rule.rows, rows).any()]
-            raise InputError(
-                f"the constraint {' with '.join(texts[:3])} ties {listing(scopes)}, which have no "
-                "variable in common. Each node is solved alone, so a rule across nodes cannot be "
-                "enforced"
-            )

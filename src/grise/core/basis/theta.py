@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.core.basis.families import Family
-from grise.core.basis.scopes import find, maximal
+from grise.core.basis.scopes import find, maximal, orders_of
 from grise.core.data.variables import Columns, Scope
 from grise.core.utils.arrays import Floats, Ints, finite_array
 from grise.core.utils.errors import InputError, NotFoundError, counted
@@ -143,6 +143,15 @@ class Theta(ByScope):
             and all(np.array_equal(self[scope], other[scope]) for scope in self)
         )
 
+    @property
+    def matrix(self) -> Floats:
+        """The pairs' parameters as a symmetric matrix, with zeros on the diagonal.
+
+        It has a row for each variable. With indicators it has one for each letter, and a pair's
+        table is a block.
+        """
+        return np.append(self.vector, 0)[coupling_places(self.family)]
+
     def around(self, node: str) -> "Theta":
         """Select the parameters that involve a node.
 
@@ -230,6 +239,20 @@ def as_vector(family: Family, theta: Any, rest: Floats | float = 0.0) -> Floats:
             raise InputError(f"the scope {names} is given twice, in different orders")
         vector[place], given[place] = array.reshape(place.shape), True
     return vector
+
+
+def coupling_places(family: Family) -> Ints:
+    """The factor at each entry of the coupling matrix, or -1 where there is none."""
+    pairs = np.flatnonzero(orders_of(family.members) == 2)
+    widths, factors = family.widths[pairs], family.factors(pairs)
+    if not family.zero_sum and (widths > 1).any():
+        raise InputError("a custom family has a coupling matrix only if each pair has one factor")
+    sizes = family.variables.sizes if family.zero_sum else np.ones(len(family.variables), int)
+    first, places = np.cumsum(sizes) - sizes, np.full((sizes.sum(),) * 2, -1)
+    a, b = family.members[pairs, -2:].reshape(-1, 2).repeat(widths, axis=0).T
+    row, column = np.divmod(factors - family.starts[pairs].repeat(widths), sizes[b])
+    places[first[a] + row, first[b] + column] = factors
+    return np.maximum(places, places.T)
 
 
 def support(theta: Theta) -> Family:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from grise.core.basis.families import Family
-from grise.core.basis.scopes import orders_of
+from grise.core.basis.scopes import find, orders_of
 from grise.core.data.samples import Samples, aligned, complete, merged
+from grise.core.data.variables import Columns
 from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import FEASIBLE, PENALTY_NORMS, TOL, SolveOptions
-from grise.core.problem.sets import checked
+from grise.core.problem.options import FEASIBLE, MAX_SOLVES, PENALTY_NORMS, TOL, SolveOptions
+from grise.core.problem.sets import as_set, checked
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, SolverError, one_of, positive, warn
+from grise.core.utils.errors import InputError, SolverError, one_of, positive, warn, where, whole
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,7 @@ class Problem:
     family: Family
     options: SolveOptions
     n_given: float  # the total weight before incomplete rows were dropped
+    began: float = field(default_factory=time.time)  # when the time limit started to run
 
     @cached_property
     def n(self) -> float:
@@ -43,11 +47,11 @@ class Problem:
         return half
 
     def floor(
-        self, family: Family, node: str, residual: float, aim: float, ceiling: float
+        self, family: Family, node: str | None, residual: float, aim: float, ceiling: float
     ) -> float:
         """A lower bound on h @ v + (penalty - aim) x (the penalised norm of v) at a minimiser v.
 
-        No entry of h is larger than `residual`, and `ceiling` is any value that has been attained.
+        `residual` is h's, as `Balls` defines it, and `ceiling` is any value that has been attained.
         With no ball the bound is tight only if the unused penalty outweighs the residual.
         """
         options = self.options
@@ -58,20 +62,30 @@ class Problem:
         largest = (ceiling - options.loss.floor) / options.penalty  # of the penalised norm
         return -reach * residual - (excess * largest if excess > 0 else 0)
 
-    def _reach(self, family: Family, node: str, ceiling: float) -> tuple[float, float]:
+    def _reach(self, family: Family, node: str | None, ceiling: float) -> tuple[float, float]:
         """(a, b) such that |v|_1 <= a + b x (the penalised norm of v) at some minimiser v.
 
         This bound replaces the radius in a problem that has only a penalty. `ceiling` is any value
         of the objective that has been attained. The fields are not penalised, but they are still
         bounded: a very negative field on an observed letter raises the loss above the ceiling,
-        unless large couplings compensate.
+        unless large couplings compensate. The bound is concave in the loss, so it also holds for
+        the means over all nodes.
         """
-        column, fields = family.variables.column(node), orders_of(family.members) == 1
         spread = math.sqrt(family.widths.max()) if self.options.penalty_norm == "group" else 1.0
-        if not fields.any():
+        fields = family.part(orders_of(family.members) == 1).scopes
+        if not fields:
             return 0.0, spread
+        scales, shares = zip(*(self._field(family, u) for (u,) in fields), strict=True)
+        # Each letter's field is at least -(depth + slope x the couplings' ℓ1 norm). The fields sum
+        # to zero over the letters, so this bounds them from above too.
+        depth, slope = self.options.loss.depth(ceiling, min(shares))
+        return max(scales) * depth, (max(scales) * slope + 1) * spread
+
+    def _field(self, family: Family, node: str) -> tuple[float, float]:
+        """The most ℓ1 norm for each unit of depth in a node's field; its rarest letter's share."""
         alphabet, tables = family.variables[node], family.locally_centred([node], node)
-        shares = np.bincount(self.data.codes[:, column], self.data.weights, len(alphabet)) / self.n
+        letters = self.data.codes[:, family.variables.column(node)]
+        shares = np.bincount(letters, self.data.weights, len(alphabet)) / self.n
         if not shares.all():
             raise InputError(
                 f"the letter {alphabet[shares.argmin()]!r} of {node!r} never occurs, so its field "
@@ -80,26 +94,23 @@ class Problem:
         redundant = not family.zero_sum and np.linalg.matrix_rank(tables) < len(tables)
         if redundant and self.options.constraints and len(alphabet) > 1:
             raise InputError(f"the fields of {node!r} are linearly dependent: give a radius")
-        # Each letter's field is at least -(depth + slope x the couplings' ℓ1 norm). The fields sum
-        # to zero over the letters, so this bounds them from above too.
-        depth, slope = self.options.loss.depth(ceiling, shares.min())
         scale = 2 * (len(alphabet) - 1) * np.linalg.norm(np.linalg.pinv(tables.T, 1e-12), 1)
-        return float(scale * depth), float((scale * slope + 1) * spread)
+        return float(scale), float(shares.min())
 
 
-def no_minimum(node: str) -> InputError:
+def no_minimum(node: str | None) -> InputError:
     """The error for an unbounded problem: log S can fall faster than a penalty grows."""
     return InputError(
-        f"the problem at node {node!r} has no minimum, as the other variables predict it too "
+        f"there is no minimum {where(node)}, as the other variables predict a node too "
         "well: give a radius, or a larger penalty"
     )
 
 
-def check_floor(node: str, value: float, floor: float, gradient: Floats) -> None:
+def check_floor(node: str | None, value: float, floor: float, gradient: Floats) -> None:
     """Raise if a lower bound is above a value, by more than a point just outside the set gains."""
-    if floor - value > FEASIBLE * np.abs(gradient).max(initial=0) + 1e-9 * (1 + abs(value)):
+    if floor - value > FEASIBLE * np.abs(gradient).sum() + 1e-9 * (1 + abs(value)):
         raise SolverError(
-            f"at node {node!r} the lower bound is {floor - value:.1e} above the value reached, so "
+            f"{where(node)} the lower bound is {floor - value:.1e} above the value reached, so "
             "either the bound is wrong or the point is outside the constraint set"
         )
 
@@ -113,12 +124,20 @@ def pose(
     loss: Any = "screening",
     penalty: Any = 0.0,
     penalty_norm: Any = "l1",
+    max_solves: Any = MAX_SOLVES,
+    time_limit: Any = None,
 ) -> Problem:
     """Check the arguments, and encode the samples in the family's alphabets."""
     if not isinstance(family, Family):
         raise InputError(
             f"family must come from grise.monomials, indicators or custom, not be {family!r}"
         )
+    weights = _weights(penalty, family) if isinstance(penalty, Mapping) else None
+    own = as_set(penalty) if callable(penalty) else None
+    if own or weights is not None:
+        if radius in (None, math.inf):
+            raise InputError("a penalty that is a mapping or a function needs a radius as well")
+        penalty = 1.0
     penalty = 0.0 if np.array_equal(penalty, 0) else positive("penalty", penalty)
     if radius is None and not penalty:
         raise InputError("radius must be a positive number, unless a penalty takes its place")
@@ -129,6 +148,10 @@ def pose(
         LOSSES[one_of("loss", loss, LOSSES)],
         penalty,
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
+        weights,
+        own,
+        whole("max_solves", max_solves),
+        math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit),
     )
     samples = data if isinstance(data, Samples) else Samples(data)
     return Problem(
@@ -137,3 +160,16 @@ def pose(
         options,
         float(samples.weights.sum()),
     )
+
+
+def _weights(given: Mapping[Any, Any], family: Family) -> dict[Columns, float]:
+    """Each scope's own penalty, checked, by its columns in order."""
+    found: dict[Columns, float] = {}
+    for scope, weight in given.items():
+        columns = tuple(sorted(family.variables.columns(scope)))
+        if columns in found or find(family.origin.members, columns) is None:
+            cause = "twice" if columns in found else "and the family has no such scope"
+            raise InputError(f"the penalty names {family.variables.scope(columns)} {cause}")
+        zero = np.array_equal(weight, 0)
+        found[columns] = 0.0 if zero else positive(f"the penalty of {scope}", weight)
+    return found

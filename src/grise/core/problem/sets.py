@@ -6,34 +6,37 @@ SUPRISE has removed are included, with the value zero.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import find, orders_of
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.data.variables import Columns, Scope, as_scope, is_collection
-from grise.core.problem.hull import Hull
-from grise.core.utils.arrays import Floats, Ints, distinct_rows, finite_array
-from grise.core.utils.errors import InputError, NotFoundError, whole
+from grise.core.basis.theta import Theta
+from grise.core.data.variables import Scope, as_scope, is_collection
+from grise.core.problem.pieces import Choice, Piece, Point
+from grise.core.utils.arrays import Ints, distinct_rows
+from grise.core.utils.errors import InputError, NotFoundError, warn, whole
 
 Constraints = Callable[[Any], Any]  # a ConstraintSet, or a plain function from theta to cvxpy
 Scopes = Iterable[Iterable[str]] | None
+AtNode = Callable[[Family, str | None], list[Piece]]  # None takes the whole model as one node
+AcrossNodes = Callable[[Family], list[Piece]]
 Orders = int | Iterable[int] | None
 
 
 class ConstraintSet:
-    """A convex set Y_u of one node's parameters (Definition 1).
+    """A set Y_u of one node's parameters (Definition 1).
 
-    Pass it as `constraints=`. A plain function `rules` can be passed there too. This class adds `&`
-    and `on`, and a place for a projection or an oracle: with either, the fast backend is much
-    quicker. The rules define the set, so its answer and its gap are still checked against them.
+    Pass it as `constraints=`. A plain function `rules` can be passed there too. This class adds
+    `&`, `|` and `on`, and a place for the projection or the oracle of a convex set: with either,
+    the fast backend keeps the set out of the cone solver until it checks its answer.
 
     Each of the three functions is called for one node at a time. Its first argument is indexed by
-    scope, as in `theta["a", "b"]`, and has the attributes `node`, `scopes` and `vector`.
+    scope, as in `theta["a", "b"]`, and has the attributes `node`, `scopes`, `vector` and `matrix`.
 
     Parameters
     ----------
@@ -78,11 +81,12 @@ class ConstraintSet:
 
         built_in = isinstance(self, BuiltInSet)
 
-        def pieces(family: Family, node: str) -> list[Piece]:
+        def pieces(family: Family, node: str | None) -> list[Piece]:
             places = np.arange(family.size)
             return [Piece(family, node, places, rules, projection, oracle, built_in)]
 
-        self.pieces: Callable[[Family, str], list[Piece]] = pieces
+        self.pieces: AtNode = pieces
+        self.across: AcrossNodes | None = None  # the pieces that are on the whole model
         self.named: tuple[Scope, ...] = ()  # the scopes that must be in the family
 
     def __call__(self, theta: Any) -> list[Any]:
@@ -101,7 +105,7 @@ class ConstraintSet:
         Raises
         ------
         InputError
-            If the rules raise an exception, or return anything but convex cvxpy constraints.
+            If the rules raise an exception, or return anything but cvxpy constraints (DCP).
 
         Examples
         --------
@@ -113,8 +117,11 @@ class ConstraintSet:
         >>> [round(node.theta["a", "b"], 2) for node in nodes.values()]
         [0.3, 0.55]
         """
-        pieces = self.pieces(theta.family, theta.node)
-        return [rule for piece in pieces for rule in theta.rules_of(piece)]
+        rules = _rules(theta, self.pieces(theta.family, theta.node))
+        if self.across:
+            model = theta.whole()
+            rules += _rules(model, self.across(model.family))
+        return rules
 
     def __and__(self, other: Constraints) -> ConstraintSet:
         """Intersect with another set: `first & second`.
@@ -140,10 +147,55 @@ class ConstraintSet:
         0.3
         """
         second = as_set(other)
-        return _made(lambda *at: self.pieces(*at) + second.pieces(*at), self.named + second.named)
+        both = [each.across for each in (self, second) if each.across]
+        return made(
+            lambda *at: self.pieces(*at) + second.pieces(*at),
+            self.named + second.named,
+            (lambda family: [piece for each in both for piece in each(family)]) if both else None,
+        )
 
     def __rand__(self, other: Constraints) -> ConstraintSet:
         return as_set(other) & self
+
+    def __or__(self, other: Constraints) -> ConstraintSet:
+        """Take the union with another set: `first | second`.
+
+        A node's parameters must lie wholly in one of the two. If either set is on the whole model,
+        the model must. A union is not convex, so it is solved by branch and bound.
+
+        Parameters
+        ----------
+        other : ConstraintSet or callable
+            A set, or a plain function from `theta` to a list of cvxpy constraints. A function may
+            stand on either side of `|`.
+
+        Returns
+        -------
+        ConstraintSet
+            The parameters that are in either set.
+
+        Examples
+        --------
+        >>> import grise
+        >>> either = grise.constraints.box(-1, 0) | grise.constraints.box(0.7, 1)
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", 2, either)
+        >>> round(node.theta["a", "b"], 2)  # 0.55 without the constraint
+        0.7
+        """
+        both = self, as_set(other)
+
+        def of_node(theta: Any) -> list[Any]:
+            return [Choice(1, [each(theta) for each in both])]
+
+        def of_model(theta: Any) -> list[Any]:
+            return [Choice(1, [_rules(theta, everywhere(each, theta.family)) for each in both])]
+
+        union = whole_model(of_model) if self.across or both[1].across else ConstraintSet(of_node)
+        return made(union.pieces, self.named + both[1].named, union.across)
+
+    def __ror__(self, other: Constraints) -> ConstraintSet:
+        return as_set(other) | self
 
     def on(self, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
         """Apply the set to only some of a node's scopes, and leave the others unconstrained.
@@ -178,28 +230,32 @@ class ConstraintSet:
         listed = orders if isinstance(orders, Iterable) else [] if orders is None else [orders]
         sizes = [whole("an order", order) for order in listed]
         if named and orders is not None and not any(len(scope) in sizes for scope in named):
-            raise InputError(f"none of the scopes {list(named)} has one of the orders {sizes}")
+            warn(f"none of the scopes {list(named)} has an order in {sizes}: the set does nothing")
 
-        def pieces(family: Family, node: str) -> list[Piece]:
+        def restricted(inner: AcrossNodes, family: Family, node: str | None) -> list[Piece]:
             own = orders_of(family.members)
             chosen = np.isin(own, sizes) if orders is not None else own > (scopes is None)
             if scopes is not None:
-                rows = [
-                    find(family.members, family.variables.columns(s)) for s in named if node in s
-                ]
+                near = (family.variables.columns(s) for s in named if involves(s, node))
+                rows = [find(family.members, columns) for columns in near]
                 chosen &= np.isin(np.arange(len(own)), [row for row in rows if row is not None])
             if not chosen.any():
                 return []
             places = family.factors(np.flatnonzero(chosen))
-            inner = self.pieces(family.part(chosen), node)
-            return [replace(piece, places=places[piece.places]) for piece in inner]
+            return [replace(p, places=places[p.places]) for p in inner(family.part(chosen))]
 
-        return _made(pieces, self.named + named)
+        return made(
+            lambda family, node: restricted(lambda part: self.pieces(part, node), family, node),
+            self.named + named,
+            partial(restricted, self.across, node=None) if self.across else None,
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         from joblib import wrap_non_picklable_objects  # a set is made of closures
 
-        return _made, (wrap_non_picklable_objects(self.pieces, keep_wrapper=False), self.named)
+        functions = self.pieces, self.across
+        pieces, across = (f and wrap_non_picklable_objects(f, False) for f in functions)
+        return _rebuilt, (type(self), {**vars(self), "pieces": pieces, "across": across})
 
 
 class BuiltInSet(ConstraintSet):
@@ -240,18 +296,79 @@ def per_node(build: Callable[[Theta], Constraints | None], scopes: Scopes = None
     [0.2, 0.4]
     """
 
-    def pieces(family: Family, node: str) -> list[Piece]:
-        built = build(_Point(family, np.zeros(family.size), node))
-        return [] if built is None else as_set(built).pieces(family, node)
+    def pieces(family: Family, node: str | None) -> list[Piece]:
+        if (built := build(Point(family, np.zeros(family.size), node))) is None:
+            return []
+        if (built := as_set(built)).across:  # only its rules can reach the other nodes' scopes
+            built = ConstraintSet(built)
+        return built.pieces(family, node)
 
-    return _made(pieces, () if scopes is None else as_scopes(scopes))
+    return made(pieces, () if scopes is None else as_scopes(scopes))
 
 
-def _made(pieces: Callable[[Family, str], list[Piece]], named: tuple[Scope, ...]) -> ConstraintSet:
-    """A ConstraintSet built directly from its `pieces` function and the scopes that it names."""
-    made = ConstraintSet.__new__(ConstraintSet)
-    made.pieces, made.named = pieces, named
-    return made
+def whole_model(rules: Constraints) -> ConstraintSet:
+    """Make a set of the whole model's parameters, rather than of each node's.
+
+    Its function is called once. It is shown every scope, and `theta.node` is None. `solve_joint`
+    enforces the set, and `learn` and `suprise` use that when they are given one.
+
+    Parameters
+    ----------
+    rules : callable or ConstraintSet
+        A function from `theta` to a list of cvxpy constraints. Or a `ConstraintSet`, whose
+        projection or oracle then acts on the whole model too.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, which can be joined with others by `&` and `|`.
+
+    Examples
+    --------
+    >>> import cvxpy as cp, grise
+    >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("c", "d"): 0.5}).sample(999, rng=0)
+    >>> total = grise.constraints.whole_model(lambda theta: [cp.sum(theta.matrix) / 2 <= 0.4])
+    >>> joint = grise.fast.solve_joint(data, grise.monomials(data.variables), 2, total)
+    >>> round(float(joint.theta.matrix.sum()) / 2, 6)
+    0.4
+    """
+    inner = as_set(rules)
+
+    def across(family: Family) -> list[Piece]:
+        return inner.pieces(family, None) + (inner.across(family) if inner.across else [])
+
+    return made(lambda *_: [], inner.named, across)
+
+
+def made(
+    pieces: AtNode, named: tuple[Scope, ...] = (), across: AcrossNodes | None = None
+) -> ConstraintSet:
+    """A ConstraintSet built directly from the functions that give its pieces."""
+    return _rebuilt(ConstraintSet, {"pieces": pieces, "named": named, "across": across})
+
+
+def _rebuilt(kind: type[ConstraintSet], attributes: dict[str, Any]) -> ConstraintSet:
+    vars(new := kind.__new__(kind)).update(attributes)
+    return new
+
+
+def everywhere(constraints: ConstraintSet, family: Family) -> list[Piece]:
+    """All of a set's pieces on a whole model: those across nodes, and then each node's."""
+    found = constraints.across(family) if constraints.across else []
+    for column, node in enumerate(family.variables):
+        places = family.factors(rows := family.rows_at(column))
+        own = constraints.pieces(family.part(rows), node)
+        found += [replace(piece, places=places[piece.places]) for piece in own]
+    return found
+
+
+def _rules(theta: Any, pieces: list[Piece]) -> list[Any]:
+    return [rule for piece in pieces for rule in theta.rules_of(piece)]
+
+
+def involves(scope: Collection[str], node: str | None) -> bool:
+    """Whether a scope belongs to a node's problem. Every scope belongs to the whole model's."""
+    return node is None or node in scope
 
 
 def as_scopes(scopes: Any) -> tuple[Scope, ...]:
@@ -286,60 +403,16 @@ def checked(constraints: Any, family: Family) -> ConstraintSet | None:
     return as_set(constraints)
 
 
-def before_removal(family: Family, node: str) -> tuple[Family, Ints]:
-    """A node's family before SUPRISE's removals, and the remaining factors' indices in it."""
-    given = family.origin.at(node)
+def around(family: Family, node: str | None) -> Family:
+    """The factors of a node's problem, or of the whole model's."""
+    return family if node is None else family.at(node)
+
+
+def remaining(given: Family, family: Family) -> Ints:
+    """The indices, among the `given` factors, of those that SUPRISE has left in `family`."""
     _, labels = distinct_rows(np.concatenate([given.members, family.members]))
     left = np.isin(labels[: len(given.members)], labels[len(given.members) :])
-    return given, given.factors(np.flatnonzero(left))
-
-
-class _Point(Theta):
-    """The argument of a projection or an oracle. Reading a scope outside the set is an error."""
-
-    def _absent(self, columns: Columns) -> Any:
-        scope = self.family.variables.scope(columns)
-        raise NotFoundError(f"the set does not see the scope {scope} at node {self.node!r}")
-
-
-@dataclass(frozen=True)
-class Piece:
-    """One set of an intersection, at one node."""
-
-    family: Family  # the scopes that this set applies to
-    node: str
-    places: Ints  # the indices of those scopes' factors among all the node's factors
-    rules: Constraints
-    projection: Callable[[Theta], Any] | None
-    oracle: Callable[[Theta, float], Any] | None
-    built_in: bool = False
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from joblib import wrap_non_picklable_objects  # its functions may be closures
-
-        functions = self.rules, self.projection, self.oracle
-        wrapped = (f and wrap_non_picklable_objects(f, keep_wrapper=False) for f in functions)
-        return Piece, (self.family, self.node, self.places, *wrapped, self.built_in)
-
-    def projector(self, radius: float) -> Callable[[Floats], Floats]:
-        """A projection for this piece's factors: the user's own, or one built from the oracle."""
-        if self.projection:
-            return lambda vector: self._call("projection", vector, [], default=vector)
-        return Hull(lambda gradient: self.corner(gradient, radius))
-
-    def corner(self, gradient: Floats, radius: float) -> Floats:
-        """Call the user's oracle: a point v of the set that minimises gradient · v."""
-        return self._call("oracle", gradient, [radius], default=0 * gradient)
-
-    def _call(self, kind: str, vector: Floats, more: Sequence[float], default: Floats) -> Floats:
-        """Call the user's projection or oracle, and return its result as a checked vector."""
-        try:
-            point = getattr(self, kind)(_Point(self.family, vector, self.node), *more)
-            if isinstance(point, Mapping):
-                return as_vector(self.family, point, default)
-            return finite_array("its result", point).reshape(vector.shape)
-        except Exception as error:
-            raise InputError(f"the set's {kind} failed at node {self.node!r}: {error}") from error
+    return given.factors(np.flatnonzero(left))
 
 
 def sign_error(scope: Scope) -> InputError:

@@ -19,7 +19,7 @@ class Certificate:
     Attributes
     ----------
     node : str
-        The name of the variable u.
+        The name of the variable u, or `"(whole model)"` for the joint problem.
     theta : Theta
         The parameters that the claim is about.
     value : float

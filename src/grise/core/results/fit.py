@@ -103,13 +103,14 @@ class Fit(ABC):
         """`{node: distance}` for the nodes at which SUPRISE's averages break the constraints.
 
         Each node's own estimate satisfies its constraints, but the average of several nodes'
-        estimates may not. Empty if there is no violation, and in other modes.
+        estimates may not, unless they were solved jointly. Empty if there is no violation, and in
+        other modes.
         """
         return {}
 
     @property
     def nodes(self) -> dict[str, NodeFit]:
-        """`{name: NodeFit}`: each node's estimate in SUPRISE's last round. Empty in other modes."""
+        """`{name: NodeFit}`: each node's estimate in SUPRISE's last round, if it has one."""
         return self.rounds[-1].nodes if self.rounds else {}
 
     @property

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
+from grise.core.model.model import Model
 from grise.core.problem.options import SolveOptions
 from grise.core.results.certificate import Certificate
 from grise.core.results.duals import Dual
@@ -18,6 +19,7 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import ConvergenceWarning, counted, listing, warn
 
 HISTORY = np.dtype([("value", float), ("gap", float)])
+WHOLE_MODEL = "(whole model)"  # stands for a node's name, in the joint problem
 _BINDS = 1e-3  # the radius binds if the ℓ1 norm is within this fraction of it
 
 
@@ -25,7 +27,8 @@ _BINDS = 1e-3  # the radius binds if the ℓ1 norm is within this fraction of it
 class NodeFit:
     """One node's GRISE estimate (Eq. 13), with a proven bound on its suboptimality.
 
-    `solve` returns one. `solve_all` and `Fit.nodes` have one for each variable.
+    `solve` returns one. `solve_all` and `Fit.nodes` have one for each variable. It keeps the
+    distinct rows of the samples for `certificate`, so a pickle of it has them too.
 
     Attributes
     ----------
@@ -50,6 +53,8 @@ class NodeFit:
         iterate, and the `"gap"` so far. It is empty for the reference backend.
     ball_norm : float or None
         For the method `"two-step"`, the ℓ1 norm of `theta` before the zero-sum projection.
+    solves : int
+        The number of convex problems that were solved. It is 1 unless the set is not convex.
 
     Examples
     --------
@@ -75,6 +80,7 @@ class NodeFit:
     _advice: str  # what to say if the gap is above tol
     history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
     ball_norm: float | None = None
+    solves: int = 1
 
     @property
     def radius(self) -> float:
@@ -105,7 +111,8 @@ class NodeFit:
         """Find which constraints are active at the estimate, and their Lagrange multipliers.
 
         This solves a small cone program, over the set as it was when the node was solved. The
-        multipliers are as accurate as the estimate.
+        multipliers are as accurate as the estimate. For a set that is not convex, they are those of
+        the convex part that the estimate lies in.
 
         Returns
         -------
@@ -148,23 +155,82 @@ class NodeFit:
 
     def __repr__(self) -> str:
         state = "left the ball" if self.left_ball else "binds" if self.binds else "slack"
+        name = "JointFit(" if isinstance(self, JointFit) else f"NodeFit({self.node!r}, "
         return (
-            f"NodeFit({self.node!r}, value={self.value:.6g}, gap={self.gap:.1e}, "
+            f"{name}value={self.value:.6g}, gap={self.gap:.1e}, "
             f"norm={self.norm:.4g}, radius={self.radius:g} ({state}), method={self.method!r})"
         )
 
 
+class JointFit(NodeFit):
+    """One θ for the whole model, from `solve_joint`, with a proven bound on its suboptimality.
+
+    It has everything that a `NodeFit` has. The losses are means over the nodes, and `node` is
+    `"(whole model)"`.
+
+    Attributes
+    ----------
+    theta : Theta
+        The parameters of all the family's scopes.
+    objective : float
+        The mean over the nodes of the screening objective S_n (Eq. 12), whatever was minimised.
+    value : float
+        The function that was minimised, at `theta`: the mean of the nodes' losses and penalties.
+    gap : float
+        A proven upper bound on `value` minus the true minimum.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> joint = grise.fast.solve_joint(data, grise.monomials(data.variables), radius=2)
+    >>> round(joint.theta["a", "b"], 2), round(joint.objective, 3), joint.gap <= 1e-6
+    (0.55, 0.866, True)
+    """
+
+    @property
+    def norm(self) -> float:
+        """The largest ℓ1 norm of any one node's parameters."""
+        return max(self.norms.values())
+
+    @property
+    def norms(self) -> dict[str, float]:
+        """The ℓ1 norm of each node's parameters."""
+        norms = self._set.balls(self.radius).norms(self.theta.vector)
+        return dict(zip(self.theta.family.variables, norms.tolist(), strict=True))
+
+    @property
+    def model(self) -> Model:
+        """The model with these parameters, ready to be sampled, queried or saved."""
+        return Model(self.theta.family, self.theta.vector)
+
+
+def fit_of(local: Any, theta: Floats, **fields: Any) -> NodeFit:
+    """The result for a LocalSet's problem, which is a node's or the whole model's."""
+    kind, name = (JointFit, WHOLE_MODEL) if local.node is None else (NodeFit, local.node)
+    return kind(name, Theta(local.family, theta, local.node), _set=local, **fields)
+
+
+def binding(fit: NodeFit) -> list[str]:
+    """The nodes whose ℓ1 norm reaches the radius."""
+    if not isinstance(fit, JointFit):
+        return [fit.node] * fit.binds
+    return [node for node, norm in fit.norms.items() if norm >= fit.radius * (1 - _BINDS)]
+
+
 def caution(fits: Iterable[NodeFit]) -> None:
-    """Warn once if any gap is above `tol`, and once if any estimate is outside the ball."""
+    """Warn once if any gap is above `tol`, and once if any estimate is outside its set or ball."""
     fits = list(fits)
+    if doubt := next(filter(None, (fit._set.doubt(fit.theta.vector) for fit in fits)), None):
+        warn(doubt, ConvergenceWarning)
     if short := [fit for fit in fits if not fit.gap <= fit.options.tol]:
         worst = max(short, key=lambda fit: fit.gap)
-        warn(
-            f"{counted(len({fit.node for fit in short}), 'node')} did not reach "
-            f"tol={worst.options.tol:g}: the worst gap is {worst.gap:.2e}, at {worst.node!r}. "
-            f"{worst._advice}",
-            ConvergenceWarning,
-        )
+        who, gap = "the joint problem", f"its gap is {worst.gap:.2e}"
+        if not isinstance(worst, JointFit):
+            who = counted(len({fit.node for fit in short}), "node")
+            gap = f"the worst gap is {worst.gap:.2e}, at {worst.node!r}"
+        tol = worst.options.tol
+        warn(f"{who} did not reach tol={tol:g}: {gap}. {worst._advice}", ConvergenceWarning)
     if outside := [fit for fit in fits if fit.left_ball]:
         warn(
             f"the two-step projection left the ball at {listing({f.node: 0 for f in outside})}: "

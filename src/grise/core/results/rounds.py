@@ -21,12 +21,14 @@ class Round:
     Attributes
     ----------
     nodes : dict
-        `{name: NodeFit}`: each node's own estimate.
+        `{name: NodeFit}`: each node's own estimate. It is empty if the nodes were solved jointly.
     theta : Theta
         The averages of the nodes' estimates, on every scope that the round began with. No threshold
         has been applied to them.
     keep : ndarray of bool
         For each of `theta.scopes`, whether the scope was kept.
+    joint : JointFit or None
+        If the nodes were solved jointly, that estimate. It takes the place of the averages.
 
     Examples
     --------
@@ -40,6 +42,7 @@ class Round:
     nodes: dict[str, NodeFit]
     theta: Theta
     keep: Flags
+    joint: NodeFit | None = None
 
     @property
     def removed(self) -> list[Scope]:
@@ -53,3 +56,8 @@ class Round:
 
     def __repr__(self) -> str:
         return f"Round({counted(len(self.keep), 'scope')}, {(~self.keep).sum():,} removed)"
+
+
+def estimates(*rounds: Round) -> list[NodeFit]:
+    """Everything that some rounds solved."""
+    return [fit for each in rounds for fit in ([each.joint] if each.joint else each.nodes.values())]

@@ -15,7 +15,8 @@ from grise.core.problem.losses import SCREENING
 from grise.core.problem.options import SolveOptions
 from grise.core.problem.posing import Problem
 from grise.core.results.fit import Fit, Rejected
-from grise.core.results.rounds import Round
+from grise.core.results.nodes import binding
+from grise.core.results.rounds import Round, estimates
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.errors import counted
 from grise.core.utils.text import some
@@ -31,6 +32,7 @@ class Suprise(Fit):
     min_strength: float
     _rounds: tuple[Round, ...]
     _violations: dict[str, float]
+    _jointly: str | None  # why the nodes were solved jointly, if they were
 
     @classmethod
     def of(
@@ -39,15 +41,16 @@ class Suprise(Fit):
         rounds: list[Round],
         violations: dict[str, float],
         min_strength: float,
+        jointly: str | None,
         suprise: Callable[..., Fit],
         **arguments: Any,
     ) -> Fit:
         """Build the fit from its rounds. A bootstrap will call `suprise` with `arguments`."""
-        arguments |= vars(problem.options) | {"loss": problem.options.loss.name}
+        arguments |= problem.options.arguments(problem.family.variables) | {"joint": bool(jointly)}
         return cls(
             mode="suprise",
             theta=rounds[-1].theta,
-            gap=max(node.gap for each in rounds for node in each.nodes.values()),
+            gap=max(fit.gap for fit in estimates(*rounds)),
             n_given=problem.n_given,
             n=problem.n,
             _data=problem.data,
@@ -56,6 +59,7 @@ class Suprise(Fit):
             min_strength=float(min_strength),
             _rounds=tuple(rounds),
             _violations=violations,
+            _jointly=jointly,
         )
 
     @property
@@ -81,7 +85,7 @@ class Suprise(Fit):
     def _standard_errors(self) -> StandardErrors:
         from grise.uncertainty.sandwich import of_averages
 
-        return of_averages(self._data, self.theta, self.nodes)
+        return of_averages(self._data, self.theta, self.nodes or None)
 
     def _heading(self) -> str:
         family, options = self.rounds[0].theta.family, self.options
@@ -89,9 +93,10 @@ class Suprise(Fit):
             f"{family.basis} basis, order {family.order}",
             f"{options.loss.name} loss" if options.loss != SCREENING else "",
             f"radius {options.radius:g}" if options.radius < math.inf else "",
-            f"{options.penalty_norm} penalty {options.penalty:g}" if options.penalty else "",
+            _penalty(options),
             "constrained" if options.constraints else "",
             f"min_strength {self.min_strength:g}",
+            "solved jointly" if self._jointly else "",
         ]
         variables = counted(len(self.variables), "variable")
         return f"SUPRISE on {variables}: {', '.join(filter(None, parts))}\n{self._rows_used()}"
@@ -102,20 +107,23 @@ class Suprise(Fit):
             f"Scopes left, round by round: {' -> '.join(f'{count:,}' for count in counts)}",
             f"Worst gap: {self.gap:.1e}",
         ]
+        if self._jointly:
+            notes.append(f"All the nodes were solved jointly, {self._jointly}.")
         if self.options.radius < math.inf:
             notes.append(self._radius())
         if self.violations:
             notes.append(
                 f"Each node's estimate obeys its constraints, but the averages break them at "
                 f"{counted(len(self.violations), 'node')} ({some(list(self.violations))}), by up "
-                f"to {max(self.violations.values()):.2g}."
+                f"to {max(self.violations.values()):.2g}. "
+                "A model that is learned jointly (joint=True, --joint) obeys them."
             )
         return notes
 
     def _radius(self) -> str:
         """The summary's note on whether the radius binds."""
         first, last = (
-            [name for name, node in each.nodes.items() if node.binds]
+            [name for fit in estimates(each) for name in binding(fit)]
             for each in (self.rounds[0], self.rounds[-1])
         )
         if last:
@@ -123,10 +131,17 @@ class Suprise(Fit):
                 f"The radius binds at {counted(len(last), 'node')} ({some(last)}): the estimates "
                 "there are shrunk, and a larger radius would change them."
             )
-        largest = f"the largest l1 norm is {max(node.norm for node in self.nodes.values()):.3g}"
+        norm = max(fit.norm for fit in estimates(self.rounds[-1]))
+        largest = f"the largest l1 norm is {norm:.3g}"
         if first:
             return (
                 f"The radius binds at {counted(len(first), 'node')} in the first round, where it "
                 f"may have shrunk cliques out of the structure; in the last, {largest}."
             )
         return f"The radius does not bind: {largest}."
+
+
+def _penalty(options: SolveOptions) -> str:
+    if options.own_penalty or options.weights is not None:
+        return "own penalty" if options.own_penalty else f"weighted {options.penalty_norm} penalty"
+    return f"{options.penalty_norm} penalty {options.penalty:g}" if options.penalty else ""

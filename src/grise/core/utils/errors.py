@@ -98,6 +98,11 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(shown if len(shown) <= most else [*shown[:most], "..."])
 
 
+def where(node: str | None) -> str:
+    """Which problem a message is about: a node's, or the joint one."""
+    return "in the joint problem" if node is None else f"at node {node!r}"
+
+
 def counted(count: int, noun: str) -> str:
     """A count with its noun, such as '1 row' or '2,000 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

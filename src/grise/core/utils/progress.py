@@ -23,6 +23,14 @@ class Watcher:
             self._bar.set_postfix_str(f"pass {self._passes}", refresh=False)
             self.reach(self._bar.n + certified)
 
+    def searched(self, solves: int, gap: float) -> None:
+        """Report the state of branch and bound. After Ctrl-C, raise to stop the thread."""
+        if self.stopped:
+            raise KeyboardInterrupt
+        if self._bar is not None:
+            self._bar.set_postfix_str(f"{solves:,} convex solves, gap {gap:.1e}", refresh=False)
+            self.reach(self._bar.n)
+
     def reach(self, nodes: int) -> None:
         """Report that at least this many nodes are done in total."""
         if self._bar is not None:

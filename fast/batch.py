@@ -1,0 +1,88 @@
+"""Solving a batch of convex problems together: some nodes', or the joint one."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grise.constraints.local import LocalSet
+from grise.core.basis.families import Family
+from grise.core.problem.losses import LOG_SCREENING, SCREENING
+from grise.core.problem.posing import Problem
+from grise.core.results.nodes import HISTORY
+from grise.core.utils.arrays import Floats
+from grise.core.utils.progress import Watcher
+from grise.fast.design.joint import layout_of, objective_of
+from grise.fast.solvers.methods import METHODS
+from grise.fast.solvers.state import SolverState
+
+
+class Task(NamedTuple):
+    """One problem. Its solver may stop once its minimum is known to be above the cutoff."""
+
+    set: LocalSet
+    start: Floats | None = None
+    cutoff: float = math.inf
+
+
+class Answer(NamedTuple):
+    """One problem's answer, in plain arrays."""
+
+    theta: Floats
+    fields: dict[str, Any]  # the rest of its NodeFit
+    floor: float
+    tangent: Floats  # the point whose tangent gave the floor
+
+
+class Batch(NamedTuple):
+    """What the problems of a batch have in common."""
+
+    family: Family
+    method: str
+    max_iter: int
+    watcher: Watcher
+
+    def solve(self, problem: Problem, tasks: Sequence[Task]) -> list[Answer]:
+        layout = layout_of(self.family, [task.set.node for task in tasks])
+        theta = np.zeros(layout.shape)
+        for row, (_, start, _) in enumerate(tasks):
+            if start is not None:
+                theta[row, : len(start)] = start
+        state = SolverState(problem, layout, [task.set for task in tasks], theta, self.watcher)
+        state.cutoff = np.array([task.cutoff for task in tasks])
+        METHODS[self.method](state, self.max_iter)
+        return _answers(state, self.method)
+
+
+def _answers(state: SolverState, method: str) -> list[Answer]:
+    layout, values, floors, gradients = state.layout, state.value, state.floor, state.gradient
+    live, joint = layout.sizes > 0, layout.nodes[0] is None
+    measure = SCREENING if joint else LOG_SCREENING
+    objectives = np.where(live, values, 1.0 * joint)
+    if live.any() and (state.options.penalty or state.loss != measure):
+        objectives, _ = objective_of(measure, state.problem.data, layout)(state.best, live)
+    passes = np.array(state.passes).reshape(-1, 3, len(live))  # (passes, open/value/gap, nodes)
+    with np.errstate(over="ignore", invalid="ignore"):
+        objectives = objectives if joint else np.exp(objectives)
+        if state.in_logs:
+            values, floors, gradients = objectives, np.exp(floors), gradients * objectives[:, None]
+            passes[:, 1] = np.exp(passes[:, 1])
+
+    answers = []
+    for row, size in enumerate(layout.sizes):
+        history = np.empty(int(passes[:, 0, row].sum()), HISTORY)
+        _, history["value"], history["gap"] = passes[passes[:, 0, row] > 0, :, row].T
+        fields = {
+            "objective": float(objectives[row]),
+            "value": float(values[row]),
+            "gap": float(state.gap[row]),
+            "gradient": gradients[row, :size],
+            "method": "+".join(name for name, ran in state.solvers.items() if ran[row]) or method,
+            "history": history,
+            "ball_norm": None if state.ball_norm is None else float(state.ball_norm[row]),
+        }
+        fields |= {"_advice": state.causes[row]} if row in state.causes else {}
+        own = row, slice(size)
+        answers.append(Answer(state.best[own], fields, float(floors[row]), state.tangent[own]))
+    return answers

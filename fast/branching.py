@@ -1,0 +1,63 @@
+"""Branch and bound for many nodes at once, so that their branches share each pass over the data."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Search, Solved, answered
+from grise.constraints.region import check_integers, is_empty
+from grise.core.problem.posing import Problem
+from grise.core.utils.arrays import EPSILON
+from grise.core.utils.progress import Watcher
+from grise.fast.batch import Answer, Batch, Task
+
+
+def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Search]:
+    """Run a search for each task. Each solved branch has its Answer as its details."""
+    options, watcher = problem.options, batch.watcher
+    tighter = replace(problem, options=replace(options, tol=options.tol / 4))
+    searches, running, quiet = [], {}, batch._replace(watcher=Watcher())
+    for number, task in enumerate(tasks):
+        check_integers(task.set, options)
+        searches.append(Search(task.set.root, options.tol * 0.99, Limits.of(problem)))
+        running[number] = searches[-1].requests(task.start)
+    replies: dict[int, Any] = dict.fromkeys(running)
+    while requests := {k: r for k in replies if (r := answered(running[k], replies[k]))}:
+        watcher.passed(len(replies) - len(requests))
+        gap = max(searches[k].best.value - searches[k].floor for k in requests)
+        watcher.searched(sum(len(search.solved) for search in searches), gap)
+        replies = {k: [EMPTY] * len(request.branches) for k, request in requests.items()}
+        wanted = {
+            (k, place): Task(part, start, cutoff - options.tol / 2)
+            for k, (branches, start, cutoff) in requests.items()
+            for place, part in enumerate(map(tasks[k].set.within, branches))
+            if not is_empty(part, options)
+        }
+        groups = defaultdict(list)  # boxes share a batch. A joint problem is a batch by itself
+        for key, task in wanted.items():
+            groups[key if task.set.node is None else task.set.in_numpy].append(key)
+        for keys in groups.values():
+            answers = quiet.solve(tighter, [wanted[key] for key in keys])
+            for (k, place), answer in zip(keys, answers, strict=True):
+                value = answer.fields["value"]
+                theta = answer.theta if value < np.inf else None
+                replies[k][place] = Solved(theta, value, answer.floor, answer)
+    return searches
+
+
+def answer_of(search: Search, task: Task, problem: Problem) -> Answer:
+    """The best point of a finished search, with the gap of the whole set."""
+    if search.best.theta is None:
+        raise task.set.no_branch(problem.options.radius, search.floor == np.inf)
+    best: Answer = search.best.details
+    fields = {
+        "gap": max(search.best.value - search.floor, EPSILON),
+        "method": f"branch-and-bound+{best.fields['method']}",
+        "solves": len(search.solved),
+    }
+    return best._replace(
+        fields=best.fields | fields | ({"_advice": ADVICE} if search.cut_short else {})
+    )

@@ -1,0 +1,109 @@
+"""The joint problem as a batch of one: a single row of theta, which every node reads."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from grise.core.basis.families import Family
+from grise.core.data.samples import Samples
+from grise.core.problem.losses import Loss
+from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.fast.design.layout import Layout, batches
+from grise.fast.design.objective import OBJECTIVES, Objective
+
+
+class JointLayout:
+    """theta is (1, factors). The nodes' batches take their parameters from it, and add to it."""
+
+    def __init__(self, family: Family) -> None:
+        self.family, self.nodes, self.families = family, [None], [family]
+        self.sizes, self.shape = np.array([family.size]), (1, max(1, family.size))
+        self.batches = [Layout(family, nodes) for nodes in batches(family, family.variables.names)]
+        self.places = list(map(self._places, self.batches))
+        self.copies: Floats = self.added([np.ones(each.shape) for each in self.batches]).clip(1)
+
+    def _places(self, batch: Layout) -> Ints:
+        """The factor at each entry of a batch's theta. Its padding is one past the last."""
+        places = np.full(batch.shape, self.shape[1])
+        for row, scopes in enumerate(batch.rows):
+            places[row, : batch.sizes[row]] = self.family.factors(scopes)
+        return places
+
+    def taken(self, theta: Floats) -> list[Floats]:
+        """Each batch's theta."""
+        padded = np.append(theta, 0)
+        return [padded[places] for places in self.places]
+
+    def added(self, parts: Sequence[Floats]) -> Floats:
+        """The transpose of `taken`."""
+        pairs, width = zip(self.places, parts, strict=True), self.shape[1]
+        sums = (np.bincount(places.ravel(), part.ravel(), width + 1) for places, part in pairs)
+        return np.asarray(sum(sums))[None, :width]
+
+    def zero_sum(self, theta: Floats) -> Floats:
+        """The projection of every indicator table onto zero sums."""
+        pairs = zip(self.batches, self.taken(theta), strict=True)
+        return self.added([batch.zero_sum(own) for batch, own in pairs]) / self.copies
+
+
+class JointObjective:
+    """The mean of the nodes' losses, by the same passes as theirs."""
+
+    def __init__(self, loss: Loss, data: Samples, layout: JointLayout) -> None:
+        self.layout, self._loss, self._data = layout, loss, data
+        self._parts = [OBJECTIVES[loss](data, batch) for batch in layout.batches]
+        self._count = len(layout.family.variables)
+
+    def __call__(
+        self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
+    ) -> tuple[Floats, Floats]:
+        pairs = zip(self._parts, self.layout.taken(theta), strict=True)
+        found = [part(own, np.ones(len(own), dtype=bool), dtype) for part, own in pairs]
+        value = sum(values.sum() for values, _ in found) / self._count
+        return np.array([value]), self.layout.added([each for _, each in found]) / self._count
+
+    def hessian(self, theta: Floats) -> Any:
+        """The loss's Hessian, which is sparse."""
+        from scipy import sparse
+
+        blocks = [node.hessian(theta[own]).ravel() / self._count for node, own in self._nodes]
+        rows = np.concatenate([own.repeat(len(own)) for _, own in self._nodes])
+        columns = np.concatenate([np.tile(own, len(own)) for _, own in self._nodes])
+        return sparse.csr_array((np.concatenate(blocks), (rows, columns)), (len(theta),) * 2)
+
+    @cached_property
+    def _nodes(self) -> list[tuple[Objective, Ints]]:
+        """Each node that has a factor: its objective alone, and the places of its factors."""
+        family = self.layout.family
+        alone = (Layout(family, [node]) for node in family.variables)
+        return [
+            (OBJECTIVES[self._loss](self._data, each), family.factors(each.rows[0]))
+            for each in alone
+            if each.sizes[0]
+        ]
+
+    def preconditioner(self) -> Callable[[Floats], Floats]:
+        """An inverse Hessian: the mean, for each factor, of its nodes' own."""
+        layout, inverses = self.layout, [part.preconditioner() for part in self._parts]
+
+        def precondition(gradient: Floats) -> Floats:
+            pairs = zip(inverses, layout.taken(gradient * self._count / layout.copies), strict=True)
+            return layout.added([inverse(own) for inverse, own in pairs]) / layout.copies
+
+        return precondition
+
+
+def layout_of(family: Family, nodes: Sequence[Any]) -> Layout | JointLayout:
+    """The layout of some nodes' problems, or with [None] of the joint one."""
+    return JointLayout(family) if nodes[0] is None else Layout(family, nodes)
+
+
+def objective_of(
+    loss: Loss, data: Samples, layout: Layout | JointLayout
+) -> Objective | JointObjective:
+    """A loss, for the problems of a layout."""
+    if isinstance(layout, JointLayout):
+        return JointObjective(loss, data, layout)
+    return OBJECTIVES[loss](data, layout)

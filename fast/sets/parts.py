@@ -1,0 +1,123 @@
+"""The terms of a proximal step: sets, and the penalty. Each keeps its own multiplier."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from grise.constraints.local import LocalSet
+from grise.core.problem.balls import Balls
+from grise.core.problem.pieces import Piece
+from grise.core.utils.arrays import Flags, Floats, Ints, onto_l1_ball
+
+
+class Part:
+    """One term of the proximal step besides the ball (a set or the penalty), and its multiplier."""
+
+    copies: Floats | int = 1  # how many times `lift` copies each entry of theta
+
+    def __init__(self, width: tuple[int, int], nearest: Callable[[Floats], Floats]) -> None:
+        self.normal = np.zeros(width)  # kept from step to step, as a warm start
+        self._nearest = nearest
+
+    def lift(self, theta: Floats) -> Floats:
+        """theta, in the coordinates of this part."""
+        return theta
+
+    def drop(self, point: Floats) -> Floats:
+        """The transpose of `lift`."""
+        return point
+
+    def nearest(self, point: Floats, rows: Flags) -> Floats:
+        """The projection or proximal map. It is valid at least for the selected `rows`."""
+        return self._nearest(point)
+
+    def support(self, normal: Floats, rows: Flags) -> Floats:
+        """The support function, max of normal @ v on the set. Zero for a subspace or a penalty."""
+        return np.zeros(len(normal))
+
+
+class Lifted(Part):
+    """A part whose coordinates are copies of entries of theta, or zeros."""
+
+    def __init__(self, places: Ints, shape: tuple[int, int]) -> None:
+        self._places, self._shape = places, shape  # (rows, width): places in theta.ravel(), or -1
+        self.normal = np.zeros((len(places), places.shape[1]))
+        self.copies = self.drop(np.ones(places.shape)).clip(1)
+
+    def lift(self, theta: Floats) -> Floats:
+        return np.append(theta, 0)[self._places]
+
+    def drop(self, point: Floats) -> Floats:
+        size = self._shape[0] * self._shape[1]
+        sums = np.bincount(self._places.ravel() + 1, point.ravel(), size + 1)
+        return sums[1:].reshape(self._shape).astype(float, copy=False)
+
+
+class BallsPart(Lifted):
+    """The joint problem's balls, each on its own copy of its node's parameters."""
+
+    def __init__(self, balls: Balls, shape: tuple[int, int]) -> None:
+        places = np.full((balls.count, max(map(len, balls.each))), -1)
+        for row, own in enumerate(balls.each):
+            places[row, : len(own)] = own
+        super().__init__(places.reshape(1, -1), shape)
+        self._balls = balls
+
+    def nearest(self, point: Floats, rows: Flags) -> Floats:
+        return onto_l1_ball(point.reshape(self._balls.count, -1), self._balls.radius).reshape(1, -1)
+
+    def support(self, normal: Floats, rows: Flags) -> Floats:
+        largest = np.abs(normal).reshape(self._balls.count, -1).max(axis=1)
+        return np.array([self._balls.radius * largest.sum()])
+
+
+class UserPart(Lifted):
+    """Pieces of the user's set, side by side in each row, each in its own coordinates."""
+
+    def __init__(
+        self,
+        pieces: Sequence[Sequence[Piece]],
+        sets: Sequence[LocalSet],
+        shape: tuple[int, int],
+        radius: float,
+    ) -> None:
+        self._radius, self._pieces = radius, []  # each is (its entries, piece, projection)
+        width = max(sum(len(piece.coordinates) for piece in own) for own in pieces)
+        places = np.full((shape[0], width), -1)
+        for row, (own, local) in enumerate(zip(pieces, sets, strict=True)):
+            left = np.full(local.given.size + 1, -1)  # a removed factor has no place: it stays 0
+            left[local.left], end = row * shape[1] + np.arange(len(local.left)), 0
+            for piece in own:
+                entries = row, slice(end, end := end + len(piece.coordinates))
+                places[entries] = left[piece.coordinates]
+                self._pieces.append((entries, piece, piece.projector(radius)))
+        super().__init__(places, shape)
+        self._points = self.normal.copy()  # where each normal touches the set
+
+    def nearest(self, point: Floats, rows: Flags) -> Floats:
+        for entries, _, projection in self._pieces:
+            if rows[entries[0]]:
+                self._points[entries] = projection(point[entries])
+        return np.where(rows[:, None], self._points, point)
+
+    def support(self, normal: Floats, rows: Flags) -> Floats:
+        points = self._points.copy()
+        for entries, piece, _ in self._pieces:
+            if rows[entries[0]] and not piece.projection:  # an oracle is exact, unlike its hull
+                points[entries] = piece.corner(-normal[entries], self._radius)
+        return np.asarray(np.vecdot(normal, points))
+
+
+def user_parts(sets: Sequence[LocalSet], shape: tuple[int, int], radius: float) -> list[Part]:
+    """The sets' pieces in as few parts as may be: part k has every node's k-th piece."""
+    layers: list[list[list[Piece]]] = []
+    for row, local in enumerate(sets):
+        # In the joint problem, pieces on the whole model come first, and have parts of their own.
+        first, seen = sum(piece.node is None for piece in local.pieces), Counter[str | None]()
+        for piece in (piece for piece in local.pieces if len(piece.places)):
+            layer = seen[piece.node] + (first if piece.node is not None else 0)
+            seen[piece.node] += 1
+            layers += [[[] for _ in sets] for _ in range(layer + 1 - len(layers))]
+            layers[layer][row].append(piece)
+    return [UserPart(pieces, sets, shape, radius) for pieces in layers if any(pieces)]

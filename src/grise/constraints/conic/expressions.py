@@ -1,0 +1,176 @@
+"""Reading a user's cvxpy constraints, and rewriting the parts that cvxpy would not keep exact."""
+
+from collections.abc import Iterator, Mapping
+from itertools import pairwise
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.atoms.quad_form import QuadForm
+from cvxpy.constraints import Equality, Inequality
+
+from grise.core.problem.pieces import Choice, Entries
+from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.core.utils.errors import InputError, warn
+
+_STEP = 1e-6  # for slopes, by finite differences
+_NEGLIGIBLE = 1e-9  # a distance that need not be measured more closely
+
+
+def parts(root: Any) -> Iterator[Any]:
+    """A rule, or a list of them, and everything inside, each once."""
+    stack, seen = [root], set()
+    while stack:
+        if id(part := stack.pop()) not in seen:
+            seen.add(id(part))
+            yield part
+            stack += part if isinstance(part, list | tuple) else getattr(part, "args", [])
+
+
+def in_words(rule: cp.Constraint) -> str:
+    """A constraint as cvxpy prints it, on one line and with the labels of its expressions."""
+    done, rest = "", str(rule)
+    for side in rule.args:
+        before, found, after = rest.partition(str(side))
+        if found:
+            done, rest = done + before + side.format_labeled(), after
+    return " ".join((done + rest).split())
+
+
+def fault_of(rule: cp.Constraint) -> str | None:
+    """Why a constraint cannot be used, as the end of a sentence."""
+    if not rule.is_dcp():
+        return (
+            f"is not convex by cvxpy's rules (DCP): {in_words(rule)}. A set that is not convex "
+            "must be written with |, FiniteSet, or boolean or integer variables"
+        )
+    if any(parameter.value is None for parameter in rule.parameters()):
+        return "has a Parameter with no value"
+    values = [each.value for each in rule.constants() + rule.parameters() if each.size]
+    if not all(np.isfinite(v.data if hasattr(v, "nnz") else v).all() for v in values):
+        return f"holds NaN or an infinity: {in_words(rule)}"
+    return None
+
+
+def without_infinite_bounds(rule: cp.Constraint) -> cp.Constraint | None:
+    """An inequality, less its entries that say x <= inf or -inf <= x. None if that is all."""
+    for side, idle in zip(rule.args, (-np.inf, np.inf), strict=False):
+        plain = isinstance(rule, Inequality) and isinstance(side, cp.Constant)
+        if plain and not hasattr(side.value, "nnz") and np.any(side.value == idle):
+            if not (kept := np.flatnonzero(np.broadcast_to(side.value != idle, rule.shape))).size:
+                return None
+            low, high = (
+                np.broadcast_to(each.value, rule.shape).ravel()[kept]
+                if each is side
+                else cp.vec(each + np.zeros(rule.shape), order="C")[kept]
+                for each in rule.args
+            )
+            return Inequality(*map(cp.Expression.cast_to_const, (low, high)))
+    return rule
+
+
+def is_affine(rule: Any) -> bool:
+    """Whether a rule is a real, linear equality or inequality."""
+    return isinstance(rule, Equality | Inequality) and rule.expr.is_affine() and rule.is_real()
+
+
+def finite_set(rule: cp.FiniteSet) -> list[Any]:
+    """The same rule as two bounds, and a choice of sides at each gap between its values."""
+    entries, values = cp.vec(rule.expre, order="C"), np.unique(rule.vec.value)
+    found = [entries >= values[0], entries <= values[-1]]
+    for below, above in pairwise(values):
+        sides = entries <= below, entries >= above
+        found += [Choice(1, [[Entries(s, k)] for s in sides]) for k in range(entries.size)]
+    return found
+
+
+def relaxation(variable: cp.Variable) -> tuple[cp.Variable, Flags, list[cp.Constraint]] | None:
+    """For a discrete variable: a continuous one, which of its entries are whole, and its bounds."""
+    boolean, integer = np.zeros((2, *(variable.shape or (1,))), dtype=bool)
+    for kind, flags in (("boolean", boolean), ("integer", integer)):
+        if isinstance(which := variable.attributes[kind], bool):
+            flags[...] = which
+        else:  # cvxpy takes a numpy index, or a list of them with one for each axis
+            flags[tuple(which)] = True
+    if not (boolean | integer).any():
+        return None
+    given = [getattr(side, "value", side) for side in variable.bounds or (-np.inf, np.inf)]
+    low = np.maximum(given[0], np.where(boolean | variable.is_nonneg(), 0, -np.inf))
+    high = np.minimum(given[1], np.where(boolean, 1, 0 if variable.is_nonpos() else np.inf))
+    plain = cp.Variable(variable.shape, name=variable.name())
+    low, high = (side.reshape(variable.shape) for side in (low, high))
+    bounds = map(without_infinite_bounds, [plain >= low, plain <= high])
+    return plain, (boolean | integer).ravel("F"), [rule for rule in bounds if rule is not None]
+
+
+def rewritten(rule: cp.Constraint, stand_ins: Mapping[int, cp.Variable]) -> cp.Constraint:
+    """A constraint with some variables replaced, and each quadratic form as a sum of squares."""
+
+    def visit(part: Any) -> Any:
+        if isinstance(part, cp.Variable):
+            return stand_ins.get(part.id, part)
+        if np.max(getattr(part, "approx_error", 0)) > 1e-9:
+            warn(f"cvxpy rounds the exponent in {part} to a fraction: give it approx=False")
+        args = [visit(each) for each in part.args]
+        if isinstance(part, QuadForm) and args[1].is_constant() and args[1].is_real():
+            return _squares(*args)
+        return (
+            part if all(a is b for a, b in zip(args, part.args, strict=True)) else part.copy(args)
+        )
+
+    try:
+        new = visit(rule)
+    except (TypeError, AttributeError):
+        raise InputError(f"cvxpy cannot relax the variables of {in_words(rule)}") from None
+    if new is not rule and not new.is_dcp():
+        raise InputError(f"the constraint {in_words(rule)} is not convex")
+    return new
+
+
+def _squares(x: cp.Expression, P: cp.Expression) -> cp.Expression:
+    """x @ P @ x. cvxpy's own factors would drop every eigenvalue below a fixed size."""
+    matrix = np.atleast_2d(P.value.toarray() if hasattr(P.value, "nnz") else P.value)
+    units = np.sqrt(
+        np.where(matrix.diagonal(), np.abs(matrix.diagonal()), np.abs(matrix).max() or 1)
+    )
+    values, vectors = np.linalg.eigh((matrix + matrix.T) / 2 / np.outer(units, units))
+    sign, largest = np.sign(values.sum()) or 1, np.abs(values).max()
+    if (sign * values).min() < -1e-8 * largest:
+        raise InputError("a quad_form is not convex: its matrix has eigenvalues of both signs")
+    sizes = np.sqrt(np.where(sign * values > len(values) * EPSILON * largest, sign * values, 0))
+    return float(sign) * cp.sum_squares((sizes * vectors).T * units @ cp.vec(x, order="C"))
+
+
+def direct_distance(theta: cp.Variable, point: Floats, rules: list[Any]) -> float:
+    """A lower bound on how far a point is outside some rules, from their own values.
+
+    No translation is involved: it is a rule's violation over its slope. Rules with other variables
+    are passed over.
+    """
+
+    def violation(rule: Any, places: Any, at: Floats) -> float:
+        theta.value = at
+        if isinstance(rule, cp.FiniteSet):
+            return float(np.abs(np.subtract.outer(rule.expre.value, rule.vec.value)).min(-1).max())
+        with np.errstate(all="ignore"):
+            return float(np.max(np.ravel(rule.residual)[places], initial=0))
+
+    def of(rule: Any, places: Any = ...) -> float:
+        if isinstance(rule, Entries):
+            return of(*rule)
+        if isinstance(rule, Choice):
+            misses = sorted(max(map(of, each), default=0) for each in rule.alternatives)
+            return max(misses[: rule.least], default=0)
+        plain = isinstance(rule, Inequality | Equality | cp.PSD | cp.FiniteSet)
+        if not plain or [each.id for each in rule.variables()] != [theta.id]:
+            return 0
+        miss, slope = violation(rule, places, point), 0.0
+        for place in range(len(point)):
+            if not miss > _NEGLIGIBLE * slope:
+                return 0
+            step = _STEP * (np.arange(len(point)) == place)
+            changes = [abs(violation(rule, places, point + s) - miss) for s in (step, -step)]
+            slope += np.nanmax([0, *changes]) / _STEP
+        return miss / slope if slope else 0
+
+    return float(max(map(of, rules), default=0))

@@ -1,0 +1,82 @@
+"""The sets of a whole job, each made once, and whether any of them reaches across nodes."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterable
+from functools import cached_property
+
+from grise.constraints.local import LocalSet
+from grise.core.basis.families import Family
+from grise.core.problem.pieces import Piece
+from grise.core.problem.posing import Problem
+from grise.core.problem.sets import ConstraintSet, around
+from grise.core.utils.errors import InputError, warn
+
+log = logging.getLogger("grise")
+
+
+class Sets:
+    """Each node's set, and the joint problem's. Workers are sent them compiled."""
+
+    def __init__(
+        self,
+        family: Family,
+        constraints: ConstraintSet | None,
+        penalty: ConstraintSet | None = None,
+    ) -> None:
+        self._family, self._constraints, self._penalty = family, constraints, penalty
+        self._made: dict[str | None, LocalSet] = {}
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Sets":
+        return cls(problem.family, problem.options.constraints, problem.options.own_penalty)
+
+    def at(self, node: str | None, family: Family | None = None) -> LocalSet:
+        """A node's set, or with None the joint one. `family` has the factors that are left."""
+        if node not in self._made:
+            across = self._across if node is not None else []
+            own = around(self._family, node)
+            self._made[node] = LocalSet(own, node, self._constraints, self._penalty, across)
+        made = self._made[node]
+        return made if family is None else made.after_removal(around(family, node))
+
+    @cached_property
+    def _across(self) -> list[Piece]:
+        across = self._constraints and self._constraints.across
+        return across(self._family.origin) if across else []
+
+    def _tie(self, nodes: Iterable[str]) -> str | None:
+        return next(filter(None, (self.at(u).tie() for u in nodes if self._constraints)), None)
+
+    def warn_if_relaxed(self, nodes: Iterable[str]) -> None:
+        """Warn if solving these nodes one at a time cannot enforce a rule."""
+        if tie := self._tie(nodes):
+            warn(
+                f"{tie}. A node that is solved alone can only relax such a rule, by leaving the "
+                "other nodes' parameters free: use solve_joint to enforce it"
+            )
+        else:
+            self._warn_if_shared("solve_joint")
+
+    def joint_reason(self, asked: object = False) -> str | None:
+        """Why a whole model must be solved jointly, if it must."""
+        if asked not in (True, False):
+            raise InputError(f"joint must be True or False, not {asked!r}")
+        if asked:
+            return "as asked"
+        if self._constraints and self._constraints.across:
+            reason: str | None = "the constraint set is on the whole model"
+        elif not (reason := self._tie(self._family.variables)):
+            self._warn_if_shared("joint=True")
+            return None
+        log.info("solving all the nodes jointly, because %s", reason)
+        return f"because {reason}"
+
+    def _warn_if_shared(self, remedy: str) -> None:
+        """Warn if one cvxpy variable would tie different nodes, were it not copied for each."""
+        uses = Counter(key for u, local in self._made.items() if u for key in local.variables)
+        if max(uses.values(), default=0) > 1 and (tie := self.at(None).tie()):
+            warn(
+                "several nodes' rules share a cvxpy variable, and each node is solved with a copy "
+                f"of its own. If they are meant to share it, use {remedy}: {tie}"
+            )
