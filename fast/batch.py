@@ -10,7 +10,7 @@ from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
 from grise.core.problem.losses import LOG_SCREENING, SCREENING
 from grise.core.problem.posing import Problem
-from grise.core.results.nodes import HISTORY
+from grise.core.results.history import HISTORY
 from grise.core.utils.arrays import Floats
 from grise.core.utils.progress import Watcher
 from grise.fast.design.joint import layout_of, objective_of

@@ -162,7 +162,6 @@ def test_a_constraint_sees_tables_with_axes_in_the_order_asked_for(backend):
         (lambda t: [t["x0"] >= 1, t["x0"] <= 0], "node 'x0'.*contradict"),
         (lambda t: [t["x0"] >= 4], "at least 4, and the radius is 3"),
         (lambda t: [cp.abs(t["x0"]) >= 1], "not convex"),
-        (lambda t: [t["x0"] == cp.Variable(integer=True)], "not convex"),
         (lambda t: [True], "must return cvxpy constraints"),
         (lambda t: [t["x0", "y"] >= 0], "unknown variable 'y'"),
         ("nonnegative", "must be a function"),

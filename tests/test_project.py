@@ -24,7 +24,7 @@ ORDER = {
         "validation",
     ],
     "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],
-    "grise.constraints": ["conic", "local", "region feasibility", "duals"],
+    "grise.constraints": ["conic", "local", "penalties feasibility job", "region", "duals"],
     "grise.fast": ["design", "sets", "solvers", "parallel"],
     "grise.reference": ["centring", "objective", "estimator", "entropic structure", "certified"],
     "grise.validation": ["theory verify", "checks", "harness", "experiments bench", "suite"],

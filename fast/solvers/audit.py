@@ -22,7 +22,7 @@ def audit(state: SolverState) -> None:
         try:
             form = local.form
         except InputError:  # the answer will come with a warning that says why
-            state.causes[row] = "That is the gap over the ball alone"
+            state.causes[row] = "That is the gap over the ball, as the rules could not be checked"
             continue
         if state.value[row] < np.inf and (miss := distance(form, state.best[own])) > FEASIBLE:
             if miss == np.inf:

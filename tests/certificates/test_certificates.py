@@ -5,6 +5,7 @@ import json
 import math
 import subprocess
 import sys
+import warnings
 from fractions import Fraction
 
 import cvxpy as cp
@@ -113,7 +114,7 @@ def test_theta_may_come_in_any_of_four_forms():
     found = [grise.certify(data, basis.family, "v0", theta, 50) for theta in forms]
     assert {(each.value, each.gap) for each in found} == {(found[0].value, found[0].gap)}
     assert found[0].value == pytest.approx(basis.objective(data, "v0", own))
-    for bad, message in [([1, 2], "has 21 parameters"), (model.theta.around("v1"), "node 'v1'")]:
+    for bad, message in [([1, 2], "are 21 parameters"), (model.theta.around("v1"), "node 'v1'")]:
         with pytest.raises(grise.InputError, match=message):
             grise.certify(data, basis.family, "v0", bad, 50)
 
@@ -162,13 +163,19 @@ def changed(claim, path, change):
     return claim
 
 
+def with_constraint(claim, cone, A, b, z=None):
+    """The claim with one more constraint, and any multipliers for it."""
+    number = len(claim["constraints"])
+    claim = changed(claim, ["constraints"], lambda old: [*old, {"cone": cone, "A": A, "b": b}])
+    claim = changed(claim, ["set", "constraints"], lambda old: [*old, number])
+    return changed(claim, ["proof", 0, "z"], lambda old: [*old, [number, z]] if z else old)
+
+
 def with_multipliers(claim, cone, z):
     """The claim with a constraint that always holds, so that only its multipliers can be wrong."""
-    b = {"nonnegative": [1], "semidefinite": [1, 0, 1], "exponential": [0, 1, 2]}.get(
-        cone, [1, 1, 0]
-    )
-    idle = {"cone": cone, "A": [[]] * len(b), "b": b, "z": z}
-    return claim | {"gap": 99, "constraints": [*claim["constraints"], idle]}
+    sides = {"nonnegative": [1], "semidefinite": [1, 0, 1], "exponential": [0, 1, 2]}
+    b = sides.get(cone, [1, 1, 0])
+    return with_constraint(claim, cone, [[]] * len(b), b, z) | {"gap": 99}
 
 
 def test_each_kind_of_forgery_is_rejected(honest):
@@ -177,19 +184,105 @@ def test_each_kind_of_forgery_is_rejected(honest):
     bound = next(k for k, each in enumerate(honest["constraints"]) if each["A"][0][-1][0] > 4)
     forgeries = [
         (honest | {"gap": honest["gap"] * (1 - 1e-6)}, "the gap claimed"),
-        (honest | {"theta": outside}, "from the ball or the witness"),
-        (honest | {"theta": outside, "violation": 0.1}, "from the ball or the witness"),
-        (honest | {"theta": outside, "witness": outside + honest["witness"][5:]}, "witness breaks"),
-        (honest | {"radius": 0.25}, "from the ball"),
-        (changed(honest, ["constraints", bound, "z", 0], lambda z: 1.0), "auxiliary variable"),
+        (honest | {"gap": -1}, "the gap claimed"),
+        (honest | {"theta": outside}, "from the witness"),
+        (honest | {"theta": outside, "violation": 0.1}, "from the witness"),
+        (honest | {"theta": outside, "witness": outside + honest["witness"][5:]}, "not a point"),
+        (honest | {"radius": 0.25}, "outside the ball"),
+        (changed(honest, ["proof", 0, "z"], lambda z: [*z, [bound, [1]]]), "auxiliary variable"),
         (changed(honest, ["rows", 0, 0], lambda a: 1 - a), "the gap claimed"),
         (changed(honest, ["weights", 3], lambda w: w + 20), "the gap claimed"),
         (changed(honest, ["terms", 1, "tables", 0, 0], lambda f: f / 2), "the gap claimed"),
-        (changed(honest, ["y", 1], lambda y: 0.1), "larger than the penalty"),
+        (changed(honest, ["proof", 0, "y", 1], lambda y: 0.1), "y exceeds the penalty"),
+        (changed(honest, ["proof", 0, "t", 0], lambda t: -0.1), "multiplier is negative"),
+        (changed(honest, ["proof", 0, "tangent"], lambda _: None), "not shown to be empty"),
+        (honest | {"proof": []}, "do not cover"),
+        # Large numbers beside a constraint that fails must not excuse it.
+        (with_constraint(honest, "nonnegative", [[[2, 1]], []], [0.1, 1e12]), "not a point"),
+        (with_constraint(honest, "second-order", [[], [], [[2, 1]]], [1e9, 1e9, 0]), "not a point"),
     ]
     for forged, reason in forgeries:
         with pytest.raises(verify.Rejected, match=reason):
             verify.verify(forged)
+
+
+def test_the_verdict_rounds_up_and_states_the_problem(honest):
+    verdict = verify.verify(honest | {"gap": 0.50001})
+    assert "at most 0.501 above" in verdict
+    assert "screening, 'v0', radius 3," in verdict
+
+
+def test_a_set_with_no_interior_does_not_hide_a_violation(document):
+    basis, data = example("monomial")
+    flat = lambda t: [cp.power(cp.pos(-t[AB]), 4) <= 0]  # noqa: E731
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", grise.ConvergenceWarning)
+        found = grise.certify(data, basis.family, "v0", {AB: -2e-4}, 3, flat)
+    assert found.violation > 2e-5
+    assert not proves(document(found))
+
+
+def test_equalities_that_repeat_the_zero_sums_to_rounding_error_are_proved(document):
+    basis, data = example("indicator")
+    table = np.outer(
+        *(np.sqrt(np.arange(q)) - np.sqrt(np.arange(q)).mean() for q in basis.shape(AB))
+    )
+    fit = grise.fast.solve(data, basis.family, "v0", 9, lambda t: [t[AB] == cp.Variable() * table])
+    assert np.abs(fit.theta[AB]).max() > 0.01
+    assert proves(document(fit.certificate()))
+
+
+TREES = {
+    "degree": c.max_degree(1),
+    "gap": c.zero_or_at_least(0.45),
+    "empty branches": c.one_of([-2.5, -0.1, 0.7, 2.5]),
+    "nested": (c.max_degree(1) & c.box(-1, 0.1)) | c.l2_ball(0.1) | c.box(0.2, 1),
+    "integers": lambda t: [t.vector == 0.25 * cp.Variable(t.vector.size, integer=True)],
+}
+
+
+@pytest.mark.parametrize("name", TREES)
+def test_a_tree_proves_the_global_gap_and_no_leaf_can_be_left_out(name, document):
+    basis, data = example("monomial")
+    fit = grise.fast.solve(data, basis.family, "v0", 3, TREES[name])
+    assert proves(claim := document(fit.certificate()))
+    assert claim["gap"] <= fit.gap + 1e-9
+    leaves = [k for k, step in enumerate(claim["proof"]) if "z" in step]
+    assert len(leaves) > 1
+    assert not proves(claim | {"proof": claim["proof"][:-1]})
+    # A leaf's multipliers may not be used outside its branch, where they would prove too much.
+    assert not any(proves(claim | {"proof": [claim["proof"][k]]}) for k in leaves)
+
+
+def test_a_split_of_a_variable_that_need_not_be_whole_is_rejected(document):
+    basis, data = example("monomial")
+    claim = document(grise.fast.solve(data, basis.family, "v0", 3, TREES["integers"]).certificate())
+    with pytest.raises(verify.Rejected, match="leaves points out"):
+        verify.verify(claim | {"integers": []})
+    with pytest.raises(verify.Rejected, match="not a point"):
+        verify.verify(claim | {"integers": [0, 1, 2, *claim["integers"]]})
+
+
+def test_a_point_of_the_relaxation_is_not_passed_for_one_of_the_set(document):
+    basis, data = example("monomial")
+    found = grise.certify(data, basis.family, "v0", {AB: 0.3, AC: -0.2}, 3, c.max_degree(1))
+    assert found.violation == pytest.approx(0.2)
+    claim = document(found)
+    assert not proves(claim | {"violation": 0, "witness": claim["theta"]})
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("loss", LOSSES)
+def test_the_joint_problem_has_a_sharp_gap_that_is_proved(kind, loss, document):
+    basis, data = example(kind)
+    problem = 0.7, c.whole_model(c.l2_ball(0.3))
+    options = {"loss": loss, "penalty": 0.01, "penalty_norm": "group"}
+    best = grise.reference.solve_joint(data, basis.family, *problem, **options)
+    found = grise.certify(data, basis.family, None, 0.7 * best.theta.vector, *problem, **options)
+    error = found.value - best.value
+    assert 1e-4 < error <= found.gap <= error + best.gap + 1e-8
+    assert proves(claim := document(found))
+    assert not proves(claim | {"gap": error - 1e-12})
 
 
 @pytest.mark.parametrize(
@@ -225,7 +318,8 @@ def test_exp_and_ln_are_rounded_outward(x):
 def test_what_the_checker_does_not_cover_is_not_checked(document, tmp_path, capsys):
     basis, data = example("monomial")
     power = lambda t: [cp.PowCone3D(1 + t[AB], cp.Constant(0.2), t[AC], 0.3)]  # noqa: E731
-    for options in ({"penalty": 0.01}, {"radius": 3, "constraints": power}):
+    own = {"radius": 3, "penalty": lambda t: 0.1 * cp.sum_squares(t.vector)}
+    for options in ({"penalty": 0.01}, {"radius": 3, "constraints": power}, own):
         certificate = grise.fast.solve(data, basis.family, "v0", **options).certificate()
         assert certificate.gap <= 1e-6
         certificate.save(tmp_path / "a.json")
@@ -262,6 +356,7 @@ def test_the_checker_runs_alone_on_the_standard_library(honest, tmp_path):
         lambda text: text.replace('"weights": [', '"weights": [-'),
         lambda text: text.replace('"rows": [[0', '"rows": [[-1'),
         lambda text: text.replace('"tangent"', '"other"'),
+        lambda text: text.replace('"gap": ', '"value": -5, "gap": '),
     ],
 )
 def test_a_damaged_file_gets_a_message(honest, damage, tmp_path, capsys):
@@ -285,7 +380,7 @@ def test_no_change_of_one_value_crashes_the_checker(honest, tmp_path_factory, da
     assert verify.main(str(file)) in (0, 1, 2)
 
 
-@pytest.mark.filterwarnings("ignore:the lower bound at 'v0' is not sharp")
+@pytest.mark.filterwarnings("ignore:the lower bound at node 'v0' is not sharp")
 def test_a_point_that_needs_a_huge_auxiliary_variable_is_inside(document):
     basis, data = example("monomial")
     found = grise.certify(
@@ -296,5 +391,5 @@ def test_a_point_that_needs_a_huge_auxiliary_variable_is_inside(document):
         3,
         lambda t: [t[AC] + cp.inv_pos(cp.Variable()) <= 0.3],
     )
-    assert found.violation == 0
+    assert found.violation < 1e-12
     assert proves(document(found))

@@ -214,10 +214,7 @@ def test_a_set_that_a_removal_empties_says_so(backend):
         (lambda: c.nonnegative(AB), "a list of scopes"),
         (lambda: c.nonnegative(orders=0), "an order"),
         (lambda: c.signs({AB: 0}), "each sign"),
-        (lambda: c.tied([AB, ("v2", "v3")]), "share a variable"),
-        (lambda: c.linear({AB: 1, ("v2", "v3"): 1}, high=1), "share no variable"),
         (lambda: c.l2_ball(-1), "size must be"),
-        (lambda: c.box(0, 1, [("v0",)], 2), "none of the scopes"),
         (lambda: c.known_graph(), "allowed cliques"),
         (lambda: c.nonnegative() & 3, "must be a function"),
     ],
@@ -278,7 +275,7 @@ def test_the_l1_penalty_has_its_closed_form(backend):
 def test_a_problem_with_no_minimum_asks_for_a_radius(backend):
     twins = spins([3, 0, 0, 2])
     family = grise.monomials(twins.variables)
-    with pytest.raises(grise.InputError, match=r"'x0' has no minimum.*radius"):
+    with pytest.raises(grise.InputError, match=r"no minimum at node 'x0'.*radius"):
         backend.solve(twins, family, "x0", loss="log-screening", penalty=0.1)
     with pytest.raises(grise.InputError, match="letter 1 of 'x0' never occurs"):
         backend.solve(spins([3, 2, 0, 0]), family, "x0", penalty=0.1)
@@ -292,3 +289,8 @@ def test_rise_gives_the_authors_published_matrices(name, loss, backend):
     matrix = grise.rise(shared(f"data/gml/{name}_samples.csv"), loss, backend=backend, **options)
     published = np.loadtxt(shared(f"data/gml/{name}_{loss}_learned.csv"), delimiter=",")
     np.testing.assert_allclose(matrix, published, rtol=0, atol=2e-4)
+
+
+def test_a_set_on_no_scope_at_all_warns():
+    with pytest.warns(UserWarning, match="the set does nothing"):
+        c.box(0, 1, [("v0",)], 2)

@@ -2,7 +2,6 @@
 
 import contextlib
 import pickle
-import re
 import runpy
 import subprocess
 import sys
@@ -19,7 +18,7 @@ from example_sets import AB, AC, example
 from grise import constraints as c
 from grise.constraints.conic import form, repair
 from grise.constraints.local import LocalSet
-from grise.validation import check_constraints, cross_check
+from grise.validation import check_constraints
 from helpers import ROOT, both_backends, shared
 
 DATA = grise.read_samples(ROOT / "examples/weather.csv")
@@ -188,37 +187,44 @@ def test_variables_that_share_an_id_are_told_apart(backend):
     assert fit.value == pytest.approx(BOXED, abs=1.5e-6)
 
 
-def runs(rules):
-    yield lambda: rain(grise.reference, rules)
-    yield lambda: rain(grise.fast, rules)
-    yield lambda: grise.learn(DATA, constraints=rules)
-    yield lambda: grise.learn(DATA, radius=4, min_strength=0.3, constraints=rules)
-    yield lambda: cross_check(DATA, FAMILY, 4, rules)
-    yield lambda: grise.certify(DATA, FAMILY, "rain", {}, 4, rules)
+@both_backends
+def test_a_quadratic_form_keeps_its_small_eigenvalues(backend):
+    P = np.diag([1, 1e10, 1, 1, 1, 1])
+    lopsided = np.eye(6) + np.eye(6, k=2)
+    for matrix, scale in ((P, 1), (lopsided, 1e-9)):
+        fit = rain(backend, lambda t, m=matrix, s=scale: [cp.quad_form(t.vector, s * m) <= s / 4])
+        assert fit.theta.vector @ matrix @ fit.theta.vector == pytest.approx(0.25, abs=1e-5)
 
 
-def through_a_variable(theta):
-    u = cp.Variable()
-    return [theta[CLOUD] <= u, theta[LAWN] <= 0.5 - u]
+@pytest.mark.parametrize("signs", [[1, 1, 1, -1, 1, 1], [-1] * 6])
+def test_a_tiny_quadratic_form_that_is_not_convex_is_refused(signs):
+    with pytest.raises(grise.InputError, match="not convex"):
+        rain(grise.fast, lambda t: [cp.quad_form(t.vector, 1e-11 * np.diag(signs)) <= -4e-11])
 
 
-@pytest.mark.parametrize(
-    ("rules", "message"),
-    [
-        (lambda t: [cp.FiniteSet(t.vector, [0, 0.3, 1])], "FiniteSet"),
-        (lambda t: [t.vector <= cp.Variable(boolean=True)], "a boolean variable"),
-        (lambda t: [t.vector <= cp.Variable(integer=True)], "an integer variable"),
-        (lambda t: [t[CLOUD] + t[LAWN] <= 0.5], r"theta\['cloud', 'rain'\] \+ .* across nodes"),
-        (lambda t: [cp.norm2(cp.hstack([t[CLOUD], t[LAWN]])) <= 0.5], "across nodes"),
-        (lambda t: [cp.norm1(cp.hstack([t[CLOUD], t[LAWN]])) <= 0.5], "across nodes"),
-        (through_a_variable, "'sprinkler', 'wet_grass'.*no variable in common"),
-    ],
-)
-def test_a_set_that_would_be_relaxed_is_refused_by_name(rules, message):
-    for run in runs(rules):
-        with pytest.raises(grise.InputError, match=message):
-            run()
-    assert re.search(message, str(check_constraints(rules, FAMILY)))
+@both_backends
+def test_an_infinite_bound_bounds_nothing(backend):
+    highs = np.where(np.arange(6) == 1, 0.3, np.inf)
+    fit = rain(backend, lambda t: [t.vector <= highs, t.vector >= -np.inf])
+    assert fit.value == pytest.approx(rain(backend, c.box(-9, 0.3, [CLOUD])).value, abs=1.5e-6)
+
+
+def test_an_answer_that_the_rules_own_values_put_outside_the_set_warns():
+    with pytest.warns(grise.ConvergenceWarning, match="outside the constraint set"):
+        rain(grise.fast, lambda t: [cp.power(cp.pos(t[CLOUD] - 0.3), 4) <= 0], tol=1e-2)
+
+
+def test_an_exponent_that_cvxpy_rounds_warns():
+    with pytest.warns(UserWarning, match="approx=False"):
+        rain(grise.fast, lambda t: [cp.power(t[CLOUD], 1.0004) <= 0.3])
+
+
+def test_a_projection_does_not_excuse_the_rules():
+    wide = {"projection": lambda theta: theta.vector.clip(-3, 3)}
+    fit = rain(grise.fast, c.ConstraintSet(lambda t: [cp.FiniteSet(t[CLOUD], [0, 1])], **wide))
+    assert fit.theta[CLOUD] == 1
+    with pytest.warns(grise.ConvergenceWarning, match="could not be checked.*DCP"):
+        rain(grise.fast, c.ConstraintSet(lambda t: [cp.norm2(t.vector) >= 2], **wide))
 
 
 @pytest.mark.parametrize("bound", [cp.abs, cp.norm_inf, lambda x: cp.max(cp.square(x)) / 0.3])
@@ -257,8 +263,9 @@ def test_a_gap_rests_on_the_rules_and_not_on_a_projection_or_oracle(kind, method
     with pytest.warns(grise.ConvergenceWarning, match="rules allow better points"):
         small = solve(0.2)
     assert 0.01 < small.value - right.value <= small.gap
-    with pytest.warns(grise.ConvergenceWarning, match="could not be checked.*division by zero"):
+    with pytest.warns(grise.ConvergenceWarning, match="could not be checked") as caught:
         unchecked = solve(0.3, lambda theta: 1 / 0)
+    assert "division by zero" in str(caught[0].message)
     assert unchecked.value == pytest.approx(BOXED, abs=1.5e-6)
     assert unchecked.gap >= BOXED - FREE
 

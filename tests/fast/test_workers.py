@@ -83,14 +83,14 @@ def test_a_job_past_the_memory_limit_is_refused_before_it_starts(job, monkeypatc
 def test_when_one_thread_is_interrupted_the_others_stop(job, monkeypatch):
     stopped, begun = threading.Event(), threading.Event()
 
-    def solve(family, sets, start, method, max_iter, watcher, problem):
-        if sets[0].node == "x0":
+    def solve(batch, tasks, problem):
+        if tasks[0].set.node == "x0":
             begun.wait(10)
             raise KeyboardInterrupt
         begun.set()
         try:
             for _ in range(1000):
-                watcher.passed(0)
+                batch.watcher.passed(0)
                 time.sleep(0.01)
         except KeyboardInterrupt:
             stopped.set()

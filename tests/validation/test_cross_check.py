@@ -114,7 +114,7 @@ def test_a_set_ignored_by_shared_code_fails(rules, monkeypatch):
     assert cross_check(data, basis.family, 3, rules, nodes=["v0"])
     start = LocalSet.__init__
     monkeypatch.setattr(
-        LocalSet, "__init__", lambda self, family, u, _: start(self, family, u, None)
+        LocalSet, "__init__", lambda self, family, u, *_: start(self, family, u, None)
     )
     faults = cross_check(data, basis.family, 3, rules, nodes=["v0"]).nodes["v0"].faults
     assert ["infeasible" in fault for fault in faults] == [True, True]
@@ -177,6 +177,6 @@ def test_a_set_made_too_small_by_shared_code_fails(monkeypatch):
     basis, data = random_problem(9, "monomial")
     start, wrong = LocalSet.__init__, grise.constraints.box(-0.01, 0.01)
     monkeypatch.setattr(
-        LocalSet, "__init__", lambda self, family, u, _: start(self, family, u, wrong)
+        LocalSet, "__init__", lambda self, family, u, *_: start(self, family, u, wrong)
     )
     assert "beyond its gap" in str(cross_check(data, basis.family, 3, grise.constraints.box(-1, 1)))

@@ -144,6 +144,20 @@ def test_a_converged_solver_of_the_wrong_problem_is_not_said_to_stop_early(fault
 
 
 @pytest.mark.parametrize(
+    "spoil",
+    [
+        lambda theta: theta.clip(-0.5, 0.5),
+        lambda theta: theta * (np.abs(theta) > 0.1),
+        lambda theta: np.trunc(10 * theta) / 10,
+        lambda theta: np.maximum(theta, 0),
+    ],
+)
+def test_a_right_answer_that_is_then_spoiled_gets_no_false_diagnosis(spoil):
+    failures = check_solver(lambda *given: spoil(with_backend(grise.fast, *given)[0])).failures
+    assert {failure.kind for failure in failures} == {"not the minimum"}
+
+
+@pytest.mark.parametrize(
     ("options", "kind"),
     [
         ({"steps": 3}, "stops early"),

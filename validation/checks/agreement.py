@@ -17,8 +17,8 @@ from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope, is_collection
 from grise.core.problem.options import FEASIBLE, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.nodes import WHOLE_MODEL, NodeFit
+from grise.core.problem.sets import WHOLE_MODEL, Constraints
+from grise.core.results.nodes import NodeFit
 from grise.core.utils.errors import (
     ConvergenceWarning,
     DataWarning,

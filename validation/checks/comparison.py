@@ -1,4 +1,4 @@
-"""Several constraint sets side by side: on a model by simulation, or on a table by held-out rows."""
+"""Several constraint sets side by side: on a model's samples, or a table's held-out rows."""
 
 from __future__ import annotations
 
@@ -167,8 +167,8 @@ def compare_constraints(
 ) -> Comparison:
     """Measure what each of several constraint sets buys, on the same samples.
 
-    Each set is given to `grise.fast.suprise`, as is no set. Errors and scores are those of its first
-    round, before any clique is removed. Recovery is of its final cliques of two or more variables.
+    Each set is given to `grise.fast.suprise`, as is no set. Errors and scores are those of the
+    first round, before any removal. Recovery is of the final cliques of two or more variables.
 
     Parameters
     ----------

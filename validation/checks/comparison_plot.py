@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from grise.core.utils.arrays import Floats
-from grise.core.utils.colours import COLOURS
+from grise.core.utils.colours import COLOURS, GREY, MARKERS
 from grise.core.utils.text import printable
 from grise.validation.checks.trials import ERROR, RECOVERY
 
@@ -25,23 +25,21 @@ def drawn(
     )
     labels = [printable(str(name)).replace("$", r"\$") for name in names]
     for ax, (measure, values) in zip(axes, intervals.items(), strict=True):
-        styles = zip(cycle(COLOURS), cycle("os^Dv"))
+        styles = zip(cycle(COLOURS), cycle(MARKERS))
         if swept:
             order = 1 + np.argsort(names[1:])
             for column, (n, (colour, marker)) in enumerate(zip(sizes, styles, strict=False)):
                 x = [names[k] for k in order]
                 _bars(ax, x, values[:, order, column], colour, f"{marker}-", f"n = {n:,}")
                 ax.axhline(values[0, 0, column], color=colour, linestyle="--", linewidth=1)
-            ax.plot([], [], "--", color="grey", label=labels[0])
+            ax.plot([], [], "--", color=GREY, label=labels[0])
             ax.set_xlabel("the set's parameter")
         elif len(sizes) == 1:
             _bars(ax, range(len(names)), values[..., 0], COLOURS[0], "o", f"n = {sizes[0]:,}")
             ax.set_xticks(range(len(names)), labels, rotation=20, ha="right")
             ax.margins(x=0.15)
         else:
-            for row, (colour, marker) in enumerate(
-                [("grey", "x"), *islice(styles, len(names) - 1)]
-            ):
+            for row, (colour, marker) in enumerate([(GREY, "x"), *islice(styles, len(names) - 1)]):
                 apart = np.array(sizes) * 1.03 ** (row - len(names) / 2 + 0.5)  # so that bars show
                 _bars(
                     ax, apart, values[:, row], colour, marker + ("-" if row else "--"), labels[row]

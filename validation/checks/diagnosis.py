@@ -74,9 +74,14 @@ def _above(
         return float(abs(program.objective.value - least))
 
 
+def _moved(theta: Floats) -> bool:
+    """Whether an answer is not zero, which is the minimum of too many wrong problems to tell by."""
+    return bool(np.abs(theta).max() > 1e-3)
+
+
 def plain_mistake(problem: SolverProblem, theta: Floats) -> str | None:
     """A common mistake whose minimum is this answer."""
-    if np.abs(theta).max() < 1e-3:  # zero is the minimum of too many wrong problems
+    if not _moved(theta):
         return None
     near = excess(problem, theta) / 100
     return next(
@@ -128,7 +133,7 @@ def _penalised(penalty: Cost, problem: SolverProblem, theta: Any) -> Any:
 
 def shared_mistake(wrong: Sequence[Wrong]) -> tuple[str, list[bool]] | None:
     """A mistake that explains the first wrong answer and most others, and which those are."""
-    for name, test in _systematic(*wrong[0]) if len(wrong) > 1 else ():
+    for name, test in _systematic(*wrong[0]) if len(wrong) > 1 and _moved(wrong[0][1]) else ():
         if test(*wrong[0]):
             explained = [True, *(test(*each) for each in wrong[1:])]
             if 3 * sum(explained) > 2 * len(wrong):

@@ -41,9 +41,8 @@ def ask(command: Sequence[str], problem: dict[str, Any], key: str, seconds: floa
         text.decode(errors="replace").strip() for text in (done.stdout, done.stderr)
     )
     if done.returncode:
-        raise ProgramError(
-            f"its exit status was {done.returncode}: {printable(' '.join(complaint.split())[-300:])}"
-        )
+        last = printable(" ".join(complaint.split())[-300:])
+        raise ProgramError(f"its exit status was {done.returncode}: {last}")
     try:
         answer = json.loads(printed)
         answer = answer[key] if isinstance(answer, dict) else answer

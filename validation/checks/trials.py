@@ -67,7 +67,7 @@ class Simulation:
 
 
 class Folds:
-    """A table, with each fold held out in turn. A row's weight counts as repeats, if it is whole."""
+    """A table, with each fold held out in turn. A row's weight counts as repeats."""
 
     measures: tuple[str, ...] = (SCORE,)
     alpha = _KEEP_ALL
@@ -102,13 +102,14 @@ class Folds:
         data, fold = self._data, self._folds[repeat]
         counts = rng.multivariate_hypergeometric(data.weights.astype(np.int64) - fold, n)
         train, test = (
-            from_codes(data.variables, data.codes[c > 0], 1.0 * c[c > 0]) for c in (counts, fold)
+            from_codes(data.variables, data.codes[c > 0], c[c > 0].astype(float))
+            for c in (counts, fold)
         )
         return train, test
 
     def measured(self, fit: Fit, held_out: Any) -> list[float]:
         model = Model(self.family, fit.rounds[0].theta.vector)
-        return [float(np.average(model.pseudo_log_likelihood(held_out), weights=held_out.weights))]
+        return [float(model.pseudo_log_likelihood(held_out))]
 
 
 def _sizes(sizes: Any) -> tuple[int, ...]:

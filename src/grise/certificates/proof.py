@@ -19,8 +19,8 @@ from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
 from grise.core.problem.options import FEASIBLE, TOL, SolveOptions
 from grise.core.problem.posing import Problem, check_floor
+from grise.core.problem.sets import WHOLE_MODEL
 from grise.core.results.certificate import Certificate
-from grise.core.results.nodes import WHOLE_MODEL
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError, warn, where
 from grise.core.utils.progress import watching

@@ -21,6 +21,8 @@ from grise.core.problem.pieces import Choice, Piece, Point
 from grise.core.utils.arrays import Ints, distinct_rows
 from grise.core.utils.errors import InputError, NotFoundError, warn, whole
 
+WHOLE_MODEL = "(whole model)"  # stands for a node's name, in the joint problem
+
 Constraints = Callable[[Any], Any]  # a ConstraintSet, or a plain function from theta to cvxpy
 Scopes = Iterable[Iterable[str]] | None
 AtNode = Callable[[Family, str | None], list[Piece]]  # None takes the whole model as one node

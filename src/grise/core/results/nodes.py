@@ -13,13 +13,13 @@ from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model
 from grise.core.problem.options import SolveOptions
+from grise.core.problem.sets import WHOLE_MODEL
 from grise.core.results.certificate import Certificate
 from grise.core.results.duals import Dual
+from grise.core.results.history import HISTORY
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import ConvergenceWarning, counted, listing, warn
 
-HISTORY = np.dtype([("value", float), ("gap", float)])
-WHOLE_MODEL = "(whole model)"  # stands for a node's name, in the joint problem
 _BINDS = 1e-3  # the radius binds if the ℓ1 norm is within this fraction of it
 
 
