@@ -1,4 +1,4 @@
-"""GRISE and the joint problem written out in cvxpy, on tables that share nothing with the package."""
+"""GRISE and the joint problem written out in cvxpy, sharing nothing with the package."""
 
 import warnings
 

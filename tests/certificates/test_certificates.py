@@ -245,7 +245,8 @@ TREES = {
 def test_a_tree_proves_the_global_gap_and_no_leaf_can_be_left_out(name, document):
     basis, data = example("monomial")
     fit = grise.fast.solve(data, basis.family, "v0", 3, TREES[name])
-    assert proves(claim := document(fit.certificate()))
+    claim = document(fit.certificate())
+    assert proves(claim)
     assert claim["gap"] <= fit.gap + 1e-9
     leaves = [k for k, step in enumerate(claim["proof"]) if "z" in step]
     assert len(leaves) > 1

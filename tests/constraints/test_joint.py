@@ -129,7 +129,7 @@ def test_the_cross_check_fails_if_both_backends_lose_a_rule_across_nodes(monkeyp
 
 
 def test_the_checker_finds_a_set_that_is_empty_only_as_a_whole():
-    rule = lambda t: [t[CLOUD] + t[LAWN] >= 1] + c.box(-1, 0.4)(t)  # noqa: E731
+    rule = lambda t: [t[CLOUD] + t[LAWN] >= 1, *c.box(-1, 0.4)(t)]  # noqa: E731
     assert "infeasible in the joint problem" in str(check_constraints(rule, FAMILY))
 
 

@@ -201,16 +201,14 @@ def test_a_variable_is_shared_between_a_union_and_the_rest_or_refused():
         return grise.fast.solve(DATA, FAMILY, "rain", 4, side & (lambda t: [cap <= 0.5]))
 
     assert np.linalg.norm(solve(cp.Variable()).theta.vector) == pytest.approx(0.5, abs=1e-5)
-    try:
-        assert np.linalg.norm(solve(cp.Variable(nonneg=True)).theta.vector) <= 0.5 + 1e-9
-    except grise.InputError as error:
-        assert "write that as a constraint" in str(error)
+    with pytest.raises(grise.InputError, match="write that as a constraint"):
+        solve(cp.Variable(nonneg=True))
 
 
 def test_a_mode_that_needs_convexity_says_so():
     for options in ({}, {"structure": [CLOUD]}):
         with pytest.raises(grise.InputError, match=r"not convex.*radius and min_strength"):
-            grise.learn(DATA, constraints=c.max_degree(2), **options)
+            grise.learn(DATA, constraints=c.zero_or_at_least(0.2), **options)
 
 
 def test_the_checkers_take_such_a_set(monkeypatch):

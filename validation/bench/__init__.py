@@ -17,6 +17,7 @@ from grise.validation.bench import (
     resources,
     scaling,
     selection,
+    sets,
     speed,
 )
 from grise.validation.bench.cases import Cases, Reader
@@ -26,6 +27,9 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "passes": speed.passes,
     "peers": speed.against_peers,
     "constraints": speed.constrained,
+    "joint": sets.joint,
+    "spectral": sets.spectral,
+    "branching": sets.branching,
     "certificates": certificates.certificates,
     "selection": selection.selection,
     "recovery": recovery.recovery,

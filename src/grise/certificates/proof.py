@@ -53,7 +53,7 @@ def prove(
         value = floor = float(np.mean(list(map(options.loss.at_zero, letters))))
         leaves = [Leaf(root, theta, [], theta, np.zeros(len(letters)))]
     size = 1 + norm + (options.radius if options.radius < np.inf else 0)
-    gap = max(value - floor, 0) + _ROUNDING * (size + norm * abs(value))
+    gap = float(max(value - floor, 0) + _ROUNDING * (size + norm * abs(value)))
     claim = {"gap": gap, "violation": violation}
     contents = partial(document, claim, problem, local, Proof(theta, witness, root, leaves))
     name = WHOLE_MODEL if node is None else node
