@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
+from grise.fast.design.joint import JointLayout
 from grise.fast.sets.region import Region, in_numpy
 from grise.fast.solvers import entropic
 from grise.fast.solvers.quasi_newton import quasi_newton
@@ -15,15 +16,14 @@ from grise.fast.solvers.state import SolverState
 Method = Callable[[SolverState, int], None]
 
 _NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
+_JOINT_SIZE = 6000  # the same, for all the factors of a joint problem
 
 
 def auto(state: SolverState, limit: int) -> None:
     """Run the cheapest solver that applies, then costlier ones on the nodes still above `tol`."""
-    options, factors = state.options, state.layout.shape[1]
+    options = state.options
     if state.open.any() and in_numpy(state.sets, options):
-        # Newton's Hessians and cone programs cost about this many passes. Switch after that many.
-        price = 100 + 2 * factors + min(100 * factors**2 // len(state.problem.data), 2000)
-        budget = limit if factors > _NEWTON_SIZE else min(limit, len(state.passes) + price)
+        budget = int(min(limit, len(state.passes) + _price_of_newton(state)))
         if not state.passes:
             state.precision.coarsen(state.open, len(state.problem.data) * state.best.size)
         if not (options.constraints or options.penalty):
@@ -40,6 +40,17 @@ def auto(state: SolverState, limit: int) -> None:
         from grise.fast.solvers.newton import newton  # imported late, for the same reason
 
         state.run("newton", newton, limit)
+
+
+def _price_of_newton(state: SolverState) -> float:
+    """About how many passes Newton's Hessians and cone programs cost. Switch after that many."""
+    factors, rows = state.layout.shape[1], len(state.problem.data)
+    if isinstance(state.layout, JointLayout):  # one large program, from the nodes' own Hessians
+        widest = max(batch.shape[1] for batch in state.layout.batches)
+        programs = 2 * factors**2 / rows if factors <= _JOINT_SIZE else np.inf
+    else:
+        widest, programs = factors, min(100 * factors**2 // rows, 2000)
+    return 100 + 2 * widest + programs if widest <= _NEWTON_SIZE else np.inf
 
 
 def entropic_adaptive(state: SolverState, limit: int) -> None:

@@ -10,6 +10,7 @@ _WORTHWHILE = 2**22  # the least rows x parameters at which single precision is 
 _RANGE = 30  # the largest |loss| that is trusted in single precision
 _NOISE = 1e-6  # the rounding error of a loss in single precision
 _FINEST = 3e-7  # the smallest gap that single precision can resolve
+_PROGRESS = 0.9
 
 
 class Precision:
@@ -19,7 +20,8 @@ class Precision:
         self._objective, nodes = objective, len(objective.layout.nodes)
         self.single = np.zeros(nodes, dtype=bool)
         self.noise = np.full(nodes, 16 * EPSILON)  # the rounding error in each node's loss
-        self._idle = np.zeros(nodes)  # passes since each gap last shrank
+        self._mark = np.full(nodes, np.inf)  # each gap, when it last made progress
+        self._idle = np.zeros(nodes)  # the passes since then
 
     def coarsen(self, nodes: Flags, work: int) -> None:
         """Start these nodes in single precision, if a pass is long enough for it to matter."""
@@ -40,7 +42,10 @@ class Precision:
     def spent(self, gap: Floats, before: Floats, tol: float) -> Flags:
         """The nodes to move to double precision: about to reach `tol`, or no longer improving."""
         shrank = (gap < before) & (before < np.inf)
-        self._idle = np.where(shrank, 0, self._idle + 1)
+        # A small gap can creep down for ever on rounding noise, so progress must be more than that.
+        progress = gap < self._mark * np.where(gap < 1e-3, _PROGRESS, 1)
+        self._mark = np.where(progress, gap, self._mark)
+        self._idle = np.where(progress, 0, self._idle + 1)
         expected = gap * np.divide(gap, before, out=np.ones_like(gap), where=shrank)
         stalled = (self._idle > 5) & (gap < 1e-3) | (self._idle > 20)
         return np.asarray((expected <= max(tol / 2, _FINEST)) | (gap <= tol) | stalled)
