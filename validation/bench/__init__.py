@@ -30,6 +30,8 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "joint": sets.joint,
     "spectral": sets.spectral,
     "branching": sets.branching,
+    "lattice": sets.lattice,
+    "hidden": sets.hidden,
     "certificates": certificates.certificates,
     "selection": selection.selection,
     "recovery": recovery.recovery,

@@ -1,13 +1,17 @@
 """The joint problem, and sets that are not convex: how long they take, and what they recover."""
 
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from grise import fast, reference
 from grise.constraints.discrete import max_degree
-from grise.constraints.spectra import spectral_bound
+from grise.constraints.spectra import low_rank_plus_sparse, spectral_bound
+from grise.constraints.sums import translation_invariant
 from grise.core.basis.families import monomials
+from grise.core.data.samples import Samples
+from grise.core.model.model import Model
 from grise.validation.bench.cases import Cases, absent, glass, magnet
 from grise.validation.bench.networks import ferromagnet
 from grise.validation.bench.tables import Table, timed
@@ -30,7 +34,7 @@ def joint(cases: Cases) -> Table:
 def spectral(cases: Cases) -> Table:
     header = ["rows", "fast, seconds", "reference, seconds", "ratio", "agree"]
     table = Table("spectral_bound(0.7) on 50 spins, radius 3", header)
-    data, family, _ = cases.draw(magnet, 5, 500)
+    data, family, _ = cases.draw(magnet, 5, 1000)
     quick, ours = timed(partial(fast.solve_joint, data, family, 3, spectral_bound(0.7)))
     exact, theirs = timed(partial(reference.solve_joint, data, family, 3, spectral_bound(0.7)), 1)
     agree = table.check(abs(ours.value - theirs.value) <= ours.gap + theirs.gap + 1e-10)
@@ -52,4 +56,65 @@ def branching(cases: Cases) -> Table:
         certified = table.check(all(fit.gap <= 1e-6 for fit in fits.values()))
         figures = [f"{np.median(solves):g}", f"{max(solves):,}", f"{seconds:.1f}"]
         table.rows.append([name, f"{len(data):,}", *figures, certified])
+    return table
+
+
+def lattice(cases: Cases) -> Table:
+    side, repeats = (6, 3) if cases.quick else (32, 100)
+    header = ["axis", "true coupling", "mean", "standard deviation"]
+    table = Table(
+        f"translation_invariant, from one configuration of a {side} × {side} torus", header
+    )
+    grid = np.array([[f"x{i}_{j}" for j in range(side)] for i in range(side)])
+    down, along = (list(zip(grid.flat, np.roll(grid, 1, k).flat, strict=True)) for k in (0, 1))
+    model = Model.from_terms(dict.fromkeys(down, 0.3) | dict.fromkeys(along, 0.15))
+    rule, variables = translation_invariant(grid), model.variables
+    runs = []
+    for row in model.sample(repeats, 0, method="gibbs").codes:  # each is from a chain of its own
+        one = Samples([2 * row.astype(int) - 1], names=variables.names, alphabets=variables)
+        runs.append(timed(partial(fast.solve_joint, one, model.family, 2, rule), 1))
+    for axis, (edge, *_) in (("down", down), ("along", along)):
+        found = [fit.theta[edge] for _, fit in runs]
+        figures = [model.theta[edge], np.mean(found), np.std(found, ddof=1)]
+        table.rows.append([axis, *(f"{figure:.3f}" for figure in figures)])
+    table.notes.append(
+        f"{repeats} configurations, with the {model.family.size:,} pairs of neighbours as the "
+        f"family. A solve takes {np.median([seconds for seconds, _ in runs]):.2f} seconds. All "
+        f"certified: {table.check(all(fit.gap <= 1e-6 for _, fit in runs))}."
+    )
+    return table
+
+
+def _with_hidden(p: int, weight: float, rng: np.random.Generator) -> tuple[Model, Model]:
+    """A ring with couplings of ±0.25; and the same, with a hidden spin on each random half."""
+    names = [f"x{i}" for i in range(p)]
+    ring = {(names[i - 1], names[i]): rng.choice([-0.25, 0.25]) for i in range(p)}
+    halves = rng.permutation(np.resize(["h0", "h1"], p)).tolist()
+    ties = {pair: rng.choice([-weight, weight]) for pair in zip(names, halves, strict=True)}
+    visible, more = dict.fromkeys(names, (-1, 1)), dict.fromkeys(["h0", "h1"], (-1, 1))
+    return Model.from_terms(ring, visible), Model.from_terms(ring | ties, visible | more)
+
+
+def hidden(cases: Cases) -> Table:
+    p, repeats = (6, 1) if cases.quick else (30, 5)
+    header = ["hidden couplings w", "rows", "SUPRISE", "trace = Σ w²", "trace = Σ w² / 2"]
+    table = Table(f"low_rank_plus_sparse, on a ring of {p} spins with 2 hidden ones", header)
+    rng = np.random.default_rng(0)
+    for weight, n in product((0.3, 0.5), (1000,) if cases.quick else (1000, 4000, 16_000)):
+        errors = []
+        for _ in range(repeats):
+            ring, whole = _with_hidden(p, weight, rng)
+            data = Samples(whole.sample(n, rng).codes[:, :p], names=ring.variables.names)
+            family = monomials(data.variables)
+            found = [fast.suprise(data, family, 4, 0.25).theta.matrix != 0]
+            for trace in (p * weight**2, p * weight**2 / 2):
+                rule = low_rank_plus_sparse(trace, p * 0.25)
+                found.append(np.abs(rule.parts(fast.solve_joint(data, family, 4, rule))[0]) > 0.125)
+            errors.append([np.sum(each != (ring.theta.matrix != 0)) / 2 for each in found])
+        cells = (f"{np.sum(e == 0)} of {repeats} ({e.mean():.1f})" for e in np.transpose(errors))
+        table.rows.append([f"±{weight}", f"{n:,}", *cells])
+    table.notes.append(
+        "Each cell has the exact recoveries of the ring, and the mean number of false or missed "
+        "edges. Both methods keep a coupling above 0.125. l1 is the ring's true sum."
+    )
     return table

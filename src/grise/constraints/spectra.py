@@ -78,9 +78,13 @@ class LowRankPlusSparse(ConstraintSet):
     """
 
     trace: float
+    l1: float
 
     def parts(self, result: Any) -> tuple[Floats, Floats]:
         """Split a coupling matrix into its sparse part and its part of low rank.
+
+        If the bounds allow several splits, it is the one that uses the least share of the two
+        together. So a loose bound on the trace does not draw true edges into L.
 
         Parameters
         ----------
@@ -90,7 +94,7 @@ class LowRankPlusSparse(ConstraintSet):
         Returns
         -------
         sparse : ndarray
-            The direct couplings: the matrix S of least ℓ1 norm that the bound on the trace allows.
+            The direct couplings, S.
         low_rank : ndarray
             The positive semidefinite L. Off the diagonal, S + L is the coupling matrix.
 
@@ -107,7 +111,9 @@ class LowRankPlusSparse(ConstraintSet):
 
         matrix = getattr(result, "theta", result).matrix
         low_rank, size, rules = _decomposition(matrix, self.trace)
-        cp.Problem(cp.Minimize(size), rules).solve(cp.CLARABEL)
+        shares = size / self.l1 + cp.trace(low_rank) / self.trace
+        excess = cp.pos(size / self.l1 - 1)  # a cost, as the matrix may be outside the set
+        cp.Problem(cp.Minimize(shares + 1e3 * excess), rules).solve(cp.CLARABEL)
         if low_rank.value is None:
             raise SolverError("the cone solver could not split the coupling matrix")
         return (matrix - low_rank.value) * (1 - np.eye(len(matrix))), low_rank.value
@@ -122,7 +128,8 @@ def low_rank_plus_sparse(trace: float, l1: float) -> LowRankPlusSparse:
     Parameters
     ----------
     trace : float
-        A bound on the trace of L, which is about the sum of the squared hidden couplings.
+        A bound on the trace of L. For weak hidden couplings the true trace is the sum of their
+        squares, and for strong ones it is less.
     l1 : float
         A bound on the sum of |S|, counting each pair once.
 
@@ -155,7 +162,7 @@ def low_rank_plus_sparse(trace: float, l1: float) -> LowRankPlusSparse:
         return [*others, size.set_label("the sparse part's l1 norm") <= l1]
 
     found = LowRankPlusSparse.__new__(LowRankPlusSparse)
-    vars(found).update(vars(whole_model(BuiltInSet(rules))), trace=trace)
+    vars(found).update(vars(whole_model(BuiltInSet(rules))), trace=trace, l1=l1)
     return found
 
 
