@@ -32,6 +32,7 @@ nav:
       - solvers.md
       - certificates.md
       - constraints.md
+      - gallery.md
       - verifying.md
       - paper.md
       - validation/report.md

@@ -24,13 +24,16 @@ def clone(tmp_path, monkeypatch):
 
 
 @each_page
-def test_the_examples_on_a_page_run(page, clone):
+def test_the_examples_on_a_page_run(page, clone, capsys):
     names = {}
     for language, block in re.findall(
         r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
     ):
         if language == "python":
             exec(block, names)
+            if figure := re.search(r"^print\(.*\)  # ([\d.]+)\n\Z", block, re.M):
+                printed = capsys.readouterr().out.splitlines()[-1]
+                assert float(printed) == pytest.approx(float(figure[1]), abs=0.03)
         elif language == "json":
             (clone / "block.json").write_text(block)
             assert main(["verify" if "grise-certificate" in block else "show", "block.json"]) == 0

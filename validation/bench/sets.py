@@ -63,7 +63,7 @@ def lattice(cases: Cases) -> Table:
     side, repeats = (6, 3) if cases.quick else (32, 100)
     header = ["axis", "true coupling", "mean", "standard deviation"]
     table = Table(
-        f"translation_invariant, from one configuration of a {side} × {side} torus", header
+        f"translation_invariant, on one sample of a {side} × {side} torus", header
     )
     grid = np.array([[f"x{i}_{j}" for j in range(side)] for i in range(side)])
     down, along = (list(zip(grid.flat, np.roll(grid, 1, k).flat, strict=True)) for k in (0, 1))
