@@ -50,7 +50,9 @@ def test_the_public_surface_is_the_one_on_record():
         if arguments:
             assert signature(getattr(cls, member)) == arguments
         else:
-            assert hasattr(cls, member) or member in cls.__annotations__
+            assert hasattr(cls, member) or member in getattr(
+                cls, "__dataclass_fields__", cls.__annotations__
+            )
 
 
 def public():
@@ -96,7 +98,8 @@ def faults(name, thing):
     if not exempt and "returns" not in sections:
         yield "Returns"
     fields = dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
-    if missing := {f.name for f in fields if f.name[0] != "_"} - set(described["attributes"]):
+    own = {f.name for f in fields if f.name[0] != "_" and f.name in inspect.get_annotations(thing)}
+    if missing := own - set(described["attributes"]):
         yield f"Attributes {sorted(missing)}"
     if ">>>" not in text or "examples" not in sections:
         yield "Examples"

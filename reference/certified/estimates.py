@@ -46,7 +46,7 @@ def estimate(problem: Problem, Y: LocalSet) -> NodeFit:
         theta,
         objective=MeanLoss(SCREENING, own, unknowns).value(theta),
         value=value,
-        gap=max(value - floor, EPSILON),
+        gap=float(max(value - floor, EPSILON)),
         gradient=MeanLoss(options.loss, own, unknowns).gradient(theta),
         solves=solves,
         **fields,

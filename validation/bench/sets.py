@@ -62,9 +62,7 @@ def branching(cases: Cases) -> Table:
 def lattice(cases: Cases) -> Table:
     side, repeats = (6, 3) if cases.quick else (32, 100)
     header = ["axis", "true coupling", "mean", "standard deviation"]
-    table = Table(
-        f"translation_invariant, on one sample of a {side} × {side} torus", header
-    )
+    table = Table(f"translation_invariant, on one sample of a {side} × {side} torus", header)
     grid = np.array([[f"x{i}_{j}" for j in range(side)] for i in range(side)])
     down, along = (list(zip(grid.flat, np.roll(grid, 1, k).flat, strict=True)) for k in (0, 1))
     model = Model.from_terms(dict.fromkeys(down, 0.3) | dict.fromkeys(along, 0.15))
