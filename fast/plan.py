@@ -14,7 +14,7 @@ from grise.core.problem.posing import Problem
 from grise.core.results.nodes import NodeFit, fit_of
 from grise.core.utils import memory
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, counted, one_of, whole
+from grise.core.utils.errors import InputError, counted, one_of, warn, whole
 from grise.core.utils.progress import watching
 from grise.fast.batch import Answer, Batch, Task
 from grise.fast.design.layout import LARGEST_BATCH, batches
@@ -53,8 +53,9 @@ class Plan:
     ) -> dict[str, NodeFit]:
         """Run GRISE at some nodes, or with [None] jointly, from any points that `start` has."""
         joint, options = nodes[0] is None, self.problem.options
-        if joint and self.method != "auto":
-            raise InputError(f"method {self.method!r} solves one node: jointly, use 'auto'")
+        method = "auto" if joint else self.method
+        if method != self.method and family is self.problem.family:
+            warn(f"method {self.method!r} solves one node, so the joint problem uses 'auto'")
         for node in nodes if family is self.problem.family else ():
             probe_projections(self.sets.at(node))
         sets = {node: self.sets.at(node, family) for node in nodes}
@@ -63,7 +64,7 @@ class Plan:
             tasks = [
                 partial(
                     _solve,
-                    Batch(family, self.method, self.max_iter, watcher),
+                    Batch(family, method, self.max_iter, watcher),
                     [Task(sets[u], start.get(u)) for u in batch],
                 )
                 for batch in ([nodes] if joint else batches(family, nodes, self.workers.number))

@@ -7,7 +7,7 @@ import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
-from grise.core.problem.sets import around, involves
+from grise.core.problem.membership import around, involves
 from grise.core.results.nodes import NodeFit
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError

@@ -14,7 +14,7 @@ from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.fit import Fit
-from grise.core.results.nodes import caution
+from grise.core.results.nodes import caution, node_parts
 from grise.core.results.rounds import Round, estimates
 from grise.core.results.suprise import Suprise
 from grise.core.utils.arrays import Floats, Ints
@@ -164,7 +164,8 @@ def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterat
         average /= 1 if joint else np.repeat(orders_of(family.members), family.widths)
         theta = Theta(family, average)
         keep = ~maximal(family.members) | (theta.strengths() >= threshold)  # (scopes,)
-        yield Round({}, theta, keep, fits[0]) if joint else Round(nodes, theta, keep)
+        shared = fits[0] if joint else None
+        yield Round(node_parts(shared) if shared else nodes, theta, keep, shared)
         if keep.all():
             return
         kept = np.repeat(keep, family.widths)

@@ -154,3 +154,8 @@ def modules():
             parts = path.relative_to(top).with_suffix("").parts
             found[".".join(["grise", *parts]).removesuffix(".__init__")] = path
     return found
+
+
+def seeds(count, quick):
+    """Seeds for a test. All but the first `quick` run only with `pytest -m thorough`."""
+    return [pytest.param(k, marks=[pytest.mark.thorough] * (k >= quick)) for k in range(count)]

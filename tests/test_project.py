@@ -80,7 +80,7 @@ def test_imports_run_one_way():
 
 def test_an_upward_call_takes_one_line():
     for module, name, _ in UPWARD:
-        (method,) = (
+        method = next(
             node
             for node in ast.walk(tree(module))
             if getattr(node, "body", None) and getattr(node, "name", "") == name

@@ -24,8 +24,10 @@ UP, DOWN = Context(30, ROUND_CEILING), Context(30, ROUND_FLOOR)
 ZERO, ONE = Fraction(0), Fraction(1)
 FEASIBLE = Fraction(1, 10**6)  # how far outside its set theta may be
 HUGE = Fraction(2000)  # the largest exponent that is evaluated
-KEYS = """format version gap violation node loss radius penalty_norm variables terms constraints set
-    integers theta witness proof weights rows comment"""
+KEYS = (
+    "format version gap violation node loss radius penalty_norm variables terms constraints set "
+    "integers theta witness proof weights rows comment"
+)
 
 
 class Rejected(Exception):
@@ -54,6 +56,12 @@ def indices(values: Sequence[Any], size: int, name: str) -> Sequence[int]:
     inside = set(map(type, values)) <= {int} and all(0 <= i < size for i in set(values))
     require(inside, f"{name} must hold whole numbers below {size}", ValueError)
     return values
+
+
+def only(given: Any, keys: str) -> Any:
+    """An object with no other keys, as one might change its meaning."""
+    require(set(given) <= set(keys.split()), f"an object has keys other than: {keys}", ValueError)
+    return given
 
 
 def rounded_up(x: Fraction) -> str:
@@ -199,7 +207,8 @@ class Constraint:
     """b - A x is in a cone, where x is theta and then the auxiliary variables."""
 
     def __init__(self, given: Any, width: int) -> None:
-        self.cone, self.b = given["cone"], numbers(given["b"], len(given["A"]), "b")
+        self.cone = only(given, "source cone powers A b")["cone"]
+        self.b = numbers(given["b"], len(given["A"]), "b")
         self.A = [[(indices([j], width, "A")[0], number(a)) for j, a in row] for row in given["A"]]
 
     def holds(self, x: Vector) -> bool:
@@ -211,11 +220,13 @@ class Set:
     """Constraints that all hold, and choices: in each, at least so many smaller sets hold."""
 
     def __init__(self, given: Any, constraints: int, numbering: Iterator[int]) -> None:
-        self.number, self.own = next(numbering), indices(given["constraints"], constraints, "a set")
+        self.number = next(numbering)
+        self.own = indices(only(given, "constraints choices")["constraints"], constraints, "a set")
         self.choices = [
             (number(choice["least"]), [Set(each, constraints, numbering) for each in choice["of"]])
-            for choice in given["choices"]
+            for choice in (only(each, "least of") for each in given["choices"])
         ]
+        self.used: set[int] = {*self.own}.union(*(s.used for _, of in self.choices for s in of))
 
     def contains(self, x: Vector, constraints: list[Constraint]) -> bool:
         return all(constraints[k].holds(x) for k in self.own) and all(
@@ -237,14 +248,15 @@ class Problem:
     """The mean over some nodes of loss + penalty, with each node's parameters in its ball."""
 
     def __init__(self, claim: Any) -> None:
-        sizes, rows = [len(each["alphabet"]) for each in claim["variables"]], claim["rows"]
+        sizes = [len(only(each, "name alphabet")["alphabet"]) for each in claim["variables"]]
+        rows = claim["rows"]
         require({len(row) for row in rows} == {len(sizes)}, "rows are absent or uneven", ValueError)
         for column, size in zip(zip(*rows, strict=True), sizes, strict=True):
             indices(column, size, "a column of rows")
         nodes = range(len(sizes)) if claim["node"] is None else [claim["node"]]
         indices(nodes, len(sizes), "node")
         self.groups, self.size = [], 0  # each is (some factors, the penalty on their l2 norm)
-        for term in claim["terms"]:
+        for term in (only(each, "scope penalty tables") for each in claim["terms"]):
             scope, tables = indices(term["scope"], len(sizes), "a scope"), len(term["tables"])
             inside = len(set(scope) & set(nodes))
             require(
@@ -290,7 +302,7 @@ class Problem:
     def floor(self, leaf: Any, usable: dict[int, Constraint], width: int) -> Fraction | float:
         """The floor that a leaf proves under the points that meet some constraints."""
         h, support = [ZERO] * width, ZERO  # h @ x <= support at those points
-        for place, given in leaf["z"]:
+        for place, given in only(leaf, "tangent z y t")["z"]:
             require(place in usable, f"not proved: a leaf may not use constraint {place!a}")
             z, constraint = numbers(given, len(usable[place].b), "z"), usable[place]
             require(in_cone(constraint.cone, z, True), f"not proved: z {place} is outside its cone")
@@ -322,9 +334,10 @@ def floors(
         require(branches, "the proof goes on after its last leaf", ValueError)
         decided, bounds = branches.pop()
         if "alternative" in step:
-            branches += [(decided | {step["alternative"]: so}, bounds) for so in (False, True)]
+            (k,) = indices([only(step, "alternative")["alternative"]], sys.maxsize, "a split")
+            branches += [(decided | {k: so}, bounds) for so in (False, True)]
         elif "integer" in step:
-            j, k = step["integer"], step["at_most"]
+            j, k = only(step, "integer at_most")["integer"], step["at_most"]
             require(
                 j in claim["integers"] and type(k) is int, "not proved: a split leaves points out"
             )
@@ -341,16 +354,18 @@ def verify(claim: Any) -> str:
     """What the certificate proves. It raises if that is less than it claims."""
     ours = isinstance(claim, dict) and claim.get("format") == "grise-certificate"
     require(ours, 'it lacks "format": "grise-certificate"', ValueError)
-    require(claim["version"] == 1, "not checked: this checker reads version 1 only")
-    require(claim.keys() <= set(KEYS.split()), "it has a key that version 1 does not", ValueError)
-    require(claim["loss"] in LOSSES, f"not checked: the loss {claim['loss']!a} is unknown")
+    require(number(claim["version"]) == 1, "not checked: this checker reads version 1 only")
+    require(
+        only(claim, KEYS)["loss"] in LOSSES, f"not checked: the loss {claim['loss']!a} is unknown"
+    )
     require(claim["radius"] is not None, "not checked: the problem has a penalty and no ball")
-    require(claim["penalty_norm"] != "own", "not checked: the penalty is a function of the user's")
+    require(claim["penalty_norm"] in ("l1", "group"), "not checked: the penalty is no known norm")
     problem, gap, violation = Problem(claim), number(claim["gap"]), number(claim["violation"])
     theta = numbers(claim["theta"], problem.size, "theta")
     witness = numbers(claim["witness"], max(len(claim["witness"]), problem.size), "witness")
     constraints = [Constraint(each, len(witness)) for each in claim["constraints"]]
     whole = Set(claim["set"], len(constraints), count(-1))
+    require(len(whole.used) == len(constraints), "the set leaves a constraint out", ValueError)
 
     integral = all(
         witness[j] % 1 == 0 for j in indices(claim["integers"], len(witness), "integers")
@@ -377,7 +392,8 @@ def verify(claim: Any) -> str:
         f"proved: the value at theta, {float(value):.9g}, is at most {rounded_up(gap)} above the "
         f"minimum, and theta is within {rounded_up(violation)} of the ball and the set. Problem: "
         f"{claim['loss']}, {where}, radius {float(problem.radius):g}, rows {float(problem.total):g}"
-        f", factors {problem.size}, penalties {penalised}, constraints {len(constraints)}"
+        f", factors {problem.size}, penalties {penalised}, constraints {len(constraints)} (of "
+        f"which {len({*whole.own})} always hold), integers {len({*claim['integers']})}"
     )
 
 

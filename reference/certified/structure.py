@@ -13,7 +13,7 @@ from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.fit import Fit
-from grise.core.results.nodes import caution
+from grise.core.results.nodes import caution, node_parts
 from grise.core.results.rounds import Round, estimates
 from grise.core.results.suprise import Suprise
 from grise.core.utils.progress import counting
@@ -125,15 +125,15 @@ def suprise(
     considered = family
     while True:
         # Step 2: GRISE at every node, on the factors still considered.
-        names = [] if jointly else counting("SUPRISE", family.variables)
-        nodes = {u: estimate(problem, sets.at(u, considered)) for u in names}
         shared = estimate(problem, sets.at(None, considered)) if jointly else None
+        if shared:
+            nodes = node_parts(shared)
+        else:
+            names = counting("SUPRISE", family.variables)
+            nodes = {u: estimate(problem, sets.at(u, considered)) for u in names}
 
         # Step 3: average over each scope's nodes, and find the maximal cliques that are too weak.
-        average = {
-            c: shared.theta[c] if shared else np.mean([nodes[u].theta[c] for u in c], axis=0)
-            for c in considered.scopes
-        }
+        average = {c: np.mean([nodes[u].theta[c] for u in c], axis=0) for c in considered.scopes}
         cliques = maximal_cliques(factor_graph(considered))
         weak = {c for c in cliques if np.linalg.norm(average[c]) < threshold}
 

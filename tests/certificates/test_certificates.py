@@ -394,3 +394,24 @@ def test_a_point_that_needs_a_huge_auxiliary_variable_is_inside(document):
     )
     assert found.violation < 1e-12
     assert proves(document(found))
+
+
+def test_a_union_of_subspaces_with_repeated_equalities_is_proved(document):
+    basis, data = example("indicator")
+    for union in (c.ordinal() | c.box(-0.01, 0.01), c.ordinal() | c.supermodular()):
+        assert proves(document(grise.fast.solve(data, basis.family, "v0", 9, union).certificate()))
+
+
+def test_a_file_with_parts_that_the_checker_would_pass_over_is_damaged(document):
+    basis, data = example("monomial")
+    fit = grise.fast.solve(data, basis.family, "v0", 3, grise.constraints.zero_or_at_least(0.5))
+    claim = document(fit.certificate())
+    assert proves(claim)
+    changes = [{"version": True}, {"constraints": claim["constraints"] * 2}]
+    changes.append({"set": claim["set"] | {"most": 1}})
+    for key in ("variables", "terms", "constraints", "proof"):
+        changes.append({key: [claim[key][0] | {"strict": True}, *claim[key][1:]]})
+    changes.append({"proof": [{"alternative": "zebra"}, *claim["proof"][1:]]})
+    for change in changes:
+        with pytest.raises(ValueError, match=r"not a finite|leaves a constraint|other than|whole"):
+            verify.verify(claim | change)

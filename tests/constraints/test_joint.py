@@ -13,7 +13,7 @@ import grise
 from grise import constraints as c
 from grise.cli import main
 from grise.validation import check_constraints, constraint_benefit, cross_check
-from helpers import KINDS, ROOT, Basis, both_backends, shared
+from helpers import KINDS, ROOT, Basis, both_backends, seeds, shared
 
 TABLE = ROOT / "examples/weather.csv"
 DATA = grise.read_samples(TABLE)
@@ -65,7 +65,7 @@ SETS = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", seeds(100, 21))
 def test_both_backends_find_the_minimum_of_the_program_written_out(seed):
     rng = np.random.default_rng(seed)
     given, written = SETS[seed % len(SETS)]
@@ -101,6 +101,7 @@ ACROSS = [
     through_a_variable,
     c.linear({CLOUD: 1, LAWN: 1}, high=0.5),
     c.whole_model(lambda t: [t[CLOUD] + t[LAWN] <= 0.5]),
+    lambda t: [t[CLOUD] + t[LAWN] <= 0.5] if t.node == "rain" else [],
 ]
 
 
@@ -186,7 +187,7 @@ def test_a_model_learned_jointly_obeys_a_set_that_averages_break():
     assert grise.learn(DATA, **options).violations
     fit = grise.learn(DATA, joint=True, **options)
     assert np.linalg.norm(fit.theta.matrix, axis=1).max() <= 0.5 + 1e-9
-    assert (fit.violations, fit.nodes, fit.rounds[-1].joint.gap <= 1e-6) == ({}, {}, True)
+    assert (fit.violations, fit.rounds[-1].joint.gap <= 1e-6) == ({}, True)
     assert np.linalg.norm(fit.bootstrap(1).thetas[0].matrix, axis=1).max() <= 0.5 + 1e-9
 
 
@@ -237,6 +238,8 @@ def test_low_rank_plus_sparse_separates_a_hidden_spin_from_an_edge():
     sparse, low_rank = rule.parts(fit)
     assert np.argwhere(np.abs(sparse) > 0.05).tolist() == [[0, 1], [1, 0]]
     assert np.linalg.eigvalsh(low_rank)[-2:] == pytest.approx([0, 0.6], abs=0.05)
+    with pytest.warns(UserWarning, match="outside the set"):
+        c.low_rank_plus_sparse(0.1, 0.1).parts(fit)
     assert sparse + low_rank - np.diag(low_rank.diagonal()) == pytest.approx(fit.theta.matrix)
 
 
@@ -271,3 +274,66 @@ def test_the_reported_rule_on_two_edges_is_obeyed():
     for priors in ({}, {"radius": 4, "min_strength": 0.3}):
         theta = grise.learn(DATA, constraints=rule, **priors).theta
         assert theta[CLOUD] + theta[LAWN] <= 0.5 + 1e-9
+
+
+def stated_by(nodes, rules):
+    return lambda theta: rules(theta) if theta.node in nodes else []
+
+
+def lawn_is_weak(theta):
+    return [theta[LAWN] <= 0.1]
+
+
+def rain_has_a_budget(theta):
+    return [theta[CLOUD] + theta["rain", "wet_grass"] <= 0.1]
+
+
+@pytest.mark.parametrize(
+    ("rule", "jointly"),
+    [
+        (stated_by(["cloud"], lawn_is_weak), True),
+        (stated_by(["cloud"], rain_has_a_budget), True),
+        (stated_by(["cloud", "wet_grass"], rain_has_a_budget), True),
+        (stated_by(["cloud"], lambda t: [t.matrix <= 0.1]), True),
+        (lambda t: [t[LAWN] <= (0.1 if t.node == "cloud" else 9)], True),
+        (stated_by(["cloud", *LAWN], lawn_is_weak), False),
+        (stated_by(["cloud", "rain"], rain_has_a_budget), False),
+        (lambda t: [cp.hstack([t[CLOUD], t[LAWN]]) <= 0.1, cp.norm1(t.vector) <= 3], False),
+        (lambda t: [cp.norm1(t.matrix[DATA.variables.names.index(t.node)]) <= 1], False),
+    ],
+)
+def test_a_rule_on_other_nodes_scopes_is_solved_jointly_unless_they_state_it_too(rule, jointly):
+    fit = grise.learn(DATA, radius=4, min_strength=1e-9, constraints=rule)
+    assert ("All the nodes were solved jointly" in fit.summary()) == jointly
+    if jointly:
+        assert min(fit.theta[LAWN], fit.theta[CLOUD] + fit.theta["rain", "wet_grass"]) <= 0.1 + 1e-6
+        with pytest.warns(UserWarning, match="own nodes do not state it"):
+            grise.fast.solve_all(DATA, FAMILY, 4, rule)
+
+
+def test_a_chain_of_tied_scopes_has_one_value():
+    chain = [CLOUD, ("rain", "wet_grass"), LAWN]
+    theta = grise.learn(DATA, radius=4, min_strength=0.1, constraints=c.tied(chain)).theta
+    assert np.ptp([theta[scope] for scope in chain]) < 1e-9
+
+
+@both_backends
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_model_learned_jointly_still_has_an_answer_for_each_node(backend, kind):
+    basis, data = drawn(kind, np.random.default_rng(0))
+    fit = backend.suprise(data, basis.family, 5, 1e-9, c.tied([AB, CD]))
+    assert list(fit.nodes) == list(basis.variables)
+    for name, node in fit.nodes.items():
+        assert node.theta.vector == pytest.approx(fit.theta.around(name).vector)
+        assert node.objective == pytest.approx(basis.objective(data, name, node.theta))
+        assert (node.node, node.gap) == (name, fit.rounds[-1].joint.gap)
+    assert node.duals()[1].constraint.startswith("tied scopes")
+    assert node.certificate().node == "(whole model)"
+
+
+def test_a_method_for_one_node_gives_way_in_the_joint_problem():
+    with pytest.warns(UserWarning, match="joint problem uses 'auto'"):
+        fit = grise.learn(
+            DATA, radius=4, min_strength=0.1, constraints=ACROSS[0], method="entropic"
+        )
+    assert fit.gap <= 1e-6

@@ -1,6 +1,7 @@
 """Sets that are not convex. The right values come from enumerating their convex pieces."""
 
 import itertools
+import json
 import runpy
 import warnings
 
@@ -13,7 +14,7 @@ import grise
 from grise import constraints as c
 from grise.cli import main
 from grise.validation import check_constraints, cross_check
-from helpers import ROOT, Basis, both_backends, shared
+from helpers import ROOT, Basis, both_backends, seeds, shared
 
 TABLE = ROOT / "examples/weather.csv"
 DATA = grise.read_samples(TABLE)
@@ -91,7 +92,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("seed", range(100))
+@pytest.mark.parametrize("seed", seeds(100, 20))
 def test_both_backends_find_the_best_piece_and_a_search_cut_short_has_a_true_gap(seed):
     rng = np.random.default_rng(seed)
     shape, given, pieces = CASES[seed % len(CASES)]
@@ -129,7 +130,7 @@ def test_a_union_across_nodes_is_a_choice_for_the_whole_model(backend):
     sides = c.fixed({CLOUD: 0}), c.fixed({LAWN: 0})
     minimum = min(backend.solve_joint(DATA, FAMILY, 4, side, 1e-9).value for side in sides)
     written = c.ConstraintSet(lambda t: [t[CLOUD] == 0]) | (lambda t: [t[LAWN] == 0])
-    for union in (c.whole_model(sides[0]) | sides[1], written):
+    for union in (c.whole_model(sides[0]) | sides[1], sides[0] | sides[1], written):
         fit = backend.suprise(DATA, FAMILY, 4, 0.1, union)
         assert agrees(fit.rounds[0].joint, minimum)
 
@@ -177,7 +178,9 @@ def test_a_penalty_with_no_ball_will_do():
             lambda t: [t.vector <= cp.Variable(integer=True, name="cap")],
             "the integer variable cap is unbounded above",
         ),
-        (lambda t: [cp.norm2(t.vector) >= 1], "must be written with |"),
+        (lambda t: [cp.norm2(t.vector) >= 1], r"must be written with \|"),
+        (lambda t: [(t[CLOUD] >= 1) | (t[CLOUD] <= -1)], r"ConstraintSet\(first\) \| second"),
+        (c.max_degree, "it makes a set, so call it"),
     ],
 )
 def test_what_cannot_be_solved_is_refused_by_name(backend, rules, message):
@@ -240,3 +243,19 @@ def test_the_reported_finite_set_has_its_reported_minimum(backend):
     rule = runpy.run_path(str(shared("cases/sets.py")))["finite_set"]
     fit = backend.solve(DATA, FAMILY, "rain", 4, rule)
     assert (fit.theta[CLOUD], fit.value) == pytest.approx((1, 0.526215), abs=1.5e-6)
+
+
+def test_the_time_limit_holds_even_if_no_point_is_found():
+    def odd(theta):
+        z = cp.Variable(14, boolean=True)
+        return [2 * cp.sum(z) == 13, theta[CLOUD] <= z[0]]
+
+    with pytest.raises(grise.SolverError, match=r"no feasible point.*time_limit"):
+        grise.fast.solve(DATA, FAMILY, "rain", 4, odd, time_limit=1e-9)
+
+
+def test_the_command_joins_catalogue_sets(capsys):
+    flags = ["--radius", "4", "--min-strength", "0.01", "--json", "--constraint"]
+    assert main(["learn", str(TABLE), *flags, "box(-1, 0) | box(0, 9) & box(-9, 0.25)"]) == 0
+    strengths = [each["strength"] for each in json.loads(capsys.readouterr().out)["cliques"]]
+    assert max(strengths) == pytest.approx(0.25)

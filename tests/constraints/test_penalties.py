@@ -103,3 +103,19 @@ def test_a_warm_start_saves_passes_and_any_start_gives_the_same_minimum(kind):
         fit = grise.fast.solve(data, basis.family, "v0", 3, start=start)
         assert agrees(fit, cold["v0"].value)
         assert fit.theta.vector == pytest.approx(fit.theta.family.project(fit.theta.vector))
+
+
+@both_backends
+def test_a_penalty_on_some_scopes_counts_at_their_nodes_alone(backend):
+    data = grise.Model.from_terms({("a", "b"): 0.5, ("c", "d"): 0.5}).sample(999, rng=0)
+    family, size = grise.monomials(data.variables), lambda t: 0.1 * cp.norm1(t.vector)
+    own, weighted = (
+        backend.solve_joint(data, family, 3, penalty=penalty)
+        for penalty in (grise.constraints.ConstraintSet(size).on([("a", "b")]), {("a", "b"): 0.1})
+    )
+    assert own.value == pytest.approx(weighted.value, abs=2e-6)
+    with pytest.raises(grise.InputError, match="on the whole model: solve jointly"):
+        backend.solve(data, family, "a", 3, penalty=grise.constraints.whole_model(size))
+    slack = cp.Variable(nonneg=True)
+    with pytest.raises(grise.InputError, match="share a cvxpy variable"):
+        backend.solve(data, family, "a", 3, lambda t: [t.vector <= slack], penalty=lambda t: slack)

@@ -1,3 +1,4 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -54,3 +55,26 @@ def test_numbers_as_names_are_a_parameter_and_workers_change_nothing():
 def test_what_cannot_be_compared_is_refused(source, sets, options, message):
     with pytest.raises(grise.InputError, match=message):
         compare_constraints(source, sets, 3, **options)
+
+
+def test_solving_jointly_is_not_counted_as_a_gain_of_the_set():
+    model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5})
+    vacuous, options = (
+        grise.constraints.spectral_bound(99),
+        {"sizes": [60], "repeats": 2, "tol": 1e-11},
+    )
+    alone = grise.validation.compare_constraints(model, {"loose": vacuous}, 3, **options)
+    without, loose = alone.results["parameter error"]
+    assert loose == pytest.approx(without, abs=1e-4)
+    sets = {"loose": vacuous, "signs": grise.constraints.nonnegative()}
+    mixed = grise.validation.compare_constraints(model, sets, 3, **options)
+    assert mixed.names == ("no set", "loose", "signs", "no set, jointly")
+    assert mixed.results["parameter error"][3] == pytest.approx(without)
+    assert mixed.results["parameter error"][0] != pytest.approx(without)
+
+
+def test_the_warnings_of_the_fits_are_reported():
+    model, shared = grise.Model.from_terms({("a", "b"): 0.5, ("c", "d"): 0.5}), cp.Variable()
+    sets = {"tie": lambda t: [t[s] == shared for s in model.structure if s in t]}
+    result = grise.validation.compare_constraints(model, sets, 3, [60], repeats=2)
+    assert "2 of the fits warned: several nodes' rules share a cvxpy variable" in str(result)

@@ -123,7 +123,7 @@ def test_a_set_ignored_by_shared_code_fails(rules, monkeypatch):
 @pytest.mark.parametrize("rules", SMALL[:2])
 def test_a_set_lost_in_translation_fails(rules, monkeypatch):
     basis, data = random_problem(9, "monomial")
-    monkeypatch.setattr("grise.constraints.conic.translation.bearing", lambda *_: [])
+    monkeypatch.setattr("grise.constraints.conic.translation.without_foreign_rules", lambda *_: [])
     assert "the reference's answer is infeasible" in str(cross_check(data, basis.family, 3, rules))
 
 

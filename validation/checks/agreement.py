@@ -15,9 +15,10 @@ from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope, is_collection
+from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import FEASIBLE, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
-from grise.core.problem.sets import WHOLE_MODEL, Constraints
+from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import NodeFit
 from grise.core.utils.errors import (
     ConvergenceWarning,

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numbers
 import warnings
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -18,21 +19,30 @@ from grise.core.model.model import Model
 from grise.core.problem.sets import Constraints
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import (
-    ConvergenceWarning,
     InputError,
     generator,
+    listing,
     positive,
     whole,
     worker_count,
 )
 from grise.core.utils.progress import watching
 from grise.core.utils.text import Blocks, as_html, as_text, printable
-from grise.validation.checks.trials import ERROR, RECOVERY, SCORE, Folds, Simulation, misfits
+from grise.validation.checks.trials import (
+    ERROR,
+    RECOVERY,
+    SCORE,
+    Folds,
+    Simulation,
+    misfits,
+    reaches_across,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 NO_SET = "no set"
+NO_SET_JOINTLY = "no set, jointly"
 GAIN = "held-out gain"
 
 
@@ -43,7 +53,8 @@ class Comparison:
     Attributes
     ----------
     names : tuple
-        The sets' names, after `"no set"`.
+        The sets' names, after `"no set"`. If only some sets are solved jointly, the last name is
+        `"no set, jointly"`, which shows what that alone buys.
     sizes : tuple of int
         The numbers of rows that were learned from.
     results : dict of str to ndarray
@@ -89,7 +100,8 @@ class Comparison:
         if ERROR not in self.results:
             (scores,) = self.results.values()
             return {GAIN: _student(scores - scores[0])}
-        return {ERROR: _student(self.results[ERROR]), RECOVERY: _wilson(self.results[RECOVERY])}
+        errors, recoveries = self.results[ERROR], self.results[RECOVERY]
+        return {ERROR: _student(errors).clip(0), RECOVERY: _wilson(recoveries)}
 
     def plot(self) -> Figure:
         """Draw each measure against n; or against the sets' names, if there is only one n.
@@ -168,7 +180,8 @@ def compare_constraints(
     """Measure what each of several constraint sets buys, on the same samples.
 
     Each set is given to `grise.fast.suprise`, as is no set. Errors and scores are those of the
-    first round, before any removal. Recovery is of the final cliques of two or more variables.
+    first round, before any removal. Recovery is of the final cliques of two or more variables. If
+    every set reaches across nodes, then no set is solved jointly too, so that the two compare.
 
     Parameters
     ----------
@@ -229,43 +242,55 @@ def compare_constraints(
         raise InputError("min_strength is for a model: a table's true cliques are not known")
     else:
         trials, cautions = Folds(source, family, sizes, repeats, stream), []
+    runs, notes = _runs(named, trials.family, options)
     tasks = [
-        joblib.delayed(_tried)(trials, named, radius, options, n, repeat, seed)
+        joblib.delayed(_tried)(trials, runs, radius, n, repeat, seed)
         for n in trials.sizes
         for repeat, seed in enumerate(stream.spawn(repeats))
     ]
-    found = []
+    found, warned = [], Counter[tuple[Any, str]]()
     with watching("Comparison", len(tasks), "samples") as watcher:
-        for each in joblib.Parallel(worker_count(n_jobs), return_as="generator")(tasks):
-            found.append(each)
+        for measured, messages in joblib.Parallel(worker_count(n_jobs), return_as="generator")(
+            tasks
+        ):
+            found.append(measured)
+            warned.update(messages)
             watcher.reach(len(found))
-    *measures, short = np.reshape(found, (len(trials.sizes), repeats, len(named), -1)).transpose(
-        3, 2, 0, 1
-    )
-    counts = zip(named, short.sum(axis=(1, 2)), strict=True)
-    cautions += [
-        f"With {name!r}, {n:.0f} of the fits did not reach tol." for name, n in counts if n
-    ]
+    measures = np.reshape(found, (len(trials.sizes), repeats, len(runs), -1)).transpose(3, 2, 0, 1)
+    notes += [f"With {name!r}, {n} of the fits {text}." for (name, text), n in warned.items()]
     results = dict(zip(trials.measures, measures, strict=True))
-    return Comparison(tuple(named), trials.sizes, results, tuple(cautions))
+    return Comparison(tuple(runs), trials.sizes, results, (*cautions, *notes))
+
+
+def _runs(
+    sets: Mapping[Any, Any], family: Family, options: dict[str, Any]
+) -> tuple[dict[Any, dict[str, Any]], list[str]]:
+    """Each row's arguments for SUPRISE, and a note. Solving jointly must not count as a gain."""
+    runs = {name: options | {"constraints": rules} for name, rules in sets.items()}
+    across = [name for name, rules in sets.items() if reaches_across(rules, family)]
+    if options.get("joint") or not across:
+        return runs, []
+    jointly = runs[NO_SET] | {"joint": True}
+    if len(across) == len(sets) - 1:
+        return runs | {NO_SET: jointly}, ["Every fit is solved jointly."]
+    note = f"Solved jointly, and so to be held against {NO_SET_JOINTLY!r}: {listing(across)}."
+    return runs | {NO_SET_JOINTLY: jointly}, [note]
 
 
 def _tried(
-    trials: Simulation | Folds,
-    sets: Mapping[Any, Any],
-    radius: float,
-    options: dict[str, Any],
-    *draw: Any,
-) -> list[list[float]]:
-    """Each set's measures on one sample, and whether its fit fell short of tol."""
-    (data, held_out), found = trials.draw(*draw), []
-    for name, rules in sets.items():
+    trials: Simulation | Folds, runs: Mapping[Any, dict[str, Any]], radius: float, *draw: Any
+) -> tuple[list[list[float]], list[tuple[Any, str]]]:
+    """Each row's measures on one sample, and its warnings."""
+    (data, held_out), found, messages = trials.draw(*draw), [], list[tuple[Any, str]]()
+    for name, options in runs.items():
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
-                fit = fast.suprise(data, trials.family, radius, trials.alpha, rules, **options)
+                fit = fast.suprise(data, trials.family, radius, trials.alpha, **options)
             except InputError as error:
                 raise InputError(f"with {name!r}, {error}") from error
-        short = any(each.category is ConvergenceWarning for each in caught)
-        found.append([*trials.measured(fit, held_out), short])
-    return found
+        found.append(trials.measured(fit, held_out))
+        texts = (str(each.message) for each in caught)
+        short = "did not reach tol"
+        messages += dict.fromkeys((name, short if short in t else f"warned: {t}") for t in texts)
+    return found, messages

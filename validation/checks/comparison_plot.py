@@ -32,12 +32,18 @@ def drawn(
                 x = [names[k] for k in order]
                 _bars(ax, x, values[:, order, column], colour, f"{marker}-", f"n = {n:,}")
                 ax.axhline(values[0, 0, column], color=colour, linestyle="--", linewidth=1)
-            ax.plot([], [], "--", color=GREY, label=labels[0])
+            colour = GREY if len(sizes) > 1 else COLOURS[0]  # the key stands for every n's line
+            ax.plot([], [], "--", color=colour, label=labels[0])
             ax.set_xlabel("the set's parameter")
+            if 0 < 8 * min(names[1:]) <= max(names[1:]) < np.inf:
+                ax.set_xscale("log")
+                ax.set_xticks(names[1:], [f"{name:g}" for name in names[1:]])
+                ax.minorticks_off()
         elif len(sizes) == 1:
             _bars(ax, range(len(names)), values[..., 0], COLOURS[0], "o", f"n = {sizes[0]:,}")
             ax.set_xticks(range(len(names)), labels, rotation=20, ha="right")
             ax.margins(x=0.15)
+            ax.axhline(values[0, 0, 0], color=GREY, linestyle="--", linewidth=1)
         else:
             for row, (colour, marker) in enumerate([(GREY, "x"), *islice(styles, len(names) - 1)]):
                 apart = np.array(sizes) * 1.03 ** (row - len(names) / 2 + 0.5)  # so that bars show

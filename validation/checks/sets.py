@@ -15,8 +15,9 @@ from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope
+from grise.core.problem.membership import WHOLE_MODEL, around
 from grise.core.problem.pieces import Piece
-from grise.core.problem.sets import WHOLE_MODEL, Constraints, around, checked
+from grise.core.problem.sets import Constraints, checked
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, counted, generator, listing, positive, where, whole
 from grise.core.utils.text import printable

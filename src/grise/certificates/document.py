@@ -63,6 +63,7 @@ def document(
         "Use fewer rows or letters",
     )
     weights, uniform = options.weights or {}, options.penalty * (options.weights is None)
+    uniform *= not options.own_penalty
     written = _Set(local, proof.root)
     return {
         "format": FORMAT,
@@ -102,6 +103,7 @@ class _Set:
         sources = np.array(["a part of a rule"] * rules + ["zero sum"] * len(self._sums), object)
         for rule in local.translation.rules:
             sources[rule.rows] = rule.text[:_LONGEST]
+        used = np.append(self._choices.always | (self._choices.rows.sum(axis=0) > 0), self._sums)
         self.constraints: list[dict[str, Any]] = []
         self._numbers = np.full(len(form.b), -1)  # each row's constraint
         for cone, own in form.split(np.arange(len(form.b))):
@@ -109,7 +111,7 @@ class _Set:
                 spans = [slice(*form.A.indptr[row : row + 2]) for row in rows]
                 pairs = [(form.A.indices[s].tolist(), form.A.data[s].tolist()) for s in spans]
                 A = [list(zip(*pair, strict=True)) for pair in pairs]
-                if any(A) or form.b[rows].any():
+                if used[rows].any() and (any(A) or form.b[rows].any()):
                     self._numbers[rows] = len(self.constraints)
                     entry = {"source": sources[rows[0]], "cone": cone.kind, **_powers(cone)}
                     self.constraints.append(entry | {"A": A, "b": form.b[rows].tolist()})

@@ -12,7 +12,7 @@ from grise.constraints.conic.cones import Linear, Zero
 from grise.constraints.conic.form import ConicSet
 from grise.constraints.conic.repair import into_dual
 from grise.constraints.conic.solver import solve
-from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.core.utils.arrays import EPSILON, Flags, Floats, Ints
 
 Exact = list[float | Fraction]
 
@@ -111,15 +111,28 @@ def without_repeats(root: Branch, sums: ConicSet) -> Branch:
     Such a row agrees with them only to rounding error, so in exact arithmetic it would be one
     more constraint.
     """
-    form = root.whole
-    rows = np.flatnonzero(form.rows_of(Zero) & root.choices.always)
-    own = sparse.hstack([form.A[rows], sparse.csr_array(form.b[rows, None])]).toarray()
-    if len(sums.b):
-        basis = linalg.orth(sums.A.toarray().T)
-        own[:, : form.size] -= own[:, : form.size] @ basis @ basis.T
-    kept = np.ones(len(form.b))
-    if len(rows):
-        triangle, order = linalg.qr(own.T, mode="r", pivoting=True)
-        kept[rows[order[np.sum(np.abs(triangle.diagonal()) > 1e-13) :]]] = 0
+    form, choices = root.whole, root.choices
+    rows = sparse.csr_array(sparse.hstack([form.A, sparse.csr_array(form.b[:, None])]))
+    equal, kept = form.rows_of(Zero), np.ones(len(form.b))
+    known = np.pad(sums.A.toarray(), ((0, 0), (0, rows.shape[1] - sums.width)))
+    always = np.flatnonzero(equal & choices.always)
+    kept[always[_implied(rows[always].toarray(), known)]] = 0
+    # The same within each alternative, for the rows that it alone has. Plain bounds are exact.
+    alone = equal & (choices.rows.sum(axis=0) == 1) & (np.diff(form.A.indptr) > 1)
+    for own in np.split(choices.rows.indices, choices.rows.indptr[1:-1]):
+        if len(spare := own[alone[own]]):
+            given = rows[np.append(always, own[(equal & ~alone)[own]])].toarray()
+            kept[spare[_implied(rows[spare].toarray(), np.vstack([known, given]))]] = 0
     (A := sparse.csr_array(sparse.diags_array(kept) @ form.A)).eliminate_zeros()
     return replace(root, whole=replace(form, A=A, b=kept * form.b))
+
+
+def _implied(rows: Floats, known: Floats) -> Ints:
+    """The rows that are combinations of the `known` ones and of the rows that are left."""
+    if not len(rows):
+        return np.zeros(0, dtype=int)
+    if len(known):
+        basis = linalg.orth(known.T)
+        rows = rows - rows @ basis @ basis.T
+    triangle, order = linalg.qr(rows.T, mode="r", pivoting=True)
+    return np.asarray(order[np.sum(np.abs(triangle.diagonal()) > 1e-13) :])

@@ -17,9 +17,9 @@ from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion, sharpest_bound
 from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
+from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import FEASIBLE, TOL, SolveOptions
 from grise.core.problem.posing import Problem, check_floor
-from grise.core.problem.sets import WHOLE_MODEL
 from grise.core.results.certificate import Certificate
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError, warn, where

@@ -16,6 +16,9 @@ CATALOGUE = [name for name in constraints.__all__ if name not in _TOOLS]
 
 def parse_constraint(text: str) -> ConstraintSet:
     """The set that `nonnegative`, `box(-1, 1)`, `mine.py:rules` or `mine.py:make(2)` stands for."""
+    if joined := _joined(text):
+        first, second = (parse_constraint(ast.unparse(s)) for s in (joined.left, joined.right))
+        return first & second if isinstance(joined.op, ast.BitAnd) else first | second
     path, is_file, call = text.partition(".py:")
     try:
         if text.endswith(".py"):
@@ -38,6 +41,15 @@ def parse_constraint(text: str) -> ConstraintSet:
         raise InputError(f"--constraint {text}: {cause}") from error
 
 
+def _joined(text: str) -> ast.BinOp | None:
+    """The two sides, if the text is catalogue sets joined by & or |."""
+    try:
+        top = ast.parse(text.strip(), mode="eval").body
+    except (SyntaxError, ValueError):
+        return None
+    return top if isinstance(top, ast.BinOp) and type(top.op) in (ast.BitAnd, ast.BitOr) else None
+
+
 def _call(text: str) -> tuple[str, list[Any] | None, dict[str, Any]]:
     """A name, with its arguments if it is called. They are read as literals, and never run."""
     head, bracket, rest = text.partition("(")
@@ -51,7 +63,10 @@ def _call(text: str) -> tuple[str, list[Any] | None, dict[str, Any]]:
             return name, list(map(_literal, call.args)), options
     except (SyntaxError, ValueError):
         pass
-    raise InputError("arguments must be numbers, quoted names, or lists and dicts of them")
+    raise InputError(
+        "arguments must be numbers, quoted names, or lists and dicts of them. For anything more, "
+        "write a Python file, and give FILE.py:NAME"
+    )
 
 
 def _literal(node: ast.expr) -> Any:

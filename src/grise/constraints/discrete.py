@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from grise.core.problem.membership import involves
 from grise.core.problem.pieces import Choice, Entries
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, involves
+from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes
 from grise.core.utils.arrays import finite_array
 from grise.core.utils.errors import InputError, positive, whole
 

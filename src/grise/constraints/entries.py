@@ -8,13 +8,13 @@ import numpy as np
 
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Scope, as_scope
+from grise.core.problem.membership import involves
 from grise.core.problem.sets import (
     BuiltInSet,
     ConstraintSet,
     Orders,
     Scopes,
     as_scopes,
-    involves,
     per_node,
     sign_error,
 )

@@ -6,8 +6,8 @@ import numpy as np
 
 from grise.constraints.local import LocalSet
 from grise.core.basis.theta import Theta
+from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import FEASIBLE, SolveOptions
-from grise.core.problem.sets import WHOLE_MODEL
 
 
 def violations(sets: Iterable[LocalSet], theta: Theta) -> dict[str, float]:

@@ -7,9 +7,10 @@ from functools import cached_property
 
 from grise.constraints.local import LocalSet
 from grise.core.basis.families import Family
+from grise.core.problem.membership import around
 from grise.core.problem.pieces import Piece
 from grise.core.problem.posing import Problem
-from grise.core.problem.sets import ConstraintSet, around
+from grise.core.problem.sets import ConstraintSet
 from grise.core.utils.errors import InputError, warn
 
 log = logging.getLogger("grise")
@@ -46,7 +47,18 @@ class Sets:
         return across(self._family.origin) if across else []
 
     def _tie(self, nodes: Iterable[str]) -> str | None:
-        return next(filter(None, (self.at(u).tie() for u in nodes if self._constraints)), None)
+        """A description of a rule that these nodes' problems cannot hold, if there is one."""
+        if not self._constraints:
+            return None
+        sets = {node: self.at(node) for node in nodes}
+        if tie := next(filter(None, (local.tie() for local in sets.values())), None):
+            return tie
+        reach = any(local.stated and local.stated.foreign for local in sets.values())
+        if not reach or self._constraints.across or len(sets) < len(self._family.variables):
+            return None
+        from grise.constraints.conic.coverage import StatedRules, uncovered
+
+        return uncovered({node: local.stated or StatedRules() for node, local in sets.items()})
 
     def warn_if_relaxed(self, nodes: Iterable[str]) -> None:
         """Warn if solving these nodes one at a time cannot enforce a rule."""

@@ -11,14 +11,16 @@ import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.problem.balls import Balls
+from grise.core.problem.membership import around, remaining
 from grise.core.problem.options import FEASIBLE
 from grise.core.problem.pieces import Piece
-from grise.core.problem.sets import ConstraintSet, around, everywhere, remaining
+from grise.core.problem.sets import ConstraintSet, everywhere
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import InputError, SolverError, where
 
 if TYPE_CHECKING:
     from grise.constraints.conic.branches import Branch
+    from grise.constraints.conic.coverage import StatedRules
     from grise.constraints.conic.form import ConicSet
     from grise.constraints.conic.translation import Translation
 
@@ -44,7 +46,7 @@ class LocalSet:
         self.pieces = _pieces(constraints, self.given, node) if constraints else []
         if across is None:
             across = constraints.across(family.origin) if constraints and constraints.across else []
-        self._dropped = node is not None and any(piece.built_in for piece in across)
+        self._lacks_a_tie = node is not None and any(piece.built_in for piece in across)
         if node is not None and (own := [piece for piece in across if not piece.built_in]):
             places = np.arange(self.given.size)
             self.pieces.append(Piece(self.given, node, places, partial(_whole_model, own)))
@@ -60,11 +62,20 @@ class LocalSet:
                 if not self.in_numpy:
                     raise
                 self._translation = error  # the fast backend can still solve, though not certify
-        self._penalty = None
-        if penalty and self.given.size:
-            from grise.constraints.conic.translation import translate_penalty
+        self._penalty = self._penalty_form(penalty) if penalty and self.given.size else None
 
-            self._penalty = translate_penalty(self.given, node, _pieces(penalty, self.given, node))
+    def _penalty_form(self, penalty: ConstraintSet) -> ConicSet:
+        from grise.constraints.conic.translation import translate_penalty
+
+        if penalty.across and self.node is not None:
+            raise InputError("the penalty is on the whole model: solve jointly instead")
+        found = translate_penalty(self.given, self.node, _pieces(penalty, self.given, self.node))
+        if found.variables & self.variables:
+            raise InputError(
+                "the penalty and the constraints share a cvxpy variable, and each would get a copy "
+                "of its own. Write the penalty on theta alone: cp.pos(x) for a slack in x <= s"
+            )
+        return found.form
 
     def _changed(self, **changes: Any) -> LocalSet:
         """A copy with some attributes replaced, and without those that were computed from them."""
@@ -125,7 +136,8 @@ class LocalSet:
         if self.translation.choices:
             raise InputError(
                 f"the constraint set {where(self.node)} is not convex. Only SUPRISE, which needs "
-                "radius and min_strength, and the backends' solvers take such a set"
+                "radius and min_strength and no structure, and the backends' solvers take such a "
+                "set. To hold them to a structure, add constraints.known_graph"
             )
         return self._on_what_is_left(self.translation.form)
 
@@ -158,9 +170,14 @@ class LocalSet:
         """The ids of the user's own cvxpy variables."""
         return getattr(self._translation, "variables", frozenset())
 
+    @property
+    def stated(self) -> StatedRules | None:
+        """The rules in cvxpy, if they have been read."""
+        return getattr(self._translation, "stated", None)
+
     def tie(self) -> str | None:
         """A description of a rule that ties scopes with no node in common, if there is one."""
-        if self._dropped:
+        if self._lacks_a_tie:
             return "the constraint set ties scopes that have no variable in common"
         if (found := self._translation) is None or isinstance(found, InputError):
             return None
@@ -181,6 +198,8 @@ class LocalSet:
         from grise.constraints.conic.search import nearest_branch
 
         search = nearest_branch(self.root, point, lambda branch: self.within(branch).form)
+        if search.best.theta is None and search.cut_short:
+            raise SolverError(f"no point of the set {where(self.node)} was found, in a long search")
         return None if search.best.theta is None else (search.best_branch, search.best.details)
 
     def distance(self, point: Floats) -> float:
@@ -239,7 +258,8 @@ class LocalSet:
         """The error for a search that found no point: every branch was `proved` empty, or not."""
         if not proved:
             return SolverError(
-                f"branch and bound found no feasible point {where(self.node)}: raise max_solves"
+                f"branch and bound found no feasible point {where(self.node)}: raise max_solves "
+                "or time_limit"
             )
         causes = [f"the radius of {radius:g}"] if radius < np.inf else []
         causes += ["the zero sums"] * self.family.zero_sum

@@ -10,7 +10,7 @@ from grise.core.basis.theta import coupling_places
 from grise.core.problem.pieces import Piece
 from grise.core.problem.sets import BuiltInSet, ConstraintSet, made, whole_model
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, SolverError, limits, positive
+from grise.core.utils.errors import InputError, SolverError, limits, positive, warn
 
 
 def spectral_bound(high: float, low: float | None = None) -> ConstraintSet:
@@ -116,6 +116,8 @@ class LowRankPlusSparse(ConstraintSet):
         cp.Problem(cp.Minimize(shares + 1e3 * excess), rules).solve(cp.CLARABEL)
         if low_rank.value is None:
             raise SolverError("the cone solver could not split the coupling matrix")
+        if excess.value > 1e-4:
+            warn(f"the matrix is outside the set: the ℓ1 norm of S is {size.value:.3g}")
         return (matrix - low_rank.value) * (1 - np.eye(len(matrix))), low_rank.value
 
 
@@ -137,6 +139,7 @@ def low_rank_plus_sparse(trace: float, l1: float) -> LowRankPlusSparse:
     -------
     LowRankPlusSparse
         A set on the whole model, for `solve_joint`. Its method `parts` gives S and L for an answer.
+        A set that is made from it by `&` has no such method, so keep this one.
 
     Raises
     ------

@@ -10,13 +10,13 @@ import numpy as np
 from grise.constraints.entries import at_node, between, by_scope
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Scope
+from grise.core.problem.membership import common_nodes, involves
 from grise.core.problem.sets import (
     BuiltInSet,
     ConstraintSet,
     Orders,
     Scopes,
     as_scopes,
-    involves,
     per_node,
     whole_model,
 )
@@ -27,8 +27,8 @@ from grise.core.utils.errors import InputError, limits, listing
 def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
     """Make several scopes' parameters equal.
 
-    Each node ties together the chosen scopes that contain it. If that leaves some of `scopes`
-    unlinked to the others, the set is on the whole model, and is solved jointly.
+    Each node ties together the chosen scopes that contain it. If no node is in all of `scopes`,
+    the set is on the whole model, and is solved jointly.
 
     Parameters
     ----------
@@ -71,7 +71,7 @@ def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
         return _equal(theta, [theta.scopes if named is None else [s for s in named if s in theta]])
 
     each = per_node(build).on(named, orders)
-    return each if named is None or _connected(named) else whole_model(each) & each
+    return each if named is None or common_nodes(named) else whole_model(each) & each
 
 
 def linear(
@@ -119,7 +119,7 @@ def linear(
     coefficients, (low, high) = by_scope("coefficients", coefficients), limits(low, high)
     if not any(c.any() for c in coefficients.values()) or (low, high) == (-math.inf, math.inf):
         raise InputError("linear needs a coefficient that is not zero, and low, high or both")
-    nodes = set.intersection(*map(set, coefficients))
+    nodes = common_nodes(coefficients)
 
     def build(theta: Theta) -> ConstraintSet | None:
         if not involves(nodes, theta.node):
@@ -230,12 +230,3 @@ def _equal(theta: Theta, groups: Iterable[Sequence[Scope]]) -> ConstraintSet:
         return point
 
     return BuiltInSet(rules, projection)
-
-
-def _connected(scopes: Sequence[Scope]) -> bool:
-    """Whether the scopes are linked to one another by shared variables."""
-    reached, rest = set(scopes[0]), list(scopes)
-    while near := [scope for scope in rest if reached.intersection(scope)]:
-        rest = [scope for scope in rest if reached.isdisjoint(scope)]
-        reached.update(*near)
-    return not rest

@@ -13,6 +13,12 @@ from grise.core.problem.pieces import Choice, Entries
 from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.core.utils.errors import InputError, warn
 
+UNION = (
+    "A union is of sets, not of cvxpy constraints: write grise.constraints.ConstraintSet(first) | "
+    "second, with a function for each side"
+)
+
+_LONGEST = 100  # characters of a rule that are shown
 _STEP = 1e-6  # for slopes, by finite differences
 _NEGLIGIBLE = 1e-9  # a distance that need not be measured more closely
 
@@ -37,12 +43,17 @@ def in_words(rule: cp.Constraint) -> str:
     return " ".join((done + rest).split())
 
 
+def briefly(text: str) -> str:
+    """A rule's text, cut short for a message."""
+    return text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
+
+
 def fault_of(rule: cp.Constraint) -> str | None:
     """Why a constraint cannot be used, as the end of a sentence."""
     if not rule.is_dcp():
         return (
             f"is not convex by cvxpy's rules (DCP): {in_words(rule)}. A set that is not convex "
-            "must be written with |, FiniteSet, or boolean or integer variables"
+            f"must be written with |, FiniteSet, or boolean or integer variables. {UNION}"
         )
     if any(parameter.value is None for parameter in rule.parameters()):
         return "has a Parameter with no value"

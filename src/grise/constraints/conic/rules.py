@@ -11,15 +11,18 @@ import numpy as np
 from cvxpy.lin_ops import lin_utils
 from scipy import sparse
 
-from grise.constraints.conic.expressions import fault_of, parts, without_infinite_bounds
+from grise.constraints.conic.expressions import UNION, fault_of, parts, without_infinite_bounds
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import find
 from grise.core.basis.theta import ByScope, coupling_places
 from grise.core.data.variables import Columns, Scope
+from grise.core.problem.membership import involves, remaining
 from grise.core.problem.pieces import Choice, Piece
-from grise.core.problem.sets import ConstraintSet, involves, remaining, sign_error
+from grise.core.problem.sets import ConstraintSet, sign_error
 from grise.core.utils.arrays import Ints
 from grise.core.utils.errors import InputError, NotFoundError, where
+
+_UNCALLED = "it makes a set, so call it, with brackets"
 
 
 class Frame(NamedTuple):
@@ -128,13 +131,16 @@ class Unknowns(ByScope):
         places = self._places[piece.places]
         view = Unknowns(self._frame, piece.family, piece.node, places, self._missing)
         try:
+            if getattr(piece.rules, "__annotations__", {}).get("return") is ConstraintSet:
+                raise TypeError(_UNCALLED)
             given = piece.rules(wrap(view))
             if isinstance(given, ConstraintSet):
-                raise TypeError("it makes a set, so call it, with brackets")
+                raise TypeError(_UNCALLED)
             one = isinstance(given, cp.Expression | Choice) or not isinstance(given, Iterable)
             return view, [given] if one else list(given)
         except Exception as error:
-            raise InputError(f"{_source(piece)} failed: {error}") from error
+            advice = f". {UNION}" if "operand type(s) for |" in str(error) else ""
+            raise InputError(f"{_source(piece)} failed: {error}{advice}") from error
 
     @staticmethod
     def _checked(piece: Piece, view: Unknowns, rules: list[Any]) -> list[Any]:
@@ -225,7 +231,7 @@ def with_unique_ids(build: Callable[[], Statement]) -> Statement:
     return build()  # expressions remember their variables by id
 
 
-def bearing(rules: list[Any], foreign: set[int]) -> list[Any]:
+def without_foreign_rules(rules: list[Any], foreign: set[int]) -> list[Any]:
     """The rules, less those that reach only the `foreign` variables of other nodes' scopes."""
     if not foreign:
         return rules

@@ -17,7 +17,9 @@ from grise.core.problem.posing import Problem
 from grise.core.utils.arrays import Floats
 
 ADVICE = "Branch and bound stopped at its limit: raise max_solves or time_limit"
-_DESPERATE = 1000  # the solves that are allowed past a limit, to find a first feasible point
+_EXTRA_SOLVES = 1000  # allowed past max_solves, to find a first feasible point
+_LEAST_SOLVES = 100  # allowed for that whatever the time limit
+_NEAREST_SOLVES = 2000  # the limit in a search for the nearest point of a set
 
 
 class Solved(NamedTuple):
@@ -45,9 +47,10 @@ class Limits(NamedTuple):
 
     def reached(self, solves: int, found: bool) -> bool:
         """Whether to stop after this many solves, having found a feasible point or not."""
+        late = time.time() >= self.deadline
         if not found:
-            return solves >= self.solves + _DESPERATE
-        return solves >= self.solves or time.time() >= self.deadline
+            return solves >= self.solves + _EXTRA_SOLVES or (late and solves >= _LEAST_SOLVES)
+        return solves >= self.solves or late
 
 
 class Leaf(NamedTuple):
@@ -142,4 +145,4 @@ def nearest_branch(root: Branch, point: Floats, form: Callable[[Branch], ConicSe
         miss = float(np.abs(x[: len(point)] - point).max(initial=0))
         return Solved(x[: len(point)], miss, miss, x)
 
-    return Search(root, 1e-12, Limits(_DESPERATE)).run(solve)
+    return Search(root, 1e-12, Limits(_NEAREST_SOLVES)).run(solve)

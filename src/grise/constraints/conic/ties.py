@@ -8,12 +8,12 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from grise.constraints.conic import cones
+from grise.constraints.conic.expressions import briefly
 from grise.constraints.conic.translation import Translation
 from grise.core.data.variables import Scope
+from grise.core.problem.membership import common_nodes
 from grise.core.utils.arrays import Flags, Ints
 from grise.core.utils.errors import listing
-
-_LONGEST = 100  # characters of a rule that are shown
 
 
 def tie(translation: Translation, owners: Mapping[int, Scope]) -> str | None:
@@ -22,7 +22,7 @@ def tie(translation: Translation, owners: Mapping[int, Scope]) -> str | None:
     Rows are tied by a cone, by a choice, or by an auxiliary variable.
     """
     form, choices, count = translation.form, translation.choices, len(translation.form.b)
-    A, links = _unsettled(translation, ~np.isin(np.arange(form.width), list(owners)))
+    A, links = _true_links(translation, ~np.isin(np.arange(form.width), list(owners)))
     joins = [abs(A[:, np.flatnonzero(links)]), _one_hot(form.groups)]
     if choices:
         outermost = np.arange(len(choices.least))
@@ -34,15 +34,18 @@ def tie(translation: Translation, owners: Mapping[int, Scope]) -> str | None:
     reached = sparse.csr_array(_one_hot(labels).T @ abs(A))
     for label, columns in enumerate(np.split(reached.indices, reached.indptr[1:-1])):
         scopes = dict.fromkeys(owners[c] for c in sorted(columns.tolist()) if c in owners)
-        if scopes and not set.intersection(*map(set, scopes)):
+        if scopes and not common_nodes(scopes):
             text = next((r.text for r in translation.rules if (labels[r.rows] == label).any()), "")
-            text = text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
-            return f"the rule {text} ties {listing(scopes, 3)}, which have no variable in common"
+            tied = listing(scopes, 3)
+            return f"the rule {briefly(text)} ties {tied}, which have no variable in common"
     return None
 
 
-def _unsettled(translation: Translation, links: Flags) -> tuple[sparse.csr_array, Flags]:
-    """A and the `links`, less any variable that can be put at its own bound, as a cap can."""
+def _true_links(translation: Translation, links: Flags) -> tuple[sparse.csr_array, Flags]:
+    """A and the `links`, less the variables that tie nothing, as one value suits all their rows.
+
+    In x <= c, y <= c, c <= 1, the value c = 1 suits both x and y.
+    """
     form, choices = translation.form, translation.choices
     A, single = form.A.copy(), form.rows_of(cones.Linear) & (choices.always if choices else True)
     while True:

@@ -1,7 +1,8 @@
 """From a set's cvxpy constraints to an equilibrated conic form, and back."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from scipy import sparse
 
 from grise.constraints.conic import cones
 from grise.constraints.conic.branches import Choices
+from grise.constraints.conic.coverage import StatedRules
 from grise.constraints.conic.expressions import (
     direct_distance,
     finite_set,
@@ -21,7 +23,12 @@ from grise.constraints.conic.expressions import (
     rewritten,
 )
 from grise.constraints.conic.form import ConicSet, everything
-from grise.constraints.conic.rules import Statement, Unknowns, bearing, with_unique_ids
+from grise.constraints.conic.rules import (
+    Statement,
+    Unknowns,
+    with_unique_ids,
+    without_foreign_rules,
+)
 from grise.constraints.conic.scaling import equilibrated
 from grise.core.basis.families import Family
 from grise.core.data.variables import Columns
@@ -69,6 +76,7 @@ class Translation(NamedTuple):
     foreign: Sequence[tuple[Columns, Ints]] = ()  # the columns of other nodes' scopes
     variables: frozenset[int] = frozenset()  # the ids of the user's own variables
     curved: CurvedRules = CurvedRules()
+    stated: StatedRules = StatedRules()
 
 
 def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
@@ -78,33 +86,43 @@ def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) 
         view = Unknowns.of(theta := cp.Variable(max(family.size, 1), name="theta"), family, node)
         return Statement(theta, view.all_rules(pieces), view.foreign)
 
-    return _translated(build, family.size)
+    with _TRANSLATING:
+        found = translate(statement := with_unique_ids(build), family.size)
+    foreign = {free.id: family.variables.scope(key) for key, free in statement.foreign.items()}
+    if any(not key and not found.form.A[:, columns].nnz for key, columns in found.foreign):
+        del foreign[statement.foreign[()].id]  # only the node's own part of theta.matrix is read
+    return found._replace(stated=StatedRules(statement.rules, foreign))
 
 
-def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece]) -> ConicSet:
-    """The (theta, t) at which t is at least the mean of what the pieces' functions return."""
+def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
+    """The (theta, t) at which t is at least the penalty: jointly, the mean of the nodes' own."""
 
     def build() -> Statement:
         view = Unknowns.of(theta := cp.Variable(family.size + 1, name="theta"), family, node)
-        results = [result for *_, result in view.results(pieces)]
-        terms = [term for result in results for term in result]
-        for term in terms:
+        results = list(view.results(pieces))
+        asked = Counter(id(piece.rules) for piece in pieces)
+        called = Counter(id(piece.rules) for piece, *_ in results)  # one call may stand for many
+        total: Any = cp.Constant(0)
+        for piece, term in ((piece, term) for piece, _, terms in results for term in terms):
             scalar = isinstance(term, cp.Expression) and term.size == 1
             if not (scalar and term.is_convex() and term.is_nonneg()):
                 raise InputError(
                     f"the penalty {where(node)} must return one cvxpy expression that is convex "
                     f"and nonnegative by cvxpy's rules, such as a norm, but it gave {term!r}"
                 )
+            nodes = len(family.variables) if node is None and piece.node is not None else 1
+            total += asked[id(piece.rules)] / called[id(piece.rules)] / nodes * term
         if view.foreign:
             raise InputError(
                 f"the penalty {where(node)} reads other nodes' scopes: solve jointly instead"
             )
-        mean = sum(terms, cp.Constant(0)) / (len(results) or 1)
-        return Statement(theta, [mean <= theta[-1]], {})
+        return Statement(theta, [total <= theta[-1]], {})
 
-    if (found := _translated(build, family.size + 1)).choices:
+    with _TRANSLATING:
+        found = translate(with_unique_ids(build), family.size + 1)
+    if found.choices:
         raise InputError("a penalty cannot have boolean or integer variables")
-    return replace(found.form, size=family.size)
+    return found._replace(form=replace(found.form, size=family.size))
 
 
 def scopes_lacking(family: Family, pieces: Sequence[Piece]) -> set[tuple[str, ...]]:
@@ -113,11 +131,6 @@ def scopes_lacking(family: Family, pieces: Sequence[Piece]) -> set[tuple[str, ..
         theta, missing = cp.Variable(max(family.size, 1)), set[tuple[str, ...]]()
         list(Unknowns.of(theta, family, None, missing).results(pieces))
     return missing
-
-
-def _translated(build: Callable[[], Statement], size: int) -> Translation:
-    with _TRANSLATING:
-        return translate(with_unique_ids(build), size)
 
 
 class _Flattened:
@@ -167,7 +180,7 @@ def translate(statement: Statement, size: int) -> Translation:
     """The set of the first `size` entries of theta that some rules allow."""
     theta, rules, foreign = statement
     ours = {theta.id, *(free.id for free in foreign.values())}
-    if not (rules := bearing(rules, ours - {theta.id})):
+    if not (rules := without_foreign_rules(rules, ours - {theta.id})):
         return Translation(everything(size), [], sparse.csr_array((0, 0)))
     flat = _Flattened(rules)
     own = {p.id: p for p in parts(rules) if isinstance(p, cp.Variable) and p.id not in ours}

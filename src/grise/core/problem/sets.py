@@ -6,7 +6,7 @@ SUPRISE has removed are included, with the value zero.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,11 +17,9 @@ from grise.core.basis.families import Family
 from grise.core.basis.scopes import find, orders_of
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope, as_scope, is_collection
+from grise.core.problem.membership import common_nodes, involves
 from grise.core.problem.pieces import Choice, Piece, Point
-from grise.core.utils.arrays import Ints, distinct_rows
 from grise.core.utils.errors import InputError, NotFoundError, warn, whole
-
-WHOLE_MODEL = "(whole model)"  # stands for a node's name, in the joint problem
 
 Constraints = Callable[[Any], Any]  # a ConstraintSet, or a plain function from theta to cvxpy
 Scopes = Iterable[Iterable[str]] | None
@@ -163,7 +161,8 @@ class ConstraintSet:
         """Take the union with another set: `first | second`.
 
         A node's parameters must lie wholly in one of the two. If either set is on the whole model,
-        the model must. A union is not convex, so it is solved by branch and bound.
+        or if the two name scopes that have no variable in common, the whole model must. A union is
+        not convex, so it is solved by branch and bound.
 
         Parameters
         ----------
@@ -193,8 +192,11 @@ class ConstraintSet:
         def of_model(theta: Any) -> list[Any]:
             return [Choice(1, [_rules(theta, everywhere(each, theta.family)) for each in both])]
 
-        union = whole_model(of_model) if self.across or both[1].across else ConstraintSet(of_node)
-        return made(union.pieces, self.named + both[1].named, union.across)
+        named = self.named + both[1].named
+        apart = all(each.named for each in both) and not common_nodes(named)
+        across = apart or any(each.across for each in both)
+        union = whole_model(of_model) if across else ConstraintSet(of_node)
+        return made(union.pieces, named, union.across)
 
     def __ror__(self, other: Constraints) -> ConstraintSet:
         return as_set(other) | self
@@ -368,11 +370,6 @@ def _rules(theta: Any, pieces: list[Piece]) -> list[Any]:
     return [rule for piece in pieces for rule in theta.rules_of(piece)]
 
 
-def involves(scope: Collection[str], node: str | None) -> bool:
-    """Whether a scope belongs to a node's problem. Every scope belongs to the whole model's."""
-    return node is None or node in scope
-
-
 def as_scopes(scopes: Any) -> tuple[Scope, ...]:
     """A list of scopes, checked. A bare ("a", "b") could be a pair or two fields: refuse it."""
     if not is_collection(scopes) or (isinstance(scopes, tuple) and str in map(type, scopes)):
@@ -403,18 +400,6 @@ def checked(constraints: Any, family: Family) -> ConstraintSet | None:
         except NotFoundError as error:
             raise InputError(f"a constraint is on {scope}, but {error}") from None
     return as_set(constraints)
-
-
-def around(family: Family, node: str | None) -> Family:
-    """The factors of a node's problem, or of the whole model's."""
-    return family if node is None else family.at(node)
-
-
-def remaining(given: Family, family: Family) -> Ints:
-    """The indices, among the `given` factors, of those that SUPRISE has left in `family`."""
-    _, labels = distinct_rows(np.concatenate([given.members, family.members]))
-    left = np.isin(labels[: len(given.members)], labels[len(given.members) :])
-    return given.factors(np.flatnonzero(left))
 
 
 def sign_error(scope: Scope) -> InputError:

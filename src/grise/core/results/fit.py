@@ -110,7 +110,7 @@ class Fit(ABC):
 
     @property
     def nodes(self) -> dict[str, NodeFit]:
-        """`{name: NodeFit}`: each node's estimate in SUPRISE's last round, if it has one."""
+        """`{name: NodeFit}`: each node's estimate in SUPRISE's last round. Empty in other modes."""
         return self.rounds[-1].nodes if self.rounds else {}
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model
+from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import SolveOptions
-from grise.core.problem.sets import WHOLE_MODEL
 from grise.core.results.certificate import Certificate
 from grise.core.results.duals import Dual
 from grise.core.results.history import HISTORY
@@ -203,6 +203,37 @@ class JointFit(NodeFit):
     def model(self) -> Model:
         """The model with these parameters, ready to be sampled, queried or saved."""
         return Model(self.theta.family, self.theta.vector)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Part(NodeFit):
+    """A node's part of a joint estimate. Its value, gap, duals and certificate are the whole's."""
+
+    _joint: Any = None
+
+    def duals(self) -> list[Dual]:
+        return list(self._joint.duals())
+
+    def certificate(self) -> Certificate:
+        return cast(Certificate, self._joint.certificate())
+
+
+def node_parts(joint: NodeFit) -> dict[str, NodeFit]:
+    """Each node's parameters in a joint estimate, with its own screening objective."""
+    family, data = joint.theta.family, joint._data
+    model, found = Model(family, joint.theta.vector), dict[str, NodeFit]()
+    for column, node in enumerate(family.variables):
+        with np.errstate(all="ignore"):
+            logs = np.log(model.conditional(node, data))
+            terms = np.exp(logs.mean(axis=1) - logs[np.arange(len(data)), data.codes[:, column]])
+        own: dict[str, Any] = {
+            "node": node,
+            "theta": joint.theta.around(node),
+            "objective": float(np.average(terms, weights=data.weights)),
+            "gradient": joint.gradient[family.factors(family.rows_at(column))],
+        }
+        found[node] = _Part(**vars(joint) | own, _joint=joint)
+    return found
 
 
 def fit_of(local: Any, theta: Floats, **fields: Any) -> NodeFit:

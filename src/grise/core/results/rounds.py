@@ -21,7 +21,8 @@ class Round:
     Attributes
     ----------
     nodes : dict
-        `{name: NodeFit}`: each node's own estimate. It is empty if the nodes were solved jointly.
+        `{name: NodeFit}`: each node's own estimate. If the nodes were solved jointly, it is the
+        node's part of `joint`, whose `value`, `gap`, duals and certificate it shares.
     theta : Theta
         The averages of the nodes' estimates, on every scope that the round began with. No threshold
         has been applied to them.

@@ -85,7 +85,7 @@ class Suprise(Fit):
     def _standard_errors(self) -> StandardErrors:
         from grise.uncertainty.sandwich import of_averages
 
-        return of_averages(self._data, self.theta, self.nodes or None)
+        return of_averages(self._data, self.theta, None if self._jointly else self.nodes)
 
     def _heading(self) -> str:
         family, options = self.rounds[0].theta.family, self.options
