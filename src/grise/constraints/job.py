@@ -2,7 +2,7 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Collection
 from functools import cached_property
 
 from grise.constraints.local import LocalSet
@@ -46,13 +46,13 @@ class Sets:
         across = self._constraints and self._constraints.across
         return across(self._family.origin) if across else []
 
-    def _tie(self, nodes: Iterable[str]) -> str | None:
+    def _tie(self, nodes: Collection[str]) -> str | None:
         """A description of a rule that these nodes' problems cannot hold, if there is one."""
         if not self._constraints:
             return None
-        sets = {node: self.at(node) for node in nodes}
-        if tie := next(filter(None, (local.tie() for local in sets.values())), None):
+        if tie := next(filter(None, (self.at(node).tie() for node in nodes)), None):
             return tie
+        sets = {node: self.at(node) for node in nodes}
         reach = any(local.stated and local.stated.foreign for local in sets.values())
         if not reach or self._constraints.across or len(sets) < len(self._family.variables):
             return None
@@ -60,7 +60,7 @@ class Sets:
 
         return uncovered({node: local.stated or StatedRules() for node, local in sets.items()})
 
-    def warn_if_relaxed(self, nodes: Iterable[str]) -> None:
+    def warn_if_relaxed(self, nodes: Collection[str]) -> None:
         """Warn if solving these nodes one at a time cannot enforce a rule."""
         if tie := self._tie(nodes):
             warn(

@@ -3,20 +3,24 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from grise.constraints.entries import at_node, between, by_scope
+from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Scope
 from grise.core.problem.membership import common_nodes, involves
+from grise.core.problem.pieces import Piece
 from grise.core.problem.sets import (
     BuiltInSet,
     ConstraintSet,
     Orders,
     Scopes,
     as_scopes,
+    made,
     per_node,
     whole_model,
 )
@@ -68,10 +72,18 @@ def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
         raise InputError(f"tied needs at least two scopes, not {list(named)}")
 
     def build(theta: Theta) -> ConstraintSet:
-        return _equal(theta, [theta.scopes if named is None else [s for s in named if s in theta]])
+        own = [s for s in named or theta.scopes if involves(s, theta.node) and s in theta]
+        return _equal(theta, [own])
 
     each = per_node(build).on(named, orders)
-    return each if named is None or common_nodes(named) else whole_model(each) & each
+    if named is None or common_nodes(named):
+        return each
+
+    def alone(family: Family, node: str | None) -> list[Piece]:
+        """What a node can hold of the tie, when it is solved by itself."""
+        return [replace(piece, implied=True) for piece in each.pieces(family, node)]
+
+    return whole_model(each) & made(alone)
 
 
 def linear(

@@ -51,13 +51,15 @@ class Piece:
     built_in: bool = False
     # A built-in projection may act on a plain array of copies of the factors. -1 stands for a zero.
     copies: Ints | None = None
+    implied: bool = False  # by a piece on the whole model, so that the joint problem can skip it
 
     def __reduce__(self) -> tuple[Any, ...]:
         from joblib import wrap_non_picklable_objects  # its functions may be closures
 
         functions = self.rules, self.projection, self.oracle
         wrapped = (f and wrap_non_picklable_objects(f, keep_wrapper=False) for f in functions)
-        return Piece, (self.family, self.node, self.places, *wrapped, self.built_in, self.copies)
+        flags = self.built_in, self.copies, self.implied
+        return Piece, (self.family, self.node, self.places, *wrapped, *flags)
 
     @property
     def coordinates(self) -> Ints:

@@ -362,7 +362,7 @@ def everywhere(constraints: ConstraintSet, family: Family) -> list[Piece]:
     for column, node in enumerate(family.variables):
         places = family.factors(rows := family.rows_at(column))
         own = constraints.pieces(family.part(rows), node)
-        found += [replace(piece, places=places[piece.places]) for piece in own]
+        found += [replace(piece, places=places[piece.places]) for piece in own if not piece.implied]
     return found
 
 
