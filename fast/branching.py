@@ -26,9 +26,9 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
         running[number] = searches[-1].requests(task.start)
     replies: dict[int, Any] = dict.fromkeys(running)
     while requests := {k: r for k in replies if (r := answered(running[k], replies[k]))}:
-        watcher.passed(len(replies) - len(requests))
         gap = max(searches[k].best.value - searches[k].floor for k in requests)
-        watcher.searched(sum(len(search.solved) for search in searches), gap)
+        solves = sum(len(search.solved) for search in searches)
+        watcher.searched(solves, gap, finished=len(replies) - len(requests))
         replies = {k: [EMPTY] * len(request.branches) for k, request in requests.items()}
         wanted = {
             (k, place): Task(part, start, cutoff - options.tol / 2)

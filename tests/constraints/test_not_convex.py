@@ -259,3 +259,11 @@ def test_the_command_joins_catalogue_sets(capsys):
     assert main(["learn", str(TABLE), *flags, "box(-1, 0) | box(0, 9) & box(-9, 0.25)"]) == 0
     strengths = [each["strength"] for each in json.loads(capsys.readouterr().out)["cliques"]]
     assert max(strengths) == pytest.approx(0.25)
+
+
+def test_an_error_in_one_side_of_a_union_names_the_users_function_once():
+    def mine(theta):
+        return [theta["rain", "snow"] <= 0]
+
+    with pytest.raises(grise.InputError, match=r"^mine at node 'rain' failed: [^:]*snow"):
+        grise.fast.solve(DATA, FAMILY, "rain", 4, c.box(0, 1) | mine)

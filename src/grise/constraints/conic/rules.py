@@ -138,9 +138,11 @@ class Unknowns(ByScope):
                 raise TypeError(_UNCALLED)
             one = isinstance(given, cp.Expression | Choice) or not isinstance(given, Iterable)
             return view, [given] if one else list(given)
+        except _RulesFailedError:  # a part of this set, which has named itself
+            raise
         except Exception as error:
             advice = f". {UNION}" if "operand type(s) for |" in str(error) else ""
-            raise InputError(f"{_source(piece)} failed: {error}{advice}") from error
+            raise _RulesFailedError(f"{_source(piece)} failed: {error}{advice}") from error
 
     @staticmethod
     def _checked(piece: Piece, view: Unknowns, rules: list[Any]) -> list[Any]:
@@ -172,6 +174,10 @@ class Unknowns(ByScope):
                     raise sign_error(self._tables[id(table)][0])
 
 
+class _RulesFailedError(InputError):
+    """A set's function raised an exception."""
+
+
 class _NeedsNodeError(BaseException):
     """A function looked at which node it was called for. The user's `except` must not catch it."""
 
@@ -195,7 +201,9 @@ class _ByName:
 
 def _source(piece: Piece) -> str:
     name = getattr(piece.rules, "__name__", "<lambda>")
-    return f"{'the constraint set' if name == '<lambda>' else name} {where(piece.node)}"
+    inner = "<locals>" in getattr(piece.rules, "__qualname__", "")
+    ours = inner and piece.rules.__module__.startswith("grise.")  # its name would mean nothing
+    return f"{'the constraint set' if ours or name == '<lambda>' else name} {where(piece.node)}"
 
 
 def _picking(places: Ints, size: int) -> sparse.csr_array:

@@ -15,21 +15,21 @@ class Watcher:
         self._bar, self._passes, self.stopped = bar, 0, False
 
     def passed(self, certified: int) -> None:
-        """Report a pass that certified some more nodes. After Ctrl-C, raise to stop the thread."""
-        if self.stopped:
-            raise KeyboardInterrupt
-        if self._bar is not None:
-            self._passes += 1
-            self._bar.set_postfix_str(f"pass {self._passes}", refresh=False)
-            self.reach(self._bar.n + certified)
+        """Report a pass that certified some more nodes."""
+        self._passes += 1
+        self._report(f"pass {self._passes}", certified)
 
-    def searched(self, solves: int, gap: float) -> None:
-        """Report the state of branch and bound. After Ctrl-C, raise to stop the thread."""
+    def searched(self, solves: int, gap: float, finished: int = 0) -> None:
+        """Report the state of branch and bound, which has finished some more nodes."""
+        self._report(f"{solves:,} convex solves, gap {gap:.1e}", finished)
+
+    def _report(self, state: str, more: int) -> None:
+        """Update the bar. After Ctrl-C, raise to stop the thread."""
         if self.stopped:
             raise KeyboardInterrupt
         if self._bar is not None:
-            self._bar.set_postfix_str(f"{solves:,} convex solves, gap {gap:.1e}", refresh=False)
-            self.reach(self._bar.n)
+            self._bar.set_postfix_str(state, refresh=False)
+            self.reach(self._bar.n + more)
 
     def reach(self, nodes: int) -> None:
         """Report that at least this many nodes are done in total."""
