@@ -204,8 +204,11 @@ def test_a_variable_is_shared_between_a_union_and_the_rest_or_refused():
         return grise.fast.solve(DATA, FAMILY, "rain", 4, side & (lambda t: [cap <= 0.5]))
 
     assert np.linalg.norm(solve(cp.Variable()).theta.vector) == pytest.approx(0.5, abs=1e-5)
-    with pytest.raises(grise.InputError, match="write that as a constraint"):
-        solve(cp.Variable(nonneg=True))
+    try:  # only some versions of cvxpy replace such a variable by another
+        outcome = np.linalg.norm(solve(cp.Variable(nonneg=True)).theta.vector) <= 0.5 + 1e-9
+    except grise.InputError as error:
+        outcome = "write that as a constraint" in str(error)
+    assert outcome
 
 
 def test_a_mode_that_needs_convexity_says_so():

@@ -12,7 +12,7 @@ import pytest
 from grise.cli import main
 from grise.course import child, marking
 from grise.course.assignments import ORDER
-from helpers import ROOT
+from helpers import ROOT, seeds
 
 SOLUTIONS = ROOT / "course/solutions"
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
@@ -40,10 +40,10 @@ def edited(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ORDER)
-def test_a_model_solution_gets_full_marks_on_20_seeds(name, edited):
-    for seed in range(20):
-        marks = marking.grade(name, edited(name), seed, here)
-        assert sum(mark.earned for mark in marks) == 10, (seed, marks)
+@pytest.mark.parametrize("seed", seeds(20, 6))
+def test_a_model_solution_gets_full_marks_on_20_seeds(name, seed, edited):
+    marks = marking.grade(name, edited(name), seed, here)
+    assert sum(mark.earned for mark in marks) == 10, marks
 
 
 def test_the_starters_get_nothing_and_are_not_written_over(tmp_path):

@@ -74,8 +74,10 @@ def experiment(lab: Lab) -> Outcome:
         pairs = zip(mean, margin, strict=True)
         verdicts += [Slope(m, h).within(low=-0.1) for m, h in pairs if not np.isnan(m)]
         for method, means in zip(METHODS, own.mean(axis=1).T, strict=True):
-            ax.plot(sizes, means, markersize=4, label=method if ax is axes[0] else None)
+            ax.plot(sizes, means, markersize=4, label=method)
         figures.finish(ax, "n", "false and missed edges", sizes, logs="x")
+        ax.legend().remove()
+    figure.legend(handles=axes[0].lines, loc="outside right center", frameon=False, fontsize=8)
     finding = (
         "Errors are false and missed edges, as a mean over the sizes. Each method has the "
         "true priors that its paper assumes, and all but Chow-Liu cut at half the weakest edge. "
