@@ -181,7 +181,7 @@ def compare_constraints(
 
     Each set is given to `grise.fast.suprise`, as is no set. Errors and scores are those of the
     first round, before any removal. Recovery is of the final cliques of two or more variables. If
-    every set reaches across nodes, then no set is solved jointly too, so that the two compare.
+    every set reaches across nodes, the unconstrained fit is solved jointly too.
 
     Parameters
     ----------
