@@ -21,7 +21,7 @@ from typing import Any
 Vector = list[Fraction]
 
 UP, DOWN = Context(30, ROUND_CEILING), Context(30, ROUND_FLOOR)
-ZERO, ONE = Fraction(0), Fraction(1)
+ZERO = Fraction(0)
 FEASIBLE = Fraction(1, 10**6)  # how far outside its set theta may be
 HUGE = Fraction(2000)  # the largest exponent that is evaluated
 KEYS = (

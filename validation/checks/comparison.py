@@ -14,9 +14,10 @@ import numpy as np
 from scipy import stats
 
 from grise import fast
+from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.model.model import Model
-from grise.core.problem.sets import Constraints
+from grise.core.problem.sets import Constraints, checked
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import (
     InputError,
@@ -267,7 +268,8 @@ def _runs(
 ) -> tuple[dict[Any, dict[str, Any]], list[str]]:
     """Each row's arguments for SUPRISE, and a note. Solving jointly must not count as a gain."""
     runs = {name: options | {"constraints": rules} for name, rules in sets.items()}
-    across = [name for name, rules in sets.items() if reaches_across(rules, family)]
+    made = {name: Sets(family, checked(rules, family)) for name, rules in sets.items()}
+    across = [name for name, own in made.items() if reaches_across(own)]
     if options.get("joint") or not across:
         return runs, []
     jointly = runs[NO_SET] | {"joint": True}

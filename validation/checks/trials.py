@@ -28,11 +28,11 @@ def truth_of(model: Model, family: Family) -> Theta:
     return Theta(family, as_vector(family, terms))
 
 
-def reaches_across(rules: Any, family: Family) -> bool:
+def reaches_across(sets: Sets) -> bool:
     """Whether SUPRISE would solve jointly. Any warning is left for the fit to give."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return bool(Sets(family, checked(rules, family)).joint_reason())
+        return bool(sets.joint_reason())
 
 
 def misfits(truth: Theta, radius: float, sets: Mapping[str, Any]) -> list[str]:
@@ -42,7 +42,7 @@ def misfits(truth: Theta, radius: float, sets: Mapping[str, Any]) -> list[str]:
         found.append(f"The model is outside the ball: it needs a radius of {norm:.3g}.")
     for name, rules in sets.items():
         own = Sets(family, checked(rules, family))
-        nodes = [None] if reaches_across(rules, family) else family.variables
+        nodes = [None] if reaches_across(own) else family.variables
         if misses := violations(map(own.at, nodes), truth):
             far = max(misses.values())
             found.append(

@@ -62,8 +62,8 @@ def document(
         f"the certificate {where(node)}",
         "Use fewer rows or letters",
     )
-    weights, uniform = options.weights or {}, options.penalty * (options.weights is None)
-    uniform *= not options.own_penalty
+    weights = options.weights or {}
+    uniform = options.penalty if options.weights is None and not options.own_penalty else 0.0
     written = _Set(local, proof.root)
     return {
         "format": FORMAT,

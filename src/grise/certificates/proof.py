@@ -13,6 +13,7 @@ from grise.constraints.conic.branches import Branch, Path
 from grise.constraints.conic.form import zero_sums
 from grise.constraints.conic.repair import cut
 from grise.constraints.conic.search import ADVICE
+from grise.constraints.feasibility import value_without_factors
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion, sharpest_bound
 from grise.core.basis.theta import Theta
@@ -49,9 +50,8 @@ def prove(
     if family.size:
         value, floor, leaves = _Prover(problem, local, root, theta).run(witness)
     else:
-        letters = family.variables.sizes if node is None else [len(family.variables[node])]
-        value = floor = float(np.mean(list(map(options.loss.at_zero, letters))))
-        leaves = [Leaf(root, theta, [], theta, np.zeros(len(letters)))]
+        value = floor = value_without_factors(options, local)
+        leaves = [Leaf(root, theta, [], theta, np.zeros(local.balls(options.radius).count))]
     size = 1 + norm + (options.radius if options.radius < np.inf else 0)
     gap = float(max(value - floor, 0) + _ROUNDING * (size + norm * abs(value)))
     claim = {"gap": gap, "violation": violation}

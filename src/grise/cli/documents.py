@@ -8,8 +8,6 @@ import numpy as np
 
 from grise.core.model.model import Model
 from grise.core.results.fit import Fit
-from grise.core.results.nodes import binding
-from grise.core.results.rounds import estimates
 from grise.core.results.suprise import Suprise
 
 if TYPE_CHECKING:
@@ -47,7 +45,7 @@ def of_fit(fit: Fit, convention: str | None, resampled: Bootstrap | None) -> dic
         document |= {
             "radius": fit.options.radius if fit.options.radius < np.inf else None,
             "min_strength": fit.min_strength,
-            "binds": [name for each in estimates(fit.rounds[-1]) for name in binding(each)],
+            "binds": [name for name, node in fit.nodes.items() if node.binds],
             "joint": fit.rounds[-1].joint is not None,
             "violations": fit.violations,
             "rounds": [

@@ -242,13 +242,6 @@ def fit_of(local: Any, theta: Floats, **fields: Any) -> NodeFit:
     return kind(name, Theta(local.family, theta, local.node), _set=local, **fields)
 
 
-def binding(fit: NodeFit) -> list[str]:
-    """The nodes whose ℓ1 norm reaches the radius."""
-    if not isinstance(fit, JointFit):
-        return [fit.node] * fit.binds
-    return [node for node, norm in fit.norms.items() if norm >= fit.radius * (1 - _BINDS)]
-
-
 def caution(fits: Iterable[NodeFit]) -> None:
     """Warn once if any gap is above `tol`, and once if any estimate is outside its set or ball."""
     fits = list(fits)

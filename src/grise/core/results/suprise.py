@@ -15,7 +15,6 @@ from grise.core.problem.losses import SCREENING
 from grise.core.problem.options import SolveOptions
 from grise.core.problem.posing import Problem
 from grise.core.results.fit import Fit, Rejected
-from grise.core.results.nodes import binding
 from grise.core.results.rounds import Round, estimates
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.errors import counted
@@ -123,7 +122,7 @@ class Suprise(Fit):
     def _radius(self) -> str:
         """The summary's note on whether the radius binds."""
         first, last = (
-            [name for fit in estimates(each) for name in binding(fit)]
+            [name for name, fit in each.nodes.items() if fit.binds]
             for each in (self.rounds[0], self.rounds[-1])
         )
         if last:
