@@ -337,3 +337,12 @@ def test_a_method_for_one_node_gives_way_in_the_joint_problem():
             DATA, radius=4, min_strength=0.1, constraints=ACROSS[0], method="entropic"
         )
     assert fit.gap <= 1e-6
+    with pytest.warns(UserWarning, match="joint problem uses 'auto'"):
+        assert cross_check(DATA, FAMILY, 4, ACROSS[0], method="entropic").passed
+
+
+def test_a_slack_rule_across_nodes_leaves_the_standard_errors():
+    slack = lambda t: [t[CLOUD] + t[LAWN] <= 3]  # noqa: E731
+    apart, together = (grise.fast.suprise(DATA, FAMILY, 4, 0.4, rule) for rule in (None, slack))
+    assert together.rounds[-1].joint
+    assert together.stderr[CLOUD] == pytest.approx(apart.stderr[CLOUD], rel=0.1)

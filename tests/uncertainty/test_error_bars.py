@@ -10,10 +10,15 @@ from grise.validation.bench.estimates import covered, uneven_ring
 from helpers import Basis, both_backends, quietly, spins
 
 PRIORS = {"radius": 50, "min_strength": 0.3}
+LOOSE = {"radius": 1000, "min_strength": 1e-6}
+JOINTLY = LOOSE | {"joint": True}
 PAIR = ("x0", "x1")
 
 
-@pytest.mark.parametrize("options", [{}, PRIORS, PRIORS | {"loss": "pseudo-likelihood"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, PRIORS, PRIORS | {"loss": "pseudo-likelihood"}, JOINTLY | {"loss": "log-screening"}],
+)
 def test_two_spins_have_woolfs_standard_error(options):
     counts = np.array([40_000, 10_000, 5000, 20_000])
     fit = grise.learn(spins(counts), tol=1e-10, **options)
@@ -22,7 +27,7 @@ def test_two_spins_have_woolfs_standard_error(options):
 
 
 @pytest.mark.parametrize("kind", ["indicator", "custom"])
-@pytest.mark.parametrize("options", [{}, {"radius": 1000, "min_strength": 1e-6}])
+@pytest.mark.parametrize("options", [{}, LOOSE, JOINTLY, JOINTLY | {"loss": "pseudo-likelihood"}])
 def test_the_sandwich_is_the_infinitesimal_jackknife_even_under_a_wrong_model(kind, options):
     rng = np.random.default_rng(0)
     basis = Basis(kind, [2, 3, 2], 2, rng)
@@ -59,6 +64,8 @@ def test_intervals_cover_as_often_as_they_should(letters, options):
     [
         ({"radius": 0.3}, "the radius binds"),
         ({"radius": 3, "constraints": grise.constraints.box(-0.3, 0.3)}, "a constraint binds"),
+        ({"radius": 0.3, "joint": True}, "the radius binds"),
+        ({"radius": 3, "constraints": grise.constraints.spectral_bound(0.3)}, "a constraint binds"),
         ({"radius": 3, "penalty": 0.01}, "the penalty shrinks"),
     ],
 )

@@ -26,10 +26,13 @@ from grise.core.utils.errors import (
     InputError,
     counted,
     listing,
+    one_of,
+    warn,
     worker_count,
 )
 from grise.core.utils.progress import counting
 from grise.core.utils.text import Blocks, as_html, as_text, printable
+from grise.fast.solvers.methods import METHODS
 from grise.validation.checks.judge import Judge
 
 _ROUNDING = 1e-10
@@ -221,10 +224,10 @@ def cross_check(
     judge = partial(Judge, data, family, radius=radius, constraints=constraints, **options)
     options |= limits
     if reason := Sets.of(problem).joint_reason(joint):
-        if nodes is not None or method != "auto":
-            raise InputError(
-                f"nodes and method do not apply: the nodes are solved jointly, {reason}"
-            )
+        if nodes is not None:
+            raise InputError(f"nodes does not apply: the nodes are solved jointly, {reason}")
+        if one_of("method", method, METHODS) != "auto":
+            warn(f"method {method!r} solves one node, so the joint problem uses 'auto'")
         with _quietly():
             both = [b.solve_joint(data, family, *arguments, **options) for b in (reference, fast)]
         return CrossCheck({WHOLE_MODEL: _compare(judge(node=None), both[0], both[1], tol)})

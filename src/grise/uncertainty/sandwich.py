@@ -13,16 +13,21 @@ from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
 from grise.core.problem.blanket import Blanket
 from grise.core.results.nodes import NodeFit
+from grise.core.results.rounds import Round
 from grise.core.results.standard_errors import StandardErrors, row_blocks
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError
 
+_LARGEST_JOINT = 4000  # the most free parameters for which a joint Hessian is inverted
 
-def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit] | None) -> StandardErrors:
+
+def of_round(data: Samples, last: Round) -> StandardErrors:
+    """Standard errors of the parameters of a round of SUPRISE."""
+    return _of_joint(data, last.joint) if last.joint else _of_averages(data, last.theta, last.nodes)
+
+
+def _of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> StandardErrors:
     """Standard errors of SUPRISE's averages, whose influences are the means of the nodes' own."""
-    if nodes is None:
-        why = "the nodes were solved jointly. Use bootstrap()"
-        return StandardErrors(theta, iter(()), dict.fromkeys(data.variables, why))
     coordinates, places = Coordinates(theta.family), free_places(theta.family)
     refusals, parts = {}, []
     for column, (name, fit) in enumerate(nodes.items()):
@@ -31,7 +36,8 @@ def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit] | None
         try:
             _check_free(fit, data)
             blanket = Blanket(data, coordinates, column, scopes)
-            pulls, inverse = _linearised(blanket, coordinates, fit)
+            pulls, gradient, hessian, total = _derivatives(blanket, coordinates, fit)
+            inverse = _inverse(hessian, gradient, total, fit)
         except InputError as reason:
             refusals[name] = str(reason)
             continue
@@ -49,6 +55,38 @@ def of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit] | None
     return StandardErrors(theta, influences(), refusals)
 
 
+def _of_joint(data: Samples, joint: NodeFit) -> StandardErrors:
+    """Standard errors of a joint estimate, whose loss is the mean of the nodes' own."""
+    theta, count = joint.theta, len(data.variables)
+    coordinates, places = Coordinates(theta.family), free_places(theta.family)
+    size, parts = sum(map(len, places.values())), []
+    try:
+        _check_free(joint, data)
+        if size > _LARGEST_JOINT:
+            raise InputError("the joint problem has too many parameters. Use bootstrap()")
+        gradient, hessian = np.zeros(size), np.zeros((size, size))
+        for column, (name, letters) in enumerate(data.variables.items()):
+            if (scopes := theta.family.at(name).columns) and len(letters) > 1:
+                blanket = Blanket(data, coordinates, column, scopes)
+                pulls, slope, curvature, total = _derivatives(blanket, coordinates, joint)
+                own = np.concatenate([places[s] for s in scopes])
+                gradient[own] += slope / total
+                hessian[np.ix_(own, own)] += curvature / total
+                parts.append((blanket, pulls / total, own))
+        inverse = _inverse(hessian, gradient, count, joint)
+    except InputError as reason:
+        return StandardErrors(theta, iter(()), dict.fromkeys(data.variables, str(reason)))
+
+    def influences() -> Iterator[Floats]:
+        for rows, roots in row_blocks(data, size) if parts else ():
+            scores = np.zeros((size, len(roots)))
+            for blanket, pulls, own in parts:
+                scores[own] += blanket.scores(pulls, rows)
+            yield inverse @ scores * roots
+
+    return StandardErrors(theta, influences(), {})
+
+
 def _check_free(fit: NodeFit, data: Samples) -> None:
     """Raise if the formula does not apply: unknown sample size, a penalty, or a binding radius."""
     if data.weights.sum() <= 1 + 1e-6:
@@ -59,13 +97,17 @@ def _check_free(fit: NodeFit, data: Samples) -> None:
         raise InputError("the radius binds. Raise it, or use bootstrap()")
 
 
-def _linearised(blanket: Blanket, coordinates: Coordinates, fit: NodeFit) -> tuple[Floats, Floats]:
-    """The rows' gradients, as `Blanket.scores` takes them, and the inverse Hessian."""
-    names = fit.theta.scopes
-    beta = np.concatenate(
-        [coordinates.beta(c, fit.theta[s]) for c, s in zip(blanket.scopes, names, strict=True)]
-    )
-    pulls, gradient, hessian, total = fit.options.loss.derivatives(blanket, beta)
+def _derivatives(
+    blanket: Blanket, coordinates: Coordinates, fit: NodeFit
+) -> tuple[Floats, Floats, Floats, float]:
+    """A node's `Loss.derivatives`, at its part of an estimate."""
+    scope = fit.theta.family.variables.scope
+    beta = np.concatenate([coordinates.beta(c, fit.theta[scope(c)]) for c in blanket.scopes])
+    return fit.options.loss.derivatives(blanket, beta)
+
+
+def _inverse(hessian: Floats, gradient: Floats, total: float, fit: NodeFit) -> Floats:
+    """The inverse Hessian, if the estimate is a free minimum. The loss is a sum over `total`."""
     values, vectors = np.linalg.eigh(hessian)
     if values.size and values[0] <= 1e-10 * values[-1]:
         raise InputError("the data do not determine the parameters")
@@ -75,4 +117,4 @@ def _linearised(blanket: Blanket, coordinates: Coordinates, fit: NodeFit) -> tup
         raise InputError("a constraint binds. Use bootstrap()")
     if np.abs(step).max(initial=0) > 0.1:
         raise InputError("the estimate has not settled, as happens when letters never meet")
-    return pulls, inverse
+    return np.asarray(inverse)

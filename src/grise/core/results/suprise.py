@@ -82,9 +82,9 @@ class Suprise(Fit):
         return sorted(found, key=lambda each: -each.strength)
 
     def _standard_errors(self) -> StandardErrors:
-        from grise.uncertainty.sandwich import of_averages
+        from grise.uncertainty.sandwich import of_round
 
-        return of_averages(self._data, self.theta, None if self._jointly else self.nodes)
+        return of_round(self._data, self.rounds[-1])
 
     def _heading(self) -> str:
         family, options = self.rounds[0].theta.family, self.options
