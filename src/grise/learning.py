@@ -10,8 +10,8 @@ from typing import Any
 
 from grise.core.basis.families import Family, check_size, indicators, monomials
 from grise.core.basis.scopes import find
-from grise.core.data.samples import Samples, aligned, complete, with_absent_letter
-from grise.core.data.variables import Columns
+from grise.core.data.samples import Samples, aligned, complete, from_codes, with_absent_letter
+from grise.core.data.variables import Columns, Variables, with_order
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
 from grise.core.results.fit import Fit
@@ -53,6 +53,7 @@ def learn(
     max_solves: int = MAX_SOLVES,
     time_limit: float | None = None,
     joint: bool = False,
+    ordered: Any = None,
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
@@ -179,6 +180,10 @@ def learn(
             "min_strength"
         )
     samples = as_samples(data)
+    if isinstance(family, Family):
+        family = _in_order(family, samples.variables, ordered)
+    else:
+        samples = from_codes(with_order(samples.variables, ordered), samples.codes, samples.weights)
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
 
@@ -201,9 +206,21 @@ def learn(
         max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
     else:
         chosen, given = _given(samples, family, structure, constraints)
-    job = Job(chosen, max_doubt, checked(constraints, chosen), positive("tol", tol), given, joint)
+    job = Job(
+        chosen, max_doubt, checked(constraints, chosen), positive("tol", tol), given, joint, n_jobs
+    )
     samples = aligned(samples, chosen.variables)
     return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
+
+
+def _in_order(family: Family, data: Variables, ordered: Any) -> Family:
+    """The family, with the orders of letters that the data or the argument `ordered` state."""
+    stated = {n: o for n, o in data.stated.items() if {*family.variables.get(n, ())} == {*data[n]}}
+    variables = with_order(Variables(family.variables, stated), ordered)
+    if variables.stated != family.variables.stated:
+        family = family.detached()
+        family.variables = variables
+    return family
 
 
 def _given(

@@ -9,6 +9,7 @@ import numpy as np
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Scope, as_scope
 from grise.core.problem.membership import involves
+from grise.core.problem.pieces import only_zero
 from grise.core.problem.sets import (
     BuiltInSet,
     ConstraintSet,
@@ -17,6 +18,7 @@ from grise.core.problem.sets import (
     as_scopes,
     per_node,
     sign_error,
+    subspace,
 )
 from grise.core.utils.arrays import Floats, finite_array
 from grise.core.utils.errors import InputError, limits
@@ -67,10 +69,11 @@ def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -
     def build(theta: Theta) -> ConstraintSet:
         if theta.family.zero_sum and (low >= 0 or high <= 0) and not low == high == 0:
             raise sign_error(theta.scopes[0])
-        return BuiltInSet(
+        bounds = BuiltInSet(
             lambda theta: [rule for s in theta.scopes for rule in between(low, theta[s], high)],
             projection=lambda theta: theta.vector.clip(low, high),
         )
+        return subspace(bounds, only_zero) if low == high == 0 else bounds
 
     return per_node(build).on(scopes, orders)
 

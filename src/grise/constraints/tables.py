@@ -3,16 +3,16 @@
 A scope's table is the sum of theta_k f_k over its factors. For indicators, that is theta itself.
 """
 
-from collections.abc import Callable
 from itertools import combinations
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Alphabet, Scope
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node
+from grise.core.problem.pieces import Span
+from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node, subspace
 from grise.core.utils.arrays import Floats, block_diagonal, centred, kronecker
 from grise.core.utils.errors import InputError
 
@@ -212,28 +212,36 @@ def mapped(theta: Any, scope: Scope, matrix: Floats, label: str) -> Any:
     return (matrix @ flat).set_label(f"{label} of {theta[scope].label}")
 
 
-def _in_span(basis: Callable[[Scope, list[Alphabet]], Floats]) -> ConstraintSet:
-    """The set in which each flattened table is a combination of the columns of its `basis`."""
+def _in_span(span: Span) -> ConstraintSet:
+    """The set in which each flattened table is a combination of the columns of its `span`."""
 
     def build(theta: Theta) -> ConstraintSet:
-        from scipy import linalg
+        family = theta.family
+        allowed = {s: span(s, [family.variables[name] for name in s]) for s in theta.scopes}
+        found: dict[str, Any] = {}  # filled on first use, as selection needs only the spans
 
-        normals = {}  # for each scope, orthonormal rows that its parameters must be orthogonal to
-        for scope in theta.scopes:
-            allowed = basis(scope, [theta.family.variables[name] for name in scope])
-            table = table_map(theta.family, scope).reshape(len(allowed), -1)
-            _, sizes, rows = np.linalg.svd(
-                linalg.null_space(allowed.T).T @ table, full_matrices=False
-            )
-            normals[scope] = rows[sizes > 1e-10]
-        away = block_diagonal(rows.T @ rows for rows in normals.values())
-        return BuiltInSet(
-            lambda theta: [
-                mapped(theta, s, rows, "the excess") == 0
-                for s, rows in normals.items()
-                if len(rows)
-            ],
-            projection=lambda theta: theta.vector - away @ theta.vector,
-        )
+        def normals() -> dict[Scope, Floats]:
+            if "normals" not in found:
+                found["normals"] = {s: _normals(family, s, own) for s, own in allowed.items()}
+            return cast(dict[Scope, Floats], found["normals"])
+
+        def rules(theta: Any) -> list[Any]:
+            return [mapped(theta, s, n, "the excess") == 0 for s, n in normals().items() if len(n)]
+
+        def projection(theta: Theta) -> Floats:
+            if "away" not in found:
+                found["away"] = block_diagonal(rows.T @ rows for rows in normals().values())
+            return np.asarray(theta.vector - found["away"] @ theta.vector)
+
+        return subspace(BuiltInSet(rules, projection), span)
 
     return per_node(build)
+
+
+def _normals(family: Family, scope: Scope, allowed: Floats) -> Floats:
+    """Orthonormal rows, to which the parameters of the `allowed` tables are orthogonal."""
+    from scipy import linalg
+
+    table = table_map(family, scope).reshape(len(allowed), -1)
+    _, sizes, rows = np.linalg.svd(linalg.null_space(allowed.T).T @ table, full_matrices=False)
+    return np.asarray(rows[sizes > 1e-10])

@@ -7,6 +7,7 @@ import numpy as np
 
 from grise.core.basis.custom import custom
 from grise.core.basis.families import indicators, monomials
+from grise.core.data.variables import Variables, as_alphabet
 from grise.core.model.model import Model
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, listing
@@ -23,11 +24,15 @@ def write(model: Model) -> str:
     for scope, theta in model.theta.items():
         tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
         terms.append({"scope": scope, "theta": np.asarray(theta).tolist()} | tables)
+    stated = model.variables.stated
     document = {
         "format": FORMAT,
         "version": VERSION,
         "basis": basis,
-        "variables": [{"name": name, "alphabet": a} for name, a in model.variables.items()],
+        "variables": [
+            {"name": name, "alphabet": a} | ({"order": stated[name]} if name in stated else {})
+            for name, a in model.variables.items()
+        ],
         "offset": model.offset,
         "terms": terms,
     }
@@ -76,6 +81,9 @@ def _model(document: dict[str, Any]) -> Model:
     scopes = [tuple(map(str, _field(term, "scope", list))) for term in terms]
     if len(variables) < len(listed) or len(set(map(frozenset, scopes))) < len(scopes):
         raise InputError("a variable or a scope is listed twice")
+    orders = {v["name"]: _field(v, "order", list, type(None)) for v in listed if "order" in v}
+    stated = {name: None if o is None else as_alphabet(name, o) for name, o in orders.items()}
+    variables = Variables(variables, stated)
     if (basis := _field(document, "basis", str)) == "custom":
         tables = [_field(term, "tables", list) for term in terms]
         family = custom(variables, dict(zip(scopes, tables, strict=True)))

@@ -9,7 +9,7 @@ from grise.core.problem.blanket import Blanket
 from grise.core.utils.arrays import Floats, Ints, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.core.utils.text import some
-from grise.selection.evidence import Node
+from grise.selection.network import Node
 
 _MOST = 12  # the most findings listed in one warning
 _BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
@@ -21,7 +21,7 @@ def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None
     """Warn once about letters seen once or never, and columns that other columns determine."""
     names, found, told = data.variables.names, [], set()
     for column, node in nodes.items():
-        if sources := _sources(node.blanket):
+        if _is_predictable(node) and (sources := _sources(node.blanket)):
             group = frozenset([column, *sources])
             if group not in told:
                 found.append(
@@ -61,6 +61,14 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
             "pass missing='letter' (--missing letter)",
             DataWarning,
         )
+
+
+def _is_predictable(node: Node) -> bool:
+    """Whether the fit removes much of a node's entropy, as it must if the node is determined."""
+    counts = node.blanket.counts.sum(axis=0)
+    counts = counts[counts > 0]
+    fitted = node.point.value - node.loss.ridge @ node.point.beta**2 / 2
+    return bool(fitted < 0.5 * counts @ np.log(counts.sum() / counts))
 
 
 def _sources(blanket: Blanket) -> list[int]:

@@ -1,13 +1,16 @@
-"""From a clique's z-score to its doubt, the local false discovery rate, by empirical Bayes.
+"""From a clique's z-scores to its doubt, the local false discovery rate, by empirical Bayes.
 
 The z-scores of false cliques are about standard normal. Those of true cliques follow a mixture of
 normal components ("bumps"), whose weights are fitted to the observed scores (Efron's two-groups
 model). The threshold drops when the scores suggest many weak true cliques, and rises when the true
 cliques are all strong.
+
+A clique has two scores, that of its trend and that of its table, which are equal if it has only one
+form. Each has bumps of its own. So trends get no credit in data that has few of them.
 """
 
 import numpy as np
-from scipy.special import log_ndtr, softmax
+from scipy.special import chdtrc, erfc, expit, log_ndtr, logsumexp, ndtri, softmax
 
 from grise.core.utils.arrays import Floats
 
@@ -18,36 +21,88 @@ _PRIOR = 2.0  # prior count of true cliques, spread evenly over the bumps
 # A false clique can stand in for a true one that was missed, so false scores spread a little wider
 # than N(0, 1). Without this factor, doubts are too low by a third when samples are few.
 _FALSE_SPREAD = 1.05
-_CEILING = 30.0  # higher scores are clipped to this
+_SCEPTICISM = 4.0  # the log odds against there being any trends, before the scores are seen
+_CEILING = 30.0  # true cliques' scores are taken to be evenly spread above this
+
+_MEANS = _LOWEST * _RATIO ** np.arange(1 + np.log(_CEILING / _LOWEST) // np.log(_RATIO))
+_SPREADS = np.hypot(1, _BLUR * _MEANS)
+_GRID = np.arange(0, _CEILING, 0.02)
+
+
+def z_scores(statistics: Floats, freedoms: Floats) -> Floats:
+    """The z-scores with the same tail probabilities as some chi-squared statistics."""
+    tails, many = erfc(np.sqrt(statistics / 2)), freedoms > 1  # one degree is far quicker so
+    tails[many] = chdtrc(freedoms[many], statistics[many])
+    scores = -ndtri(np.minimum(tails, 1 - 1e-9))
+    if (far := tails < 1e-300).any():
+        x, k = statistics[far], freedoms[far]
+        scores[far] = np.sqrt(x - k * (1 + np.log(x / k)))
+    return np.asarray(scores)
 
 
 class Doubt:
-    """The mixture, fitted to `count` candidates. Any not among `scores` count as below `cut`."""
+    """The mixture for `count` candidates. Until it is fitted, about half a false one passes."""
 
-    def __init__(self, scores: Floats, count: int, cut: float) -> None:
-        bumps = _LOWEST * _RATIO ** np.arange(1 + np.log(_CEILING / _LOWEST) // np.log(_RATIO))
-        self._means = np.append(0, bumps)
-        self._spreads = np.append(_FALSE_SPREAD, np.hypot(1, _BLUR * bumps))
-        scores = scores[scores >= cut]
-        below = log_ndtr((cut - self._means) / self._spreads)
-        likelihoods = softmax(np.vstack([self._logs(scores), below]), axis=1)
-        counts = np.append(np.ones(len(scores)), count - len(scores))
-        prior = np.append(1, np.full(len(bumps), _PRIOR / len(bumps)))
-        self._weights = prior + np.append(count, 0 * bumps)
-        for _ in range(200):  # expectation-maximisation
-            shares = likelihoods * self._weights
-            self._weights = prior + (counts / shares.sum(axis=1)) @ shares
+    def __init__(self, count: int, max_doubt: float) -> None:
+        self._count, self.bar = count, float(np.log(1 / max_doubt - 1))  # the log odds to reach
+        self._weigh(np.ones((2, len(_MEANS))))
+        first = self.log_odds(np.full((1, 2), -ndtri(0.5 / (count + 9))))
+        self._curves += self.bar - logsumexp(first)
 
-    def _logs(self, scores: Floats) -> Floats:
-        """(scores, components): each score's log-density in each component, up to a constant."""
-        deviates = (np.clip(scores, 0, _CEILING)[:, None] - self._means) / self._spreads
-        return np.asarray(-(deviates**2) / 2 - np.log(self._spreads))
+    def fit(self, scores: Floats, cut: float) -> None:
+        """Fit to the scores (cliques, 2). Any other candidate counts as below `cut`."""
+        scores = scores[scores.max(axis=1) >= cut]
+        seen = np.column_stack([np.zeros(len(scores)), *(_ratios(z) for z in scores.T)])
+        below = np.tile(log_ndtr((cut - _MEANS) / _SPREADS), 2)
+        likelihoods = softmax(
+            np.vstack([seen, np.append(log_ndtr(cut / _FALSE_SPREAD), below)]), axis=1
+        )
+        likelihoods += 1e-100  # so that tables alone give every score some likelihood
+        counts = np.append(np.ones(len(scores)), self._count - len(scores))
+        both = self._mixture(likelihoods, counts, np.array([0.5, 0.5]))
+        tables = self._mixture(likelihoods, counts, np.array([0.0, 1.0]))
+        gain = counts @ np.log((likelihoods @ both) / (likelihoods @ tables))
+        # Trends are believed in as far as they explain the scores better than tables alone do.
+        belief = max(float(expit(gain - _SCEPTICISM)), 1e-3)
+        weights = belief * both + (1 - belief) * tables
+        self._weigh(weights[1:].reshape(2, -1) / weights[0])
 
-    def of(self, scores: Floats) -> Floats:
-        """For each score, the posterior probability that a clique with that score is false."""
-        return np.asarray(softmax(self._logs(scores) + np.log(self._weights), axis=1)[:, 0])
+    def _mixture(self, likelihoods: Floats, counts: Floats, shares: Floats) -> Floats:
+        """The components' weights, by expectation-maximisation. The forms share the prior."""
+        prior = np.append(1, np.repeat(_PRIOR / len(_MEANS) * shares, len(_MEANS)))
+        weights = prior + self._count * np.eye(1, len(prior))[0]
+        for _ in range(200):
+            before = weights
+            weights = prior + weights * ((counts / (likelihoods @ weights)) @ likelihoods)
+            if np.abs(weights - before).max() < 1e-3:
+                break
+        return np.asarray(weights / weights.sum())
 
-    def threshold(self, most: float) -> float:
-        """The least score whose doubt is at most `most`."""
-        grid = np.arange(1, _CEILING, 0.01)
-        return float(grid[min(int(np.sum(self.of(grid) > most)), len(grid) - 1)])
+    def _weigh(self, odds: Floats) -> None:
+        """Tabulate the log density of each form's true scores, from its bumps' prior odds."""
+        self._curves = np.log(odds @ np.exp(_bumps(_GRID)).T)
+
+    def log_odds(self, scores: Floats) -> Floats:
+        """(cliques, 2): the log odds that each is a true trend, or a true table, and not false."""
+        true = [np.interp(z, _GRID, curve) for z, curve in zip(scores.T, self._curves, strict=True)]
+        return np.asarray(np.column_stack(true) - _false(scores))
+
+    def threshold(self) -> float:
+        """The least score at which a clique passes, if both its scores are equal."""
+        odds = np.logaddexp(*self._curves) - _false(_GRID)
+        return max(float(_GRID[min(int(np.sum(odds < self.bar)), len(_GRID) - 1)]), 1.0)
+
+
+def _false(scores: Floats) -> Floats:
+    """The log density of false cliques' scores, up to a constant that `_bumps` shares."""
+    return np.asarray(-((np.maximum(scores, 0) / _FALSE_SPREAD) ** 2) / 2 - np.log(_FALSE_SPREAD))
+
+
+def _bumps(scores: Floats) -> Floats:
+    """(scores, bumps): log densities."""
+    deviates = (np.clip(scores, 0, _CEILING)[:, None] - _MEANS) / _SPREADS
+    return np.asarray(-(deviates**2) / 2 - np.log(_SPREADS))
+
+
+def _ratios(scores: Floats) -> Floats:
+    return np.asarray(_bumps(scores) - _false(scores)[:, None])

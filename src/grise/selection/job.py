@@ -1,18 +1,17 @@
 """Selection from start to finish: search for the cliques, check the data, and fit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from grise.core.basis.coordinates import Coordinates, expansions
+from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import PAD, orders_of, packed, unpacked
-from grise.core.basis.theta import Theta
-from grise.core.data.samples import Samples, from_codes, letter_counts, merged
+from grise.core.data.samples import Samples, from_codes, merged
 from grise.core.data.variables import Columns
 from grise.core.problem.options import MAX_DOUBT, TOL
 from grise.core.problem.sets import ConstraintSet
@@ -20,14 +19,15 @@ from grise.core.results.fit import Fit, Rejected
 from grise.core.utils.arrays import distinct_rows
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, warn
 from grise.core.utils.progress import watching
+from grise.fast.parallel.workers import count
+from grise.selection.candidates import Candidates
 from grise.selection.diagnostics import check_coverage, warn_of_degenerate_columns
 from grise.selection.joint import Joint
-from grise.selection.network import Network
+from grise.selection.network import Map, Network
 from grise.selection.result import ByClique, Selection
 from grise.selection.search import STAGES, CliqueSearch
-
-if TYPE_CHECKING:
-    from grise.selection.node_constraints import NodeConstraints
+from grise.selection.subspaces import spans_of
+from grise.selection.terms import TABLE, Terms
 
 
 @dataclass(frozen=True)
@@ -40,12 +40,14 @@ class Job:
     tol: float = TOL
     given: Sequence[Columns] = ()
     joint: bool = False  # whether the nodes' rules share their cvxpy variables in the final fit
+    n_jobs: int | None = None
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
         # The matrices are small, so numpy's and scipy's thread pools would only compete for cores.
-        with threadpool_limits(1):
-            return self._run(_counted(data), float(n_given or data.weights.sum()))
+        with threadpool_limits(1), ThreadPoolExecutor(workers := count(self.n_jobs)) as pool:
+            n_given = float(n_given or data.weights.sum())
+            return self._run(counted_rows(data), n_given, pool.map if workers > 1 else map)
 
     def on_resample(self, data: Samples) -> Fit:
         """Refit on a bootstrap resample, at half weight if the cliques are being selected.
@@ -54,30 +56,34 @@ class Job:
         rows would be mistaken for many weak cliques.
         """
         share = 1 if self.max_doubt is None else 0.5
-        return self.run(from_codes(data.variables, data.codes, share * data.weights))
+        resample = from_codes(data.variables, data.codes, share * data.weights)
+        return replace(self, n_jobs=1).run(resample)
 
-    def _run(self, data: Samples, n_given: float) -> Fit:
-        family, coordinates, sets = self.family, Coordinates(self.family), None
-        if self.constraints:
+    def _run(self, data: Samples, n_given: float, each: Map) -> Fit:
+        family, sets = self.family, None
+        spans = spans_of(family, self.constraints) if self.constraints else {}
+        if self.constraints and spans is None:
             from grise.selection.node_constraints import NodeConstraints  # loads cvxpy
 
             sets = NodeConstraints(family, self.constraints, self.joint)
+        coordinates = Coordinates(family, spans)
+        terms = Terms(coordinates, trends=self.max_doubt is not None and not sets, lean=not sets)
         fields = unpacked(family.members[orders_of(family.members) == 1])
-        scopes = [scope for scope in [*fields, *self.given] if coordinates.size(scope)]
-        network = Network(data, coordinates, sets, scopes)
+        forms = {scope: TABLE for scope in [*fields, *self.given] if coordinates.size(scope)}
+        network = Network(data, terms, sets, forms, each)
         doubt, rejected = ByClique(), list[Rejected]()
         if self.max_doubt is not None:
             network.require()
-            doubt, rejected = self._search(network, sets, self.max_doubt)
+            doubt, rejected = self._search(network, self.max_doubt)
             network.require()
         check_coverage(data, network.nodes)
         warn_of_degenerate_columns(data, network.nodes)
 
         blankets = [node.blanket for node in network.nodes.values()]
-        kept = _part(family, {scope for blanket in blankets for scope in blanket.scopes})
-        joint, used = Joint(kept, network.nodes), np.zeros(len(data), dtype=bool)
-        beta, excess, binding = joint.maximise(sets, min(self.tol / 100, 1e-9))
-        if (gap := excess / float(data.weights.sum())) > self.tol:
+        joint = Joint(part_of(family, network.forms), terms.in_forms(network.forms), network.nodes)
+        beta, gap, binding = joint.maximise(sets, self.tol, float(data.weights.sum()))
+        used = np.zeros(len(data), dtype=bool)
+        if gap > self.tol:
             warn(
                 f"the fit did not reach tol={self.tol:g}: its gap is {gap:.2e}", ConvergenceWarning
             )
@@ -85,7 +91,7 @@ class Job:
             used |= blanket.cells < blanket.counts.size
         return Selection(
             mode="given" if self.max_doubt is None else "selection",
-            theta=Theta(kept, expansions(kept) @ beta),
+            theta=joint.theta(beta),
             gap=gap,
             n_given=n_given,
             n=float(data.weights[used].sum()),
@@ -109,28 +115,19 @@ class Job:
         ]
         return ", ".join(filter(None, parts))
 
-    def _search(
-        self, network: Network, sets: "NodeConstraints | None", max_doubt: float
-    ) -> tuple[ByClique, list[Rejected]]:
-        """Search the couplings that are not fixed by the constraints or by a constant column."""
-        members, names = self.family.members, self.family.variables.scope
-        varies = np.array([np.count_nonzero(c) > 1 for c in letter_counts(network.data)] + [True])
-        members = members[(orders_of(members) > 1) & varies[members].all(axis=1)]
-        if sets:
-            free = [all(sets.share(u, scope) for u in scope) for scope in unpacked(members)]
-            members = members[np.array(free, dtype=bool)]
-        if not len(members):
+    def _search(self, network: Network, max_doubt: float) -> tuple[ByClique, list[Rejected]]:
+        candidates, names = Candidates(network, max_doubt), self.family.variables.scope
+        if not len(candidates.members):
             return ByClique(), []
-        search, expansion = CliqueSearch(network, members), Coordinates(self.family).expansion
+        search = CliqueSearch(network, candidates)
         with watching("Selection", STAGES, "stages") as watcher:
-            search.run(max_doubt, watcher)
+            search.run(watcher)
         return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
-            Rejected(names(clique), float(np.linalg.norm(expansion(clique) @ beta)), doubt)
-            for clique, beta, doubt in search.nearest_misses()
+            Rejected(names(clique), *figures) for clique, *figures in search.nearest_misses()
         ]
 
 
-def _counted(data: Samples) -> Samples:
+def counted_rows(data: Samples) -> Samples:
     """The distinct rows with summed weights, after checking that the weights can be counts."""
     n, rows = data.weights.sum(), np.count_nonzero(data.weights)
     if n == rows == 1:
@@ -153,7 +150,7 @@ def _counted(data: Samples) -> Samples:
     return merged(data)
 
 
-def _part(family: Family, scopes: set[Columns]) -> Family:
+def part_of(family: Family, scopes: Iterable[Columns]) -> Family:
     """The family restricted to these scopes."""
     wanted = packed(scopes)
     padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))

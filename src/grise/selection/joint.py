@@ -10,37 +10,49 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from grise.core.basis.coordinates import free_places
+from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.families import Family
+from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
 from grise.core.problem.options import FEASIBLE
 from grise.core.results.standard_errors import row_blocks
+from grise.core.utils import memory
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import SolverError
-from grise.selection.evidence import Node
-from grise.selection.newton import Point, factored, minimise
+from grise.selection.network import Node
+from grise.selection.newton import FreeSteps, Point, Solve, factored, newton
 
 if TYPE_CHECKING:
     from grise.selection.node_constraints import NodeConstraints
 
 
+_EXACT = 3000  # the most parameters for which Newton's method beats L-BFGS
+
+
 class Joint:
     """The sum of the nodes' losses, as a function of the shared parameters beta."""
 
-    def __init__(self, family: Family, nodes: Mapping[int, Node]) -> None:
-        self._family, places = family, free_places(family)
+    def __init__(self, family: Family, coordinates: Coordinates, nodes: Mapping[int, Node]) -> None:
+        self._family, self.coordinates = family, coordinates
+        self._places = places = coordinates.places(family.columns)
         self.size = sum(map(len, places.values()))
         live = [node for node in nodes.values() if node.blanket.size]
         self._parts = [
             (node.loss, np.concatenate([places[scope] for scope in node.blanket.scopes]))
             for node in live
         ]
-        self._ridge, self._start, times = np.zeros((3, self.size))
+        self.has_large = not all(node.loss.exact for node in live)
+        self.exact = self.size <= _EXACT and not self.has_large
+        self._ridge, self._start, self._times = np.zeros((3, self.size))
         for node, (loss, own) in zip(live, self._parts, strict=True):
             self._ridge[own] += loss.ridge
             self._start[own] += node.point.beta
-            times[own] += 1
-        self._start /= times
+            self._times[own] += 1
+        self._start /= self._times
+
+    def theta(self, beta: Floats) -> Theta:
+        parts = (self.coordinates.theta(scope, beta[own]) for scope, own in self._places.items())
+        return Theta(self._family, np.concatenate([np.zeros(0), *parts]))
 
     def at(self, beta: Floats) -> Point:
         points, gradient = [loss.at(beta[own]) for loss, own in self._parts], np.zeros(self.size)
@@ -54,28 +66,49 @@ class Joint:
         columns = np.concatenate([np.tile(own, len(own)) for _, own in self._parts])
         return sparse.csr_array((np.concatenate([b.ravel() for b in blocks]), (rows, columns)))
 
+    def inverse(self, point: Point) -> Solve:
+        """The inverse Hessian if `exact`, and otherwise the mean of the nodes' own."""
+        if self.exact:
+            return factored(self.hessian(point))
+        solves = [loss.inverse(at) for (loss, _), at in zip(self._parts, point.state, strict=True)]
+
+        def solve(gradient: Floats) -> Floats:
+            gradient, step = gradient / self._times, np.zeros(self.size)
+            for (_, own), each in zip(self._parts, solves, strict=True):
+                step[own] += each(gradient[own])
+            return step / self._times
+
+        return solve
+
+    def _excess(self, gradient: Floats) -> float:
+        """A bound on the loss minus its minimum, as the ridge makes the loss strongly convex."""
+        return float(np.sum(gradient**2 / self._ridge) / 2)
+
     def maximise(
-        self, sets: "NodeConstraints | None", tol: float
+        self, sets: "NodeConstraints | None", tol: float, n: float
     ) -> tuple[Floats, float, list[str]]:
-        """The best beta, a bound on its loss minus the minimum, and the nodes where sets bind."""
+        """The best beta, its gap for each of n rows, and the nodes where sets bind."""
         if not self.size:
             return self._start, 0.0, []
-        point, hessian = minimise(self, self._start, tol)
+        steps = FreeSteps(self, tol * n / 100, excess=lambda at: self._excess(at.gradient))
+        point = newton(self, self.at(self._start), steps)
+        for loss, _ in self._parts:
+            loss.blanket.forget()
         normal, support, held = np.zeros(self.size), 0.0, set[int]()
         if sets:
+            information = self.hessian(point).diagonal()
             point, (normal, support, _) = sets.together(self._family, self, point)
-            pulls = np.abs(point.gradient) / np.sqrt(hessian.diagonal())  # in standard errors
-            for scope, own in free_places(self._family).items():
+            pulls = np.abs(point.gradient) / np.sqrt(information)  # in standard errors
+            for scope, own in self._places.items():
                 held.update(scope if pulls[own].max() > 1e-3 else ())
-        # The gap's bound uses two facts: the ridge makes the loss strongly convex, and
-        # normal @ beta <= support at every point of the set.
-        dip = np.sum((point.gradient + normal) ** 2 / self._ridge) / 2
+        # The bound also uses that normal @ beta <= support at every point of the set.
+        dip = self._excess(point.gradient + normal)
         if (excess := float(support - normal @ point.beta + dip)) < -FEASIBLE * (
             1 + np.abs(normal).sum()
         ):
             raise SolverError("the fit's lower bound is above its value: it is outside the set")
         excess = max(excess, 0) + 8 * EPSILON * abs(point.value)
-        return point.beta, float(excess), list(self._family.variables.scope(sorted(held)))
+        return point.beta, float(excess) / n, list(self._family.variables.scope(sorted(held)))
 
     def influences(self, data: Samples, beta: Floats) -> Iterator[Floats]:
         """The rows' influences on beta, in blocks (parameters, rows), for the sandwich formula.
@@ -83,6 +116,11 @@ class Joint:
         The ridge prior adds pseudo-rows, so that an estimate that rests on the prior does not look
         precise.
         """
+        memory.require(
+            40 * sum(len(own) ** 2 for _, own in self._parts),
+            f"the Hessian for the standard errors of {self.size:,} parameters",
+            "Use bootstrap()",
+        )
         point = self.at(beta)
         solve = factored(self.hessian(point))
         pulls = [

@@ -1,109 +1,96 @@
-"""The current set of scopes, with each node's fit on the scopes that contain it."""
+"""The current set of terms, with each node's exact fit on the terms that contain it."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
-from math import prod
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from grise.core.basis.coordinates import Coordinates
-from grise.core.basis.scopes import unpacked
-from grise.core.data.samples import Samples, letter_counts
+from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
-from grise.core.utils.arrays import Floats, Ints
-from grise.selection.evidence import Node, z_score
+from grise.core.utils.arrays import Floats
+from grise.selection.likelihood import Likelihood
+from grise.selection.newton import minimise
+from grise.selection.terms import ABSENT, TABLE, Forms, Terms
 
 if TYPE_CHECKING:
     from grise.selection.node_constraints import NodeConstraints
 
-_RARE = 5  # a letter that is seen fewer times has its parameters set by the ridge
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, perhaps in threads
+
+TOL = 1e-2  # accuracy of each fit, in log-likelihood
+
+
+class Start(NamedTuple):
+    """What is known of a node's fit beforehand."""
+
+    parts: Mapping[Columns, Floats]  # some scopes' beta
+    covariance: Floats | None = None  # near the inverse Hessian, which spares computing that
+
+
+class Node:
+    """One node's conditional-likelihood fit."""
+
+    def __init__(self, loss: Likelihood, sets: NodeConstraints | None, start: Start) -> None:
+        self.loss, self.blanket, self.forms = loss, loss.blanket, loss.forms
+        solve = None if start.covariance is None or not loss.exact else start.covariance.dot
+        self.point = free = minimise(loss, loss.filled(start.parts), TOL, solve)[0]
+        if sets:
+            self.point = sets.within(self.blanket.node, self.blanket.scopes, loss, free)
+        self.blanket.forget()
+        self.binds = self.point.value > free.value + TOL
+        self.parts = {scope: self.point.beta[own] for scope, own in self.blanket.places.items()}
 
 
 class Network:
-    """The nodes' fits. Adding or removing a scope refits only the nodes in that scope."""
+    """The nodes' fits. Changing a scope refits only the nodes in that scope."""
 
     def __init__(
-        self,
-        data: Samples,
-        coordinates: Coordinates,
-        sets: NodeConstraints | None,
-        scopes: list[Columns],
+        self, data: Samples, terms: Terms, sets: NodeConstraints | None, forms: Forms, each: Map
     ) -> None:
-        self.data, self._coordinates, self._sets = data, coordinates, sets
-        self._common = [max(int(np.sum(n >= _RARE)) - 1, 1) for n in letter_counts(data)]
-        around: dict[int, list[Columns]] = {column: [] for column in range(len(data.variables))}
-        for scope in set(scopes):
-            for column in scope:
-                around[column].append(scope)
+        self.data, self.terms, self.sets, self.each = data, terms, sets, each
+        self.forms: dict[Columns, int] = {}
         self.nodes: dict[int, Node] = {}
-        for column, own in around.items():
-            self._refit(column, own)
+        self._refit(range(len(data.variables)), forms, {})
 
-    def has(self, scope: Columns) -> bool:
-        return scope in self.nodes[scope[0]].blanket.places
-
-    def add(self, scopes: Collection[Columns]) -> dict[int, Node]:
-        """Add some scopes, and return the replaced fits so that the caller can undo the change."""
-        before = {u: self.nodes[u] for scope in scopes for u in scope}
-        for u, node in before.items():
-            self._refit(u, [*node.blanket.scopes, *(scope for scope in scopes if u in scope)])
-        return before
-
-    def remove(self, clique: Columns) -> None:
-        for u in clique:
-            self._refit(u, [scope for scope in self.nodes[u].blanket.scopes if scope != clique])
+    def change(self, forms: Forms, starts: Mapping[int, Start] | None = None) -> None:
+        """Give some scopes new forms, and refit their nodes, from any `starts` that are given."""
+        self._refit(sorted({u for scope in forms for u in scope}), forms, starts or {})
 
     def require(self) -> None:
         """Add the scopes that the constraints do not let be zero."""
-        while self._sets:
+        while self.sets:
             needs = [
-                self._sets.needed(u, n.blanket.scopes, n.point.beta) for u, n in self.nodes.items()
+                self.sets.needed(u, n.blanket.scopes, n.point.beta) for u, n in self.nodes.items()
             ]
-            if self._sets.jointly and not any(needs):
-                scopes = sorted({s for node in self.nodes.values() for s in node.blanket.scopes})
-                beta = np.concatenate([np.zeros(0), *map(self.beta, scopes)])
-                needs = [self._sets.needed(None, scopes, beta)]
-            if not self.add(set().union(*needs)):
+            if self.sets.jointly and not any(needs):
+                scopes = sorted(self.forms)
+                beta = np.concatenate([np.zeros(0), *map(self._beta, scopes)])
+                needs = [self.sets.needed(None, scopes, beta)]
+            if not any(needs):
                 return
+            self.change(dict.fromkeys(set().union(*needs), TABLE))
 
-    def maximal(self, columns: Iterable[int]) -> set[Columns]:
-        """The scopes at these nodes that are not contained in another scope."""
-        return {
-            scope
-            for scopes in (self.nodes[u].blanket.scopes for u in columns)
-            for scope in scopes
-            if not any(len(o) > len(scope) and set(scope) < set(o) for o in scopes)
-        }
+    def _beta(self, scope: Columns) -> Floats:
+        return np.asarray(np.mean([self.nodes[u].parts[scope] for u in scope], axis=0))
 
-    def z(self, clique: Columns, enough: float) -> float:
-        """A clique's z-score: Wald's approximation if it reaches `enough`, or else by refits."""
-        nodes = [self.nodes[u] for u in clique]
-        if (guess := z_score([node.guess(clique) for node in nodes])) >= enough:
-            return guess
-        return z_score([node.gain(clique) for node in nodes])
+    def _refit(self, columns: Iterable[int], changes: Forms, starts: Mapping[int, Start]) -> None:
+        self.forms = {s: form for s, form in {**self.forms, **changes}.items() if form != ABSENT}
+        around = by_node(self.forms, columns)
 
-    def freedom(self, scope: Columns) -> float:
-        """A scope's number of free parameters, without rare letters or what equalities fix."""
-        common = prod(self._common[u] for u in scope)
-        return (common if self._coordinates.plain else self.size(scope)) * self._share(scope)
+        def fit(u: int) -> Node:
+            start = starts.get(u) or Start(self.nodes[u].parts if u in self.nodes else {})
+            return Node(Likelihood(self.data, self.terms, u, around[u]), self.sets, start)
 
-    def size(self, scope: Columns) -> int:
-        return self._coordinates.size(scope)
+        self.nodes |= dict(zip(around, self.each(fit, around), strict=True))
 
-    def _share(self, scope: Columns) -> float:
-        """The largest fraction of a scope's parameters that any of its nodes' sets leaves free."""
-        return max(self._sets.share(u, scope) for u in scope) if self._sets else 1
 
-    def has_whole_tables(self, candidates: Ints) -> bool:
-        """Whether every candidate is a table free of equalities, as the score tests assume."""
-        scopes = unpacked(candidates) if self._sets else []
-        return self._coordinates.plain and all(self._share(scope) == 1 for scope in scopes)
-
-    def beta(self, scope: Columns) -> Floats:
-        return np.asarray(np.mean([self.nodes[u].beta(scope) for u in scope], axis=0))
-
-    def _refit(self, column: int, scopes: list[Columns]) -> None:
-        arguments = self.data, self._coordinates, self._sets, column, sorted(scopes)
-        self.nodes[column] = Node(*arguments, self.nodes.get(column))
+def by_node(forms: Forms, columns: Iterable[int]) -> dict[int, dict[Columns, int]]:
+    """For each of some nodes, the forms of the scopes that contain it."""
+    around: dict[int, dict[Columns, int]] = {u: {} for u in columns}
+    for scope, form in forms.items():
+        for u in scope:
+            if u in around:
+                around[u][scope] = form
+    return around

@@ -1,5 +1,6 @@
-"""Newton's method, with or without a constraint set."""
+"""Newton's method: within a constraint set, or free, with L-BFGS updates between Hessians."""
 
+from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -10,9 +11,9 @@ from scipy.linalg import lapack
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import SolverError
 
-_STEPS = 200
+_STEPS = 3000
+_RENEWAL = 32  # the most steps between Hessians
 _DENSE = 4000  # the most unknowns for which a sparse Hessian is factored as a dense one
-
 
 Solve = Callable[[Floats], Floats]
 
@@ -27,20 +28,29 @@ class Point(NamedTuple):
 
 
 class Smooth(Protocol):
-    """A convex function with a gradient and a Hessian."""
+    """A convex function with a gradient."""
+
+    exact: bool  # whether `inverse` is the Hessian's own, and not only near it
 
     def at(self, beta: Floats) -> Point: ...
+
+    def inverse(self, point: Point) -> Solve: ...
+
+
+class Curved(Smooth, Protocol):
+    """A convex function with a Hessian."""
 
     def hessian(self, point: Point) -> Any: ...
 
 
 def factored(hessian: Any) -> Solve:
     """Factor a positive definite matrix, and return a function that applies its inverse."""
-    if isinstance(hessian, sparse.csr_array):
-        if hessian.shape[0] > _DENSE:
+    if not isinstance(hessian, np.ndarray):
+        if hessian.shape[0] > _DENSE and hessian.nnz < 200 * hessian.shape[0]:
             from scipy.sparse.linalg import splu
 
-            solve: Solve = splu(hessian.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
+            matrix = sparse.csc_array(hessian)
+            solve: Solve = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0).solve
             return solve
         hessian = hessian.toarray()
     if not len(hessian):
@@ -55,11 +65,14 @@ def factored(hessian: Any) -> Solve:
 
 def _descend(loss: Smooth, point: Point, step: Floats) -> Point:
     """Backtracking line search: halve the step until the loss falls enough (Armijo's rule)."""
-    slope, noise = float(point.gradient @ step), 1e-13 * abs(point.value)
+    slope = float(point.gradient @ step)
+    noise = abs(point.value) * (1e-13 if step.dtype == np.float64 else 1e-8)
     length = 1.0
-    while (trial := loss.at(point.beta + length * step)).value > (
-        point.value + 1e-4 * length * slope + noise
-    ) and length > 1e-12:
+    while (
+        not (trial := loss.at(point.beta + length * step)).value
+        <= (point.value + 1e-4 * length * slope + noise)
+        and length > 1e-12
+    ):
         length /= 2
     return trial
 
@@ -75,27 +88,55 @@ class Steps(Protocol):
 
 
 class FreeSteps:
-    """Unconstrained Newton steps, until the loss is about `tol` above its minimum.
+    """Unconstrained steps, until the loss is about `tol` above its minimum.
 
-    A Hessian costs as much as many gradients, so each is reused while convergence stays fast.
+    A Hessian costs as much as many gradients, so L-BFGS corrects each for as many steps as it cost.
+    With `excess`, a bound on the loss minus its minimum, the steps stop when that is below `tol`.
     """
 
     feasible = True
 
-    def __init__(self, loss: Smooth, tol: float, hessian: Any) -> None:
-        self.limit, self.hessian = _STEPS, hessian
-        self._loss, self._tol, self._solve, self._before = loss, tol, factored(hessian), np.inf
+    def __init__(
+        self,
+        loss: Smooth,
+        tol: float,
+        solve: Solve | None = None,
+        excess: Callable[[Point], float] | None = None,
+        memory: int = 12,
+    ) -> None:
+        self.limit, self.left = _STEPS, np.inf  # `left` estimates the loss minus its minimum
+        self._loss, self._tol, self._solve, self._excess = loss, tol, solve, excess
+        self._pairs: deque[tuple[Floats, Floats, float]] = deque(maxlen=memory)  # s, y, s·y
+        self._last: tuple[Floats, Floats] | None = None
+        self._age = self._taken = 0
 
     def __call__(self, point: Point) -> Floats | None:
-        step = -self._solve(point.gradient)
-        if (left := -float(point.gradient @ step) / 2) <= self._tol:
+        if self._excess and self._excess(point) <= self._tol:
             return None
-        if left > self._before / 10:
-            self.hessian = self._loss.hessian(point)
-            self._solve = factored(self.hessian)
-            step = -self._solve(point.gradient)
-        self._before = -float(point.gradient @ step) / 2
-        return step
+        exact, scale = self._loss.exact, 1.0
+        lifetime = 1 + len(point.beta) // 8 if exact else 4 + self._taken // 2
+        if self._solve is None or self._age > min(lifetime, _RENEWAL):
+            self._solve, self._age = self._loss.inverse(point), 0
+            if exact:
+                self._pairs.clear()
+                self._last = None
+        if self._last:
+            s, y = point.beta - self._last[0], point.gradient - self._last[1]
+            if (sy := float(s @ y)) <= 0:  # impossible for a convex loss, but for rounding
+                return None
+            self._pairs.append((s, y, sy))
+            scale = 1.0 if exact else sy / float(y @ self._solve(y))
+        self._last = point.beta, point.gradient
+        self._age, self._taken = self._age + 1, self._taken + 1
+        step, weights = -point.gradient, []
+        for s, y, sy in reversed(self._pairs):
+            weights.append(float(s @ step) / sy)
+            step -= weights[-1] * y
+        step = scale * self._solve(step)
+        for (s, y, sy), weight in zip(self._pairs, reversed(weights), strict=True):
+            step += (weight - float(y @ step) / sy) * s
+        self.left = -float(point.gradient @ step) / 2
+        return None if not self._excess and self.left <= self._tol else step
 
 
 def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
@@ -108,8 +149,9 @@ def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
     return point
 
 
-def minimise(loss: Smooth, start: Floats, tol: float, hessian: Any = None) -> tuple[Point, Any]:
-    """Minimise without constraints to about `tol`. Return the point and a Hessian from near it."""
-    point = loss.at(start)
-    steps = FreeSteps(loss, tol, loss.hessian(point) if hessian is None else hessian)
-    return newton(loss, point, steps), steps.hessian
+def minimise(
+    loss: Smooth, start: Floats, tol: float, solve: Solve | None = None
+) -> tuple[Point, float]:
+    """Minimise without constraints to about `tol`. Return the point, and the estimated minimum."""
+    point = newton(loss, loss.at(start), steps := FreeSteps(loss, tol, solve))
+    return point, point.value - min(steps.left, tol)

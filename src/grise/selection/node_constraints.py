@@ -23,7 +23,7 @@ from grise.core.data.variables import Columns
 from grise.core.problem.sets import ConstraintSet
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import InputError
-from grise.selection.newton import Point, Smooth, newton
+from grise.selection.newton import Curved, Point, newton
 
 _NEEDED = 1e-5  # a parameter larger than this counts as nonzero
 
@@ -34,7 +34,7 @@ class _ConstrainedSteps:
     limit = 50
     z: Floats  # the multipliers of the last step
 
-    def __init__(self, solve: Callable[..., Solution], own: Ints, loss: Smooth, tol: float) -> None:
+    def __init__(self, solve: Callable[..., Solution], own: Ints, loss: Curved, tol: float) -> None:
         self._solve, self._own, self._loss, self._tol = solve, own, loss, tol
         self.feasible = self._settled = False
 
@@ -66,7 +66,7 @@ class _Set:
             raise self._fail()
         return step
 
-    def minimise(self, own: Ints, loss: Smooth, point: Point, tol: float) -> tuple[Point, Floats]:
+    def minimise(self, own: Ints, loss: Curved, point: Point, tol: float) -> tuple[Point, Floats]:
         """The constrained minimum, from the unconstrained `point`, and the set's multipliers."""
         steps = _ConstrainedSteps(partial(self.step, own), own, loss, tol)
         return newton(loss, point, steps), steps.z
@@ -106,7 +106,7 @@ class NodeConstraints:
     def share(self, column: int, scope: Columns) -> float:
         return self._sets[column].shares.get(scope, 0) if column in self._sets else 1
 
-    def within(self, column: int, scopes: Sequence[Columns], loss: Smooth, point: Point) -> Point:
+    def within(self, column: int, scopes: Sequence[Columns], loss: Curved, point: Point) -> Point:
         """A node's constrained minimum, starting from its unconstrained minimum `point`."""
         if column not in self._sets or not len(point.beta):
             return point
@@ -129,7 +129,7 @@ class NodeConstraints:
         sizes = {s: np.abs(near[places]).max(initial=0) for s, places in each.places.items()}
         return {scope for scope, size in sizes.items() if size > _NEEDED} - set(scopes)
 
-    def together(self, family: Family, loss: Smooth, point: Point) -> tuple[Point, Cut]:
+    def together(self, family: Family, loss: Curved, point: Point) -> tuple[Point, Cut]:
         """The minimum of a loss over all of a family's scopes, within every node's set."""
         forms, units = [everything(family.size)], sparse.eye_array(family.size, format="csr")
         if self.jointly:

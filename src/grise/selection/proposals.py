@@ -1,18 +1,31 @@
 """Score tests of all candidate cliques at once, from the nodes' residuals.
 
-The tests only choose which cliques are worth a refit, so their variances can be approximate.
+The tests only choose which cliques are worth a closer look, so their variances can be approximate.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from grise.core.basis.scopes import PAD
+from grise.core.basis.coordinates import Coordinates
+from grise.core.basis.scopes import PAD, find
 from grise.core.data.samples import MISSING, Samples, letter_counts
+from grise.core.utils import memory
 from grise.core.utils.arrays import Floats, Ints, distinct_rows, ranges
-from grise.selection.evidence import Node
+from grise.selection.terms import RARE
 
 _BLOCK = 2**20  # entries of one block's features
+
+
+class Residuals(NamedTuple):
+    """What the score tests need of a node's fit."""
+
+    distribution: Floats  # (contexts, letters): P(letter | context)
+    totals: Floats  # (contexts,): their weights
+    contexts: Ints  # (rows,): each row's context, or one past the last if the row is not used
+    tables: Sequence[int] = ()  # the neighbours with which the fit has a table
+    trends: Sequence[int] = ()  # and those with which it has a trend
 
 
 class Proposals:
@@ -22,12 +35,13 @@ class Proposals:
     strongly the node's residuals correlate with the partner's features.
     """
 
-    def __init__(self, data: Samples, candidates: Ints) -> None:
+    def __init__(self, data: Samples, coordinates: Coordinates, candidates: Ints) -> None:
         self._data, self._candidates, self._n = data, candidates, data.weights.sum()
-        self._tables = [_whitened(counts, self._n) for counts in letter_counts(data)]
+        contrasts, counts = coordinates.contrasts, letter_counts(data)
+        self._tables = [_whitened(*each, self._n) for each in zip(contrasts, counts, strict=True)]
         ranks = np.array([*map(len, self._tables), 1])  # PAD stands for a constant
         self._first = np.cumsum(ranks) - ranks
-        self._freedom = ranks[candidates].prod(axis=1)
+        self.freedom = ranks[candidates].prod(axis=1).astype(float)
         order = candidates.shape[1]
         others = np.concatenate([np.delete(candidates, axis, axis=1) for axis in range(order)])
         used = np.flatnonzero(candidates.T.ravel() != PAD)
@@ -35,6 +49,11 @@ class Proposals:
         self._partners = others[used[first]]  # (partners, order - 1)
         self._partner = np.zeros(candidates.T.shape, dtype=np.int32)  # (order, candidates)
         self._partner.ravel()[used] = labels
+        memory.require(
+            16 * int(ranks[self._partners].prod(axis=1).sum()) * (int(ranks.sum()) + 512),
+            f"the search among {len(candidates):,} cliques",
+            "Merge rare letters, or lower the order",
+        )
         # A partner's features are the products of its variables' whitened columns.
         owner, self._products = np.arange(len(first)), np.zeros((len(first), 0), dtype=int)
         for members in self._partners.T:
@@ -44,26 +63,34 @@ class Proposals:
             owner = owner.repeat(count)
         self._widths = np.bincount(owner)
         self._starts, self._ranks = np.cumsum(self._widths) - self._widths, ranks
-        self._statistics = np.zeros((len(ranks), len(first)))  # (nodes and PAD, partners)
-        self._scored: dict[int, Node] = {}
+        self._statistics = np.zeros((len(ranks), len(first), 3))  # (nodes and PAD, partners, kinds)
         self._gram = np.zeros((ranks.sum(),) * 2)
         for rows in self._blocks():
-            columns = self._columns(rows) * np.sqrt(data.weights[rows] / self._n)
+            columns = self._columns(rows) * np.sqrt(data.weights[rows] / self._n, dtype=np.float32)
             self._gram += columns @ columns.T
+        # For the pairs that are held to a subspace: {node: [(partner, its tables, whitened)]}.
+        self._spans: dict[int, list[tuple[int, Floats]]] = {}
+        for scope, span in coordinates.spans.items():
+            if len(scope) == 2 and span.size and (row := find(candidates, scope)) is not None:
+                self.freedom[row] = span.shape[1]
+                left, right = (
+                    self._tables[u][:, : len(counts[u])] * counts[u] @ contrasts[u] / self._n
+                    for u in scope
+                )
+                tables = left @ span.T.reshape(-1, left.shape[1], right.shape[1]) @ right.T
+                for u, partner in zip(scope, self._partner[-2:, row], strict=True):
+                    self._spans.setdefault(u, []).append((partner, tables))
+                    tables = tables.transpose(0, 2, 1)
 
-    def z_scores(self, nodes: Mapping[int, Node]) -> Floats:
-        """An approximate z-score for each candidate. Only refitted nodes are scored again."""
-        changed = {
-            u: node
-            for u, node in nodes.items()
-            if self._scored.get(u) is not node and node.blanket.contrasts.size
-        }
-        if changed:
-            self._statistics[list(changed)] = self._score(list(changed.values()))
-            self._scored |= changed
+    def statistics(self, changed: Mapping[int, Residuals]) -> Floats:
+        """(candidates, 3): the chi-squared statistics of the trend, the rest, and the whole table.
+
+        They are means over each candidate's nodes, of which only the `changed` are scored again.
+        """
+        if changed := {u: own for u, own in changed.items() if self._ranks[u]}:
+            self._statistics[list(changed)] = self._score(changed)
         total = self._statistics[self._candidates.T, self._partner].sum(axis=0)
-        mean, spread = total / (self._candidates != PAD).sum(axis=1), 2 / (9 * self._freedom)
-        return np.asarray((np.cbrt(mean / self._freedom) - 1 + spread) / np.sqrt(spread))
+        return np.asarray(total / (self._candidates != PAD).sum(axis=1)[:, None])
 
     def _blocks(self) -> list[slice]:
         height = max(512, _BLOCK // len(self._products))
@@ -72,75 +99,116 @@ class Proposals:
     def _columns(self, rows: slice) -> Floats:
         """The whitened columns and a constant, on a block of rows: (columns, rows)."""
         codes = self._data.codes[rows].T
-        columns = np.ones((len(self._gram), codes.shape[1]))
+        columns = np.ones((len(self._gram), codes.shape[1]), np.float32)
         for table, own, first in zip(self._tables, codes, self._first, strict=False):
             table.take(own, axis=1, out=columns[first : first + len(table)], mode="clip")
         return columns
 
-    def _score(self, nodes: list[Node]) -> Floats:
-        """The chi-squared score statistics, with shape (nodes, partners)."""
-        tables = [_residuals(node) for node in nodes]
-        heights = np.array([len(table) - 1 for table in tables])
+    def _score(self, nodes: Mapping[int, Residuals]) -> Floats:
+        """The statistics, with shape (nodes, partners, 3). Single precision is enough for them."""
+        parts = [_Whitened(self._tables[u], own) for u, own in nodes.items()]
+        heights = np.array([len(part.letters) for part in parts])
         starts = np.cumsum(heights) - heights
         scores = np.zeros((heights.sum(), len(self._products)))
         variances = np.zeros((len(nodes), len(self._widths)))
         for rows in self._blocks():
-            columns, weights = self._columns(rows), self._data.weights[rows]
+            columns = self._columns(rows)
+            weights = (self._data.weights[rows] / self._n).astype(np.float32)
             features = columns[self._products[:, 0]]
             for more in self._products.T[1:]:
                 features *= columns[more]
-            residuals, spreads = (np.empty((h, len(weights))) for h in (len(scores), len(nodes)))
-            for node, table, start, spread in zip(nodes, tables, starts, spreads, strict=True):
-                gathered = table.take(node.blanket.cells[rows], axis=1) * weights
-                residuals[start : start + len(table) - 1], spread[:] = gathered[:-1], gathered[-1]
-            scores += residuals @ features.T
-            variances += spreads @ _summed(np.square(features, out=features), self._starts).T
-        squares = _summed(_summed(scores**2, starts).T, self._starts).T
-        fresh = np.array([self._fresh(node.blanket.neighbours) for node in nodes])
-        ranks = self._ranks[[node.blanket.node for node in nodes], None]
-        return np.asarray(squares * ranks * self._widths / (variances * fresh + 1e-9))
+            residuals = np.empty((len(scores), len(weights)), np.float32)
+            spreads = np.empty((len(nodes), len(weights)), np.float32)
+            for (u, own), part, start, spread in zip(
+                nodes.items(), parts, starts, spreads, strict=True
+            ):
+                moments = part.moments.take(own.contexts[rows], axis=1)
+                seen = part.letters.take(self._data.codes[rows, u], axis=1, mode="clip")
+                residuals[start : start + len(seen)] = seen * moments[-2] - moments[:-2]
+                spread[:] = moments[-1]
+            scores += (residuals * weights) @ features.T
+            variances += (spreads * weights) @ _summed(
+                np.square(features, out=features), self._starts
+            ).T
+        whole = _summed(_summed(scores**2, starts).T, self._starts).T
+        trend = scores[np.ix_(starts, self._starts)] ** 2
+        for row, (u, part) in enumerate(zip(nodes, parts, strict=True)):
+            for partner, tables in self._spans.get(u, ()):
+                own = scores[starts[row] :, self._starts[partner] :]
+                whole[row, partner] = _projected(own, part.root.T @ tables)
+        fresh = np.array([self._fresh(own) for own in nodes.values()])  # (nodes, 2, partners)
+        scales = self._n * self._ranks[list(nodes), None] * self._widths / (variances + 1e-12)
+        found = [
+            trend / fresh[:, 0],
+            np.maximum(whole - trend, 0) / fresh[:, 1],
+            whole / fresh[:, 1],
+        ]
+        return np.stack(found, axis=2) * scales[:, :, None]
 
-    def _fresh(self, neighbours: list[int]) -> Floats:
-        """For each one-variable partner, the share of variance unexplained by the neighbours."""
-        known = ranges(self._first[neighbours], self._ranks[neighbours])
+    def _fresh(self, node: Residuals) -> Floats:
+        """(2, partners): the variance that the fit's neighbours leave unexplained, as a share.
+
+        The first row is for a partner's linear column, and the second for all its columns.
+        """
+        tables = ranges(self._first[list(node.tables)], self._ranks[list(node.tables)])
+        known = np.append(tables, self._first[list(node.trends)])
         overlap = self._gram[known]
-        fitted = np.linalg.solve(overlap[:, known] + 1e-6 * np.eye(len(known)), overlap)
-        explained = np.add.reduceat((overlap * fitted).sum(axis=0), self._first) / self._ranks.clip(
-            1
-        )
+        root = np.linalg.cholesky(overlap[:, known] + 1e-4 * np.eye(len(known)))
+        explained = (np.linalg.inv(root) @ overlap) ** 2  # by each known column, in turn
+        sums = np.add.reduceat(explained[: len(tables)].sum(axis=0), self._first)
+        shares = np.stack([explained.sum(axis=0)[self._first], sums / self._ranks.clip(1)])
         single = (self._partners[:, :-1] == PAD).all(axis=1)
-        return np.where(single, np.maximum(1 - explained[self._partners[:, -1]], 0.01), 1)
+        return np.where(single, np.maximum(1 - shares[:, self._partners[:, -1]], 0.01), 1)
+
+
+def rough_z(statistics: Floats, freedom: Floats | float) -> Floats:
+    """The z-scores of chi-squared statistics, by Wilson and Hilferty's cube root."""
+    spread = 2 / (9 * np.maximum(freedom, 1))
+    return np.asarray((np.cbrt(4.5 * spread * statistics) - 1 + spread) / np.sqrt(spread))
+
+
+def _projected(scores: Floats, tables: Floats) -> float:
+    """The squared length of a pair's scores, along the subspace that some tables span."""
+    directions = tables.reshape(len(tables), -1)
+    along = directions @ scores[: tables.shape[1], : tables.shape[2]].ravel()
+    gram = directions @ directions.T + 1e-12 * np.eye(len(tables))
+    return float(along @ np.linalg.solve(gram, along))
 
 
 def _summed(rows: Floats, starts: Ints) -> Floats:
     return rows if len(starts) == len(rows) else np.add.reduceat(rows, starts)
 
 
-def _whitened(counts: Floats, n: float) -> Floats:
-    """(rank, codes): uncorrelated columns of mean 0 and mean square 1, and 0 for a missing cell."""
-    seen = np.flatnonzero(counts)
-    table = np.zeros((max(len(seen) - 1, 0), MISSING + 1))
+def _whitened(contrasts: Floats, counts: Floats, n: float) -> Floats:
+    """(rank, codes): uncorrelated columns of mean 0 and mean square 1, and 0 for a missing cell.
+
+    The first is linear in the letters' ranks. Rare letters are 0 too, as they would add only noise.
+    """
+    seen = np.flatnonzero(counts >= RARE if np.sum(counts >= RARE) > 1 else counts)
+    table = np.zeros((max(len(seen) - 1, 0), MISSING + 1), np.float32)
     if len(table):
         roots = np.sqrt(counts[seen] / n)
-        table[:, seen] = np.linalg.svd(roots[None])[2][1:] / roots
+        columns = np.column_stack([np.ones(len(seen)), contrasts[seen]])
+        table[:, seen] = np.linalg.qr(roots[:, None] * columns)[0].T[1:] / roots
     return table
 
 
-def _residuals(node: Node) -> Floats:
-    """Whitened residuals by cell, with their variance as a last row: (contrasts + 1, cells + 1)."""
-    blanket, distribution = node.blanket, node.point.state
-    contrasts, means = blanket.contrasts, distribution @ blanket.contrasts
-    covariance = (contrasts.T * (blanket.totals @ distribution)) @ contrasts
-    covariance -= (means.T * blanket.totals) @ means
-    covariance += np.eye(len(covariance)) * (0.5 + 1e-12 * covariance.max())
-    whitening = np.linalg.inv(np.linalg.cholesky(covariance)).T
-    residuals = (
-        contrasts @ whitening - (means @ whitening)[:, None]
-    )  # (contexts, letters, contrasts)
-    variances = ((residuals**2).sum(axis=2) * distribution).sum(axis=1)
-    table = np.zeros((len(covariance) + 1, distribution.size + 1))
-    table[:-1, :-1], table[-1, :-1] = (
-        residuals.reshape(-1, len(covariance)).T,
-        variances.repeat(len(contrasts)),
-    )
-    return table
+class _Whitened:
+    """A node's columns, scaled so that its residuals are uncorrelated, and linear first."""
+
+    def __init__(self, table: Floats, fit: Residuals) -> None:
+        contrasts = table[:, : fit.distribution.shape[1]].T.astype(float)
+        distribution, totals = fit.distribution.T, fit.totals
+        means = contrasts.T @ distribution  # (contrasts, contexts)
+        covariance = (contrasts.T * (distribution @ totals)) @ contrasts - (
+            means * totals
+        ) @ means.T
+        covariance += np.eye(len(covariance)) * (0.5 + 1e-12 * covariance.max())
+        self.root = np.linalg.cholesky(covariance / (1 + totals.sum()))
+        whitening = np.linalg.inv(self.root)
+        letters, means = whitening @ contrasts.T, whitening @ means
+        variances = np.square(letters).sum(axis=0) @ distribution - np.square(means).sum(axis=0)
+        self.letters = letters.astype(np.float32)  # (contrasts, letters)
+        # For each context: the means, a one, and the total variance. Zeros for an unused row.
+        self.moments = np.zeros((len(means) + 2, len(totals) + 1), np.float32)
+        self.moments[:-2, :-1], self.moments[-2, :-1], self.moments[-1, :-1] = means, 1, variances

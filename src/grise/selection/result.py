@@ -43,7 +43,8 @@ class Selection(Fit):
 
     def _standard_errors(self) -> StandardErrors:
         refusals = dict.fromkeys(self._binding, "a constraint binds. Use bootstrap()")
-        return StandardErrors(self.theta, self._joint.influences(self._data, self._beta), refusals)
+        influences = self._joint.influences(self._data, self._beta)
+        return StandardErrors(self.theta, influences, refusals, self._joint.coordinates)
 
     def _heading(self) -> str:
         what = (

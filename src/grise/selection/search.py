@@ -1,211 +1,190 @@
-"""The forward-backward search over cliques."""
+"""The search over cliques, in rounds that each read the data a fixed number of times."""
 
-from collections import Counter
-from collections.abc import Iterable
-from itertools import combinations, filterfalse
-from typing import NamedTuple
+from math import prod, sqrt
 
 import numpy as np
-from scipy.special import ndtri
 
-from grise.core.basis.scopes import find, orders_of, unpacked
 from grise.core.data.variables import Columns
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.progress import Watcher
-from grise.selection.doubt import Doubt
-from grise.selection.evidence import Gain, z_score
-from grise.selection.network import Network
-from grise.selection.proposals import Proposals
+from grise.selection.candidates import Candidates
+from grise.selection.expansion import Expansion
+from grise.selection.network import Network, Node, by_node
+from grise.selection.proposals import Proposals, Residuals, rough_z
+from grise.selection.review import Review
+from grise.selection.terms import ABSENT, TABLE, TREND
 
-STAGES = 4  # the thresholds are recalibrated between stages
-_ENTRIES = 3  # times that one clique may enter, so that the search cannot cycle
+STAGES = 3  # the thresholds are recalibrated between stages
+_ENTRIES = 3  # rounds in which one clique may enter or grow, so that the search cannot cycle
 _ROUGHNESS = 0.3  # allowance for the error in a score test's z-score
-_NEAR = 0.5  # how far below its threshold a clique may still displace another
-_CHEAP = 400  # the most parameters in a clique that is refitted only to be reported as rejected
-_ALWAYS = 5  # proposals that are refitted however poor, to show what was rejected
-
-
-class Trial(NamedTuple):
-    """The record of a clique that was rejected or removed."""
-
-    score: float
-    beta: Floats
-    around: list[object]  # the scopes at each of its nodes when it was tested
-    rough: float  # its score-test z-score if it was refused entry; NaN if removed or out of date
+_NEWCOMERS = 6  # that a node takes up in one round, besides one for each of its terms
+_SETTLED = 0.3  # a stage ends with a round that changes at most this share of the cliques
+_ALWAYS = 5  # proposals that are examined however poor, to show what was rejected
 
 
 class CliqueSearch:
-    """A stepwise search that adds and removes cliques by their z-scores.
+    """A stepwise search.
 
-    A clique enters together with its subsets, and is tested given them. Only maximal cliques can be
-    removed. Ties in score are broken by name, so the order of the columns plays no part.
+    In a round, score tests shortlist the candidates. Each node's loss is expanded to second order
+    in its own terms and the shortlisted ones. The close calls are refitted exactly, cliques come
+    and go on the quadratic models, and the nodes that have changed are fitted again.
     """
 
-    def __init__(self, network: Network, candidates: Ints) -> None:
-        self._network, self._candidates, self._orders = network, candidates, orders_of(candidates)
-        self._counts = {order: int(m) for order, m in enumerate(np.bincount(self._orders)) if m}
-        # The initial thresholds let about 0.5 false cliques of each order pass, on average.
-        self._thresholds = {
-            order: -float(ndtri(0.5 / (m + 9))) for order, m in self._counts.items()
-        }
-        self._proposals = Proposals(network.data, candidates)
-        self._refit_all = not network.has_whole_tables(candidates)
-        self._chosen: set[Columns] = set()  # added by the search, not given or required
-        self._failed: dict[Columns, Trial] = {}
-        self._entries: Counter[Columns] = Counter()
-        self._doubts: dict[int, Doubt] = {}
+    def __init__(self, network: Network, candidates: Candidates) -> None:
+        self._network, self._candidates, count = network, candidates, len(candidates.members)
+        self._proposals = Proposals(network.data, network.terms.coordinates, candidates.members)
+        self._rounds = 0
+        self._required = set(network.forms)
+        self._scored: dict[int, Node] = {}
+        self._expansions: dict[int, Expansion] = {}
+        self._entries = np.zeros(count, dtype=np.int8)
+        self._removed = np.zeros(count, dtype=bool)
+        self._examined = np.zeros(count, dtype=int)  # the largest form that has been reviewed
+        self._last = np.full((count, 2), -np.inf, np.float32)  # z-scores in the last round
 
-    def run(self, max_doubt: float, watcher: Watcher) -> None:
-        """In each stage, recalibrate the thresholds and search until nothing changes."""
-        for stage in range(STAGES):
-            if stage:
-                self._calibrate(max_doubt)
-            self._backward()
-            while self._forward(watcher):
-                self._backward()
-            watcher.reach(stage + 1)
+    def run(self, watcher: Watcher) -> None:
+        """Search until a round with the last thresholds changes little, and no candidate waits."""
+        stage, network = 1, self._network
+        while True:
+            review, waiting = self._review()
+            review.refit_reversals(suspects := self._removed[review.rows])
+            review.settle(may_rise := self._entries[review.rows] < _ENTRIES)
+            settled = len(review.changes()) <= _SETTLED * np.count_nonzero(review.forms)
+            if careful := (settled or self._rounds >= 2) and not review.unfinished:
+                review.refit_close_calls(suspects)
+                review.settle(may_rise)
+            if careful and stage < STAGES:
+                for _ in range(2):
+                    own = np.flatnonzero(review.maximal)
+                    orders = self._candidates.orders[review.rows[own]]
+                    self._candidates.calibrate(orders, review.verdicts(own).scores)
+                    review.settle(may_rise)
+                watcher.reach(stage)
+                stage += 1
+            self._rounds += 1
+            self._review_done, self._last[:] = review, -np.inf
+            self._last[review.rows] = review.verdicts().scores
+            changes = review.changes()
+            for scope, form in changes.items():
+                row = self._candidates.rows[scope]
+                self._entries[row] += form > network.forms.get(scope, ABSENT)
+                self._removed[row] |= form < network.forms.get(scope, ABSENT)
+            network.change(changes, review.starts({u for scope in changes for u in scope}))
+            if careful and stage == STAGES and not waiting and review.is_accurate():
+                return
+            watcher.passed(0)
 
     def doubts(self) -> dict[Columns, float]:
         """The local false discovery rate of each maximal clique that was chosen."""
-        return {c: self._doubt(c, self._z(c)) for c in sorted(self._maximal(self._network.nodes))}
+        review = self._review_done
+        own = np.flatnonzero(review.maximal & (review.forms > ABSENT))
+        scopes = [review.cliques[number].scope for number in own]
+        return dict(sorted(zip(scopes, review.verdicts(own).doubts.tolist(), strict=True)))
 
-    def nearest_misses(self) -> list[tuple[Columns, Floats, float]]:
-        """Some cliques that were left out, with their beta and doubt, least doubtful first."""
-        trials = {c: self._failed[c] for c in self._proposed() if c in self._failed}
-        misses = [(c, trial.beta, self._doubt(c, trial.score)) for c, trial in trials.items()]
-        return sorted(misses, key=lambda miss: miss[2])[: 4 * _ALWAYS]
+    def nearest_misses(self) -> list[tuple[Columns, float, float]]:
+        """Some cliques that were left out, with their strength and doubt, least doubtful first."""
+        review, family = self._review_done, self._network.terms.coordinates.family
+        verdicts, sizes, misses = review.verdicts(), review.sizes(), []
+        order = np.argsort(verdicts.doubts, kind="stable")
+        for number in order[review.forms[order] == ABSENT].tolist():
+            scope, size = review.cliques[number].scope, sizes[number, verdicts.forms[number] - 1]
+            if size and len(misses) < 4 * _ALWAYS:  # a large table has no estimate until it enters
+                scale = sqrt(prod(family.shape(scope))) if family.zero_sum else 1
+                misses.append((scope, float(scale * size), float(verdicts.doubts[number])))
+        return misses
 
-    # Scores and thresholds.
+    def _review(self) -> tuple[Review, bool]:
+        """The next round's review, and whether any candidate has to wait for a later one."""
+        network, candidates = self._network, self._candidates
+        changed = {u: n for u, n in network.nodes.items() if self._scored.get(u) is not n}
+        self._scored |= changed
+        trend, rest, whole = self._proposals.statistics(
+            {u: _residuals(node) for u, node in changed.items()}
+        ).T
+        freedom = np.where(candidates.only_trend, 1, self._proposals.freedom - candidates.can_trend)
+        rest = np.where(candidates.can_trend, rest, np.where(candidates.only_trend, trend, whole))
+        offered, waiting, withheld = self._shortlist(trend * candidates.can_trend, rest, freedom)
+        rest[withheld] = freedom[withheld]  # a table that waits counts for nothing yet
+        scopes = {candidates[row].scope: form for row, form in offered.items() if form != ABSENT}
 
-    def _z(self, clique: Columns, enough: float | None = None) -> float:
-        return self._network.z(
-            clique, 2 * max(self._threshold(clique), 3) if enough is None else enough
+        def expand(item: tuple[int, dict[Columns, int]]) -> Expansion:
+            old, node = self._expansions.get(item[0]), network.nodes[item[0]]
+            current = old and old.node is node and old.covers(item[1])
+            return old if old and current else Expansion(network, node, item[1])
+
+        around = by_node(scopes, network.nodes)
+        self._expansions = dict(zip(around, network.each(expand, around.items()), strict=True))
+        rough = np.column_stack([rest, freedom])
+        return Review(network, candidates, offered, self._expansions, rough), waiting
+
+    def _shortlist(
+        self, trend: Floats, rest: Floats, freedom: Floats
+    ) -> tuple[dict[int, int], bool, Ints]:
+        """The rows of the cliques to review, each with the form to give it in the models.
+
+        Also whether any clique or table has to wait, and the rows of the tables that do.
+        """
+        candidates, forms = self._candidates, self._network.forms
+        two, cuts = candidates.can_trend, candidates.cuts()[candidates.orders] - _ROUGHNESS
+        z_table, z_rest = rough_z(trend + rest, freedom + two), rough_z(rest, freedom)
+        z_trend = np.where(two, rough_z(trend, 1), -np.inf)
+        scores, chosen = np.maximum(z_trend, z_table), np.zeros(len(trend), dtype=bool)
+        chosen[[candidates.rows[scope] for scope in forms.keys() - self._required]] = True
+        worth = (scores >= cuts) | (self._last.max(axis=1) >= cuts)
+        if not chosen.any():
+            worth |= scores >= np.sort(scores)[-_ALWAYS:][0] - 1e-4
+        waiting = self._waiting(
+            np.flatnonzero(worth & (self._examined == ABSENT)), scores - cuts, _NEWCOMERS
         )
-
-    def _threshold(self, clique: Columns) -> float:
-        """The z-score to pass: the order's threshold, or Akaike's rule for a large table."""
-        freedom = self._network.freedom(clique)
-        return max(self._thresholds[len(clique)], z_score([Gain(2 * freedom, freedom)]))
-
-    def _cut(self, order: int) -> float:
-        """The z-score above which candidates are examined, set so that few false ones reach it."""
-        chosen = sum(len(scope) == order for scope in self._chosen)
-        level = min((10 + chosen / 2) / self._counts[order], 0.1)
-        return min(-float(ndtri(level)), self._thresholds[order] - _NEAR)
-
-    def _doubt(self, clique: Columns, score: float) -> float:
-        return float(self._doubts[len(clique)].of(np.array([score]))[0])
-
-    def _rank(self, clique: Columns, number: float) -> tuple[float, list[str]]:
-        """A sort key: the number, rounded, and then the clique's names to break ties."""
-        return round(number, 5), sorted(self._network.data.variables.scope(clique))
-
-    def _calibrate(self, max_doubt: float) -> None:
-        """Fit each order's mixture to the current scores, and set its threshold by `max_doubt`."""
-        scores = {c: self._expected(c, rough) for c, rough in self._proposed().items()}
-        scores |= {clique: self._z(clique) for clique in self._maximal(self._network.nodes)}
-        for order, count in self._counts.items():
-            own = np.array([z for clique, z in scores.items() if len(clique) == order])
-            self._doubts[order] = Doubt(own, count, self._cut(order))
-            self._thresholds[order] = self._doubts[order].threshold(max_doubt)
-
-    # Forward steps: adding cliques.
-
-    def _proposed(self) -> dict[Columns, float]:
-        """The candidates worth examining, best first, with their score-test z-scores."""
-        scores = self._proposals.z_scores(self._network.nodes)
-        cuts = np.zeros(1 + max(self._counts))
-        cuts[list(self._counts)] = [self._cut(order) - _ROUGHNESS for order in self._counts]
-        worth = (scores >= cuts[self._orders]) | self._refit_all
-        if not self._chosen:
-            worth |= scores >= np.sort(scores)[-_ALWAYS:][0] - 1e-9
-        found = dict(zip(unpacked(self._candidates[worth]), scores[worth].tolist(), strict=True))
-        ranks = {
-            clique: self._rank(clique, self._thresholds[len(clique)] - found[clique])
-            for clique in filterfalse(self._network.has, found)
-        }
-        return {clique: found[clique] for clique in sorted(ranks, key=ranks.__getitem__)}
-
-    def _around(self, clique: Columns) -> list[object]:
-        return [self._network.nodes[u].blanket.scopes for u in clique]
-
-    def _expected(self, clique: Columns, rough: float) -> float:
-        """Predict a refit's z-score: the last refit's, shifted by the change in the score test."""
-        if (trial := self._failed.get(clique)) is None:
-            return rough
-        if trial.around == self._around(clique):
-            return trial.score
-        return rough if np.isnan(trial.rough) else trial.score + rough - trial.rough
-
-    def _promising(self, clique: Columns, rough: float) -> bool:
-        """Whether a candidate is worth the cost of a refit."""
-        if self._network.has(clique) or self._entries[clique] >= _ENTRIES:
-            return False
-        expected, threshold = self._expected(clique, rough), self._threshold(clique)
-        if (trial := self._failed.get(clique)) is None:
-            shown = not self._chosen and self._network.size(clique) <= _CHEAP
-            return self._refit_all or shown or expected >= threshold - 2 * _NEAR
-        return expected >= (
-            threshold if trial.around == self._around(clique) else threshold - _NEAR
+        worth[waiting] = False
+        worth |= chosen | candidates.blind
+        # A table costs far more than its trend. So it is offered only if it may pass Akaike's rule,
+        # and only after the trend if that is the stronger part.
+        tables = np.maximum(z_table, self._last[:, 1]) + _ROUGHNESS
+        promising = tables >= np.maximum(cuts, rough_z(2 * candidates.freedom, candidates.freedom))
+        promising &= (z_rest >= candidates.threshold(2) - 2 * _ROUGHNESS) | (
+            tables + 1 >= np.maximum(z_trend, self._last[:, 0])
         )
+        promising &= two & worth
+        new = np.flatnonzero(promising & (self._examined < TABLE))
+        late = (self._examined[new] == ABSENT) & (z_rest[new] < z_trend[new])
+        withheld = np.append(new[late], self._waiting(new[~late], z_rest, 2, TABLE))
+        table = ~two | promising
+        table[withheld] = False
+        self._examined = np.maximum(self._examined, worth * np.where(table, TABLE, TREND))
+        offered = dict.fromkeys(np.flatnonzero(worth).tolist(), TREND)
+        for row in list(offered):
+            clique = candidates[row]
+            offered |= {candidates.rows[part]: TABLE for part in clique.parts}
+            if table[row]:
+                offered[row] = TABLE
+        for row in list(offered):
+            if (clique := candidates[row]).scope in self._required:
+                del offered[row]
+            elif clique.large:
+                offered[row] = TREND if clique.can_trend else ABSENT
+            elif forms.get(clique.scope) == TABLE:
+                offered[row] = TABLE
+        return offered, bool(len(waiting) or len(withheld)), withheld
 
-    def _forward(self, watcher: Watcher) -> bool:
-        """Try to add each proposed clique, and return whether anything changed."""
-        stale: set[int] = set()  # nodes whose rough scores have proved out of date
-        nodes, before = self._network.nodes, dict(self._network.nodes)
-        for clique, rough in self._proposed().items():
-            if stale.isdisjoint(clique) and self._promising(clique, rough):
-                watcher.passed(0)
-                moved = {u for u in clique if nodes[u] is not before[u]}
-                if not self._try(clique, np.nan if moved else rough):
-                    stale |= moved
-        return nodes != before
+    def _waiting(self, rows: Ints, priorities: Floats, room: int, form: int = TREND) -> Ints:
+        """Of some new candidates, those that are not among the best at any of their nodes."""
+        members, nodes = self._candidates.members[rows], self._network.nodes
+        rooms = np.array(
+            [room - 1 + sum(f >= form for f in n.forms.values()) for n in nodes.values()] + [0]
+        )
+        owners, values = members.ravel(), priorities[rows].repeat(members.shape[1])
+        order = np.lexsort((-values, owners))
+        places = np.arange(len(order)) - np.searchsorted(owners[order], owners[order])
+        admitted = order[places < rooms[owners[order]]]
+        lowest = np.full(len(rooms), np.inf)
+        np.minimum.at(lowest, owners[admitted], values[admitted])
+        return rows[priorities[rows] < lowest[members].min(axis=1) - 1e-4]  # ties go in together
 
-    def _try(self, clique: Columns, rough: float) -> bool:
-        """Add a clique if it passes. If it nearly passes, let it replace a weaker neighbour."""
-        network, around = self._network, self._around(clique)
-        parts = [
-            part
-            for order in range(2, len(clique) + 1)
-            for part in combinations(clique, order)
-            if not network.has(part) and find(self._candidates, part) is not None
-        ]
-        before = network.add(parts)
-        self._chosen.update(parts)
-        margin, rivals = (score := self._z(clique)) - self._threshold(clique), {}
-        if -_NEAR <= margin < 0:
-            for other in self._maximal(clique):
-                rivals[other] = self._z(other, self._threshold(other) + 1) - self._threshold(other)
-        worse = [other for other in rivals if rivals[other] < margin - 1e-3]
-        if margin < 0 and not worse:
-            self._failed[clique] = Trial(score, network.beta(clique), around, rough)
-            self._chosen.difference_update(parts)
-            network.nodes.update(before)
-            return False
-        self._entries[clique] += 1
-        if worse:
-            self._remove(min(worse, key=lambda other: self._rank(other, rivals[other])))
-        return True
 
-    # Backward steps: removing cliques.
-
-    def _maximal(self, columns: Iterable[int]) -> set[Columns]:
-        return self._network.maximal(columns) & self._chosen
-
-    def _backward(self) -> None:
-        """Remove the weakest maximal clique, repeatedly, until all pass their thresholds."""
-        margins: dict[Columns, float] = {}
-        touched: Iterable[int] = self._network.nodes
-        while True:
-            margins |= {c: self._z(c) - self._threshold(c) for c in self._maximal(touched)}
-            if not (margins := {c: margin for c, margin in margins.items() if margin < 0}):
-                return
-            touched = weakest = min(margins, key=lambda c: self._rank(c, margins[c]))
-            del margins[weakest]
-            self._remove(weakest)
-
-    def _remove(self, clique: Columns) -> None:
-        score, beta = self._z(clique), self._network.beta(clique)
-        self._chosen.remove(clique)
-        self._network.remove(clique)
-        self._failed[clique] = Trial(score, beta, self._around(clique), np.nan)
+def _residuals(node: Node) -> Residuals:
+    blanket = node.blanket
+    trends = [sum(scope) - blanket.node for scope, form in node.forms.items() if form == TREND]
+    tables = [v for v in blanket.neighbours if v not in trends]
+    contexts = blanket.cells // len(blanket.contrasts)
+    return Residuals(node.point.state, blanket.totals, contexts, tables, trends)

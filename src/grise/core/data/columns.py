@@ -29,6 +29,7 @@ class Column(NamedTuple):
     letters: Sequence[Letter | None]
     picks: Ints
     alphabet: Any = None  # set if the column declares one, as an ordered categorical does
+    order: Any = None  # likewise, the letters in rising order
 
 
 def split(data: Any) -> tuple[Any, list[Any]]:
@@ -125,10 +126,11 @@ def as_column(name: str, cells: Any) -> Column:
             return Column([as_letter(value) for value in values], picks)
         if hasattr(cells, "factorize"):
             picks, values = cells.factorize()  # a missing cell gets index -1: the None below
-            return Column([*map(as_letter, values), None], picks, alphabet)
+            return Column([*map(as_letter, values), None], picks, alphabet, alphabet)
         seen: dict[Any, int] = {}
         places = [seen.setdefault(None if c is np.ma.masked else c, len(seen)) for c in cells]
-        return Column([as_letter(value) for value in seen], np.array(places, dtype=int), alphabet)
+        letters = [as_letter(value) for value in seen]
+        return Column(letters, np.array(places, dtype=int), alphabet, alphabet)
     except TypeError:
         raise InputError(f"column {name!r}: each cell must be one number or one text") from None
     except InputError as error:

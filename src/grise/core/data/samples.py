@@ -18,7 +18,7 @@ from grise.core.data.columns import (
     encode,
     split,
 )
-from grise.core.data.variables import Variables
+from grise.core.data.variables import Variables, as_alphabet
 from grise.core.utils.arrays import Codes, Floats, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
 
@@ -95,7 +95,7 @@ class Samples:
         declared = declared_alphabets(alphabets, names)
         if not declared:
             check_not_a_matrix(names, cells)
-        variables = {}
+        variables, stated = {}, {}
         codes = np.empty((len(cells), len(as_column(names[0], cells[0]).picks)), dtype=np.uint8)
         for name, values, out in zip(names, cells, codes, strict=True):
             column = as_column(name, values)
@@ -105,7 +105,11 @@ class Samples:
                     f"{names[0]!r} has {len(out):,}"
                 )
             variables[name], out[:] = encode(name, column, declared.get(name, column.alphabet))
-        self._hold(Variables(variables), codes.T, _weights(weights, codes.shape[1]))
+            if column.order is not None:
+                rising = as_alphabet(name, column.order)
+                if set(variables[name]) <= set(rising):
+                    stated[name] = tuple(x for x in rising if x in variables[name])
+        self._hold(Variables(variables, stated), codes.T, _weights(weights, codes.shape[1]))
 
     def _hold(self, variables: Variables, codes: Codes, weights: Floats) -> None:
         """Store the variables, codes and weights, and make the arrays read-only."""
@@ -192,7 +196,8 @@ def with_absent_letter(data: Samples) -> Samples:
         name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
         for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
     }
-    return aligned(data, Variables(alphabets))
+    whole = {n: o for n, o in data.variables.stated.items() if alphabets[n] == data.variables[n]}
+    return aligned(data, Variables(alphabets, whole))
 
 
 def complete(data: Samples) -> Samples:
@@ -234,9 +239,10 @@ def letter_counts(data: Samples) -> list[Floats]:
 def _split(data: Any) -> tuple[Any, list[Any]]:
     """Like `columns.split`, but it also takes Samples."""
     if isinstance(data, Samples):
+        stated = data.variables.stated
         return data.variables.names, [
-            Column([*alphabet, None], np.minimum(codes, len(alphabet)), alphabet)
-            for alphabet, codes in zip(data.variables.values(), data.codes.T, strict=True)
+            Column([*a, None], np.minimum(codes, len(a)), a, stated.get(name))
+            for (name, a), codes in zip(data.variables.items(), data.codes.T, strict=True)
         ]
     return split(data)
 

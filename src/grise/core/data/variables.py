@@ -4,11 +4,13 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 
-from grise.core.utils.errors import InputError, NotFoundError, listing
+from grise.core.data.scales import natural_order
+from grise.core.utils.errors import DataWarning, InputError, NotFoundError, listing, warn
 
 Letter = bool | int | float | str
 Alphabet = tuple[Letter, ...]
@@ -87,9 +89,15 @@ def as_scope(scope: object) -> Scope:
 
 
 class Variables(dict[str, Alphabet]):
-    """A read-only {name: alphabet}, in column order."""
+    """A read-only {name: alphabet}, in column order.
 
-    def __init__(self, alphabets: Mapping[str, Any]) -> None:
+    `stated` has the orders that do not follow from the letters themselves: {name: its letters in
+    rising order}, or None for a variable that is to have no order.
+    """
+
+    def __init__(
+        self, alphabets: Mapping[str, Any], stated: Mapping[str, Alphabet | None] | None = None
+    ) -> None:
         if not isinstance(alphabets, Mapping) or not alphabets:
             raise InputError(
                 "variables must be a non-empty {name: alphabet}, such as data.variables or "
@@ -100,6 +108,30 @@ class Variables(dict[str, Alphabet]):
         self.names = tuple(self)
         self.sizes = np.array([len(alphabet) for alphabet in self.values()])
         self._columns = {name: column for column, name in enumerate(self)}
+        self.stated: dict[str, Alphabet | None] = {
+            name: order
+            for name, order in {**getattr(alphabets, "stated", {}), **(stated or {})}.items()
+            if order != natural_order(self[name])
+        }
+        for name, order in self.stated.items():
+            if order is not None and Counter(order) != Counter(self[name]):
+                raise InputError(
+                    f"the order of {name!r} must list each of its letters once: "
+                    f"{listing(self[name], 12)}"
+                )
+
+    @cached_property
+    def ranks(self) -> list[tuple[int, ...] | None]:
+        """For each column, each letter's place in the variable's order, or None if it has none."""
+        orders = (self.stated.get(name, natural_order(a)) for name, a in self.items())
+        return [
+            order and tuple(map(order.index, alphabet))
+            for order, alphabet in zip(orders, self.values(), strict=True)
+        ]
+
+    def is_ordered(self, column: int) -> bool:
+        """Whether a variable can take part in a trend. Any two letters can, in alphabet order."""
+        return self.ranks[column] is not None or self.sizes[column] == 2
 
     def __missing__(self, name: object) -> NoReturn:
         raise NotFoundError(f"unknown variable {name!r}; the variables are {listing(self)}")
@@ -130,4 +162,32 @@ class Variables(dict[str, Alphabet]):
     clear = pop = popitem = setdefault = update = _read_only
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Variables, (dict(self),)
+        return Variables, (dict(self), self.stated)
+
+
+def with_order(variables: Variables, ordered: Any) -> Variables:
+    """The variables, of which just those that `learn`'s argument `ordered` names are ordered."""
+    if ordered is None:
+        return variables
+    if not isinstance(ordered, Mapping):
+        if not (is_collection(ordered) or isinstance(ordered, str)):
+            raise InputError(
+                f"ordered must be a list of names or a {{name: letters}}, not {ordered!r}"
+            )
+        ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
+    stated: dict[str, Alphabet | None] = dict.fromkeys(variables)
+    for name, given in ordered.items():
+        alphabet = variables[name]
+        if given is not None:  # a scale may have letters that nobody used
+            stated[name] = tuple(x for x in as_alphabet(name, given) if x in alphabet)
+        elif order := variables.stated.get(name) or natural_order(alphabet):
+            stated[name] = order
+        else:
+            stated[name] = alphabet
+            if len(alphabet) > 2 and alphabet == sorted_letters(alphabet):
+                warn(
+                    f"{name!r} is ordered alphabetically: {listing(alphabet, 12)}. For another "
+                    "order, pass ordered={name: letters} (--ordered 'NAME=A<B<C')",
+                    DataWarning,
+                )
+    return Variables(variables, stated)

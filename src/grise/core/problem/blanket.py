@@ -1,17 +1,18 @@
 """One node's losses, on the histogram of its Markov blanket."""
 
-from collections.abc import Sequence
-from functools import cache, cached_property
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+from itertools import compress
 from math import prod
 from typing import Any
 
 import numpy as np
 
-from grise.core.basis.coordinates import Coordinates, contrasts
+from grise.core.basis.coordinates import Coordinates
 from grise.core.data.samples import MISSING, Samples
 from grise.core.data.variables import Columns
 from grise.core.utils import memory
-from grise.core.utils.arrays import Floats, Ints, distinct_rows
+from grise.core.utils.arrays import Flags, Floats, Ints, distinct_rows
 
 
 class Blanket:
@@ -19,48 +20,102 @@ class Blanket:
 
     A context is an assignment of letters to the node's neighbours. Losses here are sums over the
     rows, not means. They are functions of beta: the scopes' free parameters, concatenated.
+    An `optional` neighbour need not be observed. Where it is not, its features take their means.
     """
 
     def __init__(
-        self, data: Samples, coordinates: Coordinates, node: int, scopes: Sequence[Columns]
+        self,
+        data: Samples,
+        coordinates: Coordinates,
+        node: int,
+        scopes: Sequence[Columns],
+        optional: Collection[int] = (),
     ) -> None:
-        self.node, self.scopes, letters = node, scopes, int(data.variables.sizes[node])
+        self.node, self.scopes, self.contrasts = node, scopes, coordinates.contrasts[node]
         self.neighbours = sorted({column for scope in scopes for column in scope} - {node})
-        self.contrasts = contrasts(letters)
-        sizes = [coordinates.size(scope) for scope in scopes]
+        (letters, effects), self._name = self.contrasts.shape, data.variables.names[node]
+        sizes = list(map(coordinates.size, scopes))
         self.size, starts = sum(sizes), np.cumsum([0, *sizes]).tolist()
         self.places = dict(zip(scopes, map(slice, starts, starts[1:]), strict=True))
 
         self._keys, contexts = _keyed(data, self.neighbours, node)
-        counts = np.bincount(self._keys, data.weights, len(contexts) * (letters + 1))
+        counts = np.bincount(self._keys, data.weights, contexts.shape[1] * (letters + 1))
         counts = counts.reshape(-1, letters + 1)[:, :-1]
-        self._used = (contexts != MISSING).all(axis=1) & (counts @ np.ones(letters) > 0)
-        self.contexts = contexts[self._used]  # (contexts, neighbours)
-        # Arrays of (contexts, letters) are in Fortran order, where sums over letters are quick.
-        self.counts = np.asfortranarray(counts[self._used], dtype=np.float64)
+        gaps = contexts.max(axis=1, initial=0) == MISSING
+        needed = gaps & np.array([v not in optional for v in self.neighbours], dtype=bool)
+        self._used = (contexts[needed] != MISSING).all(axis=0) & (counts @ np.ones(letters) > 0)
+        if not self._used.all():
+            contexts, counts = contexts.compress(self._used, axis=1), counts[self._used]
+        # Arrays of (contexts, anything) are in Fortran order, where sums over letters are quick.
+        self.contexts, self.counts = contexts.T, np.asfortranarray(counts, dtype=np.float64)
         self.totals = self.counts.sum(axis=1)
 
         views = [coordinates.view(scope, node) for scope in scopes]
-        width = sum(view.features.shape[-1] for view in views)
+        firsts = np.cumsum([0, *(len(view.features) for view in views)]).tolist()
+        self._require(4 * (firsts[-1] + letters) * len(self.totals))
+        self._views, self._width, self._sizes = views, firsts[-1], data.variables.sizes
+        self._column = dict(zip(self.neighbours, contexts, strict=True))
+        self._gappy = set(compress(self.neighbours, gaps & ~needed))
+        self._link: Any  # as in a `View`
+        if all(view.link.ndim == 1 for view in views):
+            shifted = (
+                view.link + effects * first for view, first in zip(views, firsts, strict=False)
+            )
+            self._link = np.concatenate([np.zeros(0, int), *shifted])
+        else:
+            self._require(firsts[-1] * effects * self.size)
+            self._link = np.zeros((firsts[-1] * effects, self.size))
+            for view, first, place in zip(views, firsts, self.places.values(), strict=False):
+                own = self._link[effects * first :, place]
+                if view.link.ndim == 1:
+                    own[view.link, np.arange(len(view.link))] = 1
+                else:
+                    own[: len(view.link)] = view.link
+
+    @cached_property
+    def features(self) -> Floats:
+        """(contexts, features): each scope's `View.features`, side by side."""
+        features, done = np.empty((self._width, len(self.totals))), 0
+        for view in self._views:
+            block = features[done : (done := done + len(view.features))]
+            cells = self.cells_of(view.others)
+            if view.features.shape == (1, 2):  # arithmetic is quicker than a look-up
+                (low, high), block[0] = view.features[0].tolist(), cells
+                block *= high - low
+                block += low
+            else:
+                view.features.take(cells, axis=1, out=block, mode="clip")
+            if self._gappy and self._gappy.intersection(view.others):
+                weights = self.totals * (seen := self.observed(view.others))
+                block[:, ~seen] = (block @ weights / max(weights.sum(), 1e-300))[:, None]
+        return features.T
+
+    def forget(self) -> None:
+        """Free the memory of the `features`, which are made again when they are needed."""
+        vars(self).pop("features", None)
+
+    def _require(self, numbers: int) -> None:
         memory.require(
-            32 * width * (len(self.contexts) + width * letters**2),
-            f"the {self.size:,} parameters of {data.variables.names[node]!r}",
+            8 * numbers,
+            f"the {self.size:,} parameters of {self._name!r}",
             "Merge rare letters, or lower the order",
         )
-        self.features = np.empty((len(self.contexts), width), order="F")
-        column, done = dict(zip(self.neighbours, self.contexts.T, strict=True)), 0
-        for view in views:
-            block = view.features[tuple(column[other] for other in view.others)]
-            self.features[:, done : (done := done + block.shape[-1])] = block
-        self._link: Any
-        if coordinates.plain or not views:
-            shifted = (view.link + start for view, start in zip(views, starts, strict=False))
-            self._link = np.concatenate([np.zeros(0, int), *shifted])
-            self._unlink = np.argsort(self._link)
-        else:
-            from scipy.linalg import block_diag
 
-            self._link = block_diag(*(view.link for view in views))
+    def cells_of(self, others: Columns) -> Ints:
+        """(contexts,): each context's index in a flattened table over some neighbours."""
+        if len(others) == 1:
+            return self._column[others[0]]
+        cells = np.zeros(len(self.totals), dtype=int)
+        for other in others:
+            cells = cells * self._sizes[other] + self._column[other]
+        return cells
+
+    def observed(self, columns: Iterable[int]) -> Flags:
+        """(contexts,): whether these variables all have a letter."""
+        seen = np.ones(len(self.totals), dtype=bool)
+        for column in self._gappy.intersection(columns):
+            seen &= self._column[column] != MISSING
+        return seen
 
     @cached_property
     def cells(self) -> Ints:
@@ -74,7 +129,11 @@ class Blanket:
 
     def energies(self, beta: Floats) -> Floats:
         """(contexts, letters): the node's local energies."""
-        flat = beta[self._link] if self._link.ndim == 1 else self._link @ beta
+        if self._link.ndim == 1:
+            flat = np.zeros(self.features.shape[1] * self.contrasts.shape[1])
+            flat[self._link] = beta
+        else:
+            flat = self._link @ beta
         shape = self.features.shape[1], self.contrasts.shape[1]
         return np.transpose(self.contrasts @ flat.reshape(shape).T @ self.features.T)
 
@@ -100,25 +159,44 @@ class Blanket:
         """(contexts, letters, contrasts): one row's gradient of `likelihood`, for `scores`."""
         return (distribution @ self.contrasts)[:, None] - self.contrasts
 
-    def information(self, distribution: Floats) -> Floats:
-        """The Hessian of `likelihood`."""
-        return self.curvature(self.totals[:, None] * distribution, distribution @ self.contrasts)
+    def information(self, distribution: Floats, part: Ints | None = None) -> Floats:
+        """The Hessian of `likelihood`, in all of beta or in a `part` of it."""
+        masses = self.totals[:, None] * distribution
+        return self.curvature(masses, (self.contrasts.T @ distribution.T).T, part)
 
-    def curvature(self, masses: Floats, means: Floats | None = None) -> Floats:
+    def curvature(
+        self, masses: Floats, means: Floats | None = None, part: Ints | None = None
+    ) -> Floats:
         """The sum of mass x (g - mean)(g - mean)' over contexts and letters.
 
         g is the gradient of the local energy, and `means` are (contexts, contrasts).
         """
-        features, effects = self.features, self.contrasts.shape[1]
-        a, b = _pairs(effects)
-        spread = (self.contrasts.T[a] * self.contrasts.T[b]) @ masses.T  # (pairs, contexts)
+        link = self._link if part is None else self._link[..., part]
+        (letters, effects), size = self.contrasts.shape, link.shape[-1]
+        self._require(3 * size * (size + len(masses) * (effects if link.ndim > 1 else 1)))
+        moments, totals = np.zeros((size, size)), masses.sum(axis=1)
+        if link.ndim > 1:  # few parameters: tabulate each one's energy
+            effect = self.features @ link.reshape(self.features.shape[1], -1)
+            effect = effect.reshape(len(masses), effects, size)
+            centre = 0 if means is None else np.einsum("ta,tak->tk", means, effect)
+            for contrast, mass in zip(self.contrasts, masses.T, strict=True):
+                moments += _gram((contrast @ effect - centre).T, mass)
+            return moments
+        feature, contrast = np.divmod(link, max(effects, 1))
+        if effects == 1:
+            spread = totals if means is None else 4 * masses.prod(axis=1) / totals.clip(1e-300)
+            return _gram(self.features.T if part is None else self.features.T[feature], spread)
+        used, feature = np.unique(feature, return_inverse=True)
+        features = self.features.T[used]
+        grams = np.stack([_gram(features, mass) for mass in masses.T])  # one for each letter
+        for own in np.unique(contrast):
+            rows = np.flatnonzero(contrast == own)
+            products = self.contrasts.T * self.contrasts[:, own]  # (contrasts, letters)
+            mixed = products @ grams[:, feature[rows]].reshape(letters, -1)
+            moments[:, rows] = mixed.reshape(effects, len(rows), -1)[contrast, :, feature]
         if means is not None:
-            spread -= masses.sum(axis=1) * means.T[a] * means.T[b]
-        moments = np.empty((features.shape[1], effects) * 2)
-        for i, j, weights in zip(a, b, spread, strict=True):
-            moments[:, i, :, j] = moments[:, j, :, i] = (features.T * weights) @ features
-        size = features.shape[1] * effects
-        return self._back(self._back(moments.reshape(size, size)).T)
+            moments -= _gram(features[feature] * means.T[contrast], totals)
+        return moments
 
     def scores(self, pulls: Floats, rows: slice) -> Floats:
         """(free parameters, rows): each row's gradient in beta.
@@ -136,11 +214,17 @@ class Blanket:
     def _back(self, coefficients: Floats) -> Floats:
         """Map derivatives in the `View` coefficients to derivatives in beta, along axis 0."""
         plain = self._link.ndim == 1
-        return np.asarray(coefficients[self._unlink] if plain else self._link.T @ coefficients)
+        return np.asarray(coefficients[self._link] if plain else self._link.T @ coefficients)
+
+
+def _gram(columns: Floats, weights: Floats) -> Floats:
+    """The weighted products of (columns, contexts). numpy sees the symmetry, and does half."""
+    scaled = columns * np.sqrt(weights)
+    return np.asarray(scaled @ scaled.T)
 
 
 def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]:
-    """Each row's histogram key, and the contexts, which may include some that no row has.
+    """Each row's histogram key, and the contexts (neighbours, contexts), perhaps unused or alike.
 
     A key is (index of the context) x (letters + 1) + the node's letter. The extra letter stands for
     a missing cell.
@@ -153,17 +237,28 @@ def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]
         for column, span in zip(codes, spans, strict=True):
             keys *= span
             keys += np.minimum(column, span - 1)
-        contexts: Ints = np.indices(spans).reshape(len(spans), count).T
-        contexts[contexts == sizes] = MISSING
+        contexts: Ints = np.indices(spans, np.uint8).reshape(len(spans), count)
+        contexts[contexts == sizes[:, None]] = MISSING
     else:
-        first, keys = distinct_rows(codes.T)
-        contexts = codes.T[first]
+        packed = _packed(codes, sizes, spans).T
+        sample = packed[::8]
+        if len(sample) < 100 or len(distinct_rows(sample)[0]) < 0.95 * len(sample):
+            first, keys = distinct_rows(packed)
+            contexts = codes.take(first, axis=1)
+        else:  # rows hardly repeat, so sorting them would save nothing
+            keys, contexts = np.arange(len(data)), codes
     keys = keys * (letters + 1) + np.minimum(data.codes[:, node], letters)
-    return keys.astype(np.min_scalar_type(len(contexts) * (letters + 1))), contexts
+    return keys.astype(np.min_scalar_type(contexts.shape[1] * (letters + 1))), contexts
 
 
-@cache
-def _pairs(count: int) -> tuple[Ints, Ints]:
-    """The indices (i, j) with i <= j < count, as two arrays."""
-    first, second = np.triu_indices(count)
-    return first, second
+def _packed(codes: Ints, sizes: Ints, spans: list[int]) -> Ints:
+    """The columns (columns, rows), with as many as fit joined into each 16-bit one."""
+    span = max(spans, default=2)
+    each = int(16 / np.log2(max(span, 2)))
+    packed = np.zeros((-(-len(codes) // each), codes.shape[1]), np.uint16)
+    if (sizes < spans).any():
+        codes = np.minimum(codes, sizes.astype(np.uint8)[:, None])
+    for start in range(min(each, len(codes))):
+        packed *= span
+        packed[: len(codes[start::each])] += codes[start::each]
+    return packed

@@ -4,16 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
-from grise.core.data.variables import Columns
+from grise.core.data.variables import Alphabet, Columns, Scope
 from grise.core.problem.hull import Hull
 from grise.core.utils.arrays import Floats, Ints, finite_array
 from grise.core.utils.errors import InputError, NotFoundError, where
+
+# From a scope and its alphabets, the flattened zero-sum tables (cells, any number) of a subspace.
+Span = Callable[[Scope, list[Alphabet]], Floats]
+
+
+def only_zero(_: Scope, alphabets: list[Alphabet]) -> Floats:
+    """The span of a scope that is ruled out."""
+    return np.zeros((prod(map(len, alphabets)), 0))
 
 
 class Choice(NamedTuple):
@@ -52,13 +61,14 @@ class Piece:
     # A built-in projection may act on a plain array of copies of the factors. -1 stands for a zero.
     copies: Ints | None = None
     implied: bool = False  # by a piece on the whole model, so that the joint problem can skip it
+    span: Span | None = None  # of a built-in set that holds each scope's table to a subspace
 
     def __reduce__(self) -> tuple[Any, ...]:
         from joblib import wrap_non_picklable_objects  # its functions may be closures
 
         functions = self.rules, self.projection, self.oracle
         wrapped = (f and wrap_non_picklable_objects(f, keep_wrapper=False) for f in functions)
-        flags = self.built_in, self.copies, self.implied
+        flags = self.built_in, self.copies, self.implied  # a worker has no use for the span
         return Piece, (self.family, self.node, self.places, *wrapped, *flags)
 
     @property

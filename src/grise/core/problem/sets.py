@@ -18,7 +18,7 @@ from grise.core.basis.scopes import find, orders_of
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope, as_scope, is_collection
 from grise.core.problem.membership import common_nodes, involves
-from grise.core.problem.pieces import Choice, Piece, Point
+from grise.core.problem.pieces import Choice, Piece, Point, Span
 from grise.core.utils.errors import InputError, NotFoundError, warn, whole
 
 Constraints = Callable[[Any], Any]  # a ConstraintSet, or a plain function from theta to cvxpy
@@ -264,6 +264,11 @@ class ConstraintSet:
 
 class BuiltInSet(ConstraintSet):
     """A set of the catalogue. Its projection matches its rules, so gaps may rest on it."""
+
+
+def subspace(linear: BuiltInSet, span: Span) -> ConstraintSet:
+    """A set that holds each table to its `span`, marked so that selection can use that directly."""
+    return made(lambda *at: [replace(piece, span=span) for piece in linear.pieces(*at)])
 
 
 def per_node(build: Callable[[Theta], Constraints | None], scopes: Scopes = None) -> ConstraintSet:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.core.basis.coordinates import expansions
+from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.scopes import find
 from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
@@ -38,23 +38,31 @@ class StandardErrors(Theta):
     'the radius binds. Raise it, or use bootstrap()'
     """
 
-    def __init__(self, theta: Theta, influences: Iterable[Floats], refusals: Mapping[str, str]):
+    def __init__(
+        self,
+        theta: Theta,
+        influences: Iterable[Floats],
+        refusals: Mapping[str, str],
+        coordinates: Coordinates | None = None,
+    ):
         """`influences` are blocks (free parameters, rows); `refusals` is {node: reason}."""
-        from scipy import sparse
-
         family, variances = theta.family, np.zeros(theta.family.size + len(theta))
-        if family.size:
-            expansion = expansions(family)
-            owners = np.repeat(np.arange(len(theta)), family.widths)
-            norms = theta.strengths()[owners]
-            # The delta method: the gradient of a strength |theta| is theta / |theta|.
-            direction = np.divide(
-                theta.vector, norms, out=family.widths[owners] ** -0.5, where=norms > 0
-            )
-            along = sparse.csr_array((direction, (owners, np.arange(family.size))))
-            outward = sparse.vstack([expansion, along @ expansion], format="csr")
-            for block in influences:
-                variances += np.square(outward @ block).sum(axis=1)
+        coordinates, owners = coordinates or Coordinates(family), np.arange(len(theta))
+        places, widths = coordinates.places(family.columns), family.widths
+        norms = theta.strengths().repeat(widths) if family.size else np.zeros(0)
+        # The delta method: the gradient of a strength |theta| is theta / |theta|.
+        direction = np.divide(
+            theta.vector, norms, out=widths.repeat(widths) ** -0.5, where=norms > 0
+        )
+        for block in influences:
+            for row, start, (scope, own) in zip(owners, family.starts, places.items(), strict=True):
+                if len(own):
+                    factors, moves = (
+                        slice(start, start + widths[row]),
+                        coordinates.theta(scope, block[own]),
+                    )
+                    variances[factors] += np.vecdot(moves, moves)
+                    variances[family.size + row] += np.sum((direction[factors] @ moves) ** 2)
         refused = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
         variances[: family.size][np.repeat(refused.any(axis=1), family.widths)] = np.nan
         super().__init__(family, np.sqrt(variances[: family.size]))

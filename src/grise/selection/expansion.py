@@ -1,0 +1,128 @@
+"""One node's tests of the cliques under review: on its quadratic model, or by exact refits."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from grise.core.data.variables import Columns
+from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.selection.likelihood import Likelihood, Restricted
+from grise.selection.network import Network, Node, Start
+from grise.selection.newton import factored, minimise
+from grise.selection.quadratic import Quadratic, subsets
+from grise.selection.terms import ABSENT, TABLE, TREND, Forms
+
+_TOL = 0.1  # a refit stops when this much log-likelihood is left, and estimates the rest
+
+
+class Expansion:
+    """A node's loss around its fit, in its own terms and in the `offered` ones.
+
+    The rows are those of the fit, so that the tests of all terms can be compared.
+    """
+
+    def __init__(self, network: Network, node: Node, offered: Forms) -> None:
+        self.node, self._sets, column = node, network.sets, node.blanket.node
+        self.forms = {**node.forms} | {s: max(f, node.forms.get(s, f)) for s, f in offered.items()}
+        optional = {v for scope in offered for v in scope} - {*node.blanket.neighbours}
+        self.loss, self._point = node.loss, node.point
+        if self.forms != node.forms:
+            self.loss = Likelihood(network.data, network.terms, column, self.forms, optional)
+            self._point = self.loss.at(self.loss.filled(node.parts))
+        self.blanket, small = self.loss.blanket, self.loss.small
+        self._inside = self.loss.filled({s: np.ones(len(b)) for s, b in node.parts.items()}) > 0
+        self._hessian = self.loss.hessian(self._point, small)
+        self.blanket.forget()
+        numbers = np.cumsum(small) - 1
+        places = {s: numbers[own][small[own]] for s, own in self.blanket.places.items()}
+        # Where a constraint binds, it balances the gradient.
+        self._score = -(self._point.gradient * ~(self._inside & node.binds))[small]
+        fitted = {scope: beta for scope, beta in node.parts.items() if len(places[scope])}
+        self.model = Quadratic(self._hessian, self._score, self.loss.ridge[small], places, fitted)
+        self.rough = node.binds or not self.loss.exact  # the model is then only a guide
+        self._minima = {self._inside.tobytes(): self._point.value}
+
+    def covers(self, offered: Forms) -> bool:
+        return all(self.forms.get(scope, ABSENT) >= form for scope, form in offered.items())
+
+    def freedom(self, scope: Columns) -> float:
+        """The degrees of freedom of a large table that is in the fit."""
+        return self.loss.freedom(scope, self._point)
+
+    def statistics(self, clique: Columns, forms: Sequence[int]) -> list[float]:
+        """The likelihood-ratio statistics of a clique's forms, given its subsets, by refits."""
+        free, places = self._inside.copy(), self.blanket.places
+        for part in places.keys() & subsets(clique):
+            free[places[part]] = True
+        minima, own = [], free[places[clique]]
+        for form in (ABSENT, *forms):
+            own[:] = form == TABLE
+            own[0] |= form == TREND
+            minima.append(self._minimum(free))
+        return [2 * max(minima[0] - each, 0) for each in minima[1:]]
+
+    def _minimum(self, free: Flags) -> float:
+        """The least loss with only these parameters free."""
+        if (key := free.tobytes()) not in self._minima:
+            loss, start, solve = Restricted(self.loss, free), self._point.beta[free], None
+            if self.loss.exact:  # start from the quadratic's minimum
+                rows = self._hessian[free]
+                solve = factored(rows[:, free])
+                start = solve(rows @ self._point.beta + self._score[free])
+            point, least = minimise(loss, start, _TOL, solve)
+            if self._sets:
+                scopes = [s for s, own in self.blanket.places.items() if free[own.start]]
+                least = self._sets.within(self.blanket.node, scopes, loss, point).value
+            self._minima[key] = least
+        return self._minima[key]
+
+
+class Tests:
+    """A node's tests of some cliques, kept up to date as terms come and go in one round."""
+
+    def __init__(self, expansion: Expansion, cliques: list[Columns]) -> None:
+        self.expansion, self.model, self._cliques = expansion, expansion.model, cliques
+        places, by_size = self.model.places, dict[int, list[int]]()
+        for row, clique in enumerate(cliques):
+            if size := len(places.get(clique, ())):
+                by_size.setdefault(size, []).append(row)
+        self._groups = [
+            (rows, np.array([places[cliques[r]] for r in rows])) for rows in by_size.values()
+        ]
+        self._nested: list[tuple[int, Ints]] = [
+            (row, np.concatenate([places[part] for part in parts]))
+            for row, clique in enumerate(cliques)
+            if len(clique) > 2
+            and len(places.get(clique, ()))
+            and (parts := sorted(places.keys() & subsets(clique)))
+        ]
+        self._usable = expansion.blanket.totals  # the rows that have every new neighbour
+        self.share = 1.0  # of the fit's rows
+
+    def __call__(self) -> Floats:
+        """(cliques, 3, 2), as from `Quadratic.tests`. Zeros for a clique outside the model."""
+        found, model = np.zeros((len(self._cliques), 3, 2)), self.model
+        for rows, own in self._groups:
+            found[rows] = model.tests(own)
+        for row, parts in self._nested:
+            if len(absent := parts[~model.inside[parts]]):
+                found[row] = model.test_given(model.places[self._cliques[row]], absent)
+        return np.maximum(found, 0)
+
+    def change(self, scope: Columns, form: int) -> None:
+        if self.model is self.expansion.model:
+            self.model = self.model.copy()
+        if scope in self.model.places:
+            self.model.resize(scope, None if form == TABLE else form)
+        blanket = self.expansion.blanket
+        if form != ABSENT and not (seen := blanket.observed(scope)).all():
+            self._usable = self._usable * seen
+            self.share = float(self._usable.sum() / blanket.totals.sum())
+
+    def start(self) -> Start:
+        """The quadratic's minimum and covariance, from which to start the next fit."""
+        own = {s: self.model.estimate(s) for s, places in self.model.places.items() if len(places)}
+        covariance = self.model.covariance() if self.expansion.loss.exact else None
+        return Start(self.expansion.node.parts | own, covariance)
