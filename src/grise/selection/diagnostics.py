@@ -1,10 +1,12 @@
-"""Checks for columns that have too little data, or that are functions of other columns."""
+"""Checks for columns that have too little data or too many letters, or that others determine."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from math import prod
 
 import numpy as np
 
 from grise.core.data.samples import Samples, letter_counts
+from grise.core.data.variables import Columns
 from grise.core.problem.blanket import Blanket
 from grise.core.utils.arrays import Floats, Ints, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
@@ -14,6 +16,9 @@ from grise.selection.network import Node
 _MOST = 12  # the most findings listed in one warning
 _BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
 _STARVED = 0.1  # warn if a node's fit uses less than this share of the rows that have the node
+_SECONDS = 5e-9  # for a row and an entry, in one test of a large table and over all rounds
+_CROWDED = 10  # large tables at a node, beyond which the work is out of proportion to the data
+_PATIENCE = 2  # minutes
 _REPEATS = 5  # repeated observations needed before a deterministic pattern is believed
 
 
@@ -60,6 +65,22 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
             "field and edges rest on those. Leave out the columns that are mostly missing, or "
             "pass missing='letter' (--missing letter)",
             DataWarning,
+        )
+
+
+def check_workload(data: Samples, large: Sequence[Columns]) -> None:
+    """Refuse a search among so many large tables that their refits would take many minutes."""
+    counts, entries = np.zeros((2, len(data.variables)))
+    for scope in large:
+        counts[list(scope)] += 1
+        entries[list(scope)] += prod(data.variables.shape(scope))
+    minutes = _SECONDS * len(data) * (counts @ entries) / 60
+    if counts @ entries > _CROWDED * entries.sum() and minutes > _PATIENCE:
+        raise InputError(
+            f"about {len(large):,} tables of many letters look "
+            f"worth keeping, and testing each would take over {minutes:,.0f} minutes. Pass "
+            "goal='prediction' (--goal prediction), which fits them all at once, or merge rare "
+            "letters. For an alignment, see grise.contacts"
         )
 
 

@@ -15,6 +15,8 @@ from grise.selection.quadratic import Quadratic, subsets
 from grise.selection.terms import ABSENT, TABLE, TREND, Forms
 
 _TOL = 0.1  # a refit stops when this much log-likelihood is left, and estimates the rest
+_LARGE_TOL = 1.0  # the same beside a large table, whose statistic has a standard deviation over 16
+_STALE = 0.3  # the share of a node's terms that may change before such a refit is repeated
 
 
 class Expansion:
@@ -25,6 +27,7 @@ class Expansion:
 
     def __init__(self, network: Network, node: Node, offered: Forms) -> None:
         self.node, self._sets, column = node, network.sets, node.blanket.node
+        self._kept = network.statistics
         self.forms = {**node.forms} | {s: max(f, node.forms.get(s, f)) for s, f in offered.items()}
         optional = {v for scope in offered for v in scope} - {*node.blanket.neighbours}
         self.loss, self._point = node.loss, node.point
@@ -52,7 +55,18 @@ class Expansion:
         return self.loss.freedom(scope, self._point)
 
     def statistics(self, clique: Columns, forms: Sequence[int]) -> list[float]:
-        """The likelihood-ratio statistics of a clique's forms, given its subsets, by refits."""
+        """The likelihood-ratio statistics of a clique's forms, given its subsets, by refits.
+
+        Beside large tables, where refits are slow, they are kept until the node has changed much.
+        """
+        if self.loss.exact:
+            return self._statistics(clique, forms)
+        key, now = (self.blanket.node, clique, *forms), self.node.forms.keys() - {clique}
+        if key not in self._kept or len(self._kept[key][0] ^ now) > _STALE * len(now):
+            self._kept[key] = now, self._statistics(clique, forms)
+        return self._kept[key][1]
+
+    def _statistics(self, clique: Columns, forms: Sequence[int]) -> list[float]:
         free, places = self._inside.copy(), self.blanket.places
         for part in places.keys() & subsets(clique):
             free[places[part]] = True
@@ -71,7 +85,7 @@ class Expansion:
                 rows = self._hessian[free]
                 solve = factored(rows[:, free])
                 start = solve(rows @ self._point.beta + self._score[free])
-            point, least = minimise(loss, start, _TOL, solve)
+            point, least = minimise(loss, start, _TOL if self.loss.exact else _LARGE_TOL, solve)
             if self._sets:
                 scopes = [s for s, own in self.blanket.places.items() if free[own.start]]
                 least = self._sets.within(self.blanket.node, scopes, loss, point).value

@@ -5,6 +5,7 @@ seldom observed with them, estimates its other cliques as zero, which would halv
 """
 
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ from grise.core.results.standard_errors import row_blocks
 from grise.core.utils import memory
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import SolverError
+from grise.selection.likelihood import centred
 from grise.selection.network import Node
 from grise.selection.newton import FreeSteps, Point, Solve, factored, newton
 
@@ -70,7 +72,10 @@ class Joint:
         """The inverse Hessian if `exact`, and otherwise the mean of the nodes' own."""
         if self.exact:
             return factored(self.hessian(point))
-        solves = [loss.inverse(at) for (loss, _), at in zip(self._parts, point.state, strict=True)]
+        solves = [
+            loss.by_blocks(at, np.ones_like(loss.small))
+            for (loss, _), at in zip(self._parts, point.state, strict=True)
+        ]
 
         def solve(gradient: Floats) -> Floats:
             gradient, step = gradient / self._times, np.zeros(self.size)
@@ -78,7 +83,16 @@ class Joint:
                 step[own] += each(gradient[own])
             return step / self._times
 
-        return solve
+        return centred(solve, self._means) if self.has_large else solve
+
+    @cached_property
+    def _means(self) -> sparse.csr_array:
+        """The nodes' `Likelihood.means`, in the shared parameters."""
+        total = sparse.csr_array((self.size, self.size))
+        for loss, own in self._parts:
+            each = loss.means.tocoo()
+            total += sparse.csr_array((each.data, (own[each.row], own[each.col])), total.shape)
+        return total
 
     def _excess(self, gradient: Floats) -> float:
         """A bound on the loss minus its minimum, as the ridge makes the loss strongly convex."""
@@ -90,7 +104,8 @@ class Joint:
         """The best beta, its gap for each of n rows, and the nodes where sets bind."""
         if not self.size:
             return self._start, 0.0, []
-        steps = FreeSteps(self, tol * n / 100, excess=lambda at: self._excess(at.gradient))
+        aim = tol * n / (2 if self.has_large else 100)  # where steps are cheap, go further
+        steps = FreeSteps(self, aim, excess=lambda at: self._excess(at.gradient))
         point = newton(self, self.at(self._start), steps)
         for loss, _ in self._parts:
             loss.blanket.forget()

@@ -1,9 +1,11 @@
 """A node's conditional likelihood under a light ridge."""
 
 from collections.abc import Collection, Mapping
+from functools import cached_property
 from math import prod
 
 import numpy as np
+from scipy import sparse
 
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
@@ -56,6 +58,25 @@ class Likelihood:
     def inverse(self, point: Point, free: Flags | None = None) -> Solve:
         """Near the inverse of the Hessian in the `free` parameters, and equal to it if `exact`."""
         free = np.ones_like(self.small) if free is None else free
+        solve = self.by_blocks(point, free)
+        return solve if self.exact else centred(solve, self.means[free][:, free])
+
+    @cached_property
+    def means(self) -> sparse.csr_array:
+        """(size, size): the field that each parameter of a large table adds, on average."""
+        blanket, means = self.blanket, sparse.lil_array((self.blanket.size,) * 2)
+        for scope in self.large if (blanket.node,) in blanket.places else ():
+            view, first = self._coordinates.view(scope, blanket.node), blanket.places[scope].start
+            seen = blanket.totals * blanket.observed(view.others)
+            counts = np.bincount(blanket.cells_of(view.others), seen)[: view.features.shape[1]]
+            feature, effect = np.divmod(view.link, blanket.contrasts.shape[1])
+            mean = view.features[:, : len(counts)] @ counts / max(counts.sum(), 1e-300)
+            rows = blanket.places[blanket.node,].start + effect
+            means[rows, first + np.arange(len(rows))] = mean[feature]
+        return sparse.csr_array(means)
+
+    def by_blocks(self, point: Point, free: Flags) -> Solve:
+        """`inverse`, as if the large tables' features were uncorrelated and had mean zero."""
         small = factored(self.hessian(point, self.small & free))
         if self.exact:
             return small
@@ -86,6 +107,17 @@ class Likelihood:
         variances = blanket.totals * point.state.T * (1 - point.state.T)  # (letters, contexts)
         table = np.array([np.bincount(cells, own, prod(shape)) for own in variances])
         return np.moveaxis(table.reshape(-1, *shape), 0, scope.index(blanket.node)).ravel()
+
+
+def centred(solve: Solve, means: sparse.csr_array) -> Solve:
+    """A preconditioner whose steps in the tables leave the mean energies as they are."""
+    back = sparse.csr_array(means.T)
+
+    def outer(gradient: Floats) -> Floats:
+        step = solve(gradient - back @ gradient)
+        return np.asarray(step - means @ step)
+
+    return outer
 
 
 class Restricted:

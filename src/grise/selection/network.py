@@ -52,6 +52,8 @@ class Network:
         self.data, self.terms, self.sets, self.each = data, terms, sets, each
         self.forms: dict[Columns, int] = {}
         self.nodes: dict[int, Node] = {}
+        # Slow tests' results, with the terms that the node had then. See `Expansion.statistics`.
+        self.statistics: dict[object, tuple[set[Columns], list[float]]] = {}
         self._refit(range(len(data.variables)), forms, {})
 
     def change(self, forms: Forms, starts: Mapping[int, Start] | None = None) -> None:

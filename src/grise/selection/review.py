@@ -17,6 +17,7 @@ _NEAR = 1.0  # a call is close if the log odds may be this near to those needed
 _STEPS = 2  # times that one clique may enter or grow in a row, so that a round cannot cycle
 _HARMLESS = 0.1  # an error in the log of a statistic that is not worth a refit
 _TRUST = 1.0  # the sum of such errors at which a node makes no more moves in the round
+_UNSEEN = 0.6  # the error of moving a large table, which the models do not hold
 _FEW = 0.15  # the share of the cliques that the last round may change
 
 
@@ -95,6 +96,12 @@ class Review:
         most = freedoms.max(axis=1)
         means = statistics.sum(axis=1) * most / freedoms.sum(axis=1).clip(1e-6) * (most >= 1e-6)
         return self._candidates.judge(self.rows[own], means * scale, most.clip(1), self._least[own])
+
+    def large_tables(self) -> list[Columns]:
+        """The large tables that have been chosen, or that would be on the evidence so far."""
+        _, margins, forms, _ = self.verdicts(own := np.flatnonzero(self._large))
+        likely = (self.forms[own] == TABLE) | ((margins >= 0) & (forms == TABLE))
+        return [self.cliques[number].scope for number in own[likely]]
 
     def sizes(self) -> Floats:
         """(cliques, 2): the ℓ2 norm of each form's beta, as a mean over the nodes."""
@@ -189,11 +196,8 @@ class Review:
                 return
             steps[moves] += wanted[moves] > self.forms[moves]
             table = np.maximum(wanted, self.forms)[moves] == TABLE
-            errors = np.where(
-                table & self._large[moves],
-                np.inf,
-                self._errors(moves)[np.arange(len(moves)), 1 * table],
-            )
+            errors = self._errors(moves)[np.arange(len(moves)), 1 * table]
+            errors[table & self._large[moves]] = _UNSEEN
             self._drift[self._members[moves]] = np.hypot(
                 self._drift[self._members[moves]], errors[:, None]
             )

@@ -8,6 +8,7 @@ from grise.core.data.variables import Columns
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.progress import Watcher
 from grise.selection.candidates import Candidates
+from grise.selection.diagnostics import check_workload
 from grise.selection.expansion import Expansion
 from grise.selection.network import Network, Node, by_node
 from grise.selection.proposals import Proposals, Residuals, rough_z
@@ -47,6 +48,8 @@ class CliqueSearch:
         stage, network = 1, self._network
         while True:
             review, waiting = self._review()
+            if self._rounds:  # by now, most indirect dependences have been explained
+                check_workload(network.data, review.large_tables())
             review.refit_reversals(suspects := self._removed[review.rows])
             review.settle(may_rise := self._entries[review.rows] < _ENTRIES)
             settled = len(review.changes()) <= _SETTLED * np.count_nonzero(review.forms)
@@ -67,8 +70,10 @@ class CliqueSearch:
             changes = review.changes()
             for scope, form in changes.items():
                 row = self._candidates.rows[scope]
-                self._entries[row] += form > network.forms.get(scope, ABSENT)
-                self._removed[row] |= form < network.forms.get(scope, ABSENT)
+                self._entries[row] += form > (old := network.forms.get(scope, ABSENT))
+                self._removed[row] |= form < old
+                if form < old == TABLE and self._candidates[row].large:
+                    self._entries[row] = _ENTRIES  # or its score test would overrule its refits
             network.change(changes, review.starts({u for scope in changes for u in scope}))
             if careful and stage == STAGES and not waiting and review.is_accurate():
                 return
