@@ -1,6 +1,7 @@
 """One round of the search: cliques are added and removed on the nodes' quadratic models."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from copy import copy
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _STEPS = 2  # times that one clique may enter or grow in a row, so that a round 
 _HARMLESS = 0.1  # an error in the log of a statistic that is not worth a refit
 _TRUST = 1.0  # the sum of such errors at which a node makes no more moves in the round
 _UNSEEN = 0.6  # the error of moving a large table, which the models do not hold
+_MISS, _TRIALS = 4.0, 10  # how far short in log odds a near miss may be, and how many are tried
 _FEW = 0.15  # the share of the cliques that the last round may change
 
 
@@ -204,11 +206,33 @@ class Review:
             self._drift[PAD] = 0
             for number in moves.tolist():
                 self._move(number, int(wanted[number]))
-            nodes = set(self._members[moves].ravel().tolist()) - {PAD}
-            for u in nodes:
-                self._found[self._where[u]], self._kept[u] = self._tests[u](), self._tests[u].share
-            own = np.unique(np.concatenate([self._where[u][0] for u in nodes]))
+            own = self._retest(set(self._members[moves].ravel().tolist()) - {PAD})
             _, margins[own], better[own], _ = self.verdicts(own)
+
+    def displace(self, may_rise: Flags) -> None:
+        """Let in a near miss if a chosen clique, its stand-in, would then be the weaker."""
+        _, margins, better, _ = self.verdicts()
+        near = may_rise & (self.forms == ABSENT) & (margins > -_MISS) & (better <= self._offered)
+        near = np.flatnonzero(near & ~self._large & (self._candidates.orders[self.rows] == 2))
+        for number in near[np.argsort(_rounded(-margins[near]), kind="stable")][:_TRIALS].tolist():
+            nodes = self.cliques[number].scope
+            before = {u: copy(self._tests[u]) for u in nodes}
+            for u in nodes:
+                self._tests[u].model = self._tests[u].model.copy()
+            self._move(number, int(better[number]))
+            own = self._retest(nodes)
+            own = own[self.maximal[own] & (self.forms[own] > ABSENT)]
+            after = self.verdicts(own).margins
+            if after.min() >= min(after[own == number][0] - _NEAR, 0):
+                self.forms[number] = ABSENT
+                self._tests |= before
+                self._retest(nodes)
+
+    def _retest(self, nodes: Collection[int]) -> Ints:
+        """Take some nodes' tests from their models again. Return the cliques that it affects."""
+        for u in nodes:
+            self._found[self._where[u]], self._kept[u] = self._tests[u](), self._tests[u].share
+        return np.unique(np.concatenate([self._where[u][0] for u in nodes]))
 
     def _move(self, number: int, form: int) -> None:
         parts, was = self._parts(number), self.forms[number]

@@ -55,6 +55,7 @@ class CliqueSearch:
             settled = len(review.changes()) <= _SETTLED * np.count_nonzero(review.forms)
             if careful := (settled or self._rounds >= 2) and not review.unfinished:
                 review.refit_close_calls(suspects)
+                review.displace(may_rise)
                 review.settle(may_rise)
             if careful and stage < STAGES:
                 for _ in range(2):
