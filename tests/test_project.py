@@ -21,6 +21,7 @@ ORDER = {
         "constraints",
         "reference fast",
         "certificates selection uncertainty",
+        "prediction",
         "validation",
     ],
     "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],

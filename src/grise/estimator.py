@@ -29,9 +29,9 @@ except ImportError as error:
 class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
     """A discrete graphical model of the columns of X, as a scikit-learn estimator.
 
-    It wraps `grise.learn`, and has the same three modes: selection from the data by default, a
-    given `structure`, or SUPRISE (Algorithm 1) with `radius` and `min_strength`. The columns of an
-    array are named x0, x1, and so on. It needs scikit-learn 1.6 or later.
+    It wraps `grise.learn`, and has the same modes: selection from the data by default, a given
+    `structure`, SUPRISE (Algorithm 1) with `radius` and `min_strength`, or a dense fit for
+    prediction. The columns of an array are named x0, x1, and so on. It needs scikit-learn 1.6 or later.
 
     Parameters
     ----------
@@ -62,8 +62,8 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         The convex set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     n_jobs : int, optional
-        The number of workers for SUPRISE on the fast backend; -1 is one for each core. By default
-        one, unless joblib is configured otherwise. The other two modes run on one core.
+        The number of workers; -1 is one for each core. By default one, unless joblib is configured
+        otherwise. The reference backend has only one.
     alphabets : dict or list, optional
         The letters of each column, as for `grise.Samples`. By default, those seen in `fit`.
     backend : {"fast", "reference"}, optional
@@ -89,6 +89,14 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         The seconds after which branch and bound stops.
     joint : bool, default False
         Estimate one θ for all the nodes, in place of averaging theirs.
+    goal : {"structure", "prediction"}, default "structure"
+        Whether to find the true cliques, or the model that best predicts new rows.
+    ordered : list of str or dict, optional
+        The variables whose letters have an order, so that their edges can be trends: a list of
+        names, or `{name: letters in rising order}`. By default, those of numbers, of ordered
+        categoricals, or of a common answer scale such as "never" to "always".
+    rng : int or numpy.random.Generator, default 0
+        For prediction: the seed that chooses the held-out rows.
 
     Attributes
     ----------
@@ -139,6 +147,9 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         max_solves: int = MAX_SOLVES,
         time_limit: float | None = None,
         joint: bool = False,
+        goal: str = "structure",
+        ordered: Any = None,
+        rng: Any = 0,
     ) -> None:
         self.order, self.family, self.max_doubt = order, family, max_doubt
         self.structure, self.missing, self.constraints = structure, missing, constraints
@@ -147,6 +158,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self.backend, self.wing, self.method, self.tol = backend, wing, method, tol
         self.loss, self.penalty, self.penalty_norm = loss, penalty, penalty_norm
         self.max_solves, self.time_limit, self.joint = max_solves, time_limit, joint
+        self.goal, self.ordered, self.rng = goal, ordered, rng
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MarkovNetwork:
         """Learn the model from the rows of X.

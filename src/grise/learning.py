@@ -1,5 +1,7 @@
 """`learn`, the main entry point: from a table of samples to a fitted model."""
 
+from __future__ import annotations
+
 import math
 import os
 from collections.abc import Callable, Mapping
@@ -7,6 +9,8 @@ from importlib import import_module
 from itertools import combinations
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 from grise.core.basis.families import Family, check_size, indicators, monomials
 from grise.core.basis.scopes import find
@@ -21,6 +25,7 @@ from grise.io.tables import read_samples
 
 BASES = {"monomial": monomials, "indicator": indicators}
 MISSING_CELLS = ("available", "drop", "letter")
+GOALS = ("structure", "prediction")
 BACKENDS = ("fast", "reference")
 
 
@@ -53,17 +58,21 @@ def learn(
     max_solves: int = MAX_SOLVES,
     time_limit: float | None = None,
     joint: bool = False,
+    goal: str = "structure",
     ordered: Any = None,
+    rng: int | np.random.Generator = 0,
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
-    The arguments choose one of three modes.
+    The arguments choose one of four modes.
 
     - **Selection**, the default, needs no priors and is not from the paper. A clique is kept if its
       doubt is at most `max_doubt`, and its gain in log-likelihood exceeds its number of parameters
       (Akaike's rule). The parameters then maximise the pseudo-likelihood, with a light ridge.
     - With a **given structure**, the same final fit is made on the cliques of `structure`.
     - With both priors, `radius` and `min_strength`, it is the paper's **SUPRISE** (Algorithm 1).
+    - With `goal="prediction"`, it is a **dense fit**: every pair is kept, and shrunk by a penalty
+      that is chosen on held-out rows. At a higher order, it adds the larger cliques that help.
 
     Parameters
     ----------
@@ -106,17 +115,18 @@ def learn(
         SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
         -log P(the node's letter given the rest of its row).
     penalty : float, mapping or callable, default 0.0
-        SUPRISE only: this multiple of a norm of the couplings is added to the loss. If it is
+        For SUPRISE, this multiple of a norm of the couplings is added to the loss. If it is
         positive, `radius` may be left out.
         With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
-        and nonnegative cvxpy expression.
+        and nonnegative cvxpy expression. For prediction, it takes the place of the tuning: a
+        ridge's precision for each entry of a table, or another fit's `penalty`.
     penalty_norm : {"l1", "group"}, default "l1"
         SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
         SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
     n_jobs : int, optional
-        The number of workers for SUPRISE on the fast backend; -1 is one for each core. By default
-        one, unless joblib is configured otherwise. The other two modes run on one core.
+        The number of workers; -1 is one for each core. By default one, unless joblib is configured
+        otherwise. The reference backend has only one.
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -125,6 +135,14 @@ def learn(
     joint : bool, default False
         Estimate one θ for all the nodes in each round, as `solve_joint` does, in place of averaging
         theirs. The model then obeys the constraints. It happens anyway if they reach across nodes.
+    goal : {"structure", "prediction"}, default "structure"
+        Whether to find the true cliques, or the model that best predicts new rows.
+    ordered : list of str or dict, optional
+        The variables whose letters have an order, so that their edges can be trends: a list of
+        names, or `{name: letters in rising order}`. By default, those of numbers, of ordered
+        categoricals, or of a common answer scale such as "never" to "always".
+    rng : int or numpy.random.Generator, default 0
+        For prediction: the seed that chooses the held-out rows.
 
     Returns
     -------
@@ -168,7 +186,12 @@ def learn(
     [('a', 'b')]
     """
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
-    backend, paper = backend_name(backend, wing), has_priors(radius, min_strength, penalty)
+    backend, dense = backend_name(backend, wing), one_of("goal", goal, GOALS) == "prediction"
+    others = {"radius": radius, "min_strength": min_strength, "max_doubt": max_doubt}
+    others |= {"structure": structure, "constraints": constraints}
+    if dense and (named := [name for name, value in others.items() if value is not None]):
+        raise InputError(f"the goal 'prediction' keeps every pair, so it takes no {named[0]}")
+    paper = not dense and has_priors(radius, min_strength, penalty)
     if paper and (max_doubt is not None or structure is not None):
         given_too = "structure" if max_doubt is None else "max_doubt"
         raise InputError(f"{given_too} takes the place of radius and min_strength")
@@ -197,18 +220,21 @@ def learn(
         fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
         return fit
 
-    from grise.selection import Job  # imported late, as it loads much of scipy
+    from grise import prediction, selection  # imported late, as they load much of scipy
 
     worker_count(n_jobs)
+    job: prediction.Job | selection.Job
     given: list[Columns] = []
     if structure is None:
         chosen = choose_family(samples, family, order)
         max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
     else:
         chosen, given = _given(samples, family, structure, constraints)
-    job = Job(
-        chosen, max_doubt, checked(constraints, chosen), positive("tol", tol), given, joint, n_jobs
-    )
+    if dense:
+        job = prediction.Job.of(chosen, penalty, positive("tol", tol), rng, n_jobs)
+    else:
+        rules = checked(constraints, chosen)
+        job = selection.Job(chosen, max_doubt, rules, positive("tol", tol), given, joint, n_jobs)
     samples = aligned(samples, chosen.variables)
     return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
 

@@ -20,6 +20,7 @@ from grise.core.data.samples import Samples
 from grise.core.model.model import Model
 from grise.core.model.potentials import polynomial
 from grise.core.problem.sets import ConstraintSet
+from grise.core.results.fit import Fit
 from grise.core.utils import disk
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
@@ -64,7 +65,7 @@ def learn(options: Namespace) -> int:
         )
         if options.output is not None:
             save(fit, options.output)
-        _draw(fit.model, options.plot)
+        _draw(fit, options.plot)
         resampled = (
             fit.bootstrap(options.bootstrap, options.seed, jobs) if options.bootstrap else None
         )
@@ -262,7 +263,7 @@ def _check_picture(path: str | None, source: str, output: str | None) -> None:
             raise InputError(f"{path} cannot hold both the model and its picture")
 
 
-def _draw(model: Model, path: str | None) -> None:
+def _draw(model: Model | Fit, path: str | None) -> None:
     if path is not None:
         import matplotlib
 

@@ -32,10 +32,14 @@ def read_structure(path: disk.Location, variables: Variables) -> list[Scope]:
 
 
 def edge_list(source: Model | Fit) -> str:
-    """A row for each clique, strongest first. Larger cliques take more columns of names."""
+    """A row for each of `source.edges()`. Larger cliques take more columns of names."""
     edges = source.edges()
     order = max((len(edge["clique"]) for edge in edges), default=2)
-    keys = ["strength", "sign", *(("stderr", "doubt") if isinstance(source, Fit) else ())]
+    keys = [
+        "strength",
+        "sign",
+        *(("stderr", "doubt", "trend", "effect") if isinstance(source, Fit) else ("trend",)),
+    ]
     lines = [["source", "target", *(f"variable{k + 1}" for k in range(2, order)), *keys]]
     for edge in edges:
         names = [*edge["clique"], *[""] * (order - len(edge["clique"]))]

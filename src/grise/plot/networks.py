@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import networkx as nx
@@ -17,6 +17,7 @@ from grise.core.basis.families import Family
 from grise.core.basis.theta import structure, support
 from grise.core.data.variables import Scope
 from grise.core.model import graphs
+from grise.core.model.edges import Edge, direction_of, size_of
 from grise.core.model.model import Model, as_model
 from grise.core.results.fit import Fit
 from grise.core.utils.arrays import Floats
@@ -27,6 +28,7 @@ from grise.plot.canvas import LARGEST, PLAIN, axes
 from grise.plot.layout import arrange
 
 _FONT = 9
+_DENSE = 8  # cliques for each variable, beyond which lines would hide one another
 _WIDEST = 5.0  # points, for the strongest edge
 _SIGNS: dict[int | None, tuple[str, Any, str]] = {
     1: (BLUE, "-", "positive"),
@@ -39,14 +41,15 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
     """Draw a model's variables, joined by its maximal cliques.
 
     A pair is a line, and a clique of three or more is a square with a line to each variable. The
-    width of a line shows the clique's strength. Solid blue is positive, dashed vermilion is
-    negative, and grey is a clique with no sign, as when a variable has more than two letters.
-    Fields are not drawn. The same model always gets the same layout.
+    width of a line shows a fit's `effect`, or a model's `strength`. Solid blue is a positive sign
+    or a rising trend, dashed vermilion is the opposite, and grey is a clique with neither. Fields
+    are not drawn, and beyond 8 cliques for each variable, only the strongest 4 for each are.
+    The same model always gets the same layout.
 
     Parameters
     ----------
     model : Model or Fit
-        The model, or a fit whose model is used.
+        The model or fit to draw.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure of a suitable size.
 
@@ -63,10 +66,14 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['positive', 'negative', 'strength 0.5']
     """
-    edges = (model := as_model(model)).edges()
-    graph = _cliques(model)
+    variables = as_model(model).variables
+    every = model.edges()
+    dense = len(every) > max(_DENSE * len(variables), 100)
+    graph = _cliques(variables, edges := every[: 4 * len(variables)] if dense else every)
     ax, places, scale = _nodes(graph, ax)
-    strongest = max((edge["strength"] for edge in edges), default=1)
+    if dense:
+        ax.set_title(f"The strongest {len(edges):,} of {len(every):,} cliques", fontsize=9)
+    strongest = max(map(size_of, edges), default=0) or 1
     handles = []
     for sign, (colour, style, name) in _SIGNS.items():
         lines = [(a, b, e["strength"]) for a, b, e in graph.edges.data() if e["sign"] == sign][::-1]
@@ -82,13 +89,14 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
     _squares(
         ax,
         places,
-        {e["clique"]: _SIGNS[e["sign"]][0] for e in edges if len(e["clique"]) > 2},
+        {e["clique"]: _SIGNS[direction_of(e)][0] for e in edges if len(e["clique"]) > 2},
         scale,
     )
     if edges:
+        measure = "effect" if "effect" in edges[0] else "strength"
         handles.append(
             Line2D(
-                [], [], color="black", linewidth=scale * _WIDEST, label=f"strength {strongest:.2g}"
+                [], [], color="black", linewidth=scale * _WIDEST, label=f"{measure} {strongest:.2g}"
             )
         )
         _legend(ax, handles)
@@ -168,7 +176,8 @@ def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     >>> grise.plot.colouring(model).get_title()
     '2 colours'
     """
-    graph = _cliques(model := as_model(model))
+    model = as_model(model)
+    graph = _cliques(model.variables, model.edges())
     classes = graphs.colouring(graphs.factor_graph(model))
     # Lighten the colours, so that text is legible on them. They repeat after six; numbers do not.
     tints = [0.55 + 0.45 * np.array(colors.to_rgb(colour)) for colour in COLOURS]
@@ -182,14 +191,13 @@ def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _cliques(model: Model) -> nx.Graph[Any]:
+def _cliques(names: Iterable[str], edges: list[Edge]) -> nx.Graph[Any]:
     """The graph of the variables: an edge for each pair, and a node for each larger clique."""
-    graph: nx.Graph[Any] = nx.empty_graph(model.variables)
-    for edge in model.edges():
-        clique = edge.pop("clique")
-        graph.add_edges_from(
-            [clique] if len(clique) == 2 else [(u, clique) for u in clique], **edge
-        )
+    graph: nx.Graph[Any] = nx.empty_graph(names)
+    for edge in edges:
+        clique = edge["clique"]
+        lines = [clique] if len(clique) == 2 else [(u, clique) for u in clique]
+        graph.add_edges_from(lines, strength=max(size_of(edge), 1e-12), sign=direction_of(edge))
     return graph
 
 

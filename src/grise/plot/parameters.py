@@ -23,8 +23,8 @@ _UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["white", "black"])
 def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     """Draw the matrix of edge weights, `model.matrix()`, as a heat map.
 
-    A positive edge is blue and a negative one is vermilion. An edge with no sign is grey: one with
-    a variable of more than two letters, or whose strongest clique has three or more variables.
+    An edge with a positive sign or a rising trend is blue, and the opposite is vermilion. An edge
+    with neither is grey, as is one whose strongest clique has three or more variables.
     Fields are not drawn. The variables are named on the axes if there are at most 100.
 
     Parameters
@@ -51,7 +51,8 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     graph, unsigned = model.graph(), np.zeros(weights.shape, dtype=bool)
     for pair, edge in graph.edges.items():
         columns = model.variables.columns(pair)
-        unsigned[columns, columns[::-1]] = "sign" not in edge
+        unsigned[columns, columns[::-1]] = not edge.keys() & {"sign", "trend"}
+        weights[columns, columns[::-1]] *= 1 if "sign" in edge else edge.get("trend", 1)
     named = len(names) <= 100
     font = 9 if len(names) <= 30 else 6.5
     side = max(2.5, min(len(names), 100) * font / 58) + named * longest(names, font)

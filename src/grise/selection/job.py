@@ -1,7 +1,8 @@
 """Selection from start to finish: search for the cliques, check the data, and fit."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -44,10 +45,8 @@ class Job:
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
-        # The matrices are small, so numpy's and scipy's thread pools would only compete for cores.
-        with threadpool_limits(1), ThreadPoolExecutor(workers := count(self.n_jobs)) as pool:
-            n_given = float(n_given or data.weights.sum())
-            return self._run(counted_rows(data), n_given, pool.map if workers > 1 else map)
+        with threads(self.n_jobs) as each:
+            return self._run(counted_rows(data), float(n_given or data.weights.sum()), each)
 
     def on_resample(self, data: Samples) -> Fit:
         """Refit on a bootstrap resample, at half weight if the cliques are being selected.
@@ -125,6 +124,13 @@ class Job:
         return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
             Rejected(names(clique), *figures) for clique, *figures in search.nearest_misses()
         ]
+
+
+@contextmanager
+def threads(n_jobs: int | None) -> Iterator[Map]:
+    """A `map` over `n_jobs` threads. The pools of numpy and scipy would only compete with them."""
+    with threadpool_limits(1), ThreadPoolExecutor(workers := count(n_jobs)) as pool:
+        yield pool.map if workers > 1 else map
 
 
 def counted_rows(data: Samples) -> Samples:

@@ -20,9 +20,8 @@ from grise.core.results.standard_errors import row_blocks
 from grise.core.utils import memory
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import SolverError
-from grise.selection.likelihood import centred
 from grise.selection.network import Node
-from grise.selection.newton import FreeSteps, Point, Solve, factored, newton
+from grise.selection.newton import FreeSteps, Point, Solve, centred, factored, newton
 
 if TYPE_CHECKING:
     from grise.selection.node_constraints import NodeConstraints

@@ -11,7 +11,7 @@ from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
 from grise.core.problem.blanket import Blanket
 from grise.core.utils.arrays import Flags, Floats
-from grise.selection.newton import Point, Solve, factored
+from grise.selection.newton import Point, Solve, centred, factored
 from grise.selection.terms import SPREAD, TABLE, Forms, Terms
 
 
@@ -107,17 +107,6 @@ class Likelihood:
         variances = blanket.totals * point.state.T * (1 - point.state.T)  # (letters, contexts)
         table = np.array([np.bincount(cells, own, prod(shape)) for own in variances])
         return np.moveaxis(table.reshape(-1, *shape), 0, scope.index(blanket.node)).ravel()
-
-
-def centred(solve: Solve, means: sparse.csr_array) -> Solve:
-    """A preconditioner whose steps in the tables leave the mean energies as they are."""
-    back = sparse.csr_array(means.T)
-
-    def outer(gradient: Floats) -> Floats:
-        step = solve(gradient - back @ gradient)
-        return np.asarray(step - means @ step)
-
-    return outer
 
 
 class Restricted:

@@ -63,10 +63,24 @@ def factored(hessian: Any) -> Solve:
     return lambda vector: np.asarray(lapack.dpotrs(root, vector)[0])
 
 
+def centred(solve: Solve, means: sparse.csr_array) -> Solve:
+    """A preconditioner whose steps in the tables leave the mean energies as they are.
+
+    `means` (size, size) has the field that each parameter adds, on average.
+    """
+    back = means.T
+
+    def outer(gradient: Floats) -> Floats:
+        step = solve(gradient - back @ gradient)
+        return np.asarray(step - means @ step)
+
+    return outer
+
+
 def _descend(loss: Smooth, point: Point, step: Floats) -> Point:
     """Backtracking line search: halve the step until the loss falls enough (Armijo's rule)."""
     slope = float(point.gradient @ step)
-    noise = abs(point.value) * (1e-13 if step.dtype == np.float64 else 1e-8)
+    noise = abs(point.value) * (1e-13 if step.dtype == np.float64 else 1e-7)
     length = 1.0
     while (
         not (trial := loss.at(point.beta + length * step)).value

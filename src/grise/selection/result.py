@@ -10,6 +10,8 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import counted
 from grise.selection.joint import Joint
 
+_SLOW = 1500  # parameters, if some are in large tables
+
 
 class ByClique(dict[Scope, float]):
     """A dict keyed by clique, whose `[]` accepts a clique's names in any order."""
@@ -45,6 +47,12 @@ class Selection(Fit):
         refusals = dict.fromkeys(self._binding, "a constraint binds. Use bootstrap()")
         influences = self._joint.influences(self._data, self._beta)
         return StandardErrors(self.theta, influences, refusals, self._joint.coordinates)
+
+    @property
+    def _without_stderr(self) -> str | None:
+        if self._joint.has_large and self._joint.size > _SLOW:
+            return "Standard errors of so many parameters are slow, and are left to fit.stderr."
+        return None
 
     def _heading(self) -> str:
         what = (

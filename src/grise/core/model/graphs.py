@@ -14,7 +14,8 @@ import networkx as nx
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope
-from grise.core.model.tables import Edge, table_of
+from grise.core.model.edges import Edge
+from grise.core.model.tables import table_of
 
 Factor = tuple[Scope, int]
 
@@ -177,11 +178,11 @@ def colouring(graph: nx.Graph[Any]) -> dict[str, int]:
 
 
 def markov_graph(theta: Theta, edges: list[Edge]) -> nx.Graph[str]:
-    """The variables, joined where they share a clique. `edges` are the cliques, strongest first."""
+    """The variables, joined where they share a clique. A pair stands for its strongest clique."""
     variables = theta.family.variables
     graph: nx.Graph[str] = nx.Graph()
     graph.add_nodes_from((name, {"alphabet": a}) for name, a in variables.items())
-    for row in edges:
+    for row in sorted(edges, key=lambda edge: -round(edge["strength"], 9)):
         clique = row["clique"]
         known = {key: value for key, value in row.items() if value is not None and key != "clique"}
         if len(clique) > 2:

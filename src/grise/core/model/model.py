@@ -17,9 +17,10 @@ from grise.core.data.variables import Scope, Variables, as_scope, is_collection
 from grise.core.inference.conditionals import Conditionals
 from grise.core.inference.diagnostics import check_agreement
 from grise.core.inference.elimination import LARGEST_TABLE, Elimination, Potentials, find_order
+from grise.core.model.edges import edges_of
 from grise.core.model.potentials import polynomial, potentials_of, zero_sum_tables
 from grise.core.model.summary import alphabet_lines, clique_blocks
-from grise.core.model.tables import Table, edges_of, table_of
+from grise.core.model.tables import Table, table_of
 from grise.core.utils import memory
 from grise.core.utils.arrays import Codes, Floats, finite_array
 from grise.core.utils.errors import InputError, counted, generator, whole
@@ -183,7 +184,9 @@ class Model:
         list of dict
             One dict for each clique. `"clique"` is its tuple of names, and `"strength"` is the ℓ2
             norm of its parameters. `"sign"` is the sign, 1 or -1, of the coefficient of the product
-            of its spins. It is None unless all the clique's variables have two letters.
+            of its spins. It is None unless all the clique's variables have two letters. `"trend"`
+            is 1 if two ordered variables clearly rise together, -1 if one falls as the other rises,
+            and otherwise None.
 
         Examples
         --------
@@ -191,8 +194,8 @@ class Model:
         >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.8})
         >>> for edge in model.edges():
         ...     print(edge)
-        {'clique': ('b', 'c'), 'strength': 0.8, 'sign': -1}
-        {'clique': ('a', 'b'), 'strength': 0.5, 'sign': 1}
+        {'clique': ('b', 'c'), 'strength': 0.8, 'sign': -1, 'trend': -1}
+        {'clique': ('a', 'b'), 'strength': 0.5, 'sign': 1, 'trend': 1}
         """
         return edges_of(self.theta)
 
@@ -205,7 +208,7 @@ class Model:
             Each node is a variable's name, and has its `alphabet`. Each edge lists the maximal
             `cliques` that contain it, and has the `strength` and `table` of the strongest. If that
             clique is a pair of two-letter variables, the edge also has a `sign`. Its `weight` is
-            the strength, times the sign if there is one.
+            the strength, times the sign if there is one. It has a `trend` where that is clear.
 
         Examples
         --------

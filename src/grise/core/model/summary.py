@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 
-from grise.core.basis.theta import Theta, support
+from grise.core.basis.theta import Theta
 from grise.core.data.variables import Variables
-from grise.core.model.tables import Edge, edge_of, table_of
+from grise.core.model.edges import Edge, edges_of
+from grise.core.model.tables import table_of
 from grise.core.utils.errors import counted, whole
 from grise.core.utils.text import Blocks, Rows, label, printable, some
 
@@ -12,26 +13,26 @@ from grise.core.utils.text import Blocks, Rows, label, printable, some
 def alphabet_lines(variables: Variables) -> str:
     """A line for each distinct alphabet, with the variables that have it."""
     sharing: dict[str, list[str]] = {}
-    for name, alphabet in variables.items():
+    for (name, alphabet), ranks in zip(variables.items(), variables.ranks, strict=True):
         letters = [printable(letter) for letter in alphabet]
         if len(alphabet) == 2 and alphabet != (-1, 1):
             letters = [f"{letters[0]} (spin -1)", f"{letters[1]} (spin +1)"]
+        elif ranks and (ranks != tuple(sorted(ranks)) or isinstance(alphabet[0], str)):
+            letters = [" < ".join(letter for _, letter in sorted(zip(ranks, letters, strict=True)))]
         sharing.setdefault(", ".join(letters), []).append(name)
     return "\n".join(f"Letters of {some(names)}: {text}" for text, names in sharing.items())
 
 
-def clique_blocks(theta: Theta, edges: list[Edge], tables: int) -> Blocks:
-    """Summary blocks: the cliques by strength, their sub-terms, and a few cliques' tables."""
+def clique_blocks(theta: Theta, edges: list[Edge], tables: int, most: int | None = None) -> Blocks:
+    """Summary blocks: the first `most` cliques, their sub-terms, and a few cliques' tables."""
     variables = theta.family.variables
     unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
     shown = unsigned[: whole("tables", tables, 0)]
     if not edges:
         return ["No cliques of two or more variables: in this model they are all independent."]
-    blocks: Blocks = [edge_table(counted(len(edges), "clique"), edges)]
-    inner = [s for s in support(theta).scopes if len(s) > 1]
-    if inner := sorted(set(inner) - {edge["clique"] for edge in edges}):
-        parts = sorted((edge_of(theta, s) for s in inner), key=lambda edge: -edge["strength"])
-        blocks.append(edge_table(f"{counted(len(inner), 'term')} inside those", parts))
+    blocks = _listed(counted(len(edges), "clique"), edges, most)
+    if inner := edges_of(theta, inner=True):
+        blocks += _listed(f"{counted(len(inner), 'term')} inside those", inner, most)
     joined = {name for edge in edges for name in edge["clique"]}
     if alone := [name for name in variables if name not in joined]:
         blocks.append(f"Without edges: {some(alone, 20)}")
@@ -44,15 +45,25 @@ def clique_blocks(theta: Theta, edges: list[Edge], tables: int) -> Blocks:
     return [*blocks, *(table_of(theta, variables.columns(clique))._rows() for clique in shown)]
 
 
+def _listed(heading: str, edges: list[Edge], most: int | None) -> Blocks:
+    first = edges[:most]
+    rest = [f"The other {len(edges) - len(first):,} are weaker."] * (len(first) < len(edges))
+    return [edge_table(heading, first), *rest]
+
+
 def edge_table(heading: str, edges: list[Edge]) -> Rows:
     """A table with a row for each edge, and a column for each statistic that any edge has."""
     formats: dict[str, Callable[[float], str]] = {
         "sign": lambda sign: "+" if sign > 0 else "-",
+        "trend": lambda trend: "rises" if trend > 0 else "falls",
+        "effect": "{:.3f}".format,
         "strength": "{:.3f}".format,
         "stderr": "{:.3f}".format,
         "doubt": lambda doubt: f"{doubt:.2f}" if doubt >= 0.005 else "<0.01",
     }
     keys = [key for key in formats if any(edge.get(key) is not None for edge in edges)]
+    if "trend" in keys and all(edge["trend"] in (None, edge["sign"]) for edge in edges):
+        keys.remove("trend")  # it would repeat the sign
     return [
         [heading, *keys],
         *(

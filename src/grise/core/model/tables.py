@@ -1,4 +1,4 @@
-"""A model's scopes one at a time: their labelled tables, strengths and signs."""
+"""A scope's labelled table."""
 
 import math
 from dataclasses import dataclass
@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.core.basis.theta import Theta, structure, support
-from grise.core.data.variables import Alphabet, Columns, Scope
-from grise.core.model.potentials import sign
+from grise.core.basis.theta import Theta
+from grise.core.data.variables import Alphabet, Columns
 from grise.core.utils import memory
 from grise.core.utils.arrays import Floats
 from grise.core.utils.text import Rows, as_html, printable, table
-
-Edge = dict[str, Any]  # "clique", "strength", "sign", and in a fit "stderr" and "doubt"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,15 +60,3 @@ def table_of(theta: Theta, columns: Columns) -> Table:
     values = family.potential(stored, theta[scope]) if present else np.zeros(shape)
     alphabets = {name: family.variables[name] for name in family.variables.scope(columns)}
     return Table(alphabets, values.transpose(*map(stored.index, columns)).copy())
-
-
-def edge_of(theta: Theta, scope: Scope) -> Edge:
-    """A scope's strength and sign."""
-    values = table_of(theta, theta.family.variables.columns(scope)).values
-    return {"clique": scope, "strength": theta.strength(scope), "sign": sign(values)}
-
-
-def edges_of(theta: Theta) -> list[Edge]:
-    """The maximal cliques of two or more variables, strongest first."""
-    edges = [edge_of(theta, clique) for clique in structure(support(theta)) if len(clique) > 1]
-    return sorted(edges, key=lambda edge: -round(edge["strength"], 9))

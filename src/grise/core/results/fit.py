@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from grise.core.basis.theta import Theta, structure
-from grise.core.data.samples import Samples
+from grise.core.data.samples import Samples, letter_counts
 from grise.core.data.variables import Scope, Variables
+from grise.core.model.edges import edges_of
 from grise.core.model.model import Model
 from grise.core.model.summary import alphabet_lines, clique_blocks, edge_table
 from grise.core.results.bootstrap import Bootstrap
@@ -59,8 +60,8 @@ class Fit(ABC):
     Attributes
     ----------
     mode : str
-        How the structure was found: `"suprise"` (Algorithm 1), `"selection"` from the data, or
-        `"given"` by the caller.
+        How the structure was found: `"suprise"` (Algorithm 1), `"selection"` from the data,
+        `"given"` by the caller, or dense for `"prediction"`.
     theta : Theta
         The parameters of every scope that was kept, maximal or not.
     gap : float
@@ -89,6 +90,7 @@ class Fit(ABC):
     n: float
     _data: Samples
     _refit: Callable[[Samples], Fit]
+    _LISTED: ClassVar[int | None] = None  # the most cliques that the summary lists
 
     @property
     def rounds(self) -> tuple[Round, ...]:
@@ -143,6 +145,24 @@ class Fit(ABC):
         return {}
 
     @property
+    def penalty(self) -> Any:
+        """The penalty of a dense fit, with its `level`, `knee`, `growth` and `higher`; else None.
+
+        It can be the `penalty` of `learn`, to fit other rows alike, or of `solve_joint`, to check
+        the fit in either backend.
+        """
+        return None
+
+    @property
+    def path(self) -> list[dict[str, float]]:
+        """The penalties that a dense fit tried, in order. Empty in other modes.
+
+        Each is a dict of the settings of `penalty`, and the `"score"`: the mean
+        pseudo-log-likelihood of the held-out rows.
+        """
+        return []
+
+    @property
     @abstractmethod
     def rejected(self) -> list[Rejected]:
         """The cliques that came nearest to being kept, nearest first.
@@ -193,15 +213,17 @@ class Fit(ABC):
         return bootstrap(self._data, self._refit, self.theta, resamples, rng, n_jobs)
 
     def edges(self) -> list[dict[str, Any]]:
-        """List the maximal cliques of two or more variables, strongest first.
+        """List the maximal cliques of two or more variables, largest effect first.
 
         Returns
         -------
         list of dict
             One dict for each clique, which `pandas.DataFrame` takes as a row. `"clique"`,
-            `"strength"` and `"sign"` are as in `Model.edges`: the sign is None unless all the
-            variables have two letters. `"stderr"` is the standard error of the strength, and
-            `"doubt"` is the local false discovery rate. Each is None where it is not known.
+            `"strength"`, `"sign"` and `"trend"` are as in `Model.edges`. `"effect"` is the root
+            mean square of the clique's interaction, with each letter weighted by how often it
+            occurs, so that rare letters cannot set it. The trend is judged with those weights too.
+            `"stderr"` is the standard error of the strength, and `"doubt"` is the local false
+            discovery rate. Each is None where it is not known.
 
         Examples
         --------
@@ -212,13 +234,22 @@ class Fit(ABC):
         (('a', 'b'), 1, 0.54, 0.13)
         """
         return [
-            row
-            | {
-                "stderr": self.stderr.if_known(row["clique"]),
-                "doubt": self.doubt.get(row["clique"]),
-            }
-            for row in self.model.edges()
+            row | {"stderr": self._stderr_of(row["clique"]), "doubt": self.doubt.get(row["clique"])}
+            for row in self._edges
         ]
+
+    @cached_property
+    def _edges(self) -> list[dict[str, Any]]:
+        frequencies = [counts / max(counts.sum(), 1e-300) for counts in letter_counts(self._data)]
+        return edges_of(self.theta, frequencies)
+
+    def _stderr_of(self, clique: Scope) -> float | None:
+        return None if self._without_stderr else self.stderr.if_known(clique)
+
+    @property
+    def _without_stderr(self) -> str | None:
+        """Why the edges are listed with no standard errors, if they all are."""
+        return None
 
     def graph(self) -> nx.Graph[str]:
         """Build the Markov network: the variables, joined where they share a clique.
@@ -226,8 +257,8 @@ class Fit(ABC):
         Returns
         -------
         networkx.Graph
-            As from `Model.graph`. Each edge also has the `stderr` and `doubt` of its strongest
-            clique, where they are known.
+            As from `Model.graph`. Each edge also has the `effect`, `stderr` and `doubt` of its
+            strongest clique, where they are known.
 
         Examples
         --------
@@ -260,7 +291,7 @@ class Fit(ABC):
         return self.model.matrix()
 
     def summary(self, tables: int = 3) -> str:
-        """Describe the fit in text: what ran, the cliques by strength, and how far to trust them.
+        """Describe the fit in text: what ran, the cliques by effect, and how far to trust them.
 
         Parameters
         ----------
@@ -283,8 +314,8 @@ class Fit(ABC):
         Rows: 800 given, 800 used
         Letters of a, b: 0 (spin -1), 1 (spin +1)
         <BLANKLINE>
-        1 clique  sign  strength  stderr  doubt
-        a -- b       +     0.548   0.041  <0.01
+        1 clique  sign  effect  strength  stderr  doubt
+        a -- b       +   0.548     0.548   0.041  <0.01
         ...
         """
         return as_text(self._report(tables))
@@ -303,9 +334,11 @@ class Fit(ABC):
         """The paragraphs and tables of `summary`."""
         edges, notes = self.edges(), self._notes()
         heading = f"{self._heading()}\n{alphabet_lines(self.variables)}"
-        blocks = [heading, *clique_blocks(self.theta, edges, tables)]
+        blocks = [heading, *clique_blocks(self.theta, edges, tables, self._LISTED)]
         if not edges and (rejected := self.rejected[:_REJECTED]):
             blocks.append(edge_table("nearest to being kept", [r._asdict() for r in rejected]))
+        if self._without_stderr:
+            return [*blocks, "\n".join([*notes, self._without_stderr])]
         refused = [name for edge in edges if edge["stderr"] is None for name in edge["clique"]]
         reasons: dict[str, list[str]] = {}
         for name in dict.fromkeys(name for name in refused if name in self.stderr.refusals):

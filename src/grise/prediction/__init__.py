@@ -1,0 +1,5 @@
+"""Dense, shrunk models for prediction. docs/prediction.md has the method and its measurements."""
+
+from grise.prediction.job import Job
+
+__all__ = ["Job"]
