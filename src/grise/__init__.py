@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from grise import constraints
 from grise.certificates.certify import certify
+from grise.coevolution import contacts
 from grise.core.basis.custom import custom
 from grise.core.basis.families import Family, indicators, monomials
 from grise.core.data.samples import Samples
@@ -18,6 +19,7 @@ from grise.core.results.certificate import Certificate
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import JointFit, NodeFit
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
+from grise.io.alignments import read_alignment
 from grise.io.models import load, save
 from grise.io.tables import read_samples
 from grise.ising import rise
@@ -48,12 +50,14 @@ __all__ = [
     "SolverError",
     "certify",
     "constraints",
+    "contacts",
     "custom",
     "fast",
     "indicators",
     "learn",
     "load",
     "monomials",
+    "read_alignment",
     "read_samples",
     "rise",
     "save",

@@ -7,12 +7,14 @@ from typing import NoReturn
 from grise import __version__
 from grise.cli import commands
 from grise.cli.named_sets import CATALOGUE
+from grise.coevolution import TOL as CONTACTS_TOL
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS, TOL
 from grise.io import models
+from grise.io.alignments import IDENTITY
 from grise.io.tables import FORMATS
-from grise.learning import BACKENDS, BASES, MISSING_CELLS
+from grise.learning import BACKENDS, BASES, GOALS, MISSING_CELLS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -45,6 +47,20 @@ def parser() -> argparse.ArgumentParser:
         metavar="D",
         help=f"with no priors: keep cliques whose chance of being false is at most D ({MAX_DOUBT})",
     )
+    learn.add_argument(
+        "--goal",
+        choices=GOALS,
+        default="structure",
+        help="the true cliques (the default), or a dense model that predicts best",
+    )
+    learn.add_argument("--plot-path", metavar="PICTURE", help="draw the penalties that were tried")
+    learn.add_argument(
+        "--ordered",
+        action="append",
+        metavar="NAMES",
+        help="the columns whose letters have an order: a,b,c, or one as 'NAME=LOW<MID<HIGH', or '' "
+        "for none. By default, numbers and common answer scales",
+    )
     learn.add_argument("--structure", metavar="CSV", help="fit these cliques: one a row, as names")
     learn.add_argument(
         "--missing",
@@ -66,6 +82,23 @@ def parser() -> argparse.ArgumentParser:
     learn.add_argument(
         "-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would"
     )
+
+    contacts = command(commands.contacts)
+    add = contacts.add_argument
+    add("alignment", metavar="ALIGNMENT", help="FASTA, A2M, A3M, Stockholm, or a sequence a line")
+    add("--focus", metavar="ID", help="keep the sites of this sequence, and number them by it")
+    add("--alphabet", help="protein, rna, dna, or the letters, as in --alphabet=-01")
+    add(
+        "--identity",
+        type=float,
+        default=IDENTITY,
+        help=f"sequences this alike share one weight ({IDENTITY}); 0 for no weights",
+    )
+    add("--penalty", type=float, help="the ridge; default: 0.02 (letters - 1) (sites - 1)")
+    add("--tol", type=float, default=CONTACTS_TOL, help=f"the gap to reach ({CONTACTS_TOL:g})")
+    add("--jobs", type=int, metavar="N", help="threads; -1 is one for each core")
+    add("--plot", metavar="PICTURE", help="draw the contact map: .png, .pdf, .svg, ...")
+    add("-o", "--output", metavar="MODEL", help="save the model, which can score mutations")
 
     sample = command(commands.sample)
     _model_arguments(sample)
@@ -232,7 +265,12 @@ def _problem_arguments(sub: argparse.ArgumentParser) -> None:
         "as FILE.py:NAME. Repeat it to intersect sets",
     )
     add("--loss", choices=LOSSES, default="screening", help="default: screening")
-    add("--penalty", type=float, default=0.0, help="on the couplings; it may replace the radius")
+    add(
+        "--penalty",
+        type=float,
+        default=0.0,
+        help="on the couplings; it may replace the radius, or the tuning",
+    )
     add("--penalty-norm", choices=PENALTY_NORMS, default="l1", help="default: l1")
     add("--joint", action="store_true", help="estimate one theta for all the nodes")
     limit = "stop branch and bound, for a set that is not convex, after"

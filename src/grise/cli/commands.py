@@ -1,6 +1,7 @@
 """What each command does. A docstring here is the command's help."""
 
 import csv
+import logging
 import operator
 import runpy
 import sys
@@ -10,36 +11,44 @@ from contextlib import contextmanager, nullcontext
 from functools import partial, reduce
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
+from itertools import combinations
 from pathlib import Path
 from typing import Any, cast
 
-from grise import learning
+from grise import coevolution, learning
 from grise.cli import documents
 from grise.cli.named_sets import parse_constraint
 from grise.core.data.samples import Samples
+from grise.core.data.variables import Variables
 from grise.core.model.model import Model
 from grise.core.model.potentials import polynomial
 from grise.core.problem.sets import ConstraintSet
-from grise.core.results.fit import Fit
 from grise.core.utils import disk
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
 from grise.core.utils.text import label, table
+from grise.io import alignments
 from grise.io.edges import read_structure
 from grise.io.matrix import check_fits_a_matrix
 from grise.io.models import FORMATS, check_ending, format_of, load, save
 from grise.io.tables import read_samples, write_table
 
+log = logging.getLogger("grise")
+
 
 def learn(options: Namespace) -> int:
     """Learn a model's structure and parameters from samples."""
-    learning.has_priors(options.radius, options.min_strength, options.penalty)
+    if options.goal == "structure":
+        learning.has_priors(options.radius, options.min_strength, options.penalty)
+    if options.plot_path is not None and (options.goal == "structure" or options.penalty):
+        raise InputError("--plot-path needs --goal prediction, and no --penalty")
     problem = _node_problem(options) | {
         "min_strength": options.min_strength,
         "max_doubt": options.max_doubt,
     }
     _check_output(options.output, options.data)
     _check_picture(options.plot, options.data, options.output)
+    _check_picture(options.plot_path, options.data, options.output, options.plot)
     check_ending(options.output or "", samples=False)
     jobs = -1 if options.scheduler and options.jobs is None else options.jobs
     for flag, least in (("tables", 0), ("seed", 0), ("bootstrap", 0)):
@@ -61,11 +70,15 @@ def learn(options: Namespace) -> int:
             else read_structure(options.structure, samples.variables),
             missing=options.missing,
             n_jobs=jobs,
+            goal=options.goal,
+            ordered=_ordered(options.ordered, samples.variables),
+            rng=options.seed,
             **problem,
         )
         if options.output is not None:
             save(fit, options.output)
-        _draw(fit, options.plot)
+        _draw(options.plot, "network", fit)
+        _draw(options.plot_path, "path", fit)
         resampled = (
             fit.bootstrap(options.bootstrap, options.seed, jobs) if options.bootstrap else None
         )
@@ -75,6 +88,26 @@ def learn(options: Namespace) -> int:
         _print(
             fit.summary(options.tables), _in_convention(fit.model, options.convention), resampled
         )
+    return 0
+
+
+def contacts(options: Namespace) -> int:
+    """Score an alignment's pairs of sites, in plmc's lines: i, residue, j, residue, 0, score."""
+    _check_output(options.output, options.alignment)
+    _check_picture(options.plot, options.alignment, options.output)
+    check_ending(options.output or "", samples=False)
+    penalty = None if options.penalty is None else positive("--penalty", options.penalty)
+    data, residues = alignments.read(
+        options.alignment, options.focus, options.alphabet, options.identity or None
+    )
+    fit = coevolution.potts_fit(data, penalty, options.tol, options.jobs)
+    log.info("fitted with the penalty %g, to a gap of %.1e", fit.penalty.level, fit.gap)
+    scores, sites = coevolution.contacts(fit), data.variables.names
+    if options.output is not None:
+        save(fit, options.output)
+    _draw(options.plot, "contacts", scores, sites)
+    for i, j in combinations(range(len(sites)), 2):
+        print(sites[i], residues[i], sites[j], residues[j], 0, f"{scores[i, j]:f}")
     return 0
 
 
@@ -94,9 +127,9 @@ def sample(options: Namespace) -> int:
 
 def show(options: Namespace) -> int:
     """Print a model's variables and cliques."""
-    _check_picture(options.plot, options.model, None)
+    _check_picture(options.plot, options.model)
     model = load(options.model, options.floor)
-    _draw(model, options.plot)
+    _draw(options.plot, "network", model)
     if options.json:
         sys.stdout.write(dumps(documents.of_model(model, options.convention)))
     else:
@@ -253,24 +286,39 @@ def _samples(options: Namespace) -> Samples:
     return read_samples(options.data, **{name: getattr(options, name) for name in plain} | lists)
 
 
-def _check_picture(path: str | None, source: str, output: str | None) -> None:
+def _ordered(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
+    """`learn`'s argument `ordered`, from the values of --ordered."""
+    ordered: dict[str, Any] = {}
+    for text in texts or ():
+        name, equals, scale = (part.strip() for part in text.partition("="))
+        if equals and text not in variables:
+            letters = {str(letter): letter for letter in variables[name]}
+            ordered[name] = [letters.get(word, word) for word in map(str.strip, scale.split("<"))]
+        else:
+            ordered |= dict.fromkeys(_names([text]))
+    return None if texts is None else ordered
+
+
+def _check_picture(path: str | None, source: str, *outputs: str | None) -> None:
     if path is not None:
         from grise.plot.canvas import picture_format
 
         picture_format(path)
         _check_output(path, source)
-        if output is not None and Path(output).resolve() == Path(path).resolve():
-            raise InputError(f"{path} cannot hold both the model and its picture")
+        if any(Path(output).resolve() == Path(path).resolve() for output in filter(None, outputs)):
+            raise InputError(f"{path} cannot hold both a picture and another output")
 
 
-def _draw(model: Model | Fit, path: str | None) -> None:
+def _draw(path: str | None, kind: str, *arguments: Any) -> None:
+    """Save one of `grise.plot`'s pictures, if there is a path for it."""
     if path is not None:
         import matplotlib
 
-        from grise.plot import canvas, networks
+        from grise import plot
+        from grise.plot.canvas import save
 
         matplotlib.use("agg")
-        canvas.save(networks.network(model), path)
+        save(getattr(plot, kind)(*arguments), path)
 
 
 def _node_problem(options: Namespace) -> dict[str, Any]:

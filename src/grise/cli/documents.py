@@ -52,6 +52,10 @@ def of_fit(fit: Fit, convention: str | None, resampled: Bootstrap | None) -> dic
                 {"scopes": len(r.keep), "removed": int((~r.keep).sum())} for r in fit.rounds
             ],
         }
+    if fit.penalty is not None:  # JSON has no infinity
+        settings = [fit.penalty.settings(), *fit.path]
+        rows = [{key: x if x < np.inf else None for key, x in row.items()} for row in settings]
+        document |= {"penalty": rows[0], "path": rows[1:]}
     if resampled:
         document["bootstrap"] = [
             {

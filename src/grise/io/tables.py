@@ -8,12 +8,13 @@ from typing import Any, TextIO
 import numpy as np
 
 from grise.core.data.columns import Column
-from grise.core.data.samples import Samples
-from grise.core.data.variables import is_collection
+from grise.core.data.samples import Samples, aligned
+from grise.core.data.variables import Variables, is_collection
 from grise.core.utils import disk
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import DataWarning, InputError, counted, one_of, warn, whole
 from grise.io import binary, text
+from grise.io.alignments import alignment_of
 from grise.io.cells import csv_line, is_number, parse, parse_all, unescaped
 from grise.io.choices import Choices
 from grise.io.grid import NAMES_BELOW, Grid, distinct
@@ -25,10 +26,11 @@ from grise.io.layout import (
     is_histogram,
     repeats_of_header,
 )
+from grise.io.sequences import HEAD, looks_aligned, records
 
 log = logging.getLogger("grise")
 
-FORMATS = ("auto", "table", "histogram")
+FORMATS = ("auto", "table", "histogram", "alignment")
 _COUNTS = ("cnt", "count", "counts", "freq", "proportion")
 _PERHAPS_COUNTS = (*_COUNTS, "frequency", "n", "prob", "size", "weight", "weights")
 
@@ -47,7 +49,7 @@ def read_samples(
     separator: str | None = None,
     sheet: str | None = None,
 ) -> Samples:
-    """Read samples from delimited text, an `.xlsx` workbook or a `.npy` array.
+    """Read samples from delimited text, an `.xlsx` workbook, a `.npy` array or an alignment.
 
     Text may be plain, gzipped or zipped. The separator, the encoding, the header and the format are
     detected from the content, unless they are given. Without a header the variables are x0, x1, ...
@@ -57,10 +59,11 @@ def read_samples(
     ----------
     path : str or path-like
         The file to read, or "-" for standard input.
-    format : {"auto", "table", "histogram"}, default "auto"
+    format : {"auto", "table", "histogram", "alignment"}, default "auto"
         A "table" has one sample in each row. In a "histogram" each row is a count and then the
         letters. With "auto" the content decides, and a column with a name such as `count` or `freq`
-        is taken for the counts if the rows are otherwise distinct.
+        is taken for the counts if the rows are otherwise distinct. An "alignment" is read as by
+        `read_alignment`, and takes no other option but `columns` and `drop`.
     header : bool, optional
         Whether the first row holds the names. By default, it does if it is unlike the rows below.
     columns : iterable of str, optional
@@ -123,8 +126,13 @@ def read_samples(
     choices = Choices(
         None if columns is None else _listed(columns), _listed(drop), bins, merge_case
     )
-    with disk.about(path):
-        grid, known = _cells(path, separator, sheet)
+    with disk.about(path), disk.opened(path) as file:
+        plain = (header, weights, bins, na, separator, sheet) == (None,) * 6 and not merge_case
+        if format == "alignment" or (format == "auto" and plain and looks_aligned(file.read(HEAD))):
+            if not plain:
+                raise InputError("an alignment takes no option but the columns to use or drop")
+            return _sites(disk.rewound(file), choices)
+        grid, known = _cells(disk.rewound(file), separator, sheet)
         letters = parse_all(grid.texts, None if na is None else _listed(na))
         grid, names = _headed(grid, letters, known if header is None else header, format)
         histogram = weights is None and (
@@ -151,23 +159,30 @@ def _listed(given: Any) -> list[str]:
     return list(map(str, given if is_collection(given) else [given]))
 
 
-def _cells(
-    path: disk.Location, separator: str | None, sheet: str | None
-) -> tuple[Grid, bool | None]:
+def _sites(file: disk.Stream, choices: Choices) -> Samples:
+    """An alignment's samples, at the chosen sites."""
+    data = alignment_of(records(text.decoded(file.read()))).samples
+    dropped = set(map(data.variables.column, choices.drop))
+    names = [
+        n for n in choices.columns or data.variables if data.variables.column(n) not in dropped
+    ]
+    if not names:
+        raise InputError("no column is left to be a variable")
+    return aligned(data, Variables({name: data.variables[name] for name in names}))
+
+
+def _cells(file: disk.Stream, separator: str | None, sheet: str | None) -> tuple[Grid, bool | None]:
     """The file's grid of cells, and whether it has a header if the file type settles that."""
-    with disk.opened(path) as file:
-        start = file.read(8)
-        if start.startswith(disk.ZIP):
-            return binary.workbook(file, sheet), None
-        if sheet is not None:
-            raise InputError("it is not a workbook, so it has no sheets")
-        if start.startswith(b"\xd0\xcf\x11\xe0"):
-            raise InputError("it is an old or locked Excel file: save it as .xlsx or as CSV")
-        return (
-            binary.array(file)
-            if start.startswith(binary.NPY)
-            else (text.split(file, separator), None)
-        )
+    start = file.read(8)
+    if start.startswith(disk.ZIP):
+        return binary.workbook(file, sheet), None
+    if sheet is not None:
+        raise InputError("it is not a workbook, so it has no sheets")
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError("it is an old or locked Excel file: save it as .xlsx or as CSV")
+    if start.startswith(binary.NPY):
+        return binary.array(file)
+    return text.split(file, separator), None
 
 
 def _headed(

@@ -2,16 +2,19 @@
 
 from grise.plot.networks import colouring, factor_graph, network
 from grise.plot.parameters import bootstrap, comparison, matrix, table
-from grise.plot.runs import convergence, rounds
+from grise.plot.runs import convergence, path, rounds
+from grise.plot.sites import contacts
 
 __all__ = [
     "bootstrap",
     "colouring",
     "comparison",
+    "contacts",
     "convergence",
     "factor_graph",
     "matrix",
     "network",
+    "path",
     "rounds",
     "table",
 ]

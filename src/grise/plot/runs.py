@@ -1,6 +1,7 @@
-"""Plots of a fit's progress: the solver's convergence, and SUPRISE's rounds."""
+"""Plots of a fit's progress: a solver's convergence, SUPRISE's rounds, and a path of penalties."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -149,5 +150,55 @@ def rounds(fit: Fit, ax: Axes | None = None) -> Axes:
     ax.axhline(fit.min_strength / 2, color="grey", linestyle="--", label="min_strength / 2")
     ax.set_xticks(range(len(ticks)), ticks, fontsize=8)
     ax.set(ylabel="strength", ylim=(0, None))
+    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def path(fit: Fit, ax: Axes | None = None) -> Axes:
+    """Plot the held-out score of each penalty that a dense fit tried, against its level.
+
+    Penalties that differ only in their level are one curve. A star marks the one that was chosen.
+
+    Parameters
+    ----------
+    fit : Fit
+        A fit from `grise.learn` with `goal="prediction"`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Raises
+    ------
+    InputError
+        If the fit chose no penalty.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3})
+    >>> fit = grise.learn(model.sample(500, rng=0), goal="prediction")
+    >>> grise.plot.path(fit).get_xlabel()
+    'level of the penalty'
+    """
+    if not isinstance(fit, Fit) or not fit.path:
+        raise InputError("only a fit for prediction that chose its own penalty has a path")
+    ax, curves = axes(ax, 7, 3.6), dict[str, list[tuple[float, float]]]()
+    for row in fit.path:
+        score = row.pop("score")
+        penalty = replace(fit.penalty, **row)
+        curves.setdefault(penalty.kind, []).append((penalty.level, score))
+        if penalty == fit.penalty:
+            ax.plot(penalty.level, score, "k*", markersize=12, zorder=3, label="chosen")
+    for number, (kind, points) in enumerate(curves.items()):
+        turn, colour = divmod(number, len(COLOURS))
+        style = "o-" if turn == 0 else "s--"
+        ax.plot(*zip(*sorted(points), strict=True), style, color=COLOURS[colour], ms=4, label=kind)
+    ax.set(xlabel="level of the penalty", ylabel="pseudo-log-likelihood of a held-out row")
+    ax.set_xscale("log")
+    ax.ticklabel_format(axis="y", useOffset=False)
     ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return ax

@@ -61,7 +61,7 @@ class Layout:
         self.entries: list[tuple[int, Ints, Ints]] = []
         for axis in range(family.order):
             if groups := [group for group in self.groups if len(group.shape) > axis]:
-                rows, columns = map(np.concatenate, zip(*(self._entries(g, axis) for g in groups)))
+                rows, columns = np.hstack([self._entries(group, axis) for group in groups])
                 self.entries.append((groups[0].place.start, rows, columns))
         self._flat = [
             (start, rows * np.intp(self.features) + at) for start, rows, at in self.entries

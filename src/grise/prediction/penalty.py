@@ -27,7 +27,7 @@ class DensePenalty:
     n: float = 1  # the rows, by which `solve_joint`'s losses are divided
 
     def weights(self, variables: Variables, column: int) -> Floats:
-        """Each contrast's share of the precision. Their total variance is the same at any growth."""
+        """Each contrast's share of the precision. Their total variance is that at growth 0."""
         letters = int(variables.sizes[column])
         weights = np.arange(1.0, letters) ** (self.growth * variables.is_ordered(column))
         return np.asarray(weights * letters * np.sum(1 / weights) / max(letters - 1, 1))
@@ -66,12 +66,16 @@ class DensePenalty:
     def settings(self) -> dict[str, float]:
         return {name: float(getattr(self, name)) for name in ("level", "knee", "growth", "higher")}
 
-    def __str__(self) -> str:
-        parts = [f"{'ridge' if math.isinf(self.knee) else 'elastic'}, level {self.level:.3g}"]
-        parts += [f"knee {self.knee:g}"] * math.isfinite(self.knee)
+    @property
+    def kind(self) -> str:
+        """The settings other than the level, in words."""
+        parts = ["ridge" if math.isinf(self.knee) else f"elastic, knee {self.knee:g}"]
         parts += [f"growth {self.growth:g}"] * bool(self.growth)
-        parts += [f"times {self.higher:g} for each order above 2"] * math.isfinite(self.higher)
+        parts += [f"higher orders x {self.higher:g}"] * math.isfinite(self.higher)
         return ", ".join(parts)
+
+    def __str__(self) -> str:
+        return f"{self.kind}, level {self.level:g}"
 
 
 class Shrinkage:

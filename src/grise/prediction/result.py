@@ -44,7 +44,7 @@ class Prediction(Fit):
         for row in self._path:
             if row.items() >= self._penalty.settings().items():
                 how = (
-                    f"\nIt is the best of {len(self._path)} on {self._held_out:,.0f} held-out rows, "
+                    f"\nThe best of {len(self._path)} on {self._held_out:,.0f} held-out rows, "
                     f"with a pseudo-log-likelihood of {row['score']:.3f} a row"
                 )
         return (

@@ -72,7 +72,7 @@ class Tuning:
         for factor in (2, 4, 1 / 2, 1 / 4):  # both to be sure, and so that the path shows the peak
             self._score(replace(best, level=best.level * factor))
         best = self._leveled(max(self.scores, key=self.scores.__getitem__))
-        if not any([self._enlarged(fitter, best) for fitter in self._fitters]):
+        if not sum(self._enlarged(fitter, best) for fitter in self._fitters):
             return best
         larger = self._along(replace(best, higher=16), "higher", _HIGHER)
         return larger if self._beats(larger, best) else best

@@ -45,8 +45,15 @@ class Job:
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
+        distinct, n, rows = counted_rows(data), data.weights.sum(), np.count_nonzero(data.weights)
+        if n < rows / 2:
+            warn(
+                f"the weights of the {rows:,} rows sum to {n:.3g}, which is taken as the "
+                "sample size",
+                DataWarning,
+            )
         with threads(self.n_jobs) as each:
-            return self._run(counted_rows(data), float(n_given or data.weights.sum()), each)
+            return self._run(distinct, float(n_given or n), each)
 
     def on_resample(self, data: Samples) -> Fit:
         """Refit on a bootstrap resample, at half weight if the cliques are being selected.
@@ -147,11 +154,6 @@ def counted_rows(data: Samples) -> Samples:
             f"learning without priors needs a sample size, and the weights of the rows sum to "
             f"{n:.3g}, which is at most one sample. A weight counts as repeats of its row: "
             "multiply them by the number of samples, or give radius and min_strength"
-        )
-    if n < rows / 2:
-        warn(
-            f"the weights of the {rows:,} rows sum to {n:.3g}, which is taken as the sample size",
-            DataWarning,
         )
     return merged(data)
 

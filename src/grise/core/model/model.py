@@ -707,7 +707,7 @@ class Model:
     def _report(self, tables: int) -> Blocks:
         """The paragraphs and tables of `summary`."""
         heading = f"Model of {counted(len(self.variables), 'variable')}, {self.family.basis} basis"
-        cliques = clique_blocks(self.theta, self.edges(), tables)
+        cliques = clique_blocks(self.theta, self.edges(), edges_of(self.theta, inner=True), tables)
         return [f"{heading}\n{alphabet_lines(self.variables)}", *cliques]
 
 

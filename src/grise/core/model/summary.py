@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Variables
-from grise.core.model.edges import Edge, edges_of
+from grise.core.model.edges import Edge
 from grise.core.model.tables import table_of
 from grise.core.utils.errors import counted, whole
 from grise.core.utils.text import Blocks, Rows, label, printable, some
@@ -23,15 +23,17 @@ def alphabet_lines(variables: Variables) -> str:
     return "\n".join(f"Letters of {some(names)}: {text}" for text, names in sharing.items())
 
 
-def clique_blocks(theta: Theta, edges: list[Edge], tables: int, most: int | None = None) -> Blocks:
-    """Summary blocks: the first `most` cliques, their sub-terms, and a few cliques' tables."""
+def clique_blocks(
+    theta: Theta, edges: list[Edge], inner: list[Edge], tables: int, most: int | None = None
+) -> Blocks:
+    """Summary blocks: the first `most` cliques, the `inner` terms, and a few cliques' tables."""
     variables = theta.family.variables
     unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
     shown = unsigned[: whole("tables", tables, 0)]
     if not edges:
         return ["No cliques of two or more variables: in this model they are all independent."]
     blocks = _listed(counted(len(edges), "clique"), edges, most)
-    if inner := edges_of(theta, inner=True):
+    if inner:
         blocks += _listed(f"{counted(len(inner), 'term')} inside those", inner, most)
     joined = {name for edge in edges for name in edge["clique"]}
     if alone := [name for name in variables if name not in joined]:

@@ -240,8 +240,11 @@ class Fit(ABC):
 
     @cached_property
     def _edges(self) -> list[dict[str, Any]]:
-        frequencies = [counts / max(counts.sum(), 1e-300) for counts in letter_counts(self._data)]
-        return edges_of(self.theta, frequencies)
+        return edges_of(self.theta, self._frequencies)
+
+    @cached_property
+    def _frequencies(self) -> list[Floats]:
+        return [counts / max(counts.sum(), 1e-300) for counts in letter_counts(self._data)]
 
     def _stderr_of(self, clique: Scope) -> float | None:
         return None if self._without_stderr else self.stderr.if_known(clique)
@@ -334,7 +337,8 @@ class Fit(ABC):
         """The paragraphs and tables of `summary`."""
         edges, notes = self.edges(), self._notes()
         heading = f"{self._heading()}\n{alphabet_lines(self.variables)}"
-        blocks = [heading, *clique_blocks(self.theta, edges, tables, self._LISTED)]
+        inner = edges_of(self.theta, self._frequencies, inner=True)
+        blocks = [heading, *clique_blocks(self.theta, edges, inner, tables, self._LISTED)]
         if not edges and (rejected := self.rejected[:_REJECTED]):
             blocks.append(edge_table("nearest to being kept", [r._asdict() for r in rejected]))
         if self._without_stderr:

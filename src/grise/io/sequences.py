@@ -1,0 +1,78 @@
+"""The files that hold aligned sequences: FASTA and its kin, Stockholm, Clustal, and bare lines."""
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from grise.core.utils.errors import InputError
+
+HEAD = 2**16  # bytes, from which a file's kind is told
+_RESIDUES = r"[A-Za-z0-9.*~?_ \t-]+"
+_FASTA = re.compile(rf"(\s*[#;].*\n)*\s*>.*\n\s*{_RESIDUES}(\n|\Z)")
+_BLOCKS = re.compile(r"\s*(# ?STOCKHOLM|CLUSTAL\b.*\n\s*\n)")
+_BARE = re.compile(r"[A-Z.*~-]{8,}")
+_NOT_SEQUENCES = ("ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred")  # HH-suite's
+
+
+class Record(NamedTuple):
+    """A sequence as its file has it."""
+
+    name: str
+    line: int
+    text: str
+
+
+def looks_aligned(head: bytes) -> bool:
+    """Whether the start of a file is plainly that of an alignment, and not of a table."""
+    wide = head.startswith((b"\xff\xfe", b"\xfe\xff"))
+    text = re.sub(r"\r\n?", "\n", head.decode("utf-16" if wide else "utf-8-sig", "replace"))
+    if _FASTA.match(text) or _BLOCKS.match(text):
+        return True
+    lines = text.strip().split("\n")[: -1 if len(head) == HEAD else None]
+    return len(lines) > 1 and all(_BARE.fullmatch(line.strip()) for line in filter(None, lines))
+
+
+def records(text: str) -> list[Record]:
+    """The sequences of a file, whose format is told from its content."""
+    numbered = list(enumerate(re.split(r"\r\n?|\n", text.rstrip("\0\x1a")), 1))
+    lines = [(number, line) for number, line in numbered if line.strip()]
+    if _BLOCKS.match(re.sub(r"\r\n?", "\n", text[:HEAD])):
+        found = _blocks(lines)
+    else:
+        lines = [(n, line.strip()) for n, line in lines if line.strip()[0] not in "#;"]
+        if any(line[0] == ">" for _, line in lines):
+            found = [each for each in _fasta(lines) if each.name not in _NOT_SEQUENCES]
+        else:
+            found = [Record(str(k), *each) for k, each in enumerate(lines, 1)]
+    if not found:
+        raise InputError("it holds no sequences")
+    return found
+
+
+def _fasta(lines: list[tuple[int, str]]) -> Iterator[Record]:
+    starts = [place for place, (_, line) in enumerate(lines) if line[0] == ">"]
+    if starts[0]:
+        raise InputError(f"line {lines[0][0]} comes before the first name, which starts with >")
+    for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
+        (number, header), body = lines[start], lines[start + 1 : end]
+        text = "".join("".join(line.split()) for _, line in body)
+        yield Record("".join(header[1:].split()[:1]), number, text.removesuffix("*"))
+
+
+def _blocks(lines: list[tuple[int, str]]) -> list[Record]:
+    """Stockholm and Clustal: lines of a name and a piece of its sequence, in one or more blocks."""
+    stockholm, pieces = "STOCKHOLM" in lines[0][1], dict[str, tuple[int, list[str]]]()
+    if stockholm:
+        ends = [number for number, line in lines if line.strip() == "//"]
+        if not ends:
+            raise InputError("it does not end in //, so it may have been cut short")
+        if ends[0] != lines[-1][0]:
+            raise InputError(f"it goes on after the // in line {ends[0]}: keep one alignment")
+    for number, line in lines[1 : -1 if stockholm else None]:
+        if line.lstrip()[0] == "#" or not (stockholm or line.strip(" \t*:.")):
+            continue
+        name, *rest = line.split()
+        if len(rest) != 1 and (stockholm or len(rest) != 2 or not rest[1].isdigit()):
+            raise InputError(f"line {number} is not a name followed by a sequence")
+        pieces.setdefault(name, (number, []))[1].append(rest[0])
+    return [Record(name, number, "".join(own)) for name, (number, own) in pieces.items()]
