@@ -42,7 +42,7 @@ class Fitter:
         self._likelihood = own = PseudoLikelihood(self._data, self.layout, np.float32, self._each)
         if self._test is not None:
             self._held = PseudoLikelihood(
-                self._test, self.layout, np.float32, self._each, own.means
+                self._test, self.layout, np.float32, self._each, own.features.means
             )
 
     def fit(self, penalty: DensePenalty) -> None:

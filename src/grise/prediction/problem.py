@@ -16,7 +16,7 @@ class Problem:
     exact = False
 
     def __init__(self, likelihood: PseudoLikelihood, penalty: DensePenalty) -> None:
-        self._likelihood, self._shifts = likelihood, likelihood.shifts
+        self._likelihood = likelihood
         self._shrinkage = Shrinkage(penalty, likelihood.layout, likelihood.dtype)
 
     def at(self, beta: Floats) -> Point:
@@ -27,9 +27,11 @@ class Problem:
     def inverse(self, point: Point) -> Solve:
         """The Hessian is taken to be diagonal once the features are centred."""
         likelihood, (ridge, spreads) = self._likelihood, point.state
-        products = np.outer(spreads + 1, likelihood.variances).astype(likelihood.dtype)
+        products = np.outer(
+            *(a.astype(ridge.dtype) for a in (spreads + 1, likelihood.features.variances))
+        )
         inverse = 1 / (likelihood.layout.gather(products) + ridge)
-        return centred(lambda gradient: gradient * inverse, self._shifts)
+        return centred(lambda gradient: gradient * inverse, likelihood.shifts)
 
     def gap(self, point: Point) -> float:
         """A bound on the loss minus its minimum."""
