@@ -36,14 +36,14 @@ class Expansion:
             self._point = self.loss.at(self.loss.filled(node.parts))
         self.blanket, small = self.loss.blanket, self.loss.small
         self._inside = self.loss.filled({s: np.ones(len(b)) for s, b in node.parts.items()}) > 0
-        self._hessian = self.loss.hessian(self._point, small)
+        self.hessian = self.loss.hessian(self._point, small)
         self.blanket.forget()
         numbers = np.cumsum(small) - 1
         places = {s: numbers[own][small[own]] for s, own in self.blanket.places.items()}
         # Where a constraint binds, it balances the gradient.
         self._score = -(self._point.gradient * ~(self._inside & node.binds))[small]
         fitted = {scope: beta for scope, beta in node.parts.items() if len(places[scope])}
-        self.model = Quadratic(self._hessian, self._score, self.loss.ridge[small], places, fitted)
+        self.model = Quadratic(self.hessian, self._score, self.loss.ridge[small], places, fitted)
         self.rough = node.binds or not self.loss.exact  # the model is then only a guide
         self._minima = {self._inside.tobytes(): self._point.value}
 
@@ -82,7 +82,7 @@ class Expansion:
         if (key := free.tobytes()) not in self._minima:
             loss, start, solve = Restricted(self.loss, free), self._point.beta[free], None
             if self.loss.exact:  # start from the quadratic's minimum
-                rows = self._hessian[free]
+                rows = self.hessian[free]
                 solve = factored(rows[:, free])
                 start = solve(rows @ self._point.beta + self._score[free])
             point, least = minimise(loss, start, _TOL if self.loss.exact else _LARGE_TOL, solve)
@@ -135,8 +135,10 @@ class Tests:
             self._usable = self._usable * seen
             self.share = float(self._usable.sum() / blanket.totals.sum())
 
-    def start(self) -> Start:
-        """The quadratic's minimum and covariance, from which to start the next fit."""
+    def start(self, tol: float) -> Start:
+        """The quadratic's minimum and Hessian, from which to start the next fit."""
         own = {s: self.model.estimate(s) for s, places in self.model.places.items() if len(places)}
-        covariance = self.model.covariance() if self.expansion.loss.exact else None
-        return Start(self.expansion.node.parts | own, covariance)
+        inside = np.flatnonzero(self.model.inside)
+        return Start(
+            self.expansion.node.parts | own, self.expansion.hessian[inside][:, inside], tol
+        )

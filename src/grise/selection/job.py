@@ -1,6 +1,6 @@
 """Selection from start to finish: search for the cliques, check the data, and fit."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -24,11 +24,13 @@ from grise.fast.parallel.workers import count
 from grise.selection.candidates import Candidates
 from grise.selection.diagnostics import check_coverage, warn_of_degenerate_columns
 from grise.selection.joint import Joint
-from grise.selection.network import Map, Network
+from grise.selection.network import Map, Network, Start
 from grise.selection.result import ByClique, Selection
-from grise.selection.search import STAGES, CliqueSearch
+from grise.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.selection.subspaces import spans_of
-from grise.selection.terms import TABLE, Terms
+from grise.selection.terms import TABLE, Forms, Terms
+
+_SHARE = 0.5  # the weight of a row of a resample
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Job:
     given: Sequence[Columns] = ()
     joint: bool = False  # whether the nodes' rules share their cvxpy variables in the final fit
     n_jobs: int | None = None
+    start: tuple[Forms, Mapping[int, Start]] | None = None  # for a resample: the original's fit
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
@@ -61,7 +64,7 @@ class Job:
         A resample carries the noise of two samplings. At full weight, the noise in the original
         rows would be mistaken for many weak cliques.
         """
-        share = 1 if self.max_doubt is None else 0.5
+        share = 1 if self.max_doubt is None else _SHARE
         resample = from_codes(data.variables, data.codes, share * data.weights)
         return replace(self, n_jobs=1).run(resample)
 
@@ -83,11 +86,14 @@ class Job:
             doubt, rejected = self._search(network, self.max_doubt)
             network.require()
         check_coverage(data, network.nodes)
-        warn_of_degenerate_columns(data, network.nodes)
+        if not self.start:
+            warn_of_degenerate_columns(data, network.nodes)
 
         blankets = [node.blanket for node in network.nodes.values()]
         joint = Joint(part_of(family, network.forms), terms.in_forms(network.forms), network.nodes)
-        beta, gap, binding = joint.maximise(sets, self.tol, float(data.weights.sum()))
+        beta, gap, binding = joint.maximise(
+            sets, self.tol, float(data.weights.sum()), not self.start
+        )
         used = np.zeros(len(data), dtype=bool)
         if gap > self.tol:
             warn(
@@ -95,6 +101,10 @@ class Job:
             )
         for blanket in blankets:
             used |= blanket.cells < blanket.counts.size
+        starts = {
+            u: Start(node.parts, None if node.hessian is None else _SHARE * node.hessian, LOOSE)
+            for u, node in network.nodes.items()
+        }
         return Selection(
             mode="given" if self.max_doubt is None else "selection",
             theta=joint.theta(beta),
@@ -102,7 +112,7 @@ class Job:
             n_given=n_given,
             n=float(data.weights[used].sum()),
             _data=data,
-            _refit=self.on_resample,
+            _refit=replace(self, start=(network.forms, starts)).on_resample,
             _settings=self._settings + ", solved jointly" * bool(sets and sets.jointly),
             _doubt=doubt,
             _rejected=rejected,
@@ -126,8 +136,11 @@ class Job:
         if not len(candidates.members):
             return ByClique(), []
         search = CliqueSearch(network, candidates)
-        with watching("Selection", STAGES, "stages") as watcher:
-            search.run(watcher)
+        if self.start:
+            search.resume(*self.start)
+        else:
+            with watching("Selection", STAGES, "stages") as watcher:
+                search.run(watcher)
         return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
             Rejected(names(clique), *figures) for clique, *figures in search.nearest_misses()
         ]

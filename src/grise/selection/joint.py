@@ -4,9 +4,9 @@ Averaging the nodes' estimates would be biased. A node that is determined by its
 seldom observed with them, estimates its other cliques as zero, which would halve their averages.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +42,7 @@ class Joint:
             (node.loss, np.concatenate([places[scope] for scope in node.blanket.scopes]))
             for node in live
         ]
+        self._hessians = [node.hessian for node in live]  # only near the true ones
         self.has_large = not all(node.loss.exact for node in live)
         self.exact = self.size <= _EXACT and not self.has_large
         self._ridge, self._start, self._times = np.zeros((3, self.size))
@@ -62,7 +63,10 @@ class Joint:
         return Point(beta, sum(point.value for point in points), gradient, points)
 
     def hessian(self, point: Point) -> sparse.csr_array:
-        blocks = [loss.hessian(at) for (loss, _), at in zip(self._parts, point.state, strict=True)]
+        pairs = zip(self._parts, point.state, strict=True)
+        return self._summed([loss.hessian(at) for (loss, _), at in pairs])
+
+    def _summed(self, blocks: Sequence[Any]) -> sparse.csr_array:
         rows = np.concatenate([own.repeat(len(own)) for _, own in self._parts])
         columns = np.concatenate([np.tile(own, len(own)) for _, own in self._parts])
         return sparse.csr_array((np.concatenate([b.ravel() for b in blocks]), (rows, columns)))
@@ -98,13 +102,18 @@ class Joint:
         return float(np.sum(gradient**2 / self._ridge) / 2)
 
     def maximise(
-        self, sets: "NodeConstraints | None", tol: float, n: float
+        self, sets: "NodeConstraints | None", tol: float, n: float, polish: bool
     ) -> tuple[Floats, float, list[str]]:
-        """The best beta, its gap for each of n rows, and the nodes where sets bind."""
+        """The best beta, its gap for each of n rows, and the nodes where sets bind.
+
+        With `polish`, it goes well beyond `tol` if steps are cheap.
+        """
         if not self.size:
             return self._start, 0.0, []
-        aim = tol * n / (2 if self.has_large else 100)  # where steps are cheap, go further
-        steps = FreeSteps(self, aim, excess=lambda at: self._excess(at.gradient))
+        aim = tol * n / (100 if polish and not self.has_large else 1.1)
+        known = self.exact and all(block is not None for block in self._hessians)
+        solve = factored(self._summed(self._hessians)) if known else None
+        steps = FreeSteps(self, aim, solve, excess=lambda at: self._excess(at.gradient))
         point = newton(self, self.at(self._start), steps)
         for loss, _ in self._parts:
             loss.blanket.forget()

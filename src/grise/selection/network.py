@@ -11,7 +11,7 @@ from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
 from grise.core.utils.arrays import Floats
 from grise.selection.likelihood import Likelihood
-from grise.selection.newton import minimise
+from grise.selection.newton import factored, minimise
 from grise.selection.terms import ABSENT, TABLE, Forms, Terms
 
 if TYPE_CHECKING:
@@ -26,7 +26,8 @@ class Start(NamedTuple):
     """What is known of a node's fit beforehand."""
 
     parts: Mapping[Columns, Floats]  # some scopes' beta
-    covariance: Floats | None = None  # near the inverse Hessian, which spares computing that
+    hessian: Floats | None = None  # near the loss's, which spares computing that
+    tol: float = TOL
 
 
 class Node:
@@ -34,8 +35,12 @@ class Node:
 
     def __init__(self, loss: Likelihood, sets: NodeConstraints | None, start: Start) -> None:
         self.loss, self.blanket, self.forms = loss, loss.blanket, loss.forms
-        solve = None if start.covariance is None or not loss.exact else start.covariance.dot
-        self.point = free = minimise(loss, loss.filled(start.parts), TOL, solve)[0]
+        usable = loss.exact and np.shape(start.hessian)[:1] == (loss.blanket.size,)
+        self.hessian = start.hessian if usable else None
+        solve = None if self.hessian is None else factored(self.hessian)
+        self.point = free = minimise(
+            loss, loss.filled(start.parts), TOL if sets else start.tol, solve
+        )[0]
         if sets:
             self.point = sets.within(self.blanket.node, self.blanket.scopes, loss, free)
         self.blanket.forget()

@@ -44,10 +44,6 @@ class Quadratic:
         own = self.places[scope]
         return np.asarray(self._vector[own] * self.inside[own])
 
-    def covariance(self) -> Floats:
-        """The inverse Hessian in the parameters that are inside."""
-        return np.asarray(-self._matrix[self.inside][:, self.inside])
-
     def resize(self, scope: Columns, size: int | None) -> None:
         """Let in a scope's first `size` parameters, or with None all, and no others."""
         own = self.places[scope]

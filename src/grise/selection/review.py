@@ -136,6 +136,11 @@ class Review:
             down | (unsure & (wanted > self.forms)) | (self._large & (self.forms == TABLE))
         )
 
+    def refit_guides(self, suspects: Flags) -> None:
+        """Refit the cliques that matter and whose models are only a guide, and the `suspects`."""
+        matter = (self.forms > ABSENT) | (self.verdicts().margins >= -_NEAR)
+        self._refit_all(self._unsure(suspects) & matter)
+
     def refit_close_calls(self, suspects: Flags) -> None:
         """Refit the cliques that the models may put on the wrong side of a threshold."""
         error = self._errors()
@@ -255,8 +260,8 @@ class Review:
         plain = self._network.sets is None and self._kept.min() > 0.9
         return not moved.any() or (plain and self._drift.max() <= _TRUST / 3)
 
-    def starts(self, columns: set[int]) -> dict[int, Start]:
-        return {u: self._tests[u].start() for u in columns}
+    def starts(self, columns: set[int], tol: float) -> dict[int, Start]:
+        return {u: self._tests[u].start(tol) for u in columns}
 
 
 def _rounded(numbers: Floats) -> Floats:

@@ -1,21 +1,24 @@
 """The search over cliques, in rounds that each read the data a fixed number of times."""
 
+from collections.abc import Mapping
 from math import prod, sqrt
 
 import numpy as np
 
+from grise.core.basis.scopes import find
 from grise.core.data.variables import Columns
-from grise.core.utils.arrays import Floats, Ints
+from grise.core.utils.arrays import Flags, Floats, Ints
 from grise.core.utils.progress import Watcher
 from grise.selection.candidates import Candidates
 from grise.selection.diagnostics import check_workload
 from grise.selection.expansion import Expansion
-from grise.selection.network import Network, Node, by_node
+from grise.selection.network import TOL, Network, Node, Start, by_node
 from grise.selection.proposals import Proposals, Residuals, rough_z
 from grise.selection.review import Review
-from grise.selection.terms import ABSENT, TABLE, TREND
+from grise.selection.terms import ABSENT, TABLE, TREND, Forms
 
 STAGES = 3  # the thresholds are recalibrated between stages
+LOOSE = 0.5  # the accuracy of a node's fits to a resample, in log-likelihood
 _ENTRIES = 3  # rounds in which one clique may enter or grow, so that the search cannot cycle
 _ROUGHNESS = 0.3  # allowance for the error in a score test's z-score
 _NEWCOMERS = 6  # that a node takes up in one round, besides one for each of its terms
@@ -45,11 +48,11 @@ class CliqueSearch:
 
     def run(self, watcher: Watcher) -> None:
         """Search until a round with the last thresholds changes little, and no candidate waits."""
-        stage, network = 1, self._network
+        stage = 1
         while True:
             review, waiting = self._review()
             if self._rounds:  # by now, most indirect dependences have been explained
-                check_workload(network.data, review.large_tables())
+                check_workload(self._network.data, review.large_tables())
             review.refit_reversals(suspects := self._removed[review.rows])
             review.settle(may_rise := self._entries[review.rows] < _ENTRIES)
             settled = len(review.changes()) <= _SETTLED * np.count_nonzero(review.forms)
@@ -58,27 +61,54 @@ class CliqueSearch:
                 review.displace(may_rise)
                 review.settle(may_rise)
             if careful and stage < STAGES:
-                for _ in range(2):
-                    own = np.flatnonzero(review.maximal)
-                    orders = self._candidates.orders[review.rows[own]]
-                    self._candidates.calibrate(orders, review.verdicts(own).scores)
-                    review.settle(may_rise)
+                self._calibrate(review, may_rise)
                 watcher.reach(stage)
                 stage += 1
-            self._rounds += 1
-            self._review_done, self._last[:] = review, -np.inf
-            self._last[review.rows] = review.verdicts().scores
-            changes = review.changes()
-            for scope, form in changes.items():
-                row = self._candidates.rows[scope]
-                self._entries[row] += form > (old := network.forms.get(scope, ABSENT))
-                self._removed[row] |= form < old
-                if form < old == TABLE and self._candidates[row].large:
-                    self._entries[row] = _ENTRIES  # or its score test would overrule its refits
-            network.change(changes, review.starts({u for scope in changes for u in scope}))
+            self._apply(review)
             if careful and stage == STAGES and not waiting and review.is_accurate():
                 return
             watcher.passed(0)
+
+    def resume(self, forms: Forms, starts: Mapping[int, Start]) -> None:
+        """Search from the cliques of similar rows, with refits only where the models fail.
+
+        This is for resamples, whose own noise is far larger than the models' errors.
+        """
+        rows = {scope: find(self._candidates.members, scope) for scope in forms}
+        for row in (rows := {s: r for s, r in rows.items() if r is not None}).values():
+            self._examined[row] = forms[self._candidates[row].scope]
+        self._network.change({scope: forms[scope] for scope in rows}, starts)
+        while True:
+            review, _ = self._review()
+            review.refit_guides(self._removed[review.rows])
+            self._calibrate(review, may_rise := self._entries[review.rows] < _ENTRIES)
+            review.displace(may_rise)
+            review.settle(may_rise)
+            self._apply(review, LOOSE)
+            if not review.unfinished:
+                return
+
+    def _calibrate(self, review: Review, may_rise: Flags) -> None:
+        """Set the thresholds by the scores, which then change with the cliques, and do it again."""
+        for _ in range(2):
+            own = np.flatnonzero(review.maximal)
+            orders = self._candidates.orders[review.rows[own]]
+            self._candidates.calibrate(orders, review.verdicts(own).scores)
+            review.settle(may_rise)
+
+    def _apply(self, review: Review, tol: float = TOL) -> None:
+        """End a round: fit the nodes that it has changed."""
+        network, changes = self._network, review.changes()
+        self._rounds += 1
+        self._review_done, self._last[:] = review, -np.inf
+        self._last[review.rows] = review.verdicts().scores
+        for scope, form in changes.items():
+            row = self._candidates.rows[scope]
+            self._entries[row] += form > (old := network.forms.get(scope, ABSENT))
+            self._removed[row] |= form < old
+            if form < old == TABLE and self._candidates[row].large:
+                self._entries[row] = _ENTRIES  # or its score test would overrule its refits
+        network.change(changes, review.starts({u for scope in changes for u in scope}, tol))
 
     def doubts(self) -> dict[Columns, float]:
         """The local false discovery rate of each maximal clique that was chosen."""

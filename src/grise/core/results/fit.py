@@ -178,7 +178,8 @@ class Fit(ABC):
 
         The rows are drawn with replacement, in proportion to their weights. In selection from the
         data, a resample's rows count at half weight: they hold the noise of both the original
-        sampling and the resampling, which would otherwise pass for weak cliques.
+        sampling and the resampling, which would otherwise pass for weak cliques. Its search
+        starts from this fit's cliques. A dense fit keeps its penalty.
 
         Parameters
         ----------
