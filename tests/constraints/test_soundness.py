@@ -210,8 +210,9 @@ def test_an_infinite_bound_bounds_nothing(backend):
 
 
 def test_an_answer_that_the_rules_own_values_put_outside_the_set_warns():
-    with pytest.warns(grise.ConvergenceWarning, match="outside the constraint set"):
+    with pytest.warns(grise.ConvergenceWarning) as caught:  # its gap may get a warning too
         rain(grise.fast, lambda t: [cp.power(cp.pos(t[CLOUD] - 0.3), 4) <= 0], tol=1e-2)
+    assert any("outside the constraint set" in str(each.message) for each in caught)
 
 
 def test_an_exponent_that_cvxpy_rounds_warns():

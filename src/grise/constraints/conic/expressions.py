@@ -71,12 +71,12 @@ def without_infinite_bounds(rule: cp.Constraint) -> cp.Constraint | None:
             if not (kept := np.flatnonzero(np.broadcast_to(side.value != idle, rule.shape))).size:
                 return None
             low, high = (
-                np.broadcast_to(each.value, rule.shape).ravel()[kept]
+                cp.Constant(np.broadcast_to(each.value, rule.shape).ravel()[kept])
                 if each is side
                 else cp.vec(each + np.zeros(rule.shape), order="C")[kept]
                 for each in rule.args
             )
-            return Inequality(*map(cp.Expression.cast_to_const, (low, high)))
+            return Inequality(low, high)
     return rule
 
 
@@ -164,7 +164,8 @@ def direct_distance(theta: cp.Variable, point: Floats, rules: list[Any]) -> floa
         if isinstance(rule, cp.FiniteSet):
             return float(np.abs(np.subtract.outer(rule.expre.value, rule.vec.value)).min(-1).max())
         with np.errstate(all="ignore"):
-            return float(np.max(np.ravel(rule.residual)[places], initial=0))
+            # From cvxpy 1.10 on, a residual has a sign.
+            return float(np.max(np.abs(np.ravel(rule.residual))[places], initial=0))
 
     def of(rule: Any, places: Any = ...) -> float:
         if isinstance(rule, Entries):
