@@ -187,7 +187,11 @@ def learn(
     """
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     backend, dense = backend_name(backend, wing), one_of("goal", goal, GOALS) == "prediction"
-    others = {"radius": radius, "min_strength": min_strength, "max_doubt": max_doubt}
+    others: dict[str, Any] = {
+        "radius": radius,
+        "min_strength": min_strength,
+        "max_doubt": max_doubt,
+    }
     others |= {"structure": structure, "constraints": constraints}
     if dense and (named := [name for name, value in others.items() if value is not None]):
         raise InputError(f"the goal 'prediction' keeps every pair, so it takes no {named[0]}")

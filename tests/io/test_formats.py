@@ -108,8 +108,10 @@ def test_networkx_reads_our_graphml(tmp_path):
 
 def test_an_edge_list_is_safe_in_a_spreadsheet_and_can_be_fitted_again(tmp_path, capsys):
     grise.save(ODD, edges := tmp_path / "edges.csv")
-    frame = pd.read_csv(edges).fillna("")
-    assert frame.to_numpy().tolist() == [[*NAMES[1:], 0.7, 1], ["'=SUM(A1)", "<b>", "", 0.5, -1]]
+    assert pd.read_csv(edges, keep_default_na=False).to_numpy().tolist() == [
+        [*NAMES[1:], 0.7, 1, ""],
+        ["'=SUM(A1)", "<b>", "", 0.5, -1, "-1"],
+    ]
     grise.save(ODD.sample(300, 0), rows := tmp_path / "rows.csv")
     assert main(["learn", str(rows), "--structure", str(edges), "--json"]) == 0
     assert list(map(tuple, json.loads(capsys.readouterr().out)["structure"])) == ODD.structure

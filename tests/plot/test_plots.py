@@ -30,6 +30,8 @@ PICTURES = {
     "convergence": (FIT,),
     "rounds": (FIT,),
     "bootstrap": (FIT.bootstrap(3),),
+    "path": (grise.learn(DATA, goal="prediction"),),
+    "contacts": (np.ones((9, 9)),),
 }
 
 
@@ -55,10 +57,38 @@ def test_width_is_strength_and_colour_is_sign():
         ("b", "c"): [[0, 2], [2, 0]],
         ("c", "d"): [[1, 0, 0], [0, 0, 1]],
     }
-    model = grise.Model.from_tables(dict.fromkeys("abc", (0, 1)) | {"d": (0, 1, 2)}, tables)
+    model = grise.Model.from_tables(dict.fromkeys("abc", (0, 1)) | {"d": [*"xyz"]}, tables)
     lines = grise.plot.network(model).collections
     widths = {colors.to_hex(each.get_color()[0]).upper(): each.get_linewidth()[0] for each in lines}
     assert widths == pytest.approx({BLUE: 2.5, VERMILION: 5, GREY: 2.5})
+
+
+def test_a_fit_is_drawn_by_effect_and_trend():
+    variables = {"a": (0, 1), "b": (1, 2, 3), "c": (0, 1)}
+    tables = {
+        ("a", "b"): [[1, 0, -1], [-1, 0, 1]],
+        ("b", "c"): [[0, 2], [1, 1], [2, 0]],
+        "c": [3, 0],
+    }
+    fit = grise.learn(grise.Model.from_tables(variables, tables).sample(3000, 0))
+    lines, (first, second) = grise.plot.network(fit).collections, fit.edges()
+    widths = {colors.to_hex(each.get_color()[0]).upper(): each.get_linewidth()[0] for each in lines}
+    assert widths == pytest.approx({BLUE: 5, VERMILION: 5 * second["effect"] / first["effect"]})
+    assert np.sign(grise.plot.matrix(fit).images[0].get_array()[1]).tolist() == [1, 0, -1]
+
+
+def test_a_dense_model_is_drawn_in_part_and_says_so():
+    pairs = itertools.combinations(map(str, range(20)), 2)
+    ax = grise.plot.network(grise.Model.from_terms({s: 1 + k for k, s in enumerate(pairs)}))
+    assert ax.get_title() == "The strongest 80 of 190 cliques"
+    assert len(ax.collections[0].get_segments()) == 80
+
+
+def test_a_contact_map_marks_the_best_pairs_at_their_numbers():
+    scores = np.zeros((20, 20))
+    scores[2, 15] = scores[15, 2] = scores[3, 4] = scores[4, 3] = 1
+    ax = grise.plot.contacts(scores, [*range(101, 111), *range(121, 131)])
+    assert ax.collections[0].get_offsets().tolist() == [[126, 103]]
 
 
 def test_the_layout_is_stable_and_no_label_hides_another():

@@ -18,11 +18,14 @@ from grise.core.utils.errors import DataWarning
 Reader = Callable[[Path], Samples]  # `read_samples`, which belongs to a layer above this one
 
 BAYESIAN_NETWORKS = ("asia", "child", "insurance", "alarm")
+DENSITY = ("nltcs", "dna", "plants", "jester")
 _PUBLIC = {
     "dwave": "dwave/dwave_samples.zip",
     "votes": "votes/house_votes_84.csv",
     "bfi": "bfi/bfi.csv",
     "sachs": "sachs/sachs_discrete.csv",
+    "1atzA": "protein/1atzA.fas",
+    **{name: f"density/{name}.train.data.gz" for name in DENSITY},
     **{name: f"bn/{name}_5000.csv" for name in BAYESIAN_NETWORKS},
 }
 
@@ -81,7 +84,7 @@ class Cases:
     """Cases by name and size, each drawn once: ("glass", 20) is 400 spins."""
 
     def __init__(self, folder: str | None, quick: bool, read: Reader) -> None:
-        self._folder, self.quick, self._read = folder, quick, read
+        self._folder, self.quick, self.read = folder, quick, read
         self._drawn: dict[tuple[object, ...], Case] = {}
 
     def draw(
@@ -108,7 +111,7 @@ class Cases:
         if (key := (name,)) not in self._drawn:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataWarning)  # some tables have a column of ids
-                data = self._read(path)
+                data = self.read(path)
             self._drawn[key] = Case(data, default_family(data), None)
         return self._drawn[key]
 

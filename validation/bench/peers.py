@@ -1,4 +1,4 @@
-"""Node-wise ℓ1 logistic regression in other libraries, each at its best settings."""
+"""Node-wise logistic regression in other libraries, each at its best settings."""
 
 import importlib.util
 import shutil
@@ -17,7 +17,7 @@ from grise.core.basis.families import monomials
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope
 from grise.core.problem.options import authors_penalty
-from grise.core.utils.arrays import Floats
+from grise.core.utils.arrays import Codes, Floats
 from grise.validation.bench.tables import timed
 
 PATIENCE = 20.0  # seconds for glmnet at one node
@@ -179,3 +179,37 @@ def seconds_for_paths(data: Samples, nodes: int) -> float:
     """glmnet's time over its default path of penalties at every node, as IsingFit calls it."""
     times = [_glmnet(task, "")[0] for _, task in _regressions(data, nodes)]
     return len(data.variables) * float(np.mean(times))
+
+
+def nodewise_ridge(train: Samples, test: Samples, folds: int) -> float:
+    """The test rows' mean pseudo-log-likelihood under scikit-learn's ridge regression at each node.
+
+    Its features are indicators. The nodes share the penalty that does best on some of five folds.
+    """
+    from sklearn.linear_model import LogisticRegression
+
+    sizes, grid = train.variables.sizes, 10 ** np.arange(-2.5, 1.1, 0.5)
+    owners, letters = (
+        np.repeat(np.arange(len(sizes)), sizes),
+        np.concatenate(list(map(range, sizes))),
+    )
+    useful = (letters > 0) | (sizes[owners] > 2)
+
+    def scores(rows: Codes, held: Codes, inverses: Floats) -> Floats:
+        totals, (X, H) = np.zeros(len(inverses)), (a[:, owners] == letters for a in (rows, held))
+        for u in range(len(sizes)):
+            own, model = useful & (owners != u), LogisticRegression(warm_start=True)
+            features, others = X[:, own].astype(float), H[:, own].astype(float)
+            for k, C in enumerate(inverses):
+                chances = np.full((len(held), sizes[u]), 0.5 / len(rows))  # of an unseen letter
+                if len(seen := np.unique(rows[:, u])) > 1:
+                    model.set_params(C=C).fit(features, rows[:, u])
+                chances[:, seen] = model.predict_proba(others) if len(seen) > 1 else 1
+                totals[k] += np.log(chances[np.arange(len(held)), held[:, u]]).sum()
+        return totals
+
+    fold, codes = np.random.default_rng(0).permutation(len(train)) % 5, train.codes
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the lightest penalties converge slowly
+        held_out = sum(scores(codes[fold != k], codes[fold == k], grid) for k in range(folds))
+        return float(scores(codes, test.codes, grid[[np.argmax(held_out)]])[0]) / len(test)

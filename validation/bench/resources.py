@@ -36,13 +36,13 @@ pickle.dump((result, time.perf_counter() - start, float(peak) * 1024 / 1e9), sys
 """
 
 
-def _alone(job: str, given: object, setup: str = "") -> Any:
+def alone(job: str, given: object, setup: str = "") -> Any:
     """The value of an expression in `given`, its seconds, and the peak memory in GB."""
     task = pickle.dumps((setup, job, given))
     return pickle.loads(subprocess.check_output([sys.executable, "-c", _ALONE], input=task))
 
 
-def _memory(peak: float) -> str:
+def gigabytes(peak: float) -> str:
     return "not measured here" if np.isnan(peak) else f"{peak:.2f}"
 
 
@@ -54,14 +54,14 @@ def reading(cases: Cases) -> Table:
         variables = Variables({f"q{k}": letters for k in range(100)})
         data = from_codes(variables, rng.integers(len(letters), size=(rows, 100), dtype=np.uint8))
         with tempfile.TemporaryDirectory() as folder:
-            _alone("grise.save(*given)", (data, path := Path(folder, "table.csv")))
-            total, seconds, peak = _alone("grise.read_samples(given).codes.sum()", path)
+            alone("grise.save(*given)", (data, path := Path(folder, "table.csv")))
+            total, seconds, peak = alone("grise.read_samples(given).codes.sum()", path)
             theirs = "skipped: not installed"
             if importlib.util.find_spec("pandas"):
-                theirs = f"{_alone('len(pandas.read_csv(given))', path, 'import pandas')[1]:.1f}"
+                theirs = f"{alone('len(pandas.read_csv(given))', path, 'import pandas')[1]:.1f}"
         right = table.check(total == data.codes.sum())
         table.rows.append(
-            [", ".join(map(str, letters)), f"{seconds:.1f}", theirs, _memory(peak), right]
+            [", ".join(map(str, letters)), f"{seconds:.1f}", theirs, gigabytes(peak), right]
         )
     return table
 
@@ -71,9 +71,9 @@ def large(cases: Cases) -> Table:
     table = Table("SUPRISE on a large glass: radius 2, min_strength 0.4", header)
     data, _, model = cases.draw(glass, 45)
     job = "grise.fast.suprise(given, grise.monomials(given.variables), 2, 0.4).structure"
-    structure, seconds, peak = _alone(job, data)
+    structure, seconds, peak = alone(job, data)
     exact = table.check(model is not None and structure == model.structure)
-    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", _memory(peak), exact])
+    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", gigabytes(peak), exact])
     return table
 
 

@@ -15,7 +15,6 @@ from grise.core.utils.arrays import Codes, Floats
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, positive, warn
 from grise.core.utils.progress import watching
 from grise.io.sequences import Record, records
-from grise.io.text import decoded
 
 log = logging.getLogger("grise")
 
@@ -97,7 +96,7 @@ def read(
 ) -> Alignment:
     """`read_alignment`, with the focus sequence."""
     with disk.about(path):
-        return alignment_of(records(decoded(disk.read(path))), focus, alphabet, identity)
+        return alignment_of(records(disk.read(path)), focus, alphabet, identity)
 
 
 def alignment_of(

@@ -89,9 +89,9 @@ def save(model: Model | Fit | Samples, path: disk.Location, format: str | None =
     ...     path = pathlib.Path(folder, "edges.csv")
     ...     grise.save(model, path)
     ...     print(path.read_text(), end="")
-    source,target,strength,sign
-    a,b,0.5,1
-    b,c,0.3,-1
+    source,target,strength,sign,trend
+    a,b,0.5,1,1
+    b,c,0.3,-1,-1
     """
     if not isinstance(model, Model | Fit | Samples):
         raise InputError(f"save(model, path) needs a Model, a Fit or Samples first, not {model!r}")

@@ -1,14 +1,17 @@
 """The files that hold aligned sequences: FASTA and its kin, Stockholm, Clustal, and bare lines."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from grise.core.utils.errors import InputError
+from grise.io.text import decoded
 
 HEAD = 2**16  # bytes, from which a file's kind is told
+_WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _RESIDUES = r"[A-Za-z0-9.*~?_ \t-]+"
-_FASTA = re.compile(rf"(\s*[#;].*\n)*\s*>.*\n\s*{_RESIDUES}(\n|\Z)")
+_FASTA = re.compile(rf"(?>\s*[#;].*\n)*+\s*+>.*\n\s*+{_RESIDUES}(\n|\Z)")
 _BLOCKS = re.compile(r"\s*(# ?STOCKHOLM|CLUSTAL\b.*\n\s*\n)")
 _BARE = re.compile(r"[A-Z.*~-]{8,}")
 _NOT_SEQUENCES = ("ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred")  # HH-suite's
@@ -24,19 +27,19 @@ class Record(NamedTuple):
 
 def looks_aligned(head: bytes) -> bool:
     """Whether the start of a file is plainly that of an alignment, and not of a table."""
-    wide = head.startswith((b"\xff\xfe", b"\xfe\xff"))
-    text = re.sub(r"\r\n?", "\n", head.decode("utf-16" if wide else "utf-8-sig", "replace"))
+    text = _unix(head.decode("utf-16" if head.startswith(_WIDE) else "utf-8-sig", "replace"))
     if _FASTA.match(text) or _BLOCKS.match(text):
         return True
     lines = text.strip().split("\n")[: -1 if len(head) == HEAD else None]
     return len(lines) > 1 and all(_BARE.fullmatch(line.strip()) for line in filter(None, lines))
 
 
-def records(text: str) -> list[Record]:
+def records(content: bytes) -> list[Record]:
     """The sequences of a file, whose format is told from its content."""
-    numbered = list(enumerate(re.split(r"\r\n?|\n", text.rstrip("\0\x1a")), 1))
-    lines = [(number, line) for number, line in numbered if line.strip()]
-    if _BLOCKS.match(re.sub(r"\r\n?", "\n", text[:HEAD])):
+    # HH-suite and MMseqs2 end a file with a zero byte.
+    text = _unix(decoded(content if content.startswith(_WIDE) else content.removesuffix(b"\0")))
+    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    if _BLOCKS.match(text):
         found = _blocks(lines)
     else:
         lines = [(n, line.strip()) for n, line in lines if line.strip()[0] not in "#;"]
@@ -47,6 +50,10 @@ def records(text: str) -> list[Record]:
     if not found:
         raise InputError("it holds no sequences")
     return found
+
+
+def _unix(text: str) -> str:
+    return re.sub(r"\r\n?", "\n", text)
 
 
 def _fasta(lines: list[tuple[int, str]]) -> Iterator[Record]:

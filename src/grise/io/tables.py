@@ -161,7 +161,7 @@ def _listed(given: Any) -> list[str]:
 
 def _sites(file: disk.Stream, choices: Choices) -> Samples:
     """An alignment's samples, at the chosen sites."""
-    data = alignment_of(records(text.decoded(file.read()))).samples
+    data = alignment_of(records(file.read())).samples
     dropped = set(map(data.variables.column, choices.drop))
     names = [
         n for n in choices.columns or data.variables if data.variables.column(n) not in dropped

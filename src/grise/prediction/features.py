@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -29,9 +30,9 @@ class Features:
             "Use fewer rows or variables, or merge rare letters",
         )
         self.means, self.variances = np.zeros(layout.features), np.ones(layout.features)
-        self._dense = np.ones((layout.features, len(data) * dense), dtype)
+        self._dense: Floats = np.ones((layout.features, len(data) * dense), dtype)
         for place, values, seen in _columns(data, layout):
-            shares = data.weights * seen / max(data.weights @ seen, 1e-300)
+            shares = data.weights * seen / max(float(data.weights @ seen), 1e-300)
             self.means[place] = values @ shares if means is None else means[place]
             values = (values - self.means[place, None]) * seen
             self.variances[place] = values**2 @ data.weights / data.weights.sum()
@@ -50,7 +51,7 @@ class Features:
             letters = np.pad(codes + (1 + np.cumsum(sizes) - sizes), ((0, 0), (1, 0)))[
                 rows, columns
             ]
-            self._indicators = sparse.csr_array(
+            self._indicators: Any = sparse.csr_array(
                 (np.ones(len(rows), dtype), (rows, letters)), (len(data), 1 + sizes.sum())
             )
 
@@ -61,13 +62,13 @@ class Features:
     def times(self, prepared: Floats, rows: slice) -> Floats:
         """(contrasts, rows): the matrix @ F, on some rows."""
         if self._mixing is None:
-            return prepared @ self._dense[:, rows]
+            return np.asarray(prepared @ self._dense[:, rows])
         return np.ascontiguousarray((self._indicators[rows] @ prepared).T)
 
     def against(self, residuals: Floats, rows: slice) -> Floats:
         """The transpose of `times`."""
         if self._mixing is None:
-            return residuals @ self._dense[:, rows].T
+            return np.asarray(residuals @ self._dense[:, rows].T)
         return np.asarray(self._indicators[rows].T @ residuals.T)
 
     def restored(self, products: Floats) -> Floats:

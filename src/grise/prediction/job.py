@@ -9,7 +9,6 @@ import numpy as np
 from grise.core.basis.families import Family
 from grise.core.data.samples import MISSING, Samples
 from grise.core.problem.options import TOL
-from grise.core.results.fit import Fit
 from grise.core.utils.errors import ConvergenceWarning, InputError, generator, positive, warn
 from grise.core.utils.progress import watching
 from grise.prediction.fitter import Fitter
@@ -39,7 +38,7 @@ class Job:
             penalty = DensePenalty(positive("penalty", penalty), higher=higher) if penalty else None
         return cls(family, penalty, tol, generator(rng), n_jobs)
 
-    def run(self, data: Samples, n_given: float | None = None) -> Fit:
+    def run(self, data: Samples, n_given: float | None = None) -> Prediction:
         """Tune and fit. `n_given` is the total weight before any rows were dropped."""
         n_given, data = float(n_given or data.weights.sum()), counted_rows(data)
         penalty, path, held_out = self.penalty, [], 0.0

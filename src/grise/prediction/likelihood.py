@@ -28,11 +28,11 @@ class PseudoLikelihood:
     ) -> None:
         self.data, self.layout, self.dtype, self._each = data, layout, dtype, each
         self.features = Features(data, layout, dtype, means)
-        self._means = self.features.means.astype(dtype)
+        self._means: Floats = self.features.means.astype(dtype)
         self._kinds: list[tuple[slice, Ints, Floats]] = []  # rows of the matrix, nodes, contrasts
         for letters, own in groupby(layout.nodes.tolist(), lambda u: len(layout.axes[u])):
             start = layout.first[(nodes := np.array(list(own)))[0]]
-            axes = np.array([layout.axes[u] for u in nodes], dtype)
+            axes: Floats = np.array([layout.axes[u] for u in nodes], dtype)
             if letters > 1:
                 self._kinds.append((slice(start, start + len(nodes) * (letters - 1)), nodes, axes))
         height = max(_CACHE // max(layout.contrasts, 1), 512)
@@ -57,7 +57,7 @@ class PseudoLikelihood:
 
         def block(rows: slice) -> tuple[float, Floats, Floats]:
             energies, loss = self.features.times(matrix, rows), 0.0
-            weights = self.data.weights[rows].astype(self.dtype)
+            weights: Floats = self.data.weights[rows].astype(self.dtype)
             for place, nodes, axes in self._kinds:
                 codes = self.data.codes.T[nodes, rows]
                 losses = (_spins if axes.shape[1] == 2 else _letters)(energies[place], codes, axes)

@@ -92,7 +92,7 @@ class Shrinkage:
             )
             shapes.append((*penalty.shape(order, size), size))
             counts.append(len(group.rows))
-        self._weights = np.concatenate([own.ravel() for own in weights], dtype=dtype)
+        self._weights: Floats = np.concatenate([own.ravel() for own in weights], dtype=dtype)
         self._level, self._floor, self._knee, sizes = np.repeat(shapes, counts, axis=0).T
         self._sizes = sizes.astype(int)
         self._starts = np.cumsum(self._sizes) - self._sizes
@@ -103,7 +103,7 @@ class Shrinkage:
 
     def _values(self, norms: Floats) -> Floats:
         beyond = np.maximum(norms - self._knee, 0)
-        return np.asarray(self._level * norms**2 - (self._level - self._floor) * beyond**2) / 2
+        return np.asarray((self._level * norms**2 - (self._level - self._floor) * beyond**2) / 2)
 
     def __call__(self, beta: Floats) -> tuple[float, Floats]:
         """The penalty, and the ridge that has the same gradient: that is ridge x beta."""

@@ -94,7 +94,9 @@ class Joint:
         total = sparse.csr_array((self.size, self.size))
         for loss, own in self._parts:
             each = loss.means.tocoo()
-            total += sparse.csr_array((each.data, (own[each.row], own[each.col])), total.shape)
+            total = total + sparse.csr_array(
+                (each.data, (own[each.row], own[each.col])), total.shape
+            )
         return total
 
     def _excess(self, gradient: Floats) -> float:

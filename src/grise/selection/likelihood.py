@@ -105,7 +105,7 @@ class Likelihood:
         others = tuple(v for v in scope if v != blanket.node)
         shape, cells = variables.shape(others), blanket.cells_of(others)
         variances = blanket.totals * point.state.T * (1 - point.state.T)  # (letters, contexts)
-        table = np.array([np.bincount(cells, own, prod(shape)) for own in variances])
+        table = np.array([np.bincount(cells, own, prod(shape)) for own in variances], float)
         return np.moveaxis(table.reshape(-1, *shape), 0, scope.index(blanket.node)).ravel()
 
 

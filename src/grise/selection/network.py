@@ -35,7 +35,7 @@ class Node:
 
     def __init__(self, loss: Likelihood, sets: NodeConstraints | None, start: Start) -> None:
         self.loss, self.blanket, self.forms = loss, loss.blanket, loss.forms
-        usable = loss.exact and np.shape(start.hessian)[:1] == (loss.blanket.size,)
+        usable = loss.exact and start.hessian is not None and len(start.hessian) == len(loss.ridge)
         self.hessian = start.hessian if usable else None
         solve = None if self.hessian is None else factored(self.hessian)
         self.point = free = minimise(

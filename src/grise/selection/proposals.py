@@ -4,7 +4,7 @@ The tests only choose which cliques are worth a closer look, so their variances 
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.scopes import PAD, find
 from grise.core.data.samples import MISSING, Samples, letter_counts
 from grise.core.utils import memory
-from grise.core.utils.arrays import Floats, Ints, distinct_rows, ranges
+from grise.core.utils.arrays import Floats, Ints, Singles, distinct_rows, ranges
 from grise.selection.terms import RARE
 
 _BLOCK = 2**20  # entries of one block's features
@@ -96,7 +96,7 @@ class Proposals:
         height = max(512, _BLOCK // len(self._products))
         return [slice(start, start + height) for start in range(0, len(self._data), height)]
 
-    def _columns(self, rows: slice) -> Floats:
+    def _columns(self, rows: slice) -> Singles:
         """The whitened columns and a constant, on a block of rows: (columns, rows)."""
         codes = self._data.codes[rows].T
         columns = np.ones((len(self._gram), codes.shape[1]), np.float32)
@@ -134,8 +134,8 @@ class Proposals:
         trend = scores[np.ix_(starts, self._starts)] ** 2
         for row, (u, part) in enumerate(zip(nodes, parts, strict=True)):
             for partner, tables in self._spans.get(u, ()):
-                own = scores[starts[row] :, self._starts[partner] :]
-                whole[row, partner] = _projected(own, part.root.T @ tables)
+                block = scores[starts[row] :, self._starts[partner] :]
+                whole[row, partner] = _projected(block, part.root.T @ tables)
         fresh = np.array([self._fresh(own) for own in nodes.values()])  # (nodes, 2, partners)
         scales = self._n * self._ranks[list(nodes), None] * self._widths / (variances + 1e-12)
         found = [
@@ -143,7 +143,7 @@ class Proposals:
             np.maximum(whole - trend, 0) / fresh[:, 1],
             whole / fresh[:, 1],
         ]
-        return np.stack(found, axis=2) * scales[:, :, None]
+        return np.asarray(np.stack(found, axis=2) * scales[:, :, None])
 
     def _fresh(self, node: Residuals) -> Floats:
         """(2, partners): the variance that the fit's neighbours leave unexplained, as a share.
@@ -175,11 +175,11 @@ def _projected(scores: Floats, tables: Floats) -> float:
     return float(along @ np.linalg.solve(gram, along))
 
 
-def _summed(rows: Floats, starts: Ints) -> Floats:
+def _summed(rows: Any, starts: Ints) -> Any:
     return rows if len(starts) == len(rows) else np.add.reduceat(rows, starts)
 
 
-def _whitened(contrasts: Floats, counts: Floats, n: float) -> Floats:
+def _whitened(contrasts: Floats, counts: Floats, n: float) -> Singles:
     """(rank, codes): uncorrelated columns of mean 0 and mean square 1, and 0 for a missing cell.
 
     The first is linear in the letters' ranks. Rare letters are 0 too, as they would add only noise.
@@ -196,7 +196,7 @@ def _whitened(contrasts: Floats, counts: Floats, n: float) -> Floats:
 class _Whitened:
     """A node's columns, scaled so that its residuals are uncorrelated, and linear first."""
 
-    def __init__(self, table: Floats, fit: Residuals) -> None:
+    def __init__(self, table: Singles, fit: Residuals) -> None:
         contrasts = table[:, : fit.distribution.shape[1]].T.astype(float)
         distribution, totals = fit.distribution.T, fit.totals
         means = contrasts.T @ distribution  # (contrasts, contexts)

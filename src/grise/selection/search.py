@@ -120,7 +120,11 @@ class CliqueSearch:
     def nearest_misses(self) -> list[tuple[Columns, float, float]]:
         """Some cliques that were left out, with their strength and doubt, least doubtful first."""
         review, family = self._review_done, self._network.terms.coordinates.family
-        verdicts, sizes, misses = review.verdicts(), review.sizes(), []
+        verdicts, sizes, misses = (
+            review.verdicts(),
+            review.sizes(),
+            list[tuple[Columns, float, float]](),
+        )
         order = np.argsort(verdicts.doubts, kind="stable")
         for number in order[review.forms[order] == ABSENT].tolist():
             scope, size = review.cliques[number].scope, sizes[number, verdicts.forms[number] - 1]
@@ -215,7 +219,8 @@ class CliqueSearch:
         admitted = order[places < rooms[owners[order]]]
         lowest = np.full(len(rooms), np.inf)
         np.minimum.at(lowest, owners[admitted], values[admitted])
-        return rows[priorities[rows] < lowest[members].min(axis=1) - 1e-4]  # ties go in together
+        behind: Flags = priorities[rows] < lowest[members].min(axis=1) - 1e-4  # ties go in together
+        return rows[behind]
 
 
 def _residuals(node: Node) -> Residuals:

@@ -125,7 +125,7 @@ class Variables(dict[str, Alphabet]):
         """For each column, each letter's place in the variable's order, or None if it has none."""
         orders = (self.stated.get(name, natural_order(a)) for name, a in self.items())
         return [
-            order and tuple(map(order.index, alphabet))
+            tuple(map(order.index, alphabet)) if order else None
             for order, alphabet in zip(orders, self.values(), strict=True)
         ]
 

@@ -45,7 +45,7 @@ def edges_of(
 
 def size_of(edge: Edge) -> float:
     """The measure by which an edge is ranked and drawn."""
-    return float(edge.get("effect", edge["strength"]))
+    return float(edge["effect" if "effect" in edge else "strength"])
 
 
 def direction_of(edge: Edge) -> int | None:
@@ -82,5 +82,5 @@ def _trend(
         return None
     p, q = (shares[u] for u in columns)
     across, down = (p * x) @ table, table @ (q * y)
-    slope, shift = (p * x) @ down, max(q @ across**2, p @ down**2)
+    slope, shift = float((p * x) @ down), max(float(q @ across**2), float(p @ down**2))
     return int(np.sign(slope)) if slope**2 > max(_OF_ALL * variance, _OF_SHIFT * shift) else None

@@ -104,7 +104,7 @@ class Blanket:
     def cells_of(self, others: Columns) -> Ints:
         """(contexts,): each context's index in a flattened table over some neighbours."""
         if len(others) == 1:
-            return self._column[others[0]]
+            return np.asarray(self._column[others[0]])
         cells = np.zeros(len(self.totals), dtype=int)
         for other in others:
             cells = cells * self._sizes[other] + self._column[other]
