@@ -24,6 +24,8 @@ nav:
   - Learning:
       - learning.md
       - selection.md
+      - prediction.md
+      - alignments.md
       - models.md
       - files.md
       - pictures.md

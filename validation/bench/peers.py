@@ -177,7 +177,8 @@ def seconds_for_all(peer: Peer, data: Samples, nodes: int) -> tuple[float, str]:
 
 def seconds_for_paths(data: Samples, nodes: int) -> float:
     """glmnet's time over its default path of penalties at every node, as IsingFit calls it."""
-    times = [_glmnet(task, "")[0] for _, task in _regressions(data, nodes)]
+    tasks = (task for _, task in _regressions(data, nodes))
+    times = [_glmnet(task, "")[0] for task in tasks if np.ptp(task.y)]  # it fails on a constant
     return len(data.variables) * float(np.mean(times))
 
 

@@ -80,15 +80,11 @@ class Layout:
                     self.partners[partner] = self.features
                     self.features += int(prod(shape))
             starts = np.array([self.partners[partner] for partner in partners])
-        within = (
-            np.ravel_multi_index(tuple(np.delete(cells, axis, 0)), shape)
-            if len(shape)
-            else 0 * cells
-        )
+        within = np.zeros(cells[0].size, np.int32)  # each parameter's feature, among its partner's
+        for size, own in zip(shape.tolist(), np.delete(cells, axis, axis=0), strict=True):
+            within = within * size + own.ravel()
         rows = self.first[group.members[:, axis], None] + cells[axis].ravel()
-        return rows.astype(np.int32).ravel(), (starts[:, None] + np.ravel(within)).astype(
-            np.int32
-        ).ravel()
+        return rows.astype(np.int32).ravel(), (starts[:, None] + within).astype(np.int32).ravel()
 
     def spread(self, beta: Floats) -> Floats:
         """The matrix (contrasts, features)."""
