@@ -106,6 +106,24 @@ def test_a_triple_is_found_though_its_pairs_are_independent(letters):
     assert cliques(grise.learn(model.sample(1000, 0), order=3)) == {("a", "c", "e")}
 
 
+def test_a_weak_edge_gets_credit_for_having_the_sign_of_the_others():
+    def kept(coupling):
+        """The z-score of a weak pair beside 20 attracting ones, and whether it is kept."""
+        block = np.exp(np.array([[0, -2], [-2, -4]]) + np.diag([0, 0.8]))
+        pairs = [block] * 20 + [np.exp(np.array([[0, -2], [-2, -4 + coupling]]))]
+        rng, columns = np.random.default_rng(0), []
+        for table in pairs:
+            counts = np.diff(np.rint(1500 * np.cumsum([0, *table.flat]) / table.sum())).astype(int)
+            columns += np.divmod(rng.permutation(np.repeat(range(4), counts)), 2)
+        rows, edge = np.transpose(columns), ("x40", "x41")
+        given = grise.learn(rows, structure=[edge])
+        return abs(given.theta[edge]) / given.stderr[edge], edge in grise.learn(rows).doubt
+
+    (weaker, attracting), (stronger, repelling) = kept(0.6), kept(-1.3)
+    assert weaker < stronger
+    assert attracting > repelling
+
+
 def test_a_clique_of_four_is_found():
     model = grise.Model.from_terms({tuple("abcd"): 0.4, ("d", "e"): 0.5, ("f",): 0.2})
     assert grise.learn(model.sample(2000, 0), order=4).structure == model.structure

@@ -34,6 +34,7 @@ class Verdicts(NamedTuple):
     margins: Floats  # the log odds that each is true, beyond those needed
     forms: Ints  # the better form
     doubts: Floats
+    lifts: Floats  # what each one's sign adds to its log odds in the first form
 
 
 class Candidates:
@@ -63,6 +64,10 @@ class Candidates:
         self._doubts = {order: Doubt(count, max_doubt) for order, count in self._counts.items()}
         common = np.array([max(np.sum(n >= RARE) - 1, 1) for n in counts] + [1])
         self.freedom = common[members].prod(axis=1)  # of a whole table, without its rare letters
+        # For a pair of spins, the sign with which their rarer letters attract each other; else 0.
+        rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
+        pairs = (self.orders == 2) & coordinates.plain & ~self.can_trend.any()
+        self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
         self._known: dict[int, Clique] = {}
         self.rows: dict[Columns, int] = {}  # of the cliques that have been looked up
 
@@ -102,16 +107,21 @@ class Candidates:
     def threshold(self, order: int) -> float:
         return self._doubts[order].threshold() if order in self._doubts else np.inf
 
-    def calibrate(self, orders: Ints, scores: Floats) -> None:
+    def calibrate(self, orders: Ints, verdicts: Verdicts) -> None:
         """Fit each order's mixture to the scores of the cliques that were examined."""
         cuts = self.cuts()
         for order, doubt in self._doubts.items():
-            doubt.fit(scores[orders == order], cuts[order])
+            doubt.fit(
+                verdicts.scores[orders == order], verdicts.lifts[orders == order], cuts[order]
+            )
 
-    def judge(self, rows: Ints, statistics: Floats, freedoms: Floats, least: Floats) -> Verdicts:
+    def judge(
+        self, rows: Ints, statistics: Floats, freedoms: Floats, least: Floats, signs: Floats
+    ) -> Verdicts:
         """Judge cliques by the tests (cliques, 2) of their trends and tables.
 
-        A form must also reach the z-score `least`, by Akaike's rule.
+        A form must also reach the z-score `least`, by Akaike's rule. `signs` are those of the
+        estimates. One with the likelier sign is twice as likely, as half the false ones lack it.
         """
         two = self.can_trend[rows]
         scores = np.repeat(z_scores(statistics[:, 1], freedoms[:, 1])[:, None], 2, axis=1)
@@ -126,10 +136,12 @@ class Candidates:
             odds[own], bars[own] = doubt.log_odds(scores[own]), doubt.bar
             if order == 2 and two.any():
                 beyond[own] = doubt.log_odds(rest[own])[:, 1]
+        lifts = np.log(1 + 0.999 * np.sign(signs) * self._attraction[rows])
+        odds[:, 0] += lifts
         short = np.minimum(scores - least, 0)
         allowed = np.where(short < 0, np.minimum(odds, bars[:, None] - 1) + 5 * short, odds)
         # A table is chosen if it is the likelier, or if it would pass even without its trend.
         table = (allowed[:, 1] >= allowed[:, 0]) | ((beyond >= bars) & (rest[:, 1] >= least[:, 1]))
         margins = np.logaddexp(*allowed.T) - bars
         forms = np.where(table | ~two, TABLE, TREND)
-        return Verdicts(scores, margins, forms, expit(-np.logaddexp(*odds.T)))
+        return Verdicts(scores, margins, forms, expit(-np.logaddexp(*odds.T)), lifts)

@@ -6,7 +6,8 @@ model). The threshold drops when the scores suggest many weak true cliques, and 
 cliques are all strong.
 
 A clique has two scores, that of its trend and that of its table, which are equal if it has only one
-form. Each has bumps of its own. So trends get no credit in data that has few of them.
+form. Each has bumps of its own. So trends get no credit in data that has few of them. Where there
+can be no trends, the first form stands for two spins whose rarer letters attract, as symptoms do.
 """
 
 import numpy as np
@@ -49,10 +50,15 @@ class Doubt:
         first = self.log_odds(np.full((1, 2), -ndtri(0.5 / (count + 9))))
         self._curves += self.bar - logsumexp(first)
 
-    def fit(self, scores: Floats, cut: float) -> None:
-        """Fit to the scores (cliques, 2). Any other candidate counts as below `cut`."""
-        scores = scores[scores.max(axis=1) >= cut]
-        seen = np.column_stack([np.zeros(len(scores)), *(_ratios(z) for z in scores.T)])
+    def fit(self, scores: Floats, lifts: Floats, cut: float) -> None:
+        """Fit to the scores (cliques, 2). Any other candidate counts as below `cut`.
+
+        `lifts` are added to the log likelihood ratios of the first form.
+        """
+        examined = scores.max(axis=1) >= cut
+        scores, lifts = scores[examined], lifts[examined]
+        ratios = _ratios(scores[:, 0]) + lifts[:, None], _ratios(scores[:, 1])
+        seen = np.column_stack([np.zeros(len(scores)), *ratios])
         below = np.tile(log_ndtr((cut - _MEANS) / _SPREADS), 2)
         likelihoods = softmax(
             np.vstack([seen, np.append(log_ndtr(cut / _FALSE_SPREAD), below)]), axis=1

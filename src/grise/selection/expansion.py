@@ -123,7 +123,8 @@ class Tests:
         for row, parts in self._nested:
             if len(absent := parts[~model.inside[parts]]):
                 found[row] = model.test_given(model.places[self._cliques[row]], absent)
-        return np.maximum(found, 0)
+        found[:, :2] = np.maximum(found[:, :2], 0)
+        return found
 
     def change(self, scope: Columns, form: int) -> None:
         if self.model is self.expansion.model:

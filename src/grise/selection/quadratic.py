@@ -70,7 +70,8 @@ class Quadratic:
         """Test blocks of one size, (blocks, size), each given all else that is inside.
 
         Returns (blocks, 3, 2): the statistic, the effective degrees of freedom and the ℓ2 norm of
-        the estimate, each for the first parameter alone and for the whole block.
+        the estimate, each for the first parameter alone and for the whole block. The norm of a
+        block of one parameter has that parameter's sign.
         """
         return self._tests(own, self._matrix[own[:, :, None], own[:, None]], self._vector[own])
 
@@ -89,7 +90,7 @@ class Quadratic:
             size = np.maximum(np.abs(blocks[:, 0]), 1e-300)
             variance = np.where(first[:, None], size, 1 / size)
             found[:, 0], found[:, 1] = vectors**2 / size, 1 - ridge * variance
-            found[:, 2] = np.sqrt(found[:, 0] * variance)
+            found[:, 2] = np.copysign(np.sqrt(found[:, 0] * variance), vectors)
             return found
         if (trend := first & ~whole).any():  # sweep the first parameter out again
             row, pivot = blocks[trend, 0], blocks[trend, :1, 0]

@@ -97,17 +97,25 @@ class Review:
         # A node that is determined or unobserved has no degrees of freedom, and dilutes nothing.
         most = freedoms.max(axis=1)
         means = statistics.sum(axis=1) * most / freedoms.sum(axis=1).clip(1e-6) * (most >= 1e-6)
-        return self._candidates.judge(self.rows[own], means * scale, most.clip(1), self._least[own])
+        return self._candidates.judge(
+            self.rows[own],
+            means * scale,
+            most.clip(1),
+            self._least[own],
+            found[:, :, 2, 0].sum(axis=1),
+        )
 
     def large_tables(self) -> list[Columns]:
         """The large tables that have been chosen, or that would be on the evidence so far."""
-        _, margins, forms, _ = self.verdicts(own := np.flatnonzero(self._large))
+        _, margins, forms, *_ = self.verdicts(own := np.flatnonzero(self._large))
         likely = (self.forms[own] == TABLE) | ((margins >= 0) & (forms == TABLE))
         return [self.cliques[number].scope for number in own[likely]]
 
     def sizes(self) -> Floats:
         """(cliques, 2): the ℓ2 norm of each form's beta, as a mean over the nodes."""
-        return np.asarray(self._found[:, :, 2].sum(axis=1) / (self._members != PAD).sum(1)[:, None])
+        return np.asarray(
+            np.abs(self._found[:, :, 2]).sum(axis=1) / (self._members != PAD).sum(1)[:, None]
+        )
 
     def _errors(self, own: Ints | slice = slice(None)) -> Floats:
         """(cliques, 2): how far the log of a model's statistic may be from the log of a refit's.
@@ -116,7 +124,7 @@ class Review:
         is large where letters are rare or a node is nearly determined. On real and simulated
         tables, this covers about nine errors in ten.
         """
-        statistics, sizes = self._found[own, :, 0], self._found[own, :, 2]
+        statistics, sizes = self._found[own, :, 0], np.abs(self._found[own, :, 2])
         errors = sizes * (0.15 + 5 * sizes / np.sqrt(statistics.clip(1e-9)))
         return np.asarray(errors.max(axis=1).clip(0, 4))
 
@@ -183,7 +191,7 @@ class Review:
         Each step makes every move that is the best at all of its nodes: removals first, weakest
         first, and then entries, strongest first.
         """
-        _, margins, better, _ = self.verdicts()
+        _, margins, better, *_ = self.verdicts()
         steps = np.zeros(len(self.rows), dtype=int)
         highest = np.where(self._large, TABLE, np.maximum(self._offered, self._before))
         while True:
@@ -212,11 +220,11 @@ class Review:
             for number in moves.tolist():
                 self._move(number, int(wanted[number]))
             own = self._retest(set(self._members[moves].ravel().tolist()) - {PAD})
-            _, margins[own], better[own], _ = self.verdicts(own)
+            _, margins[own], better[own], *_ = self.verdicts(own)
 
     def displace(self, may_rise: Flags) -> None:
         """Let in a near miss if a chosen clique, its stand-in, would then be the weaker."""
-        _, margins, better, _ = self.verdicts()
+        _, margins, better, *_ = self.verdicts()
         near = may_rise & (self.forms == ABSENT) & (margins > -_MISS) & (better <= self._offered)
         near = np.flatnonzero(near & ~self._large & (self._candidates.orders[self.rows] == 2))
         for number in near[np.argsort(_rounded(-margins[near]), kind="stable")][:_TRIALS].tolist():

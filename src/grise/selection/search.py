@@ -93,7 +93,7 @@ class CliqueSearch:
         for _ in range(2):
             own = np.flatnonzero(review.maximal)
             orders = self._candidates.orders[review.rows[own]]
-            self._candidates.calibrate(orders, review.verdicts(own).scores)
+            self._candidates.calibrate(orders, review.verdicts(own))
             review.settle(may_rise)
 
     def _apply(self, review: Review, tol: float = TOL) -> None:
