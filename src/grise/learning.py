@@ -195,6 +195,8 @@ def learn(
     others |= {"structure": structure, "constraints": constraints}
     if dense and (named := [name for name, value in others.items() if value is not None]):
         raise InputError(f"the goal 'prediction' keeps every pair, so it takes no {named[0]}")
+    if not dense and hasattr(penalty, "knee"):
+        raise InputError("this is the penalty of a dense fit: pass goal='prediction'")
     paper = not dense and has_priors(radius, min_strength, penalty)
     if paper and (max_doubt is not None or structure is not None):
         given_too = "structure" if max_doubt is None else "max_doubt"
@@ -203,8 +205,8 @@ def learn(
         raise InputError("a given structure is fitted as it is, so it takes no max_doubt")
     if not paper and (backend, loss, penalty_norm, method) != ("fast", "screening", "l1", "auto"):
         raise InputError(
-            "backend, loss, penalty_norm and method are SUPRISE's, which needs radius and "
-            "min_strength"
+            "backend, loss, penalty_norm and method are SUPRISE's"
+            + (", and not for prediction" if dense else ", which needs radius and min_strength")
         )
     samples = as_samples(data)
     if isinstance(family, Family):
@@ -227,7 +229,7 @@ def learn(
     from grise import prediction, selection  # imported late, as they load much of scipy
 
     worker_count(n_jobs)
-    job: prediction.Job | selection.Job
+    job: prediction.DenseJob | selection.Job
     given: list[Columns] = []
     if structure is None:
         chosen = choose_family(samples, family, order)
@@ -235,7 +237,7 @@ def learn(
     else:
         chosen, given = _given(samples, family, structure, constraints)
     if dense:
-        job = prediction.Job.of(chosen, penalty, positive("tol", tol), rng, n_jobs)
+        job = prediction.DenseJob.of(chosen, penalty, positive("tol", tol), rng, n_jobs)
     else:
         rules = checked(constraints, chosen)
         job = selection.Job(chosen, max_doubt, rules, positive("tol", tol), given, joint, n_jobs)

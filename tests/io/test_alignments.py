@@ -60,6 +60,9 @@ def test_every_format_gives_the_same_sites_with_the_whole_alphabet(saved, name, 
         ("ACGT ACRT ACGT", None, "-ACGT", "ACGT AC?T ACGT"),
         ("ACGT ACGT", "protein", "-ACDEFGHIKLMNPQRSTVWY", "ACGT ACGT"),
         ("MKXLE MKBLE WWWWW", None, "-ACDEFGHIKLMNPQRSTVWY", "MK?LE MK?LE WWWWW"),
+        ("acNu aNgu", None, "-ACGU", "AC?U A?GU"),
+        (">a MKLE* >b MKLE-", None, "-ACDEFGHIKLMNPQRSTVWY", "MKLE? MKLE-"),
+        (">Consensus xkLx >a MKLE", None, "-ACDEFGHIKLMNPQRSTVWY", "MKLE"),
         ("0120 1?02", None, "012", "0120 1?02"),
         ("aAbB AAbb", "abAB", "abAB", "aAbB AAbb"),
     ],
@@ -102,6 +105,7 @@ def test_weights_are_one_over_the_number_of_close_relatives(saved, count, sites)
         ("ACGU\n>a\nACGU\n", {}, "line 1 comes before the first name"),
         ("# STOCKHOLM 1.0\na AC\n", {}, "cut short"),
         ("# STOCKHOLM 1.0\na AC\n//\n# STOCKHOLM 1.0\na AC\n//\n", {}, "keep one alignment"),
+        ("# STOCKHOLM 1.0\na AC\na GU\n//\n", {}, "line 3 repeats the name"),
         ("a,b\n0,1\n", {}, "holds ','"),
         ("", {}, "no sequences"),
         (">a\n--\n", {}, "no residues"),
@@ -119,7 +123,15 @@ def test_a_bad_alignment_is_refused_with_its_cause(saved, text, options, message
 
 
 @pytest.mark.parametrize(
-    "text", [">50K,age\nyes,1\nno,2\n", "STATUS\nALIVE\nDEAD\n", ">50K\n<=50K\n"]
+    "text",
+    [
+        ">50K,age\nyes,1\nno,2\n",
+        "STATUS\nALIVE\nDEAD\n",
+        ">50K\n<=50K\n",
+        ">50K\tsex\n1\t0\n0\t1\n",
+        ">50K\nyes\nno\n",
+        "DIAGNOSIS\nPOSITIVE\nNEGATIVE\n",
+    ],
 )
 def test_a_table_that_resembles_an_alignment_stays_a_table(saved, text):
     assert "1" not in quietly(grise.read_samples, saved(text)).variables

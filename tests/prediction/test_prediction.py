@@ -200,6 +200,7 @@ def test_a_dense_fit_has_a_bootstrap_and_no_standard_errors():
         ({"backend": "reference"}, "SUPRISE's"),
         ({"penalty": -1}, "positive"),
         ({"penalty": {("a", "b"): 1}}, "positive"),
+        ({"penalty": np.ones(2)}, "positive"),
         ({"rng": -1}, "seed"),
         ({"family": grise.custom(CHAIN.variables, {("a", "b"): np.multiply})}, "monomial or"),
     ],
@@ -218,3 +219,24 @@ def test_the_command_reports_the_path_and_draws_it(tmp_path, capsys):
     assert [row["score"] for row in found["path"]] == [row["score"] for row in fit.path]
     assert picture.stat().st_size > 1000
     assert main(["learn", str(path), *flags[2:]]) == 2
+
+
+def test_a_surveys_weights_do_not_put_a_row_on_both_sides():
+    rng = np.random.default_rng(0)
+    rows = rng.integers(2, size=(200, 15))
+    fit = dense(grise.Samples(rows, rng.uniform(500, 3000, 200)))
+    assert np.abs(fit.matrix()).max() < 0.05  # the columns are independent
+
+
+@pytest.mark.parametrize("penalty", [0, 1])
+def test_a_family_with_no_pairs_gets_its_triple(penalty):
+    truth = grise.Model.from_terms({("a", "b", "c"): 0.6})
+    fit = dense(truth.sample(2000, 0), family=truth.family, penalty=penalty)
+    assert fit.theta["a", "b", "c"] == pytest.approx(0.6, abs=0.08)
+    assert not dense(np.zeros((20, 3)), 3, penalty=penalty).edges()
+
+
+def test_a_fit_that_would_not_fit_in_memory_is_refused(monkeypatch):
+    monkeypatch.setenv("GRISE_MAX_GB", "0.2")
+    with pytest.raises(grise.InputError, match=r"a dense fit of .* needs about 0.2\d GB"):
+        grise.contacts(["MKVLAWEGHI" * 7, "WEGHIMKVLA" * 7])

@@ -64,6 +64,7 @@ def test_trends_are_found_where_tables_are_too_weak():
         ["Never", "Often", "Always"],
         ["poor", "fair", "good", "very good", "excellent"],
         [-3, 0.5, 2, 10],
+        ["-3", "0.5", "2", "10"],
     ],
 )
 def test_common_scales_are_known(scale):
@@ -191,3 +192,30 @@ def test_sweeps_give_the_statistics_of_least_squares():
     for size in (0, 1, None, 0):  # the tests are the same whichever form the block has
         model.resize((1,), size)
         assert np.allclose(model.tests(places[1,][None])[0, 0], expected)
+
+
+@pytest.mark.parametrize("rules", [constraints.ordinal(), constraints.supermodular()])
+def test_sets_follow_a_scale_as_they_follow_numbers(rules):
+    options = {"structure": [("a", "b")], "constraints": rules}
+    words, numbers = (grise.learn(answers(own, 300), **options) for own in (OFTEN, range(5)))
+    scale = [words.variables["a"].index(word) for word in OFTEN]
+    assert np.allclose(
+        words.theta["a", "b"][np.ix_(scale, scale)], numbers.theta["a", "b"], atol=1e-3
+    )
+    assert words.summary().partition("a \\ b")[2].split()[:5] == OFTEN
+
+
+def test_two_letters_of_a_scale_keep_their_direction():
+    columns = answers()
+    columns["a"] = np.where(np.isin(columns["a"], OFTEN[3:]), "high", "low")
+    for fit in (grise.learn(columns), grise.learn(columns, ordered=["b"])):
+        assert trends(fit)["a", "b"] == 1
+        assert "high (spin -1) > low (spin +1)" in fit.summary()
+
+
+def test_an_order_that_cannot_be_kept_is_named():
+    columns = answers([*"edcba"]) | {"e": [None, "x"] * 500}
+    columns["a"] = [None, *columns["a"][1:]]
+    with pytest.warns(grise.DataWarning) as caught:
+        grise.learn(columns, ordered={"a": [*"edcba"]}, missing="letter")
+    assert "no place in the order of 'a'" in str(caught[0].message)

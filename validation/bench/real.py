@@ -23,7 +23,7 @@ _NOT_INSTALLED = "skipped: not installed"
 
 def dense(data: Samples, order: int = 2) -> Fit:
     """`learn` with the goal of prediction."""
-    return prediction.Job(default_family(data, order)).run(data)
+    return prediction.DenseJob(default_family(data, order)).run(data)
 
 
 def density(cases: Cases) -> Table:

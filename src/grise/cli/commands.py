@@ -98,7 +98,7 @@ def contacts(options: Namespace) -> int:
     check_ending(options.output or "", samples=False)
     penalty = None if options.penalty is None else positive("--penalty", options.penalty)
     data, residues = alignments.read(
-        options.alignment, options.focus, options.alphabet, options.identity or None
+        options.alignment, options.focus, options.alphabet, options.identity
     )
     fit = coevolution.potts_fit(data, penalty, options.tol, options.jobs)
     log.info("fitted with the penalty %g, to a gap of %.1e", fit.penalty.level, fit.gap)
@@ -293,7 +293,10 @@ def _ordered(texts: list[str] | None, variables: Variables) -> dict[str, Any] | 
         name, equals, scale = (part.strip() for part in text.partition("="))
         if equals and text not in variables:
             letters = {str(letter): letter for letter in variables[name]}
-            ordered[name] = [letters.get(word, word) for word in map(str.strip, scale.split("<"))]
+            ordered[name] = [
+                letters.get(word, word)
+                for word in map(str.strip, scale.split(" < " if " < " in scale else "<"))
+            ]
         else:
             ordered |= dict.fromkeys(_names([text]))
     return None if texts is None else ordered

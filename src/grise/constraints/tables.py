@@ -3,14 +3,15 @@
 A scope's table is the sum of theta_k f_k over its factors. For indicators, that is theta itself.
 """
 
+from functools import cached_property
 from itertools import combinations
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
-from grise.core.data.variables import Alphabet, Scope
+from grise.core.data.variables import Scope, Variables
 from grise.core.problem.pieces import Span
 from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node, subspace
 from grise.core.utils.arrays import Floats, block_diagonal, centred, kronecker
@@ -51,8 +52,8 @@ def zero_sum(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
     array([ 0.69, -0.69, -0.69,  0.69])
     """
 
-    def basis(_: Scope, alphabets: list[Alphabet]) -> Floats:
-        return kronecker([np.eye(len(a)) - 1 / len(a) for a in alphabets])
+    def basis(scope: Scope, variables: Variables) -> Floats:
+        return kronecker([np.eye(q) - 1 / q for q in variables.shape(variables.columns(scope))])
 
     return _in_span(basis).on(scopes, orders)
 
@@ -96,7 +97,8 @@ def potts(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
            [-0.3, -0.3,  0.6]])
     """
 
-    def basis(scope: Scope, alphabets: list[Alphabet]) -> Floats:
+    def basis(scope: Scope, variables: Variables) -> Floats:
+        alphabets = [variables[name] for name in scope]
         if len(set(map(len, alphabets))) > 1:
             raise InputError(f"potts needs alphabets of one size, and those of {scope} differ")
         by_label = len(set(map(frozenset, alphabets))) == 1  # else by place in the alphabet
@@ -112,7 +114,8 @@ def ordinal(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
     """Make each table a multiple of the product of its letters' centred ranks.
 
     A scope's table is the sum of θ_k f_k over its factors. This is the linear-by-linear
-    association model: each alphabet, in its order, is scored in equal steps from -1 to 1.
+    association model: each alphabet, in its order, is scored in equal steps from -1 to 1. An
+    order that is stated, or that of a common answer scale, takes the place of an alphabetical one.
 
     Parameters
     ----------
@@ -141,8 +144,9 @@ def ordinal(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
            [-0.8,  0. ,  0.8]])
     """
 
-    def basis(_: Scope, alphabets: list[Alphabet]) -> Floats:
-        return kronecker([np.linspace(-1, 1, len(a)).reshape(-1, 1) for a in alphabets])
+    def basis(scope: Scope, variables: Variables) -> Floats:
+        places = map(variables.positions, scope)
+        return kronecker([np.linspace(-1, 1, len(own))[own, None] for own in places])
 
     return _in_span(basis).on(scopes, orders)
 
@@ -152,7 +156,7 @@ def supermodular(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
 
     A scope's table is the sum of θ_k f_k over its factors. For every two axes of a table `t`,
     the set requires `t[a+1, b+1] - t[a+1, b] - t[a, b+1] + t[a, b] >= 0`, with letters in the order
-    of their alphabets. For a pair of spins that is a nonnegative coupling. Unlike `nonnegative`,
+    that `ordinal` uses. For a pair of spins that is a nonnegative coupling. Unlike `nonnegative`,
     it works on indicator tables.
 
     Parameters
@@ -186,7 +190,8 @@ def supermodular(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
     def rules(theta: Any) -> list[Any]:
         found = []
         for scope in theta.scopes:
-            table = table_map(theta.family, scope)
+            rising = (np.argsort(theta.family.variables.positions(name)) for name in scope)
+            table = table_map(theta.family, scope)[np.ix_(*rising)]
             for first, second in combinations(range(len(scope)), 2):
                 squares = np.diff(np.diff(table, axis=first), axis=second)
                 if squares.size:
@@ -217,31 +222,40 @@ def _in_span(span: Span) -> ConstraintSet:
 
     def build(theta: Theta) -> ConstraintSet:
         family = theta.family
-        allowed = {s: span(s, [family.variables[name] for name in s]) for s in theta.scopes}
-        found: dict[str, Any] = {}  # filled on first use, as selection needs only the spans
-
-        def normals() -> dict[Scope, Floats]:
-            if "normals" not in found:
-                found["normals"] = {s: _normals(family, s, own) for s, own in allowed.items()}
-            return cast(dict[Scope, Floats], found["normals"])
+        allowed = {scope: span(scope, family.variables) for scope in theta.scopes}
+        matrices = _Normals(family, allowed)
 
         def rules(theta: Any) -> list[Any]:
-            return [mapped(theta, s, n, "the excess") == 0 for s, n in normals().items() if len(n)]
+            normals = matrices.by_scope.items()
+            return [mapped(theta, s, rows, "the excess") == 0 for s, rows in normals if len(rows)]
 
         def projection(theta: Theta) -> Floats:
-            if "away" not in found:
-                found["away"] = block_diagonal(rows.T @ rows for rows in normals().values())
-            return np.asarray(theta.vector - found["away"] @ theta.vector)
+            return np.asarray(theta.vector - matrices.projector @ theta.vector)
 
         return subspace(BuiltInSet(rules, projection), span)
 
     return per_node(build)
 
 
-def _normals(family: Family, scope: Scope, allowed: Floats) -> Floats:
-    """Orthonormal rows, to which the parameters of the `allowed` tables are orthogonal."""
-    from scipy import linalg
+class _Normals:
+    """The directions that some subspaces rule out. They are lazy, as selection needs none."""
 
-    table = table_map(family, scope).reshape(len(allowed), -1)
-    _, sizes, rows = np.linalg.svd(linalg.null_space(allowed.T).T @ table, full_matrices=False)
-    return np.asarray(rows[sizes > 1e-10])
+    def __init__(self, family: Family, allowed: dict[Scope, Floats]) -> None:
+        self._family, self._allowed = family, allowed
+
+    @cached_property
+    def by_scope(self) -> dict[Scope, Floats]:
+        """Orthonormal rows, to which the parameters of the allowed tables are orthogonal."""
+        from scipy import linalg
+
+        normals = {}
+        for scope, allowed in self._allowed.items():
+            table = table_map(self._family, scope).reshape(len(allowed), -1)
+            excess = linalg.null_space(allowed.T).T @ table
+            _, sizes, rows = np.linalg.svd(excess, full_matrices=False)
+            normals[scope] = rows[sizes > 1e-10]
+        return normals
+
+    @cached_property
+    def projector(self) -> Any:
+        return block_diagonal(rows.T @ rows for rows in self.by_scope.values())

@@ -62,7 +62,7 @@ def read_alignment(
         first three if that covers 90% of the residues, and otherwise the letters that occur.
     identity : float or None, default 0.8
         A sequence's weight is 1 over the number of sequences, itself included, that agree with it
-        at this share of the sites or more. With None, every weight is 1.
+        at this share of the sites or more. With 0 or None, every weight is 1.
 
     Returns
     -------
@@ -106,7 +106,7 @@ def alignment_of(
     identity: float | None = IDENTITY,
 ) -> Alignment:
     """Apply the rules of `read_alignment` to some sequences."""
-    if identity is not None and positive("identity", identity) > 1:
+    if identity not in (None, 0) and positive("identity", identity) > 1:
         raise InputError(f"identity is a share of the sites, at most 1, and not {identity!r}")
     letters = None if alphabet is None else _declared(alphabet)
     texts, dropped = _matched(found, cased=letters is not None and letters != letters.upper())
@@ -118,7 +118,7 @@ def alignment_of(
         if not residues:
             raise InputError(f"the focus {focus!r} has only gaps")
     letters, codes = _encoded(cells, letters)
-    weights = np.ones(len(codes)) if identity is None else identity_weights(codes, identity)
+    weights = identity_weights(codes, identity) if identity else np.ones(len(codes))
     log.info(
         "read an alignment of %s at %s, in the letters %s. Their weights add up to %s",
         counted(len(codes), "sequence"),
@@ -154,7 +154,7 @@ def _matched(found: list[Record], cased: bool) -> tuple[list[str], str]:
     for dropped in options:
         table = _ONE_GAP | dict.fromkeys(map(ord, dropped))
         texts = [each.text.translate(table) for each in found]
-        if not any(text.strip(GAP) for text in texts):
+        if not any(text.strip(GAP + "NX" * bool(dropped)) for text in texts):
             continue
         if len(set(lengths := list(map(len, texts)))) == 1:
             if lower:
@@ -205,7 +205,7 @@ def _encoded(cells: Codes, letters: str | None) -> tuple[str, Codes]:
     if letters is None:
         if share("ACGTUN") >= _TYPICAL:
             letters = ALPHABETS["dna" if share("T") > share("U") else "rna"]
-        elif share(ALPHABETS["protein"] + "X") >= _TYPICAL:
+        elif share(ALPHABETS["protein"] + "X*") >= _TYPICAL:
             letters = ALPHABETS["protein"]
         else:
             letters = "".join(sorted(counts.keys() - {"?"})) or GAP

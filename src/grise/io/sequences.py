@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 from grise.core.utils.errors import InputError
@@ -10,7 +11,7 @@ from grise.io.text import decoded
 
 HEAD = 2**16  # bytes, from which a file's kind is told
 _WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_RESIDUES = r"[A-Za-z0-9.*~?_ \t-]+"
+_RESIDUES = r"[A-Za-z0-9.*~?_ -]+"
 _FASTA = re.compile(rf"(?>\s*[#;].*\n)*+\s*+>.*\n\s*+{_RESIDUES}(\n|\Z)")
 _BLOCKS = re.compile(r"\s*(# ?STOCKHOLM|CLUSTAL\b.*\n\s*\n)")
 _BARE = re.compile(r"[A-Z.*~-]{8,}")
@@ -28,10 +29,12 @@ class Record(NamedTuple):
 def looks_aligned(head: bytes) -> bool:
     """Whether the start of a file is plainly that of an alignment, and not of a table."""
     text = _unix(head.decode("utf-16" if head.startswith(_WIDE) else "utf-8-sig", "replace"))
-    if _FASTA.match(text) or _BLOCKS.match(text):
-        return True
-    lines = text.strip().split("\n")[: -1 if len(head) == HEAD else None]
-    return len(lines) > 1 and all(_BARE.fullmatch(line.strip()) for line in filter(None, lines))
+    lines = [line.strip() for line in text.split("\n")[: -1 if len(head) == HEAD else None]]
+    if _FASTA.match(text):  # a table may have a column such as ">50K", but hardly two such rows
+        return len(head) == HEAD or sum(line.startswith(">") for line in lines) > 1
+    lines = list(filter(None, lines))
+    bare = len(lines) > 1 and len(set(map(len, lines))) == 1 and all(map(_BARE.fullmatch, lines))
+    return bare or bool(_BLOCKS.match(text))
 
 
 def records(content: bytes) -> list[Record]:
@@ -44,7 +47,7 @@ def records(content: bytes) -> list[Record]:
     else:
         lines = [(n, line.strip()) for n, line in lines if line.strip()[0] not in "#;"]
         if any(line[0] == ">" for _, line in lines):
-            found = [each for each in _fasta(lines) if each.name not in _NOT_SEQUENCES]
+            found = _without_stops([each for each in _fasta(lines) if _is_sequence(each)])
         else:
             found = [Record(str(k), *each) for k, each in enumerate(lines, 1)]
     if not found:
@@ -63,7 +66,20 @@ def _fasta(lines: list[tuple[int, str]]) -> Iterator[Record]:
     for start, end in zip(starts, [*starts[1:], len(lines)], strict=True):
         (number, header), body = lines[start], lines[start + 1 : end]
         text = "".join("".join(line.split()) for _, line in body)
-        yield Record("".join(header[1:].split()[:1]), number, text.removesuffix("*"))
+        yield Record("".join(header[1:].split()[:1]), number, text)
+
+
+def _is_sequence(each: Record) -> bool:
+    summary = each.name.lower().endswith("consensus") and "x" in each.text
+    return each.name not in _NOT_SEQUENCES and not summary
+
+
+def _without_stops(found: list[Record]) -> list[Record]:
+    """The sequences without a final *, unless that stands in a column which others fill."""
+    stops = [each.text.endswith("*") for each in found]
+    if len({len(each.text) for each in found}) == 1 and not all(stops):
+        return found
+    return [each._replace(text=each.text.removesuffix("*")) for each in found]
 
 
 def _blocks(lines: list[tuple[int, str]]) -> list[Record]:
@@ -75,11 +91,16 @@ def _blocks(lines: list[tuple[int, str]]) -> list[Record]:
             raise InputError("it does not end in //, so it may have been cut short")
         if ends[0] != lines[-1][0]:
             raise InputError(f"it goes on after the // in line {ends[0]}: keep one alignment")
-    for number, line in lines[1 : -1 if stockholm else None]:
+    block: set[str] = set()
+    for (before, _), (number, line) in pairwise(lines[: -1 if stockholm else None]):
+        block = block if number == before + 1 else set()  # a blank line ends a block
         if line.lstrip()[0] == "#" or not (stockholm or line.strip(" \t*:.")):
             continue
         name, *rest = line.split()
         if len(rest) != 1 and (stockholm or len(rest) != 2 or not rest[1].isdigit()):
             raise InputError(f"line {number} is not a name followed by a sequence")
+        if name in block:
+            raise InputError(f"line {number} repeats the name {name!r} within a block")
+        block.add(name)
         pieces.setdefault(name, (number, []))[1].append(rest[0])
     return [Record(name, number, "".join(own)) for name, (number, own) in pieces.items()]

@@ -9,6 +9,7 @@ from matplotlib.image import AxesImage
 
 from grise.core.basis.theta import support
 from grise.core.model.model import Model, as_model
+from grise.core.model.tables import in_order
 from grise.core.results.bootstrap import Bootstrap
 from grise.core.results.fit import Fit
 from grise.core.utils.colours import BLUE, GREEN, GREY, VERMILION
@@ -52,7 +53,9 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     for pair, edge in graph.edges.items():
         columns = model.variables.columns(pair)
         unsigned[columns, columns[::-1]] = not edge.keys() & {"sign", "trend"}
-        weights[columns, columns[::-1]] *= 1 if "sign" in edge else edge.get("trend", 1)
+        weights[columns, columns[::-1]] *= edge.get("sign", 1) * edge.get(
+            "trend", edge.get("sign", 1)
+        )
     named = len(names) <= 100
     font = 9 if len(names) <= 30 else 6.5
     side = max(2.5, min(len(names), 100) * font / 58) + named * longest(names, font)
@@ -104,7 +107,7 @@ def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     >>> ax.get_ylabel(), ax.get_xlabel(), ax.images[0].get_array().tolist()
     ('a', 'b', [[0.5, -0.5], [-0.5, 0.5]])
     """
-    found = as_model(model).table(scope)
+    found = in_order(as_model(model).table(scope), model.variables)
     (_, *across), *rows = found._rows()
     down, values = [row[0] for row in rows], found.values.reshape(len(rows), -1)
     cell = max(0.55, longest(across, 10) + 0.1)

@@ -1,5 +1,5 @@
 """Dense, shrunk models for prediction. docs/prediction.md has the method and its measurements."""
 
-from grise.prediction.job import Job
+from grise.prediction.job import DenseJob
 
-__all__ = ["Job"]
+__all__ = ["DenseJob"]

@@ -9,6 +9,7 @@ from grise.core.basis.families import Family
 from grise.core.basis.scopes import orders_of
 from grise.core.basis.theta import Theta
 from grise.core.data.samples import MISSING, Samples, letter_counts
+from grise.core.utils import memory
 from grise.core.utils.arrays import Floats
 from grise.prediction.layout import Layout, axes_of
 from grise.prediction.likelihood import PseudoLikelihood
@@ -19,6 +20,7 @@ from grise.selection.proposals import Proposals, Residuals, rough_z
 
 ROUGH = 1e-6  # the accuracy of a fit that is only scored, for each cell
 _NOISE = 1e-11  # gains below this, for each cell, are lost in single precision
+_BYTES = 250  # for each parameter, in the layout and in the memory of L-BFGS
 _BUDGET = 2000  # parameters of three or more variables
 _PROMISE = 1.0  # the least z-score of such a scope
 
@@ -30,7 +32,13 @@ class Fitter:
         self._data, self._test, self._family, self._each = data, test, family, each
         self._cells = float(data.weights.sum()) * len(data.variables)
         self._axes = axes_of(family, counts := letter_counts(data))
-        self._use(family.part(orders_of(family.members) <= 2))
+        pairs = family.part(orders_of(family.members) <= 2)
+        memory.require(
+            _BYTES * pairs.size,
+            f"a dense fit of {pairs.size:,} parameters",
+            "Use fewer variables or letters: of an alignment, one domain",
+        )
+        self._use(pairs)
         self.beta: Floats = np.zeros(self.layout.size, np.float32)
         for group in self.layout.groups:  # start from the independent model
             if len(group.shape) == 1:
@@ -47,7 +55,8 @@ class Fitter:
 
     def fit(self, penalty: DensePenalty) -> None:
         """Move `beta` near the minimum."""
-        self.beta = Problem(self._likelihood, penalty).roughly(self.beta, ROUGH * self._cells)
+        if self.layout.size:
+            self.beta = Problem(self._likelihood, penalty).roughly(self.beta, ROUGH * self._cells)
 
     def held_out_loss(self) -> float:
         return self._held(self.beta)[0]

@@ -19,7 +19,7 @@ from grise.selection.job import counted_rows, threads
 
 
 @dataclass(frozen=True)
-class Job:
+class DenseJob:
     """Fit a family with a `penalty`, or with the one that does best on held-out rows."""
 
     family: Family
@@ -29,13 +29,16 @@ class Job:
     n_jobs: int | None = None
 
     @classmethod
-    def of(cls, family: Family, penalty: Any, tol: float, rng: Any, n_jobs: int | None) -> "Job":
+    def of(
+        cls, family: Family, penalty: Any, tol: float, rng: Any, n_jobs: int | None
+    ) -> "DenseJob":
         """The job for `learn`'s arguments."""
         if family.basis == "custom":
             raise InputError("the goal 'prediction' needs the monomial or the indicator basis")
         if not isinstance(penalty, DensePenalty):
+            given = not (np.isscalar(penalty) and penalty == 0)
             higher = 1 if family.order > 2 else math.inf
-            penalty = DensePenalty(positive("penalty", penalty), higher=higher) if penalty else None
+            penalty = DensePenalty(positive("penalty", penalty), higher=higher) if given else None
         return cls(family, penalty, tol, generator(rng), n_jobs)
 
     def run(self, data: Samples, n_given: float | None = None) -> Prediction:

@@ -66,7 +66,6 @@ class Layout:
         self._flat = [
             (start, rows * np.intp(self.features) + at) for start, rows, at in self.entries
         ]
-        self.has_couplings = any(len(group.shape) > 1 for group in self.groups)
         self.fields = sum(g.members.size * g.shape[0] for g in self.groups if len(g.shape) == 1)
 
     def _entries(self, group: Group, axis: int) -> tuple[Ints, Ints]:

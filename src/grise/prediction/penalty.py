@@ -26,10 +26,13 @@ class DensePenalty:
     higher: float = math.inf  # it is multiplied by this for each variable beyond two
     n: float = 1  # the rows, by which `solve_joint`'s losses are divided
 
-    def weights(self, variables: Variables, column: int) -> Floats:
-        """Each contrast's share of the precision. Their total variance is that at growth 0."""
-        letters = int(variables.sizes[column])
-        weights = np.arange(1.0, letters) ** (self.growth * variables.is_ordered(column))
+    def weights(self, order: int, variables: Variables, column: int) -> Floats:
+        """The share of the precision for each contrast of a variable, in a scope of some order.
+
+        Their total variance is that at growth 0, where the precision is the same for every entry.
+        """
+        letters, graded = int(variables.sizes[column]), order > 1 and variables.is_ordered(column)
+        weights = np.arange(1.0, letters) ** (self.growth * graded)
         return np.asarray(weights * letters * np.sum(1 / weights) / max(letters - 1, 1))
 
     def shape(self, order: int, size: int) -> tuple[float, float, float]:
@@ -49,7 +52,9 @@ class DensePenalty:
         for columns, scope in zip(family.columns, family.scopes, strict=True):
             if not (size := coordinates.size(columns)):
                 continue
-            roots = kronecker([self._on(len(scope), family.variables, u) for u in columns]) ** 0.5
+            roots = (
+                kronecker([self.weights(len(scope), family.variables, u) for u in columns]) ** 0.5
+            )
             expansion = coordinates.expansion(columns)
             scaled = roots[:, None] * np.linalg.pinv(expansion) @ cp.vec(theta[scope], "C")
             level, floor, knee = self.shape(len(scope), size)
@@ -58,10 +63,6 @@ class DensePenalty:
                 own += (level - floor) * cp.huber(cp.norm(scaled), knee)
             total += own / (2 * self.n * len(scope))  # its nodes share it
         return total
-
-    def _on(self, order: int, variables: Variables, column: int) -> Floats:
-        weights = self.weights(variables, column)
-        return weights if order > 1 else np.full(len(weights), len(weights) + 1.0)
 
     def settings(self) -> dict[str, float]:
         return {name: float(getattr(self, name)) for name in ("level", "knee", "growth", "higher")}
@@ -85,7 +86,9 @@ class Shrinkage:
         variables, weights, shapes, counts = layout.family.variables, [], [], []
         for group in layout.groups:
             order, size = len(group.shape), math.prod(group.shape)
-            each = {u: penalty._on(order, variables, u) for u in np.unique(group.members).tolist()}
+            each = {
+                u: penalty.weights(order, variables, u) for u in np.unique(group.members).tolist()
+            }
             axes = [np.array([each[u] for u in own]) for own in group.members.T.tolist()]
             weights.append(
                 reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), axes)

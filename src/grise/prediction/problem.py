@@ -5,7 +5,7 @@ import numpy as np
 from grise.core.utils.arrays import Floats
 from grise.prediction.likelihood import PseudoLikelihood
 from grise.prediction.penalty import DensePenalty, Shrinkage
-from grise.selection.newton import FreeSteps, Point, Solve, centred, newton
+from grise.selection.newton import FreeSteps, Point, Solve, keeping_means, newton
 
 _MEMORY = 8  # steps that L-BFGS remembers
 
@@ -31,7 +31,7 @@ class Problem:
             *(a.astype(ridge.dtype) for a in (spreads + 1, likelihood.features.variances))
         )
         inverse = 1 / (likelihood.layout.gather(products) + ridge)
-        return centred(lambda gradient: gradient * inverse, likelihood.shifts)
+        return keeping_means(lambda gradient: gradient * inverse, likelihood.shifts)
 
     def gap(self, point: Point) -> float:
         """A bound on the loss minus its minimum."""

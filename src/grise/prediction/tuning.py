@@ -9,7 +9,7 @@ import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.data.samples import Samples, from_codes
-from grise.core.utils.arrays import Floats
+from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.progress import Watcher
 from grise.prediction.fitter import ROUGH, Fitter
 from grise.prediction.penalty import DensePenalty
@@ -17,22 +17,35 @@ from grise.selection.network import Map
 
 STAGES = 4  # the level, the knee, the growth, and the higher orders
 _FOLDS = 5
-_ENOUGH = 40_000  # held-out cells, after which no more of the folds are used
+_ENOUGH = 40_000  # held-out rows times contrasts, after which no more of the folds are used
 _LEVELS = (2.0**-4, 2.0**24)
 _KNEES = (math.inf, 2, 1, 0.5, 0.25)
 _GROWTHS = (0, 1, 2, 3, 4)
 _HIGHER = (1024, 256, 64, 16, 4, 1, 0.25)
 
 
+def repeats_of(data: Samples) -> Ints:
+    """How many samples each row stands for.
+
+    Weights that are not whole, such as a survey's, count no repeats, unless the rows are a large
+    share of all that are possible: then the weights are a distribution.
+    """
+    possible = math.prod(data.variables.sizes.tolist())
+    counts = 2 * len(data) >= possible or not (data.weights % 1).any()
+    return np.asarray(np.clip(np.rint(data.weights), 1, 1e15 if counts else 1), np.int64)
+
+
 def splits(data: Samples, rng: np.random.Generator) -> Iterator[tuple[Samples, Samples]]:
     """Training and held-out rows. The repeats of a row are dealt out one by one."""
-    repeats = np.clip(np.rint(data.weights), 1, 1e15).astype(np.int64)
+    repeats = repeats_of(data)
     turns = np.empty_like(repeats)  # the rows that occur once go to the folds in turn
     order = rng.permutation(len(data))
     turns[order] = np.cumsum(repeats[order] == 1)
     dealt = rng.multinomial(repeats * (repeats > 1), np.full(_FOLDS, 1 / _FOLDS))
     dealt[np.arange(len(data)), turns % _FOLDS] += repeats == 1
-    count = math.ceil(_ENOUGH * _FOLDS / (data.weights.sum() * len(data.variables)))
+    count = math.ceil(
+        _ENOUGH * _FOLDS / max(repeats.sum(dtype=float) * (data.variables.sizes - 1).sum(), 1)
+    )
     for held in (dealt / repeats[:, None]).T[:count]:
         if held.any() and not (held == 1).all():
             yield _share(data, 1 - held), _share(data, held)
@@ -57,11 +70,13 @@ class Tuning:
         self._ordered = any(
             q > 2 and variables.is_ordered(u) for u, q in enumerate(variables.sizes)
         )
+        # The level is relative to the weight of one sample.
+        self._unit = 2.0 ** round(math.log2(data.weights.sum() / repeats_of(data).sum(dtype=float)))
         self._slack = 2 * ROUGH * len(variables)
 
     def best(self) -> DensePenalty:
-        best = DensePenalty(256, 1, 2 * self._ordered)
-        if not self._fitters or not self._fitters[0].layout.has_couplings:
+        best = DensePenalty(256 * self._unit, 1, 2 * self._ordered)
+        if not self._fitters:  # there are too few rows to hold any out
             return best
         best = self._leveled(best)
         self._watcher.reach(1)
@@ -97,7 +112,7 @@ class Tuning:
         """The best level for these other settings, to a factor of two."""
         start = best
         for factor in (2, 1 / 2):
-            while _LEVELS[0] <= (level := best.level * factor) <= _LEVELS[1]:
+            while _LEVELS[0] <= (level := best.level * factor) / self._unit <= _LEVELS[1]:
                 if not self._beats(new := replace(best, level=level), best):
                     break
                 best = new

@@ -21,7 +21,7 @@ from grise.core.utils import memory
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import SolverError
 from grise.selection.network import Node
-from grise.selection.newton import FreeSteps, Point, Solve, centred, factored, newton
+from grise.selection.newton import FreeSteps, Point, Solve, factored, keeping_means, newton
 
 if TYPE_CHECKING:
     from grise.selection.node_constraints import NodeConstraints
@@ -86,7 +86,7 @@ class Joint:
                 step[own] += each(gradient[own])
             return step / self._times
 
-        return centred(solve, self._means) if self.has_large else solve
+        return keeping_means(solve, self._means) if self.has_large else solve
 
     @cached_property
     def _means(self) -> sparse.csr_array:

@@ -11,7 +11,7 @@ from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
 from grise.core.problem.blanket import Blanket
 from grise.core.utils.arrays import Flags, Floats
-from grise.selection.newton import Point, Solve, centred, factored
+from grise.selection.newton import Point, Solve, factored, keeping_means
 from grise.selection.terms import SPREAD, TABLE, Forms, Terms
 
 
@@ -59,7 +59,7 @@ class Likelihood:
         """Near the inverse of the Hessian in the `free` parameters, and equal to it if `exact`."""
         free = np.ones_like(self.small) if free is None else free
         solve = self.by_blocks(point, free)
-        return solve if self.exact else centred(solve, self.means[free][:, free])
+        return solve if self.exact else keeping_means(solve, self.means[free][:, free])
 
     @cached_property
     def means(self) -> sparse.csr_array:

@@ -63,7 +63,7 @@ def factored(hessian: Any) -> Solve:
     return lambda vector: np.asarray(lapack.dpotrs(root, vector)[0])
 
 
-def centred(solve: Solve, means: sparse.csr_array) -> Solve:
+def keeping_means(solve: Solve, means: sparse.csr_array) -> Solve:
     """A preconditioner whose steps in the tables leave the mean energies as they are.
 
     `means` (size, size) has the field that each parameter adds, on average.

@@ -14,6 +14,7 @@ from grise.selection.expansion import Expansion, Tests
 from grise.selection.network import Network, Start
 from grise.selection.terms import ABSENT, TABLE, TREND
 
+_STATISTIC, _FREEDOM, _SIZE = range(3)  # the figures of a test, as from `Quadratic.tests`
 _NEAR = 1.0  # a call is close if the log odds may be this near to those needed
 _STEPS = 2  # times that one clique may enter or grow in a row, so that a round cannot cycle
 _HARMLESS = 0.1  # an error in the log of a statistic that is not worth a refit
@@ -75,8 +76,10 @@ class Review:
             scopes = [self.cliques[number].scope for number in self._where[u][0].tolist()]
             self._tests[u] = Tests(expansion, scopes)
             self._found[self._where[u]] = self._tests[u]()
-        self._first = self._found[:, :, 0].copy()  # the statistics before any move, as in refits
-        self.unfinished = False  # whether `settle` has left moves for the next round
+        self._first = self._found[
+            :, :, _STATISTIC
+        ].copy()  # the statistics before any move, as in refits
+        self._blocked = False  # whether `settle` has left moves for the next round
         self._kept = np.ones(len(network.nodes) + 1)  # each node's share of rows, for a newcomer
         self._drift = np.zeros(len(network.nodes) + 1)  # the ℓ2 norm of its moves' `_errors`
 
@@ -88,12 +91,19 @@ class Review:
         """Which cliques are inside no chosen clique, so that they stand on their own tests."""
         return np.asarray(self._covers == 0)
 
+    @property
+    def unfinished(self) -> bool:
+        """Whether moves wait for new models. If the round changed nothing, there will be none."""
+        return self._blocked and bool((self.forms != self._before).any())
+
     def verdicts(self, own: Ints | slice = slice(None), scale: Floats | float = 1.0) -> Verdicts:
         """The verdicts on some cliques, with their statistics multiplied by `scale`."""
         found, added, shares = self._found[own], self._added[own], self._shares[own, :, None]
-        statistics = (found[:, :, 0] * self._factors[own] + added[:, :, 0]) * (shares > 0)
+        statistics = (found[:, :, _STATISTIC] * self._factors[own] + added[:, :, _STATISTIC]) * (
+            shares > 0
+        )
         statistics *= np.where(self.forms[own, None], 1, self._kept[self._members[own]])[..., None]
-        freedoms = (found[:, :, 1] + added[:, :, 1]) * shares
+        freedoms = (found[:, :, _FREEDOM] + added[:, :, _FREEDOM]) * shares
         # A node that is determined or unobserved has no degrees of freedom, and dilutes nothing.
         most = freedoms.max(axis=1)
         means = statistics.sum(axis=1) * most / freedoms.sum(axis=1).clip(1e-6) * (most >= 1e-6)
@@ -102,7 +112,7 @@ class Review:
             means * scale,
             most.clip(1),
             self._least[own],
-            found[:, :, 2, 0].sum(axis=1),
+            found[:, :, _SIZE, 0].sum(axis=1),
         )
 
     def large_tables(self) -> list[Columns]:
@@ -114,7 +124,7 @@ class Review:
     def sizes(self) -> Floats:
         """(cliques, 2): the ℓ2 norm of each form's beta, as a mean over the nodes."""
         return np.asarray(
-            np.abs(self._found[:, :, 2]).sum(axis=1) / (self._members != PAD).sum(1)[:, None]
+            np.abs(self._found[:, :, _SIZE]).sum(axis=1) / (self._members != PAD).sum(1)[:, None]
         )
 
     def _errors(self, own: Ints | slice = slice(None)) -> Floats:
@@ -124,7 +134,7 @@ class Review:
         is large where letters are rare or a node is nearly determined. On real and simulated
         tables, this covers about nine errors in ten.
         """
-        statistics, sizes = self._found[own, :, 0], np.abs(self._found[own, :, 2])
+        statistics, sizes = self._found[own, :, _STATISTIC], np.abs(self._found[own, :, _SIZE])
         errors = sizes * (0.15 + 5 * sizes / np.sqrt(statistics.clip(1e-9)))
         return np.asarray(errors.max(axis=1).clip(0, 4))
 
@@ -206,7 +216,7 @@ class Review:
             best[PAD] = len(moves)
             moves = moves[best[self._members[moves]].min(axis=1) == np.arange(len(moves))]
             # A move that must wait for a new model still holds back the weaker ones beside it.
-            self.unfinished = bool(len(moves))
+            self._blocked = bool(len(moves))
             if not len(moves := moves[self._drift[self._members[moves]].max(axis=1) < _TRUST]):
                 return
             steps[moves] += wanted[moves] > self.forms[moves]

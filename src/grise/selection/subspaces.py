@@ -29,8 +29,15 @@ def spans_of(family: Family, constraints: ConstraintSet) -> dict[Columns, Floats
             continue
         names = variables.scope(scope)
         alphabets = [variables[name] for name in names]
-        if (key := (*own, *alphabets, *(variables.ranks[u] for u in scope))) not in known:
-            each = [coordinates.coefficients(scope, span(names, alphabets)) for span in own]
+        if (
+            key := (
+                *own,
+                *alphabets,
+                *(variables.ranks[u] for u in scope),
+                *map(variables.stated.get, names),
+            )
+        ) not in known:
+            each = [coordinates.coefficients(scope, span(names, variables)) for span in own]
             known[key] = _intersection(each)
         if known[key].shape[1] < coordinates.size(scope):
             spans[scope] = known[key]

@@ -18,7 +18,7 @@ from grise.core.data.columns import (
     encode,
     split,
 )
-from grise.core.data.variables import Variables, as_alphabet
+from grise.core.data.variables import Alphabet, Variables, as_alphabet
 from grise.core.utils.arrays import Codes, Floats, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
 
@@ -95,7 +95,7 @@ class Samples:
         declared = declared_alphabets(alphabets, names)
         if not declared:
             check_not_a_matrix(names, cells)
-        variables, stated = {}, {}
+        variables, stated = {}, dict[str, Alphabet | None]()
         codes = np.empty((len(cells), len(as_column(names[0], cells[0]).picks)), dtype=np.uint8)
         for name, values, out in zip(names, cells, codes, strict=True):
             column = as_column(name, values)
@@ -105,7 +105,9 @@ class Samples:
                     f"{names[0]!r} has {len(out):,}"
                 )
             variables[name], out[:] = encode(name, column, declared.get(name, column.alphabet))
-            if column.order is not None:
+            if isinstance(data, Samples) and data.variables.stated.get(name, ()) is None:
+                stated[name] = None
+            elif column.order is not None:
                 rising = as_alphabet(name, column.order)
                 if set(variables[name]) <= set(rising):
                     stated[name] = tuple(x for x in rising if x in variables[name])
@@ -196,6 +198,13 @@ def with_absent_letter(data: Samples) -> Samples:
         name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
         for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
     }
+    if lost := [
+        n for n, o in data.variables.stated.items() if o and alphabets[n] != data.variables[n]
+    ]:
+        warn(
+            f"{ABSENT} has no place in the order of {listing(lost)}, so that is not used",
+            DataWarning,
+        )
     whole = {n: o for n, o in data.variables.stated.items() if alphabets[n] == data.variables[n]}
     return aligned(data, Variables(alphabets, whole))
 

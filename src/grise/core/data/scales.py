@@ -61,9 +61,11 @@ _PLACES = [
 
 
 def natural_order(letters: Sequence[Any]) -> tuple[Any, ...] | None:
-    """The letters in rising order, if all are numbers or all have their own place on one scale."""
+    """The letters in rising order, if all are numbers or each has its own place on one scale."""
     if not any(isinstance(letter, str) for letter in letters):
         return tuple(sorted(letters))
+    if all(isinstance(x, str) and re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", x) for x in letters):
+        return tuple(sorted(letters, key=lambda numeral: (float(numeral), numeral)))
     words = {re.sub(r"[\s_-]+", " ", str(x)).strip().lower(): x for x in letters}
     for places in _PLACES:
         if len({places[word] for word in words if word in places}) == len(letters):

@@ -130,8 +130,17 @@ class Variables(dict[str, Alphabet]):
         ]
 
     def is_ordered(self, column: int) -> bool:
-        """Whether a variable can take part in a trend. Any two letters can, in alphabet order."""
+        """Whether a variable can take part in a trend. Any two letters can."""
         return self.ranks[column] is not None or self.sizes[column] == 2
+
+    def positions(self, name: str) -> list[int]:
+        """Each letter's place, for a set that needs an order.
+
+        That is the alphabet's own, unless an order was stated, or the alphabet is only sorted text.
+        """
+        ranks, alphabet = self.ranks[self.column(name)], self[name]
+        known = name in self.stated or (len(alphabet) > 2 and alphabet == sorted_letters(alphabet))
+        return list(ranks if ranks and known else range(len(alphabet)))
 
     def __missing__(self, name: object) -> NoReturn:
         raise NotFoundError(f"unknown variable {name!r}; the variables are {listing(self)}")
@@ -175,7 +184,7 @@ def with_order(variables: Variables, ordered: Any) -> Variables:
                 f"ordered must be a list of names or a {{name: letters}}, not {ordered!r}"
             )
         ordered = dict.fromkeys([ordered] if isinstance(ordered, str) else ordered)
-    stated: dict[str, Alphabet | None] = dict.fromkeys(variables)
+    stated: dict[str, Alphabet | None] = {n: None for n, a in variables.items() if len(a) > 2}
     for name, given in ordered.items():
         alphabet = variables[name]
         if given is not None:  # a scale may have letters that nobody used

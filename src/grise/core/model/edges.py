@@ -49,8 +49,8 @@ def size_of(edge: Edge) -> float:
 
 
 def direction_of(edge: Edge) -> int | None:
-    """An edge's sign if it has one, and otherwise its trend."""
-    direction: int | None = edge["sign"] or edge["trend"]
+    """An edge's trend if it has one, and otherwise its sign."""
+    direction: int | None = edge["trend"] or edge["sign"]
     return direction
 
 

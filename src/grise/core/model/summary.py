@@ -5,7 +5,7 @@ from collections.abc import Callable
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Variables
 from grise.core.model.edges import Edge
-from grise.core.model.tables import table_of
+from grise.core.model.tables import in_order, table_of
 from grise.core.utils.errors import counted, whole
 from grise.core.utils.text import Blocks, Rows, label, printable, some
 
@@ -17,6 +17,7 @@ def alphabet_lines(variables: Variables) -> str:
         letters = [printable(letter) for letter in alphabet]
         if len(alphabet) == 2 and alphabet != (-1, 1):
             letters = [f"{letters[0]} (spin -1)", f"{letters[1]} (spin +1)"]
+            letters = [" > ".join(letters)] if ranks == (1, 0) else letters  # as trends take them
         elif ranks and (ranks != tuple(sorted(ranks)) or isinstance(alphabet[0], str)):
             letters = [" < ".join(letter for _, letter in sorted(zip(ranks, letters, strict=True)))]
         sharing.setdefault(", ".join(letters), []).append(name)
@@ -44,7 +45,13 @@ def clique_blocks(
             f"The tables behind{share} the {counted(len(unsigned), 'clique')} with no sign. "
             "Letters with a + favour each other."
         )
-    return [*blocks, *(table_of(theta, variables.columns(clique))._rows() for clique in shown)]
+    return [
+        *blocks,
+        *(
+            in_order(table_of(theta, variables.columns(clique)), variables)._rows()
+            for clique in shown
+        ),
+    ]
 
 
 def _listed(heading: str, edges: list[Edge], most: int | None) -> Blocks:

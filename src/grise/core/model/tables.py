@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.core.basis.theta import Theta
-from grise.core.data.variables import Alphabet, Columns
+from grise.core.data.variables import Alphabet, Columns, Variables
 from grise.core.utils import memory
 from grise.core.utils.arrays import Floats
 from grise.core.utils.text import Rows, as_html, printable, table
@@ -60,3 +60,10 @@ def table_of(theta: Theta, columns: Columns) -> Table:
     values = family.potential(stored, theta[scope]) if present else np.zeros(shape)
     alphabets = {name: family.variables[name] for name in family.variables.scope(columns)}
     return Table(alphabets, values.transpose(*map(stored.index, columns)).copy())
+
+
+def in_order(table: Table, variables: Variables) -> Table:
+    """The table with the letters of ordered variables in rising order, so that a trend shows."""
+    rising = {name: np.argsort(variables.positions(name)) for name in table.alphabets}
+    alphabets = {name: tuple(variables[name][k] for k in own) for name, own in rising.items()}
+    return Table(alphabets, table.values[np.ix_(*rising.values())])

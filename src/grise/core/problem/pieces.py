@@ -11,18 +11,18 @@ import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
-from grise.core.data.variables import Alphabet, Columns, Scope
+from grise.core.data.variables import Columns, Scope, Variables
 from grise.core.problem.hull import Hull
 from grise.core.utils.arrays import Floats, Ints, finite_array
 from grise.core.utils.errors import InputError, NotFoundError, where
 
-# From a scope and its alphabets, the flattened zero-sum tables (cells, any number) of a subspace.
-Span = Callable[[Scope, list[Alphabet]], Floats]
+# For a scope, the flattened zero-sum tables (cells, any number) of a subspace.
+Span = Callable[[Scope, Variables], Floats]
 
 
-def only_zero(_: Scope, alphabets: list[Alphabet]) -> Floats:
+def only_zero(scope: Scope, variables: Variables) -> Floats:
     """The span of a scope that is ruled out."""
-    return np.zeros((prod(map(len, alphabets)), 0))
+    return np.zeros((prod(len(variables[name]) for name in scope), 0))
 
 
 class Choice(NamedTuple):
