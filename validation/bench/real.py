@@ -13,7 +13,7 @@ from grise.core.results.fit import Fit
 from grise.core.utils.arrays import Flags, Floats
 from grise.validation.bench.cases import DENSITY, Cases, absent, default_family
 from grise.validation.bench.peers import has_glmnet, nodewise_ridge, seconds_for_paths
-from grise.validation.bench.recovery import select
+from grise.validation.bench.recovery import errors, select
 from grise.validation.bench.resources import alone, gigabytes
 from grise.validation.bench.speed import one_pass
 from grise.validation.bench.tables import Table, timed
@@ -120,7 +120,7 @@ def contacts(cases: Cases) -> Table:
 def letters(cases: Cases) -> Table:
     rows, count = (300, 14) if cases.quick else (5000, 50)
     table = Table(
-        f"Three columns of {count} letters, {rows:,} rows", ["columns", "seconds", "right"]
+        f"Three columns of {count} letters, {rows:,} rows", ["columns", "seconds", "false / missed"]
     )
     rng, chain = np.random.default_rng(0), [("x0", "x1"), ("x1", "x2")]
     noise = rng.integers(count, size=(3, rows))
@@ -136,5 +136,6 @@ def letters(cases: Cases) -> Table:
     }
     for label, (columns, truth) in kinds.items():
         seconds, fit = timed(partial(select, Samples(columns.T, alphabets=range(count))), 3)
-        table.rows.append([label, f"{seconds:.2f}", table.check(list(fit.doubt) == truth)])
+        false, missed, _ = errors(fit.doubt, truth)
+        table.rows.append([label, f"{seconds:.2f}", f"{false} / {missed}"])
     return table
