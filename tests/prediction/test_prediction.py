@@ -10,7 +10,9 @@ import pytest
 
 import grise
 from grise.cli import main
-from grise.core.data.samples import aligned, merged
+from grise.core.data.samples import aligned, letter_counts, merged
+from grise.prediction.layout import Layout, axes_of
+from grise.prediction.likelihood import PseudoLikelihood
 from grise.prediction.penalty import DensePenalty
 from grise.prediction.tuning import splits
 from grise.validation.bench import real
@@ -66,6 +68,22 @@ def test_a_ridge_is_minimised_and_a_loose_gap_covers_its_error(letters):
         ends = [grise.Model(family, best.theta.vector + s * family.project(step)) for s in (1, -1)]
         up, down = (ridge_value(end.theta, data, 5) - least for end in ends)
         assert up == pytest.approx(down, rel=0.05)  # so there is no slope
+
+
+@pytest.mark.parametrize(("letters", "order"), [(2, 3), (3, 3), (12, 2)])
+def test_the_loss_and_its_gradient_are_the_models_own_at_any_point(letters, order):
+    data, rng = table([range(letters)] * 3, 200), np.random.default_rng(0)
+    family = grise.indicators(data.variables, order)
+    layout = Layout(family, axes_of(family, letter_counts(data)))
+
+    def loss(beta):
+        return -200 * grise.Model(family, layout.theta(beta).vector).pseudo_log_likelihood(data)
+
+    beta, step = 0.1 * rng.normal(size=(2, layout.size))
+    value, gradient, _ = PseudoLikelihood(data, layout, np.float64, map)(beta)
+    assert value == pytest.approx(loss(beta))
+    slope = (loss(beta + 1e-5 * step) - loss(beta - 1e-5 * step)) / 2e-5
+    assert gradient @ step == pytest.approx(slope, rel=1e-5)
 
 
 def test_sparse_features_treat_missing_cells_as_dense_ones_do(monkeypatch):
