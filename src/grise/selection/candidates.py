@@ -14,6 +14,9 @@ from grise.selection.network import Network
 from grise.selection.quadratic import subsets
 from grise.selection.terms import RARE, TABLE, TREND
 
+# A table of three or more variables is no candidate if it has more entries than both of these.
+_SPARSE, _SMALL = 10, 4096  # for each row, and in all
+
 
 class Clique(NamedTuple):
     """What the search needs to know of a candidate."""
@@ -46,6 +49,9 @@ class Candidates:
         varies = np.array([np.count_nonzero(own) > 1 for own in counts] + [True])
         members = coordinates.family.members
         members = members[(orders_of(members) > 1) & varies[members].all(axis=1)]
+        entries = np.append(network.data.variables.sizes, 1)[members].prod(axis=1, dtype=float)
+        hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
+        members = members[~(hopeless & (orders_of(members) > 2) & coordinates.plain)]
         # The score tests know whole tables, and pairs in a subspace. They are blind to the others.
         self.blind = np.full(len(members), not coordinates.plain)
         self.only_trend = np.zeros(len(members), dtype=bool)

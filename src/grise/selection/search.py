@@ -43,6 +43,7 @@ class CliqueSearch:
         self._expansions: dict[int, Expansion] = {}
         self._entries = np.zeros(count, dtype=np.int8)
         self._removed = np.zeros(count, dtype=bool)
+        self._refuted = np.zeros(count, dtype=bool)  # large tables that refits have removed
         self._examined = np.zeros(count, dtype=int)  # the largest form that has been reviewed
         self._last = np.full((count, 2), -np.inf, np.float32)  # z-scores in the last round
 
@@ -106,8 +107,7 @@ class CliqueSearch:
             row = self._candidates.rows[scope]
             self._entries[row] += form > (old := network.forms.get(scope, ABSENT))
             self._removed[row] |= form < old
-            if form < old == TABLE and self._candidates[row].large:
-                self._entries[row] = _ENTRIES  # or its score test would overrule its refits
+            self._refuted[row] |= form < old == TABLE and self._candidates[row].large
         network.change(changes, review.starts({u for scope in changes for u in scope}, tol))
 
     def doubts(self) -> dict[Columns, float]:
@@ -143,6 +143,7 @@ class CliqueSearch:
         ).T
         freedom = np.where(candidates.only_trend, 1, self._proposals.freedom - candidates.can_trend)
         rest = np.where(candidates.can_trend, rest, np.where(candidates.only_trend, trend, whole))
+        rest[self._refuted] = freedom[self._refuted]  # a score test must not overrule a refit
         offered, waiting, withheld = self._shortlist(trend * candidates.can_trend, rest, freedom)
         rest[withheld] = freedom[withheld]  # a table that waits counts for nothing yet
         scopes = {candidates[row].scope: form for row, form in offered.items() if form != ABSENT}
