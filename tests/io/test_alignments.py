@@ -137,6 +137,10 @@ def test_a_table_that_resembles_an_alignment_stays_a_table(saved, text):
     assert "1" not in quietly(grise.read_samples, saved(text)).variables
 
 
+def test_a_long_table_is_no_alignment_either(saved):
+    assert list(grise.read_samples(saved(">50K\n" + "yes\nno\n" * 20_000)).variables) == [">50K"]
+
+
 def test_read_samples_picks_sites(saved):
     data = grise.read_samples(saved(FORMATS["fasta"]), columns=["3", "1", "2"], drop=["2"])
     assert texts(data) == ["VM", "VM", "I-"]

@@ -31,7 +31,7 @@ def looks_aligned(head: bytes) -> bool:
     text = _unix(head.decode("utf-16" if head.startswith(_WIDE) else "utf-8-sig", "replace"))
     lines = [line.strip() for line in text.split("\n")[: -1 if len(head) == HEAD else None]]
     if _FASTA.match(text):  # a table may have a column such as ">50K", but hardly two such rows
-        return len(head) == HEAD or sum(line.startswith(">") for line in lines) > 1
+        return sum(line.startswith(">") for line in lines) > 1
     lines = list(filter(None, lines))
     bare = len(lines) > 1 and len(set(map(len, lines))) == 1 and all(map(_BARE.fullmatch, lines))
     return bare or bool(_BLOCKS.match(text))
