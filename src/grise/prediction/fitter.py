@@ -15,6 +15,7 @@ from grise.prediction.layout import Layout, axes_of
 from grise.prediction.likelihood import PseudoLikelihood
 from grise.prediction.penalty import DensePenalty
 from grise.prediction.problem import Problem
+from grise.selection.diagnostics import varying
 from grise.selection.network import Map
 from grise.selection.proposals import Proposals, Residuals, rough_z
 
@@ -65,8 +66,7 @@ class Fitter:
         """Add the larger scopes that best explain the present residuals. Say if there were any."""
         family, data, orders = self._family, self._data, orders_of(self._family.members)
         sizes = np.append(family.variables.sizes - 1, 1)[family.members].prod(axis=1)
-        varies = np.array([np.count_nonzero(own) > 1 for own in letter_counts(data)] + [True])
-        rows = np.flatnonzero((orders > 2) & varies[family.members].all(axis=1))
+        rows = np.flatnonzero((orders > 2) & varying(letter_counts(data), family.members))
         if not len(rows):
             return False
         residuals = {}

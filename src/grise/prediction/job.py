@@ -9,13 +9,13 @@ import numpy as np
 from grise.core.basis.families import Family
 from grise.core.data.samples import MISSING, Samples
 from grise.core.problem.options import TOL
-from grise.core.utils.errors import ConvergenceWarning, InputError, generator, positive, warn
+from grise.core.utils.errors import InputError, generator, positive
 from grise.core.utils.progress import watching
 from grise.prediction.fitter import Fitter
 from grise.prediction.penalty import DensePenalty
 from grise.prediction.result import Prediction
 from grise.prediction.tuning import STAGES, Tuning
-from grise.selection.job import counted_rows, threads
+from grise.selection.job import counted_rows, threads, warn_of_gap
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,7 @@ class DenseJob:
                 fitter.fit(penalty)
                 fitter.enlarge()
             theta, gap = fitter.finish(penalty, self.tol)
-        if gap > self.tol:
-            warn(
-                f"the fit did not reach tol={self.tol:g}: its gap is {gap:.2e}", ConvergenceWarning
-            )
+        warn_of_gap(gap, self.tol)
         return Prediction(
             mode="prediction",
             theta=theta,

@@ -9,6 +9,7 @@ from grise.core.basis.scopes import PAD, find, orders_of, unpacked
 from grise.core.data.samples import letter_counts
 from grise.core.data.variables import Columns
 from grise.core.utils.arrays import Floats, Ints
+from grise.selection.diagnostics import varying
 from grise.selection.doubt import Doubt, z_scores
 from grise.selection.network import Network
 from grise.selection.quadratic import subsets
@@ -46,9 +47,8 @@ class Candidates:
     def __init__(self, network: Network, max_doubt: float) -> None:
         self._network, coordinates, sets = network, network.terms.coordinates, network.sets
         counts = letter_counts(network.data)
-        varies = np.array([np.count_nonzero(own) > 1 for own in counts] + [True])
         members = coordinates.family.members
-        members = members[(orders_of(members) > 1) & varies[members].all(axis=1)]
+        members = members[(orders_of(members) > 1) & varying(counts, members)]
         entries = np.append(network.data.variables.sizes, 1)[members].prod(axis=1, dtype=float)
         hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
         members = members[~(hopeless & (orders_of(members) > 2) & coordinates.plain)]

@@ -8,7 +8,7 @@ import numpy as np
 from grise.core.data.samples import Samples, letter_counts
 from grise.core.data.variables import Columns
 from grise.core.problem.blanket import Blanket
-from grise.core.utils.arrays import Floats, Ints, distinct_rows
+from grise.core.utils.arrays import Flags, Floats, Ints, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.core.utils.text import some
 from grise.selection.network import Node
@@ -66,6 +66,12 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
             "pass missing='letter' (--missing letter)",
             DataWarning,
         )
+
+
+def varying(counts: Sequence[Floats], members: Ints) -> Flags:
+    """Which scopes have no constant column, by each variable's counts of letters."""
+    varies = np.array([np.count_nonzero(own) > 1 for own in counts] + [True])
+    return np.asarray(varies[members].all(axis=1))
 
 
 def check_workload(data: Samples, large: Sequence[Columns]) -> None:

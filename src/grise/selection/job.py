@@ -95,10 +95,7 @@ class Job:
             sets, self.tol, float(data.weights.sum()), not self.start
         )
         used = np.zeros(len(data), dtype=bool)
-        if gap > self.tol:
-            warn(
-                f"the fit did not reach tol={self.tol:g}: its gap is {gap:.2e}", ConvergenceWarning
-            )
+        warn_of_gap(gap, self.tol)
         for blanket in blankets:
             used |= blanket.cells < blanket.counts.size
         starts = {
@@ -151,6 +148,11 @@ def threads(n_jobs: int | None) -> Iterator[Map]:
     """A `map` over `n_jobs` threads. The pools of numpy and scipy would only compete with them."""
     with threadpool_limits(1), ThreadPoolExecutor(workers := count(n_jobs)) as pool:
         yield pool.map if workers > 1 else map
+
+
+def warn_of_gap(gap: float, tol: float) -> None:
+    if gap > tol:
+        warn(f"the fit did not reach tol={tol:g}: its gap is {gap:.2e}", ConvergenceWarning)
 
 
 def counted_rows(data: Samples) -> Samples:
