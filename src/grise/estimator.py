@@ -98,6 +98,11 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         categoricals, or of a common answer scale such as "never" to "always".
     rng : int or numpy.random.Generator, default 0
         For prediction: the seed that chooses the held-out rows.
+    serial : bool, default False
+        Whether the rows are a time series or a Markov chain, in order. The tests and standard
+        errors then allow for their autocorrelation, and the bootstrap resamples blocks of rows.
+    weighting : {"auto", "counts", "sampling"}, default "auto"
+        What `sample_weight` means, as in `grise.Samples`.
 
     Attributes
     ----------
@@ -151,6 +156,8 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         goal: str = "structure",
         ordered: Any = None,
         rng: Any = 0,
+        serial: bool = False,
+        weighting: str = "auto",
     ) -> None:
         self.order, self.family, self.max_doubt = order, family, max_doubt
         self.structure, self.missing, self.constraints = structure, missing, constraints
@@ -160,6 +167,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self.loss, self.penalty, self.penalty_norm = loss, penalty, penalty_norm
         self.max_solves, self.time_limit, self.joint = max_solves, time_limit, joint
         self.goal, self.ordered, self.rng = goal, ordered, rng
+        self.serial, self.weighting = serial, weighting
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> MarkovNetwork:
         """Learn the model from the rows of X.
@@ -171,7 +179,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         y : None
             Ignored. It is there for scikit-learn's interface.
         sample_weight : array_like, shape (n_samples,), optional
-            How many times each row was seen. By default, once.
+            Each row's count or sampling weight. By default, 1.
 
         Returns
         -------
@@ -191,7 +199,8 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         [('x0', 'x1')]
         """
         options = self.get_params(deep=False) | {"wing": UNSET if self.wing is None else self.wing}
-        data = Samples(self._checked(X, True), sample_weight, alphabets=options.pop("alphabets"))
+        own = {name: options.pop(name) for name in ("alphabets", "weighting")}
+        data = Samples(self._checked(X, True), sample_weight, **own)
         self.fit_ = learn(data, **options)
         self.model_, self.structure_ = self.fit_.model, self.fit_.structure
         self._names = data.variables.names

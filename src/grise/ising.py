@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from grise.core.basis.families import monomials
-from grise.core.data.samples import complete
+from grise.core.data.samples import complete, sample_size, warn_of_weights
 from grise.core.problem.options import authors_penalty
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, one_of, positive
@@ -80,7 +80,8 @@ def rise(
     """
     name, default = _LOSSES[one_of("loss", loss, _LOSSES)]
     samples = complete(as_samples(data))
-    family, p, n = monomials(samples.variables), len(samples.variables), samples.weights.sum()
+    family, p, n = monomials(samples.variables), len(samples.variables), sample_size(samples)
+    warn_of_weights(samples)
     if n < 1 + 1e-9:
         raise InputError(f"the penalty depends on n, so weights must be counts; these sum to {n:g}")
     penalty = authors_penalty(positive("c", default if c is None else c), p, n)

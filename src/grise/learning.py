@@ -14,7 +14,15 @@ import numpy as np
 
 from grise.core.basis.families import Family, check_size, indicators, monomials
 from grise.core.basis.scopes import find
-from grise.core.data.samples import Samples, aligned, complete, from_codes, with_absent_letter
+from grise.core.data.samples import (
+    Samples,
+    aligned,
+    complete,
+    from_codes,
+    warn_of_weights,
+    with_absent_letter,
+)
+from grise.core.data.serial import warn_of_dependence
 from grise.core.data.variables import Columns, Variables, with_order
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
@@ -61,6 +69,7 @@ def learn(
     goal: str = "structure",
     ordered: Any = None,
     rng: int | np.random.Generator = 0,
+    serial: bool = False,
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
@@ -143,6 +152,9 @@ def learn(
         categoricals, or of a common answer scale such as "never" to "always".
     rng : int or numpy.random.Generator, default 0
         For prediction: the seed that chooses the held-out rows.
+    serial : bool, default False
+        Whether the rows are a time series or a Markov chain, in order. The tests and standard
+        errors then allow for their autocorrelation, and the bootstrap resamples blocks of rows.
 
     Returns
     -------
@@ -161,8 +173,9 @@ def learn(
     Warns
     -----
     DataWarning
-        If incomplete rows are dropped, or, outside SUPRISE, if a column is a function of others
-        or the data say too little about it.
+        If incomplete rows are dropped, or the order of the rows shows dependence. Outside SUPRISE,
+        also if the meaning of the weights is a guess, a column is a function of others, or the data
+        say too little about it.
     ConvergenceWarning
         If the gap is above `tol`.
 
@@ -209,10 +222,14 @@ def learn(
             + (", and not for prediction" if dense else ", which needs radius and min_strength")
         )
     samples = as_samples(data)
+    variables, design = samples.variables, samples.design._replace(serial=bool(serial))
     if isinstance(family, Family):
-        family = _in_order(family, samples.variables, ordered)
+        family = _in_order(family, variables, ordered)
     else:
-        samples = from_codes(with_order(samples.variables, ordered), samples.codes, samples.weights)
+        variables = with_order(variables, ordered)
+    samples = from_codes(variables, samples.codes, samples.weights, design)
+    if not serial and not (dense and np.any(penalty)):
+        warn_of_dependence(samples)
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
 
@@ -241,7 +258,7 @@ def learn(
     else:
         rules = checked(constraints, chosen)
         job = selection.Job(chosen, max_doubt, rules, positive("tol", tol), given, joint, n_jobs)
-    samples = aligned(samples, chosen.variables)
+    warn_of_weights(samples := aligned(samples, chosen.variables))
     return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
 
 

@@ -8,6 +8,7 @@ from grise import __version__
 from grise.cli import commands
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
+from grise.core.data.design import WEIGHTINGS
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS, TOL
@@ -67,6 +68,9 @@ def parser() -> argparse.ArgumentParser:
         choices=MISSING_CELLS,
         default="available",
         help="use what each row has (the default), drop the row, or make it one more letter",
+    )
+    learn.add_argument(
+        "--serial", action="store_true", help="the rows are a time series or a chain"
     )
     learn.add_argument("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
     learn.add_argument(
@@ -231,7 +235,8 @@ def _reading_arguments(sub: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="of a workbook; default: the first")
     add("--columns", action="append", metavar="NAMES", help="use only these, as a,b,c")
     add("--drop", action="append", metavar="NAMES", help="leave these out")
-    add("--weights", metavar="NAME", help="the column that counts each row")
+    add("--weights", metavar="NAME", help="the column of counts, or of sampling weights")
+    add("--weighting", choices=WEIGHTINGS, default="auto", help="auto: whole numbers are counts")
     add("--bins", type=int, metavar="K", help="cut continuous columns into K equally full bins")
     add(
         "--na",

@@ -73,6 +73,7 @@ def learn(options: Namespace) -> int:
             goal=options.goal,
             ordered=_ordered(options.ordered, samples.variables),
             rng=options.seed,
+            serial=options.serial,
             **problem,
         )
         if options.output is not None:
@@ -282,7 +283,7 @@ def _samples(options: Namespace) -> Samples:
         for name in ("columns", "drop", "na")
         if (given := getattr(options, name)) is not None
     }
-    plain = ("format", "header", "weights", "bins", "merge_case", "separator", "sheet")
+    plain = ("format", "header", "weights", "bins", "merge_case", "separator", "sheet", "weighting")
     return read_samples(options.data, **{name: getattr(options, name) for name in plain} | lists)
 
 

@@ -9,6 +9,7 @@ from grise.core.basis.custom import custom
 from grise.core.basis.families import indicators, monomials
 from grise.core.data.variables import Variables, as_alphabet
 from grise.core.model.model import Model
+from grise.core.utils.arrays import Floats, finite_array
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, listing
 
@@ -25,14 +26,17 @@ def write(model: Model) -> str:
         tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
         terms.append({"scope": scope, "theta": np.asarray(theta).tolist()} | tables)
     stated = model.variables.stated
+    variables: list[dict[str, Any]] = [
+        {"name": name, "alphabet": a} | ({"order": stated[name]} if name in stated else {})
+        for name, a in model.variables.items()
+    ]
+    for variable, shares in zip(variables, model._frequencies or (), strict=False):
+        variable["frequencies"] = shares.round(6).tolist()
     document = {
         "format": FORMAT,
         "version": VERSION,
         "basis": basis,
-        "variables": [
-            {"name": name, "alphabet": a} | ({"order": stated[name]} if name in stated else {})
-            for name, a in model.variables.items()
-        ],
+        "variables": variables,
         "offset": model.offset,
         "terms": terms,
     }
@@ -93,4 +97,14 @@ def _model(document: dict[str, Any]) -> Model:
         raise InputError(f"unknown basis {basis!r}")
     theta = [_field(term, "theta", int, float, list) for term in terms]
     offset = _field(document, "offset", int, float)
-    return Model(family, dict(zip(scopes, theta, strict=True)), offset)
+    model = Model(family, dict(zip(scopes, theta, strict=True)), offset)
+    if all("frequencies" in v for v in listed):
+        model._frequencies = list(map(_frequencies, listed))
+    return model
+
+
+def _frequencies(variable: dict[str, Any]) -> Floats:
+    shares = finite_array('"frequencies"', variable["frequencies"])
+    if shares.shape != (len(variable["alphabet"]),) or not 0 <= shares.min() <= shares.max() <= 1:
+        raise InputError(f'"frequencies" of {variable["name"]!r} must have a share for each letter')
+    return shares

@@ -8,6 +8,7 @@ from typing import Any, TextIO
 import numpy as np
 
 from grise.core.data.columns import Column
+from grise.core.data.design import WEIGHTINGS
 from grise.core.data.samples import Samples, aligned
 from grise.core.data.variables import Variables, is_collection
 from grise.core.utils import disk
@@ -48,6 +49,7 @@ def read_samples(
     merge_case: bool = False,
     separator: str | None = None,
     sheet: str | None = None,
+    weighting: str = "auto",
 ) -> Samples:
     """Read samples from delimited text, an `.xlsx` workbook, a `.npy` array or an alignment.
 
@@ -88,6 +90,8 @@ def read_samples(
         comma, semicolon, tab, `|` and spaces.
     sheet : str, optional
         The name of the workbook's sheet. By default, the first visible sheet that is not empty.
+    weighting : {"auto", "counts", "sampling"}, default "auto"
+        What the weights mean, as in `Samples`. Those of a histogram are counts by default.
 
     Returns
     -------
@@ -122,6 +126,7 @@ def read_samples(
     [50.0, 20.0, 30.0]
     """
     one_of("format", format, FORMATS)
+    one_of("weighting", weighting, WEIGHTINGS)
     bins = None if bins is None else whole("bins", bins, 2)
     choices = Choices(
         None if columns is None else _listed(columns), _listed(drop), bins, merge_case
@@ -143,13 +148,20 @@ def read_samples(
         counts = 0 if histogram else _weights_place(grid, found, weights, guess=format == "auto")
         found.pop(-1 if counts is None else counts, None)
         repeats = None if counts is None else _counts(grid, letters, counts)
-        samples = Samples(choices.apply(found), repeats)
+        if weighting == "sampling" and repeats is None:
+            raise InputError("sampling weights need a column: name it with --weights")
+        weighting = "counts" if histogram and weighting == "auto" else weighting
+        samples = Samples(choices.apply(found), repeats, weighting=weighting)
     log.info(
         "%s: read %s of %s, as %s with %s",
         "standard input" if path == "-" else path,
         counted(len(samples), "row"),
         counted(len(samples.variables), "variable"),
-        "a table" if counts is None else f"a histogram (column {counts + 1} counts the rows)",
+        "a table"
+        if counts is None
+        else f"a table (column {counts + 1} has sampling weights)"
+        if samples.design.sampling
+        else f"a histogram (column {counts + 1} counts the rows)",
         "a header" if names else "no header; the variables are x0, x1, ...",
     )
     return samples

@@ -1,7 +1,6 @@
 """What a dense fit returns."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 from grise.core.results.fit import Fit, Rejected
 from grise.core.results.standard_errors import StandardErrors
@@ -18,7 +17,10 @@ class Prediction(Fit):
     _penalty: DensePenalty
     _path: list[dict[str, float]]
     _held_out: float  # rows
-    _LISTED: ClassVar[int | None] = 30
+
+    @property
+    def _listed(self) -> int:
+        return 30
 
     @property
     def penalty(self) -> DensePenalty:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from grise.core.basis.families import Family
-from grise.core.data.samples import Samples, from_codes
-from grise.core.utils.arrays import Floats, Ints
+from grise.core.data.resampling import folds, repeats_of, split
+from grise.core.data.samples import Samples
 from grise.core.utils.progress import Watcher
 from grise.prediction.fitter import ROUGH, Fitter
 from grise.prediction.penalty import DensePenalty
@@ -24,36 +24,12 @@ _GROWTHS = (0, 1, 2, 3, 4)
 _HIGHER = (1024, 256, 64, 16, 4, 1, 0.25)
 
 
-def repeats_of(data: Samples) -> Ints:
-    """How many samples each row stands for.
-
-    Weights that are not whole, such as a survey's, count no repeats, unless the rows are a large
-    share of all that are possible: then the weights are a distribution.
-    """
-    possible = math.prod(data.variables.sizes.tolist())
-    counts = 2 * len(data) >= possible or not (data.weights % 1).any()
-    return np.asarray(np.clip(np.rint(data.weights), 1, 1e15 if counts else 1), np.int64)
-
-
 def splits(data: Samples, rng: np.random.Generator) -> Iterator[tuple[Samples, Samples]]:
-    """Training and held-out rows. The repeats of a row are dealt out one by one."""
-    repeats = repeats_of(data)
-    turns = np.empty_like(repeats)  # the rows that occur once go to the folds in turn
-    order = rng.permutation(len(data))
-    turns[order] = np.cumsum(repeats[order] == 1)
-    dealt = rng.multinomial(repeats * (repeats > 1), np.full(_FOLDS, 1 / _FOLDS))
-    dealt[np.arange(len(data)), turns % _FOLDS] += repeats == 1
-    count = math.ceil(
-        _ENOUGH * _FOLDS / max(repeats.sum(dtype=float) * (data.variables.sizes - 1).sum(), 1)
-    )
-    for held in (dealt / repeats[:, None]).T[:count]:
-        if held.any() and not (held == 1).all():
-            yield _share(data, 1 - held), _share(data, held)
-
-
-def _share(data: Samples, shares: Floats) -> Samples:
-    rows = np.flatnonzero(shares)
-    return from_codes(data.variables, data.codes[rows], (data.weights * shares)[rows])
+    """Training and held-out rows, for as many folds as it takes."""
+    cells = repeats_of(data).sum(dtype=float) * (data.variables.sizes - 1).sum()
+    for held in folds(data, _FOLDS, rng)[: math.ceil(_ENOUGH * _FOLDS / max(cells, 1))]:
+        if parts := split(data, held):
+            yield parts
 
 
 class Tuning:

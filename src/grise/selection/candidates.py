@@ -11,6 +11,7 @@ from grise.core.data.variables import Columns
 from grise.core.utils.arrays import Floats, Ints
 from grise.selection.diagnostics import varying
 from grise.selection.doubt import Doubt, z_scores
+from grise.selection.effects import DesignEffects, corrected
 from grise.selection.network import Network
 from grise.selection.quadratic import subsets
 from grise.selection.terms import RARE, TABLE, TREND
@@ -44,7 +45,7 @@ class Verdicts(NamedTuple):
 class Candidates:
     """The couplings that are not fixed by the constraints or by a constant column."""
 
-    def __init__(self, network: Network, max_doubt: float) -> None:
+    def __init__(self, network: Network, max_doubt: float, design: DesignEffects | None) -> None:
         self._network, coordinates, sets = network, network.terms.coordinates, network.sets
         counts = letter_counts(network.data)
         members = coordinates.family.members
@@ -74,6 +75,8 @@ class Candidates:
         rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
         pairs = (self.orders == 2) & coordinates.plain & ~self.can_trend.any()
         self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
+        self.design = design
+        self._effects = np.ones((len(members) if design else 0, 2, 2))  # as from `DesignEffects.of`
         self._known: dict[int, Clique] = {}
         self.rows: dict[Columns, int] = {}  # of the cliques that have been looked up
 
@@ -100,6 +103,12 @@ class Candidates:
     def _shares(self, scope: Columns) -> list[float]:
         sets = self._network.sets
         return [sets.share(u, scope) if sets else 1 for u in scope]
+
+    def measure(self, rows: Ints) -> Floats:
+        """Take some cliques' design effects anew. Return those on their trends and tables."""
+        assert self.design
+        self._effects[rows] = self.design.of(self.members[rows])
+        return self._effects[rows, 0]
 
     def cuts(self) -> Floats:
         """By order, the z-score above which candidates are examined. Few false ones reach it."""
@@ -130,6 +139,8 @@ class Candidates:
         estimates. One with the likelier sign is twice as likely, as half the false ones lack it.
         """
         two = self.can_trend[rows]
+        if self.design:
+            statistics = corrected(statistics, self._effects[rows])
         scores = np.repeat(z_scores(statistics[:, 1], freedoms[:, 1])[:, None], 2, axis=1)
         rest = np.zeros_like(scores)
         if two.any():

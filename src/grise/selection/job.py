@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import PAD, orders_of, packed, unpacked
-from grise.core.data.samples import Samples, from_codes, merged
+from grise.core.data.samples import Samples, condensed, rescaled, rows_of
 from grise.core.data.variables import Columns
 from grise.core.problem.options import MAX_DOUBT, TOL
 from grise.core.problem.sets import ConstraintSet
@@ -23,6 +23,7 @@ from grise.core.utils.progress import watching
 from grise.fast.parallel.workers import count
 from grise.selection.candidates import Candidates
 from grise.selection.diagnostics import check_coverage, warn_of_degenerate_columns
+from grise.selection.effects import DesignEffects
 from grise.selection.joint import Joint
 from grise.selection.network import Map, Network, Start
 from grise.selection.result import ByClique, Selection
@@ -49,7 +50,7 @@ class Job:
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
         distinct, n, rows = counted_rows(data), data.weights.sum(), np.count_nonzero(data.weights)
-        if n < rows / 2:
+        if n < rows / 2 and not data.design.sampling:
             warn(
                 f"the weights of the {rows:,} rows sum to {n:.3g}, which is taken as the "
                 "sample size",
@@ -65,11 +66,13 @@ class Job:
         rows would be mistaken for many weak cliques.
         """
         share = 1 if self.max_doubt is None else _SHARE
-        resample = from_codes(data.variables, data.codes, share * data.weights)
-        return replace(self, n_jobs=1).run(resample)
+        with threads(1) as each:
+            return self._run(counted_rows(data), float(data.weights.sum()), each, share)
 
-    def _run(self, data: Samples, n_given: float, each: Map) -> Fit:
+    def _run(self, data: Samples, n_given: float, each: Map, share: float = 1) -> Fit:
         family, sets = self.family, None
+        effects = None if data.design.plain else DesignEffects(data)
+        data = data if share == 1 else rows_of(data, slice(None), share)
         spans = spans_of(family, self.constraints) if self.constraints else {}
         if self.constraints and spans is None:
             from grise.selection.node_constraints import NodeConstraints  # loads cvxpy
@@ -83,7 +86,7 @@ class Job:
         doubt, rejected = ByClique(), list[Rejected]()
         if self.max_doubt is not None:
             network.require()
-            doubt, rejected = self._search(network, self.max_doubt)
+            doubt, rejected = self._search(network, self.max_doubt, effects)
             network.require()
         check_coverage(data, network.nodes)
         if not self.start:
@@ -110,10 +113,12 @@ class Job:
             n=float(data.weights[used].sum()),
             _data=data,
             _refit=replace(self, start=(network.forms, starts)).on_resample,
+            _relearn=replace(self, start=None, n_jobs=1).run,
             _settings=self._settings + ", solved jointly" * bool(sets and sets.jointly),
             _doubt=doubt,
             _rejected=rejected,
             _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
+            _has_sets=sets is not None,
             _binding=binding,
             _joint=joint,
             _beta=beta,
@@ -128,8 +133,10 @@ class Job:
         ]
         return ", ".join(filter(None, parts))
 
-    def _search(self, network: Network, max_doubt: float) -> tuple[ByClique, list[Rejected]]:
-        candidates, names = Candidates(network, max_doubt), self.family.variables.scope
+    def _search(
+        self, network: Network, max_doubt: float, effects: DesignEffects | None
+    ) -> tuple[ByClique, list[Rejected]]:
+        candidates, names = Candidates(network, max_doubt, effects), self.family.variables.scope
         if not len(candidates.members):
             return ByClique(), []
         search = CliqueSearch(network, candidates)
@@ -156,7 +163,8 @@ def warn_of_gap(gap: float, tol: float) -> None:
 
 
 def counted_rows(data: Samples) -> Samples:
-    """The distinct rows with summed weights, after checking that the weights can be counts."""
+    """The condensed rows, with weights that sum to the sample size, if there is one."""
+    data = rescaled(data)
     n, rows = data.weights.sum(), np.count_nonzero(data.weights)
     if n == rows == 1:
         raise InputError("there is only one sample")
@@ -164,13 +172,15 @@ def counted_rows(data: Samples) -> Samples:
         raise InputError(
             f"the weights sum to {n:.3g}, which is no number of samples: scale them down"
         )
+    if n <= 1 + 1e-3 and data.design.sampling:
+        raise InputError("one row has nearly all of the weight, so there is only one sample")
     if n <= 1 + 1e-3:
         raise InputError(
             f"learning without priors needs a sample size, and the weights of the rows sum to "
             f"{n:.3g}, which is at most one sample. A weight counts as repeats of its row: "
             "multiply them by the number of samples, or give radius and min_strength"
         )
-    return merged(data)
+    return condensed(data)
 
 
 def part_of(family: Family, scopes: Iterable[Columns]) -> Family:

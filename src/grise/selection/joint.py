@@ -16,7 +16,7 @@ from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta
 from grise.core.data.samples import Samples
 from grise.core.problem.options import FEASIBLE
-from grise.core.results.standard_errors import row_blocks
+from grise.core.results.standard_errors import Influences, influences_of
 from grise.core.utils import memory
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import SolverError
@@ -135,8 +135,8 @@ class Joint:
         excess = max(excess, 0) + 8 * EPSILON * abs(point.value)
         return point.beta, float(excess) / n, list(self._family.variables.scope(sorted(held)))
 
-    def influences(self, data: Samples, beta: Floats) -> Iterator[Floats]:
-        """The rows' influences on beta, in blocks (parameters, rows), for the sandwich formula.
+    def influences(self, data: Samples, beta: Floats) -> Iterator[Influences]:
+        """The rows' influences on beta, in blocks, for the sandwich formula.
 
         The ridge prior adds pseudo-rows, so that an estimate that rests on the prior does not look
         precise.
@@ -152,11 +152,14 @@ class Joint:
             loss.blanket.residuals(at.state)
             for (loss, _), at in zip(self._parts, point.state, strict=True)
         ]
-        for rows, roots in row_blocks(data, self.size):
-            scores = np.zeros((self.size, len(roots)))
+
+        def scores(rows: slice) -> Floats:
+            block = np.zeros((self.size, len(data.weights[rows])))
             for (loss, own), pull in zip(self._parts, pulls, strict=True):
-                scores[own] += loss.blanket.scores(pull, rows)
-            yield solve(scores * roots)
+                block[own] += loss.blanket.scores(pull, rows)
+            return block
+
+        yield from influences_of(data, self.size, scores, solve)
         for start in range(0, self.size, 512):
             units = np.eye(self.size, min(512, self.size - start), -start)
-            yield solve(units * np.sqrt(self._ridge)[:, None])
+            yield Influences(solve(units * np.sqrt(self._ridge)[:, None]))

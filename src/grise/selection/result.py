@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from grise.core.basis.coordinates import Coordinates
 from grise.core.data.variables import Scope
-from grise.core.results.fit import Fit, Rejected
+from grise.core.results.fit import Fit, Rejected, not_refinable
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import counted
@@ -31,6 +32,7 @@ class Selection(Fit):
     _doubt: ByClique
     _rejected: list[Rejected]
     _rows_by_node: dict[str, float]
+    _has_sets: bool  # constraints other than subspaces
     _binding: list[str]
     _joint: Joint
     _beta: Floats
@@ -42,6 +44,11 @@ class Selection(Fit):
     @property
     def rejected(self) -> list[Rejected]:
         return self._rejected
+
+    def _free_coordinates(self) -> Coordinates:
+        if self._has_sets:
+            raise not_refinable()
+        return self._joint.coordinates
 
     def _standard_errors(self) -> StandardErrors:
         refusals = dict.fromkeys(self._binding, "a constraint binds. Use bootstrap()")
@@ -61,7 +68,7 @@ class Selection(Fit):
         rows = self._rows_used()
         fewest, most = (f(self._rows_by_node.values()) for f in (min, max))
         if fewest < self.n * (1 - 1e-9):
-            rows += f"; each variable's fit has {fewest:,.10g} to {most:,.10g} of them"
+            rows += f"; each variable's fit has {fewest:,.0f} to {most:,.0f} of them"
         return f"{what} on {counted(len(self.variables), 'variable')}: {self._settings}\n{rows}"
 
     def _notes(self) -> list[str]:

@@ -144,7 +144,11 @@ class CliqueSearch:
         freedom = np.where(candidates.only_trend, 1, self._proposals.freedom - candidates.can_trend)
         rest = np.where(candidates.can_trend, rest, np.where(candidates.only_trend, trend, whole))
         rest[self._refuted] = freedom[self._refuted]  # a score test must not overrule a refit
-        offered, waiting, withheld = self._shortlist(trend * candidates.can_trend, rest, freedom)
+        trend *= candidates.can_trend
+        effects = self._effects(changed, trend, rest, freedom)
+        offered, waiting, withheld = self._shortlist(trend / effects[0], rest / effects[1], freedom)
+        if candidates.design:
+            candidates.measure(np.array(list(offered), dtype=int))
         rest[withheld] = freedom[withheld]  # a table that waits counts for nothing yet
         scopes = {candidates[row].scope: form for row, form in offered.items() if form != ABSENT}
 
@@ -157,6 +161,20 @@ class CliqueSearch:
         self._expansions = dict(zip(around, network.each(expand, around.items()), strict=True))
         rough = np.column_stack([rest, freedom])
         return Review(network, candidates, offered, self._expansions, rough), waiting
+
+    def _effects(
+        self, changed: Mapping[int, Node], trend: Floats, rest: Floats, freedom: Floats
+    ) -> Floats:
+        """The design effects on the trends and the tables, of the candidates that need them."""
+        candidates = self._candidates
+        if not candidates.design:
+            return np.ones(2)
+        candidates.design.update(changed)
+        scores = np.maximum(rough_z(trend, 1), rough_z(trend + rest, freedom))
+        rows = np.flatnonzero(scores >= candidates.cuts()[candidates.orders] - _ROUGHNESS)
+        effects = np.ones((2, len(trend)))
+        effects[:, rows] = candidates.measure(rows).T
+        return effects
 
     def _shortlist(
         self, trend: Floats, rest: Floats, freedom: Floats

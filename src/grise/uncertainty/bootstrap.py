@@ -8,7 +8,8 @@ from typing import Protocol
 import numpy as np
 
 from grise.core.basis.theta import Theta, structure
-from grise.core.data.samples import Samples, from_codes
+from grise.core.data.resampling import resampler
+from grise.core.data.samples import Samples, sample_size
 from grise.core.data.variables import Scope
 from grise.core.results.bootstrap import Bootstrap
 from grise.core.utils.errors import (
@@ -42,14 +43,15 @@ def bootstrap(
     """Refit on resamples. Each has its own seed, so the result does not depend on `n_jobs`."""
     import joblib
 
-    if not 1 + 1e-6 < (n := data.weights.sum()) < 2**63:
+    if not 1 + 1e-6 < (n := sample_size(data)) < 2**63:
         raise InputError(f"the bootstrap needs weights that count rows, and these sum to {n:g}")
     seeds = generator(rng).spawn(whole("resamples", resamples))
+    draw = resampler(data)
     parallel = joblib.Parallel(worker_count(n_jobs), return_as="generator")
     thetas, failures, short = [], [], 0
     chosen: Counter[frozenset[str]] = Counter()
     with watching("Bootstrap", resamples, "resamples") as watcher:
-        for outcome in parallel(joblib.delayed(_once)(data, refit, seed) for seed in seeds):
+        for outcome in parallel(joblib.delayed(_once)(draw, refit, seed) for seed in seeds):
             if isinstance(outcome, Exception):
                 failures.append(outcome)
             else:
@@ -68,15 +70,15 @@ def bootstrap(
 
 
 def _once(
-    data: Samples, refit: Callable[[Samples], Learned], rng: np.random.Generator
+    draw: Callable[[np.random.Generator], Samples],
+    refit: Callable[[Samples], Learned],
+    rng: np.random.Generator,
 ) -> tuple[list[Scope], Theta, bool] | Exception:
     """Fit one resample, in the original alphabets: (cliques, theta, reached tol), or the error."""
-    n = data.weights.sum()
-    counts = rng.multinomial(max(round(n), 2), data.weights / n).astype(float)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            fit = refit(from_codes(data.variables, data.codes, counts))
+            fit = refit(draw(rng))
         except (InputError, SolverError) as error:
             return error
     family = fit.theta.family.detached()  # drop the unused candidates, to save memory

@@ -4,17 +4,17 @@ A row's influence on an estimate is the inverse Hessian times that row's gradien
 is the sum of the influences' squares. This holds whether or not the model is right.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
 from grise.core.basis.coordinates import Coordinates, free_places
 from grise.core.basis.theta import Theta
-from grise.core.data.samples import Samples
+from grise.core.data.samples import Samples, rescaled
 from grise.core.problem.blanket import Blanket
 from grise.core.results.nodes import NodeFit
 from grise.core.results.rounds import Round
-from grise.core.results.standard_errors import StandardErrors, row_blocks
+from grise.core.results.standard_errors import StandardErrors, influences_of
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError
 
@@ -23,6 +23,7 @@ _LARGEST_JOINT = 4000  # the most free parameters for which a joint Hessian is i
 
 def of_round(data: Samples, last: Round) -> StandardErrors:
     """Standard errors of the parameters of a round of SUPRISE."""
+    data = rescaled(data)
     return _of_joint(data, last.joint) if last.joint else _of_averages(data, last.theta, last.nodes)
 
 
@@ -44,15 +45,17 @@ def _of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> S
         inverse /= np.repeat(list(map(len, scopes)), [len(places[s]) for s in scopes])[:, None]
         parts.append((blanket, pulls, inverse, np.concatenate([places[s] for s in scopes])))
 
-    def influences() -> Iterator[Floats]:
-        size = sum(map(len, places.values()))
-        for rows, roots in row_blocks(data, size) if parts else ():
-            block = np.zeros((size, len(roots)))
-            for blanket, pulls, inverse, own in parts:
-                block[own] += inverse @ blanket.scores(pulls, rows)
-            yield block * roots
+    size = sum(map(len, places.values()))
 
-    return StandardErrors(theta, influences(), refusals)
+    def moves(rows: slice) -> Floats:
+        block = np.zeros((size, len(data.weights[rows])))
+        for blanket, pulls, inverse, own in parts:
+            block[own] += inverse @ blanket.scores(pulls, rows)
+        return block
+
+    return StandardErrors(
+        theta, influences_of(data, size, moves, np.asarray) if parts else (), refusals
+    )
 
 
 def _of_joint(data: Samples, joint: NodeFit) -> StandardErrors:
@@ -77,14 +80,15 @@ def _of_joint(data: Samples, joint: NodeFit) -> StandardErrors:
     except InputError as reason:
         return StandardErrors(theta, iter(()), dict.fromkeys(data.variables, str(reason)))
 
-    def influences() -> Iterator[Floats]:
-        for rows, roots in row_blocks(data, size) if parts else ():
-            scores = np.zeros((size, len(roots)))
-            for blanket, pulls, own in parts:
-                scores[own] += blanket.scores(pulls, rows)
-            yield inverse @ scores * roots
+    def scores(rows: slice) -> Floats:
+        block = np.zeros((size, len(data.weights[rows])))
+        for blanket, pulls, own in parts:
+            block[own] += blanket.scores(pulls, rows)
+        return block
 
-    return StandardErrors(theta, influences(), {})
+    return StandardErrors(
+        theta, influences_of(data, size, scores, inverse.dot) if parts else (), {}
+    )
 
 
 def _check_free(fit: NodeFit, data: Samples) -> None:

@@ -18,8 +18,9 @@ from grise.core.data.columns import (
     encode,
     split,
 )
+from grise.core.data.design import COUNTS, Design, design_of, effective_size, may_be_a_survey
 from grise.core.data.variables import Alphabet, Variables, as_alphabet
-from grise.core.utils.arrays import Codes, Floats, distinct_rows
+from grise.core.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
 
 ABSENT = "(missing)"  # the extra letter that missing cells take with missing="letter"
@@ -37,7 +38,7 @@ class Samples:
         A 2-D array, a list of rows, a DataFrame or a `{name: column}`. The cells are letters
         (numbers, booleans or text), never indices into an alphabet. None and NaN are missing cells.
     weights : array_like, shape (rows,), optional
-        How many times each row was seen. They must not be negative, and need not be whole numbers.
+        Each row's count or sampling weight. They must not be negative, and need not be whole.
         By default each row counts once, or keeps its weight if `data` is Samples.
     names : list of str, optional
         The names of the columns. By default they are the names in `data`, or else x0, x1, ...
@@ -45,6 +46,11 @@ class Samples:
         The letters of the variables, in order: as `{name: letters}`, as one list for each column,
         or as one list for all columns. By default, an alphabet is the letters seen, sorted, or the
         categories of an ordered categorical column. It may have up to 255 letters.
+    weighting : {"auto", "counts", "sampling"}, default "auto"
+        With "counts", a weight is how many times its row was seen. With "sampling", as in a survey,
+        each row is one sample, and the scale of the weights means nothing. "auto" takes whole
+        numbers for counts, and so too a distribution on distinct rows that is scaled to a sample
+        size. It takes any other weights for sampling weights.
 
     Attributes
     ----------
@@ -80,6 +86,7 @@ class Samples:
     variables: Variables
     codes: Codes  # (rows, variables)
     weights: Floats  # (rows,)
+    design: Design = COUNTS
 
     def __init__(
         self,
@@ -87,9 +94,12 @@ class Samples:
         weights: ArrayLike | None = None,
         names: Sequence[str] | None = None,
         alphabets: Mapping[str, Any] | Sequence[Any] | None = None,
+        *,
+        weighting: str = "auto",
     ) -> None:
+        design = None
         if isinstance(data, Samples) and weights is None:
-            weights = data.weights
+            weights, design = data.weights, data.design if weighting == "auto" else None
         found, cells = _split(data)
         names = column_names(found if names is None else names, len(cells))
         declared = declared_alphabets(alphabets, names)
@@ -112,6 +122,12 @@ class Samples:
                 if set(variables[name]) <= set(rising):
                     stated[name] = tuple(x for x in rising if x in variables[name])
         self._hold(Variables(variables, stated), codes.T, _weights(weights, codes.shape[1]))
+        self.design = design or design_of(weighting, self.codes, self.weights)
+
+    @property
+    def weighting(self) -> str:
+        """What the weights are taken to be: "counts" or "sampling"."""
+        return "sampling" if self.design.sampling else "counts"
 
     def _hold(self, variables: Variables, codes: Codes, weights: Floats) -> None:
         """Store the variables, codes and weights, and make the arrays read-only."""
@@ -142,11 +158,21 @@ class Samples:
         return np.asarray(np.column_stack(rows), dtype=dtype)
 
 
-def from_codes(variables: Variables, codes: Codes, weights: Floats | None = None) -> Samples:
+def from_codes(
+    variables: Variables, codes: Codes, weights: Floats | None = None, design: Design = COUNTS
+) -> Samples:
     """Samples from letters that are already encoded."""
     samples = Samples.__new__(Samples)
     samples._hold(variables, codes, np.ones(len(codes)) if weights is None else weights)
+    samples.design = design
     return samples
+
+
+def rows_of(data: Samples, rows: Ints | Flags | slice, factors: Floats | float = 1.0) -> Samples:
+    """Some of the rows, in the same design, with their weights multiplied by some factors."""
+    return from_codes(
+        data.variables, data.codes.T[:, rows].T, data.weights[rows] * factors, data.design
+    )
 
 
 def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
@@ -165,14 +191,16 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
         if hidden is not None:
             rows = len(as_column(*next(iter(columns.items()))).picks)
             columns[hidden] = Column([None], np.zeros(rows, dtype=int))
-        weights = data.weights if isinstance(data, Samples) else None
-        data = Samples({name: columns[name] for name in variables}, weights, alphabets=variables)
+        new = Samples({name: columns[name] for name in variables}, alphabets=variables)
+        known = isinstance(data, Samples)
+        data = from_codes(new.variables, new.codes, data.weights, data.design) if known else new
     own = np.array(
         [a.index(ABSENT) if ABSENT in a else MISSING for a in variables.values()], np.uint8
     )
     if (own == MISSING).all():
         return cast(Samples, data)
-    return from_codes(variables, np.where(data.codes == MISSING, own, data.codes), data.weights)
+    codes = np.where(data.codes == MISSING, own, data.codes)
+    return from_codes(variables, codes, data.weights, data.design)
 
 
 def known_letters(
@@ -223,7 +251,7 @@ def complete(data: Samples) -> Samples:
         f"which leaves {keep.sum():,}; {worst}",
         DataWarning,
     )
-    return from_codes(data.variables, data.codes.T.compress(keep, axis=1).T, data.weights[keep])
+    return rows_of(data, keep)
 
 
 def merged(data: Samples) -> Samples:
@@ -235,6 +263,48 @@ def merged(data: Samples) -> Samples:
     # The order is kept: sums over sorted rows would gather more rounding error.
     rows = np.sort(first[weights > 0])
     return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])
+
+
+def condensed(data: Samples) -> Samples:
+    """The fewest rows that keep what the design needs: `merged` if it is plain."""
+    if data.design.plain:
+        return merged(data)
+    return data if data.weights.all() else rows_of(data, data.weights > 0)
+
+
+def sample_size(data: Samples) -> float:
+    """The sum of counts, or the effective size of a sample with sampling weights."""
+    return effective_size(data.weights) if data.design.sampling else float(data.weights.sum())
+
+
+def rescaled(data: Samples) -> Samples:
+    """The samples, with weights that sum to their `sample_size`."""
+    if not data.design.sampling:
+        return data
+    weights = data.weights / data.weights.sum() * sample_size(data)
+    return from_codes(data.variables, data.codes, weights, data.design)
+
+
+def warn_of_weights(data: Samples) -> None:
+    """Say what the weights were taken for, where that was a guess and may be wrong."""
+    if not data.design.guessed:
+        return
+    rows, total = np.count_nonzero(data.weights), data.weights.sum()
+    how = "give Samples or read_samples weighting='{0}' (--weighting {0})".format
+    if data.design.sampling:
+        warn(
+            f"the weights are not whole numbers, and are taken as sampling weights: the {rows:,} "
+            f"rows are worth {sample_size(data):,.0f} equal ones. If they count repeats, "
+            f"{how('counts')}; 'sampling' silences this",
+            DataWarning,
+        )
+    elif may_be_a_survey(data.codes, data.weights):
+        warn(
+            f"the weights are whole numbers, and are taken as counts: the {rows:,} rows are "
+            f"{total:,.0f} samples. If they are a survey's, {how('sampling')}; "
+            "'counts' silences this",
+            DataWarning,
+        )
 
 
 def letter_counts(data: Samples) -> list[Floats]:

@@ -5,12 +5,15 @@ from __future__ import annotations  # so that numpy.random loads on first use
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from grise.core.data.variables import Columns
 from grise.core.utils.arrays import Codes, Floats
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 Potentials = Mapping[Columns, Floats]  # ascending columns -> their table of log-potentials
 
@@ -26,6 +29,15 @@ class Step(NamedTuple):
     distribution: Floats  # (letters of each of `given`..., letters of the variable)
 
 
+def graph_of(count: int, scopes: Iterable[Columns]) -> nx.Graph[int]:
+    """The columns, joined where they share a scope."""
+    import networkx as nx
+
+    graph: nx.Graph[int] = nx.empty_graph(count)
+    graph.add_edges_from(pair for scope in scopes for pair in combinations(scope, 2))
+    return graph
+
+
 def find_order(sizes: Sequence[int], scopes: Iterable[Columns]) -> list[int] | None:
     """An elimination order that keeps the tables within the limits, or None if none is found.
 
@@ -34,8 +46,7 @@ def find_order(sizes: Sequence[int], scopes: Iterable[Columns]) -> list[int] | N
     """
     import networkx as nx
 
-    graph = nx.empty_graph(len(sizes))
-    graph.add_edges_from(pair for scope in scopes for pair in combinations(scope, 2))
+    graph = graph_of(len(sizes), scopes)
     adjacent = [set(graph[column]) for column in graph]
     return _try_order(sizes, adjacent, None) or _try_order(
         sizes, adjacent, list(nx.utils.reverse_cuthill_mckee_ordering(graph))
@@ -110,12 +121,24 @@ class Elimination:
 
     def marginals(self, scopes: Sequence[Columns]) -> list[Floats]:
         """The marginal of each scope, which must be one variable or the scope of a potential."""
+        joints = self._joints()
+        rank = {column: place for place, column in enumerate(joints)}
+        return [_summed(*joints[max(scope, key=rank.__getitem__)], scope) for scope in scopes]
+
+    def entropy(self) -> float:
+        """By the chain rule: the sum of each variable's entropy, given the earlier ones."""
+        pairs = zip(self._joints().values(), self.steps, strict=True)
+        return -float(
+            sum(np.vdot(p, np.log(step.distribution.clip(1e-300))) for (_, p), step in pairs)
+        )
+
+    def _joints(self) -> dict[int, tuple[Columns, Floats]]:
+        """For each step, the joint distribution of the variables that it involves."""
         joints: dict[int, tuple[Columns, Floats]] = {}
         for column, given, distribution in self.steps:
             before = _summed(*joints[given[0]], given)[..., None] if given else 1.0
             joints[column] = (*given, column), before * distribution
-        rank = {column: place for place, column in enumerate(joints)}
-        return [_summed(*joints[max(scope, key=rank.__getitem__)], scope) for scope in scopes]
+        return joints
 
 
 def spread(table: Floats, scope: Columns, axes: Columns) -> Floats:

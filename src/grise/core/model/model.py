@@ -11,19 +11,22 @@ import numpy as np
 
 from grise.core.basis.families import Family, indicators, monomials
 from grise.core.basis.theta import Theta, as_vector, structure, support
+from grise.core.data.resampling import drawn
 from grise.core.data.rows import as_rows
 from grise.core.data.samples import MISSING, Samples, from_codes
 from grise.core.data.variables import Scope, Variables, as_scope, is_collection
+from grise.core.inference import chains as gibbs_chains
+from grise.core.inference.annealing import anneal
 from grise.core.inference.conditionals import Conditionals
-from grise.core.inference.diagnostics import check_agreement
 from grise.core.inference.elimination import LARGEST_TABLE, Elimination, Potentials, find_order
 from grise.core.model.edges import edges_of
+from grise.core.model.normalisation import Estimate, Normalisation
 from grise.core.model.potentials import polynomial, potentials_of, zero_sum_tables
 from grise.core.model.summary import alphabet_lines, clique_blocks
 from grise.core.model.tables import Table, table_of
 from grise.core.utils import memory
 from grise.core.utils.arrays import Codes, Floats, finite_array
-from grise.core.utils.errors import InputError, counted, generator, whole
+from grise.core.utils.errors import InputError, counted, generator, one_of, whole
 from grise.core.utils.text import Blocks, as_html, as_text
 
 if TYPE_CHECKING:
@@ -78,6 +81,8 @@ class Model:
     >>> model.conditional("b", {"a": 1}).round(3)
     array([0.269, 0.731])
     """
+
+    _frequencies: list[Floats] | None = None  # of the letters, in the data that it was learned from
 
     def __init__(self, family: Family, theta: Any, offset: float = 0.0) -> None:
         if not isinstance(family, Family):
@@ -451,7 +456,9 @@ class Model:
         [[1, 1], [-1, -1]]
         """
         data, _ = as_rows(self.variables, rows)
-        return from_codes(self.variables, self._conditionals.filled(data.codes), data.weights)
+        return from_codes(
+            self.variables, self._conditionals.filled(data.codes), data.weights, data.design
+        )
 
     def pseudo_log_likelihood(self, rows: Any, mean: bool = True) -> Any:
         """Score rows by the sum over their cells of log P(cell given the rest of the row).
@@ -501,7 +508,7 @@ class Model:
         ------
         InputError
             If the model is too densely connected: elimination would need a table of over 2²²
-            entries, or over 2²⁶ entries in all.
+            entries, or over 2²⁶ entries in all. `normalisation` estimates log Z there.
 
         Examples
         --------
@@ -511,6 +518,60 @@ class Model:
         1.506
         """
         return self.offset + _exact(self._elimination).log_partition
+
+    def normalisation(
+        self,
+        rng: int | np.random.Generator = 0,
+        *,
+        method: str = "auto",
+        chains: int = 500,
+        steps: int | None = None,
+    ) -> Normalisation:
+        """Compute or estimate log Z, the entropy and the likelihood of rows, with error bars.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, default 0
+            A seed or a generator, for annealing.
+        method : {"auto", "exact", "annealing"}, default "auto"
+            `"exact"` is variable elimination, and `"annealing"` is annealed importance sampling
+            from the uniform distribution. `"auto"` is exact wherever `log_partition` is.
+        chains : int, default 500
+            The number of chains, at least 20. The errors fall as its square root.
+        steps : int, optional
+            The number of temperatures, with one Gibbs sweep at each. By default it is raised, up
+            to 16,000, until the chains' weights are worth half as many equal ones.
+
+        Returns
+        -------
+        Normalisation
+            With `log_partition`, `entropy` and `log_likelihood(rows)`, each as `(value, stderr)`.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If a few chains have most of the weight, so that the error bars cannot be trusted.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.8})
+        >>> value, stderr = model.normalisation(method="annealing").log_partition
+        >>> abs(value - model.log_partition()) < 4 * stderr < 0.02
+        True
+        """
+        one_of("method", method, ("auto", "exact", "annealing"))
+        effort = whole("chains", chains, 20), None if steps is None else whole("steps", steps)
+        if method == "exact" or (method == "auto" and self._elimination):
+            exact = _exact(self._elimination)
+            method, found = "exact", ((exact.log_partition, 0.0), (exact.entropy(), 0.0))
+        else:
+            memory.require(
+                32 * chains * int(self.variables.sizes.sum()), "annealing", "Use fewer chains"
+            )
+            method, found = "annealing", anneal(self._conditionals.gibbs, *effort, generator(rng))
+        log_z = Estimate(self.offset + found[0][0], found[0][1])
+        return Normalisation(method, log_z, Estimate(*found[1]), self.variables, self.energy)
 
     def marginal(self, *scope: Any) -> Floats:
         """Compute the joint distribution of some variables exactly, by variable elimination.
@@ -579,6 +640,7 @@ class Model:
         method: str = "auto",
         burn_in: int = 200,
         thin: int = 10,
+        start: Any = None,
     ) -> Samples:
         """Draw rows from the model.
 
@@ -599,6 +661,9 @@ class Model:
             For Gibbs sampling, the number of sweeps to discard at the start of each chain.
         thin : int, default 10
             For Gibbs sampling, one sweep in this many is kept.
+        start : Samples, DataFrame, array_like or dict, optional
+            A row at which every Gibbs chain starts, or a table from which each chain draws one. It
+            implies `method="gibbs"`. By default, and in missing cells, the start is uniform.
 
         Returns
         -------
@@ -614,7 +679,8 @@ class Model:
         Warns
         -----
         ConvergenceWarning
-            If the Gibbs chains disagree: split R-hat is above 1.1 for some letter.
+            If the Gibbs chains disagree: split R-hat is above 1.1 for some letter. Also if
+            the model was learned, and the rows are grossly unlike its data.
 
         Examples
         --------
@@ -631,16 +697,20 @@ class Model:
             raise InputError(f"unknown method {method!r}; choose 'auto', 'exact' or 'gibbs'")
         row_size = 2 * len(self.variables) + 24 * int(self.variables.sizes.max())
         memory.require(n * row_size, f"a sample of {memory.figure(n)} rows", "Draw fewer")
-        if given is not None:
-            if not isinstance(given, Mapping) or any(map(is_collection, given.values())):
-                raise InputError(f"given must be a {{name: letter}}, not {given!r}")
-            (known,) = as_rows(self.variables, given)[0].codes
-            options: dict[str, Any] = {"method": method, "burn_in": burn_in, "thin": thin}
-            codes = self._held(known).sample(n, rng, **options).codes
-            return from_codes(self.variables, np.where(known == MISSING, codes, known))
-        if method == "exact" or (method == "auto" and self._elimination):
-            return from_codes(self.variables, _exact(self._elimination).sample(n, generator(rng)))
-        return from_codes(self.variables, self._gibbs(n, generator(rng), burn_in, thin))
+        if start is not None and method == "exact":
+            raise InputError("exact sampling has no chains, so it takes no start")
+        starts = None if start is None else as_rows(self.variables, start)[0]
+        options = generator(rng), method if starts is None else "gibbs", burn_in, thin
+        if given is None:
+            return from_codes(self.variables, self._draw(n, starts, *options))
+        if not isinstance(given, Mapping) or any(map(is_collection, given.values())):
+            raise InputError(f"given must be a {{name: letter}}, not {given!r}")
+        (known,) = as_rows(self.variables, given)[0].codes
+        held = self._held(known)
+        if starts is not None:
+            starts = from_codes(held.variables, starts.codes * (known == MISSING), starts.weights)
+        codes = held._draw(n, starts, *options)
+        return from_codes(self.variables, np.where(known == MISSING, codes, known))
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -692,17 +762,35 @@ class Model:
         order = find_order(sizes, potentials)
         return Elimination(sizes, potentials, order) if order else None
 
-    def _gibbs(self, n: int, rng: np.random.Generator, burn_in: int, thin: int) -> Codes:
-        """Draw n encoded rows by Gibbs sampling, and warn if the chains disagree."""
-        from grise.core.inference.gibbs import gibbs
-        from grise.core.model.graphs import colouring, factor_graph
-
-        colours = list(colouring(factor_graph(self)).values())
-        sizes = self.variables.sizes.tolist()
-        codes, draws = gibbs(sizes, self._potentials, colours, n, rng, burn_in, thin)
-        advice = f"Raise burn_in (now {burn_in}) and thin (now {thin})"
-        check_agreement(draws, self.variables, advice)
-        return codes
+    def _draw(
+        self,
+        n: int,
+        starts: Samples | None,
+        rng: np.random.Generator,
+        method: str,
+        burn_in: int,
+        thin: int,
+    ) -> Codes:
+        """Draw n encoded rows. Warn if they are unlike the data, or else if chains disagree."""
+        count, seen = gibbs_chains.CHAINS, self._frequencies
+        if method == "exact" or (method == "auto" and self._elimination):
+            codes = _exact(self._elimination).sample(n, rng)
+            if seen:
+                gibbs_chains.check_likeness(codes, n, self.variables, seen)
+            return codes
+        gibbs = self._conditionals.gibbs
+        state = (
+            gibbs.uniform(count, rng)
+            if starts is None
+            else gibbs.start(drawn(starts, count, rng), rng)
+        )
+        length = max(-(-n // count), gibbs_chains.LEAST_DRAWS)
+        codes = gibbs_chains.as_codes(
+            draws := gibbs_chains.run(gibbs, state, length, burn_in, thin, rng)
+        )
+        if not seen or gibbs_chains.check_likeness(codes, count, self.variables, seen):
+            gibbs_chains.check_agreement(draws, self.variables, burn_in, thin)
+        return codes[-n:]
 
     def _report(self, tables: int) -> Blocks:
         """The paragraphs and tables of `summary`."""
@@ -723,7 +811,8 @@ def _exact(elimination: Elimination | None) -> Elimination:
     if elimination is None:
         raise InputError(
             "this model is too densely connected for exact inference: variable elimination would "
-            f"need tables of over {LARGEST_TABLE:,} entries. Estimate from Gibbs samples instead"
+            f"need tables of over {LARGEST_TABLE:,} entries. Use sample() for marginals, "
+            "and normalisation() for log Z"
         )
     return elimination
 

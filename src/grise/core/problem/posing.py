@@ -13,7 +13,7 @@ import numpy as np
 
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import find, orders_of
-from grise.core.data.samples import Samples, aligned, complete, merged
+from grise.core.data.samples import Samples, aligned, complete, condensed, merged
 from grise.core.data.variables import Columns
 from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import FEASIBLE, MAX_SOLVES, PENALTY_NORMS, TOL, SolveOptions
@@ -30,6 +30,7 @@ class Problem:
     family: Family
     options: SolveOptions
     n_given: float  # the total weight before incomplete rows were dropped
+    ordered: Samples | None = None  # the rows before merging, if their design needs them
     began: float = field(default_factory=time.time)  # when the time limit started to run
 
     @cached_property
@@ -154,12 +155,9 @@ def pose(
         math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit),
     )
     samples = data if isinstance(data, Samples) else Samples(data)
-    return Problem(
-        merged(complete(aligned(samples, family.variables))),
-        family,
-        options,
-        float(samples.weights.sum()),
-    )
+    rows = complete(aligned(samples, family.variables))
+    ordered = None if rows.design.plain else condensed(rows)
+    return Problem(merged(rows), family, options, float(samples.weights.sum()), ordered)
 
 
 def _weights(given: Mapping[Any, Any], family: Family) -> dict[Columns, float]:

@@ -6,12 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.theta import Theta, structure
-from grise.core.data.samples import Samples, letter_counts
+from grise.core.data.samples import Samples, letter_counts, sample_size
 from grise.core.data.variables import Scope, Variables
 from grise.core.model.edges import edges_of
 from grise.core.model.model import Model
@@ -21,7 +22,7 @@ from grise.core.results.nodes import NodeFit
 from grise.core.results.rounds import Round
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import counted
+from grise.core.utils.errors import InputError, counted
 from grise.core.utils.text import Blocks, as_html, as_text, some
 
 if TYPE_CHECKING:
@@ -61,16 +62,17 @@ class Fit(ABC):
     ----------
     mode : str
         How the structure was found: `"suprise"` (Algorithm 1), `"selection"` from the data,
-        `"given"` by the caller, or dense for `"prediction"`.
+        `"given"` by the caller, or dense for `"prediction"`. After `refine` it is `"refined"`.
     theta : Theta
         The parameters of every scope that was kept, maximal or not.
     gap : float
         A proven upper bound on how far the loss is above its minimum. For SUPRISE, it is the
-        largest gap of any node in any round.
+        largest gap of any node in any round. A refined fit has none, so it is infinite.
     n_given : float
         Number of rows that were given, counting their weights.
     n : float
-        Number of rows used in the fit, counting their weights.
+        Number of rows used in the fit, counting their weights. Outside SUPRISE, sampling weights
+        are first scaled to the effective sample size.
 
     Examples
     --------
@@ -89,8 +91,8 @@ class Fit(ABC):
     n_given: float
     n: float
     _data: Samples
-    _refit: Callable[[Samples], Fit]
-    _LISTED: ClassVar[int | None] = None  # the most cliques that the summary lists
+    _refit: Callable[[Samples], Fit]  # for a bootstrap's resample
+    _relearn: Callable[[Samples], Fit]  # for other rows, with the same settings
 
     @property
     def rounds(self) -> tuple[Round, ...]:
@@ -128,7 +130,9 @@ class Fit(ABC):
     @cached_property
     def model(self) -> Model:
         """The whole model, ready to be sampled, queried or saved."""
-        return Model(self.theta.family, self.theta.vector)
+        model = Model(self.theta.family, self.theta.vector)
+        model._frequencies = self._frequencies
+        return model
 
     @cached_property
     def stderr(self) -> StandardErrors:
@@ -163,6 +167,15 @@ class Fit(ABC):
         return []
 
     @property
+    def moment_error(self) -> float | None:
+        """After `refine`, how far the model's mean of a term is from the data's, at most; else None.
+
+        A term is a spin, a product of spins, or a table's contrast of mean square 1. With
+        persistent chains it is estimated from 100,000 draws, and includes their noise.
+        """
+        return None
+
+    @property
     @abstractmethod
     def rejected(self) -> list[Rejected]:
         """The cliques that came nearest to being kept, nearest first.
@@ -176,7 +189,8 @@ class Fit(ABC):
     ) -> Bootstrap:
         """Learn again, with the same settings, from resamples of the rows.
 
-        The rows are drawn with replacement, in proportion to their weights. In selection from the
+        The samples are drawn with replacement: the repeats of rows that have counts, whole rows
+        with their sampling weights, or blocks of a time series. In selection from the
         data, a resample's rows count at half weight: they hold the noise of both the original
         sampling and the resampling, which would otherwise pass for weak cliques. Its search
         starts from this fit's cliques. A dense fit keeps its penalty.
@@ -212,6 +226,52 @@ class Fit(ABC):
         from grise.uncertainty.bootstrap import bootstrap
 
         return bootstrap(self._data, self._refit, self.theta, resamples, rng, n_jobs)
+
+    def refine(
+        self, rng: int | np.random.Generator = 0, *, method: str = "auto", steps: int = 600
+    ) -> Fit:
+        """Move the parameters to maximum likelihood, on the same structure.
+
+        The model then has the data's means of its own terms, which is what sampling from it needs.
+        Trends stay trends. Selection's light ridge takes the place of any radius or penalty.
+        Missing cells are first drawn from this fit's model.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, default 0
+            A seed or a generator.
+        method : {"auto", "exact", "chains"}, default "auto"
+            `"exact"` computes the likelihood by variable elimination. `"chains"` estimates its
+            gradient from 2,000 persistent Gibbs chains. `"auto"` is exact where it can be.
+        steps : int, default 600
+            The number of steps with chains.
+
+        Returns
+        -------
+        Fit
+            A new fit, which has a `moment_error` in place of a `gap`, and no standard errors.
+
+        Raises
+        ------
+        InputError
+            If the fit has constraints that refinement would break, or over 8,000 free parameters.
+
+        Warns
+        -----
+        ConvergenceWarning
+            If the moments were not matched.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [4000, 1000, 2000, 3000])
+        >>> refined = grise.learn(data).refine()
+        >>> refined.model.marginal("a", "b").round(2).tolist(), refined.moment_error < 0.001
+        ([[0.4, 0.1], [0.2, 0.3]], True)
+        """
+        from grise.moments.refine import refine
+
+        return refine(self, rng, method, steps)
 
     def edges(self) -> list[dict[str, Any]]:
         """List the maximal cliques of two or more variables, largest effect first.
@@ -254,6 +314,15 @@ class Fit(ABC):
     def _without_stderr(self) -> str | None:
         """Why the edges are listed with no standard errors, if they all are."""
         return None
+
+    @property
+    def _listed(self) -> int | None:
+        """The most cliques that the summary lists."""
+        return None
+
+    def _free_coordinates(self) -> Coordinates:
+        """The parameters that refinement may move. It raises if that would break a constraint."""
+        return Coordinates(self.theta.family)
 
     def graph(self) -> nx.Graph[str]:
         """Build the Markov network: the variables, joined where they share a clique.
@@ -328,10 +397,12 @@ class Fit(ABC):
         return as_html(self._report(3))
 
     def __repr__(self) -> str:
+        error = self.moment_error
+        accuracy = f"gap={self.gap:.1e}" if error is None else f"moment_error={error:.1e}"
         return (
             f"Fit({self.mode}, {counted(len(self.variables), 'variable')}, "
             f"{counted(len(self.structure), 'clique')}, "
-            f"gap={self.gap:.1e}{', averages break the constraints' if self.violations else ''})"
+            f"{accuracy}{', averages break the constraints' if self.violations else ''})"
         )
 
     def _report(self, tables: int) -> Blocks:
@@ -339,7 +410,7 @@ class Fit(ABC):
         edges, notes = self.edges(), self._notes()
         heading = f"{self._heading()}\n{alphabet_lines(self.variables)}"
         inner = edges_of(self.theta, self._frequencies, inner=True)
-        blocks = [heading, *clique_blocks(self.theta, edges, inner, tables, self._LISTED)]
+        blocks = [heading, *clique_blocks(self.theta, edges, inner, tables, self._listed)]
         if not edges and (rejected := self.rejected[:_REJECTED]):
             blocks.append(edge_table("nearest to being kept", [r._asdict() for r in rejected]))
         if self._without_stderr:
@@ -353,7 +424,12 @@ class Fit(ABC):
 
     def _rows_used(self) -> str:
         """The summary's line on how many rows were given and used."""
-        return f"Rows: {self.n_given:,.10g} given, {self.n:,.10g} used"
+        data = self._data
+        if data.design.sampling:
+            rows = f"{len(data):,} with sampling weights, worth {sample_size(data):,.0f} equal ones"
+        else:
+            rows = f"{self.n_given:,.10g} given, {self.n:,.10g} used"
+        return f"Rows: {rows}" + ", in time order" * data.design.serial
 
     @abstractmethod
     def _standard_errors(self) -> StandardErrors:
@@ -366,3 +442,10 @@ class Fit(ABC):
     @abstractmethod
     def _notes(self) -> list[str]:
         """The summary's last lines: the gap, and any caveats."""
+
+
+def not_refinable() -> InputError:
+    return InputError(
+        "refinement would not keep this fit's constraints. To do without them, refine "
+        "learn(data, structure=fit)"
+    )

@@ -1,7 +1,7 @@
 """Standard errors, from the influence of each row on an estimate."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,11 +9,32 @@ from numpy.typing import NDArray
 from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.scopes import find
 from grise.core.basis.theta import Theta
+from grise.core.data.design import effective_size
 from grise.core.data.samples import Samples
+from grise.core.data.serial import batch_length, batch_sums, long_run_variance
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, NotFoundError
 
 _BLOCK = 2**22  # entries of one block of influences
+
+
+class Influences(NamedTuple):
+    """How far some rows move an estimate."""
+
+    moves: Floats  # (free parameters, rows)
+    serial: bool = False  # whether the rows are the batches of a whole time series
+
+    def variances(self, moves: Floats) -> Floats:
+        """The variance of the total of each of some linear functions of the `moves`."""
+        if not self.serial:
+            return np.asarray(np.vecdot(moves, moves))
+        variances, freedom = long_run_variance(moves)
+        return np.asarray(variances * _widening(freedom) ** 2)
+
+
+def _widening(freedom: Any) -> Any:
+    """The factor that makes 1.96 standard errors Student's 95% interval."""
+    return 1 + 1.21 / freedom + 1.44 / freedom**2
 
 
 class StandardErrors(Theta):
@@ -41,11 +62,11 @@ class StandardErrors(Theta):
     def __init__(
         self,
         theta: Theta,
-        influences: Iterable[Floats],
+        influences: Iterable[Influences],
         refusals: Mapping[str, str],
         coordinates: Coordinates | None = None,
     ):
-        """`influences` are blocks (free parameters, rows); `refusals` is {node: reason}."""
+        """`refusals` is {node: reason}."""
         family, variances = theta.family, np.zeros(theta.family.size + len(theta))
         coordinates, owners = coordinates or Coordinates(family), np.arange(len(theta))
         places, widths = coordinates.places(family.columns), family.widths
@@ -59,10 +80,12 @@ class StandardErrors(Theta):
                 if len(own):
                     factors, moves = (
                         slice(start, start + widths[row]),
-                        coordinates.theta(scope, block[own]),
+                        coordinates.theta(scope, block.moves[own]),
                     )
-                    variances[factors] += np.vecdot(moves, moves)
-                    variances[family.size + row] += np.sum((direction[factors] @ moves) ** 2)
+                    variances[factors] += block.variances(moves)
+                    variances[family.size + row] += block.variances(
+                        direction[None, factors] @ moves
+                    )[0]
         refused = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
         variances[: family.size][np.repeat(refused.any(axis=1), family.widths)] = np.nan
         super().__init__(family, np.sqrt(variances[: family.size]))
@@ -181,8 +204,21 @@ class StandardErrors(Theta):
         return f"StandardErrors(of {self.family!r}, refused at {len(self.refusals):,} nodes)"
 
 
-def row_blocks(data: Samples, width: int) -> Iterator[tuple[slice, Floats]]:
-    """Blocks of rows, with the square roots of their weights."""
-    height = max(64, _BLOCK // max(width, 1))
-    for start in range(0, len(data), height):
-        yield (rows := slice(start, start + height)), np.sqrt(data.weights[rows])
+def influences_of(
+    data: Samples, width: int, scores: Callable[[slice], Floats], solve: Callable[[Floats], Floats]
+) -> Iterator[Influences]:
+    """Blocks of influences, `solve(scores(rows))`, weighted as the design of the samples asks."""
+    length = batch_length(len(data)) if data.design.serial else 1
+    height = length * max(max(64, _BLOCK // max(width, 1)) // length, 1)
+    blocks = [slice(start, start + height) for start in range(0, len(data), height)]
+    if data.design.serial:
+        sums = [batch_sums(scores(rows) * data.weights[rows], length) for rows in blocks]
+        yield Influences(solve(np.hstack(sums)), serial=True)
+        return
+    factors = np.sqrt(data.weights)  # the repeats of a row are independent
+    if data.design.sampling:
+        # A heavy row draws the fit towards itself, and hides a share of its score: its leverage.
+        leverages = 2 * width / len(data.variables) * data.weights / data.weights.sum()
+        factors = data.weights * (1 + leverages) * _widening(2 * effective_size(data.weights**2))
+    for rows in blocks:
+        yield Influences(solve(scores(rows) * factors[rows]))

@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.scopes import orders_of
 from grise.core.problem.losses import SCREENING
 from grise.core.problem.options import SolveOptions
 from grise.core.problem.posing import Problem
-from grise.core.results.fit import Fit, Rejected
+from grise.core.results.fit import Fit, Rejected, not_refinable
 from grise.core.results.rounds import Round, estimates
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.errors import counted
@@ -46,14 +47,16 @@ class Suprise(Fit):
     ) -> Fit:
         """Build the fit from its rounds. A bootstrap will call `suprise` with `arguments`."""
         arguments |= problem.options.arguments(problem.family.variables) | {"joint": bool(jointly)}
+        again = partial(suprise, family=problem.family, min_strength=min_strength, **arguments)
         return cls(
             mode="suprise",
             theta=rounds[-1].theta,
             gap=max(fit.gap for fit in estimates(*rounds)),
             n_given=problem.n_given,
             n=problem.n,
-            _data=problem.data,
-            _refit=partial(suprise, family=problem.family, min_strength=min_strength, **arguments),
+            _data=problem.ordered or problem.data,
+            _refit=again,
+            _relearn=again,
             options=problem.options,
             min_strength=float(min_strength),
             _rounds=tuple(rounds),
@@ -80,6 +83,11 @@ class Suprise(Fit):
             pairs = zip(family.part(rows).scopes, strengths[rows].tolist(), strict=True)
             found += [Rejected(clique, strength, None) for clique, strength in pairs]
         return sorted(found, key=lambda each: -each.strength)
+
+    def _free_coordinates(self) -> Coordinates:
+        if self.options.constraints:
+            raise not_refinable()
+        return super()._free_coordinates()
 
     def _standard_errors(self) -> StandardErrors:
         from grise.uncertainty.sandwich import of_round
