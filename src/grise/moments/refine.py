@@ -32,10 +32,10 @@ from grise.selection.terms import Terms
 
 _LARGEST = 8000  # free parameters, whose covariance is factored
 _CHAINS, _SWEEPS = 2000, 3  # and the sweeps between steps
-_RATE = 0.2  # of Newton's step
+_RATE, _COOLING = 0.2, 0.1  # of Newton's step, and the factor by which it falls after a third
 _TRUST = 0.3  # the largest standard deviation of the change in the chains' energies, in one step
 _FILLED = 20_000  # incomplete rows are filled in repeatedly, up to this many in all
-_AMISS = 6  # standard errors by which a mean may be off without a warning
+_AMISS = 0.15  # standard deviations by which a mean may be off without a warning
 
 
 def refine(fit: Fit, rng: Any, method: str, steps: int) -> Fit:
@@ -149,7 +149,11 @@ def _by_chains(
                 gibbs.sweep(state, rng)
             picked = cells.of(state.letters)
             errors = target.errors(np.bincount(picked.ravel(), minlength=cells.size) / _CHAINS)
-            step = -_RATE * metric(errors + target.ridge * beta)
+            step = (
+                -_RATE
+                * _COOLING ** max(1.5 * done / steps - 0.5, 0)
+                * metric(errors + target.ridge * beta)
+            )
             spread = max(
                 (tables @ step)[picked].sum(axis=0).std(),
                 math.sqrt(step @ target.covariance @ step),
@@ -159,5 +163,15 @@ def _by_chains(
             gibbs.load(tables @ beta)
             watcher.reach(done + 1)
     gibbs.load(tables @ (beta := total / (steps - steps // 2)))
-    draws = chains.run(gibbs, state, 50, 100, 4, rng)
-    return beta, target.errors(cells.frequencies(chains.as_codes(draws).T))
+    # Half of the chains start afresh, as `sample` does, to find any mode that the rest have missed.
+    starts = np.where(np.arange(_CHAINS)[:, None] % 2, state.letters.T, MISSING)
+    draws = chains.run(gibbs, gibbs.start(starts, rng), 50, 200, 4, rng)
+    errors = target.errors(cells.frequencies(chains.as_codes(draws).T))
+    off = np.abs(errors + target.ridge * beta) / np.sqrt(target.covariance.diagonal() + 0.05)
+    if off.max() > _AMISS:
+        warn(
+            f"refinement left a moment error of {np.abs(errors).max():.2g}. The chains may cross "
+            "too seldom between the model's modes: raise steps, and see check()",
+            ConvergenceWarning,
+        )
+    return beta, errors

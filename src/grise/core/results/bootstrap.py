@@ -8,7 +8,7 @@ import numpy as np
 
 from grise.core.basis.theta import Theta, structure
 from grise.core.data.variables import Scope
-from grise.core.utils.arrays import Floats
+from grise.core.utils.arrays import Flags, Floats
 from grise.core.utils.errors import (
     counted,
     fraction,
@@ -78,9 +78,10 @@ class Bootstrap:
         return self._chosen[names] / len(self.thetas)
 
     def interval(self, scope: Any, level: float = 0.95) -> tuple[Any, Any]:
-        """Give a percentile interval for `theta[scope]`.
+        """Give a percentile interval for `theta[scope]`, corrected for the resamples' bias.
 
-        A resample in which the scope was not chosen counts as zero.
+        The resamples that chose the scope are shifted, so that their median is the estimate. The
+        others count as zero. The interval always holds the estimate.
 
         Parameters
         ----------
@@ -106,12 +107,16 @@ class Bootstrap:
         >>> 0.3 < low < 0.55 < high < 0.8
         True
         """
-        return _limits([theta[scope] for theta in self.thetas], level)
+        estimate, (values, chosen) = self.estimate[scope], self._values(scope)
+        if scope in self.estimate and chosen.any():
+            values[chosen] += estimate - np.median(values[chosen], axis=0)
+        return _limits(values, estimate, level)
 
     def strength_interval(self, scope: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Give a percentile interval for a scope's strength, the ℓ2 norm of its parameters.
 
-        Noise tends to increase a norm, so both limits are biased upward.
+        The resamples are shifted as for `interval`. Noise also adds to a norm, once in the estimate
+        and again in a resample, and both shares are taken out.
 
         Parameters
         ----------
@@ -137,7 +142,20 @@ class Bootstrap:
         >>> 0.3 < low < 0.55 < high < 0.8
         True
         """
-        return _limits([theta.strength(scope) for theta in self.thetas], level)
+        strength, (values, chosen) = self.estimate.strength(scope), self._values(scope)
+        values = values.reshape(len(values), -1)
+        norms = np.linalg.norm(values, axis=1)
+        if strength and chosen.any():
+            moves = values[chosen] - np.median(values[chosen], axis=0)
+            along = moves @ np.ravel(self.estimate[scope]) / strength
+            across = np.median(np.vecdot(moves, moves) - along**2)
+            norms[chosen] = np.sqrt(np.maximum((strength + along).clip(0) ** 2 - across, 0))
+        return _limits(norms, strength, level)
+
+    def _values(self, scope: Any) -> tuple[Floats, Flags]:
+        """Each resample's parameters of a scope, and whether it has that scope."""
+        values = np.array([theta[scope] for theta in self.thetas], dtype=float)
+        return values, np.array([scope in theta for theta in self.thetas])
 
     @property
     def _signed(self) -> bool:
@@ -171,9 +189,10 @@ class Bootstrap:
         return as_text(self._report())
 
 
-def _limits(values: list[Any], level: float) -> tuple[Any, Any]:
-    """The two quantiles that enclose the central fraction `level` of the values."""
+def _limits(values: Floats, estimate: Any, level: float) -> tuple[Any, Any]:
+    """The quantiles that enclose the central fraction `level` of the values, and the estimate."""
     tail = (1 - fraction("level", level)) / 2
-    limits: Floats = np.quantile(values, [tail, 1 - tail], axis=0)
+    low, high = np.quantile(values, [tail, 1 - tail], axis=0, method="weibull")
+    limits = np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
     low, high = limits if limits.ndim > 1 else limits.tolist()
     return low, high

@@ -18,6 +18,7 @@ from grise.core.model.edges import edges_of
 from grise.core.model.model import Model
 from grise.core.model.summary import alphabet_lines, clique_blocks, edge_table
 from grise.core.results.bootstrap import Bootstrap
+from grise.core.results.check import Check
 from grise.core.results.nodes import NodeFit
 from grise.core.results.rounds import Round
 from grise.core.results.standard_errors import StandardErrors
@@ -226,6 +227,35 @@ class Fit(ABC):
         from grise.uncertainty.bootstrap import bootstrap
 
         return bootstrap(self._data, self._refit, self.theta, resamples, rng, n_jobs)
+
+    def check(self, data: Any = None, rng: int | np.random.Generator = 0) -> Check:
+        """Test whether rows drawn from the model are like the data.
+
+        It compares the letters' frequencies, their correlations, and the distribution of total
+        activity. A figure is off if it differs by more than sampling noise explains, plus 0.05.
+
+        Parameters
+        ----------
+        data : Samples or DataFrame, optional
+            Other rows to compare with, such as held-out ones. By default, those of the fit.
+        rng : int or numpy.random.Generator, default 0
+            A seed or a generator.
+
+        Returns
+        -------
+        Check
+            With the verdict in `passed`. Print it, or draw it with `grise.plot.check`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
+        >>> grise.learn(data).check().passed
+        True
+        """
+        from grise.moments.check import check
+
+        return check(self, data, rng)
 
     def refine(
         self, rng: int | np.random.Generator = 0, *, method: str = "auto", steps: int = 600

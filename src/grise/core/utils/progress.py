@@ -3,7 +3,9 @@
 import sys
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 _DELAY = 2.0  # seconds of work before the progress bar appears
 
@@ -66,9 +68,9 @@ def watching(label: str, total: int, unit: str = "nodes") -> Iterator[Watcher]:
             bar.close()
 
 
-def counting(label: str, nodes: Collection[str]) -> Iterator[str]:
-    """Iterate over the nodes, with a progress bar."""
-    with watching(label, len(nodes)) as watcher:
-        for done, node in enumerate(nodes, 1):
-            yield node
+def counting(label: str, items: Collection[T], unit: str = "nodes") -> Iterator[T]:
+    """Iterate over some nodes, or other units, with a progress bar."""
+    with watching(label, len(items), unit) as watcher:
+        for done, item in enumerate(items, 1):
+            yield item
             watcher.reach(done)
