@@ -19,6 +19,7 @@ from grise.core.results.certificate import Certificate
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import JointFit, NodeFit
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
+from grise.groups.compare import compare
 from grise.io.alignments import read_alignment
 from grise.io.models import load, save
 from grise.io.tables import read_samples
@@ -49,6 +50,7 @@ __all__ = [
     "Samples",
     "SolverError",
     "certify",
+    "compare",
     "constraints",
     "contacts",
     "custom",

@@ -13,11 +13,11 @@ from grise.core.utils.errors import (
     counted,
     fraction,
 )
-from grise.core.utils.text import Blocks, as_html, as_text, label
+from grise.core.utils.text import Blocks, Reported, label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Bootstrap:
+class Bootstrap(Reported):
     """The fits to resamples of the rows, which `Fit.bootstrap` returns.
 
     Print it for a table of the cliques, with how often each was chosen and a 95% interval.
@@ -181,12 +181,6 @@ class Bootstrap:
         heading = f"Bootstrap of {counted(len(self.thetas), 'resample')}"
         more = [f"{counted(rare, 'more clique')} came up in under 10%."] if rare else []
         return [heading, rows, *more]
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
-
-    def __repr__(self) -> str:
-        return as_text(self._report())
 
 
 def _limits(values: Floats, estimate: Any, level: float) -> tuple[Any, Any]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from grise.core.utils.arrays import Floats
-from grise.core.utils.text import Blocks, as_html, as_text
+from grise.core.utils.text import Blocks, Reported
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,7 +40,7 @@ class Figures:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Check:
+class Check(Reported):
     """A model's rows against the data's, which `Fit.check` returns.
 
     Print it for the verdict, and draw it with `grise.plot.check`. It is true if it passed. Each
@@ -121,7 +121,7 @@ class Check:
         ]
         if not self._agree:
             notes.append(
-                "Its Gibbs chains disagree, so these are the rows that sampling gives, and may not be its own."
+                "Its Gibbs chains disagree, so the rows that sampling gives may not be typical."
             )
         if self._refined and not self.passed:
             notes.append("Even at maximum likelihood, it needs more edges or a higher order.")
@@ -137,12 +137,6 @@ class Check:
                 "(--goal) for many weak edges, or a higher order."
             )
         return [f"The model's check {verdict} the data.", table, "\n".join(notes)]
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
-
-    def __repr__(self) -> str:
-        return as_text(self._report())
 
 
 def _moments(cumulative: Floats) -> tuple[float, float]:

@@ -14,6 +14,7 @@ from grise.core.basis.coordinates import Coordinates
 from grise.core.basis.theta import Theta, structure
 from grise.core.data.samples import Samples, letter_counts, sample_size
 from grise.core.data.variables import Scope, Variables
+from grise.core.model.centrality import centrality
 from grise.core.model.edges import edges_of
 from grise.core.model.model import Model
 from grise.core.model.summary import alphabet_lines, clique_blocks, edge_table
@@ -21,6 +22,7 @@ from grise.core.results.bootstrap import Bootstrap
 from grise.core.results.check import Check
 from grise.core.results.nodes import NodeFit
 from grise.core.results.rounds import Round
+from grise.core.results.stability import Stability
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, counted
@@ -169,7 +171,7 @@ class Fit(ABC):
 
     @property
     def moment_error(self) -> float | None:
-        """After `refine`, how far the model's mean of a term is from the data's, at most; else None.
+        """After `refine`, the largest error in the model's mean of a term; else None.
 
         A term is a spin, a product of spins, or a table's contrast of mean square 1. With
         persistent chains it is estimated from 100,000 draws, and includes their noise.
@@ -302,6 +304,108 @@ class Fit(ABC):
         from grise.moments.refine import refine
 
         return refine(self, rng, method, steps)
+
+    def centrality(self, weight: str = "effect") -> list[dict[str, Any]]:
+        """Measure how central each variable is in the network, with networkx.
+
+        A clique of three or more joins each pair of its variables, with no sign. See `stability`
+        before you rank the variables by these figures.
+
+        Parameters
+        ----------
+        weight : {"effect", "strength"}, default "effect"
+            Which figure of `edges` is an edge's weight. Its length is one over that.
+
+        Returns
+        -------
+        list of dict
+            One dict for each `"variable"`. `"degree"` counts its neighbours, and `"strength"` sums
+            its edges' weights. `"expected_influence"` sums them with their trends or signs. Edges
+            with neither add nothing to that, and are summed in `"unsigned"`. `"closeness"` and
+            `"betweenness"` are from shortest paths, scaled as in networkx.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3}).sample(5000, rng=0)
+        >>> b = grise.learn(data).centrality()[1]
+        >>> round(b["strength"], 1), round(b["expected_influence"], 1), b["betweenness"]
+        (0.8, 0.2, 1.0)
+        """
+        return centrality(self.variables, self._edges, weight)
+
+    def predictability(
+        self, rng: int | np.random.Generator = 0, n_jobs: int | None = None
+    ) -> list[dict[str, Any]]:
+        """Measure how well the other variables predict each one, on held-out rows.
+
+        Each fifth of the rows is predicted by a model that is learned from the rest, with the same
+        settings. The fifths of a time series are stretches of it.
+
+        Parameters
+        ----------
+        rng : int or numpy.random.Generator, default 0
+            A seed or a generator.
+        n_jobs : int, optional
+            The number of joblib workers, or -1 for all cores. By default, one.
+
+        Returns
+        -------
+        list of dict
+            One dict for each `"variable"`. `"explained"` is the share of its entropy that the
+            others explain, which is below 0 if they mislead. `"accuracy"` is how often the most
+            probable letter is right, and `"baseline"` how often the commonest one is.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
+        >>> a, b = grise.learn(data).predictability()
+        >>> round(a["accuracy"], 2), round(a["explained"], 1)
+        (0.75, 0.2)
+        """
+        from grise.uncertainty.held_out import predictability
+
+        return predictability(self, rng, n_jobs)
+
+    def stability(
+        self,
+        resamples: int = 200,
+        rng: int | np.random.Generator = 0,
+        n_jobs: int | None = None,
+        *,
+        weight: str = "effect",
+    ) -> Stability:
+        """Learn again without 10% to 75% of the rows, and see how the variables' measures hold up.
+
+        The measures are those of `centrality`, and the predictability of the dropped rows.
+
+        Parameters
+        ----------
+        resamples : int, default 200
+            The number of subsets, which are spread evenly over eight sizes.
+        rng : int or numpy.random.Generator, default 0
+            A seed or a generator.
+        n_jobs : int, optional
+            The number of joblib workers, or -1 for all cores. By default, one.
+        weight : {"effect", "strength"}, default "effect"
+            As in `centrality`.
+
+        Returns
+        -------
+        Stability
+            With each measure's correlation-stability coefficient in `coefficients`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5, ("b", "d"): 0.5})
+        >>> grise.learn(model.sample(2000, rng=0)).stability(16).coefficients["betweenness"]
+        0.75
+        """
+        from grise.uncertainty.held_out import stability
+
+        return stability(self, resamples, rng, n_jobs, weight)
 
     def edges(self) -> list[dict[str, Any]]:
         """List the maximal cliques of two or more variables, largest effect first.

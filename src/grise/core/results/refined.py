@@ -73,7 +73,8 @@ class Refined(Fit):
     def _heading(self) -> str:
         how = f"by {self._steps:,} steps of persistent chains" if self._steps else "exactly"
         freed = ", with no radius or penalty" * (self._before.mode in ("suprise", "prediction"))
-        return f"Refined to maximum likelihood, {how}{freed}. Its structure is from:\n{self._before._heading()}"
+        origin = self._before._heading()
+        return f"Refined to maximum likelihood, {how}{freed}. Its structure is from:\n{origin}"
 
     def _notes(self) -> list[str]:
         return [

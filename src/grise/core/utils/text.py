@@ -43,6 +43,19 @@ def as_html(blocks: Blocks) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(rendered, blocks))}</div>'
 
 
+class Reported:
+    """A result that shows its `_report`, in a terminal or a notebook."""
+
+    def _report(self) -> Blocks:
+        raise NotImplementedError
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def __repr__(self) -> str:
+        return as_text(self._report())
+
+
 def markdown_table(rows: Rows) -> str:
     """A Markdown table from a header and rows. Short rows are padded, and nothing is escaped."""
     cells = [[*row, *[""] * (len(rows[0]) - len(row))] for row in rows]

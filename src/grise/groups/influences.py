@@ -1,0 +1,75 @@
+"""Each row's influence on the couplings that two groups would share.
+
+The groups' difference in a coupling is, to first order, their difference in its mean influence. So
+one fit serves for all permutations. Each group has its own fields in that fit: otherwise a letter
+that is merely commoner in one group would pass for a change in its edges.
+"""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from grise.core.basis.coordinates import Coordinates
+from grise.core.basis.families import Family, indicators
+from grise.core.data.samples import Samples, from_codes
+from grise.core.data.variables import Columns, Variables
+from grise.core.utils import memory
+from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.core.utils.errors import InputError
+from grise.core.utils.progress import counting
+from grise.selection.likelihood import Likelihood
+from grise.selection.newton import minimise
+from grise.selection.terms import TABLE, TREND, Terms
+
+_LARGEST = 4000  # parameters at one node, whose Hessian is inverted
+_REMEDY = "Use fewer variables or a lower order, merge rare letters, or give them an order"
+_BLOCK = 2**22
+
+
+def influences(
+    data: Samples, second: Flags, family: Family, found: Mapping[Columns, bool]
+) -> tuple[Floats, dict[Columns, Ints]]:
+    """(parameters, rows): the influences, and the places of each clique's parameters.
+
+    `second` marks the second group's rows. `found` has the cliques that selection keeps in all the
+    rows together, and whether each is a whole table. Other ordered pairs are trends.
+    """
+    variables, group = family.variables, len(family.variables)
+    wider = Variables({**variables, max(variables, key=len) + "'": (0, 1)})
+    data = from_codes(wider, np.column_stack([data.codes, second]).astype(np.uint8), data.weights)
+    terms = Terms(Coordinates(indicators(wider, 1)), trends=True, lean=False)
+    forms = {
+        scope: TREND if terms.can_trend(scope) and not found.get(scope) else TABLE
+        for scope in family.columns
+        if len(scope) > 1 and terms.coordinates.size(scope)
+    }
+    places = terms.in_forms(forms).places(list(forms))
+    size = sum(map(len, places.values()))
+    memory.require(4 * size * len(data), f"the test of {size:,} parameters", _REMEDY)
+    moves = np.zeros((size, len(data)), np.float32)
+    for node, name in enumerate(counting("Comparison", variables.names)):
+        if not (own := {scope: form for scope, form in forms.items() if node in scope}):
+            continue
+        if (count := sum(len(places[scope]) for scope in own)) > _LARGEST:
+            raise InputError(f"{name!r} has {count:,} parameters, too many to compare. {_REMEDY}")
+        fields = {(node,): TABLE, (node, group): TABLE}
+        loss = Likelihood(data, terms, node, own | fields, optional=range(group))
+        wanted = np.concatenate([places[scope] for scope in own])
+        inverse, pulls = _fitted(loss, own, found)
+        for start in range(0, len(data), height := _BLOCK // loss.blanket.size):
+            rows = slice(start, start + height)
+            moves[wanted, rows] += inverse @ loss.blanket.scores(pulls, rows)
+    return moves, places
+
+
+def _fitted(
+    loss: Likelihood, cliques: Collection[Columns], found: Collection[Columns]
+) -> tuple[Floats, Floats]:
+    """The cliques' rows of the inverse Hessian at the minimum, and the residuals there."""
+    blanket = loss.blanket
+    for scope in cliques:
+        if scope not in found:  # a ridge worth a row for each parameter, or few rows would overfit
+            loss.ridge[blanket.places[scope]] += blanket.size
+    point = minimise(loss, np.zeros(blanket.size), 1e-6)[0]
+    rows = np.concatenate([np.arange(blanket.size)[blanket.places[scope]] for scope in cliques])
+    return np.linalg.inv(loss.hessian(point))[rows], blanket.residuals(point.state)

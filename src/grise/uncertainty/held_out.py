@@ -1,0 +1,96 @@
+"""Learning from part of the rows: how well it predicts the rest, and how stable its figures are."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from grise.core.data.resampling import folds, split
+from grise.core.data.samples import MISSING, Samples, letter_counts
+from grise.core.model.centrality import MEASURES
+from grise.core.results.fit import Fit
+from grise.core.results.stability import Stability
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import InputError, generator, whole
+from grise.uncertainty.repeats import check_size, repeated
+
+_FOLDS = 5
+_PARTS, _DROPPED = 20, (2, 4, 6, 8, 10, 12, 14, 15)  # the rows are dropped in twentieths
+
+
+def predictability(fit: Fit, rng: Any, n_jobs: int | None) -> list[dict[str, Any]]:
+    """See `Fit.predictability`."""
+    check_size(fit._data, "predictability")
+    shares = folds(fit._data, _FOLDS, generator(rng))
+    sums = repeated("Predictability", partial(_of_fold, fit, shares), _FOLDS, 0, n_jobs)
+    keys = ("variable", "explained", "accuracy", "baseline")
+    rows = zip(fit.variables, *_figures(np.sum(sums, axis=0)).tolist(), strict=True)
+    return [dict(zip(keys, row, strict=True)) for row in rows]
+
+
+def stability(fit: Fit, resamples: int, rng: Any, n_jobs: int | None, weight: str) -> Stability:
+    """See `Fit.stability`."""
+    check_size(fit._data, "stability")
+    rng, count = generator(rng), whole("resamples", resamples, len(_DROPPED))
+    original = _measures(fit, weight, [row["explained"] for row in fit.predictability(rng, n_jobs)])
+    found = repeated("Stability", partial(_of_subset, fit, weight), count, rng, n_jobs)
+    levels = sorted({parts for parts, _ in found})
+    correlations = {
+        name: [
+            np.array([_correlation(original[k], own[k]) for parts, own in found if parts == level])
+            for level in levels
+        ]
+        for k, name in enumerate([*MEASURES, "predictability"])
+        if np.ptp(original[k]) > 1e-12
+    }
+    return Stability(tuple(parts / _PARTS for parts in levels), correlations)
+
+
+def _of_fold(fit: Fit, shares: Floats, fold: int, _: np.random.Generator) -> Floats:
+    return _learned(fit, shares[fold])[1]
+
+
+def _of_subset(fit: Fit, weight: str, number: int, rng: np.random.Generator) -> tuple[int, Floats]:
+    parts = _DROPPED[number % len(_DROPPED)]
+    shares = np.roll(folds(fit._data, _PARTS, rng), rng.integers(_PARTS), axis=0)
+    other, sums = _learned(fit, shares[:parts].sum(axis=0))
+    return parts, _measures(other, weight, _figures(sums)[0].tolist())
+
+
+def _measures(fit: Fit, weight: str, explained: list[float]) -> Floats:
+    """(measures, variables): the centralities, and then the predictability."""
+    rows = fit.centrality(weight)
+    return np.array([*([row[name] for row in rows] for name in MEASURES), explained])
+
+
+def _learned(fit: Fit, held: Floats) -> tuple[Fit, Floats]:
+    """The fit without some shares of the rows, and its `_sums` on those."""
+    if (parts := split(fit._data, held)) is None:
+        raise InputError("there are too few rows to hold some out")
+    other = fit._relearn(parts[0])
+    return other, np.transpose([_sums(other, parts[1], u) for u in range(len(fit.variables))])
+
+
+def _sums(fit: Fit, rows: Samples, column: int) -> list[float]:
+    """One variable's weight in the rows, then hits and log-loss by the model, and by its field."""
+    seen = rows.codes[:, column] != MISSING
+    codes, weights = rows.codes[seen], rows.weights[seen]
+    letters, counts = codes[:, column], letter_counts(fit._data)[column] + 0.5
+    given = fit.model._conditionals.distribution(column, codes)
+    sums = [weights.sum()]
+    for chances in (given, np.broadcast_to(counts / counts.sum(), given.shape)):
+        own = chances[np.arange(len(letters)), letters].clip(1e-300)
+        sums += [weights @ (chances.argmax(axis=1) == letters), -weights @ np.log(own)]
+    return sums
+
+
+def _figures(sums: Floats) -> Floats:
+    """(3, variables): the share of the entropy explained, the accuracy, and the baseline."""
+    weight, hits, loss, guesses, entropy = sums
+    explained = np.where(guesses < weight * (1 - 1e-12), 1 - loss / entropy.clip(1e-300), 0)
+    return np.array([explained, hits / weight.clip(1e-300), guesses / weight.clip(1e-300)])
+
+
+def _correlation(a: Floats, b: Floats) -> float:
+    """Pearson's correlation, or 0 if a subset ranks all the variables alike."""
+    return float(np.corrcoef(a, b)[0, 1]) if np.ptp(b) > 1e-12 else 0.0

@@ -1,0 +1,65 @@
+"""Learning many times over, from resamples or from parts of the rows."""
+
+import warnings
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+
+from grise.core.data.samples import Samples, sample_size
+from grise.core.utils.errors import (
+    ConvergenceWarning,
+    InputError,
+    SolverError,
+    counted,
+    generator,
+    warn,
+    whole,
+    worker_count,
+)
+from grise.core.utils.progress import watching
+
+T = TypeVar("T")
+Work = Callable[[int, np.random.Generator], T]  # of a resample's number, and its own generator
+
+
+def check_size(data: Samples, what: str) -> None:
+    """Raise if the weights are no number of samples to draw from."""
+    if not 1 + 1e-6 < (n := sample_size(data)) < 2**63:
+        raise InputError(f"{what} needs weights that count rows, and these sum to {n:g}")
+
+
+def repeated(
+    label: str, work: Work[T], resamples: int, rng: int | np.random.Generator, n_jobs: int | None
+) -> list[T]:
+    """The results that did not fail. Each has its own seed, so none depends on `n_jobs`."""
+    import joblib
+
+    seeds = generator(rng).spawn(whole("resamples", resamples))
+    parallel = joblib.Parallel(worker_count(n_jobs), return_as="generator")
+    results, failures, short = [], [], 0
+    with watching(label, resamples, "resamples") as watcher:
+        for outcome in parallel(joblib.delayed(_once)(work, *each) for each in enumerate(seeds)):
+            if isinstance(outcome, Exception):
+                failures.append(outcome)
+            else:
+                results.append(outcome[0])
+                short += not outcome[1]
+            watcher.reach(len(results) + len(failures))
+    if not results:
+        raise failures[0]
+    if failures:
+        warn(f"left out {counted(len(failures), 'resample')} of {resamples}: {failures[0]}")
+    if short:
+        warn(f"{short} of the {resamples} resamples' fits did not reach tol", ConvergenceWarning)
+    return results
+
+
+def _once(work: Work[T], number: int, rng: np.random.Generator) -> tuple[T, bool] | Exception:
+    """The result and whether its fit reached tol, or else the error."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            result = work(number, rng)
+        except (InputError, SolverError) as error:
+            return error
+    return result, not any(each.category is ConvergenceWarning for each in caught)
