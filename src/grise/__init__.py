@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from grise import constraints
 from grise.certificates.certify import certify
 from grise.coevolution import contacts
+from grise.comparison import compare
 from grise.core.basis.custom import custom
 from grise.core.basis.families import Family, indicators, monomials
 from grise.core.data.samples import Samples
@@ -19,7 +20,6 @@ from grise.core.results.certificate import Certificate
 from grise.core.results.fit import Fit
 from grise.core.results.nodes import JointFit, NodeFit
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
-from grise.groups.compare import compare
 from grise.io.alignments import read_alignment
 from grise.io.models import load, save
 from grise.io.tables import read_samples

@@ -10,8 +10,11 @@ from threadpoolctl import threadpool_limits
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError, one_of
 from grise.validation.bench import (
+    adequacy,
     certificates,
+    designs,
     estimates,
+    groups,
     parallel,
     real,
     recovery,
@@ -39,6 +42,13 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "doubt": recovery.doubt,
     "moral-graphs": recovery.moral_graphs,
     "coverage": estimates.coverage,
+    "intervals": estimates.intervals,
+    "designs": designs.designs,
+    "check": adequacy.check,
+    "refine": adequacy.refine,
+    "annealing": adequacy.annealing,
+    "inference": adequacy.inference,
+    "compare": groups.compare,
     "held-out": estimates.held_out,
     "density": real.density,
     "questionnaire": real.questionnaire,

@@ -24,6 +24,7 @@ _PUBLIC = {
     "votes": "votes/house_votes_84.csv",
     "bfi": "bfi/bfi.csv",
     "sachs": "sachs/sachs_discrete.csv",
+    "spikes": "spikes/spikes50.csv.gz",
     "1atzA": "protein/1atzA.fas",
     **{name: f"density/{name}.train.data.gz" for name in DENSITY},
     **{name: f"bn/{name}_5000.csv" for name in BAYESIAN_NETWORKS},

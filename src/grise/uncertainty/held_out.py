@@ -32,7 +32,7 @@ def stability(fit: Fit, resamples: int, rng: Any, n_jobs: int | None, weight: st
     """See `Fit.stability`."""
     check_size(fit._data, "stability")
     rng, count = generator(rng), whole("resamples", resamples, len(_DROPPED))
-    original = _measures(fit, weight, [row["explained"] for row in fit.predictability(rng, n_jobs)])
+    original = _measures(fit, weight)
     found = repeated("Stability", partial(_of_subset, fit, weight), count, rng, n_jobs)
     levels = sorted({parts for parts, _ in found})
     correlations = {
@@ -47,41 +47,43 @@ def stability(fit: Fit, resamples: int, rng: Any, n_jobs: int | None, weight: st
 
 
 def _of_fold(fit: Fit, shares: Floats, fold: int, _: np.random.Generator) -> Floats:
-    return _learned(fit, shares[fold])[1]
+    return _sums(*_learned(fit, shares[fold]))
 
 
 def _of_subset(fit: Fit, weight: str, number: int, rng: np.random.Generator) -> tuple[int, Floats]:
     parts = _DROPPED[number % len(_DROPPED)]
     shares = np.roll(folds(fit._data, _PARTS, rng), rng.integers(_PARTS), axis=0)
-    other, sums = _learned(fit, shares[:parts].sum(axis=0))
-    return parts, _measures(other, weight, _figures(sums)[0].tolist())
+    return parts, _measures(_learned(fit, shares[:parts].sum(axis=0))[0], weight)
 
 
-def _measures(fit: Fit, weight: str, explained: list[float]) -> Floats:
-    """(measures, variables): the centralities, and then the predictability."""
-    rows = fit.centrality(weight)
+def _measures(fit: Fit, weight: str) -> Floats:
+    """(measures, variables): the centralities, and then the predictability of the fit's own rows.
+
+    On the dropped rows, where they are few, their own noise would pass for instability.
+    """
+    rows, explained = fit.centrality(weight), _figures(_sums(fit, fit._data))[0]
     return np.array([*([row[name] for row in rows] for name in MEASURES), explained])
 
 
-def _learned(fit: Fit, held: Floats) -> tuple[Fit, Floats]:
-    """The fit without some shares of the rows, and its `_sums` on those."""
+def _learned(fit: Fit, held: Floats) -> tuple[Fit, Samples]:
+    """The fit without some shares of the rows, and those rows."""
     if (parts := split(fit._data, held)) is None:
         raise InputError("there are too few rows to hold some out")
-    other = fit._relearn(parts[0])
-    return other, np.transpose([_sums(other, parts[1], u) for u in range(len(fit.variables))])
+    return fit._relearn(parts[0]), parts[1]
 
 
-def _sums(fit: Fit, rows: Samples, column: int) -> list[float]:
-    """One variable's weight in the rows, then hits and log-loss by the model, and by its field."""
-    seen = rows.codes[:, column] != MISSING
-    codes, weights = rows.codes[seen], rows.weights[seen]
-    letters, counts = codes[:, column], letter_counts(fit._data)[column] + 0.5
-    given = fit.model._conditionals.distribution(column, codes)
-    sums = [weights.sum()]
-    for chances in (given, np.broadcast_to(counts / counts.sum(), given.shape)):
-        own = chances[np.arange(len(letters)), letters].clip(1e-300)
-        sums += [weights @ (chances.argmax(axis=1) == letters), -weights @ np.log(own)]
-    return sums
+def _sums(fit: Fit, rows: Samples) -> Floats:
+    """(5, variables): the rows' weight, then hits and log-loss by the model, and by frequencies."""
+    sums = []
+    for column, counts in enumerate(letter_counts(fit._data)):
+        seen = rows.codes[:, column] != MISSING
+        codes, weights = rows.codes[seen], rows.weights[seen]
+        letters, given = codes[:, column], fit.model._conditionals.distribution(column, codes)
+        sums.append([weights.sum()])
+        for chances in (given, np.broadcast_to((counts + 0.5) / (counts + 0.5).sum(), given.shape)):
+            own = chances[np.arange(len(letters)), letters].clip(1e-300)
+            sums[-1] += [weights @ (chances.argmax(axis=1) == letters), -weights @ np.log(own)]
+    return np.transpose(sums)
 
 
 def _figures(sums: Floats) -> Floats:

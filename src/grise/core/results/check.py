@@ -25,6 +25,12 @@ class Figures:
         """Each difference, as a multiple of its limit."""
         return np.asarray(np.abs(self.model - self.data) / self.limits.clip(1e-12))
 
+    def moments(self) -> list[tuple[float, float]]:
+        """Of a cumulative distribution: the mean and the variance in the data, then the model."""
+        shares, values = np.diff([self.data, self.model], prepend=0), np.arange(len(self.data))
+        means = shares @ values
+        return list(zip(means.tolist(), (shares @ values**2 - means**2).tolist(), strict=True))
+
     def row(self) -> dict[str, Any]:
         """The verdict, with the figure that is furthest out."""
         count, worst = len(self.data), dict.fromkeys(("worst", "data", "model", "limit"))
@@ -114,7 +120,7 @@ class Check(Reported):
                     *numbers,
                 ]
             )
-        (mean, variance), (ours, spread) = map(_moments, (self.activity.data, self.activity.model))
+        (mean, variance), (ours, spread) = self.activity.moments()
         notes = [
             f"Total activity has the mean {mean:.3g} and the variance {variance:.3g} in the data, "
             f"and {ours:.3g} and {spread:.3g} in {self._draws:,} rows from the model."
@@ -137,8 +143,3 @@ class Check(Reported):
                 "(--goal) for many weak edges, or a higher order."
             )
         return [f"The model's check {verdict} the data.", table, "\n".join(notes)]
-
-
-def _moments(cumulative: Floats) -> tuple[float, float]:
-    shares, values = np.diff(cumulative, prepend=0), np.arange(len(cumulative))
-    return (mean := float(shares @ values)), float(shares @ (values - mean) ** 2)

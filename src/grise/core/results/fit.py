@@ -378,7 +378,8 @@ class Fit(ABC):
     ) -> Stability:
         """Learn again without 10% to 75% of the rows, and see how the variables' measures hold up.
 
-        The measures are those of `centrality`, and the predictability of the dropped rows.
+        The measures are those of `centrality`, and the predictability. To save five fits for each
+        subset, that is here scored on the rows that were learned from.
 
         Parameters
         ----------

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.design import Design
 from grise.core.data.samples import Samples, aligned, from_codes, letter_counts
 from grise.core.data.variables import Variables, check_names, sorted_letters
 from grise.core.results.fit import Fit
@@ -79,8 +78,7 @@ def compare(
     >>> result.p_value < 0.01, [e["clique"] for e in result.edges() if e["q_value"] < 0.05]
     (True, [('b', 'c')])
     """
-    from grise.groups.influences import influences  # imported late, as it loads much of scipy
-    from grise.groups.permutation import Units, tests
+    from grise.groups.difference import difference  # imported late, as it loads much of scipy
 
     permutations, rng = whole("permutations", permutations), generator(rng)
     if isinstance(names, str) or len(names := tuple(map(str, names))) != 2:
@@ -89,19 +87,8 @@ def compare(
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
     a, b = _alike(as_samples(first), as_samples(second))
     fits = _fit(a, names[0], options), _fit(b, names[1], options)
-    a, b = groups = fits[0]._data, fits[1]._data  # merged, with weights that sum to their sizes
-    design = Design(sampling=a.design.sampling and b.design.sampling, serial=a.design.serial)
-    codes, weights = np.vstack([a.codes, b.codes]), np.append(a.weights, b.weights)
-    pooled = from_codes(a.variables, codes, weights, design)
-    with warnings.catch_warnings(action="ignore"):
-        common = learn(pooled, order, serial=serial)
-    trends = common._free_coordinates().trends
-    found = {scope: scope not in trends for scope in common.theta.family.columns}
-    family = choose_family(pooled, None, order)
-    moves, places = influences(pooled, np.arange(len(pooled)) >= len(a), family, found)
-    p_value, *figures = tests(Units.of(groups, moves), list(places.values()), permutations, rng)
-    tested = dict(zip(map(a.variables.scope, places), np.transpose(figures).tolist(), strict=True))
-    return GroupComparison(p_value, fits, (names[0], names[1]), permutations, tested)
+    family = choose_family(fits[0]._data, None, order)
+    return difference(fits, family, permutations, rng, (names[0], names[1]))
 
 
 def _fit(data: Samples, name: str, options: dict[str, Any]) -> Fit:

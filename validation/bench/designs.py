@@ -1,0 +1,76 @@
+"""Whether doubts and error bars hold on rows that are weighted, or in time order."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from grise.core.data.design import Design, design_of
+from grise.core.data.samples import Samples, from_codes
+from grise.core.model.model import Model
+from grise.validation.bench.cases import Cases
+from grise.validation.bench.estimates import covered, uneven_ring
+from grise.validation.bench.recovery import select
+from grise.validation.bench.tables import Table
+
+Sampler = Callable[[Model, int, np.random.Generator], Samples]  # n rows, by some design
+
+
+def plain(model: Model, n: int, rng: np.random.Generator) -> Samples:
+    return model.sample(n, rng)
+
+
+def weighted(sigma: float, scale: float, model: Model, n: int, rng: np.random.Generator) -> Samples:
+    """Rows with lognormal weights, whose meaning is left to be guessed."""
+    codes, weights = model.sample(n, rng).codes, scale * rng.lognormal(0, sigma, n)
+    return from_codes(model.variables, codes, weights, design_of("auto", codes, weights))
+
+
+def chain(rho: float, model: Model, n: int, rng: np.random.Generator) -> Samples:
+    """A Gibbs chain that redraws a variable in a step with the probability 1 - rho."""
+    rows = np.empty((n, len(model.variables)), np.uint8)
+    state = model.sample(1, rng).codes.copy()
+    for row, redrawn in zip(rows, rng.random(rows.shape) > rho, strict=True):
+        for u in np.flatnonzero(redrawn).tolist():
+            chances = model._conditionals.distribution(u, state)[0]
+            state[0, u] = np.sum(chances.cumsum()[:-1] < rng.random())
+        row[:] = state[0]
+    return from_codes(model.variables, rows, np.ones(n), Design(serial=True))
+
+
+_DESIGNS: dict[str, tuple[Sampler, int]] = {
+    "independent rows": (plain, 2000),
+    "weights, σ = 0.5, scale 1e-3": (partial(weighted, 0.5, 1e-3), 2000),
+    "weights, σ = 1, scale 1": (partial(weighted, 1, 1), 4000),
+    "weights, σ = 1, scale 1e4": (partial(weighted, 1, 1e4), 4000),
+    "weights, σ = 1.5, scale 1": (partial(weighted, 1.5, 1), 10_000),
+    "a chain, ρ = 0.8": (partial(chain, 0.8), 10_000),
+    "a chain, ρ = 0.96": (partial(chain, 0.96), 50_000),
+}
+
+
+def _false_edges(sampler: Sampler, n: int, seed: int) -> tuple[int, float]:
+    rng = np.random.default_rng(seed)
+    coins = Model.from_terms({(f"x{i}",): rng.uniform(-0.8, 0.8) for i in range(20)})
+    doubts = select(sampler(coins, n, rng)).doubt
+    return len(doubts), sum(doubts.values())
+
+
+def designs(cases: Cases) -> Table:
+    draws = 1 if cases.quick else 100
+    header = ["design", "rows", "false edges", "sum of doubts", "covered, 2 letters", "3 letters"]
+    table = Table(f"Weights and time order: totals over {draws} draws", header)
+    for name, (sampler, rows) in _DESIGNS.items():
+        n = 200 if cases.quick else rows
+        null = Parallel(-1)(delayed(_false_edges)(sampler, min(n, 2000), s) for s in range(draws))
+        false, doubt = np.sum(null, axis=0)
+        rings = map(uneven_ring, (2, 3))
+        shares = Parallel(-1)(delayed(covered)(m, select, draws, sampler, n) for m in rings)
+        figures = [f"{false:.0f}", f"{doubt:.1f}", *(f"{share:.1%}" for share in shares)]
+        table.rows.append([name, f"{n:,}", *figures])
+    table.notes.append(
+        "False edges are among 20 independent spins, in 2,000 rows. Coverage is that of 95% "
+        "intervals for a ring of six variables, in the rows given."
+    )
+    return table
