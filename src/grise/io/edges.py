@@ -56,6 +56,8 @@ def graphml(source: Model | Fit) -> str:
         for key in attributes.keys() & {"alphabet", "cliques", "table"}:
             value = attributes[key]
             attributes[key] = json.dumps(value.values.tolist() if key == "table" else value)
+    for edge in graph.edges.values():
+        edge["unsigned_weight"] = abs(edge["weight"])  # for layouts that refuse negative weights
     legal = {name: _NOT_XML.sub(lambda found: repr(found[0])[1:-1], name) for name in graph}
     file = io.BytesIO()
     nx.write_graphml_xml(nx.relabel_nodes(graph, legal), file, named_key_ids=True)

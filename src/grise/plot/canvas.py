@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError, listing
 from grise.core.utils.text import printable
+from grise.plot.fonts import width as _width
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that a $ in a name is not math
 LARGEST = 40.0  # the longest side of a new figure, in inches
@@ -29,8 +30,8 @@ def label_ticks(axis: Any, labels: Iterable[object], **style: Any) -> None:
 
 
 def longest(labels: Iterable[object], size: float) -> float:
-    """The approximate width in inches of the longest label, at a font size in points."""
-    return max((len(printable(label)) for label in labels), default=0) * size / 125
+    """The width in inches of the longest label, at a font size in points."""
+    return _width(map(printable, labels), size)
 
 
 def picture_format(path: disk.Location) -> str:

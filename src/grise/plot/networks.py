@@ -2,32 +2,34 @@
 
 from __future__ import annotations
 
-import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import networkx as nx
 import numpy as np
-from matplotlib import colors
+from matplotlib import colormaps, colors
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from grise.core.basis.families import Family
 from grise.core.basis.theta import structure, support
-from grise.core.data.variables import Scope
+from grise.core.data.variables import Scope, Variables
 from grise.core.model import graphs
 from grise.core.model.edges import Edge, direction_of, size_of
 from grise.core.model.model import Model, as_model
 from grise.core.results.fit import Fit
-from grise.core.utils.arrays import Floats
-from grise.core.utils.colours import BLUE, COLOURS, GREY, VERMILION
-from grise.core.utils.errors import counted
+from grise.core.results.groups import LEVEL, GroupComparison
+from grise.core.utils.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from grise.core.utils.errors import InputError, counted, positive
 from grise.core.utils.text import printable
-from grise.plot.canvas import LARGEST, PLAIN, axes
-from grise.plot.layout import arrange
+from grise.plot.diagram import Diagram
+from grise.plot.fonts import legible
+from grise.plot.options import MOST_GROUPS, groups_of, labels_of, layout_of
 
-_FONT = 9
+_HALO = "#F0E442"  # behind an edge in which two groups differ
+_FILLS = GREEN, ORANGE, SKY, PURPLE, GREY, VERMILION
 _DENSE = 8  # cliques for each variable, beyond which lines would hide one another
 _WIDEST = 5.0  # points, for the strongest edge
 _SIGNS: dict[int | None, tuple[str, Any, str]] = {
@@ -37,14 +39,22 @@ _SIGNS: dict[int | None, tuple[str, Any, str]] = {
 }
 
 
-def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
+@legible
+def network(
+    model: Model | Fit,
+    ax: Axes | None = None,
+    *,
+    layout: Any = "auto",
+    groups: Any = None,
+    labels: Any = None,
+    threshold: float | None = None,
+) -> Axes:
     """Draw a model's variables, joined by its maximal cliques.
 
     A pair is a line, and a clique of three or more is a square with a line to each variable. The
     width of a line shows a fit's `effect`, or a model's `strength`. Solid blue is a positive sign
-    or a rising trend, dashed vermilion is the opposite, and grey is a clique with neither. Fields
-    are not drawn, and beyond 8 cliques for each variable, only the strongest 4 for each are.
-    The same model always gets the same layout.
+    or a rising trend, dashed vermilion is the opposite, and grey is a clique with neither. A line
+    bends around the nodes that it does not join. Fields are not drawn.
 
     Parameters
     ----------
@@ -52,6 +62,17 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
         The model or fit to draw.
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure of a suitable size.
+    layout : {"auto", "spring", "circle"}, dict or list, default "auto"
+        "auto" is "circle" for a crowded network, and otherwise "spring". A dict `{name: (x, y)}`
+        gives your own places, in the axes' coordinates. A list of models gives the one layout that
+        suits them all. The same input always gets the same layout.
+    groups : dict, optional
+        `{group: names}` or `{name: group}`. Each group has a colour, and an arc of a circle.
+    labels : dict or list, optional
+        Text to draw in place of the names.
+    threshold : float, optional
+        Leave out the cliques whose effect or strength is below this. By default, beyond 8 cliques
+        for each variable, only the strongest 4 for each are drawn. The title says what was.
 
     Returns
     -------
@@ -66,43 +87,77 @@ def network(model: Model | Fit, ax: Axes | None = None) -> Axes:
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['positive', 'negative', 'strength 0.5']
     """
-    variables = as_model(model).variables
-    every = model.edges()
-    dense = len(every) > max(_DENSE * len(variables), 100)
-    graph = _cliques(variables, edges := every[: 4 * len(variables)] if dense else every)
-    ax, places, scale = _nodes(graph, ax)
-    if dense:
-        ax.set_title(f"The strongest {len(edges):,} of {len(every):,} cliques", fontsize=9)
-    strongest = max(map(size_of, edges), default=0) or 1
-    handles = []
-    for sign, (colour, style, name) in _SIGNS.items():
-        lines = [(a, b, e["strength"]) for a, b, e in graph.edges.data() if e["sign"] == sign][::-1]
-        if lines:
-            shares = np.array([strength / strongest for *_, strength in lines])
-            segments = [[places[a], places[b]] for a, b, _ in lines]
-            shades = colors.to_rgba_array([colour] * len(lines), (0.45 + 0.55 * shares).tolist())
-            widths = scale * np.maximum(_WIDEST * shares, 0.6)
-            ax.add_collection(
-                LineCollection(segments, colors=shades, linewidths=widths, linestyles=[style])
-            )
-            handles.append(Line2D([], [], color=colour, linestyle=style, linewidth=2.5, label=name))
-    _squares(
-        ax,
-        places,
-        {e["clique"]: _SIGNS[direction_of(e)][0] for e in edges if len(e["clique"]) > 2},
-        scale,
-    )
-    if edges:
-        measure = "effect" if "effect" in edges[0] else "strength"
-        handles.append(
-            Line2D(
-                [], [], color="black", linewidth=scale * _WIDEST, label=f"{measure} {strongest:.2g}"
-            )
-        )
-        _legend(ax, handles)
+    variables, every = as_model(model).variables, model.edges()
+    edges, others = _shown(every, len(variables), threshold), list[Edge]()
+    if isinstance(layout, list | tuple) and any(isinstance(m, Model | Fit) for m in layout):
+        if any(as_model(other).variables.keys() != variables.keys() for other in layout):
+            raise InputError("the models that share a layout must have the same variables")
+        variables = as_model(layout[0]).variables
+        others = [e for other in layout for e in _shown(other.edges(), len(variables), threshold)]
+        layout = "auto"
+    ax = _networks(variables, [edges], others, ax, layout, groups, labels).ax
+    if len(edges) < len(every):
+        limit = "" if threshold is None else f": {_measure(every)} at least {threshold:g}"
+        ax.set_title(f"The strongest {len(edges):,} of {len(every):,} cliques{limit}", fontsize=9)
     return ax
 
 
+@legible
+def groups(
+    comparison: GroupComparison,
+    ax: Axes | None = None,
+    *,
+    layout: Any = "auto",
+    groups: Any = None,
+    labels: Any = None,
+    threshold: float | None = None,
+) -> Axes:
+    """Draw two groups' networks side by side, in one layout and on one scale of widths.
+
+    A yellow band marks each clique that differs, at a false discovery rate of 5%.
+
+    Parameters
+    ----------
+    comparison : GroupComparison
+        The result of `grise.compare`.
+    ax : matplotlib.axes.Axes, optional
+        The axes to draw on. By default, those of a new figure of a suitable size.
+    layout : {"auto", "spring", "circle"} or dict, default "auto"
+        As in `network`.
+    groups : dict, optional
+        Groups of variables, as in `network`.
+    labels : dict or list, optional
+        As in `network`.
+    threshold : float, optional
+        As in `network`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The axes that were drawn on.
+
+    Examples
+    --------
+    >>> import grise
+    >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+    >>> tied = grise.Samples(columns, weights=[300, 100, 100, 300])
+    >>> grise.plot.groups(grise.compare(tied, grise.Samples(columns, [100] * 4), 99)).get_title()
+    'Whole network: p = 0.01'
+    """
+    if not isinstance(comparison, GroupComparison):
+        raise InputError(f"expected the result of grise.compare, not {comparison!r}")
+    variables, every = comparison.fits[0].variables, [fit.edges() for fit in comparison.fits]
+    both = [_shown(edges, len(variables), threshold) for edges in every]
+    differ = [edge["clique"] for edge in comparison.edges() if edge["q_value"] <= LEVEL]
+    diagram = _networks(variables, both, [], ax, layout, groups, labels, differ)
+    for copy, name in enumerate(comparison.names):
+        drawn, count = len(both[copy]), len(every[copy])
+        diagram.heading(name + f" (the strongest {drawn:,} of {count:,})" * (drawn < count), copy)
+    diagram.ax.set_title(f"Whole network: p = {comparison.p_value:.2g}", fontsize=10)
+    return diagram.ax
+
+
+@legible
 def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
     """Draw the factor graph of a model or a family (Section 4.1).
 
@@ -136,21 +191,19 @@ def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
         graph.add_edges_from(
             ((name, scope) for name in scope), strength=2 if len(scope) == 1 else 1
         )
-    ax, places, scale = _nodes(graph, ax)
-    _thin_lines(ax, graph, places)
-    maximal = set(structure(family))
-    _squares(ax, places, {s: "black" if s in maximal else "white" for s in family.scopes}, scale)
-    kinds = (("black", "maximal factor"), ("white", "other factor"))
-    _legend(
-        ax,
+    maximal, diagram = set(structure(family)), Diagram(graph, ax)
+    diagram.lines(graph.edges, colors=GREY, linewidths=0.8)
+    diagram.nodes({scope: "black" if scope in maximal else "white" for scope in family.scopes})
+    diagram.legend(
         [
-            Line2D([], [], color="black", marker="s", markerfacecolor=c, linestyle="", label=n)
-            for c, n in kinds
-        ],
+            (Line2D([], [], color="black", marker="s", markerfacecolor=fill, linestyle=""), name)
+            for fill, name in (("black", "maximal factor"), ("white", "other factor"))
+        ]
     )
-    return ax
+    return diagram.ax
 
 
+@legible
 def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     """Draw a model's variables, coloured so that no clique has two of the same colour.
 
@@ -179,96 +232,106 @@ def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     model = as_model(model)
     graph = _cliques(model.variables, model.edges())
     classes = graphs.colouring(graphs.factor_graph(model))
-    # Lighten the colours, so that text is legible on them. They repeat after six; numbers do not.
-    tints = [0.55 + 0.45 * np.array(colors.to_rgb(colour)) for colour in COLOURS]
-    fills = {name: tuple(tints[k % len(tints)]) for name, k in classes.items()}
-    ax, places, scale = _nodes(
-        graph, ax, fills, {name: f"({k + 1})" for name, k in classes.items()}
-    )
-    _thin_lines(ax, graph, places)
-    _squares(ax, places, {node: GREY for node in graph if isinstance(node, tuple)}, scale)
-    ax.set_title(counted(1 + max(classes.values()), "colour"), fontsize=10)
-    return ax
+    labels = {name: [name, f"({k + 1})"] for name, k in classes.items()}
+    diagram, tints = Diagram(graph, ax, labels=labels), _tints(1 + max(classes.values()))
+    diagram.lines(graph.edges, colors=GREY, linewidths=0.8)
+    diagram.nodes({node: tints[classes[node]] if node in classes else GREY for node in graph})
+    diagram.ax.set_title(counted(len(tints), "colour"), fontsize=10)
+    return diagram.ax
+
+
+def _shown(edges: list[Edge], variables: int, threshold: float | None) -> list[Edge]:
+    if threshold is not None:
+        least = 0 if threshold == 0 else positive("threshold", threshold)
+        return [edge for edge in edges if size_of(edge) >= least - 1e-12]
+    return edges[: 4 * variables] if len(edges) > max(_DENSE * variables, 100) else edges
+
+
+def _networks(
+    variables: Variables,
+    networks: list[list[Edge]],
+    others: list[Edge],
+    ax: Axes | None,
+    layout: Any,
+    groups: Any,
+    labels: Any,
+    marked: Sequence[Scope] = (),
+) -> Diagram:
+    """Draw networks side by side, in a layout that also suits some `others`' edges."""
+    every = [edge for edges in networks for edge in edges]
+    graph, (names, numbers) = _cliques(variables, others or every), groups_of(groups, variables)
+    strongest = max(map(size_of, [*every, *others]), default=0) or 1
+    bands = [line for clique in marked for line in _lines(clique)]
+    for line in [*bands, *(line for edge in every for line in _lines(edge["clique"]))]:
+        if not graph.has_edge(*line):
+            graph.add_edge(*line, strength=strongest / 2)
+    places, texts = layout_of(layout, variables), labels_of(labels, variables)
+    diagram, tints = Diagram(graph, ax, places, texts, numbers, len(networks)), _tints(len(names))
+    for copy, edges in enumerate(networks):
+        if bands:
+            diagram.lines(bands, copy, colors=_HALO, linewidths=9 * diagram.scale, zorder=0.5)
+        _edges(diagram, edges, strongest, copy)
+        squares = dict.fromkeys((clique for clique in marked if len(clique) > 2), _HALO)
+        squares |= {e["clique"]: _SIGNS[direction_of(e)][0] for e in edges if len(e["clique"]) > 2}
+        diagram.nodes({name: tints[k] for name, k in numbers.items()} | squares, copy)
+    key: list[tuple[Artist, str]] = [
+        (Line2D([], [], color=colour, linestyle=style, linewidth=2.5), name)
+        for sign, (colour, style, name) in _SIGNS.items()
+        if sign in map(direction_of, every)
+    ]
+    if every:
+        widest = Line2D([], [], color="black", linewidth=diagram.scale * _WIDEST)
+        key.append((widest, f"{_measure(every)} {strongest:.2g}"))
+    key += [(Line2D([], [], color=_HALO, linewidth=7), "differs")] * bool(bands)
+    for name, tint in zip(names, tints, strict=True):
+        key.append((Patch(facecolor=tint, edgecolor="0.3"), printable(name)))
+    if key:
+        diagram.legend(key)
+    return diagram
+
+
+def _edges(diagram: Diagram, edges: list[Edge], strongest: float, copy: int) -> None:
+    """Draw the lines of each sign, the strongest last. Weak ones fade, the more so in a crowd."""
+    faintest = 0.2 if len(edges) > 200 else 0.45
+    for sign, (colour, style, _) in _SIGNS.items():
+        own = [
+            (line, e)
+            for e in edges[::-1]
+            if direction_of(e) == sign
+            for line in _lines(e["clique"])
+        ]
+        if own:
+            shares = np.array([size_of(edge) / strongest for _, edge in own])
+            opacities = (faintest + (1 - faintest) * shares).clip(max=1).tolist()
+            diagram.lines(
+                [line for line, _ in own],
+                copy,
+                colors=colors.to_rgba_array([colour] * len(own), opacities),
+                linewidths=diagram.scale * np.maximum(_WIDEST * shares, 0.6),
+                linestyles=[style],
+            )
+
+
+def _measure(edges: list[Edge]) -> str:
+    return "effect" if "effect" in edges[0] else "strength"
+
+
+def _lines(clique: Scope) -> list[tuple[Any, Any]]:
+    """The line of a pair, or those from each variable to a larger clique's square."""
+    return [(clique[0], clique[1])] if len(clique) == 2 else [(name, clique) for name in clique]
 
 
 def _cliques(names: Iterable[str], edges: list[Edge]) -> nx.Graph[Any]:
     """The graph of the variables: an edge for each pair, and a node for each larger clique."""
     graph: nx.Graph[Any] = nx.empty_graph(names)
-    for edge in edges:
-        clique = edge["clique"]
-        lines = [clique] if len(clique) == 2 else [(u, clique) for u in clique]
-        graph.add_edges_from(lines, strength=max(size_of(edge), 1e-12), sign=direction_of(edge))
+    for edge in sorted(edges, key=size_of):
+        graph.add_edges_from(_lines(edge["clique"]), strength=max(size_of(edge), 1e-12))
     return graph
 
 
-def _nodes(
-    graph: nx.Graph[Any],
-    ax: Axes | None,
-    fills: Mapping[str, Any] | None = None,
-    notes: Mapping[str, str] | None = None,
-) -> tuple[Axes, dict[Any, Floats], float]:
-    """Draw the variables. Return the axes, the positions, and the scale that makes them fit."""
-    texts = {
-        node: [*(textwrap.wrap(printable(node), 16) or [" "]), *([notes[node]] if notes else [])]
-        for node in graph
-        if isinstance(node, str)
-    }
-    sizes = dict.fromkeys(graph, (0.1, 0.1))
-    sizes |= {
-        n: (0.15 + max(map(len, t)) * _FONT / 120, 0.1 + len(t) * _FONT / 62)
-        for n, t in texts.items()
-    }
-    places = arrange(graph, sizes)
-    points, halves = np.array(list(places.values())), np.array([sizes[node] for node in places]) / 2
-    low, high = (points - halves).min(axis=0) - 0.1, (points + halves).max(axis=0) + 0.1
-    width, height = high - low
-    room = np.array(ax.get_window_extent().size) / ax.figure.dpi if ax else np.full(2, LARGEST - 1)
-    ax = axes(ax, max(width + 0.2, 4.5), height + 0.6)
-    scale = float(min(1, *(room / (high - low))))
-    ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
-    ax.set_axis_off()
-    for node, lines in texts.items():
-        box = {
-            "boxstyle": "round,pad=0.35",
-            "facecolor": (fills or {}).get(node, "white"),
-            "edgecolor": "0.3",
-            "linewidth": 0.7 * scale,
-        }
-        ax.text(
-            places[node][0],
-            places[node][1],
-            "\n".join(lines),
-            fontsize=_FONT * scale,
-            ha="center",
-            va="center",
-            bbox=box,
-            **PLAIN,
-        )
-    return ax, places, scale
-
-
-def _thin_lines(ax: Axes, graph: nx.Graph[Any], places: dict[Any, Floats]) -> None:
-    ax.add_collection(
-        LineCollection(
-            [[places[a], places[b]] for a, b in graph.edges], colors=GREY, linewidths=0.8
-        )
-    )
-
-
-def _squares(ax: Axes, places: dict[Any, Floats], fills: Mapping[Scope, str], scale: float) -> None:
-    if fills:
-        x, y = np.transpose([places[scope] for scope in fills])
-        ax.scatter(
-            x, y, 60 * scale**2, list(fills.values()), marker="s", edgecolors="black", zorder=2.5
-        )
-
-
-def _legend(ax: Axes, handles: list[Line2D]) -> None:
-    ax.legend(
-        handles=handles,
-        loc="upper center",
-        bbox_to_anchor=(0.5, 0),
-        ncols=len(handles),
-        frameon=False,
-        fontsize=8,
-    )
+def _tints(count: int) -> list[tuple[float, ...]]:
+    """Colours that are light enough to write on. They repeat after twenty."""
+    if count <= len(_FILLS):
+        return [tuple(0.5 + 0.5 * np.array(colors.to_rgb(fill))) for fill in _FILLS[:count]]
+    places = (2 * k % MOST_GROUPS + k // 10 % 2 for k in range(count))
+    return [tuple(0.35 + 0.65 * np.array(colormaps["tab20"](place)[:3])) for place in places]

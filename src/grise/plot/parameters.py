@@ -16,11 +16,13 @@ from grise.core.utils.colours import BLUE, GREEN, GREY, VERMILION
 from grise.core.utils.errors import InputError, whole
 from grise.core.utils.text import label, printable
 from grise.plot.canvas import PLAIN, axes, label_ticks, longest
+from grise.plot.fonts import legible
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "white", BLUE], 255)
 _UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["white", "black"])
 
 
+@legible
 def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     """Draw the matrix of edge weights, `model.matrix()`, as a heat map.
 
@@ -79,6 +81,7 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
+@legible
 def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     """Draw one scope's table of log-potentials, `model.table(scope)`, as a heat map.
 
@@ -128,6 +131,7 @@ def _bar(ax: Axes, image: AxesImage, name: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
 
 
+@legible
 def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> Axes:
     """Plot each estimated parameter against its true value, and mark false and missed cliques.
 
@@ -205,6 +209,7 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
     return ax
 
 
+@legible
 def bootstrap(resampled: Bootstrap, ax: Axes | None = None, most: int = 40) -> Axes:
     """Plot each clique's estimate, its 95% bootstrap interval, and how often it was chosen.
 

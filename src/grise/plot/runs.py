@@ -15,10 +15,12 @@ from grise.core.utils.colours import BLUE, COLOURS, VERMILION
 from grise.core.utils.errors import InputError
 from grise.core.utils.text import printable
 from grise.plot.canvas import PLAIN, axes
+from grise.plot.fonts import legible
 
 _POINTS = 3000  # the most kept cliques, and the most removed ones, that are drawn for one round
 
 
+@legible
 def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = None) -> Axes:
     """Plot the fast backend's certified gap against the number of passes over the data.
 
@@ -88,6 +90,7 @@ def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = N
     return ax
 
 
+@legible
 def rounds(fit: Fit, ax: Axes | None = None) -> Axes:
     """Plot the strength of each maximal clique in each round of SUPRISE (Algorithm 1).
 

@@ -105,7 +105,7 @@ class Gibbs:
         self._rows = [matrix[group.place] for group in self._groups]
 
     def start(self, codes: Codes, rng: np.random.Generator, copies: int = 1) -> State:
-        """A chain for each row, with random letters where it has none. `copies` is as in `sweep`."""
+        """A chain for each row, with random letters in its gaps. `copies` is as in `sweep`."""
         sizes = self.cells.sizes[:, None]
         drawn = np.tile(rng.integers(sizes, size=(len(sizes), len(codes) // copies)), copies)
         letters = np.ascontiguousarray(np.where(codes.T == MISSING, drawn, codes.T), np.uint8)

@@ -1,0 +1,90 @@
+"""Lines between nodes, which go around the nodes that they do not join. Lengths are in inches."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from grise.core.utils.arrays import Flags, Floats, Ints
+
+_CLEAR = 0.07  # between a line's middle and a node's box
+_TIMES = np.linspace(0, 1, 25)[:, None]
+_BENDS = [side * bend for bend in np.arange(0.06, 0.7, 0.06) for side in (1, -1)]
+_NEIGHBOURS = 32  # the corners that a detour may go to next
+
+
+class Router:
+    """Routes among boxes, given their centres (nodes, 2) and sizes (nodes, 2)."""
+
+    def __init__(self, centres: Floats, sizes: Floats) -> None:
+        self._centres, self._halves = centres, sizes / 2 + _CLEAR
+
+    def route(self, a: int, b: int, towards: Floats | None = None) -> Floats:
+        """(points, 2): a straight line if that is clear, else an arc, else a detour.
+
+        With `towards`, an arc that is pulled to that point is tried first.
+        """
+        start, end = ends = self._centres[[a, b]]
+        if towards is None and self._is_clear(ends, a, b):
+            return ends
+        across = (end - start)[::-1] * [-1, 1]
+        pulls = [(start + end) / 2 + bend * across for bend in _BENDS]
+        for pull in pulls if towards is None else [towards, *pulls]:
+            arc = (1 - _TIMES) ** 2 * start + 2 * _TIMES * (1 - _TIMES) * pull + _TIMES**2 * end
+            if self._is_clear(arc, a, b):
+                return np.asarray(arc)
+        return self._detour(a, b)
+
+    def _is_clear(self, line: Floats, a: int, b: int) -> bool:
+        return not self._blocked(line[:-1], line[1:], np.array([[a, b]])).any()
+
+    def _blocked(self, starts: Floats, ends: Floats, own: Ints) -> Flags:
+        """Which segments cross a box that is not one of their `own` (segments or 1, 2)."""
+        low, high = np.minimum(starts, ends).min(axis=0), np.maximum(starts, ends).max(axis=0)
+        near = np.abs(self._centres - (low + high) / 2) < self._halves + (high - low) / 2
+        boxes = np.flatnonzero(near.all(axis=1))
+        halves, reach = self._halves[boxes], (ends - starts)[:, None] / 2
+        offsets = self._centres[boxes] - (starts + ends)[:, None] / 2  # (segments, boxes, 2)
+        # They meet unless one of three axes separates them: x, y, and the segment's normal.
+        normals = reach[..., ::-1] * [-1, 1]
+        meet = (np.abs(offsets) < halves + np.abs(reach)).all(axis=2)
+        meet &= np.abs(np.vecdot(offsets, normals)) < np.vecdot(halves, np.abs(normals))
+        return np.asarray((meet & (boxes != own[:, :1]) & (boxes != own[:, 1:])).any(axis=1))
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, coo_array]:
+        """The centres as starts, the centres as ends, the boxes' corners; and the clear steps."""
+        count, signs = len(self._centres), np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
+        corners = (self._centres[:, None] + signs * (self._halves[:, None] + 0.02)).reshape(-1, 2)
+        points = np.vstack([self._centres, self._centres, corners])
+        nearest = KDTree(corners).query(points, min(_NEIGHBOURS, len(corners)))[1] + 2 * count
+        steps = set[tuple[int, int]]()
+        for k, others in enumerate(nearest):
+            own = np.full((1, 2), k % count if k < 2 * count else -1)
+            clear = others[~self._blocked(points[[k] * len(others)], points[others], own)].tolist()
+            steps.update((k, other) for other in clear if not count <= k < 2 * count)
+            steps.update((other, k) for other in clear if k >= count)
+        first, second = np.transpose(sorted(steps))
+        lengths = np.linalg.norm(points[first] - points[second], axis=1) + 0.05  # and few turns
+        return points, coo_array((lengths, (first, second)), shape=(len(points),) * 2)
+
+    def _detour(self, a: int, b: int) -> Floats:
+        """The shortest way by the boxes' corners, rounded as far as it stays clear."""
+        points, steps = self._steps
+        before, way = (
+            dijkstra(steps, indices=a, return_predecessors=True)[1],
+            [len(points) // 6 + b],
+        )
+        while before[way[-1]] >= 0:
+            way.append(before[way[-1]])
+        line = points[[a, *way[-2:0:-1], b]]
+        for k in range(len(line) - 2, 0, -1):  # skip the corners that are not needed
+            if self._is_clear(line[[k - 1, k + 1]], a, b):
+                line = np.delete(line, k, axis=0)
+        for share in (0.25, 0.25, 0.1):  # Chaikin's corner cutting
+            cuts = [line[:-1] + t * np.diff(line, axis=0) for t in (share, 1 - share)]
+            rounder = np.vstack([line[0], np.stack(cuts, axis=1).reshape(-1, 2), line[-1]])
+            line = rounder if self._is_clear(rounder, a, b) else line
+        return line
