@@ -20,8 +20,8 @@ ORDER = {
         "core",
         "constraints",
         "reference fast",
-        "certificates selection uncertainty",
-        "prediction",
+        "certificates selection uncertainty moments",
+        "prediction groups",
         "validation",
     ],
     "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],
@@ -33,6 +33,10 @@ ORDER = {
 # The only imports against that order. Each serves a method of a result, in one line.
 UPWARD = {
     ("grise.core.results.fit", "bootstrap", "grise.uncertainty.bootstrap"),
+    ("grise.core.results.fit", "check", "grise.moments.check"),
+    ("grise.core.results.fit", "refine", "grise.moments.refine"),
+    ("grise.core.results.fit", "predictability", "grise.uncertainty.held_out"),
+    ("grise.core.results.fit", "stability", "grise.uncertainty.held_out"),
     ("grise.core.results.nodes", "certificate", "grise.certificates.proof"),
     ("grise.core.results.nodes", "duals", "grise.constraints.duals"),
     ("grise.core.results.suprise", "_standard_errors", "grise.uncertainty.sandwich"),

@@ -1,6 +1,7 @@
 """Whether the check tells a good model from a bad one, and how well dense models are handled."""
 
 import warnings
+from collections.abc import Callable
 from functools import partial
 from itertools import combinations
 
@@ -96,12 +97,13 @@ def inference(cases: Cases) -> Table:
     small, large = (all_pairs(p, rng, spread=0.5) for p in sizes)
     codes = small.sample(20, rng).codes
     rows = from_codes(small.variables, np.where(rng.random(codes.shape) < 0.3, MISSING, codes))
-    for name, work in {
+    works: dict[str, Callable[[], object]] = {
         f"the score of 20 rows of {sizes[0]} spins, with 30% missing": partial(
             small.pseudo_log_likelihood, rows
         ),
         f"1,000 samples of {sizes[1]} spins": partial(large.sample, 1000, 0),
         f"log Z of {sizes[1]} spins": large.normalisation,
-    }.items():
+    }
+    for name, work in works.items():
         table.rows.append([name, f"{timed(work, 3)[0]:.2f}"])
     return table

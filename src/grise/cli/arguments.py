@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from grise import __version__
-from grise.cli import commands
+from grise.cli import analyses, commands
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
 from grise.core.data.design import WEIGHTINGS
@@ -40,52 +40,19 @@ def parser() -> argparse.ArgumentParser:
         sub.set_defaults(run=run)
         return sub
 
-    learn = command(commands.learn)
+    learn = command(analyses.learn)
     _problem_arguments(learn)
-    learn.add_argument(
-        "--max-doubt",
-        type=float,
-        metavar="D",
-        help=f"with no priors: keep cliques whose chance of being false is at most D ({MAX_DOUBT})",
+    _learning_arguments(learn)
+
+    compare = command(analyses.compare)
+    _reading_arguments(compare)
+    add = compare.add_argument
+    add(
+        "--by", required=True, metavar="COLUMN", help="the column that says which group a row is in"
     )
-    learn.add_argument(
-        "--goal",
-        choices=GOALS,
-        default="structure",
-        help="the true cliques (the default), or a dense model that predicts best",
-    )
-    learn.add_argument("--plot-path", metavar="PICTURE", help="draw the penalties that were tried")
-    learn.add_argument(
-        "--ordered",
-        action="append",
-        metavar="NAMES",
-        help="the columns whose letters have an order: a,b,c, or one as 'NAME=LOW<MID<HIGH', or '' "
-        "for none. By default, numbers and common answer scales",
-    )
-    learn.add_argument("--structure", metavar="CSV", help="fit these cliques: one a row, as names")
-    learn.add_argument(
-        "--missing",
-        choices=MISSING_CELLS,
-        default="available",
-        help="use what each row has (the default), drop the row, or make it one more letter",
-    )
-    learn.add_argument(
-        "--serial", action="store_true", help="the rows are a time series or a chain"
-    )
-    learn.add_argument("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
-    learn.add_argument(
-        "--min-strength",
-        type=float,
-        metavar="A",
-        help="with --radius, run the paper's SUPRISE, which removes cliques weaker than A/2",
-    )
-    learn.add_argument("--backend", choices=BACKENDS, help="who solves SUPRISE's problems (fast)")
-    learn.add_argument("--wing", choices=BACKENDS, help=argparse.SUPPRESS)  # its older name
-    learn.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
-    learn.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
-    learn.add_argument(
-        "-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would"
-    )
+    add("--groups", metavar="A,B", help="the two to compare, if the column has more")
+    add("--permutations", type=int, default=1000, metavar="N", help="of the groups' labels (1000)")
+    add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
 
     contacts = command(commands.contacts)
     add = contacts.add_argument
@@ -110,6 +77,7 @@ def parser() -> argparse.ArgumentParser:
     sample.add_argument("--seed", type=int, metavar="S", help="for the same rows every time")
     sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
     sample.add_argument("--thin", type=int, default=10, help="Gibbs sweeps between rows (10)")
+    sample.add_argument("--start", metavar="DATA", help="start the Gibbs chains at a table's rows")
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
 
     show = command(commands.show)
@@ -195,10 +163,19 @@ def parser() -> argparse.ArgumentParser:
     bench.add_argument("--quick", action="store_true", help="tiny cases, only to see that it runs")
     bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
 
-    for sub in (learn, show):
-        sub.add_argument(
-            "--plot", metavar="PICTURE", help="draw the network: .png, .pdf, .svg, ..."
+    for sub in (learn, compare):
+        _analysis_arguments(sub)
+    for sub in (learn, compare, show):
+        add = sub.add_argument_group("the picture").add_argument
+        add("--plot", metavar="PICTURE", help="draw the network: .png, .pdf, .svg, ...")
+        add(
+            "--layout",
+            choices=["auto", "spring", "circle"],
+            default="auto",
+            help="auto: a circle if it is crowded",
         )
+        add("--threshold", type=float, metavar="X", help="draw only the cliques this strong")
+    for sub in (learn, show):
         sub.add_argument("--tables", type=int, default=3, metavar="N", help="edge tables shown (3)")
         sub.add_argument(
             "--convention",
@@ -212,11 +189,66 @@ def parser() -> argparse.ArgumentParser:
             default="grise",
             help="one node (the default), one node with a constraint set, or a whole SUPRISE",
         )
-    for sub in (learn, bound, validate, solver, problems, assignment, grade):
+    for sub in (learn, compare, bound, validate, solver, problems, assignment, grade):
         sub.add_argument("--seed", type=int, default=0, metavar="S", help="random seed (0)")
-    for sub in (learn, show, check, bound):
+    for sub in (learn, compare, show, check, bound):
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     return top
+
+
+def _analysis_arguments(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add(
+        "--max-doubt",
+        type=float,
+        metavar="D",
+        help=f"with no priors: keep cliques whose chance of being false is at most D ({MAX_DOUBT})",
+    )
+    add(
+        "--ordered",
+        action="append",
+        metavar="NAMES",
+        help="the columns whose letters have an order: a,b,c, or one as 'NAME=LOW<MID<HIGH', or '' "
+        "for none. By default, numbers and common answer scales",
+    )
+    add("--serial", action="store_true", help="the rows are a time series or a chain")
+    add("--report", metavar="FILE.html", help="write the results and the methods as one page")
+
+
+def _learning_arguments(sub: argparse.ArgumentParser) -> None:
+    add = sub.add_argument
+    add(
+        "--goal",
+        choices=GOALS,
+        default="structure",
+        help="the true cliques (the default), or a dense model that predicts best",
+    )
+    add("--plot-path", metavar="PICTURE", help="draw the penalties that were tried")
+    add("--structure", metavar="CSV", help="fit these cliques: one a row, as names")
+    add(
+        "--missing",
+        choices=MISSING_CELLS,
+        default="available",
+        help="use what each row has (the default), drop the row, or make it one more letter",
+    )
+    add(
+        "--min-strength",
+        type=float,
+        metavar="A",
+        help="with --radius, run the paper's SUPRISE, which removes cliques weaker than A/2",
+    )
+    add("--backend", choices=BACKENDS, help="who solves SUPRISE's problems (fast)")
+    add("--wing", choices=BACKENDS, help=argparse.SUPPRESS)  # its older name
+    add("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
+    add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    add("-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would")
+    add = sub.add_argument_group("after the fit").add_argument
+    add("--check", action="store_true", help="test that it reproduces the data; status 1 if not")
+    add("--plot-check", metavar="PICTURE", help="draw that test")
+    add("--refine", action="store_true", help="move the parameters to maximum likelihood")
+    add("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
+    add("--centrality", action="store_true", help="each variable's centrality and predictability")
+    add("--stability", type=int, default=0, metavar="N", help="how those hold up in N subsets")
 
 
 def _model_arguments(sub: argparse.ArgumentParser) -> None:

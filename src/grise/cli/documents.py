@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from grise.cli.findings import Findings
 from grise.core.model.model import Model
 from grise.core.results.fit import Fit
+from grise.core.results.groups import GroupComparison
 from grise.core.results.suprise import Suprise
-
-if TYPE_CHECKING:
-    from grise.core.results.bootstrap import Bootstrap
 
 
 def of_model(
@@ -33,13 +32,16 @@ def of_model(
     return document
 
 
-def of_fit(fit: Fit, convention: str | None, resampled: Bootstrap | None) -> dict[str, Any]:
+def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
     document = of_model(fit.model, convention, fit.edges()) | {
         "structure": fit.structure,
         "mode": fit.mode,
         "n_given": fit.n_given,
         "n": fit.n,
-        "gap": fit.gap,
+        "weighting": fit._data.weighting,
+        "serial": fit._data.design.serial,
+        "gap": fit.gap if fit.gap < np.inf else None,
+        "moment_error": fit.moment_error,
     }
     if isinstance(fit, Suprise):
         document |= {
@@ -56,7 +58,18 @@ def of_fit(fit: Fit, convention: str | None, resampled: Bootstrap | None) -> dic
         settings = [fit.penalty.settings(), *fit.path]
         rows = [{key: x if x < np.inf else None for key, x in row.items()} for row in settings]
         document |= {"penalty": rows[0], "path": rows[1:]}
-    if resampled:
+    return document
+
+
+def of_findings(found: Findings, convention: str | None) -> dict[str, Any]:
+    document = of_fit(found.fit, convention)
+    if found.check is not None:
+        document["check"] = {"passed": found.check.passed, "figures": found.check.rows()}
+    if found.variables is not None:
+        document["centrality"] = found.variables
+    if found.stability is not None:
+        document["stability"] = found.stability.coefficients
+    if resampled := found.bootstrap:
         document["bootstrap"] = [
             {
                 "scope": clique,
@@ -66,3 +79,13 @@ def of_fit(fit: Fit, convention: str | None, resampled: Bootstrap | None) -> dic
             for clique in resampled.cliques
         ]
     return document
+
+
+def of_comparison(result: GroupComparison) -> dict[str, Any]:
+    return {
+        "names": result.names,
+        "p_value": result.p_value,
+        "permutations": result.permutations,
+        "cliques": [{"scope": edge.pop("clique"), **edge} for edge in result.edges()],
+        "fits": [of_fit(fit, None) for fit in result.fits],
+    }

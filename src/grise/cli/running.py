@@ -18,8 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # on any code page
     options = parser().parse_args(arguments)
+    options.words, options.said = sys.argv[1:] if arguments is None else arguments, []
     try:
-        with _notes_on_stderr():
+        with _notes_on_stderr(options.said):
             status = int(options.run(options))
         sys.stdout.flush()
     except (InputError, SolverError) as error:
@@ -41,21 +42,27 @@ def _say(kind: str, message: object) -> None:
     print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
-class _Notes(logging.Handler):
-    def emit(self, record: logging.LogRecord) -> None:
-        _say("note", record.getMessage())
-
-
 @contextmanager
-def _notes_on_stderr() -> Iterator[None]:
-    log, handler = logging.getLogger("grise"), _Notes()
+def _notes_on_stderr(said: list[tuple[str, str]]) -> Iterator[None]:
+    """Print the notes and warnings as they come, each once, and list them in `said`."""
+
+    def say(kind: str, message: object) -> None:
+        if (entry := (kind, printable(message))) not in said:
+            said.append(entry)
+            _say(*entry)
+
+    class Notes(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            say("note", record.getMessage())
+
+    log, handler = logging.getLogger("grise"), Notes()
     level = log.level
     log.addHandler(handler)
     log.setLevel(logging.INFO)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
             yield
     finally:
         log.removeHandler(handler)

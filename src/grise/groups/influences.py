@@ -6,6 +6,7 @@ that is merely commoner in one group would pass for a change in its edges.
 """
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -46,7 +47,7 @@ def influences(
     places = terms.in_forms(forms).places(list(forms))
     size = sum(map(len, places.values()))
     memory.require(4 * size * len(data), f"the test of {size:,} parameters", _REMEDY)
-    moves = np.zeros((size, len(data)), np.float32)
+    moves: Any = np.zeros((size, len(data)), np.float32)
     for node, name in enumerate(counting("Comparison", variables.names)):
         if not (own := {scope: form for scope, form in forms.items() if node in scope}):
             continue

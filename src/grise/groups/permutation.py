@@ -1,7 +1,7 @@
 """A permutation test of two groups' mean influences, for each clique and for all together."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def tests(units: Units, cliques: list[Ints], permutations: int, rng: np.random.G
         return np.asarray((np.cbrt(chi / freedom) - 1 + 2 / 9 / freedom) * np.sqrt(4.5 * freedom))
 
     height, size = max(_BLOCK // max(units.sums.shape), 1), int(units.first.sum())
-    method = "count" if units.repeats.mean() < 5 else "marginals"
+    method: Any = "count" if units.repeats.mean() < 5 else "marginals"
     found = [scores(units.first[None])]
     for done in counting("Permutations", range(0, permutations, height), "batches"):
         count = min(height, permutations - done)

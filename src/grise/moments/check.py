@@ -46,7 +46,7 @@ def check(fit: Fit, rows: Any, rng: Any) -> Check:
     codes, size, agree = _simulate(fit.model, rng)
     ours, theirs = summary.of(data), summary.of(_with_gaps(codes, data, rng))
     noises = summary.noises(ours, theirs, 1 / size + sum(1 / _size(d) for d in {data, fit._data}))
-    tolerances = [
+    tolerances: list[Any] = [
         _TOLERANCE * np.sqrt(np.maximum(ours.variances, theirs.variances)),
         _TOLERANCE,
         _TOLERANCE,
@@ -84,7 +84,9 @@ def _spreads(fit: Fit, summary: _Summary, rng: np.random.Generator) -> list[Floa
             codes = _simulate(fit._refit(rows := draw(rng)).model, rng, _DRAWS // 4)[0]
             both = summary.of(rows).figures, summary.of(_with_gaps(codes, rows, rng)).figures
             differences.append(list(map(np.subtract, *both)))
-    return [np.std([own[k] for own in differences] or [0], axis=0) for k in range(len(_KINDS))]
+    return [
+        np.std([own[k] for own in differences] or [np.zeros(1)], axis=0) for k in range(len(_KINDS))
+    ]
 
 
 def _size(data: Samples) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, cast
+from typing import IO, Any, cast
 
 from matplotlib import pyplot
 from matplotlib.axes import Axes
@@ -44,7 +44,12 @@ def picture_format(path: disk.Location) -> str:
 
 def save(ax: Axes, path: disk.Location) -> None:
     """Write the figure atomically, and close it."""
-    figure = cast(Figure, ax.figure)
     with disk.writing_bytes(path) as file:
-        figure.savefig(file, format=picture_format(path), dpi=200)
+        write(ax, file, picture_format(path))
+
+
+def write(ax: Axes, file: IO[bytes], format: str) -> None:
+    """Write the figure to an open file, and close the figure."""
+    figure = cast(Figure, ax.figure)
+    figure.savefig(file, format=format, dpi=200)
     pyplot.close(figure)

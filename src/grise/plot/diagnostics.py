@@ -1,5 +1,7 @@
 """Plots of whether a model fits, and of which variables matter."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
@@ -47,8 +49,9 @@ def check(result: Check, ax: Axes | None = None) -> Axes:
     _against(panels[0], result.means)
     _against(panels[1], result.correlations)
     _activity(panels[2], result.activity)
+    unsure = "passed" if result.passed or result._agree else "too noisy to tell"
     for panel, row in zip(panels, result.rows(), strict=True):
-        verdict = f"{row['off']:,} of {row['count']:,} off" if row["off"] else "passed"
+        verdict = f"{row['off']:,} of {row['count']:,} off" if row["off"] else unsure
         panel.set_title(f"{row['figures']}: {verdict}", fontsize=10)
         panel.tick_params(labelsize=8)
     return ax
@@ -57,8 +60,12 @@ def check(result: Check, ax: Axes | None = None) -> Axes:
 def _against(ax: Axes, figures: Figures) -> None:
     off, many = figures.misses > 1, len(figures.data) > 500
     for own, colour, marker in ((~off, BLUE, "."), (off, VERMILION, "x")):
-        style = {"markersize": 3 if many else 5, "alpha": 0.5 if many else 1, "rasterized": many}
-        ax.plot(figures.data[own], figures.model[own], marker, color=colour, **style)  # type: ignore[arg-type]
+        style: dict[str, Any] = {
+            "markersize": 3 if many else 5,
+            "alpha": 0.5 if many else 1,
+            "rasterized": many,
+        }
+        ax.plot(figures.data[own], figures.model[own], marker, color=colour, **style)
     low, high = np.sort([*ax.get_xlim(), *ax.get_ylim()])[[0, -1]]
     ax.plot([low, high], [low, high], color="0.7", linewidth=1, zorder=1)
     ax.set(xlabel="data", ylabel="model", xlim=(low, high), ylim=(low, high))

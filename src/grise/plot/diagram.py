@@ -114,8 +114,7 @@ class Diagram:
         """Name a copy, above it."""
         top = np.array([(self._low[0] + self._high[0]) / 2, self._high[1] + 0.1])
         x, y = self._placed(top, copy)
-        style = {"fontsize": 12 * self.scale, "ha": "center"} | PLAIN
-        self.ax.text(x, y, printable(text), **style)
+        self.ax.text(x, y, printable(text), fontsize=12 * self.scale, ha="center", **PLAIN)
 
     def legend(self, entries: Sequence[tuple[Artist, str]]) -> None:
         """Put a key under the picture."""

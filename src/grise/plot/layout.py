@@ -50,7 +50,8 @@ def arrange(graph: nx.Graph[Any], sizes: dict[Any, tuple[float, float]]) -> dict
 
 def circle(graph: nx.Graph[Any], groups: Mapping[str, int]) -> dict[Any, Floats]:
     """The variables around the origin, by group and with strong edges short. Cliques are inside."""
-    names, cliques = ([n for n in graph if isinstance(n, kind)] for kind in (str, tuple))
+    names = [node for node in graph if isinstance(node, str)]
+    cliques = [node for node in graph if isinstance(node, tuple)]
     if len(names) > 2:
         strengths = np.asarray(nx.to_numpy_array(graph, [*names, *cliques], weight="strength"))
         lengths = np.divide(1, strengths, out=np.zeros_like(strengths), where=strengths > 0)

@@ -329,7 +329,7 @@ def _cliques(names: Iterable[str], edges: list[Edge]) -> nx.Graph[Any]:
     return graph
 
 
-def _tints(count: int) -> list[tuple[float, ...]]:
+def _tints(count: int) -> list[Any]:
     """Colours that are light enough to write on. They repeat after twenty."""
     if count <= len(_FILLS):
         return [tuple(0.5 + 0.5 * np.array(colors.to_rgb(fill))) for fill in _FILLS[:count]]

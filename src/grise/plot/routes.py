@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse import coo_array
+from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
@@ -54,27 +54,27 @@ class Router:
         return np.asarray((meet & (boxes != own[:, :1]) & (boxes != own[:, 1:])).any(axis=1))
 
     @cached_property
-    def _steps(self) -> tuple[Floats, coo_array]:
+    def _steps(self) -> tuple[Floats, csr_array]:
         """The centres as starts, the centres as ends, the boxes' corners; and the clear steps."""
         count, signs = len(self._centres), np.array([[1, 1], [1, -1], [-1, 1], [-1, -1]])
         corners = (self._centres[:, None] + signs * (self._halves[:, None] + 0.02)).reshape(-1, 2)
         points = np.vstack([self._centres, self._centres, corners])
         nearest = KDTree(corners).query(points, min(_NEIGHBOURS, len(corners)))[1] + 2 * count
         steps = set[tuple[int, int]]()
-        for k, others in enumerate(nearest):
+        for k, others in enumerate(np.asarray(nearest)):
             own = np.full((1, 2), k % count if k < 2 * count else -1)
             clear = others[~self._blocked(points[[k] * len(others)], points[others], own)].tolist()
             steps.update((k, other) for other in clear if not count <= k < 2 * count)
             steps.update((other, k) for other in clear if k >= count)
         first, second = np.transpose(sorted(steps))
         lengths = np.linalg.norm(points[first] - points[second], axis=1) + 0.05  # and few turns
-        return points, coo_array((lengths, (first, second)), shape=(len(points),) * 2)
+        return points, csr_array((lengths, (first, second)), shape=(len(points),) * 2)
 
     def _detour(self, a: int, b: int) -> Floats:
         """The shortest way by the boxes' corners, rounded as far as it stays clear."""
         points, steps = self._steps
         before, way = (
-            dijkstra(steps, indices=a, return_predecessors=True)[1],
+            dijkstra(steps, True, np.array([a]), True)[1][0],
             [len(points) // 6 + b],
         )
         while before[way[-1]] >= 0:

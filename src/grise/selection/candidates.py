@@ -108,7 +108,7 @@ class Candidates:
         """Take some cliques' design effects anew. Return those on their trends and tables."""
         assert self.design
         self._effects[rows] = self.design.of(self.members[rows])
-        return self._effects[rows, 0]
+        return np.asarray(self._effects[rows, 0])
 
     def cuts(self) -> Floats:
         """By order, the z-score above which candidates are examined. Few false ones reach it."""

@@ -57,11 +57,11 @@ class DesignEffects:
         scores = scores.reshape(-1, len(weights))
         scores -= (scores @ weights / weights.sum())[:, None]
         if self._serial:
-            sums = batch_sums(scores * weights, batch_length(len(weights)))
+            sums = batch_sums(np.asarray(scores * weights), batch_length(len(weights)))
             variances, freedom = long_run_variance(sums)
             freedom /= 2  # the window is estimated too, which shows in the far tail
         else:
-            variances, freedom = scores**2 @ weights**2, np.full(len(scores), 1e9)
+            variances, freedom = np.asarray(scores**2 @ weights**2), np.full(len(scores), 1e9)
         effects = np.maximum(variances / (scores**2 @ weights).clip(1e-20), 1)
         return effects.reshape(shape).astype(float), freedom.reshape(shape)
 

@@ -277,6 +277,11 @@ def sample_size(data: Samples) -> float:
     return effective_size(data.weights) if data.design.sampling else float(data.weights.sum())
 
 
+def observations(data: Samples) -> float:
+    """How many samples were taken: the sum of counts, or the rows that have sampling weights."""
+    return float(np.count_nonzero(data.weights) if data.design.sampling else data.weights.sum())
+
+
 def rescaled(data: Samples) -> Samples:
     """The samples, with weights that sum to their `sample_size`."""
     if not data.design.sampling:

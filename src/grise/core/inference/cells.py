@@ -54,7 +54,7 @@ class Cells:
         for rows in self.blocks(letters.shape[1]):
             own = None if weights is None else np.tile(weights[rows], len(self.scopes))
             counts += np.bincount(self.of(letters[:, rows]).ravel(), own, self.size)
-        return counts / (letters.shape[1] if weights is None else weights.sum())
+        return np.asarray(counts / (letters.shape[1] if weights is None else weights.sum()))
 
     @cached_property
     def _small(self) -> tuple[Ints, Ints, Ints]:

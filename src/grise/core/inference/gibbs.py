@@ -81,9 +81,9 @@ class Gibbs:
         self._owners, self._meant = np.array(meant, dtype=int).reshape(-1, 2).T
         firsts, own = np.cumsum(sizes) - sizes, np.arange(width)
         rows = np.concatenate([firsts[self._owners] + self._meant, firsts[self._owners], firsts])
-        columns = np.concatenate([own, own, np.full(len(sizes), width)])
+        places = np.concatenate([own, own, np.full(len(sizes), width)])
         signs = np.repeat([1.0, -1.0, 1.0], [width, width, len(sizes)])
-        self._one_hot = sparse.csr_array((signs, (rows, columns)), (sizes.sum(), width + 1))
+        self._one_hot = sparse.csr_array((signs, (rows, places)), (sizes.sum(), width + 1))
         large = np.flatnonzero(cells.orders > 2)
         self._large = cells.starts[large, None], cells.strides[large]
         self.load(entries)
@@ -178,4 +178,5 @@ def _odds(logits: Floats) -> Floats:
     """The odds of all the letters, of which the first has the logit 0."""
     odds = np.concatenate([np.zeros_like(logits[:1]), logits])
     odds -= odds.max(axis=0)
-    return np.exp(odds, out=odds)
+    np.exp(odds, out=odds)
+    return odds

@@ -149,7 +149,8 @@ class Bootstrap(Reported):
             moves = values[chosen] - np.median(values[chosen], axis=0)
             along = moves @ np.ravel(self.estimate[scope]) / strength
             across = np.median(np.vecdot(moves, moves) - along**2)
-            norms[chosen] = np.sqrt(np.maximum((strength + along).clip(0) ** 2 - across, 0))
+            # By Akaike's rule, noise is less than half of the square of a clique that was kept.
+            norms[chosen] = (np.sqrt(max(strength**2 - across, strength**2 / 2)) + along).clip(0)
         return _limits(norms, strength, level)
 
     def _values(self, scope: Any) -> tuple[Floats, Flags]:

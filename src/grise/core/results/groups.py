@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from grise.core.data.samples import sample_size
+from grise.core.data.samples import observations
 from grise.core.data.variables import Scope
 from grise.core.model.edges import direction_of, edges_of
 from grise.core.results.fit import Fit
@@ -81,7 +81,7 @@ class GroupComparison(Reported):
     def _report(self) -> Blocks:
         names, edges = list(map(printable, self.names)), self.edges()
         differ = sum(edge["q_value"] <= LEVEL for edge in edges)
-        sizes = [f"{sample_size(fit._data):,.0f}" for fit in self.fits]
+        sizes = [f"{observations(fit._data):,.0f}" for fit in self.fits]
         verdict = "differ" if self.p_value <= LEVEL else "are not shown to differ"
         heading = (
             f"The networks of {names[0]} ({sizes[0]} samples) and {names[1]} ({sizes[1]}) {verdict}"

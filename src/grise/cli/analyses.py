@@ -1,0 +1,140 @@
+"""The commands that analyse a table. A command's docstring is its help."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+from grise import comparison, learning
+from grise.cli import documents, methods, report
+from grise.cli.findings import Findings
+from grise.cli.inputs import cluster, names_in, network_style, node_problem, ordered_of, samples_of
+from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
+from grise.core.data.samples import MISSING, Samples, from_codes
+from grise.core.data.variables import Variables
+from grise.core.model.potentials import polynomial
+from grise.core.results.fit import Fit
+from grise.core.utils.disk import dumps
+from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn, whole
+from grise.core.utils.text import as_text
+from grise.io.edges import read_structure
+from grise.io.matrix import check_fits_a_matrix
+from grise.io.models import check_ending, format_of, save
+
+log = logging.getLogger("grise")
+
+_UNCHECKED = "Whether the model reproduces the data is not yet known: --check tests that."
+
+
+def learn(options: Namespace) -> int:
+    """Learn a model's structure and parameters from samples."""
+    if options.goal == "structure":
+        learning.has_priors(options.radius, options.min_strength, options.penalty)
+    if options.plot_path is not None and (options.goal == "structure" or options.penalty):
+        raise InputError("--plot-path needs --goal prediction, and no --penalty")
+    problem, style = node_problem(options), network_style(options)
+    pictures = [options.plot, options.plot_path, options.plot_check]
+    check_outputs([options.data], options.output, options.report, pictures=pictures)
+    check_ending(options.output or "", samples=False)
+    report.check_name(options.report)
+    jobs = -1 if options.scheduler and options.jobs is None else options.jobs
+    for flag in ("tables", "seed", "bootstrap"):
+        whole(f"--{flag}", getattr(options, flag), 0)
+    whole("--stability", options.stability, 8 * bool(options.stability))
+    samples = samples_of(options)
+    if options.convention:
+        polynomial(samples.variables, {}, options.convention)
+    if options.output is not None and format_of(options.output) == "matrix":
+        check_fits_a_matrix(samples.variables, options.order)
+    with cluster(options.scheduler):
+        fit = _fit(samples, options, problem | {"n_jobs": jobs})
+        if options.output is not None:
+            save(fit, options.output)
+        draw(options.plot, "network", fit, **style)
+        found = Findings.of(fit, options, jobs)
+    draw(options.plot_check, "check", found.check)
+    if options.json:
+        sys.stdout.write(dumps(documents.of_findings(found, options.convention)))
+    else:
+        more = [*map(as_text, found.sections().values()), *[_UNCHECKED] * (found.check is None)]
+        print_parts(
+            fit.summary(options.tables), in_convention(fit.model, options.convention), *more
+        )
+    if options.report is not None:
+        report.of_findings(found, samples, options, methods.of_findings(found, samples, options))
+    return int(options.check and not found.check)
+
+
+def compare(options: Namespace) -> int:
+    """Test whether two groups of the rows have different networks, and in which edges."""
+    check_outputs([options.data], options.report, pictures=[options.plot])
+    report.check_name(options.report)
+    whole("--permutations", options.permutations)
+    seed, style = whole("--seed", options.seed, 0), network_style(options)
+    samples = samples_of(options, options.by)
+    groups = _groups(samples, options.by, options.groups and names_in([options.groups]))
+    first, second = groups.values()
+    result = comparison.compare(
+        first,
+        second,
+        permutations=options.permutations,
+        rng=seed,
+        names=list(groups),
+        order=options.order,
+        max_doubt=options.max_doubt,
+        ordered=ordered_of(options.ordered, samples.variables),
+        serial=options.serial,
+    )
+    draw(options.plot, "groups", result, **style)
+    sys.stdout.write(dumps(documents.of_comparison(result)) if options.json else f"{result}\n")
+    if options.report is not None:
+        report.of_comparison(result, samples, options, methods.of_comparison(result, options))
+    return 0
+
+
+def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit:
+    """The fit that the flags ask for. The path of its penalties is drawn before any refinement."""
+    same = ("backend", "min_strength", "max_doubt", "missing", "goal", "serial")
+    if options.structure is not None:
+        arguments["structure"] = read_structure(options.structure, samples.variables)
+    fit = learning.learn(
+        samples,
+        options.order,
+        options.basis,
+        options.wing or learning.UNSET,
+        ordered=ordered_of(options.ordered, samples.variables),
+        rng=options.seed,
+        **{name: getattr(options, name) for name in same} | arguments,
+    )
+    draw(options.plot_path, "path", fit)
+    return fit.refine(options.seed) if options.refine else fit
+
+
+def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Samples]:
+    """The rows that have each of two letters in a column, without that column."""
+    variables, column = samples.variables, samples.variables.column(by)
+    letters, codes = list(map(str, variables[by])), samples.codes[:, column]
+    wanted = wanted or letters
+    if len(wanted) != 2 or len({*wanted} & {*letters}) != 2:
+        remedy = "Name two of them with --groups A,B" if len(letters) > 1 else "That is one group"
+        raise InputError(f"the column {by!r} has {listing(letters, 12)}. {remedy}")
+    if len(variables) < 3:
+        raise InputError(f"a network needs two variables besides {by!r}")
+    if blank := int(np.sum(codes == MISSING)):
+        warn(f"left out {counted(blank, 'row')} in which {by!r} is missing", DataWarning)
+    if other := int(np.sum(~np.isin(codes, [MISSING, *map(letters.index, wanted)]))):
+        log.info("left out %s of other groups", counted(other, "row"))
+    rest = Variables(
+        {name: own for name, own in variables.items() if name != by},
+        {name: order for name, order in variables.stated.items() if name != by},
+    )
+    groups = {}
+    for letter in wanted:
+        rows = codes == letters.index(letter)
+        own = np.delete(samples.codes[rows], column, axis=1)
+        groups[f"{by} = {letter}"] = from_codes(rest, own, samples.weights[rows], samples.design)
+    return groups

@@ -1,0 +1,92 @@
+"""From the flags to the library's arguments."""
+
+import csv
+import operator
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import reduce
+from typing import Any
+
+from grise.cli.named_sets import parse_constraint
+from grise.core.data.samples import Samples
+from grise.core.data.variables import Variables
+from grise.core.problem.sets import ConstraintSet
+from grise.core.utils.errors import InputError, positive
+from grise.io.tables import read_samples
+
+
+def names_in(texts: list[str]) -> list[str]:
+    """The names in some comma-separated lists."""
+    return [cell.strip() for text in texts for cell in next(csv.reader([text]), [])]
+
+
+def samples_of(options: Namespace, *needed: str) -> Samples:
+    """The table, with some `needed` columns whether or not --columns has them."""
+    lists: dict[str, Any] = {
+        name: names_in(given)
+        for name in ("columns", "drop", "na")
+        if (given := getattr(options, name)) is not None
+    }
+    if "columns" in lists:
+        lists["columns"] += [name for name in needed if name not in lists["columns"]]
+    plain = ("format", "header", "weights", "bins", "merge_case", "separator", "sheet", "weighting")
+    return read_samples(options.data, **{name: getattr(options, name) for name in plain} | lists)
+
+
+def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
+    """`learn`'s argument `ordered`, from the values of --ordered."""
+    ordered: dict[str, Any] = {}
+    for text in texts or ():
+        name, equals, scale = (part.strip() for part in text.partition("="))
+        if equals and text not in variables:
+            letters = {str(letter): letter for letter in variables[name]}
+            ordered[name] = [
+                letters.get(word, word)
+                for word in map(str.strip, scale.split(" < " if " < " in scale else "<"))
+            ]
+        else:
+            ordered |= dict.fromkeys(names_in([text]))
+    return None if texts is None else ordered
+
+
+def node_problem(options: Namespace) -> dict[str, Any]:
+    """The arguments of the node problem."""
+    plain = ["radius", "tol", "loss", "penalty", "penalty_norm", "method"]
+    plain += ["joint", "max_solves", "time_limit"]
+    return {name: getattr(options, name) for name in plain} | {
+        "constraints": constraints_of(options)
+    }
+
+
+def constraints_of(options: Namespace) -> ConstraintSet | None:
+    sets = [parse_constraint(text) for text in options.constraint]
+    return reduce(operator.and_, sets) if sets else None
+
+
+@contextmanager
+def cluster(address: str | None) -> Iterator[None]:
+    """Send joblib's work to the Dask scheduler at an address, if there is one."""
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('--scheduler needs Dask: in the clone, pip install ".[dask]"') from None
+    from joblib import parallel_config
+
+    try:
+        client = Client(address, timeout=10)
+        client.wait_for_workers(1, timeout=60)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot use the Dask scheduler at {address}: {error}") from None
+    with client, parallel_config(backend="dask"):
+        yield
+
+
+def network_style(options: Namespace) -> dict[str, Any]:
+    """The arguments of a network's picture."""
+    if options.threshold:
+        positive("--threshold", options.threshold)
+    return {"layout": options.layout, "threshold": options.threshold}

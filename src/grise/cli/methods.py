@@ -1,0 +1,150 @@
+"""A paragraph for a paper's methods section, which says what was run and nothing else."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from grise import __version__
+from grise.cli.findings import Findings
+from grise.core.data.samples import MISSING, Samples, observations, sample_size
+from grise.core.problem.options import MAX_DOUBT
+from grise.core.results.fit import Fit
+from grise.core.results.groups import LEVEL, GroupComparison
+from grise.core.utils.errors import counted
+from grise.core.utils.text import printable
+
+_MISSING = {
+    "available": "each variable was fitted wherever it and its neighbours were observed",
+    "drop": "incomplete rows were dropped",
+    "letter": "they were treated as one more category",
+}
+
+
+def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
+    fit, paper = found.fit, options.min_strength is not None
+    order = fit.theta.family.order if options.structure else options.order
+    sentences = [
+        f"We fitted a Markov random field with {_terms(order)} to "
+        f"{counted(len(fit.variables), 'discrete variable')} in {observations(given):,.0f} observations, "
+        f"with grise {__version__}.",
+        *_design(fit, options),
+    ]
+    if blank := float(np.average((given.codes == MISSING).mean(axis=1), weights=given.weights)):
+        handling = "drop" if paper and options.missing == "available" else options.missing
+        sentences.append(
+            f"Of the cells, {100 * blank:.2g}% were missing, and {_MISSING[handling]}."
+        )
+    sentences.append(_suprise(options) if paper else _estimator(options))
+    if options.constraint:
+        sentences.append(f"The parameters were constrained by {' and '.join(options.constraint)}.")
+    doubt = f", of which an estimated {sum(fit.doubt.values()):.1f} are false" * bool(fit.doubt)
+    sentences.append(f"The model has {counted(len(fit._edges), 'interaction')}{doubt}.")
+    if fit.moment_error is not None:
+        sentences.append(
+            "Its parameters were then moved to maximum likelihood, to a largest moment error of "
+            f"{fit.moment_error:.1g}."
+        )
+    return printable(" ".join([*sentences, *_further(found, options)]))
+
+
+def of_comparison(result: GroupComparison, options: Namespace) -> str:
+    sizes = [f"{observations(fit._data):,.0f}" for fit in result.fits]
+    edges = result.edges()
+    sentences = [
+        f"We compared the Markov random fields, with {_terms(options.order)}, of the groups "
+        f"{result.names[0]} (n = {sizes[0]}) and {result.names[1]} (n = {sizes[1]}), on "
+        f"{counted(len(result.fits[0].variables), 'discrete variable')}, with grise {__version__}.",
+        *_design(result.fits[0], options, size=False),
+        "Each difference in an interaction was estimated to first order from a pooled fit with "
+        f"separate main effects, and tested by {counted(result.permutations, 'permutation')} of "
+        "the group labels. The test of the whole network, which combines the largest difference "
+        f"with the sum of squares, gave p = {result.p_value:.2g}. At a false discovery rate of "
+        f"{LEVEL:.0%}, {sum(e['q_value'] <= LEVEL for e in edges):,} of the {len(edges):,} "
+        "possible interactions differed. Each group's own network was learned separately.",
+        _selection(options),
+    ]
+    return printable(" ".join(sentences))
+
+
+def _terms(order: int) -> str:
+    if order > 2:
+        return f"interactions of up to {order} variables"
+    return "pairwise interactions" if order == 2 else "no interactions"
+
+
+def _design(fit: Fit, options: Namespace, size: bool = True) -> list[str]:
+    design, sentences = fit._data.design, []
+    if options.bins:
+        sentences.append(
+            f"Any continuous variable was cut at its quantiles into {options.bins} bins."
+        )
+    if design.sampling:
+        worth = f", for an effective sample size of {sample_size(fit._data):,.0f}" * size
+        sentences.append(f"Sampling weights were used{worth}; strata and clusters were not.")
+    if design.serial:
+        sentences.append("The observations were treated as a time series, with autocorrelation.")
+    return sentences
+
+
+def _estimator(options: Namespace) -> str:
+    if options.goal == "prediction":
+        how = "a given penalty" if options.penalty else "a penalty chosen on held-out observations"
+        return f"Every pair was kept, and the pseudo-likelihood was maximised with {how}."
+    if options.structure is not None:
+        return (
+            "The structure was given, and the pseudo-likelihood was maximised with a light ridge."
+        )
+    return _selection(options)
+
+
+def _selection(options: Namespace) -> str:
+    return (
+        "An interaction was kept if its local false discovery rate was at most "
+        f"{options.max_doubt or MAX_DOUBT:g} and it improved Akaike's criterion, and the "
+        "pseudo-likelihood was then maximised with a light ridge."
+    )
+
+
+def _suprise(options: Namespace) -> str:
+    settings = [
+        f"the {options.loss} loss",
+        *([f"an l1 radius of {options.radius:g}"] if options.radius else []),
+        *(
+            [f"a penalty of {options.penalty:g} ({options.penalty_norm})"]
+            if options.penalty
+            else []
+        ),
+    ]
+    return (
+        "It was learned by SUPRISE (Vuffray, Misra and Lokhov, 2020), with "
+        f"{', '.join(settings)} and a least strength of {options.min_strength:g}."
+    )
+
+
+def _further(found: Findings, options: Namespace) -> list[str]:
+    sentences = []
+    if found.bootstrap is not None:
+        kind = "block-bootstrap" if found.fit._data.design.serial else "bootstrap"
+        sentences.append(
+            f"Intervals are bias-corrected percentiles of {len(found.bootstrap.thetas):,} {kind} "
+            "resamples, each learned anew."
+        )
+    if found.variables is not None:
+        sentences.append("Predictability was measured by five-fold cross-validation.")
+    if found.stability is not None:
+        sentences.append(
+            f"The stability of centrality was measured on {options.stability:,} subsets that "
+            "dropped 10% to 75% of the observations (Epskamp, Borsboom and Fried, 2018)."
+        )
+    if found.check is not None:
+        off = " and ".join(row["figures"] for row in found.check.rows() if not row["passed"])
+        verdict = (
+            f"did not reproduce the observed {off}"
+            if off
+            else ("reproduced the observed means, correlations and distribution of total activity")
+        )
+        sentences.append(
+            f"Data simulated from the model {verdict}, to within sampling error and a "
+            "tolerance of 0.05."
+        )
+    return sentences

@@ -1,0 +1,62 @@
+"""Checking where results will go, and putting them there."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from grise.core.model.model import Model
+from grise.core.utils import disk
+from grise.core.utils.errors import InputError
+from grise.core.utils.text import label, table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def check_outputs(
+    sources: Iterable[str | None], *files: str | None, pictures: Iterable[str | None] = ()
+) -> None:
+    """Refuse, before any work, an output that cannot be written, or that would replace another."""
+    taken = {Path(source).resolve(): "is the input" for source in sources if source is not None}
+    for path in (drawn := [path for path in pictures if path is not None]):
+        from grise.plot.canvas import picture_format
+
+        picture_format(path)
+    for path in [*(path for path in files if path is not None), *drawn]:
+        if path == "-":
+            raise InputError("an output needs the name of a file, not -")
+        disk.check_writable(path)
+        if (place := Path(path).resolve()) in taken:
+            raise InputError(f"{path} {taken[place]}: writing there would destroy it")
+        taken[place] = "is already an output"
+
+
+def picture(kind: str, *arguments: Any, **options: Any) -> "Axes":
+    """One of `grise.plot`'s pictures, with no window."""
+    import matplotlib
+
+    from grise import plot
+
+    matplotlib.use("agg")
+    return cast("Axes", getattr(plot, kind)(*arguments, **options))
+
+
+def draw(path: str | None, kind: str, *arguments: Any, **options: Any) -> None:
+    """Save a picture, if there is a path for it."""
+    if path is not None:
+        from grise.plot.canvas import save
+
+        save(picture(kind, *arguments, **options), path)
+
+
+def in_convention(model: Model, convention: str | None) -> str | None:
+    """Every parameter of a model of two-letter variables, as a table."""
+    if not convention:
+        return None
+    heading = "in spins -1 and +1" if convention == "spin" else "in 0 and 1 (the + letter)"
+    rows = [[label(scope), f"{c:+.3f}"] for scope, c in model.terms(convention).items()]
+    return table([[f"term, {heading}", "coefficient"], *rows])
+
+
+def print_parts(*parts: object) -> None:
+    print(*(part for part in parts if part is not None), sep="\n\n")
