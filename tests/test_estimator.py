@@ -65,7 +65,9 @@ def test_a_grid_search_over_a_pipeline_finds_the_order():
 
 def test_it_has_every_parameter_of_learn_and_passes_them_on():
     ours = set(grise.MarkovNetwork().get_params())
-    assert ours - {"alphabets"} == set(inspect.signature(grise.learn).parameters) - {"data"}
+    assert ours - {"alphabets", "weighting"} == set(inspect.signature(grise.learn).parameters) - {
+        "data"
+    }
     options = {"loss": "pseudo-likelihood", "penalty": 0.01, "penalty_norm": "group", "tol": 1e-7}
     for more in ({"backend": "reference"}, {"wing": "reference"}):
         node = (

@@ -228,7 +228,7 @@ def learn(
     else:
         variables = with_order(variables, ordered)
     samples = from_codes(variables, samples.codes, samples.weights, design)
-    if not serial and not (dense and penalty):
+    if not serial and (not dense or (isinstance(penalty, int | float) and not penalty)):
         warn_of_dependence(samples)
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)

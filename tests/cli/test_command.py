@@ -8,26 +8,11 @@ import pandas as pd
 import pytest
 
 import grise
-from grise.cli import main
 from grise.fast.solvers.methods import METHODS
 from helpers import ROOT, shared
 
 TABLE, MODEL = ROOT / "examples/weather.csv", ROOT / "examples/weather.json"
 PRIORS = ("--radius", 4, "--min-strength", 0.4)
-
-
-@pytest.fixture
-def run(capsys, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        try:
-            status = main(list(map(str, arguments)))
-        except SystemExit as stop:
-            status = stop.code
-        return status, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize("backend", ["fast", "reference"])

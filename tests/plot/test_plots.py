@@ -31,6 +31,10 @@ PICTURES = {
     "rounds": (FIT,),
     "bootstrap": (FIT.bootstrap(3),),
     "path": (grise.learn(DATA, goal="prediction"),),
+    "check": (FIT.check(),),
+    "centrality": (FIT,),
+    "stability": (FIT.stability(8),),
+    "groups": (grise.compare(DATA, MODEL.sample(300, 1), 20, names=NAMES[:2], order=3),),
     "contacts": (np.ones((9, 9)),),
 }
 
@@ -46,7 +50,7 @@ def test_each_picture_draws_on_its_axes_and_text_stays_text(name):
     _, ax = pyplot.subplots()
     assert getattr(grise.plot, name)(*PICTURES[name], ax=ax) is ax
     ax.figure.canvas.draw()  # as mathematics, the second name would raise
-    assert ax.has_data()
+    assert all(panel.has_data() for panel in (ax.child_axes if name == "check" else [ax]))
     with pytest.raises(grise.InputError):
         getattr(grise.plot, name)(*["junk"] * len(PICTURES[name]))
 

@@ -242,7 +242,7 @@ def test_the_command_reports_the_path_and_draws_it(tmp_path, capsys):
 def test_a_surveys_weights_do_not_put_a_row_on_both_sides():
     rng = np.random.default_rng(0)
     rows = rng.integers(2, size=(200, 15))
-    fit = dense(grise.Samples(rows, rng.uniform(500, 3000, 200)))
+    fit = dense(grise.Samples(rows, rng.uniform(500, 3000, 200), weighting="counts"))
     assert np.abs(fit.matrix()).max() < 0.05  # the columns are independent
 
 

@@ -160,7 +160,7 @@ def test_a_column_with_nearly_as_many_letters_as_rows_is_learned(order, monkeypa
 def test_hundreds_of_large_tables_are_refused_with_a_remedy():
     data = grise.read_alignment(shared("data/protein/1atzA.fas"), identity=None)
     with pytest.raises(grise.InputError, match=r"over \d+ minutes. Pass goal='prediction'"):
-        grise.learn(data)
+        quietly(grise.learn, data)
 
 
 @pytest.mark.parametrize("rules", [constraints.potts(), constraints.ordinal()])

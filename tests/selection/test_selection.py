@@ -279,7 +279,7 @@ def test_weights_count_as_repeats_and_must_give_a_sample_size():
     rows = np.asarray(CHAIN.sample(300, 0))
     weights = np.random.default_rng(0).integers(4, size=300)
     weighted = grise.learn(grise.Samples(rows, weights))
-    assert np.allclose(weighted.theta, grise.learn(rows.repeat(weights, axis=0)).theta)
+    assert np.allclose(weighted.theta, quietly(grise.learn, rows.repeat(weights, 0)).theta)
     with pytest.raises(grise.InputError, match=r"needs a sample size.*sum to 1"):
         grise.learn(grise.Samples(rows, weights / weights.sum()))
     with pytest.warns(grise.DataWarning, match="sum to 30, which is taken as the sample size"):

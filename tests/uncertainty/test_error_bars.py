@@ -1,13 +1,15 @@
 """The sandwich formula and the bootstrap."""
 
+from collections import Counter
 from functools import partial
 
 import numpy as np
 import pytest
 
 import grise
+from grise.core.results.bootstrap import Bootstrap
 from grise.validation.bench.estimates import covered, uneven_ring
-from helpers import Basis, both_backends, quietly, spins
+from helpers import Basis, both_backends, quietly, shared, spins
 
 PRIORS = {"radius": 50, "min_strength": 0.3}
 LOOSE = {"radius": 1000, "min_strength": 1e-6}
@@ -122,3 +124,24 @@ def test_a_refused_standard_error_never_reads_as_zero():
     assert np.isnan(stderr.vector).all()
     with pytest.raises(grise.InputError, match="the radius binds"):
         stderr.around("a")
+
+
+def test_intervals_on_real_items_hold_their_estimates_and_do_not_lean():
+    items = quietly(grise.read_samples, shared("data/bfi/bfi.csv"))
+    fit = grise.learn(np.asarray(items, float)[:500, :8])
+    resampled, places = fit.bootstrap(30), []
+    for clique in (c for c in fit.structure if len(c) > 1):
+        (low, high), strength = resampled.strength_interval(clique), fit.theta.strength(clique)
+        assert low <= strength <= high
+        places.append((strength - low) / (high - low))
+        low, high = resampled.interval(clique)
+        assert ((low <= fit.theta[clique]) & (fit.theta[clique] <= high)).all()
+    assert np.median(places) > 0.45
+
+
+def test_resamples_that_are_all_too_high_are_moved_to_the_estimate():
+    pair = ("a", "b")
+    thetas = [grise.Model.from_terms({pair: x}).theta for x in [0.5, *np.linspace(0.6, 0.8, 39)]]
+    resampled = Bootstrap(thetas[0], tuple(thetas[1:]), Counter())
+    assert resampled.interval(pair) == pytest.approx((0.4, 0.6))
+    assert resampled.strength_interval(pair) == pytest.approx((0.4, 0.6))

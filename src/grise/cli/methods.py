@@ -25,8 +25,8 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
     order = fit.theta.family.order if options.structure else options.order
     sentences = [
         f"We fitted a Markov random field with {_terms(order)} to "
-        f"{counted(len(fit.variables), 'discrete variable')} in {observations(given):,.0f} observations, "
-        f"with grise {__version__}.",
+        f"{counted(len(fit.variables), 'discrete variable')} in "
+        f"{observations(given):,.0f} observations, with grise {__version__}.",
         *_design(fit, options),
     ]
     if blank := float(np.average((given.codes == MISSING).mean(axis=1), weights=given.weights)):

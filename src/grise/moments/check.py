@@ -24,7 +24,7 @@ from grise.core.data.variables import Variables
 from grise.core.inference import chains
 from grise.core.model.model import Model
 from grise.core.results.check import Check, Figures
-from grise.core.results.fit import Fit
+from grise.core.results.fitted import Fitted
 from grise.core.utils import memory
 from grise.core.utils.arrays import Codes, Floats, Ints
 from grise.core.utils.errors import InputError, SolverError, generator
@@ -39,7 +39,7 @@ _RESAMPLES, _WIDEST = 12, 3  # for a close call, and the most that they may mult
 _BLOCK = 2**21
 
 
-def check(fit: Fit, rows: Any, rng: Any) -> Check:
+def check(fit: Fitted, rows: Any, rng: Any) -> Check:
     """See `Fit.check`."""
     data, rng = fit._data if rows is None else aligned(rows, fit.variables), generator(rng)
     summary = _Summary(data)
@@ -73,7 +73,7 @@ def check(fit: Fit, rows: Any, rng: Any) -> Check:
     )
 
 
-def _spreads(fit: Fit, summary: _Summary, rng: np.random.Generator) -> list[Floats]:
+def _spreads(fit: Fitted, summary: _Summary, rng: np.random.Generator) -> list[Floats]:
     """The standard deviation of each difference between a model and its data, by the bootstrap.
 
     Near a phase transition, a small error in the parameters is a large one in the moments.

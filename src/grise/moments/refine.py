@@ -9,10 +9,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from grise.core.data.resampling import drawn
 from grise.core.data.samples import MISSING, Samples, from_codes, rescaled
@@ -20,13 +20,12 @@ from grise.core.inference import chains
 from grise.core.inference.elimination import Elimination, find_order
 from grise.core.inference.gibbs import Gibbs
 from grise.core.model.model import Model
-from grise.core.results.fit import Fit
-from grise.core.results.refined import Refined
+from grise.core.results.fitted import Fitted
+from grise.core.results.refinement import Refinement
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import ConvergenceWarning, InputError, generator, one_of, warn, whole
 from grise.core.utils.progress import watching
 from grise.moments.statistics import Statistics
-from grise.selection.job import threads
 from grise.selection.newton import FreeSteps, Point, Solve, factored, newton
 from grise.selection.terms import Terms
 
@@ -38,7 +37,7 @@ _FILLED = 20_000  # incomplete rows are filled in repeatedly, up to this many in
 _AMISS = 0.15  # standard deviations by which a mean may be off without a warning
 
 
-def refine(fit: Fit, rng: Any, method: str, steps: int) -> Fit:
+def refine(fit: Fitted, rng: Any, method: str, steps: int) -> Refinement:
     """See `Fit.refine`."""
     one_of("method", method, ("auto", "exact", "chains"))
     family, data, rng = fit.theta.family, rescaled(fit._data), generator(rng)
@@ -53,7 +52,7 @@ def refine(fit: Fit, rng: Any, method: str, steps: int) -> Fit:
     )
     if method == "exact" and not order:
         raise InputError("this structure is too densely connected for the method 'exact'")
-    with threads(1):
+    with threadpool_limits(1):
         statistics, rows = Statistics(family, coordinates), _completed(data, fit.model, rng)
         terms = Terms(coordinates, trends=False, lean=False)
         # Weights that sum to 1 are an exact distribution, which needs no prior.
@@ -66,13 +65,9 @@ def refine(fit: Fit, rng: Any, method: str, steps: int) -> Fit:
             beta, errors = _exactly(target, beta, order)
         elif size:
             beta, errors = _by_chains(target, beta, rows, steps, rng)
-    return Refined.of(
-        fit,
-        statistics.theta(beta),
-        float(np.abs(errors).max(initial=0)),
-        None if order else steps,
-        partial(refine, rng=int(rng.integers(2**63)), method=method, steps=steps),
-    )
+    error = float(np.abs(errors).max(initial=0))
+    again = {"rng": int(rng.integers(2**63)), "method": method, "steps": steps}
+    return Refinement(statistics.theta(beta), error, None if order else steps, again)
 
 
 @dataclass(frozen=True)

@@ -52,7 +52,7 @@ def width(lines: Iterable[str], size: float) -> float:
     """The width in inches of the longest line, at a font size in points."""
     widths = [0.0]
     for text, families in map(_lettering, lines):
-        font = FontProperties(families, size=size)
+        font = FontProperties(family=families, size=size)
         widths.append(text_to_path.get_text_width_height_descent(text, font, False)[0])
     return max(widths) / 72
 
@@ -88,7 +88,7 @@ def _family_with(letter: str) -> str | None:
 
 
 def _file(family: str) -> str:
-    return font_manager.findfont(FontProperties([family]))
+    return font_manager.findfont(FontProperties(family=[family]))
 
 
 def _has(file: str, letter: str) -> bool:

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from grise.core.results.fit import Fit, Rejected
+from grise.core.results.fit import Fit
+from grise.core.results.fitted import Rejected
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.errors import counted
 from grise.prediction.penalty import DensePenalty

@@ -16,7 +16,8 @@ from grise.core.data.samples import Samples, condensed, rescaled, rows_of
 from grise.core.data.variables import Columns
 from grise.core.problem.options import MAX_DOUBT, TOL
 from grise.core.problem.sets import ConstraintSet
-from grise.core.results.fit import Fit, Rejected
+from grise.core.results.fit import Fit
+from grise.core.results.fitted import Rejected
 from grise.core.utils.arrays import distinct_rows
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, warn
 from grise.core.utils.progress import watching

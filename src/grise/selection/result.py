@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from grise.core.basis.coordinates import Coordinates
 from grise.core.data.variables import Scope
-from grise.core.results.fit import Fit, Rejected, not_refinable
+from grise.core.results.fit import Fit
+from grise.core.results.fitted import Rejected, not_refinable
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import counted

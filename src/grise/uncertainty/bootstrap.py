@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
-from typing import Protocol
 
 import numpy as np
 
@@ -11,34 +10,24 @@ from grise.core.basis.theta import Theta, structure
 from grise.core.data.resampling import resampler
 from grise.core.data.samples import Samples
 from grise.core.results.bootstrap import Bootstrap
+from grise.core.results.fitted import Fitted
 from grise.uncertainty.repeats import check_size, repeated
 
 
-class Learned(Protocol):
-    """The part of a resample's fit that the bootstrap keeps."""
-
-    @property
-    def theta(self) -> Theta: ...
-
-
 def bootstrap(
-    data: Samples,
-    refit: Callable[[Samples], Learned],
-    estimate: Theta,
-    resamples: int,
-    rng: int | np.random.Generator,
-    n_jobs: int | None,
+    fit: Fitted, resamples: int, rng: int | np.random.Generator, n_jobs: int | None
 ) -> Bootstrap:
-    """Refit on resamples."""
-    check_size(data, "the bootstrap")
-    thetas = repeated("Bootstrap", partial(_once, resampler(data), refit), resamples, rng, n_jobs)
+    """See `Fit.bootstrap`."""
+    check_size(fit._data, "the bootstrap")
+    once = partial(_once, resampler(fit._data), fit._refit)
+    thetas = repeated("Bootstrap", once, resamples, rng, n_jobs)
     chosen = Counter(frozenset(clique) for theta in thetas for clique in structure(theta.family))
-    return Bootstrap(estimate, tuple(thetas), chosen)
+    return Bootstrap(fit.theta, tuple(thetas), chosen)
 
 
 def _once(
     draw: Callable[[np.random.Generator], Samples],
-    refit: Callable[[Samples], Learned],
+    refit: Callable[[Samples], Fitted],
     _: int,
     rng: np.random.Generator,
 ) -> Theta:

@@ -8,7 +8,7 @@ import numpy as np
 from grise.core.data.resampling import folds, split
 from grise.core.data.samples import MISSING, Samples, letter_counts
 from grise.core.model.centrality import MEASURES
-from grise.core.results.fit import Fit
+from grise.core.results.fitted import Fitted
 from grise.core.results.stability import Stability
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, generator, whole
@@ -18,7 +18,7 @@ _FOLDS = 5
 _PARTS, _DROPPED = 20, (2, 4, 6, 8, 10, 12, 14, 15)  # the rows are dropped in twentieths
 
 
-def predictability(fit: Fit, rng: Any, n_jobs: int | None) -> list[dict[str, Any]]:
+def predictability(fit: Fitted, rng: Any, n_jobs: int | None) -> list[dict[str, Any]]:
     """See `Fit.predictability`."""
     check_size(fit._data, "predictability")
     shares = folds(fit._data, _FOLDS, generator(rng))
@@ -28,7 +28,7 @@ def predictability(fit: Fit, rng: Any, n_jobs: int | None) -> list[dict[str, Any
     return [dict(zip(keys, row, strict=True)) for row in rows]
 
 
-def stability(fit: Fit, resamples: int, rng: Any, n_jobs: int | None, weight: str) -> Stability:
+def stability(fit: Fitted, resamples: int, rng: Any, n_jobs: int | None, weight: str) -> Stability:
     """See `Fit.stability`."""
     check_size(fit._data, "stability")
     rng, count = generator(rng), whole("resamples", resamples, len(_DROPPED))
@@ -46,17 +46,19 @@ def stability(fit: Fit, resamples: int, rng: Any, n_jobs: int | None, weight: st
     return Stability(tuple(parts / _PARTS for parts in levels), correlations)
 
 
-def _of_fold(fit: Fit, shares: Floats, fold: int, _: np.random.Generator) -> Floats:
+def _of_fold(fit: Fitted, shares: Floats, fold: int, _: np.random.Generator) -> Floats:
     return _sums(*_learned(fit, shares[fold]))
 
 
-def _of_subset(fit: Fit, weight: str, number: int, rng: np.random.Generator) -> tuple[int, Floats]:
+def _of_subset(
+    fit: Fitted, weight: str, number: int, rng: np.random.Generator
+) -> tuple[int, Floats]:
     parts = _DROPPED[number % len(_DROPPED)]
     shares = np.roll(folds(fit._data, _PARTS, rng), rng.integers(_PARTS), axis=0)
     return parts, _measures(_learned(fit, shares[:parts].sum(axis=0))[0], weight)
 
 
-def _measures(fit: Fit, weight: str) -> Floats:
+def _measures(fit: Fitted, weight: str) -> Floats:
     """(measures, variables): the centralities, and then the predictability of the fit's own rows.
 
     On the dropped rows, where they are few, their own noise would pass for instability.
@@ -65,14 +67,14 @@ def _measures(fit: Fit, weight: str) -> Floats:
     return np.array([*([row[name] for row in rows] for name in MEASURES), explained])
 
 
-def _learned(fit: Fit, held: Floats) -> tuple[Fit, Samples]:
+def _learned(fit: Fitted, held: Floats) -> tuple[Fitted, Samples]:
     """The fit without some shares of the rows, and those rows."""
     if (parts := split(fit._data, held)) is None:
         raise InputError("there are too few rows to hold some out")
     return fit._relearn(parts[0]), parts[1]
 
 
-def _sums(fit: Fit, rows: Samples) -> Floats:
+def _sums(fit: Fitted, rows: Samples) -> Floats:
     """(5, variables): the rows' weight, then hits and log-loss by the model, and by frequencies."""
     sums = []
     for column, counts in enumerate(letter_counts(fit._data)):

@@ -15,7 +15,8 @@ from grise.core.basis.scopes import orders_of
 from grise.core.problem.losses import SCREENING
 from grise.core.problem.options import SolveOptions
 from grise.core.problem.posing import Problem
-from grise.core.results.fit import Fit, Rejected, not_refinable
+from grise.core.results.fit import Fit
+from grise.core.results.fitted import Rejected, not_refinable
 from grise.core.results.rounds import Round, estimates
 from grise.core.results.standard_errors import StandardErrors
 from grise.core.utils.errors import counted

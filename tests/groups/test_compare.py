@@ -1,0 +1,82 @@
+"""The comparison of two groups. Its rates over many draws are in `grise bench compare`."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import grise
+from helpers import quietly, seeds, spins
+
+
+def ring(p, first=0.4, field=0.0):
+    terms = {(f"x{i}", f"x{(i + 1) % p}"): 0.4 for i in range(p)} | {("x0", "x1"): first}
+    return grise.Model.from_terms(terms | {(f"x{i}",): field for i in range(p)})
+
+
+def differing(result):
+    return [edge["clique"] for edge in result.edges() if edge["q_value"] <= 0.05]
+
+
+@pytest.mark.parametrize("seed", seeds(4, 1))
+def test_one_changed_coupling_is_found(seed):
+    rng = np.random.default_rng(seed)
+    result = grise.compare(ring(20).sample(800, rng), ring(20, 0).sample(800, rng), rng=rng)
+    top = result.edges()[0]
+    assert (result.p_value < 0.05, differing(result)[0]) == (True, ("x0", "x1"))
+    assert (top["first"], top["second"]) == (pytest.approx(0.4, abs=0.15), 0)
+    assert len(result.edges()) == 190
+
+
+def test_one_pair_gets_the_p_value_of_woolfs_test():
+    first, second = np.array([330, 170, 170, 330]), np.array([150, 100, 100, 150])
+    logs = [np.log(own) @ [1, -1, -1, 1] for own in (first, second)]
+    z = np.diff(logs)[0] / np.sqrt(np.sum(1 / first) + np.sum(1 / second))
+    result = grise.compare(spins(first), spins(second), 20_000)
+    assert result.p_value == pytest.approx(2 * stats.norm.sf(abs(z)), rel=0.25)
+
+
+@pytest.mark.parametrize("field", [0, 0.4])
+def test_p_values_are_uniform_in_unequal_groups_whatever_their_fields(field):
+    rng = np.random.default_rng(0)
+    pairs = [(ring(4, field=field).sample(200, rng), ring(4).sample(800, rng)) for _ in range(40)]
+    found = [grise.compare(*pair, 200, rng).p_value for pair in pairs]
+    assert stats.kstest(found, "uniform").pvalue > 0.01
+
+
+def test_a_design_is_not_taken_for_more_samples():
+    first, second = (np.asarray(ring(8).sample(400, seed)) for seed in (0, 1))
+    held = [rows.repeat(10, axis=0) for rows in (first, second)]
+    assert quietly(grise.compare, *held).p_value < 0.01
+    assert grise.compare(*held, serial=True).p_value > 0.05
+    weights = np.random.default_rng(0).lognormal(8, 0.5, (2, 400))
+    surveys = [
+        grise.Samples(r, w, weighting="sampling")
+        for r, w in zip((first, second), weights, strict=True)
+    ]
+    assert grise.compare(*surveys).p_value > 0.05
+
+
+def test_columns_and_letters_are_matched_by_name():
+    first, second = (
+        pd.DataFrame(np.asarray(ring(4, j).sample(500, 0)), columns=[*"abcd"]) for j in (0.4, -0.4)
+    )
+    second.loc[:2, "d"] = 7  # a letter that the first group lacks
+    result = quietly(grise.compare, first, second)
+    assert differing(result) == [("a", "b")]
+    assert quietly(grise.compare, first, second[[*"dcba"]]).edges() == result.edges()
+    with pytest.raises(grise.InputError, match="only one has 'd'"):
+        grise.compare(first, second[[*"abc"]])
+    with pytest.warns(
+        grise.DataWarning,
+    ) as caught:
+        grise.compare(first, first.assign(a=first["a"].clip(0)), 10)
+    assert "coded differently" in str(caught[0].message)
+
+
+def test_a_changed_triple_needs_the_order_three():
+    first, second = (
+        grise.Model.from_terms({("a", "b", "c"): j}).sample(600, 0) for j in (0.3, -0.3)
+    )
+    assert differing(grise.compare(first, second, order=3)) == [("a", "b", "c")]
+    assert not differing(grise.compare(first, second))
