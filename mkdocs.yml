@@ -23,6 +23,8 @@ nav:
   - Home: index.md
   - Learning:
       - learning.md
+      - trust.md
+      - questions.md
       - selection.md
       - prediction.md
       - alignments.md

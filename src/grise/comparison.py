@@ -87,8 +87,9 @@ def compare(
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
     a, b = _alike(as_samples(first), as_samples(second))
     fits = _fit(a, names[0], options), _fit(b, names[1], options)
-    family = choose_family(fits[0]._data, None, order)
-    return difference(fits, family, permutations, rng, (names[0], names[1]))
+    a, b = fits[0]._data, fits[1]._data  # with the letters' orders, and the design
+    p_value, tested = difference((a, b), choose_family(a, None, order), permutations, rng)
+    return GroupComparison(p_value, fits, (names[0], names[1]), permutations, tested)
 
 
 def _fit(data: Samples, name: str, options: dict[str, Any]) -> Fit:

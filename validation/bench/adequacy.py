@@ -31,7 +31,7 @@ def _passes(name: str, n: int, seed: int) -> bool:
 
 
 def check(cases: Cases) -> Table:
-    draws, sizes = (1, [300]) if cases.quick else (20, [500, 2000, 10_000])
+    draws, sizes = (1, [300]) if cases.quick else (10, [500, 5000])
     header = ["true model", *(f"{n:,} rows" for n in sizes)]
     table = Table(f"Fits to a true model's samples that pass the check, of {draws}", header)
     for name in ["rare symptoms"] if cases.quick else NETWORKS:

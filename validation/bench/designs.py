@@ -28,15 +28,9 @@ def weighted(sigma: float, scale: float, model: Model, n: int, rng: np.random.Ge
 
 
 def chain(rho: float, model: Model, n: int, rng: np.random.Generator) -> Samples:
-    """A Gibbs chain that redraws a variable in a step with the probability 1 - rho."""
-    rows = np.empty((n, len(model.variables)), np.uint8)
-    state = model.sample(1, rng).codes.copy()
-    for row, redrawn in zip(rows, rng.random(rows.shape) > rho, strict=True):
-        for u in np.flatnonzero(redrawn).tolist():
-            chances = model._conditionals.distribution(u, state)[0]
-            state[0, u] = np.sum(chances.cumsum()[:-1] < rng.random())
-        row[:] = state[0]
-    return from_codes(model.variables, rows, np.ones(n), Design(serial=True))
+    """A Markov chain that keeps its row with the probability rho, and otherwise draws anew."""
+    codes = model.sample(n, rng).codes[np.cumsum(rng.random(n) > rho) % n]
+    return from_codes(model.variables, codes, np.ones(n), Design(serial=True))
 
 
 _DESIGNS: dict[str, tuple[Sampler, int]] = {
@@ -59,18 +53,21 @@ def _false_edges(sampler: Sampler, n: int, seed: int) -> tuple[int, float]:
 
 def designs(cases: Cases) -> Table:
     draws = 1 if cases.quick else 100
-    header = ["design", "rows", "false edges", "sum of doubts", "covered, 2 letters", "3 letters"]
-    table = Table(f"Weights and time order: totals over {draws} draws", header)
+    header = ["design", "rows", "false edges", "sum of doubts", "over the bound"]
+    header += ["covered, 2 letters", "3 letters"]
+    table = Table(f"Weights and time order: means over {draws} draws", header)
     for name, (sampler, rows) in _DESIGNS.items():
         n = 200 if cases.quick else rows
         null = Parallel(-1)(delayed(_false_edges)(sampler, min(n, 2000), s) for s in range(draws))
-        false, doubt = np.sum(null, axis=0)
+        false, doubt = np.transpose(null)
         rings = map(uneven_ring, (2, 3))
         shares = Parallel(-1)(delayed(covered)(m, select, draws, sampler, n) for m in rings)
-        figures = [f"{false:.0f}", f"{doubt:.1f}", *(f"{share:.1%}" for share in shares)]
+        figures = [f"{false.mean():.2f}", f"{doubt.mean():.2f}", str(np.sum(false > 2 * doubt + 1))]
+        figures += [f"{share:.1%}" for share in shares]
         table.rows.append([name, f"{n:,}", *figures])
     table.notes.append(
-        "False edges are among 20 independent spins, in 2,000 rows. Coverage is that of 95% "
+        "False edges are among 20 independent spins, in 2,000 rows. A draw is over the bound if "
+        "they exceed twice its doubts, plus one. Coverage is that of 95% "
         "intervals for a ring of six variables, in the rows given."
     )
     return table
