@@ -146,6 +146,22 @@ def quietly(function, *arguments, **options):
         return function(*arguments, **options)
 
 
+def same(first, second):
+    """Whether two Samples have the same variables, alphabets, rows and weights."""
+    return (
+        list(first.variables.items()) == list(second.variables.items())
+        and np.array_equal(first.codes, second.codes)
+        and np.array_equal(first.weights, second.weights)
+    )
+
+
+def warned(function, *arguments, **options):
+    """A call's result, and the text of all its warnings."""
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        result = function(*arguments, **options)
+    return result, "\n".join(str(each.message) for each in caught)
+
+
 def modules():
     """{name: path} of the package's source. It does not go through the links in src/grise."""
     linked, found = ("fast", "reference", "validation"), {}

@@ -10,6 +10,7 @@ import numpy as np
 
 from grise.core.data.samples import Samples, aligned, from_codes, letter_counts
 from grise.core.data.variables import Variables, check_names, sorted_letters
+from grise.core.problem.options import MAX_REPEATS
 from grise.core.results.fit import Fit
 from grise.core.results.groups import GroupComparison
 from grise.core.utils.errors import DataWarning, InputError, generator, listing, warn, whole
@@ -80,12 +81,12 @@ def compare(
     """
     from grise.groups.difference import difference  # imported late, as it loads much of scipy
 
-    permutations, rng = whole("permutations", permutations), generator(rng)
+    permutations, rng = whole("permutations", permutations, most=MAX_REPEATS), generator(rng)
     if isinstance(names, str) or len(names := tuple(map(str, names))) != 2:
         raise InputError(f"names must be two names, one for each group, not {names!r}")
     check_names(names)
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
-    a, b = _alike(as_samples(first), as_samples(second))
+    a, b = _alike(*_cut_alike(first, second, order))
     fits = _fit(a, names[0], options), _fit(b, names[1], options)
     a, b = fits[0]._data, fits[1]._data  # with the letters' orders, and the design
     p_value, tested = difference((a, b), choose_family(a, None, order), permutations, rng)
@@ -102,6 +103,20 @@ def _fit(data: Samples, name: str, options: dict[str, Any]) -> Fit:
     for each in caught:
         warn(f"in the group {name!r}: {each.message}", each.category)
     return fit
+
+
+def _cut_alike(first: Any, second: Any, order: int) -> tuple[Samples, Samples]:
+    """Both groups, with any continuous column cut at the same values."""
+    a = as_samples(first, order)
+    b = as_samples(second, order, a._cuts)
+    if a._cuts != b._cuts:
+        a = as_samples(first, order, b._cuts)
+    if odd := [n for n in a._cuts.keys() & b._cuts.keys() if a._cuts[n] != b._cuts[n]]:
+        raise InputError(
+            f"the groups were cut into different bins in {listing(sorted(odd))}: pass the frames "
+            "or the files themselves, or cut one table before you split it"
+        )
+    return a, b
 
 
 def _alike(first: Samples, second: Samples) -> tuple[Samples, Samples]:

@@ -8,7 +8,7 @@ from grise.core.basis.families import monomials
 from grise.core.data.samples import complete, sample_size, warn_of_weights
 from grise.core.problem.options import authors_penalty
 from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, one_of, positive
+from grise.core.utils.errors import InputError, listing, one_of, positive
 from grise.learning import UNSET, as_samples, backend_name, load_backend
 
 _LOSSES = {  # estimator: (its loss, its default c)
@@ -16,6 +16,7 @@ _LOSSES = {  # estimator: (its loss, its default c)
     "logRISE": ("log-screening", 0.8),
     "RPLE": ("pseudo-likelihood", 0.2),
 }
+_NO_LIMIT = 50  # a radius that no finite estimate reaches, with 1 more for each variable
 
 
 def rise(
@@ -40,7 +41,8 @@ def rise(
     loss : {"RISE", "logRISE", "RPLE"}, default "RISE"
         The screening objective S_n (Eq. 12), log S_n, or the negative log-pseudo-likelihood.
     c : float, optional
-        The penalty's positive constant. By default, 0.4 for RISE, 0.8 for logRISE, 0.2 for RPLE.
+        The penalty's constant, or 0 for no penalty. By default, 0.4 for RISE, 0.8 for logRISE and
+        0.2 for RPLE.
     symmetrize : bool, default True
         Whether to average the matrix with its transpose. If not, row u is node u's estimate.
     wing : str, default "fast"
@@ -82,11 +84,16 @@ def rise(
     samples = complete(as_samples(data))
     family, p, n = monomials(samples.variables), len(samples.variables), sample_size(samples)
     warn_of_weights(samples)
-    if n < 1 + 1e-9:
-        raise InputError(f"the penalty depends on n, so weights must be counts; these sum to {n:g}")
-    penalty = authors_penalty(positive("c", default if c is None else c), p, n)
     solve_all = load_backend(backend_name(backend, wing)).solve_all
-    fits = solve_all(samples, family, loss=name, penalty=penalty)
+    if c == 0:
+        fits = solve_all(samples, family, _NO_LIMIT + p, loss=name)
+        if unbounded := [node for node, fit in fits.items() if fit.binds]:
+            raise InputError(f"with c=0, the loss has no minimum at {listing(unbounded)}")
+    elif n < 1 + 1e-9:
+        raise InputError(f"the penalty depends on n, so weights must be counts; these sum to {n:g}")
+    else:
+        penalty = authors_penalty(positive("c", default if c is None else c), p, n)
+        fits = solve_all(samples, family, loss=name, penalty=penalty)
     # A node's parameters are its field, then its couplings in column order.
     vectors = [fit.theta.vector for fit in fits.values()]
     matrix = np.array([np.insert(v[1:], u, v[0]) for u, v in enumerate(vectors)])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from itertools import combinations
 from types import ModuleType
@@ -14,6 +15,7 @@ import numpy as np
 
 from grise.core.basis.families import Family, check_size, indicators, monomials
 from grise.core.basis.scopes import find
+from grise.core.data.containers import is_frame
 from grise.core.data.samples import (
     Samples,
     aligned,
@@ -27,14 +29,23 @@ from grise.core.data.variables import Columns, Variables, with_order
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
 from grise.core.results.fit import Fit
-from grise.core.utils.errors import InputError, fraction, listing, one_of, positive, worker_count
-from grise.io.choices import tidied
-from grise.io.tables import read_samples
+from grise.core.utils.errors import (
+    InputError,
+    fraction,
+    listing,
+    one_of,
+    positive,
+    whole,
+    worker_count,
+)
+from grise.io.options import Cuts, Options
+from grise.io.tables import read
 
 BASES = {"monomial": monomials, "indicator": indicators}
 MISSING_CELLS = ("available", "drop", "letter")
 GOALS = ("structure", "prediction")
 BACKENDS = ("fast", "reference")
+_WIDE = 2000  # columns, from which reading them all takes noticeably long
 
 
 class _Default(str):
@@ -86,7 +97,8 @@ def learn(
     Parameters
     ----------
     data : Samples, DataFrame, array_like or path
-        The samples, one to a row. A path is read by `grise.read_samples` with its defaults.
+        The samples, one to a row. A path or a frame is read by `grise.read_samples` with its
+        defaults, which leaves out ids and cuts continuous columns into bins.
     order : int, default 2
         The most variables in one clique. It is not used if `family` is a `Family`, or if
         `structure` is given.
@@ -221,7 +233,7 @@ def learn(
             "backend, loss, penalty_norm and method are SUPRISE's"
             + (", and not for prediction" if dense else ", which needs radius and min_strength")
         )
-    samples = as_samples(data)
+    samples = as_samples(data, 1 if isinstance(family, Family) or structure is not None else order)
     variables, design = samples.variables, samples.design._replace(serial=bool(serial))
     if isinstance(family, Family):
         family = _in_order(family, variables, ordered)
@@ -241,6 +253,9 @@ def learn(
         options |= {"max_solves": max_solves, "time_limit": time_limit, "joint": joint}
         suprise, chosen = load_backend(backend).suprise, choose_family(samples, family, order)
         fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
+        from grise.selection.diagnostics import warn_of_copies
+
+        warn_of_copies(fit._data, fit.theta.family.columns)
         return fit
 
     from grise import prediction, selection  # imported late, as they load much of scipy
@@ -309,13 +324,21 @@ def _cliques(structure: Any) -> Any:
     return getattr(structure, "structure", getattr(structure, "edges", structure))
 
 
-def as_samples(data: Any) -> Samples:
-    """Samples from Samples, a DataFrame, an array or the path of a file."""
-    if isinstance(data, str | os.PathLike):
-        return read_samples(data)
-    if hasattr(data, "columns"):
-        return Samples(tidied(data))
+def as_samples(data: Any, order: int = 1, cuts: Cuts | None = None) -> Samples:
+    """Samples from Samples, a frame, an array or a path. Too many columns for `order` raise."""
+    check = partial(check_width, order)
+    if isinstance(data, str | os.PathLike) or is_frame(data):
+        return read(data, Options(cuts=cuts or {}, check_width=check))
+    for width in getattr(data, "shape", ())[1:2]:
+        check(width)
     return data if isinstance(data, Samples) else Samples(data)
+
+
+def check_width(order: int, columns: int) -> None:
+    """Refuse a table so wide that no family of an order fits in memory, before it is converted."""
+    if columns > _WIDE:
+        order = min(whole("order", order), columns)
+        check_size(math.comb(columns, min(order, 4)), order)
 
 
 def backend_name(backend: str | None, wing: str) -> str:

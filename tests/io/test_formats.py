@@ -155,3 +155,31 @@ def test_damaged_model_files_give_a_model_or_an_input_error(tmp_path_factory, ua
     with warnings.catch_warnings(), contextlib.suppress(*[grise.InputError] * bool(changes)):
         warnings.simplefilter("ignore", grise.DataWarning)
         assert np.isfinite(grise.load(path).theta).all()
+
+
+def test_toulbar2s_logarithms_and_packed_models_load(tmp_path):
+    (tmp_path / "m.LG").write_text("MARKOV 2 2 2 1 2 0 1 4 0.3 -0.7 -0.7 0.3")
+    model = grise.load(tmp_path / "m.LG")
+    assert model.terms()["x0", "x1"] == pytest.approx(0.5)
+    for name, start in (("m.uai.xz", b"\xfd7zXZ"), ("m.uai.bz2", b"BZh")):
+        grise.save(model, tmp_path / name)
+        assert (tmp_path / name).read_bytes().startswith(start)
+        assert grise.load(tmp_path / name).log_partition() == pytest.approx(model.log_partition())
+    with pytest.raises(grise.InputError, match=r"end the file's name in \.LG"):
+        grise.load((tmp_path / "m.LG").rename(tmp_path / "m.uai"))
+
+
+@pytest.mark.parametrize("text", ["0.2,0.1,0\n0,0,0.3\n0,0,0\n", "0.2,0,0\n0.1,0,0\n0,0.3,0\n"])
+def test_a_triangular_matrix_has_each_coupling_once(text, tmp_path):
+    (tmp_path / "m.csv").write_text(text)
+    expected = {("x0",): 0.2, ("x0", "x1"): 0.1, ("x1", "x2"): 0.3}
+    assert grise.load(tmp_path / "m.csv").terms() == expected
+
+
+@pytest.mark.parametrize("backend", ["fast", "reference"])
+@pytest.mark.parametrize("loss", ["RISE", "logRISE", "RPLE"])
+def test_rise_with_no_penalty_gives_the_log_odds_ratio(loss, backend):
+    data = grise.Samples([[-1, -1], [-1, 1], [1, -1], [1, 1]], [50, 10, 20, 20])
+    assert grise.rise(data, loss, c=0, backend=backend)[0, 1] == pytest.approx(
+        np.log(5) / 4, abs=1e-3
+    )

@@ -20,7 +20,7 @@ import grise
 from grise.cli import main
 from grise.core.utils import disk
 from grise.io import cells, grid, lines
-from helpers import quietly, shared
+from helpers import quietly, same, shared
 
 SHAPES = {
     "votes/house_votes_84.csv": (435, 17),
@@ -70,28 +70,6 @@ STYLES = {
     "xlsx": lambda rows: workbook([["A title"], [], *([None, *row] for row in rows)]),
     "npy": lambda rows: npy(np.array(rows)),
 }
-
-
-@pytest.fixture(scope="module")
-def path(tmp_path_factory):
-    return tmp_path_factory.mktemp("tables") / "file"
-
-
-@pytest.fixture(scope="module")
-def read(path):
-    def read(content, **options):
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return grise.read_samples(path, **options)
-
-    return read
-
-
-def same(first, second):
-    return (
-        list(first.variables.items()) == list(second.variables.items())
-        and np.array_equal(first.codes, second.codes)
-        and np.array_equal(first.weights, second.weights)
-    )
 
 
 @cache
@@ -251,10 +229,10 @@ CORRELATIONS = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3)), column
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (SURVEY, {}, "'height' is continuous.*--bins K"),
+        (SURVEY, {"bins": 0}, "'height' is continuous.*--bins K"),
         (
             "a,pay\n" + "".join(f"{k % 2},{k * 7919 % 1000}\n" for k in range(50)),
-            {},
+            {"bins": 0},
             "'pay' is continuous",
         ),
         (SURVEY.replace("1,55", "."), {"bins": 3}, "also holds the text '.'.*--na"),

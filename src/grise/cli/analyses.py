@@ -12,11 +12,20 @@ import numpy as np
 from grise import comparison, learning
 from grise.cli import documents, methods, report
 from grise.cli.findings import Findings
-from grise.cli.inputs import cluster, names_in, network_style, node_problem, ordered_of, samples_of
+from grise.cli.inputs import (
+    cluster,
+    files_read,
+    names_in,
+    network_style,
+    node_problem,
+    ordered_of,
+    samples_of,
+)
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.core.data.samples import MISSING, Samples, from_codes
 from grise.core.data.variables import Variables
 from grise.core.model.potentials import polynomial
+from grise.core.problem.options import MAX_REPEATS
 from grise.core.results.fit import Fit
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn, whole
@@ -36,16 +45,17 @@ def learn(options: Namespace) -> int:
         learning.has_priors(options.radius, options.min_strength, options.penalty)
     if options.plot_path is not None and (options.goal == "structure" or options.penalty):
         raise InputError("--plot-path needs --goal prediction, and no --penalty")
-    problem, style = node_problem(options), network_style(options)
+    style = network_style(options)
     pictures = [options.plot, options.plot_path, options.plot_check]
-    check_outputs([options.data], options.output, options.report, pictures=pictures)
+    check_outputs(files_read(options), options.output, options.report, pictures=pictures)
     check_ending(options.output or "", samples=False)
     report.check_name(options.report)
     jobs = -1 if options.scheduler and options.jobs is None else options.jobs
-    for flag in ("tables", "seed", "bootstrap"):
+    for flag in ("tables", "seed"):
         whole(f"--{flag}", getattr(options, flag), 0)
-    whole("--stability", options.stability, 8 * bool(options.stability))
-    samples = samples_of(options)
+    whole("--bootstrap", options.bootstrap, 0, MAX_REPEATS)
+    whole("--stability", options.stability, 8 * bool(options.stability), MAX_REPEATS)
+    problem, samples = node_problem(options), samples_of(options)
     if options.convention:
         polynomial(samples.variables, {}, options.convention)
     if options.output is not None and format_of(options.output) == "matrix":
@@ -73,7 +83,7 @@ def compare(options: Namespace) -> int:
     """Test whether two groups of the rows have different networks, and in which edges."""
     check_outputs([options.data], options.report, pictures=[options.plot])
     report.check_name(options.report)
-    whole("--permutations", options.permutations)
+    whole("--permutations", options.permutations, most=MAX_REPEATS)
     seed, style = whole("--seed", options.seed, 0), network_style(options)
     samples = samples_of(options, options.by)
     groups = _groups(samples, options.by, options.groups and names_in([options.groups]))
@@ -92,7 +102,9 @@ def compare(options: Namespace) -> int:
     draw(options.plot, "groups", result, **style)
     sys.stdout.write(dumps(documents.of_comparison(result)) if options.json else f"{result}\n")
     if options.report is not None:
-        report.of_comparison(result, samples, options, methods.of_comparison(result, options))
+        report.of_comparison(
+            result, samples, options, methods.of_comparison(result, samples, options)
+        )
     return 0
 
 

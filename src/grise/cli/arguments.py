@@ -14,7 +14,7 @@ from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS, TOL
 from grise.io import models
 from grise.io.alignments import IDENTITY
-from grise.io.tables import FORMATS
+from grise.io.options import FORMATS
 from grise.learning import BACKENDS, BASES, GOALS, MISSING_CELLS
 
 
@@ -258,18 +258,25 @@ def _model_arguments(sub: argparse.ArgumentParser) -> None:
 
 def _reading_arguments(sub: argparse.ArgumentParser) -> None:
     sub.add_argument(
-        "data", metavar="DATA", help="CSV (plain, .gz or .zip), .xlsx, .npy, or - for stdin"
+        "data",
+        metavar="DATA",
+        help="CSV, Excel, Parquet, SPSS, Stata, R, MATLAB and more; - for stdin",
     )
     add = sub.add_argument_group("reading DATA").add_argument
     add("--format", choices=FORMATS, default="auto", help="a histogram's rows start with a count")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
-    add("--separator", metavar="CHAR", help="between cells; 'tab' for a tab")
-    add("--sheet", metavar="NAME", help="of a workbook; default: the first")
+    add(
+        "--separator", metavar="CHAR", help="between cells; 'tab', or 'none' for strings of letters"
+    )
+    add("--skip-rows", default="0", metavar="N", help="pass over N lines at the top, or lines 2-3")
+    add("--transpose", action="store_true", help="each row is a variable")
+    add("--sheet", metavar="NAME", help="of a workbook, or an object in a MATLAB or R file")
     add("--columns", action="append", metavar="NAMES", help="use only these, as a,b,c")
     add("--drop", action="append", metavar="NAMES", help="leave these out")
     add("--weights", metavar="NAME", help="the column of counts, or of sampling weights")
     add("--weighting", choices=WEIGHTINGS, default="auto", help="auto: whole numbers are counts")
-    add("--bins", type=int, metavar="K", help="cut continuous columns into K equally full bins")
+    add("--bins", type=int, metavar="K", help="for continuous columns (4); 0 refuses them")
+    add("--pool", type=int, metavar="N", help="pool the letters that have fewer than N rows")
     add(
         "--na",
         action="append",

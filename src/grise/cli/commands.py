@@ -21,7 +21,8 @@ from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
 from grise.io import alignments
 from grise.io.models import FORMATS, check_ending, format_of, load, save
-from grise.io.tables import read_samples, write_table
+from grise.io.tables import read_samples
+from grise.io.writing import write_table
 
 log = logging.getLogger("grise")
 
@@ -86,6 +87,7 @@ def check(options: Namespace) -> int:
     """Solve every node in both backends, and compare them."""
     from grise.validation import cross_check
 
+    check_outputs([options.data])
     samples = samples_of(options)
     family = learning.choose_family(samples, options.basis, options.order)
     chosen = None if options.nodes is None else names_in(options.nodes)
@@ -176,7 +178,7 @@ def grade(options: Namespace) -> int:
 
     run = partial(marking.in_a_child, positive("--timeout", options.timeout))
     name, path, seed = options.assignment, Path(options.file), whole("--seed", options.seed, 0)
-    check_outputs([options.file], options.output)
+    check_outputs([str(path), *map(str, path.rglob("*.py"))], options.output)
     as_json = options.json or str(options.output).endswith(".json")
     path = path / f"{name}.py" if (path / f"{name}.py").is_file() else path  # one student's folder
     if not path.is_dir() and (as_json or path.exists()):  # Gradescope needs a result regardless

@@ -2,10 +2,11 @@
 
 import csv
 import operator
+import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from grise.cli.named_sets import parse_constraint
@@ -13,7 +14,9 @@ from grise.core.data.samples import Samples
 from grise.core.data.variables import Variables
 from grise.core.problem.sets import ConstraintSet
 from grise.core.utils.errors import InputError, positive
-from grise.io.tables import read_samples
+from grise.io.options import Options
+from grise.io.tables import read
+from grise.learning import check_width
 
 
 def names_in(texts: list[str]) -> list[str]:
@@ -30,8 +33,25 @@ def samples_of(options: Namespace, *needed: str) -> Samples:
     }
     if "columns" in lists:
         lists["columns"] += [name for name in needed if name not in lists["columns"]]
-    plain = ("format", "header", "weights", "bins", "merge_case", "separator", "sheet", "weighting")
-    return read_samples(options.data, **{name: getattr(options, name) for name in plain} | lists)
+    plain = ["format", "header", "weights", "bins", "merge_case", "separator", "sheet"]
+    given = {name: getattr(options, name) for name in [*plain, "weighting", "transpose", "pool"]}
+    check = partial(check_width, 1 if getattr(options, "structure", None) else options.order)
+    lines = _lines(options.skip_rows)
+    return read(options.data, Options.of(**given, **lists, skip_rows=lines, check_width=check))
+
+
+def _lines(text: str) -> int | list[int]:
+    """The value of --skip-rows: a number of lines, or their numbers, as in 2-3 or 2,5."""
+    if not re.fullmatch(r"(\d{1,6}(-\d{1,6})?(,|$))+", text):
+        raise InputError(f"--skip-rows takes a number, or lines such as 2-3 or 2,5, not {text!r}")
+    spans = [list(map(int, span.split("-"))) for span in text.split(",") if span]
+    return int(text) if text.isdigit() else [k for s in spans for k in range(min(s), max(s) + 1)]
+
+
+def files_read(options: Namespace) -> list[str | None]:
+    """The files that `learn` reads."""
+    modules = [text.partition(".py:")[0] + ".py" for text in options.constraint if ".py:" in text]
+    return [options.data, options.structure, *modules]
 
 
 def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:

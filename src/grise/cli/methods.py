@@ -11,7 +11,7 @@ from grise.core.problem.options import MAX_DOUBT
 from grise.core.results.fit import Fit
 from grise.core.results.groups import LEVEL, GroupComparison
 from grise.core.utils.errors import counted
-from grise.core.utils.text import printable
+from grise.core.utils.text import printable, some
 
 _MISSING = {
     "available": "each variable was fitted wherever it and its neighbours were observed",
@@ -27,7 +27,7 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
         f"We fitted a Markov random field with {_terms(order)} to "
         f"{counted(len(fit.variables), 'discrete variable')} in "
         f"{observations(given):,.0f} observations, with grise {__version__}.",
-        *_design(fit, options),
+        *_design(fit, given, options),
     ]
     if blank := float(np.average((given.codes == MISSING).mean(axis=1), weights=given.weights)):
         handling = "drop" if paper and options.missing == "available" else options.missing
@@ -47,14 +47,14 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
     return printable(" ".join([*sentences, *_further(found, options)]))
 
 
-def of_comparison(result: GroupComparison, options: Namespace) -> str:
+def of_comparison(result: GroupComparison, given: Samples, options: Namespace) -> str:
     sizes = [f"{observations(fit._data):,.0f}" for fit in result.fits]
     edges = result.edges()
     sentences = [
         f"We compared the Markov random fields, with {_terms(options.order)}, of the groups "
         f"{result.names[0]} (n = {sizes[0]}) and {result.names[1]} (n = {sizes[1]}), on "
         f"{counted(len(result.fits[0].variables), 'discrete variable')}, with grise {__version__}.",
-        *_design(result.fits[0], options, size=False),
+        *_design(result.fits[0], given, options, size=False),
         "Each difference in an interaction was estimated to first order from a pooled fit with "
         f"separate main effects, and tested by {counted(result.permutations, 'permutation')} of "
         "the group labels. The test of the whole network, which combines the largest difference "
@@ -72,12 +72,15 @@ def _terms(order: int) -> str:
     return "pairwise interactions" if order == 2 else "no interactions"
 
 
-def _design(fit: Fit, options: Namespace, size: bool = True) -> list[str]:
+def _design(fit: Fit, given: Samples, options: Namespace, size: bool = True) -> list[str]:
     design, sentences = fit._data.design, []
-    if options.bins:
+    if given._cuts:
         sentences.append(
-            f"Any continuous variable was cut at its quantiles into {options.bins} bins."
+            f"Continuous variables ({some(list(given._cuts), 12)}) were cut at their quantiles "
+            f"into up to {1 + max(map(len, given._cuts.values()))} ordered bins."
         )
+    if options.pool:
+        sentences.append(f"Categories of fewer than {options.pool} observations were pooled.")
     if design.sampling:
         worth = f", for an effective sample size of {sample_size(fit._data):,.0f}" * size
         sentences.append(f"Sampling weights were used{worth}; strata and clusters were not.")

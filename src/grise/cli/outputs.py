@@ -1,7 +1,6 @@
 """Checking where results will go, and putting them there."""
 
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
 from grise.core.model.model import Model
@@ -17,7 +16,10 @@ def check_outputs(
     sources: Iterable[str | None], *files: str | None, pictures: Iterable[str | None] = ()
 ) -> None:
     """Refuse, before any work, an output that cannot be written, or that would replace another."""
-    taken = {Path(source).resolve(): "is the input" for source in sources if source is not None}
+    taken = {disk.identity(source): "is the input" for source in sources if source is not None}
+    if (shown := disk.identity("/dev/stdout")) in taken:
+        raise InputError("standard output goes to an input: writing there would destroy it")
+    taken[shown] = "is also standard output"
     for path in (drawn := [path for path in pictures if path is not None]):
         from grise.plot.canvas import picture_format
 
@@ -26,7 +28,8 @@ def check_outputs(
         if path == "-":
             raise InputError("an output needs the name of a file, not -")
         disk.check_writable(path)
-        if (place := Path(path).resolve()) in taken:
+        place = disk.identity(path)
+        if place in taken and not (disk.is_descriptor(path) and taken[place] != "is the input"):
             raise InputError(f"{path} {taken[place]}: writing there would destroy it")
         taken[place] = "is already an output"
 

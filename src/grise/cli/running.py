@@ -1,25 +1,30 @@
 """Running a command, and reporting its errors, warnings and notes."""
 
+import errno
 import io
 import logging
 import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from grise.cli.arguments import parser
 from grise.core.utils.errors import InputError, SolverError
 from grise.core.utils.text import printable
+
+_UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO, errno.EROFS)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. The status is 0, 1 for a failed check or solver, or 2 for bad input."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")  # on any code page
-    options = parser().parse_args(arguments)
-    options.words, options.said = sys.argv[1:] if arguments is None else arguments, []
     try:
+        if sys.stdout is None:
+            raise InputError("standard output is closed")
+        options = parser().parse_args(arguments)
+        options.words, options.said = sys.argv[1:] if arguments is None else arguments, []
         with _notes_on_stderr(options.said):
             status = int(options.run(options))
         sys.stdout.flush()
@@ -32,14 +37,28 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _say("error", "interrupted")
         return 130
-    except BrokenPipeError:  # as after `| head`; Python would complain again on its way out
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except BrokenPipeError:  # as after `| head`, which has all that it wants
+        _discard_output()
         return 141
+    except OSError as error:
+        if error.errno not in _UNWRITABLE:
+            raise
+        _say("error", f"{error.filename or 'the output'} cannot be written: {error.strerror}")
+        _discard_output()
+        return 2
     return status
 
 
+def _discard_output() -> None:
+    """Keep Python from failing again, as it flushes standard output on its way out."""
+    with suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _say(kind: str, message: object) -> None:
-    print(f"{kind}: {printable(message)}", file=sys.stderr)
+    if sys.stderr is not None:
+        with suppress(OSError):
+            print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
 @contextmanager

@@ -1,145 +1,162 @@
-"""Which of a file's columns become variables, and with which letters."""
+"""Which of a table's columns become variables, and with which letters."""
 
 import logging
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
 
-import numpy as np
-
-from grise.core.data.columns import (
-    MANY,
-    Column,
-    as_column,
-    check_not_a_matrix,
-    column_names,
-    continuous,
-    is_continuous,
-    split,
-)
+from grise.core.data.columns import MANY, Column, continuous, is_continuous
 from grise.core.data.variables import MAX_LETTERS
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
+from grise.core.utils.arrays import Floats
+from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
+from grise.io import bins, screening
 from grise.io.cells import is_number, one_spelling
+from grise.io.options import Cuts, Options
+from grise.io.table import Table
+from grise.io.weights import point_to_weights
 
 log = logging.getLogger("grise")
 
-_ID = re.compile(r"(?i:\b|_)(?i:id|index|key|no|nr|number|code)\b|[a-z]I[dD]\b")
+_LISTED = 40  # columns in one warning
 
 
-@dataclass(frozen=True)
-class Choices:
-    """The user's options for selecting columns and converting their values to letters."""
+def check_names(table: Table, options: Options) -> None:
+    """Refuse options that name no column, and a matrix that is no table of samples."""
+    names = [name for name, _ in table.columns.values()]
+    if unknown := [name for name in [*(options.columns or ()), *options.drop] if name not in names]:
+        raise InputError(f"there is no column {unknown[0]!r}; the columns are {listing(names, 12)}")
+    if names:
+        screening.check_are_samples(names, [column for _, column in table.columns.values()])
 
-    columns: Sequence[str] | None
-    drop: Sequence[str]
-    bins: int | None
-    merge_case: bool
 
-    def apply(self, found: dict[int, tuple[str, Column]]) -> dict[str, Column]:
-        """Select and convert the variables' columns. `found` maps a position to (name, column)."""
-        names = [name for name, _ in found.values()]
-        if unknown := [name for name in [*(self.columns or ()), *self.drop] if name not in names]:
-            raise InputError(
-                f"there is no column {unknown[0]!r}; the columns are {listing(names, 12)}"
+def variables_of(
+    table: Table, options: Options, weights: Floats | None
+) -> tuple[dict[str, Column], Cuts]:
+    """The variables with their final letters, and the cuts of those that were binned."""
+    kept = _chosen(table, options, weights is not None)
+    screening.warn_of_missing_codes(kept, table.marks)
+    cuts = _cuts(kept, options, weights)
+    if weights is None and options.format == "auto" and not table.may_count:
+        point_to_weights({name: kept[name] for name in cuts})
+    for name, column in kept.items():
+        if name in cuts:
+            kept[name] = bins.binned(column, cuts[name])
+        elif column.alphabet is None and len(column.letters) <= MAX_LETTERS + 1:
+            letters = one_spelling(name, column.letters, options.merge_case)
+            kept[name] = column._replace(
+                letters=letters, order=column.order if letters == column.letters else None
             )
-        if found:
-            check_not_a_matrix(names, [column for _, column in found.values()])
-        kept: dict[str, Column] = {}
-        for place, (name, column) in found.items():
-            if name in self.drop or (self.columns is not None and name not in self.columns):
-                continue
-            if self.columns is None and _is_ids(column, name, first=not place):
-                label = repr(name) if name else "the first column"
-                warn(f"left out {label}: no value in it repeats, so it is ids", DataWarning)
-            elif not name:
-                raise InputError(f"column {place + 1} has no name in the header")
-            elif name in kept:
-                first = next(k for k, (other, _) in found.items() if other == name)
-                raise InputError(
-                    f"duplicate variable names: {name!r}, in columns {first + 1} and {place + 1}"
-                )
-            else:
-                kept[name] = self._lettered(name, column)
-        if not kept:
-            raise InputError("no column is left to be a variable")
-        return kept if self.columns is None else {n: kept[n] for n in self.columns if n in kept}
+    return pooled(kept, options, weights) if options.pool else kept, cuts
 
-    def _lettered(self, name: str, column: Column) -> Column:
-        """The column with its final letters: binned or refused if continuous, else respelled."""
-        if column.alphabet is not None or not len(column.picks):
-            return column
+
+def _chosen(table: Table, options: Options, counted: bool) -> dict[str, Column]:
+    kept, left, places = dict[str, Column](), dict[str, list[str]](), dict[str, int]()
+    for place, (name, column) in table.columns.items():
+        if name in options.drop or (options.columns is not None and name not in options.columns):
+            continue
+        if options.columns is None and (
+            reason := screening.reason_to_leave_out(name, column, not place, counted)
+        ):
+            left.setdefault(reason, []).append(
+                repr(name) if name else f"column {place + 1}" if place else "the first column"
+            )
+        elif not name:
+            raise InputError(f"column {place + 1} has no name in the header")
+        elif places.setdefault(name, place) != place:
+            raise InputError(
+                f"duplicate variable names: {name!r}, in columns {places[name] + 1} and {place + 1}"
+            )
+        else:
+            kept[name] = column
+    for reason, names in left.items():
+        warn(f"left out {_some(names, ', ')}: {reason}", DataWarning)
+    if not kept:
+        raise InputError("no column is left to be a variable")
+    return kept if options.columns is None else {n: kept[n] for n in options.columns if n in kept}
+
+
+def _cuts(columns: dict[str, Column], options: Options, weights: Floats | None) -> Cuts:
+    """Where each column that measures something is to be cut."""
+    sizes, measured = dict[str, int](), []
+    for name, column in columns.items():
         values = {letter for letter in column.letters if letter is not None}
-        numeric, rows = all(map(is_number, values)), len(column.picks)
-        measured = is_continuous(values, rows) or (numeric and MANY <= rows == len(values))
-        if measured and not numeric:
-            text = next(
-                value for value in column.letters if value is not None and not is_number(value)
-            )
-            raise InputError(
-                f"{name!r} is continuous, and also holds the text {text!r}. If that marks a "
-                "missing cell, say so with --na; then use --bins K, or leave the column out with "
-                "--drop"
-            )
-        if self.bins and numeric and (measured or len(values) > max(self.bins, MANY)):
-            return _binned(name, column, self.bins)
-        if measured:
-            raise continuous(name, sorted(values))
-        if numeric and len(values) > MANY:
-            warn(
-                f"{name!r} has {len(values)} different numbers, and each is read as a letter. "
-                "If it is a measurement, cut it into bins with --bins K",
-                DataWarning,
-            )
-        if len(values) > MAX_LETTERS:
-            return column  # Samples refuses it, with a message about the limit
-        return column._replace(letters=one_spelling(name, column.letters, self.merge_case))
-
-
-def tidied(frame: Any) -> dict[str, Column]:
-    """A data frame's columns, cleaned like a file's: ids dropped, "" missing, yes and no merged."""
-    names, cells = split(frame)
-    found = {}
-    for place, (name, own) in enumerate(zip(column_names(names, len(cells)), cells, strict=True)):
-        column = as_column(name, own)
-        found[place] = (
-            name,
-            column._replace(letters=[None if x == "" else x for x in column.letters]),
+        if column.alphabet is not None or (len(values) < 6 and name not in options.cuts):
+            continue
+        rows, texts = len(column.picks), [value for value in values if not is_number(value)]
+        sizes |= {} if texts else {name: len(values)}
+        if (
+            is_continuous(values, rows)
+            or (not texts and MANY <= rows == len(values))
+            or name in options.cuts
+        ):
+            if texts:
+                raise InputError(
+                    f"{name!r} is continuous, and also holds the text {min(map(str, texts))!r}. If "
+                    "that marks a missing cell, say so with --na; or leave the column out with "
+                    "--drop"
+                )
+            if options.bins == 0:
+                raise continuous(name, sorted(values))
+            measured.append(name)
+    if options.bins:
+        measured += [name for name, size in sizes.items() if size > max(options.bins, MANY)]
+    elif options.bins is None:
+        mixed = bool(measured) or any(bins.is_measurement(columns[name], False) for name in sizes)
+        measured += [name for name in sizes if bins.is_measurement(columns[name], mixed)]
+    if many := [name for name, size in sizes.items() if size > MANY and name not in measured]:
+        warn(
+            f"{many[0]!r}{f' (like {len(many) - 1:,} more)' * (len(many) > 1)} has "
+            f"{sizes[many[0]]} different numbers, and each is read as a "
+            "letter. If it is a measurement, cut it into bins with --bins K",
+            DataWarning,
         )
-    return Choices(None, (), None, merge_case=False).apply(found)
+    count = options.bins or bins.default_bins(len(next(iter(columns.values())).picks))
+    cuts = {
+        name: options.cuts.get(name) or bins.cuts_of(column, count, weights)
+        for name, column in columns.items()
+        if name in measured
+    }
+    _tell_of_cuts({n: c for n, c in cuts.items() if n not in options.cuts}, options)
+    return cuts
 
 
-def _is_ids(column: Column, name: str, first: bool) -> bool:
-    """Whether a column is row ids: nothing repeats, and any integers are named or run like ids."""
-    rows, letters = len(column.picks), column.letters
-    if (
-        len(letters) < rows
-        or len(set(letters)) < rows
-        or any(isinstance(x, float) for x in letters)
-    ):
-        return False
-    if first and (not name or name.lower() in ("unnamed: 0", "rownames")):
-        return True
-    numbers = [letter for pick in column.picks.tolist() if type(letter := letters[pick]) is int]
-    if name.lower() == "id" or len(numbers) < rows:
-        return rows >= (3 if name.lower() == "id" else MANY)
-    in_order = all(a < b for a, b in pairwise(numbers)) or max(numbers) - min(numbers) < rows
-    return rows >= MANY and (in_order or bool(_ID.search(name)))
+def _tell_of_cuts(cuts: Cuts, options: Options) -> None:
+    tops = {name: ", ".join(f"{cut:.6g}" for cut in own) for name, own in cuts.items()}
+    if options.bins:
+        for name, own in tops.items():
+            log.info(
+                "cut %r into the bins 1 to %d; all but the last end at %s",
+                name,
+                len(cuts[name]) + 1,
+                own,
+            )
+    elif cuts:
+        warn(
+            f"cut {counted(len(cuts), 'continuous column')} into the ordered bins 1, 2, ..., which "
+            f"end at these values: {_some([f'{n!r} at {own}' for n, own in tops.items()], '; ')}. "
+            "--bins K sets their number, and --bins 0 refuses such columns (bins= in read_samples)",
+            DataWarning,
+        )
 
 
-def _binned(name: str, column: Column, bins: int) -> Column:
-    """Cut a numeric column at its quantiles into bins 1, 2, ..., as equally full as ties allow."""
-    values = np.array(
-        [np.nan if letter is None else letter for letter in column.letters], dtype=float
+def pooled(
+    columns: dict[str, Column], options: Options, weights: Floats | None
+) -> dict[str, Column]:
+    counts = (
+        weights
+        if weights is not None and options.weighting != "sampling" and not (weights % 1).any()
+        else None
     )
-    cells = values[column.picks]
-    cuts = np.unique(np.nanquantile(cells, np.arange(1, bins) / bins, method="inverted_cdf"))
-    if not (cuts := cuts[cuts < np.nanmax(cells)]).size:  # most cells have the largest value
-        cuts = np.unique(values[~np.isnan(values)])[-2:-1]
-    tops = ", ".join(f"{cut:g}" for cut in cuts)
-    log.info("cut %r into the bins 1 to %d; all but the last end at %s", name, len(cuts) + 1, tops)
-    places = np.searchsorted(cuts, values).tolist()
-    return Column(
-        [None if np.isnan(v) else k + 1 for v, k in zip(values, places, strict=True)], column.picks
-    )
+    found, told = {}, []
+    for name, column in columns.items():
+        found[name], moves = bins.pooled(column, options.pool or 0, counts)
+        for target in dict.fromkeys(moves.values()):
+            told.append(
+                f"in {name!r}, {listing((x for x in moves if moves[x] == target), 20)} as "
+                f"{target!r}"
+            )
+    if told:
+        log.info("pooled the letters of fewer than %d rows: %s", options.pool, _some(told, "; "))
+    return found
+
+
+def _some(items: list[str], separator: str) -> str:
+    more = [f"and {len(items) - _LISTED:,} more"] * (len(items) > _LISTED)
+    return separator.join([*items[:_LISTED], *more])

@@ -19,12 +19,15 @@ _JUDGED = 100_000  # rows that are compared with the first
 Letters = Sequence[Letter | None]  # the parsed letter for each of a grid's texts
 
 
-def _seen(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
+def seen_in(grid: Grid, letters: Letters) -> list[set[Letter | None]]:
     """The set of letters in each column."""
-    return [
-        {letters[cell] for cell in np.flatnonzero(np.bincount(column)).tolist()}
-        for column in grid.cells.T
-    ]
+    short = len(grid.cells) < 200  # then numpy's overhead would be most of the time
+    columns = (
+        grid.cells.T.tolist()
+        if short
+        else (np.flatnonzero(np.bincount(c)).tolist() for c in grid.cells.T)
+    )
+    return [{letters[cell] for cell in column} for column in columns]
 
 
 def has_header(grid: Grid, letters: Letters) -> bool:
@@ -32,7 +35,7 @@ def has_header(grid: Grid, letters: Letters) -> bool:
     if grid.row(0)[0].startswith("# "):
         return True  # numpy.savetxt marks a header this way
     first = [letters[cell] for cell in grid.cells[0]]
-    below = [seen - {None} for seen in _seen(grid.only(slice(1, _JUDGED)), letters)]
+    below = [seen - {None} for seen in seen_in(grid.only(slice(1, _JUDGED)), letters)]
     pairs = [(top, seen) for top, seen in zip(first, below, strict=True) if top is not None]
     new = [top not in seen for top, seen in pairs]
     if len(set(numbers := [top for top in first if is_number(top)])) < len(numbers):
@@ -62,7 +65,7 @@ def ends_in_totals(grid: Grid, letters: Letters) -> bool:
     """Whether the last row is totals: so labelled, or a new number in each few-valued column."""
     if len(grid.cells) <= 10:
         return False
-    last, above = grid.cells[-1], _seen(grid.only(slice(-_JUDGED, -1)), letters)
+    last, above = grid.cells[-1], seen_in(grid.only(slice(-_JUDGED, -1)), letters)
     if _TOTALS.fullmatch(grid.texts[last[0]].strip()) and letters[last[0]] not in above[0]:
         return True
     few = [
@@ -80,7 +83,7 @@ def differ_without(grid: Grid, *columns: int) -> bool:
 
 def is_histogram(grid: Grid, letters: Letters) -> bool:
     """Whether the first column of a grid without a header is counts."""
-    first, *rest = _seen(grid, letters)
+    first, *rest = seen_in(grid, letters)
     others = set().union(*rest) - {None}
     counts = first - {None}
     numeric = sum(is_number(count) or bool(_GROUPED.fullmatch(str(count))) for count in counts)

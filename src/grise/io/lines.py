@@ -2,7 +2,7 @@
 
 import csv
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import TextIO
 
 import numpy as np
@@ -17,8 +17,13 @@ _MASKS = np.array([256**size - 1 for size in range(9)], np.uint64)
 class Lines:
     """A reader of delimited text. `rows` and `bulk` share one stream, and calls may alternate."""
 
-    def __init__(self, text: TextIO, separator: str) -> None:
+    def __init__(
+        self, text: TextIO, separator: str, skipped: Collection[int] = (), above: int = 0
+    ) -> None:
+        """`skipped` has the numbers of lines that count as blank, as the first `above` do too."""
         self._text, self._separator, self._taken = text, separator, 0
+        self._skipped, self._above = skipped, above
+        self._last = len(skipped) if isinstance(skipped, range) else max(skipped, default=0)
         self._returned: deque[str] = deque()
 
     def rows(self, strict: bool = True) -> Rows:
@@ -39,11 +44,13 @@ class Lines:
     def _lines(self) -> Iterator[str]:
         while line := self._returned.popleft() if self._returned else self._text.readline():
             self._taken += 1
+            if self._taken <= self._above or self._taken in self._skipped:
+                line = "\n"
             yield line.strip().replace("\t", " ") if self._separator == " " else line
 
     def bulk(self, width: int) -> Grid | None:
         """The next block of rows, or None if `_cut` fails. It is three times as fast as `rows`."""
-        if self._returned or not (lines := self._text.readlines(_BULK)):
+        if self._returned or self._taken < self._last or not (lines := self._text.readlines(_BULK)):
             return None
         if (found := self._cut("".join(lines), len(lines), width)) is None:
             self._returned.extend(lines)

@@ -29,6 +29,8 @@ def read(content: bytes) -> Model:
             f"a coupling matrix holds only numbers, but line {grid.lines[row]} has "
             f"{grid.row(row)[column]!r} in column {column + 1}"
         )
+    if not (np.tril(numbers, -1).any() and np.triu(numbers, 1).any()):  # each coupling stands once
+        numbers = np.where(numbers == 0, numbers.T, numbers)
     halves = numbers / 2
     if (apart := float(np.abs(halves - halves.T).max())) > 0:
         warn(

@@ -10,7 +10,7 @@ from grise.core.results.fit import Fit
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError, one_of, positive
 from grise.io import edges, matrix, native, uai
-from grise.io.tables import write_table
+from grise.io.writing import write_table
 
 
 def _of_model(write: Callable[[Model], str]) -> Callable[[Model | Fit], str]:
@@ -24,20 +24,30 @@ FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # (file ending
     "graphml": (".graphml", edges.graphml),
     "edges": (".csv", edges.edge_list),
 }
-_FOREIGN = (".bif", ".dot", ".gexf", ".gml", ".npy", ".parquet", ".pkl", ".tsv", ".xls", ".xlsx")
+_FOREIGN = re.compile(  # the endings of formats that are not written
+    r"\.(7z|arff|arrow|avro|bif|bson|cfn|db|docx?|dot|dsc|dta|eps|erg|feather|fg|gexf|gif|gml|gv"
+    r"|h5|hdf5?|html?|jld2?|joblib|jpe?g|lg|lz4|lzma|mat|md|msgpack|mtx|nc|net|np[yz]|ods|onnx"
+    r"|orc|parquet|pb|pdf|pickle|pkl|png|pq|ps|pth?|rar|rd[as]|rdata|safetensors|sas7bdat|z?sav"
+    r"|sif|sqlite3?|svg|tar|tex|tgz|tiff?|toml|tsv|wcsp|xdsl|xls[bmx]?|xml|xmlbif|xpt|ya?ml|zst)$"
+)
+
+
+def _unpacked_name(path: disk.Location) -> str:
+    with disk.about(path):
+        name = os.fspath(path).lower()
+    return os.path.splitext(name)[0] if name.endswith(disk.PACKED) else name  # noqa: PTH122
 
 
 def format_of(path: disk.Location) -> str | None:
-    """The format that a file name's ending stands for, if any. .gz and .zip are ignored."""
-    with disk.about(path):
-        name = os.fspath(path).lower().removesuffix(".gz").removesuffix(".zip")
+    """The format that a file name's ending stands for, if any. That of any packing is ignored."""
+    name = _unpacked_name(path)
     return next((format for format, (ending, _) in FORMATS.items() if name.endswith(ending)), None)
 
 
 def check_ending(path: disk.Location, samples: bool) -> None:
     """Refuse a file name whose ending suggests another format than would be written."""
     named = format_of(path)
-    if os.fspath(path).lower().endswith(_FOREIGN) or (samples and named not in (None, "edges")):
+    if _FOREIGN.search(_unpacked_name(path)) or (samples and named not in (None, "edges")):
         endings = ".csv" if samples else ", ".join(ending for ending, _ in FORMATS.values())
         raise InputError(
             f"{path}: {'samples' if samples else 'models'} can be saved only as {endings}"
@@ -47,9 +57,9 @@ def check_ending(path: disk.Location, samples: bool) -> None:
 def save(model: Model | Fit | Samples, path: disk.Location, format: str | None = None) -> None:
     """Write a model, a fit or samples to a file.
 
-    The write is atomic: the file is replaced only once it is complete. A name that ends in `.gz` or
-    `.zip` is compressed. Samples are always written as CSV, with any weights in a first column
-    named `count`. For a model or a fit, the formats are:
+    The write is atomic: the file is replaced only once it is complete. A name that ends in `.gz`,
+    `.bz2`, `.xz` or `.zip` is compressed. Samples are always written as CSV, with any weights in a
+    first column named `count`. For a model or a fit, the formats are:
 
     - "json" (`.json`): grise's own, from which `load` gives the model back exactly.
     - "uai" (`.uai`): a UAI Markov network. Names and letters become numbers.
@@ -112,11 +122,12 @@ def load(path: disk.Location, floor: float | None = None) -> Model:
     """Read a model from grise's JSON, a UAI file, or a coupling matrix in CSV.
 
     The format is recognised from the content, and from the name's ending where the content does not
-    tell. The file may be gzipped or zipped. Nothing in it is run as code.
+    tell. The file may be compressed. Nothing in it is run as code.
 
     A UAI file may be a `MARKOV` or a `BAYES` network, and gets the variables x0, x1, ... with the
-    letters 0, 1, ... A coupling matrix has no header and has the fields on its diagonal. It gets
-    the spins x0, x1, ...
+    letters 0, 1, ... If its name ends in `.LG`, its tables are natural logarithms, as in toulbar2.
+    A coupling matrix has no header and has the fields on its diagonal, and one of its triangles may
+    be empty. It gets the spins x0, x1, ...
 
     Parameters
     ----------
@@ -140,7 +151,7 @@ def load(path: disk.Location, floor: float | None = None) -> Model:
     Warns
     -----
     DataWarning
-        If a coupling matrix is not symmetric. It is then averaged with its transpose.
+        If a coupling matrix is not symmetric or triangular. It is averaged with its transpose.
 
     Examples
     --------
@@ -159,8 +170,13 @@ def load(path: disk.Location, floor: float | None = None) -> Model:
         start = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         if start.startswith((b"{", b"[")):
             return native.read(content)
-        if named == "uai" or re.match(rb"(?i)\s*(MARKOV|BAYES)\s", re.sub(rb"#.*", b"", start)):
-            return uai.read(content, floor)
+        logs = _unpacked_name(path).endswith(".lg")
+        if (
+            logs
+            or named == "uai"
+            or re.match(rb"(?i)\s*(MARKOV|BAYES)\s", re.sub(rb"#.*", b"", start))
+        ):
+            return uai.read(content, floor, logs)
         if named == "graphml" or start.startswith(b"source,target,"):
             raise InputError("not a model file: a graph alone does not hold the whole model")
         return native.read(content) if named == "json" else matrix.read(content)

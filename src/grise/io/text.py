@@ -3,6 +3,8 @@
 import codecs
 import io
 import logging
+import re
+from collections.abc import Collection
 from itertools import islice
 from statistics import median_high
 
@@ -17,8 +19,8 @@ _PIECE = 2**23  # bytes read at a time, which is also about the longest line all
 _NOT_TEXT = "it is not text in UTF-8, UTF-16 or Windows-1252"
 
 
-def split(file: Stream, separator: str | None = None) -> Grid:
-    """The cells of a table. Blank rows are left out."""
+def split(file: Stream, separator: str | None = None, skipped: Collection[int] = ()) -> Grid:
+    """The cells of a table. Blank rows are left out, and so are the `skipped` lines."""
     if separator is not None:
         separator = "\t" if separator in ("tab", "\\t") else separator
         if not isinstance(separator, str) or len(separator) != 1 or separator in '"\r\n':
@@ -27,11 +29,14 @@ def split(file: Stream, separator: str | None = None) -> Grid:
     text = io.TextIOWrapper(rewound(file), encoding, newline="")
     try:
         head = text.readlines(_PIECE // 8)
-        if head and head[0].strip().lower().startswith("sep=") and len(head[0].strip()) == 5:
-            separator = separator or head[0].strip()[-1]  # Excel's hint
+        hinted = bool(
+            head and re.fullmatch(r'(?i)"?sep=[^\r\n]"?\s*', head[0])
+        )  # as Excel takes it
+        separator = separator or (head[0].lstrip('"')[4] if hinted else None)
+        head = [line for k, line in enumerate(head, 1) if k not in skipped and k > hinted]
         separator = separator or _separator(head)
         text.seek(0)
-        lines = Lines(text, separator)
+        lines = Lines(text, separator, skipped, hinted)
         return gridded(lines.rows(), _typical_width(head, separator), lines.bulk)
     except UnicodeError:
         raise InputError(_NOT_TEXT) from None

@@ -15,7 +15,7 @@ from grise.core.utils.errors import InputError
 from grise.io.text import decoded
 
 
-def read(content: bytes, floor: float | None) -> Model:
+def read(content: bytes, floor: float | None, are_logs: bool = False) -> Model:
     """A MARKOV or BAYES network. Its variables are x0, x1, ..., and its letters 0, 1, ..."""
     words = (found[0] for found in re.finditer(r"\S+", re.sub(r"#[^\r\n]*", "", decoded(content))))
     if next(words, "").upper() not in ("MARKOV", "BAYES"):
@@ -31,7 +31,7 @@ def read(content: bytes, floor: float | None) -> Model:
     ]
     tables: dict[Scope, Floats] = {}
     for number, scope in enumerate(scopes):
-        logs = np.log(_table(words, number, [sizes[column] for column in scope], floor))
+        logs = _logs(_table(words, number, [sizes[c] for c in scope]), number, floor, are_logs)
         # A factor of no variable is a constant, so it is added to the table of x0.
         names = tuple(f"x{column}" for column in scope or [0])
         tables[names] = tables.get(names, np.zeros(logs.shape or sizes[0])) + logs
@@ -50,8 +50,8 @@ def _number(words: Iterator[str], what: str, least: int, most: int) -> int:
     return int(word)
 
 
-def _table(words: Iterator[str], number: int, shape: list[int], floor: float | None) -> Floats:
-    """The next table, with `floor` in place of its zeros."""
+def _table(words: Iterator[str], number: int, shape: list[int]) -> Floats:
+    """The next table."""
     size = _number(words, f"the length of table {number}", math.prod(shape), math.prod(shape))
     try:
         entries = np.array([float(word) for word in islice(words, size)])
@@ -59,14 +59,22 @@ def _table(words: Iterator[str], number: int, shape: list[int], floor: float | N
         raise InputError(f"table {number}: {error}") from None
     if len(entries) < size:
         raise InputError(f"the UAI file ends inside table {number}")
-    if not (np.isfinite(entries) & (entries >= 0)).all():
-        raise InputError(f"table {number} has an entry that is negative or not finite")
-    if floor is None and not entries.all():
+    return entries.reshape(shape)
+
+
+def _logs(entries: Floats, number: int, floor: float | None, are_logs: bool) -> Floats:
+    """A table's logarithms, with `floor` in place of its zeros."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = entries if are_logs else np.log(entries)
+    if not (logs < 1e100).all():
+        hint = ". If the tables are logarithms, end the file's name in .LG" * (not are_logs)
+        raise InputError(f"table {number} has an entry that is negative or not finite{hint}")
+    if floor is None and (logs < -1e100).any():
         raise InputError(
             f"table {number} has an entry of zero, which no finite parameter can give. To put a "
             "small number in its place, pass --floor 1e-9 (floor= in Python)"
         )
-    return np.where(entries > 0, entries, floor or 1.0).reshape(shape)
+    return np.where(logs < -1e100, np.log(floor or 1.0), logs)
 
 
 def write(model: Model) -> str:

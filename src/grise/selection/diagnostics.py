@@ -1,13 +1,14 @@
 """Checks for columns that have too little data or too many letters, or that others determine."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import permutations
 from math import prod
 
 import numpy as np
 
 from grise.core.data.samples import Samples, letter_counts
 from grise.core.data.variables import Columns
-from grise.core.problem.blanket import Blanket
 from grise.core.utils.arrays import Flags, Floats, Ints, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.core.utils.text import some
@@ -15,6 +16,8 @@ from grise.selection.network import Node
 
 _MOST = 12  # the most findings listed in one warning
 _BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
+_POOL = ". To pool rare letters, pass --pool 5 (pool= in read_samples)"
+_RARE, _SHARE = 5, 0.01  # the rows, and the share of them, below which a letter is very rare
 _STARVED = 0.1  # warn if a node's fit uses less than this share of the rows that have the node
 _SECONDS = 5e-9  # for a row and an entry, in one test of a large table and over all rounds
 _CROWDED = 10  # large tables at a node, beyond which the work is out of proportion to the data
@@ -23,10 +26,11 @@ _REPEATS = 5  # repeated observations needed before a deterministic pattern is b
 
 
 def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None:
-    """Warn once about letters seen once or never, and columns that other columns determine."""
-    names, found, told = data.variables.names, [], set()
+    """Warn once about letters seen seldom or never, and columns that other columns determine."""
+    names, found, told, poolable = data.variables.names, [], set(), False
     for column, node in nodes.items():
-        if _is_predictable(node) and (sources := _sources(node.blanket)):
+        seen = node.blanket.neighbours, node.blanket.contexts, node.blanket.counts
+        if _is_predictable(node) and (sources := _sources(*seen)):
             group = frozenset([column, *sources])
             if group not in told:
                 found.append(
@@ -36,13 +40,39 @@ def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None
     for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
         if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
             found.append(f"{name!r} has {listing(once)} only once")
+        most = min(_RARE, _SHARE * counts.sum()) * (len(alphabet) > 2)
+        if rare := [letter for letter, n in zip(alphabet, counts, strict=True) if 1 < n < most]:
+            found.append(f"{name!r} has {listing(rare)} in under {_RARE} rows")
+        poolable |= len(alphabet) > 2 and bool(once or rare)
         if never := [letter for letter, n in zip(alphabet, counts, strict=True) if not n]:
             found.append(f"{name!r} never has {listing(never)}")
     if found:
         more = f"; and {len(found) - _MOST:,} more" if len(found) > _MOST else ""
         warn(
             f"{'; '.join(found[:_MOST])}{more}. The parameters there are kept finite by a light "
-            "ridge, so do not read much into their size" + _BLIND * bool(told),
+            "ridge, so do not read much into their size" + _BLIND * bool(told) + _POOL * poolable,
+            DataWarning,
+        )
+
+
+def warn_of_copies(data: Samples, scopes: Sequence[Columns]) -> None:
+    """Warn of columns that their neighbours in a fit of SUPRISE determine."""
+    names, around, found = data.variables.names, defaultdict(set), dict[frozenset[int], str]()
+    for scope in scopes:
+        for a, b in permutations(scope, 2):
+            around[a].add(b)
+    for column in sorted(around, reverse=True):
+        neighbours, letters = sorted(around[column]), data.variables.sizes[column]
+        first, labels = distinct_rows(contexts := data.codes[:, neighbours])
+        cells = labels * letters + data.codes[:, column]
+        counts = np.bincount(cells, data.weights, len(first) * letters).reshape(len(first), -1)
+        if sources := _sources(neighbours, contexts[first], counts.astype(float)):
+            text = f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
+            found.setdefault(frozenset([column, *sources]), text)
+    if found:
+        warn(
+            f"{'; '.join(list(found.values())[:_MOST])}. The best parameters there are infinite, "
+            f"so only the radius and tol limit them{_BLIND}",
             DataWarning,
         )
 
@@ -98,19 +128,19 @@ def _is_predictable(node: Node) -> bool:
     return bool(fitted < 0.5 * counts @ np.log(counts.sum() / counts))
 
 
-def _sources(blanket: Blanket) -> list[int]:
+def _sources(neighbours: list[int], contexts: Ints, counts: Floats) -> list[int]:
     """A minimal set of neighbours that determines the node's letter, or [] if there is none."""
-    kept = list(range(len(blanket.neighbours)))
-    if not kept or ((blanket.counts > 0).sum(axis=1) > 1).any():
+    kept = list(range(len(neighbours)))
+    if not kept or ((counts > 0).sum(axis=1) > 1).any():
         return []
     for place in list(kept):
         fewer = [other for other in kept if other != place]
-        if ((_merged(blanket.contexts[:, fewer], blanket.counts) > 0).sum(axis=1) <= 1).all():
+        if ((_merged(contexts[:, fewer], counts) > 0).sum(axis=1) <= 1).all():
             kept = fewer
-    counts = _merged(blanket.contexts[:, kept], blanket.counts)
+    counts = _merged(contexts[:, kept], counts)
     repeats = counts.sum(axis=0) - (counts > 0).sum(axis=0)
     convincing = (repeats >= _REPEATS).sum() > 1 and 2 * len(counts) <= counts.sum()
-    return [blanket.neighbours[place] for place in kept] if convincing else []
+    return [neighbours[place] for place in kept] if convincing else []
 
 
 def _merged(contexts: Ints, counts: Floats) -> Floats:

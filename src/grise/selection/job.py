@@ -33,6 +33,7 @@ from grise.selection.subspaces import spans_of
 from grise.selection.terms import TABLE, Forms, Terms
 
 _SHARE = 0.5  # the weight of a row of a resample
+_MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,11 @@ class Job:
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
         distinct, n, rows = counted_rows(data), data.weights.sum(), np.count_nonzero(data.weights)
+        if self.max_doubt is not None and (size := distinct.weights.sum()) > 1.001 * _MOST:
+            raise InputError(
+                f"the counts sum to {size:.3g}. Beyond {_MOST:.0e}, rounding errors would pass for "
+                "edges: scale them down"
+            )
         if n < rows / 2 and not data.design.sampling:
             warn(
                 f"the weights of the {rows:,} rows sum to {n:.3g}, which is taken as the "

@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 
 from grise.core.data.samples import Samples, sample_size
+from grise.core.problem.options import MAX_REPEATS
 from grise.core.utils.errors import (
     ConvergenceWarning,
     InputError,
@@ -35,7 +36,7 @@ def repeated(
     """The results that did not fail. Each has its own seed, so none depends on `n_jobs`."""
     import joblib
 
-    seeds = generator(rng).spawn(whole("resamples", resamples))
+    seeds = generator(rng).spawn(whole("resamples", resamples, most=MAX_REPEATS))
     parallel = joblib.Parallel(worker_count(n_jobs), return_as="generator")
     results, failures, short = [], [], 0
     with watching(label, resamples, "resamples") as watcher:

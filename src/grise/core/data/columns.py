@@ -1,6 +1,5 @@
-"""Converting arrays, DataFrames, lists and dicts into the encoded columns of Samples."""
+"""Converting columns of any kind into the encoded columns of Samples."""
 
-import os
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
@@ -21,6 +20,7 @@ from grise.core.utils.errors import DataWarning, InputError, counted, listing, w
 
 MISSING = MAX_LETTERS  # the code of a cell that was not observed
 MANY = 20  # enough rows or values for a pattern in them to be unlikely by chance
+NOT_SAMPLES = ". grise learns from the samples themselves, one a row"
 
 
 class Column(NamedTuple):
@@ -30,48 +30,6 @@ class Column(NamedTuple):
     picks: Ints
     alphabet: Any = None  # set if the column declares one, as an ordered categorical does
     order: Any = None  # likewise, the letters in rising order
-
-
-def split(data: Any) -> tuple[Any, list[Any]]:
-    """Split a table into its column names (None if it has none) and its columns."""
-    if isinstance(data, str | os.PathLike):
-        raise InputError(f"to read the file {os.fspath(data)!r}, call grise.read_samples")
-    if isinstance(data, Mapping):
-        columns = list(data.values())
-        if columns and all(isinstance(column, Mapping) for column in columns):  # {row: letter}
-            keys = list(dict.fromkeys(key for column in columns for key in column))
-            columns = [[column.get(key) for key in keys] for column in columns]
-        return [str(name) for name in data], columns
-    if hasattr(data, "collect_schema") and not hasattr(data, "shape"):
-        raise InputError("this is a lazy frame: call its collect() first")
-    if hasattr(data, "columns"):  # a DataFrame
-        names = list(data.columns)
-        labels = None if names == list(range(len(names))) else [str(name) for name in names]
-        check_names(labels or ())
-        return labels, [data[name] for name in names]
-    if hasattr(data, "__array__"):
-        data = np.asanyarray(data)
-        if data.dtype.names:
-            return data.dtype.names, [data[name] for name in data.dtype.names]
-        if data.ndim == 2:
-            return None, list((data.A if isinstance(data, np.matrix) else data).T)
-        if not data.ndim or (data.size and not is_collection(data.flat[0])):
-            raise InputError(f"samples must be 2-D, one row a sample, not of shape {data.shape}")
-    if not is_collection(data) or not all(map(is_collection, rows := list(data))):
-        raise InputError("samples must be 2-D: an array, a list of rows or a DataFrame")
-    if rows and all(isinstance(row, Mapping) for row in rows):
-        names = list(dict.fromkeys(name for row in rows for name in row))
-        return split({name: [row.get(name) for row in rows] for name in names})
-    if any(isinstance(row, Mapping | Set) for row in rows):
-        raise InputError("the rows must all be lists of letters, or all be {name: letter}")
-    rows = [list(row) for row in rows]
-    for number, row in enumerate(rows):
-        if len(row) != len(rows[0]):
-            raise InputError(
-                f"ragged rows: row {number} has {counted(len(row), 'cell')} and row 0 has "
-                f"{len(rows[0])}"
-            )
-    return None, list(zip(*rows, strict=True))
 
 
 def column_names(names: Any, count: int) -> list[str]:
@@ -115,6 +73,9 @@ def as_column(name: str, cells: Any) -> Column:
         return cells
     if not is_collection(cells) or isinstance(cells, Mapping | Set):
         raise InputError(f"column {name!r} must be a list of letters, not {cells!r}")
+    if hasattr(cells, "to_pylist"):
+        return _of_arrow(name, cells)
+    cells = cells.values if hasattr(cells, "coords") else cells  # xarray
     dtype = getattr(cells, "dtype", None)
     ordered = getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum"  # pandas, polars
     alphabet = getattr(dtype, "categories", None) if ordered else None
@@ -125,8 +86,10 @@ def as_column(name: str, cells: Any) -> Column:
             values, picks = np.unique(np.asarray(cells), return_inverse=True)
             return Column([as_letter(value) for value in values], picks)
         if hasattr(cells, "factorize"):
-            picks, values = cells.factorize()  # a missing cell gets index -1: the None below
-            return Column([*map(as_letter, values), None], picks, alphabet, alphabet)
+            picks, values = cells.factorize()  # a missing cell gets index -1
+            return Column(
+                [*map(as_letter, values), None], picks % (len(values) + 1), alphabet, alphabet
+            )
         seen: dict[Any, int] = {}
         places = [seen.setdefault(None if c is np.ma.masked else c, len(seen)) for c in cells]
         letters = [as_letter(value) for value in seen]
@@ -135,6 +98,20 @@ def as_column(name: str, cells: Any) -> Column:
         raise InputError(f"column {name!r}: each cell must be one number or one text") from None
     except InputError as error:
         raise InputError(f"column {name!r}: {error}") from None
+
+
+def _of_arrow(name: str, cells: Any) -> Column:
+    """An Arrow array, in one piece or in chunks. An ordered dictionary is its alphabet."""
+    cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
+    try:
+        coded = cells if hasattr(cells, "dictionary") else cells.dictionary_encode()
+    except NotImplementedError:
+        return as_column(name, cells.to_pylist())
+    known = as_column(name, [*coded.dictionary.to_pylist(), None])
+    places = coded.indices.cast("int64").fill_null(-1).to_numpy(zero_copy_only=False)
+    used, picks = np.unique(known.picks[places], return_inverse=True)
+    scale = [x for x in known.letters if x is not None] if coded.type.ordered else None
+    return Column([known.letters[k] for k in used.tolist()], picks, scale, scale)
 
 
 def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
@@ -171,7 +148,7 @@ def continuous(name: str, letters: Iterable[Letter]) -> InputError:
     return InputError(
         f"{name!r} is continuous ({listing(letters, 3)}): cut it into bins, with --bins K, or "
         "leave it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
-        "weights= in read_samples)"
+        "weights= in read_samples, which also takes a DataFrame)"
     )
 
 
@@ -193,8 +170,7 @@ def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
             )
         ):
             raise InputError(
-                "this is a symmetric matrix, such as one of correlations. grise learns from the "
-                "samples themselves, one a row"
+                f"this is a symmetric matrix, such as one of correlations{NOT_SAMPLES}"
             )
 
 

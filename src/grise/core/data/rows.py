@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.samples import Samples, aligned
+from grise.core.data.containers import is_frame
+from grise.core.data.samples import Samples, aligned, own_name
 from grise.core.data.variables import Columns, Variables, is_collection
 
 
 def as_rows(variables: Variables, rows: Any, hidden: str | None = None) -> tuple[Samples, Columns]:
     """The rows as Samples, and the shape of a result with one entry a row: () for a single row."""
-    if hasattr(rows, "to_dict") and not hasattr(rows, "columns"):
+    if hasattr(rows, "to_dict") and not is_frame(rows):
         rows = rows.to_dict()  # one row of a DataFrame
     if isinstance(rows, Mapping):
-        given = {variables.column(name): cells for name, cells in rows.items()}
+        given = {variables.column(own_name(name, variables)): cells for name, cells in rows.items()}
         if not any(map(is_collection, given.values())):
             rows = [given.get(column) for column in range(len(variables))]
     alone = False

@@ -16,8 +16,8 @@ from grise.core.data.columns import (
     column_names,
     declared_alphabets,
     encode,
-    split,
 )
+from grise.core.data.containers import OCCURRENCES, is_sample_set, split
 from grise.core.data.design import COUNTS, Design, design_of, effective_size, may_be_a_survey
 from grise.core.data.variables import Alphabet, Variables, as_alphabet
 from grise.core.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
@@ -87,6 +87,7 @@ class Samples:
     codes: Codes  # (rows, variables)
     weights: Floats  # (rows,)
     design: Design = COUNTS
+    _cuts: Mapping[str, tuple[float, ...]] = {}  # the tops of the bins of columns that were cut
 
     def __init__(
         self,
@@ -100,6 +101,8 @@ class Samples:
         design = None
         if isinstance(data, Samples) and weights is None:
             weights, design = data.weights, data.design if weighting == "auto" else None
+        elif is_sample_set(data) and weights is None:
+            weights = data.record[OCCURRENCES]
         found, cells = _split(data)
         names = column_names(found if names is None else names, len(cells))
         declared = declared_alphabets(alphabets, names)
@@ -184,14 +187,17 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
     if not isinstance(data, Samples) or list(data.variables.items()) != list(variables.items()):
         names, cells = _split(data)
         columns = dict(zip(column_names(names, len(cells)), cells, strict=True))
+        columns = {own_name(name, variables): cells for name, cells in columns.items()} | columns
         if absent := [name for name in variables if name not in columns and name != hidden]:
             raise InputError(
-                f"the samples have no variable {listing(absent)}; theirs are {listing(columns)}"
+                f"the samples have no variable {listing(absent)}; theirs are "
+                f"{listing(column_names(names, len(cells)))}"
             )
         if hidden is not None:
             rows = len(as_column(*next(iter(columns.items()))).picks)
             columns[hidden] = Column([None], np.zeros(rows, dtype=int))
-        new = Samples({name: columns[name] for name in variables}, alphabets=variables)
+        counts = data.record[OCCURRENCES] if is_sample_set(data) else None
+        new = Samples({name: columns[name] for name in variables}, counts, alphabets=variables)
         known = isinstance(data, Samples)
         data = from_codes(new.variables, new.codes, data.weights, data.design) if known else new
     own = np.array(
@@ -201,6 +207,16 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
         return cast(Samples, data)
     codes = np.where(data.codes == MISSING, own, data.codes)
     return from_codes(variables, codes, data.weights, data.design)
+
+
+def own_name(label: object, variables: Variables) -> str:
+    """The variable that a column stands for. A frame's column 2 is x2 only beside 0 and 1."""
+    name = str(label)
+    if name in variables or not name.removeprefix("x").isdigit():
+        return name
+    other = name[1:] if name[0] == "x" else f"x{name}"
+    numbered = variables.names == tuple(column_names(None, len(variables)))
+    return other if other in variables and (numbered or all(map(str.isdigit, variables))) else name
 
 
 def known_letters(
@@ -321,7 +337,7 @@ def letter_counts(data: Samples) -> list[Floats]:
 
 
 def _split(data: Any) -> tuple[Any, list[Any]]:
-    """Like `columns.split`, but it also takes Samples."""
+    """Like `containers.split`, but it also takes Samples."""
     if isinstance(data, Samples):
         stated = data.variables.stated
         return data.variables.names, [

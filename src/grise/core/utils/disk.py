@@ -1,18 +1,20 @@
 """Reading files, which may be compressed, and writing files atomically."""
 
+import bz2
 import gzip
 import io
 import json
 import lzma
 import os
+import re
 import shutil
+import stat
 import sys
 import tempfile
 import zipfile
 import zlib
-from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TextIO, cast
 
@@ -22,7 +24,9 @@ Location = str | os.PathLike[str]
 Stream = IO[bytes]
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+PACKED = (".gz", ".bz2", ".xz", ".zip")
 MAX_BYTES = 2**31  # the largest input, after decompression
+_LAYERS = 3  # of packing: an R file, say, is packed already
 _DAMAGE = (
     OSError,
     EOFError,
@@ -47,33 +51,52 @@ def about(path: Location) -> Iterator[None]:
 
 @contextmanager
 def opened(path: Location, most: int | None = None) -> Iterator[Stream]:
-    """Open a file for reading, and decompress it if it is gzip or zip. "-" is standard input.
+    """Open a file for reading, and unpack any gzip, bzip2, xz or zip. "-" is standard input.
 
-    The file is first read through in chunks, so that one that is damaged, or larger than `most`
-    bytes, is refused before any parsing.
+    A packed file is first copied to a temporary one in chunks, so that one that is damaged, or
+    larger than `most` bytes, is refused before any parsing.
     """
     with ExitStack() as stack:
         most = most or MAX_BYTES
-        try:
+
+        def copied(source: Stream) -> Stream:
+            copy = stack.enter_context(tempfile.SpooledTemporaryFile(2**24))
+            for piece in _pieces(source, most):
+                with _failing("cannot be copied to a temporary file"):
+                    copy.write(piece)
+            return copy
+
+        if path == "-" and sys.stdin is None:
+            raise InputError("it is closed")
+        with _failing("cannot be read"):
             file: Stream = (
                 sys.stdin.buffer
                 if path == "-"
                 else stack.enter_context(Path(path).expanduser().open("rb"))
             )
-            if path == "-" or not file.seekable():
-                copy = stack.enter_context(tempfile.TemporaryFile())
-                copy.writelines(_pieces(file, most))
-                file = copy
-        except OSError as error:
-            raise InputError(f"cannot be read: {error.strerror}") from None
+            file = copied(file) if path == "-" or not file.seekable() else file
+            if file.seek(0, os.SEEK_END) > most:
+                raise _too_large(most)
         try:
-            file = stack.enter_context(_unpacked(file, most))
-            deque(_pieces(rewound(file), most), maxlen=0)
+            for _ in range(_LAYERS):
+                if (inner := _unpacked(file, most)) is not file:
+                    file = copied(stack.enter_context(inner))
         except InputError:
             raise
         except _DAMAGE as error:
             raise InputError(f"the archive is damaged or locked: {error}") from None
         yield rewound(file)
+
+
+@contextmanager
+def _failing(what: str) -> Iterator[None]:
+    """Report the system's errors as InputErrors. A reader that left a pipe is no error of ours."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{what}: {error.strerror}") from None
 
 
 def read(path: Location) -> bytes:
@@ -103,10 +126,14 @@ def _too_large(most: int) -> InputError:
 
 
 def _unpacked(file: Stream, most: int) -> Stream:
-    """The single file inside a gzip or zip archive. Other files and workbooks pass unchanged."""
-    start = rewound(file).read(4)
+    """The single file inside an archive. Other files, workbooks and .npz pass unchanged."""
+    start = rewound(file).read(10)
     if start.startswith(b"\x1f\x8b"):
         return cast(Stream, gzip.open(rewound(file)))
+    if re.match(rb"BZh[1-9](1AY&SY|\x17rE8P\x90)", start):
+        return cast(Stream, bz2.open(rewound(file)))
+    if start.startswith(b"\xfd7zXZ\0"):
+        return cast(Stream, lzma.open(rewound(file)))
     if not start.startswith(ZIP):
         return file
     archive = zipfile.ZipFile(file)
@@ -117,7 +144,7 @@ def _unpacked(file: Stream, most: int) -> Stream:
         for name in archive.namelist()
         if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
     ]
-    if "[Content_Types].xml" in names:
+    if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
         return file
     if "mimetype" in names:
         raise InputError("this is an OpenDocument file: save the sheet as CSV or .xlsx")
@@ -132,7 +159,7 @@ def check_writable(path: Location) -> None:
         target = Path(path).expanduser()
         if os.path.isdir(target):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
             raise InputError("cannot be written: it is a folder")
-        if not _is_stream(target):
+        if _descriptor(target) is None and not _is_stream(target):
             with _scratch(target.resolve()):
                 pass
 
@@ -157,12 +184,14 @@ def writing(path: Location) -> Iterator[TextIO]:
 
 @contextmanager
 def writing_bytes(path: Location) -> Iterator[Stream]:
-    """Write a temporary file that replaces `path` when complete. Compress a .gz or .zip."""
+    """Write a temporary file that replaces `path` when complete. A name in `PACKED` is packed."""
     check_writable(path)
     target = Path(path).expanduser()
-    with about(path):
-        if _is_stream(target):
-            with target.open("wb") as raw:
+    with about(path), _failing("cannot be written"):
+        if (descriptor := _descriptor(target)) is not None or _is_stream(target):
+            for stream in filter(None, (sys.stdout, sys.stderr)):
+                stream.flush()
+            with target.open("wb") if descriptor is None else open(os.dup(descriptor), "wb") as raw:  # noqa: PTH123
                 yield raw
             return
         with _scratch(target.resolve()) as scratch:
@@ -171,6 +200,34 @@ def writing_bytes(path: Location) -> Iterator[Stream]:
             if target.exists():
                 shutil.copymode(target, scratch)
             scratch.replace(target.resolve())
+
+
+def identity(path: Location) -> object:
+    """What two paths share if they are one file, however they are spelled or linked.
+
+    "-" is standard input. A device or a pipe cannot be replaced, so it is like no other.
+    """
+    try:
+        found = os.fstat(0) if path == "-" else Path(path).expanduser().stat()
+    except (OSError, ValueError):
+        return os.path.normcase(os.path.realpath(Path(path).expanduser()))
+    return (found.st_dev, found.st_ino) if stat.S_ISREG(found.st_mode) else object()
+
+
+def is_descriptor(path: Location) -> bool:
+    """Whether a path, such as /dev/stdout, names a file that is already open."""
+    return _descriptor(Path(path).expanduser()) is not None
+
+
+def _descriptor(target: Path) -> int | None:
+    """The open file that a path names, even through links. To open it anew would empty it."""
+    with suppress(OSError):
+        for _ in range(40):
+            folder = os.path.realpath(target.parent)
+            if target.name.isdigit() and folder in ("/dev/fd", f"/proc/{os.getpid()}/fd"):
+                return int(target.name)
+            target = target.parent / target.readlink()
+    return None
 
 
 def _is_stream(target: Path) -> bool:
@@ -182,22 +239,23 @@ def _is_stream(target: Path) -> bool:
 def _scratch(target: Path) -> Iterator[Path]:
     """A temporary file beside the target, deleted on exit unless it has been renamed."""
     scratch = target.with_name(f".{target.name}.{os.urandom(4).hex()}")
-    try:
+    with _failing("cannot be written"):
         scratch.touch(exist_ok=False)
         try:
             yield scratch
         finally:
             scratch.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot be written: {error.strerror}") from None
 
 
 @contextmanager
 def _packed(raw: Stream, target: Path) -> Iterator[Stream]:
-    """Wrap a stream in a compressor, if the target's suffix is .gz or .zip."""
+    """Wrap a stream in a compressor, if the target's suffix asks for one."""
     if target.suffix.lower() == ".gz":
         with gzip.GzipFile("", "wb", fileobj=raw, mtime=0) as packed:
             yield cast(Stream, packed)
+    elif target.suffix.lower() in (".bz2", ".xz"):
+        with (bz2.BZ2File if target.suffix.lower() == ".bz2" else lzma.LZMAFile)(raw, "wb") as file:
+            yield cast(Stream, file)
     elif target.suffix.lower() == ".zip":
         with (
             zipfile.ZipFile(raw, "w", zipfile.ZIP_DEFLATED) as archive,

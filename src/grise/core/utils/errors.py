@@ -117,11 +117,13 @@ def positive(name: str, value: object) -> float:
     raise InputError(f"{name} must be a positive, finite number, not {value!r}")
 
 
-def whole(name: str, value: object, least: int = 1) -> int:
-    """The argument `name` as an int of at least `least`."""
-    if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= least:
-        return int(value)
-    raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+def whole(name: str, value: object, least: int = 1, most: float = math.inf) -> int:
+    """The argument `name` as an int from `least` to `most`."""
+    if not isinstance(value, numbers.Integral) or isinstance(value, bool) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    if int(value) > most:
+        raise InputError(f"{name} may be at most {most:,}, not {int(value):,}")
+    return int(value)
 
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:

@@ -1,0 +1,45 @@
+"""The kinds of file that samples are read from. A new one is a module here, and a line below."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from grise.core.utils.disk import Stream, rewound
+from grise.io.options import Options
+from grise.io.readers import arff, arrays, arrow, delimited, dimod, matlab, r, statistical, workbook
+from grise.io.readers.foreign import refuse_foreign
+from grise.io.table import Table
+
+HEAD = 2**16  # bytes, from which a file's kind is told
+
+
+class Reader(NamedTuple):
+    """A kind of file: how to know it from its first bytes and the whole, and how to read it."""
+
+    kind: str
+    recognises: Callable[[bytes, Stream], bool]
+    read: Callable[[Stream, Options], Table]
+    takes: tuple[str, ...] = ()  # which of `_SPECIAL`
+
+
+_SPECIAL = ("sheet", "skip_rows")
+READERS = [
+    Reader("a workbook", workbook.recognises, workbook.read, ("sheet", "skip_rows")),
+    Reader("a numpy file", arrays.recognises, arrays.read, ("sheet",)),
+    Reader("a MATLAB file", matlab.recognises, matlab.read, ("sheet",)),
+    Reader("an R file", r.recognises, r.read, ("sheet",)),
+    Reader("a Parquet or Arrow file", arrow.recognises, arrow.read),
+    Reader("an SPSS, Stata or SAS file", statistical.recognises, statistical.read),
+    Reader("an ARFF file", arff.recognises, arff.read),
+    Reader("a sample set of dimod's", dimod.recognises, dimod.read),
+]
+_TEXT = Reader("delimited text", lambda *_: True, delimited.read, ("skip_rows",))
+
+
+def table_in(file: Stream, options: Options) -> Table:
+    """Read a file with the first reader that knows it, or else as text."""
+    head = rewound(file).read(HEAD)
+    reader = next((each for each in READERS if each.recognises(head, rewound(file))), _TEXT)
+    if reader is _TEXT:
+        refuse_foreign(head)
+    options.refuse(reader.kind, *(name for name in _SPECIAL if name not in reader.takes))
+    return reader.read(rewound(file), options)

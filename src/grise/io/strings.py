@@ -1,0 +1,90 @@
+"""Samples that are strings of letters with no separator, such as 0110 or +--+."""
+
+import logging
+import re
+
+import numpy as np
+
+from grise.core.utils.errors import InputError
+from grise.io.cells import is_number, parse
+from grise.io.grid import Grid, check_shape, distinct
+from grise.io.options import Options
+
+log = logging.getLogger("grise")
+
+NO_SEPARATOR = ("", "none")
+_TWO = re.compile(r"[01?]+|[+\-?]+")
+_SPINS = {"+": "1", "-": "-1"}
+
+
+def spelled_out(grid: Grid, options: Options) -> tuple[Grid, bool] | None:
+    """The grid with a cell for each letter, and whether counts now lead its rows; or None.
+
+    The strings stand alone, or beside a column of counts, with or without a header.
+    """
+    forced, (height, width) = options.separator in NO_SEPARATOR, grid.cells.shape
+    if not forced and (width > 2 or height < 3 or options.columns or options.drop):
+        return None
+    for place in range(min(width, 2)):
+        texts, picks = distinct(grid.cells[:, place])
+        words = [grid.texts[each].strip() for each in texts.tolist()]
+        rest = [words[k] for k in np.unique(picks[1:])]
+        header = options.header
+        if header is None:
+            header = bool(rest) and not _is_like(words[picks[0]], rest)
+        body = grid.only(slice(int(header), None))
+        own = rest if header else words
+        counts = (
+            [parse(grid.texts[c]) for c in np.unique(body.cells[:, 1 - place])]
+            if width == 2
+            else []
+        )
+        if own and (forced or (_are_strings(own, body, place) and all(map(is_number, counts)))):
+            log.info("read each character of a string as one variable's letter")
+            return _split(body, place), width == 2
+    return None
+
+
+def _is_like(word: str, others: list[str]) -> bool:
+    letters = set("".join(others))
+    return set(word) <= letters or (word.isdigit() and letters <= set("0123456789"))
+
+
+def _are_strings(words: list[str], grid: Grid, place: int) -> bool:
+    """Whether texts are strings of letters, and not numbers or words."""
+    length, alone, text = max(map(len, words)), grid.cells.shape[1] == 1, "".join(words)
+    padded = any(word[:1] == "0" and len(word) > 1 for word in words)
+    even = sum(len(word) == length for word in words) > 0.8 * len(words)  # the rest are errors
+    if length < 2 or len(words) < 2 or not even:
+        return False
+    if not alone:  # with counts, as quantum computers report them, each string occurs once
+        return (
+            bool(_TWO.fullmatch(text))
+            and len(words) == len(grid.cells)
+            and (padded or length > 2 or "+" in text)
+        )
+    if _TWO.fullmatch(text) or text.isdigit():
+        return padded or length > 4 or not text.strip("01+-?")
+    return length > 3 and len(words) > 4 and text.isalpha() and len(set(text)) <= 4
+
+
+def _split(grid: Grid, place: int) -> Grid:
+    texts, picks = distinct(grid.cells[:, place])
+    words = [grid.texts[each].strip() for each in texts.tolist()]
+    lengths = np.array(list(map(len, words)))[picks]
+    if (odd := np.flatnonzero(lengths != np.bincount(lengths).argmax())).size:
+        raise InputError(
+            f"ragged rows: the string on line {grid.lines[odd[0]]} has {lengths[odd[0]]} letters, "
+            f"and most have {np.bincount(lengths).argmax()}. A spreadsheet drops leading zeros"
+        )
+    check_shape(len(picks), lengths[0])
+    points = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), np.uint32)
+    known, cells = distinct(points)
+    letters = list(map(chr, known.tolist()))
+    letters = [_SPINS.get(x, x) for x in letters] if set(letters) <= set("+-?") else letters
+    cells = cells.reshape(len(words), -1)[picks]
+    if grid.cells.shape[1] == 2:
+        own, counts = distinct(grid.cells[:, 1 - place])
+        cells = np.column_stack([counts.astype(np.uint32) + len(letters), cells])
+        letters += [grid.texts[each] for each in own.tolist()]
+    return Grid(letters, np.asfortranarray(cells), grid.lines, grid.titles)
