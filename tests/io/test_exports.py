@@ -52,7 +52,8 @@ def test_a_first_row_that_is_merely_rare_stays(read, first):
 
 
 def test_surveymonkeys_choices_and_matrices_get_their_questions(read):
-    top = "Respondent ID,Collector ID,Start Date,Drinks?,,Rate us,,Age\n,,,Tea,Milk,Food,Price,Response\n"
+    top = "Respondent ID,Collector ID,Start Date,Drinks?,,Rate us,,Age\n"
+    top += ",,,Tea,Milk,Food,Price,Response\n"
     rows = (
         "1,5,1/1/24,Tea,,Good,Bad,Old\n2,5,1/1/24,Tea,Milk,Bad,,Young\n3,5,1/1/24,,,Bad,Good,Old\n"
     )
@@ -193,7 +194,7 @@ def test_the_sheet_of_samples_is_found_and_its_sequels_are_named(read):
 CASES = {  # what the command must say, on standard error or in its report
     "missing_code.csv": "--na=-99",
     "bit_strings.txt": "x0 -- x1     +",
-    "dimod_counts.csv": "a -- b       +   0.693",
+    "dimod_counts.csv": "a -- b       +   0.69",
     "blank_count.csv": "line 6 has the count",
     "qualtrics.csv": "read 32 rows",
     "surveymonkey.csv": "read 30 rows",

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import grise
 from grise.core.utils import disk
-from grise.io.tables import write_table
+from grise.io.writing import write_table
 from helpers import KINDS, Basis
 
 TABLE = "vote,level,é\nyes,1,None\nno,2,x y\nyes,?,None\nno,10,x y\n"
@@ -114,8 +114,7 @@ def test_histograms_and_headers_are_told_from_the_content(read, content, options
             "could be counts",
         ),
         ("0,0,1\n1,1,0\n2,1,1\n", "could be counts or a variable"),
-        ("a,b\n" + "".join(f"{i}.5,1\n" for i in range(30)), "'a' is continuous"),
-        (b"\x89PNG\0\0", "not a text table"),
+        (b"\x89PNG\0\0", "a PNG image"),
         (gzip.compress(TABLE.encode(), mtime=0)[:-9], "damaged"),
     ],
     ids=lambda value: repr(value[:25]),

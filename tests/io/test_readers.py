@@ -119,15 +119,28 @@ def test_value_labels_are_letters_in_order_and_declared_values_are_missing(kind,
     assert "only some values have labels in 'ends" in said
 
 
-def test_an_ordered_column_keeps_its_order_in_arrow_and_r(path):
-    frame = pd.DataFrame({"q": pd.Categorical(["daily", None, "never"], SCALE, ordered=True)})
-    found = [grise.Samples(pa.table(frame)), grise.Samples({"q": pa.array(frame["q"])})]
-    for save in (frame.to_parquet, lambda path: rdata.write_rds(path, frame)):
-        save(path)
-        found.append(grise.read_samples(path))
-    for data in found:
+def test_an_ordered_column_keeps_its_order_in_arrow(path):
+    frame = pd.DataFrame({"q": pd.Categorical(["daily", None, *SCALE], SCALE, ordered=True)})
+    frame.to_parquet(path)
+    tables = pa.table(frame), {"q": pa.array(frame["q"])}, grise.read_samples(path)
+    for data in map(grise.Samples, tables):
         assert same(data, grise.Samples(frame))
         assert data.variables.ranks == [(0, 1, 2)]
+
+
+def test_a_frame_from_r_itself_has_its_order_and_its_dates(read):
+    # saveRDS(data.frame(q = an ordered factor, t = four dates), ascii = TRUE), a word to a line
+    words = (
+        "A 2 262658 131840 787 2 781 4 3 NA 1 2 1026 1 262153 6 levels 16 3 262153 2 lo 262153 3 "
+        "mid 262153 2 hi 1026 1 262153 5 class 16 2 262153 7 ordered 262153 6 factor 254 782 4 "
+        "18262 18263 18264 18265 1026 767 16 1 262153 4 Date 254 1026 1 262153 5 names 16 2 262153 "
+        "1 q 262153 1 t 1026 767 16 1 262153 10 data.frame 1026 1 262153 9 row.names 13 2 NA -4 "
+        "254 "
+    )
+    with pytest.warns(grise.DataWarning, match="left out 't': dates"):
+        data = read(words.replace(" ", "\n"))
+    assert data.variables == {"q": ("lo", "mid", "hi")}
+    assert np.asarray(data).ravel().tolist() == ["hi", None, "lo", "mid"]
 
 
 def test_containers_in_memory():
@@ -167,7 +180,7 @@ def test_a_matrix_is_found_among_other_objects(path):
     assert "'w' is not used" in warned(grise.read_samples, path)[1]
     assert same(grise.read_samples(path, weights="w"), grise.Samples(BITS, np.arange(30)))
     into(path, np.savez, train=BITS, test=BITS[:9])
-    with pytest.raises(grise.InputError, match="'train', 'test': say which.*--sheet"):
+    with pytest.raises(grise.InputError, match=r"'train', 'test': say which.*--sheet"):
         grise.read_samples(path)
     assert len(grise.read_samples(path, sheet="test")) == 9
 

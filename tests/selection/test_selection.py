@@ -281,9 +281,9 @@ def test_weights_count_as_repeats_and_must_give_a_sample_size():
     weighted = grise.learn(grise.Samples(rows, weights))
     assert np.allclose(weighted.theta, quietly(grise.learn, rows.repeat(weights, 0)).theta)
     with pytest.raises(grise.InputError, match=r"needs a sample size.*sum to 1"):
-        grise.learn(grise.Samples(rows, weights / weights.sum()))
+        grise.learn(grise.Samples(rows, weights / weights.sum(), weighting="counts"))
     with pytest.warns(grise.DataWarning, match="sum to 30, which is taken as the sample size"):
-        grise.learn(grise.Samples(rows, np.full(300, 0.1)))
+        grise.learn(grise.Samples(rows, np.full(300, 0.1), weighting="counts"))
 
 
 @pytest.mark.parametrize("letters", [(0, 1), (1, 2), (False, True), ("no", "yes")])

@@ -84,7 +84,7 @@ def test_standard_errors_are_refused_with_the_reason(backend, options, reason):
 def test_they_are_also_refused_where_they_would_mislead():
     for counts, reason in [([50, 0, 0, 50], "not settled"), ([0.4, 0.1, 0.1, 0.4], "not counts")]:
         with pytest.raises(grise.InputError, match=reason):
-            grise.learn(spins(counts), radius=1000, min_strength=0.2).stderr[PAIR]
+            quietly(grise.learn, spins(counts), radius=1000, min_strength=0.2).stderr[PAIR]
     with pytest.raises(grise.InputError, match="not in the fit"):
         grise.learn(spins([25] * 4)).stderr[PAIR]
     slack = grise.constraints.nonnegative()

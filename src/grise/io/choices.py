@@ -109,7 +109,8 @@ def _cuts(columns: dict[str, Column], options: Options, weights: Floats | None) 
         )
     count = options.bins or bins.default_bins(len(next(iter(columns.values())).picks))
     cuts = {
-        name: options.cuts.get(name) or bins.cuts_of(column, count, weights)
+        name: options.cuts.get(name)
+        or bins.cuts_of(column, count, None if options.bins else weights)
         for name, column in columns.items()
         if name in measured
     }

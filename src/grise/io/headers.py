@@ -65,7 +65,7 @@ def _warn_if_wide(grid: Grid) -> None:
     """Warn if a table is far wider than long, unless its first row names the columns in words."""
     rows, width = grid.cells.shape
     if width >= max(_WIDE * rows, _MANY):
-        top = grid.row(0)[1:_MANY]
+        top = grid.row(0)[-_MANY + 1 :]
         numbered = all(re.fullmatch(r"\s*(V|X|t|col\w*?_?)?[-+.\d]*\s*", cell) for cell in top)
         if numbered or len(set(top)) < len(top):
             warn(

@@ -123,7 +123,7 @@ def _codes(numbers: list[float]) -> list[int]:
             if outer[-1] < 0 and end == 0:
                 apart = (rest[0] >= 0 and gap >= 2) or gap > max(span, 4)
             else:
-                apart = end == -1 and outer[-1] > 0 and gap > max(span - 1, 3)
+                apart = end == -1 and outer[-1] > 0 and gap > max(span - (len(rest) > 3), 3)
             if apart:
                 found, numbers = found + outer, rest
                 break

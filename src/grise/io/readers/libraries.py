@@ -21,7 +21,7 @@ def needed(module: str, kind: str, extra: str) -> ModuleType:
 
 
 @contextmanager
-def parsing(kind: str) -> Iterator[None]:
+def parsing(kind: str, remedy: str = "") -> Iterator[None]:
     """Silence a library's own warnings, and report whatever it raises as damage to the file."""
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -29,4 +29,6 @@ def parsing(kind: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        raise InputError(f"it is not {kind} that can be read, or is damaged: {error!r}") from None
+        raise InputError(
+            f"it is not {kind} that can be read, or is damaged: {error!r}{remedy}"
+        ) from None
