@@ -29,7 +29,7 @@ def escaped(letter: Letter) -> str:
 
 def parse(text: str, na: Collection[str] | None = None) -> Letter | None:
     """The letter in a cell, or None if it is missing. 1, 1.0 and +1 are one letter."""
-    text = text.strip()
+    text = text.removesuffix("\x1a").strip()  # DOS ends a file with that
     if not text or (text == "NA" or text.lower() in _MISSING if na is None else text in na):
         return None
     number = text if text.isascii() else text.translate(_DIGITS)

@@ -121,7 +121,7 @@ def _codes(numbers: list[float]) -> list[int]:
             outer.append(int(rest.pop(end)))
             gap, span = abs(outer[-1] - rest[end]), rest[-1] - rest[0]
             if outer[-1] < 0 and end == 0:
-                apart = (rest[0] >= 0 and gap >= 2) or gap > max(span, 4)
+                apart = (rest[0] >= 0 and gap >= max(2, min(span / 10, 9))) or gap > max(span, 4)
             else:
                 apart = end == -1 and outer[-1] > 0 and gap > max(span - (len(rest) > 3), 3)
             if apart:
