@@ -36,6 +36,10 @@ def test_extra_rows_at_the_top_are_no_samples(read, top, options):
     assert same(quietly(read, top + BODY, **options), PLAIN)
 
 
+def test_a_title_above_two_columns_is_no_question(read):
+    assert list(read("A report,\na,b\n0,1\n1,1\n").variables) == ["a", "b"]
+
+
 def test_a_line_far_down_can_be_skipped_and_the_flag_takes_ranges(read, path, capsys):
     lines = ["a,b", *["0,1", "1,0", "1,1"] * 20_000]
     lines[50_000] = "7,7"

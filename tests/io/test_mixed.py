@@ -73,6 +73,7 @@ def test_two_groups_are_cut_at_the_same_values():
         ("town", [f"town{k}" for k in RNG.integers(500, size=N)], "names"),
         ("patient_id", RNG.integers(1000, 1100, N), "ids that repeat"),
         ("plot", np.arange(1, 51).repeat(12), "ids that repeat"),
+        ("pay", [f"${k:,}" for k in RNG.integers(10**5, size=N)], "amounts such as '$"),
         ("nothing", np.nan, "all cells are empty"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

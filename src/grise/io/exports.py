@@ -39,14 +39,16 @@ def header_of(grid: Grid, letters: Letters, names: list[str]) -> tuple[Grid, Hea
     if not names or len(grid.cells) < 2:
         return grid, Header(names)
     for row in range(min(2, len(grid.cells) - 1)):
-        if all(cell.lstrip().startswith('{"ImportId"') for cell in grid.row(row) if cell.strip()):
+        if any(cell.lstrip().startswith('{"ImportId"') for cell in grid.row(row)):
             log.info("passed over the questions' texts and ids, in Qualtrics' extra header rows")
             return grid.only(slice(row + 1, None)), Header(names, (), _bookkeeping(names))
     second = [letters[cell] for cell in grid.cells[0]]
     if not any(isinstance(letter, str) for letter in second):
         return grid, Header(names)
     below = [seen - {None} for seen in seen_in(grid.only(slice(1, _JUDGED)), letters)]
-    if header := _joined(names, [cell.strip() for cell in grid.row(0)], second, below):
+    if header := _joined(names, texts := [cell.strip() for cell in grid.row(0)], second, below):
+        if not (any(names[1:]) or header.ticked):  # the first row was only a title
+            return header_of(grid.only(slice(1, None)), letters, texts)
         log.info("joined the two rows of the header, the second of which is line %d", grid.lines[0])
         return grid.only(slice(1, None)), header
     if len(grid.cells) > 10 and _describes(second, below):

@@ -21,6 +21,7 @@ _DATE = re.compile(
     rf"(\d{{4}}[-/]\d\d?([-/]\d\d?)?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?|\d\d?:\d\d(:\d\d)?"
     rf"|(\d\d?[- ]?)?{_MONTH}[- ]?(\d\d?,? )?\d\d(\d\d)?)([T ,].*)?"
 )
+_AMOUNT = re.compile(r"[-+]?[$€£¥]? ?\d[\d,.' \xa0]*(%|[$€£¥]| ?[^\W\d]{1,5})?")
 _CODES = re.compile(r"-(1|[5-9]|(66|77|88|99)+\d{0,3}|9\d|9{2,}\d)|(6{2,}|7{2,}|8{2,}|9+[6-9]|9)")
 
 
@@ -31,10 +32,11 @@ def reason_to_leave_out(name: str, column: Column, first: bool, counted: bool) -
         return None
     if not values:
         return "all cells are empty"
-    if _is_ids(column, name, first):
-        return "ids, as no value repeats"
     filled = int(np.array([x is not None for x in column.letters])[column.picks].sum())
     texts = [value for value in values if isinstance(value, str)]
+    amounts = _mostly(map(_AMOUNT.fullmatch, texts[:500]), texts, values)
+    if (first or not amounts) and _is_ids(column, name, first):
+        return "ids, as no value repeats"
     if len(values) > min(10, max(filled / 2, 2)) and _mostly(
         map(_DATE.fullmatch, texts[:500]), texts, values
     ):
@@ -53,9 +55,11 @@ def reason_to_leave_out(name: str, column: Column, first: bool, counted: bool) -
         and _mostly((t.count(" ") > 1 for t in texts[:500]), texts, values)
     ):
         return "free text"
-    if len(values) > MAX_LETTERS or (len(values) > max(MANY, filled / 2) and not counted):
-        return f"names or free text, of {len(values):,} kinds"
-    return None
+    if len(values) <= MAX_LETTERS and (counted or len(values) <= max(MANY, filled / 2)):
+        return None
+    if amounts:
+        return f"amounts such as {min(texts)!r}, which must be plain numbers to be cut into bins"
+    return f"names or free text, of {len(values):,} kinds"
 
 
 def _mostly(tests: Iterable[object], texts: Sequence[str], values: set[Letter | None]) -> bool:
