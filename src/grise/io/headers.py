@@ -45,11 +45,15 @@ def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
         texts, picks = distinct(grid.cells[:, place])
         name = export.names[place] if names else f"x{place - histogram}"
         # A column that is empty and unnamed is the result of a trailing separator.
-        if (names and name) or any(grid.texts[each].strip() for each in texts):
+        if (names and name) or place < histogram or any(grid.texts[each].strip() for each in texts):
             own = [letters[each] for each in texts.tolist()]
             if place in export.ticked:
                 own = ["no" if letter is None else "yes" for letter in own]
-            if place not in export.bookkeeping or name in [*(options.columns or ()), *options.drop]:
+            if (
+                place < histogram
+                or place not in export.bookkeeping
+                or name in [*(options.columns or ()), *options.drop]
+            ):
                 columns[place] = name, Column(own, picks)
     return Table(columns, bool(names), histogram, grid, marks=tuple(sorted(marks)))
 
