@@ -22,7 +22,7 @@ from grise.core.results.nodes import JointFit, NodeFit
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 from grise.io.alignments import read_alignment
 from grise.io.models import load, save
-from grise.io.tables import read_samples
+from grise.io.reading import read_samples
 from grise.ising import rise
 from grise.learning import learn
 

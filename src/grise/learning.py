@@ -39,7 +39,7 @@ from grise.core.utils.errors import (
     worker_count,
 )
 from grise.io.options import Cuts, Options
-from grise.io.tables import read
+from grise.io.reading import read
 
 BASES = {"monomial": monomials, "indicator": indicators}
 MISSING_CELLS = ("available", "drop", "letter")

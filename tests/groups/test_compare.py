@@ -80,3 +80,15 @@ def test_a_changed_triple_needs_the_order_three():
     )
     assert differing(grise.compare(first, second, order=3)) == [("a", "b", "c")]
     assert not differing(grise.compare(first, second))
+
+
+@pytest.mark.parametrize(("couplings", "sizes"), [((0.5, 0), (300, 3000)), ((1, -1), (500, 500))])
+def test_groups_that_differ_greatly_differ_in_just_their_edges(couplings, sizes):
+    edges, false = [("a", "b"), ("b", "c"), ("c", "d"), ("a", "d")], 0
+    models = [grise.Model.from_terms(dict.fromkeys(edges, coupling)) for coupling in couplings]
+    for rng in map(np.random.default_rng, range(5)):
+        result = grise.compare(*(m.sample(n, rng) for m, n in zip(models, sizes, strict=True)))
+        assert result.p_value < 0.01
+        assert set(differing(result)) >= set(edges)
+        false += len(differing(result)) - len(edges)
+    assert false <= 2

@@ -7,6 +7,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from grise.core.data.samples import MISSING, Samples, from_codes
+from grise.core.data.variables import Scope
 from grise.core.model.model import Model
 from grise.core.results.groups import LEVEL
 from grise.groups.difference import difference
@@ -17,12 +18,11 @@ from grise.validation.bench.estimates import uneven_ring
 from grise.validation.bench.recovery import select
 from grise.validation.bench.tables import Table, timed
 
-_CHANGED = ("x0", "x1")
 
-
-def ring(p: int, changed: float = 0.4, field: float = 0) -> Model:
-    """p spins in a ring, with couplings of 0.4 but for the first."""
-    terms = {(f"x{i}", f"x{(i + 1) % p}"): 0.4 for i in range(p)} | {_CHANGED: changed}
+def ring(p: int, first: float | None = None, field: float = 0, coupling: float = 0.4) -> Model:
+    """p spins in a ring, whose first coupling may differ from the rest."""
+    terms = {(f"x{i}", f"x{(i + 1) % p}"): coupling for i in range(p)}
+    terms["x0", "x1"] = coupling if first is None else first
     return Model.from_terms(terms | {(f"x{i}",): field for i in range(p)})
 
 
@@ -39,6 +39,11 @@ class Groups(NamedTuple):
     sizes: tuple[int, int]
     sampler: Sampler = plain
 
+    @property
+    def changed(self) -> set[Scope]:
+        a, b = self.first.theta, self.second.theta
+        return {s for s in self.first.structure if not np.allclose(a[s], b[s])}
+
     def drawn(self, rng: np.random.Generator) -> tuple[Samples, Samples]:
         first = self.sampler(self.first, self.sizes[0], rng)
         return first, self.sampler(self.second, self.sizes[1], rng)
@@ -49,19 +54,20 @@ def _compared(first: Samples, second: Samples, rng: np.random.Generator) -> None
     difference((select(first)._data, select(second)._data), default_family(first), 1000, rng)
 
 
-def _alarms(groups: Groups, seed: int) -> tuple[bool, bool, bool]:
-    """Whether the networks differ, the changed edge does, and any other edge does."""
+def _alarms(groups: Groups, seed: int) -> tuple[bool, float, float]:
+    """Whether the networks differ, the share of the changed edges found, and the share false."""
     first, second = map(counted_rows, groups.drawn(rng := np.random.default_rng(seed)))
     p_value, tested = difference((first, second), default_family(first), 1000, rng)
     differ = {clique for clique, (*_, q_value) in tested.items() if q_value <= LEVEL}
-    changed = {_CHANGED} if groups.first.structure != groups.second.structure else set()
-    return p_value <= LEVEL, bool(differ & changed), bool(differ - changed)
+    changed = groups.changed
+    found, false = len(differ & changed), len(differ - changed)
+    return p_value <= LEVEL, found / max(len(changed), 1), false / max(len(differ), 1)
 
 
 def compare(cases: Cases) -> Table:
-    draws = 1 if cases.quick else 500
-    header = ["groups", "rows", "draws", "the networks differ", "the changed edge", "another edge"]
-    table = Table("Two groups: alarms at the 5% level", header)
+    draws = 1 if cases.quick else 400
+    header = ["groups", "rows", "draws", "the networks differ", "changed edges found"]
+    table = Table("Two groups: alarms at the 5% level", [*header, "false discovery rate"])
     ten, rare, three = ring(10), ring(10, field=-0.3), uneven_ring(3)
     kinds = {
         "a ring of 10": Groups(ten, ten, (400, 400)),
@@ -74,11 +80,14 @@ def compare(cases: Cases) -> Table:
         "three letters": Groups(three, three, (200, 600)),
         "a ring of 10, one coupling 0": Groups(ten, ring(10, 0), (800, 800)),
         "a ring of 20, one coupling 0": Groups(ring(20), ring(20, 0), (800, 800)),
-        "a ring of 10, one coupling 0, fewer rows": Groups(ten, ring(10, 0), (400, 400)),
+        "a ring of 10, all couplings 0": Groups(ten, ring(10, coupling=0), (300, 1500)),
+        "a ring of 4, couplings 1 and -1": Groups(
+            ring(4, coupling=1), ring(4, coupling=-1), (500, 500)
+        ),
     }
     for name, groups in list(kinds.items())[: 1 if cases.quick else None]:
-        same = groups.first.structure == groups.second.structure
-        seeds = range(draws if same else -(-draws // 5))
+        same = not groups.changed
+        seeds = range(draws if same else -(-draws // 4))
         shares = np.mean(Parallel(-1)(delayed(_alarms)(groups, s) for s in seeds), axis=0)
         cells = [f"{share:.1%}" for share in shares]
         cells[1] *= not same

@@ -21,7 +21,7 @@ from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
 from grise.io import alignments
 from grise.io.models import FORMATS, check_ending, format_of, load, save
-from grise.io.tables import read_samples
+from grise.io.reading import read_samples
 from grise.io.writing import write_table
 
 log = logging.getLogger("grise")

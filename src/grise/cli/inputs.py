@@ -15,7 +15,7 @@ from grise.core.data.variables import Variables
 from grise.core.problem.sets import ConstraintSet
 from grise.core.utils.errors import InputError, positive
 from grise.io.options import Options
-from grise.io.tables import read
+from grise.io.reading import read
 from grise.learning import check_width
 
 

@@ -1,12 +1,11 @@
-"""Each row's influence on the couplings that two groups would share.
+"""Each row's influence on the couplings of a fit.
 
-The groups' difference in a coupling is, to first order, their difference in its mean influence. So
-one fit serves for all permutations. Each group has its own fields in that fit: otherwise a letter
-that is merely commoner in one group would pass for a change in its edges.
+The fit has fields for each group: otherwise a letter that is merely commoner in one group would
+pass for a change in its edges.
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,10 +26,18 @@ _REMEDY = "Use fewer variables or a lower order, merge rare letters, or give the
 _BLOCK = 2**22
 
 
+class Influences(NamedTuple):
+    """The estimates, each row's influence on them, and the places of each clique's parameters."""
+
+    estimates: Floats
+    moves: Floats  # (parameters, rows)
+    places: dict[Columns, Ints]
+
+
 def influences(
     data: Samples, second: Flags, family: Family, found: Mapping[Columns, bool]
-) -> tuple[Floats, dict[Columns, Ints]]:
-    """(parameters, rows): the influences, and the places of each clique's parameters.
+) -> Influences:
+    """Fit each node with all its cliques, and sum over the nodes.
 
     `second` marks the second group's rows. `found` has the cliques that selection keeps in all the
     rows together, and whether each is a whole table. Other ordered pairs are trends.
@@ -46,8 +53,9 @@ def influences(
     }
     places = terms.in_forms(forms).places(list(forms))
     size = sum(map(len, places.values()))
-    memory.require(4 * size * len(data), f"the test of {size:,} parameters", _REMEDY)
+    memory.require(12 * size * len(data), f"the test of {size:,} parameters", _REMEDY)
     moves: Any = np.zeros((size, len(data)), np.float32)
+    estimates = np.zeros(size)
     for node, name in enumerate(counting("Comparison", variables.names)):
         if not (own := {scope: form for scope, form in forms.items() if node in scope}):
             continue
@@ -56,21 +64,26 @@ def influences(
         fields = {(node,): TABLE, (node, group): TABLE}
         loss = Likelihood(data, terms, node, own | fields, optional=range(group))
         wanted = np.concatenate([places[scope] for scope in own])
-        inverse, pulls = _fitted(loss, own, found)
+        beta, inverse, pulls = _fitted(loss, own, found)
+        estimates[wanted] += beta
         for start in range(0, len(data), height := _BLOCK // loss.blanket.size):
             rows = slice(start, start + height)
             moves[wanted, rows] += inverse @ loss.blanket.scores(pulls, rows)
-    return moves, places
+    return Influences(estimates, moves, places)
 
 
 def _fitted(
     loss: Likelihood, cliques: Collection[Columns], found: Collection[Columns]
-) -> tuple[Floats, Floats]:
-    """The cliques' rows of the inverse Hessian at the minimum, and the residuals there."""
+) -> tuple[Floats, Floats, Floats]:
+    """At the minimum: the cliques' parameters, their rows of the inverse Hessian, the residuals."""
     blanket = loss.blanket
     for scope in cliques:
         if scope not in found:  # a ridge worth a row for each parameter, or few rows would overfit
             loss.ridge[blanket.places[scope]] += blanket.size
     point = minimise(loss, np.zeros(blanket.size), 1e-6)[0]
     rows = np.concatenate([np.arange(blanket.size)[blanket.places[scope]] for scope in cliques])
-    return np.linalg.inv(loss.hessian(point))[rows], blanket.residuals(point.state)
+    return (
+        point.beta[rows],
+        np.linalg.inv(loss.hessian(point))[rows],
+        blanket.residuals(point.state),
+    )
