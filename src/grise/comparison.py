@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from grise.core.data.intervals import cuts_in
 from grise.core.data.samples import Samples, aligned, from_codes, letter_counts
-from grise.core.data.variables import Variables, check_names, sorted_letters
+from grise.core.data.variables import Variables, check_names, is_collection, sorted_letters
 from grise.core.problem.options import MAX_REPEATS
 from grise.core.results.fit import Fit
 from grise.core.results.groups import GroupComparison
@@ -82,7 +83,7 @@ def compare(
     from grise.groups.difference import difference  # imported late, as it loads much of scipy
 
     permutations, rng = whole("permutations", permutations, most=MAX_REPEATS), generator(rng)
-    if isinstance(names, str) or len(names := tuple(map(str, names))) != 2:
+    if not is_collection(names) or len(names := tuple(map(str, names))) != 2:
         raise InputError(f"names must be two names, one for each group, not {names!r}")
     check_names(names)
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
@@ -111,9 +112,12 @@ def _cut_alike(first: Any, second: Any, order: int) -> tuple[Samples, Samples]:
     b = as_samples(second, order, a._cuts)
     if a._cuts != b._cuts:
         a = as_samples(first, order, b._cuts)
-    if odd := [n for n in a._cuts.keys() & b._cuts.keys() if a._cuts[n] != b._cuts[n]]:
+    ours, theirs = (
+        {n: data._cuts.get(n) or cuts_in(x) for n, x in data.variables.items()} for data in (a, b)
+    )
+    if odd := [name for name in ours if ours[name] != theirs.get(name, ours[name])]:
         raise InputError(
-            f"the groups were cut into different bins in {listing(sorted(odd))}: pass the frames "
+            f"the groups were cut into different bins in {listing(odd)}: pass the frames "
             "or the files themselves, or cut one table before you split it"
         )
     return a, b

@@ -120,6 +120,15 @@ def test_a_bad_flag_is_refused_before_the_data_are_read(run, flags, message):
     assert (status, message in notes) == (2, True)
 
 
+def test_the_column_of_groups_is_neither_cut_nor_left_out(run):
+    rows = np.random.default_rng(0).integers(2, size=(900, 2))
+    pd.DataFrame(rows, columns=["a", "b"]).assign(site_id=100 + np.arange(900) % 30).to_csv("a.csv")
+    found = json.loads(
+        run("compare", "a.csv", "--by", "site_id", "--groups", "101,102", "--json")[1]
+    )
+    assert [fit["n"] for fit in found["fits"]] == [30, 30]
+
+
 def test_sample_starts_at_a_tables_rows(run):
     grise.save(grise.Model.from_terms({("a", "b"): 20}), "stuck.json")
     Path("start.csv").write_text("a,b\n1,1\n")

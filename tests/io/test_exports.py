@@ -36,6 +36,13 @@ def test_extra_rows_at_the_top_are_no_samples(read, top, options):
     assert same(quietly(read, top + BODY, **options), PLAIN)
 
 
+def test_header_true_means_one_row_and_a_sample_may_say_response(read):
+    assert len(quietly(read, "Q1,Q2,Q3\nyears,hours,meals\n" + BODY, header=True)) == 41
+    assert len(read("kind,a,b\nResponse,1,0\n" + "Stimulus,1,0\nRest,0,1\n" * 9)) == 19
+    top = "StartDate,EndDate,Status,Q1\nStart Date,End Date,Response Type,Do you smoke?\n"
+    assert quietly(read, top + "1,2,IP,No\n1,3,IP,Yes\n").variables == {"Q1": ("No", "Yes")}
+
+
 def test_a_title_above_two_columns_is_no_question(read):
     assert list(read("A report,\na,b\n0,1\n1,1\n").variables) == ["a", "b"]
 
@@ -76,6 +83,8 @@ def test_surveymonkeys_choices_and_matrices_get_their_questions(read):
         ("state\n+-\n--\n+?\n", {}, [[1, -1], [-1, -1], [1, None]], [1, 1, 1]),
         ("bits,shots\n00,70\n01,5\n11,25\n", {}, [[0, 0], [0, 1], [1, 1]], [70, 5, 25]),
         ("70 00\n5 01\n25 11\n", {}, [[0, 0], [0, 1], [1, 1]], [70, 5, 25]),
+        ("id,s\n1,01\n2,01\n3,10\n", {}, [[0, 1], [0, 1], [1, 0]], [1, 1, 1]),
+        ("s,n\n00,7\n01,5\n11,2\n", {"weights": "n"}, [[0, 0], [0, 1], [1, 1]], [7, 5, 2]),
         ("012\n210\n122\n", {}, [[0, 1, 2], [2, 1, 0], [1, 2, 2]], [1, 1, 1]),
         ("ud\ndu\n", {"separator": "none"}, [["u", "d"], ["d", "u"]], [1, 1]),
     ],
@@ -87,7 +96,14 @@ def test_strings_of_letters_are_split(read, text, options, rows, weights):
 
 @pytest.mark.parametrize(
     "text",
-    ["y\n2001\n2002\n2001\n", "w\nleft\ndown\nleft\n", "a,b\n10,1\n11,0\n10,0\n", "k\n0\n1\n10\n"],
+    [
+        "y\n2001\n2002\n2001\n",
+        "w\nleft\ndown\nleft\n",
+        "a,b\n10,1\n11,0\n10,0\n",
+        "k\n0\n1\n10\n",
+        "zip\n10001\n94110\n02134\n",
+        "s,y\n0101,0\n0110,1\n1100,1\n",
+    ],
 )
 def test_numbers_and_words_are_not(read, text):
     assert list(read(text).variables) == text.split()[0].split(",")

@@ -43,9 +43,20 @@ def test_a_measurement_is_cut_at_its_quartiles_and_the_cuts_are_listed(tidy, cel
     data, said = tidy(BASE.assign(m=cells))
     known = np.sort(cells[~np.isnan(cells)])
     cuts = [known[-(-len(known) * k // 4) - 1] for k in (1, 2, 3)]
-    expected = [None if np.isnan(x) else 1 + sum(x > cut for cut in cuts) for x in cells]
-    assert np.asarray(data)[:, 2].tolist() == expected
+    expected = [255 if np.isnan(x) else sum(x > cut for cut in cuts) for x in cells]
+    assert data.codes[:, 2].tolist() == expected
+    assert data.variables["m"][1] == f"({cuts[0]:g},{cuts[1]:g}]"
+    assert data.variables.ranks[2] == (0, 1, 2, 3)
     assert f"'m' at {cuts[0]:g}, {cuts[1]:g}, {cuts[2]:g}" in said
+
+
+def test_a_model_of_bins_takes_raw_numbers_also_once_saved(tmp_path):
+    frame = BASE.assign(m=RNG.exponential(2, N) + 3 * BASE["a"])
+    grise.save(fit := quietly(grise.learn, frame), tmp_path / "m.json")
+    model, binned = grise.load(tmp_path / "m.json"), quietly(grise.read_samples, frame)
+    assert model.pseudo_log_likelihood(frame) == fit.model.pseudo_log_likelihood(binned)
+    assert model.predict("a", {"b": ["x"] * 3, "m": [-5, 1, 99]}).tolist() == [0, 0, 1]
+    assert fit.check(frame).passed
 
 
 def test_bins_0_brings_the_refusal_back_and_samples_stays_strict(read):
@@ -53,7 +64,7 @@ def test_bins_0_brings_the_refusal_back_and_samples_stays_strict(read):
     for refused in (lambda: read(csv(frame), bins=0), lambda: grise.Samples(frame)):
         with pytest.raises(grise.InputError, match="'m' is continuous"):
             refused()
-    assert quietly(grise.learn, frame).variables["m"] == (1, 2, 3, 4)
+    assert len(quietly(grise.learn, frame).variables["m"]) == 4
 
 
 def test_two_groups_are_cut_at_the_same_values():
@@ -74,6 +85,8 @@ def test_two_groups_are_cut_at_the_same_values():
         ("patient_id", RNG.integers(1000, 1100, N), "ids that repeat"),
         ("plot", np.arange(1, 51).repeat(12), "ids that repeat"),
         ("pay", [f"${k:,}" for k in RNG.integers(10**5, size=N)], "amounts such as '$"),
+        ("when", 20240101 + RNG.integers(28, size=N), "dates"),
+        ("family", np.arange(1001, 1201).repeat(3), "ids that repeat"),
         ("nothing", np.nan, "all cells are empty"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -91,6 +104,9 @@ def test_what_is_no_variable_is_left_out_with_the_reason(tidy, name, cells, reas
         ("answer", RNG.choice(["not at all so", "a little bit so", "very much so indeed"], N)),
         ("state", [f"state {k}" for k in RNG.integers(40, size=N)]),
         ("group_id", RNG.integers(4, size=N)),
+        ("party_id", RNG.integers(11, size=N)),
+        ("shop", [f"Market {k}" for k in RNG.integers(10, 22, N)]),
+        ("state", np.repeat([f"state {k}" for k in range(24)], 25)),
         ("acid", RNG.integers(15, size=N)),
         ("dose", RNG.choice([0.1, 0.5, 1.5, 2.5], N)),
         ("spin", RNG.choice([-1, 0, 1], N)),
@@ -120,18 +136,43 @@ def test_many_codes_of_categories_are_not_cut(tidy):
         ([1, 2, 3, 4, 5], [-1]),
         ([1, 2, 3, 4, 5], [98, 99]),
         ([1, 2], [-9, -8]),
+        ([1, 2, 3, 4, 5], [-3, -2, -1]),
+        (range(18, 65), [99]),
+        (np.linspace(15, 25, 50), [-99.9]),
         (range(18, 90), [999]),
         (np.linspace(-3, 3, 50), [-999]),
     ],
 )
 def test_a_missing_code_is_named_with_a_remedy_that_works(read, values, codes):
-    text = csv(BASE.assign(q=RNG.choice([*values, *codes * 3], N))) + "NA,x,1\n"
+    text = csv(BASE.assign(q=RNG.choice([*values, *codes * 3], N))) + f"NA,x,{values[0]}\n"
     advice = warned(read, text)[1].partition("--na=")[2].split()[0].split(",")
     assert sorted(advice) == sorted([*map(str, codes), "NA"])
     data, said = warned(read, text, na=advice)
     assert "--na" not in said
     assert None in np.asarray(data)[:, 2]
     assert data.variables["a"] == (0, 1)
+
+
+def test_single_digits_are_taken_for_codes_only_in_several_columns(tidy):
+    frame = BASE.assign(p=RNG.choice([1, 2, 7, 9], N), q=RNG.choice([1, 2, 3, 4, 5, 8, 9], N))
+    assert "--na=7,9,8" in tidy(frame)[1]
+
+
+def test_a_variable_with_a_name_for_counts_stays_one(tidy):
+    items = pd.DataFrame(RNG.integers(1, 6, (150, 13)), columns=[*"abcdefghijkl", "freq"])
+    trial = pd.DataFrame(
+        itertools.product((0, 50, 100), "pqr", "uv"), columns=["N", "crop", "soil"]
+    )
+    raw = BASE.assign(id=range(N), count=RNG.integers(15, size=N))
+    for frame, name in ((items, "freq"), (trial, "N"), (raw, "count")):
+        data = tidy(frame)[0]
+        assert (name in data.variables, data.weights.max()) == (True, 1)
+
+
+def test_saved_weights_read_back(path):
+    grise.save(data := grise.Samples(BASE, RNG.lognormal(size=N)), path)
+    assert same(again := quietly(grise.read_samples, path), data)
+    assert again.weighting == "sampling"
 
 
 def test_rare_letters_are_named_and_pooled_only_on_request(tidy):
@@ -168,6 +209,11 @@ def test_counts_or_weights_of_any_name_are_pointed_to(tidy, frame, cells):
 def test_a_count_column_with_one_bad_cell_is_an_error(read, name, cell):
     with pytest.raises(grise.InputError, match=f"line 5 has the count {cell!r}"):
         read(csv(CROSS.assign(**{name: [*COUNTS[:3], cell, *COUNTS[4:]]})))
+
+
+def test_so_are_counts_with_thousands_separators(read):
+    with pytest.raises(grise.InputError, match="line 2 has the count '1,200'"):
+        read(csv(CROSS.assign(count=[f"{100 * n:,}" for n in COUNTS])))
 
 
 def test_two_columns_of_counts_become_a_variable(tidy):

@@ -177,7 +177,7 @@ def test_a_matrix_is_found_among_other_objects(path):
     into(path, sparse.save_npz, sparse.csr_matrix(BITS.T))
     assert same(grise.read_samples(path, transpose=True), grise.Samples(BITS))
     into(path, np.savez, samples=BITS, w=np.arange(30))
-    assert "'w' is not used" in warned(grise.read_samples, path)[1]
+    assert "and not 'w'" in warned(grise.read_samples, path)[1]
     assert same(grise.read_samples(path, weights="w"), grise.Samples(BITS, np.arange(30)))
     into(path, np.savez, train=BITS, test=BITS[:9])
     with pytest.raises(grise.InputError, match=r"'train', 'test': say which.*--sheet"):

@@ -7,7 +7,7 @@ import pytest
 
 import grise
 from grise.core.data.serial import long_run_variance
-from helpers import quietly, seeds, spins
+from helpers import quietly, seeds, spins, warned
 
 AB = ("a", "b")
 PAIR = grise.Model.from_terms({AB: 0.4})
@@ -45,6 +45,13 @@ def test_the_guess_can_be_overruled_either_way():
     assert len(grise.learn(grise.Samples(rows, whole + 0.5, weighting="counts")).edges()) > 40
     with pytest.raises(grise.InputError, match="unknown weighting"):
         grise.Samples(rows, whole, weighting="survey")
+
+
+@pytest.mark.parametrize(("rows", "mean"), [(150, 8), (2000, 2.5)])
+def test_rounded_survey_weights_get_a_warning(rows, mean):
+    rng = np.random.default_rng(0)
+    data = grise.Samples(rng.integers(2, size=(rows, 8)), rng.lognormal(mean, 1.2, rows).round())
+    assert "taken as counts" in warned(grise.learn, data)[1]
 
 
 def test_exact_probabilities_scaled_to_a_size_stay_counts():

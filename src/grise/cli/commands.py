@@ -16,12 +16,14 @@ from grise import coevolution, learning
 from grise.cli import documents
 from grise.cli.inputs import constraints_of, names_in, network_style, node_problem, samples_of
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
+from grise.core.data.intervals import cuts_in
 from grise.core.utils import disk
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
 from grise.io import alignments
 from grise.io.models import FORMATS, check_ending, format_of, load, save
-from grise.io.reading import read_samples
+from grise.io.options import Options
+from grise.io.reading import read, read_samples
 from grise.io.writing import write_table
 
 log = logging.getLogger("grise")
@@ -49,11 +51,12 @@ def contacts(options: Namespace) -> int:
 def sample(options: Namespace) -> int:
     """Draw samples from a model, as CSV."""
     check_outputs([options.model, options.start], options.output)
-    start = None if options.start is None else read_samples(options.start)
     seed = None if options.seed is None else whole("--seed", options.seed, 0)
-    samples = load(options.model, options.floor).sample(
-        options.n, seed, burn_in=options.burn_in, thin=options.thin, start=start
-    )
+    model, start = load(options.model, options.floor), None
+    if options.start is not None:
+        cuts = {name: own for name, letters in model.variables.items() if (own := cuts_in(letters))}
+        start = read(options.start, Options(cuts=cuts, as_is=model.variables.keys() - cuts))
+    samples = model.sample(options.n, seed, burn_in=options.burn_in, thin=options.thin, start=start)
     if options.output is None:
         write_table(samples, sys.stdout)
     else:
@@ -138,6 +141,7 @@ def bound(options: Namespace) -> int:
     """Print a model's constants, and the samples that it needs in theory and in simulation."""
     from grise.cli import bound as bounds
 
+    check_outputs([options.model])
     priors = options.radius, options.min_strength, options.delta
     trials, seed = whole("--trials", options.trials, 0), whole("--seed", options.seed, 0)
     order = None if options.order is None else whole("--order", options.order)

@@ -37,7 +37,9 @@ def samples_of(options: Namespace, *needed: str) -> Samples:
     given = {name: getattr(options, name) for name in [*plain, "weighting", "transpose", "pool"]}
     check = partial(check_width, 1 if getattr(options, "structure", None) else options.order)
     lines = _lines(options.skip_rows)
-    return read(options.data, Options.of(**given, **lists, skip_rows=lines, check_width=check))
+    return read(
+        options.data, Options.of(**given, **lists, skip_rows=lines, as_is=needed, check_width=check)
+    )
 
 
 def _lines(text: str) -> int | list[int]:

@@ -1,10 +1,12 @@
 """Fewer letters: cutting measurements into bins, and pooling rare letters."""
 
 from collections.abc import Sequence
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
 from grise.core.data.columns import MANY, Column
+from grise.core.data.intervals import intervals
 from grise.core.data.scales import natural_order
 from grise.core.data.variables import Letter, sorted_letters
 from grise.core.utils.arrays import Floats
@@ -45,13 +47,23 @@ def cuts_of(column: Column, bins: int, weights: Floats | None) -> tuple[float, .
     cuts = np.unique(np.quantile(cells, shares, method="inverted_cdf", weights=weights))
     if not (cuts := cuts[cuts < cells.max()]).size:  # most cells have the largest value
         cuts = np.unique(cells)[-2:-1]
-    return tuple(cuts.tolist())
+    return tuple(_shortest(cut, cells[cells > cut].min(initial=np.inf)) for cut in cuts.tolist())
 
 
-def binned(column: Column, cuts: Sequence[float]) -> Column:
-    """The column with the letters 1, 2, ... for its bins."""
+def _shortest(cut: float, above: float) -> float:
+    """The cut in as few digits, from 6 up, as still leave the next value above it."""
+    rounded = (
+        float(Context(digits, ROUND_CEILING).create_decimal(repr(cut))) for digits in range(6, 17)
+    )
+    return next((short for short in rounded if short < above), cut)
+
+
+def binned(column: Column, cuts: Sequence[float], numbered: bool) -> Column:
+    """The column with a letter for each bin: its number from 1, or else its interval."""
     cells = numbers_of(column)
     picks = np.where(np.isnan(cells), len(cuts) + 1, np.searchsorted(cuts, cells))
+    if not numbered:
+        return Column([*intervals(cuts), None], picks, intervals(cuts))
     used, picks = np.unique(picks, return_inverse=True)
     return Column([k + 1 if k <= len(cuts) else None for k in used.tolist()], picks)
 

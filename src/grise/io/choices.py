@@ -8,6 +8,7 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
 from grise.io import bins, screening
 from grise.io.cells import is_number, one_spelling
+from grise.io.missing_codes import warn_of_missing_codes
 from grise.io.options import Cuts, Options
 from grise.io.table import Table
 from grise.io.weights import point_to_weights
@@ -31,19 +32,21 @@ def variables_of(
 ) -> tuple[dict[str, Column], Cuts]:
     """The variables with their final letters, and the cuts of those that were binned."""
     kept = _chosen(table, options, weights is not None)
-    screening.warn_of_missing_codes(kept, table.marks)
-    cuts = _cuts(kept, options, weights)
+    free = {name: column for name, column in kept.items() if name not in options.as_is}
+    warn_of_missing_codes(free, table.marks)
+    cuts = _cuts(free, options, weights)
     if weights is None and options.format == "auto" and not table.may_count:
         point_to_weights({name: kept[name] for name in cuts})
     for name, column in kept.items():
         if name in cuts:
-            kept[name] = bins.binned(column, cuts[name])
+            kept[name] = bins.binned(column, cuts[name], numbered=bool(options.bins))
         elif column.alphabet is None and len(column.letters) <= MAX_LETTERS + 1:
             letters = one_spelling(name, column.letters, options.merge_case)
-            kept[name] = column._replace(
-                letters=letters, order=column.order if letters == column.letters else None
-            )
-    return pooled(kept, options, weights) if options.pool else kept, cuts
+            order = column.order if letters == column.letters else None
+            kept[name] = column._replace(letters=letters, order=order)
+    if options.pool:
+        kept |= pooled({name: kept[name] for name in free if name not in cuts}, options, weights)
+    return kept, cuts
 
 
 def _chosen(table: Table, options: Options, counted: bool) -> dict[str, Column]:
@@ -51,12 +54,12 @@ def _chosen(table: Table, options: Options, counted: bool) -> dict[str, Column]:
     for place, (name, column) in table.columns.items():
         if name in options.drop or (options.columns is not None and name not in options.columns):
             continue
-        if options.columns is None and (
+        asked = options.columns is not None or name in options.as_is
+        if not asked and (
             reason := screening.reason_to_leave_out(name, column, not place, counted)
         ):
-            left.setdefault(reason, []).append(
-                repr(name) if name else f"column {place + 1}" if place else "the first column"
-            )
+            label = f"column {place + 1}" if place else "the first column"
+            left.setdefault(reason, []).append(repr(name) if name else label)
         elif not name:
             raise InputError(f"column {place + 1} has no name in the header")
         elif places.setdefault(name, place) != place:
@@ -66,7 +69,9 @@ def _chosen(table: Table, options: Options, counted: bool) -> dict[str, Column]:
         else:
             kept[name] = column
     for reason, names in left.items():
-        warn(f"left out {_some(names, ', ')}: {reason}", DataWarning)
+        warn(
+            f"left out {_some(names, ', ')}: {reason}. --columns (columns=) keeps any", DataWarning
+        )
     if not kept:
         raise InputError("no column is left to be a variable")
     return kept if options.columns is None else {n: kept[n] for n in options.columns if n in kept}
@@ -74,27 +79,40 @@ def _chosen(table: Table, options: Options, counted: bool) -> dict[str, Column]:
 
 def _cuts(columns: dict[str, Column], options: Options, weights: Floats | None) -> Cuts:
     """Where each column that measures something is to be cut."""
-    sizes, measured = dict[str, int](), []
-    for name, column in columns.items():
-        values = {letter for letter in column.letters if letter is not None}
-        if column.alphabet is not None or (len(values) < 6 and name not in options.cuts):
-            continue
-        rows, texts = len(column.picks), [value for value in values if not is_number(value)]
-        sizes |= {} if texts else {name: len(values)}
-        if (
-            is_continuous(values, rows)
-            or (not texts and MANY <= rows == len(values))
-            or name in options.cuts
-        ):
-            if texts:
-                raise InputError(
-                    f"{name!r} is continuous, and also holds the text {min(map(str, texts))!r}. If "
-                    "that marks a missing cell, say so with --na; or leave the column out with "
-                    "--drop"
-                )
-            if options.bins == 0:
-                raise continuous(name, sorted(values))
-            measured.append(name)
+    cuts = {}
+    for name in _measurements(columns, options):
+        count = options.bins or bins.default_bins(len(columns[name].picks))
+        cuts[name] = options.cuts.get(name) or bins.cuts_of(
+            columns[name], count, None if options.bins else weights
+        )
+    _tell_of_cuts({name: own for name, own in cuts.items() if name not in options.cuts}, options)
+    return cuts
+
+
+def _is_continuous(name: str, column: Column, options: Options) -> bool:
+    """Whether a column's values could never be letters. It raises if they cannot be cut either."""
+    values, rows = {letter for letter in column.letters if letter is not None}, len(column.picks)
+    texts = [str(value) for value in values if not is_number(value)]
+    if name in options.cuts and not texts:
+        return True
+    if not (is_continuous(values, rows) or (not texts and MANY <= rows == len(values))):
+        return False
+    if texts:
+        raise InputError(
+            f"{name!r} is continuous, and also holds the text {min(texts)!r}. If that marks a "
+            "missing cell, say so with --na; or leave the column out with --drop"
+        )
+    if options.bins == 0:
+        raise continuous(name, sorted(values))
+    return True
+
+
+def _measurements(columns: dict[str, Column], options: Options) -> list[str]:
+    """The columns to cut: the continuous ones, and those of many numbers that are no codes."""
+    columns = {name: column for name, column in columns.items() if column.alphabet is None}
+    measured = [name for name, column in columns.items() if _is_continuous(name, column, options)]
+    values = {name: set(column.letters) - {None} for name, column in columns.items()}
+    sizes = {name: len(own) for name, own in values.items() if all(map(is_number, own))}
     if options.bins:
         measured += [name for name, size in sizes.items() if size > max(options.bins, MANY)]
     elif options.bins is None:
@@ -107,19 +125,13 @@ def _cuts(columns: dict[str, Column], options: Options, weights: Floats | None) 
             "letter. If it is a measurement, cut it into bins with --bins K",
             DataWarning,
         )
-    count = options.bins or bins.default_bins(len(next(iter(columns.values())).picks))
-    cuts = {
-        name: options.cuts.get(name)
-        or bins.cuts_of(column, count, None if options.bins else weights)
-        for name, column in columns.items()
-        if name in measured
-    }
-    _tell_of_cuts({n: c for n, c in cuts.items() if n not in options.cuts}, options)
-    return cuts
+    return [name for name in columns if name in measured]
 
 
 def _tell_of_cuts(cuts: Cuts, options: Options) -> None:
-    tops = {name: ", ".join(f"{cut:.6g}" for cut in own) for name, own in cuts.items()}
+    tops = {
+        name: ", ".join(repr(cut).removesuffix(".0") for cut in own) for name, own in cuts.items()
+    }
     if options.bins:
         for name, own in tops.items():
             log.info(
@@ -130,7 +142,7 @@ def _tell_of_cuts(cuts: Cuts, options: Options) -> None:
             )
     elif cuts:
         warn(
-            f"cut {counted(len(cuts), 'continuous column')} into the ordered bins 1, 2, ..., which "
+            f"cut {counted(len(cuts), 'continuous column')} into ordered bins, which "
             f"end at these values: {_some([f'{n!r} at {own}' for n, own in tops.items()], '; ')}. "
             "--bins K sets their number, and --bins 0 refuses such columns (bins= in read_samples)",
             DataWarning,

@@ -5,8 +5,6 @@ from collections.abc import Collection
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-import numpy as np
-
 from grise.core.data.variables import Letter
 from grise.core.utils.errors import DataWarning, listing, warn
 from grise.io.cells import is_number
@@ -34,8 +32,8 @@ class Header(NamedTuple):
     bookkeeping: Collection[int] = ()  # those that the survey's software adds
 
 
-def header_of(grid: Grid, letters: Letters, names: list[str]) -> tuple[Grid, Header]:
-    """Take any further rows of the header from the top of the grid, which is below `names`."""
+def header_of(grid: Grid, letters: Letters, names: list[str], guess: bool) -> tuple[Grid, Header]:
+    """Take further header rows from a grid below `names`. Without `guess`, only sure ones."""
     if not names or len(grid.cells) < 2:
         return grid, Header(names)
     for row in range(min(2, len(grid.cells) - 1)):
@@ -43,17 +41,21 @@ def header_of(grid: Grid, letters: Letters, names: list[str]) -> tuple[Grid, Hea
             log.info("passed over the questions' texts and ids, in Qualtrics' extra header rows")
             return grid.only(slice(row + 1, None)), Header(names, (), _bookkeeping(names))
     second = [letters[cell] for cell in grid.cells[0]]
-    if not any(isinstance(letter, str) for letter in second):
+    if not guess or not any(isinstance(letter, str) for letter in second):
         return grid, Header(names)
     below = [seen - {None} for seen in seen_in(grid.only(slice(1, _JUDGED)), letters)]
     if header := _joined(names, texts := [cell.strip() for cell in grid.row(0)], second, below):
         if not (any(names[1:]) or header.ticked):  # the first row was only a title
-            return header_of(grid.only(slice(1, None)), letters, texts)
+            return header_of(grid.only(slice(1, None)), letters, texts, guess)
         log.info("joined the two rows of the header, the second of which is line %d", grid.lines[0])
         return grid.only(slice(1, None)), header
+    if names[:2] == ["StartDate", "EndDate"] and texts[:2] == ["Start Date", "End Date"]:
+        log.info("passed over the questions' texts, in Qualtrics' second header row")
+        return grid.only(slice(1, None)), Header(names, (), _bookkeeping(names))
     if len(grid.cells) > 10 and _describes(second, below):
         warn(
-            f"left out line {grid.lines[0]}: it looks like a second header, of questions or units",
+            f"left out line {grid.lines[0]}: it looks like a second header, of questions or units. "
+            "--header (header=True) keeps it",
             DataWarning,
         )
         return grid.only(slice(1, None)), Header(names)
@@ -69,10 +71,14 @@ def _joined(
     parts = [k for k, (a, b) in enumerate(pairwise(names), 1) if b in ("", a) and texts[k]]
     questions = list(accumulate(names, _or_before))
     spans = {k - back for k in parts for back in (0, 1)}
-    ticked = [k for k in sorted(spans) if below[k] <= {second[k]}]
     monkey = any(text in _ONE_ANSWER and own for text, own in zip(texts, new, strict=True))
-    fitting = [k in ticked or own or not texts[k] for k, own in enumerate(new)]
-    if not (monkey or (parts and all(fitting) and all(questions[k] for k in parts))):
+    ticked = [
+        k
+        for k, top in enumerate(second)
+        if texts[k] not in ("", *_ONE_ANSWER) and below[k] <= {top} and (monkey or k in spans)
+    ]
+    fitting = all(k in ticked or own or not texts[k] for k, own in enumerate(new))
+    if not (fitting and (monkey or (parts and all(questions[k] for k in parts)))):
         return None
     joined = [
         name if text in ("", name, *_ONE_ANSWER) else f"{question}: {text}" if question else text
@@ -98,7 +104,7 @@ def _describes(second: list[Letter | None], below: list[set[Letter | None]]) -> 
         or str(top).endswith("?")
         for top, seen in pairs
     ]
-    return bool(np.mean(odd) >= 0.5)
+    return sum(odd) >= max(2, len(odd) / 2)
 
 
 def _words(letter: Letter | None) -> int:

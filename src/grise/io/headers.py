@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from grise.core.data.columns import Column
+from grise.core.data.columns import MANY, Column, column_names
 from grise.core.utils.errors import DataWarning, InputError, counted, warn
 from grise.io import exports, strings
 from grise.io.cells import is_number, parse, parse_all, unescaped
@@ -16,18 +16,17 @@ from grise.io.table import Table
 
 log = logging.getLogger("grise")
 
-_WIDE, _MANY = (
-    5,
-    20,
-)  # columns for each row, and in all, from which the variables may be in the rows
+_WIDE = 5  # columns for each row, from which the variables may be in the rows
+_FLAT = 12  # rows, below which that is so even if the columns have names
 
 
 def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
     """The table in a grid. `header` says whether there is one, if the kind of file settles that."""
+    spelled = None if options.transpose or header is False else strings.spelled_out(grid, options)
     header, format = header if options.header is None else options.header, options.format
     if options.transpose:
         grid = _transposed(grid)
-    elif spelled := strings.spelled_out(grid, options):
+    elif spelled:
         grid, counts = spelled
         header, format = False, "histogram" if counts else "table"
     else:
@@ -39,7 +38,9 @@ def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
         format == "histogram" or (format == "auto" and not names and is_histogram(grid, letters))
     )
     marks = {text.strip() for text, x in zip(grid.texts, letters, strict=True) if x is None} - {""}
-    grid, export = exports.header_of(grid, letters, names)
+    if spelled and options.weights:
+        names = [*options.weights, *column_names(None, grid.cells.shape[1] - 1)]
+    grid, export = exports.header_of(grid, letters, names, guess=not (options.header or spelled))
     columns = {}
     for place in range(grid.cells.shape[1]):
         texts, picks = distinct(grid.cells[:, place])
@@ -68,10 +69,10 @@ def _transposed(grid: Grid) -> Grid:
 def _warn_if_wide(grid: Grid) -> None:
     """Warn if a table is far wider than long, unless its first row names the columns in words."""
     rows, width = grid.cells.shape
-    if width >= max(_WIDE * rows, _MANY):
-        top = grid.row(0)[-_MANY + 1 :]
+    if width >= max(_WIDE * rows, MANY):
+        top = grid.row(0)[-MANY + 1 :]
         numbered = all(re.fullmatch(r"\s*(V|X|t|col\w*?_?)?[-+.\d]*\s*", cell) for cell in top)
-        if numbered or len(set(top)) < len(top):
+        if numbered or len(set(top)) < len(top) or (rows < _FLAT and width > MANY * rows):
             warn(
                 f"the table has {counted(rows, 'row')} of {width:,} cells. If each row is a "
                 "variable and not a sample, pass --transpose (transpose=True in read_samples)",

@@ -25,7 +25,8 @@ FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # (file ending
     "edges": (".csv", edges.edge_list),
 }
 _FOREIGN = re.compile(  # the endings of formats that are not written
-    r"\.(7z|arff|arrow|avro|bif|bson|cfn|db|docx?|dot|dsc|dta|eps|erg|feather|fg|gexf|gif|gml|gv"
+    r"\.(7z|arff|arrow|avro|bif|bson|cfn|db|docx?|dot|dsc|dta|eps|erg|feather"
+    r"|adjlist|edgelist|fg|gexf|gif|gml|gv"
     r"|h5|hdf5?|html?|jld2?|joblib|jpe?g|lg|lz4|lzma|mat|md|msgpack|mtx|nc|net|np[yz]|ods|onnx"
     r"|orc|parquet|pb|pdf|pickle|pkl|png|pq|ps|pth?|rar|rd[as]|rdata|safetensors|sas7bdat|z?sav"
     r"|sif|sqlite3?|svg|tar|tex|tgz|tiff?|toml|tsv|wcsp|xdsl|xls[bmx]?|xml|xmlbif|xpt|ya?ml|zst)$"

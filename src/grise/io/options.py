@@ -14,7 +14,7 @@ Cuts = Mapping[str, tuple[float, ...]]  # for each column that is binned, the to
 
 @dataclass(frozen=True)
 class Options:
-    """See `read_samples`, but for the last two."""
+    """See `read_samples`, but for the last three."""
 
     format: str = "auto"
     header: bool | None = None
@@ -30,6 +30,7 @@ class Options:
     skip_rows: Collection[int] = ()  # the lines' numbers, from 1
     transpose: bool = False
     pool: int | None = None
+    as_is: Collection[str] = ()  # columns that are neither left out, cut nor pooled
     cuts: Cuts = field(default_factory=dict)  # another table's, so that both have the same bins
     check_width: Callable[[int], None] = lambda _: None  # refuses too many columns before the work
 
@@ -40,7 +41,7 @@ class Options:
         one_of("weighting", given.get("weighting", "auto"), WEIGHTINGS)
         found = {name: value for name, value in given.items() if value is not None}
         for name in found.keys() & {"columns", "drop", "weights", "na"}:
-            found[name] = list(map(str, _listed(found[name])))
+            found[name] = tuple(map(str, _listed(found[name])))
         if "bins" in found:
             found["bins"] = 0 if found["bins"] in (0, False) else whole("bins", found["bins"], 2)
         if "pool" in found:
@@ -62,8 +63,9 @@ class Options:
 
     def refuse(self, what: str, *names: str) -> None:
         """Raise if one of some options was given for a source that has no use for it."""
-        for name in self.given(*names):
-            raise InputError(f"it is {what}, so {name} (--{name.replace('_', '-')}) does not apply")
+        if given := self.given(*names):
+            flag = given[0].replace("_", "-")
+            raise InputError(f"it is {what}, so {given[0]} (--{flag}) does not apply")
 
 
 def _listed(given: Any) -> list[Any]:

@@ -76,8 +76,9 @@ def read_samples(
         successes beside a total, such as `n`, they become a variable of "no" and "yes".
     bins : int, optional
         The number of bins into which a continuous column, or any of over 20 numbers, is cut at its
-        quantiles. The letters are then 1, 2, ... By default 4, or 3 below 200 rows, and numbers
-        that look like codes of categories are not cut. With 0, a continuous column is refused.
+        quantiles. The letters are then 1, 2, ... With 0, a continuous column is refused. By default
+        there are 4 bins, or 3 below 200 rows, whose letters are their intervals, such as "(5,7]";
+        and numbers that look like codes of categories are not cut.
     na : iterable of str, optional
         The texts that mark a missing cell, in place of `NA`, `N/A`, `#N/A`, `<NA>`, `NaN`, `null`
         and `?`. An empty cell is always missing.
@@ -160,19 +161,15 @@ def _samples(table: Table, options: Options) -> tuple[Samples, str]:
     columns, cuts = choices.variables_of(
         table, options, np.sum(found.counts, 0) if found.counts else None
     )
-    (columns, weights), places = found.applied(columns), found.places
+    columns, weights = found.applied(columns)
     weighting = "counts" if counts and options.weighting == "auto" else options.weighting
-    samples, where = (
-        Samples(columns, weights, weighting=weighting),
-        " and ".join(str(k + 1) for k in places),
-    )
+    samples = Samples(columns, weights, weighting=weighting)
     samples._cuts = cuts
-    kind = f"a histogram (column {where} counts the rows)" if places else "a table"
-    kind = f"a table (column {where} has sampling weights)" if samples.design.sampling else kind
-    return (
-        samples,
-        f"{kind} with {'a header' if table.named else 'no header; the variables are x0, x1, ...'}",
-    )
+    where = " and ".join(f"column {place + 1}" for place in found.places)
+    kind = f"a histogram ({where} counts the rows)" if where else "a table"
+    kind = f"a table ({where} has sampling weights)" if samples.design.sampling else kind
+    names = "a header" if table.named else "no header; the variables are x0, x1, ..."
+    return samples, f"{kind} with {names}"
 
 
 def _sites(file: disk.Stream, options: Options) -> Samples:

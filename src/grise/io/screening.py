@@ -1,137 +1,132 @@
-"""Columns that are no variables, codes for missing answers, and tables that are no samples."""
+"""Columns that are no variables, and tables that are no samples."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
 from grise.core.data.columns import MANY, NOT_SAMPLES, Column, check_not_a_matrix
-from grise.core.data.variables import MAX_LETTERS, Letter
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
-from grise.io.cells import is_number
+from grise.core.data.variables import MAX_LETTERS
+from grise.core.utils.errors import InputError
 
-_ID = re.compile(r"(?i:\b|_)(?i:id|index|key|no|nr|number|code)\b|[a-z]I[dD]\b")
+ROW_NAMES = ("", "unnamed: 0", "rownames")  # what pandas and R call that column
+
+_ID = re.compile(r"(?i:\b|_)(?i:id|index|key|code)\b|[a-z]I[dD]\b")
+_NUMBERING = re.compile(r"(?i)(\b|_)(no|nr|number)\b")  # which a measurement's name may have too
 _UNIT = re.compile(  # a name that says "id" even if the values repeat
-    r"(?i:(^|[\W_])id$|^id[\W_]|^(subj(ect)?|patient|participant|respondent|person|user)(id)?$)"
-    r"|[a-z]I[dD]$"
+    r"(?i:(^|[\W_])id$|^id[\W_]|^(subj(ect)?|patient|participant|respondent|person|user)(id)?$"
+    r"|^(hh|p|u|case|sub|pat|resp|fam|household)id$)|[a-z]I[dD]$"
 )
-_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTH = (
+    r"(?i:jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sept?(ember)?"
+    r"|oct(ober)?|nov(ember)?|dec(ember)?)\.?"
+)
 _DATE = re.compile(
-    rf"(\d{{4}}[-/]\d\d?([-/]\d\d?)?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?|\d\d?:\d\d(:\d\d)?"
-    rf"|(\d\d?[- ]?)?{_MONTH}[- ]?(\d\d?,? )?\d\d(\d\d)?)([T ,].*)?"
+    r"(\d{4}[-/]\d\d?([-/]\d\d?)?|\d\d?([-/.])\d\d?\3\d\d(\d\d)?|\d\d?:\d\d(:\d\d)?"
+    rf"|(\d\d?[- ]?)?{_MONTH}[- ]?(\d\d?,? )?\d\d(\d\d)?"
+    r"|(19|20)\d\d(0[1-9]|1[012])[0-3]\d)([T ,].*)?"
 )
 _AMOUNT = re.compile(r"[-+]?[$€£¥]? ?\d[\d,.' \xa0]*(%|[$€£¥]| ?[^\W\d]{1,5})?")
-_CODES = re.compile(r"-(1|[5-9]|(66|77|88|99)+\d{0,3}|9\d|9{2,}\d)|(6{2,}|7{2,}|8{2,}|9+[6-9]|9)")
+_JUDGED = 500  # values, from which a column's kind is told
+_MOSTLY = 0.7
+_FEW = 10  # values, up to which a column may be categories whatever it looks like
 
 
 def reason_to_leave_out(name: str, column: Column, first: bool, counted: bool) -> str | None:
     """Why a column is no variable, if it is none. A histogram's rows (`counted`) differ anyway."""
-    values = set(column.letters) - {None}
-    if len(values) <= 2 < len(column.picks) and values:
-        return None
-    if not values:
+    if not (values := set(column.letters) - {None}):
         return "all cells are empty"
-    filled = int(np.array([x is not None for x in column.letters])[column.picks].sum())
-    texts = [value for value in values if isinstance(value, str)]
-    amounts = _mostly(map(_AMOUNT.fullmatch, texts[:500]), texts, values)
-    if (first or not amounts) and _is_ids(column, name, first):
+    if len(values) <= 2 < len(column.picks):
+        return None
+    seen = _Evidence(name, column, first, counted)
+    if seen.are_row_ids():
         return "ids, as no value repeats"
-    if len(values) > min(10, max(filled / 2, 2)) and _mostly(
-        map(_DATE.fullmatch, texts[:500]), texts, values
-    ):
+    if seen.are_dates():
         return "dates or times"
-    many = len(values) > 10 and not any(isinstance(value, float) for value in values)
-    if many and (
-        _UNIT.search(name) or (len(values) > MANY and not counted and _is_panel(column, texts))
-    ):
+    if seen.are_units():
         return "ids that repeat"
-    if 2 * len(texts) <= len(values):
-        return None
-    if (
-        len(texts) > 4
-        and len(values) > 0.7 * filled
-        and not counted
-        and _mostly((t.count(" ") > 1 for t in texts[:500]), texts, values)
-    ):
+    if seen.are_sentences():
         return "free text"
-    if len(values) <= MAX_LETTERS and (counted or len(values) <= max(MANY, filled / 2)):
+    if not seen.are_too_many_texts():
         return None
-    if amounts:
-        return f"amounts such as {min(texts)!r}, which must be plain numbers to be cut into bins"
+    if seen.amounts:
+        return f"amounts such as {min(seen.texts)!r}, which must be plain numbers to be binned"
     return f"names or free text, of {len(values):,} kinds"
 
 
-def _mostly(tests: Iterable[object], texts: Sequence[str], values: set[Letter | None]) -> bool:
-    return 2 * len(texts) > len(values) and float(np.mean(list(map(bool, tests)))) > 0.7
+class _Evidence:
+    """What a column looks like."""
 
+    def __init__(self, name: str, column: Column, first: bool, counted: bool) -> None:
+        self._name, self._column, self._first, self._counted = name, column, first, counted
+        self._values = [x for x in dict.fromkeys(column.letters) if x is not None]
+        self.texts = [value for value in self._values if isinstance(value, str)]
+        self._wordy = 2 * len(self.texts) > len(self._values)
+        self._fractional = any(isinstance(value, float) for value in self._values)
 
-def _is_ids(column: Column, name: str, first: bool) -> bool:
-    """Whether a column is row ids: nothing repeats, and any integers are named or run like ids."""
-    rows, letters = len(column.picks), column.letters
-    if (
-        len(letters) < rows
-        or len(set(letters)) < rows
-        or any(isinstance(x, float) for x in letters)
-    ):
-        return False
-    if first and (not name or name.lower() in ("unnamed: 0", "rownames")):
-        return True
-    numbers = [letter for pick in column.picks.tolist() if type(letter := letters[pick]) is int]
-    if name.lower() == "id" or len(numbers) < rows:
-        return rows >= (3 if name.lower() == "id" else MANY)
-    in_order = all(a < b for a, b in pairwise(numbers)) or max(numbers) - min(numbers) < rows
-    return rows >= MANY and (in_order or bool(_ID.search(name)))
+    @cached_property
+    def amounts(self) -> bool:
+        return self._wordy and self._mostly(_AMOUNT.fullmatch)
 
+    def are_row_ids(self) -> bool:
+        """Nothing repeats, and any integers are named or run like ids."""
+        name, (letters, picks, *_) = self._name, self._column
+        if len(set(letters)) < len(picks) or self._fractional or (self.amounts and not self._first):
+            return False
+        if self._first and name.lower() in ROW_NAMES:
+            return True
+        numbers = [letter for pick in picks.tolist() if type(letter := letters[pick]) is int]
+        if name.lower() == "id" or len(numbers) < len(picks):
+            return len(picks) >= (3 if name.lower() == "id" else MANY)
+        rising = all(a < b for a, b in pairwise(numbers))
+        run = max(numbers) - min(numbers) < (1 + rising) * len(picks)
+        signs = self._first + rising + bool(_NUMBERING.search(name))
+        return len(picks) >= MANY and (run or signs > 1 or bool(_ID.search(name)))
 
-def _is_panel(column: Column, texts: Sequence[str]) -> bool:
-    """Whether the values are units that nearly all have as many rows, in a block or else few."""
-    counts = np.bincount(column.picks)
-    counts, blocks = counts[counts > 0], 1 + np.count_nonzero(np.diff(column.picks))
-    usual = np.bincount(counts).argmax()
-    if usual < 2 or np.mean(counts == usual) < 0.7:
-        return False
-    numbers = [x for x in column.letters if isinstance(x, int)]
-    serial = bool(texts) or (min(numbers) <= 1 and max(numbers) <= 1.2 * len(numbers))
-    return serial and bool(blocks == len(counts) or 5 * usual < len(counts) > 40)
-
-
-def warn_of_missing_codes(columns: Mapping[str, Column], marks: Sequence[str]) -> None:
-    """Warn of numbers such as -99 or 999 that stand far outside the rest of their column."""
-    found: dict[int, list[str]] = {}
-    for name, column in columns.items():
-        for code in _codes([x for x in set(column.letters) if is_number(x)]):  # type: ignore[misc]
-            found.setdefault(code, []).append(name)
-    if len(found.get(9, "")) == 1:  # in one column alone, that may be the tail of a count
-        del found[9]
-    if found:
-        where = "; ".join(f"{code} in {listing(names, 4)}" for code, names in found.items())
-        warn(
-            f"some numbers look like codes for a missing answer, but are read as values: {where}. "
-            "That gives false edges. If they are such codes, pass "
-            f"--na={','.join([*map(str, found), *marks])} (na= in read_samples)",
-            DataWarning,
+    def are_dates(self) -> bool:
+        return len(self._values) > min(_FEW, max(self._filled / 2, 2)) and self._mostly(
+            _DATE.fullmatch
         )
 
+    def are_units(self) -> bool:
+        """The ids of units that have several rows: so named, or with the rows of a panel."""
+        count = len(self._values)
+        if count <= _FEW or self._fractional:
+            return False
+        if _UNIT.search(self._name):
+            return count > MANY or self._filled < MANY * count
+        return count > MANY and not self._counted and self._is_panel()
 
-def _codes(numbers: list[float]) -> list[int]:
-    """The usual codes among some numbers, if they are beyond the others by more than those span."""
-    if len(numbers) < 3:
-        return []
-    numbers, found = sorted(numbers), list[int]()
-    for end in (0, -1):
-        rest, outer = list(numbers), list[int]()
-        while len(rest) > 2 and type(rest[end]) is int and _CODES.fullmatch(str(rest[end])):
-            outer.append(int(rest.pop(end)))
-            gap, span = abs(outer[-1] - rest[end]), rest[-1] - rest[0]
-            if outer[-1] < 0 and end == 0:
-                apart = (rest[0] >= 0 and gap >= max(2, min(span / 10, 9))) or gap > max(span, 4)
-            else:
-                apart = end == -1 and outer[-1] > 0 and gap > max(span - (len(rest) > 3), 3)
-            if apart:
-                found, numbers = found + outer, rest
-                break
-    return found
+    def are_sentences(self) -> bool:
+        varied = len(self.texts) > 4 and len(self._values) > _MOSTLY * self._filled
+        return varied and not self._counted and self._mostly(lambda text: text.count(" ") > 1)
+
+    def are_too_many_texts(self) -> bool:
+        most = MAX_LETTERS if self._counted else min(MAX_LETTERS, max(MANY, self._filled / 2))
+        return self._wordy and len(self._values) > most
+
+    @cached_property
+    def _filled(self) -> int:
+        known = np.array([letter is not None for letter in self._column.letters])
+        return int(known[self._column.picks].sum())
+
+    def _mostly(self, test: Callable[[str], object]) -> bool:
+        return bool(np.mean([bool(test(str(x))) for x in self._values[:_JUDGED]]) > _MOSTLY)
+
+    def _is_panel(self) -> bool:
+        """Nearly all the values have as many rows, fewer than there are values."""
+        counts = np.bincount(picks := self._column.picks)
+        counts, blocks = counts[counts > 0], 1 + np.count_nonzero(np.diff(picks))
+        usual = int(np.bincount(counts).argmax())
+        if not 1 < usual < len(counts) or np.mean(counts == usual) < _MOSTLY:
+            return False
+        numbers = [x for x in self._values if isinstance(x, int)]
+        serial = bool(self.texts) or (
+            min(numbers) % 100 <= 1 and max(numbers) - min(numbers) <= 1.2 * len(numbers)
+        )
+        return serial and bool(blocks == len(counts) or len(counts) > max(5 * usual, 2 * MANY))
 
 
 def check_are_samples(names: list[str], columns: list[Column]) -> None:

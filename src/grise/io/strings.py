@@ -2,6 +2,7 @@
 
 import logging
 import re
+from typing import Any
 
 import numpy as np
 
@@ -20,29 +21,40 @@ _SPINS = {"+": "1", "-": "-1"}
 def spelled_out(grid: Grid, options: Options) -> tuple[Grid, bool] | None:
     """The grid with a cell for each letter, and whether counts now lead its rows; or None.
 
-    The strings stand alone, or beside a column of counts, with or without a header.
+    The strings stand alone, or beside a column of counts or of ids, with or without a header.
     """
     forced, (height, width) = options.separator in NO_SEPARATOR, grid.cells.shape
-    if not forced and (width > 2 or height < 3 or options.columns or options.drop):
+    chosen = options.given("separator", "columns", "drop") or options.format == "table"
+    if not forced and (width > 2 or height < 3 or chosen):
         return None
     for place in range(min(width, 2)):
         texts, picks = distinct(grid.cells[:, place])
         words = [grid.texts[each].strip() for each in texts.tolist()]
-        rest = [words[k] for k in np.unique(picks[1:])]
-        header = options.header
+        rest, header = [words[k] for k in np.unique(picks[1:])], options.header
         if header is None:
             header = bool(rest) and not _is_like(words[picks[0]], rest)
-        body = grid.only(slice(int(header), None))
-        own = rest if header else words
-        counts = (
-            [parse(grid.texts[c]) for c in np.unique(body.cells[:, 1 - place])]
-            if width == 2
-            else []
-        )
-        if own and (forced or (_are_strings(own, body, place) and all(map(is_number, counts)))):
-            log.info("read each character of a string as one variable's letter")
-            return _split(body, place), width == 2
+        body, words = grid.only(slice(int(header), None)), rest if header else words
+        if not words or not (forced or _are_strings(words, alone=width == 1)):
+            continue
+        if width == 2:
+            beside = [parse(grid.texts[cell]) for cell in body.cells[:, 1 - place].tolist()]
+            if (
+                beside in (list(range(len(beside))), list(range(1, 1 + len(beside))))
+                and not options.weights
+            ):
+                body, place = body._replace(cells=body.cells[:, [place]]), 0
+            elif len(words) < len(beside) or not _are_counts(beside):
+                continue
+            if options.weights not in ((), (grid.row(0)[1 - place].strip(),)):
+                continue
+        log.info("read each character of a string as a letter; --format table keeps it whole")
+        return _split(body, place), body.cells.shape[1] == 2
     return None
+
+
+def _are_counts(cells: list[Any]) -> bool:
+    """Whether cells are numbers, and not merely a variable of 0 and 1."""
+    return all(map(is_number, cells)) and (len(set(cells)) == 1 or set(cells) != {0, 1})
 
 
 def _is_like(word: str, others: list[str]) -> bool:
@@ -50,22 +62,18 @@ def _is_like(word: str, others: list[str]) -> bool:
     return set(word) <= letters or (word.isdigit() and letters <= set("0123456789"))
 
 
-def _are_strings(words: list[str], grid: Grid, place: int) -> bool:
-    """Whether texts are strings of letters, and not numbers or words."""
-    length, alone, text = max(map(len, words)), grid.cells.shape[1] == 1, "".join(words)
+def _are_strings(words: list[str], alone: bool) -> bool:
+    """Whether texts are strings over a small alphabet, and not numbers or words."""
+    length, text = max(map(len, words)), "".join(words)
     padded = any(word[:1] == "0" and len(word) > 1 for word in words)
     even = sum(len(word) == length for word in words) > 0.8 * len(words)  # the rest are errors
     if length < 2 or len(words) < 2 or not even:
         return False
-    if not alone:  # with counts, as quantum computers report them, each string occurs once
-        return (
-            bool(_TWO.fullmatch(text))
-            and len(words) == len(grid.cells)
-            and (padded or length > 2 or "+" in text)
-        )
-    if _TWO.fullmatch(text) or text.isdigit():
-        return padded or length > 4 or not text.strip("01+-?")
-    return length > 3 and len(words) > 4 and text.isalpha() and len(set(text)) <= 4
+    if _TWO.fullmatch(text):
+        return alone or padded or length > 2 or "+" in text
+    if text.isdigit():  # but not postal codes or years
+        return alone and len(set(text)) <= 5 and max(text) <= "5" and (padded or length > 5)
+    return alone and length > 3 and len(words) > 4 and text.isalpha() and len(set(text)) <= 4
 
 
 def _split(grid: Grid, place: int) -> Grid:

@@ -51,14 +51,19 @@ def of_columns(found: Iterable[tuple[object, Any]], options: Options, parsed: bo
 
 def of_frame(frame: Any, options: Options) -> Table:
     """A table from one in memory."""
-    options.refuse("a table in memory", "sheet", "skip_rows")
-    for width in getattr(frame, "shape", ())[not options.transpose :][:1]:
-        options.check_columns(width)
+    options.refuse("a table in memory", "header", "separator", "sheet", "skip_rows")
+    if options.format == "alignment":
+        raise InputError("an alignment is read from a file")
+    if len(shape := tuple(getattr(frame, "shape", ()))) == 2:
+        options.check_columns(shape[0] if options.transpose else shape[1])
     names, cells = split(frame)
+    named = names is not None
+    if not named and options.format == "histogram":
+        names = ["count", *column_names(None, len(cells) - 1)]
     if is_sample_set(frame):
         names, cells = [*names, OCCURRENCES], [*cells, frame.record[OCCURRENCES]]
     table = of_columns(zip(column_names(names, len(cells)), cells, strict=True), options, False)
-    return table._replace(named=names is not None)
+    return table._replace(named=named)
 
 
 def _lettered(column: Column, options: Options, parsed: bool) -> Column:

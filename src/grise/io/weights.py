@@ -16,6 +16,7 @@ from grise.core.utils.arrays import Floats, distinct_rows
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.io.cells import is_number
 from grise.io.options import Options
+from grise.io.screening import ROW_NAMES
 from grise.io.table import Table
 
 log = logging.getLogger("grise")
@@ -24,14 +25,17 @@ OUTCOME = "outcome"  # the variable that says which of several columns of counts
 
 _COUNTS = ("cnt", "count", "counts", "freq", "proportion")  # enough, if the rows are distinct
 _PERHAPS = (*_COUNTS, "frequency", "n", "prob", "size", "weight", "weights")
+_CASES = re.compile(r"(?i)n?_?(cases|controls)")
 _TALLY = re.compile(  # enough beside a cross-table
-    r"(?i)(n|n[ou]m?[\W_].*|n[\W_].*|n?(cases|controls|obs)|occurrences|total|number|trials"
-    r"|(.*[\W_])?(counts?|freq(uency)?)|people|persons|respondents|patients)"
+    r"(?i)n|n?_?(cases|controls|obs)|occurrences|total|number|trials|people|persons|respondents"
+    r"|patients|(.*[\W_])?(counts?|freq(uency)?)"
 )
 _TOTAL = re.compile(r"(?i)n|cases|total|trials|number|size")
-_WEIGHT = re.compile(r"(?i)weight|wgt|wght|^wt|\w\wwt\d*$|^[sp]?w$|gewicht|pond|peso|expansion")
+_WEIGHT = re.compile(r"(?i)weight|wgt|wght|^wt|\w\wwt\d*$|^[sp]?w$|gewicht|^pond|^peso|expansion")
+_AS_VARIABLE = "pass --format table (format='table' in read_samples)"
+_SCALE = 10  # the largest value of an answer scale
 _OF_DIMOD = ("energy", "chain_break_fraction", "is_feasible")
-_WIDEST = 30  # columns, beyond which a table is no cross-table
+_MOST_CROSSED = 30  # columns in a cross-table
 
 
 class Weights(NamedTuple):
@@ -49,13 +53,15 @@ class Weights(NamedTuple):
         if (part := _part_of_total(self.names, counts)) is not None:
             name, letters = self.names[part], ["no", "yes"]
             counts = [counts[1 - part] - counts[part], counts[part]]
+            warn(
+                f"{name!r} is taken for the successes among {self.names[1 - part]!r}, and becomes "
+                "a variable of no and yes. If they are separate counts, rename "
+                f"{self.names[1 - part]!r}",
+                DataWarning,
+            )
+        else:
+            log.info("the counts in %s give the variable %r", listing(letters), name)
         name += "_" * (name in columns)
-        log.info(
-            "the counts in %s give the variable %r, of %s",
-            listing(self.names),
-            name,
-            listing(letters),
-        )
         stacked = {n: c._replace(picks=np.tile(c.picks, len(counts))) for n, c in columns.items()}
         stacked[name] = Column(letters, np.arange(len(counts)).repeat(len(counts[0])))
         return stacked, np.concatenate(counts)
@@ -74,6 +80,8 @@ def weighed(table: Table, options: Options) -> tuple[Table, Weights]:
     added = {*_OF_DIMOD} - {*(options.columns or ()), *options.drop}
     if names == [OCCURRENCES] and (own := [k for k in rest if rest[k][0] in added]):
         left = [rest.pop(place)[0] for place in own]
+        if [name for name, _ in rest.values() if name] == ["sample"]:
+            raise InputError("each sample is in one cell: save it without sample_column=True")
         warn(f"left out {listing(left)}, which dimod adds to the samples", DataWarning)
     return table._replace(columns=rest), Weights(places, names, counts)
 
@@ -81,12 +89,16 @@ def weighed(table: Table, options: Options) -> tuple[Table, Weights]:
 def point_to_weights(measured: Mapping[str, Column]) -> None:
     """Warn of the continuous columns that could be a survey's weights.
 
-    Such a column has a telling name or the mean 1, or is the only one and is fractional or large.
+    Such a column has a telling name or the mean 1. Or it is the only measurement, and fractional or
+    large; or the only fractional one, and skewed.
     """
-    for name, column in measured.items():
-        if ((cells := numbers_of(column)) >= 0).all():
-            lone = len(measured) == 1 and ((cells % 1).any() or np.median(cells) > 200)
-            if lone or _WEIGHT.search(name) or abs(cells.mean() - 1) < 0.02:
+    numbers = {name: numbers_of(column) for name, column in measured.items()}
+    fractional = [name for name, cells in numbers.items() if (cells % 1 > 0).any()]
+    for name, cells in numbers.items():
+        if (cells >= 0).all() and np.mean(cells > 0) > 0.9:
+            lone = len(measured) == 1 and (bool(fractional) or np.median(cells) > 200)
+            skewed = fractional == [name] and cells.mean() > 1.1 * np.median(cells)
+            if lone or skewed or _WEIGHT.search(name) or abs(cells.mean() - 1) < 0.02:
                 _point_to(name)
 
 
@@ -100,7 +112,7 @@ def _point_to(name: str) -> None:
 
 def _part_of_total(names: list[str], counts: list[Floats]) -> int | None:
     """Which of two columns counts the successes, if the other has the totals."""
-    for part in range(2 * (len(names) == 2)):
+    for part in (0, 1) if len(names) == 2 else ():
         if (
             _TOTAL.fullmatch(names[1 - part])
             and "control" not in names[part].lower()
@@ -127,21 +139,20 @@ def _named(table: Table, names: Sequence[str]) -> list[int]:
 
 def _guessed(table: Table, options: Options) -> tuple[list[int], bool]:
     """The places of columns that clearly hold counts, and whether any others were pointed out."""
-    named = {*options.drop, *(options.columns or ())}
+    named = {*options.drop, *(options.columns or ()), *options.as_is}
     columns = {k: found for k, found in table.columns.items() if found[0] not in named}
+    crossed = table.named and len(table.columns) <= _MOST_CROSSED
     numbers = {
-        place: cells
+        place: numbers_of(column)
         for place, (name, column) in columns.items()
-        if (name.lower() in (*_PERHAPS, OCCURRENCES) or len(table.columns) <= _WIDEST)
-        and np.isnan(cells := numbers_of(column)).sum()
-        <= min(max(1, table.height // 10), table.height - 1)
+        if (crossed or name.lower() in (*_PERHAPS, OCCURRENCES)) and _is_numeric(name, column)
     }
-    for place, name in ((k, columns[k][0]) for k in numbers if len(table.columns) > 1):
-        if name == OCCURRENCES:
+    for place, cells in numbers.items():
+        if (name := columns[place][0]) == OCCURRENCES:
             return [place], False
-        if name.lower() in _COUNTS and _differ_without(table, place):
+        if name.lower() in _COUNTS and _counts_the_rest(table, place, cells):
             return _told(table, [place]), False
-    tallies = _tallies(table, numbers) if table.named and len(table.columns) <= _WIDEST else []
+    tallies = _tallies(table, numbers) if crossed else []
     names, counts = [columns[k][0] for k in tallies], [numbers[k] for k in tallies]
     clear = all(map(_TALLY.fullmatch, names)) or _part_of_total(names, counts) is not None
     if tallies and (clear or (len(tallies) == 1 and np.isnan(counts[0]).sum() == 1)):
@@ -166,10 +177,18 @@ def _told(table: Table, places: list[int]) -> list[int]:
         _weights(table, place)
         warn(
             f"{table.columns[place][0]!r} is read as the count of each row. If it is a variable, "
-            "pass --format table",
+            f"{_AS_VARIABLE}",
             DataWarning,
         )
     return places
+
+
+def _is_numeric(name: str, column: Column) -> bool:
+    """Whether all but a few cells are numbers. Under a name for counts, 1,003 is meant as one."""
+    named = name.lower() in _COUNTS
+    meant = [is_number(x) or (named and str(x)[:1].isdigit()) for x in column.letters]
+    good = np.array(meant)[column.picks]
+    return bool(good.any() and np.sum(~good) <= max(1 + named, len(good) // 10))
 
 
 def _others(table: Table, *places: int) -> list[Column]:
@@ -177,14 +196,26 @@ def _others(table: Table, *places: int) -> list[Column]:
     return [
         column
         for place, (name, column) in table.columns.items()
-        if place not in places and name and name.lower() not in ("unnamed: 0", "rownames")
+        if place not in places and name.lower() not in ROW_NAMES
     ]
 
 
-def _differ_without(table: Table, place: int) -> bool:
-    """Whether all the rows are distinct in the other columns."""
-    picks = [column.picks for column in _others(table, place)]
-    return bool(picks) and len(distinct_rows(np.column_stack(picks))[0]) == table.height
+def _counts_the_rest(table: Table, place: int, cells: Floats) -> bool:
+    """Whether a column that is named as counts is so: the rest are distinct, and not by chance.
+
+    Wide rows are distinct anyway. Then counts are mostly 1, or at least no short scale of answers.
+    """
+    others, long = _others(table, place), table.height >= MANY
+    if (cells % 1 > 0).any() and place == 0:  # as `save` writes weights
+        return bool(others)
+    others = [c for c in others if not long or len(c.letters) < table.height] or others  # not ids
+    if (
+        not others
+        or len(distinct_rows(codes := np.column_stack([c.picks for c in others]))[0]) < table.height
+    ):
+        return False
+    scale = long and not (cells > _SCALE).any() and not (cells % 1 > 0).any()
+    return bool(not scale or np.mean(cells == 1) > 0.5 or must_be_merged(codes))
 
 
 def _tallies(table: Table, numbers: Mapping[int, Floats]) -> list[int]:
@@ -193,21 +224,17 @@ def _tallies(table: Table, numbers: Mapping[int, Floats]) -> list[int]:
     for place, cells in numbers.items():
         name = table.columns[place][0]
         values, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
+        if not name or len(values) < 3 or (values % 1).any() or values[0] < 0:
+            continue
         # A variable of a cross-table has each of a run of values about equally often.
         uneven = values[-1] >= len(values) + values[0] and np.mean(counts == 1) >= 0.25
-        if (
-            name
-            and len(values) > 2
-            and not (values % 1).any()
-            and values[0] >= 0
-            and (uneven or _TALLY.fullmatch(name))
-        ):
+        if uneven or _CASES.fullmatch(name):
             found.append(place)
     others = _others(table, *found)
     few = all(len(column.letters) <= min(MAX_LETTERS, table.height / 2 + 1) for column in others)
     if not (0 < len(found) <= 3 and len(others) > 1 and few):
         return []
-    codes = np.column_stack([column.picks.astype(np.uint8) for column in others])
+    codes = np.column_stack([column.picks for column in others])
     return found if len(distinct_rows(codes)[0]) == len(codes) and must_be_merged(codes) else []
 
 

@@ -4,7 +4,9 @@ from typing import TextIO
 
 import numpy as np
 
+from grise.core.data.design import are_whole
 from grise.core.data.samples import Samples
+from grise.core.utils.errors import DataWarning, warn
 from grise.io.cells import csv_line, parse
 from grise.io.grid import NAMES_BELOW
 
@@ -14,6 +16,12 @@ def write_table(samples: Samples, file: TextIO) -> None:
     weighted, label = bool((samples.weights != 1).any()), "count"
     while label in samples.variables:
         label += "_"
+    if samples.design.sampling and are_whole(samples.weights[samples.weights > 0]):
+        warn(
+            "the file cannot say that its whole weights are sampling weights: read it with "
+            f"--weights {label} --weighting sampling",
+            DataWarning,
+        )
     names = [label] * weighted + list(samples.variables)
     letters = {letter for alphabet in samples.variables.values() for letter in alphabet}
     if any(not isinstance(cell := parse(name), str) or cell in letters for name in names):

@@ -137,7 +137,7 @@ class Diagram:
         parts = list(map(printable, label))
         if self.round:
             return [" ".join(parts)]
-        return [line for part in parts for line in textwrap.wrap(part, 16)] or [" "]
+        return [line for part in parts for line in _wrapped(part)] or [" "]
 
     def _pull(self, a: int, b: int) -> Floats:
         """The point to which a chord bends: the further apart its ends, the nearer the centre."""
@@ -162,3 +162,9 @@ class Diagram:
         ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
         ax.set_axis_off()
         return ax, scale
+
+
+def _wrapped(text: str) -> list[str]:
+    """Lines of about 16 characters. A word is broken only if it is far longer."""
+    lines = textwrap.wrap(text, 16, break_long_words=False)
+    return [part for line in lines for part in textwrap.wrap(line, 26)]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.variables import Variables
+from grise.core.data.variables import Variables, as_letter
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, listing, one_of
 
@@ -41,6 +41,11 @@ def groups_of(groups: Any, variables: Variables) -> tuple[list[str], dict[str, i
     if isinstance(groups, list | tuple) and all(map(_is_list, groups)):
         groups = {f"group {k + 1}": members for k, members in enumerate(groups)}
     given = {} if groups is None else _by_name("groups", groups, variables)
+    given = {
+        key: value
+        for key, value in given.items()
+        if _is_list(value) or as_letter(value) is not None
+    }
     pairs = [
         pair
         for key, value in given.items()

@@ -7,11 +7,11 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.core.utils.arrays import Flags, Floats
 
 _CLEAR = 0.07  # between a line's middle and a node's box
 _TIMES = np.linspace(0, 1, 25)[:, None]
-_BENDS = [side * bend for bend in np.arange(0.06, 0.7, 0.06) for side in (1, -1)]
+_BENDS = np.outer(np.arange(0.06, 0.7, 0.06), [1, -1]).reshape(-1, 1)
 _NEIGHBOURS = 32  # the corners that a detour may go to next
 
 
@@ -29,29 +29,41 @@ class Router:
         start, end = ends = self._centres[[a, b]]
         if towards is None and self._is_clear(ends, a, b):
             return ends
-        across = (end - start)[::-1] * [-1, 1]
-        pulls = [(start + end) / 2 + bend * across for bend in _BENDS]
-        for pull in pulls if towards is None else [towards, *pulls]:
-            arc = (1 - _TIMES) ** 2 * start + 2 * _TIMES * (1 - _TIMES) * pull + _TIMES**2 * end
-            if self._is_clear(arc, a, b):
-                return np.asarray(arc)
+        pulls = (start + end) / 2 + _BENDS * (end - start)[::-1] * [-1, 1]
+        for some in (
+            [] if towards is None else [towards],
+            pulls[:6],
+            pulls[6:],
+        ):  # gentle ones first
+            middles = 2 * _TIMES * (1 - _TIMES) * np.reshape(some, (-1, 1, 2))
+            arcs = (1 - _TIMES) ** 2 * start + middles + _TIMES**2 * end  # (arcs, points, 2)
+            if len(arcs):
+                steps = arcs[:, :-1].reshape(-1, 2), arcs[:, 1:].reshape(-1, 2)
+                blocked = self._blocked(*steps, a, b).reshape(len(arcs), -1).any(axis=1)
+                if not blocked.all():
+                    return np.asarray(arcs[blocked.argmin()])
         return self._detour(a, b)
 
     def _is_clear(self, line: Floats, a: int, b: int) -> bool:
-        return not self._blocked(line[:-1], line[1:], np.array([[a, b]])).any()
+        return not self._blocked(line[:-1], line[1:], a, b).any()
 
-    def _blocked(self, starts: Floats, ends: Floats, own: Ints) -> Flags:
-        """Which segments cross a box that is not one of their `own` (segments or 1, 2)."""
+    def _blocked(self, starts: Floats, ends: Floats, a: int, b: int) -> Flags:
+        """Which segments cross any box but a and b."""
         low, high = np.minimum(starts, ends).min(axis=0), np.maximum(starts, ends).max(axis=0)
         near = np.abs(self._centres - (low + high) / 2) < self._halves + (high - low) / 2
         boxes = np.flatnonzero(near.all(axis=1))
-        halves, reach = self._halves[boxes], (ends - starts)[:, None] / 2
-        offsets = self._centres[boxes] - (starts + ends)[:, None] / 2  # (segments, boxes, 2)
+        middles, reach = (starts + ends) / 2, (ends - starts) / 2
         # They meet unless one of three axes separates them: x, y, and the segment's normal.
-        normals = reach[..., ::-1] * [-1, 1]
-        meet = (np.abs(offsets) < halves + np.abs(reach)).all(axis=2)
-        meet &= np.abs(np.vecdot(offsets, normals)) < np.vecdot(halves, np.abs(normals))
-        return np.asarray((meet & (boxes != own[:, :1]) & (boxes != own[:, 1:])).any(axis=1))
+        x, y = (
+            np.abs(self._centres[boxes, k] - middles[:, [k]])
+            < self._halves[boxes, k] + np.abs(reach[:, [k]])
+            for k in (0, 1)
+        )
+        segments, close = np.nonzero(x & y & (boxes != a) & (boxes != b))
+        normals, boxes = reach[segments, ::-1] * [-1, 1], boxes[close]
+        along = np.abs(np.vecdot(self._centres[boxes] - middles[segments], normals))
+        meet = along < np.vecdot(self._halves[boxes], np.abs(normals))
+        return np.bincount(segments[meet], minlength=len(starts)) > 0
 
     @cached_property
     def _steps(self) -> tuple[Floats, csr_array]:
@@ -62,8 +74,10 @@ class Router:
         nearest = KDTree(corners).query(points, min(_NEIGHBOURS, len(corners)))[1] + 2 * count
         steps = set[tuple[int, int]]()
         for k, others in enumerate(np.asarray(nearest)):
-            own = np.full((1, 2), k % count if k < 2 * count else -1)
-            clear = others[~self._blocked(points[[k] * len(others)], points[others], own)].tolist()
+            own = k % count if k < 2 * count else -1
+            clear = others[
+                ~self._blocked(points[[k] * len(others)], points[others], own, own)
+            ].tolist()
             steps.update((k, other) for other in clear if not count <= k < 2 * count)
             steps.update((other, k) for other in clear if k >= count)
         first, second = np.transpose(sorted(steps))

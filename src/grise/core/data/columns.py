@@ -1,10 +1,12 @@
 """Converting columns of any kind into the encoded columns of Samples."""
 
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from grise.core.data.intervals import cuts_in, intervals
 from grise.core.data.variables import (
     MAX_LETTERS,
     Alphabet,
@@ -125,6 +127,9 @@ def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
         _check_discrete(name, declared, len(column.picks))  # a declared alphabet skips this
     alphabet = as_alphabet(name, declared)
     code = {None: MISSING} | {letter: place for place, letter in enumerate(alphabet)}
+    if not code.keys() >= set(column.letters) and (cuts := cuts_in(alphabet)):
+        bins, numbers = intervals(cuts), (x for x in column.letters if type(x) in (int, float))
+        code |= {x: code[bins[bisect_left(cuts, cast(float, x))]] for x in numbers}
     codes = np.array([code.get(letter, -1) for letter in column.letters], np.int16)[column.picks]
     if codes.min() < 0:
         row = int(codes.argmin())

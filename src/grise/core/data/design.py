@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grise.core.utils.arrays import Codes, Floats, distinct_rows
+from grise.core.utils.arrays import Codes, Floats, Ints, distinct_rows
 from grise.core.utils.errors import one_of
 
 WEIGHTINGS = ("auto", "counts", "sampling")
 
 _COLLISIONS = 7  # expected pairs of equal rows, from which a table with none is no raw sample
-_SURVEY = 200  # rows, from which whole weights may look like a survey's
+_SURVEY = 50  # rows, from which whole weights may look like a survey's
 
 
 class Design(NamedTuple):
@@ -53,7 +53,7 @@ def _is_distribution(codes: Codes, weights: Floats) -> bool:
     return scaled or must_be_merged(codes)
 
 
-def must_be_merged(codes: Codes) -> bool:
+def must_be_merged(codes: Codes | Ints) -> bool:
     """Whether a sample of so many rows would have had repeats, which these distinct rows lack."""
     shares = [np.bincount(column) / len(codes) for column in codes.T]
     possible = np.sum([np.log(np.count_nonzero(own)) for own in shares])
@@ -63,8 +63,8 @@ def must_be_merged(codes: Codes) -> bool:
 
 
 def may_be_a_survey(codes: Codes, weights: Floats) -> bool:
-    """Whether whole weights are unlike counts: all large, on rows that could be a raw sample."""
-    if len(weights) < _SURVEY or np.quantile(weights, 0.05) < 3 or not are_whole(weights.clip(1)):
+    """Whether whole weights are unlike counts: mostly large, on rows that could be a raw sample."""
+    if len(weights) < _SURVEY or np.median(weights) < 5 or not are_whole(weights.clip(1)):
         return False
     return len(distinct_rows(codes)[0]) < len(codes) or not must_be_merged(codes)
 

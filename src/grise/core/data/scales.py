@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from grise.core.data.intervals import top_of
+
 # Each scale rises from left to right. Words that are joined by / stand at the same place.
 _SCALES = [
     "never, almost never/hardly ever/very rarely, rarely/seldom, occasionally, sometimes, "
@@ -61,11 +63,13 @@ _PLACES = [
 
 
 def natural_order(letters: Sequence[Any]) -> tuple[Any, ...] | None:
-    """The letters in rising order, if all are numbers or each has its own place on one scale."""
+    """The letters in rising order, if they are numbers, intervals, or the steps of one scale."""
     if not any(isinstance(letter, str) for letter in letters):
         return tuple(sorted(letters))
     if all(isinstance(x, str) and re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", x) for x in letters):
         return tuple(sorted(letters, key=lambda numeral: (float(numeral), numeral)))
+    if None not in (tops := {letter: top_of(letter) for letter in letters}).values():
+        return tuple(sorted(letters, key=lambda letter: tops[letter] or 0))
     words = {re.sub(r"[\s_-]+", " ", str(x)).strip().lower(): x for x in letters}
     for places in _PLACES:
         if len({places[word] for word in words if word in places}) == len(letters):

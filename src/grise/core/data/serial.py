@@ -64,7 +64,8 @@ def warn_of_dependence(data: Samples) -> None:
     own columns leaves runs, within which the order can be shuffled with no effect.
     """
     codes = data.codes[:_EXAMINED]
-    if len(codes) < 40 or not (data.design.sampling or (data.weights == 1).all()):
+    counted_rows = not data.design.sampling and (data.weights != 1).any()
+    if len(codes) < 40 or (counted_rows and len(distinct_rows(codes)[0]) == len(codes)):
         return  # the order of a histogram's rows means nothing
     least, far = max(_MATERIAL, 4.5 * np.sqrt(2 / len(codes))), max(len(codes) // 40, 10)
     near = _autocorrelations(codes, 1)

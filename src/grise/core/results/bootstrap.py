@@ -181,6 +181,8 @@ class Bootstrap(Reported):
             rows.append([label(clique), f"{self.frequency(clique):.0%}", *numbers])
         heading = f"Bootstrap of {counted(len(self.thetas), 'resample')}"
         more = [f"{counted(rare, 'more clique')} came up in under 10%."] if rare else []
+        if any(self.frequency(clique) < 0.9 for clique in self.cliques if clique in self.estimate):
+            more.append("The interval of a clique that is often not chosen covers less than 95%.")
         return [heading, rows, *more]
 
 

@@ -9,6 +9,8 @@ import numpy as np
 from grise.core.utils.arrays import Floats
 from grise.core.utils.text import Blocks, Reported
 
+_BLUNT = 0.4  # a typical limit, from which the check can tell little
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Figures:
@@ -125,6 +127,11 @@ class Check(Reported):
             f"Total activity has the mean {mean:.3g} and the variance {variance:.3g} in the data, "
             f"and {ours:.3g} and {spread:.3g} in {self._draws:,} rows from the model."
         ]
+        if (
+            self.passed
+            and np.median(np.append(self.correlations.limits, self.means.limits)) > _BLUNT
+        ):
+            notes.append("The limits are wide: with so few rows, only a gross misfit would fail.")
         if not self._agree:
             notes.append(
                 "Its Gibbs chains disagree, so the rows that sampling gives may not be typical."

@@ -96,7 +96,7 @@ class GroupComparison(Reported):
             table.append([label(edge["clique"]), *effects, *tests])
         note = (
             "The effects are from each group's own fit. An edge that only one fit kept is no "
-            "evidence of a difference: go by q."
+            "evidence of a difference: go by q. Two tables of one size can differ in their pattern."
         )
         return [heading, table, note]
 

@@ -30,7 +30,7 @@ _KINDS = [
     (rb"\x7fELF", "a program", "give the file of samples"),
     (rb"PK\x03\x04", "an Office document that is no .xlsx workbook", "save it as .xlsx or as CSV"),
     (rb'\s*\{\s*"format":\s*"grise-model"', "a model", "see it with grise show"),
-    (rb'\s*(\{\s*"[^"\n]*"\s*:|\[\s*[\[{])', "JSON", _SAVE),
+    (rb'\s*(\{\s*"[^"\n]*"\s*:|\[\s*(\{\s*"|\[\s*[-\d"]))', "JSON", _SAVE),
     (rb"(?i)\s*<(\?xml|!doctype|html)", "XML or a web page", _SAVE),
     (rb"version https://git-lfs", "a pointer of Git LFS, and not the data", "run git lfs pull"),
 ]

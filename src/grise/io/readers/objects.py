@@ -58,14 +58,22 @@ def among(objects: Mapping[str, Any], options: Options) -> Table:
         if x.dtype.kind == "U" and len(set(x)) == len(x) == width
     ]
     table = of_array(values, options, names[0] if len(names) == 1 else ())
-    for name, vector in vectors.items():
-        if name != chosen[0] and len(vector) == table.height and vector.dtype.kind in "iuf":
-            if name in options.weights:
-                more = {max(table.columns) + 1: (name, as_column(name, vector))}
-                return table._replace(columns=table.columns | more, grid=None)
-            if not options.weights:
-                warn(f"{name!r} is not used. If it weighs the rows, pass --weights", DataWarning)
-    return table
+    beside = {
+        name: x for name, x in vectors.items() if name != chosen[0] and len(x) == table.height
+    }
+    if unused := [
+        name
+        for name, x in beside.items()
+        if name not in options.weights and x.tolist() not in names
+    ]:
+        warn(
+            f"only {chosen[0]!r} is read, and not {listing(unused)}. If one weighs the rows, pass "
+            "--weights",
+            DataWarning,
+        )
+    used = [(name, as_column(name, x)) for name, x in beside.items() if name in options.weights]
+    more = dict(enumerate(used, max(table.columns) + 1))
+    return table._replace(columns=table.columns | more, grid=None) if more else table
 
 
 def of_array(values: Any, options: Options, names: Sequence[str] = ()) -> Table:

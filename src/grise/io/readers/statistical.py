@@ -37,8 +37,8 @@ def read(file: Stream, options: Options) -> Table:
         labels = {as_letter(code): text.strip() for code, text in labels.items() if text.strip()}
         codes = sorted_letters(letter for letter in column.letters if letter not in (None, ""))
         if labels and all(code in labels for code in codes):
-            nominal = about.variable_measure.get(name) == "nominal"
-            column = _labelled(column, {code: labels[code] for code in codes}, nominal, options)
+            measure = about.variable_measure.get(name)
+            column = _labelled(column, {code: labels[code] for code in codes}, measure, options)
         elif inner := [code for code in codes if code in labels]:
             partly.append(f"{name} ({', '.join(f'{c} = {labels[c]}' for c in inner[:3])})")
         columns[name] = column
@@ -52,7 +52,7 @@ def read(file: Stream, options: Options) -> Table:
 
 
 def _labelled(
-    column: Column, labels: Mapping[Letter, str], nominal: bool, options: Options
+    column: Column, labels: Mapping[Letter, str], measure: str | None, options: Options
 ) -> Column:
     """The column with its labels, in the order of their codes. `na` may name a code or a label."""
     uses = Counter(labels.values())
@@ -62,6 +62,6 @@ def _labelled(
         if str(code) not in (options.na or ())
     }
     letters, scale = list(map(texts.get, column.letters)), list(texts.values())
-    if scale == sorted(scale):  # the codes were given alphabetically, and say nothing of an order
-        return Column(letters, column.picks)
-    return Column(letters, column.picks, scale, None if nominal else scale)
+    if scale == sorted(scale) and measure != "ordinal":
+        return Column(letters, column.picks)  # alphabetical codes say nothing of an order
+    return Column(letters, column.picks, scale, None if measure == "nominal" else scale)
