@@ -56,7 +56,7 @@ def designs(cases: Cases) -> Table:
     header = ["design", "rows", "false edges", "sum of doubts", "over the bound"]
     header += ["covered, 2 letters", "3 letters"]
     table = Table(f"Weights and time order: means over {draws} draws", header)
-    for name, (sampler, rows) in _DESIGNS.items():
+    for name, (sampler, rows) in list(_DESIGNS.items())[:: 3 if cases.quick else 1]:
         n = 200 if cases.quick else rows
         null = Parallel(-1)(delayed(_false_edges)(sampler, min(n, 2000), s) for s in range(draws))
         false, doubt = np.transpose(null)

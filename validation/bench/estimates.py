@@ -98,7 +98,7 @@ def intervals(cases: Cases) -> Table:
                 len(items),
                 4,
             )
-    for name, (model, n, draws) in truths.items():
+    for name, (model, n, draws) in list(truths.items())[: 1 if cases.quick else None]:
         seeds = range(1 if cases.quick else draws)
         hits = Parallel(-1)(delayed(_bootstrap_hits)(model, n, resamples, s) for s in seeds)
         shares = (f"{share:.1%}" for share in np.mean(hits, axis=0))

@@ -36,7 +36,7 @@ def variables_of(
     warn_of_missing_codes(free, table.marks)
     cuts = _cuts(free, options, weights)
     if weights is None and options.format == "auto" and not table.may_count:
-        point_to_weights({name: kept[name] for name in cuts})
+        point_to_weights({name: kept[name] for name in cuts}, expected=bool(options.bins))
     for name, column in kept.items():
         if name in cuts:
             kept[name] = bins.binned(column, cuts[name], numbered=bool(options.bins))

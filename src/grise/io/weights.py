@@ -86,11 +86,11 @@ def weighed(table: Table, options: Options) -> tuple[Table, Weights]:
     return table._replace(columns=rest), Weights(places, names, counts)
 
 
-def point_to_weights(measured: Mapping[str, Column]) -> None:
+def point_to_weights(measured: Mapping[str, Column], expected: bool) -> None:
     """Warn of the continuous columns that could be a survey's weights.
 
-    Such a column has a telling name or the mean 1. Or it is the only measurement, and fractional or
-    large; or the only fractional one, and skewed.
+    Such a column has a telling name or the mean 1. Unless the user `expected` measurements, it may
+    also be the only one, and fractional or large; or the only fractional one, and skewed.
     """
     numbers = {name: numbers_of(column) for name, column in measured.items()}
     fractional = [name for name, cells in numbers.items() if (cells % 1 > 0).any()]
@@ -98,7 +98,8 @@ def point_to_weights(measured: Mapping[str, Column]) -> None:
         if (cells >= 0).all() and np.mean(cells > 0) > 0.9:
             lone = len(measured) == 1 and (bool(fractional) or np.median(cells) > 200)
             skewed = fractional == [name] and cells.mean() > 1.1 * np.median(cells)
-            if lone or skewed or _WEIGHT.search(name) or abs(cells.mean() - 1) < 0.02:
+            telling = _WEIGHT.search(name) or abs(cells.mean() - 1) < 0.02
+            if telling or ((lone or skewed) and not expected):
                 _point_to(name)
 
 
