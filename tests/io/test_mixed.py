@@ -123,6 +123,11 @@ def test_an_ordinary_column_that_looks_alike_is_read_as_it_is(tidy, name, cells)
     assert (same(data, grise.Samples(frame)), said) == (True, "")
 
 
+def test_row_names_that_look_like_fractions_are_left_out(read):
+    named = BASE.set_axis([f"1978.{k}" for k in range(N)])
+    assert same(quietly(read, named.to_csv()), grise.Samples(BASE))
+
+
 def test_many_codes_of_categories_are_not_cut(tidy):
     data, said = tidy(BASE.assign(residue=RNG.choice(21, N, p=RNG.dirichlet([5] * 21))))
     assert len(data.variables["residue"]) == 21

@@ -34,7 +34,7 @@ def is_measurement(column: Column, mixed: bool) -> bool:
     values, counts = np.unique(cells[~np.isnan(cells)], return_counts=True)
     if (values % 1).any() or values[0] not in (0, 1) or values[-1] > 1.1 * size:
         return True
-    spread = counts - counts.mean()
+    spread = np.log(counts) - np.log(counts).mean()
     smooth = spread[1:] @ spread[:-1] > 0.6 * spread @ spread and counts.var() > 2 * counts.mean()
     return bool(smooth or (mixed and rows < _ENOUGH * size))
 

@@ -73,6 +73,8 @@ class _Evidence:
     def are_row_ids(self) -> bool:
         """Nothing repeats, and any integers are named or run like ids."""
         name, (letters, picks, *_) = self._name, self._column
+        if self._first and name.lower() in ROW_NAMES and len(letters) > MAX_LETTERS:
+            return True  # even if names such as 1978.1 and 1978.10 became one number
         if len(set(letters)) < len(picks) or self._fractional or (self.amounts and not self._first):
             return False
         if self._first and name.lower() in ROW_NAMES:
