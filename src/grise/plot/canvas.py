@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError, listing
 from grise.core.utils.text import printable
-from grise.plot.fonts import width as _width
+from grise.plot.fonts import width as text_width
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that a $ in a name is not math
 LARGEST = 40.0  # the longest side of a new figure, in inches
@@ -31,7 +31,7 @@ def label_ticks(axis: Any, labels: Iterable[object], **style: Any) -> None:
 
 def longest(labels: Iterable[object], size: float) -> float:
     """The width in inches of the longest label, at a font size in points."""
-    return _width(map(printable, labels), size)
+    return text_width(map(printable, labels), size)
 
 
 def picture_format(path: disk.Location) -> str:

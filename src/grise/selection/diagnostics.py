@@ -27,16 +27,12 @@ _REPEATS = 5  # repeated observations needed before a deterministic pattern is b
 
 def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None:
     """Warn once about letters seen seldom or never, and columns that other columns determine."""
-    names, found, told, poolable = data.variables.names, [], set(), False
+    names, told, poolable = data.variables.names, dict[frozenset[int], str](), False
     for column, node in nodes.items():
         seen = node.blanket.neighbours, node.blanket.contexts, node.blanket.counts
         if _is_predictable(node) and (sources := _sources(*seen)):
-            group = frozenset([column, *sources])
-            if group not in told:
-                found.append(
-                    f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
-                )
-            told.add(group)
+            told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
+    found = list(told.values())
     for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
         if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
             found.append(f"{name!r} has {listing(once)} only once")
@@ -67,14 +63,17 @@ def warn_of_copies(data: Samples, scopes: Sequence[Columns]) -> None:
         cells = labels * letters + data.codes[:, column]
         counts = np.bincount(cells, data.weights, len(first) * letters).reshape(len(first), -1)
         if sources := _sources(neighbours, contexts[first], counts.astype(float)):
-            text = f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
-            found.setdefault(frozenset([column, *sources]), text)
+            found.setdefault(frozenset([column, *sources]), _function(names, column, sources))
     if found:
         warn(
             f"{'; '.join(list(found.values())[:_MOST])}. The best parameters there are infinite, "
             f"so only the radius and tol limit them{_BLIND}",
             DataWarning,
         )
+
+
+def _function(names: Sequence[str], column: int, sources: list[int]) -> str:
+    return f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
 
 
 def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:

@@ -7,9 +7,8 @@ from grise.core.utils.disk import Stream, rewound
 from grise.io.options import Options
 from grise.io.readers import arff, arrays, arrow, delimited, dimod, matlab, r, statistical, workbook
 from grise.io.readers.foreign import refuse_foreign
+from grise.io.sequences import HEAD
 from grise.io.table import Table
-
-HEAD = 2**16  # bytes, from which a file's kind is told
 
 
 class Reader(NamedTuple):
