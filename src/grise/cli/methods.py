@@ -55,8 +55,9 @@ def of_comparison(result: GroupComparison, given: Samples, options: Namespace) -
         f"{result.names[0]} (n = {sizes[0]}) and {result.names[1]} (n = {sizes[1]}), on "
         f"{counted(len(result.fits[0].variables), 'discrete variable')}, with grise {__version__}.",
         *_design(result.fits[0], given, options, size=False),
-        "Each difference in an interaction was estimated to first order from a pooled fit with "
-        f"separate main effects, and tested by {counted(result.permutations, 'permutation')} of "
+        "Each difference in an interaction was estimated to first order, from a pooled fit with "
+        f"separate main effects or, if the groups differed clearly, from a fit to each. It was "
+        f"tested by {counted(result.permutations, 'permutation')} of "
         "the group labels. The test of the whole network, which combines the largest difference "
         f"with the sum of squares, gave p = {result.p_value:.2g}. At a false discovery rate of "
         f"{LEVEL:.0%}, {sum(e['q_value'] <= LEVEL for e in edges):,} of the {len(edges):,} "

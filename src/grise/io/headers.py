@@ -41,7 +41,7 @@ def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
     if spelled and options.weights:
         names = [*options.weights, *column_names(None, grid.cells.shape[1] - 1)]
     grid, export = exports.header_of(grid, letters, names, guess=not (options.header or spelled))
-    columns = {}
+    columns, asked = {}, {*(options.columns or ()), *options.drop, *options.weights, *options.as_is}
     for place in range(grid.cells.shape[1]):
         texts, picks = distinct(grid.cells[:, place])
         name = export.names[place] if names else f"x{place - histogram}"
@@ -50,11 +50,7 @@ def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
             own = [letters[each] for each in texts.tolist()]
             if place in export.ticked:
                 own = ["no" if letter is None else "yes" for letter in own]
-            if (
-                place < histogram
-                or place not in export.bookkeeping
-                or name in [*(options.columns or ()), *options.drop]
-            ):
+            if place < histogram or place not in export.bookkeeping or name in asked:
                 columns[place] = name, Column(own, picks)
     return Table(columns, bool(names), histogram, grid, marks=tuple(sorted(marks)))
 
