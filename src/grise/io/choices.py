@@ -3,9 +3,11 @@
 import logging
 
 from grise.core.data.columns import MANY, Column, continuous, is_continuous
+from grise.core.data.intervals import written
 from grise.core.data.variables import MAX_LETTERS
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
+from grise.core.utils.text import some
 from grise.io import bins, screening
 from grise.io.cells import is_number, one_spelling
 from grise.io.missing_codes import warn_of_missing_codes
@@ -70,7 +72,8 @@ def _chosen(table: Table, options: Options, counted: bool) -> dict[str, Column]:
             kept[name] = column
     for reason, names in left.items():
         warn(
-            f"left out {_some(names, ', ')}: {reason}. --columns (columns=) keeps any", DataWarning
+            f"left out {some(names, _LISTED)}: {reason}. --columns (columns=) keeps any",
+            DataWarning,
         )
     if not kept:
         raise InputError("no column is left to be a variable")
@@ -129,9 +132,7 @@ def _measurements(columns: dict[str, Column], options: Options) -> list[str]:
 
 
 def _tell_of_cuts(cuts: Cuts, options: Options) -> None:
-    tops = {
-        name: ", ".join(repr(cut).removesuffix(".0") for cut in own) for name, own in cuts.items()
-    }
+    tops = {name: ", ".join(map(written, own)) for name, own in cuts.items()}
     if options.bins:
         for name, own in tops.items():
             log.info(
@@ -141,9 +142,10 @@ def _tell_of_cuts(cuts: Cuts, options: Options) -> None:
                 own,
             )
     elif cuts:
+        listed = some([f"{name!r} at {own}" for name, own in tops.items()], _LISTED, "; ")
         warn(
             f"cut {counted(len(cuts), 'continuous column')} into ordered bins, which "
-            f"end at these values: {_some([f'{n!r} at {own}' for n, own in tops.items()], '; ')}. "
+            f"end at these values: {listed}. "
             "--bins K sets their number, and --bins 0 refuses such columns (bins= in read_samples)",
             DataWarning,
         )
@@ -166,10 +168,7 @@ def pooled(
                 f"{target!r}"
             )
     if told:
-        log.info("pooled the letters of fewer than %d rows: %s", options.pool, _some(told, "; "))
+        log.info(
+            "pooled the letters of fewer than %d rows: %s", options.pool, some(told, _LISTED, "; ")
+        )
     return found
-
-
-def _some(items: list[str], separator: str) -> str:
-    more = [f"and {len(items) - _LISTED:,} more"] * (len(items) > _LISTED)
-    return separator.join([*items[:_LISTED], *more])

@@ -69,12 +69,11 @@ def of_frame(frame: Any, options: Options) -> Table:
 def _lettered(column: Column, options: Options, parsed: bool) -> Column:
     """The column with the empty text, and the user's marks, as missing cells."""
     marks = {"", *(options.na or ()), *filter(is_number, map(parse, options.na or ()))}
-    texts = [
-        x
-        for x in {*column.letters, *_letters(column.alphabet), *_letters(column.order)}
-        if isinstance(x, str)
-    ]
-    read = dict(zip(texts, parse_all(texts, options.na), strict=True)) if parsed else {}
+    read = {}
+    if parsed:
+        known = {*column.letters, *_letters(column.alphabet), *_letters(column.order)}
+        texts = [x for x in known if isinstance(x, str)]
+        read = dict(zip(texts, parse_all(texts, options.na), strict=True))
 
     def letter(given: Any) -> Letter | None:
         return None if given in marks and not isinstance(given, bool) else read.get(given, given)

@@ -16,6 +16,7 @@ from grise.io.lines import Lines
 log = logging.getLogger("grise")
 
 _PIECE = 2**23  # bytes read at a time, which is also about the longest line allowed
+_HINT = re.compile(r'(?i)"?sep=[^\r\n]"?\s*')  # a first line that tells Excel the separator
 _NOT_TEXT = "it is not text in UTF-8, UTF-16 or Windows-1252"
 
 
@@ -29,9 +30,7 @@ def split(file: Stream, separator: str | None = None, skipped: Collection[int] =
     text = io.TextIOWrapper(rewound(file), encoding, newline="")
     try:
         head = text.readlines(_PIECE // 8)
-        hinted = bool(
-            head and re.fullmatch(r'(?i)"?sep=[^\r\n]"?\s*', head[0])
-        )  # as Excel takes it
+        hinted = bool(head and _HINT.fullmatch(head[0]))
         separator = separator or (head[0].lstrip('"')[4] if hinted else None)
         head = [line for k, line in enumerate(head, 1) if k not in skipped and k > hinted]
         separator = separator or _separator(head)

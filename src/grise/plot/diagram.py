@@ -54,10 +54,8 @@ class Diagram:
             for name, lines in self._texts.items()
         }
         sizes = dict.fromkeys(graph, (_DOT, _DOT)) | ({} if self.round else boxes)
-        self._unit, margin = (
-            1.0,
-            0.0,
-        )  # the inches in a unit of the axes, and those around the nodes
+        self._unit = 1.0  # the inches in a unit of the axes
+        margin = 0.0  # around the nodes, for labels that stand beside them
         if self.round:
             places, margin = circle(graph, groups or {}), max(w for w, _ in boxes.values())
         elif isinstance(layout, str):

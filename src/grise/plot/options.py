@@ -1,11 +1,11 @@
 """The arguments of `plot.network`, checked against a model's variables."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
-from grise.core.data.variables import Variables, as_letter
+from grise.core.data.variables import Variables, as_letter, is_collection
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, listing, one_of
 
@@ -38,21 +38,15 @@ def labels_of(labels: Any, variables: Variables) -> dict[str, list[str]]:
 
 def groups_of(groups: Any, variables: Variables) -> tuple[list[str], dict[str, int]]:
     """The groups' names, and the number of the group of each variable that has one."""
-    if isinstance(groups, list | tuple) and all(map(_is_list, groups)):
+    if isinstance(groups, list | tuple) and all(map(is_collection, groups)):
         groups = {f"group {k + 1}": members for k, members in enumerate(groups)}
     given = {} if groups is None else _by_name("groups", groups, variables)
-    given = {
-        key: value
-        for key, value in given.items()
-        if _is_list(value) or as_letter(value) is not None
-    }
-    pairs = [
-        pair
-        for key, value in given.items()
-        for pair in (
-            [(str(name), key) for name in value] if _is_list(value) else [(key, str(value))]
-        )
-    ]
+    pairs = list[tuple[str, str]]()
+    for key, value in given.items():
+        if is_collection(value):
+            pairs += [(str(name), key) for name in value]
+        elif as_letter(value) is not None:
+            pairs.append((key, str(value)))
     names, numbers = list(dict.fromkeys(group for _, group in pairs)), dict[str, int]()
     if len(names) > MOST_GROUPS:
         raise InputError(f"{len(names)} groups are too many to colour: the most is {MOST_GROUPS}")
@@ -63,15 +57,11 @@ def groups_of(groups: Any, variables: Variables) -> tuple[list[str], dict[str, i
     return names, numbers
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, Iterable) and not isinstance(value, str)
-
-
 def _by_name(argument: str, given: Any, variables: Variables) -> dict[str, Any]:
     """A mapping as it is, or a list with an entry for each variable."""
     if isinstance(given, Mapping) or hasattr(given, "to_dict"):
         return {str(key): value for key, value in given.items()}
-    if not _is_list(given) or len(entries := list(given)) != len(variables):
+    if not is_collection(given) or len(entries := list(given)) != len(variables):
         raise InputError(
             f"{argument} must be a dict, or a list with an entry for each of the "
             f"{len(variables)} variables"

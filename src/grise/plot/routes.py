@@ -30,18 +30,14 @@ class Router:
         if towards is None and self._is_clear(ends, a, b):
             return ends
         pulls = (start + end) / 2 + _BENDS * (end - start)[::-1] * [-1, 1]
-        for some in (
-            [] if towards is None else [towards],
-            pulls[:6],
-            pulls[6:],
-        ):  # gentle ones first
-            middles = 2 * _TIMES * (1 - _TIMES) * np.reshape(some, (-1, 1, 2))
+        batches = [pulls[:6], pulls[6:]]  # the gentle bends mostly suffice
+        for some in batches if towards is None else [towards[None], *batches]:
+            middles = 2 * _TIMES * (1 - _TIMES) * some[:, None]
             arcs = (1 - _TIMES) ** 2 * start + middles + _TIMES**2 * end  # (arcs, points, 2)
-            if len(arcs):
-                steps = arcs[:, :-1].reshape(-1, 2), arcs[:, 1:].reshape(-1, 2)
-                blocked = self._blocked(*steps, a, b).reshape(len(arcs), -1).any(axis=1)
-                if not blocked.all():
-                    return np.asarray(arcs[blocked.argmin()])
+            steps = arcs[:, :-1].reshape(-1, 2), arcs[:, 1:].reshape(-1, 2)
+            blocked = self._blocked(*steps, a, b).reshape(len(arcs), -1).any(axis=1)
+            if not blocked.all():
+                return np.asarray(arcs[blocked.argmin()])
         return self._detour(a, b)
 
     def _is_clear(self, line: Floats, a: int, b: int) -> bool:
@@ -87,10 +83,8 @@ class Router:
     def _detour(self, a: int, b: int) -> Floats:
         """The shortest way by the boxes' corners, rounded as far as it stays clear."""
         points, steps = self._steps
-        before, way = (
-            dijkstra(steps, True, np.array([a]), True)[1][0],
-            [len(points) // 6 + b],
-        )
+        before = dijkstra(steps, True, np.array([a]), True)[1][0]
+        way = [len(self._centres) + b]
         while before[way[-1]] >= 0:
             way.append(before[way[-1]])
         line = points[[a, *way[-2:0:-1], b]]

@@ -10,9 +10,14 @@ _NUMBER = r"(-?(?:inf|[0-9.]+(?:e[-+]?[0-9]+)?))"
 _INTERVAL = re.compile(rf"\({_NUMBER}, ?{_NUMBER}[\])]")
 
 
+def written(cut: float) -> str:
+    """A cut as text that reads back exactly."""
+    return repr(float(cut)).removesuffix(".0")
+
+
 def intervals(cuts: Sequence[float]) -> list[str]:
     """The letters of the bins between some cuts. Each includes its top."""
-    ends = [repr(float(cut)).removesuffix(".0") for cut in (-math.inf, *cuts, math.inf)]
+    ends = map(written, (-math.inf, *cuts, math.inf))
     return [f"({low},{high}{')' if high == 'inf' else ']'}" for low, high in pairwise(ends)]
 
 

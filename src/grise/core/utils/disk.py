@@ -79,8 +79,9 @@ def opened(path: Location, most: int | None = None) -> Iterator[Stream]:
                 raise _too_large(most)
         try:
             for _ in range(_LAYERS):
-                if (inner := _unpacked(file, most)) is not file:
-                    file = copied(stack.enter_context(inner))
+                if (inner := _unpacked(file, most)) is file:
+                    break
+                file = copied(stack.enter_context(inner))
         except InputError:
             raise
         except _DAMAGE as error:
@@ -144,13 +145,18 @@ def _unpacked(file: Stream, most: int) -> Stream:
         for name in archive.namelist()
         if not name.endswith(("/", ".DS_Store")) and not name.startswith("__MACOSX/")
     ]
-    if "[Content_Types].xml" in names or (names and all(n.endswith(".npy") for n in names)):
+    if "[Content_Types].xml" in names or is_npz(names):
         return file
     if "mimetype" in names:
         raise InputError("this is an OpenDocument file: save the sheet as CSV or .xlsx")
     if len(names) != 1:
         raise InputError(f"the archive must hold one file, but has {len(names)}: {listing(names)}")
     return archive.open(names[0])
+
+
+def is_npz(names: list[str]) -> bool:
+    """Whether a zip with these members is one of numpy's."""
+    return bool(names) and all(name.endswith(".npy") for name in names)
 
 
 def check_writable(path: Location) -> None:

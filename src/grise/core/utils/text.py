@@ -69,7 +69,7 @@ def label(clique: Sequence[str]) -> str:
     return " -- ".join(map(printable, clique))
 
 
-def some(names: Sequence[str], most: int = 4) -> str:
+def some(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:
     """The first few names, and a count of the rest."""
     more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(printable, names[:most])) + more
+    return separator.join(map(printable, names[:most])) + more

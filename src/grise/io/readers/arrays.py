@@ -19,7 +19,7 @@ _NPY = b"\x93NUMPY"
 
 def recognises(head: bytes, file: Stream) -> bool:
     names = zipfile.ZipFile(file).namelist() if head.startswith(disk.ZIP) else []
-    return head.startswith(_NPY) or (bool(names) and all(name.endswith(".npy") for name in names))
+    return head.startswith(_NPY) or disk.is_npz(names)
 
 
 def read(file: Stream, options: Options) -> Table:
