@@ -214,6 +214,11 @@ def test_a_header_that_starts_like_a_signature_is_text(read, name):
     assert list(read(f"{name},b\n0,1\n1,1\n").variables) == [name, "b"]
 
 
+@pytest.mark.parametrize("names", [["species", "DUCK"], ["ORC", "b"]])
+def test_so_is_one_that_has_a_whole_signature_in_its_place(read, names):
+    assert list(read("\t".join(names) + "\n0\t1\n1\t1\n").variables) == names
+
+
 np.savez(NPZ := io.BytesIO(), a=BITS[:3])
 WHOLE = [
     b"@relation r\n@attribute 'a b' {x,'y z'}\n@attribute s string\n@attribute n real\n"

@@ -62,7 +62,7 @@ def read_samples(
         A "table" has one sample in each row. In a "histogram" each row is a count and then the
         letters. With "auto" the content decides, and a column with a name such as `count` or `freq`
         is taken for the counts if the rows are otherwise distinct. An "alignment" is read as by
-        `read_alignment`, and takes no other option but `columns` and `drop`.
+        `read_alignment`, and takes no other option but `columns`, `drop` and `pool`.
     header : bool, optional
         Whether the first row holds the names. By default, it does if it is unlike the rows below.
     columns : iterable of str, optional
