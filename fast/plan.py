@@ -23,7 +23,7 @@ from grise.fast.solvers.methods import METHODS
 
 MAX_ITER = 10_000
 
-_SOLVER_BYTES = 400  # for each parameter of a batch: mostly the history of L-BFGS
+_SOLVER_BYTES = 500  # for each parameter of a batch: mostly the history of L-BFGS
 _FEATURE_BYTES = 5000  # for each feature: one block of rows
 
 

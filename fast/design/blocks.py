@@ -7,21 +7,24 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.core.data.samples import Samples
-from grise.core.utils.arrays import Flags
+from grise.core.utils.arrays import Flags, Floats, Ints
 from grise.fast.design.layout import Layout
 
 Block = NDArray[np.floating[Any]]
 
 _BLOCK = 2**17  # entries of one block's arrays: few enough to stay in the cache
 _LEAST_ROWS = 512  # below this, matrix products lose speed
+KEPT = 2**26  # the most bytes of features that a batch keeps from one pass to the next
 
 
 class Blocks:
-    """The design matrix in blocks, rebuilt on each pass: that costs far less than the products."""
+    """The design matrix in blocks, built at one byte an entry, and kept only if it is small."""
 
-    def __init__(self, data: Samples, layout: Layout) -> None:
+    def __init__(self, data: Samples, layout: Layout, keep: bool = False) -> None:
         self._data, self._total = data, data.weights.sum()
-        own = layout.first_effect[layout.columns, None] + np.arange(layout.effects)
+        # Each row's share, if they are all equal, as is usual. It can then be applied last.
+        self.even = float(data.weights[0] / self._total) if np.ptp(data.weights) == 0 else None
+        own, count = layout.own, len(layout.features)
         # Only the effect columns that this batch uses are built. The constant comes first.
         used, places = np.unique(np.append(layout.features, own), return_inverse=True)
         self._features = places[: layout.features.size].reshape(layout.features.shape)
@@ -29,7 +32,10 @@ class Blocks:
         self._variables = layout.effect_variable[used[1:]]
         self._letters = layout.effect_letter[used[1:], None]
         self._plain = np.array_equal(self._features, np.arange(len(used))[:, None])
-        self._height = max(_LEAST_ROWS, _BLOCK // (len(layout.features) + own.size))
+        self._height = max(_LEAST_ROWS, _BLOCK // (count + own.size))
+        self._among = layout.own_features
+        small = len(data) * (count + (not self._plain) * len(used)) <= KEPT
+        self._kept = list(self._built()) if keep and small else None
 
     def __call__(
         self, wanted: Flags, dtype: type[np.floating[Any]]
@@ -37,22 +43,37 @@ class Blocks:
         """Yield each block's features, the wanted nodes' effect columns, and normalised weights.
 
         Their shapes are (features, rows), (wanted, effects, rows) and (rows,). The buffers are
-        reused, so the caller may overwrite them and must not keep them.
+        reused, so the caller must not keep them. The second may be a view of the first.
         """
         own, height = self._own[wanted], 0
+        run = None if self._among is None else _as_slice(self._among[wanted].ravel())
+        for products, effects, shares in self._kept or self._built():
+            if len(shares) != height:  # fresh arrays for every block would cost page faults
+                height = len(shares)
+                features = np.empty((len(self._features), height), dtype)
+                own_effects = features[run] if run else np.empty((own.size, height), dtype)
+            features[...] = products
+            if not run:
+                own_effects[...] = effects[own.ravel()]
+            yield features, own_effects.reshape(*own.shape, height), shares.astype(dtype)
+
+    def _built(self) -> Iterator[tuple[NDArray[np.int8], NDArray[np.int8], Floats]]:
+        """Each block's features, all its effect columns, and its normalised weights."""
         for start in range(0, len(self._data), self._height):
             rows = slice(start, start + self._height)
             codes = self._data.codes.T[self._variables, rows]
-            if codes.shape[1] != height:  # fresh arrays for every block would cost page faults
-                height = codes.shape[1]
-                effects = np.ones((1 + len(codes), height), dtype=np.int8)
-                features = np.empty((len(self._features), height), dtype)
-                own_effects = np.empty((*own.shape, height), dtype)
+            effects = np.ones((1 + len(codes), codes.shape[1]), dtype=np.int8)
             np.subtract(
                 (codes == self._letters).view(np.int8), (codes == 0).view(np.int8), effects[1:]
             )
             products = effects if self._plain else effects[self._features[:, 0]]
-            for column in self._features.T[1:]:  # products are cheapest at one byte an entry
+            for column in self._features.T[1:]:
                 products *= effects[column]
-            features[...], own_effects[...] = products, effects[own]
-            yield features, own_effects, (self._data.weights[rows] / self._total).astype(dtype)
+            yield products, effects, self._data.weights[rows] / self._total
+
+
+def _as_slice(places: Ints) -> slice | None:
+    """The places as a slice, if they are consecutive."""
+    return (
+        slice(places[0], places[-1] + 1) if len(places) and (np.diff(places) == 1).all() else None
+    )

@@ -106,4 +106,4 @@ def objective_of(
     """A loss, for the problems of a layout."""
     if isinstance(layout, JointLayout):
         return JointObjective(loss, data, layout)
-    return OBJECTIVES[loss](data, layout)
+    return OBJECTIVES[loss](data, layout, keep=len(layout.nodes) > 1)

@@ -65,6 +65,7 @@ class Layout:
         self.first_effect = np.cumsum(effects) - effects
         self.effect_variable = np.repeat(np.arange(len(effects)), effects)
         self.effect_letter = ranges(np.ones_like(effects), effects).astype(np.uint8)
+        self.own = self.first_effect[self.columns, None] + np.arange(self.effects)
 
         cells = [self._cells(g, r.constant) for g, r in zip(self.groups, self._maps, strict=True)]
         constant = np.full((1, max(1, family.members.shape[1] - 1)), PAD, dtype=np.int32)
@@ -80,17 +81,41 @@ class Layout:
     def spread(self, theta: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
         """Map theta to coefficients, by the basis's rewritings unless other `maps` are given."""
         shape = (len(self.nodes), self.effects, len(self.features))
+        if self._moves:
+            return _moved(theta, self._moves[0]).reshape(shape)
         flat = np.zeros(prod(shape))
         for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
             np.add.at(flat, places.ravel(), each.forward(theta.take(group.slots)).ravel())
-        return flat.reshape(shape)
+        return flat.reshape(shape).astype(theta.dtype, copy=False)
 
     def gather(self, coefficients: Floats, maps: Sequence[bases.Rewriting] = ()) -> Floats:
         """The transpose of `spread`: it carries a gradient back to theta."""
+        if self._moves:
+            return _moved(coefficients, self._moves[1]).reshape(self.shape)
         theta = np.zeros(self.shape)
         for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
             theta.ravel()[group.slots] = each.backward(coefficients.take(places))
         return theta
+
+    @cached_property
+    def _moves(self) -> tuple[Ints, Ints] | None:
+        """Monomials need only be moved. The source of each coefficient, and of each parameter."""
+        if self.family.basis != "monomial" or self.effects != 1:
+            return None
+        forward = np.full(len(self.nodes) * len(self.features), -1)
+        backward = np.full(prod(self.shape), -1)
+        for group, places in zip(self.groups, self._places, strict=True):
+            if places.size:
+                forward[places], backward[group.slots] = group.slots, places
+        return forward, backward
+
+    @cached_property
+    def own_features(self) -> Ints | None:
+        """(nodes, effects): the nodes' own effect columns among the features, if all are there."""
+        lone = np.flatnonzero((self.features[:, :-1] == PAD).all(axis=1))
+        places = np.full(len(self.effect_letter) + 1, -1)  # the last entry is the constant's
+        places[self.features[lone, -1]] = lone
+        return None if (places[self.own] < 0).any() else places[self.own]
 
     @property
     def density(self) -> float:
@@ -150,3 +175,8 @@ class Layout:
             products[..., -len(others) + place] = np.where(picks[:, axis] > 0, effect, PAD)
         products = products.reshape(own.size, products.shape[-1])
         return own, np.sort(products, axis=1) if constant else products
+
+
+def _moved(array: Floats, sources: Ints) -> Floats:
+    """The entries at these places of the flat array, and zero for the place -1."""
+    return np.append(array, array.dtype.type(0)).take(sources)

@@ -9,13 +9,12 @@ import numpy as np
 from grise.core.data.samples import Samples
 from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
 from grise.core.utils.arrays import Flags, Floats
-from grise.fast.design import bases
 from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
+from grise.fast.design.gram import Gram
 from grise.fast.design.layout import Layout
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
-_RIDGE = 1e-3  # added to the Gram matrix before it is inverted
 _ONE = np.ones(1, dtype=bool)  # the `wanted` mask for a batch of one node
 
 # Maps a block's energies, own effects and weights to square-root factors of each row's Hessian in
@@ -26,8 +25,10 @@ Roots = Callable[[Floats, Block, Block], Floats]
 class Objective(ABC):
     """The loss of each node of a batch."""
 
-    def __init__(self, data: Samples, layout: Layout) -> None:
-        self.layout, self._blocks = layout, Blocks(data, layout)
+    def __init__(self, data: Samples, layout: Layout, keep: bool = False) -> None:
+        self.layout, self._blocks = layout, Blocks(data, layout, keep)
+        self._rows = len(data)
+        self._gram: Gram | None = None
 
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
@@ -49,43 +50,18 @@ class Objective(ABC):
         jacobian = self.layout.jacobian()
         return jacobian.T @ self._curvature(self.layout.spread(theta[None])) @ jacobian
 
-    def gram(self) -> Floats:
-        """The Gram matrix: the mean product of each pair of features, in single precision."""
-        gram = np.zeros((len(self.layout.features),) * 2)
-        for features, _, shares in self._blocks(np.zeros(len(self.layout.nodes), bool), np.float32):
-            features *= np.sqrt(shares)
-            gram += features @ features.T
-        return gram
+    def gram(self) -> Gram | None:
+        """The Gram matrix, unless it would cost more than it saves."""
+        if not self._gram and Gram.affordable(self.layout, self._rows):
+            self._gram = Gram(self._blocks, self.layout)
+        return self._gram
 
     def preconditioner(self) -> Callable[[Floats], Floats]:
-        """An inverse Hessian that all the batch's nodes can share.
-
-        A node's block of the inverse Gram matrix inverts the covariance of its features given its
-        own letter, which is near its Hessian all the way to the minimum. The identity serves where
-        the nodes share few features, or where the Gram matrix would cost more than it saves.
-        """
-        layout, features = self.layout, len(self.layout.features)
-        cheap = features <= max(256, 4 * layout.shape[0] * layout.effects)
-        if (
-            layout.family.basis not in ("monomial", "indicator")
-            or layout.density < 0.4
-            or not cheap
-        ):
-            return lambda gradient: gradient
-        gram = self.gram()
-        inverse = np.linalg.inv(gram + _RIDGE * np.eye(features)).astype(np.float32)
-        effects = effect_columns(layout.effects + 1)
-        own = np.linalg.inv(
-            effects.T @ effects / len(effects)
-        )  # letters weigh equally at the minimum
-        maps = [bases.restoring(layout.family, group.scopes) for group in layout.groups]
-
-        def precondition(gradient: Floats) -> Floats:
-            coefficients = layout.spread(gradient, maps)  # (nodes, effects, features)
-            flat = coefficients.reshape(-1, features).astype(np.float32) @ inverse
-            return layout.gather(own @ flat.reshape(coefficients.shape), maps)
-
-        return precondition
+        """An inverse Hessian. The identity serves where the nodes share few features."""
+        fitting = self.layout.family.basis in ("monomial", "indicator")
+        if fitting and self.layout.density >= 0.4 and (gram := self.gram()):
+            return gram.solve
+        return lambda gradient: gradient
 
     @abstractmethod
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
@@ -112,29 +88,25 @@ class LogScreening(Objective):
         minus = -coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
         total, moments = np.zeros(len(coefficients)), np.zeros(coefficients.shape)
         shift = np.full(len(coefficients), -np.inf if guarded else 0.0)
-        at_zero = not minus.any()  # the first pass needs only one product
+        at_zero = not minus.any()  # the first pass needs only one product, or the Gram matrix
+        rough = at_zero and minus.dtype == np.float32
+        if rough and self._gram and self._gram.with_own is not None:
+            return total, -self._gram.with_own[wanted]
         for features, own, shares in self._blocks(wanted, minus.dtype.type):
-            if at_zero:
-                terms = np.zeros((len(own), len(shares)), own.dtype)
-            else:
-                terms = _seen((minus @ features).reshape(own.shape), own)
+            energies = np.zeros_like(own) if at_zero else (minus @ features).reshape(own.shape)
+            terms = _seen(energies, own)  # (wanted, 1, rows)
             if guarded:
-                shift, before = np.maximum(shift, terms.max(axis=1)), shift
+                shift, before = np.maximum(shift, terms.max(axis=(1, 2))), shift
                 total *= np.exp(before - shift)
                 moments *= np.exp(before - shift)[:, None, None]
-                terms -= shift[:, None]
-            np.exp(terms, out=terms)  # (wanted, rows)
-            total += terms @ shares
-            own *= terms[:, None]
-            # If the weights are equal, as is usual, scale the small product instead of the block.
-            even = shares.min() == shares.max()
-            if not even:
-                own *= shares
-            product = own.reshape(len(minus), len(shares)) @ features.T
-            if even:
-                product *= shares[0]
-            moments += product.reshape(moments.shape)
-        return shift + np.log(total), -moments / total[:, None, None]
+                terms -= shift[:, None, None]
+            np.exp(terms, out=terms)
+            total += terms[:, 0] @ shares
+            if not self._blocks.even:
+                terms *= shares
+            weighted = np.multiply(terms, own, out=energies).reshape(len(minus), len(shares))
+            moments += (weighted @ features.T).reshape(moments.shape)
+        return shift + np.log(total), moments * (-(self._blocks.even or 1) / total[:, None, None])
 
     def _curvature(self, coefficients: Floats) -> Floats:
         _, gradient, moments = self._second_moments(coefficients)
@@ -174,7 +146,7 @@ class PseudoLikelihood(Objective):
         for features, own, shares in self._blocks(wanted, flat.dtype.type):
             energies = (flat @ features).reshape(own.shape)
             distribution, normaliser = _conditional(energies)
-            total += (normaliser - _seen(energies, own)) @ shares
+            total += (normaliser - _seen(energies, own)[:, 0]) @ shares
             residual = (
                 distribution[:, 1:] - distribution[:, :1] - own
             ) * shares  # expected minus observed effects
@@ -200,10 +172,10 @@ OBJECTIVES: dict[Loss, type[Objective]] = {
 
 
 def _seen(energies: Block, own: Block) -> Block:
-    """(nodes, rows): the energy of the observed letter, from the energies of letters 1, 2, ..."""
+    """(nodes, 1, rows): the energy of the observed letter, from those of letters 1, 2, ..."""
     if own.shape[1] == 1:
-        return np.multiply(energies[:, 0], own[:, 0], out=energies[:, 0])
-    return np.asarray(np.einsum("uat,uat->ut", energies, own))
+        return np.multiply(energies, own, out=energies)
+    return np.asarray(np.einsum("uat,uat->ut", energies, own))[:, None]
 
 
 def _conditional(energies: Block) -> tuple[Block, Block]:

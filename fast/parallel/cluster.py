@@ -23,19 +23,22 @@ class _Holder(WorkerPlugin):  # type: ignore[misc]
 class Ticket:
     """A small handle that a task carries in place of the problem."""
 
-    def __init__(self) -> None:
-        self.name = f"grise-{uuid4()}"
+    def __init__(self, problem: Problem | None, name: str) -> None:
+        self._problem, self.name = problem, name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ticket, (None, self.name)
 
     def fetch(self) -> Problem:
-        """Look up the problem on the current worker."""
-        problem: Problem = get_worker().plugins[self.name].problem
+        """The worker's copy. joblib runs tasks here instead while the cluster has one thread."""
+        problem: Problem = self._problem or get_worker().plugins[self.name].problem
         return problem
 
 
 @contextmanager
 def broadcast(client: Any, problem: Problem) -> Iterator[Ticket]:
     """Send the problem to every worker, which keeps it until the block ends."""
-    ticket = Ticket()
+    ticket = Ticket(problem, f"grise-{uuid4()}")
     client.register_plugin(_Holder(problem), name=ticket.name)
     try:
         yield ticket

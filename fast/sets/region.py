@@ -24,12 +24,17 @@ class Region:
     """
 
     def __init__(
-        self, layout: Layout | JointLayout, ball: Ball, penalty: Penalty, sets: list[LocalSet]
+        self,
+        layout: Layout | JointLayout,
+        ball: Ball,
+        penalty: Penalty,
+        sets: list[LocalSet],
+        zero_sum: bool,
     ) -> None:
         self._ball, self._penalty = ball, penalty
         self._sets = user_parts(sets, layout.shape, ball.radius)
         self._exact = not self._sets  # zero sums can be restored without leaving the ball
-        if layout.family.zero_sum:
+        if zero_sum:
             self._sets.append(Part(layout.shape, layout.zero_sum))
         self.failures = 0  # steps whose multipliers did not converge
         self._amounts = np.zeros(layout.shape[0])

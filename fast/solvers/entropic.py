@@ -1,9 +1,8 @@
 """Entropic descent on the ℓ1 ball (Algorithm 2).
 
 The ball is the image of a simplex: theta = radius * (x_plus - x_minus), with a slack y that takes
-up the rest of a total of 1. A step multiplies x_plus by exp(-eta v), x_minus by exp(eta v), and
-normalises. From the uniform start they are therefore proportional to exp(z), exp(-z) and 1, where
-z is minus the sum of the steps so far. We keep z, which cannot underflow as the weights can.
+up the rest of a total of 1. A step multiplies x_plus by exp(-eta v) and x_minus by exp(eta v), for
+a gradient v, and normalises.
 """
 
 from collections.abc import Iterator
@@ -11,47 +10,80 @@ from itertools import count
 
 import numpy as np
 
-from grise.core.utils.arrays import Floats
+from grise.core.utils.arrays import Flags, Floats
+from grise.fast.solvers.descent import Descent, Function, taken
+from grise.fast.solvers.model import on_models
 from grise.fast.solvers.state import SolverState
-from grise.fast.solvers.steps import Steps
 
-
-def _point(z: Floats, state: SolverState) -> tuple[Floats, Floats]:
-    """The normalisation step: from z to theta, and to x_plus + x_minus."""
-    top = np.abs(z).max(axis=1, keepdims=True)
-    real = np.arange(z.shape[1]) < state.layout.sizes[:, None]  # not padding
-    plus, minus, slack = np.exp(z - top) * real, np.exp(-z - top) * real, np.exp(-top)
-    total = slack + (plus + minus).sum(axis=1, keepdims=True)
-    return state.options.radius * (plus - minus) / total, (plus + minus) / total
+_BOLDEST = 2.0  # about the largest exponent in one step
+_LIGHTEST = 1e-20  # the least weight, from which a few steps can bring it back
+_SHARED = 1e-3  # the least part of the total that is shared evenly at the start
 
 
 def as_printed(state: SolverState) -> Iterator[None]:
-    """The paper's steps: eta_t = sqrt(2 ln(2K + 1) / t), against the gradient of log S."""
-    z = np.zeros(state.layout.shape)
-    eta = np.sqrt(2 * np.log(2 * state.layout.sizes[:, None] + 1))
+    """The paper's steps: eta_t = sqrt(2 ln(2K + 1) / t), against the gradient of log S.
+
+    The weights stay proportional to exp(z), exp(-z) and 1, where z is minus the sum of the steps so
+    far. We keep z, which cannot underflow as the weights can.
+    """
+    z, sizes = np.zeros(state.layout.shape), state.layout.sizes[:, None]
+    eta, real = np.sqrt(2 * np.log(2 * sizes + 1)), np.arange(z.shape[1]) < sizes  # not padding
     for t in count(1):
-        _, v = state.visit(_point(z, state)[0])
+        top = np.abs(z).max(axis=1, keepdims=True)
+        plus, minus, slack = np.exp(z - top) * real, np.exp(-z - top) * real, np.exp(-top)
+        total = slack + (plus + minus).sum(axis=1, keepdims=True)
+        _, v = state.visit(state.options.radius * (plus - minus) / total)
         yield
         z -= eta * v
         eta *= np.sqrt(t / (t + 1))
 
 
-def adaptive(state: SolverState) -> Iterator[None]:
-    """The same update, with each node's eta set by the curvature along its last step."""
-    radius = state.options.radius
-    z = np.zeros(state.layout.shape)
-    theta, _ = _point(z, state)
-    value, gradient = state.visit(theta)
-    steps = Steps(value, state.precision.noise, first=1 / radius)
-    while True:
-        yield
-        change = -steps.length[:, None] * gradient
-        trial, mass = _point(z + change, state)
-        value, new = state.visit(trial)
-        s, y = trial - theta, new - gradient
-        # Lengths are measured in the entropy's local metric, whose inverse is d theta / d z.
-        ss = np.vecdot(s, change)
-        yy = radius * np.vecdot(mass, y * y) - np.vecdot(trial, y) ** 2 / radius
-        good = steps.accept(value, np.vecdot(gradient, s), ss, np.vecdot(s, y), yy)
-        z += good * change
-        theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)
+class Entropic(Descent):
+    """The same multiplicative step, with an eta for each weight.
+
+    Along its logarithm, the loss curves in proportion to the weight. So a common eta must suit the
+    heaviest weight, and the light ones take hundreds of steps to settle or decay. Here each eta is
+    the node's step length over the weight, held back where the exponent would be large.
+    """
+
+    def __init__(self, start: Floats, radius: float) -> None:
+        weights = (1 - _SHARED) * _lifted(start / radius).clip(0)  # (nodes, 2 factors + 1)
+        weights += (1 - weights.sum(axis=1, keepdims=True)) / weights.shape[1]
+        self._weights, self._radius = weights, radius
+        super().__init__(self._point(weights), length=0.25)
+
+    def _point(self, weights: Floats) -> Floats:
+        plus, minus = np.split(weights[:, :-1], 2, axis=1)
+        return self._radius * (plus - minus)
+
+    def step(self, function: Function, rows: Flags) -> Flags:
+        x, v = self._weights, _lifted(self.gradient * (self.length / self._radius)[:, None])
+        # With unequal etas, normalising no longer cancels a constant in v. So we subtract the one
+        # that keeps the total as it is, to first order. What is left needs few digits.
+        v, rough = (v - np.vecdot(x, v)[:, None]).astype(np.float32), x.astype(np.float32)
+        eta = 1 / (rough + np.abs(v) / _BOLDEST)
+        mobility = eta * rough
+        total = mobility.sum(axis=1)
+        v -= (np.vecdot(mobility, v) / total)[:, None]
+        weights = x + rough * np.expm1(np.clip(-eta * v, -2 * _BOLDEST, 2 * _BOLDEST))
+        weights *= 1 / weights.sum(axis=1, keepdims=True)
+        trial = self._point(np.maximum(weights, _LIGHTEST, out=weights))
+
+        value, new = function(trial, None, True)
+        s, y = trial - self.theta, new - self.gradient
+        slope, moved = np.vecdot(self.gradient, s), _lifted(y.astype(np.float32))
+        yy = np.vecdot(mobility * moved, moved) - np.vecdot(mobility, moved) ** 2 / total
+        products = -self.length * slope, np.vecdot(s, y), yy  # in the step's own metric
+        good = self._judge(rows, (trial, value, new), slope, products)
+        self._weights = taken(good, weights, x)
+        return good
+
+
+def adaptive(state: SolverState, zero_sum: bool) -> Iterator[None]:
+    """Entropic steps on models of the loss, over the ball and, if asked, the zero sums."""
+    return on_models(state, Entropic(state.inside(state.best), state.options.radius), zero_sum)
+
+
+def _lifted(v: Floats) -> Floats:
+    """The entries for x_plus, x_minus and the slack."""
+    return np.concatenate([v, -v, np.zeros_like(v[:, :1])], axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
 from grise.fast.design.joint import JointLayout
-from grise.fast.sets.region import Region, in_numpy
+from grise.fast.sets.region import in_numpy
 from grise.fast.solvers import entropic
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
@@ -15,6 +15,8 @@ from grise.fast.solvers.state import SolverState
 
 Method = Callable[[SolverState, int], None]
 
+_MODEL_ROWS = 2000  # the fewest rows at which a pass costs several steps on a model
+_OVERSHOOT = 1.25  # a step to this multiple of the radius shows that the ball binds
 _NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
 _JOINT_SIZE = 6000  # the same, for all the factors of a joint problem
 
@@ -24,13 +26,14 @@ def auto(state: SolverState, limit: int) -> None:
     options = state.options
     if state.open.any() and in_numpy(state.sets, options):
         budget = int(min(limit, len(state.passes) + _price_of_newton(state)))
-        if not state.passes:
-            state.precision.coarsen(state.open, len(state.problem.data) * state.best.size)
+        state.coarsen()
+        modelled = _models_pay(state)
         if not (options.constraints or options.penalty):
-            state.run("quasi-newton", quasi_newton, budget)
-        region = Region(state.layout, state.ball, state.penalty, state.sets)
+            overshoot = _OVERSHOOT if modelled else np.inf
+            state.run("quasi-newton", partial(quasi_newton, overshoot=overshoot), budget)
         state.unchecked = state.open & [not local.built_in for local in state.sets]
-        state.run("spectral", partial(spectral, region=region), budget)
+        projected = partial(spectral, modelled=modelled, price=_price_in_steps(state))
+        state.run("spectral", projected, budget)
         state.settle()
         if state.unchecked.any():
             from grise.fast.solvers.audit import audit  # imported late, as it loads much of scipy
@@ -40,6 +43,15 @@ def auto(state: SolverState, limit: int) -> None:
         from grise.fast.solvers.newton import newton  # imported late, for the same reason
 
         state.run("newton", newton, limit)
+
+
+def _models_pay(state: SolverState) -> bool:
+    """Whether steps on a model are much cheaper than passes, or than projecting onto zero sums."""
+    if isinstance(state.layout, JointLayout):
+        return False
+    if state.layout.family.zero_sum:
+        return not (state.options.constraints or state.options.penalty)
+    return state.precision.long and len(state.problem.data) >= _MODEL_ROWS
 
 
 def _price_of_newton(state: SolverState) -> float:
@@ -53,11 +65,25 @@ def _price_of_newton(state: SolverState) -> float:
     return 100 + 2 * widest + programs if widest <= _NEWTON_SIZE else np.inf
 
 
+def _price_in_steps(state: SolverState) -> float:
+    """About how many of the batch's steps on a model Newton's method costs at one node."""
+    factors, rows = state.layout.shape[1], len(state.problem.data)
+    newton = 4 * factors * rows * (1 + factors / 200) + factors**3 / 2  # in entries of a step
+    return 500 + newton / (state.best.size + 10_000) if factors <= _NEWTON_SIZE else np.inf
+
+
 def entropic_adaptive(state: SolverState, limit: int) -> None:
-    """Entropic descent on the ball, then `auto` wherever zero sums or constraints require it."""
-    state.run("entropic", entropic.adaptive, limit)
-    state.reopen(_project(state) | (bool(state.options.constraints) & (state.layout.sizes > 0)))
-    auto(state, len(state.passes) + limit)
+    """Entropic descent on the ball and the zero sums. With constraints, `auto` goes on from it."""
+    _entropic(state, "entropic", limit, state.layout.family.zero_sum)
+    if state.options.constraints:
+        state.reopen(state.layout.sizes > 0)
+        auto(state, len(state.passes) + limit)
+
+
+def _entropic(state: SolverState, name: str, limit: int, zero_sum: bool) -> None:
+    state.coarsen()
+    state.run(name, partial(entropic.adaptive, zero_sum=zero_sum), limit)
+    state.settle()
 
 
 def entropic_paper(state: SolverState, limit: int) -> None:
@@ -70,7 +96,7 @@ def entropic_paper(state: SolverState, limit: int) -> None:
 
 def two_step(state: SolverState, limit: int) -> None:
     """Algorithm 3: entropic descent on the ball, then the projection, which may leave the ball."""
-    state.run("two-step", entropic.adaptive, limit)
+    _entropic(state, "two-step", limit, zero_sum=False)
     state.ball_norm = np.abs(state.best).sum(axis=1)
     _project(state)
 

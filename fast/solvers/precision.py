@@ -16,16 +16,17 @@ _PROGRESS = 0.9
 class Precision:
     """Each node's precision. All start in double precision, unless `coarsen` is called."""
 
-    def __init__(self, objective: Objective | JointObjective) -> None:
+    def __init__(self, objective: Objective | JointObjective, work: int) -> None:
         self._objective, nodes = objective, len(objective.layout.nodes)
+        self.long = work >= _WORTHWHILE  # whether a pass takes long enough to economise on
         self.single = np.zeros(nodes, dtype=bool)
         self.noise = np.full(nodes, 16 * EPSILON)  # the rounding error in each node's loss
         self._mark = np.full(nodes, np.inf)  # each gap, when it last made progress
         self._idle = np.zeros(nodes)  # the passes since then
 
-    def coarsen(self, nodes: Flags, work: int) -> None:
+    def coarsen(self, nodes: Flags) -> None:
         """Start these nodes in single precision, if a pass is long enough for it to matter."""
-        if work >= _WORTHWHILE:
+        if self.long:
             self.single, self.noise[nodes] = nodes.copy(), _NOISE
 
     def evaluate(self, theta: Floats, wanted: Flags) -> tuple[Floats, Floats]:
@@ -48,4 +49,4 @@ class Precision:
         self._idle = np.where(progress, 0, self._idle + 1)
         expected = gap * np.divide(gap, before, out=np.ones_like(gap), where=shrank)
         stalled = (self._idle > 5) & (gap < 1e-3) | (self._idle > 20)
-        return np.asarray((expected <= max(tol / 2, _FINEST)) | (gap <= tol) | stalled)
+        return np.asarray((expected <= max(tol, _FINEST)) | (gap <= tol) | stalled)

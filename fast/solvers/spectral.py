@@ -1,34 +1,62 @@
-"""Spectral projected gradient (Birgin, Martínez and Raydan), with a step for each node."""
+"""Spectral projected gradient (Birgin, Martínez and Raydan)."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from grise.core.utils.arrays import Flags, Floats
+from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.region import Region
+from grise.fast.solvers.descent import FEASIBLE, Descent, Function, taken
+from grise.fast.solvers.model import on_models
 from grise.fast.solvers.state import SolverState
-from grise.fast.solvers.steps import Steps
 
-_FEASIBLE = 1e-10
 _FAILURES = 4  # after this many unconverged projections, leave the problem to Newton's method
 
 
-def spectral(state: SolverState, region: Region) -> Iterator[None]:
-    """Take gradient steps, each projected back into the feasible set."""
-    start, tiny = state.best, np.full(len(state.best), 1e-12)
-    theta, _, miss = region.step(start, 0 * start, tiny, state.open, slack=0)
-    if (miss > _FEASIBLE).any():
-        return  # the intersection is tiny or empty: Newton's method will decide
-    region.forget()
-    value, gradient = state.visit(theta)
-    steps = Steps(value, state.precision.noise, first=0.5 * state.ball.count)
-    while region.failures < _FAILURES:
-        yield
-        trial, dual, miss = region.step(theta, gradient, steps.length, state.open)
-        value, new = state.visit(trial, dual, miss <= _FEASIBLE)
-        s = trial - theta
+class Projected(Descent):
+    """Gradient steps, each projected back into a region."""
+
+    def __init__(self, theta: Floats, length: float, region: Region) -> None:
+        super().__init__(theta, length)
+        self._region = region
+
+    def step(self, function: Function, rows: Flags) -> Flags:
+        trial, dual, miss = self._region.step(self.theta, self.gradient, self.length, rows)
+        value, new = function(trial, dual, miss <= FEASIBLE)
+        s = trial - self.theta
         with np.errstate(over="ignore", invalid="ignore"):
-            value += miss * np.abs(new).max(axis=1)  # offset any gain from being infeasible
-            y = (new - gradient) * (s != 0)  # ignore parameters that are held at a bound
+            if miss.any():
+                value += miss * np.abs(new).max(axis=1)  # offset any gain from being infeasible
+            y = (new - self.gradient) * (s != 0)  # ignore parameters that are held at a bound
             ss, sy, yy = np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
-        good = steps.accept(value, -ss / steps.length, ss, sy, yy)
-        theta, gradient = np.where(good, trial, theta), np.where(good, new, gradient)
+        good = self._judge(rows, (trial, value, new), -ss / self.length, (ss, sy, yy))
+        self.miss = taken(good, miss, self.miss)
+        if dual:
+            before = self.dual or DualPoint.zero(trial.shape)
+            self.dual = DualPoint(*(taken(good, *pair) for pair in zip(dual, before, strict=True)))
+        return good
+
+    @property
+    def failed(self) -> bool:
+        return self._region.failures >= _FAILURES
+
+
+def spectral(state: SolverState, modelled: bool, price: float) -> Iterator[None]:
+    """Take projected steps, either with a pass for each, or many on a model between passes."""
+    zero_sum = state.layout.family.zero_sum
+    region = Region(state.layout, state.ball, state.penalty, state.sets, zero_sum and not modelled)
+    theta, tiny = state.best, np.full(len(state.best), 1e-12)
+    if not state.passes or state.options.constraints:
+        theta, _, miss = region.step(theta, 0 * theta, tiny, state.open, slack=0)
+        if (miss > FEASIBLE).any():
+            return  # the intersection is tiny or empty: Newton's method will decide
+        region.forget()
+    descent = Projected(theta.copy(), 0.5 * state.ball.count, region)
+    if modelled:
+        yield from on_models(state, descent, zero_sum, price)
+        return
+    descent.begin(*state.resume(theta), state.precision.noise)
+    while not descent.failed:
+        yield
+        descent.step(state.visit, state.open)

@@ -41,7 +41,7 @@ class SolverState:
         logarithm = None if self.options.penalty or joint else self.options.loss.logarithm
         self.in_logs, self.loss = logarithm is not None, logarithm or self.options.loss
         self.objective = objective_of(self.loss, problem.data, layout)
-        self.precision = Precision(self.objective)
+        self.precision = Precision(self.objective, work=len(problem.data) * start.size)
         self.penalty = Penalty(self.options, sets, layout.shape)
         radius = self.options.radius
         self.ball = JointBall(sets[0].balls(radius)) if joint else Ball(radius)
@@ -102,6 +102,24 @@ class SolverState:
         self._sharpen(wanted & (beaten | self.precision.spent(self.gap, before, self.options.tol)))
         self.watcher.passed(int(wanted.sum() - self.open.sum()))
         return value - self.penalty.relief(norm), gradient
+
+    def resume(self, theta: Floats) -> tuple[Floats, Floats]:
+        """As `visit`, but with no pass if these are the best points, whose figures are known."""
+        if np.isinf(self.value[self.open]).any() or (theta != self.best)[self.open].any():
+            return self.visit(theta)
+        value = np.where(self.open, self.value - self.penalty.relief(self.penalty.norm(theta)), 0)
+        return value, self.gradient.copy()
+
+    def inside(self, theta: Floats) -> Floats:
+        """theta, made zero-sum if the family is, and scaled into the ball."""
+        return self.ball.shrunk(
+            self.layout.zero_sum(theta) if self.layout.family.zero_sum else theta
+        )
+
+    def coarsen(self) -> None:
+        """Begin in single precision, unless passes have been made already."""
+        if not self.passes:
+            self.precision.coarsen(self.open)
 
     def _sharpen(self, nodes: Flags) -> None:
         """Switch these nodes to double precision, discarding single-precision values and floors."""
