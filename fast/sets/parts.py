@@ -7,7 +7,7 @@ import numpy as np
 
 from grise.constraints.local import LocalSet
 from grise.core.problem.balls import Balls
-from grise.core.problem.pieces import Piece
+from grise.core.problem.pieces import Clip, Piece
 from grise.core.utils.arrays import Flags, Floats, Ints, onto_l1_ball
 
 
@@ -85,17 +85,22 @@ class UserPart(Lifted):
         self._radius, self._pieces = radius, []  # each is (its entries, piece, projection)
         width = max(sum(len(piece.coordinates) for piece in own) for own in pieces)
         places = np.full((shape[0], width), -1)
+        self._box = Clip(low := np.full(places.shape, -np.inf), high := -low)  # all boxes as one
         for row, (own, local) in enumerate(zip(pieces, sets, strict=True)):
             left = np.full(local.given.size + 1, -1)  # a removed factor has no place: it stays 0
             left[local.left], end = row * shape[1] + np.arange(len(local.left)), 0
             for piece in own:
                 entries = row, slice(end, end := end + len(piece.coordinates))
                 places[entries] = left[piece.coordinates]
-                self._pieces.append((entries, piece, piece.projector(radius)))
+                if isinstance(piece.projection, Clip):
+                    low[entries], high[entries] = piece.projection
+                else:
+                    self._pieces.append((entries, piece, piece.projector(radius)))
         super().__init__(places, shape)
         self._points = self.normal.copy()  # where each normal touches the set
 
     def nearest(self, point: Floats, rows: Flags) -> Floats:
+        np.copyto(self._points, self._box(point), where=rows[:, None])
         for entries, _, projection in self._pieces:
             if rows[entries[0]]:
                 self._points[entries] = projection(point[entries])
@@ -114,8 +119,8 @@ def user_parts(sets: Sequence[LocalSet], shape: tuple[int, int], radius: float) 
     layers: list[list[list[Piece]]] = []
     for row, local in enumerate(sets):
         # In the joint problem, pieces on the whole model come first, and have parts of their own.
-        first, seen = sum(piece.node is None for piece in local.pieces), Counter[str | None]()
-        for piece in (piece for piece in local.pieces if len(piece.places)):
+        first, seen = sum(piece.node is None for piece in local.projected), Counter[str | None]()
+        for piece in (piece for piece in local.projected if len(piece.places)):
             layer = seen[piece.node] + (first if piece.node is not None else 0)
             seen[piece.node] += 1
             layers += [[[] for _ in sets] for _ in range(layer + 1 - len(layers))]

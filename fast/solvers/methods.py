@@ -31,7 +31,7 @@ def auto(state: SolverState, limit: int) -> None:
         if not (options.constraints or options.penalty):
             overshoot = _OVERSHOOT if modelled else np.inf
             state.run("quasi-newton", partial(quasi_newton, overshoot=overshoot), budget)
-        state.unchecked = state.open & [not local.built_in for local in state.sets]
+        state.unchecked = state.open & [not local.trusted for local in state.sets]
         projected = partial(spectral, modelled=modelled, price=_price_in_steps(state))
         state.run("spectral", projected, budget)
         state.settle()

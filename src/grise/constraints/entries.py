@@ -9,7 +9,7 @@ import numpy as np
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Scope, as_scope
 from grise.core.problem.membership import involves
-from grise.core.problem.pieces import only_zero
+from grise.core.problem.pieces import Clip, only_zero
 from grise.core.problem.sets import (
     BuiltInSet,
     ConstraintSet,
@@ -71,7 +71,7 @@ def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -
             raise sign_error(theta.scopes[0])
         bounds = BuiltInSet(
             lambda theta: [rule for s in theta.scopes for rule in between(low, theta[s], high)],
-            projection=lambda theta: theta.vector.clip(low, high),
+            projection=Clip(low, high),
         )
         return subspace(bounds, only_zero) if low == high == 0 else bounds
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from grise.core.basis.families import Family
 from grise.core.problem.balls import Balls
 from grise.core.problem.membership import around, remaining
 from grise.core.problem.options import FEASIBLE
-from grise.core.problem.pieces import Piece
+from grise.core.problem.pieces import Clip, Piece
 from grise.core.problem.sets import ConstraintSet, everywhere
 from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import InputError, SolverError, where
@@ -52,12 +52,18 @@ class LocalSet:
             self.pieces.append(Piece(self.given, node, places, partial(_whole_model, own)))
         self.built_in = all(piece.built_in for piece in self.pieces)
         self.in_numpy = all(piece.projection or piece.oracle for piece in self.pieces)
+        # What numpy projects onto, and whether it is our own work, on which gaps may rest.
+        self.projected, self.trusted = self.pieces, self.built_in
         self._translation: Translation | InputError | None = None
         self.convex = True
         if not (self.built_in and self.in_numpy):  # the catalogue cannot change, so it can wait
             try:
                 self.convex = self.translation.choices is None
                 self.in_numpy &= self.convex
+                if not self.in_numpy and (found := self.translation.projections):
+                    places = np.arange(self.given.size)
+                    self.projected = [self._piece(each, places) for each in found]
+                    self.in_numpy = self.trusted = True
             except InputError as error:
                 if not self.in_numpy:
                     raise
@@ -76,6 +82,11 @@ class LocalSet:
                 "of its own. Write the penalty on theta alone: cp.pos(x) for a slack in x <= s"
             )
         return found.form
+
+    def _piece(self, projection: Callable[[Floats], Floats], places: Ints) -> Piece:
+        """The piece of a projection that was worked out from the rules."""
+        copies = np.arange(len(places))
+        return Piece(self.given, self.node, places, list, projection, None, True, copies)
 
     def _changed(self, **changes: Any) -> LocalSet:
         """A copy with some attributes replaced, and without those that were computed from them."""
@@ -100,14 +111,12 @@ class LocalSet:
         form, left = branch.exact_form if exact else branch.form, self.left
         pieces = self.pieces
         if box := branch.form.bounds:
-            clip = partial(_clipped, box[0][: len(left)], box[1][: len(left)])
-            pieces = [
-                Piece(self.family, self.node, left, list, clip, None, True, np.arange(len(left)))
-            ]
+            pieces = [self._piece(Clip(box[0][: len(left)], box[1][: len(left)]), left)]
         if self.family.zero_sum:
             form = intersection(form, zero_sums(self.family))
-        flags = {"convex": True, "in_numpy": bool(box), "built_in": bool(box)}
-        return self._changed(branch=branch, form=form, left=left, pieces=pieces, **flags)
+        flags = dict.fromkeys(["in_numpy", "built_in", "trusted"], bool(box)) | {"convex": True}
+        lists = {"pieces": pieces, "projected": pieces}
+        return self._changed(branch=branch, form=form, left=left, **lists, **flags)
 
     @cached_property
     def left(self) -> Ints:
@@ -211,7 +220,7 @@ class LocalSet:
             return max(miss, self.direct_distance(point))
         full = np.append(self._spread(point), 0) if self.pieces else point
         reach = 1 + float(np.abs(full).sum())
-        return max((_miss(p, full[p.coordinates], reach) for p in self.pieces), default=0.0)
+        return max((_miss(p, full[p.coordinates], reach) for p in self.projected), default=0.0)
 
     def direct_distance(self, point: Floats) -> float:
         """A lower bound on that distance, from the values of the user's curved rules themselves."""
@@ -286,10 +295,6 @@ def _pieces(constraints: ConstraintSet, family: Family, node: str | None) -> lis
 def _whole_model(pieces: Sequence[Piece], theta: Any) -> list[Any]:
     """The rules of pieces on the whole model, in a node's problem."""
     return list(theta.whole().all_rules(pieces))
-
-
-def _clipped(low: Floats, high: Floats, point: Floats) -> Floats:
-    return np.minimum(np.maximum(point, low), high)
 
 
 def _factors(family: Family) -> list[tuple[str, ...]]:

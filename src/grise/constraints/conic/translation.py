@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from grise.constraints.conic.expressions import (
     rewritten,
 )
 from grise.constraints.conic.form import ConicSet, everything
+from grise.constraints.conic.polyhedra import Projection, projections
 from grise.constraints.conic.rules import (
     Statement,
     Unknowns,
@@ -30,6 +31,7 @@ from grise.constraints.conic.rules import (
     without_foreign_rules,
 )
 from grise.constraints.conic.scaling import equilibrated
+from grise.constraints.conic.signature import signature
 from grise.core.basis.families import Family
 from grise.core.data.variables import Columns
 from grise.core.problem.pieces import Choice, Entries, Piece
@@ -39,6 +41,8 @@ from grise.core.utils.errors import InputError, where
 BACKEND = cp.SCIPY_CANON_BACKEND  # the cvxpy backend that takes tables of any order
 
 _TRANSLATING = threading.RLock()  # cvxpy has global state
+_REMEMBERED = 32
+_RECENT: dict[Hashable, "Translation"] = {}  # by signature, oldest first
 
 
 class Rule(NamedTuple):
@@ -77,6 +81,7 @@ class Translation(NamedTuple):
     variables: frozenset[int] = frozenset()  # the ids of the user's own variables
     curved: CurvedRules = CurvedRules()
     stated: StatedRules = StatedRules()
+    projections: list[Projection] | None = None  # whose sets meet in this one, if it is that simple
 
 
 def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
@@ -87,11 +92,28 @@ def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) 
         return Statement(theta, view.all_rules(pieces), view.foreign)
 
     with _TRANSLATING:
-        found = translate(statement := with_unique_ids(build), family.size)
+        found = _remembered(statement := with_unique_ids(build), family.size)
     foreign = {free.id: family.variables.scope(key) for key, free in statement.foreign.items()}
     if any(not key and not found.form.A[:, columns].nnz for key, columns in found.foreign):
         del foreign[statement.foreign[()].id]  # only the node's own part of theta.matrix is read
     return found._replace(stated=StatedRules(statement.rules, foreign))
+
+
+def _remembered(statement: Statement, size: int) -> Translation:
+    """`translate`, with any projections. Rules like recent ones are not compiled again."""
+    theta, rules, _ = statement
+    key = size, signature(theta, rules)
+    if key in _RECENT:
+        texts = map(in_words, {rule.id: rule for rule in rules}.values())
+        named = [r._replace(text=text) for r, text in zip(_RECENT[key].rules, texts, strict=True)]
+        return _RECENT[key]._replace(rules=named, curved=CurvedRules(theta, rules))
+    if not (found := translate(statement, size)).choices:
+        found = found._replace(projections=projections(found.form))
+        if key[1] is not None:
+            _RECENT[key] = found._replace(curved=CurvedRules())
+            if len(_RECENT) > _REMEMBERED:
+                del _RECENT[next(iter(_RECENT))]
+    return found
 
 
 def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:

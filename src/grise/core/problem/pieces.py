@@ -39,6 +39,16 @@ class Entries(NamedTuple):
     places: Ints | int
 
 
+class Clip(NamedTuple):
+    """The projection onto a box. A batch applies all its nodes' at once."""
+
+    low: Floats | float
+    high: Floats | float
+
+    def __call__(self, point: Any) -> Floats:
+        return np.minimum(np.maximum(point, self.low), self.high)
+
+
 class Point(Theta):
     """The argument of a projection or an oracle. Reading a scope outside the set is an error."""
 
