@@ -10,6 +10,7 @@ from grise.constraints.feasibility import value_without_factors
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet, probe_projections
 from grise.core.basis.families import BYTES_PER_ESTIMATE, Family
+from grise.core.parallel import workers
 from grise.core.problem.posing import Problem
 from grise.core.results.nodes import NodeFit, fit_of
 from grise.core.utils import memory
@@ -18,7 +19,6 @@ from grise.core.utils.errors import InputError, counted, one_of, warn, whole
 from grise.core.utils.progress import watching
 from grise.fast.batch import Answer, Batch, Task
 from grise.fast.design.layout import LARGEST_BATCH, batches
-from grise.fast.parallel import workers
 from grise.fast.solvers.methods import METHODS
 
 MAX_ITER = 10_000
@@ -93,7 +93,7 @@ def planned(problem: Problem, method: str, max_iter: int, n_jobs: int | None) ->
     if problem.options.penalty and method != "auto":
         raise InputError(f"method {method!r} takes no penalty: use 'auto'")
     _check_memory(problem, workers.count(n_jobs))
-    with workers.worker_pool(problem, n_jobs) as pool:
+    with workers.worker_pool(problem, n_jobs, threads=not problem.options.constraints) as pool:
         yield Plan(problem, method, whole("max_iter", max_iter), pool, Sets.of(problem))
 
 

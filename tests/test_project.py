@@ -26,7 +26,7 @@ ORDER = {
     ],
     "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],
     "grise.constraints": ["conic", "local", "penalties feasibility job", "region", "duals"],
-    "grise.fast": ["design", "sets", "solvers", "parallel"],
+    "grise.fast": ["design", "sets", "solvers"],
     "grise.reference": ["centring", "objective", "estimator", "entropic structure", "certified"],
     "grise.validation": ["theory verify", "checks", "harness", "experiments bench", "suite"],
 }

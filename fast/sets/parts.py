@@ -10,11 +10,16 @@ from grise.core.problem.balls import Balls
 from grise.core.problem.pieces import Clip, Piece
 from grise.core.utils.arrays import Flags, Floats, Ints, onto_l1_ball
 
+# Effort is counted in the time that a step spends on one entry of theta, some 25 nanoseconds.
+CALLS = 10_000  # the effort of a few dozen calls of numpy: a step on small arrays, or an oracle's
+_PROJECTION = 500  # the effort of one small projection
+
 
 class Part:
     """One term of the proximal step besides the ball (a set or the penalty), and its multiplier."""
 
     copies: Floats | int = 1  # how many times `lift` copies each entry of theta
+    effort = 0  # spent so far on pieces, one at a time
 
     def __init__(self, width: tuple[int, int], nearest: Callable[[Floats], Floats]) -> None:
         self.normal = np.zeros(width)  # kept from step to step, as a warm start
@@ -104,6 +109,7 @@ class UserPart(Lifted):
         for entries, _, projection in self._pieces:
             if rows[entries[0]]:
                 self._points[entries] = projection(point[entries])
+                self.effort += _PROJECTION + CALLS * getattr(projection, "asked", 0)
         return np.where(rows[:, None], self._points, point)
 
     def support(self, normal: Floats, rows: Flags) -> Floats:

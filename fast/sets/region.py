@@ -9,10 +9,11 @@ from grise.fast.design.joint import JointLayout
 from grise.fast.design.layout import Layout
 from grise.fast.sets.ball import Ball, JointBall
 from grise.fast.sets.dual import DualPoint
-from grise.fast.sets.parts import BallsPart, Part, user_parts
+from grise.fast.sets.parts import CALLS, BallsPart, Part, user_parts
 from grise.fast.sets.penalty import Penalty
 
 _INNER_STEPS = 300
+_FAILURES = 4
 
 
 class Region:
@@ -30,18 +31,25 @@ class Region:
         penalty: Penalty,
         sets: list[LocalSet],
         zero_sum: bool,
+        allowance: float,
     ) -> None:
         self._ball, self._penalty = ball, penalty
         self._sets = user_parts(sets, layout.shape, ball.radius)
         self._exact = not self._sets  # zero sums can be restored without leaving the ball
         if zero_sum:
             self._sets.append(Part(layout.shape, layout.zero_sum))
-        self.failures = 0  # steps whose multipliers did not converge
+        self._failures = 0  # steps whose multipliers did not converge
+        self._allowance = allowance  # the effort that is left for refining multipliers
         self._amounts = np.zeros(layout.shape[0])
         shrinking = Part(layout.shape, lambda point: self._penalty.shrink(point, self._amounts))
         self._parts = [*self._sets, shrinking] if self._penalty.weight else [*self._sets]
         # Overlapping balls become a part when a step first leaves them, as they slow every step.
         self._balls = BallsPart(ball.balls, layout.shape) if isinstance(ball, JointBall) else None
+
+    @property
+    def failed(self) -> bool:
+        """Whether the projections have not converged, or have cost more than they may."""
+        return self._failures >= _FAILURES or sum(p.effort for p in self._parts) > self._allowance
 
     def step(
         self, theta: Floats, gradient: Floats, length: Floats, rows: Flags, slack: float = 1e-4
@@ -82,9 +90,10 @@ class Region:
             ahead = [n + (run - 1) / (run + 2) * c for n, c in zip(normals, changes, strict=True)]
             miss = np.where(busy, sum(np.abs(each).sum(axis=1) for each in misses), miss)
             busy &= miss > slack * np.minimum(np.abs(point - theta).sum(axis=1), 1) + noise
-            if not busy.any():
+            self._allowance -= (CALLS + point.size) / 2
+            if not busy.any() or self.failed:
                 break
-        self.failures += bool(busy.any())
+        self._failures += bool(busy.any())
         for part, normal in zip(parts, normals, strict=True):
             part.normal = normal / length
         dual = DualPoint(

@@ -9,6 +9,7 @@ from grise.core.utils.arrays import Flags, Floats
 from grise.fast.design.joint import JointLayout
 from grise.fast.sets.region import in_numpy
 from grise.fast.solvers import entropic
+from grise.fast.solvers.prices import newton_in_entries, newton_in_passes
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
 from grise.fast.solvers.state import SolverState
@@ -17,22 +18,20 @@ Method = Callable[[SolverState, int], None]
 
 _MODEL_ROWS = 2000  # the fewest rows at which a pass costs several steps on a model
 _OVERSHOOT = 1.25  # a step to this multiple of the radius shows that the ball binds
-_NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
-_JOINT_SIZE = 6000  # the same, for all the factors of a joint problem
 
 
 def auto(state: SolverState, limit: int) -> None:
     """Run the cheapest solver that applies, then costlier ones on the nodes still above `tol`."""
     options = state.options
     if state.open.any() and in_numpy(state.sets, options):
-        budget = int(min(limit, len(state.passes) + _price_of_newton(state)))
+        budget = int(min(limit, len(state.passes) + newton_in_passes(state)))
         state.coarsen()
         modelled = _models_pay(state)
         if not (options.constraints or options.penalty):
             overshoot = _OVERSHOOT if modelled else np.inf
             state.run("quasi-newton", partial(quasi_newton, overshoot=overshoot), budget)
         state.unchecked = state.open & [not local.trusted for local in state.sets]
-        projected = partial(spectral, modelled=modelled, price=_price_in_steps(state))
+        projected = partial(spectral, modelled=modelled, price=newton_in_entries(state))
         state.run("spectral", projected, budget)
         state.settle()
         if state.unchecked.any():
@@ -52,24 +51,6 @@ def _models_pay(state: SolverState) -> bool:
     if state.layout.family.zero_sum:
         return not (state.options.constraints or state.options.penalty)
     return state.precision.long and len(state.problem.data) >= _MODEL_ROWS
-
-
-def _price_of_newton(state: SolverState) -> float:
-    """About how many passes Newton's Hessians and cone programs cost. Switch after that many."""
-    factors, rows = state.layout.shape[1], len(state.problem.data)
-    if isinstance(state.layout, JointLayout):  # one large program, from the nodes' own Hessians
-        widest = max(batch.shape[1] for batch in state.layout.batches)
-        programs = 2 * factors**2 / rows if factors <= _JOINT_SIZE else np.inf
-    else:
-        widest, programs = factors, min(100 * factors**2 // rows, 2000)
-    return 100 + 2 * widest + programs if widest <= _NEWTON_SIZE else np.inf
-
-
-def _price_in_steps(state: SolverState) -> float:
-    """About how many of the batch's steps on a model Newton's method costs at one node."""
-    factors, rows = state.layout.shape[1], len(state.problem.data)
-    newton = 4 * factors * rows * (1 + factors / 200) + factors**3 / 2  # in entries of a step
-    return 500 + newton / (state.best.size + 10_000) if factors <= _NEWTON_SIZE else np.inf
 
 
 def entropic_adaptive(state: SolverState, limit: int) -> None:

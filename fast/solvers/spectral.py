@@ -6,12 +6,11 @@ import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
 from grise.fast.sets.dual import DualPoint
+from grise.fast.sets.parts import CALLS
 from grise.fast.sets.region import Region
 from grise.fast.solvers.descent import FEASIBLE, Descent, Function, taken
 from grise.fast.solvers.model import on_models
 from grise.fast.solvers.state import SolverState
-
-_FAILURES = 4  # after this many unconverged projections, leave the problem to Newton's method
 
 
 class Projected(Descent):
@@ -39,13 +38,16 @@ class Projected(Descent):
 
     @property
     def failed(self) -> bool:
-        return self._region.failures >= _FAILURES
+        return self._region.failed
 
 
 def spectral(state: SolverState, modelled: bool, price: float) -> Iterator[None]:
-    """Take projected steps, either with a pass for each, or many on a model between passes."""
-    zero_sum = state.layout.family.zero_sum
-    region = Region(state.layout, state.ball, state.penalty, state.sets, zero_sum and not modelled)
+    """Take projected steps, either with a pass for each, or many on a model between passes.
+
+    It gives up once it has spent an effort of `price` on each node, besides the passes.
+    """
+    zero_sum, parts = state.layout.family.zero_sum, (state.layout, state.ball, state.penalty)
+    region = Region(*parts, state.sets, zero_sum and not modelled, price * state.open.sum())
     theta, tiny = state.best, np.full(len(state.best), 1e-12)
     if not state.passes or state.options.constraints:
         theta, _, miss = region.step(theta, 0 * theta, tiny, state.open, slack=0)
@@ -54,7 +56,7 @@ def spectral(state: SolverState, modelled: bool, price: float) -> Iterator[None]
         region.forget()
     descent = Projected(theta.copy(), 0.5 * state.ball.count, region)
     if modelled:
-        yield from on_models(state, descent, zero_sum, price)
+        yield from on_models(state, descent, zero_sum, price / (CALLS + theta.size))
         return
     descent.begin(*state.resume(theta), state.precision.noise)
     while not descent.failed:

@@ -23,6 +23,7 @@ class ConeForm(ABC):
 
     cost: cp.Expression
     cones: cp.ExpCone
+    naming: cp.Constraint
     rules: list[cp.Constraint]
 
     def __init__(self, design: Design, theta: cp.Expression) -> None:
@@ -42,8 +43,10 @@ class ConeForm(ABC):
 
     def _exponentials(self, exponents: cp.Expression) -> cp.Variable:
         """New variables that exponential cones constrain to be at least exp(exponents)."""
-        terms = cp.Variable(exponents.size)
-        self.cones = cp.ExpCone(exponents, np.ones(exponents.size), terms)
+        named, terms = cp.Variable(exponents.size), cp.Variable(exponents.size)
+        # Each dense row then meets the solver once, and not in all three rows of its cone.
+        self.naming = named == exponents
+        self.cones = cp.ExpCone(named, np.ones(exponents.size), terms)
         return terms
 
 
@@ -134,7 +137,7 @@ class MeanLoss:
         self._constant = sum(loss.at_zero(d.letters) for d in designs if not len(d.places))
         self.rows = sum(len(d.w) for d in self.designs)  # the solver minimises rows x cost
         self.cost = sum(form.cost for form in self._forms) / self._count
-        self.rules = [rule for form in self._forms for rule in (form.cones, *form.rules)]
+        self.rules = [rule for f in self._forms for rule in (f.cones, f.naming, *f.rules)]
 
     def value(self, theta: Floats) -> float:
         """The loss at theta."""

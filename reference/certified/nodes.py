@@ -4,12 +4,12 @@ from typing import Any
 
 from grise.constraints.job import Sets
 from grise.core.basis.families import Family
+from grise.core.parallel.workers import worker_pool
 from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import NodeFit, caution
-from grise.core.utils.progress import counting
-from grise.reference.certified.estimates import estimate
+from grise.reference.certified.estimates import estimate, estimate_each
 
 
 def solve(
@@ -119,6 +119,7 @@ def solve_all(
     loss: str = "screening",
     penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
+    n_jobs: int | None = None,
     max_solves: int = MAX_SOLVES,
     time_limit: float | None = None,
 ) -> dict[str, NodeFit]:
@@ -150,6 +151,9 @@ def solve_all(
         and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    n_jobs : int, optional
+        The number of joblib processes, which take one node at a time; -1 is one for each core. By
+        default one, unless joblib is configured otherwise.
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -191,6 +195,7 @@ def solve_all(
         data, family, radius, constraints, tol, loss, penalty, penalty_norm, max_solves, time_limit
     )
     (sets := Sets.of(problem)).warn_if_relaxed(family.variables)
-    fits = {node: estimate(problem, sets.at(node)) for node in counting("GRISE", family.variables)}
+    with worker_pool(problem, n_jobs, threads=False) as workers:
+        fits = estimate_each(problem, {u: sets.at(u) for u in family.variables}, workers, "GRISE")
     caution(fits.values())
     return fits

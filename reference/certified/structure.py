@@ -9,6 +9,7 @@ from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.model.graphs import factor_graph, maximal_cliques
+from grise.core.parallel.workers import worker_pool
 from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
@@ -16,8 +17,7 @@ from grise.core.results.fit import Fit
 from grise.core.results.nodes import caution, node_parts
 from grise.core.results.rounds import Round, estimates
 from grise.core.results.suprise import Suprise
-from grise.core.utils.progress import counting
-from grise.reference.certified.estimates import estimate
+from grise.reference.certified.estimates import estimate, estimate_each
 
 
 def suprise(
@@ -31,6 +31,7 @@ def suprise(
     loss: str = "screening",
     penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
+    n_jobs: int | None = None,
     max_solves: int = MAX_SOLVES,
     time_limit: float | None = None,
     joint: bool = False,
@@ -67,6 +68,9 @@ def suprise(
         and nonnegative cvxpy expression.
     penalty_norm : {"l1", "group"}, default "l1"
         The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
+    n_jobs : int, optional
+        The number of joblib processes, which take one node at a time; -1 is one for each core. By
+        default one, unless joblib is configured otherwise.
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -129,8 +133,9 @@ def suprise(
         if shared:
             nodes = node_parts(shared)
         else:
-            names = counting("SUPRISE", family.variables)
-            nodes = {u: estimate(problem, sets.at(u, considered)) for u in names}
+            left = {u: sets.at(u, considered) for u in family.variables}
+            with worker_pool(problem, n_jobs, threads=False) as workers:
+                nodes = estimate_each(problem, left, workers, "SUPRISE")
 
         # Step 3: average over each scope's nodes, and find the maximal cliques that are too weak.
         average = {c: np.mean([nodes[u].theta[c] for u in c], axis=0) for c in considered.scopes}
@@ -147,4 +152,4 @@ def suprise(
     caution(estimates(*rounds))
     # Each node's estimate is in its set, but their averages may not be.
     misses = violations((fit._set for fit in estimates(rounds[-1])), rounds[-1].theta)
-    return Suprise.of(problem, rounds, misses, min_strength, jointly, suprise)
+    return Suprise.of(problem, rounds, misses, min_strength, jointly, suprise, n_jobs=1)

@@ -64,7 +64,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
     n_jobs : int, optional
         The number of workers; -1 is one for each core. By default one, unless joblib is configured
-        otherwise. The reference backend has only one.
+        otherwise.
     alphabets : dict or list, optional
         The letters of each column, as for `grise.Samples`. By default, those seen in `fit`.
     backend : {"fast", "reference"}, optional

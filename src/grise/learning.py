@@ -147,7 +147,7 @@ def learn(
         SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
     n_jobs : int, optional
         The number of workers; -1 is one for each core. By default one, unless joblib is configured
-        otherwise. The reference backend has only one.
+        otherwise.
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -247,9 +247,10 @@ def learn(
 
     if paper:
         if backend == "fast":
-            options |= {"method": method, "n_jobs": n_jobs}
-        elif method != "auto" or n_jobs not in (None, 1):
-            raise InputError("method and n_jobs (--method, --jobs) belong to the fast backend")
+            options |= {"method": method}
+        elif method != "auto":
+            raise InputError("method (--method) belongs to the fast backend")
+        options |= {"n_jobs": n_jobs}
         options |= {"max_solves": max_solves, "time_limit": time_limit, "joint": joint}
         suprise, chosen = load_backend(backend).suprise, choose_family(samples, family, order)
         fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)

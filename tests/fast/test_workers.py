@@ -15,9 +15,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import grise
 from grise.cli import main
+from grise.core.parallel import workers
 from grise.core.problem.posing import pose
 from grise.fast import plan
-from grise.fast.parallel import workers
 from grise.validation.bench.cases import glass
 from grise.validation.bench.parallel import kill_a_busy_worker, local_cluster, same
 from helpers import ROOT, random_problem

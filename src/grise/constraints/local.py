@@ -175,6 +175,11 @@ class LocalSet:
         return Balls(self.family, self.node, radius)
 
     @property
+    def readable(self) -> bool:
+        """Whether the rules can be compiled, for the cone solver."""
+        return not isinstance(self._translation, InputError)
+
+    @property
     def variables(self) -> frozenset[int]:
         """The ids of the user's own cvxpy variables."""
         return getattr(self._translation, "variables", frozenset())
@@ -224,7 +229,7 @@ class LocalSet:
 
     def direct_distance(self, point: Floats) -> float:
         """A lower bound on that distance, from the values of the user's curved rules themselves."""
-        if self.built_in or isinstance(self._translation, InputError):
+        if self.built_in or not self.readable:
             return 0.0
         return self.translation.curved.distance(self._spread(point))
 

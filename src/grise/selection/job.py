@@ -14,6 +14,7 @@ from grise.core.basis.families import Family
 from grise.core.basis.scopes import PAD, orders_of, packed, unpacked
 from grise.core.data.samples import Samples, condensed, rescaled, rows_of
 from grise.core.data.variables import Columns
+from grise.core.parallel.workers import count
 from grise.core.problem.options import MAX_DOUBT, TOL
 from grise.core.problem.sets import ConstraintSet
 from grise.core.results.fit import Fit
@@ -21,7 +22,6 @@ from grise.core.results.fitted import Rejected
 from grise.core.utils.arrays import distinct_rows
 from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, warn
 from grise.core.utils.progress import watching
-from grise.fast.parallel.workers import count
 from grise.selection.candidates import Candidates
 from grise.selection.diagnostics import check_coverage, warn_of_degenerate_columns
 from grise.selection.effects import DesignEffects

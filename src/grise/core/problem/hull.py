@@ -19,20 +19,21 @@ class Hull:
 
     def __init__(self, oracle: Callable[[Floats], Floats]) -> None:
         self.oracle = oracle
+        self.asked = 0  # how often the last projection called the oracle
         self._corners: list[Floats] = []
 
     def __call__(self, target: Floats) -> Floats:
         from scipy.optimize import nnls
 
-        corners = self._corners or [self.oracle(-target)]
-        for _ in range(_CORNERS):
+        corners, self.asked = self._corners or [self.oracle(-target)], 0
+        for self.asked in range(1, _CORNERS + 1):
             # Nonnegative least squares with a row of ones finds the convex weights, up to scale.
             offsets = np.transpose(corners) - target[:, None]
             system = np.vstack([offsets / max(1, np.abs(offsets).max()), np.ones(len(corners))])
             weights, _ = nnls(system, np.append(0 * target, 1), maxiter=100 * len(corners))
             point: Floats = weights / weights.sum() @ corners
             corners = [corner for corner, weight in zip(corners, weights, strict=True) if weight]
-            corner = self.oracle(point - target)
+            corner, self.asked = self.oracle(point - target), self.asked + 1
             away, toward = point - target, point - corner
             if away @ toward <= 1e-15 * (np.linalg.norm(away) + 1) * np.linalg.norm(toward):
                 break

@@ -28,8 +28,11 @@ def count(n_jobs: int | None) -> int:
 
 
 @contextmanager
-def worker_pool(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
-    """A pool of workers for one problem, which is reused across the rounds of SUPRISE."""
+def worker_pool(problem: Problem, n_jobs: int | None, threads: bool) -> Iterator[Workers]:
+    """A pool of workers for one problem, which is reused across the rounds of SUPRISE.
+
+    Threads start quickly and share the samples, but suit only work that numpy does without the GIL.
+    """
     number, client = count(n_jobs), None
     if "joblib" in sys.modules:
         client = getattr(sys.modules["joblib"].parallel.get_active_backend()[0], "client", None)
@@ -43,13 +46,11 @@ def worker_pool(problem: Problem, n_jobs: int | None) -> Iterator[Workers]:
     with ExitStack() as stack:
         held: Any = problem
         if client is not None:
-            from grise.fast.parallel.cluster import broadcast
+            from grise.core.parallel.cluster import broadcast
 
             held = stack.enter_context(broadcast(client, problem))
-        # Threads start quickly and share the samples, and numpy releases the GIL. A user's set is
-        # Python code that holds the GIL, so it needs processes. joblib limits the BLAS threads of
-        # worker processes; for worker threads, we limit them here.
-        prefer = "processes" if problem.options.constraints else "threads"
+        # joblib limits the BLAS threads of worker processes. For worker threads, we do so here.
+        prefer = "threads" if threads else "processes"
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
         allowed = max((pool["num_threads"] for pool in pools), default=1)
         stack.enter_context(threadpool_limits(max(1, min(allowed, joblib.cpu_count() // number))))
