@@ -13,6 +13,7 @@ from grise.core.problem.posing import Problem
 from grise.core.results.history import HISTORY
 from grise.core.utils.arrays import Floats
 from grise.core.utils.progress import Watcher
+from grise.fast.design.gram import Shared
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.solvers.methods import METHODS
 from grise.fast.solvers.state import SolverState
@@ -42,6 +43,7 @@ class Batch(NamedTuple):
     method: str
     max_iter: int
     watcher: Watcher
+    shared: Shared
 
     def solve(self, problem: Problem, tasks: Sequence[Task]) -> list[Answer]:
         layout = layout_of(self.family, [task.set.node for task in tasks])
@@ -49,7 +51,8 @@ class Batch(NamedTuple):
         for row, (_, start, _) in enumerate(tasks):
             if start is not None:
                 theta[row, : len(start)] = start
-        state = SolverState(problem, layout, [task.set for task in tasks], theta, self.watcher)
+        sets = [task.set for task in tasks]
+        state = SolverState(problem, layout, sets, theta, self.watcher, self.shared)
         state.cutoff = np.array([task.cutoff for task in tasks])
         METHODS[self.method](state, self.max_iter)
         return _answers(state, self.method)

@@ -18,6 +18,8 @@ from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, counted, one_of, warn, whole
 from grise.core.utils.progress import watching
 from grise.fast.batch import Answer, Batch, Task
+from grise.fast.design.blocks import KEPT
+from grise.fast.design.gram import Shared
 from grise.fast.design.layout import LARGEST_BATCH, batches
 from grise.fast.solvers.methods import METHODS
 
@@ -61,12 +63,9 @@ class Plan:
         sets = {node: self.sets.at(node, family) for node in nodes}
         answers: dict[str | None, Answer] = {}
         with watching(label, len(nodes), "problems" if joint else "nodes") as watcher:
+            common = Batch(family, method, self.max_iter, watcher, Shared())
             tasks = [
-                partial(
-                    _solve,
-                    Batch(family, method, self.max_iter, watcher),
-                    [Task(sets[u], start.get(u)) for u in batch],
-                )
+                partial(_solve, common, [Task(sets[u], start.get(u)) for u in batch])
                 for batch in ([nodes] if joint else batches(family, nodes, self.workers.number))
             ]
             for more in self.workers.run(tasks):
@@ -101,7 +100,11 @@ def _check_memory(problem: Problem, jobs: int) -> None:
     family = problem.family
     sizes = [int(family.widths[family.rows_at(c)].sum()) for c in range(len(family.variables))]
     batch = max(*sizes, min(LARGEST_BATCH, sum(sizes) // jobs))
-    each = _SOLVER_BYTES * batch + _FEATURE_BYTES * max(sizes)
+    each = (
+        _SOLVER_BYTES * batch
+        + _FEATURE_BYTES * max(sizes)
+        + min(KEPT, len(problem.data) * max(sizes))
+    )
     memory.require(
         problem.data.codes.nbytes + BYTES_PER_ESTIMATE * sum(sizes) + min(jobs, len(sizes)) * each,
         f"a job of {family.size:,} parameters on {counted(jobs, 'worker')}",

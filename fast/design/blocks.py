@@ -14,6 +14,7 @@ Block = NDArray[np.floating[Any]]
 
 _BLOCK = 2**17  # entries of one block's arrays: few enough to stay in the cache
 _LEAST_ROWS = 512  # below this, matrix products lose speed
+_TALL = 2048
 KEPT = 2**26  # the most bytes of features that a batch keeps from one pass to the next
 
 
@@ -32,7 +33,8 @@ class Blocks:
         self._variables = layout.effect_variable[used[1:]]
         self._letters = layout.effect_letter[used[1:], None]
         self._plain = np.array_equal(self._features, np.arange(len(used))[:, None])
-        self._height = max(_LEAST_ROWS, _BLOCK // (count + own.size))
+        # A block's product is added to the sums, which costs the less the taller the blocks are.
+        self._height = max(_LEAST_ROWS, _BLOCK // (count + own.size), min(4 * own.size, _TALL))
         self._among = layout.own_features
         small = len(data) * (count + (not self._plain) * len(used)) <= KEPT
         self._kept = list(self._built()) if keep and small else None

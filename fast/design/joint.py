@@ -10,6 +10,7 @@ from grise.core.basis.families import Family
 from grise.core.data.samples import Samples
 from grise.core.problem.losses import Loss
 from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.fast.design.gram import Shared
 from grise.fast.design.layout import Layout, batches
 from grise.fast.design.objective import OBJECTIVES, Objective
 
@@ -101,9 +102,9 @@ def layout_of(family: Family, nodes: Sequence[Any]) -> Layout | JointLayout:
 
 
 def objective_of(
-    loss: Loss, data: Samples, layout: Layout | JointLayout
+    loss: Loss, data: Samples, layout: Layout | JointLayout, shared: Shared | None = None
 ) -> Objective | JointObjective:
     """A loss, for the problems of a layout."""
     if isinstance(layout, JointLayout):
         return JointObjective(loss, data, layout)
-    return OBJECTIVES[loss](data, layout, keep=len(layout.nodes) > 1)
+    return OBJECTIVES[loss](data, layout, shared)

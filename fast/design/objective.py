@@ -11,7 +11,7 @@ from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENIN
 from grise.core.utils.arrays import Flags, Floats
 from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
-from grise.fast.design.gram import Gram
+from grise.fast.design.gram import Gram, Shared
 from grise.fast.design.layout import Layout
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
@@ -25,9 +25,10 @@ Roots = Callable[[Floats, Block, Block], Floats]
 class Objective(ABC):
     """The loss of each node of a batch."""
 
-    def __init__(self, data: Samples, layout: Layout, keep: bool = False) -> None:
-        self.layout, self._blocks = layout, Blocks(data, layout, keep)
-        self._rows = len(data)
+    def __init__(self, data: Samples, layout: Layout, shared: Shared | None = None) -> None:
+        """With `shared`, it is a batch's main objective, and worth keeping its features for."""
+        self.layout, self._blocks = layout, Blocks(data, layout, keep=shared is not None)
+        self._rows, self._shared = len(data), shared or Shared()
         self._gram: Gram | None = None
 
     def __call__(
@@ -53,7 +54,7 @@ class Objective(ABC):
     def gram(self) -> Gram | None:
         """The Gram matrix, unless it would cost more than it saves."""
         if not self._gram and Gram.affordable(self.layout, self._rows):
-            self._gram = Gram(self._blocks, self.layout)
+            self._gram = Gram(self._shared.moments(self._blocks, self.layout), self.layout)
         return self._gram
 
     def preconditioner(self) -> Callable[[Floats], Floats]:
@@ -91,7 +92,7 @@ class LogScreening(Objective):
         at_zero = not minus.any()  # the first pass needs only one product, or the Gram matrix
         rough = at_zero and minus.dtype == np.float32
         if rough and self._gram and self._gram.with_own is not None:
-            return total, -self._gram.with_own[wanted]
+            return total, -self._gram.with_own[wanted].astype(float)
         for features, own, shares in self._blocks(wanted, minus.dtype.type):
             energies = np.zeros_like(own) if at_zero else (minus @ features).reshape(own.shape)
             terms = _seen(energies, own)  # (wanted, 1, rows)

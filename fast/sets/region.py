@@ -47,6 +47,11 @@ class Region:
         self._balls = BallsPart(ball.balls, layout.shape) if isinstance(ball, JointBall) else None
 
     @property
+    def is_ball(self) -> bool:
+        """Whether it is each node's ball and nothing else."""
+        return not (self._parts or self._balls)
+
+    @property
     def failed(self) -> bool:
         """Whether the projections have not converged, or have cost more than they may."""
         return self._failures >= _FAILURES or sum(p.effort for p in self._parts) > self._allowance

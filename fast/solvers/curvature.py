@@ -1,10 +1,13 @@
 """An estimate of each node's Hessian, which improves with every pass."""
 
+import copy
 from collections.abc import Callable
+from math import prod
 
 import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
+from grise.fast.solvers.working import WorkingSet
 
 _MEMORY = 8
 
@@ -31,9 +34,18 @@ class Curvature:
             product -= ((self._inverse @ (vectors @ step[..., None])).mT @ vectors)[:, 0]
         return product
 
+    def on(self, working: WorkingSet) -> "Curvature":
+        """The same Hessians' rows and columns in a working set."""
+        part = copy.copy(self)
+        part._guess = lambda v: working.taken(self._guess(working.restored(v.astype(np.float32))))
+        used = self._vectors[: self._inverse.shape[1]]
+        part._vectors = used.reshape(len(used), prod(working.shape)).take(working.places, axis=1)
+        return part
+
     def learn(self, s: Floats, y: Floats, rows: Flags, refused: Flags) -> None:
         """Take in a step in these rows. Where it was refused, make the next one shorter."""
         self._damping = np.where(refused, 4 * self._damping + 1, self._damping // 4)
+        s = s * rows[:, None]
         guessed, sy = self._guess(s), np.vecdot(s, y)
         expected = np.vecdot(s, guessed)
         rows = rows & (sy > 1e-10 * np.vecdot(s, s)) & (expected > 0)

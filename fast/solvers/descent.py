@@ -25,6 +25,8 @@ class Descent(ABC):
     and Zanghirati's rule) saves most of the passes on ill-conditioned data.
     """
 
+    sparse = False  # whether its points have exact zeros, and it can step on a working set alone
+
     def __init__(self, theta: Floats, length: float) -> None:
         self.theta, self.length = theta, np.full(len(theta), length)  # (nodes, factors), (nodes,)
         self.dual: DualPoint | None = None  # from the step that led to theta

@@ -4,6 +4,7 @@ A step on the model does not touch the data. The model only proposes points: eve
 proven by a pass.
 """
 
+import copy
 from collections.abc import Iterator
 from functools import partial
 
@@ -15,6 +16,7 @@ from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.curvature import Curvature
 from grise.fast.solvers.descent import FEASIBLE, Descent
 from grise.fast.solvers.state import SolverState
+from grise.fast.solvers.working import working_set
 
 _FORCING = 0.05  # a model is minimised until its gap has shrunk by this factor
 _STEPS = 100  # or for this many steps
@@ -36,9 +38,8 @@ def on_models(
         yield
         spent += model.minimise(descent) / state.open.sum()
         gain = model.recentre(descent)
-        idle = np.where(
-            (state.gap < 0.9 * mark) | (gain > 100 * state.precision.noise), 0, idle + 1
-        )
+        progress = (state.gap < 0.9 * mark) | (gain > 100 * state.precision.noise)
+        idle = np.where(progress, 0, idle + 1)
         mark = np.where(idle == 0, state.gap, mark)
         state.pass_on((idle >= _PATIENCE) | (spent > price))
 
@@ -62,6 +63,7 @@ class _Model:
         self._centre = state.inside(start) if zero_sum else start.copy()
         self._value, self._gradient = state.resume(self._centre)
         self._multiplier = np.zeros(layout.shape if zero_sum else (len(start), 1))
+        self._busy = state.open  # the nodes at which the model is wanted
         # At the last point tried: its part that is not zero-sum, and step' Hessian step.
         self._off, self._bend = np.zeros_like(self._multiplier), np.zeros(len(start))
 
@@ -70,6 +72,7 @@ class _Model:
     ) -> tuple[Floats, Floats]:
         """The model's value, up to a constant, and its gradient without the penalty."""
         step, penalty = theta - self._centre, self._state.penalty
+        step[~self._busy] = 0  # the other nodes then cost no products
         gradient = self._curvature.times(step)
         self._bend = np.vecdot(step, gradient)
         value = np.vecdot(step, self._gradient) + self._bend / 2
@@ -89,8 +92,22 @@ class _Model:
         return _STIFFNESS * self._unit * self._curvature.scale[:, None]
 
     def minimise(self, descent: Descent) -> int:
+        """Take the descent near the model's minimum, on a working set if one will do."""
+        plain = descent.sparse and not self._zero_sum
+        working = plain and working_set((self._centre != 0) | (descent.theta != 0), self._gradient)
+        if not working:
+            return self._descend(descent)
+        part = copy.copy(self)
+        part._centre, part._gradient = working.taken(self._centre), working.taken(self._gradient)
+        part._curvature, descent.theta = self._curvature.on(working), working.taken(descent.theta)
+        steps = part._descend(descent)
+        descent.theta = working.restored(descent.theta)
+        return steps
+
+    def _descend(self, descent: Descent) -> int:
         """Step until the model's gaps are small beside its own errors. Count the steps."""
-        state, busy = self._state, self._state.open.copy()
+        state = self._state
+        busy = self._busy = state.open.copy()
         radius = state.ball.radius  # with no ball, one that just holds theta stands in for it
         radius = radius if radius < np.inf else 1 + state.ball.norms(descent.theta)
         descent.begin(*self(descent.theta))

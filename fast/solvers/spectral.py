@@ -18,7 +18,7 @@ class Projected(Descent):
 
     def __init__(self, theta: Floats, length: float, region: Region) -> None:
         super().__init__(theta, length)
-        self._region = region
+        self._region, self.sparse = region, region.is_ball
 
     def step(self, function: Function, rows: Flags) -> Flags:
         trial, dual, miss = self._region.step(self.theta, self.gradient, self.length, rows)

@@ -8,6 +8,7 @@ from grise.constraints.local import LocalSet
 from grise.core.problem.posing import Problem, check_floor, no_minimum
 from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.core.utils.progress import Watcher
+from grise.fast.design.gram import Shared
 from grise.fast.design.joint import JointLayout, objective_of
 from grise.fast.design.layout import Layout
 from grise.fast.sets.ball import Ball, JointBall
@@ -34,13 +35,14 @@ class SolverState:
         sets: list[LocalSet],
         start: Floats,
         watcher: Watcher,
+        shared: Shared,
     ) -> None:
         self.watcher, self.sets = watcher, sets
         self.problem, self.options, self.layout = problem, problem.options, layout
         joint = isinstance(layout, JointLayout)
         logarithm = None if self.options.penalty or joint else self.options.loss.logarithm
         self.in_logs, self.loss = logarithm is not None, logarithm or self.options.loss
-        self.objective = objective_of(self.loss, problem.data, layout)
+        self.objective = objective_of(self.loss, problem.data, layout, shared)
         self.precision = Precision(self.objective, work=len(problem.data) * start.size)
         self.penalty = Penalty(self.options, sets, layout.shape)
         radius = self.options.radius

@@ -16,6 +16,7 @@ from grise.validation.bench import (
     estimates,
     groups,
     parallel,
+    prototyping,
     real,
     recovery,
     resources,
@@ -30,7 +31,9 @@ from grise.validation.bench.tables import Table, machine
 BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "passes": speed.passes,
     "peers": speed.against_peers,
-    "constraints": speed.constrained,
+    "reference": speed.cone_programs,
+    "constraints": prototyping.constrained,
+    "one-liners": prototyping.one_liners,
     "joint": sets.joint,
     "spectral": sets.spectral,
     "branching": sets.branching,
@@ -60,6 +63,7 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "reading": resources.reading,
     "workers": parallel.workers,
     "dask": parallel.dask,
+    "cluster": parallel.cluster,
     "extremes": resources.extremes,
     "startup": resources.startup,
 }

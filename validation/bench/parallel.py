@@ -3,6 +3,7 @@
 import importlib.util
 import logging
 import os
+import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -13,9 +14,17 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grise import fast
+from grise.core.basis.families import Family, monomials
+from grise.core.data.samples import Samples
+from grise.core.problem.posing import pose
 from grise.core.results.fit import Fit
+from grise.fast.design.layout import LARGEST_BATCH
+from grise.fast.plan import MAX_ITER, planned
 from grise.validation.bench.cases import Cases, glass
 from grise.validation.bench.tables import Table, timed
+
+_MANY = 16  # workers, in the estimate for a large cluster
+_LINK = 125e6  # bytes a second
 
 
 def workers(cases: Cases) -> Table:
@@ -85,6 +94,58 @@ def dask(cases: Cases) -> Table:
         if not killed.result():
             table.rows[-1][1:] = ["skipped: the run was over first"]
     return table
+
+
+def cluster(cases: Cases) -> Table:
+    header = ["spins", "one process, seconds", "cluster", "gain", "MB sent once", "MB of tasks"]
+    table = Table("SUPRISE on a local Dask cluster of two, by size", [*header, "same"])
+    if not importlib.util.find_spec("distributed"):
+        table.rows.append(["skipped: Dask is not installed"])
+        return table
+    with local_cluster() as client:
+        for side in (6,) if cases.quick else (6, 10, 14, 20, 30):
+            data, family, _ = cases.draw(glass, side)
+            suprise = partial(fast.suprise, data, family, 2, 0.4)
+            one, alone = timed(suprise, 2)
+            with joblib.parallel_config(backend="dask"):
+                two, _ = timed(suprise, 2)
+                before = client.run_on_scheduler(_streamed)
+                right = table.check(same(alone, suprise()))
+            once = len(pickle.dumps(pose(data, family, 2)))
+            tasks = (client.run_on_scheduler(_streamed) - before) / 2
+            figures = (f"{x:.2f}" for x in (one, two, one / two, once / 1e6, tasks / 1e6))
+            table.rows.append([f"{len(data.variables):,}", *figures, right])
+    table.notes.append("The bytes are for each worker: the problem, and its share of the tasks.")
+    table.notes.append(_estimate(cases, family, data, 2 * tasks, max(two - one / 2, 0)))
+    return table
+
+
+def _streamed(dask_scheduler: Any) -> int:
+    """The bytes of tasks that the scheduler has sent to the workers."""
+    return sum(stream.byte_count for stream in dask_scheduler.stream_comms.values())
+
+
+def _estimate(cases: Cases, family: Family, data: Samples, tasks: float, serial: float) -> str:
+    """From the last row's bytes and the time that workers did not share, and from a real batch."""
+    p, rng = 40 if cases.quick else 10_000, np.random.default_rng(0)
+    tori = [rng.permutation(data.codes) for _ in range(-(-p // len(data.variables)))]
+    wide, nodes = Samples(np.hstack(tori)[:, :p]), min(p, LARGEST_BATCH // p)
+    names = wide.variables.names
+    scopes = [{u, v} for place, u in enumerate(names[:nodes]) for v in names[place:]]
+    problem = pose(wide, monomials(wide.variables, scopes=scopes), 2)
+    with planned(problem, "auto", MAX_ITER, n_jobs=1) as plan:
+        batch, _ = timed(partial(plan.estimate, problem.family, names[:nodes], {}), 1)
+    growth = (p / len(data.variables)) ** 2
+    each = wide.codes.nbytes + growth * (family.members.nbytes + tasks / _MANY)
+    parts = [-(-p // (nodes * _MANY)) * batch, growth * serial, _MANY * each / _LINK]
+    solving, waiting, sending = (f"{seconds / 60:.0f}" for seconds in parts)
+    return (
+        f"An estimate, not a measurement: {_MANY} workers of one core would take about "
+        f"{sum(parts) / 60:.0f} minutes on {p:,} spins. Solving takes {solving} of them, as one "
+        f"batch of {nodes} nodes at that size took {batch:.0f} seconds here. The work that is not "
+        f"shared takes {waiting}, if it grows with the square of the spins. Sending "
+        f"{each / 1e9:.1f} GB to each worker takes {sending}, at one gigabit a second in all."
+    )
 
 
 def local_cluster() -> Any:

@@ -20,6 +20,7 @@ from grise.core.data.variables import Variables
 from grise.core.model.model import Model
 from grise.core.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Cases, glass, torus
+from grise.validation.bench.speed import one_pass
 from grise.validation.bench.tables import Table, timed
 
 # A process of its own, so that the peak is this job's alone. Linux keeps it in /proc.
@@ -67,13 +68,14 @@ def reading(cases: Cases) -> Table:
 
 
 def large(cases: Cases) -> Table:
-    header = ["spins", "seconds", "peak memory, GB", "exact structure"]
+    header = ["spins", "seconds", "passes", "peak memory, GB", "exact structure"]
     table = Table("SUPRISE on a large glass: radius 2, min_strength 0.4", header)
-    data, _, model = cases.draw(glass, 45)
+    data, _, model = case = cases.draw(glass, 45)
     job = "grise.fast.suprise(given, grise.monomials(given.variables), 2, 0.4).structure"
     structure, seconds, peak = alone(job, data)
     exact = table.check(model is not None and structure == model.structure)
-    table.rows.append([f"{len(data.variables):,}", f"{seconds:.0f}", gigabytes(peak), exact])
+    figures = f"{seconds:.0f}", f"{seconds / one_pass(case):.1f}"
+    table.rows.append([f"{len(data.variables):,}", *figures, gigabytes(peak), exact])
     return table
 
 

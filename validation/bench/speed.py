@@ -1,28 +1,32 @@
 """How long `solve_all` takes: against a bare matrix product, the peers, and the reference."""
 
+import warnings
 from functools import partial
-from typing import Any
 
-import cvxpy as cp
 import numpy as np
 
 from grise import fast, reference
-from grise.constraints.entries import box, nonnegative
 from grise.core.data.samples import merged
-from grise.core.problem.sets import Constraints
-from grise.validation.bench.cases import Case, Cases, absent, magnet
+from grise.core.results.nodes import NodeFit
+from grise.core.utils.errors import ConvergenceWarning
+from grise.validation.bench.cases import Case, Cases, absent, glass
 from grise.validation.bench.peers import PATIENCE, PEERS, seconds_for_all
 from grise.validation.bench.tables import Table, timed
 
-_RADII = [
-    ("glass100", 10),
-    ("glass400", 10),
-    ("glass100", 1.6),
-    ("glass400", 1.6),
-    ("dwave", 15),
-    ("potts100", 100),
-    ("triples60", 5),
-]
+METHODS = ("auto", "entropic")
+
+# Each case, with a radius that is slack at nearly every node and one that binds at most.
+_RADII = {
+    "glass100": (10, 1.6),
+    "glass400": (10, 1.6),
+    "potts100": (100, 20),
+    "triples60": (30, 5),
+    "dwave": (15, 5),
+    "jester": (10, 2),
+    "plants": (15, 4),
+    "spikes": (15, 3),
+}
+_WITH_PEERS = ("glass100", "glass400", "dwave", "jester", "plants", "spikes")  # they need spins
 
 
 def one_pass(case: Case) -> float:
@@ -35,39 +39,57 @@ def one_pass(case: Case) -> float:
     return timed(lambda: F.T @ (F @ T))[0]
 
 
+def _solved(case: Case, radius: float, method: str) -> tuple[float, list[NodeFit]]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the tables check the gaps
+        work = partial(fast.solve_all, case.data, case.family, radius, method=method)
+        seconds, fits = timed(work, budget=4)
+    return seconds, list(fits.values())
+
+
 def passes(cases: Cases) -> Table:
-    header = ["case", "radius", "binds at", "seconds", "passes", "certified"]
-    table = Table("All nodes to a gap of 1e-6, on one thread", header)
-    for name, radius in _RADII:
+    header = [
+        "case",
+        "radius",
+        "binds at",
+        "auto, seconds",
+        "passes",
+        "entropic, seconds",
+        "passes",
+    ]
+    table = Table("All nodes to a gap of 1e-6, on one thread", [*header, "certified and agree"])
+    for name, radii in _RADII.items():
         if (case := cases.named(name)) is None:
-            table.rows.append([name, f"{radius:g}", absent(name)])
+            table.rows.append([name, "", absent(name)])
             continue
-        seconds, fits = timed(partial(fast.solve_all, case.data, case.family, radius))
-        ratio = seconds / one_pass(case)
-        binding = f"{sum(fit.binds for fit in fits.values())} of {len(fits)}"
-        certified = table.check(all(fit.gap <= 1e-6 for fit in fits.values()))
-        figures = [f"{seconds:.2f}", f"{ratio:.1f}"]
-        table.rows.append([name, f"{radius:g}", binding, *figures, certified])
+        for radius in radii:
+            runs = [_solved(case, radius, method) for method in METHODS]
+            unit, (ours, theirs) = one_pass(case), (fits for _, fits in runs)
+            figures = [cell for s, _ in runs for cell in (f"{s:.2f}", f"{s / unit:.1f}")]
+            worst = max(
+                max(a.gap, b.gap, abs(a.value - b.value)) for a, b in zip(ours, theirs, strict=True)
+            )
+            binding = f"{sum(fit.binds for fit in ours)} of {len(ours)}"
+            table.rows.append([name, f"{radius:g}", binding, *figures, table.check(worst <= 1e-6)])
     return table
 
 
 def against_peers(cases: Cases) -> Table:
-    header = ["case", "peer", "best settings", "seconds", "times grise's"]
-    table, nodes = (
-        Table("Against node-wise ℓ1 logistic regression", header),
-        1 if cases.quick else 4,
-    )
+    header = ["case", "solver", "best settings", "seconds", *(f"times {m}'s" for m in METHODS)]
+    table = Table("Against node-wise ℓ1 logistic regression", header)
+    nodes = 1 if cases.quick else 4
     present = {name: peer for name, (peer, installed) in PEERS.items() if installed()}
-    for name, radius in (("glass100", 10), ("glass400", 10), ("dwave", 15)):
+    for name in _WITH_PEERS:
         if (case := cases.named(name)) is None:
             table.rows.append([name, "", absent(name)])
             continue
-        ours, _ = timed(partial(fast.solve_all, case.data, case.family, radius))
-        table.rows.append([name, "grise", f"radius {radius}", f"{ours:.2f}"])
+        ours = [_solved(case, radius := _RADII[name][0], method)[0] for method in METHODS]
+        for label, method, seconds in zip((name, ""), METHODS, ours, strict=True):
+            table.rows.append([label, method, f"radius {radius}", f"{seconds:.2f}"])
         for label, peer in present.items():
             theirs, settings = seconds_for_all(peer, case.data, nodes)
-            ratio = theirs / ours
-            table.rows.append(["", label, settings, f"{theirs:.1f}", f"{ratio:.0f}"])
+            ratios = (f"{theirs / seconds:.{int(theirs < 10 * seconds)}f}" for seconds in ours)
+            table.rows.append(["", label, settings, f"{theirs:.1f}", *ratios])
     table.rows += [["all", name, "skipped: not installed"] for name in PEERS if name not in present]
     table.notes.append(
         "The peers minimise another loss, the penalised pseudo-likelihood, at one penalty, and "
@@ -77,27 +99,17 @@ def against_peers(cases: Cases) -> Table:
     return table
 
 
-def _few_strong(theta: Any) -> list[Any]:
-    return [cp.sum_largest(cp.abs(theta.vector), 3) <= 0.6]
-
-
-def constrained(cases: Cases) -> Table:
-    header = ["set", "fast, seconds", "reference, seconds", "ratio", "agree"]
-    table = Table("Constraint sets: 50 spins, 10,000 rows, radius 3", header)
-    data, family, _ = cases.draw(magnet, 5, 10_000)
-    nodes = data.variables.names[:: len(data.variables) // 2]
-    sets: list[tuple[str, Constraints]] = [
-        ("nonnegative", nonnegative()),
-        ("box(-0.2, 0.2)", box(-0.2, 0.2)),
-        ("sum_largest, in cvxpy alone", _few_strong),
-    ]
-    for label, rules in sets:
-        quick, fits = timed(partial(fast.solve_all, data, family, 3, rules))
-        runs = [timed(partial(reference.solve, data, family, u, 3, rules), 1) for u in nodes]
-        exact = len(fits) * float(np.mean([seconds for seconds, _ in runs]))
-        pairs = [(fit, fits[fit.node]) for _, fit in runs]
-        agree = table.check(all(abs(a.value - b.value) <= a.gap + b.gap + 1e-10 for a, b in pairs))
-        ratio = exact / quick
-        table.rows.append([label, f"{quick:.2f}", f"{exact:.0f}", f"{ratio:.0f}", agree])
-    table.notes.append(f"The reference's time is extrapolated from {len(nodes)} of the nodes.")
+def cone_programs(cases: Cases) -> Table:
+    table = Table("The reference, at radius 3", ["work", "seconds", "agree with the fast backend"])
+    data, family, _ = cases.draw(glass, 8, 10_000)
+    seconds, fit = timed(partial(reference.solve, data, family, "x0", 3), 1)
+    agree = abs(fit.value - fast.solve(data, family, "x0", 3).value) <= 1e-6
+    table.rows.append(["a node of 64 spins, 10,000 rows", f"{seconds:.1f}", table.check(agree)])
+    data, family, _ = cases.draw(glass, 5, 4000)
+    quick = fast.solve_all(data, family, 3)
+    for jobs in (1, 2)[: 1 if cases.quick else 2]:
+        seconds, fits = timed(partial(reference.solve_all, data, family, 3, n_jobs=jobs), 1)
+        agree = all(abs(fit.value - quick[u].value) <= 1e-6 for u, fit in fits.items())
+        label = f"all of 25 spins, 4,000 rows, n_jobs={jobs}"
+        table.rows.append([label, f"{seconds:.1f}", table.check(agree)])
     return table

@@ -1,10 +1,14 @@
 """Keeping a problem on every worker of a Dask cluster."""
 
-from collections.abc import Iterator
+import io
+import pickle
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 from uuid import uuid4
 
+import cloudpickle  # it comes with Dask
 from distributed import WorkerPlugin, get_worker
 
 from grise.core.problem.posing import Problem
@@ -33,6 +37,26 @@ class Ticket:
         """The worker's copy. joblib runs tasks here instead while the cluster has one thread."""
         problem: Problem = self._problem or get_worker().plugins[self.name].problem
         return problem
+
+    def packed(self, task: Callable[[Problem], Any]) -> Callable[[], Any]:
+        """A task that leaves out the family, as every worker has that too."""
+        family, buffer = self.fetch().family, io.BytesIO()
+
+        class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+            def persistent_id(self, part: Any) -> str | None:
+                return "family" if part is family else None
+
+        Packer(buffer).dump(task)
+        return partial(self._run, buffer.getvalue())
+
+    def _run(self, packed: bytes) -> Any:
+        problem = self.fetch()
+
+        class Unpacker(pickle.Unpickler):
+            def persistent_load(self, name: Any) -> Any:
+                return problem.family
+
+        return Unpacker(io.BytesIO(packed)).load()(problem)
 
 
 @contextmanager

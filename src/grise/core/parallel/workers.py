@@ -44,11 +44,11 @@ def worker_pool(problem: Problem, n_jobs: int | None, threads: bool) -> Iterator
     from threadpoolctl import threadpool_info, threadpool_limits
 
     with ExitStack() as stack:
-        held: Any = problem
+        ticket = None
         if client is not None:
             from grise.core.parallel.cluster import broadcast
 
-            held = stack.enter_context(broadcast(client, problem))
+            ticket = stack.enter_context(broadcast(client, problem))
         # joblib limits the BLAS threads of worker processes. For worker threads, we do so here.
         prefer = "threads" if threads else "processes"
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
@@ -57,8 +57,10 @@ def worker_pool(problem: Problem, n_jobs: int | None, threads: bool) -> Iterator
         parallel = stack.enter_context(
             joblib.Parallel(n_jobs, prefer=prefer, batch_size=1, return_as="generator_unordered")
         )
-        yield Workers(number, lambda tasks: parallel(joblib.delayed(_run)(t, held) for t in tasks))
 
+        def call(task: Task) -> Any:
+            return (
+                joblib.delayed(ticket.packed(task))() if ticket else joblib.delayed(task)(problem)
+            )
 
-def _run(task: Task, held: Any) -> Any:
-    return task(held if isinstance(held, Problem) else held.fetch())
+        yield Workers(number, lambda tasks: parallel(map(call, tasks)))
