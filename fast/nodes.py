@@ -63,12 +63,12 @@ def solve(
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
         The solver. "auto" tries L-BFGS, spectral projected gradient and Newton's method in turn,
         where each applies. "entropic" is entropic descent with adaptive steps, followed by "auto"
-        where zero sums or constraints require it. "entropic-paper" is Algorithm 2 with the paper's
+        only if there are constraints. "entropic-paper" is Algorithm 2 with the paper's
         steps. "two-step" is Algorithm 3, whose projection may leave the ball. Only "auto" takes a
         penalty, and only "auto" and "entropic" take constraints.
     max_iter : int, default 10000
-        The limit on passes over the data in one solve. With "entropic", each of the two stages has
-        this limit.
+        The limit on passes over the data in one solve. With "entropic" and constraints, each of
+        the two stages has this limit.
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -175,8 +175,8 @@ def solve_all(
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
         The solver, as in `grise.fast.solve`.
     max_iter : int, default 10000
-        The limit on passes over the data in one solve. With "entropic", each of the two stages has
-        this limit.
+        The limit on passes over the data in one solve. With "entropic" and constraints, each of
+        the two stages has this limit.
     n_jobs : int, optional
         The number of joblib workers, which take a batch of nodes each; -1 is one for each core. By
         default one, unless joblib is configured otherwise.

@@ -74,8 +74,8 @@ def suprise(
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
         The solver, as in `grise.fast.solve`.
     max_iter : int, default 10000
-        The limit on passes over the data in one solve. With "entropic", each of the two stages has
-        this limit.
+        The limit on passes over the data in one solve. With "entropic" and constraints, each of
+        the two stages has this limit.
     n_jobs : int, optional
         The number of joblib workers, which take a batch of nodes each; -1 is one for each core. By
         default one, unless joblib is configured otherwise.

@@ -1,15 +1,18 @@
 """The Gram matrix of a batch's features: an approximate Hessian that all its nodes share."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from grise.core.utils import memory
 from grise.core.utils.arrays import Floats
 from grise.fast.design import bases
-from grise.fast.design.blocks import Blocks
+from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.layout import Layout
 
 _RIDGE = 1e-3
+_BYTES = 40  # for each entry, while it is being inverted
 _LARGEST = 5000  # features, for a matrix that is far larger than the parameters themselves
 
 
@@ -27,7 +30,7 @@ class Moments:
         self.features, self.matrix = layout.features, total.astype(np.float32)
 
     @cached_property
-    def inverse(self) -> Floats:
+    def inverse(self) -> Block:
         return np.linalg.inv(self.matrix)
 
 
@@ -61,8 +64,9 @@ class Gram:
     def affordable(layout: Layout, rows: int) -> bool:
         """Whether it is small, or would cost no more than about a dozen passes with its inverse."""
         features, columns = len(layout.features), layout.shape[0] * layout.effects
-        cheap = features * (rows + 4 * features) <= 96 * columns * rows and features <= _LARGEST
-        return cheap or features <= max(256, 4 * columns)
+        cheap = features * (rows + 4 * features) <= 96 * columns * rows
+        small = features <= _LARGEST and _BYTES * features**2 <= memory.capacity() / 4
+        return (cheap and small) or features <= max(256, 4 * columns)
 
     def times(self, step: Floats) -> Floats:
         """(nodes, factors): the Hessian times a step."""
@@ -91,12 +95,12 @@ class Gram:
         return [bases.restoring(self._layout.family, g.scopes) for g in self._layout.groups]
 
 
-def _left(letters: Floats, coefficients: Floats) -> Floats:
+def _left(letters: Block, coefficients: Block) -> Any:
     """letters @ coefficients. For a spin, that matrix is 1."""
     return coefficients if len(letters) == 1 else letters.astype(np.float32) @ coefficients
 
 
-def _right(coefficients: Floats, matrix: Floats) -> Floats:
+def _right(coefficients: Block, matrix: Block) -> Block:
     """coefficients @ matrix, as one large product of the rows that are not zero."""
     flat = coefficients.reshape(-1, len(matrix))
     if (moving := flat.any(axis=1)).all():

@@ -11,7 +11,8 @@ from grise.core.problem.pieces import Clip, Piece
 from grise.core.utils.arrays import Flags, Floats, Ints, onto_l1_ball
 
 # Effort is counted in the time that a step spends on one entry of theta, some 25 nanoseconds.
-CALLS = 10_000  # the effort of a few dozen calls of numpy: a step on small arrays, or an oracle's
+CALLS = 10_000  # the effort of a few dozen calls of numpy, as in a step on small arrays
+_ORACLE = 3000  # of one call of an oracle, with the least squares that follow it
 _PROJECTION = 500  # the effort of one small projection
 
 
@@ -98,7 +99,7 @@ class UserPart(Lifted):
                 entries = row, slice(end, end := end + len(piece.coordinates))
                 places[entries] = left[piece.coordinates]
                 if isinstance(piece.projection, Clip):
-                    low[entries], high[entries] = piece.projection
+                    low[entries], high[entries] = piece.projection.low, piece.projection.high
                 else:
                     self._pieces.append((entries, piece, piece.projector(radius)))
         super().__init__(places, shape)
@@ -109,7 +110,7 @@ class UserPart(Lifted):
         for entries, _, projection in self._pieces:
             if rows[entries[0]]:
                 self._points[entries] = projection(point[entries])
-                self.effort += _PROJECTION + CALLS * getattr(projection, "asked", 0)
+                self.effort += _PROJECTION + _ORACLE * getattr(projection, "asked", 0)
         return np.where(rows[:, None], self._points, point)
 
     def support(self, normal: Floats, rows: Flags) -> Floats:

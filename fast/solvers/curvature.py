@@ -7,9 +7,10 @@ from math import prod
 import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
+from grise.fast.design.blocks import Block
 from grise.fast.solvers.working import WorkingSet
 
-_MEMORY = 8
+_MEMORY = 24
 
 
 class Curvature:
@@ -24,7 +25,7 @@ class Curvature:
         self.scale, self._damping = np.ones(shape[0]), np.zeros(shape[0])
         self._vectors = np.empty((2 * _MEMORY, *shape))  # W, of which only used rows are touched
         self._products = np.zeros((shape[0], 2 * _MEMORY, 2 * _MEMORY))  # of each s with earlier W
-        self._inverse = np.zeros((shape[0], 0, 0))  # M⁻¹
+        self._inverse: Block = np.zeros((shape[0], 0, 0))  # M⁻¹
 
     def times(self, step: Floats) -> Floats:
         """(nodes, factors): the Hessian times a step."""
@@ -47,9 +48,11 @@ class Curvature:
         self._damping = np.where(refused, 4 * self._damping + 1, self._damping // 4)
         s = s * rows[:, None]
         guessed, sy = self._guess(s), np.vecdot(s, y)
-        expected = np.vecdot(s, guessed)
-        rows = rows & (sy > 1e-10 * np.vecdot(s, s)) & (expected > 0)
-        np.divide(sy, expected, out=self.scale, where=rows)
+        expected = np.vecdot(guessed, guessed)
+        rows = rows & (sy > 1e-14 * np.vecdot(s, s)) & (expected > 0)
+        # The scale serves the directions that no step has tried, so one flat step must not set it.
+        found = np.sqrt(np.divide(np.vecdot(y, y), expected, out=self.scale**2, where=rows))
+        self.scale = np.maximum(found, 0.7 * self.scale)
         unit = np.where(rows, sy, np.inf)[:, None] ** -0.5  # zero where there is nothing to learn
 
         at, self._count = 2 * (self._count % _MEMORY), self._count + 1

@@ -12,11 +12,13 @@ import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
 from grise.fast.solvers.descent import Descent, Function, taken
-from grise.fast.solvers.model import on_models
+from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
 
 _BOLDEST = 2.0  # about the largest exponent in one step
 _LIGHTEST = 1e-20  # the least weight, from which a few steps can bring it back
+_POWER = 0.75  # 1 would even out the curvature, but a change of weights then upsets step lengths
+_MODELS = 100  # a loss that needs more is far from quadratic
 _SHARED = 1e-3  # the least part of the total that is shared evenly at the start
 
 
@@ -43,14 +45,14 @@ class Entropic(Descent):
 
     Along its logarithm, the loss curves in proportion to the weight. So a common eta must suit the
     heaviest weight, and the light ones take hundreds of steps to settle or decay. Here each eta is
-    the node's step length over the weight, held back where the exponent would be large.
+    the node's step length over a power of the weight, held back where the exponent would be large.
     """
 
-    def __init__(self, start: Floats, radius: float) -> None:
+    def __init__(self, start: Floats, radius: float, power: float) -> None:
         weights = (1 - _SHARED) * _lifted(start / radius).clip(0)  # (nodes, 2 factors + 1)
         weights += (1 - weights.sum(axis=1, keepdims=True)) / weights.shape[1]
-        self._weights, self._radius = weights, radius
-        super().__init__(self._point(weights), length=0.25)
+        self._weights, self._radius, self._power = weights, radius, power
+        super().__init__(self._point(weights), length=weights.shape[1] ** (1 - power) / 4)
 
     def _point(self, weights: Floats) -> Floats:
         plus, minus = np.split(weights[:, :-1], 2, axis=1)
@@ -61,7 +63,7 @@ class Entropic(Descent):
         # With unequal etas, normalising no longer cancels a constant in v. So we subtract the one
         # that keeps the total as it is, to first order. What is left needs few digits.
         v, rough = (v - np.vecdot(x, v)[:, None]).astype(np.float32), x.astype(np.float32)
-        eta = 1 / (rough + np.abs(v) / _BOLDEST)
+        eta = 1 / (rough**self._power + np.abs(v) / _BOLDEST)
         mobility = eta * rough
         total = mobility.sum(axis=1)
         v -= (np.vecdot(mobility, v) / total)[:, None]
@@ -80,8 +82,14 @@ class Entropic(Descent):
 
 
 def adaptive(state: SolverState, zero_sum: bool) -> Iterator[None]:
-    """Entropic steps on models of the loss, over the ball and, if asked, the zero sums."""
-    return on_models(state, Entropic(state.inside(state.best), state.options.radius), zero_sum)
+    """Entropic steps on models, over the ball and, if asked, the zero sums."""
+    descent = Entropic(state.inside(state.best), state.options.radius, power=_POWER)
+    return on_models(state, descent, zero_sum, most=np.inf if zero_sum else _MODELS)
+
+
+def plain(state: SolverState) -> Iterator[None]:
+    """A pass for each step, and one eta for all weights: slow, but sure on ill-conditioned data."""
+    return directly(state, Entropic(state.inside(state.best), state.options.radius, power=0))
 
 
 def _lifted(v: Floats) -> Floats:

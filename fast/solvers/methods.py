@@ -64,6 +64,8 @@ def entropic_adaptive(state: SolverState, limit: int) -> None:
 def _entropic(state: SolverState, name: str, limit: int, zero_sum: bool) -> None:
     state.coarsen()
     state.run(name, partial(entropic.adaptive, zero_sum=zero_sum), limit)
+    if not zero_sum:
+        state.run(name, entropic.plain, limit)
     state.settle()
 
 

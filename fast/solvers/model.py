@@ -25,12 +25,25 @@ _STIFFNESS = 4.0  # of the pull towards zero sums, as a multiple of the loss's c
 _PATIENCE = 40  # a node is given up after this many passes without progress
 
 
+def directly(state: SolverState, descent: Descent) -> Iterator[None]:
+    """Let a descent step on the loss itself, for when passes are cheap or models do not help."""
+    descent.begin(*state.resume(descent.theta), state.precision.noise)
+    while not descent.failed:
+        yield
+        descent.step(state.visit, state.open)
+
+
 def on_models(
-    state: SolverState, descent: Descent, zero_sum: bool, price: float = np.inf
+    state: SolverState,
+    descent: Descent,
+    zero_sum: bool,
+    price: float = np.inf,
+    most: float = np.inf,
 ) -> Iterator[None]:
     """Let a descent minimise the model, visit its answer, and correct the model by that pass.
 
-    A node is left to the next solver once its share of the steps exceeds `price`.
+    A node is left to the next solver once its share of the steps exceeds `price`, after `most`
+    passes, or if it makes no progress.
     """
     model = _Model(state, descent.theta, zero_sum)
     mark, idle, spent = np.full(len(state.gap), np.inf), np.zeros(len(state.gap)), 0.0
@@ -41,7 +54,7 @@ def on_models(
         progress = (state.gap < 0.9 * mark) | (gain > 100 * state.precision.noise)
         idle = np.where(progress, 0, idle + 1)
         mark = np.where(idle == 0, state.gap, mark)
-        state.pass_on((idle >= _PATIENCE) | (spent > price))
+        state.pass_on((idle >= _PATIENCE) | (len(state.passes) >= most) | (spent > price))
 
 
 class _Model:
@@ -108,8 +121,9 @@ class _Model:
         """Step until the model's gaps are small beside its own errors. Count the steps."""
         state = self._state
         busy = self._busy = state.open.copy()
-        radius = state.ball.radius  # with no ball, one that just holds theta stands in for it
-        radius = radius if radius < np.inf else 1 + state.ball.norms(descent.theta)
+        radius: Floats | float = state.ball.radius
+        if radius == np.inf:  # a ball that just holds theta stands in for none
+            radius = 1 + state.ball.norms(descent.theta)
         descent.begin(*self(descent.theta))
         first = self._gap(descent, radius) + np.abs(self._off).sum(axis=1) / 3
         enough = np.minimum(state.options.tol, first) / 3

@@ -2,6 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,8 @@ def quasi_newton(state: SolverState, overshoot: float) -> Iterator[None]:
     while True:
         yield
         # The two-loop recursion of L-BFGS, for all nodes at once. A direction needs few digits.
-        direction, weights = -gradient.astype(np.float32), []
+        direction: Any = -gradient.astype(np.float32)
+        weights = []
         for s, y in reversed(pairs):
             weights.append(np.vecdot(s, direction))
             direction -= weights[-1][:, None] * y
@@ -43,7 +45,7 @@ def quasi_newton(state: SolverState, overshoot: float) -> Iterator[None]:
         state.pass_on((strikes > 1) | far & (2 * far.sum() > state.open.sum()))
         if not state.open.any():
             return
-        trial = ball.shrunk(trial)
+        trial = state.inside(trial)
         moving = state.open
         reached, new = state.visit(trial)
 

@@ -9,7 +9,7 @@ from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.parts import CALLS
 from grise.fast.sets.region import Region
 from grise.fast.solvers.descent import FEASIBLE, Descent, Function, taken
-from grise.fast.solvers.model import on_models
+from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
 
 
@@ -57,8 +57,5 @@ def spectral(state: SolverState, modelled: bool, price: float) -> Iterator[None]
     descent = Projected(theta.copy(), 0.5 * state.ball.count, region)
     if modelled:
         yield from on_models(state, descent, zero_sum, price / (CALLS + theta.size))
-        return
-    descent.begin(*state.resume(theta), state.precision.noise)
-    while not descent.failed:
-        yield
-        descent.step(state.visit, state.open)
+    else:
+        yield from directly(state, descent)

@@ -163,7 +163,7 @@ class SolverState:
     def run(self, name: str, solver: Solver, limit: int) -> None:
         """Step a solver until every node is certified, or `limit` passes have been made in all."""
         if self.wants(limit):
-            self.solvers[name] = self.open
+            self.solvers.setdefault(name, self.open)
             for _ in solver(self):
                 if not self.open.any() or len(self.passes) >= limit:
                     break

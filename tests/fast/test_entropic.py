@@ -5,7 +5,10 @@ import pytest
 
 import grise
 from grise import fast
-from helpers import KINDS, random_problem, spins
+from grise.fast.solvers import entropic
+from helpers import KINDS, random_problem, seeds, spins
+
+PRECISE = {"method": "entropic", "tol": 1e-10}
 
 
 def algorithm_2(G, w, radius, steps):
@@ -54,9 +57,47 @@ def test_adaptive_descent_stops_on_the_gap(kind, radius):
     basis, data = random_problem(9, kind)
     exact = grise.reference.solve_all(data, basis.family, radius)
     for node, fit in fast.solve_all(data, basis.family, radius, method="entropic").items():
-        assert fit.method.startswith("entropic")
+        assert fit.method == "entropic"
         assert fit.history["gap"][-1] == fit.gap <= 1e-6 < fit.history["gap"][0]
         assert fit.objective == pytest.approx(exact[node].objective, abs=1e-6)
+
+
+@pytest.mark.parametrize("seed", seeds(30, 3))
+def test_it_takes_zero_sum_tables_at_a_binding_radius_by_itself(seed):
+    basis, data = random_problem(seed, "indicator")
+    fit = fast.solve(data, basis.family, "v0", 0.5, method="entropic", tol=1e-8)
+    exact = grise.reference.solve(data, basis.family, "v0", 0.5)
+    assert (fit.method, fit.binds) == ("entropic", exact.binds)
+    assert fit.norm <= 0.5 + 1e-14
+    np.testing.assert_allclose(fit.theta, fit.theta.family.project(fit.theta.vector), atol=1e-14)
+    assert basis.objective(data, "v0", fit.theta) == pytest.approx(exact.objective, abs=1e-8)
+
+
+@pytest.mark.parametrize("power", [0, 0.75])
+def test_every_step_multiplies_weights_on_the_simplex(power):
+    """Towards (3, 0.1) on a ball of radius 1, whose nearest point is its corner."""
+    target, descent = np.array([[3, 0.1]]), entropic.Entropic(np.zeros((1, 2)), 1, power)
+
+    def loss(theta, *_):
+        return ((theta - target) ** 2).sum(axis=1) / 2, theta - target
+
+    descent.begin(*loss(descent.theta))
+    np.testing.assert_allclose(descent._weights, 1 / 5)
+    for _ in range(60):
+        before = descent._weights.copy()
+        descent.step(loss, np.ones(1, dtype=bool))
+        ((plus, small, minus, other, slack),) = after = descent._weights
+        assert np.abs(np.log(after / before)).max() < 8.1  # no weight is ever cut to zero
+        assert plus + small + minus + other + slack == pytest.approx(1, abs=1e-15)
+        np.testing.assert_array_equal(descent.theta, [[plus - minus, small - other]])
+    np.testing.assert_allclose(descent.theta, [[1, 0]], atol=1e-9)
+
+
+def test_plain_steps_finish_what_the_models_leave(monkeypatch):
+    monkeypatch.setattr(entropic, "_MODELS", 2)
+    fit = fast.solve(data := spins([1, 3]), grise.monomials(data.variables), "x0", 5, **PRECISE)
+    assert fit.method == "entropic"
+    assert fit.theta["x0"] == pytest.approx(math.log(3) / 2)
 
 
 def test_two_step_is_exact_where_the_radius_is_slack():

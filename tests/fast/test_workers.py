@@ -1,5 +1,6 @@
 import json
 import os
+import pickle
 import signal
 import subprocess
 import sys
@@ -38,6 +39,26 @@ def job():
 def test_workers_give_what_one_process_gives(job, backend):
     with joblib.parallel_config(backend=backend):
         assert same(grise.fast.suprise(*job[0], n_jobs=2), job[1])
+
+
+def test_the_reference_has_workers_too():
+    basis, data = random_problem(9, "monomial")
+    priors = {"radius": 3, "min_strength": 0.3, "constraints": lambda theta: [theta.vector <= 0.3]}
+    alone, shared = (grise.learn(data, **priors, backend="reference", n_jobs=n) for n in (1, 2))
+    np.testing.assert_allclose(shared.theta, alone.theta, atol=1e-9)
+    fits = grise.reference.solve_all(data, basis.family, 3, n_jobs=2)
+    assert list(fits) == list(basis.variables)
+    for node, fit in fits.items():
+        assert fit.objective == pytest.approx(basis.objective(data, node, fit.theta))
+
+
+def test_a_task_for_a_cluster_leaves_out_the_family_and_can_run_here(job):
+    from grise.core.parallel.cluster import Ticket
+
+    family = (problem := pose(*job[0][:3])).family
+    task = Ticket(problem, "name").packed(lambda problem: problem.family is family)
+    assert task() is True
+    assert len(pickle.dumps(task)) < family.members.nbytes / 2
 
 
 def test_a_set_and_its_errors_travel_between_processes():

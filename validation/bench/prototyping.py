@@ -80,8 +80,8 @@ def one_liners(cases: Cases) -> Table:
     spins = 3 if cases.quick else 8
     ring = Model.from_terms({(f"x{i}", f"x{(i + 1) % spins}"): 0.25 for i in range(spins)})
     plan = partial(samples_needed, ring, trials=10 if cases.quick else 100)
-    runs = [partial(plan, constraints=each) for each in (_one_rule, None)]
-    compare("samples_needed on a ring of 8, in that box", "no set", runs, None)
+    plans = [partial(plan, constraints=each) for each in (_one_rule, None)]
+    compare("samples_needed on a ring of 8, in that box", "no set", plans, None)
 
     rng = np.random.default_rng(0)
     data = Samples(np.column_stack([rng.permutation(8) % 4 for _ in range(3)]))

@@ -28,7 +28,8 @@ def scaling(cases: Cases) -> Table:
     table = Table("Growth", ["what", "radius", "binds at", "from", "to", "measured"])
     table.figure = Figure(figsize=(10, 3.2), layout="constrained")
     by_rows = [cases.draw(glass, 10, n) for n in (20_000, 60_000, 200_000)]
-    sweeps = [  # what grows, its cases, their radii, and the power of the guide line
+    # What grows, its cases, their radii, and the power of the guide line.
+    sweeps: list[tuple[str, list[Case], list[float], int]] = [
         ("rows (100 spins)", by_rows, [10], 1),
         ("spins (pairwise)", [cases.draw(glass, side) for side in (10, 14, 20, 28)], [20, 1.6], 2),
         (

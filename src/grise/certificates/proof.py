@@ -27,6 +27,7 @@ from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError,
 from grise.core.utils.progress import watching
 from grise.fast.batch import Batch, Task
 from grise.fast.branching import answer_of, searched
+from grise.fast.design.gram import Shared
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
 
@@ -122,7 +123,7 @@ class _Prover:
         tight = replace(self.problem, options=replace(self.options, tol=tol))
         advice = local.advice(radius)
         with watching("Certificate", 1, "problems") as watcher:
-            batch, task = Batch(local.family, "auto", _PASSES, watcher), Task(local)
+            batch, task = Batch(local.family, "auto", _PASSES, watcher, Shared()), Task(local)
             if not local.convex:
                 (search,) = searched(batch, tight, [task])
                 tangents = [

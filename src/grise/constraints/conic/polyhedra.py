@@ -71,7 +71,7 @@ def _entries(A: sparse.csr_array) -> Floats:
 
 
 def _onto_half_space(a: Floats, b: float, point: Floats) -> Floats:
-    return point - max(a @ point - b, 0) / (a @ a) * a
+    return point - max(float(a @ point) - b, 0) / float(a @ a) * a
 
 
 def _onto_planes(rows: Floats, levels: Floats, point: Floats) -> Floats:

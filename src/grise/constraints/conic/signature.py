@@ -6,10 +6,10 @@ from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 _LARGEST = 2**20  # bytes of constants; larger rules are not worth holding on to
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, Fraction, np.generic)
+_PARTS = (cp.Expression, cp.Constraint)
 # The attributes that only name a cvxpy object, or repeat what its arguments say.
 _IDLE = {"id", "constr_id", "_label", "_name", "dual_variables", "_expr", "_select_mat"}
 
@@ -19,7 +19,7 @@ class _UnknownError(Exception):
 
 
 def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
-    """The whole state of some rules on theta alone, or None if they hold anything else.
+    """The whole state of some convex rules on theta alone, or None if they hold anything else.
 
     It reads every attribute, and not a list of known ones, so a new kind of atom cannot make two
     different sets look alike.
@@ -27,11 +27,11 @@ def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
     seen: dict[int, int] = {}
     size = 0
 
-    def of(part: Any) -> Hashable:
+    def of(part: Any) -> Any:
         nonlocal size
         if isinstance(part, _PLAIN):
             return type(part), part
-        if isinstance(part, list | tuple):
+        if type(part) in (list, tuple):
             return tuple(map(of, part))
         if isinstance(part, slice):
             return slice, of((part.start, part.stop, part.step))
@@ -41,12 +41,13 @@ def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
             if (size := size + part.nbytes) > _LARGEST:
                 raise _UnknownError
             return part.dtype.str, part.shape, part.tobytes()
-        if sparse.issparse(part):
-            return part.shape, of([(entries := part.tocoo()).data, *entries.coords])
+        if hasattr(part, "tocoo"):
+            entries = part.tocoo()
+            return entries.shape, of([entries.data, *entries.coords])
         if part is theta:
             return theta.shape
-        ours = isinstance(part, cp.Expression | cp.Constraint) and not isinstance(part, cp.Variable)
-        if not (ours and type(part).__module__.startswith("cvxpy.")):
+        ours = type(part).__module__.startswith("cvxpy.") and isinstance(part, _PARTS)
+        if not ours or isinstance(part, cp.Variable | cp.FiniteSet):
             raise _UnknownError
         if hasattr(part, "approx_error") and np.max(part.approx_error) > 1e-9:
             raise _UnknownError  # it must be compiled each time, as that gives a warning

@@ -28,7 +28,7 @@ def count(n_jobs: int | None) -> int:
 
 
 @contextmanager
-def worker_pool(problem: Problem, n_jobs: int | None, threads: bool) -> Iterator[Workers]:
+def worker_pool(problem: Problem, n_jobs: int | None, threads: bool = True) -> Iterator[Workers]:
     """A pool of workers for one problem, which is reused across the rounds of SUPRISE.
 
     Threads start quickly and share the samples, but suit only work that numpy does without the GIL.

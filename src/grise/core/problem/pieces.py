@@ -39,14 +39,15 @@ class Entries(NamedTuple):
     places: Ints | int
 
 
-class Clip(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Clip:
     """The projection onto a box. A batch applies all its nodes' at once."""
 
     low: Floats | float
     high: Floats | float
 
     def __call__(self, point: Any) -> Floats:
-        return np.minimum(np.maximum(point, self.low), self.high)
+        return np.asarray(np.minimum(np.maximum(point, self.low), self.high))
 
 
 class Point(Theta):
