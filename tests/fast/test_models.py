@@ -96,7 +96,7 @@ def test_a_working_set_does_not_change_the_answer(torus, monkeypatch):
     monkeypatch.setattr(working, "_WIDE", 0)
     monkeypatch.setattr(model, "working_set", spy)
     for node, fit in grise.fast.solve_all(*torus, 0.8, tol=1e-10).items():
-        assert "newton" not in fit.method
+        assert fit.method == "quasi-newton+spectral"
         np.testing.assert_allclose(fit.theta, whole[node].theta, atol=1e-6)
     assert any(used)
 
