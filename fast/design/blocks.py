@@ -14,7 +14,7 @@ Block = NDArray[np.floating[Any]]
 
 _BLOCK = 2**17  # entries of one block's arrays: few enough to stay in the cache
 _LEAST_ROWS = 512  # below this, matrix products lose speed
-_TALL = 2048
+_TALL = 2048  # above this, they gain none
 KEPT = 2**26  # the most bytes of features that a batch keeps from one pass to the next
 
 

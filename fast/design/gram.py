@@ -1,5 +1,6 @@
 """The Gram matrix of a batch's features: an approximate Hessian that all its nodes share."""
 
+import threading
 from functools import cached_property
 from typing import Any
 
@@ -11,13 +12,13 @@ from grise.fast.design import bases
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.layout import Layout
 
-_RIDGE = 1e-3
+_RIDGE = 1e-3  # on the diagonal, for features that repeat one another
 _BYTES = 40  # for each entry, while it is being inverted
 _LARGEST = 5000  # features, for a matrix that is far larger than the parameters themselves
 
 
 class Moments:
-    """The mean product of each pair of features, in single precision."""
+    """The mean product of each pair of features, plus a small ridge, in single precision."""
 
     def __init__(self, blocks: Blocks, layout: Layout) -> None:
         total = np.zeros((len(layout.features),) * 2)
@@ -37,13 +38,20 @@ class Moments:
 class Shared:
     """The last batch's moments. All the batches of a dense family have the same."""
 
-    _last: Moments | None = None
+    def __init__(self) -> None:
+        self._last: Moments | None = None
+        self._lock = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Shared, ()
 
     def moments(self, blocks: Blocks, layout: Layout) -> Moments:
-        last = self._last
-        if last is None or not np.array_equal(last.features, layout.features):
-            last = self._last = Moments(blocks, layout)
-        return last
+        if not layout.dense:  # no other batch has these features, so none need wait for them
+            return Moments(blocks, layout)
+        with self._lock:
+            if self._last is None or not np.array_equal(self._last.features, layout.features):
+                self._last = Moments(blocks, layout)
+            return self._last
 
 
 class Gram:

@@ -99,7 +99,7 @@ class Layout:
 
     @cached_property
     def _moves(self) -> tuple[Ints, Ints] | None:
-        """Monomials need only be moved. The source of each coefficient, and of each parameter."""
+        """Each coefficient's and parameter's source, for monomials, whose maps are identities."""
         if self.family.basis != "monomial" or self.effects != 1:
             return None
         forward = np.full(len(self.nodes) * len(self.features), -1)
@@ -118,10 +118,10 @@ class Layout:
         return None if (places[self.own] < 0).any() else places[self.own]
 
     @property
-    def density(self) -> float:
-        """The fraction of the coefficient array that depends on some parameter."""
+    def dense(self) -> bool:
+        """Whether the nodes share their features, so that many coefficients are in use."""
         whole = len(self.nodes) * self.effects * len(self.features)
-        return sum(places.size for places in self._places) / max(whole, 1)
+        return sum(places.size for places in self._places) >= 0.4 * max(whole, 1)
 
     def jacobian(self) -> Floats:
         """`spread` as a matrix (coefficients, factors), for a batch of one node."""

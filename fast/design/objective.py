@@ -60,7 +60,7 @@ class Objective(ABC):
     def preconditioner(self) -> Callable[[Floats], Floats]:
         """An inverse Hessian. The identity serves where the nodes share few features."""
         fitting = self.layout.family.basis in ("monomial", "indicator")
-        if fitting and self.layout.density >= 0.4 and (gram := self.gram()):
+        if fitting and self.layout.dense and (gram := self.gram()):
             return gram.solve
         return lambda gradient: gradient
 

@@ -10,7 +10,7 @@ from grise.core.utils.arrays import Flags, Floats
 from grise.fast.design.blocks import Block
 from grise.fast.solvers.working import WorkingSet
 
-_MEMORY = 24
+_MEMORY = 16  # steps. Most nodes finish in fewer
 
 
 class Curvature:

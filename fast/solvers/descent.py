@@ -11,7 +11,7 @@ from grise.fast.sets.dual import DualPoint
 # Maps the points, their dual point and which of them are feasible to the values and gradients.
 Function = Callable[[Floats, DualPoint | None, Flags | bool], tuple[Floats, Floats]]
 
-FEASIBLE = 1e-10  # the largest ℓ1 violation of the sets that counts as none
+NO_MISS = 1e-10  # the largest ℓ1 violation of the sets that counts as none
 
 _MEMORY = 10
 _LONGEST = 1e8
@@ -65,8 +65,8 @@ class Descent(ABC):
         good = value <= worst + 1e-4 * np.minimum(slope, 0) + self._noise * (1 + np.abs(worst))
         good &= rows
         self._values[:, good] = np.vstack([self._values[1:], value])[:, good]
-        self.theta = taken(good, theta, self.theta)
-        self.gradient = taken(good, gradient, self.gradient)
+        self.theta = reverted(good, theta, self.theta)
+        self.gradient = reverted(good, gradient, self.gradient)
         curved = (sy > 0) & (ss > 0) & (yy > 0)
         with np.errstate(all="ignore"):
             long = np.where(curved, ss / sy, 2 * self.length)
@@ -81,7 +81,7 @@ class Descent(ABC):
         return np.asarray(good)
 
 
-def taken(rows: Flags, new: Floats, old: Floats) -> Floats:
-    """`new` in these rows and `old` in the rest. `new` is overwritten, which saves a copy."""
+def reverted(rows: Flags, new: Floats, old: Floats) -> Floats:
+    """`new`, overwritten by `old` outside these rows. That saves a copy."""
     new[~rows] = old[~rows]
     return new

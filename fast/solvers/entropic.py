@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from grise.core.utils.arrays import Flags, Floats
-from grise.fast.solvers.descent import Descent, Function, taken
+from grise.fast.solvers.descent import Descent, Function, reverted
 from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
 
@@ -77,7 +77,7 @@ class Entropic(Descent):
         yy = np.vecdot(mobility * moved, moved) - np.vecdot(mobility, moved) ** 2 / total
         products = -self.length * slope, np.vecdot(s, y), yy  # in the step's own metric
         good = self._judge(rows, (trial, value, new), slope, products)
-        self._weights = taken(good, weights, x)
+        self._weights = reverted(good, weights, x)
         return good
 
 

@@ -62,6 +62,7 @@ def entropic_adaptive(state: SolverState, limit: int) -> None:
 
 
 def _entropic(state: SolverState, name: str, limit: int, zero_sum: bool) -> None:
+    """Steps on models, and then plain steps for any node left, which cannot keep zero sums."""
     state.coarsen()
     state.run(name, partial(entropic.adaptive, zero_sum=zero_sum), limit)
     if not zero_sum:

@@ -14,7 +14,7 @@ from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.fast.design.objective import Objective
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.curvature import Curvature
-from grise.fast.solvers.descent import FEASIBLE, Descent
+from grise.fast.solvers.descent import NO_MISS, Descent
 from grise.fast.solvers.state import SolverState
 from grise.fast.solvers.working import working_set
 
@@ -154,7 +154,7 @@ class _Model:
     def recentre(self, descent: Descent) -> Floats:
         """Visit the descent's point, and make it the centre if it is better. Return the gain."""
         state, trial, dual, miss = self._state, descent.theta, descent.dual, descent.miss
-        moving, feasible = state.open, miss <= FEASIBLE
+        moving, feasible = state.open, miss <= NO_MISS
         if self._zero_sum:
             pull = self._multiplier + self._stiffness * trial
             error = 4 * EPSILON * np.abs(pull).max(axis=1)

@@ -26,4 +26,5 @@ def newton_in_entries(state: SolverState) -> float:
     factors, rows = state.layout.shape[1], len(state.problem.data)
     if factors > _NEWTON_SIZE or not all(local.readable for local in state.sets):
         return np.inf
-    return 500 * CALLS + 4 * factors * rows * (1 + factors / 200) + factors**3 / 2
+    hessians, programs = 4 * factors * rows * (1 + factors / 200), 500 * CALLS + factors**3 / 2
+    return hessians + programs

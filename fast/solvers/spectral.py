@@ -8,7 +8,7 @@ from grise.core.utils.arrays import Flags, Floats
 from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.parts import CALLS
 from grise.fast.sets.region import Region
-from grise.fast.solvers.descent import FEASIBLE, Descent, Function, taken
+from grise.fast.solvers.descent import NO_MISS, Descent, Function, reverted
 from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
 
@@ -22,7 +22,7 @@ class Projected(Descent):
 
     def step(self, function: Function, rows: Flags) -> Flags:
         trial, dual, miss = self._region.step(self.theta, self.gradient, self.length, rows)
-        value, new = function(trial, dual, miss <= FEASIBLE)
+        value, new = function(trial, dual, miss <= NO_MISS)
         s = trial - self.theta
         with np.errstate(over="ignore", invalid="ignore"):
             if miss.any():
@@ -30,10 +30,12 @@ class Projected(Descent):
             y = (new - self.gradient) * (s != 0)  # ignore parameters that are held at a bound
             ss, sy, yy = np.vecdot(s, s), np.vecdot(s, y), np.vecdot(y, y)
         good = self._judge(rows, (trial, value, new), -ss / self.length, (ss, sy, yy))
-        self.miss = taken(good, miss, self.miss)
+        self.miss = reverted(good, miss, self.miss)
         if dual:
             before = self.dual or DualPoint.zero(trial.shape)
-            self.dual = DualPoint(*(taken(good, *pair) for pair in zip(dual, before, strict=True)))
+            self.dual = DualPoint(
+                *(reverted(good, *pair) for pair in zip(dual, before, strict=True))
+            )
         return good
 
     @property
@@ -51,7 +53,7 @@ def spectral(state: SolverState, modelled: bool, price: float) -> Iterator[None]
     theta, tiny = state.best, np.full(len(state.best), 1e-12)
     if not state.passes or state.options.constraints:
         theta, _, miss = region.step(theta, 0 * theta, tiny, state.open, slack=0)
-        if (miss > FEASIBLE).any():
+        if (miss > NO_MISS).any():
             return  # the intersection is tiny or empty: Newton's method will decide
         region.forget()
     descent = Projected(theta.copy(), 0.5 * state.ball.count, region)

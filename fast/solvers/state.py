@@ -16,7 +16,7 @@ from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.penalty import Penalty
 from grise.fast.solvers.precision import Precision
 
-Solver = Callable[["SolverState"], Iterator[None]]  # a solver yields after each `visit`
+Solver = Callable[["SolverState"], Iterator[None]]  # it yields before it goes on to a new point
 
 
 class SolverState:

@@ -6,6 +6,7 @@ import pytest
 
 import grise
 from grise.constraints.conic import translation
+from grise.constraints.local import LocalSet
 from grise.validation import cross_check
 from helpers import both_backends, random_problem
 
@@ -45,6 +46,7 @@ SIMPLE = {
 }
 NOT_SIMPLE = {
     "l1": lambda t: [cp.norm1(t.vector[1:]) <= 0.1],
+    "sharp wedge": lambda t: [t.vector[0] + t.vector[1] <= -0.1, t.vector[0] >= -1.1 * t.vector[1]],
     "both ways": slack_pulled_both_ways,
     "repeated equation": lambda t: [cp.sum(t.vector) == 0.1, 2 * cp.sum(t.vector) == 0.2],
 }
@@ -72,6 +74,25 @@ def test_bounds_and_a_few_linear_rules_are_projected_onto(problem, name, radius)
 def test_such_a_set_may_be_empty(problem, rules):
     with pytest.raises(grise.InputError, match="infeasible at node 'v0'"):
         grise.fast.solve(*problem, "v0", 2, rules)
+
+
+def test_nearly_parallel_faces_do_not_pass_a_far_point_as_feasible(problem):
+    """The rules need theta[1] <= -0.5, though every point nearly obeys each of them."""
+
+    def wedge(t, e=1e-11):
+        return [t.vector[0] + e * t.vector[1] <= 0, e * t.vector[1] - t.vector[0] <= -e]
+
+    local = LocalSet(problem[1].at("v0"), "v0", grise.constraints.ConstraintSet(wedge))
+    assert not local.in_numpy
+
+
+def test_the_distance_is_to_the_intersection_and_not_to_its_farthest_part(problem):
+    def corner(t):
+        return [t.vector[0] + t.vector[1] >= 1, t.vector[0] <= 0]
+
+    local = LocalSet(problem[1].at("v0"), "v0", grise.constraints.ConstraintSet(corner))
+    assert local.in_numpy
+    assert local.distance(np.zeros(local.family.size)) == pytest.approx(1)
 
 
 @both_backends

@@ -276,7 +276,7 @@ def test_a_lower_bound_above_the_value_is_a_fault(backend, monkeypatch):
     cut = repair.cut
     monkeypatch.setattr(repair, "cut", lambda *a: cut(*a)._replace(support=cut(*a).support - 0.01))
     with pytest.raises(grise.SolverError, match=r"lower bound is .* above the value"):
-        rain(backend, by_rows(1))
+        rain(backend, lambda theta: [cp.norm(theta.vector) <= 0.3])
 
 
 @both_backends

@@ -86,6 +86,7 @@ class Cases:
 
     def __init__(self, folder: str | None, quick: bool, read: Reader) -> None:
         self._folder, self.quick, self.read = folder, quick, read
+        self.repeats = 1 if quick else 5  # of a timed run
         self._drawn: dict[tuple[object, ...], Case] = {}
 
     def draw(

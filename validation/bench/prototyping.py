@@ -49,7 +49,8 @@ def constrained(cases: Cases) -> Table:
         ("sum_largest, in cvxpy alone", _few_strong),
     ]
     for label, rules in sets:
-        ours = [timed(partial(fast.solve_all, data, family, 3, rules, method=m)) for m in METHODS]
+        solve_all = partial(fast.solve_all, data, family, 3, rules)
+        ours = [timed(partial(solve_all, method=m), cases.repeats) for m in METHODS]
         runs = [timed(partial(reference.solve, data, family, u, 3, rules), 1) for u in nodes]
         exact = len(data.variables) * float(np.mean([seconds for seconds, _ in runs]))
         pairs = [(fit, fits[fit.node]) for _, fit in runs for _, fits in ours]
@@ -65,7 +66,7 @@ def one_liners(cases: Cases) -> Table:
     table = Table("Sets that users write", header)
 
     def compare(work: str, other: str, runs: list[Any], agree: Any) -> None:
-        (ours, first), (theirs, second) = map(timed, runs)
+        (ours, first), (theirs, second) = (timed(run, cases.repeats) for run in runs)
         figures = f"{ours:.2f}", other, f"{theirs:.2f}", f"{ours / theirs:.1f}"
         table.rows.append([work, *figures, table.check(agree(first, second)) if agree else ""])
 

@@ -42,7 +42,10 @@ def scaling(cases: Cases) -> Table:
     for ax, (label, sweep, radii, power) in zip(table.figure.subplots(1, 3), sweeps, strict=True):
         sizes = np.array([len(c.data if power == 1 else c.data.variables) for c in sweep])
         for radius, colour in zip(radii, (BLUE, ORANGE), strict=False):
-            runs = [timed(partial(fast.solve_all, c.data, c.family, radius), 3, 2) for c in sweep]
+            runs = [
+                timed(partial(fast.solve_all, c.data, c.family, radius), cases.repeats, 2)
+                for c in sweep
+            ]
             times = [seconds for seconds, _ in runs]
             binding = np.mean([fit.binds for _, fits in runs for fit in fits.values()])
             slope = np.polyfit(np.log(sizes), np.log(times), 1)[0]

@@ -39,11 +39,11 @@ def one_pass(case: Case) -> float:
     return timed(lambda: F.T @ (F @ T))[0]
 
 
-def _solved(case: Case, radius: float, method: str) -> tuple[float, list[NodeFit]]:
+def _solved(cases: Cases, case: Case, radius: float, method: str) -> tuple[float, list[NodeFit]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the tables check the gaps
         work = partial(fast.solve_all, case.data, case.family, radius, method=method)
-        seconds, fits = timed(work, budget=4)
+        seconds, fits = timed(work, cases.repeats, budget=4)
     return seconds, list(fits.values())
 
 
@@ -63,7 +63,7 @@ def passes(cases: Cases) -> Table:
             table.rows.append([name, "", absent(name)])
             continue
         for radius in radii:
-            runs = [_solved(case, radius, method) for method in METHODS]
+            runs = [_solved(cases, case, radius, method) for method in METHODS]
             unit, (ours, theirs) = one_pass(case), (fits for _, fits in runs)
             figures = [cell for s, _ in runs for cell in (f"{s:.2f}", f"{s / unit:.1f}")]
             worst = max(
@@ -83,7 +83,7 @@ def against_peers(cases: Cases) -> Table:
         if (case := cases.named(name)) is None:
             table.rows.append([name, "", absent(name)])
             continue
-        ours = [_solved(case, radius := _RADII[name][0], method)[0] for method in METHODS]
+        ours = [_solved(cases, case, radius := _RADII[name][0], method)[0] for method in METHODS]
         for label, method, seconds in zip((name, ""), METHODS, ours, strict=True):
             table.rows.append([label, method, f"radius {radius}", f"{seconds:.2f}"])
         for label, peer in present.items():

@@ -60,7 +60,10 @@ class LocalSet:
             try:
                 self.convex = self.translation.choices is None
                 self.in_numpy &= self.convex
-                if not self.in_numpy and (found := self.translation.projections):
+                found = self.translation.projections or []
+                # A linear rule could be nearly parallel to a zero sum. A box cannot.
+                fits = not family.zero_sum or all(isinstance(each, Clip) for each in found)
+                if not self.in_numpy and found and fits:
                     places = np.arange(self.given.size)
                     self.projected = [self._piece(each, places) for each in found]
                     self.in_numpy = self.trusted = True
@@ -218,7 +221,7 @@ class LocalSet:
 
     def distance(self, point: Floats) -> float:
         """How far a point is outside, in its worst entry. It uses any projections or oracles."""
-        if not self.in_numpy:
+        if not self.in_numpy or (self.projected is not self.pieces and len(self.projected) > 1):
             if (found := self.nearest(point)) is None:
                 return np.inf
             miss = float(np.abs(found[1][: len(point)] - point).max(initial=0))

@@ -27,6 +27,9 @@ def projections(form: ConicSet) -> list[Projection] | None:
     halves, planes = np.flatnonzero(~plain & ~equal), np.flatnonzero(~plain & equal)
     if (low > high).any() or len(halves) > _HALF_SPACES or len(planes) * form.size > _DENSE:
         return None
+    bounded = bool(np.isfinite(low).any() or np.isfinite(high).any())
+    if (bounded or len(halves)) and not _meet_squarely(found.A[np.flatnonzero(~plain)].toarray()):
+        return None
     maps: list[Projection] = [
         partial(_onto_half_space, a, b)
         for a, b in zip(found.A[halves].toarray(), found.b[halves], strict=True)
@@ -36,8 +39,23 @@ def projections(form: ConicSet) -> list[Projection] | None:
         if len(sizes) < len(planes) or sizes[0] > _MODERATE * sizes[-1]:
             return None
         maps.append(partial(_onto_planes, rows, found.b[planes] @ left / sizes))
-    bounded = np.isfinite(low).any() or np.isfinite(high).any()
-    return maps + [Clip(low, high)] * bool(bounded or not maps)  # last, so that signs hold exactly
+    return maps + [Clip(low, high)] * (bounded or not maps)  # last, so that signs hold exactly
+
+
+def _meet_squarely(rows: Floats) -> bool:
+    """Whether a point that is near each of these rows' sets, and a box, is near their intersection.
+
+    That fails where two faces are nearly parallel. So no entry of a row may be tiny, and any two
+    rows must be on different parameters, or the two sides of a slab.
+    """
+    rows = rows / np.abs(rows).max(axis=1, keepdims=True, initial=0)
+    if (np.abs(rows[rows != 0]) < 1 / _MODERATE).any():
+        return False
+    if (np.count_nonzero(rows, axis=0) > 2).any():
+        return False
+    first, second = np.nonzero(np.abs(rows) @ np.abs(rows).T)
+    same, opposite = ((rows[first] == sign * rows[second]).all(axis=1) for sign in (1, -1))
+    return bool((same | opposite).all())
 
 
 def _without_auxiliaries(form: ConicSet) -> ConicSet | None:

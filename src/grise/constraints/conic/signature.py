@@ -21,8 +21,8 @@ class _UnknownError(Exception):
 def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
     """The whole state of some convex rules on theta alone, or None if they hold anything else.
 
-    It reads every attribute, and not a list of known ones, so a new kind of atom cannot make two
-    different sets look alike.
+    It reads all attributes but names and caches, and not a list of known ones, so that an atom
+    with some new setting is told apart by it.
     """
     seen: dict[int, int] = {}
     size = 0

@@ -101,7 +101,8 @@ def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) 
 
 def _remembered(statement: Statement, size: int) -> Translation:
     """`translate`, with any projections. Rules like recent ones are not compiled again."""
-    theta, rules, _ = statement
+    theta, rules, foreign = statement
+    rules = without_foreign_rules(rules, {free.id for free in foreign.values()})
     key = size, signature(theta, rules)
     if key in _RECENT:
         texts = map(in_words, {rule.id: rule for rule in rules}.values())

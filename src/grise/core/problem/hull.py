@@ -26,7 +26,7 @@ class Hull:
         from scipy.optimize import nnls
 
         corners, self.asked = self._corners or [self.oracle(-target)], 0
-        for self.asked in range(1, _CORNERS + 1):
+        for _ in range(_CORNERS):
             # Nonnegative least squares with a row of ones finds the convex weights, up to scale.
             offsets = np.transpose(corners) - target[:, None]
             system = np.vstack([offsets / max(1, np.abs(offsets).max()), np.ones(len(corners))])

@@ -76,8 +76,13 @@ class ConstraintSet:
         projection: Callable[[Theta], Any] | None = None,
         oracle: Callable[[Theta, float], Any] | None = None,
     ) -> None:
-        if not callable(rules) or not all(f is None or callable(f) for f in (projection, oracle)):
-            raise InputError("a ConstraintSet's rules, projection and oracle must be functions")
+        if not callable(rules):
+            raise InputError(
+                "a ConstraintSet's rules must be a function, even with a projection or an oracle: "
+                "the rules define the set, and a gap rests on them"
+            )
+        if not all(f is None or callable(f) for f in (projection, oracle)):
+            raise InputError("a ConstraintSet's projection and oracle must be functions")
 
         built_in = isinstance(self, BuiltInSet)
 
