@@ -46,7 +46,7 @@ SIMPLE = {
 }
 NOT_SIMPLE = {
     "l1": lambda t: [cp.norm1(t.vector[1:]) <= 0.1],
-    "sharp wedge": lambda t: [t.vector[0] + t.vector[1] <= -0.1, t.vector[0] >= -1.1 * t.vector[1]],
+    "sharp wedge": lambda t: [t.vector[0] + t.vector[1] <= 0, t.vector[0] >= -1.1 * t.vector[1]],
     "both ways": slack_pulled_both_ways,
     "repeated equation": lambda t: [cp.sum(t.vector) == 0.1, 2 * cp.sum(t.vector) == 0.2],
 }
