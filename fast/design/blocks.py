@@ -1,6 +1,7 @@
 """A batch's features, built from the one-byte samples a block of rows at a time."""
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -36,7 +37,9 @@ class Blocks:
         # A block's product is added to the sums, which costs the less the taller the blocks are.
         self._height = max(_LEAST_ROWS, _BLOCK // (count + own.size), min(4 * own.size, _TALL))
         self._among = layout.own_features
-        small = len(data) * (count + (not self._plain) * len(used)) <= KEPT
+        # Kept features may take about what the solvers do, but must not grow far with the rows.
+        room = min(max(KEPT // 4, 500 * prod(layout.shape)), KEPT)
+        small = len(data) * (count + (not self._plain) * len(used)) <= room
         self._kept = list(self._built()) if keep and small else None
 
     def __call__(
