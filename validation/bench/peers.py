@@ -150,7 +150,8 @@ def _regressions(data: Samples, nodes: int) -> Iterator[tuple[str, Regression]]:
     spins, names = np.asfortranarray(2.0 * data.codes - 1), data.variables.names
     # The authors' penalty for this loss. It is halved because b is twice theta.
     penalty = authors_penalty(0.2, len(names), data.weights.sum()) / 2
-    for node in np.linspace(0, len(names) - 1, nodes).astype(int):
+    varying = np.flatnonzero(np.ptp(spins, axis=0))  # the peers fail on a constant
+    for node in varying[np.linspace(0, len(varying) - 1, nodes).astype(int)]:
         others = np.asfortranarray(np.delete(spins, node, axis=1))
         weights = data.weights / data.weights.mean()
         yield names[node], Regression(others, spins[:, node], weights, float(penalty))
@@ -177,8 +178,7 @@ def seconds_for_all(peer: Peer, data: Samples, nodes: int) -> tuple[float, str]:
 
 def seconds_for_paths(data: Samples, nodes: int) -> float:
     """glmnet's time over its default path of penalties at every node, as IsingFit calls it."""
-    tasks = (task for _, task in _regressions(data, nodes))
-    times = [_glmnet(task, "")[0] for task in tasks if np.ptp(task.y)]  # it fails on a constant
+    times = [_glmnet(task, "")[0] for _, task in _regressions(data, nodes)]
     return len(data.variables) * float(np.mean(times))
 
 
