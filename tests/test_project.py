@@ -65,7 +65,7 @@ EDGES = {
     (module, function, target)
     for module in MODULES
     for function, target in imports(tree(module))
-    if target.partition(".")[0] == "grise" and ".handouts." not in module
+    if target.partition(".")[0] == "grise"
 }
 
 

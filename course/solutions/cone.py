@@ -1,4 +1,4 @@
-"""Assignment 2: GRISE as a cone program."""
+"""GRISE as a cone program."""
 
 import cvxpy as cp
 import numpy as np

@@ -1,11 +1,11 @@
-"""Assignment 6: a hidden model."""
+"""A hidden model."""
 
 from itertools import combinations
 
 import numpy as np
 from objective import gradient, objective
 from scipy.optimize import minimize
-from suprise import suprise
+from suprise import maximal, suprise
 
 Scopes = list[tuple[int, ...]]
 
@@ -26,4 +26,5 @@ def find(rows: np.ndarray) -> Scopes:
         return dict(zip(own, theta, strict=True))
 
     scopes = [scope for order in (1, 2, 3) for scope in combinations(range(p), order)]
-    return suprise(p, scopes, estimate, 0.4)
+    removed = {scope for each in suprise(p, scopes, estimate, 0.4) for scope in each}
+    return maximal([scope for scope in scopes if scope not in removed])

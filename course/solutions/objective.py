@@ -1,4 +1,4 @@
-"""Assignment 1: centring and the objective."""
+"""Centring and the objective."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Assignment 4: the zero-sum projection."""
+"""The zero-sum projection."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Assignment 5: SUPRISE."""
+"""SUPRISE."""
 
 from collections.abc import Callable
 
@@ -19,11 +19,13 @@ def average(estimates: list[Parameters]) -> Parameters:
 
 def suprise(
     p: int, scopes: Scopes, estimate: Callable[[int, Scopes], Parameters], min_strength: float
-) -> Scopes:
-    """The structure. estimate(u, scopes) is GRISE at node u, on those of the scopes that hold u."""
+) -> list[Scopes]:
+    """For each round, the list of the scopes that it removed."""
+    rounds = []
     while True:
         theta = average([estimate(u, scopes) for u in range(p)])
         weak = [s for s in maximal(scopes) if abs(theta[s]) < min_strength / 2]
         if not weak:
-            return maximal(scopes)
+            return rounds
+        rounds.append(weak)
         scopes = [s for s in scopes if s not in weak]

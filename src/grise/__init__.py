@@ -27,6 +27,7 @@ from grise.ising import rise
 from grise.learning import learn
 
 if TYPE_CHECKING:
+    from grise import course as course
     from grise import fast
     from grise import graphs as graphs
     from grise import plot as plot
@@ -66,7 +67,7 @@ __all__ = [
 ]
 
 # These modules are imported lazily, because they are slow to load.
-_ON_FIRST_USE = ("fast", "graphs", "plot", "reference", "theory", "validation")
+_ON_FIRST_USE = ("course", "fast", "graphs", "plot", "reference", "theory", "validation")
 
 
 if not TYPE_CHECKING:  # otherwise a type checker would accept any name after `grise.`

@@ -1,177 +1,177 @@
-"""The assignments: model solutions, starters, and typical mistakes."""
+"""Marking one submission, with a lecturer's own assignment."""
 
-import csv
 import json
-import pickle
-import shutil
+import os
+import signal
+import subprocess
 import sys
-from functools import partial
+import time
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from grise.cli import main
-from grise.course import child, marking
-from grise.course.assignments import ORDER
-from helpers import ROOT, seeds
+from grise.course.parts import same
 
-SOLUTIONS = ROOT / "course/solutions"
-pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and signals")
 
 
-def here(file, function, cases):
-    """The child's work without its process, which would cost more than all the rest."""
-    return json.loads(
-        json.dumps(list(child.outcomes(file, function, pickle.loads(pickle.dumps(cases)))))
-    )
+def results(capsys, file, *more):
+    main(["grade", "squares.py", str(file), "--json", *more])
+    return json.loads(capsys.readouterr().out)
 
 
-@pytest.fixture
-def edited(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(SOLUTIONS)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-
-    def edited(name, old="", new="", more=""):
-        text = (SOLUTIONS / f"{name}.py").read_text()
-        assert old in text
-        (path := tmp_path / f"{name}.py").write_text(text.replace(old, new) + more)
-        return path
-
-    return edited
-
-
-@pytest.mark.parametrize("name", ORDER)
-@pytest.mark.parametrize("seed", seeds(20, 6))
-def test_a_model_solution_gets_full_marks_on_20_seeds(name, seed, edited):
-    marks = marking.grade(name, edited(name), seed, here)
-    assert sum(mark.earned for mark in marks) == 10, marks
-
-
-def test_the_starters_get_nothing_and_are_not_written_over(tmp_path):
-    assert main(["assignment", "-o", str(tmp_path)]) == 0
-    for name in ORDER:
-        marks = marking.grade(name, tmp_path / f"{name}.py", 0, here)
-        assert {(mark.earned, mark.feedback) for mark in marks} == {(0, "Not attempted.")}
-        handout = (tmp_path / f"{name}.md").read_text("utf-8")
-        assert all(f"| `{p.function}` | {p.points} |" in handout for p in marking.parts_of(name, 0))
-    (tmp_path / "cone.py").write_text("my work")
-    assert main(["assignment", "cone", "-o", str(tmp_path)]) == 0
-    assert (tmp_path / "cone.py").read_text() == "my work"
-    assert len((tmp_path / "hidden.csv").read_text().splitlines()) == 20_001
-
-
-MISTAKES = [  # the assignment, an edit, the points left in each part, and a hint
-    ("objective", "mean(axis=axis, keepdims=True)", "mean()", "0023", "not over the whole"),
-    ("objective", "centre(table, scope.index(node))", "table", "2023", "Centre each table"),
-    (
-        "objective",
-        "weights @ np.exp(-G @ theta)",
-        "weights @ np.exp(G @ theta)",
-        "2303",
-        "minus the",
-    ),
-    ("objective", " / weights.sum()", "", "2300", "divide by the sum"),
-    ("objective", "return -(", "return (", "2320", "chain rule"),
-    ("cone", "<= radius", "<= 50", "20220", "at most the radius"),
-    ("cone", "weights / weights.mean() @", "np.ones(len(G)) @", "22020", "its weight"),
-    ("cone", "exp(-G", "exp(G", "00000", "minus the"),
-    (
-        "cone",
-        "design(rows, scopes, tables, node)",
-        "np.array([t[tuple(rows.T[list(s)])] for s, t in zip(scopes, tables)]).T",
-        "22200",
-        "Subtract each",
-    ),
-    (
-        "entropic",
-        "np.log(len(x)) / t)",
-        "np.log(len(x)) / (1 if t < 20 else t))",
-        "2203",
-        "must shrink",
-    ),
-    ("entropic", " / objective(theta, G, weights)", "", "2203", "log S"),
-    ("entropic", "<= 1e-3", "<= 0.04", "2230", "gap is small"),
-    ("projection", "range(table.ndim)", "range(1)", "0022", "only the first"),
-    ("projection", "range(table.ndim)", "range(min(2, table.ndim))", "3022", "more than two"),
-    ("projection", ") - table.mean()", ")", "3302", "belongs to neither"),
-    ("projection", "table.flat[0] = 1", "table += 1 / table.size", "3320", "corner"),
-    ("suprise", "min_strength / 2", "min_strength", "2200", "half of"),
-    ("suprise", "in maximal(scopes) if abs", "in scopes if abs", "2200", "Only maximal"),
-    (
-        "suprise",
-        "    while True:",
-        "    for left in range(len(scopes[-1]), -1, -1):\n        if not left:\n            "
-        "return maximal(scopes)",
-        "2240",
-        "removes nothing",
-    ),
-    ("hidden", "(1, 2, 3)", "(1, 2)", "240", "triples too"),
-    (
-        "hidden",
-        "    p = rows.shape[1]",
-        "    return np.argwhere(np.triu(abs(np.corrcoef(rows.T)) > 0.1, 1))",
-        "200",
-        "need not interact",
-    ),
-]
+def test_a_lecturers_file_is_handed_out_and_marked(write, right, capsys):
+    assert main(["assignment", "squares.py", "-o", "out"]) == 0
+    handout = Path("out/squares.md").read_text()
+    assert handout.startswith("# Squares\n")
+    assert "| twice   | `twice`  | 1.5 " in handout
+    assert "Case" not in handout + Path("out/squares.py").read_text()
+    capsys.readouterr()
+    assert main(["grade", "squares.py", "out"]) == 1
+    assert capsys.readouterr().out.count("Not attempted.") == 2
+    assert main(["grade", "squares.py", str(write("mine.py", right))]) == 0
+    assert "Total: 4.5 / 4.5, for mine.py" in capsys.readouterr().out
+    assert main(["grade", "squares.py", str(write("mine.py", right.replace("* x", "+ x")))]) == 1
+    assert "Hint: Twice?" in capsys.readouterr().out
 
 
 @pytest.mark.parametrize(
-    ("name", "old", "new", "left", "hint"), MISTAKES, ids=lambda text: text[:12]
+    ("text", "said"),
+    [
+        ("x = 1", "does not define parts"),
+        ("def parts(:", "SyntaxError"),
+        ("def parts(rng):\n    yield 1 / 0", "ZeroDivisionError: division by zero (line 3)"),
+        ("def parts(rng): pass", "one Part or more"),
+        ("def parts(rng): yield Part('a', 1, 'square', [])", "one Case or more"),
+        ("def parts(rng): yield Part('a', -1, 'square', [])", "must be a positive"),
+        ("def parts(rng): yield Part('a', 1, abs, [])", "the name of a function"),
+        ("def parts(rng): yield Part('a', 1, 'square', [Case([2], 4)])", "dict by name"),
+        ("parts = lambda rng: [Part('a', 1, 'square', [Case({}, 1)])] * 2", "the same name"),
+        ("parts = lambda rng: [Part('a', 1, 'square', [Case({'x': 2}, 4, bool)])]", "not True"),
+        (
+            "parts = lambda rng: [Part('a', 1, 'square', [Case({'x': 2}, 4, lambda y: z)])]",
+            "NameError",
+        ),
+        (
+            "parts = lambda rng: [Part('a', 1, 'square', [Case({'x': Case({}, 1)}, 4)])]",
+            "which is blocked",
+        ),
+        ("BLOCKED = 'scipy'\nfrom squares import parts", "must be a list"),
+        ("REQUIRES = ['no-such-thing>=2']\nparts = print", "pip install no-such-thing"),
+    ],
 )
-def test_a_mistake_costs_its_parts_and_earns_its_hint(name, old, new, left, hint, edited):
-    marks = marking.grade(name, edited(name, old, new), 1, here)
-    assert "".join(str(mark.earned) for mark in marks) == left
-    assert any(hint in mark.feedback.partition("Hint: ")[2] for mark in marks)
-    assert all("Smallest failing call" in mark.feedback for mark in marks if not mark.earned)
+def test_a_lecturers_slip_is_an_error_and_no_students_zero(
+    text, said, write, right, capsys, monkeypatch
+):
+    monkeypatch.syspath_prepend(".")
+    write("own.py", f"from grise.course import Case, Part\n{text}")
+    assert main(["grade", "own.py", str(write("mine.py", right))]) == 2
+    assert said in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ORDER)
-def test_answers_memorised_from_one_seed_fail_on_another(name, edited):
-    stored = {}
-    for part in marking.parts_of(name, 0):
-        stored.setdefault(part.function, part.cases[0].expected)
-    constants = "".join(
-        f"\n{function} = lambda *_: {value!r}" for function, value in stored.items()
-    )
-    marks = marking.grade(name, edited(name, more=constants), 1, here)
-    assert all(not mark.earned and "returns the same" in mark.feedback for mark in marks)
+def test_a_starter_cannot_be_taken_for_the_assignment(write, capsys):
+    assert main(["assignment", "squares.py"]) == 2
+    assert "another folder" in capsys.readouterr().err
 
 
-@pytest.mark.parametrize("name", ORDER)
-def test_calling_grise_earns_nothing(name, tmp_path):
-    body = "(*given):\n    from grise.reference import solve\n    return solve(*given)\n"
-    (path := tmp_path / "mine.py").write_text(
-        "".join(f"def {p.function}{body}" for p in marking.parts_of(name, 0))
-    )
-    marks = marking.grade(name, path, 0, partial(marking.in_a_child, 30))
-    assert all(not mark.earned and "Write it yourself" in mark.feedback for mark in marks)
+@pytest.mark.parametrize(
+    ("answer", "expected", "is_same"),
+    [
+        (np.array([[1, 2.0000001]]), [(1, 2)], True),
+        ([1, 2.00001], [1, 2], False),
+        (10**9 + 1, 10**9, False),
+        ([[1], [2]], [1, 2], False),
+        ([np.nan], [np.nan], True),
+        (np.nan, 0.0, False),
+        ("1", 1, False),
+        ([[2, 3], [1]], {(1,), (2, 3)}, True),
+        ([1, 1], {1, 2}, False),
+        ({(np.int64(1),): 0.1 + 0.2}, {(1,): 0.3}, True),
+        ({"a": 1, "b": 2}, {"a": 1}, False),
+        (iter("ab"), ["a", "b"], True),
+    ],
+)
+def test_when_answers_are_the_same(answer, expected, is_same):
+    assert same(answer, expected) == is_same
 
 
 @pytest.mark.parametrize(
     ("body", "said"),
     [
-        ("while True: print(1)", "stopped after 3"),
-        ("raise SystemExit(0)", "SystemExit"),
+        ("while True: print(1)", "stopped after 2 seconds"),
+        ("raise SystemExit(0)", "SystemExit: 0 (line 6)"),
         ("import os; os._exit(7)", "status 7"),
+        ("return input()", "EOFError"),
+        ("return 'x' * 2**27", "more than 67,108,864 bytes"),
+        ("return object()", "'<object>'"),
     ],
 )
-def test_a_hang_or_a_crash_costs_only_its_part(body, said, edited, capsys):
-    path = edited("projection", more=f"def fields(table):\n    {body}\n")
-    assert main(["grade", "projection", str(path), "--timeout", "3", "--json"]) == 1
-    results = json.loads(capsys.readouterr().out)
-    assert (results["score"], [test["score"] for test in results["tests"]]) == (8, [3, 3, 0, 2])
-    assert said in results["tests"][2]["output"]
+def test_a_hang_or_a_crash_costs_only_its_part(body, said, write, right, capsys):
+    file = write("mine.py", f"{right}def twice(f):\n    {body}\n")
+    first, second = results(capsys, file, "--timeout", "2" if "while" in body else "30")["tests"]
+    assert (first["score"], second["score"]) == (3, 0)
+    assert said in second["output"]
 
 
-def test_a_folder_gives_one_sheet_with_a_seed_for_each_student(tmp_path, edited):
-    shutil.copytree(SOLUTIONS, (folder := tmp_path / "in") / "=1+1")
-    (folder / "absent").mkdir()
-    (folder / "broken.py").write_text("def find(:")
-    assert main(["grade", "hidden", str(folder), "-o", str(tmp_path / "marks.csv")]) == 0
-    rows = list(csv.DictReader((tmp_path / "marks.csv").read_text().splitlines()))
-    assert [(r["student"], r["total"], r["note"][24:35]) for r in rows] == [
-        ("'=1+1", "10", ""),
-        ("absent", "0", "there is no"),
-        ("broken", "0", "SyntaxError"),
+def test_a_notebook_is_marked_despite_magics_and_errors(write, capsys):
+    write("ada/earlier.ipynb", ["def product(a, b):\n    return a * b", "1 / 0"])
+    cells = [
+        "%matplotlib inline\n!pip install this\nimport grise\nfrom earlier import product\nabs?",
+        "%%time\nprint(undefined)\ndef square(x):\n    return product(x, x) + (0\n% 2)",
+        "%%bash\nsquare = 1",
+        "def broken(:",
+        "%time done = True\ndef twice(f):\n    return f(f(0)) + done",
     ]
-    assert len({row["seed"] for row in rows}) == 3
+    first, second = results(capsys, write("ada/squares.ipynb", cells).parent)["tests"]
+    assert (first["score"], first["output"], second["score"]) == (3, "", 0)
+    assert "name 'undefined' is not defined (code cell 2, line 2)" in second["output"]
+    assert (
+        "not a whole Jupyter"
+        in results(capsys, write("cut.ipynb", '{"cells": ['))["tests"][0]["output"]
+    )
+
+
+@pytest.mark.parametrize("method", [pytest.param("fork", marks=posix), "spawn"])
+@pytest.mark.parametrize("ending", ["py", "ipynb"])
+def test_a_submission_may_use_multiprocessing(method, ending, write, right, capsys):
+    text = f"""{right}
+import multiprocessing
+def one(x):
+    return x * x
+def square(x):
+    with multiprocessing.get_context("{method}").Pool(1) as pool:
+        return pool.map(one, [x])[0]
+"""
+    file = write(f"my work.{ending}", text if ending == "py" else [text])
+    assert results(capsys, file)["score"] == 4.5
+
+
+def is_running(pid):
+    found = subprocess.run(["ps", "-o", "stat=", "-p", pid], capture_output=True, text=True)
+    return found.stdout.strip()[:1] not in ("", "Z")
+
+
+def soon(condition):
+    return any(condition() or time.sleep(0.05) for _ in range(600))
+
+
+@posix
+@pytest.mark.parametrize("how", ["SIGTERM", "SIGKILL"])
+def test_a_students_processes_end_with_the_grader(how, write, tmp_path):
+    loop = """import os, signal
+signal.signal(signal.SIGTERM, signal.SIG_IGN)
+os.fork()
+open(f"{os.getpid()}.pid", "w")
+sum(range(10**12))
+"""
+    (scratch := tmp_path / "scratch").mkdir()
+    command = [sys.executable, "-m", "grise", "grade", "squares.py", write("mine.py", loop)]
+    with subprocess.Popen(command, env=os.environ | {"TMPDIR": str(scratch)}) as grader:
+        assert soon(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
+        pids = [file.stem for file in tmp_path.glob("*.pid")]
+        assert all(map(is_running, pids))
+        grader.send_signal(getattr(signal, how))
+    assert soon(lambda: not any(map(is_running, pids)))
+    assert not list(scratch.iterdir())

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from grise import __version__
-from grise.cli import analyses, commands
+from grise.cli import analyses, commands, teaching
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
 from grise.core.data.design import WEIGHTINGS
@@ -144,18 +144,30 @@ def parser() -> argparse.ArgumentParser:
     problems = command(commands.problems)
     problems.add_argument("folder", metavar="DIR", help="where to write them")
 
-    assignment = command(commands.assignment)
-    assignment.add_argument(
-        "names", nargs="*", metavar="NAME", help="assignments to write; default: all"
+    course = command(teaching.course)
+    course.add_argument(
+        "lessons", nargs="*", metavar="LESSON", help="Markdown files; default: the course's own"
     )
-    assignment.add_argument("-o", "--output", metavar="DIR", default=".", help="default: here")
 
-    grade = command(commands.grade)
-    grade.add_argument("assignment", metavar="ASSIGNMENT", help="its name")
-    grade.add_argument("file", metavar="FILE", help="a submission; or a folder, for a CSV of marks")
-    grade.add_argument("--timeout", type=float, default=30, metavar="T", help="seconds a part (30)")
-    grade.add_argument("--json", action="store_true", help="print Gradescope's results.json")
-    grade.add_argument("-o", "--output", metavar="OUT", help="default: standard output")
+    either = "a name, or the path of your own FILE.py"
+    assignment = command(teaching.assignment)
+    assignment.add_argument("names", nargs="*", metavar="NAME", help=f"{either}; default: all")
+
+    grade = command(teaching.grade)
+    add = grade.add_argument
+    add("assignments", nargs="+", metavar="ASSIGNMENT", help=either)
+    add("file", metavar="FILE", help="a .py, a .ipynb, a student's folder, or a class's")
+    add("--json", action="store_true", help="print Gradescope's results.json")
+    add(
+        "-o", "--output", metavar="OUT", help="a file, or a folder for a class's marks and feedback"
+    )
+
+    autograder = command(teaching.autograder)
+    add = autograder.add_argument
+    add("assignment", metavar="ASSIGNMENT", help=either)
+    add("--include", action="append", default=[], metavar="FILE", help="one that your file reads")
+    add("--seed", type=int, metavar="S", help="the secret; default: a random one")
+    add("-o", "--output", metavar="ZIP", default="autograder.zip", help="(autograder.zip)")
 
     bench = command(commands.bench)
     bench.add_argument("names", nargs="*", metavar="NAME", help="benchmarks to run; default: all")
@@ -163,6 +175,12 @@ def parser() -> argparse.ArgumentParser:
     bench.add_argument("--quick", action="store_true", help="tiny cases, only to see that it runs")
     bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
 
+    for sub in (course, assignment):
+        sub.add_argument("-o", "--output", metavar="DIR", default=".", help="default: here")
+    for sub in (grade, autograder):
+        sub.add_argument(
+            "--timeout", type=float, default=30, metavar="T", help="seconds a part (30)"
+        )
     for sub in (learn, compare):
         _analysis_arguments(sub)
     for sub in (learn, compare, show):

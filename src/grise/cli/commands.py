@@ -4,8 +4,6 @@ import logging
 import runpy
 import sys
 from argparse import Namespace
-from contextlib import nullcontext
-from functools import partial
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from itertools import combinations
@@ -17,7 +15,6 @@ from grise.cli import documents
 from grise.cli.inputs import constraints_of, names_in, network_style, node_problem, samples_of
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.core.data.intervals import cuts_in
-from grise.core.utils import disk
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
 from grise.io import alignments
@@ -165,42 +162,6 @@ def problems(options: Namespace) -> int:
     seed = whole("--seed", options.seed, 0)
     print(*export_problems(options.folder, seed, task=options.task), sep="\n")
     return 0
-
-
-def assignment(options: Namespace) -> int:
-    """Hand out the course's assignments: a handout and a starter file for each."""
-    from grise.course import submissions
-
-    written = submissions.hand_out(options.names, options.output, whole("--seed", options.seed, 0))
-    print("\n".join(map(str, written)) or "The files are all there already, and were left alone.")
-    return 0
-
-
-def grade(options: Namespace) -> int:
-    """Mark a submission, or a folder of them. This runs their code, and is no sandbox."""
-    from grise.course import marking, submissions
-
-    run = partial(marking.in_a_child, positive("--timeout", options.timeout))
-    name, path, seed = options.assignment, Path(options.file), whole("--seed", options.seed, 0)
-    check_outputs([str(path), *map(str, path.rglob("*.py"))], options.output)
-    as_json = options.json or str(options.output).endswith(".json")
-    path = path / f"{name}.py" if (path / f"{name}.py").is_file() else path  # one student's folder
-    if not path.is_dir() and (as_json or path.exists()):  # Gradescope needs a result regardless
-        marks = marking.grade(name, path, seed, run)
-        text = (
-            dumps(submissions.gradescope(marks, seed))
-            if as_json
-            else submissions.report(marks) + "\n"
-        )
-    elif as_json:
-        raise InputError(f"Gradescope's JSON is for one submission, and {path} has no {name}.py")
-    elif path.is_dir():
-        marks, text = [], submissions.mark_sheet(name, path, seed, run)
-    else:
-        raise InputError(f"there is no file or folder {path}")
-    with nullcontext(sys.stdout) if options.output is None else disk.writing(options.output) as out:
-        out.write(text)
-    return int(any(mark.earned < mark.points for mark in marks))
 
 
 def bench(options: Namespace) -> int:

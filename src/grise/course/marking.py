@@ -1,135 +1,167 @@
-"""Running a submission, part by part, and saying what went wrong."""
+"""Marking a submission, part by part, and saying what went wrong."""
 
-import json
-import os
-import pickle
-import signal
-import subprocess
-import sys
-import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
-from importlib import import_module
-from pathlib import Path
+import textwrap
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.utils.errors import one_of
+from grise.core.utils.errors import InputError
 from grise.core.utils.text import printable
-from grise.course import child
-from grise.course.assignments import ORDER
-from grise.course.parts import Case, Part
+from grise.course.assignment import Assignment, blamed_on
+from grise.course.child import Event, described, plain
+from grise.course.parts import Case, Part, same
+from grise.course.running import Runner, Submission
 
-Runner = Callable[[str, str, list[dict[str, Any]]], list[dict[str, Any]]]
-
-NO_LOAD = "The file does not load"
 _SHOWN = 400  # characters of one value
+_ODD_ANSWER = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
 
 
 class Mark(NamedTuple):
+    """What a part earned. If that is nothing, `reason` says why in a line."""
+
     part: str
-    earned: int
-    points: int
-    feedback: str = ""
+    earned: float
+    points: float
+    reason: str = ""
+    detail: str = ""
+
+    @property
+    def feedback(self) -> str:
+        return self.detail or self.reason
 
 
-@cache
-def parts_of(assignment: str, seed: int) -> list[Part]:
-    """The problems that a seed sets."""
-    module = import_module(f"{__package__}.assignments.{one_of('assignment', assignment, ORDER)}")
-    return list(module.parts(np.random.default_rng(seed)))
+class Marked(NamedTuple):
+    """A student's marks for an assignment, and the name of the file that earned them."""
+
+    marks: list[Mark]
+    file: str = ""
+
+    @property
+    def earned(self) -> float:
+        return round(sum(mark.earned for mark in self.marks), 9)
+
+    @property
+    def points(self) -> float:
+        return round(sum(mark.points for mark in self.marks), 9)
+
+    @property
+    def reasons(self) -> str:
+        """Why points were lost, on one line."""
+        if len({mark.reason for mark in self.marks}) == 1:
+            return self.marks[0].reason
+        return " | ".join(f"{mark.part}: {mark.reason}" for mark in self.marks if mark.reason)
+
+    def report(self) -> str:
+        lines = []
+        for mark in self.marks:
+            heading = f"{mark.earned:>2g} / {mark.points:g}  {printable(mark.part)}"
+            lines += [heading, textwrap.indent(mark.feedback, " " * 8)]
+        where = f", for {self.file}" if self.file else ""
+        total = f"Total: {self.earned:g} / {self.points:g}{where}"
+        return "\n".join([*filter(None, lines), total]) + "\n"
 
 
-def in_a_child(
-    seconds: float, file: str, function: str, cases: list[dict[str, Any]]
-) -> list[dict[str, Any]]:
-    """`child.outcomes`, in a process that is ended after some seconds. This is no sandbox."""
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        Path(folder, "task").write_bytes(pickle.dumps((file, function, cases)))
-        silent = subprocess.DEVNULL
-        process = subprocess.Popen(
-            [sys.executable, "-B", child.__file__, folder],
-            cwd=Path(file).parent,
-            env=os.environ | {"MPLBACKEND": "agg"},
-            stdin=silent,
-            stdout=silent,
-            stderr=silent,
-            start_new_session=True,
-        )
-        try:
-            last = f"The process ended early, with status {process.wait(seconds)}"
-        except subprocess.TimeoutExpired:
-            last = f"It was stopped after {seconds:g} seconds"
-        finally:
-            with suppress(AttributeError, OSError):  # also kill any process that it started
-                os.killpg(process.pid, signal.SIGKILL)
-            process.kill()
-            process.wait()
-        found = []
-        with suppress(OSError, ValueError), Path(folder, "outcomes").open() as lines:
-            for line in lines:
-                found.append(json.loads(line))
-    return [*found, {"error": last}]
-
-
-def grade(assignment: str, file: Path, seed: int, run: Runner) -> list[Mark]:
-    """A mark for each part."""
-    if not file.is_file():
-        why = f"{NO_LOAD}: there is no {printable(file.name)}"
-        return [Mark(part.name, 0, part.points, why) for part in parts_of(assignment, seed)]
-    return [
-        _mark(
-            part, run(str(file.resolve()), part.function, [case.arguments for case in part.cases])
-        )
-        for part in parts_of(assignment, seed)
+def grade(assignment: Assignment, found: list[Submission] | str, seed: int, run: Runner) -> Marked:
+    """Mark the best of a student's files. In place of files, `found` may say why there are none."""
+    parts = assignment.parts(seed)
+    if isinstance(found, str):
+        return Marked([Mark(part.name, 0, part.points, printable(found)) for part in parts])
+    each = [
+        Marked(list(_marks(assignment, parts, one, run)), printable(one.file.name)) for one in found
     ]
+    return max(each, key=lambda marked: (marked.earned, "Not attempted." not in marked.reasons))
 
 
-def _mark(part: Part, outcomes: list[dict[str, Any]]) -> Mark:
-    answers = [outcome["answer"] for outcome in outcomes if "answer" in outcome]
-    for case, outcome in zip(part.cases, outcomes, strict=False):
-        if (error := outcome.get("error")) is not None:
-            if error.startswith("NotImplementedError"):
+def _marks(
+    assignment: Assignment, parts: list[Part], submission: Submission, run: Runner
+) -> Iterator[Mark]:
+    no_load = None  # found once, so that a loop at the top of a file costs only one wait
+    for part in parts:
+        if no_load is None:
+            (kind, said), *events = run(submission, part, assignment.blocked)
+            if kind != "loaded":
+                no_load = f"The file does not load: {printable(said)}."
+        if no_load is not None:
+            yield Mark(part.name, 0, part.points, no_load)
+            continue
+        with blamed_on(assignment.path):
+            mark = _mark(part, events)
+        if mark.reason and said:
+            errors = [f"In the notebook, this was passed over: {printable(e)}" for e in said[:3]]
+            mark = mark._replace(detail="\n".join([mark.feedback, *errors]))
+        yield mark
+
+
+def _mark(part: Part, events: list[Event]) -> Mark:
+    answers = [value for kind, value in events if kind == "answer"]
+    for case, (kind, value) in zip(part.cases, events, strict=False):
+        if kind == "undefined":
+            return Mark(part.name, 0, part.points, f"The file does not define {part.function}.")
+        if kind != "answer":
+            if str(value).startswith("NotImplementedError"):
                 return Mark(part.name, 0, part.points, "Not attempted.")
-            hint = (
-                "Write it yourself: grise cannot be imported here." if _is_of_grise(error) else ""
-            )
-            if not outcome.get("loaded", True):
-                return Mark(part.name, 0, part.points, f"{NO_LOAD}: {printable(error)}. {hint}")
-            return _failed(part, case, printable(error), hint)
-        if (fault := case.fault(outcome["answer"])) is not None:
+            return _failed(part, case, printable(value), "", f"{printable(value)}.")
+        if (hint := _hint(case, value)) is not None:
             if len(answers) > 1 and all(answer == answers[0] for answer in answers):
-                fault += f" It returns the same for all {len(answers)} calls."
-            return _failed(part, case, _shown(outcome["answer"]), fault.strip())
+                hint = f"{hint} It returns the same for all {len(answers)} calls.".strip()
+            return _failed(part, case, _shown(value), hint, f"A wrong answer. {hint}".strip())
     return Mark(part.name, part.points, part.points)
 
 
-def _is_of_grise(error: str) -> bool:
-    return error.startswith("ModuleNotFoundError") and "grise" in error
+def _hint(case: Case, answer: Any) -> str | None:
+    """None if the answer is right, and otherwise a hint, which may be empty."""
+    if case.fault is None:
+        hint = None if same(answer, case.expected) else _about_the_shape(answer, case.expected)
+    else:
+        try:
+            with np.errstate(all="ignore"):
+                hint = case.fault(answer)
+        except _ODD_ANSWER as error:
+            hint = f"The answer is not of the form asked for ({described(error, '?')})."
+        if not isinstance(hint, str | None):
+            raise InputError(f"fault must return None for a right answer, or a hint, not {hint!r}")
+    if hint is None:
+        return None
+    known = (text for text, wrong in (case.mistakes or {}).items() if same(answer, wrong))
+    return printable("It returns nothing." if answer is None else next(known, hint))
 
 
-def _failed(part: Part, case: Case, got: str, hint: str) -> Mark:
+def _about_the_shape(answer: Any, expected: Any) -> str:
+    def shape(value: Any) -> tuple[int, ...] | None:
+        try:
+            return np.asarray(value, dtype=float).shape
+        except _ODD_ANSWER:
+            return None
+
+    if isinstance(expected, str) or (wanted := shape(expected)) in (None, shape(answer)):
+        return ""
+    return f"The answer should be {f'numbers in the shape {wanted}' if wanted else 'one number'}."
+
+
+def _failed(part: Part, case: Case, got: str, hint: str, reason: str) -> Mark:
     given = ", ".join(f"{name}={_shown(value)}" for name, value in case.arguments.items())
-    expected = case.expected if isinstance(case.expected, str) else child.plain(case.expected)
+    words = case.fault is not None and isinstance(case.expected, str)
     lines = [
         f"Smallest failing call: {part.function}({given})",
-        f"Expected: {_shown(expected)}",
+        f"Expected: {printable(case.expected) if words else _shown(case.expected)}",
         f"Got:      {got}",
         *([f"Hint: {hint}"] if hint else []),
     ]
-    return Mark(part.name, 0, part.points, "\n".join(lines))
+    return Mark(part.name, 0, part.points, reason, "\n".join(lines))
 
 
 def _shown(value: Any) -> str:
     def rounded(item: Any) -> Any:
-        item = item.tolist() if isinstance(item, np.ndarray | np.generic) else item
         if isinstance(item, dict):
             return {key: rounded(each) for key, each in item.items()}
         if isinstance(item, list | tuple):
             return type(item)(map(rounded, item[:_SHOWN]))
+        if isinstance(item, int) and item.bit_length() > 1000:
+            return "a huge integer"
         return float(f"{item:.6g}") if isinstance(item, float) else item
 
-    text = printable(rounded(value))
+    if callable(value):
+        return f"<{printable(value.__doc__ or 'a function')[:_SHOWN]}>"
+    text = printable(repr(rounded(plain(value))))
     return text if len(text) <= _SHOWN else f"{text[:_SHOWN]}..."

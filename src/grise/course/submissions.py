@@ -1,86 +1,82 @@
-"""Handing assignments out, and handing marks back."""
+"""Finding what each student handed in."""
 
-import textwrap
-import zlib
-from importlib.resources import files
+import os
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, one_of
-from grise.core.utils.progress import watching
+from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.core.utils.text import printable
-from grise.course.assignments import ORDER, hidden
-from grise.course.marking import NO_LOAD, Mark, Runner, grade, parts_of
-from grise.io.cells import csv_line
-from grise.io.models import save
+from grise.course.assignments import ORDER
+from grise.course.running import Submission
+
+ENDINGS = (".py", ".ipynb")
 
 
-def hand_out(names: list[str], folder: str, seed: int) -> list[Path]:
-    """Write each assignment's handout and starter. A file that is there already is left alone."""
-    chosen = [one_of("assignment", name, ORDER) for name in names] or ORDER
-    wanted = [f"{name}.{ending}" for name in chosen for ending in ("md", "py")]
-    wanted += ["hidden.csv"] if "hidden" in chosen else []
-    target = disk.folder(folder)
-    written = [target / name for name in wanted if not (target / name).exists()]
-    for path in written:
-        if path.suffix == ".csv":
-            save(hidden.practice(np.random.default_rng(seed)), path)
-        else:
-            with disk.writing(path) as file:
-                file.write(files(f"{__package__}.handouts").joinpath(path.name).read_text("utf-8"))
-    return written
+def _is_hidden(name: str) -> bool:
+    return name.startswith((".", "__"))
 
 
-def report(marks: list[Mark]) -> str:
-    lines = []
-    for mark in marks:
-        lines += [
-            f"{mark.earned:>2} / {mark.points}  {mark.part}",
-            textwrap.indent(mark.feedback, " " * 8),
+def _is_code(path: Path) -> bool:
+    return path.suffix.lower() in ENDINGS and path.is_file()
+
+
+def handed_in(path: Path, name: str, others: Collection[str] = ()) -> list[Submission] | str:
+    """A student's files for the assignment `name`, or the reason why there are none.
+
+    In a folder they are NAME.py and NAME.ipynb, at any depth. Failing those, a lone file will do,
+    unless it has the name of one of the `others` or of one of the course's assignments.
+    """
+    if path.is_file():
+        return [Submission(path)]
+    files: list[Path] = []
+    for folder, inner, names in os.walk(path):
+        inner[:] = [
+            n for n in inner if not (_is_hidden(n) or Path(folder, n, "pyvenv.cfg").exists())
         ]
-    total = f"Total: {sum(m.earned for m in marks)} / {sum(m.points for m in marks)}"
-    return "\n".join([*filter(None, lines), total])
+        files += [Path(folder, each) for each in names if not _is_hidden(each)]
+    files.sort(key=lambda file: (len(file.parts), file))
+    code = list(filter(_is_code, files))
+    found = [file for file in code if file.stem.casefold() == name.casefold()]
+    found = [file for file in found if len(file.parts) == len(found[0].parts)]
+    if len({file.parent for file in found}) > 1:
+        return f"Several folders hold a {name}: {listing(_within(path, found))}."
+    if not found and len(code) == 1 and code[0].stem.casefold() not in {*ORDER, *others}:
+        found = code
+    there = f"only {listing(_within(path, files))}" if files else "nothing was handed in"
+    return list(map(Submission, found)) or f"There is no {name}.py or {name}.ipynb: {there}."
 
 
-def gradescope(marks: list[Mark], seed: int) -> dict[str, Any]:
-    """Gradescope's results.json."""
-    tests = [
-        {
-            "name": mark.part,
-            "score": mark.earned,
-            "max_score": mark.points,
-            "status": "passed" if mark.earned else "failed",
-            "output": mark.feedback,
-            "output_format": "text",
-        }
-        for mark in marks
-    ]
-    return {"score": sum(mark.earned for mark in marks), "output": f"Seed {seed}", "tests": tests}
+def _within(folder: Path, files: list[Path]) -> list[str]:
+    return [file.relative_to(folder).as_posix() for file in files]
 
 
-def mark_sheet(assignment: str, folder: Path, seed: int, run: Runner) -> str:
-    """A CSV row for each STUDENT.py, or STUDENT/ASSIGNMENT.py, each with problems of their own."""
-    parts = [part.name for part in parts_of(assignment, seed)]
-    entries = sorted(path for path in folder.iterdir() if not path.name.startswith((".", "__")))
-    found = [
-        (p.name, p / f"{assignment}.py") if p.is_dir() else (p.stem, p)
-        for p in entries
-        if p.is_dir() or p.suffix == ".py"
-    ]
-    if not found:
-        raise InputError(
-            f"{folder} holds no submission: expected STUDENT.py or STUDENT/{assignment}.py"
+def is_one_students(folder: Path, names: Collection[str]) -> bool:
+    """Whether a folder holds an assignment's file itself, as a class's folder does not."""
+    return any((folder / f"{name}{ending}").is_file() for name in names for ending in ENDINGS)
+
+
+def students(folder: Path, output: Path | None = None) -> dict[str, list[Path]]:
+    """Each student in a class's folder, with their STUDENT/, STUDENT.py and STUDENT.ipynb."""
+    found: dict[str, list[Path]] = {}
+    ignored = []
+    for path in sorted(folder.iterdir()):
+        if _is_hidden(path.name) or (output and path.resolve() == output.resolve()):
+            continue
+        if path.is_dir() or _is_code(path):
+            found.setdefault(printable(path.name if path.is_dir() else path.stem), []).append(path)
+        else:
+            ignored.append(path.name)
+    if ignored:
+        warn(
+            f"not marked, as neither a folder, .py nor .ipynb: {listing(ignored, 50)}", DataWarning
         )
-    rows: list[list[Any]] = [["student", "seed", "total", *parts, "note"]]
-    with watching("Grading", len(found), "students") as watcher:
-        for student, file in found:
-            student = printable(student)
-            own = zlib.crc32(f"{seed} {student}".encode())
-            marks = grade(assignment, file, own, run)
-            earned, note = [mark.earned for mark in marks], marks[0].feedback
-            rows.append([student, own, sum(earned), *earned, note * note.startswith(NO_LOAD)])
-            watcher.reach(len(rows) - 1)
-    return "".join(csv_line(row) + "\n" for row in rows)
+    if not found:
+        raise InputError(f"{folder} holds no submission: expected a folder or a file a student")
+    return found
+
+
+def of_student(paths: list[Path], name: str, others: Collection[str]) -> list[Submission] | str:
+    """What one of `students` handed in for an assignment, or the reason why there is nothing."""
+    loose = [Submission(path, has_folder=False) for path in paths if not path.is_dir()]
+    inside = next((handed_in(path, name, others) for path in paths if path.is_dir()), [])
+    return (loose or inside) if isinstance(inside, str) else inside + loose

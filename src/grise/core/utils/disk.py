@@ -189,7 +189,7 @@ def writing(path: Location) -> Iterator[TextIO]:
 
 
 @contextmanager
-def writing_bytes(path: Location) -> Iterator[Stream]:
+def writing_bytes(path: Location, pack: bool = True) -> Iterator[Stream]:
     """Write a temporary file that replaces `path` when complete. A name in `PACKED` is packed."""
     check_writable(path)
     target = Path(path).expanduser()
@@ -201,7 +201,7 @@ def writing_bytes(path: Location) -> Iterator[Stream]:
                 yield raw
             return
         with _scratch(target.resolve()) as scratch:
-            with scratch.open("wb") as raw, _packed(raw, target) as packed:
+            with scratch.open("wb") as raw, _packed(raw, target) if pack else raw as packed:
                 yield packed
             if target.exists():
                 shutil.copymode(target, scratch)

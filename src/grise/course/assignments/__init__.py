@@ -1,3 +1,3 @@
-"""One assignment a file: `parts(rng)` sets its problems. handouts/ has what students get."""
+"""The course's assignments. Each is one file, in the form that a lecturer's own would have."""
 
-ORDER = ("objective", "cone", "entropic", "projection", "suprise", "hidden")
+ORDER = ("objective", "cone", "entropic", "projection", "suprise", "decay", "hidden", "survey")

@@ -1,16 +1,60 @@
-"""GRISE as a cone program."""
+r"""# GRISE as a cone program
+
+After lesson 3. It builds on the first assignment: `from objective import design`.
+
+Write `solve` in cvxpy: minimise $S(\theta)$ subject to $\|\theta\|_1 \le$ `radius`. An answer is
+right if it is in the ball, and its objective is within 1e-5 of the minimum. Clarabel is most
+accurate with weights near 1, and `max_step_fraction=0.9` helps it on hard cases.
+
+The first part has plain spins and a ball that does not bind. The next three each add one
+difficulty. The last has them all, with any alphabets, order 3, redundant tables, and weights of any
+size.
+
+**To think about.** Why is $\theta$ judged by its objective, and not held against a stored $\theta$?
+Build a problem with two different minimisers.
+"""
 
 from collections.abc import Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from grise.course.parts import Part, solved
+from grise.course import Case, Part
 from grise.validation.checks.problems import SPIN, SolverProblem, solver_problems
+from grise.validation.checks.solvers import judge
 
-TOL = 1e-5
+STARTER = '''
+"""GRISE as a cone program. The handout is cone.md."""
 
 
-def with_one_difficulty(difficulty: str, rng: np.random.Generator) -> list[SolverProblem]:
+def solve(rows, weights, scopes, tables, node, radius):
+    """The theta that minimises S within the l1 ball: one number for each table."""
+    raise NotImplementedError
+'''
+
+_HINTS = {
+    "ignores the ball": "The answer must have an l1 norm of at most the radius.",
+    "ignores the weights": "Each row counts as often as its weight says.",
+    "skips centring": "Subtract each table's mean over the node's axis before you use it.",
+    "centres on every axis": "Centre on the node's axis only.",
+    "flips the sign": "The exponent is minus the local energy.",
+    "not the minimum": "Check each column of G, and the solver's status.",
+    "wrong shape": "Return one number for each table.",
+}
+
+
+def _fault(problem: SolverProblem, answer: Any) -> str | None:
+    failure = judge(problem, answer, tol=1e-5)
+    return None if failure is None else _HINTS.get(failure.kind, "")
+
+
+def _case(problem: SolverProblem) -> Case:
+    given = dict(zip(problem.document(), problem.arguments, strict=True))
+    return Case(given, problem.answer[0], partial(_fault, problem))
+
+
+def _with_one_difficulty(difficulty: str, rng: np.random.Generator) -> list[SolverProblem]:
     """Problems on one and two spins that test one thing: the ball, the weights or the centring."""
     problems = []
     for p in (1, 2):
@@ -34,5 +78,6 @@ def with_one_difficulty(difficulty: str, rng: np.random.Generator) -> list[Solve
 def parts(rng: np.random.Generator) -> Iterator[Part]:
     names = {"": "plain spins", "ball": "the ball", "weights": "weights", "centring": "centring"}
     for difficulty, name in names.items():
-        yield Part(name, 2, "solve", solved(with_one_difficulty(difficulty, rng), TOL))
-    yield Part("any basis", 2, "solve", solved(solver_problems(int(rng.integers(2**31))), TOL))
+        yield Part(name, 2, "solve", list(map(_case, _with_one_difficulty(difficulty, rng))))
+    problems = solver_problems(int(rng.integers(2**31)))
+    yield Part("any basis", 2, "solve", list(map(_case, problems)))

@@ -1,104 +1,158 @@
-"""Algorithm 2, and the gap."""
+r"""# Entropic descent
+
+After lesson 5. It builds on the first assignment.
+
+Write $\theta = \hat\gamma\,(x_+ - x_-)$, where $\hat\gamma$ is the radius, and $x_+$, $x_-$ and a
+slack $y$ are not negative and sum to 1. The vector `x` holds all $2K + 1$ of them, in that order.
+Algorithm 2 starts with all of them equal.
+
+- `step`: one step of mirror descent with the entropy, for a function whose gradient in $\theta$ is
+  $v$. Its gradient in `x` is then in proportion to $(v, -v, 0)$, and $\eta$ multiplies that vector.
+- `gap`: $S$ lies above its tangent at $\theta$. By how much can that tangent fall within the ball?
+- `iterate`: return every `x`, from the start. At step $t = 1, 2, \dots$, $v$ is the gradient of
+  $\log S$, and $\eta = \sqrt{2 \ln(2K + 1) / t}$.
+- `solve`: the same iterates, up to the first at which the gap of $S$ is at most `tol`.
+
+Each iterate is checked against the one before it, so no other optimiser will do.
+
+**To think about.** Plot the gap and the true error against $t$. Which falls faster, and why can you
+stop only on the gap?
+"""
 
 from collections.abc import Iterator
-from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from grise import reference
 from grise.core.utils.arrays import Floats
-from grise.course.assignments.cone import with_one_difficulty
-from grise.course.parts import Part, compared, solved
+from grise.course import Case, Part
 
-TOL = 1e-3
-
-
-def _unnormalised(x: Floats, v: Floats, eta: float) -> Floats:
-    return np.asarray(x * np.exp(-eta * np.concatenate([v, -v, [0]])))
+STARTER = '''
+"""Entropic descent. The handout is entropic.md."""
 
 
-def _step(x: Floats, v: Floats, eta: float) -> Floats:
-    return np.asarray((weights := _unnormalised(x, v, eta)) / weights.sum())
+def step(x, v, eta):
+    """The next point of the simplex. x is x_plus, then x_minus, then the slack y."""
+    raise NotImplementedError
 
 
-def _iterate(
-    G: Floats, weights: Floats, radius: float, steps: int, decay: float = 0.5, logs: bool = True
-) -> Any:
-    size = G.shape[1]
-    x = np.full(2 * size + 1, 1 / (2 * size + 1))
-    theta: Floats = np.zeros(size)
-    for t in range(1, steps + 1):
-        terms = weights * np.exp(-G @ theta)
-        x = _step(
-            x,
-            -terms @ G / (terms if logs else weights).sum(),
-            np.sqrt(2 * np.log(len(x))) / t**decay,
+def gap(theta, gradient, radius):
+    """How far the tangent at theta can fall within the l1 ball."""
+    raise NotImplementedError
+
+
+def iterate(G, weights, radius, steps):
+    """The list of the steps + 1 points x of Algorithm 2, with the start first."""
+    raise NotImplementedError
+
+
+def solve(G, weights, radius, tol):
+    """The same list, up to the first x whose theta has a gap of at most tol."""
+    raise NotImplementedError
+'''
+
+_UPHILL = "That goes uphill: x_plus shrinks where v is positive."
+
+
+def _corners(size: int) -> Floats:
+    """The points of the unit l1 ball that the corners of the simplex stand for."""
+    return np.vstack([np.eye(size), -np.eye(size), np.zeros(size)])
+
+
+def _off_the_simplex(points: Floats) -> bool:
+    return not (np.all(points > 0) and np.allclose(points.sum(axis=-1), 1))
+
+
+def _is_optimal(x: Floats, after: Floats, slope: Floats) -> bool:
+    """Whether `after` meets the optimality condition of the mirror step's subproblem."""
+    return bool(np.ptp(np.log(after / x) + _corners(len(slope)) @ slope) < 1e-7)
+
+
+def _fault_in_step(x: Floats, v: Floats, eta: float, answer: Any) -> str | None:
+    if (after := np.array(answer, dtype=float)).shape != x.shape:
+        return "Return all 2K + 1 weights, with the slack last."
+    if _off_the_simplex(after):
+        return "Keep the weights positive, and divide by their sum to be back on the simplex."
+    if _is_optimal(x, after, eta * v):
+        return None
+    return _UPHILL if _is_optimal(x, after, -eta * v) else "Multiply each weight by an exponential."
+
+
+def _falls(theta: Floats, gradient: Floats, radius: float) -> Floats:
+    """How far the tangent falls from theta to each corner of the ball."""
+    return np.asarray((theta - radius * _corners(len(theta))) @ gradient)
+
+
+def _fault_in_path(given: dict[str, Any], answer: Any) -> str | None:
+    G, weights, radius, size = given["G"], given["weights"], given["radius"], given["G"].shape[1]
+    if (path := np.array(answer, dtype=float)).shape[1:] != (2 * size + 1,):
+        return "Return a list of the points x, each of 2K + 1 weights, and not theta."
+    if _off_the_simplex(path):
+        return "Every x must be positive and sum to 1."
+    if np.ptp(path[0]) > 1e-9:
+        return "The list begins with the start, at which all the weights are equal."
+    thetas = radius * path @ _corners(size)
+    gradients = [reference.giso_gradient(theta, G, weights) for theta in thetas]
+    first = np.sqrt(2 * np.log(2 * size + 1))
+    for t, (x, after) in enumerate(pairwise(path), 1):
+        S, gradient, eta = (
+            reference.giso(thetas[t - 1], G, weights),
+            gradients[t - 1],
+            first / t**0.5,
         )
-        theta = radius * (x[:size] - x[size:-1])
-    return theta
+        if not _is_optimal(x, after, eta * gradient / S):
+            slips = {
+                _UPHILL: -eta / S,
+                "The step size must shrink as 1 / sqrt(t).": first / S,
+                "v is the gradient of log S: divide by S.": eta,
+                "Count t from 1.": first / (t + 1) ** 0.5 / S,
+            }
+            hints = [hint for hint, c in slips.items() if _is_optimal(x, after, c * gradient)]
+            return " ".join([f"Step {t} is not a step of Algorithm 2.", *hints[:1]])
+    if "steps" in given:
+        return None if len(path) == given["steps"] + 1 else "Return the start and every step."
+    gaps = [_falls(*pair, radius).max() for pair in zip(thetas, gradients, strict=True)]
+    if gaps[-1] > given["tol"] * (1 + 1e-6):
+        return f"The last gap is {gaps[-1]:.2g}: go on until it is at most tol."
+    late = min(gaps[:-1], default=np.inf) < given["tol"] * (1 - 1e-6)
+    return "Stop at the first x whose gap, for S and not log S, is at most tol." if late else None
 
 
 def parts(rng: np.random.Generator) -> Iterator[Part]:
     def numbers(*shape: int) -> Any:
         return (rng.uniform(0.2, 1, shape) * rng.choice([-1, 1], shape)).round(2)
 
+    def path(n: int, size: int, radius: float, **end: float) -> Case:
+        given = {"G": numbers(n, size), "weights": 1.0 + rng.permutation(2 * n)[:n]}
+        given |= {"radius": radius, **end}
+        return Case(given, "the iterates of Algorithm 2", partial(_fault_in_path, given))
+
     states = [
         {"x": rng.dirichlet(np.full(2 * k + 1, 5)), "v": numbers(k), "eta": 0.5 * k}
         for k in (1, 2, 5)
     ]
-    mistakes: dict[str, Any] = {
-        "Divide by the sum, so that x is back on the simplex.": _unnormalised,
-        "That goes uphill: x_plus shrinks where v is positive.": lambda x, v, eta: _step(
-            x, -v, eta
-        ),
-    }
-    yield Part("one step", 2, "step", compared(_step, states, mistakes))
+    expected = "the point of the simplex that minimises eta (v, -v, 0) . point + KL(point, x)"
+    cases = [Case(state, expected, partial(_fault_in_step, *state.values())) for state in states]
+    yield Part("one step", 2, "step", cases)
 
-    points = [
-        {
-            "theta": numbers(k) / k,
-            "gradient": -np.abs(numbers(k)) * np.arange(1, k + 1),
-            "radius": 1.5,
+    cases = []
+    for k in (1, 2, 5):
+        theta, gradient = numbers(k) / k, -np.abs(numbers(k)) * np.arange(1, k + 1)
+        falls = _falls(theta, gradient, 1.5)
+        mistakes = {
+            "The best corner goes by the largest |entry|.": falls[k:-1].max(),
+            "A corner has only one coordinate.": falls[-1] + 1.5 * np.abs(gradient).sum(),
+            "The tangent starts at theta, and not at zero.": falls.max() - falls[-1],
         }
-        for k in (1, 2, 5)
-    ]
-    mistakes = {
-        "The best corner goes by the largest |entry|.": lambda theta, gradient, radius: (
-            gradient @ theta + radius * gradient.max()
-        ),
-        "A corner has only one coordinate.": lambda theta, gradient, radius: (
-            gradient @ theta + radius * np.abs(gradient).sum()
-        ),
-        "The tangent starts at theta: add gradient @ theta.": lambda theta, gradient, radius: (
-            radius * np.abs(gradient).max()
-        ),
-    }
-    gaps = compared(
-        lambda theta, gradient, radius: gradient @ theta + radius * np.abs(gradient).max(),
-        points,
-        mistakes,
-    )
-    yield Part("the gap", 2, "gap", gaps)
+        given = {"theta": theta, "gradient": gradient, "radius": 1.5}
+        cases.append(Case(given, falls.max(), mistakes=mistakes))
+    yield Part("the gap", 2, "gap", cases)
 
-    runs = [
-        {"G": numbers(n, k), "weights": 1.0 + rng.permutation(9)[:n], "radius": 1.5, "steps": steps}
-        for n, k, steps in ((2, 1, 1), (2, 1, 2), (3, 2, 3), (8, 3, 10))
-    ]
-    mistakes = {
-        "The step size must shrink as 1 / sqrt(t).": lambda **given: _iterate(**given, decay=0),
-        "Return theta after the last step, not before it.": lambda steps, **given: _iterate(
-            **given, steps=steps - 1
-        ),
-        "v is the gradient of log S: divide by S.": lambda **given: _iterate(**given, logs=False),
-    }
-    yield Part("Algorithm 2", 3, "iterate", compared(_iterate, runs, mistakes))
-
-    problems = [
-        p for kind in ("ball", "weights", "centring") for p in with_one_difficulty(kind, rng)
-    ]
-    yield Part(
-        "a certified solver",
-        3,
-        "solve",
-        solved([replace(p, radius=min(p.radius, 2)) for p in problems], TOL),
-    )
+    sizes = ((2, 1, 1), (2, 1, 2), (3, 2, 3), (8, 3, 10))
+    yield Part("Algorithm 2", 3, "iterate", [path(n, k, 1.5, steps=t) for n, k, t in sizes])
+    runs = ((4, 1, 0.3, 0.01), (8, 2, 2.0, 0.01), (20, 4, 0.5, 0.003), (30, 5, 2.0, 0.003))
+    cases = [path(n, k, radius, tol=tol) for n, k, radius, tol in runs]
+    yield Part("a certified solver", 3, "solve", cases)

@@ -1,4 +1,19 @@
-"""Finding a model's structure from its samples."""
+r"""# A hidden model
+
+After lesson 8. Import whatever you wrote for the earlier assignments.
+
+`hidden.csv` holds 20,000 samples of 8 spins. Their model has terms of two or three spins, each
+between 0.4 and 1 in size, and no fields. Find its structure, with a function `find` that would find
+any such model's. It is marked on fresh models of 4 to 8 spins, and must get every clique right:
+first separate pairs, then a chain with a loop, in which far spins are correlated, and last terms of
+three spins among pairs.
+
+`numpy.loadtxt("hidden.csv", delimiter=",", skiprows=1)` reads the table. Put that under
+`if __name__ == "__main__":`, as the table may not be there when you are marked.
+
+**To think about.** How few of the rows would do? Halve them until the answer changes, and see
+whether a false clique or a missed one comes first.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -7,11 +22,19 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.samples import Samples
 from grise.core.data.variables import Columns
 from grise.core.model.model import Model
-from grise.course.parts import Case, Part, same_cliques
+from grise.course import Case, Part
 from grise.validation.harness.models import with_strengths
+
+STARTER = '''
+"""A hidden model. The handout is hidden.md."""
+
+
+def find(rows):
+    """The maximal cliques, as column numbers, of the model behind some rows of -1 and 1."""
+    raise NotImplementedError
+'''
 
 N = 20_000
 
@@ -34,25 +57,23 @@ def _model(kind: str, p: int, rng: np.random.Generator) -> Model:
     )
 
 
-def practice(rng: np.random.Generator) -> Samples:
-    """The table that comes with the starter."""
-    return _model("triple", 8, rng).sample(N, rng)
+def files(rng: np.random.Generator) -> dict[str, str]:
+    data = _model("triple", 8, rng).sample(N, rng)
+    rows = [list(data.variables), *np.asarray(data).tolist()]
+    return {"hidden.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)}
 
 
 def _fault(truth: list[Columns], answer: Any) -> str | None:
-    if same_cliques(answer, truth):
-        return None
-    try:
-        found, true = set(map(frozenset, answer)), set(map(frozenset, truth))
-    except TypeError:
-        return "Return a list of tuples of column numbers."
+    found, true = set(map(frozenset, answer)), set(map(frozenset, truth))
+    if found == true:
+        return None if len(answer) == len(truth) else "List each clique once."
     if any(len(clique) == 3 for clique in true - found):
         return "A term of three spins can leave all its pairs uncorrelated: look for triples too."
     if any(a < b for a, b in combinations(sorted(found, key=len), 2)):
         return "List only the maximal cliques, and not their parts."
     if found > true:
         return "Spins that are correlated need not interact: fit all of a node's terms together."
-    return "SolveOptions can be negative, and as weak as 0.4." if found < true else ""
+    return "Terms can be negative, and as weak as 0.4." if found < true else ""
 
 
 def parts(rng: np.random.Generator) -> Iterator[Part]:

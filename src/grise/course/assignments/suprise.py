@@ -1,88 +1,141 @@
-"""Algorithm 1, around a GRISE that is given."""
+r"""# SUPRISE
+
+After lesson 8.
+
+The variables are `p` spins, and a scope is a tuple of their numbers in ascending order. GRISE is
+given: `estimate(u, scopes)` returns a dict from each of the scopes that hold `u` to its $\theta$.
+The feedback shows it by the counts of its samples, over the configurations $(-1, \dots, -1)$,
+$(-1, \dots, 1)$, and so on.
+
+- `maximal`: three pairs that form a triangle are three cliques.
+- `average`: each scope is estimated once by each of its variables.
+- `suprise`: a round estimates every node, averages, and removes the maximal scopes whose strength
+  is below `min_strength / 2`. Return a list with the scopes that each round removed. The paper
+  stops after $L$ rounds. Go on until a round removes nothing, so that every clique that is left has
+  passed the test.
+
+**To think about.** Why may a weak pair not be removed while a triple that holds it is still there?
+"""
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import combinations
+from itertools import combinations, product, zip_longest
 from typing import Any
 
 import numpy as np
 
+import grise
 from grise.core.basis.scopes import all_up_to, maximal, packed, unpacked
 from grise.core.data.variables import Columns
-from grise.course.child import estimator
-from grise.course.parts import Part, close, compared, same_cliques
+from grise.course import Case, Part
+
+STARTER = '''
+"""SUPRISE. The handout is suprise.md."""
 
 
-def _maximal(scopes: list[Columns]) -> list[Columns]:
-    members = packed(scopes)
-    return unpacked(members[maximal(members)])
+def maximal(scopes):
+    """The scopes that lie inside no other."""
+    raise NotImplementedError
 
 
-def _average(estimates: list[dict[Columns, float]], over: Any = len) -> dict[Columns, float]:
-    scopes = sorted({scope for own in estimates for scope in own})
-    return {scope: sum(estimates[u][scope] for u in scope) / over(scope) for scope in scopes}
+def average(estimates):
+    """A dict with the mean of each scope's estimates. estimates[u] is node u's dict."""
+    raise NotImplementedError
 
 
-def _same_numbers(answer: Any, expected: Any) -> bool:
-    try:
-        (keys, values), (wanted, numbers) = (
-            zip(*sorted(each), strict=True) for each in (answer, expected)
-        )
-    except (TypeError, ValueError):
-        return False
-    return keys == wanted and close(values, numbers)
+def suprise(p, scopes, estimate, min_strength):
+    """For each round, the list of the scopes that it removed."""
+    raise NotImplementedError
+'''
+
+Round = tuple[dict[Columns, float], set[Columns]]  # the averages, and what was removed
 
 
-def _suprise(
-    p: int,
-    scopes: list[Columns],
-    estimate: list[int],
-    min_strength: float,
-    rounds: int = 99,
-    share: float = 0.5,
-    tested: Any = _maximal,
-    size: Any = abs,
-) -> list[Columns]:
-    for _ in range(rounds):
-        average = _average([estimator(estimate)(u, scopes) for u in range(p)])
-        if not (weak := [s for s in tested(scopes) if size(average[s]) < share * min_strength]):
-            break
-        scopes = [scope for scope in scopes if scope not in weak]
-    return _maximal(scopes)
+def _given_grise(spins: Any, counts: Any) -> Any:
+    """What the student is handed: GRISE with no ball, by Newton's method."""
+
+    def estimate(node: int, scopes: Any) -> dict[Columns, float]:
+        own = [tuple(scope) for scope in scopes if node in scope]
+        g = np.reshape([spins[:, scope].prod(axis=1) for scope in own], (len(own), len(spins)))
+        theta = np.zeros(len(own))
+        for _ in range(10):
+            terms = counts * np.exp(-theta @ g)
+            theta += np.linalg.solve((g * terms) @ g.T, g @ terms)
+        return dict(zip(own, theta.tolist(), strict=True))
+
+    estimate.__doc__ = f"GRISE on the counts {counts.tolist()}"
+    return estimate
 
 
-_MISTAKES: dict[str, Any] = {
-    "The threshold is half of min_strength.": partial(_suprise, share=1),
-    "Compare |theta| with the threshold: a negative term is as strong as a positive one.": partial(
-        _suprise, size=float
-    ),
-    "Only maximal cliques may be removed.": partial(_suprise, tested=list),
-    "Go on until a round removes nothing.": lambda **given: _suprise(
-        **given, rounds=len(given["scopes"][-1])
-    ),
-}
+def _library_rounds(spins: Any, counts: Any, order: int, least: float) -> list[Round]:
+    data = grise.Samples(spins, counts)
+    fit = grise.fast.suprise(data, grise.monomials(data.variables, order), 10, least, tol=1e-8)
+    columns = data.variables.columns
+    return [
+        ({columns(s): float(r.theta[s]) for s in r.theta.scopes}, set(map(columns, r.removed)))
+        for r in fit.rounds
+    ]
 
 
-def _telling(p: int, order: int, mistake: Any, rng: np.random.Generator) -> dict[str, Any]:
-    """A problem on which this mistake changes the answer, so that it can be recognised.
+def _fault(rounds: list[Round], least: float, answer: Any) -> str | None:
+    """Why the first round that departs from the library's is wrong."""
+    removed = [set(map(tuple, each)) for each in answer]
+    for number, (right, got) in enumerate(zip_longest(rounds, removed, fillvalue=()), 1):
+        theta, wanted = right or (rounds[-1][0], set())
+        if (got := set(got)) == wanted:
+            continue
+        extra, hint = got - wanted, ""
+        if number > len(removed):
+            return "Go on until a round removes nothing."
+        if not extra <= theta.keys():
+            hint = "List only what a round removes, and not what is left or was gone already."
+        elif any(set(scope) < set(other) for scope in extra for other in theta):
+            hint = "Only maximal cliques may be removed."
+        elif any(theta[scope] < -least for scope in extra):
+            hint = "Compare |theta| with the threshold: a negative term can be strong."
+        elif extra and all(abs(theta[scope]) < least for scope in extra):
+            hint = "The threshold is half of min_strength."
+        elif number > 1:
+            hint = "Estimate again in each round, on the scopes that are left."
+        return f"Round {number} is wrong. {hint}".strip()
+    return None
 
-    The stopping rule is marked separately, so it must not affect the other mistakes' problems.
-    """
-    *_, late = _MISTAKES.values()
+
+def _problem(p: int, order: int, long: bool, rng: np.random.Generator) -> Case:
+    """One that needs more rounds than its order if `long`, and else one with telling strengths."""
+    spins, scopes = np.array(list(product((-1, 1), repeat=p))), unpacked(all_up_to(p, order))
     while True:
-        counts, scopes = rng.integers(1, 9, 2**p).tolist(), unpacked(all_up_to(p, order))
-        given: dict[str, Any] = {
-            "p": p,
-            "scopes": scopes,
-            "estimate": counts,
-            "min_strength": round(rng.uniform(0.3, 0.7), 3),
-        }
-        if (wrong := mistake(**given)) != (right := _suprise(**given)):
-            answers = {each: each(**given) for each in _MISTAKES.values()}
-            if list(answers.values()).count(wrong) == 1 and (
-                mistake is late or answers[late] == right
-            ):
-                return given
+        least, counts = round(rng.uniform(0.3, 0.6), 3), rng.integers(1, 9, 2**p)
+        if not long:
+            theta = rng.uniform(-0.2, 0.2, len(scopes))
+            theta[-p:] = rng.permutation([-1.3, 0.75, 0.2, -0.3][:p])
+            energy = sum(t * spins[:, s].prod(axis=1) for s, t in zip(scopes, theta, strict=True))
+            counts = np.ceil(20 * np.exp(least * energy)).astype(int)
+        rounds = _library_rounds(spins, counts, order, least)
+        margin = min(abs(abs(t) - least / 2) for theta, _ in rounds for t in [*theta.values(), 9])
+        removals = [sorted(removed) for _, removed in rounds if removed]
+        if margin > 1e-3 and (len(removals) > order) == long:
+            estimate = _given_grise(spins, counts)
+            given = {"p": p, "scopes": scopes, "estimate": estimate, "min_strength": least}
+            return Case(given, removals, partial(_fault, rounds, least))
+
+
+def _cliques(scopes: list[Columns]) -> Case:
+    members, top = packed(scopes), max(map(len, scopes))
+    hint = "A small scope is maximal too, if no other holds it."
+    right = set(unpacked(members[maximal(members)]))
+    return Case({"scopes": scopes}, right, mistakes={hint: {s for s in scopes if len(s) == top}})
+
+
+def _planted_means(p: int, scopes: list[Columns], rng: np.random.Generator) -> Case:
+    means = {scope: round(rng.normal(), 2) + 0.001 for scope in scopes}
+    errors = {s: np.diff([0, *rng.normal(size=len(s) - 1).round(2), 0]) for s in scopes}
+    estimates = [
+        {s: means[s] + errors[s][s.index(u)].item() for s in scopes if u in s} for u in range(p)
+    ]
+    hint = "Divide by the number of the scope's own variables."
+    wrong = {scope: mean * len(scope) / p for scope, mean in means.items()}
+    return Case({"estimates": estimates}, means, mistakes={hint: wrong})
 
 
 def parts(rng: np.random.Generator) -> Iterator[Part]:
@@ -90,34 +143,9 @@ def parts(rng: np.random.Generator) -> Iterator[Part]:
         every = [s for order in (1, 2, 3) for s in combinations(range(p), order)]
         return sorted({*(every[k] for k in rng.permutation(len(every))[:count]), (0,), (0, 1)})
 
-    lists = [
-        {"scopes": s}
-        for s in ([(0,), (2,), (0, 1)], [(0, 1), (0, 2), (1, 2)], some(5, 6), some(7, 15))
-    ]
-    mistakes: dict[str, Any] = {
-        "A small scope is maximal too, if no other holds it.": lambda scopes: [
-            s for s in scopes if len(s) == max(map(len, scopes))
-        ],
-    }
-    yield Part("maximal cliques", 2, "maximal", compared(_maximal, lists, mistakes, same_cliques))
-
-    nodes = [
-        {
-            "estimates": [
-                {s: round(rng.normal(), 2) + 0.001 for s in scopes if u in s} for u in range(p)
-            ]
-        }
-        for p, scopes in ((2, some(2, 1)), (4, some(4, 6)))
-    ]
-    mistakes = {
-        "Divide by the number of the scope's own variables.": lambda estimates: _average(
-            estimates, lambda _: len(estimates)
-        ),
-    }
-    yield Part("averaging", 2, "average", compared(_average, nodes, mistakes, _same_numbers))
-
-    *early, late = _MISTAKES.values()
-    problems = [_telling(p, p - 1, mistake, rng) for p in (3, 4) for mistake in early]
-    yield Part("the rounds", 4, "suprise", compared(_suprise, problems, _MISTAKES, same_cliques))
-    problems = [_telling(p, 2, late, rng) for p in (3, 4, 4)]
-    yield Part("when to stop", 2, "suprise", compared(_suprise, problems, _MISTAKES, same_cliques))
+    lists: list[Any] = [[(0,), (2,), (0, 1)], [(0, 1), (0, 2), (1, 2)], some(5, 6), some(7, 15)]
+    yield Part("maximal cliques", 2, "maximal", list(map(_cliques, lists)))
+    cases = [_planted_means(p, some(p, count), rng) for p, count in ((2, 1), (4, 6))]
+    yield Part("averaging", 2, "average", cases)
+    yield Part("the rounds", 4, "suprise", [_problem(p, p - 1, False, rng) for p in (3, 3, 4, 4)])
+    yield Part("when to stop", 2, "suprise", [_problem(p, 2, True, rng) for p in (3, 4, 4)])

@@ -1,1 +1,0 @@
-"""What students are given: a handout and a starter for each assignment."""

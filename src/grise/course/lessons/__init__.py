@@ -1,0 +1,1 @@
+"""The lessons, in Markdown, and the model that they share."""

@@ -1,0 +1,70 @@
+"""Gradescope's results.json, and the autograder in Gradescope's layout."""
+
+import json
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import pytest
+
+from grise.cli import main
+
+SEED = "918273645"
+
+
+def checked(path):
+    """The results, held against the fields and values of Gradescope's specification."""
+    results = json.loads(text := Path(path).read_text())
+    assert SEED not in text
+    assert "seed" not in text.lower()
+    assert results.keys() <= {"score", "output", "output_format", "visibility", "tests"}
+    for test in results["tests"]:
+        assert test.keys() <= {"name", "score", "max_score", "status", "output", "output_format"}
+        assert test["status"] == ("passed" if test["score"] == test["max_score"] else "failed")
+        assert test["output_format"] == "text"  # so that a student's text is never read as HTML
+    assert results["score"] == sum(test["score"] for test in results["tests"])
+    return results
+
+
+@pytest.mark.parametrize("place", ["empty", "nowhere", "empty/squares.py"])
+def test_a_missing_submission_gets_results(place, write):
+    Path("empty").mkdir()
+    assert main(["grade", "squares.py", place, "--seed", SEED, "-o", "results.json"]) == 1
+    results = checked("results.json")
+    assert (results["score"], results["output"][:22]) == (0, "There is no squares.py")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs bash")
+def test_the_autograder_runs_from_its_zip_alone(write, right):
+    with Path("squares.py").open("a") as file:
+        file.write(
+            "\nimport grise\nassert 'library' in grise.__file__ or not open('local.txt').close()\n"
+        )
+        file.write("open('extra.txt').close()\nREQUIRES = ['numpy>=2']\n")
+    write("local.txt", "")
+    write("extra.txt", "")
+    assert main(["autograder", "squares.py", "--seed", SEED, "--include", "extra.txt"]) == 0
+    with zipfile.ZipFile("autograder.zip") as archive:
+        archive.extractall(source := Path("root/source"))
+        for script in ("setup.sh", "run_autograder"):
+            assert archive.getinfo(script).external_attr >> 16 & 0o111
+            subprocess.run(["bash", "-n", source / script], check=True)
+    assert {"numpy>=2", "cvxpy>=1.8"} <= set((source / "requirements.txt").read_text().split())
+    write("root/source/venv/bin/python", f'#!/bin/sh\nexec "{sys.executable}" "$@"').chmod(0o755)
+    shutil.copy(source / "run_autograder", "root")
+
+    def run(text):
+        write("root/submission/squares.py", text)
+        subprocess.run(["bash", "root/run_autograder"], check=True, capture_output=True)
+        return checked("root/results/results.json")
+
+    wrong = right.replace("x * x", "0")
+    first, again, changed = run(wrong), run(wrong), run(wrong + "\n")
+    assert first == again != changed
+    assert first["score"] == changed["score"] == 1.5
+
+    (source / "private/files/extra.txt").unlink()
+    assert subprocess.run(["bash", "root/run_autograder"], capture_output=True).returncode
+    assert "Tell your instructor" in Path("root/results/results.json").read_text()
