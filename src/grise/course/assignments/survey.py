@@ -14,7 +14,8 @@ so it must work on any. Tables are arrays of floats, in which a blank is `nan`.
   in this coding.
 - `network`: the pairs of columns $(i, j)$ that interact directly. We add decoys to the table: one
   column that is independent of all others, and two that are noisy copies of real ones. You must
-  find every edge that is beyond doubt, and may give the decoys at most three false edges.
+  find every edge that is beyond doubt, and may give the decoys at most three false edges. Choose
+  your threshold with both in mind: the library's default leans towards keeping an edge.
 - `predict`: for each row of `test`, the probability that the answer in `column` is $+1$. That
   column is blank in `test`. It is judged by its log loss, which must come close to that of a
   logistic regression.
@@ -121,7 +122,7 @@ def _network(spins: Floats, rng: np.random.Generator) -> Case:
         if len(wrong := found & false) > 3:
             return (
                 f"{len(wrong)} edges of the decoys are false, such as {min(wrong)}. Correlation is "
-                "not interaction, and an estimate that is not zero is not yet an edge."
+                "not interaction. If you test the couplings already, ask for more evidence."
             )
         if not (missed := sure - found):
             return None
