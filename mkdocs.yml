@@ -3,6 +3,15 @@ strict: true
 validation:
   omitted_files: warn
   anchors: warn
+theme:
+  name: material
+  font: false # so that a page needs no network
+  features: [navigation.footer, navigation.tabs]
+hooks: [course/pages.py]
+markdown_extensions:
+  - attr_list
+  - pymdownx.superfences
+  - pymdownx.arithmatex: { generic: true }
 plugins:
   - search
   - mkdocstrings:
@@ -21,27 +30,29 @@ plugins:
             show_signature_annotations: false
 nav:
   - Home: index.md
-  - Learning:
+  - Start: [verify.md, course.md, prototype.md, analyse.md]
+  - How to:
+      - verifying.md
+      - certificates.md
+      - marking.md
+      - constraints.md
+      - gallery.md
       - learning.md
       - trust.md
       - questions.md
-      - selection.md
       - prediction.md
       - alignments.md
       - models.md
-      - files.md
       - pictures.md
       - coming-from.md
-  - Research:
-      - solvers.md
-      - certificates.md
-      - constraints.md
-      - gallery.md
-      - verifying.md
+  - Reference:
       - paper.md
-      - validation/report.md
+      - solvers.md
+      - selection.md
+      - files.md
       - benchmarks.md
-  - course.md
-  - architecture.md
-  - glossary.md
-  - api.md
+      - validation/report.md
+      - glossary.md
+      - api.md
+      - architecture.md
+  - The course: [] # filled by the hook

@@ -26,10 +26,13 @@ def clone(tmp_path, monkeypatch):
 @each_page
 def test_the_examples_on_a_page_run(page, clone, capsys):
     names = {}
-    for language, block in re.findall(
-        r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    for language, title, block in re.findall(
+        r'^```(\w+)(?: title="(\S+)")?\n(.*?)^```', page.read_text("utf-8"), re.M | re.S
     ):
-        if language == "python":
+        if title:
+            (clone / title).parent.mkdir(parents=True, exist_ok=True)
+            (clone / title).write_text(block, "utf-8")
+        elif language == "python":
             exec(block, names)
             if figure := re.search(r"^print\(.*\)  # ([\d.]+)\n\Z", block, re.M):
                 printed = capsys.readouterr().out.splitlines()[-1]
