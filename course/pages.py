@@ -1,6 +1,6 @@
 """A MkDocs hook that adds the lessons, executed, and the handouts, and typesets their mathematics.
 
-The mathematics becomes MathML as the site is built, so a page needs no script and no network.
+The mathematics becomes SVG as the site is built, so a page needs no script and no network.
 """
 
 import base64
@@ -10,12 +10,11 @@ import re
 import tempfile
 from collections.abc import Iterator
 from functools import cache
-from importlib.metadata import distribution
 from pathlib import Path
 from typing import Any
 
 import nbformat
-from latex2mathml.converter import convert
+import ziamath
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
 from nbclient import NotebookClient
@@ -24,15 +23,12 @@ from grise.course import notebooks
 from grise.course.assignment import read_assignment
 from grise.course.assignments import ORDER
 
-FONT = "STIXTwoMath-Regular.ttf"  # brackets and sums stretch only in a font made for mathematics
-STYLE = f"""
-@font-face {{ font-family: "STIX Two Math"; src: url({FONT}); }}
-math {{ font-family: "STIX Two Math", math; font-size: 1.12em; }}
-div.arithmatex {{ margin: 1em 0; overflow: auto hidden; padding: 0.3em 0; }}
-.md-grid {{ max-width: 76rem; }} /* room for 100 columns of code */
-.md-typeset pre.output code {{
+STYLE = """
+div.arithmatex { margin: 1em 0; text-align: center; }
+.md-grid { max-width: 76rem; } /* room for 100 columns of code */
+.md-typeset pre.output code {
   background: none; border-left: 3px solid #ccc; white-space: pre-wrap;
-}}
+}
 """
 
 
@@ -44,10 +40,7 @@ def on_config(config: Any) -> None:
 
 
 def on_files(files: Files, config: Any) -> None:
-    pages: dict[str, str | bytes] = {
-        "course.css": STYLE,
-        FONT: Path(str(distribution("ziamath").locate_file(f"ziamath/fonts/{FONT}"))).read_bytes(),
-    }
+    pages: dict[str, str | bytes] = {"course.css": STYLE}
     for lesson in notebooks.LESSONS:
         pages |= _executed(lesson.stem, lesson.read_text("utf-8"))
     for name in ORDER:
@@ -91,20 +84,15 @@ def on_page_markdown(markdown: str, **_: Any) -> str:
     return markdown.replace("](../src/grise/course/lessons/", "](lessons/")
 
 
-def _mathml(latex: str, block: bool) -> str:
-    """A formula, with TeX's spaces around operators and its limits under min and max."""
-    if block:
-        latex = re.sub(r"(\\min|\\max)_", r"\1\\limits_", latex)
-    mathml: str = convert(latex, display="block" if block else "inline")
-    thin, none = 'lspace="0.17em" rspace="0.17em"', 'lspace="0" rspace="0"'
-    mathml = re.sub(r"<mi>(log|ln|exp|cosh|sinh|tanh|arg|:)</mi>", rf"<mo {thin}>\1</mo>", mathml)
-    return mathml.replace("<mo>&#x0002F;", f"<mo {none}>/")
-
-
 def on_page_content(content: str, page: Any, **_: Any) -> str:
     def typeset(found: re.Match[str]) -> str:
-        if "\\" in (mathml := _mathml(html.unescape(found[3]), block=found[2] == "[")):
-            raise PluginError(f"{page.file.src_uri}: cannot typeset {found[3]}")
-        return found[1] + mathml
+        latex = html.unescape(found[3]).strip()
+        formula = ziamath.Latex(latex, size=18, inline=found[2] == "(")
+        if "\\" in formula.mathmlstr():  # a command that it does not know
+            raise PluginError(f"{page.file.src_uri}: cannot typeset {latex}")
+        marks = (
+            f'aria-label="{html.escape(latex)}" style="vertical-align: {formula.getyofst():.1f}px"'
+        )
+        return found[1] + formula.svg().replace("<svg ", f'<svg role="img" {marks} ', 1)
 
     return re.sub(r'(?s)(class="arithmatex">)\\([(\[])(.*?)\\[)\]](?=</)', typeset, content)
