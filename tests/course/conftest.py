@@ -1,4 +1,5 @@
 import json
+import sys
 
 import pytest
 
@@ -23,6 +24,7 @@ def parts(rng):
 def write(tmp_path, monkeypatch):
     """Write a file in an empty folder that has a lecturer's squares.py. A list is a notebook."""
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", [*sys.path])
 
     def write(name, text):
         if isinstance(text, list):

@@ -56,6 +56,12 @@ def test_a_model_solution_gets_full_marks_on_20_seeds(name, seed, marks_of):
     assert sum(mark.earned for mark in marks) == 10, marks
 
 
+@pytest.mark.parametrize("seed", seeds(10, 1))
+def test_six_decimals_are_enough_for_a_projection(seed, marks_of):
+    text = solution("decay", "[np.argsort(order)]", "[np.argsort(order)].round(6)")
+    assert all(mark.earned for mark in marks_of("decay", text, seed))
+
+
 def test_the_starters_get_nothing_and_are_not_written_over(tmp_path, marks_of, capsys):
     folder = tmp_path / "out"
     assert main(["assignment", "-o", str(folder)]) == 0
@@ -128,7 +134,7 @@ MISTAKES = [  # the assignment, an edit, the points left in each part (. for any
     ("decay", "np.lexsort((-theta, distances))", "np.argsort(distances)", "32202", "either order"),
     ("decay", "[np.argsort(order)]", "", "30002", "not sorted"),
     ("decay", "[:, None] < distances", "[:, None] <= distances", "02212", "need not be equal"),
-    ("decay", "[-unit, ", "[", "02212", "no coupling is negative"),
+    ("decay", "[-unit, ", "[", "02212", "may be negative"),
     ("decay", "if means.min() < 0:", "if True:", "32210", "Zero is in the set"),
     ("survey", "np.sign(answers - 3.5)", "np.where(answers > 3, 1, -1)", "0332", "stay a blank"),
     (
@@ -141,6 +147,7 @@ MISTAKES = [  # the assignment, an edit, the points left in each part (. for any
     ("survey", "== 2]", "== 2 and fit.theta[clique] > 0]", "2032", "negative coupling"),
     ("survey", "[:, 1]", "[:, 0]", "2302", "probability of -1"),
     ("survey", "[:, 1]", "[:, 1].round()", "2302", "not the likelier"),
+    ("survey", "fit.theta[pair]", "2 * fit.theta[pair]", "2330", "Halve a logistic"),
     ("survey", "1.96 * ", "", "2330", "too narrow"),
     ("survey", "list(combinations(names, 2))", "[(names[i], names[j])]", "2330", "Hold the other"),
     ("hidden", "(1, 2, 3)", "(1, 2)", "240", "triples too"),
@@ -170,7 +177,7 @@ def test_a_mistake_costs_its_parts_and_earns_its_hint(name, old, new, left, hint
 
 @pytest.mark.parametrize("name", ORDER)
 @pytest.mark.parametrize(
-    "answer", ["None", "'text'", "0", "[]", "[[]]", "{1: [2]}", "[float('nan')] * 2", "10**5000"]
+    "answer", ["None", "'text'", "0", "[]", "[[]]", "{1: [2]}", "[float('nan')] * 2", "{10**5000}"]
 )
 def test_an_odd_answer_gets_a_zero_with_a_reason(name, answer, marks_of):
     text = "".join(f"{p.function} = lambda *_: {answer}\n" for p in parts(assignment(name), 0))

@@ -23,9 +23,11 @@ def test_a_class_gets_feedback_and_a_reason_for_every_zero(write, right, capsys)
     write("class/loop.py", "while True: pass")
     write("class/missing/essay.pdf", "")
     write("class/packed.zip", "")
+    write("class/squares.py", "def square(x):\n    raise NotImplementedError")
     assert main(["grade", "squares.py", "class", "-o", "class/marks", "--timeout", "2"]) == 0
     out, err = capsys.readouterr()
-    assert "'packed.zip'" in err
+    assert "'packed.zip', 'squares.py'" in err
+    assert "give a secret --seed" in err
     assert out == Path("class/marks/gradebook.csv").read_text()
 
     sheet = rows("class/marks/sheets/squares.csv")
@@ -53,11 +55,12 @@ def test_one_gradebook_gathers_assignments_and_late_work(write, right):
     write("week1/bob.py", "")
     write("week2/ada/again.py", right)
     write("late/bob.py", right)
+    write("late/ada/again.py", "")  # and no squares.py, which must not erase her mark
     for name, folder in (("squares", "week1"), ("again", "week2"), ("squares", "late")):
         assert main(["grade", f"{name}.py", folder, "-o", "marks"]) == 0
     assert Path("marks/gradebook.csv").read_text().splitlines() == [
         "student,again,squares,total,note",
-        "ada,4.5,4.5,9.0,",
+        "ada,4.5,4.5,9,",
         'bob,0,4.5,4.5,"[again] Nothing was handed in."',
     ]
     assert main(["grade", "squares.py", "again.py", "week2", "-o", "both.csv"]) == 0
@@ -77,15 +80,17 @@ def test_a_damaged_record_stops_the_marking(damage, write, right, capsys):
     [
         (["hw/Cone.py", "hw/old/cone.py", ".ipynb_checkpoints/cone.py"], "hw/Cone.py"),
         (["final (1).ipynb", "venv/pyvenv.cfg", "venv/cone.py"], "final (1).ipynb"),
+        (["starter/cone.py", "week/final/cone.py"], "week/final/cone.py"),
+        (["starter/cone.py", "objective.py", "cone_final.py"], "cone_final.py"),
         (["objective.py"], "There is no cone.py or cone.ipynb: only 'objective.py'."),
         (["a/cone.py", "b/cone.py"], "Several folders hold a cone: 'a/cone.py', 'b/cone.py'."),
     ],
 )
 def test_which_file_is_marked(files, found, write):
     for file in files:
-        write(f"ada/{file}", "")
+        write(f"ada/{file}", "def solve(): raise NotImplementedError" * ("starter" in file))
     got = handed_in(Path("ada"), "cone")
-    assert (got if isinstance(got, str) else got[0].file.relative_to("ada").as_posix()) == found
+    assert (got if isinstance(got, str) else got[-1].file.relative_to("ada").as_posix()) == found
 
 
 @pytest.mark.parametrize("output", ["class", "class/ada.py", "squares.py"])
@@ -93,3 +98,17 @@ def test_marks_are_not_written_over_the_inputs(output, write, right):
     before = write("class/ada.py", right).read_text(), Path("squares.py").read_text()
     assert main(["grade", "squares.py", "class", "-o", output]) == 2
     assert (Path("class/ada.py").read_text(), Path("squares.py").read_text()) == before
+
+
+def test_one_students_folder_is_not_taken_for_a_class(write, right, capsys):
+    write("ada/squares.py", right)
+    assert main(["grade", "squares.py", "ada", "-o", "marks"]) == 2
+    assert "whose is" in capsys.readouterr().err
+
+
+def test_a_judge_that_trips_on_everybody_is_pointed_out(write, right, capsys):
+    part = "Part('a', 1, 'square', [Case({'x': 2}, 4, lambda y: abs(y, tol=1))])"
+    write("own.py", f"from grise.course import Case, Part\nparts = lambda rng: [{part}]")
+    write("class/ada.py", right)
+    assert main(["grade", "own.py", "class"]) == 0
+    assert "nobody passes 'a'" in capsys.readouterr().err

@@ -6,6 +6,8 @@ import signal
 import subprocess
 import sys
 import time
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -56,16 +58,17 @@ def test_a_lecturers_file_is_handed_out_and_marked(write, right, capsys):
         ),
         (
             "parts = lambda rng: [Part('a', 1, 'square', [Case({'x': Case({}, 1)}, 4)])]",
-            "which is blocked",
+            "cannot be sent",
+        ),
+        (
+            "parts = lambda rng: [Part('a', 1, 'square', [Case({}, object())])]",
+            "cannot be compared",
         ),
         ("BLOCKED = 'scipy'\nfrom squares import parts", "must be a list"),
         ("REQUIRES = ['no-such-thing>=2']\nparts = print", "pip install no-such-thing"),
     ],
 )
-def test_a_lecturers_slip_is_an_error_and_no_students_zero(
-    text, said, write, right, capsys, monkeypatch
-):
-    monkeypatch.syspath_prepend(".")
+def test_a_lecturers_slip_is_an_error_and_no_students_zero(text, said, write, right, capsys):
     write("own.py", f"from grise.course import Case, Part\n{text}")
     assert main(["grade", "own.py", str(write("mine.py", right))]) == 2
     assert said in capsys.readouterr().err
@@ -85,6 +88,9 @@ def test_a_starter_cannot_be_taken_for_the_assignment(write, capsys):
         ([[1], [2]], [1, 2], False),
         ([np.nan], [np.nan], True),
         (np.nan, 0.0, False),
+        (Fraction(7), Fraction(1, 3), False),
+        (np.longdouble(0.5), Decimal("0.5"), True),
+        (99j, 2 + 1j, False),
         ("1", 1, False),
         ([[2, 3], [1]], {(1,), (2, 3)}, True),
         ([1, 1], {1, 2}, False),
@@ -118,7 +124,8 @@ def test_a_hang_or_a_crash_costs_only_its_part(body, said, write, right, capsys)
 def test_a_notebook_is_marked_despite_magics_and_errors(write, capsys):
     write("ada/earlier.ipynb", ["def product(a, b):\n    return a * b", "1 / 0"])
     cells = [
-        "%matplotlib inline\n!pip install this\nimport grise\nfrom earlier import product\nabs?",
+        "%matplotlib inline\n!pip install this\nimport grise\n"
+        "from earlier import product\nabs?\nfiles = !ls",
         "%%time\nprint(undefined)\ndef square(x):\n    return product(x, x) + (0\n% 2)",
         "%%bash\nsquare = 1",
         "def broken(:",
@@ -131,6 +138,23 @@ def test_a_notebook_is_marked_despite_magics_and_errors(write, capsys):
         "not a whole Jupyter"
         in results(capsys, write("cut.ipynb", '{"cells": ['))["tests"][0]["output"]
     )
+
+
+@pytest.mark.parametrize("line", ["from earlier import *", "%run earlier.ipynb"])
+def test_a_notebook_is_used_in_place_of_the_starter_beside_it(line, write, right, capsys):
+    write("ada/earlier.py", "def square(x):\n    raise NotImplementedError")
+    write("ada/squares.ipynb", [f"import numpy\n{line}\nif numpy.pi < 3: del square"])
+    said = "FileNotFoundError" if "%" in line else "square, in earlier.py, is not implemented"
+    assert said in results(capsys, "ada")["tests"][0]["output"]
+    write("ada/earlier.ipynb", [right])
+    write("ada/numpy.ipynb", ["pi = 0"])
+    assert results(capsys, "ada")["score"] == 4.5
+
+
+@posix
+def test_a_slow_experiment_in_a_notebook_costs_nothing(write, right, capsys):
+    file = write("saved_as.py", ["while True: pass", f"%%writefile squares.py\n{right}"])
+    assert results(capsys, file, "--timeout", "3")["score"] == 4.5
 
 
 @pytest.mark.parametrize("method", [pytest.param("fork", marks=posix), "spawn"])

@@ -37,15 +37,13 @@ def test_a_missing_submission_gets_results(place, write):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs bash")
-def test_the_autograder_runs_from_its_zip_alone(write, right):
+def test_the_autograder_runs_from_its_zip_alone(write, right, capsys):
     with Path("squares.py").open("a") as file:
-        file.write(
-            "\nimport grise\nassert 'library' in grise.__file__ or not open('local.txt').close()\n"
-        )
-        file.write("open('extra.txt').close()\nREQUIRES = ['numpy>=2']\n")
-    write("local.txt", "")
-    write("extra.txt", "")
-    assert main(["autograder", "squares.py", "--seed", SEED, "--include", "extra.txt"]) == 0
+        file.write("\nimport extra, grise\nprint(grise.__file__)\nREQUIRES = ['numpy>=2']\n")
+    write("extra.py", "")
+    assert main(["autograder", "squares.py"]) == 2
+    assert "--include" in capsys.readouterr().err
+    assert main(["autograder", "squares.py", "--seed", SEED, "--include", "extra.py"]) == 0
     with zipfile.ZipFile("autograder.zip") as archive:
         archive.extractall(source := Path("root/source"))
         for script in ("setup.sh", "run_autograder"):
@@ -57,7 +55,7 @@ def test_the_autograder_runs_from_its_zip_alone(write, right):
 
     def run(text):
         write("root/submission/squares.py", text)
-        subprocess.run(["bash", "root/run_autograder"], check=True, capture_output=True)
+        assert b"source/library/grise" in subprocess.check_output(["bash", "root/run_autograder"])
         return checked("root/results/results.json")
 
     wrong = right.replace("x * x", "0")
@@ -65,6 +63,6 @@ def test_the_autograder_runs_from_its_zip_alone(write, right):
     assert first == again != changed
     assert first["score"] == changed["score"] == 1.5
 
-    (source / "private/files/extra.txt").unlink()
+    (source / "private/files/extra.py").unlink()
     assert subprocess.run(["bash", "root/run_autograder"], capture_output=True).returncode
     assert "Tell your instructor" in Path("root/results/results.json").read_text()

@@ -1,5 +1,6 @@
 """The commands of the course. A docstring here is the command's help."""
 
+import logging
 import secrets
 import sys
 from argparse import Namespace
@@ -17,6 +18,9 @@ from grise.core.utils.text import printable
 if TYPE_CHECKING:
     from grise.course.assignment import Assignment
     from grise.course.running import Runner
+
+
+log = logging.getLogger("grise")
 
 
 def course(options: Namespace) -> int:
@@ -79,11 +83,20 @@ def grade(options: Namespace) -> int:
     if is_class and _is_a_folder(output):
         return _into_a_folder(chosen, path, Path(output).expanduser(), seed, run)
 
+    target = Path(output or "")
+    if target.suffix in submissions.ENDINGS:
+        raise InputError(f"{output} is a name for code: write the marks to .txt, .csv or .json")
+    if target.name == "gradebook.csv" and (target.parent / "sheets").is_dir():
+        raise InputError(f"to add to that gradebook, give its folder: -o {target.parent}")
     code = [file for ending in submissions.ENDINGS for file in path.rglob(f"*{ending}")]
     check_outputs(map(str, [path, *code, *(each.path for each in chosen)]), output)
-    if is_class and (str(output).endswith(".csv") or not submissions.is_one_students(path, names)):
+    if is_class and (target.suffix == ".csv" or not submissions.own_files(path, names)):
         marked, text = [], _class_csv(chosen, path, output, seed, run)
     else:
+        if is_class and any(
+            each.is_dir() and submissions.own_files(each, names) for each in path.iterdir()
+        ):
+            log.info("%s is read as one student's folder; for a class, add -o FOLDER", path)
         marked = [
             marking.grade(each, submissions.handed_in(path, each.name, names), seed, run)
             for each in chosen
@@ -107,8 +120,8 @@ def _class_csv(
 ) -> str:
     from grise.course import gradebook, submissions
 
-    students = submissions.students(folder, Path(output) if output else None)
     names = [each.name for each in chosen]
+    students = submissions.students(folder, names, Path(output) if output else None)
     sheets = {each.name: gradebook.mark_class(each, students, names, seed, run) for each in chosen}
     return gradebook.gradebook_csv(sheets) if names[1:] else gradebook.sheet_csv(sheets[names[0]])
 
@@ -120,7 +133,7 @@ def _into_a_folder(
 
     if output.resolve() == folder.resolve():
         raise InputError(f"the marks need a folder apart from the submissions: -o {output}/marks")
-    students = submissions.students(folder, output)
+    students = submissions.students(folder, [each.name for each in chosen], output)
     sheets = gradebook.recorded(disk.folder(output))
     names = {*sheets, *(each.name for each in chosen)}
     for each in chosen:

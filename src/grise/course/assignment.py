@@ -3,6 +3,7 @@
 import inspect
 import re
 import runpy
+import sys
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ import numpy as np
 from grise.core.utils.errors import InputError, listing
 from grise.core.utils.text import markdown_table
 from grise.course import assignments
-from grise.course.assignments import ORDER
+from grise.course.assignments import ORDER, SECONDS
 from grise.course.child import described
 from grise.course.parts import Part
 
@@ -72,8 +73,9 @@ class Assignment:
         parts, name = self.parts(seed), self.name
         rows = [[p.name.replace("|", r"\|"), f"`{p.function}`", f"{p.points:g}"] for p in parts]
         rules = [f"Fill in `{name}.py`, or hand in a notebook `{name}.ipynb`."]
+        rules += [f"Unless you are told otherwise, each part may take {SECONDS} seconds."]
         if self.blocked:
-            rules += [f"The grader will not let you import {' or '.join(self.blocked)}."]
+            rules += [f"The grader will not let you import these: {', '.join(self.blocked)}."]
         if self.is_ours:
             rules += [
                 f"Check your work with `grise grade {name} {name}.py`, and on other problems with"
@@ -116,10 +118,15 @@ def read_assignment(given: str) -> Assignment:
     """One of the course's assignments by its name, or any other by the path of its file."""
     ours = Path(assignments.__file__).with_name(f"{given}.py") if given in ORDER else None
     if not (path := ours or Path(given).expanduser()).is_file() or path.suffix != ".py":
+        meant = path.stem if path.stem in ORDER else f"{given}.py"
+        if meant in ORDER or Path(meant).is_file():
+            raise InputError(f"there is no assignment {given!r}: did you mean {meant}?")
         raise InputError(
-            f"unknown assignment {given!r}; choose from {listing(ORDER, 20)}, "
+            f"there is no assignment {given!r}: choose from {listing(ORDER, 20)}, "
             "or give the path of your own FILE.py"
         )
+    if not ours and (folder := str(path.absolute().parent)) not in sys.path:
+        sys.path.append(folder)  # so that it can import its neighbours
     with blamed_on(path):
         assignment = Assignment(path, runpy.run_path(str(path)))
     if not callable(assignment.names.get("parts")):

@@ -9,45 +9,58 @@ import shutil
 import signal
 import sys
 import threading
+import time
 import traceback
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence, Set, ValuesView
+from contextlib import contextmanager
+from decimal import Decimal
 from importlib import import_module
+from numbers import Complex, Integral, Real
 from pathlib import Path
 from typing import Any
 
-Event = tuple[str, Any]  # "loaded", "undefined", "answer" or "error", and what goes with it
+Event = tuple[str, Any]  # its kind, such as "loaded", "answer" or "error", and what goes with it
 
 SUBMISSION = "_submission"  # a module, so that multiprocessing can find the student's functions
+SECONDS = "GRISE_PART_SECONDS"  # the variable that tells every process of the time limit
 skipped: list[str] = []  # the errors that were passed over in notebooks
 
-_PYTHON_MAGICS = ("%%time", "%%capture", "%%prun")
+_SCALARS: list[Any] = [(str, str), (Integral, int), (Real | Decimal, float), (Complex, complex)]
+_PYTHON_MAGICS = r"%%(time|capture|prun|writefile .*\.py\b)"
 _MAGICS = [
-    (r"^([ \t]*)%run +(?:\./)?(\w+)\.(?:py|ipynb) *$", r"\1from \2 import *"),
+    (
+        r"""^([ \t]*)%run +["']?([^"'\\\n]+?)["']? *$""",
+        r"\1__import__('_grader').load('\2', globals())",
+    ),
     (r"^([ \t]*)%time +", r"\1"),
-    (r"^([ \t]*)(?:[%!][^\s=].*|! .*|\?+[\w.]+|[\w.]+\?+)$", r"\1pass"),
+    (r"^([ \t]*)(?:(?:\w+ *= *)?[%!][^\s=].*|! .*|\?+[\w.]+|[\w.]+\?+)$", r"\1pass"),
 ]
 
 
-def plain(value: Any) -> Any:
-    """A value in Python's own types, which another process can read without running any code."""
+def plain(value: Any, other: Callable[[Any], Any] = lambda it: f"<{type(it).__name__}>") -> Any:
+    """A value in Python's own types, which another process can read without running any code.
+
+    What has no such form is given to `other`.
+    """
+
+    def key(item: Any) -> Any:
+        return frozenset(found) if isinstance(found := plain(item, other), set) else found
+
     if hasattr(value, "__array__"):
         value = value.__array__().tolist()
+    if value is None or type(value) in (bool, int, float, str):
+        return value
     if isinstance(value, Mapping):
-        return {_key(key): plain(item) for key, item in value.items()}
-    if isinstance(value, set | frozenset):
-        return set(map(_key, value))
-    for kind in (bool, int, float, str):
+        return {key(name): plain(item, other) for name, item in value.items()}
+    if isinstance(value, Set):
+        return set(map(key, value))
+    for kind, own in _SCALARS:
         if isinstance(value, kind):
-            return kind(value)
-    if isinstance(value, tuple):
-        return tuple(map(plain, value))
-    if isinstance(value, Sequence | Iterator):
-        return list(map(plain, value))
-    return None if value is None else f"<{type(value).__name__}>"
-
-
-def _key(value: Any) -> Any:
-    return frozenset(found) if isinstance(found := plain(value), set) else found
+            return own(value)
+    if isinstance(value, Sequence | Iterator | ValuesView):
+        items = [plain(item, other) for item in value]
+        return tuple(items) if isinstance(value, tuple) else items
+    return other(value)
 
 
 def described(error: BaseException, file: str) -> str:
@@ -67,10 +80,12 @@ def described(error: BaseException, file: str) -> str:
 def load(file: str, names: dict[str, Any]) -> None:
     """Run a script or a notebook. As in Jupyter, an error does not end a notebook."""
     names["__file__"] = file
-    if not file.lower().endswith(".ipynb"):
-        exec(compile(Path(file).read_bytes(), file, "exec", dont_inherit=True), names)
+    content = Path(file).read_bytes()
+    if not (file.lower().endswith(".ipynb") or re.match(rb'\s*{\s*"(cells|nbformat)"', content)):
+        exec(compile(content, file, "exec", dont_inherit=True), names)
         return
-    for number, source in enumerate(_code_cells(Path(file).read_bytes()), 1):
+    deadline = time.monotonic() + float(os.environ.get(SECONDS, 30)) / 3
+    for number, source in enumerate(_code_cells(content), 1):
         place = f"{file} code cell {number}, "
         try:
             statements = _parsed(source, place).body
@@ -78,10 +93,34 @@ def load(file: str, names: dict[str, Any]) -> None:
             skipped.append(described(error, file))
             continue
         for statement in statements:
+            imports = isinstance(statement, ast.Import | ast.ImportFrom)
             try:
-                exec(compile(ast.Module([statement], []), place, "exec"), names)
-            except (Exception, SystemExit) as error:
+                with _alarm(0 if imports else max(deadline - time.monotonic(), 0.2)):
+                    exec(compile(ast.Module([statement], []), place, "exec"), names)
+            except (Exception, SystemExit, TooSlow) as error:
                 skipped.append(described(error, file))
+
+
+class TooSlow(BaseException):
+    """A notebook's experiment would use up the time for its functions."""
+
+
+@contextmanager
+def _alarm(seconds: float) -> Iterator[None]:
+    """Raise TooSlow after so long, unless that is 0 or the system has no such timer."""
+
+    def ring(*_: object) -> None:
+        raise TooSlow("it was interrupted")
+
+    if sys.platform == "win32" or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGALRM, ring)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def _code_cells(notebook: bytes) -> list[str]:
@@ -95,7 +134,7 @@ def _code_cells(notebook: bytes) -> list[str]:
 def _parsed(source: str, place: str) -> ast.Module:
     """A cell as Python. IPython's own commands are left out, but for those that wrap Python."""
     if (start := source.lstrip()).startswith("%%"):
-        wraps = start.startswith(_PYTHON_MAGICS)
+        wraps = re.match(_PYTHON_MAGICS, start)
         source = re.sub(r"%%.*", "", source, count=1) if wraps else ""
     try:
         return ast.parse(source, place)
@@ -115,6 +154,11 @@ def events(file: str, function: str, calls: list[list[Any]]) -> Iterator[Event]:
             return
         for arguments in calls:
             yield "answer", plain(names[function](*arguments))
+    except NotImplementedError as error:
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        elsewhere = f"{place.name}, in {Path(place.filename).name.rstrip(', ')}, is not implemented"
+        is_own = place.filename.startswith(file)
+        yield "error", described(error, file) if is_own else elsewhere
     except (Exception, SystemExit, KeyboardInterrupt) as error:
         yield "error", described(error, file)
 
@@ -140,13 +184,22 @@ def _end_with_the_grader(stage: Path) -> None:
         watch()
 
 
+def _work(stage: Path) -> Iterator[Event]:
+    try:
+        file, function, calls, folder = pickle.loads((stage / "task").read_bytes())
+    except Exception as error:
+        yield "unreadable", described(error, "?")
+        return
+    sys.path.insert(1, folder)  # so that earlier assignments can be imported
+    sys.path.append(str(stage / "notebooks"))  # last, so that numpy.ipynb does not hide numpy
+    yield from events(file, function, calls)
+
+
 def main(stage: Path) -> None:
     """Do the task in a folder, and write each event there as soon as it happens."""
     _end_with_the_grader(stage)
-    file, function, calls, folder = pickle.loads((stage / "task").read_bytes())
-    sys.path.insert(1, folder)  # so that earlier assignments can be imported
     with (stage / "events").open("wb") as out:
-        for event in events(file, function, calls):
+        for event in _work(stage):
             out.write(pickle.dumps(event))
             out.flush()
     os._exit(0)  # without waiting for the student's threads

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from grise.core.utils import disk
-from grise.core.utils.errors import InputError
+from grise.core.utils.errors import InputError, warn
 from grise.core.utils.progress import watching
 from grise.course.assignment import Assignment
 from grise.course.assignments import ORDER
-from grise.course.marking import Mark, Marked, grade
+from grise.course.marking import ODD, Mark, Marked, grade, total
 from grise.course.running import Runner
 from grise.course.submissions import of_student
 from grise.io.cells import csv_line
@@ -32,13 +32,20 @@ def mark_class(
     run: Runner,
 ) -> Sheet:
     """Mark each student, on problems of their own."""
+    if not seed:
+        warn("with the seed 0, students can work out their own problems: give a secret --seed")
     sheet = {}
     with watching(assignment.name, len(students), "students") as watcher:
         for student, paths in students.items():
             own = seed_from(seed, student, assignment.name)
             found = of_student(paths, assignment.name, others)
-            sheet[student] = own, grade(assignment, found, own, run)
+            with disk.about(paths[0]):
+                sheet[student] = own, grade(assignment, found, own, run)
             watcher.reach(len(sheet))
+    marks = [mark for _, marked in sheet.values() for mark in marked.marks]
+    passed = {mark.part for mark in marks if mark.earned}
+    for mark in {m.part: m for m in marks if ODD in m.reason and m.part not in passed}.values():
+        warn(f"nobody passes {mark.part!r}, so the error may be the assignment's: {mark.reason}")
     return sheet
 
 
@@ -66,7 +73,7 @@ def gradebook_csv(sheets: Mapping[str, Sheet]) -> str:
         marked = {name: sheets[name].get(student, absent)[1] for name in names}
         totals = [each.earned for each in marked.values()]
         zeros = [f"[{name}] {each.reasons}" for name, each in marked.items() if not each.earned]
-        rows.append([student, *totals, round(sum(totals), 9), " ".join(zeros)])
+        rows.append([student, *totals, total(totals), " ".join(zeros)])
     return _csv(rows)
 
 
@@ -93,9 +100,12 @@ def _checked(mark: Mark) -> Mark:
 
 
 def record(folder: Path, name: str, sheet: Sheet) -> dict[str, Sheet]:
-    """Add a sheet to a folder of marks, and return all. Students who are not on it keep theirs."""
+    """Add a sheet to a folder of marks, and return all. A missing file erases no mark."""
     sheets = recorded(folder)
-    whole = sheets[name] = sheets.get(name, {}) | sheet
+    earlier = sheets.get(name, {})
+    had_a_file = {student for student, (_, marked) in earlier.items() if marked.file}
+    sheet = {who: new for who, new in sheet.items() if new[1].file or who not in had_a_file}
+    whole = sheets[name] = earlier | sheet
     texts = {f"feedback/{who}/{name}.txt": marked.report() for who, (_, marked) in sheet.items()}
     rows = [[student, *entry] for student, entry in sorted(whole.items())]
     texts |= {

@@ -2,7 +2,10 @@
 
 import json
 import os
+import shutil
+import subprocess
 import sys
+import tempfile
 import zipfile
 from collections.abc import Sequence
 from functools import partial
@@ -52,7 +55,7 @@ cd "$(dirname "$0")"
 mkdir -p results
 echo '{"score": 0, "output": "The grader failed. Tell your instructor."}' >results/results.json
 chmod -R go-w results
-chmod -R a+rX submission
+chmod -R a+rwX submission
 PYTHONPATH="$PWD/source/library" source/venv/bin/python -m grise.course.gradescope "$PWD"
 """
 
@@ -83,6 +86,8 @@ def write_autograder(
         raise InputError(f"there is no file {missing[0]}")
     if len({file.name for file in private}) < len(private):
         raise InputError("two of the files to include have the same name")
+    if not assignment.is_ours:
+        _check_alone(private)
     settings = {
         "assignment": assignment.name if assignment.is_ours else assignment.path.name,
         "secret": secret,
@@ -103,6 +108,20 @@ def write_autograder(
             entry.create_system = 3  # Unix, whose permissions follow
             entry.external_attr = (0o100755 if content.startswith(b"#!") else 0o100644) << 16
             archive.writestr(entry, content, zipfile.ZIP_DEFLATED)
+
+
+def _check_alone(files: list[Path]) -> None:
+    """Refuse an assignment, the first of these files, that needs a file which is not among them."""
+    with tempfile.TemporaryDirectory() as folder:
+        for file in files:
+            shutil.copy(file, folder)
+        command = [sys.executable, "-B", "-m", "grise", "assignment", files[0].name, "-o", ".out"]
+        trial = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
+    if trial.returncode:
+        why = trial.stderr.strip().removeprefix("error: ")
+        raise InputError(
+            f"away from this folder, {why}. Add each file that it needs with --include"
+        )
 
 
 def _library() -> dict[str, Path]:
@@ -128,7 +147,6 @@ def autograde(root: Path) -> None:
     settings = json.loads((private / "settings.json").read_bytes())
     if (private / "files").is_dir():
         os.chdir(private / "files")
-        sys.path.append(str(private / "files"))
     assignment = read_assignment(settings["assignment"])
     files = sorted(file for file in (root / "submission").rglob("*") if file.is_file())
     seed = seed_from(settings["secret"], *(file.read_bytes() for file in files))

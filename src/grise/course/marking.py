@@ -1,7 +1,7 @@
 """Marking a submission, part by part, and saying what went wrong."""
 
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +13,15 @@ from grise.course.child import Event, described, plain
 from grise.course.parts import Case, Part, same
 from grise.course.running import Runner, Submission
 
+ODD = "The answer is not of the form asked for"
 _SHOWN = 400  # characters of one value
-_ODD_ANSWER = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)
+_ODD_ANSWER = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, AssertionError)
+
+
+def total(points: Iterable[float]) -> float:
+    """A sum of points, which prints as a whole number if it is one."""
+    found = round(sum(points), 9)
+    return int(found) if found % 1 == 0 else found
 
 
 class Mark(NamedTuple):
@@ -39,11 +46,11 @@ class Marked(NamedTuple):
 
     @property
     def earned(self) -> float:
-        return round(sum(mark.earned for mark in self.marks), 9)
+        return total(mark.earned for mark in self.marks)
 
     @property
     def points(self) -> float:
-        return round(sum(mark.points for mark in self.marks), 9)
+        return total(mark.points for mark in self.marks)
 
     @property
     def reasons(self) -> str:
@@ -54,12 +61,12 @@ class Marked(NamedTuple):
 
     def report(self) -> str:
         lines = []
-        for mark in self.marks:
-            heading = f"{mark.earned:>2g} / {mark.points:g}  {printable(mark.part)}"
-            lines += [heading, textwrap.indent(mark.feedback, " " * 8)]
-        where = f", for {self.file}" if self.file else ""
-        total = f"Total: {self.earned:g} / {self.points:g}{where}"
-        return "\n".join([*filter(None, lines), total]) + "\n"
+        for mark in self.marks if self.file else ():
+            heading = f"{mark.earned:>3g} / {mark.points:<3g} {printable(mark.part)}"
+            lines += [heading, textwrap.indent(mark.feedback, " " * 10)]
+        where = f", for {self.file}" if self.file else f". {self.reasons}"
+        last = f"Total: {self.earned:g} / {self.points:g}{where}"
+        return "\n".join([*filter(None, lines), last]) + "\n"
 
 
 def grade(assignment: Assignment, found: list[Submission] | str, seed: int, run: Runner) -> Marked:
@@ -89,7 +96,8 @@ def _marks(
             mark = _mark(part, events)
         if mark.reason and said:
             errors = [f"In the notebook, this was passed over: {printable(e)}" for e in said[:3]]
-            mark = mark._replace(detail="\n".join([mark.feedback, *errors]))
+            reason = " ".join([mark.reason, *errors[: events[0][0] == "undefined"]])
+            mark = mark._replace(reason=reason, detail="\n".join([mark.feedback, *errors]))
         yield mark
 
 
@@ -103,7 +111,11 @@ def _mark(part: Part, events: list[Event]) -> Mark:
                 return Mark(part.name, 0, part.points, "Not attempted.")
             return _failed(part, case, printable(value), "", f"{printable(value)}.")
         if (hint := _hint(case, value)) is not None:
-            if len(answers) > 1 and all(answer == answers[0] for answer in answers):
+            if (
+                value is not None
+                and answers[1:]
+                and all(answer == answers[0] for answer in answers)
+            ):
                 hint = f"{hint} It returns the same for all {len(answers)} calls.".strip()
             return _failed(part, case, _shown(value), hint, f"A wrong answer. {hint}".strip())
     return Mark(part.name, part.points, part.points)
@@ -118,7 +130,7 @@ def _hint(case: Case, answer: Any) -> str | None:
             with np.errstate(all="ignore"):
                 hint = case.fault(answer)
         except _ODD_ANSWER as error:
-            hint = f"The answer is not of the form asked for ({described(error, '?')})."
+            hint = f"{ODD} ({described(error, '?')})."
         if not isinstance(hint, str | None):
             raise InputError(f"fault must return None for a right answer, or a hint, not {hint!r}")
     if hint is None:
@@ -157,11 +169,14 @@ def _shown(value: Any) -> str:
             return {key: rounded(each) for key, each in item.items()}
         if isinstance(item, list | tuple):
             return type(item)(map(rounded, item[:_SHOWN]))
-        if isinstance(item, int) and item.bit_length() > 1000:
-            return "a huge integer"
         return float(f"{item:.6g}") if isinstance(item, float) else item
 
+    if isinstance(value, np.ndarray) and value.size > _SHOWN:
+        return f"<an array of shape {value.shape}>"
     if callable(value):
         return f"<{printable(value.__doc__ or 'a function')[:_SHOWN]}>"
-    text = printable(repr(rounded(plain(value))))
+    try:
+        text = printable(repr(rounded(plain(value))))
+    except (ValueError, RecursionError):
+        return "<too large to show>"
     return text if len(text) <= _SHOWN else f"{text[:_SHOWN]}..."

@@ -83,6 +83,8 @@ def written(lessons: Sequence[str] = ()) -> dict[str, str]:
                 raise InputError("it is not text in UTF-8") from None
             if "\0" in text:
                 raise InputError("it is not text in UTF-8")
+            if not text.strip():
+                raise InputError("it is empty")
             if re.search(r"^```python", _BLOCK.sub("", text), re.M):
                 raise InputError("a block of Python is not closed")
             texts[name] = json.dumps(notebook(text), indent=1, ensure_ascii=False) + "\n"

@@ -1,6 +1,6 @@
 """What an assignment is made of, and when two answers are the same."""
 
-import math
+import cmath
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -33,7 +33,7 @@ class Case:
     arguments : dict
         As given.
     expected : object
-        As given.
+        As given. If it is to be compared, arrays have become lists.
     fault : callable or None
         As given.
     mistakes : dict or None
@@ -61,6 +61,15 @@ class Case:
             raise InputError("a case's fault must be a function; give hints as mistakes={...}")
         if not isinstance(self.mistakes or {}, Mapping):
             raise InputError("a case's mistakes must be a dict from hints to wrong answers")
+        if self.fault is None:
+            object.__setattr__(self, "expected", plain(self.expected, _refuse))
+
+
+def _refuse(value: Any) -> None:
+    raise InputError(
+        f"a {type(value).__name__} cannot be compared: ask for numbers, text or arrays, "
+        "or for lists, sets or dicts of them"
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,10 +131,10 @@ def same(answer: Any, expected: Any) -> bool:
 def _same(answer: Any, expected: Any) -> bool:
     if isinstance(expected, int) and isinstance(answer, int):
         return answer == expected
-    if isinstance(expected, int | float):
+    if isinstance(expected, int | float | complex):
         try:
-            both_missing = math.isnan(answer) and math.isnan(expected)
-            return both_missing or math.isclose(answer, expected, rel_tol=1e-6, abs_tol=1e-8)
+            both_missing = cmath.isnan(answer) and cmath.isnan(expected)
+            return both_missing or cmath.isclose(answer, expected, rel_tol=1e-6, abs_tol=1e-8)
         except (TypeError, OverflowError):
             return bool(answer == expected)
     if isinstance(expected, dict):

@@ -47,9 +47,12 @@ def in_a_child(
     with tempfile.TemporaryDirectory(prefix="grise-", ignore_cleanup_errors=True) as folder:
         stage, file = Path(folder), submission.file.absolute()
         home = file.parent if submission.has_folder else stage
-        set_stage(stage, submission, blocked)
-        task = str(file), part.function, _calls(part), str(home)
-        (stage / "task").write_bytes(_packed(task, part, blocked))
+        _set_stage(stage, submission, blocked)
+        calls = [list(case.arguments.values()) for case in part.cases]
+        try:
+            (stage / "task").write_bytes(_packed((str(file), part.function, calls, str(home))))
+        except (pickle.PickleError, TypeError) as error:
+            raise _cannot_send(part, error) from None
         account: dict[str, Any] = {}
         if user is not None:
             shutil.chown(stage, user)
@@ -57,7 +60,8 @@ def in_a_child(
         with subprocess.Popen(
             [sys.executable, "-B", stage / "_start.py"],
             cwd=home,
-            env=os.environ | {"MPLBACKEND": "agg", "PYTHONDONTWRITEBYTECODE": "1"},
+            env=os.environ
+            | {"MPLBACKEND": "agg", "PYTHONDONTWRITEBYTECODE": "1", child.SECONDS: str(seconds)},
             stdin=subprocess.PIPE,  # the child ends when this closes
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
@@ -72,61 +76,53 @@ def in_a_child(
                 with suppress(AttributeError, OSError):  # also kill any process that it started
                     os.killpg(process.pid, signal.SIGKILL)
                 process.kill()
-        return [*_read(stage / "events"), ("error", last)]
+        events = [*_read(stage / "events"), ("error", last)]
+    if events[0][0] == "unreadable":
+        raise _cannot_send(part, events[0][1])
+    return events
 
 
-def set_stage(stage: Path, submission: Submission, blocked: Sequence[str]) -> None:
-    """Write the modules that the child finds first. Processes that it starts find them too."""
+def _set_stage(stage: Path, submission: Submission, blocked: Sequence[str]) -> None:
+    """Write the modules that the child finds. Processes that it starts find them too."""
     file = submission.file.absolute()
-    notebooks = file.parent.glob("*.ipynb") if submission.has_folder else ()
-    loaded = {
-        each.stem: each
-        for each in notebooks
-        if not each.with_suffix(".py").exists() and each.stem not in sys.stdlib_module_names
-    }
+    loaded = {child.SUBMISSION: file}
+    for notebook in file.parent.glob("*.ipynb") if submission.has_folder else ():
+        first = is_a_starter(notebook.with_suffix(".py"))
+        loaded[notebook.stem if first else f"notebooks/{notebook.stem}"] = notebook
+    modules = {n: f"__import__('_grader').load({str(p)!a}, globals())" for n, p in loaded.items()}
     refusal = "raise ImportError('{} cannot be imported in this assignment: write it yourself')"
-    modules = {
-        name: f"__import__('_grader').load({str(each)!a}, globals())"
-        for name, each in (loaded | {child.SUBMISSION: file}).items()
-    }
     modules |= {name: refusal.format(name) for name in blocked}
     modules |= {"_grader": Path(child.__file__).read_text("utf-8"), "_start": _START}
+    (stage / "notebooks").mkdir()
     for name, text in modules.items():
         (stage / f"{name}.py").write_text(text, "utf-8")
 
 
-def _calls(part: Part) -> list[list[Any]]:
-    """Each case's arguments. A function among them travels as its code."""
-    return [
-        [
-            wrap_non_picklable_objects(value, keep_wrapper=False) if callable(value) else value
-            for value in case.arguments.values()
-        ]
-        for case in part.cases
-    ]
+def is_a_starter(script: Path) -> bool:
+    """Whether all of a file's functions are stubs, as when the work is in another beside it."""
+    text = script.read_bytes() if script.is_file() else b""
+    return 0 < text.count(b"def ") <= text.count(b"raise NotImplementedError")
 
 
-def _packed(task: object, part: Part, blocked: Sequence[str]) -> bytes:
-    """A task as bytes. Arguments that the child could not read are no fault of the student's."""
-
-    class Trial(pickle.Unpickler):
-        def find_class(self, module: str, name: str) -> Any:
-            if module.partition(".")[0] in blocked:
-                raise pickle.UnpicklingError(f"{name} is from {module}, which is blocked")
-            return super().find_class(module, name)
-
+def _packed(task: object) -> bytes:
+    """A task as bytes. A function of the assignment's own travels as its code."""
     try:
-        Trial(io.BytesIO(packed := pickle.dumps(task))).load()
-    except (pickle.PickleError, TypeError, AttributeError) as error:
-        raise InputError(
-            f"the arguments of {part.name!r} cannot be sent to a submission: {error}. "
-            "Use numbers, text, arrays, functions, and lists or dicts of them"
-        ) from None
-    return packed
+        return pickle.dumps(task)
+    except (pickle.PickleError, AttributeError):
+        return pickle.dumps(wrap_non_picklable_objects(task, keep_wrapper=False))
+
+
+def _cannot_send(part: Part, why: object) -> InputError:
+    return InputError(
+        f"the arguments of {part.name!r} cannot be sent to a submission ({why}). Use numbers, "
+        "text, arrays, functions that are defined in the assignment's file, and lists or dicts"
+    )
 
 
 class _PlainValues(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
+        if (module, name) == ("builtins", "complex"):
+            return complex
         raise pickle.UnpicklingError("only Python's own types are read")
 
 

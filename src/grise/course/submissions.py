@@ -4,10 +4,10 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
+from grise.core.utils.errors import InputError, listing, warn
 from grise.core.utils.text import printable
 from grise.course.assignments import ORDER
-from grise.course.running import Submission
+from grise.course.running import Submission, is_a_starter
 
 ENDINGS = (".py", ".ipynb")
 
@@ -23,8 +23,8 @@ def _is_code(path: Path) -> bool:
 def handed_in(path: Path, name: str, others: Collection[str] = ()) -> list[Submission] | str:
     """A student's files for the assignment `name`, or the reason why there are none.
 
-    In a folder they are NAME.py and NAME.ipynb, at any depth. Failing those, a lone file will do,
-    unless it has the name of one of the `others` or of one of the course's assignments.
+    In a folder they are NAME.py and NAME.ipynb, as near its top as they are found. If those are
+    missing or untouched, a lone file will do that has the name of no other assignment.
     """
     if path.is_file():
         return [Submission(path)]
@@ -36,12 +36,14 @@ def handed_in(path: Path, name: str, others: Collection[str] = ()) -> list[Submi
         files += [Path(folder, each) for each in names if not _is_hidden(each)]
     files.sort(key=lambda file: (len(file.parts), file))
     code = list(filter(_is_code, files))
-    found = [file for file in code if file.stem.casefold() == name.casefold()]
-    found = [file for file in found if len(file.parts) == len(found[0].parts)]
+    named = [file for file in code if file.stem.casefold() == name.casefold()]
+    begun = [file for file in named if not is_a_starter(file)]
+    found = [file for file in begun if len(file.parts) == len(begun[0].parts)]
     if len({file.parent for file in found}) > 1:
         return f"Several folders hold a {name}: {listing(_within(path, found))}."
-    if not found and len(code) == 1 and code[0].stem.casefold() not in {*ORDER, *others}:
-        found = code
+    known = {each.casefold() for each in (name, *ORDER, *others)}
+    rest = [file for file in code if file.stem.casefold() not in known]
+    found = found or named[:1] + (rest if len(rest) == 1 else [])
     there = f"only {listing(_within(path, files))}" if files else "nothing was handed in"
     return list(map(Submission, found)) or f"There is no {name}.py or {name}.ipynb: {there}."
 
@@ -50,26 +52,31 @@ def _within(folder: Path, files: list[Path]) -> list[str]:
     return [file.relative_to(folder).as_posix() for file in files]
 
 
-def is_one_students(folder: Path, names: Collection[str]) -> bool:
-    """Whether a folder holds an assignment's file itself, as a class's folder does not."""
-    return any((folder / f"{name}{ending}").is_file() for name in names for ending in ENDINGS)
+def own_files(folder: Path, names: Collection[str]) -> list[Path]:
+    """The assignments' files in a folder itself. A student's folder has them, and not a class's."""
+    files = (folder / f"{name}{ending}" for name in names for ending in ENDINGS)
+    return [file for file in files if file.is_file()]
 
 
-def students(folder: Path, output: Path | None = None) -> dict[str, list[Path]]:
+def students(folder: Path, names: Collection[str], output: Path | None) -> dict[str, list[Path]]:
     """Each student in a class's folder, with their STUDENT/, STUDENT.py and STUDENT.ipynb."""
+    strays = own_files(folder, names)
+    if work := [file for file in strays if not is_a_starter(file)]:
+        raise InputError(
+            f"whose is {work[0]}? A class's folder holds a folder for each student: move the "
+            "file into one, or if this is a student's folder, give the folder that holds it"
+        )
     found: dict[str, list[Path]] = {}
     ignored = []
     for path in sorted(folder.iterdir()):
         if _is_hidden(path.name) or (output and path.resolve() == output.resolve()):
             continue
-        if path.is_dir() or _is_code(path):
+        if path.is_dir() or (_is_code(path) and path not in strays):
             found.setdefault(printable(path.name if path.is_dir() else path.stem), []).append(path)
         else:
             ignored.append(path.name)
     if ignored:
-        warn(
-            f"not marked, as neither a folder, .py nor .ipynb: {listing(ignored, 50)}", DataWarning
-        )
+        warn(f"not marked, as no student's folder, .py or .ipynb: {listing(ignored, 50)}")
     if not found:
         raise InputError(f"{folder} holds no submission: expected a folder or a file a student")
     return found

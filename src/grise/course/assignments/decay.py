@@ -15,7 +15,7 @@ order.
 
 - `rules`: a matrix $A$ and a vector $b$ such that $Y = \{\theta : A\theta \le b\}$. Any such pair
   will do.
-- `project`: the point of $Y$ that is nearest to `theta` in $\ell_2$, to six digits. Start with
+- `project`: the point of $Y$ that is nearest to `theta` in $\ell_2$, to six decimals. Start with
   distinct distances and a budget that does not bind: what does the nearest point do with two
   couplings that are out of order? Then give the budget a multiplier, and last allow ties.
 - `oracle`: a point of $Y$ that minimises `gradient @ point`. It gives the gap of lesson 4. What are
@@ -73,13 +73,15 @@ class _Beliefs:
         """By how much theta meets each belief."""
         nearer, farther = np.nonzero(self.distances[:, None] < self.distances)
         return {
-            "no coupling is negative": theta,
-            "a nearer coupling is at least a farther one": theta[nearer] - theta[farther],
-            "the sum is within the budget": np.array([self.budget - theta.sum()]),
+            "no coupling may be negative": theta,
+            "a nearer coupling must be at least as strong as a farther one": theta[nearer]
+            - theta[farther],
+            "the sum must be within the budget": np.array([self.budget - theta.sum()]),
         }
 
     def broken(self, theta: Floats) -> str | None:
-        return next((k for k, s in self.slacks(theta).items() if not np.all(s >= -_TOL)), None)
+        slacks = self.slacks(theta).items()
+        return next((k for k, s in slacks if not np.all(s >= -_TOL * len(theta))), None)
 
     def least(self, costs: Floats) -> float:
         """The minimum of costs @ theta over the set, by a linear program."""
@@ -88,8 +90,13 @@ class _Beliefs:
         least: Any = linprog(costs, (at[0] - at[1:]).T, at[0], bounds=(None, None)).fun
         return float(least)
 
+    def minimises(self, point: Floats, costs: Floats) -> bool:
+        """Whether a point has the least cost, but for an error of _TOL in each entry of both."""
+        allowed = _TOL * (2 * self.budget + np.abs(costs).sum())
+        return bool(costs @ point <= self.least(costs) + allowed)
+
     def is_nearest(self, point: Floats, theta: Floats) -> bool:
-        return bool(self.least(point - theta) >= (point - theta) @ point - 10 * _TOL)
+        return self.minimises(point, point - theta)
 
     def with_ties_broken(self) -> Iterator["_Beliefs"]:
         for sign in (1e-6, -1e-6):
@@ -108,7 +115,7 @@ def _fault_in_rules(Y: _Beliefs, answer: Any) -> str | None:
     for direction in directions:
         point = linprog(direction, A, b, bounds=wide).x
         if point is not None and (belief := Y.broken(point)):
-            return f"Your rules allow {point.round(3).tolist()}, but {belief}."
+            return f"Your rules allow {(point.round(3) + 0).tolist()}, but {belief}."
     tied = len(set(Y.distances)) < size
     return f"Your rules leave out points of the set. {_TIES * tied}".strip() if too_tight else None
 
@@ -150,11 +157,11 @@ def _forces_ties(Y: _Beliefs, point: Floats, theta: Floats) -> bool:
 def _fault_in_oracle(Y: _Beliefs, gradient: Floats, answer: Any) -> str | None:
     if hint := _outside(Y, point := np.array(answer, dtype=float)):
         return hint
-    if (value := gradient @ point) <= Y.least(gradient) + _TOL:
+    if Y.minimises(point, gradient):
         return None
-    if value > 0:
+    if gradient @ point > 0:
         return "Zero is in the set too, and does better."
-    if any(value <= other.least(gradient) + _TOL for other in Y.with_ties_broken()):
+    if any(other.minimises(point, gradient) for other in Y.with_ties_broken()):
         return _TIES
     return "A corner spreads the whole budget evenly over the nearest few. Try each."
 

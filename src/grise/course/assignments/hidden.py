@@ -6,7 +6,8 @@ After lesson 8. Import whatever you wrote for the earlier assignments.
 between 0.4 and 1 in size, and no fields. Find its structure, with a function `find` that would find
 any such model's. It is marked on fresh models of 4 to 8 spins, and must get every clique right:
 first separate pairs, then a chain with a loop, in which far spins are correlated, and last terms of
-three spins among pairs.
+three spins among pairs. Count the distinct rows first: there are at most 256, and a cone solver
+would run out of time on all 20,000.
 
 `numpy.loadtxt("hidden.csv", delimiter=",", skiprows=1)` reads the table. Put that under
 `if __name__ == "__main__":`, as the table may not be there when you are marked.

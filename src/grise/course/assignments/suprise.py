@@ -122,9 +122,14 @@ def _problem(p: int, order: int, long: bool, rng: np.random.Generator) -> Case:
 
 def _cliques(scopes: list[Columns]) -> Case:
     members, top = packed(scopes), max(map(len, scopes))
-    hint = "A small scope is maximal too, if no other holds it."
     right = set(unpacked(members[maximal(members)]))
-    return Case({"scopes": scopes}, right, mistakes={hint: {s for s in scopes if len(s) == top}})
+    mistakes = {
+        "A small scope is maximal too, if no other holds it.": {s for s in scopes if len(s) == top},
+        "Return each scope as it was given: a tuple, in ascending order.": set(
+            map(frozenset, right)
+        ),
+    }
+    return Case({"scopes": scopes}, right, mistakes=mistakes)
 
 
 def _planted_means(p: int, scopes: list[Columns], rng: np.random.Generator) -> Case:

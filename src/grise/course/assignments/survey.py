@@ -10,8 +10,8 @@ package `psych`.
 Write the four steps of an analysis. Each is marked on other people and other items from that table,
 so it must work on any. Tables are arrays of floats, in which a blank is `nan`.
 
-- `code`: $+1$ for an answer of 4 or more, and $-1$ for the others. The other functions get tables
-  in this coding.
+- `code`: $+1$ for an answer of 4 or more, and $-1$ for one of 3 or less. A blank stays `nan`. The
+  other functions get tables in this coding.
 - `network`: the pairs of columns $(i, j)$ that interact directly. We add decoys to the table: one
   column that is independent of all others, and two that are noisy copies of real ones. You must
   find every edge that is beyond doubt, and may give the decoys at most three false edges. Choose
@@ -180,11 +180,11 @@ def _interval(spins: Floats) -> Case:
         if not abs(centre - middle) < 1.5 * error:
             slips = {
                 "Hold the other columns fixed: fit them all together.": alone[i, j],
-                "That is the coupling for letters 0 and 1, which is four times as large.": 4
-                * middle,
+                "Halve a logistic regression's coefficient: the letters are 2 apart.": 2 * middle,
+                "That is the coupling for letters 0 and 1, four times as large.": 4 * middle,
             }
-            near = (hint for hint, at in slips.items() if abs(centre - at) < 0.25 * abs(at))
-            return next(near, "It is not centred on the coupling.")
+            near = [hint for hint, at in slips.items() if abs(centre - at) < 0.2 * abs(at)]
+            return " Or else: ".join(near) or "It is not centred on the coupling."
         if width < 0.7:
             return "It is too narrow: 95% takes 1.96 standard errors on each side."
         return None if width < 1.5 else "It is too wide."
