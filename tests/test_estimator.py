@@ -19,12 +19,16 @@ FRAME = pd.read_csv(ROOT / "examples/weather.csv")
 # It draws its columns from a uniform distribution, and a continuous column is refused. The same
 # is tested on letters by test_weights_count_as_repeats_and_must_give_a_sample_size.
 CONTINUOUS = {"check_sample_weight_equivalence_on_dense_data"}
+SLOW = "check_sample_weight_equivalence_on_dense_data"
 
 
 @pytest.mark.filterwarnings("ignore::grise.DataWarning")
 @pytest.mark.parametrize(
     ("estimator", "check"),
-    list(estimator_checks_generator(grise.MarkovNetwork())),
+    [
+        pytest.param(*pair, marks=[pytest.mark.thorough] * (pair[1].func.__name__ == SLOW))
+        for pair in estimator_checks_generator(grise.MarkovNetwork())
+    ],
     ids=lambda each: getattr(each, "func", type(each)).__name__,
 )
 def test_scikit_learns_checks(estimator, check):

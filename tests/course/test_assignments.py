@@ -50,7 +50,7 @@ def solution(name, old="", new=""):
 
 
 @pytest.mark.parametrize("name", ORDER)
-@pytest.mark.parametrize("seed", seeds(20, 2))
+@pytest.mark.parametrize("seed", seeds(20, 1))
 def test_a_model_solution_gets_full_marks_on_20_seeds(name, seed, marks_of):
     marks = marks_of(name, solution(name), seed)
     assert sum(mark.earned for mark in marks) == 10, marks

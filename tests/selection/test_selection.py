@@ -44,7 +44,9 @@ def columns(n=2000, seed=0):
     return dict(zip("abcde", np.asarray(CHAIN.sample(n, seed)).T, strict=True))
 
 
-@pytest.mark.parametrize(("size", "n", "most"), [(0, 500, 160), (1, 2000, 22)])
+@pytest.mark.parametrize(
+    ("size", "n", "most"), [(0, 500, 160), pytest.param(1, 2000, 22, marks=pytest.mark.thorough)]
+)
 def test_the_panel_is_recovered_better_than_by_the_peers(size, n, most):
     errors = {c: sum(sum(outcome(c, n, s)[:2]) for s in (1, 2, 3)) for c in PEERS}
     assert sum(errors.values()) <= most
