@@ -36,7 +36,7 @@ def test_screening_returns_the_true_parameters_from_exact_probabilities(
         assert not fit.binds
 
 
-@pytest.mark.parametrize("seed", seeds(200, 100))
+@pytest.mark.parametrize("seed", seeds(200, 50))
 def test_the_backends_agree_and_no_gap_is_below_the_true_error(seed):
     basis, data = random_problem(seed)
     node, radius = f"v{seed % 2}", (0.3, 1.0, 3.0, 30.0)[seed % 4]

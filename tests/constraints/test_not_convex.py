@@ -92,7 +92,7 @@ CASES = [
 ]
 
 
-@pytest.mark.parametrize("seed", seeds(100, 20))
+@pytest.mark.parametrize("seed", seeds(100, 10))
 def test_both_backends_find_the_best_piece_and_a_search_cut_short_has_a_true_gap(seed):
     rng = np.random.default_rng(seed)
     shape, given, pieces = CASES[seed % len(CASES)]

@@ -56,6 +56,7 @@ def test_a_penalty_may_be_any_convex_function(backend, kind, joint):
 
 
 @pytest.mark.parametrize("penalty", [WEIGHTS, lambda t: elastic(t.vector)])
+@pytest.mark.thorough
 def test_such_penalties_work_in_suprise_and_the_cross_check(penalty):
     basis, data = example("monomial")
     fits = [

@@ -37,6 +37,7 @@ def test_one_pair_gets_the_p_value_of_woolfs_test():
 
 
 @pytest.mark.parametrize("field", [0.4, pytest.param(0, marks=pytest.mark.thorough)])
+@pytest.mark.thorough
 def test_p_values_are_uniform_in_unequal_groups_whatever_their_fields(field):
     rng = np.random.default_rng(0)
     pairs = [(ring(4, field=field).sample(200, rng), ring(4).sample(800, rng)) for _ in range(40)]

@@ -79,6 +79,7 @@ def original(name):
 
 
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.thorough
 def test_public_tables_give_the_same_samples_in_every_style(read, name):
     rows, data = original(name)
     assert data.codes.shape == SHAPES[name]

@@ -36,6 +36,7 @@ def test_the_spikes_model_fails_and_sampling_names_the_cause(tmp_path):
         assert not any("burn_in" in str(each.message) for each in caught)
 
 
+@pytest.mark.thorough
 def test_refined_spikes_have_the_activity_of_held_out_rows():
     fit, test = spikes()
     refined = fit.refine(rng=0)

@@ -68,6 +68,7 @@ def test_a_glass_is_recovered_though_hardly_a_row_is_whole():
 
 
 @pytest.mark.parametrize("name", ["votes", "bfi", "sachs"])
+@pytest.mark.thorough
 def test_real_tables_are_predicted_better_than_by_a_tree(name):
     independent, tree, ours = held_out_scores(public().named(name).data, 0)
     assert independent < tree < ours

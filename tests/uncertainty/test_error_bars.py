@@ -50,6 +50,7 @@ def test_the_sandwich_is_the_infinitesimal_jackknife_even_under_a_wrong_model(ki
 
 @pytest.mark.parametrize("letters", [2, 3])
 @pytest.mark.parametrize("options", [{}, PRIORS])
+@pytest.mark.thorough
 def test_intervals_cover_as_often_as_they_should(letters, options):
     assert (
         0.92
@@ -92,6 +93,7 @@ def test_they_are_also_refused_where_they_would_mislead():
 
 
 @pytest.mark.parametrize("options", [{}, PRIORS])
+@pytest.mark.thorough
 def test_the_bootstrap_agrees_with_the_sandwich(options):
     fit = grise.learn(spins([400, 100, 150, 300]), **options)
     low, high = fit.bootstrap(300).interval(PAIR)

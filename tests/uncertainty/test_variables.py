@@ -49,6 +49,7 @@ def test_an_overfitted_model_predicts_nothing_on_held_out_rows():
     assert np.mean([row["explained"] for row in rows]) < -0.05
 
 
+@pytest.mark.thorough
 def test_a_real_ranking_is_stable_and_one_of_noise_is_not():
     assert grise.learn(STAR.sample(5000, 0)).stability(24).coefficients["strength"] == 0.75
     ring = grise.Model.from_terms({(f"x{i}", f"x{(i + 1) % 12}"): 0.5 for i in range(12)})

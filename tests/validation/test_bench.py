@@ -1,6 +1,7 @@
 """That the benchmarks run and report. What they measure is not tested."""
 
 import numpy as np
+import pytest
 
 from grise.cli import main
 from grise.validation.bench import BENCHMARKS, peers
@@ -8,6 +9,7 @@ from grise.validation.bench.networks import NETWORKS
 from grise.validation.bench.recovery import errors
 
 
+@pytest.mark.thorough
 def test_a_quick_run_reports_every_benchmark_and_what_it_skipped(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(peers.PEERS, "skglm", (peers.skglm, lambda: False))  # it compiles slowly
     names = [name for name in BENCHMARKS if name != "dask"]
