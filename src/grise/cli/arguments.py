@@ -12,6 +12,7 @@ from grise.core.data.design import WEIGHTINGS
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS, TOL
+from grise.course.assignments import SECONDS
 from grise.io import models
 from grise.io.alignments import IDENTITY
 from grise.io.options import FORMATS
@@ -179,7 +180,11 @@ def parser() -> argparse.ArgumentParser:
         sub.add_argument("-o", "--output", metavar="DIR", default=".", help="default: here")
     for sub in (grade, autograder):
         sub.add_argument(
-            "--timeout", type=float, default=30, metavar="T", help="seconds a part (30)"
+            "--timeout",
+            type=float,
+            default=SECONDS,
+            metavar="T",
+            help=f"seconds a part ({SECONDS})",
         )
     for sub in (learn, compare):
         _analysis_arguments(sub)

@@ -22,7 +22,7 @@ from typing import Any
 Event = tuple[str, Any]  # its kind, such as "loaded", "answer" or "error", and what goes with it
 
 SUBMISSION = "_submission"  # a module, so that multiprocessing can find the student's functions
-SECONDS = "GRISE_PART_SECONDS"  # the variable that tells every process of the time limit
+LIMIT_VARIABLE = "GRISE_PART_SECONDS"  # in the environment, so that every process knows it
 skipped: list[str] = []  # the errors that were passed over in notebooks
 
 _SCALARS: list[Any] = [(str, str), (Integral, int), (Real | Decimal, float), (Complex, complex)]
@@ -84,7 +84,7 @@ def load(file: str, names: dict[str, Any]) -> None:
     if not (file.lower().endswith(".ipynb") or re.match(rb'\s*{\s*"(cells|nbformat)"', content)):
         exec(compile(content, file, "exec", dont_inherit=True), names)
         return
-    deadline = time.monotonic() + float(os.environ.get(SECONDS, 30)) / 3
+    deadline = time.monotonic() + float(os.environ[LIMIT_VARIABLE]) / 3
     for number, source in enumerate(_code_cells(content), 1):
         place = f"{file} code cell {number}, "
         try:

@@ -50,7 +50,7 @@ def mark_class(
 
 
 def _csv(rows: Iterable[list[Any]]) -> str:
-    return "".join(",".join(csv_line([c]) if c != "" else c for c in row) + "\n" for row in rows)
+    return "".join(csv_line(row) + "\n" for row in rows)
 
 
 def sheet_csv(sheet: Sheet) -> str:

@@ -14,6 +14,7 @@ from grise.course.parts import Case, Part, same
 from grise.course.running import Runner, Submission
 
 ODD = "The answer is not of the form asked for"
+_NOT_ATTEMPTED = "Not attempted."
 _SHOWN = 400  # characters of one value
 _ODD_ANSWER = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError, AssertionError)
 
@@ -77,7 +78,7 @@ def grade(assignment: Assignment, found: list[Submission] | str, seed: int, run:
     each = [
         Marked(list(_marks(assignment, parts, one, run)), printable(one.file.name)) for one in found
     ]
-    return max(each, key=lambda marked: (marked.earned, "Not attempted." not in marked.reasons))
+    return max(each, key=lambda marked: (marked.earned, _NOT_ATTEMPTED not in marked.reasons))
 
 
 def _marks(
@@ -96,7 +97,7 @@ def _marks(
             mark = _mark(part, events)
         if mark.reason and said:
             errors = [f"In the notebook, this was passed over: {printable(e)}" for e in said[:3]]
-            reason = " ".join([mark.reason, *errors[: events[0][0] == "undefined"]])
+            reason = f"{mark.reason} {errors[0]}" if events[0][0] == "undefined" else mark.reason
             mark = mark._replace(reason=reason, detail="\n".join([mark.feedback, *errors]))
         yield mark
 
@@ -108,7 +109,7 @@ def _mark(part: Part, events: list[Event]) -> Mark:
             return Mark(part.name, 0, part.points, f"The file does not define {part.function}.")
         if kind != "answer":
             if str(value).startswith("NotImplementedError"):
-                return Mark(part.name, 0, part.points, "Not attempted.")
+                return Mark(part.name, 0, part.points, _NOT_ATTEMPTED)
             return _failed(part, case, printable(value), "", f"{printable(value)}.")
         if (hint := _hint(case, value)) is not None:
             if (

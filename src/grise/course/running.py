@@ -57,11 +57,11 @@ def in_a_child(
         if user is not None:
             shutil.chown(stage, user)
             account = {"user": user, "group": user, "extra_groups": []}
+        settings = {"MPLBACKEND": "agg", "PYTHONDONTWRITEBYTECODE": "1"}
         with subprocess.Popen(
-            [sys.executable, "-B", stage / "_start.py"],
+            [sys.executable, stage / "_start.py"],
             cwd=home,
-            env=os.environ
-            | {"MPLBACKEND": "agg", "PYTHONDONTWRITEBYTECODE": "1", child.SECONDS: str(seconds)},
+            env=os.environ | settings | {child.LIMIT_VARIABLE: str(seconds)},
             stdin=subprocess.PIPE,  # the child ends when this closes
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,

@@ -190,7 +190,10 @@ def writing(path: Location) -> Iterator[TextIO]:
 
 @contextmanager
 def writing_bytes(path: Location, pack: bool = True) -> Iterator[Stream]:
-    """Write a temporary file that replaces `path` when complete. A name in `PACKED` is packed."""
+    """Write a temporary file that replaces `path` when complete.
+
+    A name in `PACKED` is packed, unless `pack` is false because the caller writes an archive.
+    """
     check_writable(path)
     target = Path(path).expanduser()
     with about(path), _failing("cannot be written"):

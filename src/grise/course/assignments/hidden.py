@@ -26,6 +26,7 @@ import numpy as np
 from grise.core.data.variables import Columns
 from grise.core.model.model import Model
 from grise.course import Case, Part
+from grise.io.cells import csv_line
 from grise.validation.harness.models import with_strengths
 
 STARTER = '''
@@ -61,7 +62,7 @@ def _model(kind: str, p: int, rng: np.random.Generator) -> Model:
 def files(rng: np.random.Generator) -> dict[str, str]:
     data = _model("triple", 8, rng).sample(N, rng)
     rows = [list(data.variables), *np.asarray(data).tolist()]
-    return {"hidden.csv": "".join(",".join(map(str, row)) + "\n" for row in rows)}
+    return {"hidden.csv": "".join(csv_line(row) + "\n" for row in rows)}
 
 
 def _fault(truth: list[Columns], answer: Any) -> str | None:
