@@ -57,6 +57,7 @@ def answer_of(search: Search, task: Task, problem: Problem) -> Answer:
         "gap": max(search.best.value - search.floor, EPSILON),
         "method": f"branch-and-bound+{best.fields['method']}",
         "solves": len(search.solved),
+        "_path": search.best_branch.path,
     }
     return best._replace(
         fields=best.fields | fields | ({"_advice": ADVICE} if search.cut_short else {})

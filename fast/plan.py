@@ -85,14 +85,14 @@ class Plan:
 def planned(problem: Problem, method: str, max_iter: int, n_jobs: int | None) -> Iterator[Plan]:
     """Check the method and the memory before any work starts, then open a worker pool."""
     one_of("method", method, METHODS)
-    if problem.options.constraints and method in ("entropic-paper", "two-step"):
+    if problem.options.constrained and method in ("entropic-paper", "two-step"):
         raise InputError(
             f"method {method!r} knows only the ball and the zero sums: with constraints, use 'auto'"
         )
     if problem.options.penalty and method != "auto":
         raise InputError(f"method {method!r} takes no penalty: use 'auto'")
     _check_memory(problem, workers.count(n_jobs))
-    with workers.worker_pool(problem, n_jobs, threads=not problem.options.constraints) as pool:
+    with workers.worker_pool(problem, n_jobs, threads=not problem.options.constrained) as pool:
         yield Plan(problem, method, whole("max_iter", max_iter), pool, Sets.of(problem))
 
 

@@ -23,7 +23,7 @@ class Penalty:
             self._groups[row, : len(groups)] = groups + sum(map(len, weights))
             weights.append(own)
             owners.append([row] * len(own))
-            if options.own_penalty and len(groups):
+            if options.has_own_penalty and len(groups):
                 from grise.constraints.penalties import penalty_of  # it loads much of scipy
 
                 self._own.append((row, len(groups), penalty_of(local, options)))

@@ -126,4 +126,4 @@ def in_numpy(sets: list[LocalSet], options: SolveOptions) -> bool:
     """Whether a `Region` can stand for these sets, or they need the cone solver."""
     pieces = (piece for local in sets for piece in local.projected if len(piece.places))
     bounded = options.radius < np.inf or all(piece.projection for piece in pieces)
-    return bounded and not options.own_penalty and all(local.in_numpy for local in sets)
+    return bounded and not options.has_own_penalty and all(local.in_numpy for local in sets)

@@ -27,7 +27,7 @@ def auto(state: SolverState, limit: int) -> None:
         budget = int(min(limit, len(state.passes) + newton_in_passes(state)))
         state.coarsen()
         modelled = _models_pay(state)
-        if not (options.constraints or options.penalty):
+        if not (options.constrained or options.penalty):
             overshoot = _OVERSHOOT if modelled else np.inf
             state.run("quasi-newton", partial(quasi_newton, overshoot=overshoot), budget)
         state.unchecked = state.open & [not local.trusted for local in state.sets]
@@ -49,14 +49,14 @@ def _models_pay(state: SolverState) -> bool:
     if isinstance(state.layout, JointLayout):
         return False
     if state.layout.family.zero_sum:
-        return not (state.options.constraints or state.options.penalty)
+        return not (state.options.constrained or state.options.penalty)
     return state.precision.long and len(state.problem.data) >= _MODEL_ROWS
 
 
 def entropic_adaptive(state: SolverState, limit: int) -> None:
     """Entropic descent on the ball and the zero sums. With constraints, `auto` goes on from it."""
     _entropic(state, "entropic", limit, state.layout.family.zero_sum)
-    if state.options.constraints:
+    if state.options.constrained:
         state.reopen(state.layout.sizes > 0)
         auto(state, len(state.passes) + limit)
 

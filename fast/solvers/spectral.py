@@ -51,7 +51,7 @@ def spectral(state: SolverState, modelled: bool, price: float) -> Iterator[None]
     zero_sum, parts = state.layout.family.zero_sum, (state.layout, state.ball, state.penalty)
     region = Region(*parts, state.sets, zero_sum and not modelled, price * state.open.sum())
     theta, tiny = state.best, np.full(len(state.best), 1e-12)
-    if not state.passes or state.options.constraints:
+    if not state.passes or state.options.constrained:
         theta, _, miss = region.step(theta, 0 * theta, tiny, state.open, slack=0)
         if (miss > NO_MISS).any():
             return  # the intersection is tiny or empty: Newton's method will decide

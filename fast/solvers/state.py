@@ -63,7 +63,7 @@ class SolverState:
         # constraints a finite minimum can be lower, so a much lower cutoff is used.
         self._abyss = (
             -1e4
-            if self.options.constraints or joint
+            if self.options.constrained or joint
             else np.log(problem.data.weights.min() / problem.n) - 1
         )
         self.passes: list[tuple[Flags, Floats, Floats]] = []  # each pass's (open, values, gaps)

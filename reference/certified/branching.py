@@ -15,7 +15,7 @@ from grise.core.utils.progress import Watcher
 def branch_and_bound(
     root: Branch, relax: Callable[[Branch], Solved], tol: float, limits: Limits, watcher: Watcher
 ) -> tuple[Solved, int]:
-    """The best point found, with a floor under the global minimum; and the number of solves."""
+    """The best point, with its path and a floor under the global minimum; the number of solves."""
     solved: dict[bytes, Solved] = {}  # many branches have the same relaxation
     best = UNKNOWN
 
@@ -26,7 +26,7 @@ def branch_and_bound(
             solved[branch.key] = relax(branch)
         own = solved[branch.key]
         if branch.convex and own.value < best.value:
-            best = own
+            best = own._replace(details=branch.path)
         return own._replace(floor=max(own.floor, parent.floor))
 
     def worth_splitting(branch: Branch) -> bool:

@@ -53,9 +53,9 @@ def _answer(Y: LocalSet, problem: Problem) -> tuple[str | None, dict[str, Any]]:
 
     own = designs(problem.data, Y.family, Y.node)
     if Y.convex:
-        theta, value, floor, _ = minimise(problem, own, Y)
+        theta, value, floor, path = minimise(problem, own, Y)
     else:
-        (theta, value, floor, _), solves = _globally(problem, own, Y)
+        (theta, value, floor, path), solves = _globally(problem, own, Y)
         advice = ADVICE if Limits.of(problem).reached(solves, True) else advice
     if theta is None:
         raise (
@@ -71,6 +71,7 @@ def _answer(Y: LocalSet, problem: Problem) -> tuple[str | None, dict[str, Any]]:
         "gradient": MeanLoss(options.loss, own, unknowns).gradient(theta),
         "solves": solves,
         "_advice": advice,
+        "_path": path or (),
     }
 
 

@@ -8,9 +8,10 @@ import warnings
 import cvxpy as cp
 import numpy as np
 
+from grise.constraints.conic.compiling import BACKEND
 from grise.constraints.conic.form import intersection
 from grise.constraints.conic.search import Solved
-from grise.constraints.conic.translation import BACKEND, as_rules
+from grise.constraints.conic.translation import as_rules
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
 from grise.core.problem.posing import Problem, check_floor, no_minimum

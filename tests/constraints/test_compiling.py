@@ -19,9 +19,9 @@ def problem():
 
 @pytest.fixture
 def compilations(monkeypatch):
-    calls, compiled = [], translation._compiled
+    calls, compiled = [], translation.compiled
     monkeypatch.setattr(translation, "_RECENT", {})
-    monkeypatch.setattr(translation, "_compiled", lambda *a: calls.append(1) or compiled(*a))
+    monkeypatch.setattr(translation, "compiled", lambda *a: calls.append(1) or compiled(*a))
     return calls
 
 

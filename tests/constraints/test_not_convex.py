@@ -223,6 +223,7 @@ def test_the_checkers_take_such_a_set(monkeypatch):
     assert cross_check(DATA, FAMILY, 4, c.max_degree(2), nodes=["rain"])
     monkeypatch.setattr("grise.constraints.conic.translation._choices", lambda *_: None)
     monkeypatch.setattr("grise.constraints.conic.translation.finite_set", lambda _: [])
+    monkeypatch.setattr("grise.constraints.local.LocalSet.hold", lambda *_: None)
     assert "infeasible by" in str(cross_check(DATA, FAMILY, 4, c.one_of([0, 1]), nodes=["rain"]))
 
 

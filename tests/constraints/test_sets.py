@@ -289,8 +289,3 @@ def test_rise_gives_the_authors_published_matrices(name, loss, backend):
     matrix = grise.rise(shared(f"data/gml/{name}_samples.csv"), loss, backend=backend, **options)
     published = np.loadtxt(shared(f"data/gml/{name}_{loss}_learned.csv"), delimiter=",")
     np.testing.assert_allclose(matrix, published, rtol=0, atol=2e-4)
-
-
-def test_a_set_on_no_scope_at_all_warns():
-    with pytest.warns(UserWarning, match="the set does nothing"):
-        c.box(0, 1, [("v0",)], 2)

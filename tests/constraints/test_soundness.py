@@ -209,10 +209,9 @@ def test_an_infinite_bound_bounds_nothing(backend):
     assert fit.value == pytest.approx(rain(backend, c.box(-9, 0.3, [CLOUD])).value, abs=1.5e-6)
 
 
-def test_an_answer_that_the_rules_own_values_put_outside_the_set_warns():
-    with pytest.warns(grise.ConvergenceWarning) as caught:  # its gap may get a warning too
+def test_an_answer_that_the_rules_own_values_put_outside_the_set_is_not_returned():
+    with pytest.raises(grise.SolverError, match=r"outside the constraint set.*no interior"):
         rain(grise.fast, lambda t: [cp.power(cp.pos(t[CLOUD] - 0.3), 4) <= 0], tol=1e-2)
-    assert any("outside the constraint set" in str(each.message) for each in caught)
 
 
 def test_an_exponent_that_cvxpy_rounds_warns():

@@ -14,12 +14,12 @@ import cvxpy as cp
 import numpy as np
 
 from grise.constraints.conic.branches import Branch, Choices
-from grise.constraints.conic.expressions import direct_distance, without_infinite_bounds
-from grise.constraints.conic.form import ConicSet, intersection, zero_sums
+from grise.constraints.conic.expressions import without_infinite_bounds
+from grise.constraints.conic.form import intersection, zero_sums
 from grise.constraints.conic.optimise import corner
 from grise.constraints.conic.rules import Statement, with_unique_ids
-from grise.constraints.conic.search import nearest_branch
-from grise.constraints.conic.translation import translate
+from grise.constraints.conic.search import Search, nearest_branch
+from grise.constraints.conic.translation import Translation, translate
 from grise.core.basis.families import Family
 from grise.core.basis.theta import ByScope, Theta, coupling_places
 from grise.core.data.samples import ABSENT, MISSING, Samples
@@ -122,11 +122,12 @@ class Judge:
         for table in theta.values() if self.family.zero_sum else ():
             misses += [np.abs(table.mean(axis=axis)).max() for axis in range(table.ndim)]
         if self.constraints is not None and theta.scopes == self.scopes and self.scopes:
-            # The translation is shared with the backends. Rules that can do without it, also do.
-            misses.append(self._nearest(theta.vector)[1])
-            misses.append(
-                direct_distance(self._statement.theta, theta.vector, self._statement.rules)
-            )
+            # The translation is shared with the backends, so the rules are also asked without it.
+            nearest = self._nearest(theta.vector).best
+            misses.append(nearest.value)
+            if nearest.theta is not None:
+                x = np.append(theta.vector, nearest.details[theta.family.size :])
+                misses.append(self._translation.untranslated.breach(x).distance)
         return float(max(misses))
 
     def improvement(self, theta: Theta) -> float:
@@ -140,8 +141,9 @@ class Judge:
                 places = np.sort(theta.places(scope), axis=None)
                 moves = (self._term(node, scope, _STEP * unit) for unit in np.eye(len(places)))
                 slope[places] += [self._loss(own + move) - self._loss(own) for move in moves]
-        form, miss = self._nearest(point)  # of a set that is not convex, the part that theta is in
-        if not np.any(slope := slope / _STEP / len(base)) or miss == np.inf:
+        search = self._nearest(point)
+        form = search.best_branch.form  # of a set that is not convex, the part that theta is in
+        if not np.any(slope := slope / _STEP / len(base)) or search.best.value == np.inf:
             return 0.0
         radius = min(self.radius or np.inf, 1 + 2 * float(np.abs(point).sum()))
         try:
@@ -164,22 +166,24 @@ class Judge:
             np.array([bool(set(s) & set(self.nodes)) for s in self.family.scopes])
         )
 
+        given: Any = (lambda _: []) if self.constraints is None else self.constraints
+
         def build() -> Statement:
             vector, foreign = cp.Variable(own.size), dict[Columns, cp.Variable]()
             views = _View(own, vector, self.node, foreign).at(self.nodes)
-            rules = [r for view in views for r in view.call(self.constraints or (lambda _: []))]
+            rules = [r for view in views for r in view.call(given)]
             return Statement(vector, rules, foreign)
 
         return with_unique_ids(build)
 
     @cached_property
-    def _root(self) -> Branch:
-        found = translate(self._statement, self._statement.theta.size)
-        return Branch(found.form, found.choices or Choices.none(len(found.form.b)))
+    def _translation(self) -> Translation:
+        return translate(self._statement, self._statement.theta.size)
 
-    def _nearest(self, point: Floats) -> tuple[ConicSet, float]:
-        search = nearest_branch(self._root, point, lambda branch: branch.form)
-        return search.best_branch.form, search.best.value
+    def _nearest(self, point: Floats) -> Search:
+        form, choices = self._translation.form, self._translation.choices
+        root = Branch(form, choices or Choices.none(len(form.b)))
+        return nearest_branch(root, point, lambda branch: branch.form)
 
 
 class _View(ByScope):
@@ -190,6 +194,10 @@ class _View(ByScope):
     ) -> None:
         super().__init__(family, vector, node)
         self._foreign, self._model = foreign, self if node is None else model
+
+    @property
+    def jointly(self) -> bool:
+        return self._model is not None
 
     def at(self, nodes: list[str]) -> list["_View"]:
         """Each node's view, in the joint problem or in its own."""

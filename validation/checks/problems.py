@@ -160,6 +160,10 @@ class SolverProblem:
         theta, fit = self.answer
         return {"theta": theta.tolist(), "objective": fit.objective, "gap": fit.gap}
 
+    @property
+    def constrained(self) -> bool:
+        return bool(self.arrays) or self.constraints is not None
+
     def outside(self, theta: Floats) -> float:
         """How far theta is from the constraint set, in its worst entry."""
         _, family, order = as_family(self.rows, self.weights, self.scopes, self.tables)

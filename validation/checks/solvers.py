@@ -199,7 +199,7 @@ def check_solver(
                 [Failure(problem, *fault)] if (fault := first_fault(problem, answer, tol)) else []
             )
         elif failure := judge(problem, answer, tol):
-            if failure.kind == diagnosis.UNEXPLAINED and not (problem.arrays or constraints):
+            if failure.kind == diagnosis.UNEXPLAINED and not problem.constrained:
                 unexplained[len(failures)] = problem, np.asarray(answer, dtype=float)
             failures.append(failure)
     for place, kind, why in _explanations(unexplained, run):
@@ -263,12 +263,12 @@ def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
             "ignores the ball",
             f"{got}, of l1 norm {norm:.6g}; the radius is {problem.radius:g}.",
         )
-    if (problem.arrays or problem.constraints) and (miss := problem.outside(theta)) > 10 * tol:
+    if problem.constrained and (miss := problem.outside(theta)) > 10 * tol:
         return Failure(problem, "ignores the constraints", f"{got}, {miss:.2g} outside the set.")
     if (excess := diagnosis.excess(problem, theta)) <= tol:
         return None
     got += f", whose objective is {excess:.2g} above the minimum"
-    free = not (problem.arrays or problem.constraints)
+    free = not problem.constrained
     if free and (kind := diagnosis.plain_mistake(problem, theta)):
         return Failure(problem, kind, f"{got}. That is the answer of a solver that {kind}.")
     return Failure(problem, diagnosis.UNEXPLAINED, f"{got}.")

@@ -133,7 +133,7 @@ def npc(
         model.variables if node is None else model.variables.scope(model.variables.columns(node))
     ):
         layout = Theta(local := family.at(u), np.zeros(local.size), u)
-        moves = directions(family, u, constraints) if constraints else None
+        moves = None if constraints is None else directions(family, u, constraints)
         seen = set()
         for scope in local.scopes if wanted is None else [s for s in wanted if u in s]:
             columns = tuple(sorted(family.variables.columns(scope)))

@@ -93,7 +93,7 @@ def certify(
     local = (sets := Sets.of(problem)).at(node)
     sets.warn_if_relaxed([] if node is None else [node])
     vector = _own(getattr(theta, "theta", theta), family, local)
-    return prove(problem.data, problem.options, local, vector, local.direct_distance(vector))
+    return prove(problem.data, problem.options, local, vector)
 
 
 def _own(theta: Any, family: Family, local: LocalSet) -> Floats:

@@ -63,7 +63,7 @@ def document(
         "Use fewer rows or letters",
     )
     weights = options.weights or {}
-    uniform = options.penalty if options.weights is None and not options.own_penalty else 0.0
+    uniform = options.penalty if options.weights is None and not options.has_own_penalty else 0.0
     written = _Set(local, proof.root)
     return {
         "format": FORMAT,
@@ -72,7 +72,7 @@ def document(
         "node": None if node is None else variables.column(node),
         "loss": options.loss.name,
         "radius": options.radius if options.radius < np.inf else None,
-        "penalty_norm": "own" if options.own_penalty else options.penalty_norm,
+        "penalty_norm": "own" if options.has_own_penalty else options.penalty_norm,
         "variables": [{"name": name, "alphabet": a} for name, a in variables.items()],
         "terms": [
             {

@@ -36,10 +36,8 @@ _PASSES = 2000
 _ROUNDING = 64 * EPSILON  # allowed for this module's floats, so that the exact check passes
 
 
-def prove(
-    data: Samples, options: SolveOptions, local: LocalSet, theta: Floats, outside: float = 0
-) -> Certificate:
-    """The certificate of theta, which is known to be at least so far `outside` its set."""
+def prove(data: Samples, options: SolveOptions, local: LocalSet, theta: Floats) -> Certificate:
+    """The certificate of theta."""
     family, node, local = local.family, local.node, local.by_rules()
     problem = Problem(data, family, options, float(data.weights.sum()))
     root = without_repeats(local.root, zero_sums(family))
@@ -47,6 +45,7 @@ def prove(
     norm = float(local.balls(options.radius).norms(theta).max()) * (1 + len(theta) * EPSILON)
     misses = (abs(Fraction(a) - Fraction(b)) for a, b in zip(theta.tolist(), witness, strict=False))
     miss = float(max(misses, default=0)) * (1 + 2 * EPSILON)  # rounded up
+    outside = local.breach(theta, np.array(witness[len(theta) :], float)).distance
     violation = max(miss, norm - options.radius, outside)
     if family.size:
         value, floor, leaves = _Prover(problem, local, root, theta).run(witness)
@@ -65,6 +64,7 @@ def _witness(local: LocalSet, root: Branch, theta: Floats) -> Exact:
     """The point of the set nearest to theta, with its auxiliary variables."""
     if (nearest := local.nearest(theta)) is None:
         raise local.failure(np.inf) if local.convex else local.no_branch(np.inf, proved=True)
+    local.refuse(local.breach(*np.split(nearest[1], [len(theta)])))
     form = local.within(replace(root, path=nearest[0].path), exact=True).form
     if (exact := exactly_inside(form, nearest[1])) is None:
         warn(

@@ -9,7 +9,8 @@ import numpy as np
 
 from grise.core.problem.membership import involves
 from grise.core.problem.pieces import Choice, Entries
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes
+from grise.core.problem.reach import Reach
+from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, made
 from grise.core.utils.arrays import finite_array
 from grise.core.utils.errors import InputError, positive, whole
 
@@ -194,4 +195,5 @@ def hierarchy(size: float) -> ConstraintSet:
                 found.append(Choice(1, [absent, *([Entries(w, k)] for w in large for k in places)]))
         return found
 
-    return BuiltInSet(rules).on()
+    pairs_and_more = BuiltInSet(rules).on()
+    return made(pairs_and_more.pieces, reaches=(Reach(least_order=3),))

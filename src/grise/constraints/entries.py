@@ -153,8 +153,12 @@ def signs(given: Mapping[Any, int]) -> ConstraintSet:
     given = by_scope("signs", given)
     if any(sign.ndim or sign not in (-1, 1) for sign in map(np.asarray, given.values())):
         raise InputError("each sign must be +1 or -1; for a parameter that is zero, use fixed")
-    down = box(-math.inf, 0, [scope for scope, sign in given.items() if sign < 0])
-    return nonnegative([scope for scope, sign in given.items() if sign > 0]) & down
+    rising = [scope for scope, sign in given.items() if sign > 0]
+    falling = [scope for scope, sign in given.items() if sign < 0]
+    if not falling:
+        return nonnegative(rising)
+    nonpositive = box(-math.inf, 0, falling)
+    return nonnegative(rising) & nonpositive if rising else nonpositive
 
 
 def fixed(values: Mapping[Any, Any]) -> ConstraintSet:

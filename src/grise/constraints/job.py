@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
 
-from grise.constraints.local import LocalSet
+from grise.constraints.local import LocalSet, across_of
 from grise.core.basis.families import Family
 from grise.core.problem.membership import around
 from grise.core.problem.pieces import Piece
@@ -43,12 +43,11 @@ class Sets:
 
     @cached_property
     def _across(self) -> list[Piece]:
-        across = self._constraints and self._constraints.across
-        return across(self._family.origin) if across else []
+        return across_of(self._constraints, self._family)
 
     def _tie(self, nodes: Collection[str]) -> str | None:
         """A description of a rule that these nodes' problems cannot hold, if there is one."""
-        if not self._constraints:
+        if self._constraints is None:
             return None
         if tie := next(filter(None, (self.at(node).tie() for node in nodes)), None):
             return tie
@@ -61,7 +60,9 @@ class Sets:
         return uncovered({node: local.stated or StatedRules() for node, local in sets.items()})
 
     def warn_if_relaxed(self, nodes: Collection[str]) -> None:
-        """Warn if solving these nodes one at a time cannot enforce a rule."""
+        """Warn if solving these nodes one at a time cannot enforce a rule, or there is none."""
+        if len(nodes) == len(self._family.variables):
+            self._warn_if_idle()
         if tie := self._tie(nodes):
             warn(
                 f"{tie}. A node that is solved alone can only relax such a rule, by leaving the "
@@ -76,13 +77,20 @@ class Sets:
             raise InputError(f"joint must be True or False, not {asked!r}")
         if asked:
             return "as asked"
-        if self._constraints and self._constraints.across:
+        if self._constraints is not None and self._constraints.across:
             reason: str | None = "the constraint set is on the whole model"
         elif not (reason := self._tie(self._family.variables)):
             self._warn_if_shared("joint=True")
+            self._warn_if_idle()
             return None
         log.info("solving all the nodes jointly, because %s", reason)
         return f"because {reason}"
+
+    def _warn_if_idle(self) -> None:
+        """Warn if the user's own function gives no rule at any node."""
+        own = [local for local in map(self.at, self._family.variables) if not local.built_in]
+        if own and all(local.has_no_rule for local in own):
+            warn("the constraint function gives no rule at any node, so it constrains nothing")
 
     def _warn_if_shared(self, remedy: str) -> None:
         """Warn if one cvxpy variable would tie different nodes, were it not copied for each."""

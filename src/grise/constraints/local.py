@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +20,11 @@ from grise.core.utils.arrays import Floats, Ints
 from grise.core.utils.errors import InputError, SolverError, where
 
 if TYPE_CHECKING:
-    from grise.constraints.conic.branches import Branch
+    from grise.constraints.conic.branches import Branch, Path
     from grise.constraints.conic.coverage import StatedRules
     from grise.constraints.conic.form import ConicSet
     from grise.constraints.conic.translation import Translation
+    from grise.constraints.conic.untranslated import Breach
 
 
 class LocalSet:
@@ -42,10 +44,11 @@ class LocalSet:
     ) -> None:
         self.family, self.node = family, node
         self.branch: Branch | None = None  # of a set that is not convex, if this is only a part
-        self.given = around(family.origin, node) if constraints or penalty else family
-        self.pieces = _pieces(constraints, self.given, node) if constraints else []
+        plain = constraints is None and penalty is None
+        self.given = family if plain else around(family.origin, node)
+        self.pieces = [] if constraints is None else _pieces(constraints, self.given, node)
         if across is None:
-            across = constraints.across(family.origin) if constraints and constraints.across else []
+            across = across_of(constraints, family)
         self._lacks_a_tie = node is not None and any(piece.built_in for piece in across)
         if node is not None and (own := [piece for piece in across if not piece.built_in]):
             places = np.arange(self.given.size)
@@ -71,7 +74,9 @@ class LocalSet:
                 if not self.in_numpy:
                     raise
                 self._translation = error  # the fast backend can still solve, though not certify
-        self._penalty = self._penalty_form(penalty) if penalty and self.given.size else None
+        self._penalty = None
+        if penalty is not None and self.given.size:
+            self._penalty = self._penalty_form(penalty)
 
     def _penalty_form(self, penalty: ConstraintSet) -> ConicSet:
         from grise.constraints.conic.translation import translate_penalty
@@ -183,6 +188,11 @@ class LocalSet:
         return not isinstance(self._translation, InputError)
 
     @property
+    def has_no_rule(self) -> bool:
+        """Whether the rules have been read, and there was none."""
+        return self.readable and not self.translation.stated.count
+
+    @property
     def variables(self) -> frozenset[int]:
         """The ids of the user's own cvxpy variables."""
         return getattr(self._translation, "variables", frozenset())
@@ -224,33 +234,52 @@ class LocalSet:
         if not self.in_numpy or (self.projected is not self.pieces and len(self.projected) > 1):
             if (found := self.nearest(point)) is None:
                 return np.inf
-            miss = float(np.abs(found[1][: len(point)] - point).max(initial=0))
-            return max(miss, self.direct_distance(point))
+            x = found[1]
+            miss = float(np.abs(x[: len(point)] - point).max(initial=0))
+            return max(miss, self.breach(point, x[len(point) :]).distance)
         full = np.append(self._spread(point), 0) if self.pieces else point
         reach = 1 + float(np.abs(full).sum())
         return max((_miss(p, full[p.coordinates], reach) for p in self.projected), default=0.0)
 
-    def direct_distance(self, point: Floats) -> float:
-        """A lower bound on that distance, from the values of the user's curved rules themselves."""
-        if self.built_in or not self.readable:
-            return 0.0
-        return self.translation.curved.distance(self._spread(point))
+    def breach(self, point: Floats, auxiliaries: Floats) -> Breach:
+        """The worst failure of the untranslated rules, at theta and some auxiliary columns."""
+        return self.translation.untranslated.breach(np.append(self._spread(point), auxiliaries))
 
     def _spread(self, point: Floats) -> Floats:
         full = np.zeros(self.given.size)
         full[self.left] = point
         return full
 
-    def doubt(self, point: Floats) -> str | None:
-        """Why an answer may not be in the set, if there is a reason."""
+    def hold(self, answer: Floats, path: Path = ()) -> str | None:
+        """Raise if an answer breaks the untranslated rules. Return why, if they cannot be asked.
+
+        The `path` leads to the convex branch in which the answer was found.
+        """
         if isinstance(self._translation, InputError):
             return f"the projection or oracle could not be checked: {self._translation}"
-        if (miss := self.direct_distance(point)) > FEASIBLE:
+        if self._translation is None or not self.given.size:  # nothing was translated
+            return None
+        x: Floats | None = np.append(answer, np.zeros(self.root.whole.width - len(answer)))
+        if self._translation.untranslated.has_variables:
+            from grise.constraints.conic.optimise import witness
+
+            x = witness(self.within(replace(self.root, path=path)).form, answer)
+        if x is None or np.abs(x[: len(answer)] - answer).max(initial=0) > FEASIBLE:
             return (
-                f"the answer {where(self.node)} is at least {miss:.1e} outside the constraint set, "
-                "by the values of its rules. The set may have no interior: write an equality as one"
+                f"the answer {where(self.node)} could not be checked against the set's own rules, "
+                "as no values were found for their variables"
             )
+        self.refuse(self.breach(answer, x[len(answer) :]))
         return None
+
+    def refuse(self, breach: Breach) -> None:
+        """Raise if a point that the solvers take to be in the set breaks one of its rules."""
+        if breach.distance > FEASIBLE:
+            raise SolverError(
+                f"the point found {where(self.node)} is at least {breach.distance:.1e} outside the "
+                f"constraint set, as cvxpy evaluates {breach}. The set may have no interior (write "
+                "an equality as one), or cvxpy may only approximate that rule"
+            )
 
     def failure(self, radius: float) -> Exception:
         """Why a solver found no point in the ball and the set."""
@@ -294,6 +323,13 @@ class LocalSet:
                 "point attains, or add numbers of very different sizes in one constraint"
             )
         return "Try a larger tol" + ", or a smaller radius" * (100 <= radius < np.inf)
+
+
+def across_of(constraints: ConstraintSet | None, family: Family) -> list[Piece]:
+    """A set's pieces on the whole model."""
+    if constraints is None or constraints.across is None:
+        return []
+    return constraints.across(family.origin)
 
 
 def _pieces(constraints: ConstraintSet, family: Family, node: str | None) -> list[Piece]:

@@ -80,8 +80,8 @@ class Job:
         family, sets = self.family, None
         effects = None if data.design.plain else DesignEffects(data)
         data = data if share == 1 else rows_of(data, slice(None), share)
-        spans = spans_of(family, self.constraints) if self.constraints else {}
-        if self.constraints and spans is None:
+        spans = {} if self.constraints is None else spans_of(family, self.constraints)
+        if self.constraints is not None and spans is None:
             from grise.selection.node_constraints import NodeConstraints  # loads cvxpy
 
             sets = NodeConstraints(family, self.constraints, self.joint)
@@ -104,6 +104,9 @@ class Job:
         beta, gap, binding = joint.maximise(
             sets, self.tol, float(data.weights.sum()), not self.start
         )
+        theta = joint.theta(beta)
+        if sets:
+            sets.hold(theta)
         used = np.zeros(len(data), dtype=bool)
         warn_of_gap(gap, self.tol)
         for blanket in blankets:
@@ -114,7 +117,7 @@ class Job:
         }
         return Selection(
             mode="given" if self.max_doubt is None else "selection",
-            theta=joint.theta(beta),
+            theta=theta,
             gap=gap,
             n_given=n_given,
             n=float(data.weights[used].sum()),
@@ -135,7 +138,7 @@ class Job:
     def _settings(self) -> str:
         parts = [
             f"{self.family.basis} basis, order {self.family.order}",
-            "constrained" if self.constraints else "",
+            "" if self.constraints is None else "constrained",
             f"max_doubt {self.max_doubt:g}" if self.max_doubt else "",
         ]
         return ", ".join(filter(None, parts))

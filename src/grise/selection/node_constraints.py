@@ -19,10 +19,11 @@ from grise.constraints.conic.solver import Solution
 from grise.constraints.job import Sets
 from grise.core.basis.coordinates import expansions, free_places
 from grise.core.basis.families import Family
+from grise.core.basis.theta import Theta
 from grise.core.data.variables import Columns
 from grise.core.problem.sets import ConstraintSet
 from grise.core.utils.arrays import Floats, Ints
-from grise.core.utils.errors import InputError
+from grise.core.utils.errors import ConvergenceWarning, InputError, warn
 from grise.selection.newton import Curved, Point, newton
 
 _NEEDED = 1e-5  # a parameter larger than this counts as nonzero
@@ -128,6 +129,14 @@ class NodeConstraints:
             near = each.step(np.arange(each.size), held, 0 * held, sparse.diags_array(weights)).x
         sizes = {s: np.abs(near[places]).max(initial=0) for s, places in each.places.items()}
         return {scope for scope, size in sizes.items() if size > _NEEDED} - set(scopes)
+
+    def hold(self, theta: Theta) -> None:
+        """Raise if the final fit breaks the untranslated rules."""
+        for local in [self.jointly] if self.jointly else self._local.values():
+            own = theta if local.node is None else theta.around(local.node)
+            doubt = local.after_removal(own.family).hold(own.vector)
+            if doubt:
+                warn(doubt, ConvergenceWarning)
 
     def together(self, family: Family, loss: Curved, point: Point) -> tuple[Point, Cut]:
         """The minimum of a loss over all of a family's scopes, within every node's set."""

@@ -117,7 +117,7 @@ def _inverse(hessian: Floats, gradient: Floats, total: float, fit: NodeFit) -> F
         raise InputError("the data do not determine the parameters")
     inverse = (vectors / values) @ vectors.T
     step = inverse @ gradient  # Newton's step, ignoring the ball and the constraints
-    if fit.options.constraints and gradient @ step / total > 8 * fit.gap + 1e-10:
+    if fit.options.constrained and gradient @ step / total > 8 * fit.gap + 1e-10:
         raise InputError("a constraint binds. Use bootstrap()")
     if np.abs(step).max(initial=0) > 0.1:
         raise InputError("the estimate has not settled, as happens when letters never meet")

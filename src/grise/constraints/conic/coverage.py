@@ -12,6 +12,7 @@ import numpy as np
 
 from grise.constraints.conic.expressions import briefly, in_words, parts
 from grise.core.data.variables import Scope
+from grise.core.utils.arrays import dense
 
 
 class StatedRules:
@@ -21,7 +22,7 @@ class StatedRules:
     """
 
     def __init__(self, rules: Sequence[Any] = (), foreign: Mapping[int, Scope] = {}) -> None:
-        self._rules, self.foreign = rules, foreign
+        self._rules, self.foreign, self.count = rules, foreign, len(rules)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return StatedRules, ()
@@ -62,6 +63,5 @@ def _meaning(part: Any) -> Any:
     if (part.label or "").startswith("theta"):
         return id(part) if part.label == "theta" else part.label  # theta.vector is one node's own
     if isinstance(part, cp.Constant | cp.Parameter):
-        value: Any = part.value
-        return part.shape, np.asarray(value.toarray() if hasattr(value, "nnz") else value).tobytes()
+        return part.shape, np.asarray(dense(part.value)).tobytes()
     return type(part), part.shape, repr(part.get_data()), _meaning(part.args)

@@ -10,7 +10,7 @@ from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
 from grise.core.problem.pieces import Choice, Entries
-from grise.core.utils.arrays import EPSILON, Flags, Floats
+from grise.core.utils.arrays import EPSILON, dense
 from grise.core.utils.errors import InputError, warn
 
 UNION = (
@@ -19,8 +19,6 @@ UNION = (
 )
 
 _LONGEST = 100  # characters of a rule that are shown
-_STEP = 1e-6  # for slopes, by finite differences
-_NEGLIGIBLE = 1e-9  # a distance that need not be measured more closely
 
 
 def parts(root: Any) -> Iterator[Any]:
@@ -95,31 +93,12 @@ def finite_set(rule: cp.FiniteSet) -> list[Any]:
     return found
 
 
-def relaxation(variable: cp.Variable) -> tuple[cp.Variable, Flags, list[cp.Constraint]] | None:
-    """For a discrete variable: a continuous one, which of its entries are whole, and its bounds."""
-    boolean, integer = np.zeros((2, *(variable.shape or (1,))), dtype=bool)
-    for kind, flags in (("boolean", boolean), ("integer", integer)):
-        if isinstance(which := variable.attributes[kind], bool):
-            flags[...] = which
-        else:  # cvxpy takes a numpy index, or a list of them with one for each axis
-            flags[tuple(which)] = True
-    if not (boolean | integer).any():
-        return None
-    given = [getattr(side, "value", side) for side in variable.bounds or (-np.inf, np.inf)]
-    low = np.maximum(given[0], np.where(boolean | variable.is_nonneg(), 0, -np.inf))
-    high = np.minimum(given[1], np.where(boolean, 1, 0 if variable.is_nonpos() else np.inf))
-    plain = cp.Variable(variable.shape, name=variable.name())
-    low, high = (side.reshape(variable.shape) for side in (low, high))
-    bounds = map(without_infinite_bounds, [plain >= low, plain <= high])
-    return plain, (boolean | integer).ravel("F"), [rule for rule in bounds if rule is not None]
-
-
-def rewritten(rule: cp.Constraint, stand_ins: Mapping[int, cp.Variable]) -> cp.Constraint:
-    """A constraint with some variables replaced, and each quadratic form as a sum of squares."""
+def rewritten(rule: Any, stand_ins: Mapping[int, cp.Expression]) -> Any:
+    """A rule with some parts replaced, by their id(), and quadratic forms as sums of squares."""
 
     def visit(part: Any) -> Any:
-        if isinstance(part, cp.Variable):
-            return stand_ins.get(part.id, part)
+        if id(part) in stand_ins:
+            return stand_ins[id(part)]
         if np.max(getattr(part, "approx_error", 0)) > 1e-9:
             warn(f"cvxpy rounds the exponent in {part} to a fraction: give it approx=False")
         args = [visit(each) for each in part.args]
@@ -131,7 +110,9 @@ def rewritten(rule: cp.Constraint, stand_ins: Mapping[int, cp.Variable]) -> cp.C
 
     try:
         new = visit(rule)
-    except (TypeError, AttributeError):
+    except InputError:
+        raise
+    except (TypeError, AttributeError, ValueError):
         raise InputError(f"cvxpy cannot relax the variables of {in_words(rule)}") from None
     if new is not rule and not new.is_dcp():
         raise InputError(f"the constraint {in_words(rule)} is not convex")
@@ -140,7 +121,7 @@ def rewritten(rule: cp.Constraint, stand_ins: Mapping[int, cp.Variable]) -> cp.C
 
 def _squares(x: cp.Expression, P: cp.Expression) -> cp.Expression:
     """x @ P @ x. cvxpy's own factors would drop every eigenvalue below a fixed size."""
-    matrix = np.atleast_2d(P.value.toarray() if hasattr(P.value, "nnz") else P.value)
+    matrix = np.atleast_2d(dense(P.value))
     units = np.sqrt(
         np.where(matrix.diagonal(), np.abs(matrix.diagonal()), np.abs(matrix).max() or 1)
     )
@@ -150,39 +131,3 @@ def _squares(x: cp.Expression, P: cp.Expression) -> cp.Expression:
         raise InputError("a quad_form is not convex: its matrix has eigenvalues of both signs")
     sizes = np.sqrt(np.where(sign * values > len(values) * EPSILON * largest, sign * values, 0))
     return float(sign) * cp.sum_squares((sizes * vectors).T * units @ cp.vec(x, order="C"))
-
-
-def direct_distance(theta: cp.Variable, point: Floats, rules: list[Any]) -> float:
-    """A lower bound on how far a point is outside some rules, from their own values.
-
-    No translation is involved: it is a rule's violation over its slope. Rules with other variables
-    are passed over.
-    """
-
-    def violation(rule: Any, places: Any, at: Floats) -> float:
-        theta.value = at
-        if isinstance(rule, cp.FiniteSet):
-            return float(np.abs(np.subtract.outer(rule.expre.value, rule.vec.value)).min(-1).max())
-        with np.errstate(all="ignore"):
-            # From cvxpy 1.10 on, a residual has a sign.
-            return float(np.max(np.abs(np.ravel(rule.residual))[places], initial=0))
-
-    def of(rule: Any, places: Any = ...) -> float:
-        if isinstance(rule, Entries):
-            return of(*rule)
-        if isinstance(rule, Choice):
-            misses = sorted(max(map(of, each), default=0) for each in rule.alternatives)
-            return max(misses[: rule.least], default=0)
-        plain = isinstance(rule, Inequality | Equality | cp.PSD | cp.FiniteSet)
-        if not plain or [each.id for each in rule.variables()] != [theta.id]:
-            return 0
-        miss, slope = violation(rule, places, point), 0.0
-        for place in range(len(point)):
-            if not miss > _NEGLIGIBLE * slope:
-                return 0
-            step = _STEP * (np.arange(len(point)) == place)
-            changes = [abs(violation(rule, places, point + s) - miss) for s in (step, -step)]
-            slope += np.nanmax([0, *changes]) / _STEP
-        return miss / slope if slope else 0
-
-    return float(max(map(of, rules), default=0))

@@ -59,6 +59,11 @@ class Unknowns(ByScope):
         return self._frame.foreign
 
     @property
+    def jointly(self) -> bool:
+        """Whether this is a view of the joint problem's unknowns."""
+        return self._frame.node is None
+
+    @property
     def matrix(self) -> Any:
         """The whole model's coupling matrix, as `Theta.matrix` lays it out."""
         model = self.whole()

@@ -19,15 +19,16 @@ _LARGEST_CONSTANT = 64  # a row whose constant is larger is scaled down, as it i
 _REFITS = 12
 
 
-def equilibrated(form: ConicSet) -> tuple[ConicSet, sparse.csr_array]:
-    """The same set with coefficients near 1, and the map that was applied to its rows."""
+def equilibrated(form: ConicSet) -> tuple[ConicSet, sparse.csr_array, Floats]:
+    """The same set with coefficients near 1, the map applied to its rows, the columns' units."""
     if not len(form.b):
-        return form, sparse.csr_array((0, 0))
+        return form, sparse.csr_array((0, 0)), np.ones(form.width)
     exponents, auxiliaries = _exponents(form)
     rows = block_diagonal(cone.rescaling(part) for cone, part in form.split(exponents))
-    A = rows @ form.A @ sparse.diags_array(np.append(np.ones(form.size), 2.0**auxiliaries))
+    units = np.append(np.ones(form.size), 2.0**auxiliaries)
+    A = rows @ form.A @ sparse.diags_array(units)
     form, last = with_unit_rows(replace(form, A=A, b=rows @ form.b))
-    return form, sparse.csr_array(last @ rows)
+    return form, sparse.csr_array(last @ rows), units
 
 
 def with_unit_rows(form: ConicSet) -> tuple[ConicSet, Any]:

@@ -1,6 +1,5 @@
 """From a set's cvxpy constraints to an equilibrated conic form, and back."""
 
-import threading
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
@@ -10,18 +9,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from grise.constraints.conic import cones
 from grise.constraints.conic.branches import Choices
+from grise.constraints.conic.compiling import Block, Rule, compiled
 from grise.constraints.conic.coverage import StatedRules
-from grise.constraints.conic.expressions import (
-    direct_distance,
-    finite_set,
-    in_words,
-    is_affine,
-    parts,
-    relaxation,
-    rewritten,
-)
+from grise.constraints.conic.expressions import finite_set, in_words, is_affine, parts
 from grise.constraints.conic.form import ConicSet, everything
 from grise.constraints.conic.polyhedra import Projection, projections
 from grise.constraints.conic.rules import (
@@ -32,41 +23,16 @@ from grise.constraints.conic.rules import (
 )
 from grise.constraints.conic.scaling import equilibrated
 from grise.constraints.conic.signature import signature
+from grise.constraints.conic.untranslated import CVXPY, Untranslated
+from grise.constraints.conic.variables import Relaxation
 from grise.core.basis.families import Family
 from grise.core.data.variables import Columns
 from grise.core.problem.pieces import Choice, Entries, Piece
-from grise.core.utils.arrays import Floats, Ints, block_diagonal
+from grise.core.utils.arrays import Ints, block_diagonal
 from grise.core.utils.errors import InputError, where
 
-BACKEND = cp.SCIPY_CANON_BACKEND  # the cvxpy backend that takes tables of any order
-
-_TRANSLATING = threading.RLock()  # cvxpy has global state
 _REMEMBERED = 32
 _RECENT: dict[Hashable, "Translation"] = {}  # by signature, oldest first
-
-
-class Rule(NamedTuple):
-    """One of the user's constraints. Its dual value is weights x (back @ z)[rows]."""
-
-    text: str
-    rows: Ints  # in the shape of its dual value
-    weights: Floats | float
-
-
-class CurvedRules:
-    """The rules that are not affine, to check an answer by. They stay in this process."""
-
-    def __init__(self, theta: Any = None, rules: Sequence[Any] = ()) -> None:
-        self._theta = theta
-        self._rules = [r for r in rules if isinstance(r, cp.Constraint) and not is_affine(r)]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return CurvedRules, ()
-
-    def distance(self, point: Floats) -> float:
-        """A lower bound on how far a point is outside them."""
-        with _TRANSLATING:
-            return direct_distance(self._theta, point, self._rules) if len(point) else 0.0
 
 
 class Translation(NamedTuple):
@@ -79,7 +45,7 @@ class Translation(NamedTuple):
     integers: Sequence[str] = ()  # the name of each integer column's variable
     foreign: Sequence[tuple[Columns, Ints]] = ()  # the columns of other nodes' scopes
     variables: frozenset[int] = frozenset()  # the ids of the user's own variables
-    curved: CurvedRules = CurvedRules()
+    untranslated: Untranslated = Untranslated()
     stated: StatedRules = StatedRules()
     projections: list[Projection] | None = None  # whose sets meet in this one, if it is that simple
 
@@ -91,7 +57,7 @@ def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) 
         view = Unknowns.of(theta := cp.Variable(max(family.size, 1), name="theta"), family, node)
         return Statement(theta, view.all_rules(pieces), view.foreign)
 
-    with _TRANSLATING:
+    with CVXPY:
         found = _remembered(statement := with_unique_ids(build), family.size)
     foreign = {free.id: family.variables.scope(key) for key, free in statement.foreign.items()}
     if any(not key and not found.form.A[:, columns].nnz for key, columns in found.foreign):
@@ -107,11 +73,11 @@ def _remembered(statement: Statement, size: int) -> Translation:
     if key in _RECENT:
         texts = map(in_words, {rule.id: rule for rule in rules}.values())
         named = [r._replace(text=text) for r, text in zip(_RECENT[key].rules, texts, strict=True)]
-        return _RECENT[key]._replace(rules=named, curved=CurvedRules(theta, rules))
+        return _RECENT[key]._replace(rules=named, untranslated=Untranslated(theta, rules))
     if not (found := translate(statement, size)).choices:
         found = found._replace(projections=projections(found.form))
         if key[1] is not None:
-            _RECENT[key] = found._replace(curved=CurvedRules())
+            _RECENT[key] = found._replace(untranslated=Untranslated())
             if len(_RECENT) > _REMEMBERED:
                 del _RECENT[next(iter(_RECENT))]
     return found
@@ -141,7 +107,7 @@ def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece])
             )
         return Statement(theta, [total <= theta[-1]], {})
 
-    with _TRANSLATING:
+    with CVXPY:
         found = translate(with_unique_ids(build), family.size + 1)
     if found.choices:
         raise InputError("a penalty cannot have boolean or integer variables")
@@ -150,7 +116,7 @@ def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece])
 
 def scopes_lacking(family: Family, pieces: Sequence[Piece]) -> set[tuple[str, ...]]:
     """The scopes that some pieces of a whole model read, and that the family does not have."""
-    with _TRANSLATING:
+    with CVXPY:
         theta, missing = cp.Variable(max(family.size, 1)), set[tuple[str, ...]]()
         list(Unknowns.of(theta, family, None, missing).results(pieces))
     return missing
@@ -189,16 +155,6 @@ class _Flattened:
                 )
 
 
-class _Block(NamedTuple):
-    """What cvxpy makes of some constraints."""
-
-    rows: sparse.csr_array  # (A, b), in the cones' own rows
-    cones: tuple[cones.Cone, ...]
-    change: sparse.csr_array  # from cvxpy's rows to those
-    rules: dict[int, Rule]  # by id, in order
-    variables: dict[int, int]  # each variable's number of columns, by id, in order
-
-
 def translate(statement: Statement, size: int) -> Translation:
     """The set of the first `size` entries of theta that some rules allow."""
     theta, rules, foreign = statement
@@ -207,35 +163,38 @@ def translate(statement: Statement, size: int) -> Translation:
         return Translation(everything(size), [], sparse.csr_array((0, 0)))
     flat = _Flattened(rules)
     own = {p.id: p for p in parts(rules) if isinstance(p, cp.Variable) and p.id not in ours}
-    discrete = {key: found for key, variable in own.items() if (found := relaxation(variable))}
-    flat.always += [rule for *_, bounds in discrete.values() for rule in bounds]
+    relaxation = Relaxation(rules)
+    flat.always += relaxation.rules
 
     # cvxpy adds rows of its own to a curved constraint, so each alternative's are compiled apart.
     optional = [each.rule for rules in flat.members for each in rules if isinstance(each, Entries)]
     curved = [[each for each in rules if not isinstance(each, Entries)] for rules in flat.members]
     groups = [flat.always + optional, *filter(None, curved)]
-    stand_ins = {key: plain for key, (plain, *_) in discrete.items()}
-    blocks = [_compiled(theta, group, stand_ins) for group in groups]
-    _refuse_hidden_sharing(own, groups, blocks, stand_ins)
+    blocks = [compiled(theta, group, relaxation.stand_ins) for group in groups]
+    _refuse_hidden_sharing(own, groups, blocks, relaxation.stand_ins)
 
     widths = {key: width for block in blocks for key, width in block.variables.items()}
     ends = np.cumsum(list(widths.values()))
     columns = {k: np.arange(end - widths[k], end) for k, end in zip(widths, ends, strict=True)}
-    whole = [columns[plain.id][flags] for plain, flags, _ in discrete.values()]
+    whole = [columns[each.vector.id][each.flags] for each in relaxation.whole]
     first = np.concatenate([columns[theta.id][:size], *whole])  # these keep their units
     place = np.argsort(np.append(first, np.setdiff1d(np.arange(ends[-1]), first)))
-    units, stacked = sparse.eye_array(len(place) + 1, format="csr"), []
+    identity, stacked = sparse.eye_array(len(place) + 1, format="csr"), []
+    readings: dict[int, sparse.csr_array] = {}
     for block in blocks:
         used = np.concatenate([place[columns[key]] for key in block.variables])
-        stacked.append(block.rows @ units[np.append(used, len(place))])
+        spread = identity[np.append(used, len(place))]  # from the block's columns to the set's
+        stacked.append(block.rows @ spread)
+        readings |= {key: reading @ spread[:-1, :-1] for key, reading in block.readings.items()}
     rows = sparse.csr_array(sparse.vstack(stacked))
     rows.eliminate_zeros()
     kinds = tuple(cone for block in blocks for cone in block.cones)
     form = ConicSet(rows[:, :-1], rows[:, [-1]].toarray().ravel(), kinds, len(first))
-    form, scaling = equilibrated(form)
+    form, scaling, units = equilibrated(form)
+    readings = {key: reading @ sparse.diags_array(units) for key, reading in readings.items()}
 
     starts = np.cumsum([0, *(block.rows.shape[0] for block in blocks)])
-    names = [own[key].name() for key, (_, flags, _) in discrete.items() for _ in range(flags.sum())]
+    names = [each.name for each in relaxation.whole for _ in range(each.flags.sum())]
     return Translation(
         replace(form, size=size),
         [
@@ -248,38 +207,19 @@ def translate(statement: Statement, size: int) -> Translation:
         names,
         [(key, place[columns[free.id]]) for key, free in foreign.items() if free.id in columns],
         frozenset(own),
-        CurvedRules(theta, rules),
+        Untranslated(theta, rules, readings, range(size, len(first))),
     )
-
-
-def _compiled(theta: cp.Variable, rules: list[Any], stand_ins: dict[int, cp.Variable]) -> _Block:
-    rules = list({rule.id: rule for rule in rules}.values())
-    exact = [rewritten(rule, stand_ins) for rule in rules]
-    # With no row at all cvxpy's data has another shape, so there is one that always holds.
-    problem = cp.Problem(cp.Minimize(cp.sum(theta)), exact or [0 * theta[0] <= 1])
-    data, _, inverses = problem.get_problem_data(
-        cp.CLARABEL, canon_backend=BACKEND, ignore_dpp=True
-    )
-    rows = sparse.csr_array(sparse.hstack([data["A"], data["b"][:, None]]))
-    if not np.isfinite(rows.data).all():
-        raise InputError("a constraint's coefficients overflow: write it at a more moderate scale")
-    kinds, change = _cones(data["dims"], rows)
-    starts = dict(sorted(data["param_prob"].var_id_to_col.items(), key=lambda item: item[1]))
-    widths = np.diff([*starts.values(), len(data["c"])]).tolist()
-    found = _rules(rules, exact, data["param_prob"].constraints, inverses)
-    variables = dict(zip(starts, widths, strict=True))
-    return _Block(sparse.csr_array(change @ rows), kinds, change, found, variables)
 
 
 def _refuse_hidden_sharing(
-    own: dict[int, cp.Variable], groups: list[list[Any]], blocks: list[_Block], stand_ins: Any
+    own: dict[int, cp.Variable], groups: list[list[Any]], blocks: list[Block], stand_ins: Any
 ) -> None:
     """Raise if two blocks have a variable that cvxpy replaces, as each would get its own copy."""
     for key, variable in own.items() if len(groups) > 1 else ():
         using = [
             b for g, b in zip(groups, blocks, strict=True) if any(p is variable for p in parts(g))
         ]
-        if len(using) > 1 and key not in stand_ins and key not in using[0].variables:
+        if len(using) > 1 and id(variable) not in stand_ins and key not in using[0].variables:
             raise InputError(
                 f"the variable {variable.name()} is in one side of a union and outside it too, "
                 "so it cannot have an attribute such as nonneg=True: write that as a constraint"
@@ -308,40 +248,3 @@ def as_rules(form: ConicSet, x: cp.Expression) -> list[cp.Constraint]:
     """The cvxpy constraints that put x = (theta, u) in the set."""
     A, b = form.to_native @ form.A, form.to_native @ form.b
     return [cone.rule(cp, b[rows] - A[rows] @ x) for cone, rows in form.split(np.arange(len(b)))]
-
-
-def _cones(dims: Any, rows: sparse.csr_array) -> tuple[tuple[cones.Cone, ...], sparse.csr_array]:
-    """The cones of cvxpy's rows (A, b), and the map from those rows to the cones' own."""
-    found = [cones.Zero(dims.zero), cones.Nonnegative(dims.nonneg)]
-    kinds: list[cones.Cone] = [cone for cone in found if cone.size]
-    start = dims.zero + dims.nonneg
-    for size in dims.soc:
-        # cvxpy writes x y >= |w|² with the rows x + y and x - y, which hides their two scales.
-        first, second = rows[[start, start + min(size - 1, 1)]].toarray()
-        sums = size > 2 and (abs(first) == abs(second))[:-1].all()
-        rotated = sums and (first + second).any() and (first - second).any()
-        kinds.append(cones.Rotated(size) if rotated else cones.SecondOrder(size))
-        start += size
-    kinds += [cones.Semidefinite(side * (side + 1) // 2) for side in dims.psd]
-    kinds += [cones.Exponential(3)] * dims.exp
-    kinds += [cones.Power(3, (float(power), 1 - float(power))) for power in dims.p3d]
-    kinds += [cones.Power(len(each) + 1, tuple(map(float, each))) for each in dims.pnd]
-    return tuple(kinds), block_diagonal(cone.from_native() for cone in kinds)
-
-
-def _rules(rules: list[Any], exact: list[Any], final: list[Any], inverses: Any) -> dict[int, Rule]:
-    """Where each rule's rows stand among those of the `final` constraints that cvxpy made."""
-    ends = np.cumsum([each.size for each in final])
-    rows = {each.id: np.arange(end - each.size, end) for each, end in zip(final, ends, strict=True)}
-    found = {}
-    for rule, number in zip(rules, (each.id for each in exact), strict=True):
-        for inverse in inverses:
-            number = getattr(inverse, "cons_id_map", {}).get(number, number)
-        own, weights = rows.get(number, np.zeros(0, dtype=int)), np.ones(())
-        if isinstance(rule, cp.PSD) and rule.ndim == 2 and rule.args[0].is_real() and len(own):
-            cone = cones.Semidefinite(rule.shape[0] * (rule.shape[0] + 1) // 2)
-            own, weights = own[0] + cone.places, cone.copies[cone.places] ** -0.5
-        elif isinstance(rule, cp.constraints.Inequality | cp.constraints.Equality):
-            own = own.reshape(rule.shape if len(own) == rule.size else -1, order="F")
-        found[rule.id] = Rule(in_words(rule), own, weights)
-    return found

@@ -42,18 +42,26 @@ class SolveOptions:
     max_solves: int = MAX_SOLVES
     time_limit: float = math.inf
 
+    @property
+    def constrained(self) -> bool:
+        return self.constraints is not None
+
+    @property
+    def has_own_penalty(self) -> bool:
+        return self.own_penalty is not None
+
     def arguments(self, variables: Variables) -> dict[str, Any]:
         """These options, as a backend's functions take them."""
         given: dict[str, Any] = vars(self) | {"loss": self.loss.name}
         weights, own = given.pop("weights"), given.pop("own_penalty")
         if weights is not None:
             given["penalty"] = {variables.scope(columns): w for columns, w in weights.items()}
-        return given | ({"penalty": own} if own else {})
+        return given | ({} if own is None else {"penalty": own})
 
     def penalty_groups(self, family: Family, node: str | None) -> tuple[Ints, Floats]:
         """Each factor's group, and the weight of each group's ℓ2 norm in the penalised norm."""
         orders = orders_of(family.members)
-        weights = 1.0 * (orders > 1) * bool(self.penalty and not self.own_penalty)
+        weights = 1.0 * (orders > 1) * bool(self.penalty and not self.has_own_penalty)
         if self.weights is not None:
             weights = np.array([self.weights.get(columns, 0.0) for columns in family.columns])
         if node is None:  # the mean over the nodes counts a scope once for each of its variables

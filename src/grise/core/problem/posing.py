@@ -93,7 +93,7 @@ class Problem:
                 "has no finite optimum: give a radius"
             )
         redundant = not family.zero_sum and np.linalg.matrix_rank(tables) < len(tables)
-        if redundant and self.options.constraints and len(alphabet) > 1:
+        if redundant and self.options.constrained and len(alphabet) > 1:
             raise InputError(f"the fields of {node!r} are linearly dependent: give a radius")
         scale = 2 * (len(alphabet) - 1) * np.linalg.norm(np.linalg.pinv(tables.T, 1e-12), 1)
         return float(scale), float(shares.min())
@@ -135,7 +135,7 @@ def pose(
         )
     weights = _weights(penalty, family) if isinstance(penalty, Mapping) else None
     own = as_set(penalty) if callable(penalty) else None
-    if own or weights is not None:
+    if own is not None or weights is not None:
         if radius in (None, math.inf):
             raise InputError("a penalty that is a mapping or a function needs a radius as well")
         penalty = 1.0

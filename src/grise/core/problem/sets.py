@@ -9,17 +9,18 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
 from grise.core.basis.families import Family
-from grise.core.basis.scopes import find, orders_of
+from grise.core.basis.scopes import find
 from grise.core.basis.theta import Theta
 from grise.core.data.variables import Scope, as_scope, is_collection
-from grise.core.problem.membership import common_nodes, involves
+from grise.core.problem.membership import common_nodes
 from grise.core.problem.pieces import Choice, Piece, Point, Span
-from grise.core.utils.errors import InputError, NotFoundError, warn, whole
+from grise.core.problem.reach import Reach
+from grise.core.utils.errors import InputError, NotFoundError, where, whole
 
 Constraints = Callable[[Any], Any]  # a ConstraintSet, or a plain function from theta to cvxpy
 Scopes = Iterable[Iterable[str]] | None
@@ -93,6 +94,13 @@ class ConstraintSet:
         self.pieces: AtNode = pieces
         self.across: AcrossNodes | None = None  # the pieces that are on the whole model
         self.named: tuple[Scope, ...] = ()  # the scopes that must be in the family
+        self.reaches: tuple[Reach, ...] = ()  # each must match some scope of the family
+
+    def __bool__(self) -> NoReturn:
+        raise InputError(
+            "a constraint set is neither true nor false, and Python's `or` and `and` would keep "
+            "only one of two sets: write a | b for their union, and a & b for their intersection"
+        )
 
     def __call__(self, theta: Any) -> list[Any]:
         """Give the set's cvxpy constraints, so that your own rules can include them.
@@ -157,6 +165,7 @@ class ConstraintSet:
             lambda *at: self.pieces(*at) + second.pieces(*at),
             self.named + second.named,
             (lambda family: [piece for each in both for piece in each(family)]) if both else None,
+            self.reaches + second.reaches,
         )
 
     def __rand__(self, other: Constraints) -> ConstraintSet:
@@ -167,7 +176,8 @@ class ConstraintSet:
 
         A node's parameters must lie wholly in one of the two. If either set is on the whole model,
         or if the two name scopes that have no variable in common, the whole model must. A union is
-        not convex, so it is solved by branch and bound.
+        not convex, so it is solved by branch and bound. A side that has no rule at a node, where
+        the other has one, would leave that node unconstrained, and solving it is an `InputError`.
 
         Parameters
         ----------
@@ -191,17 +201,23 @@ class ConstraintSet:
         """
         both = self, as_set(other)
 
+        named = self.named + both[1].named
+        both_named = all(each.named for each in both)
+
         def of_node(theta: Any) -> list[Any]:
-            return [Choice(1, [each(theta) for each in both])]
+            sides = [each(theta) for each in both]
+            # In the joint problem, a node that is in all the named scopes holds the whole union.
+            if not any(sides) or (theta.jointly and both_named and not all(sides)):
+                return []
+            return [_either(sides, theta.node)]
 
         def of_model(theta: Any) -> list[Any]:
-            return [Choice(1, [_rules(theta, everywhere(each, theta.family)) for each in both])]
+            return [_either([_rules(theta, everywhere(each, theta.family)) for each in both], None)]
 
-        named = self.named + both[1].named
-        apart = all(each.named for each in both) and not common_nodes(named)
+        apart = both_named and not common_nodes(named)
         across = apart or any(each.across for each in both)
         union = whole_model(of_model) if across else ConstraintSet(of_node)
-        return made(union.pieces, named, union.across)
+        return made(union.pieces, named, union.across, self.reaches + both[1].reaches)
 
     def __ror__(self, other: Constraints) -> ConstraintSet:
         return as_set(other) | self
@@ -223,7 +239,7 @@ class ConstraintSet:
         Returns
         -------
         ConstraintSet
-            The restricted set.
+            The restricted set. Solving raises an `InputError` if it matches no scope of the family.
 
         Examples
         --------
@@ -235,29 +251,11 @@ class ConstraintSet:
         >>> round(node.theta["a"], 2), round(node.theta["a", "b"], 2)
         (0.2, 0.55)
         """
-        named = () if scopes is None else as_scopes(scopes)
-        listed = orders if isinstance(orders, Iterable) else [] if orders is None else [orders]
-        sizes = [whole("an order", order) for order in listed]
-        if named and orders is not None and not any(len(scope) in sizes for scope in named):
-            warn(f"none of the scopes {list(named)} has an order in {sizes}: the set does nothing")
-
-        def restricted(inner: AcrossNodes, family: Family, node: str | None) -> list[Piece]:
-            own = orders_of(family.members)
-            chosen = np.isin(own, sizes) if orders is not None else own > (scopes is None)
-            if scopes is not None:
-                near = (family.variables.columns(s) for s in named if involves(s, node))
-                rows = [find(family.members, columns) for columns in near]
-                chosen &= np.isin(np.arange(len(own)), [row for row in rows if row is not None])
-            if not chosen.any():
-                return []
-            places = family.factors(np.flatnonzero(chosen))
-            return [replace(p, places=places[p.places]) for p in inner(family.part(chosen))]
-
-        return made(
-            lambda family, node: restricted(lambda part: self.pieces(part, node), family, node),
-            self.named + named,
-            partial(restricted, self.across, node=None) if self.across else None,
-        )
+        named = None if scopes is None else as_scopes(scopes)
+        listed = orders if isinstance(orders, Iterable) else [orders]
+        sizes = None if orders is None else tuple(whole("an order", order) for order in listed)
+        couplings = scopes is None and orders is None
+        return restricted(self, Reach(named, sizes, least_order=2 if couplings else 1))
 
     def __reduce__(self) -> tuple[Any, ...]:
         from joblib import wrap_non_picklable_objects  # a set is made of closures
@@ -269,6 +267,35 @@ class ConstraintSet:
 
 class BuiltInSet(ConstraintSet):
     """A set of the catalogue. Its projection matches its rules, so gaps may rest on it."""
+
+
+def restricted(inner: ConstraintSet, reach: Reach) -> ConstraintSet:
+    """A set that is shown only some scopes."""
+
+    def within(pieces: AcrossNodes, family: Family, node: str | None) -> list[Piece]:
+        chosen = reach.chosen(family, node)
+        if not chosen.any():
+            return []
+        places = family.factors(np.flatnonzero(chosen))
+        return [replace(p, places=places[p.places]) for p in pieces(family.part(chosen))]
+
+    return made(
+        lambda family, node: within(lambda part: inner.pieces(part, node), family, node),
+        inner.named + (reach.scopes or ()),
+        partial(within, inner.across, node=None) if inner.across else None,
+        (replace(reach, inner=inner.reaches),),
+    )
+
+
+def _either(sides: list[list[Any]], node: str | None) -> Choice:
+    """The rule that one of two sides holds. It raises if a side has no rule."""
+    if not all(sides):
+        remedy = ". For one choice for all the nodes, write whole_model(a | b)" if node else ""
+        raise InputError(
+            f"the {'second' if sides[0] else 'first'} side of a union has no rule {where(node)}, "
+            f"so it always holds there, and the union would constrain nothing{remedy}"
+        )
+    return Choice(1, sides)
 
 
 def subspace(linear: BuiltInSet, span: Span) -> ConstraintSet:
@@ -315,7 +342,12 @@ def per_node(build: Callable[[Theta], Constraints | None], scopes: Scopes = None
             return []
         if (built := as_set(built)).across:  # only its rules can reach the other nodes' scopes
             built = ConstraintSet(built)
-        return built.pieces(family, node)
+        found = built.pieces(family, node)
+        if not found:  # a list of scopes may well be empty at one node, but an order must exist
+            for reach in built.reaches:
+                if reach.scopes is None:
+                    reach.check(family.origin)
+        return found
 
     return made(pieces, () if scopes is None else as_scopes(scopes))
 
@@ -351,14 +383,18 @@ def whole_model(rules: Constraints) -> ConstraintSet:
     def across(family: Family) -> list[Piece]:
         return inner.pieces(family, None) + (inner.across(family) if inner.across else [])
 
-    return made(lambda *_: [], inner.named, across)
+    return made(lambda *_: [], inner.named, across, inner.reaches)
 
 
 def made(
-    pieces: AtNode, named: tuple[Scope, ...] = (), across: AcrossNodes | None = None
+    pieces: AtNode,
+    named: tuple[Scope, ...] = (),
+    across: AcrossNodes | None = None,
+    reaches: tuple[Reach, ...] = (),
 ) -> ConstraintSet:
     """A ConstraintSet built directly from the functions that give its pieces."""
-    return _rebuilt(ConstraintSet, {"pieces": pieces, "named": named, "across": across})
+    attributes = {"pieces": pieces, "named": named, "across": across, "reaches": reaches}
+    return _rebuilt(ConstraintSet, attributes)
 
 
 def _rebuilt(kind: type[ConstraintSet], attributes: dict[str, Any]) -> ConstraintSet:
@@ -400,7 +436,7 @@ def as_set(constraints: Any) -> ConstraintSet:
 
 
 def checked(constraints: Any, family: Family) -> ConstraintSet | None:
-    """The user's constraints as a set, after checking that its named scopes are in the family."""
+    """The user's constraints as a set, after checking that the family has the scopes it is on."""
     if constraints is None:
         return None
     for scope in as_set(constraints).named:
@@ -409,6 +445,8 @@ def checked(constraints: Any, family: Family) -> ConstraintSet | None:
                 raise NotFoundError("the family has no such scope")
         except NotFoundError as error:
             raise InputError(f"a constraint is on {scope}, but {error}") from None
+    for reach in as_set(constraints).reaches:
+        reach.check(family.origin)
     return as_set(constraints)
 
 

@@ -81,6 +81,7 @@ class NodeFit:
     history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
     ball_norm: float | None = None
     solves: int = 1
+    _path: tuple[Any, ...] = ()  # to the convex branch of the set that holds theta
 
     @property
     def radius(self) -> float:
@@ -243,10 +244,11 @@ def fit_of(local: Any, theta: Floats, **fields: Any) -> NodeFit:
 
 
 def caution(fits: Iterable[NodeFit]) -> None:
-    """Warn once if any gap is above `tol`, and once if any estimate is outside its set or ball."""
+    """Hold each estimate against its set's own rules. Warn once of each kind of shortfall."""
     fits = list(fits)
-    if doubt := next(filter(None, (fit._set.doubt(fit.theta.vector) for fit in fits)), None):
-        warn(doubt, ConvergenceWarning)
+    doubts = [fit._set.hold(fit.theta.vector, fit._path) for fit in fits]
+    if any(doubts):
+        warn(next(filter(None, doubts)), ConvergenceWarning)
     if short := [fit for fit in fits if not fit.gap <= fit.options.tol]:
         worst = max(short, key=lambda fit: fit.gap)
         who, gap = "the joint problem", f"its gap is {worst.gap:.2e}"

@@ -86,7 +86,7 @@ class Suprise(Fit):
         return sorted(found, key=lambda each: -each.strength)
 
     def _free_coordinates(self) -> Coordinates:
-        if self.options.constraints:
+        if self.options.constrained:
             raise not_refinable()
         return super()._free_coordinates()
 
@@ -102,7 +102,7 @@ class Suprise(Fit):
             f"{options.loss.name} loss" if options.loss != SCREENING else "",
             f"radius {options.radius:g}" if options.radius < math.inf else "",
             _penalty(options),
-            "constrained" if options.constraints else "",
+            "constrained" if options.constrained else "",
             f"min_strength {self.min_strength:g}",
             "solved jointly" if self._jointly else "",
         ]
@@ -150,6 +150,8 @@ class Suprise(Fit):
 
 
 def _penalty(options: SolveOptions) -> str:
-    if options.own_penalty or options.weights is not None:
-        return "own penalty" if options.own_penalty else f"weighted {options.penalty_norm} penalty"
+    if options.has_own_penalty:
+        return "own penalty"
+    if options.weights is not None:
+        return f"weighted {options.penalty_norm} penalty"
     return f"{options.penalty_norm} penalty {options.penalty:g}" if options.penalty else ""

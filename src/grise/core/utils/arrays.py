@@ -83,6 +83,11 @@ def kronecker(matrices: Sequence[Floats]) -> Floats:
     return reduce(lambda a, b: np.asarray(np.kron(a, b), dtype=np.float64), matrices)
 
 
+def dense(matrix: Any) -> Any:
+    """An array in place of a sparse matrix. Anything else is returned as it is."""
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
+
+
 def block_diagonal(blocks: Iterable[Any]) -> csr_array:
     """The sparse block-diagonal matrix of some dense blocks. There may be no blocks."""
     from scipy import sparse

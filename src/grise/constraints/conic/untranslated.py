@@ -1,0 +1,206 @@
+"""Holding a point against the user's own rules, as cvxpy evaluates them, with no translation.
+
+A rule's violation depends on the scale at which it was written. So it is divided by its slope,
+which makes it a lower bound on the distance to the rule's set, in theta's units.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from grise.constraints.conic.expressions import briefly, in_words
+from grise.constraints.conic.variables import DISCRETE, SYMMETRIC, attributes
+from grise.core.problem.pieces import Choice, Entries
+from grise.core.utils.arrays import Floats, dense
+
+CVXPY = threading.RLock()  # cvxpy has global state, and its variables hold their values
+
+_STEP = 1e-6  # for slopes, by finite differences
+_NEGLIGIBLE = 1e-9  # a distance that need not be measured more closely
+
+Violation = Callable[[Floats], Floats]  # from a point, to how much each entry of a rule fails
+
+
+class Breach(NamedTuple):
+    """The rule that a point is furthest from, and a lower bound on that distance."""
+
+    distance: float = 0.0
+    rule: Any = None
+
+    def __str__(self) -> str:
+        return self.rule if isinstance(self.rule, str) else briefly(in_words(self.rule))
+
+
+class Untranslated:
+    """Some rules in cvxpy. They stay in this process.
+
+    A point x is theta, then the integer columns, and then the other auxiliary ones. `readings` has,
+    by each variable's id, the matrix from x to its entries in C order.
+    """
+
+    def __init__(
+        self,
+        theta: Any = None,
+        rules: Sequence[Any] = (),
+        readings: Mapping[int, sparse.csr_array] = {},
+        integers: range = range(0),
+    ) -> None:
+        self._theta, self._rules = theta, rules
+        self._readings, self._integers = readings, integers
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Untranslated, ()
+
+    @property
+    def has_variables(self) -> bool:
+        """Whether the rules have any variable besides theta."""
+        return bool(self._readings)
+
+    def breach(self, x: Floats) -> Breach:
+        """The worst failure of a rule at x, or of an attribute of one of its variables."""
+        x = x.copy()
+        x[self._integers] = np.rint(x[self._integers])
+        movable = ~np.isin(np.arange(len(x)), self._integers)
+
+        def axes() -> Iterator[Floats]:
+            return (np.eye(1, len(x), column)[0] for column in np.flatnonzero(movable).tolist())
+
+        # Two random directions show cheaply that a violation is only rounding error.
+        few = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(x))) * movable
+        rough, exact = _Distances(self._value, x, lambda: few), _Distances(self._value, x, axes)
+        with CVXPY, np.errstate(all="ignore"):
+            suspects = [rule for rule in self._rules if rough.of(rule).distance > _NEGLIGIBLE]
+            return _worst(map(exact.of, suspects))
+
+    def _value(self, variable: cp.Variable, x: Floats) -> Floats:
+        if variable is self._theta:
+            return np.append(x, 0)[: variable.size]
+        return np.reshape(self._readings[variable.id] @ x, variable.shape)
+
+
+class _Distances:
+    """The distances of one point from rules, with slopes that are summed over some directions."""
+
+    def __init__(
+        self,
+        value: Callable[[cp.Variable, Floats], Floats],
+        x: Floats,
+        directions: Callable[[], Iterable[Floats]],
+    ) -> None:
+        self._value, self._x, self._directions = value, x, directions
+        self._entries: dict[int, Floats] = {}  # by the id() of a rule, which alternatives may share
+        self._attributes: dict[int, Breach] = {}  # by the id of a variable
+
+    def of(self, rule: Any, places: Any = ...) -> Breach:
+        if isinstance(rule, Entries):
+            return self.of(rule.rule, rule.places)
+        if isinstance(rule, Choice):
+            misses = [_worst(map(self.of, own)) for own in rule.alternatives]
+            misses.sort(key=lambda each: each.distance)
+            return _worst(misses[: rule.least])
+        if id(rule) not in self._entries:
+            self._entries[id(rule)] = self._measured(self._violation(rule))
+        own = Breach(float(np.max(self._entries[id(rule)][places], initial=0)), rule)
+        return _worst([own, *map(self._of_attributes, rule.variables())])
+
+    def _of_attributes(self, variable: cp.Variable) -> Breach:
+        if variable.id not in self._attributes:
+            found = []
+            for name in attributes(variable):
+                distances = self._measured(self._attribute(variable, name))
+                text = f"the attribute {name} of {variable.name()}"
+                found.append(Breach(float(distances.max(initial=0)), text))
+            self._attributes[variable.id] = _worst(found)
+        return self._attributes[variable.id]
+
+    def _attribute(self, variable: cp.Variable, name: str) -> Violation:
+        return lambda x: _attribute_violation(variable, name, self._value(variable, x))
+
+    def _violation(self, rule: cp.Constraint) -> Violation:
+        variables = rule.variables()
+        return lambda x: _evaluated(rule, variables, [self._value(v, x) for v in variables])
+
+    def _measured(self, violation: Violation) -> Floats:
+        """Each entry's violation over its slope."""
+        miss = violation(self._x)
+        if not miss.any():
+            return miss
+        slope = np.zeros(len(miss))
+        for direction in self._directions():
+            ahead = np.abs(violation(self._x + _STEP * direction) - miss)
+            behind = np.abs(violation(self._x - _STEP * direction) - miss)
+            slope += np.nan_to_num(np.fmax(ahead, behind), posinf=0) / _STEP
+        # Where nothing can move, as between integers, the violation itself is the distance.
+        return np.asarray(miss / np.where(slope > 0, slope, 1))
+
+
+def _worst(breaches: Iterable[Breach]) -> Breach:
+    return max(breaches, key=lambda each: each.distance, default=Breach())
+
+
+def _evaluated(rule: Any, variables: list[cp.Variable], values: list[Floats]) -> Floats:
+    """How much each entry of a rule fails at these values. The variables keep their own."""
+    copies = {id(v): cp.Variable(v.shape) for v in variables if v.attributes["sparsity"]}
+    if copies:  # cvxpy warns whenever it evaluates a sparse variable
+        rule = rule.tree_copy(copies)
+        variables = [copies.get(id(v), v) for v in variables]
+    kept = [variable.value for variable in variables]
+    try:
+        for variable, value in zip(variables, values, strict=True):
+            variable.save_value(value)
+        miss = _residual(rule)
+        if np.isfinite(miss).all():
+            return miss
+        # Rounding can put a point just outside a function's domain. Measure that in its place.
+        domain = [_residual(bound) for side in rule.args for bound in side.domain]
+        outside = np.nanmax(np.concatenate([[0], *domain]))
+        return np.where(np.isfinite(miss), miss, outside)
+    finally:
+        for variable, value in zip(variables, kept, strict=True):
+            variable.save_value(value)
+
+
+def _residual(rule: Any) -> Floats:
+    """cvxpy's residual. For exponential and power cones it would run a solver, so they are here."""
+    if isinstance(rule, cp.ExpCone | cp.RelEntrConeQuad):
+        x, y, z = (np.ravel(side.value) for side in rule.args)
+        if isinstance(rule, cp.RelEntrConeQuad):
+            x, y, z = -z, x, y
+        logs = np.log(np.maximum(z, 1e-300)) - np.log(np.maximum(y, 1e-300))
+        excess = np.maximum(x - y * logs, -np.minimum(y, z))
+    elif isinstance(rule, cp.PowCone3D):
+        x, y, z = (np.ravel(side.value) for side in rule.args)
+        power = np.ravel(rule.alpha.value)
+        excess = _power_excess(np.array([x, y]), np.array([power, 1 - power]), z)
+    elif isinstance(rule, cp.PowConeND):
+        heads, powers = (np.atleast_2d(side.value.T).T for side in (rule.W, rule.alpha))
+        if rule.axis:
+            heads, powers = heads.T, powers.T
+        excess = _power_excess(heads, powers, np.ravel(rule.z.value))
+    else:
+        excess = np.abs(dense(rule.residual))
+    return np.asarray(np.maximum(np.ravel(excess), 0), dtype=float)
+
+
+def _power_excess(heads: Floats, powers: Floats, tail: Floats) -> Floats:
+    """How much Π heads ** powers >= |tail| fails. Each column is one cone."""
+    mean = np.prod(np.maximum(heads, 0) ** powers, axis=0)
+    return np.asarray(np.maximum(np.abs(tail) - mean, -heads.min(axis=0)))
+
+
+def _attribute_violation(variable: cp.Variable, name: str, value: Floats) -> Floats:
+    """How far each entry of a value is from what one attribute of its variable allows."""
+    if name == "sparsity":
+        allowed = np.zeros_like(value)
+        allowed[tuple(variable.sparse_idx)] = value[tuple(variable.sparse_idx)]
+    elif name in (*DISCRETE, *SYMMETRIC, "diag", "hermitian", "imag"):
+        alone = cp.Variable(variable.shape, **{name: variable.attributes[name]})
+        allowed = alone.project(value)
+    else:  # signs and bounds are the variable's domain
+        misses = [_evaluated(bound, [variable], [value]) for bound in variable.domain]
+        return np.concatenate([[0], *misses])
+    return np.asarray(np.abs(value - allowed)).ravel()
