@@ -3,8 +3,6 @@
 The loss is a mean over some nodes: just one, or all of them in the joint problem.
 """
 
-import warnings
-
 import cvxpy as cp
 import numpy as np
 
@@ -70,16 +68,13 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
 
 def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
     """Call Clarabel, and return whether it produced a point, however inaccurate."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # "may be inaccurate": the gap will tell
-        try:
-            program.solve(
-                solver=cp.CLARABEL,
-                canon_backend=BACKEND,
-                warm_start=False,
-                accept_unknown=True,
-                **settings,
-            )
-        except cp.SolverError:
-            return False
+    # These are the steps of program.solve, without its warning of inaccuracy: the gap will tell.
+    options = {"accept_unknown": True, **settings}
+    data, chain, inverse = program.get_problem_data(
+        cp.CLARABEL, canon_backend=BACKEND, solver_opts=options
+    )
+    solution = chain.invert(chain.solve_via_data(program, data, solver_opts=options), inverse)
+    if solution.status in cp.settings.ERROR:
+        return False
+    program.unpack(solution)
     return program.status in cp.settings.SOLUTION_PRESENT and np.isfinite(program.value)

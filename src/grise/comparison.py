@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,7 +13,15 @@ from grise.core.data.variables import Variables, check_names, is_collection, sor
 from grise.core.problem.options import MAX_REPEATS
 from grise.core.results.fit import Fit
 from grise.core.results.groups import GroupComparison
-from grise.core.utils.errors import DataWarning, InputError, generator, listing, warn, whole
+from grise.core.utils.errors import (
+    DataWarning,
+    InputError,
+    generator,
+    listing,
+    warn,
+    whole,
+    withheld,
+)
 from grise.learning import as_samples, choose_family, learn
 
 
@@ -96,13 +103,13 @@ def compare(
 
 def _fit(data: Samples, name: str, options: dict[str, Any]) -> Fit:
     """A group's fit. Its warnings and errors name the group."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with withheld() as caught:
         try:
             fit = learn(data, **options)
         except InputError as error:
             raise InputError(f"in the group {name!r}: {error}") from None
     for each in caught:
-        warn(f"in the group {name!r}: {each.message}", each.category)
+        warn(f"in the group {name!r}: {each}", type(each))
     return fit
 
 

@@ -1,13 +1,11 @@
 """The cross-check: solve the same problems in both backends, and evaluate the answers anew."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import joblib
 import numpy as np
 
 from grise import fast, reference
@@ -15,6 +13,7 @@ from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope, is_collection
+from grise.core.parallel import pool
 from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import FEASIBLE, MAX_SOLVES, TOL, Penalty
 from grise.core.problem.posing import pose
@@ -28,6 +27,7 @@ from grise.core.utils.errors import (
     listing,
     one_of,
     warn,
+    withheld,
     worker_count,
 )
 from grise.core.utils.progress import counting
@@ -240,8 +240,8 @@ def cross_check(
             quick = {
                 u: fast.solve(data, family, u, *arguments, **options, method=method) for u in names
             }
-    exact = joblib.Parallel(workers, return_as="generator")(
-        joblib.delayed(_reference)(data, family, u, *arguments, **options) for u in names
+    exact = pool.results(
+        [partial(_reference, data, family, u, *arguments, **options) for u in names], workers
     )
     checks = zip(counting("Cross-check", names), exact, strict=True)
     return CrossCheck({u: _compare(judge(node=u), fit, quick[u], tol) for u, fit in checks})
@@ -257,11 +257,12 @@ def _chosen(family: Family, nodes: Iterable[str]) -> Scope:
 @contextmanager
 def _quietly() -> Iterator[None]:
     """A large gap is reported as a fault, and dropped rows have been warned of."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", DataWarning)
-        warnings.filterwarnings("ignore", "several nodes' rules share")
+    with withheld() as caught:
         yield
+    for each in caught:
+        known = isinstance(each, ConvergenceWarning | DataWarning)
+        if not (known or str(each).startswith("several nodes' rules share")):
+            warn(str(each), type(each))
 
 
 def _reference(*arguments: Any, **options: Any) -> NodeFit:

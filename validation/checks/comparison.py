@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import numbers
-import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import joblib
 import numpy as np
 from scipy import stats
 
@@ -17,6 +16,7 @@ from grise import fast
 from grise.constraints.job import Sets
 from grise.core.basis.families import Family
 from grise.core.model.model import Model
+from grise.core.parallel import pool
 from grise.core.problem.sets import Constraints, checked
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import (
@@ -25,7 +25,7 @@ from grise.core.utils.errors import (
     listing,
     positive,
     whole,
-    worker_count,
+    withheld,
 )
 from grise.core.utils.progress import watching
 from grise.core.utils.text import Blocks, as_html, as_text, printable
@@ -245,15 +245,13 @@ def compare_constraints(
         trials, cautions = Folds(source, family, sizes, repeats, stream), []
     runs, notes = _runs(named, trials.family, options)
     tasks = [
-        joblib.delayed(_tried)(trials, runs, radius, n, repeat, seed)
+        partial(_tried, trials, runs, radius, n, repeat, seed)
         for n in trials.sizes
         for repeat, seed in enumerate(stream.spawn(repeats))
     ]
     found, warned = [], Counter[tuple[Any, str]]()
     with watching("Comparison", len(tasks), "samples") as watcher:
-        for measured, messages in joblib.Parallel(worker_count(n_jobs), return_as="generator")(
-            tasks
-        ):
+        for measured, messages in pool.results(tasks, n_jobs):
             found.append(measured)
             warned.update(messages)
             watcher.reach(len(found))
@@ -285,14 +283,13 @@ def _tried(
     """Each row's measures on one sample, and its warnings."""
     (data, held_out), found, messages = trials.draw(*draw), [], list[tuple[Any, str]]()
     for name, options in runs.items():
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with withheld() as caught:
             try:
                 fit = fast.suprise(data, trials.family, radius, trials.alpha, **options)
             except InputError as error:
                 raise InputError(f"with {name!r}, {error}") from error
         found.append(trials.measured(fit, held_out))
-        texts = (str(each.message) for each in caught)
+        texts = map(str, caught)
         short = "did not reach tol"
         messages += dict.fromkeys((name, short if short in t else f"warned: {t}") for t in texts)
     return found, messages

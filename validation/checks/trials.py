@@ -1,6 +1,5 @@
 """Where a comparison of constraint sets gets its samples, and how it scores a fit on them."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +14,7 @@ from grise.core.model.model import Model
 from grise.core.problem.balls import Balls
 from grise.core.problem.sets import checked
 from grise.core.results.fit import Fit
-from grise.core.utils.errors import InputError, whole
+from grise.core.utils.errors import InputError, whole, withheld
 from grise.validation.theory.information import family_of
 
 ERROR, RECOVERY, SCORE = "parameter error", "exact recovery", "held-out score"
@@ -30,8 +29,7 @@ def truth_of(model: Model, family: Family) -> Theta:
 
 def reaches_across(sets: Sets) -> bool:
     """Whether SUPRISE would solve jointly. Any warning is left for the fit to give."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with withheld():
         return bool(sets.joint_reason())
 
 

@@ -1,6 +1,5 @@
 """How many samples a model needs: by Theorem 2, and in simulation."""
 
-import warnings
 from math import prod
 
 import numpy as np
@@ -10,7 +9,15 @@ from grise.core.basis.families import Family
 from grise.core.data.samples import Samples, from_codes
 from grise.core.model.model import Model, as_model
 from grise.core.problem.sets import Constraints
-from grise.core.utils.errors import ConvergenceWarning, fraction, generator, positive, warn, whole
+from grise.core.utils.errors import (
+    ConvergenceWarning,
+    fraction,
+    generator,
+    positive,
+    warn,
+    whole,
+    withheld,
+)
 from grise.validation.theory.cliques import npc
 from grise.validation.theory.constants import interaction_strength, local_norms, weakest_clique
 from grise.validation.theory.guarantees import Guarantee, theorem2
@@ -208,7 +215,10 @@ def samples_needed(
             np.vdot(fit.model.table(c).values, model.table(c).values) > 0 for c in model.structure
         )
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)  # expected at the smallest sizes
-        level = 1 - fraction("delta", delta)
-        return threshold(recovers, level, whole("trials", trials, 10), generator(rng), draw.most)
+    level = 1 - fraction("delta", delta)
+    with withheld() as caught:
+        found = threshold(recovers, level, whole("trials", trials, 10), generator(rng), draw.most)
+    for text, kind in dict.fromkeys((str(each), type(each)) for each in caught):
+        if kind is not ConvergenceWarning:  # those are expected at the smallest sizes
+            warn(text, kind)
+    return found

@@ -6,7 +6,6 @@ accurate even if a group is small, but only if the groups are much alike. Where 
 not, they come from a fit to each.
 """
 
-import warnings
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -17,6 +16,7 @@ from grise.core.data.design import Design
 from grise.core.data.samples import Samples, from_codes, letter_counts
 from grise.core.data.variables import Columns, Scope
 from grise.core.utils.arrays import Floats, Ints
+from grise.core.utils.errors import withheld
 from grise.groups.influences import influences
 from grise.groups.permutation import Units, tests
 from grise.selection.job import Job
@@ -36,7 +36,7 @@ def difference(
     design = Design(sampling=a.design.sampling and b.design.sampling, serial=a.design.serial)
     codes, weights = np.vstack([a.codes, b.codes]), np.append(a.weights, b.weights)
     pooled = from_codes(a.variables, codes, weights, design)
-    with warnings.catch_warnings(action="ignore"):
+    with withheld():
         common = Job(family).run(pooled)
     trends = common._free_coordinates().trends
     found = {scope: scope not in trends for scope in common.theta.family.columns}

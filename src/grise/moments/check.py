@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -27,7 +26,7 @@ from grise.core.results.check import Check, Figures
 from grise.core.results.fitted import Fitted
 from grise.core.utils import memory
 from grise.core.utils.arrays import Codes, Floats, Ints
-from grise.core.utils.errors import InputError, SolverError, generator
+from grise.core.utils.errors import InputError, SolverError, generator, withheld
 from grise.core.utils.progress import counting
 from grise.core.utils.text import printable
 
@@ -80,7 +79,7 @@ def _spreads(fit: Fitted, summary: _Summary, rng: np.random.Generator) -> list[F
     """
     draw, differences = resampler(fit._data), []
     for _ in counting("Check", range(_RESAMPLES), "resamples"):
-        with warnings.catch_warnings(action="ignore"), suppress(InputError, SolverError):
+        with withheld(), suppress(InputError, SolverError):
             codes = _simulate(fit._refit(rows := draw(rng)).model, rng, _DRAWS // 4)[0]
             both = summary.of(rows).figures, summary.of(_with_gaps(codes, rows, rng)).figures
             differences.append(list(map(np.subtract, *both)))

@@ -1,7 +1,7 @@
 """Learning many times over, from resamples or from parts of the rows."""
 
-import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -16,7 +16,7 @@ from grise.core.utils.errors import (
     generator,
     warn,
     whole,
-    worker_count,
+    withheld,
 )
 from grise.core.utils.progress import watching
 
@@ -34,13 +34,13 @@ def repeated(
     label: str, work: Work[T], resamples: int, rng: int | np.random.Generator, n_jobs: int | None
 ) -> list[T]:
     """The results that did not fail. Each has its own seed, so none depends on `n_jobs`."""
-    import joblib
+    from grise.core.parallel import pool  # it loads joblib
 
     seeds = generator(rng).spawn(whole("resamples", resamples, most=MAX_REPEATS))
-    parallel = joblib.Parallel(worker_count(n_jobs), return_as="generator")
+    calls = (partial(_once, work, number, seed) for number, seed in enumerate(seeds))
     results, failures, short = [], [], 0
     with watching(label, resamples, "resamples") as watcher:
-        for outcome in parallel(joblib.delayed(_once)(work, *each) for each in enumerate(seeds)):
+        for outcome in pool.results(calls, n_jobs):
             if isinstance(outcome, Exception):
                 failures.append(outcome)
             else:
@@ -58,9 +58,9 @@ def repeated(
 
 def _once(work: Work[T], number: int, rng: np.random.Generator) -> tuple[T, bool] | Exception:
     """The result and whether its fit reached tol, or else the error."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
+    with withheld() as caught:
         try:
             result = work(number, rng)
         except (InputError, SolverError) as error:
             return error
-    return result, not any(each.category is ConvergenceWarning for each in caught)
+    return result, not any(isinstance(each, ConvergenceWarning) for each in caught)

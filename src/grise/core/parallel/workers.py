@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 from grise.core.problem.posing import Problem
@@ -43,6 +44,8 @@ def worker_pool(problem: Problem, n_jobs: int | None, threads: bool = True) -> I
     import joblib
     from threadpoolctl import threadpool_info, threadpool_limits
 
+    from grise.core.parallel.pool import pool
+
     with ExitStack() as stack:
         ticket = None
         if client is not None:
@@ -51,16 +54,12 @@ def worker_pool(problem: Problem, n_jobs: int | None, threads: bool = True) -> I
             ticket = stack.enter_context(broadcast(client, problem))
         # joblib limits the BLAS threads of worker processes. For worker threads, we do so here.
         prefer = "threads" if threads else "processes"
-        pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
-        allowed = max((pool["num_threads"] for pool in pools), default=1)
+        libraries = [each for each in threadpool_info() if each["user_api"] == "blas"]
+        allowed = max((each["num_threads"] for each in libraries), default=1)
         stack.enter_context(threadpool_limits(max(1, min(allowed, joblib.cpu_count() // number))))
-        parallel = stack.enter_context(
-            joblib.Parallel(n_jobs, prefer=prefer, batch_size=1, return_as="generator_unordered")
-        )
+        run = stack.enter_context(pool(n_jobs, "generator_unordered", prefer=prefer, batch_size=1))
 
-        def call(task: Task) -> Any:
-            return (
-                joblib.delayed(ticket.packed(task))() if ticket else joblib.delayed(task)(problem)
-            )
+        def call(task: Task) -> Callable[[], Any]:
+            return ticket.packed(task) if ticket else partial(task, problem)
 
-        yield Workers(number, lambda tasks: parallel(map(call, tasks)))
+        yield Workers(number, lambda tasks: run(map(call, tasks)))

@@ -4,7 +4,9 @@ import inspect
 import math
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import islice
 from typing import Any
 
@@ -84,8 +86,30 @@ class DataWarning(UserWarning):
     """
 
 
+_WITHHELD: ContextVar[list[Warning] | None] = ContextVar("withheld", default=None)
+
+
+@contextmanager
+def withheld() -> Iterator[list[Warning]]:
+    """List this thread's warnings from `warn`, in place of issuing them.
+
+    `warnings.catch_warnings` acts on the whole process. Threads that use it at the same time can
+    leave it in force, and every later warning is then lost.
+    """
+    caught: list[Warning] = []
+    token = _WITHHELD.set(caught)
+    try:
+        yield caught
+    finally:
+        _WITHHELD.reset(token)
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Issue a warning, attributed to the nearest caller outside this package."""
+    caught = _WITHHELD.get()
+    if caught is not None:
+        caught.append(category(message))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "grise":
         frame, level = frame.f_back, level + 1
