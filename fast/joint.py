@@ -3,7 +3,7 @@
 from typing import Any, cast
 
 from grise.core.basis.families import Family
-from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
+from grise.core.problem.options import MAX_SOLVES, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import JointFit, caution
@@ -16,7 +16,7 @@ def solve_joint(
     family: Family,
     radius: float | None = None,
     constraints: Constraints | None = None,
-    tol: float = TOL,
+    tol: float | None = None,
     *,
     loss: str = "screening",
     penalty: Penalty = 0.0,
@@ -43,8 +43,9 @@ def solve_joint(
     constraints : ConstraintSet or callable, optional
         Every node's rules hold on the shared θ, and they may read any scope. So do those of a
         `grise.constraints.whole_model` set.
-    tol : float, default 1e-6
-        The gap to reach: a proven bound on how far the value is above the minimum.
+    tol : float, optional
+        The gap to reach: a proven bound on how far the value is above the minimum. By default 0.005
+        / n for n samples, within 1e-12 to 1e-6.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
     penalty : float, mapping or callable, default 0.0

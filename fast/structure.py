@@ -10,7 +10,7 @@ from grise.constraints.feasibility import violations
 from grise.core.basis.families import Family
 from grise.core.basis.scopes import maximal, orders_of
 from grise.core.basis.theta import Theta
-from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
+from grise.core.problem.options import MAX_SOLVES, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.fit import Fit
@@ -27,7 +27,7 @@ def suprise(
     radius: float | None,
     min_strength: float,
     constraints: Constraints | None = None,
-    tol: float = TOL,
+    tol: float | None = None,
     *,
     loss: str = "screening",
     penalty: Penalty = 0.0,
@@ -60,9 +60,9 @@ def suprise(
     constraints : ConstraintSet or callable, optional
         The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
-    tol : float, default 1e-6
+    tol : float, optional
         The gap to reach at a node: a proven bound on how far the value is above the minimum. It is
-        the ε of Eq. 14.
+        the ε of Eq. 14. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its row).
     penalty : float, mapping or callable, default 0.0

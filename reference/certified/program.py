@@ -13,6 +13,7 @@ from grise.constraints.conic.translation import as_rules
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
 from grise.core.problem.posing import Problem, check_floor, no_minimum
+from grise.core.utils.arrays import Floats
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import MeanLoss
@@ -31,19 +32,20 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
     form, penalty = intersection(Y.form, region.penalty.form), region.penalty
     x = cp.Variable(form.width)  # theta, and then the set's and the penalty's auxiliary variables
     theta = x[: Y.family.size]
-    loss = MeanLoss(options.loss, designs, theta)
     bounded = options.radius < np.inf
-    balls = [cp.norm1(theta[d.places]) <= options.radius for d in loss.designs if bounded]
     # With no ball, solve with a slightly smaller penalty, so that the dual is strictly feasible.
     aim = options.penalty - (0 if bounded else min(options.tol / 200, options.penalty / 2))
-    cost = loss.cost + np.append(np.zeros(Y.form.width), aim * penalty.weights) @ x
-    program = cp.Problem(
-        cp.Minimize(loss.rows * cost),  # Clarabel is best with weights near 1
-        [*loss.rules, *balls, *as_rules(form, x)],
-    )
+
+    def posed(guess: Floats | None) -> tuple[MeanLoss, cp.Problem]:
+        loss = MeanLoss(options.loss, designs, theta, guess)
+        balls = [cp.norm1(theta[d.places]) <= options.radius for d in loss.designs if bounded]
+        cost = loss.cost + np.append(np.zeros(Y.form.width), aim * penalty.weights) @ x
+        objective = cp.Minimize(loss.rows * cost)  # Clarabel is best with weights near 1
+        return loss, cp.Problem(objective, [*loss.rules, *balls, *as_rules(form, x)])
 
     best, value, floor = None, np.inf, options.loss.floor
     for settings in _ATTEMPTS:
+        loss, program = posed(guess=best)
         if not _run(program, settings):
             continue
         # The solver's point may be just outside the feasible set: put it inside.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from grise.core.basis.families import Family
 from grise.core.data.columns import MISSING
 from grise.core.data.samples import Samples, known_letters
-from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
+from grise.core.problem.options import MAX_SOLVES, Penalty
 from grise.core.problem.sets import Constraints
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import DataWarning, InputError, listing, warn
@@ -69,9 +69,9 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         The letters of each column, as for `grise.Samples`. By default, those seen in `fit`.
     backend : {"fast", "reference"}, optional
         SUPRISE only: solve with `grise.fast` (the default) or with `grise.reference`.
-    tol : float, default 1e-6
-        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it
-        is the ε of Eq. 14, at each node.
+    tol : float, optional
+        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it is
+        the ε of Eq. 14, at each node. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
         -log P(the node's letter given the rest of its row).
@@ -144,7 +144,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         n_jobs: int | None = None,
         alphabets: Any = None,
         backend: str | None = None,
-        tol: float = TOL,
+        tol: float | None = None,
         loss: str = "screening",
         penalty: Penalty = 0.0,
         penalty_norm: str = "l1",

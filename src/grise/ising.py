@@ -27,6 +27,7 @@ def rise(
     wing: str = UNSET,
     *,
     backend: str | None = None,
+    tol: float | None = None,
 ) -> Floats:
     """Estimate the couplings and fields of an Ising model by RISE, logRISE or RPLE.
 
@@ -49,6 +50,8 @@ def rise(
         The older name of `backend`.
     backend : {"fast", "reference"}, optional
         Solve with `grise.fast` (the default) or with `grise.reference`.
+    tol : float, optional
+        The gap to reach at each node. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
 
     Returns
     -------
@@ -66,7 +69,7 @@ def rise(
     DataWarning
         If incomplete rows are dropped.
     ConvergenceWarning
-        If a node's gap is above 1e-6.
+        If a node's gap is above `tol`.
 
     Examples
     --------
@@ -86,14 +89,14 @@ def rise(
     warn_of_weights(samples)
     solve_all = load_backend(backend_name(backend, wing)).solve_all
     if c == 0:
-        fits = solve_all(samples, family, _NO_LIMIT + p, loss=name)
+        fits = solve_all(samples, family, _NO_LIMIT + p, tol=tol, loss=name)
         if unbounded := [node for node, fit in fits.items() if fit.binds]:
             raise InputError(f"with c=0, the loss has no minimum at {listing(unbounded)}")
     elif n < 1 + 1e-9:
         raise InputError(f"the penalty depends on n, so weights must be counts; these sum to {n:g}")
     else:
         penalty = authors_penalty(positive("c", default if c is None else c), p, n)
-        fits = solve_all(samples, family, loss=name, penalty=penalty)
+        fits = solve_all(samples, family, tol=tol, loss=name, penalty=penalty)
     # A node's parameters are its field, then its couplings in column order.
     vectors = [fit.theta.vector for fit in fits.values()]
     matrix = np.array([np.insert(v[1:], u, v[0]) for u, v in enumerate(vectors)])

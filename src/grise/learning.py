@@ -26,15 +26,15 @@ from grise.core.data.samples import (
 )
 from grise.core.data.serial import warn_of_dependence
 from grise.core.data.variables import Columns, Variables, with_order
-from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, TOL, Penalty
+from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, Penalty
 from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
+from grise.core.problem.tolerance import tolerance
 from grise.core.results.fit import Fit
 from grise.core.utils.errors import (
     InputError,
     fraction,
     listing,
     one_of,
-    positive,
     whole,
     worker_count,
 )
@@ -68,7 +68,7 @@ def learn(
     radius: float | None = None,
     min_strength: float | None = None,
     constraints: Constraints | None = None,
-    tol: float = TOL,
+    tol: float | None = None,
     loss: str = "screening",
     penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
@@ -129,9 +129,9 @@ def learn(
     constraints : ConstraintSet or callable, optional
         The set Y_u that each node's parameters must lie in: a set from
         `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
-    tol : float, default 1e-6
-        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it
-        is the ε of Eq. 14, at each node.
+    tol : float, optional
+        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it is
+        the ε of Eq. 14, at each node. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
         -log P(the node's letter given the rest of its row).
@@ -269,12 +269,14 @@ def learn(
         max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
     else:
         chosen, given = _given(samples, family, structure, constraints)
+    samples = aligned(samples, chosen.variables)
+    tol = tolerance(tol, samples)
     if dense:
-        job = prediction.DenseJob.of(chosen, penalty, positive("tol", tol), rng, n_jobs)
+        job = prediction.DenseJob.of(chosen, penalty, tol, rng, n_jobs)
     else:
         rules = checked(constraints, chosen)
-        job = selection.Job(chosen, max_doubt, rules, positive("tol", tol), given, joint, n_jobs)
-    warn_of_weights(samples := aligned(samples, chosen.variables))
+        job = selection.Job(chosen, max_doubt, rules, tol, given, joint, n_jobs)
+    warn_of_weights(samples)
     return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
 
 

@@ -74,7 +74,8 @@ def test_released_arguments_keep_their_places_and_defaults(release):
             function = getattr(pkgutil.resolve_name(owner), name)
             now = {k: p for k, p in inspect.signature(function).parameters.items() if k != "self"}
             for place, old in enumerate(then.parameters.values()):
-                assert old.default in (old.empty, now[old.name].default), (name, old)
+                follows_n = old.name == "tol" and now["tol"].default is None  # see the changelog
+                assert follows_n or old.default in (old.empty, now[old.name].default), (name, old)
                 if old.kind != old.KEYWORD_ONLY:
                     assert (list(now)[place], now[old.name].kind) == (old.name, old.kind), name
             added = [p for k, p in now.items() if k not in then.parameters]

@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from grise import fast
 from grise.core.basis.families import Family, monomials
 from grise.core.data.samples import Samples
+from grise.core.problem.options import TOL
 from grise.core.problem.posing import pose
 from grise.core.results.fit import Fit
 from grise.fast.design.layout import LARGEST_BATCH
@@ -43,7 +44,7 @@ def workers(cases: Cases) -> Table:
     table.rows.append(["one pass, by BLAS threads", *(f"{t:.2f} s" for t in times), f"{blas:.2f}"])
     for radius in (10, 1.6):
         times = [
-            timed(partial(fast.solve_all, data, family, radius, n_jobs=n), budget=10)[0]
+            timed(partial(fast.solve_all, data, family, radius, n_jobs=n, tol=TOL), budget=10)[0]
             for n in (1, 2)
         ]
         cells = [*(f"{t:.2f} s" for t in times), f"{times[0] / times[1]:.2f}"]

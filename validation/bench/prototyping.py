@@ -11,6 +11,7 @@ from grise.constraints.entries import box, nonnegative
 from grise.core.basis.families import indicators
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model
+from grise.core.problem.options import TOL
 from grise.core.problem.sets import Constraints, ConstraintSet
 from grise.validation.bench.cases import Cases, glass, magnet
 from grise.validation.bench.speed import METHODS
@@ -49,9 +50,11 @@ def constrained(cases: Cases) -> Table:
         ("sum_largest, in cvxpy alone", _few_strong),
     ]
     for label, rules in sets:
-        solve_all = partial(fast.solve_all, data, family, 3, rules)
+        solve_all = partial(fast.solve_all, data, family, 3, rules, tol=TOL)
         ours = [timed(partial(solve_all, method=m), cases.repeats) for m in METHODS]
-        runs = [timed(partial(reference.solve, data, family, u, 3, rules), 1) for u in nodes]
+        runs = [
+            timed(partial(reference.solve, data, family, u, 3, rules, tol=TOL), 1) for u in nodes
+        ]
         exact = len(data.variables) * float(np.mean([seconds for seconds, _ in runs]))
         pairs = [(fit, fits[fit.node]) for _, fit in runs for _, fits in ours]
         agree = table.check(all(abs(a.value - b.value) <= a.gap + b.gap + 1e-10 for a, b in pairs))
@@ -73,7 +76,7 @@ def one_liners(cases: Cases) -> Table:
     def close(first: Any, second: Any) -> bool:
         return all(abs(fit.value - second[u].value) <= 1e-6 for u, fit in first.items())
 
-    solve = partial(fast.solve_all, *cases.draw(glass, 10)[:2], 10)
+    solve = partial(fast.solve_all, *cases.draw(glass, 10)[:2], 10, tol=TOL)
     for label, rules in (("one rule", _one_rule), ("a rule for each scope", _rule_for_each_scope)):
         runs = [partial(solve, each) for each in (rules, box(-0.3, 0.3))]
         compare(f"glass100 in a box of {label}", "constraints.box", runs, close)
@@ -87,6 +90,6 @@ def one_liners(cases: Cases) -> Table:
     rng = np.random.default_rng(0)
     data = Samples(np.column_stack([rng.permutation(8) % 4 for _ in range(3)]))
     arguments = data, indicators(data.variables), 3, ConstraintSet(_round, oracle=_farthest)
-    runs = [partial(backend.solve_all, *arguments) for backend in (fast, reference)]
+    runs = [partial(backend.solve_all, *arguments, tol=TOL) for backend in (fast, reference)]
     compare("only an oracle: 36 parameters a node, 8 rows", "the reference", runs, close)
     return table

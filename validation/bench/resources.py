@@ -18,6 +18,7 @@ from grise.core.basis.families import monomials
 from grise.core.data.samples import Samples, from_codes
 from grise.core.data.variables import Variables
 from grise.core.model.model import Model
+from grise.core.problem.options import TOL
 from grise.core.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Cases, glass, torus
 from grise.validation.bench.speed import one_pass
@@ -100,7 +101,7 @@ def extremes(cases: Cases) -> Table:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", ConvergenceWarning)  # the table has the gap
                 seconds, fits = timed(
-                    partial(fast.solve_all, data, monomials(data.variables), radius), 1
+                    partial(fast.solve_all, data, monomials(data.variables), radius, tol=TOL), 1
                 )
             gap = max(fit.gap for fit in fits.values())
             numbers = [[fit.objective, fit.gap, *fit.theta.vector] for fit in fits.values()]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grise import fast
+from grise.core.problem.options import TOL
 from grise.core.utils.arrays import Ints
 from grise.core.utils.colours import BLUE, ORANGE
 from grise.validation.bench.cases import Case, Cases, glass, triples
@@ -43,7 +44,7 @@ def scaling(cases: Cases) -> Table:
         sizes = np.array([len(c.data if power == 1 else c.data.variables) for c in sweep])
         for radius, colour in zip(radii, (BLUE, ORANGE), strict=False):
             runs = [
-                timed(partial(fast.solve_all, c.data, c.family, radius), cases.repeats, 2)
+                timed(partial(fast.solve_all, c.data, c.family, radius, tol=TOL), cases.repeats, 2)
                 for c in sweep
             ]
             times = [seconds for seconds, _ in runs]

@@ -12,6 +12,7 @@ from grise.constraints.sums import translation_invariant
 from grise.core.basis.families import monomials
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model
+from grise.core.problem.options import TOL
 from grise.validation.bench.cases import Cases, absent, glass, magnet
 from grise.validation.bench.networks import ferromagnet
 from grise.validation.bench.tables import Table, timed
@@ -24,8 +25,8 @@ def joint(cases: Cases) -> Table:
         if (case := cases.named(name)) is None:
             table.rows.append([name, f"{radius:g}", absent(name)])
             continue
-        apart, _ = timed(partial(fast.solve_all, case.data, case.family, radius))
-        together, fit = timed(partial(fast.solve_joint, case.data, case.family, radius))
+        apart, _ = timed(partial(fast.solve_all, case.data, case.family, radius, tol=TOL))
+        together, fit = timed(partial(fast.solve_joint, case.data, case.family, radius, tol=TOL))
         figures = [f"{apart:.2f}", f"{together:.2f}", f"{together / apart:.1f}"]
         table.rows.append([name, f"{radius:g}", *figures, table.check(fit.gap <= 1e-6)])
     return table
@@ -35,8 +36,10 @@ def spectral(cases: Cases) -> Table:
     header = ["rows", "fast, seconds", "reference, seconds", "ratio", "agree"]
     table = Table("spectral_bound(0.7) on 50 spins, radius 3", header)
     data, family, _ = cases.draw(magnet, 5, 1000)
-    quick, ours = timed(partial(fast.solve_joint, data, family, 3, spectral_bound(0.7)))
-    exact, theirs = timed(partial(reference.solve_joint, data, family, 3, spectral_bound(0.7)), 1)
+    quick, ours = timed(partial(fast.solve_joint, data, family, 3, spectral_bound(0.7), tol=TOL))
+    exact, theirs = timed(
+        partial(reference.solve_joint, data, family, 3, spectral_bound(0.7), tol=TOL), 1
+    )
     agree = table.check(abs(ours.value - theirs.value) <= ours.gap + theirs.gap + 1e-10)
     figures = [f"{quick:.2f}", f"{exact:.0f}", f"{exact / quick:.0f}"]
     table.rows.append([f"{len(data):,}", *figures, agree])
@@ -50,7 +53,7 @@ def branching(cases: Cases) -> Table:
     models = {"ferromagnet": ferromagnet(rng), "spin glass": glass(8, rng)}
     for name, model in ({"spin glass": glass(3, rng)} if cases.quick else models).items():
         data = model.sample(1000, rng)
-        solve = partial(fast.solve_all, data, monomials(data.variables), 3, max_degree(4))
+        solve = partial(fast.solve_all, data, monomials(data.variables), 3, max_degree(4), tol=TOL)
         seconds, fits = timed(solve)
         solves = [fit.solves for fit in fits.values()]
         certified = table.check(all(fit.gap <= 1e-6 for fit in fits.values()))
@@ -70,7 +73,7 @@ def lattice(cases: Cases) -> Table:
     runs = []
     for row in model.sample(repeats, 0, method="gibbs").codes:  # each is from a chain of its own
         one = Samples([2 * row.astype(int) - 1], names=variables.names, alphabets=variables)
-        runs.append(timed(partial(fast.solve_joint, one, model.family, 2, rule), 1))
+        runs.append(timed(partial(fast.solve_joint, one, model.family, 2, rule, tol=TOL), 1))
     for axis, (edge, *_) in (("down", down), ("along", along)):
         found = [fit.theta[edge] for _, fit in runs]
         figures = [model.theta[edge], np.mean(found), np.std(found, ddof=1)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from grise import fast, reference
 from grise.core.data.samples import merged
+from grise.core.problem.options import TOL
 from grise.core.results.nodes import NodeFit
 from grise.core.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Case, Cases, absent, glass
@@ -42,7 +43,7 @@ def one_pass(case: Case) -> float:
 def _solved(cases: Cases, case: Case, radius: float, method: str) -> tuple[float, list[NodeFit]]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)  # the tables check the gaps
-        work = partial(fast.solve_all, case.data, case.family, radius, method=method)
+        work = partial(fast.solve_all, case.data, case.family, radius, method=method, tol=TOL)
         seconds, fits = timed(work, cases.repeats, budget=4)
     return seconds, list(fits.values())
 
@@ -102,13 +103,15 @@ def against_peers(cases: Cases) -> Table:
 def cone_programs(cases: Cases) -> Table:
     table = Table("The reference, at radius 3", ["work", "seconds", "agree with the fast backend"])
     data, family, _ = cases.draw(glass, 8, 10_000)
-    seconds, fit = timed(partial(reference.solve, data, family, "x0", 3), 1)
+    seconds, fit = timed(partial(reference.solve, data, family, "x0", 3, tol=TOL), 1)
     agree = abs(fit.value - fast.solve(data, family, "x0", 3).value) <= 1e-6
     table.rows.append(["a node of 64 spins, 10,000 rows", f"{seconds:.1f}", table.check(agree)])
     data, family, _ = cases.draw(glass, 5, 4000)
     quick = fast.solve_all(data, family, 3)
     for jobs in (1, 2)[: 1 if cases.quick else 2]:
-        seconds, fits = timed(partial(reference.solve_all, data, family, 3, n_jobs=jobs), 1)
+        seconds, fits = timed(
+            partial(reference.solve_all, data, family, 3, n_jobs=jobs, tol=TOL), 1
+        )
         agree = all(abs(fit.value - quick[u].value) <= 1e-6 for u, fit in fits.items())
         label = f"all of 25 spins, 4,000 rows, n_jobs={jobs}"
         table.rows.append([label, f"{seconds:.1f}", table.check(agree)])

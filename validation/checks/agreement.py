@@ -15,7 +15,7 @@ from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope, is_collection
 from grise.core.parallel import pool
 from grise.core.problem.membership import WHOLE_MODEL
-from grise.core.problem.options import FEASIBLE, MAX_SOLVES, TOL, Penalty
+from grise.core.problem.options import FEASIBLE, MAX_SOLVES, Penalty
 from grise.core.problem.posing import pose
 from grise.core.problem.sets import Constraints
 from grise.core.results.nodes import NodeFit
@@ -140,7 +140,7 @@ def cross_check(
     family: Family,
     radius: float | None = None,
     constraints: Constraints | None = None,
-    tol: float = TOL,
+    tol: float | None = None,
     *,
     loss: str = "screening",
     penalty: Penalty = 0.0,
@@ -170,8 +170,9 @@ def cross_check(
         The radius γ̂ of the ℓ1 ball. It may be left out only if there is a `penalty`.
     constraints : ConstraintSet or callable, optional
         The sets Y_u.
-    tol : float, default 1e-6
-        The optimality gap ε that both backends must reach (Eq. 14).
+    tol : float, optional
+        The optimality gap ε that both backends must reach (Eq. 14). By default 0.005 / n for n
+        samples, within 1e-12 to 1e-6.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         The loss to minimise. "screening" is the paper's objective S_n (Eq. 12).
     penalty : float, mapping or callable, default 0.0
@@ -219,6 +220,7 @@ def cross_check(
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     limits: dict[str, Any] = {"max_solves": max_solves, "time_limit": time_limit}
     problem = pose(data, family, radius, constraints, tol, **options, **limits)  # it may warn
+    tol = problem.options.tol
     names = list(family.variables if nodes is None else _chosen(family, nodes))
     workers, arguments = worker_count(n_jobs), (radius, constraints, tol)
     judge = partial(Judge, data, family, radius=radius, constraints=constraints, **options)

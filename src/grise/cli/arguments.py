@@ -11,7 +11,7 @@ from grise.coevolution import TOL as CONTACTS_TOL
 from grise.core.data.design import WEIGHTINGS
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS, TOL
+from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS
 from grise.course.assignments import SECONDS
 from grise.io import models
 from grise.io.alignments import IDENTITY
@@ -316,7 +316,7 @@ def _problem_arguments(sub: argparse.ArgumentParser) -> None:
     add("--basis", choices=["auto", *BASES], default="auto", help="auto: monomial if all binary")
     methods = "auto, entropic, entropic-paper or two-step"  # written out, so that --help is quick
     add("--method", default="auto", help=f"the fast backend's solver: {methods}")
-    add("--tol", type=float, default=TOL, help=f"the gap to reach at each node ({TOL:g})")
+    add("--tol", type=float, help="the gap to reach at each node; default: by the sample size")
     add(
         "--radius",
         type=float,

@@ -16,7 +16,7 @@ from grise.core.utils.arrays import Floats, Ints
 
 Penalty = float | Mapping[Any, float] | Callable[[Any], Any]
 
-TOL = 1e-6
+TOL = 1e-6  # the loosest default gap
 MAX_REPEATS = 1_000_000  # resamples or permutations
 MAX_DOUBT = 0.5  # the default in selection: a false and a missed clique cost the same
 FEASIBLE = 1e-6  # how far outside a set a point may be, and still count as in it

@@ -16,8 +16,9 @@ from grise.core.basis.scopes import find, orders_of
 from grise.core.data.samples import Samples, aligned, complete, condensed, merged
 from grise.core.data.variables import Columns
 from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import FEASIBLE, MAX_SOLVES, PENALTY_NORMS, TOL, SolveOptions
+from grise.core.problem.options import FEASIBLE, MAX_SOLVES, PENALTY_NORMS, SolveOptions
 from grise.core.problem.sets import as_set, checked
+from grise.core.problem.tolerance import tolerance
 from grise.core.utils.arrays import Floats
 from grise.core.utils.errors import InputError, SolverError, one_of, positive, warn, where, whole
 
@@ -121,7 +122,7 @@ def pose(
     family: Any,
     radius: Any,
     constraints: Any = None,
-    tol: Any = TOL,
+    tol: Any = None,
     loss: Any = "screening",
     penalty: Any = 0.0,
     penalty_norm: Any = "l1",
@@ -142,10 +143,14 @@ def pose(
     penalty = 0.0 if np.array_equal(penalty, 0) else positive("penalty", penalty)
     if radius is None and not penalty:
         raise InputError("radius must be a positive number, unless a penalty takes its place")
+    radius = math.inf if penalty and radius in (None, math.inf) else positive("radius", radius)
+    constraints = checked(constraints, family)
+    samples = data if isinstance(data, Samples) else Samples(data)
+    rows = complete(aligned(samples, family.variables))
     options = SolveOptions(
-        math.inf if penalty and radius in (None, math.inf) else positive("radius", radius),
-        checked(constraints, family),
-        positive("tol", tol),
+        radius,
+        constraints,
+        tolerance(tol, rows, radius),
         LOSSES[one_of("loss", loss, LOSSES)],
         penalty,
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
@@ -154,8 +159,6 @@ def pose(
         whole("max_solves", max_solves),
         math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit),
     )
-    samples = data if isinstance(data, Samples) else Samples(data)
-    rows = complete(aligned(samples, family.variables))
     ordered = None if rows.design.plain else condensed(rows)
     return Problem(merged(rows), family, options, float(samples.weights.sum()), ordered)
 

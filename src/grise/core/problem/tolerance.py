@@ -1,0 +1,38 @@
+"""The gap that is asked for by default. It shrinks as the sample grows.
+
+Near its minimum a loss is a quadratic with some Hessian H, so a gap of ε leaves θ within sqrt(2 ε)
+in H's norm. With n samples, the standard error in that norm is at least 1 / sqrt(n) in any
+direction. So ε = 0.005 / n keeps the solver's error below a tenth of the standard error.
+"""
+
+import math
+from typing import Any
+
+from grise.core.data.design import are_whole
+from grise.core.data.samples import Samples, sample_size
+from grise.core.problem.options import TOL
+from grise.core.utils.errors import ConvergenceWarning, positive, warn
+
+_TIMES_N = 0.1**2 / 2
+_FINEST = 1e-12  # a gap has a rounding error of some 1e-15 for each unit of the radius
+_FINEST_UP_TO = 10  # the radius
+
+
+def tolerance(tol: Any, data: Samples, radius: float = math.inf) -> float:
+    """The argument `tol`, or if it is None, the default for these samples."""
+    if tol is not None:
+        return positive("tol", tol)
+    finest = _FINEST * (max(1, radius / _FINEST_UP_TO) if radius < math.inf else 1)
+    n = sample_size(data)
+    if _TIMES_N / n < finest < TOL:
+        warn(
+            f"{n:.3g} samples call for a gap of {_TIMES_N / n:.0e}, and double precision can prove "
+            f"only about {finest:.0e}. The solver's error may exceed the statistical one, above "
+            "all where couplings are strong. Give tol to choose the gap yourself",
+            ConvergenceWarning,
+        )
+    weights = data.weights[data.weights > 0]
+    if not (data.design.sampling or are_whole(weights)):
+        # Probabilities say as much as a sample that is large enough to hold their rarest row.
+        n = max(n, float(weights.sum()) / float(weights.min()))
+    return min(TOL, max(_TIMES_N / n, finest))
