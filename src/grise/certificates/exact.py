@@ -62,7 +62,7 @@ def exactly_valid(form: ConicSet, z: Floats) -> Exact:
     columns = sparse.csr_array(form.A[:, form.size :].T)
     found = _solved(columns, np.zeros(columns.shape[0]), z, np.abs(z)) or []
     rounded = np.array(found, dtype=float)
-    stays = np.allclose(into_dual(form, rounded, margin=1e-14), rounded, rtol=2e-15, atol=0)
+    stays = np.allclose(into_dual(form, rounded, 1e-14), rounded, rtol=2e-15, atol=0)
     return found if stays else [0.0] * len(z)
 
 

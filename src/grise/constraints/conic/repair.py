@@ -87,15 +87,21 @@ def valid(form: ConicSet, z: Floats) -> Floats:
     are set to zero, which proves less, but is still a proof.
     """
     U, rounds = form.A[:, form.size :], 0
+    margins = np.full(len(z), _MARGIN)  # the same for all the rows of a cone
     while True:
-        z = into_dual(form, z)
-        if not (left := np.abs(z @ U) > _CANCELS * (np.abs(z) @ abs(U))).any():
+        before, z = z, into_dual(form, z)
+        left = np.abs(z @ U) > _CANCELS * (np.abs(z) @ abs(U))
+        if not left.any():
             return z
-        if (rounds := rounds + 1) > _DUAL_ROUNDS:
+        rounds += 1
+        if rounds > _DUAL_ROUNDS:
             z = np.where(abs(U) @ left > 0, 0, z)
             continue
-        # A correction can push multipliers out of their cones, so each round starts further in.
-        z = into_dual(form, z, _MARGIN * 10 ** (rounds - 1))
+        # A cone that the last correction pushed out starts further in. The others keep their
+        # margins, or the tiny multipliers of a slack rule would blunt those of a rule that binds.
+        if rounds > 1:
+            margins[np.isin(form.groups, form.groups[z != before])] *= 10
+        z = into_dual(form, z, margins)
         unit = sparse.diags_array(1 / np.sqrt(np.maximum(np.abs(z) @ (U * U), 1e-280)))
         normal = unit @ U.T @ sparse.diags_array(np.abs(z)) @ U @ unit
         normal = sparse.csc_array(normal + 4 * EPSILON * sparse.eye_array(len(left)))
@@ -103,6 +109,8 @@ def valid(form: ConicSet, z: Floats) -> Floats:
         z = np.where(np.abs(corrected) > 1e-3 * np.abs(z), corrected, 0)  # it must vanish
 
 
-def into_dual(form: ConicSet, z: Floats, margin: float = _MARGIN) -> Floats:
-    """z, moved into the dual cones if it is not there."""
-    return np.concatenate([z[:0], *(cone.into_dual(part, margin) for cone, part in form.split(z))])
+def into_dual(form: ConicSet, z: Floats, margins: Floats | float = _MARGIN) -> Floats:
+    """z, moved into the dual cones if it is not there. `margins` may have one for each row."""
+    both = np.column_stack([z, np.broadcast_to(margins, z.shape)])
+    moved = (cone.into_dual(part[:, 0], part[0, 1]) for cone, part in form.split(both))
+    return np.concatenate([z[:0], *moved])
