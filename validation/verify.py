@@ -1,19 +1,26 @@
-"""Check a grise certificate in exact arithmetic: python -I -S verify.py CERTIFICATE.json
+"""Check a grise certificate in exact arithmetic: python -I -S verify.py [--all] CERTIFICATE.json
 
 This file needs only the standard library, and shares no code with the solvers. Every number is a
 fraction; exp and ln are rounded in the direction that weakens the claim. docs/certificates.md has
 the format and the mathematics. The exit status is 0 if the claim is proved, 1 if it is not proved
 or not checked, and 2 if the file is damaged.
+
+Its parts are: numbers; the rows; the losses; sets; the proof for one problem; the proof for
+SUPRISE; and the verdict, which puts the problem into words and has no part in the proof.
 """
 
+import csv
+import hashlib
+import io
 import json
 import math
 import re
 import sys
+from collections import Counter
 from collections.abc import Iterator, Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import count
+from itertools import combinations, count, product
 from operator import add, mul
 from pathlib import Path
 from typing import Any
@@ -21,13 +28,20 @@ from typing import Any
 Vector = list[Fraction]
 
 UP, DOWN = Context(30, ROUND_CEILING), Context(30, ROUND_FLOOR)
-ZERO = Fraction(0)
+ZERO, ONE = Fraction(0), Fraction(1)
 FEASIBLE = Fraction(1, 10**6)  # how far outside its set theta may be
+ROUNDING = Fraction(1, 10**12)  # by which a figure that was worked out in doubles may be off
 HUGE = Fraction(2000)  # the largest exponent that is evaluated
-KEYS = (
-    "format version gap violation node loss radius penalty_norm variables terms constraints set "
-    "integers theta witness proof weights rows comment"
-)
+SHOWN = 60  # lines in each part of the verdict, without --all
+DAMAGE = (OSError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError, csv.Error)
+
+COMMON = "format version gap violation variables loss radius penalty_norm terms comment"
+POSED = "node constraints set integers own_penalty"  # the keys that state one problem
+ESTIMATE = "theta witness penalty_witness proof"  # those of its answer and the proof
+SUPRISE = "min_strength problems rounds theta structure"
+
+
+# Numbers
 
 
 class Rejected(Exception):
@@ -41,9 +55,11 @@ def require(fact: object, complaint: str, error: type[Exception] = Rejected) -> 
 
 def number(x: Any) -> Fraction:
     """A JSON number, as the exact value of its integer or double; or a fraction, as "p/q"."""
-    ratio = type(x) is str and re.fullmatch(r"-?\d+/0*[1-9]\d*", x)
-    plain = type(x) is int or (type(x) is float and math.isfinite(x))
-    require(ratio or plain, f"{str(x)[:40]!a} is not a finite number", ValueError)
+    if type(x) is str and re.fullmatch(r"-?\d+/0*[1-9]\d*", x):
+        above, below = (int(Decimal(part)) for part in x.split("/"))  # int() limits the digits
+        return Fraction(above, below)
+    finite = type(x) is int or (type(x) is float and math.isfinite(x))
+    require(finite, f"{str(x)[:40]!a} is not a finite number", ValueError)
     return Fraction(x)
 
 
@@ -86,37 +102,118 @@ def dot(first: Sequence[Any], second: Sequence[Any]) -> Fraction:
     return sum(map(mul, first, second), ZERO)
 
 
+def norm(values: Vector) -> Fraction:
+    """A ceiling on the l2 norm."""
+    return Fraction(math.isqrt(math.ceil(dot(values, values) * 10**60)) + 1, 10**30)
+
+
 def integers(values: Vector) -> tuple[list[int], int]:
     """The numerators over a common denominator, which are much quicker to add."""
     unit = math.lcm(*{x.denominator for x in values})
     return [x.numerator * (unit // x.denominator) for x in values], unit
 
 
+def shortest_solution(rows: list[Vector], sides: Vector, size: int) -> Vector:
+    """The r of least norm for which each row @ r is its side, by Gram-Schmidt."""
+    done: list[tuple[Vector, Fraction]] = []
+    for row, side in zip(rows, sides, strict=True):
+        for earlier, its_side in done:
+            share = dot(row, earlier) / dot(earlier, earlier)
+            row = [a - share * b for a, b in zip(row, earlier, strict=True)]
+            side -= share * its_side
+        require(any(row) or not side, "not proved: the floor falls without end along a field")
+        if any(row):
+            done.append((row, side))
+    lengths = [side / dot(row, row) for row, side in done]
+    return [dot(lengths, [row[a] for row, _ in done]) for a in range(size)]
+
+
+# The rows
+
+
+def cell(letter: Any) -> str:
+    """A name or a letter, as a CSV file has it. An apostrophe marks text that is no formula."""
+    formula = isinstance(letter, str) and re.match(r"'*\s*[-+=@].", letter, re.DOTALL)
+    return f"'{letter}" if formula else str(letter)
+
+
+class Data:
+    """The samples: `rows` of places in the alphabets, and their `weights`."""
+
+    def __init__(self, claim: Any, table: bytes | None) -> None:
+        self.names = [only(each, "name alphabet")["name"] for each in claim["variables"]]
+        self.alphabets = [each["alphabet"] for each in claim["variables"]]
+        self.sizes = list(map(len, self.alphabets))
+        require(len(set(self.names)) == len(self.names), "a name is repeated", ValueError)
+        if claim["version"] == 1:  # the rows are in the certificate itself
+            self.rows, weights = claim["rows"], claim["weights"]
+            self.sha256 = hashlib.sha256(json.dumps([weights, self.rows]).encode()).hexdigest()
+        else:
+            self.sha256 = only(claim["data"], "file sha256")["sha256"]
+            self.rows, weights = self._parsed(table or b"")
+        widths = {len(row) for row in self.rows}
+        require(widths == {len(self.sizes)}, "rows are absent or uneven", ValueError)
+        for column, size in zip(zip(*self.rows, strict=True), self.sizes, strict=True):
+            indices(column, size, "a column of rows")
+        self.weights = numbers(weights, len(self.rows), "weights")
+        require(min(self.weights) >= 0 < max(self.weights), "a weight is wrong", ValueError)
+
+    def _parsed(self, table: bytes) -> tuple[list[list[int]], list[float]]:
+        copies = table, table.replace(b"\r\n", b"\n")  # mail and git may change the ends of lines
+        named = [copy for copy in copies if hashlib.sha256(copy).hexdigest() == self.sha256]
+        require(named, "not proved: the rows do not have the SHA-256 that the certificate names")
+        header, *lines = csv.reader(io.StringIO(named[0].decode(), newline=""))
+        require(header[1:] == list(map(cell, self.names)), "not proved: the rows have other names")
+        places = [{cell(x): a for a, x in enumerate(letters)} for letters in self.alphabets]
+        require(list(map(len, places)) == self.sizes, "a letter is repeated", ValueError)
+        rows = [[own[text] for own, text in zip(places, line[1:], strict=True)] for line in lines]
+        return rows, [float(line[0]) for line in lines]
+
+    def merged(self, columns: list[int]) -> dict[tuple[int, ...], Fraction]:
+        """The distinct rows of some columns, each with its share of the weight."""
+        whole, totals = integers(self.weights)[0], Counter[tuple[int, ...]]()
+        for row, weight in zip(self.rows, whole, strict=True):
+            totals[tuple(map(row.__getitem__, columns))] += weight
+        total = sum(whole)
+        return {row: Fraction(weight, total) for row, weight in totals.items()}
+
+
+# The losses
+
+
 class Node:
     """One node's centred tables g, and the cell of each table that each row falls in."""
 
-    def __init__(self, claim: Any, node: int) -> None:
-        sizes, rows = [len(each["alphabet"]) for each in claim["variables"]], claim["rows"]
-        q = sizes[node]
+    def __init__(self, claim: Any, data: Data, node: int) -> None:
+        near = {i for term in claim["terms"] if node in term["scope"] for i in term["scope"]}
+        order = [node, *sorted(near - {node})]
+        merged, q = data.merged(order), data.sizes[node]
+        rows, self.shares = list(merged), list(merged.values())
+        self.letters = [ZERO] * q  # each one's share of the weight
+        for row, share in merged.items():
+            self.letters[row[0]] += share
         if claim["loss"] == "pseudo-likelihood":
-            rows = [[*r[:node], (r[node] + a) % q, *r[node + 1 :]] for r in rows for a in range(q)]
+            rows = [((row[0] + a) % q, *row[1:]) for row in rows for a in range(q)]
         self.rows, self.terms, self.size = len(rows), [], 0
-        columns = list(zip(*rows, strict=True))
+        self.field: dict[int, Vector] = {}  # the tables of the node alone, by factor
+        columns = dict(zip(order, zip(*rows, strict=True), strict=True))
         for term in claim["terms"]:
-            scope, shape = term["scope"], [sizes[i] for i in term["scope"]]
+            scope, shape = term["scope"], [data.sizes[i] for i in term["scope"]]
             factors = range(self.size, self.size + len(term["tables"]))
             self.size = factors.stop
             if node not in scope:
                 continue
             cells, tables = [0] * len(rows), []
             for i in scope:
-                cells = [cell * sizes[i] + a for cell, a in zip(cells, columns[i], strict=True)]
+                cells = [c * data.sizes[i] + a for c, a in zip(cells, columns[i], strict=True)]
             step = math.prod(shape[scope.index(node) + 1 :])  # between the node's letters
             for f in (numbers(table, math.prod(shape), "a table") for table in term["tables"]):
-                firsts = [cell - cell // step % q * step for cell in range(len(f))]
+                firsts = [c - c // step % q * step for c in range(len(f))]
                 phi = [sum(f[first : first + q * step : step], ZERO) / q for first in firsts]
                 tables.append([a - b for a, b in zip(f, phi, strict=True)])  # Eqs. 2 and 3
             self.terms.append((factors, tables, cells))
+            if len(scope) == 1:
+                self.field |= zip(factors, tables, strict=True)
         self.factors = [k for factors, _, _ in self.terms for k in factors]
 
     def energies(self, theta: Vector) -> Vector:
@@ -135,8 +232,8 @@ class Node:
         (whole, unit), found = integers(multipliers), [ZERO] * self.size
         for factors, tables, cells in self.terms:
             sums = [0] * len(tables[0])
-            for cell, x in zip(cells, whole, strict=True):
-                sums[cell] += x
+            for c, x in zip(cells, whole, strict=True):
+                sums[c] += x
             found[factors.start : factors.stop] = [dot(sums, g) / unit for g in tables]
         return found
 
@@ -176,7 +273,10 @@ LOSSES = {"screening": screening, "log-screening": log_screening}
 LOSSES["pseudo-likelihood"] = pseudo_likelihood
 
 
-def in_cone(cone: str, s: Vector, dual: bool = False) -> bool:
+# Sets
+
+
+def in_cone(cone: str, s: Vector, powers: Vector, dual: bool) -> bool:
     """Whether s is in a cone, or in its dual cone."""
     if cone == "zero":
         return dual or not any(s)
@@ -190,11 +290,17 @@ def in_cone(cone: str, s: Vector, dual: bool = False) -> bool:
         x, y, z = s
         x, y = (x - y, -x) if dual else (x, y)  # the dual is the same cone, sheared
         return y * exp(x / y, UP) <= z if y > 0 else y == 0 and x <= 0 <= z
+    if cone == "power":
+        head, tail = s[: len(powers)], s[len(powers) :]
+        if not any(tail) or min(head) <= 0:
+            return not any(tail) and min(head) >= 0
+        logs = [ln(x / power if dual else x, DOWN) for x, power in zip(head, powers, strict=True)]
+        return 2 * dot(powers, logs) >= ln(dot(tail, tail), UP)
     require(cone == "semidefinite", f"not checked: this checker does not know the cone {cone!a}")
     n, half = math.isqrt(2 * len(s)), Fraction(1, 1 + dual)
     require(len(s) == n * (n + 1) // 2, "a semidefinite cone has the wrong size", ValueError)
-    cell = [[s[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in range(n)] for i in range(n)]
-    M = [[x if i == j else x * half for j, x in enumerate(r)] for i, r in enumerate(cell)]
+    M = [[s[max(i, j) * (max(i, j) + 1) // 2 + min(i, j)] for j in range(n)] for i in range(n)]
+    M = [[x if i == j else x * half for j, x in enumerate(r)] for i, r in enumerate(M)]
     while M:  # Gaussian elimination: no pivot may be negative, and a zero one has a zero row
         (pivot, *top), *rest = M
         if pivot < 0 or (pivot == 0 and any(top)):
@@ -210,10 +316,33 @@ class Constraint:
         self.cone = only(given, "source cone powers A b")["cone"]
         self.b = numbers(given["b"], len(given["A"]), "b")
         self.A = [[(indices([j], width, "A")[0], number(a)) for j, a in row] for row in given["A"]]
+        self.powers = list(map(number, given.get("powers", [1])))
+        shares = min(self.powers) > 0 and sum(self.powers) == 1
+        require(shares, "powers must be positive, and sum to 1", ValueError)
 
     def holds(self, x: Vector) -> bool:
         products = (sum(a * x[j] for j, a in row) for row in self.A)
-        return in_cone(self.cone, [b - ax for b, ax in zip(self.b, products, strict=True)])
+        s = [b - ax for b, ax in zip(self.b, products, strict=True)]
+        return in_cone(self.cone, s, self.powers, dual=False)
+
+
+def half_space(
+    multipliers: Any, usable: dict[int, Constraint], width: int, size: int
+) -> tuple[Vector, Fraction]:
+    """(a, b) such that a @ x <= b where the constraints hold. a has x's first `size` entries."""
+    a, b = [ZERO] * width, ZERO
+    for place, given in multipliers:
+        require(place in usable, f"not proved: a leaf may not use constraint {place!a}")
+        constraint = usable[place]
+        z = numbers(given, len(constraint.b), "z")
+        inside = in_cone(constraint.cone, z, constraint.powers, dual=True)
+        require(inside, f"not proved: z {place} is outside its cone")
+        b += dot(z, constraint.b)
+        for multiplier, row in zip(z, constraint.A, strict=True):
+            for j, coefficient in row:
+                a[j] += multiplier * coefficient
+    require(not any(a[size:]), "not proved: z leaves an auxiliary variable in")
+    return a[:size], b
 
 
 class Set:
@@ -244,53 +373,90 @@ class Set:
                     yield from each.known(decided)
 
 
-class Problem:
-    """The mean over some nodes of loss + penalty, with each node's parameters in its ball."""
+# The proof for one problem
 
-    def __init__(self, claim: Any) -> None:
-        sizes = [len(only(each, "name alphabet")["alphabet"]) for each in claim["variables"]]
-        rows = claim["rows"]
-        require({len(row) for row in rows} == {len(sizes)}, "rows are absent or uneven", ValueError)
-        for column, size in zip(zip(*rows, strict=True), sizes, strict=True):
-            indices(column, size, "a column of rows")
-        nodes = range(len(sizes)) if claim["node"] is None else [claim["node"]]
-        indices(nodes, len(sizes), "node")
-        self.groups, self.size = [], 0  # each is (some factors, the penalty on their l2 norm)
-        for term in (only(each, "scope penalty tables") for each in claim["terms"]):
-            scope, tables = indices(term["scope"], len(sizes), "a scope"), len(term["tables"])
-            inside = len(set(scope) & set(nodes))
-            require(
-                inside and tables and len({*scope}) == len(scope), "a term is wrong", ValueError
-            )
-            own = range(self.size, self.size + tables)
-            groups = {"l1": [[k] for k in own], "group": [list(own)]}[claim["penalty_norm"]]
-            self.groups += [(g, number(term["penalty"]) * inside / len(nodes)) for g in groups]
+
+class NormPenalty:
+    """A weighted sum of the l2 norms of some groups of factors. For l1, each group has one."""
+
+    def __init__(self, claim: Any, nodes: Sequence[int]) -> None:
+        self.groups, self.size = [], 0  # each is (some factors, their weight)
+        for term in claim["terms"]:
+            own = range(self.size, self.size + len(term["tables"]))
+            weight = number(term["penalty"]) * sum(i in nodes for i in term["scope"]) / len(nodes)
+            require(weight >= 0, "a penalty is negative", ValueError)
+            groups = [list(own)] if claim["penalty_norm"] == "group" else [[k] for k in own]
+            self.groups += [(group, weight) for group in groups]
             self.size = own.stop
-        weights, self.radius = (
-            numbers(claim["weights"], len(rows), "weights"),
-            number(claim["radius"]),
+
+    def at(self, theta: Vector) -> Fraction:
+        """A ceiling on the penalty at theta."""
+        return sum(
+            (weight * norm([theta[k] for k in group]) for group, weight in self.groups), ZERO
         )
-        least = min(*weights, self.radius, *(penalty for _, penalty in self.groups))
-        require(least >= 0 and any(weights), "a weight, radius or penalty is wrong", ValueError)
-        self.total, self.loss = sum(weights, ZERO), LOSSES[claim["loss"]]
-        self.shares, self.nodes = [w / self.total for w in weights], [Node(claim, u) for u in nodes]
+
+    def tangent(self, given: Any) -> tuple[Vector, Fraction]:
+        """(y, b) such that the penalty is at least y @ v - b everywhere."""
+        y = numbers(given, self.size, "y")
+        within = all(sum(y[k] ** 2 for k in group) <= weight**2 for group, weight in self.groups)
+        require(within, "not proved: y exceeds the penalty")
+        return y, ZERO
+
+
+class OwnPenalty(NormPenalty):
+    """The least t >= 0 for which some u makes some constraints hold at (theta, t, u)."""
+
+    def __init__(self, claim: Any, nodes: Sequence[int]) -> None:
+        super().__init__(claim, nodes)
+        require("own_penalty" in claim, "not checked: the file does not hold its penalty")
+        require(not any(w for _, w in self.groups), "there are two kinds of penalty", ValueError)
+        self.witness = list(map(number, claim["penalty_witness"]))  # t, and then u
+        self.width = self.size + len(self.witness)
+        self.constraints = [Constraint(each, self.width) for each in claim["own_penalty"]]
+
+    def at(self, theta: Vector) -> Fraction:
+        inside = all(each.holds(theta + self.witness) for each in self.constraints)
+        require(inside, "not proved: the penalty's witness breaks its constraints")
+        return max(self.witness[0], ZERO)
+
+    def tangent(self, given: Any) -> tuple[Vector, Fraction]:
+        a, b = half_space(given, dict(enumerate(self.constraints)), self.width, self.size + 1)
+        require(a[-1] >= -1, "not proved: y exceeds the penalty")
+        return a[:-1], b
+
+
+class Problem:
+    """The mean over some nodes of loss + penalty, with each node's parameters in any ball."""
+
+    def __init__(self, claim: Any, data: Data) -> None:
+        nodes = range(len(data.sizes)) if claim["node"] is None else [claim["node"]]
+        indices(nodes, len(data.sizes), "node")
+        for term in claim["terms"]:
+            scope = indices(only(term, "scope penalty tables")["scope"], len(data.sizes), "a scope")
+            distinct = len(set(scope)) == len(scope)
+            ours = any(i in nodes for i in scope)
+            require(distinct and ours and term["tables"], "a term is wrong", ValueError)
+        own = claim["penalty_norm"] == "own"
+        require(own or "own_penalty" not in claim, "there are two kinds of penalty", ValueError)
+        self.penalty = (OwnPenalty if own else NormPenalty)(claim, nodes)
+        self.radius = None if claim["radius"] is None else number(claim["radius"])
+        require(self.radius is None or self.radius >= 0, "the radius is negative", ValueError)
+        self.loss, self.size = LOSSES[claim["loss"]], self.penalty.size
+        self.nonnegative = claim["loss"] != "log-screening"
+        self.nodes = [Node(claim, data, u) for u in nodes]
 
     def at(self, theta: Vector) -> tuple[Fraction, Fraction, Vector]:
         """A ceiling on the loss at theta, and (c, d) such that loss(v) >= c + d @ v everywhere."""
-        found = [self.loss(self.shares, node.energies(theta)) for node in self.nodes]
+        found = [self.loss(node.shares, node.energies(theta)) for node in self.nodes]
         slopes = [node.slope(m) for node, (_, _, m) in zip(self.nodes, found, strict=True)]
         value = sum((ceiling for ceiling, _, _ in found), ZERO) / len(found)
         c = sum((intercept for _, intercept, _ in found), ZERO) / len(found)
         return value, c, [sum(each, ZERO) / len(found) for each in zip(*slopes, strict=True)]
 
-    def penalty(self, theta: Vector) -> Fraction:
-        """A ceiling on the penalty at theta."""
-        squares = (sum(theta[k] ** 2 for k in group) for group, _ in self.groups)
-        norms = [Fraction(math.isqrt(math.ceil(x * 10**60)) + 1, 10**30) for x in squares]
-        return dot(norms, [penalty for _, penalty in self.groups])
-
-    def lowest(self, h: Vector, t: Vector) -> Fraction:
+    def lowest(self, h: Vector, t: Vector) -> Fraction | float:
         """A floor under h @ v in the balls. A ball takes t of each entry, and shares the rest."""
+        if self.radius is None:
+            return -math.inf if any(h) else ZERO
         rest, copies = [abs(x) for x in h], [0] * self.size
         for node, taken in zip(self.nodes, t, strict=True):
             require(taken >= 0, "not proved: a ball's multiplier is negative")
@@ -299,29 +465,45 @@ class Problem:
         more = (max([ZERO, *(rest[k] / copies[k] for k in node.factors)]) for node in self.nodes)
         return -self.radius * (sum(t, ZERO) + sum(more))
 
+    def floor_with_no_ball(self, c: Fraction, h: Vector) -> Fraction:
+        """A floor under loss + penalty, given that the loss is at least c + h @ v.
+
+        The penalty outweighs h on the couplings. On the fields, a share eta of a second bound does:
+        a node's loss is at least rarest x depth - G x (the couplings' l1 norm) + ln(rarest). Here
+        -depth is the least value of the node's field, rarest the least share of a letter, and G the
+        largest |g|.
+        """
+        eta, rarest, fields = ZERO, ONE, set[int]()
+        for node in (node for node in self.nodes if node.field):
+            q, share = len(node.letters), min(node.letters)
+            require(share, "not proved: a letter never occurs, so a field has no bound")
+            # On the field, h @ v is r @ (its values). Those sum to zero, so depth bounds them.
+            r = shortest_solution(list(node.field.values()), [h[k] for k in node.field], q)
+            eta = max(eta, len(self.nodes) * (q - 1) * sum(map(abs, r), ZERO) / share)
+            rarest = min(rarest, share)
+            fields.update(node.field)
+        tables = (g for node in self.nodes for _, own, _ in node.terms for g in own)
+        G = max((abs(x) for g in tables for x in g), default=ZERO)
+        scale = ONE  # of a loss that is never negative, a part will do
+        for group, weight in self.penalty.groups:
+            if group[0] not in fields:
+                scale = min(scale, weight / (norm([h[k] for k in group]) + eta * G * len(group)))
+        require(eta <= 1 and (scale == 1 or self.nonnegative), "not proved: h exceeds the penalty")
+        return scale * ((1 - eta) * c + eta * ln(rarest, DOWN))
+
     def floor(self, leaf: Any, usable: dict[int, Constraint], width: int) -> Fraction | float:
         """The floor that a leaf proves under the points that meet some constraints."""
-        h, support = [ZERO] * width, ZERO  # h @ x <= support at those points
-        for place, given in only(leaf, "tangent z y t")["z"]:
-            require(place in usable, f"not proved: a leaf may not use constraint {place!a}")
-            z, constraint = numbers(given, len(usable[place].b), "z"), usable[place]
-            require(in_cone(constraint.cone, z, True), f"not proved: z {place} is outside its cone")
-            support += dot(z, constraint.b)
-            for multiplier, row in zip(z, constraint.A, strict=True):
-                for j, a in row:
-                    h[j] += multiplier * a
-        require(not any(h[self.size :]), "not proved: z leaves an auxiliary variable in")
-        h, t = h[: self.size], numbers(leaf["t"], len(self.nodes), "t")
+        a, support = half_space(only(leaf, "tangent z y t")["z"], usable, width, self.size)
+        t = numbers(leaf["t"], len(self.nodes), "t")
         if leaf["tangent"] is None:
-            require(self.lowest(h, t) > support, "not proved: a branch is not shown to be empty")
+            require(self.lowest(a, t) > support, "not proved: a branch is not shown to be empty")
             return math.inf
         _, c, d = self.at(numbers(leaf["tangent"], self.size, "tangent"))
-        y = numbers(leaf["y"], self.size, "y")
-        for group, penalty in self.groups:
-            require(
-                sum(y[k] ** 2 for k in group) <= penalty**2, "not proved: y exceeds the penalty"
-            )
-        return c - support + self.lowest([sum(x, ZERO) for x in zip(h, d, y, strict=True)], t)
+        h = list(map(add, d, a))  # loss(v) >= c - support + h @ v, on the branch
+        if self.radius is None:
+            return self.floor_with_no_ball(c - support, h)
+        y, offset = self.penalty.tangent(leaf["y"])
+        return c - support - offset + self.lowest(list(map(add, h, y)), t)
 
 
 def floors(
@@ -350,17 +532,9 @@ def floors(
     require(not branches, "not proved: the leaves do not cover the set")
 
 
-def verify(claim: Any) -> str:
-    """What the certificate proves. It raises if that is less than it claims."""
-    ours = isinstance(claim, dict) and claim.get("format") == "grise-certificate"
-    require(ours, 'it lacks "format": "grise-certificate"', ValueError)
-    require(number(claim["version"]) == 1, "not checked: this checker reads version 1 only")
-    require(
-        only(claim, KEYS)["loss"] in LOSSES, f"not checked: the loss {claim['loss']!a} is unknown"
-    )
-    require(claim["radius"] is not None, "not checked: the problem has a penalty and no ball")
-    require(claim["penalty_norm"] in ("l1", "group"), "not checked: the penalty is no known norm")
-    problem, gap, violation = Problem(claim), number(claim["gap"]), number(claim["violation"])
+def prove(claim: Any, data: Data) -> tuple[Vector, Fraction]:
+    """theta, and a ceiling on its value. It raises unless theta is within `gap` and `violation`."""
+    problem, gap, violation = Problem(claim, data), number(claim["gap"]), number(claim["violation"])
     theta = numbers(claim["theta"], problem.size, "theta")
     witness = numbers(claim["witness"], max(len(claim["witness"]), problem.size), "witness")
     constraints = [Constraint(each, len(witness)) for each in claim["constraints"]]
@@ -372,29 +546,320 @@ def verify(claim: Any) -> str:
     )
     inside = integral and whole.contains(witness, constraints)
     require(inside, "not proved: the witness is not a point of the set")
-    norm = max(sum((abs(theta[k]) for k in node.factors), ZERO) for node in problem.nodes)
+    largest = max(sum((abs(theta[k]) for k in node.factors), ZERO) for node in problem.nodes)
+    excess = ZERO if problem.radius is None else largest - problem.radius
     miss = max([ZERO, *(abs(a - b) for a, b in zip(theta, witness, strict=False))])
-    for far, what in ((norm - problem.radius, "outside the ball"), (miss, "from the witness")):
+    for far, what in ((excess, "outside the ball"), (miss, "from the witness")):
         require(far <= min(violation, FEASIBLE), f"not proved: theta is {rounded_up(far)} {what}")
     require(violation <= FEASIBLE, "not proved: the file itself says that theta is outside the set")
 
-    value = problem.at(theta)[0] + problem.penalty(theta)
+    value = problem.at(theta)[0] + problem.penalty.at(theta)
     floor = min(floors(claim, problem, whole, constraints))
     require(floor < math.inf, "not proved: the feasible set is empty")
-    proved = max(value - (floor if claim["loss"] == "log-screening" else max(floor, ZERO)), ZERO)
+    proved = max(value - (max(floor, ZERO) if problem.nonnegative else floor), ZERO)
     shortfall = (
         f"the gap claimed is {float(gap):.3g}, and the proof gives only {rounded_up(proved)}"
     )
     require(proved <= gap, f"not proved: {shortfall}")
-    where = "jointly" if claim["node"] is None else ascii(claim["variables"][claim["node"]]["name"])
-    penalised = sum(penalty > 0 for _, penalty in problem.groups)
-    return (
-        f"proved: the value at theta, {float(value):.9g}, is at most {rounded_up(gap)} above the "
-        f"minimum, and theta is within {rounded_up(violation)} of the ball and the set. Problem: "
-        f"{claim['loss']}, {where}, radius {float(problem.radius):g}, rows {float(problem.total):g}"
-        f", factors {problem.size}, penalties {penalised}, constraints {len(constraints)} (of "
-        f"which {len({*whole.own})} always hold), integers {len({*claim['integers']})}"
+    return theta, value
+
+
+# The proof for SUPRISE
+
+
+def terms_at(node: int | None, terms: list[Any]) -> list[Any]:
+    return [term for term in terms if node is None or node in term["scope"]]
+
+
+def on_what_is_left(posed: Any, terms: list[Any], left: set[frozenset[int]]) -> Any:
+    """A problem of the first round, with the factors of the scopes that are not `left` at zero."""
+    own = terms_at(only(posed, POSED)["node"], terms)
+    kept = [frozenset(term["scope"]) in left for term in own for _ in term["tables"]]
+    places = dict(zip((j for j, keep in enumerate(kept) if keep), count()))
+    gone = len(kept) - len(places)
+
+    def moved(j: int) -> int | None:
+        require(type(j) is int and j >= 0, "a column must be a whole number", ValueError)
+        return places.get(j) if j < len(kept) else j - gone
+
+    def shortened(constraint: Any) -> Any:
+        rows = [[(moved(j), a) for j, a in row if moved(j) is not None] for row in constraint["A"]]
+        return constraint | {"A": rows}
+
+    lists = [key for key in ("constraints", "own_penalty") if key in posed]
+    return {
+        **posed,
+        **{key: list(map(shortened, posed[key])) for key in lists},
+        "integers": [moved(j) for j in posed["integers"] if moved(j) is not None],
+        "terms": [term for term in own if frozenset(term["scope"]) in left],
+    }
+
+
+def prove_round(claim: Any, data: Data, estimates: Any, left: Any) -> dict[frozenset[int], Vector]:
+    """The average of the nodes' estimates for each scope, once each estimate is proved."""
+    found: dict[frozenset[int], list[Vector]] = {scope: [] for scope in left}
+    for posed, estimate in zip(claim["problems"], estimates, strict=True):
+        part = claim | on_what_is_left(posed, claim["terms"], left) | only(estimate, ESTIMATE)
+        try:
+            theta = iter(prove(part, data)[0])
+        except Rejected as reason:
+            raise Rejected(f"{reason}, {where(posed['node'], data)}") from None
+        for term in part["terms"]:
+            found[frozenset(term["scope"])].append([next(theta) for _ in term["tables"]])
+    return {
+        scope: [sum(each, ZERO) / len(own) for each in zip(*own, strict=True)]
+        for scope, own in found.items()
+    }
+
+
+def prove_suprise(claim: Any, data: Data) -> Fraction | None:
+    """Follow Algorithm 1. Return how near a clique's strength came to the threshold, if any did."""
+    nodes = [posed["node"] for posed in claim["problems"]]
+    require(nodes in ([None], [*range(len(data.sizes))]), "not proved: a node is left out")
+    scopes = [frozenset(indices(t["scope"], len(data.sizes), "a scope")) for t in claim["terms"]]
+    require(all(scopes) and len(set(scopes)) == len(scopes), "a scope is repeated", ValueError)
+    threshold, left, margins = number(claim["min_strength"]) / 2, set(scopes), []
+    require(claim["rounds"] and not claim["rounds"][-1]["removed"], "not proved: it stops early")
+    for each in claim["rounds"]:
+        average = prove_round(claim, data, only(each, "estimates removed")["estimates"], left)
+        inner = (part for c in left for size in range(len(c)) for part in combinations(c, size))
+        maximal = left - set(map(frozenset, inner))
+        removed = {scopes[k] for k in indices(each["removed"], len(scopes), "removed")}
+        require(removed <= maximal, "not proved: a scope is removed that is no maximal clique")
+        require(removed or each is claim["rounds"][-1], "not proved: it goes on after its end")
+        for clique in maximal:
+            margin = (norm(average[clique]) - threshold) * (-1 if clique in removed else 1)
+            names = [data.names[i] for i in sorted(clique)]
+            require(
+                margin >= -ROUNDING, f"not proved: {names} is on the wrong side of the threshold"
+            )
+            margins.append(max(margin, ZERO))
+        left -= removed
+    last = [x for scope in scopes if scope in left for x in average[scope]]
+    stated = zip(numbers(claim["theta"], len(last), "theta"), last, strict=True)
+    require(all(abs(a - b) <= ROUNDING for a, b in stated), "not proved: theta is not the average")
+    cliques = sorted([data.names[i] for i in sorted(clique)] for clique in maximal)
+    require(claim["structure"] == cliques, "not proved: the structure is not what is left")
+    return min(margins, default=None)
+
+
+def final_terms(claim: Any) -> list[Any]:
+    """The terms that `theta` has parameters for."""
+    removed = {k for each in claim.get("rounds", []) for k in each["removed"]}
+    return [term for k, term in enumerate(claim["terms"]) if k not in removed]
+
+
+# The verdict
+
+
+def figure(x: Any) -> str:
+    return f"{float(x):.9g}"
+
+
+def where(node: int | None, data: Data) -> str:
+    return "in the joint problem" if node is None else f"at the node {data.names[node]!r}"
+
+
+def standard_tables(basis: str, shape: list[int]) -> list[list[float]]:
+    cells = list(product(*map(range, shape)))
+    if basis == "monomial":
+        return [[math.prod(2 * a - q + 1 for a, q in zip(c, shape, strict=True)) for c in cells]]
+    triples = ((zip(c, letters, shape, strict=True) for c in cells) for letters in cells)
+    return [[math.prod((a == s) - 1 / q for a, s, q in c) for c in table] for table in triples]
+
+
+def basis_of(terms: list[Any], sizes: list[int]) -> str:
+    """ "monomial" or "indicator" if the tables are those, and else "custom"."""
+
+    def is_standard(term: Any, basis: str) -> bool:
+        shape = [sizes[i] for i in term["scope"]]
+        if len(term["tables"]) != (1 if basis == "monomial" else math.prod(shape)):
+            return False
+        pairs = zip(term["tables"], standard_tables(basis, shape), strict=True)
+        return all(abs(number(a) - b) < 1e-14 for f, g in pairs for a, b in zip(f, g, strict=True))
+
+    bases = ["monomial", "indicator"] if max(sizes) <= 2 else ["indicator"]
+    return next((b for b in bases if all(is_standard(term, b) for term in terms)), "custom")
+
+
+def factor_names(terms: list[Any], data: Data, basis: str) -> list[str]:
+    names = []
+    for term in terms:
+        scope = [repr(data.names[i]) for i in term["scope"]]
+        if basis == "indicator":
+            for letters in product(*(data.alphabets[i] for i in term["scope"])):
+                pairs = (f"{name}={x!r}" for name, x in zip(scope, letters, strict=True))
+                names.append(f"theta[{', '.join(pairs)}]")
+        elif basis == "monomial":
+            names.append(f"theta[{', '.join(scope)}]")
+        else:
+            names += [f"theta[{', '.join(scope)}][{k}]" for k in range(len(term["tables"]))]
+    return names
+
+
+def zero_sums(terms: list[Any], sizes: list[int]) -> list[list[int]]:
+    """The factors of enough lines of each indicator table to make all its lines sum to zero."""
+    lines, start = [], 0
+    for shape in ([sizes[i] for i in term["scope"]] for term in terms):
+        for axis, q in enumerate(shape):
+            step = math.prod(shape[axis + 1 :])
+            for k, letters in enumerate(product(*map(range, shape)), start):
+                if letters[axis] == 0 and all(letters[:axis]):
+                    lines.append([*range(k, k + q * step, step)])
+        start += math.prod(shape)
+    return lines
+
+
+def in_words(constraint: Any, names: list[str]) -> str:
+    """A constraint, decoded from its A and b. Auxiliary variables are u0, u1 and so on."""
+
+    def total(row: Any, scale: Fraction, constant: Fraction = ZERO) -> str:
+        parts = [figure(constant)] if constant else []
+        for j, a in row:
+            name = names[j] if j < len(names) else f"u{j - len(names)}"
+            parts.append(f"{figure(number(a) * scale)} {name}")
+        text = " + ".join(part.removeprefix("1 ") for part in parts)
+        return text.replace("+ -1 ", "- ").replace("+ -", "- ") or "0"
+
+    cone, rows = constraint["cone"], constraint["A"]
+    sides = list(zip(rows, map(number, constraint["b"]), strict=True))
+    if cone in ("zero", "nonnegative"):
+        texts = []
+        for row, b in sides:
+            scale = 1 / (max((number(a) for _, a in row), key=abs, default=ONE) or ONE)
+            relation = "=" if cone == "zero" else "<=" if scale > 0 else ">="
+            texts.append(f"{total(row, scale)} {relation} {figure(b * scale)}")
+        return " and ".join(texts)
+    s = [total(row, -ONE, b) for row, b in sides]
+    if cone == "second-order":
+        return f"norm2({', '.join(s[1:])}) <= {s[0]}"
+    powers = ", ".join(figure(number(power)) for power in constraint.get("powers", []))
+    return f"({', '.join(s)}) is in the {cone} cone" + f" with the powers {powers}" * bool(powers)
+
+
+def set_in_words(given: Any, texts: list[str]) -> Iterator[str]:
+    yield from filter(None, (texts[k] for k in given["constraints"]))
+    for choice in given["choices"]:
+        sides = (" and ".join(set_in_words(each, texts)) or "anything" for each in choice["of"])
+        yield f"at least {figure(number(choice['least']))} of: ({') or ('.join(sides)})"
+
+
+def constraints_in_words(posed: Any, terms: list[Any], data: Data, basis: str) -> Iterator[str]:
+    terms = terms_at(posed["node"], terms)
+    names, constraints = factor_names(terms, data, basis), posed["constraints"]
+    texts = [in_words(each, names) for each in constraints]
+    lines = zero_sums(terms, data.sizes) if basis == "indicator" else []
+    sums = {" + ".join(names[k] for k in line) + " = 0" for line in lines}
+    if sums and sums <= {texts[k] for k in posed["set"]["constraints"]}:
+        yield "every table sums to zero along each axis"
+        texts = ["" if text in sums else text for text in texts]
+    yield from set_in_words(posed["set"], texts)
+    whole = [names[j] if j < len(names) else f"u{j - len(names)}" for j in posed["integers"]]
+    if whole:
+        yield f"whole numbers: {', '.join(whole)}"
+
+
+def penalties_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
+    if claim["penalty_norm"] == "own":
+        for posed in claim.get("problems", [claim]):
+            names = [*factor_names(terms_at(posed["node"], claim["terms"]), data, basis), "t"]
+            yield f"{where(posed['node'], data)}, the least t >= 0 such that"
+            yield from (f"  {in_words(each, names)}" for each in posed["own_penalty"])
+        return
+    kind = "l1" if claim["penalty_norm"] == "l1" else "l2"
+    weights = {(len(term["scope"]) > 1, number(term["penalty"])) for term in claim["terms"]}
+    weights.discard((False, ZERO))
+    if len(weights) == 1 and min(weights) > (True, ZERO):
+        yield f"{figure(min(weights)[1])} x the {kind} norm of each coupling, but of no field"
+        return
+    for term in (term for term in claim["terms"] if number(term["penalty"])):
+        scope = ", ".join(repr(data.names[i]) for i in term["scope"])
+        yield f"{figure(number(term['penalty']))} x the {kind} norm of theta[{scope}]"
+
+
+def basis_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
+    terms, others = claim["terms"], len(data.sizes) - 1
+    if basis == "custom":
+        sizes = [max(abs(number(x)) for x in f) for term in terms for f in term["tables"]]
+        least, most = figure(min(sizes)), figure(max(sizes))
+        yield f"custom tables, whose sizes (largest entries) are from {least} to {most}"
+    else:
+        yield basis + ": a variable's first letter is -1, and its second +1" * (basis == "monomial")
+    order = max((len(term["scope"]) for term in terms), default=1)
+    possible = sum(math.comb(others, size) for size in range(order))
+    if claim.get("node") is None:
+        possible = sum(math.comb(others + 1, size + 1) for size in range(order))
+    distinct = len({frozenset(term["scope"]) for term in terms})
+    yield f"{distinct} of the {possible} scopes of order at most {order}"
+
+
+def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
+    """The problem that has been proved, from the numbers in the proof and not from any label."""
+    basis, problems = basis_of(claim["terms"], data.sizes), claim.get("problems", [claim])
+    ball = "no ball" if claim["radius"] is None else f"radius {figure(number(claim['radius']))}"
+    place = where(problems[0]["node"], data) if len(problems) == 1 else "at each node"
+    theta = zip(factor_names(final_terms(claim), data, basis), claim["theta"], strict=True)
+    letters = zip(data.names, data.alphabets, strict=True)
+    constraints = []
+    for posed in problems:
+        prefix = f"{where(posed['node'], data)}: " if len(problems) > 1 else ""
+        own = constraints_in_words(posed, claim["terms"], data, basis)
+        constraints += [prefix + line for line in own]
+    parts = {
+        "Problem": [f"{claim['loss']} loss {place}, {ball}"],
+        "Data": [
+            f"{figure(sum(data.weights))} samples in {len(data.rows)} rows",
+            f"SHA-256 {data.sha256}",
+        ],
+        "Letters": [f"{name!r}: {', '.join(map(repr, own))}" for name, own in letters],
+        "Basis": list(basis_in_words(claim, data, basis)),
+        "Penalty": list(penalties_in_words(claim, data, basis)),
+        "Constraints": constraints,
+        "Structure": [" -- ".join(map(repr, clique)) for clique in claim.get("structure", [])],
+        "Theta": [f"{name} = {figure(number(x))}" for name, x in theta],
+    }
+    if "rounds" not in claim:
+        del parts["Structure"]
+    for title, lines in parts.items():
+        if shown is not None and len(lines) > shown:
+            lines = [*lines[:shown], f"and {len(lines) - shown} more lines, which --all shows"]
+        for number_of_line, line in enumerate(lines or ["none"]):
+            yield f"{'' if number_of_line else title + ':':<13}{line}"
+
+
+def verify(claim: Any, table: bytes | None = None, shown: int | None = SHOWN) -> str:
+    """What a certificate proves, given its rows' file. It raises if that is less than it claims."""
+    ours = isinstance(claim, dict) and claim.get("format") == "grise-certificate"
+    require(ours, 'it lacks "format": "grise-certificate"', ValueError)
+    require(number(claim["version"]) in (1, 2), "not checked: this checker reads versions 1 and 2")
+    rows = "weights rows" if claim["version"] == 1 else "data"
+    value = "" if claim["version"] == 1 else "value"
+    only(
+        claim,
+        f"{COMMON} {rows} " + (SUPRISE if "rounds" in claim else f"{POSED} {ESTIMATE} {value}"),
     )
+    require(claim["loss"] in LOSSES, f"not checked: the loss {claim['loss']!a} is unknown")
+    require(claim["penalty_norm"] in ("l1", "group", "own"), "not checked: the penalty is unknown")
+    data = Data(claim, table)
+    gap, violation = (rounded_up(number(claim[key])) for key in ("gap", "violation"))
+    within = (
+        f"is at most {gap} above the minimum, and theta is within {violation} of being feasible"
+    )
+    if "rounds" in claim:
+        margin = prove_suprise(claim, data)
+        verdict = (
+            f"SUPRISE with min_strength {figure(number(claim['min_strength']))} gives this "
+            f"structure, in round {len(claim['rounds'])}. In every problem of every round, the "
+            f"value at theta {within}"
+        )
+        if margin is not None:
+            verdict += f". The nearest that a clique came to the threshold is {float(margin):.3g}"
+    else:
+        _, reached = prove(claim, data)
+        error = abs(number(claim["value"]) - reached) if "value" in claim else ZERO
+        require(error <= FEASIBLE * (1 + abs(reached)), "not proved: the value is not as stated")
+        verdict = f"the value at theta, {figure(reached)}, {within}"
+    return "\n".join([f"proved: {verdict}.", *described(claim, data, shown)])
 
 
 def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -402,20 +867,38 @@ def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return dict(pairs)
 
 
-def main(path: str) -> int:
+def rows_file(claim: Any, path: Path) -> Path | None:
+    """The file beside a certificate that has its rows. Version 1 has none."""
+    if not isinstance(claim, dict) or claim.get("version") != 2:
+        return None
+    name = claim["data"]["file"]
+    require(Path(name).name == name, "the rows' file must be in the same folder", ValueError)
+    return path.with_name(name)
+
+
+def damage(error: Exception) -> str:
+    cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
+    return f"is unreadable or damaged: {cause}"
+
+
+def main(path: str, shown: int | None = SHOWN) -> int:
     try:
-        print(f"{verify(json.loads(Path(path).read_bytes(), object_pairs_hook=unique))}.")
+        claim = json.loads(Path(path).read_bytes(), object_pairs_hook=unique)
+        rows = rows_file(claim, Path(path))
+        print(verify(claim, rows.read_bytes() if rows else None, shown))
     except Rejected as reason:
         print(f"{reason}.")
         return 1
-    except (OSError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError) as error:
-        cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
-        print(f"error: {path} is unreadable or damaged: {cause}", file=sys.stderr)
+    except DAMAGE as error:
+        print(f"error: {path} {damage(error)}", file=sys.stderr)
         return 2
     return 0
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
+    paths = [word for word in sys.argv[1:] if word != "--all"]
+    if len(paths) != 1:
         sys.exit(__doc__)
-    sys.exit(main(sys.argv[1]))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(main(paths[0], None if "--all" in sys.argv else SHOWN))

@@ -25,6 +25,7 @@ from grise.io.models import load, save
 from grise.io.reading import read_samples
 from grise.ising import rise
 from grise.learning import learn
+from grise.verification import Verdict, verify
 
 if TYPE_CHECKING:
     from grise import course as course
@@ -50,6 +51,7 @@ __all__ = [
     "NodeFit",
     "Samples",
     "SolverError",
+    "Verdict",
     "certify",
     "compare",
     "constraints",
@@ -64,6 +66,7 @@ __all__ = [
     "read_samples",
     "rise",
     "save",
+    "verify",
 ]
 
 # These modules are imported lazily, because they are slow to load.

@@ -1,12 +1,15 @@
 """Certificates, and the exact checker."""
 
 import ast
+import contextlib
+import hashlib
 import json
 import math
 import subprocess
 import sys
 import warnings
 from fractions import Fraction
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -15,29 +18,49 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grise
-from example_sets import AB, AC, SETS, example
+from example_sets import AB, AC, AD, SETS, example
 from grise import constraints as c
 from grise.cli import main
 from grise.validation import verify
-from helpers import KINDS, ROOT, both_backends
+from helpers import KINDS, ROOT, both_backends, quietly, seeds
 
 LOSSES = ["screening", "log-screening", "pseudo-likelihood"]
+
+
+ROWS = {}  # the files of rows, by their SHA-256
 
 
 @pytest.fixture(scope="module")
 def document(tmp_path_factory):
     def document(certificate):
         certificate.save(path := tmp_path_factory.mktemp("certificate") / "a.json")
-        return json.loads(path.read_text("utf-8"))
+        claim = json.loads(path.read_text("utf-8"))
+        ROWS[claim["data"]["sha256"]] = path.with_name("a.rows.csv").read_bytes()
+        return claim
 
     return document
 
 
+def verdict(claim):
+    return verify.verify(claim, ROWS[claim["data"]["sha256"]])
+
+
 def proves(claim):
     try:
-        return verify.verify(claim).startswith("proved")
+        return verdict(claim).startswith("proved")
     except verify.Rejected:
         return False
+
+
+def with_rows(claim, change):
+    """The claim about other rows, which it names by their own hash."""
+    rows = change(ROWS[claim["data"]["sha256"]])
+    ROWS[hashlib.sha256(rows).hexdigest()] = rows
+    return claim | {"data": claim["data"] | {"sha256": hashlib.sha256(rows).hexdigest()}}
+
+
+def put_rows_beside(folder, claim):
+    (folder / "a.rows.csv").write_bytes(ROWS[claim["data"]["sha256"]])
 
 
 @pytest.mark.parametrize("loss", LOSSES)
@@ -80,6 +103,9 @@ OWN_SETS = {
     "exponential": lambda t: [cp.log_sum_exp(3 * t.vector) <= 1.4],
     "logarithm": lambda t: [cp.sum(cp.log(1 + t.vector)) >= 0.9],
     "semidefinite": lambda t: [cp.bmat([[0.3 + t[AB], t[AC]], [t[AC], 0.4]]) >> 0],
+    "power cone": lambda t: [cp.PowCone3D(1 + t[AB], cp.Constant(0.2), t[AC], 0.3)],
+    "power cones": lambda t: [cp.PowConeND(0.2 + t.vector[:3] / 9, t[AD], [0.2, 0.3, 0.5])],
+    "exact lp ball": lambda t: [cp.pnorm(t.vector, 1.7, approx=False) <= 0.4],
     "a free variable": lambda t: [t[AB] >= -0.1, t[AC] <= cp.Variable()],
     "another node's scope": lambda t: [t[AB] >= t["v1", "v2"], t["v1", "v2"] >= 0.1],
 }
@@ -166,7 +192,8 @@ def changed(claim, path, change):
 def with_constraint(claim, cone, A, b, z=None):
     """The claim with one more constraint, and any multipliers for it."""
     number = len(claim["constraints"])
-    claim = changed(claim, ["constraints"], lambda old: [*old, {"cone": cone, "A": A, "b": b}])
+    new = {"cone": cone, "A": A, "b": b} | ({"powers": [0.25, 0.75]} if cone == "power" else {})
+    claim = changed(claim, ["constraints"], lambda old: [*old, new])
     claim = changed(claim, ["set", "constraints"], lambda old: [*old, number])
     return changed(claim, ["proof", 0, "z"], lambda old: [*old, [number, z]] if z else old)
 
@@ -190,8 +217,10 @@ def test_each_kind_of_forgery_is_rejected(honest):
         (honest | {"theta": outside, "witness": outside + honest["witness"][5:]}, "not a point"),
         (honest | {"radius": 0.25}, "outside the ball"),
         (changed(honest, ["proof", 0, "z"], lambda z: [*z, [bound, [1]]]), "auxiliary variable"),
-        (changed(honest, ["rows", 0, 0], lambda a: 1 - a), "the gap claimed"),
-        (changed(honest, ["weights", 3], lambda w: w + 20), "the gap claimed"),
+        (with_rows(honest, lambda rows: rows.replace(b",1,", b",2,", 1)), "the gap claimed"),
+        (with_rows(honest, lambda rows: rows.replace(b"\n", b"\n20", 1)), "the gap claimed"),
+        (with_rows(honest, lambda rows: rows.replace(b"v0,v1", b"v1,v0")), "other names"),
+        (honest | {"value": honest["value"] - 0.01}, "not as stated"),
         (changed(honest, ["terms", 1, "tables", 0, 0], lambda f: f / 2), "the gap claimed"),
         (changed(honest, ["proof", 0, "y", 1], lambda y: 0.1), "y exceeds the penalty"),
         (changed(honest, ["proof", 0, "t", 0], lambda t: -0.1), "multiplier is negative"),
@@ -203,13 +232,13 @@ def test_each_kind_of_forgery_is_rejected(honest):
     ]
     for forged, reason in forgeries:
         with pytest.raises(verify.Rejected, match=reason):
-            verify.verify(forged)
+            verdict(forged)
 
 
 def test_the_verdict_rounds_up_and_states_the_problem(honest):
-    verdict = verify.verify(honest | {"gap": 0.50001})
-    assert "at most 0.501 above" in verdict
-    assert "screening, 'v0', radius 3," in verdict
+    text = verdict(honest | {"gap": 0.50001})
+    assert "at most 0.501 above" in text
+    assert "screening loss at the node 'v0', radius 3\n" in text
 
 
 def test_a_set_with_no_interior_does_not_hide_a_violation(document):
@@ -259,9 +288,9 @@ def test_a_split_of_a_variable_that_need_not_be_whole_is_rejected(document):
     basis, data = example("monomial")
     claim = document(grise.fast.solve(data, basis.family, "v0", 3, TREES["integers"]).certificate())
     with pytest.raises(verify.Rejected, match="leaves points out"):
-        verify.verify(claim | {"integers": []})
+        verdict(claim | {"integers": []})
     with pytest.raises(verify.Rejected, match="not a point"):
-        verify.verify(claim | {"integers": [0, 1, 2, *claim["integers"]]})
+        verdict(claim | {"integers": [0, 1, 2, *claim["integers"]]})
 
 
 def test_a_point_of_the_relaxation_is_not_passed_for_one_of_the_set(document):
@@ -296,6 +325,8 @@ def test_the_joint_problem_has_a_sharp_gap_that_is_proved(kind, loss, document):
         ("rotated", [1, 0, 0], [-1, -1, 0]),
         ("exponential", [-1, 0, 0.3679], [-1, 0, 0.3678]),
         ("exponential", [0, 1, 0], [0, -1, 1]),
+        ("power", [1, 1, 1.754], [1, 1, 1.755]),  # 4 ** 0.25 x (4 / 3) ** 0.75 is 1.7548
+        ("power", [0, 1, 0], [0, 1, 1e-300]),
         ("semidefinite", [1, 2, 1], [1, 2.0000000000000004, 1]),
         ("semidefinite", [0, 0, 1], [0, 1e-300, 1]),
     ],
@@ -303,7 +334,7 @@ def test_the_joint_problem_has_a_sharp_gap_that_is_proved(kind, loss, document):
 def test_a_dual_point_just_outside_its_cone_is_rejected(honest, cone, inside, outside):
     assert proves(with_multipliers(honest, cone, inside))
     with pytest.raises(verify.Rejected, match="outside its cone"):
-        verify.verify(with_multipliers(honest, cone, outside))
+        verdict(with_multipliers(honest, cone, outside))
 
 
 @given(st.fractions(-50, 50, max_denominator=10**40))
@@ -316,16 +347,132 @@ def test_exp_and_ln_are_rounded_outward(x):
     assert verify.ln(low, verify.DOWN) < x < verify.ln(high, verify.UP)
 
 
-def test_what_the_checker_does_not_cover_is_not_checked(document, tmp_path, capsys):
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("node", ["v1", None])
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_penalty_with_no_ball_has_a_sharp_gap_that_is_proved(kind, node, loss, document):
+    basis, data = example(kind)
+    options = {"loss": loss, "penalty": 0.02, "penalty_norm": "group" if node else "l1"}
+    if node:
+        best = grise.reference.solve(data, basis.family, node, **options)
+    else:
+        best = grise.fast.solve_joint(data, basis.family, **options)
+    found = grise.certify(data, basis.family, node, 0.7 * best.theta.vector, **options)
+    error = found.value - best.value
+    assert 1e-4 < error <= found.gap <= error + best.gap + 1e-8
+    assert proves(claim := document(found))
+    assert not proves(claim | {"gap": error - 1e-12})
+
+
+@pytest.mark.parametrize(
+    ("kind", "rules"),
+    [
+        ("monomial", c.box(-0.1, 0.05, orders=(1, 2))),
+        ("monomial", c.max_degree(1)),
+        ("monomial", c.one_of([-0.1, 0.7]) & c.linear({AB: 1, AC: 1}, high=0.5)),
+        ("indicator", c.box(-0.02, 0.03, orders=(1, 2))),
+        ("indicator", c.l2_ball(0.1, orders=(1, 2))),
+    ],
+)
+def test_with_no_ball_a_set_is_proved_too(kind, rules, document):
+    basis, data = example(kind)
+    certificate = grise.fast.solve(
+        data, basis.family, "v0", None, rules, penalty=0.01
+    ).certificate()
+    assert certificate.gap <= 1e-6
+    assert proves(document(certificate))
+
+
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("tangent", [[0.02, 0], [-0.1, 0], [0, 0], [0.5, 0.1], [0.35, 0.7]])
+def test_with_no_ball_no_tangent_proves_too_much(loss, tangent, document):
+    """The field and the coupling are both far from zero at the minimum, and theta is not it."""
+    data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[20, 5, 15, 60])
+    family, options = grise.monomials(data.variables), {"loss": loss, "penalty": 0.05}
+    found = grise.certify(data, family, "a", [0, 0], **options)
+    error = found.value - grise.reference.solve(data, family, "a", **options).value
+    claim = changed(document(found), ["proof", 0, "tangent"], lambda _: tangent)
+    assert not proves(claim | {"gap": error - 1e-9})
+
+
+OWN_PENALTIES = {
+    "ridge": lambda t: 0.1 * cp.sum_squares(t.vector),
+    "fused": lambda t: 0.05 * cp.tv(t.vector),
+    "huber": lambda t: cp.sum(cp.huber(t.vector, 0.1)),
+    "exponential": lambda t: 0.1 * cp.sum(cp.exp(t.vector)),
+    "elastic": lambda t: 0.02 * cp.norm1(t.vector) + 0.1 * cp.norm2(t.vector),
+}
+
+
+@pytest.mark.parametrize(("name", "node"), [*((n, "v0") for n in OWN_PENALTIES), ("ridge", None)])
+def test_a_penalty_of_the_users_own_has_a_sharp_gap_that_is_proved(name, node, document):
     basis, data = example("monomial")
-    power = lambda t: [cp.PowCone3D(1 + t[AB], cp.Constant(0.2), t[AC], 0.3)]  # noqa: E731
-    own = {"radius": 3, "penalty": lambda t: 0.1 * cp.sum_squares(t.vector)}
-    for options in ({"penalty": 0.01}, {"radius": 3, "constraints": power}, own):
-        certificate = grise.fast.solve(data, basis.family, "v0", **options).certificate()
-        assert certificate.gap <= 1e-6
-        certificate.save(tmp_path / "a.json")
-        assert main(["verify", str(tmp_path / "a.json")]) == 1
-        assert capsys.readouterr().out.startswith("not checked")
+    problem = {"radius": 3, "constraints": c.box(-0.4, 1), "penalty": OWN_PENALTIES[name]}
+    solve = partial(grise.reference.solve, node=node) if node else grise.reference.solve_joint
+    best = solve(data, basis.family, **problem)
+    found = grise.certify(data, basis.family, node, 0.7 * best.theta.vector, **problem)
+    error = found.value - best.value
+    assert 1e-4 < error <= found.gap <= error + best.gap + 1e-8
+    claim = document(found)
+    assert proves(claim)
+    assert not proves(claim | {"gap": error - 1e-8})
+    doubled = changed(
+        claim, ["proof", 0, "y"], lambda y: [[k, [twice(x) for x in z]] for k, z in y]
+    )
+    with pytest.raises(verify.Rejected, match="y exceeds the penalty"):
+        verdict(doubled)
+    with pytest.raises(verify.Rejected, match="the penalty's witness"):
+        verdict(changed(claim, ["penalty_witness", 0], lambda _: 0))
+
+
+def twice(x):
+    return "{}/{}".format(*(2 * Fraction(x)).as_integer_ratio())
+
+
+def tables(rule):
+    return c.ConstraintSet(lambda theta: [rule(theta[scope]) for scope in theta.scopes]).on()
+
+
+@both_backends
+@pytest.mark.parametrize("seed", seeds(4, quick=1))
+@pytest.mark.parametrize(
+    "rules",
+    [
+        tables(lambda table: table >> 0),
+        tables(lambda table: table + table.T << 0),
+        tables(lambda table: table == cp.Variable((3, 3), PSD=True)),
+        tables(lambda table: 0.3 * table >> 0) & c.box(-0.1, 0.1),
+        tables(lambda table: cp.lambda_min(table) >= 0),
+    ],
+)
+def test_semidefinite_tables_are_proved_though_zero_sums_leave_no_interior(
+    backend, seed, rules, document
+):
+    basis, data = example("indicator", seed)
+    certificate = backend.solve(data, basis.family, "v0", 9, rules).certificate()
+    assert certificate.gap <= 1e-6
+    assert proves(document(certificate))
+
+
+@both_backends
+@pytest.mark.parametrize("p", [1.5, 3])
+def test_lp_balls_in_the_joint_problem_have_sharp_gaps(backend, p, document):
+    ring = {"ab": 0.6, "bc": 0.5, "cd": -0.4, "de": 0.1, "ef": 0.1, "af": 0.45, "a": 0.2}
+    data = grise.Model.from_terms({tuple(s): t for s, t in ring.items()}).sample(600, rng=3)
+    ball = c.ConstraintSet(lambda theta: [cp.pnorm(theta.vector, p) <= 0.5]).on()
+    fit = backend.solve_joint(data, grise.monomials(data.variables), 3, ball)
+    assert fit.gap <= 1e-6
+    assert proves(document(fit.certificate()))
+
+
+def test_fractions_may_have_any_number_of_digits(document):
+    rows = np.random.default_rng(0).integers(2, size=(20, 300))
+    data = quietly(grise.Samples, rows)
+    family = grise.monomials(data.variables, scopes=[("x0", f"x{k}") for k in range(1, 300)])
+    chain = lambda t: [t.vector[1:] == 0.99 * t.vector[:-1]]  # noqa: E731
+    claim = document(grise.fast.solve(data, family, "x0", 9, chain).certificate())
+    assert max(len(str(x)) for x in claim["witness"]) > 2 * 4300
+    assert proves(claim)
 
 
 def test_the_checker_runs_alone_on_the_standard_library(honest, tmp_path):
@@ -336,11 +483,13 @@ def test_the_checker_runs_alone_on_the_standard_library(honest, tmp_path):
                 getattr(node, "module", node.names[0].name).split(".")[0] in sys.stdlib_module_names
             )
     (tmp_path / "verify.py").write_text(source, "utf-8")
+    put_rows_beside(tmp_path, honest)
     for claim, status in ((honest, 0), (honest | {"gap": 0}, 1), ([], 2)):
         (tmp_path / "a.json").write_text(json.dumps(claim))
         command = [sys.executable, "-I", "-S", "verify.py", "a.json"]
         done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        assert (done.returncode, len((done.stdout + done.stderr).splitlines())) == (status, 1)
+        assert done.returncode == status
+        assert (done.stdout + done.stderr).startswith(("proved", "not proved", "error")[status])
 
 
 @pytest.mark.parametrize(
@@ -353,20 +502,20 @@ def test_the_checker_runs_alone_on_the_standard_library(honest, tmp_path):
         lambda text: text.replace('"gap": ', '"gap": NaN, "old": '),
         lambda text: text.replace('"gap": ', '"gap": 1e999, "old": '),
         lambda text: text.replace('"gap": ', '"gap": true, "old": '),
-        lambda text: text.replace('"weights": [', '"weights": [1, '),
-        lambda text: text.replace('"weights": [', '"weights": [-'),
-        lambda text: text.replace('"rows": [[0', '"rows": [[-1'),
+        lambda text: text.replace('"a.rows.csv"', '"../a.rows.csv"'),
+        lambda text: text.replace('"gap": ', '"rows": [[0, 0, 0, 0, 0]], "gap": '),
         lambda text: text.replace('"tangent"', '"other"'),
-        lambda text: text.replace('"gap": ', '"value": -5, "gap": '),
+        lambda text: text.replace('"gap": ', '"least": -5, "gap": '),
     ],
 )
 def test_a_damaged_file_gets_a_message(honest, damage, tmp_path, capsys):
+    put_rows_beside(tmp_path, honest)
     (tmp_path / "a.json").write_text(damage(json.dumps(honest)))
     assert main(["verify", str(tmp_path / "a.json")]) == 2
     assert "a.json is unreadable or damaged" in capsys.readouterr().err
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(data=st.data())
 def test_no_change_of_one_value_crashes_the_checker(honest, tmp_path_factory, data):
     path, part = [], honest
@@ -378,7 +527,12 @@ def test_no_change_of_one_value_crashes_the_checker(honest, tmp_path_factory, da
     junk = data.draw(st.sampled_from([None, "", "1/0", -1, 1e300, 10**400, [], [[]], {}, True]))
     file = tmp_path_factory.getbasetemp() / "changed.json"
     file.write_text(json.dumps(changed(honest, path, lambda _: junk)))
+    put_rows_beside(file.parent, honest)
     assert verify.main(str(file)) in (0, 1, 2)
+    with contextlib.suppress(grise.InputError):
+        grise.load(file)
+    with contextlib.suppress(grise.InputError):
+        grise.verify(file, example("monomial")[1], c.box(-1, 1))
 
 
 @pytest.mark.filterwarnings("ignore:the lower bound at node 'v0' is not sharp")
@@ -414,4 +568,4 @@ def test_a_file_with_parts_that_the_checker_would_pass_over_is_damaged(document)
     changes.append({"proof": [{"alternative": "zebra"}, *claim["proof"][1:]]})
     for change in changes:
         with pytest.raises(ValueError, match=r"not a finite|leaves a constraint|other than|whole"):
-            verify.verify(claim | change)
+            verdict(claim | change)

@@ -12,6 +12,7 @@ import grise
 from example_sets import AB, AC, AD, example
 from grise import constraints as c
 from grise.constraints.conic import translation, variables
+from grise.constraints.local import LocalSet
 from helpers import both_backends
 
 BASIS, DATA = example("monomial")
@@ -160,8 +161,9 @@ def test_a_translation_that_changes_a_rule_gives_no_answer_and_no_certificate(na
     for backend in (grise.reference, grise.fast):
         with pytest.raises(grise.SolverError, match="outside the constraint set"):
             at_v0(backend, LOST[name])
-    with pytest.raises(grise.SolverError, match="outside the constraint set"):
-        grise.certify(DATA, BASIS.family, "v0", {AC: 0.6}, 5, LOST[name])
+    monkeypatch.setattr(LocalSet, "hold", lambda *_: None)
+    wrong = at_v0(grise.fast, LOST[name])
+    assert wrong.certificate().violation > 0.01
 
 
 def test_selection_holds_its_final_fit_against_the_rules(monkeypatch):

@@ -93,3 +93,29 @@ def test_released_flags_remain(release):
 def test_released_classes_are_reached_by_attribute_after_a_bare_import(release):
     owners = sorted({owner for owner, _, _ in surface(release)[0]})
     subprocess.run([sys.executable, "-c", "; ".join(["import grise", *owners])], check=True)
+
+
+CERTIFICATES = Path(__file__).parent / "a06afb8/certificates"
+WEATHER = Path(__file__).parents[2] / "examples/weather.csv"
+
+
+@pytest.mark.parametrize(
+    ("name", "rules"),
+    [
+        ("box", grise.constraints.box(-0.6, 0.6)),
+        ("degree", grise.constraints.max_degree(2)),
+        ("joint", grise.constraints.l2_ball(0.8)),
+        ("last_round", []),
+    ],
+)
+def test_a_released_certificate_opens_whole_and_is_proved(name, rules, tmp_path):
+    expected = json.loads(CERTIFICATES.with_suffix(".json").read_text("utf-8"))[name]
+    loaded = grise.load(CERTIFICATES / f"{name}.json")
+    assert (loaded.node, loaded.gap) == (expected["node"], expected["gap"])
+    assert list(map(list, loaded.theta.scopes)) == expected["scopes"]
+    assert loaded.theta.vector.tolist() == expected["theta"]
+    assert loaded.value == pytest.approx(expected["value"], abs=1e-13)
+    loaded.save(tmp_path / "again.json")
+    for each in (CERTIFICATES / f"{name}.json", loaded, tmp_path / "again.json"):
+        assert grise.verify(each, WEATHER, rules, max_gap=1e-9)
+    assert not grise.verify(loaded, WEATHER, grise.constraints.box(-0.7, 0.7))

@@ -86,14 +86,14 @@ def certify(
     >>> round(grise.certify(data, family, "a", [0, 0.5], 2, small).violation, 6)
     0.2
     """
-    from grise.certificates.proof import prove  # it loads much of scipy
+    from grise.certificates.making import of_answer  # it loads much of scipy
 
     options = loss, penalty, penalty_norm, max_solves, time_limit
     problem = pose(data, family, radius, constraints, TOL, *options)
     local = (sets := Sets.of(problem)).at(node)
     sets.warn_if_relaxed([] if node is None else [node])
     vector = _own(getattr(theta, "theta", theta), family, local)
-    return prove(problem.data, problem.options, local, vector)
+    return of_answer(problem.data, problem.options, local, vector)
 
 
 def _own(theta: Any, family: Family, local: LocalSet) -> Floats:

@@ -1,28 +1,33 @@
-"""The certificate file: versioned JSON, specified in docs/certificates.md."""
+"""The certificate's two files: versioned JSON, and the rows as CSV. See docs/certificates.md."""
 
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
+from grise.certificates.exact import Exact, without_repeats
 from grise.constraints.conic.branches import Branch
 from grise.constraints.conic.cones import Cone, Power
-from grise.constraints.conic.form import intersection, zero_sums
+from grise.constraints.conic.form import ConicSet, intersection, zero_sums
 from grise.constraints.local import LocalSet
-from grise.core.data.samples import from_codes, merged
-from grise.core.data.variables import Variables
-from grise.core.problem.posing import Problem
+from grise.core.basis.families import Family
+from grise.core.data.samples import Samples
+from grise.core.problem.membership import remaining
+from grise.core.problem.options import SolveOptions
+from grise.core.results.certificate import FORMAT, VERSION
 from grise.core.utils import memory
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import where
-
-FORMAT = "grise-certificate"
-VERSION = 1
+from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.core.utils.cells import csv_line, escaped
+from grise.core.utils.errors import InputError
 
 _LONGEST = 200  # characters of a rule's text that are kept
+_BYTES_PER_NUMBER = 100  # as a Python object and as text
 
 
 class Leaf(NamedTuple):
@@ -30,137 +35,187 @@ class Leaf(NamedTuple):
 
     branch: Branch
     tangent: Floats | None  # where the loss's tangent is taken. None if the branch is empty
-    z: Sequence[float | Fraction]  # the multipliers of the branch's rows, and of the zero sums
-    y: Floats  # the penalty's multipliers
+    z: Exact  # the multipliers of the branch's rows, and of the zero sums
+    y: Exact  # the penalty's multipliers: for the user's own, those of its rows
     t: Floats  # the balls' multipliers
 
 
 class Proof(NamedTuple):
-    """The point to be certified, and the primal and dual points that certify it."""
+    """A claim about theta, and the primal and dual points that prove it."""
 
+    family: Family
     theta: Floats
-    witness: Sequence[float | Fraction]  # a point of the set, with its auxiliary variables
-    root: Branch
+    value: float
+    gap: float
+    violation: float
+    witness: Exact  # a point of the set, with its auxiliary variables
+    penalty_witness: Exact  # the value of the user's own penalty, and its auxiliary variables
     leaves: list[Leaf]  # from left to right. A convex set has one
 
 
-def document(
-    claim: dict[str, float], problem: Problem, local: LocalSet, proof: Proof
-) -> dict[str, Any]:
-    """The claim, its proof, and the whole problem on the variables that it involves."""
-    family, data, options, node = local.family, problem.data, problem.options, local.node
-    columns = list(range(len(family.variables)))
-    if node is not None:
-        columns = sorted({family.variables.column(node)}.union(*family.columns))
-    variables = Variables(
-        {name: family.variables[name] for name in family.variables.scope(columns)}
-    )
-    rows = merged(from_codes(variables, data.codes[:, columns], data.weights))
+def header(family: Family, options: SolveOptions, proofs: Sequence[Proof]) -> dict[str, Any]:
+    """What all the problems of a certificate have in common, and the claim."""
     cells = [math.prod(family.variables.shape(scope)) for scope in family.columns]
-    memory.require(
-        100 * (int(family.widths @ np.array(cells, dtype=object)) + rows.codes.size),
-        f"the certificate {where(node)}",
-        "Use fewer rows or letters",
-    )
+    entries = int(family.widths @ np.array(cells, dtype=object))
+    memory.require(_BYTES_PER_NUMBER * entries, "the certificate", "Use fewer letters")
     weights = options.weights or {}
     uniform = options.penalty if options.weights is None and not options.has_own_penalty else 0.0
-    written = _Set(local, proof.root)
     return {
         "format": FORMAT,
         "version": VERSION,
-        **claim,
-        "node": None if node is None else variables.column(node),
+        "gap": max(proof.gap for proof in proofs),
+        "violation": max(proof.violation for proof in proofs),
         "loss": options.loss.name,
         "radius": options.radius if options.radius < np.inf else None,
         "penalty_norm": "own" if options.has_own_penalty else options.penalty_norm,
-        "variables": [{"name": name, "alphabet": a} for name, a in variables.items()],
+        "variables": [{"name": name, "alphabet": a} for name, a in family.variables.items()],
         "terms": [
             {
-                "scope": variables.columns(scope),
-                "penalty": weights.get(own, uniform * (len(own) > 1)),
-                "tables": [table.ravel().tolist() for table in family.tables(scope)],
+                "scope": columns,
+                "penalty": weights.get(columns, uniform * (len(columns) > 1)),
+                "tables": [table.ravel().tolist() for table in family.functions(columns)],
             }
-            for scope, own in zip(family.scopes, family.columns, strict=True)
+            for columns in family.columns
         ],
-        "constraints": written.constraints,
-        "set": written.part(-1),
-        "integers": list(range(family.size, family.size + proof.root.choices.integers)),
-        "theta": proof.theta.tolist(),
-        "witness": list(map(_number, proof.witness)),
-        "proof": list(_steps(proof.leaves, written)),
-        "weights": rows.weights.tolist(),
-        "rows": rows.codes.tolist(),
     }
 
 
-class _Set:
-    """The user's rules and then the zero sums, as a list of constraints: linear rows, and cones."""
+def rows_as_csv(data: Samples) -> bytes:
+    """Distinct rows with their counts. They are sorted, so the samples' order plays no part."""
+    memory.require(10 * data.codes.size, "the certificate's rows", "Use fewer rows")
+    for name, alphabet in data.variables.items():
+        if len(set(map(escaped, alphabet))) < len(alphabet):
+            raise InputError(f"two letters of {name!r} would be the same text in CSV: rename one")
+    label = "count"
+    while label in data.variables:
+        label += "_"
+    order = np.lexsort(data.codes.T[::-1])
+    counts = [repr(weight).removesuffix(".0") for weight in data.weights[order].tolist()]
+    texts = (np.array([csv_line([x]) for x in a], object) for a in data.variables.values())
+    columns = [own[codes] for own, codes in zip(texts, data.codes[order].T, strict=True)]
+    lines = [csv_line([label, *data.variables]), *map(",".join, zip(counts, *columns, strict=True))]
+    try:
+        return "".join(f"{line}\n" for line in lines).encode()
+    except UnicodeError as error:
+        raise InputError(f"a name or a letter is not valid text: {error}") from None
 
-    def __init__(self, local: LocalSet, root: Branch) -> None:
-        self._choices, rules = root.choices, len(root.whole.b)
-        form = intersection(root.whole, zero_sums(local.family))
-        self._sums = np.ones(len(form.b) - rules, dtype=bool)
-        sources = np.array(["a part of a rule"] * rules + ["zero sum"] * len(self._sums), object)
-        for rule in local.translation.rules:
-            sources[rule.rows] = rule.text[:_LONGEST]
-        used = np.append(self._choices.always | (self._choices.rows.sum(axis=0) > 0), self._sums)
-        self.constraints: list[dict[str, Any]] = []
-        self._numbers = np.full(len(form.b), -1)  # each row's constraint
+
+class _Constraints:
+    """Some of a form's rows, as a list of constraints: each linear row, and each other cone."""
+
+    def __init__(self, form: ConicSet, sources: Sequence[str], used: Flags) -> None:
+        self.listed: list[dict[str, Any]] = []
+        self.numbers = np.full(len(form.b), -1)  # each row's constraint
         for cone, own in form.split(np.arange(len(form.b))):
             for rows in np.split(own, np.flatnonzero(np.diff(cone.groups())) + 1):
-                spans = [slice(*form.A.indptr[row : row + 2]) for row in rows]
-                pairs = [(form.A.indices[s].tolist(), form.A.data[s].tolist()) for s in spans]
-                A = [list(zip(*pair, strict=True)) for pair in pairs]
+                A = [_entries(form.A, row) for row in rows]
                 if used[rows].any() and (any(A) or form.b[rows].any()):
-                    self._numbers[rows] = len(self.constraints)
+                    self.numbers[rows] = len(self.listed)
                     entry = {"source": sources[rows[0]], "cone": cone.kind, **_powers(cone)}
-                    self.constraints.append(entry | {"A": A, "b": form.b[rows].tolist()})
+                    self.listed.append(entry | {"A": A, "b": form.b[rows].tolist()})
 
-    def part(self, alternative: int) -> dict[str, Any]:
+
+class Posed:
+    """One problem's set, and any penalty of the user's own, as the file states them.
+
+    SUPRISE states them once. Its later rounds have the same rows, with some factors at zero.
+    """
+
+    def __init__(self, local: LocalSet) -> None:
+        self._local, self._sums = local, zero_sums(local.family)
+        self._root = without_repeats(local.root, self._sums)
+        choices, count = self._root.choices, len(self._sums.b)
+        sources = np.array(
+            ["a part of a rule"] * len(choices.always) + ["zero sum"] * count, object
+        )
+        for rule in local.translation.rules:
+            sources[rule.rows] = rule.text[:_LONGEST]
+        used = np.append(choices.always | (choices.rows.sum(axis=0) > 0), np.ones(count, bool))
+        self._set = _Constraints(intersection(self._root.whole, self._sums), list(sources), used)
+        self._penalty = None
+        if local.own_penalty is not None:
+            rows = len(local.own_penalty.b)
+            self._penalty = _Constraints(local.own_penalty, ["penalty"] * rows, np.ones(rows, bool))
+
+    def root(self, family: Family) -> Branch:
+        """The set, on those of its factors that are left in a family."""
+        units = sparse.eye_array(self._local.family.size, format="csr")
+        left = units[:, remaining(self._local.family, family)]
+        return replace(self._root, whole=self._root.whole.substituted(left))
+
+    def document(self) -> dict[str, Any]:
+        """The keys that state the problem."""
+        node, family = self._local.node, self._local.family
+        return {
+            "node": None if node is None else family.variables.column(node),
+            "constraints": self._set.listed,
+            "set": self._part(-1),
+            "integers": list(range(family.size, family.size + self._root.choices.integers)),
+            **({"own_penalty": self._penalty.listed} if self._penalty else {}),
+        }
+
+    def estimate(self, proof: Proof) -> dict[str, Any]:
+        """The keys of an answer, and of its proof."""
+        own = {"penalty_witness": list(map(_number, proof.penalty_witness))}
+        return {
+            "theta": proof.theta.tolist(),
+            "witness": list(map(_number, proof.witness)),
+            **(own if self._penalty else {}),
+            "proof": list(self._steps(proof)),
+        }
+
+    def _part(self, alternative: int) -> dict[str, Any]:
         """The constraints and choices of an alternative, or with -1 those of the whole set."""
-        choices = self._choices
+        choices = self._root.choices
         rows = (
-            np.append(choices.always, self._sums)
+            np.append(choices.always, np.ones(len(self._sums.b), bool))
             if alternative < 0
             else choices.rows[[alternative]].indices
         )
         return {
-            "constraints": sorted(set(self._numbers[rows].tolist()) - {-1}),
+            "constraints": sorted(set(self._set.numbers[rows].tolist()) - {-1}),
             "choices": [
                 {
                     "least": int(choices.least[number]),
-                    "of": list(map(self.part, np.flatnonzero(choices.choice == number).tolist())),
+                    "of": list(map(self._part, np.flatnonzero(choices.choice == number).tolist())),
                 }
                 for number in np.flatnonzero(choices.parent == alternative)
             ],
         }
 
-    def multipliers(self, leaf: Leaf) -> list[Any]:
-        """[number, multipliers] for each constraint that a leaf uses."""
-        rules, sums = np.split(self._numbers, [len(leaf.branch.rows)])
-        splits = len(self.constraints) + np.arange(
-            sum(d.limit is not None for d in leaf.branch.path)
-        )
-        numbers = np.concatenate([rules[leaf.branch.rows], splits, sums]).tolist()
-        found = defaultdict(list)
-        for number, multiplier in zip(numbers, leaf.z, strict=False):
-            found[number].append(_number(multiplier))
-        return [[number, z] for number, z in found.items() if number >= 0 and any(z)]
+    def _steps(self, proof: Proof) -> Iterator[dict[str, Any]]:
+        """The tree, in preorder. Each split comes just before the leftmost leaf below it."""
+        rules, sums = np.split(self._set.numbers, [len(self._root.whole.b)])
+        left = remaining(self._local.family, proof.family)
+        sums = sums[self._sums.A[:, left].sum(axis=1) > 0]
+        for leaf in proof.leaves:
+            path = leaf.branch.path
+            first = max((depth + 1 for depth, each in enumerate(path) if not each.yes), default=0)
+            for index, limit, _ in path[first:]:
+                split = {"integer": index, "at_most": limit}
+                yield {"alternative": index} if limit is None else split
+            splits = len(self._set.listed) + np.arange(sum(d.limit is not None for d in path))
+            yield {
+                "tangent": None if leaf.tangent is None else leaf.tangent.tolist(),
+                "z": _by_constraint(
+                    np.concatenate([rules[leaf.branch.rows], splits, sums]), leaf.z
+                ),
+                "y": _by_constraint(self._penalty.numbers, leaf.y) if self._penalty else leaf.y,
+                "t": leaf.t.tolist(),
+            }
 
 
-def _steps(leaves: list[Leaf], written: _Set) -> Iterator[dict[str, Any]]:
-    """The tree, in preorder. Each split comes just before the leftmost leaf below it."""
-    for leaf in leaves:
-        path = leaf.branch.path
-        first = max((depth + 1 for depth, each in enumerate(path) if not each.yes), default=0)
-        for index, limit, _ in path[first:]:
-            yield {"alternative": index} if limit is None else {"integer": index, "at_most": limit}
-        yield {
-            "tangent": None if leaf.tangent is None else leaf.tangent.tolist(),
-            "z": written.multipliers(leaf),
-            "y": leaf.y.tolist(),
-            "t": leaf.t.tolist(),
-        }
+def _by_constraint(numbers: Ints, multipliers: Exact) -> list[Any]:
+    """[number, multipliers] for each constraint that has any. `numbers` has one for each row."""
+    found = defaultdict(list)
+    for number, multiplier in zip(numbers.tolist(), multipliers, strict=False):
+        found[number].append(_number(multiplier))
+    return [[number, z] for number, z in found.items() if number >= 0 and any(z)]
+
+
+def _entries(A: sparse.csr_array, row: int) -> list[list[Any]]:
+    span = slice(*A.indptr[row : row + 2])
+    return sorted(map(list, zip(A.indices[span].tolist(), A.data[span].tolist(), strict=True)))
 
 
 def _powers(cone: Cone) -> dict[str, Any]:
@@ -172,4 +227,7 @@ def _powers(cone: Cone) -> dict[str, Any]:
 
 def _number(value: float | Fraction) -> float | str:
     """A JSON number if it is exactly a double, and "p/q" otherwise."""
-    return float(value) if float(value) == value else "{}/{}".format(*value.as_integer_ratio())
+    if float(value) == value:
+        return float(value)
+    # Python limits the digits of an int's own text, and not those of a Decimal's.
+    return "/".join(f"{Decimal(part):f}" for part in value.as_integer_ratio())

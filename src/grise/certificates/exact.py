@@ -7,8 +7,9 @@ from fractions import Fraction
 import numpy as np
 from scipy import linalg, sparse
 
+from grise.certificates.reading import checker
 from grise.constraints.conic.branches import Branch
-from grise.constraints.conic.cones import Linear, Zero
+from grise.constraints.conic.cones import Cone, Linear, Semidefinite, Zero
 from grise.constraints.conic.form import ConicSet
 from grise.constraints.conic.repair import into_dual
 from grise.constraints.conic.solver import solve
@@ -72,9 +73,12 @@ def exactly_inside(form: ConicSet, x: Floats) -> Exact | None:
     if (found := _snapped(form, x, equal)) is not None:
         return found
     inward = np.nan_to_num(solve(form, np.zeros(0)).x - x)  # with no cost, it ends well inside
-    for step in _STEPS / max(np.abs(inward).max(), 1e-6):
-        if (found := _snapped(form, x + step * inward, equal)) is not None:
-            return found
+    # A linear row that is tight even there is an equation in disguise.
+    hidden = form.rows_of(Linear) & (np.abs(form.b - form.A @ (x + inward)) < _TIGHT)
+    for rows in [equal, equal | hidden][: 1 + (hidden & ~equal).any()]:
+        for step in _STEPS / max(np.abs(inward).max(), 1e-6):
+            if (found := _snapped(form, x + step * inward, rows)) is not None:
+                return found
     return _snapped(form, x, equal | (np.abs(form.b - form.A @ x) < _TIGHT))
 
 
@@ -88,21 +92,31 @@ def _snapped(form: ConicSet, x: Floats, equal: Flags) -> Exact | None:
         if np.abs(np.array(point, dtype=float) - x).max(initial=0) > _TIGHT * (1 + np.abs(x).sum()):
             return None
         s = _slack(form, point)
-        if not (broken := form.rows_of(Linear) & (s < 0)).any():
-            curved = [
-                (c.tangents(part), part) for c, part in form.split(s) if not isinstance(c, Linear)
-            ]
-            inside = all((t @ own >= 64 * EPSILON * abs(t) @ abs(own)).all() for t, own in curved)
-            return point if inside else None
+        broken = form.rows_of(Linear) & np.array([each < 0 for each in s], dtype=bool)
+        if not broken.any():
+            curved = ((cone, own) for cone, own in form.split(s) if not isinstance(cone, Linear))
+            return point if all(_is_inside(*each) for each in curved) else None
         equal = equal | broken
 
 
-def _slack(form: ConicSet, x: Sequence[float | Fraction]) -> Floats:
-    """b - A x, computed exactly and then rounded."""
+def _is_inside(cone: Cone, s: list[Fraction]) -> bool:
+    """Whether a point is in a curved cone: with room for rounding, or else exactly."""
+    rounded = np.array(s, dtype=float)
+    planes = cone.tangents(rounded)
+    heights, rounding = planes @ rounded, 64 * EPSILON * abs(planes) @ abs(rounded)
+    if (heights >= rounding).all():
+        return True
+    # Equations can hold a matrix to the cone's boundary, as the zero sums do a table.
+    on_the_boundary = isinstance(cone, Semidefinite) and (heights >= -rounding).all()
+    return bool(on_the_boundary and checker().in_cone(cone.kind, s, [], dual=False))
+
+
+def _slack(form: ConicSet, x: Sequence[float | Fraction]) -> list[Fraction]:
+    """b - A x."""
     entries, s = sparse.coo_array(form.A), list(map(Fraction, form.b.tolist()))
     for row, column, a in zip(*(v.tolist() for v in (*entries.coords, entries.data)), strict=True):
         s[row] -= Fraction(a) * Fraction(x[column])
-    return np.array(s, dtype=float)
+    return s
 
 
 def without_repeats(root: Branch, sums: ConicSet) -> Branch:

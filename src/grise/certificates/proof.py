@@ -3,25 +3,27 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from grise.certificates.document import Leaf, Proof, document
-from grise.certificates.exact import Exact, exactly_inside, exactly_valid, without_repeats
+from grise.certificates.document import Leaf, Proof
+from grise.certificates.exact import Exact, exactly_inside, exactly_valid
+from grise.certificates.no_ball import floor_with_no_ball, level_on_fields
+from grise.constraints.conic import optimise
 from grise.constraints.conic.branches import Branch, Path
-from grise.constraints.conic.form import zero_sums
+from grise.constraints.conic.cones import Zero
+from grise.constraints.conic.form import ConicSet, intersection, linear
 from grise.constraints.conic.repair import cut
 from grise.constraints.conic.search import ADVICE
 from grise.constraints.feasibility import value_without_factors
 from grise.constraints.local import LocalSet
-from grise.constraints.region import ConicRegion, sharpest_bound
-from grise.core.basis.theta import Theta
+from grise.constraints.penalties import OwnPenalty
+from grise.constraints.region import Bound, ConicRegion, sharpest_bound
 from grise.core.data.samples import Samples
-from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import FEASIBLE, TOL, SolveOptions
 from grise.core.problem.posing import Problem, check_floor
-from grise.core.results.certificate import Certificate
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError, warn, where
 from grise.core.utils.progress import watching
@@ -32,51 +34,87 @@ from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
 
 _TOL, _SEARCH_TOL = 1e-12, 1e-10  # the gaps that are aimed at, for each unit of the radius
+_SLACK = 100  # with no ball, this many times that aim is the part of the penalty left unused
+_LOOSEST = 5e-8  # that part grows tenfold, while the solver falls short, until it is past this
 _PASSES = 2000
 _ROUNDING = 64 * EPSILON  # allowed for this module's floats, so that the exact check passes
 
 
-def prove(data: Samples, options: SolveOptions, local: LocalSet, theta: Floats) -> Certificate:
-    """The certificate of theta."""
-    family, node, local = local.family, local.node, local.by_rules()
+def prove(
+    data: Samples, options: SolveOptions, local: LocalSet, root: Branch, theta: Floats
+) -> Proof:
+    """The proof of theta's gap and violation. `root` is the set as the file states it."""
+    family, local = local.family, local.by_rules()
     problem = Problem(data, family, options, float(data.weights.sum()))
-    root = without_repeats(local.root, zero_sums(family))
     witness = _witness(local, root, theta)
     norm = float(local.balls(options.radius).norms(theta).max()) * (1 + len(theta) * EPSILON)
     misses = (abs(Fraction(a) - Fraction(b)) for a, b in zip(theta.tolist(), witness, strict=False))
     miss = float(max(misses, default=0)) * (1 + 2 * EPSILON)  # rounded up
     outside = local.breach(theta, np.array(witness[len(theta) :], float)).distance
     violation = max(miss, norm - options.radius, outside)
+    penalty_witness = _penalty_witness(local, theta)
+
     if family.size:
-        value, floor, leaves = _Prover(problem, local, root, theta).run(witness)
+        prover = _Prover(problem, local, root, theta)
+        value, loss, _ = prover.at(theta)
+        if not loss < 1e100:
+            raise InputError(f"theta is so large that its value {where(local.node)} overflows")
+        floor, leaves = prover.floor(near=np.array(witness[: len(theta)], float))
     else:
-        value = floor = value_without_factors(options, local)
-        leaves = [Leaf(root, theta, [], theta, np.zeros(local.balls(options.radius).count))]
+        value = loss = floor = value_without_factors(options, local)
+        leaves = [Leaf(root, theta, [], [], np.zeros(local.balls(options.radius).count))]
+    if penalty_witness:
+        value = loss + max(float(penalty_witness[0]), 0)
     size = 1 + norm + (options.radius if options.radius < np.inf else 0)
     gap = float(max(value - floor, 0) + _ROUNDING * (size + norm * abs(value)))
-    claim = {"gap": gap, "violation": violation}
-    contents = partial(document, claim, problem, local, Proof(theta, witness, root, leaves))
-    name = WHOLE_MODEL if node is None else node
-    return Certificate(name, Theta(family, theta, node), value, gap, violation, contents)
+    return Proof(family, theta, value, gap, violation, witness, penalty_witness, leaves)
 
 
 def _witness(local: LocalSet, root: Branch, theta: Floats) -> Exact:
     """The point of the set nearest to theta, with its auxiliary variables."""
-    if (nearest := local.nearest(theta)) is None:
+    nearest = local.nearest(theta)
+    if nearest is None:
         raise local.failure(np.inf) if local.convex else local.no_branch(np.inf, proved=True)
-    local.refuse(local.breach(*np.split(nearest[1], [len(theta)])))
-    form = local.within(replace(root, path=nearest[0].path), exact=True).form
-    if (exact := exactly_inside(form, nearest[1])) is None:
+    branch, x = nearest
+    form = local.within(replace(root, path=branch.path), exact=True).form
+    return _exact_point(form, x, f"the constraint set {where(local.node)}")
+
+
+def _penalty_witness(local: LocalSet, theta: Floats) -> Exact:
+    """The value t of the user's own penalty at theta, and then its auxiliary variables."""
+    form = local.own_penalty
+    if form is None:
+        return []
+    least = optimise.optimum(form.at(theta), OwnPenalty(form).weights)
+    if least is None:
+        raise InputError(f"the penalty {where(local.node)} has no finite value at theta")
+    held = intersection(form, linear(sparse.eye_array(len(theta)), theta, len(theta), Zero))
+    x = np.append(theta, least.x)
+    return _exact_point(held, x, f"the penalty's cones {where(local.node)}")[len(theta) :]
+
+
+def _exact_point(form: ConicSet, x: Floats, what: str) -> Exact:
+    exact = exactly_inside(form, x)
+    if exact is None:
         warn(
-            f"no exact point of the constraint set {where(local.node)} was found, so `violation` "
-            "may be too small, and the checker will not prove it. The set may have no interior",
+            f"no exact point of {what} was found, so `violation` may be too small, and the checker "
+            "will not prove it. The set may have no interior",
             ConvergenceWarning,
         )
-    return nearest[1].tolist() if exact is None else exact
+    return x.tolist() if exact is None else exact
+
+
+class _Attempt(NamedTuple):
+    """What one solve shows of the minimum."""
+
+    ceiling: float
+    floor: float
+    leaves: list[Leaf]
+    advice: str
 
 
 class _Prover:
-    """The value at theta, a floor under the minimum, and the dual points that prove the floor."""
+    """A floor under a problem's minimum, and the dual points that prove it."""
 
     def __init__(self, problem: Problem, local: LocalSet, root: Branch, theta: Floats) -> None:
         self.problem, self.options = problem, problem.options
@@ -84,44 +122,53 @@ class _Prover:
         layout = layout_of(local.family, [local.node])
         self._objective = objective_of(self.options.loss, problem.data, layout)
         self._penalty = Penalty(self.options, [local], layout.shape)
+        self._bounded = self.options.radius < np.inf
 
-    def run(self, witness: Exact) -> tuple[float, float, list[Leaf]]:
-        local, options, (value, *_) = self.local, self.options, self._at(self.theta)
-        if not value < 1e100:
-            raise InputError(f"theta is so large that its value {where(local.node)} overflows")
-        best, known, tangents, advice = self._solve(np.array(witness[: len(self.theta)], float))
-        ceiling, _, slope = self._at(best)
+    def at(self, point: Floats) -> tuple[float, float, Floats]:
+        """The value, the loss, and the loss's gradient."""
+        (loss,), (gradient,) = self._objective(point[None], np.ones(1, dtype=bool))
+        penalty = self.options.penalty * self._penalty.norm(point[None])[0]
+        return float(loss + penalty), float(loss), gradient
+
+    def floor(self, near: Floats) -> tuple[float, list[Leaf]]:
+        """The floor and its leaves. `near` is a point of the set."""
+        tol, radius = _TOL if self.local.convex else _SEARCH_TOL, self.options.radius
+        if self._bounded:
+            best = self._attempt(near, tol * max(1, min(radius, 1e3)))
+        else:
+            best = self._attempt(near, tol)
+            while best.ceiling - best.floor > _SLACK**2 * tol and _SLACK * tol < _LOOSEST:
+                tol *= 10  # the solver fell short, so leave it more of the penalty
+                best = max(best, self._attempt(near, tol), key=lambda each: each.floor)
+        if best.ceiling - best.floor > TOL:
+            warn(
+                f"the lower bound {where(self.local.node)} is not sharp, so the gap may overstate "
+                f"the error by up to {best.ceiling - best.floor:.1e}. {best.advice}",
+                ConvergenceWarning,
+            )
+        return best.floor, best.leaves
+
+    def _attempt(self, near: Floats, tol: float) -> _Attempt:
+        # With no ball, some of the penalty must be left to outweigh what remains of the gradient.
+        unused = 0 if self._bounded else min(_SLACK * tol, self.options.penalty / 2)
+        aim = self.options.penalty - unused
+        best, tangents, advice = self._solve(near, replace(self.options, tol=tol, penalty=aim))
+        ceiling, _, slope = self.at(best)
         found = [
-            max(self._leaves(replace(self.root, path=path), points, ceiling), key=lambda f: f[0])
+            max(self._leaves(replace(self.root, path=path), points, aim), key=lambda each: each[0])
             for path, points in tangents
         ]
         floor = min(floor for floor, _ in found)
-        check_floor(local.node, ceiling, floor, slope)
-        if options.radius == np.inf:  # the solver's floor counts too, as no exact check can follow
-            floor = max(floor, known)
-        if (slack := ceiling - (floor := max(floor, options.loss.floor))) > TOL:
-            warn(
-                f"the lower bound {where(local.node)} is not sharp, so the gap may overstate the "
-                f"error by up to {slack:.1e}. {advice}",
-                ConvergenceWarning,
-            )
-        return value, floor, [leaf for _, leaf in found]
+        check_floor(self.local.node, ceiling, floor, slope)
+        leaves = [leaf for _, leaf in found]
+        return _Attempt(ceiling, max(floor, self.options.loss.floor), leaves, advice)
 
-    def _at(self, point: Floats) -> tuple[float, float, Floats]:
-        """The value, the loss, and the loss's gradient."""
-        (loss,), (gradient,) = self._objective(point[None], np.ones(1, dtype=bool))
-        return (
-            float(loss + self.options.penalty * self._penalty.norm(point[None])[0]),
-            loss,
-            gradient,
-        )
-
-    def _solve(self, near: Floats) -> tuple[Floats, float, list[tuple[Path, list[Floats]]], str]:
-        """A minimiser, its floor, each leaf's path and tangent points to try, and any advice."""
-        local, radius = self.local, self.options.radius
-        tol = (_TOL if local.convex else _SEARCH_TOL) * max(1, min(radius, 1e3))
-        tight = replace(self.problem, options=replace(self.options, tol=tol))
-        advice = local.advice(radius)
+    def _solve(
+        self, near: Floats, options: SolveOptions
+    ) -> tuple[Floats, list[tuple[Path, list[Floats]]], str]:
+        """A minimiser, each leaf's path and tangent points to try, and any advice."""
+        local, radius = self.local, options.radius
+        tight, advice = replace(self.problem, options=options), local.advice(radius)
         with watching("Certificate", 1, "problems") as watcher:
             batch, task = Batch(local.family, "auto", _PASSES, watcher, Shared()), Task(local)
             if not local.convex:
@@ -131,33 +178,53 @@ class _Prover:
                     for leaf in search.leaves
                 ]
                 best = answer_of(search, task, tight).theta
-                return best, search.floor, tangents, ADVICE if search.cut_short else advice
+                return best, tangents, ADVICE if search.cut_short else advice
             try:
                 (answer,) = batch.solve(tight, [task])
             except SolverError:  # a set with no interior can defeat the solver, but theta is near
                 if local.balls(radius).norms(near).max() > radius + FEASIBLE:
                     raise
-                return near, -np.inf, [((), [self.theta])], advice
+                return near, [((), [self.theta])], advice
         # theta's own tangent may be the better one, if it is optimal.
-        return answer.theta, answer.floor, [((), [answer.tangent, self.theta])], advice
+        points = [answer.tangent, self.theta] + [answer.theta] * (not self._bounded)
+        return answer.theta, [((), points)], advice
 
     def _leaves(
-        self, branch: Branch, points: list[Floats], ceiling: float
+        self, branch: Branch, points: list[Floats], aim: float
     ) -> Iterator[tuple[float, Leaf]]:
         """Floors under a branch, with their proofs. With no point to try, it should be empty."""
-        part, options = self.local.within(branch, exact=True), self.options
-        region = ConicRegion(part, options)
+        part = self.local.within(branch, exact=True)
+        region = ConicRegion(part, self.options)
         empty = None if points else region.refutation()
-        if empty and any(z := exactly_valid(part.form, empty.z)):
-            yield np.inf, Leaf(branch, None, z, empty.y, empty.t)
-            return
+        if empty:
+            # With no ball, theta is as free as the auxiliary variables, so z must cancel on it too.
+            form = part.form if self._bounded else replace(part.form, size=0)
+            z = exactly_valid(form, empty.z)
+            if any(z):
+                yield np.inf, Leaf(branch, None, z, [], empty.t)
+                return
         for point in points or [self.theta]:
-            _, loss, gradient = self._at(point)
-            aim = float(self._penalty.aim(point[None])[0])
-            bound, _ = sharpest_bound(part, options, point, gradient, aim)
-            z = exactly_valid(part.form, bound.z)
-            old, new = cut(part.form, bound.z), cut(part.form, np.array(z, dtype=float))
-            left = region.residual(gradient + new.normal - old.normal, bound)
-            floor = loss - float(gradient @ point) - (bound.support + new.support - old.support)
-            floor += self.problem.floor(part.family, part.node, left, aim, ceiling)
-            yield floor, Leaf(branch, point, z, bound.y, bound.t)
+            _, loss, gradient = self.at(point)
+            bound, _ = sharpest_bound(part, self.options, point, gradient, aim)
+            z, bound = _made_exact(part.form, bound.z, bound)
+            y: Exact = bound.y.tolist()
+            if isinstance(region.penalty, OwnPenalty):
+                y, bound = _made_exact(region.penalty.with_value, bound.z_of_penalty, bound)
+            c = loss - float(gradient @ point) - bound.support
+            if self._bounded:
+                floor = c - self.options.radius * region.residual(gradient, bound)
+            else:
+                z = level_on_fields(part.form, part.family, z)
+                of_the_set = cut(part.form, np.array(z, dtype=float))
+                h = np.abs(gradient + of_the_set.normal) + of_the_set.error + _ROUNDING
+                c = loss - float(gradient @ point) - of_the_set.support
+                floor = floor_with_no_ball(self.problem, part.node, c, h)
+            yield floor, Leaf(branch, point, z, y, bound.t)
+
+
+def _made_exact(form: ConicSet, z: Floats, bound: Bound) -> tuple[Exact, Bound]:
+    """A form's multipliers in exact arithmetic, and the bound with those in the place of z."""
+    exact = exactly_valid(form, z)
+    old, new = cut(form, z), cut(form, np.array(exact, dtype=float))
+    normal = bound.normal + (new.normal - old.normal)[: len(bound.normal)]
+    return exact, bound._replace(normal=normal, support=bound.support + new.support - old.support)

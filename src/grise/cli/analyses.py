@@ -25,10 +25,19 @@ from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.core.data.samples import MISSING, Samples, from_codes
 from grise.core.data.variables import Variables
 from grise.core.model.potentials import polynomial
-from grise.core.problem.options import MAX_REPEATS
-from grise.core.results.fit import Fit
+from grise.core.problem.options import FEASIBLE, MAX_REPEATS
+from grise.core.results.certificate import rows_path
+from grise.core.results.fit import ONLY_SUPRISE, Fit
 from grise.core.utils.disk import dumps
-from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn, whole
+from grise.core.utils.errors import (
+    DataWarning,
+    InputError,
+    SolverError,
+    counted,
+    listing,
+    warn,
+    whole,
+)
 from grise.core.utils.text import as_text
 from grise.io.edges import read_structure
 from grise.io.matrix import check_fits_a_matrix
@@ -47,7 +56,12 @@ def learn(options: Namespace) -> int:
         raise InputError("--plot-path needs --goal prediction, and no --penalty")
     style = network_style(options)
     pictures = [options.plot, options.plot_path, options.plot_check]
-    check_outputs(files_read(options), options.output, options.report, pictures=pictures)
+    files = [options.output, options.report]
+    if options.certificate is not None:
+        if options.min_strength is None or options.refine:
+            raise InputError(ONLY_SUPRISE)
+        files += [options.certificate, str(rows_path(options.certificate))]
+    check_outputs(files_read(options), *files, pictures=pictures)
     check_ending(options.output or "", samples=False)
     report.check_name(options.report)
     jobs = -1 if options.scheduler and options.jobs is None else options.jobs
@@ -64,6 +78,8 @@ def learn(options: Namespace) -> int:
         fit = _fit(samples, options, problem | {"n_jobs": jobs})
         if options.output is not None:
             save(fit, options.output)
+        if options.certificate is not None:
+            _certify(fit, options.certificate)
         draw(options.plot, "network", fit, **style)
         found = Findings.of(fit, options, jobs)
     draw(options.plot_check, "check", found.check)
@@ -124,6 +140,17 @@ def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit
     )
     draw(options.plot_path, "path", fit)
     return fit.refine(options.seed) if options.refine else fit
+
+
+def _certify(fit: Fit, path: str) -> None:
+    certificate = fit.certificate()
+    if certificate.violation > FEASIBLE:
+        raise SolverError(
+            f"an estimate is {certificate.violation:.1e} outside its ball or its set, so no "
+            "certificate can prove it: use --method auto"
+        )
+    certificate.save(path)
+    log.info("the certificate is %s. The table's rows are in %s", path, rows_path(path))
 
 
 def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Samples]:

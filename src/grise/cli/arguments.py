@@ -98,8 +98,7 @@ def parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
 
-    verify = command(commands.verify)
-    verify.add_argument("certificate", metavar="CERTIFICATE", help="a file from Certificate.save")
+    _verifying_arguments(command(commands.verify))
 
     solver = command(commands.check_solver)
     solver.add_argument(
@@ -266,6 +265,7 @@ def _learning_arguments(sub: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
     add("-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would")
     add = sub.add_argument_group("after the fit").add_argument
+    add("--certificate", metavar="FILE", help="prove SUPRISE's result, for 'grise verify'")
     add("--check", action="store_true", help="test that it reproduces the data; status 1 if not")
     add("--plot-check", metavar="PICTURE", help="draw that test")
     add("--refine", action="store_true", help="move the parameters to maximum likelihood")
@@ -279,9 +279,26 @@ def _model_arguments(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("--floor", type=float, metavar="X", help="put in place of a UAI file's zeros")
 
 
-def _reading_arguments(sub: argparse.ArgumentParser) -> None:
+def _verifying_arguments(sub: argparse.ArgumentParser) -> None:
+    _reading_arguments(sub, "--data")
+    add = sub.add_argument
+    add("--ordered", action="append", metavar="NAMES", help="as for 'learn', if the set needs it")
+    sub.set_defaults(unread=vars(sub.parse_args([])), order=1)  # the flags that need --data
+    add("certificate", metavar="CERTIFICATE", help="from 'learn --certificate' or Certificate.save")
+    add(
+        "--constraint",
+        action="append",
+        default=[],
+        metavar="SET",
+        help="the set that it must be about, written as for 'learn'; or none",
+    )
+    add("--max-gap", type=float, metavar="G", help="the largest gap that will do")
+    add("--all", action="store_true", help="print every parameter and every constraint")
+
+
+def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None:
     sub.add_argument(
-        "data",
+        name,
         metavar="DATA",
         help="CSV, Excel, Parquet, SPSS, Stata, R, MATLAB and more; - for stdin",
     )

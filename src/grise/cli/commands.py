@@ -1,24 +1,28 @@
 """The commands that need little code. A docstring here is the command's help."""
 
 import logging
-import runpy
 import sys
 from argparse import Namespace
-from importlib.machinery import ModuleSpec
-from importlib.util import find_spec
 from itertools import combinations
-from pathlib import Path
-from typing import cast
 
-from grise import coevolution, learning
+from grise import coevolution, learning, verification
 from grise.cli import documents
-from grise.cli.inputs import constraints_of, names_in, network_style, node_problem, samples_of
+from grise.cli.inputs import (
+    constraints_of,
+    names_in,
+    network_style,
+    node_problem,
+    ordered_of,
+    samples_of,
+)
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.core.data.intervals import cuts_in
+from grise.core.data.samples import from_codes
+from grise.core.data.variables import with_order
 from grise.core.utils.disk import dumps
 from grise.core.utils.errors import InputError, positive, whole, worker_count
 from grise.io import alignments
-from grise.io.models import FORMATS, check_ending, format_of, load, save
+from grise.io.models import FORMATS, check_ending, format_of, load_model, save
 from grise.io.options import Options
 from grise.io.reading import read, read_samples
 from grise.io.writing import write_table
@@ -49,7 +53,7 @@ def sample(options: Namespace) -> int:
     """Draw samples from a model, as CSV."""
     check_outputs([options.model, options.start], options.output)
     seed = None if options.seed is None else whole("--seed", options.seed, 0)
-    model, start = load(options.model, options.floor), None
+    model, start = load_model(options.model, options.floor), None
     if options.start is not None:
         cuts = {name: own for name, letters in model.variables.items() if (own := cuts_in(letters))}
         start = read(options.start, Options(cuts=cuts, as_is=model.variables.keys() - cuts))
@@ -64,7 +68,7 @@ def sample(options: Namespace) -> int:
 def show(options: Namespace) -> int:
     """Print a model's variables and cliques."""
     check_outputs([options.model], pictures=[options.plot])
-    model = load(options.model, options.floor)
+    model = load_model(options.model, options.floor)
     draw(options.plot, "network", model, **network_style(options))
     if options.json:
         sys.stdout.write(dumps(documents.of_model(model, options.convention)))
@@ -79,7 +83,7 @@ def convert(options: Namespace) -> int:
     if (format := options.to or format_of(options.output)) is None:
         endings = ", ".join(ending for ending, _ in FORMATS.values())
         raise InputError(f"{options.output} does not end in one of {endings}: pass --to")
-    save(load(options.model, options.floor), options.output, format)
+    save(load_model(options.model, options.floor), options.output, format)
     return 0
 
 
@@ -111,11 +115,22 @@ def check(options: Namespace) -> int:
 
 
 def verify(options: Namespace) -> int:
-    """Check a certificate in exact arithmetic. The status is 0 only if its claim is proved."""
-    # The checker is run by its path, since importing its package would load the solvers.
-    package = cast(ModuleSpec, find_spec("grise.validation"))
-    checker = runpy.run_path(str(Path(str(package.origin)).with_name("verify.py")))
-    return int(checker["main"](options.certificate))
+    """Check a certificate in exact arithmetic, and that it is about your table, set and gap."""
+    samples = None
+    if options.data is not None:
+        given = samples_of(options)
+        variables = with_order(given.variables, ordered_of(options.ordered, given.variables))
+        samples = from_codes(variables, given.codes, given.weights, given.design)
+    elif unused := [k for k, v in options.unread.items() if getattr(options, k) != v]:
+        raise InputError(
+            f"--{unused[0].replace('_', '-')} says how to read a table, so it needs --data"
+        )
+    constraints: object = [] if options.constraint == ["none"] else constraints_of(options)
+    verdict = verification.verify(
+        options.certificate, samples, constraints, options.max_gap, full=options.all
+    )
+    print(verdict)
+    return 0 if verdict.passed else 1
 
 
 def check_solver(options: Namespace) -> int:
@@ -142,7 +157,7 @@ def bound(options: Namespace) -> int:
     priors = options.radius, options.min_strength, options.delta
     trials, seed = whole("--trials", options.trials, 0), whole("--seed", options.seed, 0)
     order = None if options.order is None else whole("--order", options.order)
-    found = bounds.figures(load(options.model, options.floor), *priors, order, trials, seed)
+    found = bounds.figures(load_model(options.model, options.floor), *priors, order, trials, seed)
     sys.stdout.write(dumps(found) if options.json else bounds.describe(found) + "\n")
     return 0
 

@@ -269,17 +269,14 @@ class LocalSet:
                 f"the answer {where(self.node)} could not be checked against the set's own rules, "
                 "as no values were found for their variables"
             )
-        self.refuse(self.breach(answer, x[len(answer) :]))
-        return None
-
-    def refuse(self, breach: Breach) -> None:
-        """Raise if a point that the solvers take to be in the set breaks one of its rules."""
+        breach = self.breach(answer, x[len(answer) :])
         if breach.distance > FEASIBLE:
             raise SolverError(
-                f"the point found {where(self.node)} is at least {breach.distance:.1e} outside the "
+                f"the answer {where(self.node)} is at least {breach.distance:.1e} outside the "
                 f"constraint set, as cvxpy evaluates {breach}. The set may have no interior (write "
-                "an equality as one), or cvxpy may only approximate that rule"
+                "an equality as one), or it was changed on its way into cones"
             )
+        return None
 
     def failure(self, radius: float) -> Exception:
         """Why a solver found no point in the ball and the set."""

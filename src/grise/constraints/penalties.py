@@ -25,8 +25,12 @@ class GroupNorms:
         """What the penalty multiplies."""
         return float(self.weights @ [np.linalg.norm(theta[group]) for group in self._groups])
 
+    def valid(self, z: Floats, aim: float) -> Floats:
+        """A solver's multipliers of the form's rows, repaired as far as `tangent` needs."""
+        return z
+
     def tangent(self, z: Floats, aim: float) -> tuple[Floats, float]:
-        """From the form's multipliers, (y, c) such that y @ v <= c + aim x norm(v) for every v."""
+        """From `valid` multipliers, (y, c) such that y @ v <= c + aim x norm(v) for every v."""
         pull, y = z @ self.form.A, np.zeros(self.form.size)
         for group, most in zip(self._groups, aim * self.weights, strict=True):
             length = np.linalg.norm(pull[group]) * (1 + 16 * EPSILON)
@@ -39,16 +43,20 @@ class OwnPenalty(GroupNorms):
 
     def __init__(self, form: ConicSet) -> None:
         self.form, self.weights = form, np.eye(1, form.width - form.size)[0]
+        self.with_value = replace(form, size=form.size + 1)  # the set of (theta, that variable)
 
     def norm(self, theta: Floats) -> float:
         found = optimise.optimum(self.form.at(theta), self.weights)
         return np.inf if found is None else float(found.x[0])
 
+    def valid(self, z: Floats, aim: float) -> Floats:
+        z = repair.valid(self.with_value, z)
+        weight = -repair.cut(self.with_value, z).normal[-1] * (1 + 64 * EPSILON)
+        return z * aim / weight if weight > aim else z  # it is nonnegative, so less will do
+
     def tangent(self, z: Floats, aim: float) -> tuple[Floats, float]:
-        form = replace(self.form, size=self.form.size + 1)
-        normal, support, _ = repair.cut(form, repair.valid(form, z))
-        scale = aim / max(-normal[-1], aim)  # the function is nonnegative, so less will do
-        return scale * normal[:-1], scale * support
+        normal, support, _ = repair.cut(self.with_value, z)
+        return normal[:-1], support
 
 
 def penalty_of(local: LocalSet, options: SolveOptions) -> GroupNorms:

@@ -26,6 +26,7 @@ class Bound(NamedTuple):
     error: float  # a bound on the rounding in each entry of the normal
     z: Floats  # the multipliers of the set's rows
     y: Floats  # the penalty's part of the normal
+    z_of_penalty: Floats  # the multipliers of the penalty's rows, from which y comes
     t: Floats  # the multipliers of the balls, where there are several
 
 
@@ -64,6 +65,7 @@ class ConicRegion:
         own, of_ball, rest = np.split(z, [len(self.Y.b), len(self.feasible.b)])
         own, balls = repair.valid(self.Y, own), self.balls
         normal, support, error = repair.cut(self.Y, own)
+        rest = self.penalty.valid(rest, aim)
         y, constant = self.penalty.tangent(rest, aim)
         t = np.zeros(balls.count)
         if balls.count > 1 and balls.radius < np.inf:
@@ -71,7 +73,7 @@ class ConicRegion:
             most = np.bincount(balls.places, t[balls.owners])
             normal = normal + (of_ball @ self.ball.A)[: self.Y.size].clip(-most, most)
             support += balls.radius * t.sum()
-        return Bound(normal + y, support + constant, error, own, y, t)
+        return Bound(normal + y, support + constant, error, own, y, rest, t)
 
     def residual(self, gradient: Floats, bound: Bound) -> float:
         """How much of the gradient the bound leaves for the balls to hold."""

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from grise.core.utils import disk
+from grise.core.utils.cells import csv_line
 from grise.core.utils.errors import InputError, warn
 from grise.core.utils.progress import watching
 from grise.course.assignment import Assignment
@@ -14,7 +15,6 @@ from grise.course.assignments import ORDER
 from grise.course.marking import ODD, Mark, Marked, grade, total
 from grise.course.running import Runner
 from grise.course.submissions import of_student
-from grise.io.cells import csv_line
 
 Sheet = dict[str, tuple[int, Marked]]  # each student's seed and marks
 

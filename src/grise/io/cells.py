@@ -2,29 +2,17 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 
 from grise.core.data.variables import Letter, as_letter
+from grise.core.utils.cells import unescaped
 from grise.core.utils.errors import DataWarning, listing, warn
 
 _MISSING = {"?", "n/a", "#n/a", "<na>", "nan", "null"}  # in any case; NA only in capitals
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _DECIMAL_COMMA = re.compile(r"\s*[-+]?[0-9]+,[0-9]+\s*")
 _DIGITS = str.maketrans("−－＋．０１２３４５６７８９", "--+.0123456789")
-_SPECIAL = re.compile(r'[,;|"\s]')  # a cell with a separator, a quote or a space needs quotes
 _TRUTH = {"true": True, "false": False}
-_FORMULA = re.compile(r"'*\s*[-+=@].", re.DOTALL)  # what a spreadsheet would evaluate
-
-
-def unescaped(text: str) -> str:
-    """The text of a cell, without surrounding space or the apostrophe that `escaped` adds."""
-    text = text.strip()
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def escaped(letter: Letter) -> str:
-    """A cell for the letter. An apostrophe keeps spreadsheets from taking text for a formula."""
-    return f"'{letter}" if isinstance(letter, str) and _FORMULA.match(letter) else str(letter)
 
 
 def parse(text: str, na: Collection[str] | None = None) -> Letter | None:
@@ -82,9 +70,3 @@ def one_spelling(
             DataWarning,
         )
     return [str(letter).lower() if letter in answers else letter for letter in letters]
-
-
-def csv_line(letters: Iterable[Letter | None]) -> str:
-    """A line of CSV that reads back as these letters, without the newline."""
-    texts = ("NA" if letter is None else escaped(letter) for letter in letters)
-    return ",".join('"' + t.replace('"', '""') + '"' if _SPECIAL.search(t) else t for t in texts)

@@ -3,9 +3,11 @@
 import os
 import re
 from collections.abc import Callable
+from typing import Any
 
 from grise.core.data.samples import Samples
 from grise.core.model.model import Model, as_model
+from grise.core.results import certificate
 from grise.core.results.fit import Fit
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError, one_of, positive
@@ -119,8 +121,8 @@ def save(model: Model | Fit | Samples, path: disk.Location, format: str | None =
             raise InputError(f"a name or a letter is not valid text: {error}") from None
 
 
-def load(path: disk.Location, floor: float | None = None) -> Model:
-    """Read a model from grise's JSON, a UAI file, or a coupling matrix in CSV.
+def load(path: disk.Location, floor: float | None = None) -> Model | Any:
+    """Read a model from grise's JSON, a UAI file, or a coupling matrix in CSV; or a certificate.
 
     The format is recognised from the content, and from the name's ending where the content does not
     tell. The file may be compressed. Nothing in it is run as code.
@@ -170,7 +172,7 @@ def load(path: disk.Location, floor: float | None = None) -> Model:
         content = disk.read(path)
         start = content[:4096].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
         if start.startswith((b"{", b"[")):
-            return native.read(content)
+            return _from_json(content, path)
         logs = _unpacked_name(path).endswith(".lg")
         if (
             logs
@@ -180,4 +182,21 @@ def load(path: disk.Location, floor: float | None = None) -> Model:
             return uai.read(content, floor, logs)
         if named == "graphml" or start.startswith(b"source,target,"):
             raise InputError("not a model file: a graph alone does not hold the whole model")
-        return native.read(content) if named == "json" else matrix.read(content)
+        return _from_json(content, path) if named == "json" else matrix.read(content)
+
+
+def load_model(path: disk.Location, floor: float | None = None) -> Model:
+    """As `load`, for a caller that has no use for a certificate."""
+    found = load(path, floor)
+    if not isinstance(found, Model):
+        raise InputError(f"{path} is a certificate, and not a model: 'grise verify' reads it")
+    return found
+
+
+def _from_json(content: bytes, path: disk.Location) -> Model | certificate.Certificate:
+    document = native.parsed(content)
+    if isinstance(document, dict) and document.get("format") == certificate.FORMAT:
+        from grise.certificates.reading import loaded
+
+        return loaded(document, path)
+    return native.read(document)

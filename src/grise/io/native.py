@@ -43,12 +43,16 @@ def write(model: Model) -> str:
     return dumps(document)
 
 
-def read(content: bytes) -> Model:
-    """The model in a JSON file. Nothing in the file is run as code."""
+def parsed(content: bytes) -> Any:
+    """What a JSON file holds. Nothing in the file is run as code."""
     try:
-        document = json.loads(content, object_pairs_hook=_without_repeats)
+        return json.loads(content, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"not a model file, or a damaged one: invalid JSON ({error})") from None
+
+
+def read(document: Any) -> Model:
+    """The model in a `parsed` file."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a model file: it lacks "format": "{FORMAT}"')
     version = document.get("version")

@@ -6,8 +6,9 @@ import numpy as np
 
 from grise.core.data.design import are_whole
 from grise.core.data.samples import Samples
+from grise.core.utils.cells import csv_line
 from grise.core.utils.errors import DataWarning, warn
-from grise.io.cells import csv_line, parse
+from grise.io.cells import parse
 from grise.io.grid import NAMES_BELOW
 
 

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from grise.constraints.conic import cones
 from grise.constraints.conic.expressions import in_words, rewritten
-from grise.core.utils.arrays import Floats, Ints, block_diagonal
+from grise.core.utils.arrays import EPSILON, Floats, Ints, block_diagonal
 from grise.core.utils.errors import InputError
 
 BACKEND = cp.SCIPY_CANON_BACKEND  # the cvxpy backend that takes tables of any order
@@ -63,7 +63,7 @@ def compiled(theta: cp.Variable, rules: list[Any], stand_ins: Mapping[int, cp.Ex
     starts = dict(sorted(data["param_prob"].var_id_to_col.items(), key=lambda item: item[1]))
     widths = np.diff([*starts.values(), len(data["c"])]).tolist()
     return Block(
-        sparse.csr_array(change @ rows[np.flatnonzero(kept)]),
+        _unrounded(sparse.csr_array(change @ rows[np.flatnonzero(kept)]), kinds),
         kinds,
         change,
         {r.id: _rule(r, renumbered[places[e.id]]) for r, e in zip(rules, exact, strict=True)},
@@ -108,6 +108,27 @@ def _cones(dims: Any, rows: sparse.csr_array, probes: int) -> tuple[cones.Cone, 
     kinds += [cones.Power(3, (float(power), 1 - float(power))) for power in dims.p3d]
     kinds += [cones.Power(len(each) + 1, tuple(map(float, each))) for each in dims.pnd]
     return tuple(kinds)
+
+
+def _unrounded(rows: sparse.csr_array, kinds: tuple[cones.Cone, ...]) -> sparse.csr_array:
+    """The rows, without the rounding that cvxpy's factor of √2 left in semidefinite cones.
+
+    A table that sums to zero is singular. A last digit that is off can make it indefinite. So a
+    number that is a diagonal one times a power of two, but for rounding, is made exactly that.
+    """
+    start = 0
+    for cone in kinds:
+        if isinstance(cone, cones.Semidefinite):
+            bounds = rows.indptr[start : start + cone.size + 1]
+            numbers = rows.data[bounds[0] : bounds[-1]]
+            digits, exponents = np.frexp(np.abs(numbers))
+            on_diagonal = np.repeat(cone.copies == 1, np.diff(bounds))
+            known = np.union1d(digits[on_diagonal], [0.5, 1])
+            nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, digits)]
+            close = np.abs(nearest - digits) <= 2 * EPSILON
+            numbers[close] = (np.sign(numbers) * np.ldexp(nearest, exponents))[close]
+        start += cone.size
+    return rows
 
 
 def _places(rules: list[Any], final: list[Any], inverses: Any) -> dict[int, Ints]:

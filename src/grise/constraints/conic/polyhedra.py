@@ -20,7 +20,7 @@ _MODERATE = 1e3  # the largest constant or condition number at which rounding is
 
 def projections(form: ConicSet) -> list[Projection] | None:
     """Projections onto sets whose intersection is this one, if it is a simple polyhedron."""
-    if not form.rows_of(Linear).all() or (found := _without_auxiliaries(form)) is None:
+    if not form.rows_of(Linear).all() or (found := without_auxiliaries(form)) is None:
         return None
     plain, equal = _entries(found.A) <= 1, found.rows_of(Zero)
     low, high = found.plain_bounds(plain)
@@ -58,7 +58,7 @@ def _meet_squarely(rows: Floats) -> bool:
     return bool((same | opposite).all())
 
 
-def _without_auxiliaries(form: ConicSet) -> ConicSet | None:
+def without_auxiliaries(form: ConicSet) -> ConicSet | None:
     """The same linear set on theta alone, if every auxiliary variable can be put at a bound.
 
     cvxpy writes |x| <= c as -u <= x <= u and u <= c. A larger u only loosens the rows that it

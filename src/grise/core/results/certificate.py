@@ -1,35 +1,75 @@
-"""A claim about one node's parameters, with all that is needed to check it."""
+"""A claim about some parameters, with all that is needed to check it."""
 
+import hashlib
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from grise.core.basis.theta import Theta
+from grise.core.data.variables import Scope
 from grise.core.problem.options import FEASIBLE
 from grise.core.utils import disk
-from grise.core.utils.errors import InputError
+from grise.core.utils.errors import InputError, counted
+
+FORMAT = "grise-certificate"
+VERSION = 2
+
+
+class Contents(NamedTuple):
+    """A certificate's two files."""
+
+    claim: dict[str, Any]
+    rows: bytes | None  # None in version 1, whose claim has them, or if their file is not at hand
+
+    def text(self, name: str) -> str:
+        """The JSON, for rows in a file of this name."""
+        if not math.isfinite(self.claim["gap"]):
+            raise InputError("no finite gap was proved, so there is no certificate: give a radius")
+        if self.rows is None:
+            return disk.dumps(self.claim)
+        named = {"file": name, "sha256": hashlib.sha256(self.rows).hexdigest()}
+        first = {key: self.claim[key] for key in ("format", "version")}
+        return disk.dumps(first | {"data": named} | self.claim | {"data": named})
+
+
+def rows_path(path: disk.Location) -> Path:
+    """Where a certificate's rows are saved. It raises if the certificate cannot be saved there."""
+    disk.check_writable(path)
+    target = Path(path).expanduser()
+    if target.suffix.lower() in disk.PACKED:
+        raise InputError(f"{path}: the checker reads plain JSON, so do not compress it")
+    if disk.is_descriptor(path) or (target.exists() and not target.is_file()):
+        raise InputError(f"{path}: a certificate has its rows beside it, so it needs a plain file")
+    stem = target.stem if target.suffix == ".json" else target.name
+    return target.with_name(f"{stem}.rows.csv")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Certificate:
     """How far some parameters are from optimal (Eq. 14) and from feasible, with the proof.
 
-    `grise.certify` and `NodeFit.certificate` return one.
+    `grise.certify`, `NodeFit.certificate` and `Fit.certificate` return one. `grise.load` reads one
+    from its file, and `grise.verify` checks it.
 
     Attributes
     ----------
     node : str
-        The name of the variable u, or `"(whole model)"` for the joint problem.
+        The name of the variable u, or `"(whole model)"` for the joint problem and for SUPRISE.
     theta : Theta
-        The parameters that the claim is about.
+        The parameters that the claim is about. For SUPRISE, the last round's averages.
     value : float
-        The loss plus any penalty, at `theta`.
+        The loss plus any penalty, at `theta`. SUPRISE has one for each problem, so it is NaN.
     gap : float
         A proven upper bound on `value` minus the minimum over the feasible set. If `theta` is
-        outside that set, its value may be below the minimum, and the gap is then about zero.
+        outside that set, its value may be below the minimum, and the gap is then about zero. For
+        SUPRISE, this and `violation` are the largest in any problem of any round.
     violation : float
         How far `theta` is from feasible: the larger of its ℓ1 norm's excess over the radius, and
         its distance from the constraint set and any zero sums, in its worst entry.
+    structure : list of tuple of str, or None
+        For SUPRISE, the maximal cliques that are left.
 
     Examples
     --------
@@ -45,41 +85,48 @@ class Certificate:
     value: float
     gap: float
     violation: float
-    _document: Callable[[], dict[str, Any]]  # the file's contents, which hold every distinct row
+    structure: list[Scope] | None
+    _contents: Callable[[], Contents]
 
     def save(self, path: disk.Location) -> None:
         """Write the certificate as JSON, for `grise verify` to check in exact arithmetic.
 
-        The file holds the whole problem, so it includes the distinct rows of the samples.
+        The distinct rows of the samples go into a CSV file beside it, which it names with their
+        SHA-256: `a.rows.csv` for `a.json`. The JSON holds no row.
 
         Parameters
         ----------
         path : str or path-like
-            The file to write. It is replaced whole, or not at all.
+            The file to write. Each of the two is replaced whole, or not at all.
 
         Raises
         ------
         InputError
-            If the file cannot be written.
+            If a file cannot be written.
 
         Examples
         --------
-        >>> import json, pathlib, grise
+        >>> import pathlib, grise
         >>> data = grise.Samples({"a": [1, -1]}, weights=[3, 1])
         >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", radius=2)
         >>> node.certificate().save("a.json")
-        >>> json.loads(pathlib.Path("a.json").read_text())["gap"] <= node.gap
-        True
+        >>> grise.load("a.json").gap <= node.gap, pathlib.Path("a.rows.csv").read_text().split()
+        (True, ['count,a', '1,-1', '3,1'])
         """
-        if str(path).endswith((".gz", ".zip")):
-            raise InputError(f"{path}: the checker reads plain JSON, so do not compress it")
-        text = disk.dumps(self._document())
+        beside, contents = rows_path(path), self._contents()
+        text = contents.text(beside.name)
         with disk.writing(path) as file:
             file.write(text)
+            file.flush()  # so that a full disk shows before either file is replaced
+            if contents.rows is not None:
+                with disk.writing_bytes(beside) as rows:
+                    rows.write(contents.rows)
 
     def __repr__(self) -> str:
         outside = " (outside the feasible set)" if self.violation > FEASIBLE else ""
+        subject = f"{self.node!r}, value={self.value:.9g}"
+        if self.structure is not None:
+            subject = f"SUPRISE, {counted(len(self.structure), 'clique')}"
         return (
-            f"Certificate({self.node!r}, value={self.value:.9g}, gap={self.gap:.2e}, "
-            f"violation={self.violation:.1e}{outside})"
+            f"Certificate({subject}, gap={self.gap:.2e}, violation={self.violation:.1e}{outside})"
         )

@@ -14,12 +14,18 @@ from grise.core.basis.coordinates import Coordinates
 from grise.core.data.samples import Samples
 from grise.core.data.variables import Scope
 from grise.core.results.bootstrap import Bootstrap
+from grise.core.results.certificate import Certificate
 from grise.core.results.check import Check
 from grise.core.results.fitted import Fitted, Rejected
 from grise.core.results.refinement import Refinement
 from grise.core.results.stability import Stability
 from grise.core.results.standard_errors import StandardErrors
+from grise.core.utils.errors import InputError
 
+ONLY_SUPRISE = (
+    "only a fit by SUPRISE has a certificate: give radius and min_strength (--radius and "
+    "--min-strength), and do not refine it"
+)
 _UNKNOWN = "the fit was refined. Use bootstrap(), or the standard errors from before"
 
 
@@ -100,6 +106,34 @@ class Fit(Fitted):
         from grise.uncertainty.bootstrap import bootstrap
 
         return bootstrap(self, resamples, rng, n_jobs)
+
+    def certificate(self) -> Certificate:
+        """Build a proof of a fit by SUPRISE that others can check without trusting grise.
+
+        It covers every node of every round, the averages and the thresholds, and so the structure.
+
+        Returns
+        -------
+        Certificate
+            `save` writes it, and `grise.verify` checks it.
+
+        Raises
+        ------
+        InputError
+            If the fit is not SUPRISE's.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
+        >>> certificate = grise.learn(data, radius=2, min_strength=0.4).certificate()
+        >>> certificate.structure, grise.verify(certificate, data, max_gap=1e-6).passed
+        ([('a', 'b')], True)
+        """
+        return self._certificate()
+
+    def _certificate(self) -> Certificate:
+        raise InputError(ONLY_SUPRISE)
 
     def check(self, data: Any = None, rng: int | np.random.Generator = 0) -> Check:
         """Test whether rows drawn from the model are like the data.

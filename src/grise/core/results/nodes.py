@@ -150,9 +150,9 @@ class NodeFit:
         >>> node.certificate().gap < 1e-9
         True
         """
-        from grise.certificates.proof import prove
+        from grise.certificates.making import of_answer
 
-        return prove(self._data, self.options, self._set, self.theta.vector)
+        return of_answer(self._data, self.options, self._set, self.theta.vector)
 
     def __repr__(self) -> str:
         state = "left the ball" if self.left_ball else "binds" if self.binds else "slack"

@@ -15,6 +15,7 @@ from grise.core.basis.scopes import orders_of
 from grise.core.problem.losses import SCREENING
 from grise.core.problem.options import SolveOptions
 from grise.core.problem.posing import Problem
+from grise.core.results.certificate import Certificate
 from grise.core.results.fit import Fit
 from grise.core.results.fitted import Rejected, not_refinable
 from grise.core.results.rounds import Round, estimates
@@ -89,6 +90,11 @@ class Suprise(Fit):
         if self.options.constrained:
             raise not_refinable()
         return super()._free_coordinates()
+
+    def _certificate(self) -> Certificate:
+        from grise.certificates.making import of_rounds
+
+        return of_rounds(self.rounds, self.min_strength)
 
     def _standard_errors(self) -> StandardErrors:
         from grise.uncertainty.sandwich import of_round

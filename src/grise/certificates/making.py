@@ -1,0 +1,65 @@
+"""The certificate of one problem's answer, and that of a whole run of SUPRISE."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from grise.certificates.document import Posed, header, rows_as_csv
+from grise.certificates.proof import prove
+from grise.constraints.local import LocalSet
+from grise.core.basis.theta import Theta, structure
+from grise.core.data.samples import Samples
+from grise.core.problem.membership import WHOLE_MODEL
+from grise.core.problem.options import SolveOptions
+from grise.core.results.certificate import Certificate, Contents
+from grise.core.results.rounds import Round, estimates
+from grise.core.utils.arrays import Floats
+from grise.core.utils.progress import counting
+
+
+def of_answer(data: Samples, options: SolveOptions, local: LocalSet, theta: Floats) -> Certificate:
+    """The certificate of any theta."""
+    posed = Posed(local)
+    proof = prove(data, options, local, posed.root(local.family), theta)
+
+    def contents() -> Contents:
+        claim = header(local.family, options, [proof]) | {"value": proof.value}
+        return Contents(claim | posed.document() | posed.estimate(proof), rows_as_csv(data))
+
+    name = WHOLE_MODEL if local.node is None else local.node
+    own = Theta(local.family, theta, local.node)
+    return Certificate(name, own, proof.value, proof.gap, proof.violation, None, contents)
+
+
+def of_rounds(rounds: Sequence[Round], min_strength: float) -> Certificate:
+    """The certificate of every estimate in SUPRISE's rounds, and so of its structure."""
+    first, family = estimates(rounds[0]), rounds[0].theta.family
+    data, options = first[0]._data, first[0].options
+    posed = {fit.node: Posed(fit._set) for fit in first}
+    proofs = []  # round by round, and node by node
+    for fit in counting("Certificate", estimates(*rounds), "problems"):
+        root = posed[fit.node].root(fit.theta.family)
+        proofs.append(prove(data, options, fit._set, root, fit.theta.vector))
+    theta = rounds[-1].theta
+    cliques = structure(theta.family)
+
+    def contents() -> Contents:
+        left, each_proof = np.arange(len(family.members)), iter(proofs)
+        written: list[dict[str, Any]] = []
+        for each in rounds:
+            own = [problem.estimate(next(each_proof)) for problem in posed.values()]
+            written.append({"removed": left[~each.keep].tolist(), "estimates": own})
+            left = left[each.keep]
+        claim = header(family, options, proofs) | {
+            "min_strength": min_strength,
+            "structure": cliques,
+            "theta": theta.vector.tolist(),
+            "problems": [problem.document() for problem in posed.values()],
+            "rounds": written,
+        }
+        return Contents(claim, rows_as_csv(data))
+
+    gap, violation = max(p.gap for p in proofs), max(p.violation for p in proofs)
+    return Certificate(WHOLE_MODEL, theta, math.nan, gap, violation, cliques, contents)

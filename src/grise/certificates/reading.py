@@ -1,0 +1,111 @@
+"""Reading a certificate's files, by the checker's own rules."""
+
+import json
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from importlib.util import find_spec, module_from_spec, spec_from_file_location
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from grise.core.basis.custom import Custom
+from grise.core.basis.families import Family, indicators, monomials
+from grise.core.basis.theta import Theta, as_vector
+from grise.core.data.variables import Variables
+from grise.core.problem.membership import WHOLE_MODEL
+from grise.core.results.certificate import VERSION, Certificate, Contents
+from grise.core.utils import disk
+from grise.core.utils.errors import InputError
+
+STANDARD = {"monomial": monomials, "indicator": indicators}
+
+
+@cache
+def checker() -> Any:
+    """validation/verify.py. It is loaded by its path, as its package would load the solvers."""
+    package: Any = find_spec("grise.validation")
+    spec: Any = spec_from_file_location("verify", Path(package.origin).with_name("verify.py"))
+    module = module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@contextmanager
+def undamaged(name: object) -> Iterator[None]:
+    """Report as an InputError whatever the checker takes for damage to a file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except checker().DAMAGE as error:
+        raise InputError(f"{name} {checker().damage(error)}") from None
+
+
+def contents_of(path: disk.Location) -> Contents:
+    """A certificate's file, and its rows if their file is beside it."""
+    with undamaged(path):
+        content = Path(path).expanduser().read_bytes()
+        return _with_rows(json.loads(content, object_pairs_hook=checker().unique), path)
+
+
+def _with_rows(claim: Any, path: disk.Location) -> Contents:
+    beside = checker().rows_file(claim, Path(path).expanduser())
+    return Contents(claim, beside.read_bytes() if beside and beside.exists() else None)
+
+
+def variables_of(claim: dict[str, Any]) -> Variables:
+    return Variables({each["name"]: each["alphabet"] for each in claim["variables"]})
+
+
+def family_of(terms: list[Any], variables: Variables) -> Family:
+    """The family whose factors are a file's terms, in the same order."""
+    scopes = [tuple(term["scope"]) for term in terms]
+    basis = checker().basis_of(terms, variables.sizes.tolist())
+    if basis in STANDARD:
+        family = STANDARD[basis](variables, scopes=map(variables.scope, scopes))
+    else:
+        tables = {
+            scope: np.reshape([doubles(f) for f in term["tables"]], (-1, *variables.shape(scope)))
+            for scope, term in zip(scopes, terms, strict=True)
+        }
+        family = Custom(variables, tables)
+    if family.columns != scopes:
+        raise InputError("the certificate's terms are repeated, or are not in the standard order")
+    return family
+
+
+def doubles(numbers: list[Any]) -> list[float]:
+    return [float(checker().number(each)) for each in numbers]
+
+
+def loaded(claim: dict[str, Any], path: disk.Location) -> Certificate:
+    """The certificate in a parsed file. Nothing is proved here."""
+    with undamaged("the certificate"):
+        if claim["version"] not in range(1, VERSION + 1):
+            raise InputError(
+                f"the certificate has version {claim['version']!r}, and this grise reads those up "
+                f"to {VERSION}: upgrade grise"
+            )
+        contents, variables = _with_rows(claim, path), variables_of(claim)
+        family = family_of(checker().final_terms(claim), variables)
+        node = None if claim.get("node") is None else variables.names[claim["node"]]
+        theta = Theta(family, as_vector(family, doubles(claim["theta"])), node)
+        gap, violation = doubles([claim["gap"], claim["violation"]])
+        structure = list(map(tuple, claim["structure"])) if "rounds" in claim else None
+        name = WHOLE_MODEL if node is None else node
+        return Certificate(name, theta, _value(claim), gap, violation, structure, lambda: contents)
+
+
+def _value(claim: dict[str, Any]) -> float:
+    """The value at theta, where it is known. Version 1 does not state it, but it has the rows."""
+    if claim["version"] > 1:
+        return doubles([claim["value"]])[0] if "value" in claim else math.nan
+    check = checker()
+    with suppress(check.Rejected):
+        problem = check.Problem(claim, check.Data(claim, None))
+        theta = list(map(check.number, claim["theta"]))
+        return float(problem.at(theta)[0] + problem.penalty.at(theta))
+    return math.nan

@@ -1,0 +1,230 @@
+"""`verify`: whether a certificate's proof holds, and whether it is about the problem you mean."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from grise.certificates import same_table
+from grise.certificates.reading import checker, contents_of, family_of, undamaged, variables_of
+from grise.core.basis.families import Family
+from grise.core.data.samples import ABSENT, Samples, aligned, with_absent_letter
+from grise.core.data.variables import Variables
+from grise.core.problem.sets import as_set
+from grise.core.results.certificate import Certificate, Contents
+from grise.core.utils import disk
+from grise.core.utils.errors import InputError, positive
+from grise.learning import as_samples
+
+
+@dataclass(frozen=True, repr=False)
+class Verdict:
+    """What `verify` found. Print it for the claim and the problem that it is about.
+
+    It is true in a condition if it `passed`.
+
+    Attributes
+    ----------
+    proved : bool
+        Whether the proof holds, for the problem that the certificate states.
+    differences : tuple of str
+        A sentence for each way in which that problem is not the one that you gave.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [1, -1]}, weights=[3, 1])
+    >>> certificate = grise.certify(data, grise.monomials(data.variables), "a", [0.0], radius=2)
+    >>> verdict = grise.verify(certificate, max_gap=0.01)
+    >>> verdict.proved, verdict.differences
+    (True, ('its gap, 0.134, is above 0.01',))
+    """
+
+    proved: bool
+    differences: tuple[str, ...]
+    _text: str
+
+    @property
+    def passed(self) -> bool:
+        """Whether the proof holds, and nothing differs."""
+        return self.proved and not self.differences
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return self._text
+
+
+def verify(
+    certificate: Certificate | disk.Location,
+    data: Any = None,
+    constraints: Any = None,
+    max_gap: float | None = None,
+    *,
+    family: Family | None = None,
+    penalty: Any = None,
+    full: bool = False,
+) -> Verdict:
+    """Check a certificate in exact arithmetic, and that it is about your table, set and gap.
+
+    Whatever is left out is not compared. The verdict shows the rest of the problem: its loss,
+    radius, scopes and penalties.
+
+    Parameters
+    ----------
+    certificate : Certificate, str or path-like
+        The certificate, or its file.
+    data : Samples, DataFrame, array_like or path, optional
+        The table that it must be about, in any order of rows and columns. With it, the
+        certificate's own file of rows is not needed.
+    constraints : ConstraintSet, callable or list, optional
+        The set that it must be about, or `[]` if there is to be none.
+    max_gap : float, optional
+        The largest gap that will do.
+    family : Family, optional
+        The basis and the scopes that it must have. Give it if they are custom.
+    penalty : callable, optional
+        The penalty that it must have, if that is a function of your own.
+    full : bool, default False
+        Whether the verdict shows every parameter and constraint, however many there are.
+
+    Returns
+    -------
+    Verdict
+        It has `passed` only if the proof holds and nothing differs.
+
+    Raises
+    ------
+    InputError
+        If the file is unreadable or damaged, or neither its rows nor `data` are there.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> small = grise.constraints.box(0, 0.3)
+    >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", 2, small)
+    >>> grise.verify(node.certificate(), data, small, max_gap=1e-6).passed
+    True
+    >>> grise.verify(node.certificate(), data, grise.constraints.box(0, 0.4)).passed
+    False
+    """
+    limit = None if max_gap is None else positive("max_gap", max_gap)
+    if family is not None and not isinstance(family, Family):
+        raise InputError(f"family must be a Family, not {family!r}")
+    if penalty is not None and not callable(penalty):
+        raise InputError("penalty must be a function: the verdict shows any other kind")
+    if constraints not in (None, [], ()):
+        constraints = as_set(constraints)
+    samples = None if data is None else as_samples(data)
+
+    if isinstance(certificate, Certificate):
+        name, contents = "the certificate", certificate._contents()
+        contents = contents._replace(claim=json.loads(contents.text("rows.csv")))
+    else:
+        name, contents = str(certificate), contents_of(certificate)
+    expected = _Expected(samples, constraints, limit, family, penalty)
+    with undamaged(name):
+        return _verdict(contents, expected, None if full else checker().SHOWN)
+
+
+@dataclass(frozen=True)
+class _Expected:
+    """What a certificate is to be about. None is anything."""
+
+    data: Samples | None
+    constraints: Any
+    max_gap: float | None
+    family: Family | None
+    penalty: Any
+
+    @property
+    def given(self) -> list[str]:
+        words = ["table", "set", "largest gap", "family", "penalty"]
+        return [w for w, each in zip(words, vars(self).values(), strict=True) if each is not None]
+
+    def table(self, claim: dict[str, Any]) -> Samples | None:
+        """The table, with any missing cells as letters if the certificate has them so."""
+        if self.data is None:
+            return None
+        if self.family is not None:
+            return aligned(self.data, self.family.variables)
+        lettered = any(ABSENT in alphabet for alphabet in variables_of(claim).values())
+        return with_absent_letter(self.data) if lettered else self.data
+
+
+def _verdict(contents: Contents, expected: _Expected, shown: int | None) -> Verdict:
+    check, (claim, rows) = checker(), contents
+    if rows is None and isinstance(claim, dict) and claim.get("version") == 2:
+        rows = _rows_from_the_table(claim, expected.table(claim))
+        if rows is None:
+            cause = "the table is not the one whose SHA-256 the certificate names"
+            return Verdict(False, (cause,), f"not proved: {cause}.")
+    try:
+        headline, *problem = check.verify(claim, rows, shown).splitlines()
+    except check.Rejected as reason:
+        return Verdict(False, (), f"{reason}.")
+    differences = tuple(_differences(claim, rows, expected))
+    if differences:
+        lines = ["not proved of what you gave:", *(f"- {each}." for each in differences)]
+        lines += ["What the certificate does show is this."]
+        lines += [f"{'Claim:':<13}{headline.removeprefix('proved: ')}", *problem]
+    else:
+        compared = ", ".join(expected.given)
+        lines = [headline, *problem]
+        lines += [f"{'Compared:':<13}nothing differs from your {compared}"] * bool(compared)
+    return Verdict(True, differences, "\n".join(lines))
+
+
+def _rows_from_the_table(claim: dict[str, Any], table: Samples | None) -> bytes | None:
+    """The file of rows that a certificate names, made again from a table, if it is that table."""
+    from grise.certificates.document import rows_as_csv  # it loads much of scipy
+
+    if table is None:
+        raise InputError(
+            f"the certificate's rows are in {claim['data']['file']!r}, which is not beside it: put "
+            "that file there, or give the table (--data)"
+        )
+    variables = variables_of(claim)
+    if not all(set(table.variables.get(name, [None])) <= set(a) for name, a in variables.items()):
+        return None
+    rows = rows_as_csv(same_table.complete_rows(table, variables))
+    return rows if hashlib.sha256(rows).hexdigest() == claim["data"]["sha256"] else None
+
+
+def _differences(claim: dict[str, Any], rows: bytes | None, expected: _Expected) -> Iterator[str]:
+    """How a proved certificate differs from what is expected. The first cause may hide others."""
+    check = checker()
+    gap = check.number(claim["gap"])
+    if expected.max_gap is not None and gap > expected.max_gap:
+        yield f"its gap, {check.rounded_up(gap)}, is above {expected.max_gap:g}"
+    if not set(expected.given) - {"largest gap"}:
+        return
+
+    table, variables = expected.table(claim), variables_of(claim)
+    known = table if expected.family is None else expected.family
+    try:
+        own = family_of(claim["terms"], variables)
+    except InputError as error:
+        yield str(error)
+        return
+    if known is not None:
+        others = list(same_table.other_variables(claim, own, known.variables))
+        yield from others
+        if others:
+            return
+        # A set may read the order of a variable's letters, or variables that version 1 leaves out.
+        rest = {name: own for name, own in known.variables.items() if name not in variables}
+        variables = Variables({**variables, **rest}, known.variables.stated)
+    other_basis = same_table.other_basis(claim, own, expected.family)
+    other_rows = None if table is None else same_table.other_rows(claim, rows, table, own)
+    yield from filter(None, [other_basis, other_rows])
+
+    if not other_basis and (expected.constraints is not None or expected.penalty is not None):
+        from grise.certificates.same_set import other_set  # it loads cvxpy
+
+        data, own = check.Data(claim, rows), family_of(claim["terms"], variables)
+        rules = expected.constraints, expected.penalty
+        yield from filter(None, [other_set(claim, data, own, expected.family, *rules)])
