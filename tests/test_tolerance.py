@@ -25,7 +25,7 @@ def cold_torus():
 COLD = grise.Samples(STATES, np.round(1e15 * cold_torus()), weighting="counts")
 
 
-@pytest.mark.parametrize("backend", ["fast", pytest.param("reference", marks=pytest.mark.thorough)])
+@pytest.mark.parametrize("backend", ["fast", "reference"])
 def test_a_cold_torus_is_recovered_with_a_warning_about_double_precision(backend):
     fit, said = warned(grise.learn, COLD, radius=9, min_strength=0.4, backend=backend)
     assert set(fit.structure) == NAMED

@@ -11,24 +11,22 @@ from collections.abc import Sequence
 
 import cvxpy as cp
 import numpy as np
-from scipy.special import entr, log_softmax, logsumexp, softmax
+from scipy.special import entr, logsumexp, softmax
 
 from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
 from grise.core.utils.arrays import Floats
 from grise.reference.certified.design import Design
 
-_FAR = 40.0  # exp(-40) is below the precision of a double
-
 
 class ConeForm(ABC):
-    """A loss on one node's samples, as exponential cones, scaled for any `guess` at theta."""
+    """A loss on one node's samples, as exponential cones."""
 
     cost: cp.Expression
     cones: cp.ExpCone
     naming: cp.Constraint
     rules: list[cp.Constraint]
 
-    def __init__(self, design: Design, theta: cp.Expression, guess: Floats | None) -> None:
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
         self.G, self.w = design.G, design.w
 
     @abstractmethod
@@ -40,29 +38,28 @@ class ConeForm(ABC):
         """The loss's gradient at theta."""
 
     @abstractmethod
+    def hessian(self, theta: Floats) -> Floats:
+        """The loss's Hessian at theta."""
+
+    @abstractmethod
     def tangent(self, duals: Floats) -> tuple[float, Floats]:
         """The intercept and gradient of the tangent given by nonnegative weights `duals`."""
 
-    def _exponentials(self, exponents: cp.Expression, expected: Floats | float) -> cp.Expression:
-        """New terms that exponential cones constrain to be at least exp(exponents).
-
-        Each cone holds exp(exponent - expected). The solver is accurate where that is near 1.
-        """
-        expected = np.clip(expected, -_FAR, _FAR)
+    def _exponentials(self, exponents: cp.Expression) -> cp.Variable:
+        """New variables that exponential cones constrain to be at least exp(exponents)."""
         named, terms = cp.Variable(exponents.size), cp.Variable(exponents.size)
         # Each dense row then meets the solver once, and not in all three rows of its cone.
-        self.naming = named == exponents - expected
+        self.naming = named == exponents
         self.cones = cp.ExpCone(named, np.ones(exponents.size), terms)
-        return cp.multiply(np.exp(expected), terms)
+        return terms
 
 
 class Screening(ConeForm):
     """S_n, the generalised interaction screening objective (Eq. 12)."""
 
-    def __init__(self, design: Design, theta: cp.Expression, guess: Floats | None) -> None:
-        super().__init__(design, theta, guess)
-        expected = 0.0 if guess is None else -self.G @ guess
-        self.cost, self.rules = self.w @ self._exponentials(-self.G @ theta, expected), []
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
+        super().__init__(design, theta)
+        self.cost, self.rules = self.w @ self._exponentials(-self.G @ theta), []
 
     def value(self, theta: Floats) -> float:
         with np.errstate(over="ignore"):
@@ -70,6 +67,9 @@ class Screening(ConeForm):
 
     def gradient(self, theta: Floats) -> Floats:
         return -(self.w * np.exp(-self.G @ theta)) @ self.G
+
+    def hessian(self, theta: Floats) -> Floats:
+        return np.asarray(self.G.T * (self.w * np.exp(-self.G @ theta)) @ self.G)
 
     def tangent(self, duals: Floats) -> tuple[float, Floats]:
         """For each row, exp(-e) >= s (1 - log s) - s e, whatever the slope s >= 0."""
@@ -80,18 +80,23 @@ class Screening(ConeForm):
 class LogScreening(ConeForm):
     """log S_n, the least tau with S_n exp(-tau) <= 1. Unpenalised, it has the same minimiser."""
 
-    def __init__(self, design: Design, theta: cp.Expression, guess: Floats | None) -> None:
-        super().__init__(design, theta, guess)
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
+        super().__init__(design, theta)
         self.cost = cp.Variable()
-        expected = 0.0 if guess is None else -self.G @ guess - self.value(guess)
-        terms = self._exponentials(-self.G @ theta - self.cost, expected)
-        self.rules = [len(self.w) * self.w @ terms <= len(self.w)]
+        self.rules = [
+            len(self.w) * self.w @ self._exponentials(-self.G @ theta - self.cost) <= len(self.w)
+        ]
 
     def value(self, theta: Floats) -> float:
         return float(logsumexp(np.log(self.w) - self.G @ theta))
 
     def gradient(self, theta: Floats) -> Floats:
         return np.asarray(-softmax(np.log(self.w) - self.G @ theta) @ self.G)
+
+    def hessian(self, theta: Floats) -> Floats:
+        p = softmax(np.log(self.w) - self.G @ theta)
+        centred_G = self.G - p @ self.G
+        return np.asarray(centred_G.T * p @ centred_G)
 
     def tangent(self, duals: Floats) -> tuple[float, Floats]:
         """By Jensen, log S >= -KL(p, w) - p @ energies for any distribution p on the rows."""
@@ -102,8 +107,8 @@ class LogScreening(ConeForm):
 class PseudoLikelihood(ConeForm):
     """The mean of -log P(the node's letter | the rest)."""
 
-    def __init__(self, design: Design, theta: cp.Expression, guess: Floats | None) -> None:
-        super().__init__(design, theta, guess)
+    def __init__(self, design: Design, theta: cp.Expression) -> None:
+        super().__init__(design, theta)
         # (rows, letters, factors): how much each letter's energy exceeds that of the one seen.
         self.rivals = design.by_letter() - self.G[:, None]
         rows, letters, factors = self.rivals.shape
@@ -111,8 +116,7 @@ class PseudoLikelihood(ConeForm):
         exponents = (
             self.rivals.reshape(-1, factors) @ theta - losses[np.arange(rows).repeat(letters)]
         )
-        expected = 0.0 if guess is None else log_softmax(self.rivals @ guess, axis=1).ravel()
-        shares = self._exponentials(exponents, expected).reshape((rows, letters), order="C")
+        shares = self._exponentials(exponents).reshape((rows, letters), order="C")
         self.cost, self.rules = self.w @ losses, [cp.sum(shares, axis=1) <= 1]
 
     def value(self, theta: Floats) -> float:
@@ -120,6 +124,11 @@ class PseudoLikelihood(ConeForm):
 
     def gradient(self, theta: Floats) -> Floats:
         return self.tangent(softmax(self.rivals @ theta, axis=1))[1]
+
+    def hessian(self, theta: Floats) -> Floats:
+        p = softmax(self.rivals @ theta, axis=1)[:, :, None]
+        spread = self.rivals - (p * self.rivals).sum(axis=1, keepdims=True)
+        return np.tensordot(self.w[:, None, None] * p * spread, spread, axes=([0, 1], [0, 1]))
 
     def tangent(self, duals: Floats) -> tuple[float, Floats]:
         """For each row, logsumexp(e) >= entropy(p) + p @ e for distributions p on the letters."""
@@ -138,14 +147,9 @@ CONE_FORMS: dict[Loss, type[ConeForm]] = {
 class MeanLoss:
     """The mean of some nodes' losses, each on its own part of theta."""
 
-    def __init__(
-        self, loss: Loss, designs: list[Design], theta: cp.Expression, guess: Floats | None = None
-    ) -> None:
+    def __init__(self, loss: Loss, designs: list[Design], theta: cp.Expression) -> None:
         self.designs, self._size = [d for d in designs if len(d.places)], theta.size
-        self._forms = [
-            CONE_FORMS[loss](d, theta[d.places], None if guess is None else guess[d.places])
-            for d in self.designs
-        ]
+        self._forms = [CONE_FORMS[loss](d, theta[d.places]) for d in self.designs]
         self._count = len(designs)
         self._constant = sum(loss.at_zero(d.letters) for d in designs if not len(d.places))
         self.rows = sum(len(d.w) for d in self.designs)  # the solver minimises rows x cost
@@ -161,6 +165,13 @@ class MeanLoss:
         """The loss's gradient at theta."""
         pairs = zip(self._forms, self.designs, strict=True)
         return self._mean([form.gradient(theta[design.places]) for form, design in pairs])
+
+    def hessian(self, theta: Floats) -> Floats:
+        """The loss's Hessian at theta."""
+        total = np.zeros((self._size, self._size))
+        for form, design in zip(self._forms, self.designs, strict=True):
+            total[np.ix_(design.places, design.places)] += form.hessian(theta[design.places])
+        return total / self._count
 
     def tangent(self) -> tuple[float, Floats]:
         """The intercept and gradient of the tangent that the solver's dual variables give."""

@@ -13,10 +13,10 @@ from grise.constraints.conic.translation import as_rules
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
 from grise.core.problem.posing import Problem, check_floor, no_minimum
-from grise.core.utils.arrays import Floats
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import MeanLoss
+from grise.reference.certified.refinement import refined
 
 # Clarabel's (tolerance, longest step). Its status is unreliable, so we retry until the gap is met.
 _ATTEMPTS = [
@@ -36,16 +36,16 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
     # With no ball, solve with a slightly smaller penalty, so that the dual is strictly feasible.
     aim = options.penalty - (0 if bounded else min(options.tol / 200, options.penalty / 2))
 
-    def posed(guess: Floats | None) -> tuple[MeanLoss, cp.Problem]:
-        loss = MeanLoss(options.loss, designs, theta, guess)
-        balls = [cp.norm1(theta[d.places]) <= options.radius for d in loss.designs if bounded]
-        cost = loss.cost + np.append(np.zeros(Y.form.width), aim * penalty.weights) @ x
-        objective = cp.Minimize(loss.rows * cost)  # Clarabel is best with weights near 1
-        return loss, cp.Problem(objective, [*loss.rules, *balls, *as_rules(form, x)])
+    loss = MeanLoss(options.loss, designs, theta)
+    balls = [cp.norm1(theta[d.places]) <= options.radius for d in loss.designs if bounded]
+    cost = loss.cost + np.append(np.zeros(Y.form.width), aim * penalty.weights) @ x
+    program = cp.Problem(
+        cp.Minimize(loss.rows * cost),  # Clarabel is best with weights near 1
+        [*loss.rules, *balls, *as_rules(form, x)],
+    )
 
     best, value, floor = None, np.inf, options.loss.floor
     for settings in _ATTEMPTS:
-        loss, program = posed(guess=best)
         if not _run(program, settings):
             continue
         # The solver's point may be just outside the feasible set: put it inside.
@@ -57,6 +57,8 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
         if best is not None:
             intercept, gradient = loss.tangent()
             floor = max(floor, intercept + lowest(problem, Y, best, gradient, aim, value))
+            if value - floor > options.tol:
+                best, value, floor = refined(problem, loss, Y, best, value, floor)
             if value - floor <= options.tol:
                 break
     if best is None:

@@ -142,8 +142,9 @@ def load(path: disk.Location, floor: float | None = None) -> Model | Any:
 
     Returns
     -------
-    Model
+    Model or Certificate
         The model. From JSON it is exactly the one that `save` wrote.
+        A certificate is read as it stands: `grise.verify` checks it.
 
     Raises
     ------

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
-import clarabel  # it comes with cvxpy
+import clarabel
 import numpy as np
 from scipy import sparse
 

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-import clarabel  # it comes with cvxpy
+import clarabel
 import numpy as np
 from scipy import sparse
 
