@@ -75,7 +75,7 @@ def test_weights_count_as_repeats_at_any_scale(backend):
     family = grise.monomials(repeated.variables)
     expected = backend.solve(repeated, family, "x1", 3).theta
     for scale in (1e-12, 1, 1e12):
-        theta = backend.solve(spins(counts * scale), family, "x1", 3).theta
+        theta = backend.solve(spins(counts * scale), family, "x1", 3, tol=1e-6).theta
         np.testing.assert_allclose(theta, expected, atol=1e-5)
 
 

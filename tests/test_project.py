@@ -37,8 +37,8 @@ UPWARD = {
     ("grise.core.results.fit", "refine", "grise.moments.refine"),
     ("grise.core.results.fit", "predictability", "grise.uncertainty.held_out"),
     ("grise.core.results.fit", "stability", "grise.uncertainty.held_out"),
-    ("grise.core.results.nodes", "certificate", "grise.certificates.making"),
-    ("grise.core.results.suprise", "_certificate", "grise.certificates.making"),
+    ("grise.core.results.nodes", "certificate", "grise.certificates.answer"),
+    ("grise.core.results.suprise", "_certificate", "grise.certificates.suprise"),
     ("grise.core.results.nodes", "duals", "grise.constraints.duals"),
     ("grise.core.results.suprise", "_standard_errors", "grise.uncertainty.sandwich"),
 }

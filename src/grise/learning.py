@@ -28,7 +28,7 @@ from grise.core.data.serial import warn_of_dependence
 from grise.core.data.variables import Columns, Variables, with_order
 from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, Penalty
 from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
-from grise.core.problem.tolerance import tolerance
+from grise.core.problem.tolerance import tolerance, warn_of_precision
 from grise.core.results.fit import Fit
 from grise.core.utils.errors import (
     InputError,
@@ -270,14 +270,16 @@ def learn(
     else:
         chosen, given = _given(samples, family, structure, constraints)
     samples = aligned(samples, chosen.variables)
-    tol = tolerance(tol, samples)
+    tol, wanted = tolerance(tol, samples)
     if dense:
         job = prediction.DenseJob.of(chosen, penalty, tol, rng, n_jobs)
     else:
         rules = checked(constraints, chosen)
         job = selection.Job(chosen, max_doubt, rules, tol, given, joint, n_jobs)
     warn_of_weights(samples)
-    return job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
+    fit = job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
+    warn_of_precision(fit.gap, tol, wanted)
+    return fit
 
 
 def _in_order(family: Family, data: Variables, ordered: Any) -> Family:

@@ -455,7 +455,7 @@ def test_semidefinite_tables_are_proved_though_zero_sums_leave_no_interior(
 
 
 @both_backends
-@pytest.mark.parametrize("p", [1.5, 3])
+@pytest.mark.parametrize("p", [1.5, pytest.param(3, marks=pytest.mark.thorough)])
 def test_lp_balls_in_the_joint_problem_have_sharp_gaps(backend, p, document):
     ring = {"ab": 0.6, "bc": 0.5, "cd": -0.4, "de": 0.1, "ef": 0.1, "af": 0.45, "a": 0.2}
     data = grise.Model.from_terms({tuple(s): t for s, t in ring.items()}).sample(600, rng=3)

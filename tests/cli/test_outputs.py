@@ -108,7 +108,7 @@ def test_counts_up_to_the_limit_give_no_false_edge_and_beyond_it_an_error():
     terms = {scope: rng.normal(0, 0.5) for scope in [*itertools.pairwise(names), *zip(names)]}
     shares = grise.Model.from_terms(terms).marginal(*names).ravel()
     rows = list(itertools.product((-1, 1), repeat=10))
-    fit = quietly(grise.learn, grise.Samples(rows, 1e15 * shares, names=[*names]), order=3)
+    fit = quietly(grise.learn, grise.Samples(rows, 1e15 * shares, names=[*names]), 3, tol=1e-6)
     assert fit.structure == list(itertools.pairwise(names))
     with pytest.raises(grise.InputError, match="rounding errors"):
         grise.learn(grise.Samples(rows, 1e18 * shares))

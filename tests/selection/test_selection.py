@@ -154,7 +154,7 @@ def test_a_given_structure_gets_the_maximum_pseudo_likelihood_on_the_rows_that_e
         field = h[u] + sum(J[k] * rows[:, v] for v, k in bonds.items())
         cost += cp.sum(cp.logistic(-2 * cp.multiply(rows[:, u], field)))
         cost += h[u] ** 2 / 100 + sum(J[k] ** 2 / 2 for k in bonds.values())  # the documented ridge
-    cp.Problem(cp.Minimize(cost), [J >= -0.3, J <= 0.5] if rules else []).solve(cp.CLARABEL)
+    cp.Problem(cp.Minimize(cost), [] if rules is None else [J >= -0.3, J <= 0.5]).solve(cp.CLARABEL)
     fit = grise.learn(cells, structure=nx.path_graph(["x0", "x1", "x2"]), constraints=rules)
     assert (fit.mode, fit.n_given) == ("given", 300)
     assert fit.gap < 1e-6

@@ -124,6 +124,9 @@ def test_a_set_ignored_by_shared_code_fails(rules, monkeypatch):
 def test_a_set_lost_in_translation_fails(rules, monkeypatch):
     basis, data = random_problem(9, "monomial")
     monkeypatch.setattr("grise.constraints.conic.translation.without_foreign_rules", lambda *_: [])
+    with pytest.raises(grise.SolverError, match="outside the constraint set"):
+        cross_check(data, basis.family, 3, rules)
+    monkeypatch.setattr(LocalSet, "hold", lambda *_: None)
     assert "the reference's answer is infeasible" in str(cross_check(data, basis.family, 3, rules))
 
 

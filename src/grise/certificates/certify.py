@@ -86,7 +86,7 @@ def certify(
     >>> round(grise.certify(data, family, "a", [0, 0.5], 2, small).violation, 6)
     0.2
     """
-    from grise.certificates.making import of_answer  # it loads much of scipy
+    from grise.certificates.answer import of_answer  # it loads much of scipy
 
     options = loss, penalty, penalty_norm, max_solves, time_limit
     problem = pose(data, family, radius, constraints, TOL, *options)

@@ -72,8 +72,9 @@ def _remembered(statement: Statement, size: int) -> Translation:
     key = size, signature(theta, rules)
     if key in _RECENT:
         texts = map(in_words, {rule.id: rule for rule in rules}.values())
+        untranslated = Untranslated(theta, statement.rules)
         named = [r._replace(text=text) for r, text in zip(_RECENT[key].rules, texts, strict=True)]
-        return _RECENT[key]._replace(rules=named, untranslated=Untranslated(theta, rules))
+        return _RECENT[key]._replace(rules=named, untranslated=untranslated)
     if not (found := translate(statement, size)).choices:
         found = found._replace(projections=projections(found.form))
         if key[1] is not None:
@@ -160,7 +161,8 @@ def translate(statement: Statement, size: int) -> Translation:
     theta, rules, foreign = statement
     ours = {theta.id, *(free.id for free in foreign.values())}
     if not (rules := without_foreign_rules(rules, ours - {theta.id})):
-        return Translation(everything(size), [], sparse.csr_array((0, 0)))
+        nothing = Translation(everything(size), [], sparse.csr_array((0, 0)))
+        return nothing._replace(untranslated=Untranslated(theta, statement.rules))
     flat = _Flattened(rules)
     own = {p.id: p for p in parts(rules) if isinstance(p, cp.Variable) and p.id not in ours}
     relaxation = Relaxation(rules)
@@ -207,7 +209,7 @@ def translate(statement: Statement, size: int) -> Translation:
         names,
         [(key, place[columns[free.id]]) for key, free in foreign.items() if free.id in columns],
         frozenset(own),
-        Untranslated(theta, rules, readings, range(size, len(first))),
+        Untranslated(theta, statement.rules, readings, range(size, len(first))),
     )
 
 

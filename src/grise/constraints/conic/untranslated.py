@@ -73,8 +73,17 @@ class Untranslated:
         few = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(x))) * movable
         rough, exact = _Distances(self._value, x, lambda: few), _Distances(self._value, x, axes)
         with CVXPY, np.errstate(all="ignore"):
-            suspects = [rule for rule in self._rules if rough.of(rule).distance > _NEGLIGIBLE]
+            rules = filter(self._is_readable, self._rules)
+            suspects = [rule for rule in rules if rough.of(rule).distance > _NEGLIGIBLE]
             return _worst(map(exact.of, suspects))
+
+    def _is_readable(self, rule: Any) -> bool:
+        """Whether x has all of a rule's variables. It lacks those of other nodes' own rules."""
+        if isinstance(rule, Entries):
+            return self._is_readable(rule.rule)
+        if isinstance(rule, Choice):
+            return all(self._is_readable(each) for own in rule.alternatives for each in own)
+        return all(v is self._theta or v.id in self._readings for v in rule.variables())
 
     def _value(self, variable: cp.Variable, x: Floats) -> Floats:
         if variable is self._theta:

@@ -41,6 +41,7 @@ class SolveOptions:
     own_penalty: ConstraintSet | None = None  # the user's function, as the rules of a set; likewise
     max_solves: int = MAX_SOLVES
     time_limit: float = math.inf
+    wanted: float = math.inf  # the gap that the sample size calls for, if `tol` is the default
 
     @property
     def constrained(self) -> bool:
@@ -54,6 +55,7 @@ class SolveOptions:
         """These options, as a backend's functions take them."""
         given: dict[str, Any] = vars(self) | {"loss": self.loss.name}
         weights, own = given.pop("weights"), given.pop("own_penalty")
+        del given["wanted"]
         if weights is not None:
             given["penalty"] = {variables.scope(columns): w for columns, w in weights.items()}
         return given | ({} if own is None else {"penalty": own})

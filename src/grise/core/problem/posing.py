@@ -147,10 +147,11 @@ def pose(
     constraints = checked(constraints, family)
     samples = data if isinstance(data, Samples) else Samples(data)
     rows = complete(aligned(samples, family.variables))
+    tol, wanted = tolerance(tol, rows, radius)
     options = SolveOptions(
         radius,
         constraints,
-        tolerance(tol, rows, radius),
+        tol,
         LOSSES[one_of("loss", loss, LOSSES)],
         penalty,
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
@@ -158,6 +159,7 @@ def pose(
         own,
         whole("max_solves", max_solves),
         math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit),
+        wanted,
     )
     ordered = None if rows.design.plain else condensed(rows)
     return Problem(merged(rows), family, options, float(samples.weights.sum()), ordered)

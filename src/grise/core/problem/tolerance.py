@@ -6,7 +6,7 @@ direction. So ε = 0.005 / n keeps the solver's error below a tenth of the stand
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from grise.core.data.design import are_whole
 from grise.core.data.samples import Samples, sample_size
@@ -18,21 +18,33 @@ _FINEST = 1e-12  # a gap has a rounding error of some 1e-15 for each unit of the
 _FINEST_UP_TO = 10  # the radius
 
 
-def tolerance(tol: Any, data: Samples, radius: float = math.inf) -> float:
+class Tolerance(NamedTuple):
+    """The gap that the solvers are asked for, and the gap that the sample size calls for."""
+
+    tol: float
+    wanted: float = math.inf  # infinite if the user chose tol
+
+
+def tolerance(tol: Any, data: Samples, radius: float = math.inf) -> Tolerance:
     """The argument `tol`, or if it is None, the default for these samples."""
     if tol is not None:
-        return positive("tol", tol)
+        return Tolerance(positive("tol", tol))
     finest = _FINEST * (max(1, radius / _FINEST_UP_TO) if radius < math.inf else 1)
-    n = sample_size(data)
-    if _TIMES_N / n < finest < TOL:
-        warn(
-            f"{n:.3g} samples call for a gap of {_TIMES_N / n:.0e}, and double precision can prove "
-            f"only about {finest:.0e}. The solver's error may exceed the statistical one, above "
-            "all where couplings are strong. Give tol to choose the gap yourself",
-            ConvergenceWarning,
-        )
+    n = resolution = sample_size(data)
     weights = data.weights[data.weights > 0]
     if not (data.design.sampling or are_whole(weights)):
         # Probabilities say as much as a sample that is large enough to hold their rarest row.
-        n = max(n, float(weights.sum()) / float(weights.min()))
-    return min(TOL, max(_TIMES_N / n, finest))
+        resolution = max(n, float(weights.sum()) / float(weights.min()))
+    return Tolerance(min(TOL, max(_TIMES_N / resolution, finest)), _TIMES_N / n)
+
+
+def warn_of_precision(gap: float, tol: float, wanted: float) -> None:
+    """Warn if a gap is all that could be asked for, and still more than the samples call for."""
+    if wanted < gap <= tol:
+        warn(
+            f"{_TIMES_N / wanted:.3g} samples call for a gap of {wanted:.0e}, which double "
+            f"precision cannot be relied on to prove: the gap is {gap:.0e}. The solver's error may "
+            "exceed the statistical one, above all where couplings are strong. Give tol to choose "
+            "the gap yourself",
+            ConvergenceWarning,
+        )

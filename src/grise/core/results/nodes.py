@@ -14,6 +14,7 @@ from grise.core.data.samples import Samples
 from grise.core.model.model import Model
 from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.problem.options import SolveOptions
+from grise.core.problem.tolerance import warn_of_precision
 from grise.core.results.certificate import Certificate
 from grise.core.results.duals import Dual
 from grise.core.results.history import HISTORY
@@ -150,7 +151,7 @@ class NodeFit:
         >>> node.certificate().gap < 1e-9
         True
         """
-        from grise.certificates.making import of_answer
+        from grise.certificates.answer import of_answer
 
         return of_answer(self._data, self.options, self._set, self.theta.vector)
 
@@ -257,6 +258,9 @@ def caution(fits: Iterable[NodeFit]) -> None:
             gap = f"the worst gap is {worst.gap:.2e}, at {worst.node!r}"
         tol = worst.options.tol
         warn(f"{who} did not reach tol={tol:g}: {gap}. {worst._advice}", ConvergenceWarning)
+    elif fits:
+        options = fits[0].options
+        warn_of_precision(max(fit.gap for fit in fits), options.tol, options.wanted)
     if outside := [fit for fit in fits if fit.left_ball]:
         warn(
             f"the two-step projection left the ball at {listing({f.node: 0 for f in outside})}: "

@@ -92,7 +92,7 @@ class Suprise(Fit):
         return super()._free_coordinates()
 
     def _certificate(self) -> Certificate:
-        from grise.certificates.making import of_rounds
+        from grise.certificates.suprise import of_rounds
 
         return of_rounds(self.rounds, self.min_strength)
 
