@@ -47,10 +47,11 @@ def columns(n=2000, seed=0):
 @pytest.mark.parametrize(
     ("size", "n", "most"), [(0, 500, 160), pytest.param(1, 2000, 22, marks=pytest.mark.thorough)]
 )
-def test_the_panel_is_recovered_better_than_by_the_peers(size, n, most):
+def test_no_case_of_the_panel_has_more_errors_than_its_peer_makes(size, n, most):
     errors = {c: sum(sum(outcome(c, n, s)[:2]) for s in (1, 2, 3)) for c in PEERS}
     assert sum(errors.values()) <= most
-    assert all(errors[case] <= PEERS[case][size] + 5 for case in PEERS)
+    worse = {case: count for case, count in errors.items() if count > PEERS[case][size]}
+    assert worse == {}
 
 
 @pytest.mark.parametrize(
