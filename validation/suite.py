@@ -43,7 +43,8 @@ def main(names: list[str], lab: Lab, folder: str, resume: bool, out: TextIO) -> 
     run = {"quick": lab.quick, "seed": lab.seed, "version": version("grise")}
     for name in chosen:
         path = target / f"{name}.json"
-        if not (record := _kept(path, run) if resume else None):
+        record = _kept(path, run) if resume else None
+        if record is None:
             record = {"name": name, "run": run} | _perform(known[name], lab.named(name))
             _write(target / f"{name}.svg", record["figure"])
             _write(path, json.dumps(record))
@@ -51,6 +52,9 @@ def main(names: list[str], lab: Lab, folder: str, resume: bool, out: TextIO) -> 
         _write(target / "report.md", pages.markdown(records, len(chosen)))
         _write(target / "report.html", pages.html(records, len(chosen)))
         print(f"{name:<18}{record['verdict']:<14}{record['claim']}", file=out, flush=True)
+        for check, passed in record["checks"].items():
+            if not passed:
+                print(f"  failed check: {check}", file=out, flush=True)
     log.info("the report is %s", target / "report.html")
     return int(any(record["verdict"] == FAILED for record in records))
 
@@ -62,16 +66,20 @@ def _perform(experiment: Experiment, lab: Lab) -> dict[str, Any]:
             warnings.simplefilter(
                 "ignore", ConvergenceWarning
             )  # where gaps matter, they are judged
-            verdict, finding, rows, figure = experiment.run(lab)
+            checks, finding, rows, figure, verdict = experiment.run(lab)
         with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": lab.name}):
             figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})
     except Exception as error:  # one broken experiment must not lose the others
+        checks = {"The experiment runs to its end.": False}
         verdict, rows = FAILED, []
         finding = f"It did not finish: {traceback.format_exception_only(error)[-1].strip()}"
+    if not checks:
+        checks = {"The experiment has something to check.": False}
     return {
         "claim": experiment.claim,
         "proved": experiment.proved,
-        "verdict": verdict,
+        "verdict": verdict if all(checks.values()) else FAILED,
+        "checks": {check: bool(passed) for check, passed in checks.items()},
         "finding": finding,
         "rows": rows,
         "figure": picture.getvalue(),
@@ -82,7 +90,7 @@ def _perform(experiment: Experiment, lab: Lab) -> dict[str, Any]:
 def _kept(path: Path, run: dict[str, Any]) -> dict[str, Any] | None:
     try:
         record = json.loads(path.read_text("utf-8"))
-        return dict(record) if record["run"] == run and record["verdict"] != FAILED else None
+        return dict(record) if record["run"] == run and all(record["checks"].values()) else None
     except (OSError, ValueError, KeyError, TypeError):
         return None
 

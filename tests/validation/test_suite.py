@@ -1,24 +1,21 @@
-"""`grise validate`. CI runs all of it with --quick; here, faults must turn it red."""
+"""`grise validate`. CI runs all of it with --quick; test_faults.py turns it red."""
 
-import json
 from dataclasses import replace
 
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import grise
 from grise.cli import main
-from grise.core.inference import elimination
-from grise.fast.design import objective
 from grise.validation import suite
 from grise.validation.experiments import soundness
 from grise.validation.harness import baselines, greedy
-from grise.validation.harness.experiment import Experiment
+from grise.validation.harness.experiment import Experiment, Outcome
 from grise.validation.harness.models import ring, with_strengths
 from grise.validation.harness.shapes import SHAPES
 from grise.validation.harness.slopes import Slope, slope
-from grise.validation.theory.information import design, enumerated
 
 
 @pytest.fixture
@@ -26,44 +23,26 @@ def validate(tmp_path):
     return lambda *names: main(["validate", *names, "--quick", "-o", str(tmp_path)])
 
 
-def printed_gamma(model):
-    codes = enumerated(model).codes
-    return max(
-        abs(np.max(design(model.family, u, codes) @ model.theta.around(u).vector))
-        for u in model.variables
-    )
-
-
-def biased(self, n, rng, sample=elimination.Elimination.sample):
-    codes = sample(self, n, rng)
-    codes[::30, 0] = 0
-    return codes
-
-
-FAULTS = {
-    "no centring": ("screening", "grise.reference.certified.design.centre", lambda f, axis: f),
-    "a flipped sign": (
-        "screening",
-        "grise.fast.design.objective._seen",
-        lambda e, o, seen=objective._seen: -seen(e, o),
-    ),
-    "the printed gamma": (
-        "conditionals",
-        "grise.validation.theory.interaction_strength",
-        printed_gamma,
-    ),
-    "a biased sampler": ("samplers", "grise.core.inference.elimination.Elimination.sample", biased),
-}
-
-
-@pytest.mark.parametrize("fault", FAULTS)
-def test_a_fault_turns_an_experiment_red(fault, validate, monkeypatch, tmp_path):
-    name, target, replacement = FAULTS[fault]
-    assert validate(name) == 0
-    monkeypatch.setattr(target, replacement)
-    assert validate(name) == 1
-    assert json.loads((tmp_path / f"{name}.json").read_text())["rows"]  # it ran, and did not crash
-    assert f"{name}: FAILED" in (tmp_path / "report.html").read_text("utf-8")
+@pytest.mark.parametrize(
+    ("checks", "verdict", "status"),
+    [
+        ({"It works.": True}, "contradicted", 0),
+        ({"It works.": True, "It is quick.": False}, "FAILED", 1),
+        ({}, "FAILED", 1),
+    ],
+)
+def test_a_contradicted_claim_fails_the_run_only_by_its_checks(
+    checks, verdict, status, validate, monkeypatch, tmp_path, capsys
+):
+    outcome = Outcome(checks, "It was tried.", [["n"], ["1"]], Figure(), "contradicted")
+    known = {"claim": Experiment("It wins.", False, lambda lab: outcome)}
+    monkeypatch.setattr(suite, "catalogue", lambda: known)
+    assert validate() == status
+    assert f"claim: {verdict}" in (tmp_path / "report.html").read_text("utf-8")
+    printed, report = capsys.readouterr().out, (tmp_path / "report.md").read_text("utf-8")
+    for check, passed in checks.items():
+        assert check in report
+        assert (f"failed check: {check}" in printed) == (not passed)
 
 
 def test_the_errata_and_the_propositions_hold(validate):
@@ -117,7 +96,7 @@ def test_the_two_greedy_influences_have_their_closed_forms():
 @pytest.mark.parametrize("shape", SHAPES)
 def test_answers_are_sound_on_each_shape(shape):
     outcomes = {each.outcome for each in soundness.trial(shape, np.random.default_rng(len(shape)))}
-    hard = shape in ("open bound", "point, by squares")  # these have no multiplier, or no minimiser
+    hard = SHAPES[shape].hard
     assert outcomes <= ({"refused"} if "empty" in shape else {"solved", *["warned"] * hard})
 
 

@@ -2,7 +2,7 @@
 
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,35 @@ from grise.validation.checks.agreement import cross_check
 from grise.validation.checks.problems import with_backend
 from grise.validation.checks.solvers import check_solver
 from grise.validation.harness import figures
-from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.experiment import Checks, Lab, Outcome, proved
 from grise.validation.harness.models import BASES, random_model
 
+# Half of the problems get a radius that is meant to bind, and half one that is meant to be slack.
+# Some nodes go the other way, so only a fifth of all the nodes must be of each kind.
+TIGHT, LOOSE = 0.3, 3
+LEAST_SHARE = 0.2
 
-def compare(basis: str, rng: np.random.Generator) -> list[tuple[float, float, bool]]:
-    """At each node: the sum of the gaps, the difference in value, and whether it passed."""
+
+class Node(NamedTuple):
+    """One node's comparison."""
+
+    gaps: float  # the sum of the two
+    difference: float  # in value
+    passed: bool
+    binds: bool
+
+
+def compare(basis: str, times: float, rng: np.random.Generator) -> list[Node]:
+    """The cross-check of a random model, with a radius of some `times` its largest norm."""
     model = random_model(basis, rng)
-    radius = rng.choice([0.3, 3]) * (0.1 + max(theory.local_norms(model).values()))
-    checks = cross_check(
-        model.sample(int(rng.choice([100, 5000])), rng), model.family, radius
-    ).nodes
-    return [
-        (c.reference.gap + c.fast.gap, abs(c.reference.value - c.fast.value), c.passed)
-        for c in checks.values()
-    ]
+    radius = times * (0.1 + max(theory.local_norms(model).values()))
+    data = model.sample(int(rng.choice([100, 5000])), rng)
+    nodes = []
+    for check in cross_check(data, model.family, radius).nodes.values():
+        gaps = check.reference.gap + check.fast.gap
+        difference = abs(check.reference.value - check.fast.value)
+        nodes.append(Node(gaps, difference, check.passed, check.reference.binds))
+    return nodes
 
 
 def _solver(backend: ModuleType, *arguments: Any) -> Any:
@@ -35,16 +49,32 @@ def _solver(backend: ModuleType, *arguments: Any) -> Any:
 
 @proved("The two backends agree within their gaps, and both pass check_solver.")
 def experiment(lab: Lab) -> Outcome:
-    count = lab.size(4, 100)
-    found = iter(lab.map(compare, [(basis,) for basis in BASES for _ in range(count)]))
-    nodes = {basis: np.vstack([next(found) for _ in range(count)]) for basis in BASES}
-    results = {f"cross_check, {b}": (int(own[:, 2].sum()), len(own)) for b, own in nodes.items()}
-    for name, backend in (("reference", reference), ("fast", fast)):
-        check = check_solver(partial(_solver, backend), seed=lab.seed)
-        results[f"check_solver, {name}"] = check.problems - len(check.failures), check.problems
-    rows = [["check", "passed"], *([name, f"{k} of {n}"] for name, (k, n) in results.items())]
+    cases = [(basis, times) for basis in BASES for times in lab.size(2, 50) * [TIGHT, LOOSE]]
+    nodes: dict[str, list[Node]] = {basis: [] for basis in BASES}
+    for (basis, _), found in zip(cases, lab.map(compare, cases), strict=True):
+        nodes[basis] += found
+    rows = [["test", "passed", "radius binds"]]
+    for basis, own in nodes.items():
+        passed = sum(node.passed for node in own)
+        binding = sum(node.binds for node in own)
+        rows.append([f"cross_check, {basis}", f"{passed} of {len(own)}", str(binding)])
+    every = [node for own in nodes.values() for node in own]
+    share = np.mean([node.binds for node in every])
+    checks: Checks = {
+        "Every node passes the cross-check.": all(node.passed for node in every),
+        f"The radius binds at {LEAST_SHARE:.0%} of the nodes or more.": share >= LEAST_SHARE,
+        f"The radius is slack at {LEAST_SHARE:.0%} of the nodes or more.": 1 - share >= LEAST_SHARE,
+    }
+    for name, backend in (("reference", reference), ("fast backend", fast)):
+        result = check_solver(partial(_solver, backend), seed=lab.seed)
+        passed = result.problems - len(result.failures)
+        rows.append([f"check_solver, {name}", f"{passed} of {result.problems}", ""])
+        checks[f"The {name} passes check_solver."] = result.passed
     figure, (ax,) = figures.panels("")
-    points = {basis: own[:100, :2].clip(1e-16).tolist() for basis, own in nodes.items()}
+    points = {
+        basis: [(max(node.gaps, 1e-16), max(node.difference, 1e-16)) for node in own[:100]]
+        for basis, own in nodes.items()
+    }
     figures.against_bound(ax, points, "sum of the gaps", "difference in objective")
-    finding = "Half of the radii bind."
-    return Outcome(holds(all(k == n for k, n in results.values())), finding, rows, figure)
+    finding = f"The radius binds at {share:.0%} of the {len(every):,} nodes."
+    return Outcome(checks, finding, rows, figure)

@@ -1,25 +1,33 @@
 """Proposition 4, and Lemma 5 on the way to it."""
 
 import numpy as np
-from scipy.stats import binom
 
 from grise.validation import theory
 from grise.validation.harness import figures
-from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.experiment import Checks, Lab, Outcome, proved
 from grise.validation.harness.models import BASES, random_model
 from grise.validation.theory.information import design, directions
 from grise.validation.theory.planning import Sampler
 
-DELTA, N = 0.1, 10**8
+# With a chance of failure this small, no break of Proposition 4 has to be allowed for.
+DELTA, N = 1e-8, 10**12
+# For weak couplings and a short move, both bounds tend to the remainder itself.
+CLOSE = 2
 
 
-def remainders(basis: str, rng: np.random.Generator) -> tuple[float, float, float]:
-    """Taylor's remainder in a random direction, and the two bounds under it."""
+def remainders(basis: str, flattest: bool, rng: np.random.Generator) -> tuple[float, float, float]:
+    """Taylor's remainder and the two bounds under it, in a random direction or the flattest."""
     model = random_model(basis, rng)
     family, data = model.family, Sampler(model)(N, rng)
     g, w = design(family, "x0", data.codes), data.weights / N
-    basis_of_moves = directions(family, "x0", None)
-    move = basis_of_moves @ rng.normal(size=basis_of_moves.shape[1]) * 10 ** rng.uniform(-2, 0)
+    moves = directions(family, "x0", None)  # (factors, free parameters)
+    if flattest:  # only here is ρ reached
+        free = g @ moves
+        _, vectors = np.linalg.eigh((free.T * w) @ free)
+        direction = vectors[:, 0]
+    else:
+        direction = rng.standard_normal(int(moves.shape[1]))
+    move = moves @ direction * 10 ** rng.uniform(-2, 0)
     remainder = w * np.exp(-g @ model.theta.around("x0").vector) @ (np.expm1(-g @ move) + g @ move)
     norm = np.abs(move).sum()
     scale = np.exp(-theory.interaction_strength(model)) / (2 + norm)
@@ -31,32 +39,25 @@ def remainders(basis: str, rng: np.random.Generator) -> tuple[float, float, floa
 
 @proved("The objective is restricted strongly convex (Lemma 5, Proposition 4).")
 def experiment(lab: Lab) -> Outcome:
-    count = lab.size(30, 900)
-    value, lemma, proposition = np.transpose(
-        lab.map(remainders, [(BASES[k % 3],) for k in range(count)])
-    )
-    rows, pairs, passed = (
-        [["statement", "positive bounds", "broken", "allowed", "least remainder / bound"]],
-        {},
-        True,
-    )
-    for name, bound, allowed in (
-        ("Lemma 5", lemma, 0),
-        ("Proposition 4", proposition, binom.isf(1e-4, count, DELTA)),
-    ):
-        broken, live = np.sum(value < bound * (1 - 1e-9)), bound > 0
-        passed &= broken <= allowed and live.any()
-        rows.append(
-            [
-                name,
-                f"{live.sum()} of {count}",
-                str(broken),
-                f"{allowed:.0f}",
-                f"{(value / bound)[live].min():.3f}",
-            ]
-        )
+    count = lab.size(90, 900)
+    cases = [(BASES[k % 3], k % 2 == 1) for k in range(count)]
+    value, lemma, proposition = np.transpose(lab.map(remainders, cases))
+    rows = [["statement", "positive bounds", "broken", "least remainder / bound"]]
+    pairs = {}
+    checks: Checks = {}
+    for name, bound in (("Lemma 5", lemma), ("Proposition 4", proposition)):
+        broken = np.sum(~(value >= bound * (1 - 1e-9)))
+        live = bound > 0
+        least = np.min(value[live] / bound[live], initial=np.inf)
+        rows.append([name, f"{live.sum()} of {count}", str(broken), f"{least:.3f}"])
         pairs[name] = np.column_stack([bound, value])[live][:150].tolist()
+        checks[f"{name}: no remainder is below its bound."] = broken == 0
+        checks[f"{name}: at least half of the bounds are positive."] = live.mean() >= 0.5
+        checks[f"{name}: some remainder is under {CLOSE} times its bound."] = least < CLOSE
     figure, (ax,) = figures.panels("")
     figures.against_bound(ax, pairs, "bound", "Taylor's remainder")
-    finding = f"With {N:,} samples, so that the proposition's bound is mostly positive."
-    return Outcome(holds(passed), finding, rows, figure)
+    finding = (
+        f"With {N:.0e} samples and δ = {DELTA:g}. Half of the moves are in a random direction, and "
+        "half in the flattest."
+    )
+    return Outcome(checks, finding, rows, figure)

@@ -15,7 +15,7 @@ from grise.core.data.samples import Samples
 from grise.core.model.model import Model
 from grise.validation import theory
 from grise.validation.harness import figures
-from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.experiment import Checks, Lab, Outcome, proved
 from grise.validation.harness.models import with_strengths
 from grise.validation.theory.information import enumerated
 
@@ -63,7 +63,7 @@ def constants() -> Iterator[Case]:
     least = [
         np.linalg.eigvalsh(theory.clique_matrix(family, ("a", "b"), r))[0] for r in (False, True)
     ]
-    yield "5. (1 / 2) / λ_min of an indicator clique", *(0.5 / max(value, 1e-3) for value in least)
+    yield "5. |1 - λ_min| / 0.5, of an indicator clique", *(abs(1 - value) / 0.5 for value in least)
     model = with_strengths(3, 2, {(0, 1): 0.2, (0, 2): 0.2})
     fit = fast.suprise(enumerated(model), monomials(model.variables), 1, 0.5)
     errors = [
@@ -107,6 +107,10 @@ def experiment(lab: Lab) -> Outcome:
     ax.invert_yaxis()
     figures.finish(ax, "ratio, cut off at 4", "", logs="")
     finding = "The numbers are those of the list of departures from the print."
-    return Outcome(
-        holds(min(printed) > 1.001 and max(corrected) <= 1 + 1e-9), finding, rows, figure
-    )
+    checks: Checks = {
+        "Every ratio is above 1 as printed.": all(ratio > 1.001 for ratio in printed),
+        "Every ratio is between 0 and 1 as corrected.": all(
+            -1e-9 <= ratio <= 1 + 1e-9 for ratio in corrected
+        ),
+    }
+    return Outcome(checks, finding, rows, figure)

@@ -11,10 +11,10 @@ from grise.validation.harness.sweeps import Case, cells, growth, measure
 
 @empirical("A radius that is too loose costs few samples.")
 def experiment(lab: Lab) -> Outcome:
-    times = lab.size([1, 16], [1, 2, 4, 16, 64])
+    times = lab.size([1, 64], [1, 2, 4, 16, 64])
     models = {
         "Ising": ring(lab.size(8, 32), 2, 2, 0.4),
-        "three letters": ring(lab.size(4, 16), 3, 2, 1.2),
+        "three letters": ring(lab.size(6, 16), 3, 2, 1.2),
     }
     cases = {
         name: [Case(model, radius=k * max(theory.local_norms(model).values())) for k in times]
@@ -22,8 +22,10 @@ def experiment(lab: Lab) -> Outcome:
     }
     rows, verdicts = [["model", "n, tight", f"n, {times[-1]} times looser", "slope", ""]], []
     figure, (ax,) = figures.panels("")
-    for name, found in measure(lab, cases).items():
-        verdicts.append((fitted := growth(np.log(times).tolist(), found)).within(high=0.5))
+    needed, checks = measure(lab, cases)
+    for name, found in needed.items():
+        fitted = growth(np.log(times).tolist(), found)
+        verdicts.append(fitted.within(high=0.5))
         rows.append([name, *cells(found), str(fitted), verdicts[-1]])
         figures.curve(ax, times, found, name)
     figures.finish(ax, "radius / true norm", "samples needed", times)
@@ -31,4 +33,4 @@ def experiment(lab: Lab) -> Outcome:
         "Supported if n grows no faster than the square root of the radius. The theorem has "
         "the fourth power."
     )
-    return Outcome(overall(verdicts), finding, rows, figure)
+    return Outcome(checks, finding, rows, figure, overall(verdicts))

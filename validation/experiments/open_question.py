@@ -10,7 +10,7 @@ from grise.validation.harness.sweeps import Case, cells, growth, measure
 
 @empirical("The samples needed grow as α⁻², not α⁻⁴, with the ball as with the penalty.")
 def experiment(lab: Lab) -> Outcome:
-    p, alphas = lab.size(8, 48), np.array(lab.size([0.4, 0.1], [0.4, 0.28, 0.2, 0.14, 0.1, 0.07]))
+    p, alphas = lab.size(8, 48), np.array(lab.size([0.4, 0.02], [0.4, 0.28, 0.2, 0.14, 0.1, 0.07]))
     models = [ring(p, 2, 2, alpha, 0.4) for alpha in alphas]
     cases = {
         "ball, tight": [Case(model) for model in models],
@@ -22,14 +22,17 @@ def experiment(lab: Lab) -> Outcome:
         [],
     )
     figure, (ax,) = figures.panels("")
-    for name, found in measure(lab, cases).items():
-        verdicts.append((fitted := growth(-np.log(alphas), found)).within(high=3))
+    needed, checks = measure(lab, cases)
+    for name, found in needed.items():
+        fitted = growth(-np.log(alphas), found)
+        verdicts.append(fitted.within(high=3))
         rows.append([name, *cells(found), str(fitted), verdicts[-1]])
         figures.curve(ax, alphas, found, name)
+    start = min(found[0].n, cases["penalty"][0].enough())  # n may be infinite
     for power, style in ((2, "--"), (4, ":")):
         ax.plot(
             alphas,
-            found[0].n * (alphas[0] / alphas) ** power,
+            start * (alphas[0] / alphas) ** power,
             style,
             marker="",
             color="grey",
@@ -40,4 +43,4 @@ def experiment(lab: Lab) -> Outcome:
         f"Exact recovery of a ring of {p} spins. Supported if the power of 1 / α is below 3. "
         "A worst case with far more variables than samples is not ruled out."
     )
-    return Outcome(overall(verdicts), finding, rows, figure)
+    return Outcome(checks, finding, rows, figure, overall(verdicts))

@@ -8,8 +8,8 @@ from grise.validation.harness.sweeps import ROWS, sweep
 
 @empirical("The samples needed grow no faster than α⁻⁴.")
 def experiment(lab: Lab) -> Outcome:
+    alphas = lab.size((0.4, 0.05), (0.4, 0.2, 0.1, 0.05))
     models = {
-        row: [ring(6, q, order, alpha, 0.4) for alpha in (0.4, 0.2, 0.1, 0.05)]
-        for row, (q, order) in ROWS.items()
+        row: [ring(6, q, order, alpha, 0.4) for alpha in alphas] for row, (q, order) in ROWS.items()
     }
     return sweep(lab, models, "1 / α", lambda model: 1 / theory.weakest_clique(model)[1])

@@ -1,7 +1,8 @@
 """Gaps and feasibility, on sets written at scales from 1e-9 to 1e9."""
 
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,17 @@ from grise import fast, reference
 from grise.core.basis.families import Family
 from grise.core.data.samples import merged
 from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import FEASIBLE, TOL
+from grise.core.problem.options import FEASIBLE
 from grise.core.results.nodes import NodeFit
 from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError
 from grise.validation.harness import figures
-from grise.validation.harness.experiment import Lab, Outcome, holds, proved
+from grise.validation.harness.experiment import Checks, Lab, Outcome, proved
 from grise.validation.harness.models import BASES, random_model
 from grise.validation.harness.oracle import Oracle
 from grise.validation.harness.shapes import SHAPES, Writing
 
 _ROUNDING = 1e-13  # in the oracle's own values
+BACKENDS = ("reference", "fast backend")
 
 
 class Result(NamedTuple):
@@ -75,40 +77,73 @@ def _judged(fit: NodeFit | None, warned: bool, oracle: Oracle, least: float) -> 
         "a false gap": not error <= fit.gap + _ROUNDING,
         "outside its set": not outside <= FEASIBLE,
         "warned": warned,
-        "solved": fit.gap <= TOL,
+        "solved": fit.gap <= fit.options.tol,
         "short of tol in silence": True,
     }
     return Result(next(name for name, so in outcomes.items() if so), fit.gap, error, outside)
 
 
+def _share(results: list[Result], *outcomes: str) -> float:
+    return sum(each.outcome in outcomes for each in results) / len(results)
+
+
+def _checks(lab: Lab, backend: str, results: dict[str, list[Result]]) -> Checks:
+    """What one backend must do. To refuse or to warn is sound, so it must also solve."""
+    feasible = {name: own for name, own in results.items() if not SHAPES[name].empty}
+    ordinary = [own for name, own in feasible.items() if not SHAPES[name].hard]
+    hard = [own for name, own in feasible.items() if SHAPES[name].hard]
+    # In a full run, each backend solves all the ordinary problems and over 60% of the hard ones,
+    # and refuses at most a sixth of a hard set's. The quick limits allow for the chance in so few.
+    most = lab.size(0.95, 0.99)
+    some = lab.size(0.15, 0.5)
+    return {
+        f"The {backend} gives no wrong answer.": all(
+            _share(own, "solved", "warned", "refused") == 1 for own in results.values()
+        ),
+        f"The {backend} solves {most:.0%} of the problems on ordinary sets.": (
+            _share(list(chain(*ordinary)), "solved") >= most
+        ),
+        f"The {backend} solves {some:.0%} of the problems on hard sets.": (
+            _share(list(chain(*hard)), "solved") >= some
+        ),
+        f"The {backend} does not refuse every problem of any feasible set.": all(
+            _share(own, "refused") < 1 for own in feasible.values()
+        ),
+    }
+
+
 @proved("No gap is below the true error, and no answer is outside its set, at any scale.")
 def experiment(lab: Lab) -> Outcome:
     shapes = [list(SHAPES)[number % len(SHAPES)] for number in range(lab.size(30, 2000))]
+    hard = [name for name, shape in SHAPES.items() if shape.hard]
+    if lab.quick:  # right code may refuse two problems of a hard set, but hardly six
+        shapes += 4 * hard
     found = lab.map(trial, [(shape,) for shape in shapes])
-    rows = [["set", "problems", "reference", "fast", "furthest outside"]]
-    feasible: list[Result] = []
+    results: dict[str, dict[str, list[Result]]] = {name: defaultdict(list) for name in BACKENDS}
+    for shape, pair in zip(shapes, found, strict=True):
+        for backend, result in zip(BACKENDS, pair, strict=True):
+            results[backend][shape].append(result)
+    rows = [["set", "problems", *BACKENDS, "furthest outside"]]
     for shape in SHAPES:
-        own = [pair for name, pair in zip(shapes, found, strict=True) if name == shape]
-        counts = [Counter(each.outcome for each in side) for side in zip(*own, strict=True)]
+        sides = [results[backend][shape] for backend in BACKENDS]
+        counts = [Counter(each.outcome for each in side) for side in sides]
         cells = [", ".join(f"{n} {outcome}" for outcome, n in c.most_common()) for c in counts]
-        furthest = np.nanmax([0, *(each.outside for pair in own for each in pair)])
-        rows.append(
-            [shape, str(len(own)), *cells, "" if SHAPES[shape].empty else f"{furthest:.0e}"]
-        )
-        feasible += [] if SHAPES[shape].empty else [each for pair in own for each in pair]
-    right = all(e.outcome in ("solved", "warned", "refused") for pair in found for e in pair)
-    shares = [np.mean([e.outcome == "solved" for e in feasible[side::2]]) for side in (0, 1)]
+        furthest = np.nanmax([0, *(each.outside for each in chain(*sides))])
+        outside = "" if SHAPES[shape].empty else f"{furthest:.0e}"
+        rows.append([shape, str(shapes.count(shape)), *cells, outside])
+    checks: Checks = {}
+    points = {}
+    for backend, own in results.items():
+        checks |= _checks(lab, backend, own)
+        bounded = [each for each in chain(*own.values()) if each.gap < np.inf]
+        points[backend] = [(each.gap, max(each.error, 1e-16)) for each in bounded[::4]]
     figure, (ax,) = figures.panels("")
-    points = {
-        name: [(e.gap, max(e.error, 1e-16)) for e in feasible[side::2][::4] if e.gap < np.inf]
-        for side, name in enumerate(["reference", "fast"])
-    }
     figures.against_bound(ax, points, "gap", "value, less the oracle's")
     finding = (
         f"Each of {len(shapes):,} problems goes to both backends, with any loss and basis. Its set "
         "is rescaled by factors from 1e-9 to 1e9, and half the time is written on auxiliary "
         "variables. The oracle is the best point that SLSQP or a backend found, once pulled into "
-        f"the set and evaluated by separate code. Of the feasible problems, the reference solves "
-        f"{shares[0]:.1%} to tol and the fast backend {shares[1]:.1%}; under 90% fails a full run."
+        "the set and evaluated by separate code. A problem is solved if its gap is within tol. The "
+        f"hard sets, which lack a minimiser or a multiplier, are {' and '.join(map(repr, hard))}."
     )
-    return Outcome(holds(right and (lab.quick or min(shares) >= 0.9)), finding, rows, figure)
+    return Outcome(checks, finding, rows, figure)

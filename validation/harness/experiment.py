@@ -15,8 +15,14 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+# What our own code must do, in sentences, each with whether it did. Write each condition so that a
+# NaN makes it false.
+Checks = dict[str, bool | np.bool_]
+
 HOLDS, FAILED = "holds", "FAILED"
 SUPPORTED, CONTRADICTED, INCONCLUSIVE = "supported", "contradicted", "inconclusive"
+
+ALARM = 1e-4  # the chance that we accept of right code failing a statistical check
 
 
 @dataclass(frozen=True)
@@ -46,14 +52,20 @@ class Lab:
 
 
 class Outcome(NamedTuple):
-    verdict: str
+    """What an experiment found. If one of the `checks` fails, the experiment has FAILED."""
+
+    checks: Checks
     finding: str
     rows: list[list[str]]  # a table, with its header
     figure: Figure
+    verdict: str = HOLDS  # on the claim, provided that every check passes
 
 
 class Experiment(NamedTuple):
-    """A `proved` claim holds or FAILED; any other is supported, contradicted or inconclusive."""
+    """A `proved` claim holds; any other is supported, contradicted or inconclusive.
+
+    Either kind has FAILED if it fails a check, or raises.
+    """
 
     claim: str
     proved: bool
@@ -68,10 +80,6 @@ def proved(claim: str) -> Callable[[Callable[[Lab], Outcome]], Experiment]:
 def empirical(claim: str) -> Callable[[Callable[[Lab], Outcome]], Experiment]:
     """Mark a module's `experiment` as a measurement, which may come out either way."""
     return lambda run: Experiment(claim, False, run)
-
-
-def holds(condition: object) -> str:
-    return HOLDS if condition else FAILED
 
 
 def overall(verdicts: Iterable[str]) -> str:

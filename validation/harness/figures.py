@@ -60,7 +60,9 @@ def finish(
 def against_bound(ax: Axes, pairs: Mapping[str, Sequence[Any]], xlabel: str, ylabel: str) -> None:
     """Points (bound, value) for each kind, and the line on which the two are equal."""
     for label, points in pairs.items():
-        ax.plot(*np.transpose(points), linestyle="", markersize=3, alpha=0.7, label=label)
+        x, y = np.reshape(points, (-1, 2)).T  # broken code may leave no points
+        ax.plot(x, y, linestyle="", markersize=3, alpha=0.7, label=label)
     bounds = [bound for points in pairs.values() for bound, _ in points if bound > 0]
-    guide(ax, [min(bounds), max(bounds)], [min(bounds), max(bounds)], "equal")
+    ends = [min(bounds, default=0.1), max(bounds, default=1)]
+    guide(ax, ends, ends, "equal")
     finish(ax, xlabel, ylabel)

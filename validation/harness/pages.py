@@ -5,6 +5,7 @@ from html import escape
 from typing import Any
 
 from grise.core.utils.text import as_html, markdown_table
+from grise.validation.harness.experiment import FAILED
 
 Record = dict[str, Any]
 
@@ -21,9 +22,10 @@ def _preface(records: list[Record], wanted: int) -> str:
     minutes = sum(record["seconds"] for record in records) / 60
     return (
         f"A {'quick' if run['quick'] else 'full'} run of grise {run['version']} with seed "
-        f"{run['seed']}, which took {minutes:.1f} minutes.{done} A proved statement holds or has "
-        "FAILED. An empirical claim is supported, contradicted or inconclusive; none of those can "
-        "refute a theorem. Intervals are at 95%."
+        f"{run['seed']}, which took {minutes:.1f} minutes.{done} Every experiment makes checks of "
+        "our own code, and has FAILED if one fails. Otherwise a proved statement holds, and an "
+        "empirical claim is supported, contradicted or inconclusive; none of those can refute a "
+        "theorem. Intervals are at 95%."
     )
 
 
@@ -34,10 +36,18 @@ def _overview(records: list[Record]) -> list[list[str]]:
     ]
 
 
+def _checks(record: Record) -> list[list[str]]:
+    rows = [["check", "result"]]
+    for check, passed in record["checks"].items():
+        rows.append([check, "passed" if passed else FAILED])
+    return rows
+
+
 def markdown(records: list[Record], wanted: int) -> str:
     parts = ["# Validation report", _preface(records, wanted), markdown_table(_overview(records))]
     for r in records:
         parts += [f"## {r['name']}", f"{r['claim']} **Verdict: {r['verdict']}.** {r['finding']}"]
+        parts.append(markdown_table(_checks(r)))
         if r["rows"]:
             parts += [markdown_table(r["rows"]), f"![{r['name']}]({r['name']}.svg)"]
     return "\n\n".join(parts) + "\n"
@@ -52,7 +62,7 @@ def html(records: list[Record], wanted: int) -> str:
     ]
     for r in records:
         parts.append(f"<h2>{escape(r['name'])}: {escape(r['verdict'])}</h2>")
-        parts.append(as_html([r["claim"], r["finding"], *filter(None, [r["rows"]])]))
+        parts.append(as_html([r["claim"], r["finding"], _checks(r), *filter(None, [r["rows"]])]))
         if r["figure"]:
             picture = b64encode(r["figure"].encode()).decode()
             parts.append(

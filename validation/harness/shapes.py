@@ -17,6 +17,7 @@ class Shape(NamedTuple):
     rules: Callable[[Any, float, float, float], list[Any]]  # (k d, k r, k, a factor on both sides)
     flat: bool = False  # whether it also has d[0] = 2 d[1], which the excess leaves out
     empty: bool = False
+    hard: bool = False  # whether the problem as written lacks a minimiser or a multiplier
 
 
 def _pair_sums(d: Floats) -> Floats:
@@ -53,10 +54,11 @@ SHAPES = {
     "open bound": Shape(
         lambda d, r: d[0] - r,
         lambda y, r, k, s: [s * (y[0] + k * cp.inv_pos(cp.Variable())) <= s * r],
+        hard=True,
     ),
     "point, by bounds": Shape(_point, lambda y, r, k, s: [s * y <= 0, s * y >= 0]),
     "point, by a norm": Shape(_point, lambda y, r, k, s: [s * cp.norm2(y) <= 0]),
-    "point, by squares": Shape(_point, lambda y, r, k, s: [s * cp.sum_squares(y) <= 0]),
+    "point, by squares": Shape(_point, lambda y, r, k, s: [s * cp.sum_squares(y) <= 0], hard=True),
     "empty, by bounds": Shape(
         _point, lambda y, r, k, s: [s * y[0] >= s * r / 100, y[0] <= 0], empty=True
     ),

@@ -11,15 +11,20 @@ from grise.core.model.model import Model
 from grise.core.problem.options import authors_penalty
 from grise.validation import theory
 from grise.validation.harness import figures
-from grise.validation.harness.experiment import Lab, Outcome, overall
+from grise.validation.harness.experiment import Checks, Lab, Outcome, overall
+from grise.validation.harness.noise import rough_size
 from grise.validation.harness.slopes import Slope, slope
 from grise.validation.theory.information import family_of
 from grise.validation.theory.planning import Sampler, priors
-from grise.validation.theory.threshold import Threshold, threshold
+from grise.validation.theory.threshold import Threshold, Trial, threshold
 
 LEVEL = 0.8  # the chance of success that "needed" refers to
 TOL = 1e-5
 MARGIN = 0.15  # a slope may exceed the claimed one by this, as an O() is loose over a short range
+# Full runs need at most 1.1 times `rough_size`. With three times as many samples, an error must be
+# over four standard errors to spoil a trial. That happens in 3% of the trials on spins with
+# γ = 1.8, whose errors have heavy tails, and hardly ever elsewhere.
+SPARE = 3
 
 ROWS = {  # each with the letters and the order at which it is tried
     "Ising, structure": (2, 2),
@@ -39,12 +44,19 @@ class Case(NamedTuple):
     radius: float | None = None
     min_strength: float | None = None
     penalised: bool = False  # the authors' ℓ1 penalty, in place of the ball
+    limit: int | None = None  # for `enough`, where `rough_size` does not suit the model
+
+    def alpha(self) -> float:
+        return self.min_strength or priors(self.model, None, None)[1]
+
+    def enough(self) -> int:
+        """The samples from which our own code must learn the model."""
+        return self.limit or round(SPARE * rough_size(self.model, self.alpha() / 2, self.l2, LEVEL))
 
 
-def needed(case: Case, trials: int, rng: np.random.Generator) -> Threshold:
-    model, family, draw = case.model, family_of(case.model), Sampler(case.model)
+def _trial(case: Case, draw: Sampler) -> Trial:
+    model, family, alpha = case.model, family_of(case.model), case.alpha()
     radius = case.radius or priors(model, None, None)[0]
-    alpha = case.min_strength or priors(model, None, None)[1]
 
     def succeeds(n: int, rng: np.random.Generator) -> bool:
         data = draw(n, rng)
@@ -53,21 +65,49 @@ def needed(case: Case, trials: int, rng: np.random.Generator) -> Threshold:
                 np.linalg.norm([t - model.theta[s] for s, t in fit.theta.items() if len(s) > 1])
                 for fit in fast.solve_all(data, family, radius, tol=TOL).values()
             ]
-            return bool(max(errors) <= alpha / 2)
+            return bool(np.max(errors) <= alpha / 2)
         penalty = case.penalised * authors_penalty(0.4, len(family.variables), n)
         fit = fast.suprise(
             data, family, 100 if penalty else radius, alpha, tol=TOL, penalty=penalty
         )
         return fit.structure == model.structure
 
-    return threshold(succeeds, LEVEL, trials, rng, draw.most)
+    return succeeds
 
 
-def measure(lab: Lab, cases: dict[str, list[Case]]) -> dict[str, list[Threshold]]:
-    """The samples needed for each case of each series."""
+def learned(case: Case, rng: np.random.Generator) -> bool:
+    """Whether three trials of five succeed with `enough` samples. It stops when that is known."""
+    succeeds = _trial(case, Sampler(case.model))
+    n = case.enough()
+    outcomes: list[bool] = []
+    while outcomes.count(True) < 3 and outcomes.count(False) < 3:
+        outcomes.append(succeeds(n, rng))
+    return outcomes[-1]
+
+
+def _needed(case: Case, trials: int, rng: np.random.Generator) -> tuple[Threshold, bool]:
+    """The samples needed, and whether the model is `learned`."""
+    draw = Sampler(case.model)
+    most = min(draw.most, 4 * case.enough())  # so that the search ends soon on broken code
+    return threshold(_trial(case, draw), LEVEL, trials, rng, most), learned(case, rng)
+
+
+def measure(lab: Lab, cases: dict[str, list[Case]]) -> tuple[dict[str, list[Threshold]], Checks]:
+    """The samples needed for each case of each series, and a check of each series.
+
+    A slope alone would pass an estimator that is equally bad everywhere, or that never succeeds.
+    """
     trials = lab.size(5, 60)
-    found = iter(lab.map(needed, [(case, trials) for series in cases.values() for case in series]))
-    return {name: [next(found) for _ in series] for name, series in cases.items()}
+    found = iter(lab.map(_needed, [(case, trials) for series in cases.values() for case in series]))
+    sizes = {}
+    checks: Checks = {}
+    for name, series in cases.items():
+        results = [next(found) for _ in series]
+        sizes[name] = [size for size, _ in results]
+        limits = "; ".join(f"{case.enough():,}" for case in series)
+        check = f"{name}: each model is learned in three trials of five, at n = {limits}."
+        checks[check] = all(passed for _, passed in results)
+    return sizes, checks
 
 
 def growth(x: ArrayLike, sizes: Sequence[Threshold]) -> Slope:
@@ -109,10 +149,11 @@ def sweep(
     logarithmic: bool = True,
 ) -> Outcome:
     """Compare how n grows with some `value` of the models with each row of Table 1."""
-    if lab.quick:
-        models = {row: series[:2] for row, series in models.items() if "l2" not in row}
+    if lab.quick:  # one row is enough to try the ℓ2 criterion
+        models = {row: series for row, series in models.items() if row != "pairwise, l2"}
     cases = {row: [Case(model, "l2" in row) for model in series] for row, series in models.items()}
-    found, verdicts = measure(lab, cases), []
+    found, checks = measure(lab, cases)
+    verdicts = []
     rows = [
         ["row of Table 1", label, "n, first", "n, last", "slope", "Table 1's", "theorem / n", ""]
     ]
@@ -142,7 +183,7 @@ def sweep(
             ]
         )
         figures.curve(ax, values, sizes, "measured")
-        start = promised[0] / sizes[0].n
+        start = promised[0] / min(sizes[0].n, cases[row][0].enough())  # n may be infinite
         figures.guide(ax, values, promised / start, f"theorem ÷ {start:.0e}")
         figures.finish(ax, label, "samples needed", values, "xy" if logarithmic else "y")
     finding = (
@@ -151,4 +192,4 @@ def sweep(
         f"that of log n against {'log ' * logarithmic}{label}, and is supported if it is at most "
         f"Table 1's plus {MARGIN}."
     )
-    return Outcome(overall(verdicts), finding, rows, figure)
+    return Outcome(checks, finding, rows, figure, overall(verdicts))
