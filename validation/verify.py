@@ -316,6 +316,8 @@ class Constraint:
         self.cone = only(given, "source cone powers A b")["cone"]
         self.b = numbers(given["b"], len(given["A"]), "b")
         self.A = [[(indices([j], width, "A")[0], number(a)) for j, a in row] for row in given["A"]]
+        once = all(len(dict(row)) == len(row) for row in self.A)
+        require(once, "a row of A has a column twice", ValueError)
         self.powers = list(map(number, given.get("powers", [1])))
         shares = min(self.powers) > 0 and sum(self.powers) == 1
         require(shares, "powers must be positive, and sum to 1", ValueError)
@@ -415,9 +417,11 @@ class OwnPenalty(NormPenalty):
         self.constraints = [Constraint(each, self.width) for each in claim["own_penalty"]]
 
     def at(self, theta: Vector) -> Fraction:
-        inside = all(each.holds(theta + self.witness) for each in self.constraints)
+        inside = self.witness[0] >= 0 and all(
+            c.holds(theta + self.witness) for c in self.constraints
+        )
         require(inside, "not proved: the penalty's witness breaks its constraints")
-        return max(self.witness[0], ZERO)
+        return self.witness[0]
 
     def tangent(self, given: Any) -> tuple[Vector, Fraction]:
         a, b = half_space(given, dict(enumerate(self.constraints)), self.width, self.size + 1)
@@ -436,6 +440,8 @@ class Problem:
             distinct = len(set(scope)) == len(scope)
             ours = any(i in nodes for i in scope)
             require(distinct and ours and term["tables"], "a term is wrong", ValueError)
+        scopes = {frozenset(term["scope"]) for term in claim["terms"]}
+        require(len(scopes) == len(claim["terms"]), "a scope is repeated", ValueError)
         own = claim["penalty_norm"] == "own"
         require(own or "own_penalty" not in claim, "there are two kinds of penalty", ValueError)
         self.penalty = (OwnPenalty if own else NormPenalty)(claim, nodes)
@@ -484,7 +490,9 @@ class Problem:
             fields.update(node.field)
         tables = (g for node in self.nodes for _, own, _ in node.terms for g in own)
         G = max((abs(x) for g in tables for x in g), default=ZERO)
-        scale = ONE  # of a loss that is never negative, a part will do
+        # If the penalty is too light for h, take only a part of the loss. That is a floor under the
+        # whole, provided that the loss is never negative.
+        scale = ONE
         for group, weight in self.penalty.groups:
             if group[0] not in fields:
                 scale = min(scale, weight / (norm([h[k] for k in group]) + eta * G * len(group)))
@@ -617,7 +625,7 @@ def prove_suprise(claim: Any, data: Data) -> Fraction | None:
     nodes = [posed["node"] for posed in claim["problems"]]
     require(nodes in ([None], [*range(len(data.sizes))]), "not proved: a node is left out")
     scopes = [frozenset(indices(t["scope"], len(data.sizes), "a scope")) for t in claim["terms"]]
-    require(all(scopes) and len(set(scopes)) == len(scopes), "a scope is repeated", ValueError)
+    require(all(scopes), "a scope is empty", ValueError)
     threshold, left, margins = number(claim["min_strength"]) / 2, set(scopes), []
     require(claim["rounds"] and not claim["rounds"][-1]["removed"], "not proved: it stops early")
     for each in claim["rounds"]:
@@ -733,8 +741,9 @@ def in_words(constraint: Any, names: list[str]) -> str:
     s = [total(row, -ONE, b) for row, b in sides]
     if cone == "second-order":
         return f"norm2({', '.join(s[1:])}) <= {s[0]}"
+    text = f"({', '.join(s)}) is in the {cone} cone"
     powers = ", ".join(figure(number(power)) for power in constraint.get("powers", []))
-    return f"({', '.join(s)}) is in the {cone} cone" + f" with the powers {powers}" * bool(powers)
+    return f"{text} with the powers {powers}" if powers else text
 
 
 def set_in_words(given: Any, texts: list[str]) -> Iterator[str]:
@@ -767,10 +776,10 @@ def penalties_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
             yield from (f"  {in_words(each, names)}" for each in posed["own_penalty"])
         return
     kind = "l1" if claim["penalty_norm"] == "l1" else "l2"
-    weights = {(len(term["scope"]) > 1, number(term["penalty"])) for term in claim["terms"]}
-    weights.discard((False, ZERO))
-    if len(weights) == 1 and min(weights) > (True, ZERO):
-        yield f"{figure(min(weights)[1])} x the {kind} norm of each coupling, but of no field"
+    on_fields = {number(term["penalty"]) for term in claim["terms"] if len(term["scope"]) == 1}
+    on_couplings = {number(term["penalty"]) for term in claim["terms"] if len(term["scope"]) > 1}
+    if len(on_couplings) == 1 and all(on_couplings) and not any(on_fields):
+        yield f"{figure(min(on_couplings))} x the {kind} norm of each coupling, but of no field"
         return
     for term in (term for term in claim["terms"] if number(term["penalty"])):
         scope = ", ".join(repr(data.names[i]) for i in term["scope"])
@@ -780,17 +789,24 @@ def penalties_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
 def basis_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
     terms, others = claim["terms"], len(data.sizes) - 1
     if basis == "custom":
-        sizes = [max(abs(number(x)) for x in f) for term in terms for f in term["tables"]]
+        tables = [list(map(number, f)) for term in terms for f in term["tables"]]
+        sizes = [(max(f) - min(f)) / 2 for f in tables]
         least, most = figure(min(sizes)), figure(max(sizes))
-        yield f"custom tables, whose sizes (largest entries) are from {least} to {most}"
+        yield f"custom tables, whose sizes (half their ranges) are from {least} to {most}"
+    elif basis == "monomial":
+        yield "monomial: a variable's first letter is -1, and its second +1"
     else:
-        yield basis + ": a variable's first letter is -1, and its second +1" * (basis == "monomial")
+        yield basis
     order = max((len(term["scope"]) for term in terms), default=1)
     possible = sum(math.comb(others, size) for size in range(order))
     if claim.get("node") is None:
         possible = sum(math.comb(others + 1, size + 1) for size in range(order))
-    distinct = len({frozenset(term["scope"]) for term in terms})
-    yield f"{distinct} of the {possible} scopes of order at most {order}"
+    yield f"{len(terms)} of the {possible} scopes of order at most {order}"
+    if len(terms) < possible:
+        yield "the other scopes are held at zero"
+    if basis == "custom":
+        for name, f in zip(factor_names(terms, data, basis), tables, strict=True):
+            yield f"{name} multiplies the table {', '.join(map(figure, f))}"
 
 
 def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
@@ -820,6 +836,10 @@ def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
     }
     if "rounds" not in claim:
         del parts["Structure"]
+    elif len(problems) > 1:
+        parts["Theta"].insert(
+            0, "(the averages of the nodes' estimates, which a set need not hold)"
+        )
     for title, lines in parts.items():
         if shown is not None and len(lines) > shown:
             lines = [*lines[:shown], f"and {len(lines) - shown} more lines, which --all shows"]
@@ -842,15 +862,14 @@ def verify(claim: Any, table: bytes | None = None, shown: int | None = SHOWN) ->
     require(claim["penalty_norm"] in ("l1", "group", "own"), "not checked: the penalty is unknown")
     data = Data(claim, table)
     gap, violation = (rounded_up(number(claim[key])) for key in ("gap", "violation"))
-    within = (
-        f"is at most {gap} above the minimum, and theta is within {violation} of being feasible"
-    )
+    near = f"is at most {gap} above the minimum"
+    feasible = f"is within {violation} of being feasible"
     if "rounds" in claim:
         margin = prove_suprise(claim, data)
         verdict = (
             f"SUPRISE with min_strength {figure(number(claim['min_strength']))} gives this "
-            f"structure, in round {len(claim['rounds'])}. In every problem of every round, the "
-            f"value at theta {within}"
+            f"structure, in round {len(claim['rounds'])}. In every round, each estimate "
+            f"has a value that {near}, and {feasible}"
         )
         if margin is not None:
             verdict += f". The nearest that a clique came to the threshold is {float(margin):.3g}"
@@ -858,7 +877,8 @@ def verify(claim: Any, table: bytes | None = None, shown: int | None = SHOWN) ->
         _, reached = prove(claim, data)
         error = abs(number(claim["value"]) - reached) if "value" in claim else ZERO
         require(error <= FEASIBLE * (1 + abs(reached)), "not proved: the value is not as stated")
-        verdict = f"the value at theta, {figure(reached)}, {within}"
+        ceiling = "at most " if claim["penalty_norm"] == "own" else ""
+        verdict = f"the value at theta, {ceiling}{figure(reached)}, {near}, and theta {feasible}"
     return "\n".join([f"proved: {verdict}.", *described(claim, data, shown)])
 
 

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import Family, check_size, indicators, monomials
+from grise.core.basis.families import BASES, Family, check_size
 from grise.core.basis.scopes import find
 from grise.core.data.containers import is_frame
 from grise.core.data.samples import (
@@ -41,7 +41,6 @@ from grise.core.utils.errors import (
 from grise.io.options import Cuts, Options
 from grise.io.reading import read
 
-BASES = {"monomial": monomials, "indicator": indicators}
 MISSING_CELLS = ("available", "drop", "letter")
 GOALS = ("structure", "prediction")
 BACKENDS = ("fast", "reference")

@@ -2,13 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from grise.certificates import same_table
-from grise.certificates.reading import checker, contents_of, family_of, undamaged, variables_of
-from grise.core.basis.families import Family
+from grise.certificates.reading import (
+    checker,
+    contents_of,
+    family_of,
+    undamaged,
+    variables_of,
+)
+from grise.core.basis.families import BASES, Family
 from grise.core.data.samples import ABSENT, Samples, aligned, with_absent_letter
 from grise.core.data.variables import Variables
 from grise.core.problem.sets import as_set
@@ -84,7 +90,7 @@ def verify(
     max_gap : float, optional
         The largest gap that will do.
     family : Family, optional
-        The basis and the scopes that it must have. Give it if they are custom.
+        The basis and the scopes that it must have. By default the basis must be a standard one.
     penalty : callable, optional
         The penalty that it must have, if that is a function of your own.
     full : bool, default False
@@ -141,9 +147,25 @@ class _Expected:
     penalty: Any
 
     @property
-    def given(self) -> list[str]:
-        words = ["table", "set", "largest gap", "family", "penalty"]
-        return [w for w, each in zip(words, vars(self).values(), strict=True) if each is not None]
+    def has_rules(self) -> bool:
+        return self.constraints is not None or self.penalty is not None
+
+    def compared(self, claim: dict[str, Any]) -> list[str]:
+        """The verdict's last lines: what was compared, and what the reader must judge."""
+        parts = {
+            "table": self.data,
+            "set": self.constraints,
+            "gap": self.max_gap,
+            "basis and scopes": self.family,
+            "penalty": self.penalty,
+        }
+        done = [name for name, given in parts.items() if given is not None]
+        left = [name for name in parts if name not in done]
+        left += ["loss", "radius", "min_strength"] if "rounds" in claim else ["loss", "radius"]
+        return [
+            f"{'Compared:':<13}{', '.join(done) or 'nothing'}",
+            f"{'Read above:':<13}{', '.join(left)}, which were not compared",
+        ]
 
     def table(self, claim: dict[str, Any]) -> Samples | None:
         """The table, with any missing cells as letters if the certificate has them so."""
@@ -151,46 +173,51 @@ class _Expected:
             return None
         if self.family is not None:
             return aligned(self.data, self.family.variables)
-        lettered = any(ABSENT in alphabet for alphabet in variables_of(claim).values())
-        return with_absent_letter(self.data) if lettered else self.data
+        theirs = variables_of(claim)
+        lettered = any(ABSENT in alphabet for alphabet in theirs.values())
+        return same_table.as_written(
+            with_absent_letter(self.data) if lettered else self.data, theirs
+        )
 
 
 def _verdict(contents: Contents, expected: _Expected, shown: int | None) -> Verdict:
     check, (claim, rows) = checker(), contents
     if rows is None and isinstance(claim, dict) and claim.get("version") == 2:
-        rows = _rows_from_the_table(claim, expected.table(claim))
+        table = expected.table(claim)
+        if table is None:
+            raise InputError(
+                f"the certificate's rows are in {claim['data']['file']!r}, which is not beside it: "
+                "put that file there, or give the table (--data)"
+            )
+        variables = variables_of(claim)
+        causes = list(same_table.other_variables(claim, variables, table.variables, in_order=False))
+        rows = None if causes else _rows_if_named(claim, same_table.complete_rows(table, variables))
         if rows is None:
-            cause = "the table is not the one whose SHA-256 the certificate names"
-            return Verdict(False, (cause,), f"not proved: {cause}.")
+            causes = causes or [
+                "the table's rows do not have the SHA-256 that the certificate names"
+            ]
+            return Verdict(False, tuple(causes), "\n".join(_listed(causes)))
     try:
         headline, *problem = check.verify(claim, rows, shown).splitlines()
     except check.Rejected as reason:
         return Verdict(False, (), f"{reason}.")
     differences = tuple(_differences(claim, rows, expected))
+    lines = [headline, *problem, *expected.compared(claim)]
     if differences:
-        lines = ["not proved of what you gave:", *(f"- {each}." for each in differences)]
-        lines += ["What the certificate does show is this."]
-        lines += [f"{'Claim:':<13}{headline.removeprefix('proved: ')}", *problem]
-    else:
-        compared = ", ".join(expected.given)
-        lines = [headline, *problem]
-        lines += [f"{'Compared:':<13}nothing differs from your {compared}"] * bool(compared)
+        shown_instead = f"{'Claim:':<13}{headline.removeprefix('proved: ')}"
+        lines = [*_listed(differences), "What the certificate does show:", shown_instead, *problem]
     return Verdict(True, differences, "\n".join(lines))
 
 
-def _rows_from_the_table(claim: dict[str, Any], table: Samples | None) -> bytes | None:
-    """The file of rows that a certificate names, made again from a table, if it is that table."""
+def _listed(differences: Sequence[str]) -> list[str]:
+    return ["not proved of what you gave:", *(f"- {each}." for each in differences)]
+
+
+def _rows_if_named(claim: dict[str, Any], table: Samples) -> bytes | None:
+    """A table as a file of rows, if that is the file which the certificate names."""
     from grise.certificates.document import rows_as_csv  # it loads much of scipy
 
-    if table is None:
-        raise InputError(
-            f"the certificate's rows are in {claim['data']['file']!r}, which is not beside it: put "
-            "that file there, or give the table (--data)"
-        )
-    variables = variables_of(claim)
-    if not all(set(table.variables.get(name, [None])) <= set(a) for name, a in variables.items()):
-        return None
-    rows = rows_as_csv(same_table.complete_rows(table, variables))
+    rows = rows_as_csv(table)
     return rows if hashlib.sha256(rows).hexdigest() == claim["data"]["sha256"] else None
 
 
@@ -200,31 +227,47 @@ def _differences(claim: dict[str, Any], rows: bytes | None, expected: _Expected)
     gap = check.number(claim["gap"])
     if expected.max_gap is not None and gap > expected.max_gap:
         yield f"its gap, {check.rounded_up(gap)}, is above {expected.max_gap:g}"
-    if not set(expected.given) - {"largest gap"}:
+    table = expected.table(claim)
+    known = table if expected.family is None else expected.family
+    if known is None and not expected.has_rules:
         return
 
-    table, variables = expected.table(claim), variables_of(claim)
-    known = table if expected.family is None else expected.family
+    theirs = variables_of(claim)
+    yours = theirs if known is None else known.variables
     try:
-        own = family_of(claim["terms"], variables)
+        own = family_of(claim["terms"], theirs)
     except InputError as error:
         yield str(error)
         return
-    if known is not None:
-        others = list(same_table.other_variables(claim, own, known.variables))
-        yield from others
-        if others:
-            return
-        # A set may read the order of a variable's letters, or variables that version 1 leaves out.
-        rest = {name: own for name, own in known.variables.items() if name not in variables}
-        variables = Variables({**variables, **rest}, known.variables.stated)
-    other_basis = same_table.other_basis(claim, own, expected.family)
-    other_rows = None if table is None else same_table.other_rows(claim, rows, table, own)
-    yield from filter(None, [other_basis, other_rows])
+    # An indicator is named by its letters, so only a rule can depend on their order.
+    in_order = (
+        not own.zero_sum
+        or expected.constraints not in (None, [], ())
+        or expected.penalty is not None
+    )
+    other_variables = list(same_table.other_variables(claim, theirs, yours, in_order))
+    if other_variables:
+        yield from other_variables
+        return
+    if table is not None:
+        yield from filter(None, [same_table.other_rows(claim, rows, table, own)])
 
-    if not other_basis and (expected.constraints is not None or expected.penalty is not None):
+    # Version 1 may leave out some of the variables. Now they are needed.
+    rest = {name: letters for name, letters in yours.items() if name not in theirs}
+    own = family_of(claim["terms"], Variables({**theirs, **rest}, yours.stated))
+    other_family = same_table.other_basis(claim, own, expected.family)
+    if expected.family is None and (expected.constraints is not None or "rounds" in claim):
+        other_family = other_family or same_table.absent_scopes(claim, own)
+    if other_family:
+        yield other_family
+    elif expected.has_rules:
         from grise.certificates.same_set import other_set  # it loads cvxpy
 
-        data, own = check.Data(claim, rows), family_of(claim["terms"], variables)
+        # The rules are written on a whole family, of which one node's problem has only a part.
+        family = (
+            BASES[own.basis](yours, max(own.order, 1))
+            if expected.family is None
+            else expected.family.origin
+        )
         rules = expected.constraints, expected.penalty
-        yield from filter(None, [other_set(claim, data, own, expected.family, *rules)])
+        yield from filter(None, [other_set(claim, check.Data(claim, rows), own, family, *rules)])

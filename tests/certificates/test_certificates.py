@@ -425,6 +425,15 @@ def test_a_penalty_of_the_users_own_has_a_sharp_gap_that_is_proved(name, node, d
         verdict(changed(claim, ["penalty_witness", 0], lambda _: 0))
 
 
+def test_a_penalty_is_not_taken_at_a_negative_value(document):
+    """With t >= 0, theta + t <= 0.3 makes the penalty infinite at this theta."""
+    data = grise.Samples({"a": [1, -1]}, weights=[3, 1])
+    claim = document(grise.fast.solve(data, grise.monomials(data.variables), "a", 2).certificate())
+    bound = {"cone": "nonnegative", "A": [[[0, 1], [1, 1]]], "b": [0.3]}
+    claim |= {"penalty_norm": "own", "own_penalty": [bound], "penalty_witness": [-1]}
+    assert not proves(changed(claim, ["proof", 0, "y"], lambda _: []) | {"value": -0.134})
+
+
 def twice(x):
     return "{}/{}".format(*(2 * Fraction(x)).as_integer_ratio())
 
@@ -562,10 +571,14 @@ def test_a_file_with_parts_that_the_checker_would_pass_over_is_damaged(document)
     claim = document(fit.certificate())
     assert proves(claim)
     changes = [{"version": True}, {"constraints": claim["constraints"] * 2}]
+    changes.append({"terms": [claim["terms"][0], *claim["terms"][:-1]]})
+    changes.append(changed(claim, ["constraints", 0, "A", 0], lambda row: 2 * row))
     changes.append({"set": claim["set"] | {"most": 1}})
     for key in ("variables", "terms", "constraints", "proof"):
         changes.append({key: [claim[key][0] | {"strict": True}, *claim[key][1:]]})
     changes.append({"proof": [{"alternative": "zebra"}, *claim["proof"][1:]]})
     for change in changes:
-        with pytest.raises(ValueError, match=r"not a finite|leaves a constraint|other than|whole"):
+        with pytest.raises(
+            ValueError, match=r"not a finite|leaves a constraint|other than|whole|repeated|twice"
+        ):
             verdict(claim | change)

@@ -109,6 +109,17 @@ def a_scope_that_suprise_never_saw(folder):
     grise.fast.suprise(DATA, family, 4, 0.4, BOX).certificate().save("c.json")
 
 
+def a_scope_left_out_at_a_node(folder):
+    scopes = [scope for scope in FAMILY.scopes if scope != ("cloud", "rain")]
+    family = grise.monomials(DATA.variables, scopes=scopes)
+    grise.fast.solve(DATA, family, "rain", 4, BOX).certificate().save("c.json")
+
+
+def signs_flipped_and_shifted(folder):
+    family = grise.custom(DATA.variables, {s: 0.01 - FAMILY.tables(s) for s in FAMILY.scopes})
+    grise.fast.solve(DATA, family, "rain", 4, BOX).certificate().save("c.json")
+
+
 def a_poor_answer(folder):
     grise.certify(DATA, FAMILY, "rain", {}, 4, BOX).save("c.json")
 
@@ -119,11 +130,13 @@ def a_poor_answer(folder):
         (names_swapped, "SHA-256", "the letters of 'cloud', 'traffic'"),
         (alphabet_reversed, "'cloud': 'yes', 'no'", "the order of the letters of 'cloud'"),
         (another_box, "<= 0.9", "only the certificate has \"theta['cloud', 'rain'] >= -0.9\""),
-        (table_times_two_to_the_twenty, "from 1 to 1048576", "reaches |g| = 1048576"),
-        (tables_in_smaller_units, "custom tables", "monomials in other units"),
+        (table_times_two_to_the_twenty, "from 1 to 1048576", "neither monomials nor"),
+        (tables_in_smaller_units, "custom tables", "neither monomials nor"),
         (counts_times_two_to_the_twenty, "2.097152e+09 samples", "and the table 2,000"),
         (a_variable_left_out, "5 of the 5 scopes", "'cloud', and the certificate leaves them out"),
-        (a_scope_that_suprise_never_saw, "20 of the 21", "began without 1 of the scopes"),
+        (a_scope_that_suprise_never_saw, "20 of the 21", "holds 1 of the 21 scopes at zero"),
+        (a_scope_left_out_at_a_node, "held at zero", "holds 1 of the 6 scopes at zero"),
+        (signs_flipped_and_shifted, "custom tables", "neither monomials nor"),
         (a_poor_answer, "theta['rain'] = 0\n", "is above 1e-06"),
     ],
 )
@@ -248,9 +261,12 @@ def test_each_catalogue_set_is_told_from_the_others(kind, name):
         ).certificate()
     names = list(SETS[kind])
     other = names[names.index(name) - 1]
-    assert grise.verify(certificate, data, SETS[kind][name][0])
+    family = basis.family if kind == "custom" else None
+    assert grise.verify(certificate, data, SETS[kind][name][0], family=family)
     for wrong in (SETS[kind][other][0], []):
-        assert "is not yours" in grise.verify(certificate, data, wrong).differences[0]
+        assert (
+            "is not yours" in grise.verify(certificate, data, wrong, family=family).differences[0]
+        )
 
 
 def two_largest(theta):
@@ -306,7 +322,9 @@ def test_a_custom_family_and_a_penalty_of_ones_own_can_be_compared():
 
     certificate = grise.fast.solve(data, basis.family, "v0", 3, penalty=ridge(0.1)).certificate()
     assert grise.verify(certificate, data, [], family=basis.family, penalty=ridge(0.1))
-    assert "the penalty at node 'v0' is not" in str(grise.verify(certificate, penalty=ridge(0.2)))
+    assert "the penalty at node 'v0' is not" in str(
+        grise.verify(certificate, family=basis.family, penalty=ridge(0.2))
+    )
     other = example("custom", seed=1)[0].family
     assert "are not the family's" in str(grise.verify(certificate, family=other))
 
@@ -315,7 +333,8 @@ def test_a_later_rounds_node_is_about_the_set_that_suprise_was_given():
     rules = c.linear({("cloud", "rain"): 1, ("rain", "sprinkler"): 1}, high=0.5)
     node = grise.learn(DATA, radius=4, min_strength=0.5, constraints=rules).nodes["rain"]
     assert ("rain", "sprinkler") not in node.theta
-    assert grise.verify(node.certificate(), DATA, rules)
+    assert grise.verify(node.certificate(), DATA)
+    assert grise.verify(node.certificate(), DATA, rules, family=node.theta.family)
 
 
 def test_a_flag_for_reading_needs_a_table(honest, command):
@@ -324,3 +343,74 @@ def test_a_flag_for_reading_needs_a_table(honest, command):
         2,
         "error: --drop says how to read a table, so it needs --data\n",
     )
+
+
+def test_a_set_that_ties_nodes_needs_the_joint_problem():
+    tied = c.tied([("cloud", "rain"), ("sprinkler", "wet_grass")])
+    free = grise.learn(DATA, radius=4, min_strength=0.4)
+    for certificate in (free.certificate(), free.rounds[0].nodes["rain"].certificate()):
+        assert "not of the joint problem" in str(grise.verify(certificate, DATA, tied))
+    held = grise.learn(DATA, radius=4, min_strength=0.4, constraints=tied)
+    assert grise.verify(held.certificate(), DATA, tied)
+
+
+def reversed_columns(data):
+    names = data.variables.names
+    return grise.Samples(np.asarray(data)[:, ::-1], data.weights, names[::-1], data.variables)
+
+
+def test_a_rule_that_reads_positions_means_those_of_the_referees_table():
+    def second_is_zero(theta):
+        return [theta.vector[1] == 0]
+
+    backwards = reversed_columns(DATA)
+    node = grise.fast.solve(
+        backwards, grise.monomials(backwards.variables), "rain", 4, second_is_zero
+    )
+    assert grise.verify(node.certificate(), backwards, second_is_zero)
+    assert not grise.verify(node.certificate(), DATA, second_is_zero)
+
+
+@pytest.mark.parametrize("kind", ["monomial", "indicator"])
+@pytest.mark.parametrize(
+    "rules", [two_largest, c.box(-0.05, 0.05) | c.l2_ball(0.1), c.max_degree(1), c.supermodular()]
+)
+def test_a_set_that_treats_columns_alike_is_the_same_in_any_order(kind, rules):
+    basis, data = example(kind)
+    certificate = grise.fast.solve(data, basis.family, "v0", 3, rules).certificate()
+    assert grise.verify(certificate, reversed_columns(data), rules)
+
+
+def test_the_order_of_an_indicators_letters_matters_only_to_a_set():
+    basis, data = example("indicator")
+    family = grise.indicators({**basis.variables, "v1": basis.variables["v1"][::-1]})
+    assert grise.verify(grise.fast.solve(data, family, "v0", 9).certificate(), data, [])
+    rules = lambda theta: [theta[AB][0, 0] <= -0.1]  # noqa: E731
+    certificate = grise.fast.solve(data, family, "v0", 9, rules).certificate()
+    assert "the order of the letters of 'v1'" in str(grise.verify(certificate, data, rules))
+
+
+def test_fractional_weights_in_any_order_have_one_hash(folder):
+    rng = np.random.default_rng(0)
+    rows, weights, order = np.asarray(DATA), rng.random(len(DATA)), rng.permutation(len(DATA))
+    data = grise.Samples(rows, weights, DATA.variables.names)
+    grise.fast.solve(data, FAMILY, "rain", 4).certificate().save("c.json")
+    (folder / "c.rows.csv").unlink()
+    assert grise.verify("c.json", grise.Samples(rows[order], weights[order], DATA.variables.names))
+
+
+def test_a_parameter_that_changes_after_the_solve_does_not_change_the_certificate():
+    bound = cp.Parameter(value=0.5)
+    node = grise.fast.solve(DATA, FAMILY, "rain", 4, lambda theta: [theta.vector <= bound])
+    bound.value = 0.1
+    assert grise.verify(node.certificate(), DATA, lambda theta: [theta.vector <= 0.5])
+    assert bound.value == 0.1
+
+
+def test_what_a_file_of_text_cannot_hold_is_no_difference(command):
+    columns = {"a": ["1", "2", "2", "1"], "b": ["yes", "no", "yes", "no"]}
+    data = grise.Samples(columns, [40, 30, 10, 20], alphabets={"b": ["yes", "no"]})
+    grise.learn(data, radius=2, min_strength=0.2).certificate().save("c.json")
+    status, text = command("--data", "c.rows.csv")
+    assert (status, "give --ordered" in text, "letters of 'a'" in text) == (1, True, False)
+    assert command("--data", "c.rows.csv", "--ordered", "b=yes<no")[0] == 0

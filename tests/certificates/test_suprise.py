@@ -38,9 +38,10 @@ def test_every_kind_of_run_is_proved(kind, options):
     certificate = fit.certificate()
     assert len(fit.rounds) > 1
     assert (certificate.structure, certificate.theta) == (fit.structure, fit.theta)
-    verdict = grise.verify(certificate, data, options.get("constraints", []), max_gap=2e-6)
+    rules = options.get("constraints", [])
+    verdict = grise.verify(certificate, data, rules, max_gap=2e-6, family=basis.family)
     assert verdict.passed, verdict
-    assert not grise.verify(certificate, data, c.box(-3, 3))
+    assert not grise.verify(certificate, data, c.box(-3, 3), family=basis.family)
 
 
 def test_the_errata_run_of_three_rounds_is_proved():

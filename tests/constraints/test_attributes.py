@@ -247,3 +247,50 @@ def of_the_future():
 def test_what_cannot_be_kept_is_refused_by_name(backend, variable, message):
     with pytest.raises(grise.InputError, match=message):
         at_v0(backend, lambda theta: [theta.vector[1:3] == variable()])
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_a_rule_on_integers_alone_may_be_at_any_scale(scale):
+    def rules(theta):
+        z = cp.Variable(3, boolean=True)
+        total = scale * (10.1 * z[0] + 20.2 * z[1] + 99 * z[2])
+        return [total <= scale * 30.3, total >= scale * 30.3, theta.vector[1:4] == 0.1 * z]
+
+    assert at_v0(grise.fast, rules).theta.vector[1:4] == pytest.approx([0.1, 0.1, 0], abs=1e-9)
+
+
+def test_a_translation_that_lightens_a_penalty_gives_no_answer(monkeypatch):
+    equilibrated = translation.equilibrated
+
+    def halving_theta(form):
+        form.A.data[form.A.indices < 5] /= 2
+        return equilibrated(form)
+
+    monkeypatch.setattr(translation, "equilibrated", halving_theta)
+    with pytest.raises(grise.SolverError, match="the penalty at node 'v0' was changed"):
+        at_v0(grise.fast, None, penalty=lambda theta: 0.1 * cp.norm2(theta.vector))
+
+
+def within_a_circle(theta):
+    z = cp.Variable(complex=True)
+    return [theta[AB] == cp.real(z), theta[AC] == cp.imag(z), cp.abs(z) <= 0.5]
+
+
+def whole_and_semidefinite(theta):
+    z = cp.Variable((2, 2), PSD=True, integer=True)
+    return [theta[AB] == 0.3 * z[0, 1], theta[AC] == 0.3 * z[0, 0], z <= 2, z >= -2]
+
+
+def with_a_signed_slack(theta):
+    slack = cp.Variable(nonneg=True)
+    return [theta[AC] + slack == 0.4, cp.norm2(theta.vector) <= 0.6 + slack / 2]
+
+
+@both_backends
+@pytest.mark.parametrize("side", [within_a_circle, whole_and_semidefinite, with_a_signed_slack])
+def test_a_variable_keeps_its_attributes_in_a_union(backend, side):
+    small = c.box(-0.05, 0.05)
+    alone, either = (at_v0(backend, rules) for rules in (side, small | side))
+    assert alone.value < at_v0(backend, small).value
+    assert either.value == pytest.approx(alone.value, abs=2e-6)
+    assert grise.verify(either.certificate(), DATA, small | side)

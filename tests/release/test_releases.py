@@ -105,7 +105,7 @@ WEATHER = Path(__file__).parents[2] / "examples/weather.csv"
         ("box", grise.constraints.box(-0.6, 0.6)),
         ("degree", grise.constraints.max_degree(2)),
         ("joint", grise.constraints.l2_ball(0.8)),
-        ("last_round", []),
+        ("last_round", None),
     ],
 )
 def test_a_released_certificate_opens_whole_and_is_proved(name, rules, tmp_path):

@@ -63,6 +63,7 @@ def header(family: Family, options: SolveOptions, proofs: Sequence[Proof]) -> di
     return {
         "format": FORMAT,
         "version": VERSION,
+        "data": None,  # it is filled in when the file has a name
         "gap": max(proof.gap for proof in proofs),
         "violation": max(proof.violation for proof in proofs),
         "loss": options.loss.name,

@@ -64,7 +64,7 @@ def prove(
         value = loss = floor = value_without_factors(options, local)
         leaves = [Leaf(root, theta, [], [], np.zeros(local.balls(options.radius).count))]
     if penalty_witness:
-        value = loss + max(float(penalty_witness[0]), 0)
+        value = loss + float(penalty_witness[0])
     size = 1 + norm + (options.radius if options.radius < np.inf else 0)
     gap = float(max(value - floor, 0) + _ROUNDING * (size + norm * abs(value)))
     return Proof(family, theta, value, gap, violation, witness, penalty_witness, leaves)
@@ -89,8 +89,11 @@ def _penalty_witness(local: LocalSet, theta: Floats) -> Exact:
     if least is None:
         raise InputError(f"the penalty {where(local.node)} has no finite value at theta")
     held = intersection(form, linear(sparse.eye_array(len(theta)), theta, len(theta), Zero))
+    at_least_zero = -sparse.eye_array(1, form.width, k=len(theta))
+    held = intersection(replace(held, size=form.width), linear(at_least_zero, 0, form.width))
     x = np.append(theta, least.x)
-    return _exact_point(held, x, f"the penalty's cones {where(local.node)}")[len(theta) :]
+    what = f"the penalty's cones {where(local.node)}"
+    return _exact_point(replace(held, size=len(theta)), x, what)[len(theta) :]
 
 
 def _exact_point(form: ConicSet, x: Floats, what: str) -> Exact:

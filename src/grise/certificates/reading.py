@@ -12,15 +12,13 @@ from typing import Any
 import numpy as np
 
 from grise.core.basis.custom import Custom
-from grise.core.basis.families import Family, indicators, monomials
+from grise.core.basis.families import BASES, Family
 from grise.core.basis.theta import Theta, as_vector
 from grise.core.data.variables import Variables
 from grise.core.problem.membership import WHOLE_MODEL
 from grise.core.results.certificate import VERSION, Certificate, Contents
 from grise.core.utils import disk
 from grise.core.utils.errors import InputError
-
-STANDARD = {"monomial": monomials, "indicator": indicators}
 
 
 @cache
@@ -64,8 +62,8 @@ def family_of(terms: list[Any], variables: Variables) -> Family:
     """The family whose factors are a file's terms, in the same order."""
     scopes = [tuple(term["scope"]) for term in terms]
     basis = checker().basis_of(terms, variables.sizes.tolist())
-    if basis in STANDARD:
-        family = STANDARD[basis](variables, scopes=map(variables.scope, scopes))
+    if basis in BASES:
+        family = BASES[basis](variables, scopes=map(variables.scope, scopes))
     else:
         tables = {
             scope: np.reshape([doubles(f) for f in term["tables"]], (-1, *variables.shape(scope)))
@@ -75,6 +73,16 @@ def family_of(terms: list[Any], variables: Variables) -> Family:
     if family.columns != scopes:
         raise InputError("the certificate's terms are repeated, or are not in the standard order")
     return family
+
+
+def in_the_order_of(variables: Variables, family: Family) -> Family:
+    """The same family, with its variables in another order."""
+    if family.basis in BASES:
+        return BASES[family.basis](variables, scopes=family.scopes)
+    scopes = (tuple(sorted(variables.columns(scope))) for scope in family.scopes)
+    return Custom(
+        variables, {columns: family.tables(variables.scope(columns)) for columns in scopes}
+    )
 
 
 def doubles(numbers: list[Any]) -> list[float]:

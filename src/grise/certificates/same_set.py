@@ -14,14 +14,14 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from grise.certificates.document import Posed
-from grise.certificates.reading import STANDARD, checker, doubles
+from grise.certificates.reading import checker, doubles, in_the_order_of
 from grise.constraints.conic.cones import Nonnegative, Zero
-from grise.constraints.conic.form import ConicSet
+from grise.constraints.conic.form import ConicSet, zero_sums
 from grise.constraints.conic.polyhedra import without_auxiliaries
 from grise.constraints.job import Sets
-from grise.core.basis.custom import Custom
 from grise.core.basis.families import Family
-from grise.core.data.variables import Variables
+from grise.core.basis.theta import ByScope
+from grise.core.problem.membership import around
 from grise.core.problem.sets import as_set, checked
 from grise.core.utils.arrays import EPSILON, Floats
 from grise.core.utils.errors import InputError, listing, where
@@ -33,71 +33,66 @@ _LINEAR = ("zero", "nonnegative")
 
 
 def other_set(
-    claim: dict[str, Any], data: Any, own: Family, given: Family | None, rules: Any, penalty: Any
+    claim: dict[str, Any], data: Any, own: Family, yours: Family, rules: Any, penalty: Any
 ) -> str | None:
     """How the certificate's set or penalty differs from these, if it does.
 
-    `data` is the checker's. `rules` is None if any set will do, and empty if there is to be none.
+    `own` is the certificate's family, and `yours` the one on which the rules are written. `data` is
+    the checker's. `rules` is None if any set will do, and empty if there is to be none.
     """
-    first = None
-    for family in _possible_families(claim, own, given):
-        try:
-            difference = next(_differences(claim, data, own, family, rules, penalty), None)
-        except InputError as error:
-            difference = f"your set does not fit the certificate's family: {error}"
-        if difference is None:
-            return None
-        first = first or difference
-    return first
-
-
-def _possible_families(
-    claim: dict[str, Any], own: Family, given: Family | None
-) -> Iterator[Family]:
-    """The families on which the set may have been written. One problem has only a part of it."""
-    if given is not None:
-        yield _in_the_order_of(own.variables, given)
-        return
-    if "rounds" in claim or own.basis not in STANDARD:
-        yield own
-        return
-    whole = STANDARD[own.basis](own.variables, max(own.order, 2))
-    yield whole  # SUPRISE had removed any scopes that the problem lacks
-    node = None if claim["node"] is None else own.variables.names[claim["node"]]
-    others = [scope for scope in whole.scopes if node is not None and node not in scope]
-    if len(own.scopes) + len(others) < len(whole.scopes):
-        yield STANDARD[own.basis](own.variables, scopes=own.scopes + others)
-
-
-def _in_the_order_of(variables: Variables, family: Family) -> Family:
-    """The same family, with its variables in another order."""
-    if family.basis in STANDARD:
-        return STANDARD[family.basis](variables, scopes=family.scopes)
-    scopes = (tuple(sorted(variables.columns(scope))) for scope in family.scopes)
-    return Custom(
-        variables, {columns: family.tables(variables.scope(columns)) for columns in scopes}
-    )
+    try:
+        return next(_differences(claim, data, own, yours, rules, penalty), None)
+    except InputError as error:
+        return f"your set does not fit the certificate's family: {error}"
 
 
 def _differences(
-    claim: dict[str, Any], data: Any, own: Family, family: Family, rules: Any, penalty: Any
+    claim: dict[str, Any], data: Any, own: Family, yours: Family, rules: Any, penalty: Any
 ) -> Iterator[str]:
-    constraints = checked(None if rules in (None, [], ()) else rules, family)
-    sets = Sets(family, constraints, None if penalty is None else as_set(penalty))
-    for number, theirs in enumerate(claim.get("problems", [claim])):
-        node = None if theirs["node"] is None else own.variables.names[theirs["node"]]
-        local = sets.at(node, own)
-        ours, size = Posed(local).document(), local.family.size
+    problems = claim.get("problems", [claim])
+    nodes = [None if each["node"] is None else data.names[each["node"]] for each in problems]
+    constraints = checked(None if rules in (None, [], ()) else rules, yours)
+    own_penalty = None if penalty is None else as_set(penalty)
+    sets = Sets(yours, constraints, own_penalty)
+    if own_penalty is None and all(sets.at(node).built_in for node in nodes):
+        # The catalogue reads scopes by name, so its rows can be made in the certificate's order.
+        yours = in_the_order_of(own.variables, yours)
+        sets = Sets(yours, constraints)
+
+    names = [node for node in nodes if node is not None]
+    tie = sets.reason_to_join() if names and "rounds" in claim else sets.tie(names)
+    if tie:
+        yield f"{tie}, and the certificate is not of the joint problem, which alone can hold that"
+    for number, (theirs, node) in enumerate(zip(problems, nodes, strict=True)):
+        local = sets.at(node, in_the_order_of(yours.variables, own))
+        ours = _renumbered(Posed(local).document(), local.family, around(own, node))
+        ours["node"], size = theirs["node"], local.family.size
         if rules is not None and not _same_set(theirs, ours, size, _leverage(claim, number)):
             words = checker().constraints_in_words
             both = [list(words(each, claim["terms"], data, own.basis)) for each in (theirs, ours)]
             yield f"the set {where(node)} is not yours: {_contrast(*both)}"
         if penalty is not None:
-            both = [
-                _canonical(_all(each.get("own_penalty", [])), size + 1) for each in (theirs, ours)
-            ]
-            if both[0] != both[1]:
+            cones = [_all(each.get("own_penalty", [])) for each in (theirs, ours)]
+            if _canonical(cones[0], size + 1) != _canonical(cones[1], size + 1):
                 yield f"the penalty {where(node)} is not yours"
+
+
+def _renumbered(posed: dict[str, Any], family: Family, own: Family) -> dict[str, Any]:
+    """A problem on a family, with the factors numbered as in `own`, which has them in any order."""
+    old, new = ByScope(family, None), ByScope(own, None)
+    moves: dict[int, int] = {}
+    for scope in family.scopes:
+        moves |= zip(
+            old.places(scope).ravel().tolist(), new.places(scope).ravel().tolist(), strict=True
+        )
+    for constraint in posed["constraints"] + posed.get("own_penalty", []):
+        constraint["A"] = [sorted([moves.get(j, j), a] for j, a in row) for row in constraint["A"]]
+    # Which lines of a table are listed depends on the order of its axes.
+    sums = zero_sums(own).A
+    listed = posed["constraints"][len(posed["constraints"]) - sums.shape[0] :]
+    for row, constraint in enumerate(listed):
+        constraint["A"] = [[[j, 1.0] for j in sorted(sums[[row]].indices.tolist())]]
+    return posed
 
 
 def _contrast(theirs: list[str], ours: list[str]) -> str:
@@ -135,6 +130,10 @@ def _same_set(theirs: dict[str, Any], ours: dict[str, Any], size: int, leverage:
     # A difference of any size could empty a branch, so only convex sets get an allowance.
     if any(each["set"]["choices"] or each["integers"] for each in (theirs, ours)):
         return False
+    numbers = [a for each in theirs["constraints"] for row in each["A"] for _, a in row]
+    numbers += [b for each in theirs["constraints"] for b in each["b"]]
+    if doubles(numbers) != numbers:  # they would be rounded here
+        return False
     their_rows, their_rest = _linear_part(theirs["constraints"], size)
     our_rows, our_rest = _linear_part(ours["constraints"], size)
     if _canonical(_all(their_rest), size) != _canonical(_all(our_rest), size):
@@ -151,7 +150,10 @@ def _canonical(posed: dict[str, Any], size: int) -> Any:
     def key(constraint: dict[str, Any], names: dict[int, int]) -> tuple[Any, ...]:
         rows = [sorted((names.get(j, j), repr(a)) for j, a in row) for row in constraint["A"]]
         sides = [b or 0.0 for b in constraint["b"]]  # -0.0 is 0.0
-        return constraint["cone"], repr((constraint.get("powers"), rows, sides))
+        entries = list(map(repr, zip(rows, sides, strict=True)))
+        if constraint["cone"] == "second-order":  # a norm takes its entries in any order
+            entries[1:] = sorted(entries[1:])
+        return constraint["cone"], repr(constraint.get("powers")), *entries
 
     # Colour each auxiliary variable by where it occurs, and number them in the colours' order.
     columns = {j for each in constraints for row in each["A"] for j, _ in row if j >= size}
@@ -162,7 +164,7 @@ def _canonical(posed: dict[str, Any], size: int) -> Any:
             own = hash(key(constraint, colours))
             for place, row in enumerate(constraint["A"]):
                 for j, a in row:
-                    seen[j].append((own, place, repr(a)))
+                    seen[j].append((own, min(place, 1), repr(a)))
         colours = {j: hash((colours[j], *sorted(seen[j]))) for j in columns}
     order = sorted(columns, key=lambda j: (colours[j], j))
     names = {j: size + place for place, j in enumerate(order)}

@@ -1,4 +1,4 @@
-"""Whether a certificate is about a given table, and in the basis that the table implies."""
+"""Whether a certificate is about a given table, and in the basis that is expected."""
 
 import math
 from collections import defaultdict
@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from grise.certificates.reading import STANDARD, checker, doubles
-from grise.core.basis.families import Family
+from grise.certificates.reading import checker
+from grise.core.basis.families import BASES, Family
 from grise.core.data.samples import MISSING, Samples, aligned, from_codes, merged, rows_of
 from grise.core.data.variables import Variables
 from grise.core.utils.errors import listing
@@ -16,9 +16,27 @@ from grise.core.utils.errors import listing
 _ROUNDING = 1e-12  # by which sums of fractional weights may depend on the order of the rows
 
 
-def other_variables(claim: dict[str, Any], own: Family, given: Variables) -> Iterator[str]:
+def as_written(table: Samples, theirs: Variables) -> Samples:
+    """The table, without the differences from a certificate that a file of text cannot hold.
+
+    Those are the letters' types, such as 1 and "1", and an order that had to be stated apart.
+    """
+    alphabets, stated = dict(table.variables), dict(table.variables.stated)
+    for name in alphabets.keys() & theirs.keys():
+        by_text = {str(letter): letter for letter in theirs[name]}
+        if sorted(map(str, alphabets[name])) == sorted(by_text):
+            alphabets[name] = tuple(by_text[str(letter)] for letter in alphabets[name])
+            if stated.get(name):
+                stated[name] = tuple(by_text[str(letter)] for letter in stated[name] or ())
+    retyped = from_codes(Variables(alphabets, stated), table.codes, table.weights, table.design)
+    alphabets |= {name: own for name, own in theirs.items() if stated.get(name) == own}
+    return aligned(retyped, Variables(alphabets, stated))
+
+
+def other_variables(
+    claim: dict[str, Any], theirs: Variables, given: Variables, in_order: bool
+) -> Iterator[str]:
     """How the certificate's names and letters differ from the `given` ones."""
-    theirs = own.variables
     absent = [name for name in theirs if name not in given]
     if absent:
         yield f"the certificate has the variables {listing(absent)}, and the table does not"
@@ -26,29 +44,25 @@ def other_variables(claim: dict[str, Any], own: Family, given: Variables) -> Ite
     if extra and not only_neighbours(claim):
         yield (
             f"the table has the variables {listing(extra)}, and the certificate leaves them out. "
-            "If that is meant, leave them out too (--drop)"
+            "If that is meant, leave them out too (--drop), or say that one has counts (--weights)"
         )
-    # An indicator is named by its letters, so only a set could depend on their order.
-    rules = (each for posed in claim.get("problems", [claim]) for each in posed["constraints"])
-    ordered = not own.zero_sum or len(list(rules)) > _zero_sums(claim, own)
     for name in (name for name in theirs if name in given):
         both = f"{listing(theirs[name], 12)} in the certificate, and {listing(given[name], 12)}"
         if set(theirs[name]) != set(given[name]):
-            yield f"the letters of {name!r} are {both} in the table"
-        elif ordered and theirs[name] != given[name]:
-            yield f"the order of the letters of {name!r} is {both} in the table"
+            yield (
+                f"the letters of {name!r} are {both} in the table. See --na for missing cells. To "
+                "declare a letter that never occurs, give grise.verify the family"
+            )
+        elif in_order and theirs[name] != given[name]:
+            yield (
+                f"the order of the letters of {name!r} is {both} in the table. To state the "
+                "table's order, give --ordered 'NAME=FIRST<SECOND'"
+            )
 
 
 def only_neighbours(claim: dict[str, Any]) -> bool:
     """Whether a certificate lists only its node's neighbours, as version 1 does."""
     return bool(claim["version"] == 1 and claim["node"] is not None)
-
-
-def _zero_sums(claim: dict[str, Any], own: Family) -> int:
-    """How many constraints the certificate has if they are only the zero sums."""
-    check, sizes = checker(), own.variables.sizes.tolist()
-    nodes = (posed["node"] for posed in claim.get("problems", [claim]))
-    return sum(len(check.zero_sums(check.terms_at(u, claim["terms"]), sizes)) for u in nodes)
 
 
 def complete_rows(data: Samples, variables: Variables) -> Samples:
@@ -101,39 +115,29 @@ def _differ(first: Any, second: Any) -> bool:
 
 
 def other_basis(claim: dict[str, Any], own: Family, expected: Family | None) -> str | None:
-    """Why the certificate's tables are not those of the `expected` family, or of any fair one."""
+    """How the certificate's tables differ from the `expected` family's, or from standard ones."""
     if expected is not None:
         return _other_family(claim, own, expected)
-    if "rounds" in claim:  # one problem may be a later round's, with few scopes left
-        count = len(own.variables)
-        absent = sum(math.comb(count, size + 1) for size in range(own.order)) - len(own.scopes)
-        if absent:
-            return (
-                f"SUPRISE began without {absent:,} of the scopes, so it could not find those. If "
-                "that is meant, give grise.verify the family"
-            )
-    if own.basis in STANDARD:
+    if own.basis in BASES:
         return None
-    largest = max(np.abs(own.locally_centred(s, u)).max() for s in own.scopes for u in s)
-    if largest > 1 + 1e-9:
-        return f"a table of its basis reaches |g| = {largest:.7g}, and GRISE's are at most 1"
-    for basis in STANDARD:
-        if all(_is_multiple(term, basis, own.variables) for term in claim["terms"]):
-            return (
-                f"its tables are {basis}s in other units, which changes what θ, the radius and the "
-                "set mean. If that is meant, give grise.verify the family"
-            )
-    return None
+    return (
+        "its tables are neither monomials nor indicators, so θ, the radius and the set may mean "
+        "anything. If you expect those tables, give grise.verify the family"
+    )
 
 
-def _is_multiple(term: dict[str, Any], basis: str, variables: Variables) -> bool:
-    """Whether each of a term's tables is a multiple of that of a standard basis."""
-    shape = variables.shape(term["scope"])
-    if len(term["tables"]) != (1 if basis == "monomial" else np.prod(shape)):
-        return False
-    pairs = zip(map(doubles, term["tables"]), checker().standard_tables(basis, shape), strict=True)
-    return all(
-        np.allclose(np.dot(f, g) ** 2, np.dot(f, f) * np.dot(g, g), atol=0) for f, g in pairs
+def absent_scopes(claim: dict[str, Any], own: Family) -> str | None:
+    """Whether a certificate lacks some scopes of its order. It holds those at zero."""
+    others = len(own.variables) - 1
+    if claim.get("node") is None:
+        possible = sum(math.comb(others + 1, size + 1) for size in range(own.order))
+    else:
+        possible = sum(math.comb(others, size) for size in range(own.order))
+    if len(own.scopes) == possible:
+        return None
+    return (
+        f"it holds {possible - len(own.scopes):,} of the {possible:,} scopes at zero. If that is "
+        "meant, give grise.verify the family"
     )
 
 

@@ -8,6 +8,7 @@ from grise import __version__
 from grise.cli import analyses, commands, teaching
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
+from grise.core.basis.families import BASES
 from grise.core.data.design import WEIGHTINGS
 from grise.core.model.potentials import CONVENTIONS
 from grise.core.problem.losses import LOSSES
@@ -16,7 +17,7 @@ from grise.course.assignments import SECONDS
 from grise.io import models
 from grise.io.alignments import IDENTITY
 from grise.io.options import FORMATS
-from grise.learning import BACKENDS, BASES, GOALS, MISSING_CELLS
+from grise.learning import BACKENDS, GOALS, MISSING_CELLS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -283,7 +284,8 @@ def _verifying_arguments(sub: argparse.ArgumentParser) -> None:
     _reading_arguments(sub, "--data")
     add = sub.add_argument
     add("--ordered", action="append", metavar="NAMES", help="as for 'learn', if the set needs it")
-    sub.set_defaults(unread=vars(sub.parse_args([])), order=1)  # the flags that need --data
+    # The flags so far say how to read a table. Keep their defaults, to tell if one was given.
+    sub.set_defaults(reading_defaults=vars(sub.parse_args([])), order=1)
     add("certificate", metavar="CERTIFICATE", help="from 'learn --certificate' or Certificate.save")
     add(
         "--constraint",

@@ -121,10 +121,10 @@ def verify(options: Namespace) -> int:
         given = samples_of(options)
         variables = with_order(given.variables, ordered_of(options.ordered, given.variables))
         samples = from_codes(variables, given.codes, given.weights, given.design)
-    elif unused := [k for k, v in options.unread.items() if getattr(options, k) != v]:
-        raise InputError(
-            f"--{unused[0].replace('_', '-')} says how to read a table, so it needs --data"
-        )
+    for name, default in options.reading_defaults.items():
+        if options.data is None and getattr(options, name) != default:
+            flag = name.replace("_", "-")
+            raise InputError(f"--{flag} says how to read a table, so it needs --data")
     constraints: object = [] if options.constraint == ["none"] else constraints_of(options)
     verdict = verification.verify(
         options.certificate, samples, constraints, options.max_gap, full=options.all

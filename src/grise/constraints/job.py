@@ -45,7 +45,7 @@ class Sets:
     def _across(self) -> list[Piece]:
         return across_of(self._constraints, self._family)
 
-    def _tie(self, nodes: Collection[str]) -> str | None:
+    def tie(self, nodes: Collection[str]) -> str | None:
         """A description of a rule that these nodes' problems cannot hold, if there is one."""
         if self._constraints is None:
             return None
@@ -63,7 +63,7 @@ class Sets:
         """Warn if solving these nodes one at a time cannot enforce a rule, or there is none."""
         if len(nodes) == len(self._family.variables):
             self._warn_if_idle()
-        if tie := self._tie(nodes):
+        if tie := self.tie(nodes):
             warn(
                 f"{tie}. A node that is solved alone can only relax such a rule, by leaving the "
                 "other nodes' parameters free: use solve_joint to enforce it"
@@ -77,14 +77,19 @@ class Sets:
             raise InputError(f"joint must be True or False, not {asked!r}")
         if asked:
             return "as asked"
-        if self._constraints is not None and self._constraints.across:
-            reason: str | None = "the constraint set is on the whole model"
-        elif not (reason := self._tie(self._family.variables)):
+        reason = self.reason_to_join()
+        if reason is None:
             self._warn_if_shared("joint=True")
             self._warn_if_idle()
             return None
         log.info("solving all the nodes jointly, because %s", reason)
         return f"because {reason}"
+
+    def reason_to_join(self) -> str | None:
+        """Why the nodes' own problems cannot hold the set, if they cannot."""
+        if self._constraints is not None and self._constraints.across:
+            return "the constraint set is on the whole model"
+        return self.tie(self._family.variables)
 
     def _warn_if_idle(self) -> None:
         """Warn if the user's own function gives no rule at any node."""

@@ -74,11 +74,11 @@ class LocalSet:
                 if not self.in_numpy:
                     raise
                 self._translation = error  # the fast backend can still solve, though not certify
-        self._penalty = None
+        self._penalty: Translation | None = None
         if penalty is not None and self.given.size:
-            self._penalty = self._penalty_form(penalty)
+            self._penalty = self._translated_penalty(penalty)
 
-    def _penalty_form(self, penalty: ConstraintSet) -> ConicSet:
+    def _translated_penalty(self, penalty: ConstraintSet) -> Translation:
         from grise.constraints.conic.translation import translate_penalty
 
         if penalty.across and self.node is not None:
@@ -89,7 +89,7 @@ class LocalSet:
                 "the penalty and the constraints share a cvxpy variable, and each would get a copy "
                 "of its own. Write the penalty on theta alone: cp.pos(x) for a slack in x <= s"
             )
-        return found.form
+        return found
 
     def _piece(self, projection: Callable[[Floats], Floats], places: Ints) -> Piece:
         """The piece of a projection that was worked out from the rules."""
@@ -177,7 +177,7 @@ class LocalSet:
     @property
     def own_penalty(self) -> ConicSet | None:
         """The (theta, t, ...) at which t is at least the user's own penalty, if there is one."""
-        return self._penalty and self._on_what_is_left(self._penalty)
+        return None if self._penalty is None else self._on_what_is_left(self._penalty.form)
 
     def balls(self, radius: float) -> Balls:
         return Balls(self.family, self.node, radius)
@@ -255,6 +255,8 @@ class LocalSet:
 
         The `path` leads to the convex branch in which the answer was found.
         """
+        if self._penalty is not None:
+            self._hold_penalty(self._penalty, answer)
         if isinstance(self._translation, InputError):
             return f"the projection or oracle could not be checked: {self._translation}"
         if self._translation is None or not self.given.size:  # nothing was translated
@@ -277,6 +279,15 @@ class LocalSet:
                 "an equality as one), or it was changed on its way into cones"
             )
         return None
+
+    def _hold_penalty(self, penalty: Translation, answer: Floats) -> None:
+        """Raise if the user's own penalty at an answer is more than its translation says."""
+        from grise.constraints.conic.optimise import optimum
+
+        theta = self._spread(answer)
+        least = optimum(penalty.form.at(theta), np.ones(1))
+        if least and penalty.untranslated.breach(np.append(theta, least.x)).distance > FEASIBLE:
+            raise SolverError(f"the penalty {where(self.node)} was changed on its way into cones")
 
     def failure(self, radius: float) -> Exception:
         """Why a solver found no point in the ball and the set."""

@@ -106,6 +106,8 @@ def save(model: Model | Fit | Samples, path: disk.Location, format: str | None =
     a,b,0.5,1,1
     b,c,0.3,-1,-1
     """
+    if isinstance(model, certificate.Certificate):
+        raise InputError("a certificate is two files, and saves itself: certificate.save(path)")
     if not isinstance(model, Model | Fit | Samples):
         raise InputError(f"save(model, path) needs a Model, a Fit or Samples first, not {model!r}")
     _, write = FORMATS[one_of("format", format or format_of(path) or "json", FORMATS)]

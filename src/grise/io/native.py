@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from grise.core.basis.custom import custom
-from grise.core.basis.families import indicators, monomials
+from grise.core.basis.families import BASES
 from grise.core.data.variables import Variables, as_alphabet
 from grise.core.model.model import Model
 from grise.core.utils.arrays import Floats, finite_array
@@ -15,12 +15,11 @@ from grise.core.utils.errors import InputError, listing
 
 FORMAT = "grise-model"
 VERSION = 1
-_NAMED_BASES = {"monomial": monomials, "indicator": indicators}
 
 
 def write(model: Model) -> str:
     """The text of a JSON file from which `read` gives the model back exactly."""
-    basis = model.family.basis if model.family.basis in _NAMED_BASES else "custom"
+    basis = model.family.basis if model.family.basis in BASES else "custom"
     terms = []
     for scope, theta in model.theta.items():
         tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
@@ -95,8 +94,8 @@ def _model(document: dict[str, Any]) -> Model:
     if (basis := _field(document, "basis", str)) == "custom":
         tables = [_field(term, "tables", list) for term in terms]
         family = custom(variables, dict(zip(scopes, tables, strict=True)))
-    elif basis in _NAMED_BASES:
-        family = _NAMED_BASES[basis](variables, scopes=scopes)
+    elif basis in BASES:
+        family = BASES[basis](variables, scopes=scopes)
     else:
         raise InputError(f"unknown basis {basis!r}")
     theta = [_field(term, "theta", int, float, list) for term in terms]

@@ -173,9 +173,9 @@ class Branch:
         return x
 
     def mentioning(self, column: int) -> Branch:
-        """This branch if its rows have a column, and else one with an alternative that has it."""
+        """This branch, with the first alternative whose rows have a column, if there is one."""
         rows = abs(self.whole.A[:, [column]]).toarray().ravel() > 0
-        own = np.flatnonzero(self.choices.rows @ rows)[: 0 if (rows & self.rows).any() else 1]
+        own = np.flatnonzero(self.choices.rows @ rows)[:1]
         return self._after(*(Decision(int(index), None, True) for index in own))
 
     def _after(self, *decisions: Decision) -> Branch:

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from grise.constraints.conic.branches import Choices
 from grise.constraints.conic.compiling import Block, Rule, compiled
+from grise.constraints.conic.cones import Zero
 from grise.constraints.conic.coverage import StatedRules
 from grise.constraints.conic.expressions import finite_set, in_words, is_affine, parts
 from grise.constraints.conic.form import ConicSet, everything
@@ -173,7 +174,6 @@ def translate(statement: Statement, size: int) -> Translation:
     curved = [[each for each in rules if not isinstance(each, Entries)] for rules in flat.members]
     groups = [flat.always + optional, *filter(None, curved)]
     blocks = [compiled(theta, group, relaxation.stand_ins) for group in groups]
-    _refuse_hidden_sharing(own, groups, blocks, relaxation.stand_ins)
 
     widths = {key: width for block in blocks for key, width in block.variables.items()}
     ends = np.cumsum(list(widths.values()))
@@ -181,19 +181,18 @@ def translate(statement: Statement, size: int) -> Translation:
     whole = [columns[each.vector.id][each.flags] for each in relaxation.whole]
     first = np.concatenate([columns[theta.id][:size], *whole])  # these keep their units
     place = np.argsort(np.append(first, np.setdiff1d(np.arange(ends[-1]), first)))
-    identity, stacked = sparse.eye_array(len(place) + 1, format="csr"), []
+    identity = sparse.eye_array(len(place) + 1, format="csr")
     readings: dict[int, sparse.csr_array] = {}
-    for block in blocks:
+    for number, block in enumerate(blocks):
         used = np.concatenate([place[columns[key]] for key in block.variables])
         spread = identity[np.append(used, len(place))]  # from the block's columns to the set's
-        stacked.append(block.rows @ spread)
-        readings |= {key: reading @ spread[:-1, :-1] for key, reading in block.readings.items()}
-    rows = sparse.csr_array(sparse.vstack(stacked))
+        blocks[number] = _placed(block, spread, readings)
+    rows = sparse.csr_array(sparse.vstack([block.rows for block in blocks]))
     rows.eliminate_zeros()
     kinds = tuple(cone for block in blocks for cone in block.cones)
     form = ConicSet(rows[:, :-1], rows[:, [-1]].toarray().ravel(), kinds, len(first))
     form, scaling, units = equilibrated(form)
-    readings = {key: reading @ sparse.diags_array(units) for key, reading in readings.items()}
+    readings = {key: each[:, :-1] @ sparse.diags_array(units) for key, each in readings.items()}
 
     starts = np.cumsum([0, *(block.rows.shape[0] for block in blocks)])
     names = [each.name for each in relaxation.whole for _ in range(each.flags.sum())]
@@ -213,19 +212,26 @@ def translate(statement: Statement, size: int) -> Translation:
     )
 
 
-def _refuse_hidden_sharing(
-    own: dict[int, cp.Variable], groups: list[list[Any]], blocks: list[Block], stand_ins: Any
-) -> None:
-    """Raise if two blocks have a variable that cvxpy replaces, as each would get its own copy."""
-    for key, variable in own.items() if len(groups) > 1 else ():
-        using = [
-            b for g, b in zip(groups, blocks, strict=True) if any(p is variable for p in parts(g))
-        ]
-        if len(using) > 1 and id(variable) not in stand_ins and key not in using[0].variables:
-            raise InputError(
-                f"the variable {variable.name()} is in one side of a union and outside it too, "
-                "so it cannot have an attribute such as nonneg=True: write that as a constraint"
-            )
+def _placed(block: Block, spread: sparse.csr_array, readings: dict[int, sparse.csr_array]) -> Block:
+    """A block on the whole set's columns. Its variables are added to the `readings`.
+
+    cvxpy gives each block its own copy of a variable that has attributes. So a block gains the
+    equations that make its copies equal to those of earlier blocks.
+    """
+    rows = [block.rows @ spread]
+    for key, reading in block.readings.items():
+        own = sparse.csr_array(reading @ spread[:-1])
+        difference = own - readings.setdefault(key, own)
+        for part in map(sparse.csr_array, (difference.real, difference.imag)):
+            rows.append(part[np.flatnonzero(abs(part).sum(axis=1))])
+    ties = sum(each.shape[0] for each in rows[1:])
+    if not ties:
+        return block._replace(rows=rows[0])
+    return block._replace(
+        rows=sparse.csr_array(sparse.vstack(rows)),
+        cones=(*block.cones, Zero(ties)),
+        change=block_diagonal([block.change, sparse.eye_array(ties)]),
+    )
 
 
 def _choices(flat: _Flattened, affine: dict[int, Rule], starts: Ints, integers: int) -> Choices:

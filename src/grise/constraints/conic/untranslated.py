@@ -4,8 +4,11 @@ A rule's violation depends on the scale at which it was written. So it is divide
 which makes it a lower bound on the distance to the rule's set, in theta's units.
 """
 
+import copy
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -15,7 +18,7 @@ from scipy import sparse
 from grise.constraints.conic.expressions import briefly, in_words
 from grise.constraints.conic.variables import DISCRETE, SYMMETRIC, attributes
 from grise.core.problem.pieces import Choice, Entries
-from grise.core.utils.arrays import Floats, dense
+from grise.core.utils.arrays import Flags, Floats, dense
 
 CVXPY = threading.RLock()  # cvxpy has global state, and its variables hold their values
 
@@ -51,6 +54,9 @@ class Untranslated:
     ) -> None:
         self._theta, self._rules = theta, rules
         self._readings, self._integers = readings, integers
+        found = {each.id: each for rule in _constraints(rules) for each in rule.parameters()}
+        self._parameters = list(found.values())
+        self._settings = [copy.copy(each.value) for each in self._parameters]  # as they are now
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Untranslated, ()
@@ -66,24 +72,22 @@ class Untranslated:
         x[self._integers] = np.rint(x[self._integers])
         movable = ~np.isin(np.arange(len(x)), self._integers)
 
-        def axes() -> Iterator[Floats]:
-            return (np.eye(1, len(x), column)[0] for column in np.flatnonzero(movable).tolist())
+        def axes(columns: Flags) -> Iterator[Floats]:
+            return (np.eye(1, len(x), column)[0] for column in np.flatnonzero(columns).tolist())
 
         # Two random directions show cheaply that a violation is only rounding error.
-        few = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(x))) * movable
-        rough, exact = _Distances(self._value, x, lambda: few), _Distances(self._value, x, axes)
-        with CVXPY, np.errstate(all="ignore"):
+        few = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(x)))
+        rough = _Distances(self._value, x, lambda: few * movable, lambda: few * ~movable)
+        exact = _Distances(self._value, x, partial(axes, movable), partial(axes, ~movable))
+        with CVXPY, _set_to(self._parameters, self._settings), np.errstate(all="ignore"):
             rules = filter(self._is_readable, self._rules)
             suspects = [rule for rule in rules if rough.of(rule).distance > _NEGLIGIBLE]
             return _worst(map(exact.of, suspects))
 
     def _is_readable(self, rule: Any) -> bool:
         """Whether x has all of a rule's variables. It lacks those of other nodes' own rules."""
-        if isinstance(rule, Entries):
-            return self._is_readable(rule.rule)
-        if isinstance(rule, Choice):
-            return all(self._is_readable(each) for own in rule.alternatives for each in own)
-        return all(v is self._theta or v.id in self._readings for v in rule.variables())
+        variables = (variable for each in _constraints([rule]) for variable in each.variables())
+        return all(each is self._theta or each.id in self._readings for each in variables)
 
     def _value(self, variable: cp.Variable, x: Floats) -> Floats:
         if variable is self._theta:
@@ -92,15 +96,21 @@ class Untranslated:
 
 
 class _Distances:
-    """The distances of one point from rules, with slopes that are summed over some directions."""
+    """The distances of one point from rules, with slopes that are summed over some directions.
+
+    Integers are not moved, or a big M would excuse any violation. `whole_directions` move them, and
+    serve only for a rule that nothing else can change.
+    """
 
     def __init__(
         self,
         value: Callable[[cp.Variable, Floats], Floats],
         x: Floats,
         directions: Callable[[], Iterable[Floats]],
+        whole_directions: Callable[[], Iterable[Floats]],
     ) -> None:
-        self._value, self._x, self._directions = value, x, directions
+        self._value, self._x = value, x
+        self._directions, self._whole_directions = directions, whole_directions
         self._entries: dict[int, Floats] = {}  # by the id() of a rule, which alternatives may share
         self._attributes: dict[int, Breach] = {}  # by the id of a variable
 
@@ -138,13 +148,42 @@ class _Distances:
         miss = violation(self._x)
         if not miss.any():
             return miss
+        slope = self._slope(violation, miss, self._directions())
+        if not slope[miss > 0].all():
+            slope = np.where(
+                slope > 0, slope, self._slope(violation, miss, self._whole_directions())
+            )
+        return np.asarray(miss / np.where(slope > 0, slope, 1))
+
+    def _slope(self, violation: Violation, miss: Floats, directions: Iterable[Floats]) -> Floats:
         slope = np.zeros(len(miss))
-        for direction in self._directions():
+        for direction in directions:
             ahead = np.abs(violation(self._x + _STEP * direction) - miss)
             behind = np.abs(violation(self._x - _STEP * direction) - miss)
             slope += np.nan_to_num(np.fmax(ahead, behind), posinf=0) / _STEP
-        # Where nothing can move, as between integers, the violation itself is the distance.
-        return np.asarray(miss / np.where(slope > 0, slope, 1))
+        return slope
+
+
+def _constraints(rules: Iterable[Any]) -> Iterator[cp.Constraint]:
+    """The cvxpy constraints among some rules, and in all their alternatives."""
+    for rule in rules:
+        if isinstance(rule, Choice):
+            yield from _constraints(each for own in rule.alternatives for each in own)
+        else:
+            yield rule.rule if isinstance(rule, Entries) else rule
+
+
+@contextmanager
+def _set_to(leaves: Sequence[Any], values: Sequence[Any]) -> Iterator[None]:
+    """Give some variables or Parameters these values for a while."""
+    kept = [leaf.value for leaf in leaves]
+    for leaf, value in zip(leaves, values, strict=True):
+        leaf.save_value(value)
+    try:
+        yield
+    finally:
+        for leaf, value in zip(leaves, kept, strict=True):
+            leaf.save_value(value)
 
 
 def _worst(breaches: Iterable[Breach]) -> Breach:
@@ -157,10 +196,7 @@ def _evaluated(rule: Any, variables: list[cp.Variable], values: list[Floats]) ->
     if copies:  # cvxpy warns whenever it evaluates a sparse variable
         rule = rule.tree_copy(copies)
         variables = [copies.get(id(v), v) for v in variables]
-    kept = [variable.value for variable in variables]
-    try:
-        for variable, value in zip(variables, values, strict=True):
-            variable.save_value(value)
+    with _set_to(variables, values):
         miss = _residual(rule)
         if np.isfinite(miss).all():
             return miss
@@ -168,9 +204,6 @@ def _evaluated(rule: Any, variables: list[cp.Variable], values: list[Floats]) ->
         domain = [_residual(bound) for side in rule.args for bound in side.domain]
         outside = np.nanmax(np.concatenate([[0], *domain]))
         return np.where(np.isfinite(miss), miss, outside)
-    finally:
-        for variable, value in zip(variables, kept, strict=True):
-            variable.save_value(value)
 
 
 def _residual(rule: Any) -> Floats:

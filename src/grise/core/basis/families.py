@@ -548,6 +548,9 @@ def indicators(
     return Indicators(variables, _members(variables, order, scopes, variables.sizes.tolist()))
 
 
+BASES = {"monomial": monomials, "indicator": indicators}
+
+
 def check_size(factors: int, order: int) -> None:
     """Refuse a family that could not be learned in this machine's memory."""
     memory.require(

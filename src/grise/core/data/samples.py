@@ -275,7 +275,9 @@ def merged(data: Samples) -> Samples:
     first, labels = distinct_rows(data.codes)
     if len(first) == len(data) and data.weights.all():
         return data
-    weights = np.bincount(labels, data.weights).astype(np.float64)
+    # Fractions are added smallest first, so that the order of the rows cannot change their sums.
+    order = slice(None) if (data.weights % 1 == 0).all() else np.argsort(data.weights)
+    weights = np.bincount(labels[order], data.weights[order]).astype(np.float64)
     # The order is kept: sums over sorted rows would gather more rounding error.
     rows = np.sort(first[weights > 0])
     return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])

@@ -2,7 +2,8 @@
 
 Near its minimum a loss is a quadratic with some Hessian H, so a gap of ε leaves θ within sqrt(2 ε)
 in H's norm. With n samples, the standard error in that norm is at least 1 / sqrt(n) in any
-direction. So ε = 0.005 / n keeps the solver's error below a tenth of the standard error.
+direction, for spins and for the pseudo-likelihood. So ε = 0.005 / n keeps the solver's error below
+a tenth of it. For screening with many letters, the standard error can be a few times smaller.
 """
 
 import math

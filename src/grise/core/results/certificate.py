@@ -30,8 +30,7 @@ class Contents(NamedTuple):
         if self.rows is None:
             return disk.dumps(self.claim)
         named = {"file": name, "sha256": hashlib.sha256(self.rows).hexdigest()}
-        first = {key: self.claim[key] for key in ("format", "version")}
-        return disk.dumps(first | {"data": named} | self.claim | {"data": named})
+        return disk.dumps(self.claim | {"data": named})
 
 
 def rows_path(path: disk.Location) -> Path:
