@@ -12,7 +12,7 @@ from grise.validation.theory.information import design
 
 DELTA, SIZES = 0.1, (100, 1000, 10_000, 100_000)
 NORMAL_MEDIAN = 0.674  # of the absolute value of a standard normal
-# The gradient's terms have heavy tails, so the normal law is only rough at the smaller sizes.
+# Over a quick run's models, the median varies by about 9%. This is over four times as much.
 FACTOR = 1.5
 # With weak couplings the largest entry is usually over a third of the bound.
 CLOSE = 0.25
