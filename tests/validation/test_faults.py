@@ -161,12 +161,8 @@ NPC = "grise.validation.theory.cliques.npc"
 BOUND_GAMMA = "grise.validation.theory.cliques.interaction_strength"
 
 QUICK = [
-    Fault("conditionals", "gamma as printed", GAMMA, printed_gamma, "below its bound"),
     Fault("convergence", "Algorithm 2 never moves", PRINTED, standing_still, "its first error"),
-    Fault("convexity", "rho doubled", RHO, scaled(2), "Proposition 4: no remainder"),
     Fault("errata", "two rounds at most", ROUNDS, first_rounds(2), "as corrected"),
-    Fault("learnability", "no gamma in the bound", BOUND_GAMMA, scaled(0), "no bound is above"),
-    Fault("samplers", "a biased exact sampler", SAMPLE, biased, "exact sampler"),
     Fault("screening", "no centring", CENTRE, lambda right, f, axis: f, "truth, the reference"),
     Fault("screening", "a flipped sign", SEEN, scaled(-1), "truth, the fast backend"),
     Fault("screening", "a gradient of zero", OBJECTIVE, flat, "zero, the fast backend"),
@@ -175,11 +171,15 @@ SLOW = [
     Fault("backends", "weights ignored", SOLVE, with_rows(unweighted), "Every node passes"),
     Fault("backends", "norms so large that no radius binds", NORMS, large_norms, "radius binds"),
     Fault("concentration", "each row drawn five times", SAMPLE, repeated, "the normal law's"),
+    Fault("conditionals", "gamma as printed", GAMMA, printed_gamma, "below its bound"),
     Fault("conditionals", "gamma doubled", GAMMA, scaled(2), "largest local energy"),
     Fault("convergence", "gaps ten times too small", ESTIMATE, small_gaps, "the true error"),
+    Fault("convexity", "rho doubled", RHO, scaled(2), "Proposition 4: no remainder"),
     Fault("guarantees", "a bias of 0.1%", SUPRISE, with_rows(smoothed(0.001)), "variance"),
     Fault("guarantees", "a tenth of the threshold", THRESHOLD, scaled(0.1), "the smaller n"),
+    Fault("learnability", "no gamma in the bound", BOUND_GAMMA, scaled(0), "no bound is above"),
     Fault("learnability", "the NPC constant halved", NPC, scaled(0.5), "equals the bound"),
+    Fault("samplers", "a biased exact sampler", SAMPLE, biased, "exact sampler"),
     Fault("samplers", "Gibbs ignores triples", TABLES, lambda *given: None, "gibbs sampler"),
     Fault("soundness", "every problem refused", "grise.fast.solve", refusing(SHAPES), "solves"),
     Fault("soundness", "one set refused", "grise.fast.solve", refusing(["open bound"]), "refuse"),
