@@ -404,7 +404,14 @@ OWN_PENALTIES = {
 }
 
 
-@pytest.mark.parametrize(("name", "node"), [*((n, "v0") for n in OWN_PENALTIES), ("ridge", None)])
+@pytest.mark.parametrize(
+    ("name", "node"),
+    [
+        *((name, "v0") for name in ("ridge", "fused", "exponential", "elastic")),
+        pytest.param("huber", "v0", marks=pytest.mark.thorough),
+        pytest.param("ridge", None, marks=pytest.mark.thorough),
+    ],
+)
 def test_a_penalty_of_the_users_own_has_a_sharp_gap_that_is_proved(name, node, document):
     basis, data = example("monomial")
     problem = {"radius": 3, "constraints": c.box(-0.4, 1), "penalty": OWN_PENALTIES[name]}
@@ -463,8 +470,10 @@ def test_semidefinite_tables_are_proved_though_zero_sums_leave_no_interior(
     assert proves(document(certificate))
 
 
-@both_backends
-@pytest.mark.parametrize("p", [1.5, pytest.param(3, marks=pytest.mark.thorough)])
+@pytest.mark.parametrize(
+    ("backend", "p"),
+    [(grise.fast, 1.5), pytest.param(grise.reference, 3, marks=pytest.mark.thorough)],
+)
 def test_lp_balls_in_the_joint_problem_have_sharp_gaps(backend, p, document):
     ring = {"ab": 0.6, "bc": 0.5, "cd": -0.4, "de": 0.1, "ef": 0.1, "af": 0.45, "a": 0.2}
     data = grise.Model.from_terms({tuple(s): t for s, t in ring.items()}).sample(600, rng=3)

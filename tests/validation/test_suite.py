@@ -102,6 +102,7 @@ def test_answers_are_sound_on_each_shape(shape):
 
 def test_the_soundness_experiment_sees_an_ignored_set(monkeypatch):
     monkeypatch.setattr("grise.constraints.conic.translation.without_foreign_rules", lambda *_: [])
+    monkeypatch.setattr("grise.constraints.local.LocalSet.hold", lambda *_: None)
     assert {each.outcome for each in soundness.trial("box", np.random.default_rng(0))} == {
         "outside its set"
     }
