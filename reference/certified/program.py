@@ -9,6 +9,7 @@ import numpy as np
 from grise.constraints.conic.compiling import BACKEND
 from grise.constraints.conic.form import intersection
 from grise.constraints.conic.search import Solved
+from grise.constraints.conic.solver import unless_it_panics
 from grise.constraints.conic.translation import as_rules
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
@@ -77,7 +78,10 @@ def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
     data, chain, inverse = program.get_problem_data(
         cp.CLARABEL, canon_backend=BACKEND, solver_opts=options
     )
-    solution = chain.invert(chain.solve_via_data(program, data, solver_opts=options), inverse)
+    answer = unless_it_panics(lambda: chain.solve_via_data(program, data, solver_opts=options))
+    if answer is None:
+        return False
+    solution = chain.invert(answer, inverse)
     if solution.status in cp.settings.ERROR:
         return False
     program.unpack(solution)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import warnings
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -210,7 +211,7 @@ def test_an_infinite_bound_bounds_nothing(backend):
 
 
 def test_an_answer_that_the_rules_own_values_put_outside_the_set_is_not_returned():
-    with pytest.raises(grise.SolverError, match=r"outside the constraint set.*no interior"):
+    with pytest.raises(grise.SolverError, match="no interior"):
         rain(grise.fast, lambda t: [cp.power(cp.pos(t[CLOUD] - 0.3), 4) <= 0], tol=1e-2)
 
 
@@ -356,3 +357,20 @@ def test_curved_sets_are_the_same_at_any_scale(backend, scale, rule):
     assert FREE + 0.01 < fit.value == pytest.approx(plain.solve(cp.CLARABEL), abs=2e-6)
     x.value = fit.theta.vector
     assert np.max(rule(x, 1).violation()) <= 1e-6
+
+
+@both_backends
+def test_a_panic_of_the_cone_solver_is_one_failed_attempt(backend, monkeypatch):
+    def round_set(theta):
+        return [cp.norm2(theta.vector) <= 0.5]
+
+    expected, solver, calls = rain(backend, round_set).value, clarabel.DefaultSolver, []
+
+    def panicking_once(*arguments):
+        calls.append(arguments)
+        if len(calls) == 1:
+            raise type("PanicException", (BaseException,), {})
+        return solver(*arguments)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", panicking_once)
+    assert rain(backend, round_set).value == pytest.approx(expected, abs=2e-6)

@@ -49,7 +49,7 @@ def test_the_autograder_runs_from_its_zip_alone(write, right, capsys):
         for script in ("setup.sh", "run_autograder"):
             assert archive.getinfo(script).external_attr >> 16 & 0o111
             subprocess.run(["bash", "-n", source / script], check=True)
-    assert {"numpy>=2", "cvxpy>=1.8"} <= set((source / "requirements.txt").read_text().split())
+    assert {"numpy>=2", "cvxpy>=1.10"} <= set((source / "requirements.txt").read_text().split())
     write("root/source/venv/bin/python", f'#!/bin/sh\nexec "{sys.executable}" "$@"').chmod(0o755)
     shutil.copy(source / "run_autograder", "root")
 

@@ -1,5 +1,6 @@
 """One call of Clarabel. Its answer is approximate, and nothing rests on its status."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import clarabel
@@ -42,13 +43,30 @@ def solve(
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol
     settings.max_step_fraction = longest
     cones = [cone.native() for cone in form.cones]
-    answer = clarabel.DefaultSolver(upper, cost, sparse.csc_array(A), b, cones, settings).solve()
+    answer = unless_it_panics(
+        lambda: clarabel.DefaultSolver(upper, cost, sparse.csc_array(A), b, cones, settings).solve()
+    )
+    if answer is None:
+        return Solution(start, np.zeros(len(form.b)), np.inf, False)
     d, s, z, status = np.array(answer.x), np.array(answer.s), np.array(answer.z), str(answer.status)
     error = float(np.max([answer.r_prim, answer.r_dual, abs(s @ z)]))
     usable = "Infeasible" not in status and np.isfinite([error, d.sum(), z.sum()]).all()
     return Solution(
         start + d, form.to_native.T @ z, error if usable else np.inf, "PrimalInfeasible" in status
     )
+
+
+def unless_it_panics(call: Callable[[], Any]) -> Any:
+    """The result of a call of Clarabel, or None if that fails one of its own assertions.
+
+    It can do so on a power cone of more than three rows. The exception has no importable class.
+    """
+    try:
+        return call()
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":
+            raise
+        return None
 
 
 def _padded(vector: Floats, size: int) -> Floats:
