@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.basis.families import Family
-from grise.core.problem.losses import LOG_SCREENING, SCREENING
-from grise.core.problem.posing import Problem
-from grise.core.results.history import HISTORY
-from grise.core.utils.arrays import Floats
-from grise.core.utils.progress import Watcher
 from grise.fast.design.gram import Shared
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.solvers.methods import METHODS
 from grise.fast.solvers.state import SolverState
+from grise.model.basis.families import Family
+from grise.problem.losses import LOG_SCREENING, SCREENING
+from grise.problem.posing import Problem
+from grise.problem.solution import HISTORY
+from grise.utils.arrays import Floats
+from grise.utils.progress import Watcher
 
 
 class Task(NamedTuple):

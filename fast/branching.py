@@ -9,10 +9,10 @@ import numpy as np
 
 from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Search, Solved, answered
 from grise.constraints.region import check_integers, is_empty
-from grise.core.problem.posing import Problem
-from grise.core.utils.arrays import EPSILON
-from grise.core.utils.progress import Watcher
 from grise.fast.batch import Answer, Batch, Task
+from grise.problem.posing import Problem
+from grise.utils.arrays import EPSILON
+from grise.utils.progress import Watcher
 
 
 def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Search]:

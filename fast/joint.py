@@ -2,13 +2,13 @@
 
 from typing import Any, cast
 
-from grise.core.basis.families import Family
-from grise.core.problem.options import MAX_SOLVES, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.nodes import JointFit, caution
 from grise.fast.plan import MAX_ITER, planned
 from grise.fast.starts import starts
+from grise.model.basis.families import Family
+from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
+from grise.results.nodes import JointFit, caution
 
 
 def solve_joint(

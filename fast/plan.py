@@ -9,19 +9,19 @@ from typing import Any
 from grise.constraints.feasibility import value_without_factors
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet, probe_projections
-from grise.core.basis.families import BYTES_PER_ESTIMATE, Family
-from grise.core.parallel import workers
-from grise.core.problem.posing import Problem
-from grise.core.results.nodes import NodeFit, fit_of
-from grise.core.utils import memory
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, counted, one_of, warn, whole
-from grise.core.utils.progress import watching
 from grise.fast.batch import Answer, Batch, Task
 from grise.fast.design.blocks import KEPT
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import LARGEST_BATCH, batches
 from grise.fast.solvers.methods import METHODS
+from grise.model.basis.families import BYTES_PER_ESTIMATE, Family
+from grise.parallel import workers
+from grise.problem.posing import Problem
+from grise.results.nodes import NodeFit, fit_of
+from grise.utils import memory
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, counted, one_of, warn, whole
+from grise.utils.progress import watching
 
 MAX_ITER = 10_000
 

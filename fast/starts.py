@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.problem.membership import around, involves
-from grise.core.results.nodes import NodeFit
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, as_vector
+from grise.problem.membership import around, involves
+from grise.results.nodes import NodeFit
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError
 
 
 def starts(given: Any, family: Family, nodes: Sequence[str | None]) -> dict[str | None, Floats]:

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 
 from grise.constraints.feasibility import violations
-from grise.core.basis.families import Family
-from grise.core.basis.scopes import maximal, orders_of
-from grise.core.basis.theta import Theta
-from grise.core.problem.options import MAX_SOLVES, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.fit import Fit
-from grise.core.results.nodes import caution, node_parts
-from grise.core.results.rounds import Round, estimates
-from grise.core.results.suprise import Suprise
-from grise.core.utils.arrays import Floats, Ints
 from grise.fast.plan import MAX_ITER, Plan, planned
+from grise.fit import Fit
+from grise.learners.suprise_result import Suprise
+from grise.model.basis.families import Family
+from grise.model.basis.scopes import maximal, orders_of
+from grise.model.basis.theta import Theta
+from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
+from grise.results.nodes import caution, node_parts
+from grise.results.rounds import Round, estimates
+from grise.utils.arrays import Floats, Ints
 
 
 def suprise(

@@ -73,11 +73,9 @@ def test_it_has_every_parameter_of_learn_and_passes_them_on():
         "data"
     }
     options = {"loss": "pseudo-likelihood", "penalty": 0.01, "penalty_norm": "group", "tol": 1e-7}
-    for more in ({"backend": "reference"}, {"wing": "reference"}):
-        node = (
-            grise.MarkovNetwork(min_strength=0.4, **options, **more).fit(FRAME).fit_.nodes["rain"]
-        )
-        used = vars(node.options) | {"loss": node.options.loss.name}
-        assert (node.method, {key: used[key] for key in options}) == ("cvxpy", options)
+    network = grise.MarkovNetwork(min_strength=0.4, backend="reference", **options).fit(FRAME)
+    node = network.fit_.nodes["rain"]
+    used = vars(node.options) | {"loss": node.options.loss.name}
+    assert (node.method, {key: used[key] for key in options}) == ("cvxpy", options)
     network = grise.MarkovNetwork(radius=4, min_strength=0.4, method="entropic").fit(FRAME)
     assert network.fit_.nodes["rain"].method == "entropic"

@@ -32,15 +32,15 @@ ORDER = {
 }
 # The only imports against that order. Each serves a method of a result, in one line.
 UPWARD = {
-    ("grise.core.results.fit", "bootstrap", "grise.uncertainty.bootstrap"),
-    ("grise.core.results.fit", "check", "grise.moments.check"),
-    ("grise.core.results.fit", "refine", "grise.moments.refine"),
-    ("grise.core.results.fit", "predictability", "grise.uncertainty.held_out"),
-    ("grise.core.results.fit", "stability", "grise.uncertainty.held_out"),
-    ("grise.core.results.nodes", "certificate", "grise.certificates.answer"),
-    ("grise.core.results.suprise", "_certificate", "grise.certificates.suprise"),
-    ("grise.core.results.nodes", "duals", "grise.constraints.duals"),
-    ("grise.core.results.suprise", "_standard_errors", "grise.uncertainty.sandwich"),
+    ("grise.fit", "bootstrap", "grise.analysis.bootstrap"),
+    ("grise.fit", "check", "grise.analysis.check"),
+    ("grise.fit", "refine", "grise.analysis.refine"),
+    ("grise.fit", "predictability", "grise.analysis.held_out"),
+    ("grise.fit", "stability", "grise.analysis.held_out"),
+    ("grise.results.nodes", "certificate", "grise.certificates.answer"),
+    ("grise.learners.suprise_result", "_certificate", "grise.certificates.suprise"),
+    ("grise.results.nodes", "duals", "grise.constraints.duals"),
+    ("grise.learners.suprise_result", "_standard_errors", "grise.analysis.sandwich"),
 }
 PLAIN = [f"grise.reference.{n}" for level in ORDER["grise.reference"][:-1] for n in level.split()]
 
@@ -100,11 +100,6 @@ def test_no_import_closes_a_cycle():
     assert set(graph) <= set(MODULES)
     assert len(graph.edges) > 1000
     assert next(nx.simple_cycles(graph), None) is None
-
-
-def test_core_needs_no_cvxpy():
-    core = [module for module in MODULES if module.startswith("grise.core")]
-    assert not [m for m in core for _, target in imports(tree(m)) if target.startswith("cvxpy")]
 
 
 def test_the_plain_reference_is_short_and_needs_three_libraries():

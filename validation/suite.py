@@ -15,16 +15,14 @@ from typing import Any, TextIO
 import matplotlib
 from threadpoolctl import threadpool_limits
 
-from grise.core.utils import disk
-from grise.core.utils.errors import ConvergenceWarning, one_of
+from grise.utils import disk
+from grise.utils.errors import ConvergenceWarning, one_of
 from grise.validation import experiments
 from grise.validation.harness import pages
 from grise.validation.harness.experiment import FAILED, Experiment
 from grise.validation.harness.experiment import Lab as Lab
 
 log = logging.getLogger("grise")
-
-_OLDER_NAMES = {"wings": "backends"}
 
 
 def catalogue() -> dict[str, Experiment]:
@@ -37,7 +35,6 @@ def catalogue() -> dict[str, Experiment]:
 def main(names: list[str], lab: Lab, folder: str, resume: bool, out: TextIO) -> int:
     """Print each verdict as it comes. The status is 1 if any FAILED."""
     known = catalogue()
-    names = [_OLDER_NAMES.get(name, name) for name in names]
     chosen = list(dict.fromkeys(one_of("experiment", name, known) for name in names)) or list(known)
     target, records = disk.folder(folder), []
     run = {"quick": lab.quick, "seed": lab.seed, "version": version("grise")}

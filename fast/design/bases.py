@@ -13,8 +13,8 @@ from typing import Protocol
 
 import numpy as np
 
-from grise.core.basis.families import Family, Indicators, Monomials
-from grise.core.utils.arrays import Floats, Ints, kronecker
+from grise.model.basis.families import Family, Indicators, Monomials
+from grise.utils.arrays import Floats, Ints, kronecker
 
 
 class Rewriting(Protocol):

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.core.data.samples import Samples
-from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.data.samples import Samples
 from grise.fast.design.layout import Layout
+from grise.utils.arrays import Flags, Floats, Ints
 
 Block = NDArray[np.floating[Any]]
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.utils import memory
-from grise.core.utils.arrays import Floats
 from grise.fast.design import bases
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.layout import Layout
+from grise.utils import memory
+from grise.utils.arrays import Floats
 
 _RIDGE = 1e-3  # on the diagonal, for features that repeat one another
 _BYTES = 40  # for each entry, while it is being inverted

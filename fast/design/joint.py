@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.data.samples import Samples
-from grise.core.problem.losses import Loss
-from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.data.samples import Samples
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import Layout, batches
 from grise.fast.design.objective import OBJECTIVES, Objective
+from grise.model.basis.families import Family
+from grise.problem.losses import Loss
+from grise.utils.arrays import Flags, Floats, Ints
 
 
 class JointLayout:

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.basis.scopes import PAD
-from grise.core.utils.arrays import Floats, Ints, distinct_rows, ranges
 from grise.fast.design import bases
+from grise.model.basis.families import Family
+from grise.model.basis.scopes import PAD
+from grise.utils.arrays import Floats, Ints, distinct_rows, ranges
 
 LARGEST_BATCH = 2**20  # parameters in one batch; this bounds the solvers' working memory
 

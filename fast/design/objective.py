@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.samples import Samples
-from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
-from grise.core.utils.arrays import Flags, Floats
+from grise.data.samples import Samples
 from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.gram import Gram, Shared
 from grise.fast.design.layout import Layout
+from grise.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
+from grise.utils.arrays import Flags, Floats
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
 _ONE = np.ones(1, dtype=bool)  # the `wanted` mask for a batch of one node

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grise.core.problem.balls import Balls
-from grise.core.utils.arrays import Floats, onto_l1_ball
+from grise.problem.balls import Balls
+from grise.utils.arrays import Floats, onto_l1_ball
 
 
 class Ball:

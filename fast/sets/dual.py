@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from grise.core.utils.arrays import Floats
+from grise.utils.arrays import Floats
 
 if TYPE_CHECKING:
     from grise.constraints.region import Bound

@@ -6,9 +6,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.problem.balls import Balls
-from grise.core.problem.pieces import Clip, Piece
-from grise.core.utils.arrays import Flags, Floats, Ints, onto_l1_ball
+from grise.problem.balls import Balls
+from grise.problem.pieces import Clip, Piece
+from grise.utils.arrays import Flags, Floats, Ints, onto_l1_ball
 
 # Effort is counted in the time that a step spends on one entry of theta, some 25 nanoseconds.
 CALLS = 10_000  # the effort of a few dozen calls of numpy, as in a step on small arrays

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.problem.options import SolveOptions
-from grise.core.utils.arrays import Floats
+from grise.problem.options import SolveOptions
+from grise.utils.arrays import Floats
 
 
 class Penalty:

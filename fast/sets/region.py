@@ -3,14 +3,14 @@
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.problem.options import SolveOptions
-from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.fast.design.joint import JointLayout
 from grise.fast.design.layout import Layout
 from grise.fast.sets.ball import Ball, JointBall
 from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.parts import CALLS, BallsPart, Part, user_parts
 from grise.fast.sets.penalty import Penalty
+from grise.problem.options import SolveOptions
+from grise.utils.arrays import EPSILON, Flags, Floats
 
 _INNER_STEPS = 300
 _FAILURES = 4

@@ -4,10 +4,10 @@ import numpy as np
 
 from grise.constraints.conic.optimise import distance
 from grise.constraints.region import sharpest_bound
-from grise.core.problem.options import FEASIBLE
-from grise.core.utils.errors import InputError, where
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.state import SolverState
+from grise.problem.options import FEASIBLE
+from grise.utils.errors import InputError, where
 
 _DISAGREE = 1e-8  # a floor that the rules lower by more than this, and than tol, was false
 

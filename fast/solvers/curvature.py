@@ -6,9 +6,9 @@ from math import prod
 
 import numpy as np
 
-from grise.core.utils.arrays import Flags, Floats
 from grise.fast.design.blocks import Block
 from grise.fast.solvers.working import WorkingSet
+from grise.utils.arrays import Flags, Floats
 
 _MEMORY = 16  # steps. Most nodes finish in fewer
 

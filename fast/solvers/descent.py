@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.fast.sets.dual import DualPoint
+from grise.utils.arrays import EPSILON, Flags, Floats
 
 # Maps the points, their dual point and which of them are feasible to the values and gradients.
 Function = Callable[[Floats, DualPoint | None, Flags | bool], tuple[Floats, Floats]]

@@ -10,10 +10,10 @@ from itertools import count
 
 import numpy as np
 
-from grise.core.utils.arrays import Flags, Floats
 from grise.fast.solvers.descent import Descent, Function, reverted
 from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
+from grise.utils.arrays import Flags, Floats
 
 _BOLDEST = 2.0  # about the largest exponent in one step
 _LIGHTEST = 1e-20  # the least weight, from which a few steps can bring it back

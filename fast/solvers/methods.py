@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from grise.core.utils.arrays import Flags, Floats
 from grise.fast.design.joint import JointLayout
 from grise.fast.sets.region import in_numpy
 from grise.fast.solvers import entropic
@@ -13,6 +12,7 @@ from grise.fast.solvers.prices import newton_in_entries, newton_in_passes
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
 from grise.fast.solvers.state import SolverState
+from grise.utils.arrays import Flags, Floats
 
 Method = Callable[[SolverState, int], None]
 

@@ -10,13 +10,13 @@ from functools import partial
 
 import numpy as np
 
-from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.fast.design.objective import Objective
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.curvature import Curvature
 from grise.fast.solvers.descent import NO_MISS, Descent
 from grise.fast.solvers.state import SolverState
 from grise.fast.solvers.working import working_set
+from grise.utils.arrays import EPSILON, Flags, Floats
 
 _FORCING = 0.05  # a model is minimised until its gap has shrunk by this factor
 _STEPS = 100  # or for this many steps

@@ -10,11 +10,11 @@ import numpy as np
 from scipy.sparse import eye_array
 
 from grise.constraints.region import ConicRegion
-from grise.core.utils import memory
-from grise.core.utils.errors import where
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.state import SolverState
+from grise.utils import memory
+from grise.utils.errors import where
 
 _DAMPING = (1e-10, 1e-4)  # added to the Hessian for flat directions; the second is a fallback
 _BYTES_PER_ENTRY = 100  # for each entry of a Hessian, with the cone solver's copies

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from grise.core.utils.arrays import EPSILON, Flags, Floats
 from grise.fast.design.joint import JointObjective
 from grise.fast.design.objective import Objective
+from grise.utils.arrays import EPSILON, Flags, Floats
 
 _WORTHWHILE = 2**22  # the least rows x parameters at which single precision is used
 _RANGE = 30  # the largest |loss| that is trusted in single precision

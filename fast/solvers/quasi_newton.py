@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.utils.arrays import Floats
 from grise.fast.solvers.state import SolverState
+from grise.utils.arrays import Floats
 
 _MEMORY = 40  # ill-conditioned nodes take half the passes that they do with a dozen
 _LONGEST = 3.0  # longest step, in the quadratic model's norm: about the typical change in energy

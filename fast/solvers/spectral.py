@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from grise.core.utils.arrays import Flags, Floats
 from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.parts import CALLS
 from grise.fast.sets.region import Region
 from grise.fast.solvers.descent import NO_MISS, Descent, Function, reverted
 from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
+from grise.utils.arrays import Flags, Floats
 
 
 class Projected(Descent):

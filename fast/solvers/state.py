@@ -5,9 +5,6 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.problem.posing import Problem, check_floor, no_minimum
-from grise.core.utils.arrays import EPSILON, Flags, Floats
-from grise.core.utils.progress import Watcher
 from grise.fast.design.gram import Shared
 from grise.fast.design.joint import JointLayout, objective_of
 from grise.fast.design.layout import Layout
@@ -15,6 +12,9 @@ from grise.fast.sets.ball import Ball, JointBall
 from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.penalty import Penalty
 from grise.fast.solvers.precision import Precision
+from grise.problem.posing import Problem, check_floor, no_minimum
+from grise.utils.arrays import EPSILON, Flags, Floats
+from grise.utils.progress import Watcher
 
 Solver = Callable[["SolverState"], Iterator[None]]  # it yields before it goes on to a new point
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.utils.arrays import Flags, Floats, Ints
 
 _WIDE = 256  # the fewest factors at which that saves time
 

@@ -6,8 +6,8 @@ below the true minimum. This module bounds that easier minimum.
 
 from grise.constraints.local import LocalSet
 from grise.constraints.region import sharpest_bound
-from grise.core.problem.posing import Problem
-from grise.core.utils.arrays import Floats
+from grise.problem.posing import Problem
+from grise.utils.arrays import Floats
 
 
 def lowest(

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from grise.constraints.conic.branches import Branch
 from grise.constraints.conic.search import UNKNOWN, Limits, Solved
-from grise.core.utils.progress import Watcher
+from grise.utils.progress import Watcher
 
 
 def branch_and_bound(

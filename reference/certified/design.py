@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.data.samples import Samples
-from grise.core.utils import memory
-from grise.core.utils.arrays import Codes, Floats
-from grise.core.utils.errors import counted
+from grise.data.samples import Samples
+from grise.model.basis.families import Family
 from grise.reference.centring import centre
+from grise.utils import memory
+from grise.utils.arrays import Codes, Floats
+from grise.utils.errors import counted
 
 _BYTES_PER_ENTRY = 200  # a generous figure for G and the copies that cvxpy and Clarabel make
 

@@ -13,16 +13,16 @@ from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Solved
 from grise.constraints.feasibility import value_without_factors
 from grise.constraints.local import LocalSet
 from grise.constraints.region import check_integers, is_empty
-from grise.core.parallel.workers import Workers
-from grise.core.problem.losses import SCREENING
-from grise.core.problem.posing import Problem
-from grise.core.results.nodes import NodeFit, fit_of
-from grise.core.utils.arrays import EPSILON
-from grise.core.utils.progress import counting, watching
+from grise.parallel.workers import Workers
+from grise.problem.losses import SCREENING
+from grise.problem.posing import Problem
 from grise.reference.certified.branching import branch_and_bound
 from grise.reference.certified.design import Design, designs
 from grise.reference.certified.losses import MeanLoss
 from grise.reference.certified.program import minimise
+from grise.results.nodes import NodeFit, fit_of
+from grise.utils.arrays import EPSILON
+from grise.utils.progress import counting, watching
 
 
 def estimate(problem: Problem, Y: LocalSet) -> NodeFit:

@@ -3,12 +3,12 @@
 from typing import Any, cast
 
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.problem.options import MAX_SOLVES, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.nodes import JointFit, caution
+from grise.model.basis.families import Family
+from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
 from grise.reference.certified.estimates import estimate
+from grise.results.nodes import JointFit, caution
 
 
 def solve_joint(

@@ -13,9 +13,9 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import entr, logsumexp, softmax
 
-from grise.core.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
-from grise.core.utils.arrays import Floats
+from grise.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
 from grise.reference.certified.design import Design
+from grise.utils.arrays import Floats
 
 
 class ConeForm(ABC):

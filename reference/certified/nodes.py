@@ -3,13 +3,13 @@
 from typing import Any
 
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.parallel.workers import worker_pool
-from grise.core.problem.options import MAX_SOLVES, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.nodes import NodeFit, caution
+from grise.model.basis.families import Family
+from grise.parallel.workers import worker_pool
+from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
 from grise.reference.certified.estimates import estimate, estimate_each
+from grise.results.nodes import NodeFit, caution
 
 
 def solve(

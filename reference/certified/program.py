@@ -13,7 +13,7 @@ from grise.constraints.conic.solver import unless_it_panics
 from grise.constraints.conic.translation import as_rules
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
-from grise.core.problem.posing import Problem, check_floor, no_minimum
+from grise.problem.posing import Problem, check_floor, no_minimum
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import MeanLoss

@@ -8,10 +8,10 @@ import numpy as np
 
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
-from grise.core.problem.posing import Problem
-from grise.core.utils.arrays import Floats
+from grise.problem.posing import Problem
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.losses import MeanLoss
+from grise.utils.arrays import Floats
 
 _STEPS = 20
 _LENGTHS = 0.5 ** np.arange(20)  # the shares of a step that are tried

@@ -6,18 +6,18 @@ import numpy as np
 
 from grise.constraints.feasibility import violations
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.model.graphs import factor_graph, maximal_cliques
-from grise.core.parallel.workers import worker_pool
-from grise.core.problem.options import MAX_SOLVES, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.fit import Fit
-from grise.core.results.nodes import caution, node_parts
-from grise.core.results.rounds import Round, estimates
-from grise.core.results.suprise import Suprise
+from grise.fit import Fit
+from grise.learners.suprise_result import Suprise
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, as_vector
+from grise.model.graphs import factor_graph, maximal_cliques
+from grise.parallel.workers import worker_pool
+from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
 from grise.reference.certified.estimates import estimate, estimate_each
+from grise.results.nodes import caution, node_parts
+from grise.results.rounds import Round, estimates
 
 
 def suprise(

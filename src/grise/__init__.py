@@ -9,22 +9,22 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from grise import constraints
+from grise.certificates.certificate import Certificate
 from grise.certificates.certify import certify
 from grise.coevolution import contacts
 from grise.comparison import compare
-from grise.core.basis.custom import custom
-from grise.core.basis.families import Family, indicators, monomials
-from grise.core.data.samples import Samples
-from grise.core.model.model import Model
-from grise.core.results.certificate import Certificate
-from grise.core.results.fit import Fit
-from grise.core.results.nodes import JointFit, NodeFit
-from grise.core.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
+from grise.data.samples import Samples
+from grise.fit import Fit
 from grise.io.alignments import read_alignment
 from grise.io.models import load, save
 from grise.io.reading import read_samples
 from grise.ising import rise
 from grise.learning import learn
+from grise.model.basis.custom import custom
+from grise.model.basis.families import Family, indicators, monomials
+from grise.model.model import Model
+from grise.results.nodes import JointFit, NodeFit
+from grise.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 from grise.verification import Verdict, verify
 
 if TYPE_CHECKING:

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.samples import Samples
-from grise.core.model.model import Model, as_model
-from grise.core.results.fit import Fit
-from grise.core.utils.arrays import Floats, centred
-from grise.core.utils.errors import InputError
+from grise.data.samples import Samples
+from grise.fit import Fit
 from grise.io.alignments import GAP, alignment_of, read_alignment
 from grise.io.sequences import Record
 from grise.learning import learn
+from grise.model.model import Model, as_model
+from grise.utils.arrays import Floats, centred
+from grise.utils.errors import InputError
 
 TOL = 1e-3  # the ranking of pairs settles long before the parameters do
 

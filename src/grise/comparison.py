@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.intervals import cuts_in
-from grise.core.data.samples import Samples, aligned, from_codes, letter_counts
-from grise.core.data.variables import Variables, check_names, is_collection, sorted_letters
-from grise.core.problem.options import MAX_REPEATS
-from grise.core.results.fit import Fit
-from grise.core.results.groups import GroupComparison
-from grise.core.utils.errors import (
+from grise.data.intervals import cuts_in
+from grise.data.samples import Samples, aligned, from_codes, letter_counts
+from grise.data.variables import Variables, check_names, is_collection, sorted_letters
+from grise.fit import Fit
+from grise.groups.result import GroupComparison
+from grise.learning import as_samples, choose_family, learn
+from grise.problem.options import MAX_REPEATS
+from grise.utils.errors import (
     DataWarning,
     InputError,
     generator,
@@ -22,7 +23,6 @@ from grise.core.utils.errors import (
     whole,
     withheld,
 )
-from grise.learning import as_samples, choose_family, learn
 
 
 def compare(

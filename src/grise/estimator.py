@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.core.basis.families import Family
-from grise.core.data.columns import MISSING
-from grise.core.data.samples import Samples, known_letters
-from grise.core.problem.options import MAX_SOLVES, Penalty
-from grise.core.problem.sets import Constraints
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
-from grise.learning import UNSET, learn
+from grise.data.columns import MISSING
+from grise.data.samples import Samples, known_letters
+from grise.learning import learn
+from grise.model.basis.families import Family
+from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.sets import Constraints
+from grise.utils.arrays import Floats
+from grise.utils.errors import DataWarning, InputError, listing, warn
 
 try:
     from sklearn.base import BaseEstimator, DensityMixin
@@ -82,8 +82,6 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
         SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
-    wing : str, optional
-        The older name of `backend`.
     max_solves : int, default 10000
         SUPRISE over a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -149,7 +147,6 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         penalty: Penalty = 0.0,
         penalty_norm: str = "l1",
         method: str = "auto",
-        wing: str | None = None,
         max_solves: int = MAX_SOLVES,
         time_limit: float | None = None,
         joint: bool = False,
@@ -163,7 +160,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         self.structure, self.missing, self.constraints = structure, missing, constraints
         self.radius, self.min_strength = radius, min_strength
         self.n_jobs, self.alphabets = n_jobs, alphabets
-        self.backend, self.wing, self.method, self.tol = backend, wing, method, tol
+        self.backend, self.method, self.tol = backend, method, tol
         self.loss, self.penalty, self.penalty_norm = loss, penalty, penalty_norm
         self.max_solves, self.time_limit, self.joint = max_solves, time_limit, joint
         self.goal, self.ordered, self.rng = goal, ordered, rng
@@ -198,7 +195,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         >>> grise.MarkovNetwork().fit(X, sample_weight=[40, 10, 10, 40]).structure_
         [('x0', 'x1')]
         """
-        options = self.get_params(deep=False) | {"wing": UNSET if self.wing is None else self.wing}
+        options = self.get_params(deep=False)
         own = {name: options.pop(name) for name in ("alphabets", "weighting")}
         data = Samples(self._checked(X, True), sample_weight, **own)
         self.fit_ = learn(data, **options)

@@ -1,6 +1,6 @@
 """Factor graphs in networkx, and what the paper defines on them."""
 
-from grise.core.model.graphs import (
+from grise.model.graphs import (
     colouring,
     factor_graph,
     maximal_cliques,

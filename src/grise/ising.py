@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import monomials
-from grise.core.data.samples import complete, sample_size, warn_of_weights
-from grise.core.problem.options import authors_penalty
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, listing, one_of, positive
-from grise.learning import UNSET, as_samples, backend_name, load_backend
+from grise.data.samples import complete, sample_size, warn_of_weights
+from grise.learning import as_samples, load_backend
+from grise.model.basis.families import monomials
+from grise.problem.options import authors_penalty
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, listing, one_of, positive
 
 _LOSSES = {  # estimator: (its loss, its default c)
     "RISE": ("screening", 0.4),
@@ -24,9 +24,8 @@ def rise(
     loss: str = "RISE",
     c: float | None = None,
     symmetrize: bool = True,
-    wing: str = UNSET,
-    *,
     backend: str | None = None,
+    *,
     tol: float | None = None,
 ) -> Floats:
     """Estimate the couplings and fields of an Ising model by RISE, logRISE or RPLE.
@@ -46,8 +45,6 @@ def rise(
         0.2 for RPLE.
     symmetrize : bool, default True
         Whether to average the matrix with its transpose. If not, row u is node u's estimate.
-    wing : str, default "fast"
-        The older name of `backend`.
     backend : {"fast", "reference"}, optional
         Solve with `grise.fast` (the default) or with `grise.reference`.
     tol : float, optional
@@ -87,7 +84,7 @@ def rise(
     samples = complete(as_samples(data))
     family, p, n = monomials(samples.variables), len(samples.variables), sample_size(samples)
     warn_of_weights(samples)
-    solve_all = load_backend(backend_name(backend, wing)).solve_all
+    solve_all = load_backend(backend).solve_all
     if c == 0:
         fits = solve_all(samples, family, _NO_LIMIT + p, tol=tol, loss=name)
         if unbounded := [node for node, fit in fits.items() if fit.binds]:

@@ -13,10 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import BASES, Family, check_size
-from grise.core.basis.scopes import find
-from grise.core.data.containers import is_frame
-from grise.core.data.samples import (
+from grise.data.containers import is_frame
+from grise.data.samples import (
     Samples,
     aligned,
     complete,
@@ -24,13 +22,17 @@ from grise.core.data.samples import (
     warn_of_weights,
     with_absent_letter,
 )
-from grise.core.data.serial import warn_of_dependence
-from grise.core.data.variables import Columns, Variables, with_order
-from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, Penalty
-from grise.core.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
-from grise.core.problem.tolerance import tolerance, warn_of_precision
-from grise.core.results.fit import Fit
-from grise.core.utils.errors import (
+from grise.data.serial import warn_of_dependence
+from grise.data.variables import Columns, Variables, with_order
+from grise.fit import Fit
+from grise.io.options import Cuts, Options
+from grise.io.reading import read
+from grise.model.basis.families import BASES, Family, check_size
+from grise.model.basis.scopes import find
+from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Penalty
+from grise.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
+from grise.problem.tolerance import tolerance, warn_of_precision
+from grise.utils.errors import (
     InputError,
     fraction,
     listing,
@@ -38,8 +40,6 @@ from grise.core.utils.errors import (
     whole,
     worker_count,
 )
-from grise.io.options import Cuts, Options
-from grise.io.reading import read
 
 MISSING_CELLS = ("available", "drop", "letter")
 GOALS = ("structure", "prediction")
@@ -47,20 +47,12 @@ BACKENDS = ("fast", "reference")
 _WIDE = 2000  # columns, from which reading them all takes noticeably long
 
 
-class _Default(str):
-    """A default value that `is` can distinguish from the same string passed by the caller."""
-
-
-UNSET = _Default("fast")
-
-
 def learn(
     data: Any,
     order: int = 2,
     family: Family | str | None = None,
-    wing: str = UNSET,
-    *,
     backend: str | None = None,
+    *,
     max_doubt: float | None = None,
     structure: Any = None,
     missing: str = "available",
@@ -104,8 +96,6 @@ def learn(
     family : Family or {"monomial", "indicator"}, optional
         The candidate basis functions. By default (None or "auto"), monomials if no variable has
         more than two letters, and indicators otherwise.
-    wing : str, default "fast"
-        The older name of `backend`.
     backend : {"fast", "reference"}, optional
         SUPRISE only: solve with `grise.fast` (the default) or with `grise.reference`.
     max_doubt : float, optional
@@ -210,7 +200,10 @@ def learn(
     [('a', 'b')]
     """
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
-    backend, dense = backend_name(backend, wing), one_of("goal", goal, GOALS) == "prediction"
+    backend, dense = (
+        one_of("backend", backend or "fast", BACKENDS),
+        one_of("goal", goal, GOALS) == "prediction",
+    )
     others: dict[str, Any] = {
         "radius": radius,
         "min_strength": min_strength,
@@ -253,12 +246,13 @@ def learn(
         options |= {"max_solves": max_solves, "time_limit": time_limit, "joint": joint}
         suprise, chosen = load_backend(backend).suprise, choose_family(samples, family, order)
         fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
-        from grise.selection.diagnostics import warn_of_copies
+        from grise.learners.selection.diagnostics import warn_of_copies
 
         warn_of_copies(fit._data, fit.theta.family.columns)
         return fit
 
-    from grise import prediction, selection  # imported late, as they load much of scipy
+    from grise.learners import dense as prediction
+    from grise.learners import selection
 
     worker_count(n_jobs)
     job: prediction.DenseJob | selection.Job
@@ -345,16 +339,9 @@ def check_width(order: int, columns: int) -> None:
         check_size(math.comb(columns, min(order, 4)), order)
 
 
-def backend_name(backend: str | None, wing: str) -> str:
-    """The backend that was asked for, by `backend` or by that parameter's older name."""
-    if backend is not None and wing is not UNSET and wing != backend:
-        raise InputError(f"backend is {backend!r} but its older name, wing, is {wing!r}: give one")
-    return str(one_of("backend", wing if backend is None else backend, BACKENDS))
-
-
-def load_backend(name: str) -> ModuleType:
+def load_backend(name: str | None) -> ModuleType:
     """`grise.fast` or `grise.reference`."""
-    return import_module(f"grise.{name}")
+    return import_module("grise." + one_of("backend", name or "fast", BACKENDS))
 
 
 def has_priors(radius: float | None, min_strength: float | None, penalty: Penalty) -> bool:

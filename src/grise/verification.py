@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from grise.certificates import same_table
+from grise.certificates.certificate import Certificate, Contents
 from grise.certificates.reading import (
     checker,
     contents_of,
@@ -14,14 +15,13 @@ from grise.certificates.reading import (
     undamaged,
     variables_of,
 )
-from grise.core.basis.families import BASES, Family
-from grise.core.data.samples import ABSENT, Samples, aligned, with_absent_letter
-from grise.core.data.variables import Variables
-from grise.core.problem.sets import as_set
-from grise.core.results.certificate import Certificate, Contents
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, positive
+from grise.data.samples import ABSENT, Samples, aligned, with_absent_letter
+from grise.data.variables import Variables
 from grise.learning import as_samples
+from grise.model.basis.families import BASES, Family
+from grise.problem.sets import as_set
+from grise.utils import disk
+from grise.utils.errors import InputError, positive
 
 
 @dataclass(frozen=True, repr=False)

@@ -113,7 +113,10 @@ def test_names_cannot_steer_the_terminal(run):
             "folder.json: cannot be written",
         ),
         (["learn", "same.csv", *PRIORS, "-o", "./same.csv"], "is the input"),
-        (["learn", TABLE, *PRIORS, "--wing", "reference", "--method", "entropic"], "fast backend"),
+        (
+            ["learn", TABLE, *PRIORS, "--backend", "reference", "--method", "entropic"],
+            "fast backend",
+        ),
         (["sample", MODEL, "-n", 0], "n must be"),
         (["show", TABLE], "not a model file"),
         (["check", TABLE], "radius must be"),
@@ -184,14 +187,6 @@ def test_a_set_that_cannot_be_made_exits_2(run, text, message):
 
 def test_priors_that_leave_no_clique_a_chance_are_pointed_out(run):
     assert "no clique can survive" in run("learn", TABLE, "--radius", 0.4, "--min-strength", 1)[2]
-
-
-def test_the_backend_has_an_older_name_and_the_two_must_agree(run):
-    assert run("learn", TABLE, *PRIORS, "--wing", "reference") == run(
-        "learn", TABLE, *PRIORS, "--backend", "reference"
-    )
-    status, _, error = run("learn", TABLE, *PRIORS, "--wing", "fast", "--backend", "reference")
-    assert (status, "older name" in error) == (2, True)
 
 
 @pytest.mark.parametrize("page", ["cp1252", "ascii", "cp932"])

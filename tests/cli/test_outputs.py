@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import grise
-from grise.core.data import samples
+from grise.data import samples
 from helpers import ROOT, quietly
 
 on_linux = pytest.mark.skipif(sys.platform != "linux", reason="it needs /dev/full and a shell")

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import grise
 from grise import graphs
 from grise.constraints.conic.form import zero_sums
-from grise.core.basis.theta import structure
+from grise.model.basis.theta import structure
 from helpers import KINDS, Basis
 
 AB = {"a": (0, 1), "b": ("x", "y", "z")}

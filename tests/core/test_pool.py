@@ -9,8 +9,8 @@ import joblib
 import pytest
 
 import grise
-from grise.core.parallel import pool
-from grise.core.utils.errors import warn, withheld
+from grise.parallel import pool
+from grise.utils.errors import warn, withheld
 from grise.validation import compare_constraints, cross_check
 from helpers import ROOT, warned
 

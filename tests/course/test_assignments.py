@@ -192,7 +192,7 @@ def test_answers_memorised_from_one_seed_fail_on_another(name, marks_of):
     assert all(not mark.earned and "returns the same" in mark.feedback for mark in marks)
 
 
-@pytest.mark.parametrize(("name", "module"), [("projection", "grise.core"), ("decay", "cvxpy")])
+@pytest.mark.parametrize(("name", "module"), [("projection", "grise.utils"), ("decay", "cvxpy")])
 def test_a_blocked_import_earns_nothing(name, module, tmp_path):
     (path := tmp_path / "mine.py").write_text(f"import {module}\n" + solution(name))
     run = partial(running.in_a_child, 30)

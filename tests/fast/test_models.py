@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import grise
-from grise.core.problem.posing import pose
 from grise.fast.design.layout import Layout
 from grise.fast.design.objective import LogScreening
 from grise.fast.solvers import curvature, methods, model, precision, working
+from grise.problem.posing import pose
 from grise.validation import cross_check
 from grise.validation.bench.cases import glass
 from helpers import KINDS, random_problem

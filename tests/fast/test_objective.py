@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
-from grise.core.problem.losses import LOSSES
-from grise.core.problem.posing import pose
 from grise.fast.design import blocks, objective
 from grise.fast.design.layout import Layout, batches
+from grise.problem.losses import LOSSES
+from grise.problem.posing import pose
 from helpers import KINDS, Basis, random_problem
 
 

@@ -16,9 +16,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import grise
 from grise.cli import main
-from grise.core.parallel import workers
-from grise.core.problem.posing import pose
 from grise.fast import plan
+from grise.parallel import workers
+from grise.problem.posing import pose
 from grise.validation.bench.cases import glass
 from grise.validation.bench.parallel import kill_a_busy_worker, local_cluster, same
 from helpers import ROOT, random_problem
@@ -53,7 +53,7 @@ def test_the_reference_has_workers_too():
 
 
 def test_a_task_for_a_cluster_leaves_out_the_family_and_can_run_here(job):
-    from grise.core.parallel.cluster import Ticket
+    from grise.parallel.cluster import Ticket
 
     family = (problem := pose(*job[0][:3])).family
     task = Ticket(problem, "name").packed(lambda problem: problem.family is family)
@@ -123,8 +123,8 @@ def test_when_one_thread_is_interrupted_the_others_stop(job, monkeypatch):
 
 
 ENDLESS = """
-import sys, grise.cli, grise.core.utils.progress, grise.fast.plan
-grise.core.utils.progress._DELAY = 0
+import sys, grise.cli, grise.utils.progress, grise.fast.plan
+grise.utils.progress._DELAY = 0
 grise.fast.suprise.__kwdefaults__["max_iter"] = int(sys.argv.pop())
 sys.exit(grise.cli.main(sys.argv[1:]))
 """
@@ -199,7 +199,7 @@ def client():
 @dask_warnings
 def test_dask_gives_what_one_process_gives_and_each_worker_gets_the_samples_once(job, client):
     def count_arrivals():
-        from grise.core.data.samples import Samples
+        from grise.data.samples import Samples
 
         Samples.arrivals = 0
 

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import grise
-from grise.core.utils import disk
 from grise.io.writing import write_table
+from grise.utils import disk
 from helpers import KINDS, Basis
 
 TABLE = "vote,level,é\nyes,1,None\nno,2,x y\nyes,?,None\nno,10,x y\n"

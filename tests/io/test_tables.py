@@ -18,8 +18,8 @@ from hypothesis import strategies as st
 
 import grise
 from grise.cli import main
-from grise.core.utils import disk
 from grise.io import cells, grid, lines
+from grise.utils import disk
 from helpers import quietly, same, shared
 
 SHAPES = {

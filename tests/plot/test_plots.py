@@ -9,7 +9,7 @@ from matplotlib import colors, pyplot
 
 import grise
 from grise.cli import main
-from grise.core.utils.colours import BLUE, GREY, VERMILION
+from grise.utils.colours import BLUE, GREY, VERMILION
 from helpers import ROOT, shared
 
 matplotlib.use("agg")

@@ -10,11 +10,11 @@ import pytest
 
 import grise
 from grise.cli import main
-from grise.core.data.samples import aligned, letter_counts, merged
-from grise.prediction.layout import Layout, axes_of
-from grise.prediction.likelihood import PseudoLikelihood
-from grise.prediction.penalty import DensePenalty
-from grise.prediction.tuning import splits
+from grise.data.samples import aligned, letter_counts, merged
+from grise.fast.dense.layout import Layout, axes_of
+from grise.fast.dense.likelihood import PseudoLikelihood
+from grise.learners.dense.penalty import DensePenalty
+from grise.learners.dense.tuning import splits
 from grise.validation.bench import real
 from helpers import ROOT, shared
 
@@ -90,7 +90,7 @@ def test_sparse_features_treat_missing_cells_as_dense_ones_do(monkeypatch):
     cells = np.asarray(table([range(12)] * 3, 300), dtype=float)
     cells[np.random.default_rng(0).random(cells.shape) < 0.2] = np.nan
     sparse = dense(cells, penalty=5, tol=1e-10)
-    monkeypatch.setattr("grise.prediction.features._MANY", 100)
+    monkeypatch.setattr("grise.fast.dense.features._MANY", 100)
     assert np.allclose(sparse.theta, dense(cells, penalty=5, tol=1e-10).theta, atol=1e-3)
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import grise
 from grise.constraints.local import LocalSet
-from grise.core.problem.posing import pose
+from grise.problem.posing import pose
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import CONE_FORMS

@@ -165,7 +165,7 @@ def test_a_given_structure_gets_the_maximum_pseudo_likelihood_on_the_rows_that_e
 def test_the_gap_of_an_unfinished_fit_is_not_below_its_error(monkeypatch):
     data = CHAIN.sample(200, 0)
     best = grise.learn(data, structure=[AB, BC])
-    monkeypatch.setattr("grise.selection.newton._STEPS", 1)
+    monkeypatch.setattr("grise.problem.newton._STEPS", 1)
     with pytest.warns(grise.ConvergenceWarning, match="its gap is"):
         early = grise.learn(data, structure=[AB, BC])
     error = (early._joint.at(early._beta).value - best._joint.at(best._beta).value) / 200

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import grise
-from grise.core.data.serial import long_run_variance
+from grise.data.serial import long_run_variance
 from helpers import quietly, seeds, spins, warned
 
 AB = ("a", "b")

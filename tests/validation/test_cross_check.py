@@ -6,8 +6,8 @@ import pytest
 
 import grise
 from grise.constraints.local import LocalSet
-from grise.core.basis.theta import Theta
-from grise.core.data.samples import from_codes, merged
+from grise.data.samples import from_codes, merged
+from grise.model.basis.theta import Theta
 from grise.validation import cross_check
 from helpers import KINDS, Basis, random_problem
 
@@ -88,7 +88,7 @@ def test_row_counts_lost_by_shared_code_fail(monkeypatch):
         return from_codes(data.variables, merged(data).codes)
 
     basis, data = random_problem(9, "monomial")
-    monkeypatch.setattr("grise.core.problem.posing.merged", forgetful)
+    monkeypatch.setattr("grise.problem.posing.merged", forgetful)
     result = cross_check(data, basis.family, 3)
     # With every configuration counted once, both backends rightly report the value 1 at theta = 0.
     assert all(sum("beyond its gap" in f for f in n.faults) == 2 for n in result.nodes.values())

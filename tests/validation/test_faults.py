@@ -10,9 +10,9 @@ import numpy as np
 import pytest
 
 from grise.cli import main
-from grise.core.basis.theta import Theta
-from grise.core.data.samples import from_codes
-from grise.core.utils.errors import SolverError
+from grise.data.samples import from_codes
+from grise.model.basis.theta import Theta
+from grise.utils.errors import SolverError
 from grise.validation import suite
 from grise.validation.harness.shapes import SHAPES
 from grise.validation.theory.information import design, enumerated
@@ -150,10 +150,10 @@ PRINTED = "grise.fast.solvers.entropic.as_printed"
 SEEN = "grise.fast.design.objective._seen"
 OBJECTIVE = "grise.fast.design.objective.Screening._evaluate"
 CENTRE = "grise.reference.certified.design.centre"
-THRESHOLD = "grise.core.problem.posing.Problem.threshold"
-STRENGTHS = "grise.core.basis.theta.Theta.strengths"
-SAMPLE = "grise.core.inference.elimination.Elimination.sample"
-TABLES = "grise.core.inference.gibbs._Group.add_tables"
+THRESHOLD = "grise.problem.posing.Problem.threshold"
+STRENGTHS = "grise.model.basis.theta.Theta.strengths"
+SAMPLE = "grise.model.inference.elimination.Elimination.sample"
+TABLES = "grise.model.inference.gibbs._Group.add_tables"
 GAMMA = "grise.validation.theory.interaction_strength"
 NORMS = "grise.validation.theory.local_norms"
 RHO = "grise.validation.theory.learnability"

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 import grise
 from grise import reference
 from grise.cli import main
-from grise.core.utils.arrays import onto_l1_ball
+from grise.utils.arrays import onto_l1_ball
 from grise.validation import check_solver
 from grise.validation.checks.problems import with_backend
 from helpers import both_backends

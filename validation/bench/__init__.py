@@ -7,8 +7,8 @@ from typing import TextIO
 
 from threadpoolctl import threadpool_limits
 
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, one_of
+from grise.utils import disk
+from grise.utils.errors import InputError, one_of
 from grise.validation.bench import (
     adequacy,
     certificates,

@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 from joblib import Parallel, delayed
 
-from grise.core.data.samples import MISSING, from_codes
-from grise.core.model.model import Model
-from grise.core.results.check import Check
-from grise.core.utils.arrays import Floats
+from grise.analysis.check_result import Check
+from grise.data.samples import MISSING, from_codes
+from grise.model.model import Model
+from grise.utils.arrays import Floats
 from grise.validation.bench.cases import Cases, absent, potts, triples
 from grise.validation.bench.networks import NETWORKS, ferromagnet
 from grise.validation.bench.recovery import select

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import networkx as nx
 import numpy as np
 
-from grise.core.basis.families import Family, indicators, monomials
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Scope
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats, centred
-from grise.core.utils.errors import DataWarning
+from grise.data.samples import Samples
+from grise.data.variables import Scope
+from grise.model.basis.families import Family, indicators, monomials
+from grise.model.model import Model
+from grise.utils.arrays import Floats, centred
+from grise.utils.errors import DataWarning
 
 Reader = Callable[[Path], Samples]  # `read_samples`, which belongs to a layer above this one
 

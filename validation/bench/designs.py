@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 from joblib import Parallel, delayed
 
-from grise.core.data.design import Design, design_of
-from grise.core.data.samples import Samples, from_codes
-from grise.core.model.model import Model
+from grise.data.design import Design, design_of
+from grise.data.samples import Samples, from_codes
+from grise.model.model import Model
 from grise.validation.bench.cases import Cases
 from grise.validation.bench.estimates import covered, uneven_ring
 from grise.validation.bench.recovery import select

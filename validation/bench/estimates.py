@@ -9,10 +9,10 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from grise import fast
-from grise.core.data.samples import MISSING, Samples, from_codes
-from grise.core.model.model import Model
-from grise.core.results.fit import Fit
-from grise.core.utils.arrays import Floats
+from grise.data.samples import MISSING, Samples, from_codes
+from grise.fit import Fit
+from grise.model.model import Model
+from grise.utils.arrays import Floats
 from grise.validation.bench.cases import Cases, absent, default_family
 from grise.validation.bench.networks import symptoms
 from grise.validation.bench.real import depression_items

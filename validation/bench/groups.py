@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
-from grise.core.data.samples import MISSING, Samples, from_codes
-from grise.core.data.variables import Scope
-from grise.core.model.model import Model
-from grise.core.results.groups import LEVEL
+from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.variables import Scope
 from grise.groups.difference import difference
-from grise.selection.job import counted_rows
+from grise.groups.result import LEVEL
+from grise.learners.selection.job import counted_rows
+from grise.model.model import Model
 from grise.validation.bench.cases import Cases, default_family
 from grise.validation.bench.designs import Sampler, chain, plain, weighted
 from grise.validation.bench.estimates import uneven_ring

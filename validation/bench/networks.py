@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import networkx as nx
 import numpy as np
 
-from grise.core.data.variables import Scope
-from grise.core.model.model import Model
+from grise.data.variables import Scope
+from grise.model.model import Model
 from grise.validation.bench.cases import glass, potts, random_table, torus, triples
 
 

@@ -14,13 +14,13 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from grise import fast
-from grise.core.basis.families import Family, monomials
-from grise.core.data.samples import Samples
-from grise.core.problem.options import TOL
-from grise.core.problem.posing import pose
-from grise.core.results.fit import Fit
+from grise.data.samples import Samples
 from grise.fast.design.layout import LARGEST_BATCH
 from grise.fast.plan import MAX_ITER, planned
+from grise.fit import Fit
+from grise.model.basis.families import Family, monomials
+from grise.problem.options import TOL
+from grise.problem.posing import pose
 from grise.validation.bench.cases import Cases, glass
 from grise.validation.bench.tables import Table, timed
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grise import fast
-from grise.core.basis.families import monomials
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Scope
-from grise.core.problem.options import authors_penalty
-from grise.core.utils.arrays import Codes, Floats
+from grise.data.samples import Samples
+from grise.data.variables import Scope
+from grise.model.basis.families import monomials
+from grise.problem.options import authors_penalty
+from grise.utils.arrays import Codes, Floats
 from grise.validation.bench.tables import timed
 
 PATIENCE = 20.0  # seconds for glmnet at one node

@@ -8,11 +8,11 @@ import numpy as np
 
 from grise import fast, reference
 from grise.constraints.entries import box, nonnegative
-from grise.core.basis.families import indicators
-from grise.core.data.samples import Samples
-from grise.core.model.model import Model
-from grise.core.problem.options import TOL
-from grise.core.problem.sets import Constraints, ConstraintSet
+from grise.data.samples import Samples
+from grise.model.basis.families import indicators
+from grise.model.model import Model
+from grise.problem.options import TOL
+from grise.problem.sets import Constraints, ConstraintSet
 from grise.validation.bench.cases import Cases, glass, magnet
 from grise.validation.bench.speed import METHODS
 from grise.validation.bench.tables import Table, timed

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from grise import prediction
-from grise.core.data.samples import MISSING, Samples, aligned, from_codes
-from grise.core.results.fit import Fit
-from grise.core.utils.arrays import Flags, Floats
+from grise.data.samples import MISSING, Samples, aligned, from_codes
+from grise.fit import Fit
+from grise.learners.dense import DenseJob
+from grise.utils.arrays import Flags, Floats
 from grise.validation.bench.cases import DENSITY, Cases, absent, default_family
 from grise.validation.bench.peers import has_glmnet, nodewise_ridge, seconds_for_paths
 from grise.validation.bench.recovery import errors, select
@@ -21,7 +21,7 @@ from grise.validation.bench.tables import Table, timed
 
 def dense(data: Samples, order: int = 2) -> Fit:
     """`learn` with the goal of prediction."""
-    return prediction.DenseJob(default_family(data, order)).run(data)
+    return DenseJob(default_family(data, order)).run(data)
 
 
 def density(cases: Cases) -> Table:

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
-from grise.core.data.samples import MISSING, Samples, from_codes
-from grise.core.data.variables import Scope
-from grise.core.model.model import Model
-from grise.core.problem.options import MAX_DOUBT
-from grise.core.results.fit import Fit
-from grise.core.utils.errors import DataWarning
-from grise.selection import Job
+from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.variables import Scope
+from grise.fit import Fit
+from grise.learners.selection import Job
+from grise.model.model import Model
+from grise.problem.options import MAX_DOUBT
+from grise.utils.errors import DataWarning
 from grise.validation.bench.cases import BAYESIAN_NETWORKS, Cases, absent, default_family
 from grise.validation.bench.networks import NETWORKS
 from grise.validation.bench.peers import elasso, has_glmnet

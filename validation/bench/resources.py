@@ -14,12 +14,12 @@ from typing import Any
 import numpy as np
 
 from grise import fast
-from grise.core.basis.families import monomials
-from grise.core.data.samples import Samples, from_codes
-from grise.core.data.variables import Variables
-from grise.core.model.model import Model
-from grise.core.problem.options import TOL
-from grise.core.utils.errors import ConvergenceWarning
+from grise.data.samples import Samples, from_codes
+from grise.data.variables import Variables
+from grise.model.basis.families import monomials
+from grise.model.model import Model
+from grise.problem.options import TOL
+from grise.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Cases, glass, torus
 from grise.validation.bench.speed import one_pass
 from grise.validation.bench.tables import Table, timed

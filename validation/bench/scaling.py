@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from grise import fast
-from grise.core.problem.options import TOL
-from grise.core.utils.arrays import Ints
-from grise.core.utils.colours import BLUE, ORANGE
+from grise.problem.options import TOL
+from grise.utils.arrays import Ints
+from grise.utils.colours import BLUE, ORANGE
 from grise.validation.bench.cases import Case, Cases, glass, triples
 from grise.validation.bench.tables import Table, timed
 

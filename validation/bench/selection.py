@@ -4,7 +4,7 @@ from functools import partial
 
 import joblib
 
-from grise.selection import Job
+from grise.learners.selection import Job
 from grise.validation.bench.cases import Cases, absent
 from grise.validation.bench.peers import has_glmnet, seconds_for_paths
 from grise.validation.bench.speed import one_pass

@@ -9,10 +9,10 @@ from grise import fast, reference
 from grise.constraints.discrete import max_degree
 from grise.constraints.spectra import low_rank_plus_sparse, spectral_bound
 from grise.constraints.sums import translation_invariant
-from grise.core.basis.families import monomials
-from grise.core.data.samples import Samples
-from grise.core.model.model import Model
-from grise.core.problem.options import TOL
+from grise.data.samples import Samples
+from grise.model.basis.families import monomials
+from grise.model.model import Model
+from grise.problem.options import TOL
 from grise.validation.bench.cases import Cases, absent, glass, magnet
 from grise.validation.bench.networks import ferromagnet
 from grise.validation.bench.tables import Table, timed

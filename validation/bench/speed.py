@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from grise import fast, reference
-from grise.core.data.samples import merged
-from grise.core.problem.options import TOL
-from grise.core.results.nodes import NodeFit
-from grise.core.utils.errors import ConvergenceWarning
+from grise.data.samples import merged
+from grise.problem.options import TOL
+from grise.results.nodes import NodeFit
+from grise.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Case, Cases, absent, glass
 from grise.validation.bench.peers import PATIENCE, PEERS, seconds_for_all
 from grise.validation.bench.tables import Table, timed

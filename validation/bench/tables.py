@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_info
 
-from grise.core.utils.text import markdown_table
+from grise.utils.text import markdown_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

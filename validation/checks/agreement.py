@@ -10,16 +10,17 @@ import numpy as np
 
 from grise import fast, reference
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Scope, is_collection
-from grise.core.parallel import pool
-from grise.core.problem.membership import WHOLE_MODEL
-from grise.core.problem.options import FEASIBLE, MAX_SOLVES, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.nodes import NodeFit
-from grise.core.utils.errors import (
+from grise.data.samples import Samples
+from grise.data.variables import Scope, is_collection
+from grise.fast.solvers.methods import METHODS
+from grise.model.basis.families import Family
+from grise.parallel import pool
+from grise.problem.membership import WHOLE_MODEL
+from grise.problem.options import FEASIBLE, MAX_SOLVES, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
+from grise.results.nodes import NodeFit
+from grise.utils.errors import (
     ConvergenceWarning,
     DataWarning,
     InputError,
@@ -30,9 +31,8 @@ from grise.core.utils.errors import (
     withheld,
     worker_count,
 )
-from grise.core.utils.progress import counting
-from grise.core.utils.text import Blocks, as_html, as_text, printable
-from grise.fast.solvers.methods import METHODS
+from grise.utils.progress import counting
+from grise.utils.text import Blocks, as_html, as_text, printable
 from grise.validation.checks.judge import Judge
 
 _ROUNDING = 1e-10

@@ -10,13 +10,13 @@ import numpy as np
 
 from grise import fast
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.model.model import Model
-from grise.core.problem.sets import Constraints, checked
-from grise.core.utils.arrays import Floats
-from grise.core.utils.colours import BLUE, VERMILION
-from grise.core.utils.errors import InputError, generator, whole
-from grise.core.utils.text import Blocks, as_html, as_text
+from grise.model.basis.families import Family
+from grise.model.model import Model
+from grise.problem.sets import Constraints, checked
+from grise.utils.arrays import Floats
+from grise.utils.colours import BLUE, VERMILION
+from grise.utils.errors import InputError, generator, whole
+from grise.utils.text import Blocks, as_html, as_text
 from grise.validation.checks.trials import misfits, truth_of
 from grise.validation.theory.information import family_of
 

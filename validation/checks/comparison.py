@@ -14,12 +14,12 @@ from scipy import stats
 
 from grise import fast
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.model.model import Model
-from grise.core.parallel import pool
-from grise.core.problem.sets import Constraints, checked
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import (
+from grise.model.basis.families import Family
+from grise.model.model import Model
+from grise.parallel import pool
+from grise.problem.sets import Constraints, checked
+from grise.utils.arrays import Floats
+from grise.utils.errors import (
     InputError,
     generator,
     listing,
@@ -27,8 +27,8 @@ from grise.core.utils.errors import (
     whole,
     withheld,
 )
-from grise.core.utils.progress import watching
-from grise.core.utils.text import Blocks, as_html, as_text, printable
+from grise.utils.progress import watching
+from grise.utils.text import Blocks, as_html, as_text, printable
 from grise.validation.checks.trials import (
     ERROR,
     RECOVERY,

@@ -9,9 +9,9 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from grise.core.utils.arrays import Floats
-from grise.core.utils.colours import COLOURS, GREY, MARKERS
-from grise.core.utils.text import printable
+from grise.utils.arrays import Floats
+from grise.utils.colours import COLOURS, GREY, MARKERS
+from grise.utils.text import printable
 from grise.validation.checks.trials import ERROR, RECOVERY
 
 

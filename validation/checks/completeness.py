@@ -7,9 +7,9 @@ import numpy as np
 from grise.constraints.conic.cones import Zero
 from grise.constraints.conic.form import ConicSet
 from grise.constraints.conic.optimise import nearest, witness
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.utils.arrays import Floats
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, as_vector
+from grise.utils.arrays import Floats
 from grise.validation.theory.identifiability import energy_map
 
 _SIZES = (1.0, 1e2, 1e4)

@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from grise.core.utils.arrays import Floats, centred
+from grise.utils.arrays import Floats, centred
 from grise.validation.checks.problems import SPIN, SolverProblem, all_rows, spin_products
 
 UNEXPLAINED = "not the minimum"

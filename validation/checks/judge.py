@@ -20,16 +20,16 @@ from grise.constraints.conic.optimise import corner
 from grise.constraints.conic.rules import Statement, with_unique_ids
 from grise.constraints.conic.search import Search, nearest_branch
 from grise.constraints.conic.translation import Translation, translate
-from grise.core.basis.families import Family
-from grise.core.basis.theta import ByScope, Theta, coupling_places
-from grise.core.data.samples import ABSENT, MISSING, Samples
-from grise.core.data.variables import Columns, Scope, as_scope
-from grise.core.problem.balls import Balls
-from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import FEASIBLE
-from grise.core.problem.pieces import Choice, Piece
-from grise.core.utils.arrays import Floats, Ints
-from grise.core.utils.errors import SolverError
+from grise.data.samples import ABSENT, MISSING, Samples
+from grise.data.variables import Columns, Scope, as_scope
+from grise.model.basis.families import Family
+from grise.model.basis.theta import ByScope, Theta, coupling_places
+from grise.problem.balls import Balls
+from grise.problem.losses import LOSSES
+from grise.problem.options import FEASIBLE
+from grise.problem.pieces import Choice, Piece
+from grise.utils.arrays import Floats, Ints
+from grise.utils.errors import SolverError
 
 _STEP = 1e-6  # for slopes, by finite differences
 _TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}

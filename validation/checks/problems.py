@@ -13,14 +13,14 @@ import numpy as np
 
 from grise import reference
 from grise.constraints.local import LocalSet
-from grise.core.basis.custom import custom
-from grise.core.basis.families import Family
-from grise.core.basis.theta import ByScope
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Columns
-from grise.core.problem.sets import Constraints, ConstraintSet, as_set
-from grise.core.results.nodes import NodeFit
-from grise.core.utils.arrays import Floats, Ints
+from grise.data.samples import Samples
+from grise.data.variables import Columns
+from grise.model.basis.custom import custom
+from grise.model.basis.families import Family
+from grise.model.basis.theta import ByScope
+from grise.problem.sets import Constraints, ConstraintSet, as_set
+from grise.results.nodes import NodeFit
+from grise.utils.arrays import Floats, Ints
 
 SPIN = np.array([-1.0, 1.0])
 

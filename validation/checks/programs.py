@@ -8,8 +8,8 @@ import subprocess
 from collections.abc import Sequence
 from typing import Any
 
-from grise.core.utils.errors import InputError
-from grise.core.utils.text import printable
+from grise.utils.errors import InputError
+from grise.utils.text import printable
 
 
 class ProgramError(Exception):

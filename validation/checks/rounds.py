@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from grise import reference
-from grise.core.basis.theta import as_vector
-from grise.core.data.variables import Columns
-from grise.core.utils.arrays import Flags, Floats, Ints
+from grise.data.variables import Columns
+from grise.model.basis.theta import as_vector
+from grise.utils.arrays import Flags, Floats, Ints
 from grise.validation.checks.problems import SPIN, all_rows, as_family, spin_products
 
 

@@ -12,15 +12,15 @@ from grise.constraints.conic.search import nearest_branch
 from grise.constraints.conic.translation import translate_pieces
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta
-from grise.core.data.variables import Scope
-from grise.core.problem.membership import WHOLE_MODEL, around
-from grise.core.problem.pieces import Piece
-from grise.core.problem.sets import Constraints, checked
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, counted, generator, listing, positive, where, whole
-from grise.core.utils.text import printable
+from grise.data.variables import Scope
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta
+from grise.problem.membership import WHOLE_MODEL, around
+from grise.problem.pieces import Piece
+from grise.problem.sets import Constraints, checked
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, counted, generator, listing, positive, where, whole
+from grise.utils.text import printable
 from grise.validation.checks.completeness import EquiCost, is_linear, unmatched
 
 _AGREE = 1e-6

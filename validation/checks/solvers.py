@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.problem.sets import Constraints, as_set
-from grise.core.utils import disk
-from grise.core.utils.disk import dumps
-from grise.core.utils.errors import InputError, one_of, positive, whole
+from grise.problem.sets import Constraints, as_set
+from grise.utils import disk
+from grise.utils.disk import dumps
+from grise.utils.errors import InputError, one_of, positive, whole
 from grise.validation.checks import diagnosis
 from grise.validation.checks.problems import SolverProblem, constrained_problems, solver_problems
 from grise.validation.checks.programs import as_command, ask

@@ -7,14 +7,14 @@ import numpy as np
 
 from grise.constraints.feasibility import violations
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family, indicators, monomials
-from grise.core.basis.theta import Theta, as_vector, support
-from grise.core.data.samples import Samples, aligned, complete, from_codes
-from grise.core.model.model import Model
-from grise.core.problem.balls import Balls
-from grise.core.problem.sets import checked
-from grise.core.results.fit import Fit
-from grise.core.utils.errors import InputError, whole, withheld
+from grise.data.samples import Samples, aligned, complete, from_codes
+from grise.fit import Fit
+from grise.model.basis.families import Family, indicators, monomials
+from grise.model.basis.theta import Theta, as_vector, support
+from grise.model.model import Model
+from grise.problem.balls import Balls
+from grise.problem.sets import checked
+from grise.utils.errors import InputError, whole, withheld
 from grise.validation.theory.information import family_of
 
 ERROR, RECOVERY, SCORE = "parameter error", "exact recovery", "held-out score"

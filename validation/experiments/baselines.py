@@ -4,8 +4,8 @@ import networkx as nx
 import numpy as np
 from scipy.stats import t as student
 
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats
+from grise.model.model import Model
+from grise.utils.arrays import Floats
 from grise.validation.harness import figures
 from grise.validation.harness.baselines import METHODS, SPINS_ONLY
 from grise.validation.harness.experiment import Checks, Lab, Outcome, empirical, overall

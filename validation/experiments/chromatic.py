@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from grise.core.model.model import Model
+from grise.model.model import Model
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Lab, Outcome, empirical, overall
 from grise.validation.harness.models import with_strengths

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grise.core.model.model import Model
-from grise.core.utils.arrays import centred
+from grise.model.model import Model
+from grise.utils.arrays import centred
 from grise.validation import theory
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved

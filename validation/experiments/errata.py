@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from grise import fast
-from grise.core.basis.custom import custom
-from grise.core.basis.families import indicators, monomials
-from grise.core.data.samples import Samples
-from grise.core.model.model import Model
+from grise.data.samples import Samples
+from grise.model.basis.custom import custom
+from grise.model.basis.families import indicators, monomials
+from grise.model.model import Model
 from grise.validation import theory
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved

@@ -3,8 +3,8 @@
 import numpy as np
 
 from grise import fast
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats
+from grise.model.model import Model
+from grise.utils.arrays import Floats
 from grise.validation import theory
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, empirical, overall

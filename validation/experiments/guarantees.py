@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from grise import fast
-from grise.core.basis.theta import Theta
-from grise.core.model.model import Model
+from grise.model.basis.theta import Theta
+from grise.model.model import Model
 from grise.validation import theory
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from grise.core.basis.families import indicators, monomials
-from grise.core.model.model import Model
+from grise.model.basis.families import indicators, monomials
+from grise.model.model import Model
 from grise.validation import theory
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved

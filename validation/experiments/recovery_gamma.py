@@ -1,6 +1,6 @@
 """The samples needed, against the interaction strength."""
 
-from grise.core.model.model import Model
+from grise.model.model import Model
 from grise.validation import theory
 from grise.validation.harness.experiment import Lab, Outcome, empirical
 from grise.validation.harness.models import ring

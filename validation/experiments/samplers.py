@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import softmax
 from scipy.stats import chisquare
 
-from grise.core.data.samples import from_codes
-from grise.core.model.model import Model
+from grise.data.samples import from_codes
+from grise.model.model import Model
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import ALARM, Checks, Lab, Outcome, proved
 from grise.validation.harness.models import BASES, random_model

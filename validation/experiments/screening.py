@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from grise.core.data.samples import merged
-from grise.core.problem.losses import SCREENING
+from grise.data.samples import merged
 from grise.fast.design.layout import Layout
 from grise.fast.design.objective import OBJECTIVES
+from grise.problem.losses import SCREENING
 from grise.reference.certified.design import Design
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved

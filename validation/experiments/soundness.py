@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from grise import fast, reference
-from grise.core.basis.families import Family
-from grise.core.data.samples import merged
-from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import FEASIBLE
-from grise.core.results.nodes import NodeFit
-from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError
+from grise.data.samples import merged
+from grise.model.basis.families import Family
+from grise.problem.losses import LOSSES
+from grise.problem.options import FEASIBLE
+from grise.results.nodes import NodeFit
+from grise.utils.errors import ConvergenceWarning, InputError, SolverError
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved
 from grise.validation.harness.models import BASES, random_model

@@ -13,11 +13,11 @@ import numpy as np
 from scipy.special import expit, softmax, xlogy
 
 from grise import fast
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Scope
-from grise.core.model.model import Model
-from grise.core.problem.options import authors_penalty
-from grise.core.utils.arrays import Flags, Floats, centred, onto_l1_ball
+from grise.data.samples import Samples
+from grise.data.variables import Scope
+from grise.model.model import Model
+from grise.problem.options import authors_penalty
+from grise.utils.arrays import Flags, Floats, centred, onto_l1_ball
 from grise.validation.harness.greedy import bresler, greedy, hamilton_koehler_moitra
 from grise.validation.theory.information import family_of
 from grise.validation.theory.planning import priors

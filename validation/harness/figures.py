@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
-from grise.core.utils.colours import COLOURS, MARKERS
+from grise.utils.colours import COLOURS, MARKERS
 
 
 def panels(*titles: str) -> tuple[Figure, list[Axes]]:

@@ -11,10 +11,10 @@ from itertools import combinations
 
 import numpy as np
 
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Scope
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats, distinct_rows
+from grise.data.samples import Samples
+from grise.data.variables import Scope
+from grise.model.model import Model
+from grise.utils.arrays import Floats, distinct_rows
 
 # From the joint distribution (contexts, the node's letters, the other's letters) to a number.
 Influence = Callable[[Floats], float]

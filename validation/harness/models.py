@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from grise.core.basis.custom import custom
-from grise.core.basis.families import indicators, monomials
-from grise.core.data.variables import Columns
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats, centred
+from grise.data.variables import Columns
+from grise.model.basis.custom import custom
+from grise.model.basis.families import indicators, monomials
+from grise.model.model import Model
+from grise.utils.arrays import Floats, centred
 
 BASES = ("monomial", "indicator", "custom")
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.stats import chi2
 
-from grise.core.basis.families import Family
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats
+from grise.model.basis.families import Family
+from grise.model.model import Model
+from grise.utils.arrays import Floats
 from grise.validation import theory
 from grise.validation.harness.experiment import ALARM
 from grise.validation.theory.information import design, directions, enumerated, family_of

@@ -8,9 +8,9 @@ from scipy.linalg import null_space, orth
 from scipy.optimize import NonlinearConstraint, minimize
 from scipy.special import logsumexp
 
-from grise.core.basis.families import Family
-from grise.core.data.samples import Samples
-from grise.core.utils.arrays import Floats
+from grise.data.samples import Samples
+from grise.model.basis.families import Family
+from grise.utils.arrays import Floats
 from grise.validation.harness.shapes import SHAPES, Writing
 
 

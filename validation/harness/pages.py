@@ -4,7 +4,7 @@ from base64 import b64encode
 from html import escape
 from typing import Any
 
-from grise.core.utils.text import as_html, markdown_table
+from grise.utils.text import as_html, markdown_table
 from grise.validation.harness.experiment import FAILED
 
 Record = dict[str, Any]

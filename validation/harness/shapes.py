@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.special import logsumexp
 
-from grise.core.utils.arrays import Floats
+from grise.utils.arrays import Floats
 
 
 class Shape(NamedTuple):

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from grise import fast
-from grise.core.model.model import Model
-from grise.core.problem.options import authors_penalty
+from grise.model.model import Model
+from grise.problem.options import authors_penalty
 from grise.validation import theory
 from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, overall

@@ -5,13 +5,13 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from grise.core.basis.coordinates import Coordinates
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, structure
-from grise.core.model.model import Model, as_model
-from grise.core.problem.sets import Constraints, as_scopes
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, one_of
+from grise.model.basis.coordinates import Coordinates
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, structure
+from grise.model.model import Model, as_model
+from grise.problem.sets import Constraints, as_scopes
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, one_of
 from grise.validation.theory.constants import Constant, chromatic_number, interaction_strength
 from grise.validation.theory.information import NORMS, directions, family_of, span
 

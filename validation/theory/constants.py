@@ -10,13 +10,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from grise.core.basis.theta import support
-from grise.core.data.variables import Columns, Scope
-from grise.core.inference.elimination import LARGEST_TABLE, spread
-from grise.core.model.graphs import colouring, factor_graph
-from grise.core.model.model import Model, as_model
-from grise.core.utils.arrays import Floats, centred
-from grise.core.utils.errors import InputError
+from grise.data.variables import Columns, Scope
+from grise.model.basis.theta import support
+from grise.model.graphs import colouring, factor_graph
+from grise.model.inference.elimination import LARGEST_TABLE, spread
+from grise.model.model import Model, as_model
+from grise.utils.arrays import Floats, centred
+from grise.utils.errors import InputError
 
 _COLOURING_STEPS = 20_000
 _COLOURING_NODES = 200

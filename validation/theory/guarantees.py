@@ -10,7 +10,7 @@ from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 
-from grise.core.utils.errors import fraction, positive
+from grise.utils.errors import fraction, positive
 
 P = ParamSpec("P")
 R = TypeVar("R")

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import orth, qr
 
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, support
-from grise.core.model.potentials import zero_sum_tables
-from grise.core.problem.sets import Constraints
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, counted
 from grise.fast.design.layout import Layout
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, support
+from grise.model.potentials import zero_sum_tables
+from grise.problem.sets import Constraints
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, counted
 from grise.validation.theory.information import directions
 
 _SHOWN = 5

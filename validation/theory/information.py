@@ -8,15 +8,15 @@ import numpy as np
 from scipy.linalg import orth
 
 from grise.constraints.local import LocalSet
-from grise.core.basis.coordinates import expansions
-from grise.core.basis.families import Family, indicators, monomials
-from grise.core.basis.theta import Theta, structure
-from grise.core.data.samples import MISSING, Samples, aligned, complete, from_codes, merged
-from grise.core.model.model import Model
-from grise.core.problem.sets import Constraints, as_scopes, checked
-from grise.core.utils import memory
-from grise.core.utils.arrays import Codes, Floats, distinct_rows
-from grise.core.utils.errors import InputError, one_of
+from grise.data.samples import MISSING, Samples, aligned, complete, from_codes, merged
+from grise.model.basis.coordinates import expansions
+from grise.model.basis.families import Family, indicators, monomials
+from grise.model.basis.theta import Theta, structure
+from grise.model.model import Model
+from grise.problem.sets import Constraints, as_scopes, checked
+from grise.utils import memory
+from grise.utils.arrays import Codes, Floats, distinct_rows
+from grise.utils.errors import InputError, one_of
 
 NORMS = ("l2", "linf2")
 _ENUMERABLE = 2**20

@@ -5,11 +5,11 @@ from math import prod
 import numpy as np
 
 from grise import fast
-from grise.core.basis.families import Family
-from grise.core.data.samples import Samples, from_codes
-from grise.core.model.model import Model, as_model
-from grise.core.problem.sets import Constraints
-from grise.core.utils.errors import (
+from grise.data.samples import Samples, from_codes
+from grise.model.basis.families import Family
+from grise.model.model import Model, as_model
+from grise.problem.sets import Constraints
+from grise.utils.errors import (
     ConvergenceWarning,
     fraction,
     generator,

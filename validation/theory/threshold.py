@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_expit, logit, softmax
 
-from grise.core.utils.arrays import Floats
-from grise.core.utils.progress import watching
+from grise.utils.arrays import Floats
+from grise.utils.progress import watching
 
 Trial = Callable[[int, np.random.Generator], bool]
 

@@ -1,14 +1,14 @@
 """The certificate of one problem's answer."""
 
+from grise.certificates.certificate import Certificate, Contents
 from grise.certificates.document import Posed, header, rows_as_csv
 from grise.certificates.proof import prove
 from grise.constraints.local import LocalSet
-from grise.core.basis.theta import Theta
-from grise.core.data.samples import Samples
-from grise.core.problem.membership import WHOLE_MODEL
-from grise.core.problem.options import SolveOptions
-from grise.core.results.certificate import Certificate, Contents
-from grise.core.utils.arrays import Floats
+from grise.data.samples import Samples
+from grise.model.basis.theta import Theta
+from grise.problem.membership import WHOLE_MODEL
+from grise.problem.options import SolveOptions
+from grise.utils.arrays import Floats
 
 
 def of_answer(data: Samples, options: SolveOptions, local: LocalSet, theta: Floats) -> Certificate:

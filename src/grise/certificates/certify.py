@@ -3,16 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+from grise.certificates.certificate import Certificate
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.problem.options import MAX_SOLVES, TOL, Penalty
-from grise.core.problem.posing import pose
-from grise.core.problem.sets import Constraints
-from grise.core.results.certificate import Certificate
-from grise.core.utils.arrays import Floats, finite_array
-from grise.core.utils.errors import InputError, listing, where
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, as_vector
+from grise.problem.options import MAX_SOLVES, TOL, Penalty
+from grise.problem.posing import pose
+from grise.problem.sets import Constraints
+from grise.utils.arrays import Floats, finite_array
+from grise.utils.errors import InputError, listing, where
 
 
 def certify(

@@ -11,20 +11,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from grise.certificates.certificate import FORMAT, VERSION
 from grise.certificates.exact import Exact, without_repeats
 from grise.constraints.conic.branches import Branch
 from grise.constraints.conic.cones import Cone, Power
 from grise.constraints.conic.form import ConicSet, intersection, zero_sums
 from grise.constraints.local import LocalSet
-from grise.core.basis.families import Family
-from grise.core.data.samples import Samples
-from grise.core.problem.membership import remaining
-from grise.core.problem.options import SolveOptions
-from grise.core.results.certificate import FORMAT, VERSION
-from grise.core.utils import memory
-from grise.core.utils.arrays import Flags, Floats, Ints
-from grise.core.utils.cells import csv_line, escaped
-from grise.core.utils.errors import InputError
+from grise.data.samples import Samples
+from grise.model.basis.families import Family
+from grise.problem.membership import remaining
+from grise.problem.options import SolveOptions
+from grise.utils import memory
+from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.cells import csv_line, escaped
+from grise.utils.errors import InputError
 
 _LONGEST = 200  # characters of a rule's text that are kept
 _BYTES_PER_NUMBER = 100  # as a Python object and as text

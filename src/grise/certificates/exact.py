@@ -13,7 +13,7 @@ from grise.constraints.conic.cones import Cone, Linear, Semidefinite, Zero
 from grise.constraints.conic.form import ConicSet
 from grise.constraints.conic.repair import into_dual
 from grise.constraints.conic.solver import solve
-from grise.core.utils.arrays import EPSILON, Flags, Floats, Ints
+from grise.utils.arrays import EPSILON, Flags, Floats, Ints
 
 Exact = list[float | Fraction]
 

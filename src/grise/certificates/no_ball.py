@@ -9,11 +9,11 @@ import numpy as np
 
 from grise.certificates.exact import Exact
 from grise.constraints.conic.form import ConicSet, zero_sums
-from grise.core.basis.families import Family
-from grise.core.basis.theta import ByScope
-from grise.core.data.samples import letter_counts
-from grise.core.problem.posing import Problem
-from grise.core.utils.arrays import Floats
+from grise.data.samples import letter_counts
+from grise.model.basis.families import Family
+from grise.model.basis.theta import ByScope
+from grise.problem.posing import Problem
+from grise.utils.arrays import Floats
 
 _LARGEST_G = 1 + 1e-9  # Eq. 4
 

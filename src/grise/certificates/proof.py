@@ -21,17 +21,17 @@ from grise.constraints.feasibility import value_without_factors
 from grise.constraints.local import LocalSet
 from grise.constraints.penalties import OwnPenalty
 from grise.constraints.region import Bound, ConicRegion, sharpest_bound
-from grise.core.data.samples import Samples
-from grise.core.problem.options import FEASIBLE, TOL, SolveOptions
-from grise.core.problem.posing import Problem, check_floor
-from grise.core.utils.arrays import EPSILON, Floats
-from grise.core.utils.errors import ConvergenceWarning, InputError, SolverError, warn, where
-from grise.core.utils.progress import watching
+from grise.data.samples import Samples
 from grise.fast.batch import Batch, Task
 from grise.fast.branching import answer_of, searched
 from grise.fast.design.gram import Shared
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
+from grise.problem.options import FEASIBLE, TOL, SolveOptions
+from grise.problem.posing import Problem, check_floor
+from grise.utils.arrays import EPSILON, Floats
+from grise.utils.errors import ConvergenceWarning, InputError, SolverError, warn, where
+from grise.utils.progress import watching
 
 _TOL, _SEARCH_TOL = 1e-12, 1e-10  # the gaps that are aimed at, for each unit of the radius
 _SLACK = 100  # with no ball, this many times that aim is the part of the penalty left unused

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.custom import Custom
-from grise.core.basis.families import BASES, Family
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.data.variables import Variables
-from grise.core.problem.membership import WHOLE_MODEL
-from grise.core.results.certificate import VERSION, Certificate, Contents
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError
+from grise.certificates.certificate import VERSION, Certificate, Contents
+from grise.data.variables import Variables
+from grise.model.basis.custom import Custom
+from grise.model.basis.families import BASES, Family
+from grise.model.basis.theta import Theta, as_vector
+from grise.problem.membership import WHOLE_MODEL
+from grise.utils import disk
+from grise.utils.errors import InputError
 
 
 @cache

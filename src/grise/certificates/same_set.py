@@ -19,12 +19,12 @@ from grise.constraints.conic.cones import Nonnegative, Zero
 from grise.constraints.conic.form import ConicSet, zero_sums
 from grise.constraints.conic.polyhedra import without_auxiliaries
 from grise.constraints.job import Sets
-from grise.core.basis.families import Family
-from grise.core.basis.theta import ByScope
-from grise.core.problem.membership import around
-from grise.core.problem.sets import as_set, checked
-from grise.core.utils.arrays import EPSILON, Floats
-from grise.core.utils.errors import InputError, listing, where
+from grise.model.basis.families import Family
+from grise.model.basis.theta import ByScope
+from grise.problem.membership import around
+from grise.problem.sets import as_set, checked
+from grise.utils.arrays import EPSILON, Floats
+from grise.utils.errors import InputError, listing, where
 
 _ROUNDING = 1e-12  # by which two writings of one linear rule may differ
 _DRIFT = 1e-8  # by which such differences may change the floor

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from grise.certificates.reading import checker
-from grise.core.basis.families import BASES, Family
-from grise.core.data.samples import MISSING, Samples, aligned, from_codes, merged, rows_of
-from grise.core.data.variables import Variables
-from grise.core.utils.errors import listing
+from grise.data.samples import MISSING, Samples, aligned, from_codes, merged, rows_of
+from grise.data.variables import Variables
+from grise.model.basis.families import BASES, Family
+from grise.utils.errors import listing
 
 _ROUNDING = 1e-12  # by which sums of fractional weights may depend on the order of the rows
 

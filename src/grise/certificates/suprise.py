@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from grise.certificates.certificate import Certificate, Contents
 from grise.certificates.document import Posed, header, rows_as_csv
 from grise.certificates.proof import prove
-from grise.core.basis.theta import structure
-from grise.core.problem.membership import WHOLE_MODEL
-from grise.core.results.certificate import Certificate, Contents
-from grise.core.results.rounds import Round, estimates
-from grise.core.utils.progress import counting
+from grise.model.basis.theta import structure
+from grise.problem.membership import WHOLE_MODEL
+from grise.results.rounds import Round, estimates
+from grise.utils.progress import counting
 
 
 def of_rounds(rounds: Sequence[Round], min_strength: float) -> Certificate:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from grise import comparison, learning
+from grise.certificates.certificate import rows_path
 from grise.cli import documents, methods, report
 from grise.cli.findings import Findings
 from grise.cli.inputs import (
@@ -22,14 +23,16 @@ from grise.cli.inputs import (
     samples_of,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
-from grise.core.data.samples import MISSING, Samples, from_codes
-from grise.core.data.variables import Variables
-from grise.core.model.potentials import polynomial
-from grise.core.problem.options import FEASIBLE, MAX_REPEATS
-from grise.core.results.certificate import rows_path
-from grise.core.results.fit import ONLY_SUPRISE, Fit
-from grise.core.utils.disk import dumps
-from grise.core.utils.errors import (
+from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.variables import Variables
+from grise.fit import ONLY_SUPRISE, Fit
+from grise.io.edges import read_structure
+from grise.io.matrix import check_fits_a_matrix
+from grise.io.models import check_ending, format_of, save
+from grise.model.potentials import polynomial
+from grise.problem.options import FEASIBLE, MAX_REPEATS
+from grise.utils.disk import dumps
+from grise.utils.errors import (
     DataWarning,
     InputError,
     SolverError,
@@ -38,10 +41,7 @@ from grise.core.utils.errors import (
     warn,
     whole,
 )
-from grise.core.utils.text import as_text
-from grise.io.edges import read_structure
-from grise.io.matrix import check_fits_a_matrix
-from grise.io.models import check_ending, format_of, save
+from grise.utils.text import as_text
 
 log = logging.getLogger("grise")
 
@@ -133,7 +133,6 @@ def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit
         samples,
         options.order,
         options.basis,
-        options.wing or learning.UNSET,
         ordered=ordered_of(options.ordered, samples.variables),
         rng=options.seed,
         **{name: getattr(options, name) for name in same} | arguments,

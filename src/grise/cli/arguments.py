@@ -8,16 +8,16 @@ from grise import __version__
 from grise.cli import analyses, commands, teaching
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
-from grise.core.basis.families import BASES
-from grise.core.data.design import WEIGHTINGS
-from grise.core.model.potentials import CONVENTIONS
-from grise.core.problem.losses import LOSSES
-from grise.core.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS
 from grise.course.assignments import SECONDS
+from grise.data.design import WEIGHTINGS
 from grise.io import models
 from grise.io.alignments import IDENTITY
 from grise.io.options import FORMATS
 from grise.learning import BACKENDS, GOALS, MISSING_CELLS
+from grise.model.basis.families import BASES
+from grise.model.potentials import CONVENTIONS
+from grise.problem.losses import LOSSES
+from grise.problem.options import MAX_DOUBT, MAX_SOLVES, PENALTY_NORMS
 
 
 class _Parser(argparse.ArgumentParser):
@@ -260,8 +260,7 @@ def _learning_arguments(sub: argparse.ArgumentParser) -> None:
         metavar="A",
         help="with --radius, run the paper's SUPRISE, which removes cliques weaker than A/2",
     )
-    add("--backend", choices=BACKENDS, help="who solves SUPRISE's problems (fast)")
-    add("--wing", choices=BACKENDS, help=argparse.SUPPRESS)  # its older name
+    add("--backend", choices=BACKENDS, help="who solves the problems (fast)")
     add("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
     add("-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would")

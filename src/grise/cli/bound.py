@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from grise.core.model.model import Model
-from grise.core.utils.errors import counted, fraction
-from grise.core.utils.text import Blocks, as_text, label, printable
+from grise.model.model import Model
+from grise.utils.errors import counted, fraction
+from grise.utils.text import Blocks, as_text, label, printable
 from grise.validation import theory
 from grise.validation.theory.constants import Constant
 from grise.validation.theory.information import family_of

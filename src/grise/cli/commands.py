@@ -16,16 +16,16 @@ from grise.cli.inputs import (
     samples_of,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
-from grise.core.data.intervals import cuts_in
-from grise.core.data.samples import from_codes
-from grise.core.data.variables import with_order
-from grise.core.utils.disk import dumps
-from grise.core.utils.errors import InputError, positive, whole, worker_count
+from grise.data.intervals import cuts_in
+from grise.data.samples import from_codes
+from grise.data.variables import with_order
 from grise.io import alignments
 from grise.io.models import FORMATS, check_ending, format_of, load_model, save
 from grise.io.options import Options
 from grise.io.reading import read, read_samples
 from grise.io.writing import write_table
+from grise.utils.disk import dumps
+from grise.utils.errors import InputError, positive, whole, worker_count
 
 log = logging.getLogger("grise")
 

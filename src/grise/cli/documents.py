@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from grise.cli.findings import Findings
-from grise.core.model.model import Model
-from grise.core.results.fit import Fit
-from grise.core.results.groups import GroupComparison
-from grise.core.results.suprise import Suprise
+from grise.fit import Fit
+from grise.groups.result import GroupComparison
+from grise.learners.suprise_result import Suprise
+from grise.model.model import Model
 
 
 def of_model(

@@ -5,12 +5,12 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any, NamedTuple
 
-from grise.core.results.bootstrap import Bootstrap
-from grise.core.results.check import Check
-from grise.core.results.fit import Fit
-from grise.core.results.stability import Stability
-from grise.core.utils.errors import InputError, warn
-from grise.core.utils.text import Blocks, printable
+from grise.analysis.bootstrap_result import Bootstrap
+from grise.analysis.check_result import Check
+from grise.analysis.stability import Stability
+from grise.fit import Fit
+from grise.utils.errors import InputError, warn
+from grise.utils.text import Blocks, printable
 
 
 class Findings(NamedTuple):

@@ -10,13 +10,13 @@ from functools import partial, reduce
 from typing import Any
 
 from grise.cli.named_sets import parse_constraint
-from grise.core.data.samples import Samples
-from grise.core.data.variables import Variables
-from grise.core.problem.sets import ConstraintSet
-from grise.core.utils.errors import InputError, positive
+from grise.data.samples import Samples
+from grise.data.variables import Variables
 from grise.io.options import Options
 from grise.io.reading import read
 from grise.learning import check_width
+from grise.problem.sets import ConstraintSet
+from grise.utils.errors import InputError, positive
 
 
 def names_in(texts: list[str]) -> list[str]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from grise import __version__
 from grise.cli.findings import Findings
-from grise.core.data.samples import MISSING, Samples, observations, sample_size
-from grise.core.problem.options import MAX_DOUBT
-from grise.core.results.fit import Fit
-from grise.core.results.groups import LEVEL, GroupComparison
-from grise.core.utils.errors import counted
-from grise.core.utils.text import printable, some
+from grise.data.samples import MISSING, Samples, observations, sample_size
+from grise.fit import Fit
+from grise.groups.result import LEVEL, GroupComparison
+from grise.problem.options import MAX_DOUBT
+from grise.utils.errors import counted
+from grise.utils.text import printable, some
 
 _MISSING = {
     "available": "each variable was fitted wherever it and its neighbours were observed",

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from grise import constraints
-from grise.core.problem.sets import ConstraintSet, as_set
-from grise.core.utils.errors import InputError, listing
+from grise.problem.sets import ConstraintSet, as_set
+from grise.utils.errors import InputError, listing
 
 _TOOLS = ("ConstraintSet", "per_node", "whole_model")
 CATALOGUE = [name for name in constraints.__all__ if name not in _TOOLS]

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
-from grise.core.model.model import Model
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError
-from grise.core.utils.text import label, table
+from grise.model.model import Model
+from grise.utils import disk
+from grise.utils.errors import InputError
+from grise.utils.text import label, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

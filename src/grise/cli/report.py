@@ -14,11 +14,11 @@ from grise import __version__
 from grise.cli.findings import Findings
 from grise.cli.inputs import network_style
 from grise.cli.outputs import picture
-from grise.core.data.samples import MISSING, Samples
-from grise.core.results.groups import GroupComparison
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, counted
-from grise.core.utils.text import Blocks, as_html, printable, some
+from grise.data.samples import MISSING, Samples
+from grise.groups.result import GroupComparison
+from grise.utils import disk
+from grise.utils.errors import InputError, counted
+from grise.utils.text import Blocks, as_html, printable, some
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; max-width: 64rem; margin: 2rem auto;

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 
 from grise.cli.arguments import parser
-from grise.core.utils.errors import InputError, SolverError
-from grise.core.utils.text import printable
+from grise.utils.errors import InputError, SolverError
+from grise.utils.text import printable
 
 _UNWRITABLE = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO, errno.EROFS)
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from grise.cli.outputs import check_outputs
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, listing, positive, warn, whole
-from grise.core.utils.text import printable
+from grise.utils import disk
+from grise.utils.errors import InputError, listing, positive, warn, whole
+from grise.utils.text import printable
 
 if TYPE_CHECKING:
     from grise.course.assignment import Assignment

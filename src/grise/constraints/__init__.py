@@ -11,7 +11,7 @@ from grise.constraints.norms import group_ball, l2_ball, nuclear_ball
 from grise.constraints.spectra import low_rank_plus_sparse, spectral_bound
 from grise.constraints.sums import linear, tied, translation_invariant
 from grise.constraints.tables import ordinal, potts, supermodular, zero_sum
-from grise.core.problem.sets import ConstraintSet, per_node, whole_model
+from grise.problem.sets import ConstraintSet, per_node, whole_model
 
 __all__ = [
     "ConstraintSet",

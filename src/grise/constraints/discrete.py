@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.problem.membership import involves
-from grise.core.problem.pieces import Choice, Entries
-from grise.core.problem.reach import Reach
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, made
-from grise.core.utils.arrays import finite_array
-from grise.core.utils.errors import InputError, positive, whole
+from grise.problem.membership import involves
+from grise.problem.pieces import Choice, Entries
+from grise.problem.reach import Reach
+from grise.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, made
+from grise.utils.arrays import finite_array
+from grise.utils.errors import InputError, positive, whole
 
 
 def max_degree(degree: int) -> ConstraintSet:

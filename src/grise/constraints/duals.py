@@ -7,10 +7,10 @@ from grise.constraints.conic.cones import Nonnegative, Zero
 from grise.constraints.conic.optimise import candidates
 from grise.constraints.local import LocalSet
 from grise.constraints.region import ConicRegion
-from grise.core.problem.options import FEASIBLE, SolveOptions
-from grise.core.results.duals import Dual
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import SolverError, where
+from grise.problem.duals import Dual
+from grise.problem.options import FEASIBLE, SolveOptions
+from grise.utils.arrays import Floats
+from grise.utils.errors import SolverError, where
 
 
 def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOptions) -> list[Dual]:

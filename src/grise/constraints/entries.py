@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.data.variables import Scope, as_scope
-from grise.core.problem.membership import involves
-from grise.core.problem.pieces import Clip, only_zero
-from grise.core.problem.sets import (
+from grise.data.variables import Scope, as_scope
+from grise.model.basis.theta import Theta, as_vector
+from grise.problem.membership import involves
+from grise.problem.pieces import Clip, only_zero
+from grise.problem.sets import (
     BuiltInSet,
     ConstraintSet,
     Orders,
@@ -20,8 +20,8 @@ from grise.core.problem.sets import (
     sign_error,
     subspace,
 )
-from grise.core.utils.arrays import Floats, finite_array
-from grise.core.utils.errors import InputError, limits
+from grise.utils.arrays import Floats, finite_array
+from grise.utils.errors import InputError, limits
 
 
 def box(low: float, high: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.core.basis.theta import Theta
-from grise.core.problem.membership import WHOLE_MODEL
-from grise.core.problem.options import FEASIBLE, SolveOptions
+from grise.model.basis.theta import Theta
+from grise.problem.membership import WHOLE_MODEL
+from grise.problem.options import FEASIBLE, SolveOptions
 
 
 def violations(sets: Iterable[LocalSet], theta: Theta) -> dict[str, float]:

@@ -6,12 +6,12 @@ from collections.abc import Collection
 from functools import cached_property
 
 from grise.constraints.local import LocalSet, across_of
-from grise.core.basis.families import Family
-from grise.core.problem.membership import around
-from grise.core.problem.pieces import Piece
-from grise.core.problem.posing import Problem
-from grise.core.problem.sets import ConstraintSet
-from grise.core.utils.errors import InputError, warn
+from grise.model.basis.families import Family
+from grise.problem.membership import around
+from grise.problem.pieces import Piece
+from grise.problem.posing import Problem
+from grise.problem.sets import ConstraintSet
+from grise.utils.errors import InputError, warn
 
 log = logging.getLogger("grise")
 

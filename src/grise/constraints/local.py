@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.problem.balls import Balls
-from grise.core.problem.membership import around, remaining
-from grise.core.problem.options import FEASIBLE
-from grise.core.problem.pieces import Clip, Piece
-from grise.core.problem.sets import ConstraintSet, everywhere
-from grise.core.utils.arrays import Floats, Ints
-from grise.core.utils.errors import InputError, SolverError, where
+from grise.model.basis.families import Family
+from grise.problem.balls import Balls
+from grise.problem.membership import around, remaining
+from grise.problem.options import FEASIBLE
+from grise.problem.pieces import Clip, Piece
+from grise.problem.sets import ConstraintSet, everywhere
+from grise.utils.arrays import Floats, Ints
+from grise.utils.errors import InputError, SolverError, where
 
 if TYPE_CHECKING:
     from grise.constraints.conic.branches import Branch, Path

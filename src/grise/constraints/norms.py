@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from grise.constraints.tables import mapped, table_map
-from grise.core.basis.theta import Theta
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node
-from grise.core.utils.arrays import Floats, onto_l1_ball
-from grise.core.utils.errors import InputError, positive
+from grise.model.basis.theta import Theta
+from grise.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node
+from grise.utils.arrays import Floats, onto_l1_ball
+from grise.utils.errors import InputError, positive
 
 
 def l2_ball(size: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:

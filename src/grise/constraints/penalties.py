@@ -7,8 +7,8 @@ import numpy as np
 from grise.constraints.conic import optimise, repair
 from grise.constraints.conic.form import ConicSet, group_norms
 from grise.constraints.local import LocalSet
-from grise.core.problem.options import SolveOptions
-from grise.core.utils.arrays import EPSILON, Floats
+from grise.problem.options import SolveOptions
+from grise.utils.arrays import EPSILON, Floats
 
 
 class GroupNorms:

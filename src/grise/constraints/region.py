@@ -11,9 +11,9 @@ from grise.constraints.conic.form import ball, intersection
 from grise.constraints.conic.solver import Solution, solve
 from grise.constraints.local import LocalSet
 from grise.constraints.penalties import penalty_of
-from grise.core.problem.options import SolveOptions
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, where
+from grise.problem.options import SolveOptions
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, where
 
 _HUGE = 1e9  # an integer variable that can be this large counts as unbounded
 

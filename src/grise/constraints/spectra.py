@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.basis.theta import coupling_places
-from grise.core.problem.pieces import Piece
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, made, whole_model
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, SolverError, limits, positive, warn
+from grise.model.basis.families import Family
+from grise.model.basis.theta import coupling_places
+from grise.problem.pieces import Piece
+from grise.problem.sets import BuiltInSet, ConstraintSet, made, whole_model
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, SolverError, limits, positive, warn
 
 
 def spectral_bound(high: float, low: float | None = None) -> ConstraintSet:

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from grise.constraints.entries import at_node, between, by_scope
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta, as_vector
-from grise.core.data.variables import Scope
-from grise.core.problem.membership import common_nodes, involves
-from grise.core.problem.pieces import Piece
-from grise.core.problem.sets import (
+from grise.data.variables import Scope
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, as_vector
+from grise.problem.membership import common_nodes, involves
+from grise.problem.pieces import Piece
+from grise.problem.sets import (
     BuiltInSet,
     ConstraintSet,
     Orders,
@@ -24,8 +24,8 @@ from grise.core.problem.sets import (
     per_node,
     whole_model,
 )
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, limits, listing
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, limits, listing
 
 
 def tied(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.families import Family
-from grise.core.basis.theta import Theta
-from grise.core.data.variables import Scope, Variables
-from grise.core.problem.pieces import Span
-from grise.core.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node, subspace
-from grise.core.utils.arrays import Floats, block_diagonal, centred, kronecker
-from grise.core.utils.errors import InputError
+from grise.data.variables import Scope, Variables
+from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta
+from grise.problem.pieces import Span
+from grise.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, per_node, subspace
+from grise.utils.arrays import Floats, block_diagonal, centred, kronecker
+from grise.utils.errors import InputError
 
 
 def zero_sum(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.utils.errors import InputError, listing
-from grise.core.utils.text import markdown_table
 from grise.course import assignments
 from grise.course.assignments import ORDER, SECONDS
 from grise.course.child import described
 from grise.course.parts import Part
+from grise.utils.errors import InputError, listing
+from grise.utils.text import markdown_table
 
 
 class MissingPackageError(InputError):

@@ -6,15 +6,15 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from grise.core.utils import disk
-from grise.core.utils.cells import csv_line
-from grise.core.utils.errors import InputError, warn
-from grise.core.utils.progress import watching
 from grise.course.assignment import Assignment
 from grise.course.assignments import ORDER
 from grise.course.marking import ODD, Mark, Marked, grade, total
 from grise.course.running import Runner
 from grise.course.submissions import of_student
+from grise.utils import disk
+from grise.utils.cells import csv_line
+from grise.utils.errors import InputError, warn
+from grise.utils.progress import watching
 
 Sheet = dict[str, tuple[int, Marked]]  # each student's seed and marks
 

@@ -13,13 +13,13 @@ from importlib import import_module, metadata
 from pathlib import Path
 from typing import Any
 
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError
 from grise.course.assignment import Assignment, read_assignment
 from grise.course.gradebook import seed_from
 from grise.course.marking import Marked, grade
 from grise.course.running import in_a_child
 from grise.course.submissions import handed_in
+from grise.utils import disk
+from grise.utils.errors import InputError
 
 USER = "grise-student"
 

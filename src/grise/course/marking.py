@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.utils.errors import InputError
-from grise.core.utils.text import printable
 from grise.course.assignment import Assignment, blamed_on
 from grise.course.child import Event, described, plain
 from grise.course.parts import Case, Part, same
 from grise.course.running import Runner, Submission
+from grise.utils.errors import InputError
+from grise.utils.text import printable
 
 ODD = "The answer is not of the form asked for"
 _NOT_ATTEMPTED = "Not attempted."

@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError
+from grise.utils import disk
+from grise.utils.errors import InputError
 
 FOLDER = Path(__file__).with_name("lessons")
 LESSONS = sorted(FOLDER.glob("*.md"))

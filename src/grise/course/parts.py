@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from grise.core.utils.errors import InputError, positive
 from grise.course.child import plain
+from grise.utils.errors import InputError, positive
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,10 +15,10 @@ from typing import Any, NamedTuple
 
 from joblib import wrap_non_picklable_objects
 
-from grise.core.utils.errors import InputError
 from grise.course import child
 from grise.course.child import Event
 from grise.course.parts import Part
+from grise.utils.errors import InputError
 
 MAX_BYTES = 2**26  # of one part's answers
 _START = "import _grader, pathlib\nif __name__ == '__main__':\n"

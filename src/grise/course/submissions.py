@@ -4,10 +4,10 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from grise.core.utils.errors import InputError, listing, warn
-from grise.core.utils.text import printable
 from grise.course.assignments import ORDER
 from grise.course.running import Submission, is_a_starter
+from grise.utils.errors import InputError, listing, warn
+from grise.utils.text import printable
 
 ENDINGS = (".py", ".ipynb")
 

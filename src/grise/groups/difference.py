@@ -11,15 +11,15 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from scipy.special import ndtri
 
-from grise.core.basis.families import Family
-from grise.core.data.design import Design
-from grise.core.data.samples import Samples, from_codes, letter_counts
-from grise.core.data.variables import Columns, Scope
-from grise.core.utils.arrays import Floats, Ints
-from grise.core.utils.errors import withheld
+from grise.data.design import Design
+from grise.data.samples import Samples, from_codes, letter_counts
+from grise.data.variables import Columns, Scope
 from grise.groups.influences import influences
 from grise.groups.permutation import Units, tests
-from grise.selection.job import Job
+from grise.learners.selection.job import Job
+from grise.model.basis.families import Family
+from grise.utils.arrays import Floats, Ints
+from grise.utils.errors import withheld
 
 _CLEAR = 0.001  # the chance that any score of equal groups is taken for a clear difference
 _FILLED = 3  # the rows that are expected in a cell, if its variables are independent

@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.basis.coordinates import Coordinates
-from grise.core.basis.families import Family, indicators
-from grise.core.data.samples import Samples, from_codes
-from grise.core.data.variables import Columns, Variables
-from grise.core.utils import memory
-from grise.core.utils.arrays import Flags, Floats, Ints
-from grise.core.utils.errors import InputError
-from grise.core.utils.progress import counting
-from grise.selection.likelihood import Likelihood
-from grise.selection.newton import minimise
-from grise.selection.terms import TABLE, TREND, Terms
+from grise.data.samples import Samples, from_codes
+from grise.data.variables import Columns, Variables
+from grise.learners.selection.likelihood import Likelihood
+from grise.learners.selection.terms import TABLE, TREND, Terms
+from grise.model.basis.coordinates import Coordinates
+from grise.model.basis.families import Family, indicators
+from grise.problem.newton import minimise
+from grise.utils import memory
+from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.errors import InputError
+from grise.utils.progress import counting
 
 _LARGEST = 4000  # parameters at one node, whose Hessian is inverted
 _REMEDY = "Use fewer variables or a lower order, merge rare letters, or give them an order"

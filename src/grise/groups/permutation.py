@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.data.resampling import repeats_of
-from grise.core.data.samples import Samples
-from grise.core.data.serial import block_length
-from grise.core.utils import memory
-from grise.core.utils.arrays import Floats, Ints
-from grise.core.utils.errors import InputError
-from grise.core.utils.progress import counting
+from grise.data.resampling import repeats_of
+from grise.data.samples import Samples
+from grise.data.serial import block_length
+from grise.utils import memory
+from grise.utils.arrays import Floats, Ints
+from grise.utils.errors import InputError
+from grise.utils.progress import counting
 
 _BLOCK = 2**22  # numbers in the deals that are made at once
 _TIE = 1e-4  # statistics this near are equal, but for rounding

@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.data.samples import MISSING, Samples, from_codes
-from grise.core.data.variables import Variables
-from grise.core.utils import disk
-from grise.core.utils.arrays import Codes, Floats
-from grise.core.utils.errors import DataWarning, InputError, counted, listing, positive, warn
-from grise.core.utils.progress import watching
+from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.variables import Variables
 from grise.io.sequences import Record, records
+from grise.utils import disk
+from grise.utils.arrays import Codes, Floats
+from grise.utils.errors import DataWarning, InputError, counted, listing, positive, warn
+from grise.utils.progress import watching
 
 log = logging.getLogger("grise")
 

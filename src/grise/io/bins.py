@@ -5,12 +5,12 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from grise.core.data.columns import MANY, Column
-from grise.core.data.intervals import intervals
-from grise.core.data.scales import natural_order
-from grise.core.data.variables import Letter, sorted_letters
-from grise.core.utils.arrays import Floats
+from grise.data.columns import MANY, Column
+from grise.data.intervals import intervals
+from grise.data.scales import natural_order
+from grise.data.variables import Letter, sorted_letters
 from grise.io.weights import numbers_of
+from grise.utils.arrays import Floats
 
 OTHER = "(other)"
 _ENOUGH = 10  # rows for each letter

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Collection, Sequence
 
-from grise.core.data.variables import Letter, as_letter
-from grise.core.utils.cells import unescaped
-from grise.core.utils.errors import DataWarning, listing, warn
+from grise.data.variables import Letter, as_letter
+from grise.utils.cells import unescaped
+from grise.utils.errors import DataWarning, listing, warn
 
 _MISSING = {"?", "n/a", "#n/a", "<na>", "nan", "null"}  # in any case; NA only in capitals
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")

@@ -2,18 +2,18 @@
 
 import logging
 
-from grise.core.data.columns import MANY, Column, continuous, is_continuous
-from grise.core.data.intervals import written
-from grise.core.data.variables import MAX_LETTERS
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import DataWarning, InputError, counted, listing, warn
-from grise.core.utils.text import some
+from grise.data.columns import MANY, Column, continuous, is_continuous
+from grise.data.intervals import written
+from grise.data.variables import MAX_LETTERS
 from grise.io import bins, screening
 from grise.io.cells import is_number, one_spelling
 from grise.io.missing_codes import warn_of_missing_codes
 from grise.io.options import Cuts, Options
 from grise.io.table import Table
 from grise.io.weights import point_to_weights
+from grise.utils.arrays import Floats
+from grise.utils.errors import DataWarning, InputError, counted, listing, warn
+from grise.utils.text import some
 
 log = logging.getLogger("grise")
 

@@ -5,13 +5,13 @@ import io
 import json
 import re
 
-from grise.core.data.variables import Scope, Variables
-from grise.core.model.model import Model
-from grise.core.results.fit import Fit
-from grise.core.utils import disk
-from grise.core.utils.cells import csv_line, unescaped
-from grise.core.utils.errors import InputError
+from grise.data.variables import Scope, Variables
+from grise.fit import Fit
 from grise.io.text import decoded
+from grise.model.model import Model
+from grise.utils import disk
+from grise.utils.cells import csv_line, unescaped
+from grise.utils.errors import InputError
 
 _NOT_XML = re.compile("[\\x00-\\x08\\x0b\\x0c\\x0e-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
 

@@ -5,11 +5,11 @@ from collections.abc import Collection
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
-from grise.core.data.variables import Letter
-from grise.core.utils.errors import DataWarning, listing, warn
+from grise.data.variables import Letter
 from grise.io.cells import is_number
 from grise.io.grid import Grid
 from grise.io.layout import Letters, seen_in
+from grise.utils.errors import DataWarning, listing, warn
 
 log = logging.getLogger("grise")
 

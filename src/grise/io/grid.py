@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grise.core.utils.arrays import Ints
-from grise.core.utils.errors import InputError, counted
 from grise.io.cells import parse
+from grise.utils.arrays import Ints
+from grise.utils.errors import InputError, counted
 
 NAMES_BELOW = "# names:"  # written above a header that could be mistaken for a row of data
 SAMPLE = 50  # rows from which the separator and the width are judged

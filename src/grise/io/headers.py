@@ -5,15 +5,15 @@ import re
 
 import numpy as np
 
-from grise.core.data.columns import MANY, Column, column_names
-from grise.core.utils.cells import unescaped
-from grise.core.utils.errors import DataWarning, InputError, counted, warn
+from grise.data.columns import MANY, Column, column_names
 from grise.io import exports, strings
 from grise.io.cells import is_number, parse, parse_all
 from grise.io.grid import NAMES_BELOW, Grid, distinct
 from grise.io.layout import Letters, ends_in_totals, has_header, is_histogram, repeats_of_header
 from grise.io.options import Options
 from grise.io.table import Table
+from grise.utils.cells import unescaped
+from grise.utils.errors import DataWarning, InputError, counted, warn
 
 log = logging.getLogger("grise")
 

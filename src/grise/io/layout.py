@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grise.core.data.variables import Letter
-from grise.core.utils.arrays import Ints, distinct_rows
-from grise.core.utils.errors import InputError
+from grise.data.variables import Letter
 from grise.io.cells import is_number
 from grise.io.grid import Grid
+from grise.utils.arrays import Ints, distinct_rows
+from grise.utils.errors import InputError
 
 _GROUPED = re.compile(r"[0-9]+([.,'\s][0-9]+)+")  # 1,234 or 0,5: meant as a number
 _TOTALS = re.compile(r"(?i)(grand )?(totals?|sums?|means?|averages?):?")

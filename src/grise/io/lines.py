@@ -7,8 +7,8 @@ from typing import TextIO
 
 import numpy as np
 
-from grise.core.utils.errors import InputError
 from grise.io.grid import Grid, Rows
+from grise.utils.errors import InputError
 
 _BULK = 2**17  # characters at a time
 _MASKS = np.array([256**size - 1 for size in range(9)], np.uint64)

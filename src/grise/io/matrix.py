@@ -4,11 +4,11 @@ import io
 
 import numpy as np
 
-from grise.core.data.variables import Variables
-from grise.core.model.model import Model
-from grise.core.utils.errors import DataWarning, InputError, warn
+from grise.data.variables import Variables
 from grise.io import text
 from grise.io.cells import is_number, parse_all
+from grise.model.model import Model
+from grise.utils.errors import DataWarning, InputError, warn
 
 
 def read(content: bytes) -> Model:

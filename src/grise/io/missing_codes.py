@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.columns import MANY, Column
-from grise.core.utils.errors import DataWarning, listing, warn
+from grise.data.columns import MANY, Column
 from grise.io.cells import is_number
+from grise.utils.errors import DataWarning, listing, warn
 
 _LOW = re.compile(r"-([1-9]|(66|77|88|99)+\d{0,3}|9\d|9{2,}\d|9{2,}\.9+)")
 _HIGH = re.compile(r"[789]|6{2,}|7{2,}|8{2,}|9+[6-9]|9{2,}\.9+")

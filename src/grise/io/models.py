@@ -5,14 +5,14 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from grise.core.data.samples import Samples
-from grise.core.model.model import Model, as_model
-from grise.core.results import certificate
-from grise.core.results.fit import Fit
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, one_of, positive
+from grise.certificates import certificate
+from grise.data.samples import Samples
+from grise.fit import Fit
 from grise.io import edges, matrix, native, uai
 from grise.io.writing import write_table
+from grise.model.model import Model, as_model
+from grise.utils import disk
+from grise.utils.errors import InputError, one_of, positive
 
 
 def _of_model(write: Callable[[Model], str]) -> Callable[[Model | Fit], str]:

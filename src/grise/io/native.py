@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.basis.custom import custom
-from grise.core.basis.families import BASES
-from grise.core.data.variables import Variables, as_alphabet
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats, finite_array
-from grise.core.utils.disk import dumps
-from grise.core.utils.errors import InputError, listing
+from grise.data.variables import Variables, as_alphabet
+from grise.model.basis.custom import custom
+from grise.model.basis.families import BASES
+from grise.model.model import Model
+from grise.utils.arrays import Floats, finite_array
+from grise.utils.disk import dumps
+from grise.utils.errors import InputError, listing
 
 FORMAT = "grise-model"
 VERSION = 1

@@ -4,9 +4,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from grise.core.data.design import WEIGHTINGS
-from grise.core.data.variables import is_collection
-from grise.core.utils.errors import InputError, one_of, whole
+from grise.data.design import WEIGHTINGS
+from grise.data.variables import is_collection
+from grise.utils.errors import InputError, one_of, whole
 
 FORMATS = ("auto", "table", "histogram", "alignment")
 Cuts = Mapping[str, tuple[float, ...]]  # for each column that is binned, the tops of its bins

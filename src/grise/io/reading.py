@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.columns import as_column
-from grise.core.data.containers import OCCURRENCES, is_frame
-from grise.core.data.samples import Samples, aligned
-from grise.core.data.variables import Variables
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, counted
+from grise.data.columns import as_column
+from grise.data.containers import OCCURRENCES, is_frame
+from grise.data.samples import Samples, aligned
+from grise.data.variables import Variables
 from grise.io import choices
 from grise.io.alignments import alignment_of
 from grise.io.options import Options
@@ -19,6 +17,8 @@ from grise.io.readers import table_in
 from grise.io.sequences import HEAD, looks_aligned, records
 from grise.io.table import Table, of_frame
 from grise.io.weights import weighed
+from grise.utils import disk
+from grise.utils.errors import InputError, counted
 
 log = logging.getLogger("grise")
 

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from grise.core.data.columns import MANY, NOT_SAMPLES, Column, check_not_a_matrix
-from grise.core.data.variables import MAX_LETTERS
-from grise.core.utils.errors import InputError
+from grise.data.columns import MANY, NOT_SAMPLES, Column, check_not_a_matrix
+from grise.data.variables import MAX_LETTERS
+from grise.utils.errors import InputError
 
 ROW_NAMES = ("", "unnamed: 0", "rownames")  # what pandas and R call that column
 

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from itertools import pairwise
 from typing import NamedTuple
 
-from grise.core.utils.errors import InputError
 from grise.io.text import decoded
+from grise.utils.errors import InputError
 
 HEAD = 2**16  # bytes, from which a file's kind is told
 _WIDE = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.utils.errors import InputError
 from grise.io.cells import is_number, parse
 from grise.io.grid import Grid, check_shape, distinct
 from grise.io.options import Options
+from grise.utils.errors import InputError
 
 log = logging.getLogger("grise")
 

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.core.data.columns import Column, as_column, column_names
-from grise.core.data.containers import OCCURRENCES, is_sample_set, split
-from grise.core.data.variables import Letter
-from grise.core.utils.errors import InputError
+from grise.data.columns import Column, as_column, column_names
+from grise.data.containers import OCCURRENCES, is_sample_set, split
+from grise.data.variables import Letter
 from grise.io.cells import is_number, parse, parse_all
 from grise.io.grid import Grid, check_shape
 from grise.io.options import Options
+from grise.utils.errors import InputError
 
 
 class Table(NamedTuple):

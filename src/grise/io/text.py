@@ -8,10 +8,10 @@ from collections.abc import Collection
 from itertools import islice
 from statistics import median_high
 
-from grise.core.utils.disk import Stream, rewound
-from grise.core.utils.errors import InputError
 from grise.io.grid import SAMPLE, Grid, Rows, check_shape, gridded
 from grise.io.lines import Lines
+from grise.utils.disk import Stream, rewound
+from grise.utils.errors import InputError
 
 log = logging.getLogger("grise")
 

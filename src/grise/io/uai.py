@@ -7,12 +7,12 @@ from itertools import islice
 
 import numpy as np
 
-from grise.core.basis.theta import support
-from grise.core.data.variables import MAX_LETTERS, Columns, Scope
-from grise.core.model.model import Model
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError
+from grise.data.variables import MAX_LETTERS, Columns, Scope
 from grise.io.text import decoded
+from grise.model.basis.theta import support
+from grise.model.model import Model
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError
 
 
 def read(content: bytes, floor: float | None, are_logs: bool = False) -> Model:

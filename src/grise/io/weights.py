@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grise.core.data.columns import MANY, Column
-from grise.core.data.containers import OCCURRENCES
-from grise.core.data.design import must_be_merged
-from grise.core.data.variables import MAX_LETTERS
-from grise.core.utils.arrays import Floats, distinct_rows
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
+from grise.data.columns import MANY, Column
+from grise.data.containers import OCCURRENCES
+from grise.data.design import must_be_merged
+from grise.data.variables import MAX_LETTERS
 from grise.io.cells import is_number
 from grise.io.options import Options
 from grise.io.screening import ROW_NAMES
 from grise.io.table import Table
+from grise.utils.arrays import Floats, distinct_rows
+from grise.utils.errors import DataWarning, InputError, listing, warn
 
 log = logging.getLogger("grise")
 

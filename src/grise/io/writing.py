@@ -4,12 +4,12 @@ from typing import TextIO
 
 import numpy as np
 
-from grise.core.data.design import are_whole
-from grise.core.data.samples import Samples
-from grise.core.utils.cells import csv_line
-from grise.core.utils.errors import DataWarning, warn
+from grise.data.design import are_whole
+from grise.data.samples import Samples
 from grise.io.cells import parse
 from grise.io.grid import NAMES_BELOW
+from grise.utils.cells import csv_line
+from grise.utils.errors import DataWarning, warn
 
 
 def write_table(samples: Samples, file: TextIO) -> None:

@@ -8,10 +8,10 @@ from matplotlib import pyplot
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from grise.core.utils import disk
-from grise.core.utils.errors import InputError, listing
-from grise.core.utils.text import printable
 from grise.plot.fonts import width as text_width
+from grise.utils import disk
+from grise.utils.errors import InputError, listing
+from grise.utils.text import printable
 
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}  # so that a $ in a name is not math
 LARGEST = 40.0  # the longest side of a new figure, in inches

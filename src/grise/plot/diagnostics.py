@@ -6,14 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from grise.core.model.centrality import MEASURES
-from grise.core.results.check import Check, Figures
-from grise.core.results.fit import Fit
-from grise.core.results.stability import ENOUGH, Stability
-from grise.core.utils.colours import BLUE, COLOURS, GREY, MARKERS, VERMILION
-from grise.core.utils.errors import InputError, one_of
+from grise.analysis.check_result import Check, Figures
+from grise.analysis.stability import ENOUGH, Stability
+from grise.fit import Fit
+from grise.model.centrality import MEASURES
 from grise.plot.canvas import axes, label_ticks, longest
 from grise.plot.fonts import legible
+from grise.utils.colours import BLUE, COLOURS, GREY, MARKERS, VERMILION
+from grise.utils.errors import InputError, one_of
 
 
 def check(result: Check, ax: Axes | None = None) -> Axes:

@@ -15,12 +15,12 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from grise.core.utils.arrays import Floats
-from grise.core.utils.text import printable
 from grise.plot.canvas import LARGEST, PLAIN, axes
 from grise.plot.fonts import width
 from grise.plot.layout import arrange, circle, stretched
 from grise.plot.routes import Router
+from grise.utils.arrays import Floats
+from grise.utils.text import printable
 
 Layout = str | Mapping[str, Floats]  # "auto", "spring", "circle", or the variables' places
 

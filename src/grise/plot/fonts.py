@@ -12,7 +12,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 from matplotlib.textpath import text_to_path
 
-from grise.core.utils.errors import listing, warn
+from grise.utils.errors import listing, warn
 
 P = ParamSpec("P")
 

@@ -12,8 +12,8 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist, squareform
 
-from grise.core.utils.arrays import Floats, centred
-from grise.core.utils.errors import warn
+from grise.utils.arrays import Floats, centred
+from grise.utils.errors import warn
 
 _EDGE = 0.7  # the least average distance from a node to its nearest neighbour, in inches
 _GAP = 0.2  # inches between labels

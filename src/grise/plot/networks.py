@@ -13,20 +13,20 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from grise.core.basis.families import Family
-from grise.core.basis.theta import structure, support
-from grise.core.data.variables import Scope, Variables
-from grise.core.model import graphs
-from grise.core.model.edges import Edge, direction_of, size_of
-from grise.core.model.model import Model, as_model
-from grise.core.results.fit import Fit
-from grise.core.results.groups import LEVEL, GroupComparison
-from grise.core.utils.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
-from grise.core.utils.errors import InputError, counted, positive
-from grise.core.utils.text import printable
+from grise.data.variables import Scope, Variables
+from grise.fit import Fit
+from grise.groups.result import LEVEL, GroupComparison
+from grise.model import graphs
+from grise.model.basis.families import Family
+from grise.model.basis.theta import structure, support
+from grise.model.edges import Edge, direction_of, size_of
+from grise.model.model import Model, as_model
 from grise.plot.diagram import Diagram
 from grise.plot.fonts import legible
 from grise.plot.options import MOST_GROUPS, groups_of, labels_of, layout_of
+from grise.utils.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
+from grise.utils.errors import InputError, counted, positive
+from grise.utils.text import printable
 
 _HALO = "#F0E442"  # behind an edge in which two groups differ
 _FILLS = GREEN, ORANGE, SKY, PURPLE, GREY, VERMILION

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.variables import Variables, as_letter, is_collection
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import InputError, listing, one_of
+from grise.data.variables import Variables, as_letter, is_collection
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, listing, one_of
 
 MOST_GROUPS = 20
 

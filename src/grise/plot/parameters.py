@@ -7,16 +7,16 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.image import AxesImage
 
-from grise.core.basis.theta import support
-from grise.core.model.model import Model, as_model
-from grise.core.model.tables import in_order
-from grise.core.results.bootstrap import Bootstrap
-from grise.core.results.fit import Fit
-from grise.core.utils.colours import BLUE, GREEN, GREY, VERMILION
-from grise.core.utils.errors import InputError, whole
-from grise.core.utils.text import label, printable
+from grise.analysis.bootstrap_result import Bootstrap
+from grise.fit import Fit
+from grise.model.basis.theta import support
+from grise.model.model import Model, as_model
+from grise.model.tables import in_order
 from grise.plot.canvas import PLAIN, axes, label_ticks, longest
 from grise.plot.fonts import legible
+from grise.utils.colours import BLUE, GREEN, GREY, VERMILION
+from grise.utils.errors import InputError, whole
+from grise.utils.text import label, printable
 
 _SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "white", BLUE], 255)
 _UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["white", "black"])

@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from grise.core.utils.arrays import Flags, Floats
+from grise.utils.arrays import Flags, Floats
 
 _CLEAR = 0.07  # between a line's middle and a node's box
 _TIMES = np.linspace(0, 1, 25)[:, None]

@@ -6,16 +6,16 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 
-from grise.core.basis.scopes import maximal
-from grise.core.results.fit import Fit
-from grise.core.results.nodes import NodeFit
-from grise.core.results.rounds import estimates
-from grise.core.results.suprise import Suprise
-from grise.core.utils.colours import BLUE, COLOURS, VERMILION
-from grise.core.utils.errors import InputError
-from grise.core.utils.text import printable
+from grise.fit import Fit
+from grise.learners.suprise_result import Suprise
+from grise.model.basis.scopes import maximal
 from grise.plot.canvas import PLAIN, axes
 from grise.plot.fonts import legible
+from grise.results.nodes import NodeFit
+from grise.results.rounds import estimates
+from grise.utils.colours import BLUE, COLOURS, VERMILION
+from grise.utils.errors import InputError
+from grise.utils.text import printable
 
 _POINTS = 3000  # the most kept cliques, and the most removed ones, that are drawn for one round
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from grise.core.utils.arrays import finite_array
-from grise.core.utils.colours import BLUE
-from grise.core.utils.errors import InputError, counted
 from grise.plot.canvas import axes
+from grise.utils.arrays import finite_array
+from grise.utils.colours import BLUE
+from grise.utils.errors import InputError, counted
 
 _APART = 6  # sites that are nearer in the sequence touch anyway
 

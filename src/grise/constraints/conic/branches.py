@@ -19,7 +19,7 @@ from grise.constraints.conic.form import ConicSet, linear
 from grise.constraints.conic.optimise import distance, witness
 from grise.constraints.conic.scaling import with_unit_rows
 from grise.constraints.conic.solver import solve
-from grise.core.utils.arrays import EPSILON, Flags, Floats, Ints
+from grise.utils.arrays import EPSILON, Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

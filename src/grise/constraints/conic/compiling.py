@@ -9,8 +9,8 @@ from scipy import sparse
 
 from grise.constraints.conic import cones
 from grise.constraints.conic.expressions import in_words, rewritten
-from grise.core.utils.arrays import EPSILON, Floats, Ints, block_diagonal
-from grise.core.utils.errors import InputError
+from grise.utils.arrays import EPSILON, Floats, Ints, block_diagonal
+from grise.utils.errors import InputError
 
 BACKEND = cp.SCIPY_CANON_BACKEND  # the cvxpy backend that takes tables of any order
 

@@ -9,7 +9,7 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from grise.core.utils.arrays import Floats, Ints, block_diagonal
+from grise.utils.arrays import Floats, Ints, block_diagonal
 
 _FAR = 60.0  # the exponential cone's tangents are taken at exponents up to this
 

@@ -11,8 +11,8 @@ import cvxpy as cp
 import numpy as np
 
 from grise.constraints.conic.expressions import briefly, in_words, parts
-from grise.core.data.variables import Scope
-from grise.core.utils.arrays import dense
+from grise.data.variables import Scope
+from grise.utils.arrays import dense
 
 
 class StatedRules:

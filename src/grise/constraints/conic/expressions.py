@@ -9,9 +9,9 @@ import numpy as np
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
 
-from grise.core.problem.pieces import Choice, Entries
-from grise.core.utils.arrays import EPSILON, dense
-from grise.core.utils.errors import InputError, warn
+from grise.problem.pieces import Choice, Entries
+from grise.utils.arrays import EPSILON, dense
+from grise.utils.errors import InputError, warn
 
 UNION = (
     "A union is of sets, not of cvxpy constraints: write grise.constraints.ConstraintSet(first) | "

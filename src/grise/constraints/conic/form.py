@@ -11,9 +11,9 @@ import numpy as np
 from scipy import linalg, sparse
 
 from grise.constraints.conic.cones import Cone, Linear, Nonnegative, SecondOrder, Zero
-from grise.core.basis.families import Family
-from grise.core.problem.balls import Balls
-from grise.core.utils.arrays import Flags, Floats, Ints, block_diagonal
+from grise.model.basis.families import Family
+from grise.problem.balls import Balls
+from grise.utils.arrays import Flags, Floats, Ints, block_diagonal
 
 
 @dataclass(frozen=True, eq=False)

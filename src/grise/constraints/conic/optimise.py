@@ -8,9 +8,9 @@ from scipy import sparse
 from grise.constraints.conic.form import ConicSet, ball, intersection, linear, magnitudes
 from grise.constraints.conic.repair import holds, inside
 from grise.constraints.conic.solver import Solution, solve
-from grise.core.problem.balls import Balls
-from grise.core.utils.arrays import Floats
-from grise.core.utils.errors import SolverError
+from grise.problem.balls import Balls
+from grise.utils.arrays import Floats
+from grise.utils.errors import SolverError
 
 # Clarabel's (tolerance, longest step), tried in order. Too tight a tolerance can end worse.
 _ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from grise.constraints.conic.cones import Linear, Zero
 from grise.constraints.conic.form import ConicSet
-from grise.core.problem.pieces import Clip
-from grise.core.utils.arrays import Flags, Floats
+from grise.problem.pieces import Clip
+from grise.utils.arrays import Flags, Floats
 
 Projection = Callable[[Floats], Floats]
 

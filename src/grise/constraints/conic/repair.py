@@ -9,7 +9,7 @@ from scipy.sparse.linalg import spsolve
 from grise.constraints.conic.cones import Zero
 from grise.constraints.conic.form import ConicSet, linear
 from grise.constraints.conic.solver import solve
-from grise.core.utils.arrays import EPSILON, Floats, block_diagonal
+from grise.utils.arrays import EPSILON, Floats, block_diagonal
 
 _HOLDS = 2e-14  # a constraint holds if it fails by at most this share of the size of its terms
 _CANCELS = 16 * EPSILON  # a sum is zero if it is at most this share of the size of its terms

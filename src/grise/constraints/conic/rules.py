@@ -12,15 +12,15 @@ from cvxpy.lin_ops import lin_utils
 from scipy import sparse
 
 from grise.constraints.conic.expressions import UNION, fault_of, parts, without_infinite_bounds
-from grise.core.basis.families import Family
-from grise.core.basis.scopes import find
-from grise.core.basis.theta import ByScope, coupling_places
-from grise.core.data.variables import Columns, Scope
-from grise.core.problem.membership import involves, remaining
-from grise.core.problem.pieces import Choice, Piece
-from grise.core.problem.sets import ConstraintSet, sign_error
-from grise.core.utils.arrays import Ints
-from grise.core.utils.errors import InputError, NotFoundError, where
+from grise.data.variables import Columns, Scope
+from grise.model.basis.families import Family
+from grise.model.basis.scopes import find
+from grise.model.basis.theta import ByScope, coupling_places
+from grise.problem.membership import involves, remaining
+from grise.problem.pieces import Choice, Piece
+from grise.problem.sets import ConstraintSet, sign_error
+from grise.utils.arrays import Ints
+from grise.utils.errors import InputError, NotFoundError, where
 
 _UNCALLED = "it makes a set, so call it, with brackets"
 

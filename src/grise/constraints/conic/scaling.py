@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from grise.constraints.conic.form import ConicSet
-from grise.core.utils.arrays import Floats, block_diagonal
+from grise.utils.arrays import Floats, block_diagonal
 
 _CONSTANTS = 1e-3  # the weight of b in the fit: it decides only what A leaves open
 _LARGEST_CONSTANT = 64  # a row whose constant is larger is scaled down, as it is far from binding

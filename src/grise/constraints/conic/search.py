@@ -13,8 +13,8 @@ import numpy as np
 from grise.constraints.conic.branches import Branch
 from grise.constraints.conic.form import ConicSet
 from grise.constraints.conic.optimise import witness
-from grise.core.problem.posing import Problem
-from grise.core.utils.arrays import Floats
+from grise.problem.posing import Problem
+from grise.utils.arrays import Floats
 
 ADVICE = "Branch and bound stopped at its limit: raise max_solves or time_limit"
 _EXTRA_SOLVES = 1000  # allowed past max_solves, to find a first feasible point

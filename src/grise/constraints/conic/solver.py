@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from grise.constraints.conic.form import ConicSet
-from grise.core.utils.arrays import Floats
+from grise.utils.arrays import Floats
 
 
 class Solution(NamedTuple):

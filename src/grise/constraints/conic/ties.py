@@ -10,10 +10,10 @@ from scipy.sparse.csgraph import connected_components
 from grise.constraints.conic import cones
 from grise.constraints.conic.expressions import briefly
 from grise.constraints.conic.translation import Translation
-from grise.core.data.variables import Scope
-from grise.core.problem.membership import common_nodes
-from grise.core.utils.arrays import Flags, Ints
-from grise.core.utils.errors import listing
+from grise.data.variables import Scope
+from grise.problem.membership import common_nodes
+from grise.utils.arrays import Flags, Ints
+from grise.utils.errors import listing
 
 
 def tie(translation: Translation, owners: Mapping[int, Scope]) -> str | None:

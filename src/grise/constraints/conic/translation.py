@@ -26,11 +26,11 @@ from grise.constraints.conic.scaling import equilibrated
 from grise.constraints.conic.signature import signature
 from grise.constraints.conic.untranslated import CVXPY, Untranslated
 from grise.constraints.conic.variables import Relaxation
-from grise.core.basis.families import Family
-from grise.core.data.variables import Columns
-from grise.core.problem.pieces import Choice, Entries, Piece
-from grise.core.utils.arrays import Ints, block_diagonal
-from grise.core.utils.errors import InputError, where
+from grise.data.variables import Columns
+from grise.model.basis.families import Family
+from grise.problem.pieces import Choice, Entries, Piece
+from grise.utils.arrays import Ints, block_diagonal
+from grise.utils.errors import InputError, where
 
 _REMEMBERED = 32
 _RECENT: dict[Hashable, "Translation"] = {}  # by signature, oldest first

@@ -17,8 +17,8 @@ from scipy import sparse
 
 from grise.constraints.conic.expressions import briefly, in_words
 from grise.constraints.conic.variables import DISCRETE, SYMMETRIC, attributes
-from grise.core.problem.pieces import Choice, Entries
-from grise.core.utils.arrays import Flags, Floats, dense
+from grise.problem.pieces import Choice, Entries
+from grise.utils.arrays import Flags, Floats, dense
 
 CVXPY = threading.RLock()  # cvxpy has global state, and its variables hold their values
 

@@ -15,8 +15,8 @@ from cvxpy.atoms.elementwise.logic import And, LogicExpression, Not, Or
 from scipy import sparse
 
 from grise.constraints.conic.expressions import parts, rewritten, without_infinite_bounds
-from grise.core.utils.arrays import Flags, Floats, Ints, dense
-from grise.core.utils.errors import InputError
+from grise.utils.arrays import Flags, Floats, Ints, dense
+from grise.utils.errors import InputError
 
 DISCRETE = ("boolean", "integer")
 SYMMETRIC = ("symmetric", "PSD", "NSD")

@@ -36,8 +36,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import linprog
 
-from grise.core.utils.arrays import Floats
 from grise.course import Case, Part
+from grise.utils.arrays import Floats
 
 BLOCKED = ["grise", "cvxpy", "scipy"]
 

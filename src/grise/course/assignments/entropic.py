@@ -27,8 +27,8 @@ from typing import Any
 import numpy as np
 
 from grise import reference
-from grise.core.utils.arrays import Floats
 from grise.course import Case, Part
+from grise.utils.arrays import Floats
 
 STARTER = '''
 """Entropic descent. The handout is entropic.md."""

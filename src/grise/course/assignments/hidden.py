@@ -23,10 +23,10 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.variables import Columns
-from grise.core.model.model import Model
-from grise.core.utils.cells import csv_line
 from grise.course import Case, Part
+from grise.data.variables import Columns
+from grise.model.model import Model
+from grise.utils.cells import csv_line
 from grise.validation.harness.models import with_strengths
 
 STARTER = '''

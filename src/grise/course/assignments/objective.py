@@ -22,8 +22,8 @@ from typing import Any
 import numpy as np
 
 from grise import reference
-from grise.core.utils.arrays import Floats, centred
 from grise.course import Case, Part
+from grise.utils.arrays import Floats, centred
 from grise.validation.checks.problems import SolverProblem
 
 STARTER = '''

@@ -21,8 +21,8 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.utils.arrays import Floats, centred
 from grise.course import Case, Part
+from grise.utils.arrays import Floats, centred
 
 STARTER = '''
 """The zero-sum projection. The handout is projection.md."""

@@ -25,9 +25,9 @@ from typing import Any
 import numpy as np
 
 import grise
-from grise.core.basis.scopes import all_up_to, maximal, packed, unpacked
-from grise.core.data.variables import Columns
 from grise.course import Case, Part
+from grise.data.variables import Columns
+from grise.model.basis.scopes import all_up_to, maximal, packed, unpacked
 
 STARTER = '''
 """SUPRISE. The handout is suprise.md."""

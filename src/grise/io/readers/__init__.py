@@ -3,12 +3,12 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from grise.core.utils.disk import Stream, rewound
 from grise.io.options import Options
 from grise.io.readers import arff, arrays, arrow, delimited, dimod, matlab, r, statistical, workbook
 from grise.io.readers.foreign import refuse_foreign
 from grise.io.sequences import HEAD
 from grise.io.table import Table
+from grise.utils.disk import Stream, rewound
 
 
 class Reader(NamedTuple):

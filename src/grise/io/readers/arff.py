@@ -4,12 +4,12 @@ import html
 import io
 import re
 
-from grise.core.utils.disk import Stream
-from grise.core.utils.errors import InputError
 from grise.io.options import Options
 from grise.io.readers.libraries import parsing
 from grise.io.table import Table, of_columns
 from grise.io.text import decoded
+from grise.utils.disk import Stream
+from grise.utils.errors import InputError
 
 _START = re.compile(rb"(?i)(\xef\xbb\xbf)?(?>\s*%.*\n)*+\s*+@relation\s")
 _QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1)[^\\\n])*+)\1""")

@@ -1,12 +1,12 @@
 """Parquet, and Arrow's own files and streams, which include Feather."""
 
-from grise.core.utils import memory
-from grise.core.utils.disk import Stream, rewound
-from grise.core.utils.errors import DataWarning, listing, warn
 from grise.io.grid import check_shape
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
 from grise.io.table import Table, of_columns
+from grise.utils import memory
+from grise.utils.disk import Stream, rewound
+from grise.utils.errors import DataWarning, listing, warn
 
 _KIND, _STREAM = "a Parquet or Arrow file", b"\xff\xff\xff\xff"
 

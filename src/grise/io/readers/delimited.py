@@ -1,11 +1,11 @@
 """CSV and its kin."""
 
-from grise.core.utils.disk import Stream
 from grise.io import text
 from grise.io.headers import of_grid
 from grise.io.options import Options
 from grise.io.strings import NO_SEPARATOR
 from grise.io.table import Table
+from grise.utils.disk import Stream
 
 
 def read(file: Stream, options: Options) -> Table:

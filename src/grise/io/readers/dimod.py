@@ -5,11 +5,11 @@ import re
 
 import numpy as np
 
-from grise.core.data.containers import OCCURRENCES
-from grise.core.utils.disk import Stream
+from grise.data.containers import OCCURRENCES
 from grise.io.options import Options
 from grise.io.readers.libraries import parsing
 from grise.io.table import Table, of_columns
+from grise.utils.disk import Stream
 
 
 def recognises(head: bytes, file: Stream) -> bool:

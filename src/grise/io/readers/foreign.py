@@ -2,7 +2,7 @@
 
 import re
 
-from grise.core.utils.errors import InputError
+from grise.utils.errors import InputError
 
 _SAVE = "save the table as CSV"
 _KINDS = [

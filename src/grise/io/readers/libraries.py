@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 
-from grise.core.utils.errors import InputError
+from grise.utils.errors import InputError
 
 
 def needed(module: str, kind: str, extra: str) -> ModuleType:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.utils.disk import Stream
-from grise.core.utils.errors import InputError
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
 from grise.io.readers.objects import among
 from grise.io.table import Table
+from grise.utils.disk import Stream
+from grise.utils.errors import InputError
 
 
 def recognises(head: bytes, _: Stream) -> bool:

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from grise.core.data.columns import as_column
-from grise.core.data.containers import dense
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
+from grise.data.columns import as_column
+from grise.data.containers import dense
 from grise.io.grid import MAX_TEXTS, Grid, check_shape, too_varied
 from grise.io.headers import of_grid
 from grise.io.options import Options
 from grise.io.table import Table, of_columns
+from grise.utils.errors import DataWarning, InputError, listing, warn
 
 log = logging.getLogger("grise")
 

@@ -5,13 +5,13 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from grise.core.data.columns import Column, as_column
-from grise.core.data.variables import Letter, as_letter, sorted_letters
-from grise.core.utils.disk import Stream, rewound
-from grise.core.utils.errors import DataWarning, listing, warn
+from grise.data.columns import Column, as_column
+from grise.data.variables import Letter, as_letter, sorted_letters
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
 from grise.io.table import Table, of_columns
+from grise.utils.disk import Stream, rewound
+from grise.utils.errors import DataWarning, listing, warn
 
 _KINDS = [  # (its first bytes, pyreadstat's function, the kind, its extra)
     (rb"\$FL[23]@", "read_sav", "an SPSS file", "spss"),

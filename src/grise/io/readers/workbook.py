@@ -7,14 +7,14 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Any
 
-from grise.core.utils import disk, memory
-from grise.core.utils.disk import Stream
-from grise.core.utils.errors import DataWarning, InputError, listing, warn
 from grise.io.grid import SAMPLE, check_shape, gridded
 from grise.io.headers import of_grid
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
 from grise.io.table import Table
+from grise.utils import disk, memory
+from grise.utils.disk import Stream
+from grise.utils.errors import DataWarning, InputError, listing, warn
 
 log = logging.getLogger("grise")
 

@@ -1,0 +1,1 @@
+"""The pseudo-likelihood of all the pairs at once, for dense fits."""

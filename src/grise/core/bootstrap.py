@@ -1,3 +1,0 @@
-"""The public import path of `Bootstrap`, kept for compatibility."""
-
-from grise.core.results.bootstrap import Bootstrap as Bootstrap

@@ -1,3 +1,0 @@
-"""The public import path of `StandardErrors`, kept for compatibility."""
-
-from grise.core.results.standard_errors import StandardErrors as StandardErrors

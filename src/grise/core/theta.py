@@ -1,3 +1,0 @@
-"""The public import path of `Theta`, kept for compatibility."""
-
-from grise.core.basis.theta import Theta as Theta

@@ -1,0 +1,187 @@
+"""Converting columns of any kind into the encoded columns of Samples."""
+
+from bisect import bisect_left
+from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+
+from grise.data.intervals import cuts_in, intervals
+from grise.data.variables import (
+    MAX_LETTERS,
+    Alphabet,
+    Letter,
+    as_alphabet,
+    as_letter,
+    check_names,
+    is_collection,
+    sorted_letters,
+)
+from grise.utils.arrays import Codes, Ints
+from grise.utils.errors import DataWarning, InputError, counted, listing, warn
+
+MISSING = MAX_LETTERS  # the code of a cell that was not observed
+MANY = 20  # enough rows or values for a pattern in them to be unlikely by chance
+NOT_SAMPLES = ". grise learns from the samples themselves, one a row"
+
+
+class Column(NamedTuple):
+    """A column before encoding: row t holds `letters[picks[t]]`, where None is a missing cell."""
+
+    letters: Sequence[Letter | None]
+    picks: Ints
+    alphabet: Any = None  # set if the column declares one, as an ordered categorical does
+    order: Any = None  # likewise, the letters in rising order
+
+
+def column_names(names: Any, count: int) -> list[str]:
+    """The names of `count` columns, checked. By default they are x0, x1, ..."""
+    if not count:
+        raise InputError("the samples have no rows or no columns")
+    if names is None:
+        return [f"x{column}" for column in range(count)]
+    if not is_collection(names) or isinstance(names, set | frozenset):
+        raise InputError(f"names must be a list of {count}, one for each column, not {names!r}")
+    if len(listed := list(names)) != count:
+        raise InputError(
+            f"the rows have {counted(count, 'column')}, but there are "
+            f"{counted(len(listed), 'name')}: {listing(listed)}"
+        )
+    check_names(listed)
+    return listed
+
+
+def declared_alphabets(alphabets: Any, names: list[str]) -> Mapping[str, Any]:
+    """The `alphabets` argument of Samples as a {name: letters}, whichever form it came in."""
+    if alphabets is None:
+        return {}
+    if isinstance(alphabets, Mapping):
+        if unknown := set(alphabets) - set(names):
+            raise InputError(
+                f"alphabets names the unknown variable {listing(sorted(unknown, key=str))}; "
+                f"the variables are {listing(names)}"
+            )
+        return alphabets
+    if not is_collection(alphabets) or not any(map(is_collection, alphabets)):
+        return dict.fromkeys(names, alphabets)
+    if len(alphabets) != len(names):
+        raise InputError(f"{len(alphabets)} alphabets were given for {len(names)} columns")
+    return dict(zip(names, alphabets, strict=True))
+
+
+def as_column(name: str, cells: Any) -> Column:
+    """One column's cells as a `Column`: their distinct values, and an index for each row."""
+    if isinstance(cells, Column):
+        return cells
+    if not is_collection(cells) or isinstance(cells, Mapping | Set):
+        raise InputError(f"column {name!r} must be a list of letters, not {cells!r}")
+    if hasattr(cells, "to_pylist"):
+        return _of_arrow(name, cells)
+    cells = cells.values if hasattr(cells, "coords") else cells  # xarray
+    dtype = getattr(cells, "dtype", None)
+    ordered = getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum"  # pandas, polars
+    alphabet = getattr(dtype, "categories", None) if ordered else None
+    try:
+        if isinstance(dtype, np.dtype) and dtype.kind in "biufU" and not np.ma.is_masked(cells):
+            if np.ndim(cells) != 1:
+                raise TypeError
+            values, picks = np.unique(np.asarray(cells), return_inverse=True)
+            return Column([as_letter(value) for value in values], picks)
+        if hasattr(cells, "factorize"):
+            picks, values = cells.factorize()  # a missing cell gets index -1
+            return Column(
+                [*map(as_letter, values), None], picks % (len(values) + 1), alphabet, alphabet
+            )
+        seen: dict[Any, int] = {}
+        places = [seen.setdefault(None if c is np.ma.masked else c, len(seen)) for c in cells]
+        letters = [as_letter(value) for value in seen]
+        return Column(letters, np.array(places, dtype=int), alphabet, alphabet)
+    except TypeError:
+        raise InputError(f"column {name!r}: each cell must be one number or one text") from None
+    except InputError as error:
+        raise InputError(f"column {name!r}: {error}") from None
+
+
+def _of_arrow(name: str, cells: Any) -> Column:
+    """An Arrow array, in one piece or in chunks. An ordered dictionary is its alphabet."""
+    cells = cells.combine_chunks() if hasattr(cells, "chunks") else cells
+    try:
+        coded = cells if hasattr(cells, "dictionary") else cells.dictionary_encode()
+    except NotImplementedError:
+        return as_column(name, cells.to_pylist())
+    known = as_column(name, [*coded.dictionary.to_pylist(), None])
+    places = coded.indices.cast("int64").fill_null(-1).to_numpy(zero_copy_only=False)
+    used, picks = np.unique(known.picks[places], return_inverse=True)
+    scale = [x for x in known.letters if x is not None] if coded.type.ordered else None
+    return Column([known.letters[k] for k in used.tolist()], picks, scale, scale)
+
+
+def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
+    """A column's alphabet, declared or inferred, and each cell's index in it (or MISSING)."""
+    if not len(column.picks):
+        raise InputError("the samples have no rows")
+    if declared is None:
+        declared = sorted_letters(letter for letter in column.letters if letter is not None)
+        if not declared:
+            raise InputError(f"column {name!r} is missing in every row: leave it out")
+        _check_discrete(name, declared, len(column.picks))  # a declared alphabet skips this
+    alphabet = as_alphabet(name, declared)
+    code = {None: MISSING} | {letter: place for place, letter in enumerate(alphabet)}
+    if not code.keys() >= set(column.letters) and (cuts := cuts_in(alphabet)):
+        bins, numbers = intervals(cuts), (x for x in column.letters if type(x) in (int, float))
+        code |= {x: code[bins[bisect_left(cuts, cast(float, x))]] for x in numbers}
+    codes = np.array([code.get(letter, -1) for letter in column.letters], np.int16)[column.picks]
+    if codes.min() < 0:
+        row = int(codes.argmin())
+        raise InputError(
+            f"unknown letter {column.letters[column.picks[row]]!r} in row {row}: it is outside "
+            f"the alphabet of {name!r}, ({listing(alphabet, 12)})"
+        )
+    return alphabet, codes.astype(np.uint8)
+
+
+def is_continuous(letters: Collection[Letter], rows: int) -> bool:
+    """Whether a column's distinct values look like continuous measurements, not categories."""
+    fractions = sum(isinstance(letter, float) for letter in letters)
+    if len(letters) > MAX_LETTERS:
+        return 2 * sum(not isinstance(letter, str) for letter in letters) > len(letters)
+    return fractions >= min(MANY, max(6, rows / 2))
+
+
+def continuous(name: str, letters: Iterable[Letter]) -> InputError:
+    """The error for a column of continuous measurements."""
+    return InputError(
+        f"{name!r} is continuous ({listing(letters, 3)}): cut it into bins, with --bins K, or "
+        "leave it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
+        "weights= in read_samples, which also takes a DataFrame)"
+    )
+
+
+def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
+    """Refuse a symmetric matrix with non-integer entries, with or without a column of labels."""
+    size = len(as_column(names[-1], cells[-1]).picks)
+    if size > 1 and len(cells) - size in (0, 1):
+        corner = map(as_column, names[-size:][:MANY], cells[-size:])
+        rows = [[column.letters[pick] for pick in column.picks[:MANY]] for column in corner]
+        fractions = any(isinstance(cell, float) for row in rows for cell in row)
+        numeric = all(
+            len(row) == len(rows) and not {str, type(None)} & set(map(type, row)) for row in rows
+        )
+        if (
+            fractions
+            and numeric
+            and np.allclose(
+                matrix := np.array(rows, object).clip(-1e300, 1e300).astype(float), matrix.T
+            )
+        ):
+            raise InputError(
+                f"this is a symmetric matrix, such as one of correlations{NOT_SAMPLES}"
+            )
+
+
+def _check_discrete(name: str, letters: Alphabet, rows: int) -> None:
+    """Refuse a continuous column, and warn of one that looks like row identifiers."""
+    if is_continuous(letters, rows):
+        raise continuous(name, letters)
+    if MANY <= rows == len(letters) <= MAX_LETTERS:
+        warn(f"no value of {name!r} repeats: if it is an id, leave it out", DataWarning)

@@ -1,0 +1,370 @@
+"""Samples: weighted rows of letters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any, cast
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from grise.data.columns import MISSING as MISSING
+from grise.data.columns import (
+    Column,
+    as_column,
+    check_not_a_matrix,
+    column_names,
+    declared_alphabets,
+    encode,
+)
+from grise.data.containers import OCCURRENCES, is_sample_set, split
+from grise.data.design import COUNTS, Design, design_of, effective_size, may_be_a_survey
+from grise.data.variables import Alphabet, Variables, as_alphabet
+from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
+from grise.utils.errors import DataWarning, InputError, counted, listing, warn
+
+ABSENT = "(missing)"  # the extra letter that missing cells take with missing="letter"
+
+
+class Samples:
+    """A table of discrete samples: weighted rows, with a name and an alphabet for each column.
+
+    The values that a variable can take are its letters, and the tuple of them is its alphabet.
+    `len(data)` is the number of rows, and `numpy.asarray(data)` gives the letters back.
+
+    Parameters
+    ----------
+    data : array_like, DataFrame, dict or Samples
+        A 2-D array, a list of rows, a DataFrame or a `{name: column}`. The cells are letters
+        (numbers, booleans or text), never indices into an alphabet. None and NaN are missing cells.
+    weights : array_like, shape (rows,), optional
+        Each row's count or sampling weight. They must not be negative, and need not be whole.
+        By default each row counts once, or keeps its weight if `data` is Samples.
+    names : list of str, optional
+        The names of the columns. By default they are the names in `data`, or else x0, x1, ...
+    alphabets : dict or list, optional
+        The letters of the variables, in order: as `{name: letters}`, as one list for each column,
+        or as one list for all columns. By default, an alphabet is the letters seen, sorted, or the
+        categories of an ordered categorical column. It may have up to 255 letters.
+    weighting : {"auto", "counts", "sampling"}, default "auto"
+        With "counts", a weight is how many times its row was seen. With "sampling", as in a survey,
+        each row is one sample, and the scale of the weights means nothing. "auto" takes whole
+        numbers for counts, and so too a distribution on distinct rows that is scaled to a sample
+        size. It takes any other weights for sampling weights.
+
+    Attributes
+    ----------
+    variables : dict
+        `{name: alphabet}`, in column order. Read-only.
+    weights : ndarray, shape (rows,)
+        The weight of each row. Read-only.
+    codes : ndarray of uint8, shape (rows, variables)
+        The index of each cell's letter in its alphabet, or 255 for a missing cell. Read-only.
+
+    Raises
+    ------
+    InputError
+        If the table is empty or ragged, a letter is outside its declared alphabet, a column with no
+        declared alphabet looks continuous, or the names or weights are invalid.
+
+    Warns
+    -----
+    DataWarning
+        If a column with no declared alphabet looks like row identifiers.
+
+    Examples
+    --------
+    >>> import grise
+    >>> rows = [[3, "no"], [1, "yes"], [3, "yes"]]
+    >>> data = grise.Samples(rows, weights=[2, 1, 1], names=["a", "b"])
+    >>> data
+    Samples(3 rows of total weight 4, 2 variables: 'a', 'b')
+    >>> data.variables
+    {'a': (1, 3), 'b': ('no', 'yes')}
+    """
+
+    variables: Variables
+    codes: Codes  # (rows, variables)
+    weights: Floats  # (rows,)
+    design: Design = COUNTS
+    _cuts: Mapping[str, tuple[float, ...]] = {}  # the tops of the bins of columns that were cut
+
+    def __init__(
+        self,
+        data: Any,
+        weights: ArrayLike | None = None,
+        names: Sequence[str] | None = None,
+        alphabets: Mapping[str, Any] | Sequence[Any] | None = None,
+        *,
+        weighting: str = "auto",
+    ) -> None:
+        design = None
+        if isinstance(data, Samples) and weights is None:
+            weights, design = data.weights, data.design if weighting == "auto" else None
+        elif is_sample_set(data) and weights is None:
+            weights = data.record[OCCURRENCES]
+        found, cells = _split(data)
+        names = column_names(found if names is None else names, len(cells))
+        declared = declared_alphabets(alphabets, names)
+        if not declared:
+            check_not_a_matrix(names, cells)
+        variables, stated = {}, dict[str, Alphabet | None]()
+        codes = np.empty((len(cells), len(as_column(names[0], cells[0]).picks)), dtype=np.uint8)
+        for name, values, out in zip(names, cells, codes, strict=True):
+            column = as_column(name, values)
+            if len(column.picks) != len(out):
+                raise InputError(
+                    f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
+                    f"{names[0]!r} has {len(out):,}"
+                )
+            variables[name], out[:] = encode(name, column, declared.get(name, column.alphabet))
+            if isinstance(data, Samples) and data.variables.stated.get(name, ()) is None:
+                stated[name] = None
+            elif column.order is not None:
+                rising = as_alphabet(name, column.order)
+                if set(variables[name]) <= set(rising):
+                    stated[name] = tuple(x for x in rising if x in variables[name])
+        self._hold(Variables(variables, stated), codes.T, _weights(weights, codes.shape[1]))
+        self.design = design or design_of(weighting, self.codes, self.weights)
+
+    @property
+    def weighting(self) -> str:
+        """What the weights are taken to be: "counts" or "sampling"."""
+        return "sampling" if self.design.sampling else "counts"
+
+    def _hold(self, variables: Variables, codes: Codes, weights: Floats) -> None:
+        """Store the variables, codes and weights, and make the arrays read-only."""
+        codes = np.asfortranarray(codes)  # each variable's cells are contiguous in memory
+        codes.flags.writeable = weights.flags.writeable = False
+        self.variables, self.codes, self.weights = variables, codes, weights
+
+    def __len__(self) -> int:
+        return len(self.codes)
+
+    def __repr__(self) -> str:
+        weight = "" if (self.weights == 1).all() else f" of total weight {self.weights.sum():,g}"
+        return (
+            f"Samples({counted(len(self), 'row')}{weight}, "
+            f"{counted(len(self.variables), 'variable')}: {listing(self.variables)})"
+        )
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        """The letters, one row for each sample, with None for a missing cell."""
+        alphabets = self.variables.values()
+        kinds = {type(letter) for alphabet in alphabets for letter in alphabet}
+        plain = len(kinds) == 1 and str not in kinds and not (self.codes == MISSING).any()
+        columns = [
+            np.array(alphabet if plain else [*alphabet, None], None if plain else object)
+            for alphabet in alphabets
+        ]
+        rows = [c.take(codes, mode="clip") for c, codes in zip(columns, self.codes.T, strict=True)]
+        return np.asarray(np.column_stack(rows), dtype=dtype)
+
+
+def from_codes(
+    variables: Variables, codes: Codes, weights: Floats | None = None, design: Design = COUNTS
+) -> Samples:
+    """Samples from letters that are already encoded."""
+    samples = Samples.__new__(Samples)
+    samples._hold(variables, codes, np.ones(len(codes)) if weights is None else weights)
+    samples.design = design
+    return samples
+
+
+def rows_of(data: Samples, rows: Ints | Flags | slice, factors: Floats | float = 1.0) -> Samples:
+    """Some of the rows, in the same design, with their weights multiplied by some factors."""
+    return from_codes(
+        data.variables, data.codes.T[:, rows].T, data.weights[rows] * factors, data.design
+    )
+
+
+def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
+    """Encode the data in the given variables, matching columns by name and letters by value.
+
+    The `hidden` column need not be in the data, and is returned as missing. Where an alphabet has
+    the letter `ABSENT`, missing cells take that letter.
+    """
+    if not isinstance(data, Samples) or list(data.variables.items()) != list(variables.items()):
+        names, cells = _split(data)
+        columns = dict(zip(column_names(names, len(cells)), cells, strict=True))
+        columns = {own_name(name, variables): cells for name, cells in columns.items()} | columns
+        if absent := [name for name in variables if name not in columns and name != hidden]:
+            raise InputError(
+                f"the samples have no variable {listing(absent)}; theirs are "
+                f"{listing(column_names(names, len(cells)))}"
+            )
+        if hidden is not None:
+            rows = len(as_column(*next(iter(columns.items()))).picks)
+            columns[hidden] = Column([None], np.zeros(rows, dtype=int))
+        counts = data.record[OCCURRENCES] if is_sample_set(data) else None
+        new = Samples({name: columns[name] for name in variables}, counts, alphabets=variables)
+        known = isinstance(data, Samples)
+        data = from_codes(new.variables, new.codes, data.weights, data.design) if known else new
+    own = np.array(
+        [a.index(ABSENT) if ABSENT in a else MISSING for a in variables.values()], np.uint8
+    )
+    if (own == MISSING).all():
+        return cast(Samples, data)
+    codes = np.where(data.codes == MISSING, own, data.codes)
+    return from_codes(variables, codes, data.weights, data.design)
+
+
+def own_name(label: object, variables: Variables) -> str:
+    """The variable that a column stands for. A frame's column 2 is x2 only beside 0 and 1."""
+    name = str(label)
+    if name in variables or not name.removeprefix("x").isdigit():
+        return name
+    other = name[1:] if name[0] == "x" else f"x{name}"
+    numbered = variables.names == tuple(column_names(None, len(variables)))
+    return other if other in variables and (numbered or all(map(str.isdigit, variables))) else name
+
+
+def known_letters(
+    data: Any, names: Sequence[str], variables: Variables
+) -> tuple[Samples, dict[str, int]]:
+    """Encode columns by position, with unknown letters as missing; count those by column."""
+    columns, unseen = {}, {}
+    for name, cells in zip(names, _split(data)[1], strict=True):
+        if name in variables:
+            column, known = as_column(name, cells), {None, *variables[name]}
+            if count := int(np.array([x not in known for x in column.letters])[column.picks].sum()):
+                unseen[name] = count
+            columns[name] = Column(
+                [x if x in known else None for x in column.letters], column.picks
+            )
+    return aligned(columns, variables), unseen
+
+
+def with_absent_letter(data: Samples) -> Samples:
+    """The samples, with missing cells recoded as one more letter, `ABSENT`."""
+    gaps = (data.codes == MISSING).any(axis=0)
+    alphabets = {
+        name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
+        for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
+    }
+    if lost := [
+        n for n, o in data.variables.stated.items() if o and alphabets[n] != data.variables[n]
+    ]:
+        warn(
+            f"{ABSENT} has no place in the order of {listing(lost)}, so that is not used",
+            DataWarning,
+        )
+    whole = {n: o for n, o in data.variables.stated.items() if alphabets[n] == data.variables[n]}
+    return aligned(data, Variables(alphabets, whole))
+
+
+def complete(data: Samples) -> Samples:
+    """The rows with no missing cell. A warning says how many rows were dropped."""
+    keep = data.codes.max(axis=1) != MISSING
+    if keep.all():
+        return data
+    gaps = (data.codes == MISSING).sum(axis=0)
+    worst = f"{data.variables.names[gaps.argmax()]!r} has the most missing cells, {gaps.max():,}"
+    if not data.weights[keep].any():
+        raise InputError(f"no complete rows: each of the {len(data):,} has a missing cell; {worst}")
+    warn(
+        f"dropped {counted(int((~keep).sum()), 'incomplete row')} of {len(data):,}, "
+        f"which leaves {keep.sum():,}; {worst}",
+        DataWarning,
+    )
+    return rows_of(data, keep)
+
+
+def merged(data: Samples) -> Samples:
+    """Each distinct row of positive weight once, with the sum of its weights."""
+    first, labels = distinct_rows(data.codes)
+    if len(first) == len(data) and data.weights.all():
+        return data
+    # Fractions are added smallest first, so that the order of the rows cannot change their sums.
+    order = slice(None) if (data.weights % 1 == 0).all() else np.argsort(data.weights)
+    weights = np.bincount(labels[order], data.weights[order]).astype(np.float64)
+    # The order is kept: sums over sorted rows would gather more rounding error.
+    rows = np.sort(first[weights > 0])
+    return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])
+
+
+def condensed(data: Samples) -> Samples:
+    """The fewest rows that keep what the design needs: `merged` if it is plain."""
+    if data.design.plain:
+        return merged(data)
+    return data if data.weights.all() else rows_of(data, data.weights > 0)
+
+
+def sample_size(data: Samples) -> float:
+    """The sum of counts, or the effective size of a sample with sampling weights."""
+    return effective_size(data.weights) if data.design.sampling else float(data.weights.sum())
+
+
+def observations(data: Samples) -> float:
+    """How many samples were taken: the sum of counts, or the rows that have sampling weights."""
+    return float(np.count_nonzero(data.weights) if data.design.sampling else data.weights.sum())
+
+
+def rescaled(data: Samples) -> Samples:
+    """The samples, with weights that sum to their `sample_size`."""
+    if not data.design.sampling:
+        return data
+    weights = data.weights / data.weights.sum() * sample_size(data)
+    return from_codes(data.variables, data.codes, weights, data.design)
+
+
+def warn_of_weights(data: Samples) -> None:
+    """Say what the weights were taken for, where that was a guess and may be wrong."""
+    if not data.design.guessed:
+        return
+    rows, total = np.count_nonzero(data.weights), data.weights.sum()
+    how = "give Samples or read_samples weighting='{0}' (--weighting {0})".format
+    if data.design.sampling:
+        warn(
+            f"the weights are not whole numbers, and are taken as sampling weights: the {rows:,} "
+            f"rows are worth {sample_size(data):,.0f} equal ones. If they count repeats, "
+            f"{how('counts')}; 'sampling' silences this",
+            DataWarning,
+        )
+    elif may_be_a_survey(data.codes, data.weights):
+        warn(
+            f"the weights are whole numbers, and are taken as counts: the {rows:,} rows are "
+            f"{total:,.0f} samples. If they are a survey's, {how('sampling')}; "
+            "'counts' silences this",
+            DataWarning,
+        )
+
+
+def letter_counts(data: Samples) -> list[Floats]:
+    """For each variable, the total weight of the rows that have each letter."""
+    return [
+        np.bincount(codes, data.weights, MISSING + 1)[:size].astype(np.float64)
+        for codes, size in zip(data.codes.T, data.variables.sizes, strict=True)
+    ]
+
+
+def _split(data: Any) -> tuple[Any, list[Any]]:
+    """Like `containers.split`, but it also takes Samples."""
+    if isinstance(data, Samples):
+        stated = data.variables.stated
+        return data.variables.names, [
+            Column([*a, None], np.minimum(codes, len(a)), a, stated.get(name))
+            for (name, a), codes in zip(data.variables.items(), data.codes.T, strict=True)
+        ]
+    return split(data)
+
+
+def _weights(weights: Any, rows: int) -> Floats:
+    """The `weights` argument, checked, as one float for each row."""
+    if weights is None:
+        return np.ones(rows)
+    try:
+        array = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("weights must be numbers, one for each row") from None
+    if array.shape != (rows,):
+        raise InputError(f"weights must be one for each of {rows:,} rows, not {array.shape}")
+    if (bad := np.flatnonzero(~np.isfinite(array) | (array < 0))).size:
+        weight = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
+        raise InputError(f"weights must be finite and not negative, but row {bad[0]} has {weight}")
+    with np.errstate(over="ignore"):
+        if not 0 < (total := array.sum()) < np.inf:
+            raise InputError(
+                f"the weights sum to {total:g}: their sum must be finite, and not zero"
+            )
+    return array

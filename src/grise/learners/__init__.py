@@ -1,0 +1,1 @@
+"""The modes of `learn`. Each poses problems, and runs on either backend."""

@@ -1,0 +1,164 @@
+"""The cliques that selection may choose, and the rule by which their scores decide."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, ndtri
+
+from grise.data.samples import letter_counts
+from grise.data.variables import Columns
+from grise.learners.selection.diagnostics import varying
+from grise.learners.selection.doubt import Doubt, z_scores
+from grise.learners.selection.effects import DesignEffects, corrected
+from grise.learners.selection.network import Network
+from grise.learners.selection.quadratic import subsets
+from grise.learners.selection.terms import RARE, TABLE, TREND
+from grise.model.basis.scopes import PAD, find, orders_of, unpacked
+from grise.utils.arrays import Floats, Ints
+
+# A table of three or more variables is no candidate if it has more entries than both of these.
+_SPARSE, _SMALL = 10, 4096  # for each row, and in all
+
+
+class Clique(NamedTuple):
+    """What the search needs to know of a candidate."""
+
+    scope: Columns
+    names: list[str]  # sorted; they break ties, so that the order of the columns plays no part
+    parts: list[Columns]  # its subsets that are candidates, and enter with it
+    can_trend: bool
+    large: bool
+    freedom: float  # its table's parameters, without rare letters or what equalities fix
+    shares: list[float]  # at each node, the fraction of its parameters that equalities leave free
+
+
+class Verdicts(NamedTuple):
+    """What the scores say of some cliques."""
+
+    scores: Floats  # (cliques, 2): the z-scores of the trend and of the table
+    margins: Floats  # the log odds that each is true, beyond those needed
+    forms: Ints  # the better form
+    doubts: Floats
+    lifts: Floats  # what each one's sign adds to its log odds in the first form
+
+
+class Candidates:
+    """The couplings that are not fixed by the constraints or by a constant column."""
+
+    def __init__(self, network: Network, max_doubt: float, design: DesignEffects | None) -> None:
+        self._network, coordinates, sets = network, network.terms.coordinates, network.sets
+        counts = letter_counts(network.data)
+        members = coordinates.family.members
+        members = members[(orders_of(members) > 1) & varying(counts, members)]
+        entries = np.append(network.data.variables.sizes, 1)[members].prod(axis=1, dtype=float)
+        hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
+        members = members[~(hopeless & (orders_of(members) > 2) & coordinates.plain)]
+        # The score tests know whole tables, and pairs in a subspace. They are blind to the others.
+        self.blind = np.full(len(members), not coordinates.plain)
+        self.only_trend = np.zeros(len(members), dtype=bool)
+        if sets or coordinates.spans or coordinates.trends:
+            scopes = unpacked(members)
+            shares = np.array([min(self._shares(s)) * bool(coordinates.size(s)) for s in scopes])
+            self.only_trend[:] = [scope in coordinates.trends for scope in scopes]
+            self.blind |= shares < 1
+            self.blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
+            members, self.blind, self.only_trend = (
+                own[shares > 0] for own in (members, self.blind, self.only_trend)
+            )
+        self.members, self.orders = members, orders_of(members)
+        self.can_trend = network.terms.trending(members)
+        self._counts = {order: int(m) for order, m in enumerate(np.bincount(self.orders)) if m}
+        self._doubts = {order: Doubt(count, max_doubt) for order, count in self._counts.items()}
+        common = np.array([max(np.sum(n >= RARE) - 1, 1) for n in counts] + [1])
+        self.freedom = common[members].prod(axis=1)  # of a whole table, without its rare letters
+        # For a pair of spins, the sign with which their rarer letters attract each other; else 0.
+        rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
+        pairs = (self.orders == 2) & coordinates.plain & ~self.can_trend.any()
+        self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
+        self.design = design
+        self._effects = np.ones((len(members) if design else 0, 2, 2))  # as from `DesignEffects.of`
+        self._known: dict[int, Clique] = {}
+        self.rows: dict[Columns, int] = {}  # of the cliques that have been looked up
+
+    def __getitem__(self, row: int) -> Clique:
+        if row not in self._known:
+            terms = self._network.terms
+            scope = tuple(u for u in self.members[row].tolist() if u != PAD)
+            freedom = terms.coordinates.size(scope)
+            if terms.coordinates.plain:
+                freedom = min(freedom, int(self.freedom[row]))
+            parts = (find(self.members, part) for part in subsets(scope))
+            self.rows[scope], shares = row, self._shares(scope)
+            self._known[row] = Clique(
+                scope,
+                sorted(self._network.data.variables.scope(scope)),
+                [self[part].scope for part in parts if part is not None],
+                bool(self.can_trend[row]),
+                terms.is_large(scope),
+                freedom * max(shares),
+                shares,
+            )
+        return self._known[row]
+
+    def _shares(self, scope: Columns) -> list[float]:
+        sets = self._network.sets
+        return [sets.share(u, scope) if sets else 1 for u in scope]
+
+    def measure(self, rows: Ints) -> Floats:
+        """Take some cliques' design effects anew. Return those on their trends and tables."""
+        assert self.design
+        self._effects[rows] = self.design.of(self.members[rows])
+        return np.asarray(self._effects[rows, 0])
+
+    def cuts(self) -> Floats:
+        """By order, the z-score above which candidates are examined. Few false ones reach it."""
+        chosen = np.bincount(list(map(len, self._network.forms)), minlength=1 + max(self._counts))
+        cuts = np.zeros(len(chosen))
+        for order, count in self._counts.items():
+            level = min((10 + chosen[order] / 2) / count, 0.1)
+            cuts[order] = min(-float(ndtri(level)), self.threshold(order) - 0.5)
+        return cuts
+
+    def threshold(self, order: int) -> float:
+        return self._doubts[order].threshold() if order in self._doubts else np.inf
+
+    def calibrate(self, orders: Ints, verdicts: Verdicts) -> None:
+        """Fit each order's mixture to the scores of the cliques that were examined."""
+        cuts = self.cuts()
+        for order, doubt in self._doubts.items():
+            doubt.fit(
+                verdicts.scores[orders == order], verdicts.lifts[orders == order], cuts[order]
+            )
+
+    def judge(
+        self, rows: Ints, statistics: Floats, freedoms: Floats, least: Floats, signs: Floats
+    ) -> Verdicts:
+        """Judge cliques by the tests (cliques, 2) of their trends and tables.
+
+        A form must also reach the z-score `least`, by Akaike's rule. `signs` are those of the
+        estimates. One with the likelier sign is twice as likely, as half the false ones lack it.
+        """
+        two = self.can_trend[rows]
+        if self.design:
+            statistics = corrected(statistics, self._effects[rows])
+        scores = np.repeat(z_scores(statistics[:, 1], freedoms[:, 1])[:, None], 2, axis=1)
+        rest = np.zeros_like(scores)
+        if two.any():
+            scores[two, 0] = z_scores(statistics[two, 0], freedoms[two, 0])
+            extra = np.diff(statistics[two]).clip(0), np.diff(freedoms[two]).clip(1)
+            rest[two] = z_scores(*extra)
+        odds, bars, beyond = np.zeros_like(scores), np.zeros(len(rows)), np.zeros(len(rows))
+        for order, doubt in self._doubts.items():
+            own = self.orders[rows] == order
+            odds[own], bars[own] = doubt.log_odds(scores[own]), doubt.bar
+            if order == 2 and two.any():
+                beyond[own] = doubt.log_odds(rest[own])[:, 1]
+        lifts = np.log(1 + 0.999 * np.sign(signs) * self._attraction[rows])
+        odds[:, 0] += lifts
+        short = np.minimum(scores - least, 0)
+        allowed = np.where(short < 0, np.minimum(odds, bars[:, None] - 1) + 5 * short, odds)
+        # A table is chosen if it is the likelier, or if it would pass even without its trend.
+        table = (allowed[:, 1] >= allowed[:, 0]) | ((beyond >= bars) & (rest[:, 1] >= least[:, 1]))
+        margins = np.logaddexp(*allowed.T) - bars
+        forms = np.where(table | ~two, TABLE, TREND)
+        return Verdicts(scores, margins, forms, expit(-np.logaddexp(*odds.T)), lifts)

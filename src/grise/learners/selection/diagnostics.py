@@ -1,0 +1,150 @@
+"""Checks for columns that have too little data or too many letters, or that others determine."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from itertools import permutations
+from math import prod
+
+import numpy as np
+
+from grise.data.samples import Samples, letter_counts
+from grise.data.variables import Columns
+from grise.learners.selection.network import Node
+from grise.utils.arrays import Flags, Floats, Ints, distinct_rows
+from grise.utils.errors import DataWarning, InputError, listing, warn
+from grise.utils.text import some
+
+_MOST = 12  # the most findings listed in one warning
+_BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
+_POOL = ". To pool rare letters, pass --pool 5 (pool= in read_samples)"
+_RARE, _SHARE = 5, 0.01  # the rows, and the share of them, below which a letter is very rare
+_STARVED = 0.1  # warn if a node's fit uses less than this share of the rows that have the node
+_SECONDS = 5e-9  # for a row and an entry, in one test of a large table and over all rounds
+_CROWDED = 10  # large tables at a node, beyond which the work is out of proportion to the data
+_PATIENCE = 2  # minutes
+_REPEATS = 5  # repeated observations needed before a deterministic pattern is believed
+
+
+def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None:
+    """Warn once about letters seen seldom or never, and columns that other columns determine."""
+    names, told, poolable = data.variables.names, dict[frozenset[int], str](), False
+    for column, node in nodes.items():
+        seen = node.blanket.neighbours, node.blanket.contexts, node.blanket.counts
+        if _is_predictable(node) and (sources := _sources(*seen)):
+            told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
+    found = list(told.values())
+    for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
+        if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
+            found.append(f"{name!r} has {listing(once)} only once")
+        most = min(_RARE, _SHARE * counts.sum()) * (len(alphabet) > 2)
+        if rare := [letter for letter, n in zip(alphabet, counts, strict=True) if 1 < n < most]:
+            found.append(f"{name!r} has {listing(rare)} in under {_RARE} rows")
+        poolable |= len(alphabet) > 2 and bool(once or rare)
+        if never := [letter for letter, n in zip(alphabet, counts, strict=True) if not n]:
+            found.append(f"{name!r} never has {listing(never)}")
+    if found:
+        more = f"; and {len(found) - _MOST:,} more" if len(found) > _MOST else ""
+        warn(
+            f"{'; '.join(found[:_MOST])}{more}. The parameters there are kept finite by a light "
+            "ridge, so do not read much into their size" + _BLIND * bool(told) + _POOL * poolable,
+            DataWarning,
+        )
+
+
+def warn_of_copies(data: Samples, scopes: Sequence[Columns]) -> None:
+    """Warn of columns that their neighbours in a fit of SUPRISE determine."""
+    names, around, found = data.variables.names, defaultdict(set), dict[frozenset[int], str]()
+    for scope in scopes:
+        for a, b in permutations(scope, 2):
+            around[a].add(b)
+    for column in sorted(around, reverse=True):
+        neighbours, letters = sorted(around[column]), data.variables.sizes[column]
+        first, labels = distinct_rows(contexts := data.codes[:, neighbours])
+        cells = labels * letters + data.codes[:, column]
+        counts = np.bincount(cells, data.weights, len(first) * letters).reshape(len(first), -1)
+        if sources := _sources(neighbours, contexts[first], counts.astype(float)):
+            found.setdefault(frozenset([column, *sources]), _function(names, column, sources))
+    if found:
+        warn(
+            f"{'; '.join(list(found.values())[:_MOST])}. The best parameters there are infinite, "
+            f"so only the radius and tol limit them{_BLIND}",
+            DataWarning,
+        )
+
+
+def _function(names: Sequence[str], column: int, sources: list[int]) -> str:
+    return f"{names[column]!r} is a function of {listing(names[c] for c in sources)}"
+
+
+def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
+    """Raise if a clique has no usable row; warn if missing neighbours leave a node few rows."""
+    names, starved = data.variables.scope, []
+    for (column, node), counts in zip(nodes.items(), letter_counts(data), strict=True):
+        for scope in node.blanket.scopes:
+            if len(scope) > 1 and not any(nodes[u].blanket.totals.any() for u in scope):
+                raise InputError(
+                    f"{names(scope)} cannot be fitted: no row has one of its variables together "
+                    "with all of that one's neighbours"
+                )
+        if (used := node.blanket.totals.sum()) < _STARVED * counts.sum():
+            starved.append(f"{names([column])[0]!r} ({used:,.10g} of {counts.sum():,.10g})")
+    if starved:
+        warn(
+            f"few of the rows that have {some(starved)} also have all its neighbours, and its "
+            "field and edges rest on those. Leave out the columns that are mostly missing, or "
+            "pass missing='letter' (--missing letter)",
+            DataWarning,
+        )
+
+
+def varying(counts: Sequence[Floats], members: Ints) -> Flags:
+    """Which scopes have no constant column, by each variable's counts of letters."""
+    varies = np.array([np.count_nonzero(own) > 1 for own in counts] + [True])
+    return np.asarray(varies[members].all(axis=1))
+
+
+def check_workload(data: Samples, large: Sequence[Columns]) -> None:
+    """Refuse a search among so many large tables that their refits would take many minutes."""
+    counts, entries = np.zeros((2, len(data.variables)))
+    for scope in large:
+        counts[list(scope)] += 1
+        entries[list(scope)] += prod(data.variables.shape(scope))
+    minutes = _SECONDS * len(data) * (counts @ entries) / 60
+    if counts @ entries > _CROWDED * entries.sum() and minutes > _PATIENCE:
+        raise InputError(
+            f"about {len(large):,} tables of many letters look "
+            f"worth keeping, and testing each would take over {minutes:,.0f} minutes. Pass "
+            "goal='prediction' (--goal prediction), which fits them all at once, or merge rare "
+            "letters. For an alignment, see grise.contacts"
+        )
+
+
+def _is_predictable(node: Node) -> bool:
+    """Whether the fit removes much of a node's entropy, as it must if the node is determined."""
+    counts = node.blanket.counts.sum(axis=0)
+    counts = counts[counts > 0]
+    fitted = node.point.value - node.loss.ridge @ node.point.beta**2 / 2
+    return bool(fitted < 0.5 * counts @ np.log(counts.sum() / counts))
+
+
+def _sources(neighbours: list[int], contexts: Ints, counts: Floats) -> list[int]:
+    """A minimal set of neighbours that determines the node's letter, or [] if there is none."""
+    kept = list(range(len(neighbours)))
+    if not kept or ((counts > 0).sum(axis=1) > 1).any():
+        return []
+    for place in list(kept):
+        fewer = [other for other in kept if other != place]
+        if ((_merged(contexts[:, fewer], counts) > 0).sum(axis=1) <= 1).all():
+            kept = fewer
+    counts = _merged(contexts[:, kept], counts)
+    repeats = counts.sum(axis=0) - (counts > 0).sum(axis=0)
+    convincing = (repeats >= _REPEATS).sum() > 1 and 2 * len(counts) <= counts.sum()
+    return [neighbours[place] for place in kept] if convincing else []
+
+
+def _merged(contexts: Ints, counts: Floats) -> Floats:
+    """The letter counts, summed over equal contexts."""
+    first, labels = distinct_rows(contexts)
+    merged = np.zeros((len(first), counts.shape[1]))
+    np.add.at(merged, labels, counts)
+    return merged

@@ -1,0 +1,114 @@
+"""From a clique's z-scores to its doubt, the local false discovery rate, by empirical Bayes.
+
+The z-scores of false cliques are about standard normal. Those of true cliques follow a mixture of
+normal components ("bumps"), whose weights are fitted to the observed scores (Efron's two-groups
+model). The threshold drops when the scores suggest many weak true cliques, and rises when the true
+cliques are all strong.
+
+A clique has two scores, that of its trend and that of its table, which are equal if it has only one
+form. Each has bumps of its own. So trends get no credit in data that has few of them. Where there
+can be no trends, the first form stands for two spins whose rarer letters attract, as symptoms do.
+"""
+
+import numpy as np
+from scipy.special import chdtrc, erfc, expit, log_ndtr, logsumexp, ndtri, softmax
+
+from grise.utils.arrays import Floats
+
+_LOWEST = 3.0  # mean of the lowest bump: a lower one would look like the false cliques
+_RATIO = 1.2  # between the means of successive bumps
+_BLUR = 0.15  # a bump's standard deviation beyond the unit noise, as a share of its mean
+_PRIOR = 2.0  # prior count of true cliques, spread evenly over the bumps
+# A false clique can stand in for a true one that was missed, so false scores spread a little wider
+# than N(0, 1). Without this factor, doubts are too low by a third when samples are few.
+_FALSE_SPREAD = 1.05
+_SCEPTICISM = 4.0  # the log odds against there being any trends, before the scores are seen
+_CEILING = 30.0  # true cliques' scores are taken to be evenly spread above this
+
+_MEANS = _LOWEST * _RATIO ** np.arange(1 + np.log(_CEILING / _LOWEST) // np.log(_RATIO))
+_SPREADS = np.hypot(1, _BLUR * _MEANS)
+_GRID = np.arange(0, _CEILING, 0.02)
+
+
+def z_scores(statistics: Floats, freedoms: Floats) -> Floats:
+    """The z-scores with the same tail probabilities as some chi-squared statistics."""
+    tails, many = erfc(np.sqrt(statistics / 2)), freedoms > 1  # one degree is far quicker so
+    tails[many] = chdtrc(freedoms[many], statistics[many])
+    scores = -ndtri(np.minimum(tails, 1 - 1e-9))
+    if (far := tails < 1e-300).any():
+        x, k = statistics[far], freedoms[far]
+        scores[far] = np.sqrt(x - k * (1 + np.log(x / k)))
+    return np.asarray(scores)
+
+
+class Doubt:
+    """The mixture for `count` candidates. Until it is fitted, about half a false one passes."""
+
+    def __init__(self, count: int, max_doubt: float) -> None:
+        self._count, self.bar = count, float(np.log(1 / max_doubt - 1))  # the log odds to reach
+        self._weigh(np.ones((2, len(_MEANS))))
+        first = self.log_odds(np.full((1, 2), -ndtri(0.5 / (count + 9))))
+        self._curves += self.bar - logsumexp(first)
+
+    def fit(self, scores: Floats, lifts: Floats, cut: float) -> None:
+        """Fit to the scores (cliques, 2). Any other candidate counts as below `cut`.
+
+        `lifts` are added to the log likelihood ratios of the first form.
+        """
+        examined = scores.max(axis=1) >= cut
+        scores, lifts = scores[examined], lifts[examined]
+        ratios = _ratios(scores[:, 0]) + lifts[:, None], _ratios(scores[:, 1])
+        seen = np.column_stack([np.zeros(len(scores)), *ratios])
+        below = np.tile(log_ndtr((cut - _MEANS) / _SPREADS), 2)
+        likelihoods = softmax(
+            np.vstack([seen, np.append(log_ndtr(cut / _FALSE_SPREAD), below)]), axis=1
+        )
+        likelihoods += 1e-100  # so that tables alone give every score some likelihood
+        counts = np.append(np.ones(len(scores)), self._count - len(scores))
+        both = self._mixture(likelihoods, counts, np.array([0.5, 0.5]))
+        tables = self._mixture(likelihoods, counts, np.array([0.0, 1.0]))
+        gain = counts @ np.log((likelihoods @ both) / (likelihoods @ tables))
+        # Trends are believed in as far as they explain the scores better than tables alone do.
+        belief = max(float(expit(gain - _SCEPTICISM)), 1e-3)
+        weights = belief * both + (1 - belief) * tables
+        self._weigh(weights[1:].reshape(2, -1) / weights[0])
+
+    def _mixture(self, likelihoods: Floats, counts: Floats, shares: Floats) -> Floats:
+        """The components' weights, by expectation-maximisation. The forms share the prior."""
+        prior = np.append(1, np.repeat(_PRIOR / len(_MEANS) * shares, len(_MEANS)))
+        weights = prior + self._count * np.eye(1, len(prior))[0]
+        for _ in range(200):
+            before = weights
+            weights = prior + weights * ((counts / (likelihoods @ weights)) @ likelihoods)
+            if np.abs(weights - before).max() < 1e-3:
+                break
+        return np.asarray(weights / weights.sum())
+
+    def _weigh(self, odds: Floats) -> None:
+        """Tabulate the log density of each form's true scores, from its bumps' prior odds."""
+        self._curves = np.log(odds @ np.exp(_bumps(_GRID)).T)
+
+    def log_odds(self, scores: Floats) -> Floats:
+        """(cliques, 2): the log odds that each is a true trend, or a true table, and not false."""
+        true = [np.interp(z, _GRID, curve) for z, curve in zip(scores.T, self._curves, strict=True)]
+        return np.asarray(np.column_stack(true) - _false(scores))
+
+    def threshold(self) -> float:
+        """The least score at which a clique passes, if both its scores are equal."""
+        odds = np.logaddexp(*self._curves) - _false(_GRID)
+        return max(float(_GRID[min(int(np.sum(odds < self.bar)), len(_GRID) - 1)]), 1.0)
+
+
+def _false(scores: Floats) -> Floats:
+    """The log density of false cliques' scores, up to a constant that `_bumps` shares."""
+    return np.asarray(-((np.maximum(scores, 0) / _FALSE_SPREAD) ** 2) / 2 - np.log(_FALSE_SPREAD))
+
+
+def _bumps(scores: Floats) -> Floats:
+    """(scores, bumps): log densities."""
+    deviates = (np.clip(scores, 0, _CEILING)[:, None] - _MEANS) / _SPREADS
+    return np.asarray(-(deviates**2) / 2 - np.log(_SPREADS))
+
+
+def _ratios(scores: Floats) -> Floats:
+    return np.asarray(_bumps(scores) - _false(scores)[:, None])

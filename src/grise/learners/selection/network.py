@@ -1,0 +1,103 @@
+"""The current set of terms, with each node's exact fit on the terms that contain it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from grise.data.samples import Samples
+from grise.data.variables import Columns
+from grise.learners.selection.likelihood import Likelihood
+from grise.learners.selection.terms import ABSENT, TABLE, Forms, Terms
+from grise.problem.newton import factored, minimise
+from grise.utils.arrays import Floats
+
+if TYPE_CHECKING:
+    from grise.learners.selection.node_constraints import NodeConstraints
+
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, perhaps in threads
+
+TOL = 1e-2  # accuracy of each fit, in log-likelihood
+
+
+class Start(NamedTuple):
+    """What is known of a node's fit beforehand."""
+
+    parts: Mapping[Columns, Floats]  # some scopes' beta
+    hessian: Floats | None = None  # near the loss's, which spares computing that
+    tol: float = TOL
+
+
+class Node:
+    """One node's conditional-likelihood fit."""
+
+    def __init__(self, loss: Likelihood, sets: NodeConstraints | None, start: Start) -> None:
+        self.loss, self.blanket, self.forms = loss, loss.blanket, loss.forms
+        usable = loss.exact and start.hessian is not None and len(start.hessian) == len(loss.ridge)
+        self.hessian = start.hessian if usable else None
+        solve = None if self.hessian is None else factored(self.hessian)
+        self.point = free = minimise(
+            loss, loss.filled(start.parts), TOL if sets else start.tol, solve
+        )[0]
+        if sets:
+            self.point = sets.within(self.blanket.node, self.blanket.scopes, loss, free)
+        self.blanket.forget()
+        self.binds = self.point.value > free.value + TOL
+        self.parts = {scope: self.point.beta[own] for scope, own in self.blanket.places.items()}
+
+
+class Network:
+    """The nodes' fits. Changing a scope refits only the nodes in that scope."""
+
+    def __init__(
+        self, data: Samples, terms: Terms, sets: NodeConstraints | None, forms: Forms, each: Map
+    ) -> None:
+        self.data, self.terms, self.sets, self.each = data, terms, sets, each
+        self.forms: dict[Columns, int] = {}
+        self.nodes: dict[int, Node] = {}
+        # Slow tests' results, with the terms that the node had then. See `Expansion.statistics`.
+        self.statistics: dict[object, tuple[set[Columns], list[float]]] = {}
+        self._refit(range(len(data.variables)), forms, {})
+
+    def change(self, forms: Forms, starts: Mapping[int, Start] | None = None) -> None:
+        """Give some scopes new forms, and refit their nodes, from any `starts` that are given."""
+        self._refit(sorted({u for scope in forms for u in scope}), forms, starts or {})
+
+    def require(self) -> None:
+        """Add the scopes that the constraints do not let be zero."""
+        while self.sets:
+            needs = [
+                self.sets.needed(u, n.blanket.scopes, n.point.beta) for u, n in self.nodes.items()
+            ]
+            if self.sets.jointly and not any(needs):
+                scopes = sorted(self.forms)
+                beta = np.concatenate([np.zeros(0), *map(self._beta, scopes)])
+                needs = [self.sets.needed(None, scopes, beta)]
+            if not any(needs):
+                return
+            self.change(dict.fromkeys(set().union(*needs), TABLE))
+
+    def _beta(self, scope: Columns) -> Floats:
+        return np.asarray(np.mean([self.nodes[u].parts[scope] for u in scope], axis=0))
+
+    def _refit(self, columns: Iterable[int], changes: Forms, starts: Mapping[int, Start]) -> None:
+        self.forms = {s: form for s, form in {**self.forms, **changes}.items() if form != ABSENT}
+        around = by_node(self.forms, columns)
+
+        def fit(u: int) -> Node:
+            start = starts.get(u) or Start(self.nodes[u].parts if u in self.nodes else {})
+            return Node(Likelihood(self.data, self.terms, u, around[u]), self.sets, start)
+
+        self.nodes |= dict(zip(around, self.each(fit, around), strict=True))
+
+
+def by_node(forms: Forms, columns: Iterable[int]) -> dict[int, dict[Columns, int]]:
+    """For each of some nodes, the forms of the scopes that contain it."""
+    around: dict[int, dict[Columns, int]] = {u: {} for u in columns}
+    for scope, form in forms.items():
+        for u in scope:
+            if u in around:
+                around[u][scope] = form
+    return around

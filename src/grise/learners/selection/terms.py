@@ -1,0 +1,74 @@
+"""The terms that selection chooses among: the forms that a scope can take, and their priors."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from grise.data.variables import Columns
+from grise.model.basis.coordinates import Coordinates
+from grise.model.basis.scopes import orders_of, unpacked
+from grise.utils.arrays import Flags, Floats, Ints
+
+ABSENT, TREND, TABLE = 0, 1, 2  # a scope has no parameter, only its first, or all of them
+Forms = Mapping[Columns, int]
+
+# The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
+# parameters finite where letters never occur together. Elsewhere the data soon outweigh it.
+SPREAD = 2.0
+FIELD_SPREAD = 10.0
+RARE = 5  # a letter that is seen fewer times has its parameters set by the ridge
+_LARGE = 128  # a table with more parameters than this is kept out of Hessians
+
+
+class Terms:
+    """What each scope of a family can be.
+
+    With `trends`, a pair of ordered variables may be a trend. With `lean`, large tables stay out of
+    Hessians, which a cone solver does not allow.
+    """
+
+    def __init__(self, coordinates: Coordinates, trends: bool, lean: bool) -> None:
+        self.coordinates, variables = coordinates, coordinates.family.variables
+        self._lean = lean and coordinates.plain
+        self._ridges: dict[Columns, Floats] = {}
+        self._ordered = [
+            trends and coordinates.plain and variables.is_ordered(u) for u in range(len(variables))
+        ]
+
+    def can_trend(self, scope: Columns) -> bool:
+        """Whether a scope has two forms: a trend, and a table that is more than that."""
+        return (
+            len(scope) == 2
+            and self._ordered[scope[0]]
+            and self._ordered[scope[1]]
+            and scope not in self.coordinates.spans
+            and self.coordinates.size(scope) > 1
+        )
+
+    def trending(self, members: Ints) -> Flags:
+        """`can_trend`, for each scope of an array."""
+        sizes = np.append(self.coordinates.family.variables.sizes - 1, 1)[members].prod(axis=1)
+        ordered = np.append(self._ordered, True)[members].all(axis=1)
+        flags = (orders_of(members) == 2) & ordered & (sizes > 1)
+        if self.coordinates.spans or self.coordinates.trends:
+            flags[flags] = list(map(self.can_trend, unpacked(members[flags])))
+        return np.asarray(flags)
+
+    def is_large(self, scope: Columns) -> bool:
+        coordinates = self.coordinates
+        whole = self._lean and len(scope) > 1 and scope not in coordinates.spans
+        return whole and coordinates.size(scope) > _LARGE
+
+    def in_forms(self, forms: Forms) -> Coordinates:
+        """The coordinates of scopes that have these forms."""
+        return self.coordinates.with_trends([s for s, form in forms.items() if form == TREND])
+
+    def ridge(self, scope: Columns) -> Floats:
+        """The prior's precision for each free parameter. A trend's is that of a pair of spins."""
+        if scope not in self._ridges:
+            coordinates, spread = self.coordinates, SPREAD if len(scope) > 1 else FIELD_SPREAD
+            ridge = np.full(coordinates.size(scope), coordinates.squares(scope) / spread**2)
+            if len(scope) > 1 and (scope in coordinates.trends or self.can_trend(scope)):
+                ridge[0] = 2 ** len(scope) / SPREAD**2
+            self._ridges[scope] = ridge
+        return self._ridges[scope]

@@ -1,0 +1,70 @@
+"""Keeping a problem on every worker of a Dask cluster."""
+
+import io
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+from uuid import uuid4
+
+import cloudpickle  # it comes with Dask
+from distributed import WorkerPlugin, get_worker
+
+from grise.problem.posing import Problem
+
+
+class _Holder(WorkerPlugin):  # type: ignore[misc]
+    """A plugin that holds the problem. Dask sends it once to each worker, replacements included.
+
+    Scattered data would not be safe: Dask drops spare copies, and the last dies with its worker.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+
+class Ticket:
+    """A small handle that a task carries in place of the problem."""
+
+    def __init__(self, problem: Problem | None, name: str) -> None:
+        self._problem, self.name = problem, name
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Ticket, (None, self.name)
+
+    def fetch(self) -> Problem:
+        """The worker's copy. joblib runs tasks here instead while the cluster has one thread."""
+        problem: Problem = self._problem or get_worker().plugins[self.name].problem
+        return problem
+
+    def packed(self, task: Callable[[Problem], Any]) -> Callable[[], Any]:
+        """A task that leaves out the family, as every worker has that too."""
+        family, buffer = self.fetch().family, io.BytesIO()
+
+        class Packer(cloudpickle.Pickler):  # type: ignore[misc]
+            def persistent_id(self, part: Any) -> str | None:
+                return "family" if part is family else None
+
+        Packer(buffer).dump(task)
+        return partial(self._run, buffer.getvalue())
+
+    def _run(self, packed: bytes) -> Any:
+        problem = self.fetch()
+
+        class Unpacker(pickle.Unpickler):
+            def persistent_load(self, name: Any) -> Any:
+                return problem.family
+
+        return Unpacker(io.BytesIO(packed)).load()(problem)
+
+
+@contextmanager
+def broadcast(client: Any, problem: Problem) -> Iterator[Ticket]:
+    """Send the problem to every worker, which keeps it until the block ends."""
+    ticket = Ticket(problem, f"grise-{uuid4()}")
+    client.register_plugin(_Holder(problem), name=ticket.name)
+    try:
+        yield ticket
+    finally:
+        client.unregister_worker_plugin(ticket.name)

@@ -1,5 +1,0 @@
-"""Structure selection without priors. docs/selection.md has the method and its measurements."""
-
-from grise.selection.job import Job
-
-__all__ = ["Job"]
