@@ -9,7 +9,7 @@ import numpy as np
 from grise.constraints.feasibility import violations
 from grise.fast.plan import MAX_ITER, Plan, planned
 from grise.fit import Fit
-from grise.learners.suprise_result import Suprise
+from grise.learners.suprise_result import suprise_fit
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import Theta
@@ -136,7 +136,7 @@ def suprise(
     caution(estimates(*rounds))
     # Each node's estimate is in its set, but their averages may not be.
     misses = violations((fit._set for fit in estimates(rounds[-1])), rounds[-1].theta)
-    return Suprise.of(
+    return suprise_fit(
         problem,
         rounds,
         misses,

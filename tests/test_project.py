@@ -32,15 +32,11 @@ ORDER = {
 }
 # The only imports against that order. Each serves a method of a result, in one line.
 UPWARD = {
-    ("grise.fit", "bootstrap", "grise.analysis.bootstrap"),
     ("grise.fit", "check", "grise.analysis.check"),
     ("grise.fit", "refine", "grise.analysis.refine"),
-    ("grise.fit", "predictability", "grise.analysis.held_out"),
-    ("grise.fit", "stability", "grise.analysis.held_out"),
     ("grise.results.nodes", "certificate", "grise.certificates.answer"),
     ("grise.learners.suprise_result", "_certificate", "grise.certificates.suprise"),
     ("grise.results.nodes", "duals", "grise.constraints.duals"),
-    ("grise.learners.suprise_result", "_standard_errors", "grise.analysis.sandwich"),
 }
 PLAIN = [f"grise.reference.{n}" for level in ORDER["grise.reference"][:-1] for n in level.split()]
 

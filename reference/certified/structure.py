@@ -7,7 +7,7 @@ import numpy as np
 from grise.constraints.feasibility import violations
 from grise.constraints.job import Sets
 from grise.fit import Fit
-from grise.learners.suprise_result import Suprise
+from grise.learners.suprise_result import suprise_fit
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta, as_vector
 from grise.model.graphs import factor_graph, maximal_cliques
@@ -152,4 +152,4 @@ def suprise(
     caution(estimates(*rounds))
     # Each node's estimate is in its set, but their averages may not be.
     misses = violations((fit._set for fit in estimates(rounds[-1])), rounds[-1].theta)
-    return Suprise.of(problem, rounds, misses, min_strength, jointly, suprise, n_jobs=1)
+    return suprise_fit(problem, rounds, misses, min_strength, jointly, suprise, n_jobs=1)

@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import partial
-from math import inf
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grise.analysis.bootstrap import bootstrap
 from grise.analysis.bootstrap_result import Bootstrap
 from grise.analysis.check_result import Check
-from grise.analysis.refinement import Refinement
+from grise.analysis.held_out import predictability, stability
 from grise.analysis.stability import Stability
-from grise.analysis.standard_errors import StandardErrors
 from grise.certificates.certificate import Certificate
-from grise.data.samples import Samples
-from grise.data.variables import Scope
-from grise.model.basis.coordinates import Coordinates
-from grise.results.fitted import Fitted, Rejected
+from grise.model.centrality import centrality
+from grise.report.fit import edges, one_line, report
+from grise.results.fitted import Fitted
+from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
+from grise.utils.text import as_html, as_text
+
+if TYPE_CHECKING:
+    import networkx as nx
 
 ONLY_SUPRISE = (
     "only a fit by SUPRISE has a certificate: give radius and min_strength (--radius and "
     "--min-strength), and do not refine it"
 )
-_UNKNOWN = "the fit was refined. Use bootstrap(), or the standard errors from before"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
 class Fit(Fitted):
     """A learned model with the evidence for it, which `learn` and `suprise` return.
 
@@ -52,6 +50,36 @@ class Fit(Fitted):
     n : float
         Number of rows used in the fit, counting their weights. Outside SUPRISE, sampling weights
         are first scaled to the effective sample size.
+    rejected : list of Rejected
+        The cliques that came nearest to being kept, nearest first, as named tuples
+        `(clique, strength, doubt)`. After SUPRISE, they are sorted by strength, and `doubt` is
+        None. Empty for a given structure and for a dense fit.
+    doubt : dict
+        `{clique: local false discovery rate}`, after selection from the data, and otherwise empty.
+        A clique's doubt is the estimated probability that it is false, given its z-score. So the
+        sum of the doubts is the expected number of false cliques in the fit.
+    rounds : tuple of Round
+        SUPRISE's rounds, in order. The last one removed nothing. Empty in other modes.
+        `rounds[0].theta` has the estimates of all the family's scopes, before any was removed.
+    violations : dict
+        `{node: distance}` for the nodes at which SUPRISE's averages break the constraints. Each
+        node's own estimate satisfies its constraints, but the average of several may not, unless
+        they were solved jointly. Empty if there is no violation, and in other modes.
+    min_strength : float or None
+        SUPRISE's α. Cliques weaker than half of it were removed.
+    options : SolveOptions or None
+        The `radius`, `tol`, `loss` and other options with which SUPRISE solved its nodes.
+    penalty : DensePenalty or None
+        The penalty of a dense fit, with its `level`, `knee`, `growth` and `higher`. It can be the
+        `penalty` of `learn`, to fit other rows alike, or of `solve_joint`, to check the fit in
+        either backend.
+    path : list of dict
+        The penalties that a dense fit tried, in order. Each has the settings of `penalty`, and the
+        `"score"`: the mean pseudo-log-likelihood of the held-out rows. Empty in other modes.
+    moment_error : float or None
+        After `refine`, the largest error in the model's mean of a term. A term is a spin, a product
+        of spins, or a table's contrast of mean square 1. With persistent chains the error is
+        estimated from 100,000 draws, and includes their noise.
 
     Examples
     --------
@@ -63,6 +91,133 @@ class Fit(Fitted):
     >>> round(fit.theta["a", "b"], 2), round(fit.stderr["a", "b"], 2)
     (0.54, 0.13)
     """
+
+    def centrality(self, weight: str = "effect") -> list[dict[str, Any]]:
+        """Measure how central each variable is in the network, with networkx.
+
+        A clique of three or more joins each pair of its variables, with no sign. See `stability`
+        before you rank the variables by these figures.
+
+        Parameters
+        ----------
+        weight : {"effect", "strength"}, default "effect"
+            Which figure of `edges` is an edge's weight. Its length is one over that.
+
+        Returns
+        -------
+        list of dict
+            One dict for each `"variable"`. `"degree"` counts its neighbours, and `"strength"` sums
+            its edges' weights. `"expected_influence"` sums them with their trends or signs. Edges
+            with neither add nothing to that, and are summed in `"unsigned"`. `"closeness"` and
+            `"betweenness"` are from shortest paths, scaled as in networkx.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.3}).sample(5000, rng=0)
+        >>> b = grise.learn(data).centrality()[1]
+        >>> round(b["strength"], 1), round(b["expected_influence"], 1), b["betweenness"]
+        (0.8, 0.2, 1.0)
+        """
+        return centrality(self.variables, self._edges, weight)
+
+    def edges(self) -> list[dict[str, Any]]:
+        """List the maximal cliques of two or more variables, largest effect first.
+
+        Returns
+        -------
+        list of dict
+            One dict for each clique, which `pandas.DataFrame` takes as a row. `"clique"`,
+            `"strength"`, `"sign"` and `"trend"` are as in `Model.edges`. `"effect"` is the root
+            mean square of the clique's interaction, with each letter weighted by how often it
+            occurs, so that rare letters cannot set it. The trend is judged with those weights too.
+            `"stderr"` is the standard error of the strength, and `"doubt"` is the local false
+            discovery rate. Each is None where it is not known.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> (edge,) = grise.learn(data).edges()
+        >>> edge["clique"], edge["sign"], round(edge["strength"], 2), round(edge["stderr"], 2)
+        (('a', 'b'), 1, 0.54, 0.13)
+        """
+        return edges(self)
+
+    def graph(self) -> nx.Graph[str]:
+        """Build the Markov network: the variables, joined where they share a clique.
+
+        Returns
+        -------
+        networkx.Graph
+            As from `Model.graph`. Each edge also has the `effect`, `stderr` and `doubt` of its
+            strongest clique, where they are known.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> edge = grise.learn(data).graph().edges["a", "b"]
+        >>> round(edge["weight"], 2), round(edge["stderr"], 2)
+        (0.54, 0.13)
+        """
+        from grise.model.graphs import markov_graph
+
+        return markov_graph(self.theta, self.edges())
+
+    def matrix(self) -> Floats:
+        """Give the weighted adjacency matrix of `graph`, as `Model.matrix` does.
+
+        Returns
+        -------
+        ndarray, shape (p, p)
+            The edge weights, in the order of `variables`. It is symmetric, with a zero diagonal.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> grise.learn(data).matrix().round(2)
+        array([[0.  , 0.54],
+               [0.54, 0.  ]])
+        """
+        return self.model.matrix()
+
+    def summary(self, tables: int = 3) -> str:
+        """Describe the fit in text: what ran, the cliques by effect, and how far to trust them.
+
+        Parameters
+        ----------
+        tables : int, default 3
+            How many tables of log-potentials to show. They are those of the strongest cliques that
+            have no sign (see `edges`).
+
+        Returns
+        -------
+        str
+            The report, ready to print.
+
+        Examples
+        --------
+        >>> import grise
+        >>> columns = {"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}
+        >>> data = grise.Samples(columns, weights=[300, 100, 100, 300])
+        >>> print(grise.learn(data).summary())  # doctest: +ELLIPSIS
+        Selection from the data on 2 variables: monomial basis, order 2, max_doubt 0.5
+        Rows: 800 given, 800 used
+        Letters of a, b: 0 (spin -1), 1 (spin +1)
+        <BLANKLINE>
+        1 clique  sign  effect  strength  stderr  doubt
+        a -- b       +   0.548     0.548   0.041  <0.01
+        ...
+        """
+        return as_text(report(self, tables))
+
+    def _repr_html_(self) -> str:
+        return as_html(report(self))
+
+    def __repr__(self) -> str:
+        return one_line(self)
 
     def bootstrap(
         self, resamples: int = 200, rng: int | np.random.Generator = 0, n_jobs: int | None = None
@@ -103,8 +258,6 @@ class Fit(Fitted):
         >>> grise.learn(data).bootstrap(10).frequency(("a", "b"))
         1.0
         """
-        from grise.analysis.bootstrap import bootstrap
-
         return bootstrap(self, resamples, rng, n_jobs)
 
     def certificate(self) -> Certificate:
@@ -130,10 +283,9 @@ class Fit(Fitted):
         >>> certificate.structure, grise.verify(certificate, data, max_gap=1e-6).passed
         ([('a', 'b')], True)
         """
+        if self._certificate is None:
+            raise InputError(ONLY_SUPRISE)
         return self._certificate()
-
-    def _certificate(self) -> Certificate:
-        raise InputError(ONLY_SUPRISE)
 
     def check(self, data: Any = None, rng: int | np.random.Generator = 0) -> Check:
         """Test whether rows drawn from the model are like the data.
@@ -208,7 +360,7 @@ class Fit(Fitted):
         """
         from grise.analysis.refine import refine
 
-        return Refined.of(self, refine(self, rng, method, steps))
+        return refine(self, rng, method, steps)
 
     def predictability(
         self, rng: int | np.random.Generator = 0, n_jobs: int | None = None
@@ -240,8 +392,6 @@ class Fit(Fitted):
         >>> round(a["accuracy"], 2), round(a["explained"], 1)
         (0.75, 0.2)
         """
-        from grise.analysis.held_out import predictability
-
         return predictability(self, rng, n_jobs)
 
     def stability(
@@ -280,70 +430,4 @@ class Fit(Fitted):
         >>> grise.learn(model.sample(2000, rng=0)).stability(16).coefficients["betweenness"]
         0.75
         """
-        from grise.analysis.held_out import stability
-
         return stability(self, resamples, rng, n_jobs, weight)
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Refined(Fit):
-    """Another fit's structure, with parameters that maximise the likelihood."""
-
-    _before: Fit
-    _found: Refinement
-
-    @classmethod
-    def of(cls, fit: Fit, found: Refinement) -> Fit:
-        before = fit._before if isinstance(fit, Refined) else fit
-        refit, relearn = (
-            partial(_then, way, found.again) for way in (before._refit, before._relearn)
-        )
-        sizes = fit.n_given, fit.n
-        return cls("refined", found.theta, inf, *sizes, fit._data, refit, relearn, before, found)
-
-    @property
-    def moment_error(self) -> float:
-        return self._found.moment_error
-
-    @property
-    def doubt(self) -> Mapping[Scope, float]:
-        return self._before.doubt
-
-    @property
-    def rejected(self) -> list[Rejected]:
-        return self._before.rejected
-
-    @property
-    def _listed(self) -> int | None:
-        return self._before._listed
-
-    def _free_coordinates(self) -> Coordinates:
-        return self._before._free_coordinates()
-
-    def _standard_errors(self) -> StandardErrors:
-        return StandardErrors(self.theta, [], dict.fromkeys(self.variables, _UNKNOWN))
-
-    @property
-    def _without_stderr(self) -> str:
-        return "A refined fit has no standard errors: use its bootstrap, or those from before."
-
-    def _heading(self) -> str:
-        how = (
-            f"by {self._found.steps:,} steps of persistent chains"
-            if self._found.steps
-            else "exactly"
-        )
-        freed = ", with no radius or penalty" * (self._before.mode in ("suprise", "prediction"))
-        origin = self._before._heading()
-        return f"Refined to maximum likelihood, {how}{freed}. Its structure is from:\n{origin}"
-
-    def _notes(self) -> list[str]:
-        return [
-            f"Moment error: {self.moment_error:.1e}, the largest difference between the model's "
-            f"mean of a term and the data's{', as simulated' * bool(self._found.steps)}. "
-            "There is no gap."
-        ]
-
-
-def _then(learn: Callable[[Samples], Any], arguments: dict[str, Any], data: Samples) -> Fit:
-    return Fit.refine(learn(data), **arguments)

@@ -1,5 +1,7 @@
 """The bootstrap: learning the model again from resamples of the rows."""
 
+from __future__ import annotations
+
 from collections import Counter
 from collections.abc import Callable
 from functools import partial

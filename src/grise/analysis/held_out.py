@@ -1,5 +1,7 @@
 """Learning from part of the rows: how well it predicts the rest, and how stable its figures are."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -9,7 +11,7 @@ from grise.analysis.repeats import check_size, repeated
 from grise.analysis.stability import Stability
 from grise.data.resampling import folds, split
 from grise.data.samples import MISSING, Samples, letter_counts
-from grise.model.centrality import MEASURES
+from grise.model.centrality import MEASURES, centrality
 from grise.results.fitted import Fitted
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, generator, whole
@@ -63,7 +65,10 @@ def _measures(fit: Fitted, weight: str) -> Floats:
 
     On the dropped rows, where they are few, their own noise would pass for instability.
     """
-    rows, explained = fit.centrality(weight), _figures(_sums(fit, fit._data))[0]
+    rows, explained = (
+        centrality(fit.variables, fit._edges, weight),
+        _figures(_sums(fit, fit._data))[0],
+    )
     return np.array([*([row[name] for row in rows] for name in MEASURES), explained])
 
 

@@ -8,23 +8,26 @@ covariance serves as the metric throughout.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from grise.analysis.refinement import Refinement
 from grise.analysis.statistics import Statistics
 from grise.data.resampling import drawn
 from grise.data.samples import MISSING, Samples, from_codes, rescaled
 from grise.learners.selection.terms import Terms
+from grise.model.basis.coordinates import Coordinates
 from grise.model.inference import chains
 from grise.model.inference.elimination import Elimination, find_order
 from grise.model.inference.gibbs import Gibbs
 from grise.model.model import Model
 from grise.problem.newton import FreeSteps, Point, Solve, factored, newton
 from grise.results.fitted import Fitted
+from grise.results.standard_errors import refused
 from grise.utils.arrays import Floats
 from grise.utils.errors import ConvergenceWarning, InputError, generator, one_of, warn, whole
 from grise.utils.progress import watching
@@ -35,13 +38,23 @@ _RATE, _COOLING = 0.2, 0.1  # of Newton's step, and the factor by which it falls
 _TRUST = 0.3  # the largest standard deviation of the change in the chains' energies, in one step
 _FILLED = 20_000  # incomplete rows are filled in repeatedly, up to this many in all
 _AMISS = 0.15  # standard deviations by which a mean may be off without a warning
+_UNKNOWN = "the fit was refined. Use bootstrap(), or the standard errors from before"
+_NO_STDERR = "A refined fit has no standard errors: use its bootstrap, or those from before."
+
+F = TypeVar("F", bound=Fitted)
 
 
-def refine(fit: Fitted, rng: Any, method: str, steps: int) -> Refinement:
+def refine(fit: F, rng: Any, method: str, steps: int) -> F:
     """See `Fit.refine`."""
     one_of("method", method, ("auto", "exact", "chains"))
     family, data, rng = fit.theta.family, rescaled(fit._data), generator(rng)
-    coordinates, steps, n = fit._free_coordinates(), whole("steps", steps, 10), data.weights.sum()
+    if not fit._refinable:
+        raise InputError(
+            "refinement would not keep this fit's constraints. To do without them, refine "
+            "learn(data, structure=fit)"
+        )
+    coordinates = fit._coordinates or Coordinates(family)
+    steps, n = whole("steps", steps, 10), data.weights.sum()
     if (size := sum(map(coordinates.size, family.columns))) > _LARGEST:
         raise InputError(
             f"refinement takes at most {_LARGEST:,} free parameters, and this fit has {size:,}: "
@@ -65,9 +78,32 @@ def refine(fit: Fitted, rng: Any, method: str, steps: int) -> Refinement:
             beta, errors = _exactly(target, beta, order)
         elif size:
             beta, errors = _by_chains(target, beta, rows, steps, rng)
-    error = float(np.abs(errors).max(initial=0))
-    again = {"rng": int(rng.integers(2**63)), "method": method, "steps": steps}
-    return Refinement(statistics.theta(beta), error, None if order else steps, again)
+    theta, before = statistics.theta(beta), fit._before or fit
+    again = partial(refine, rng=int(rng.integers(2**63)), method=method, steps=steps)
+    return type(fit)(
+        mode="refined",
+        theta=theta,
+        gap=math.inf,
+        n_given=fit.n_given,
+        n=fit.n,
+        rejected=fit.rejected,
+        doubt=fit.doubt,
+        moment_error=float(np.abs(errors).max(initial=0)),
+        _data=fit._data,
+        _settings=replace(fit._settings, chain_steps=None if order else steps),
+        _coordinates=fit._coordinates,
+        _before=before,
+        _without_stderr=_NO_STDERR,
+        _standard_errors=partial(refused, theta, _UNKNOWN),
+        _refit=partial(_then, before._refit, again),
+        _relearn=partial(_then, before._relearn, again),
+    )
+
+
+def _then(
+    learn: Callable[[Samples], Fitted], move: Callable[[Fitted], Fitted], data: Samples
+) -> Fitted:
+    return move(learn(data))
 
 
 @dataclass(frozen=True)

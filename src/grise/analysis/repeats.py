@@ -1,5 +1,7 @@
 """Learning many times over, from resamples or from parts of the rows."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -21,7 +23,7 @@ from grise.utils.errors import (
 from grise.utils.progress import watching
 
 T = TypeVar("T")
-Work = Callable[[int, np.random.Generator], T]  # of a resample's number, and its own generator
+Work = Callable[[int, "np.random.Generator"], T]  # of a resample's number, and its own generator
 
 
 def check_size(data: Samples, what: str) -> None:

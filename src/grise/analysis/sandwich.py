@@ -8,13 +8,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from grise.analysis.standard_errors import StandardErrors, influences_of
 from grise.data.samples import Samples, rescaled
 from grise.model.basis.coordinates import Coordinates, free_places
 from grise.model.basis.theta import Theta
 from grise.problem.blanket import Blanket
 from grise.results.nodes import NodeFit
 from grise.results.rounds import Round
+from grise.results.standard_errors import StandardErrors, influences_of
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
 

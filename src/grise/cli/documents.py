@@ -9,7 +9,6 @@ import numpy as np
 from grise.cli.findings import Findings
 from grise.fit import Fit
 from grise.groups.result import GroupComparison
-from grise.learners.suprise_result import Suprise
 from grise.model.model import Model
 
 
@@ -43,7 +42,7 @@ def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
         "gap": fit.gap if fit.gap < np.inf else None,
         "moment_error": fit.moment_error,
     }
-    if isinstance(fit, Suprise):
+    if fit.rounds and fit.options:
         document |= {
             "radius": fit.options.radius if fit.options.radius < np.inf else None,
             "min_strength": fit.min_strength,

@@ -16,6 +16,7 @@ from grise.cli.inputs import network_style
 from grise.cli.outputs import picture
 from grise.data.samples import MISSING, Samples
 from grise.groups.result import GroupComparison
+from grise.report.fit import report as fit_report
 from grise.utils import disk
 from grise.utils.errors import InputError, counted
 from grise.utils.text import Blocks, as_html, printable, some
@@ -53,7 +54,7 @@ def of_findings(found: Findings, given: Samples, options: Namespace, methods: st
     fit, texts = found.fit, found.sections()
     sections = {
         "Network": _image("The network", "network", fit, **network_style(options)),
-        "Edges": as_html(fit._report(options.tables)),
+        "Edges": as_html(fit_report(fit, options.tables)),
     }
     for name, title in _FURTHER.items():
         if name in texts:
@@ -77,7 +78,7 @@ def of_comparison(
         "Differences": as_html(rest),
     }
     for name, fit in zip(result.names, result.fits, strict=True):
-        sections[printable(name)] = as_html(fit._report(0))
+        sections[printable(name)] = as_html(fit_report(fit, 0))
     _write(options, "Two groups", (True, str(heading)), sections, given, methods)
 
 

@@ -38,7 +38,8 @@ def difference(
     pooled = from_codes(a.variables, codes, weights, design)
     with withheld():
         common = Job(family).run(pooled)
-    trends = common._free_coordinates().trends
+    assert common._coordinates is not None
+    trends = common._coordinates.trends
     found = {scope: scope not in trends for scope in common.theta.family.columns}
     _, moves, places = influences(pooled, np.arange(len(pooled)) >= len(a), family, found)
     own = np.hstack([_pseudo_values(data, family, found) for data in groups])

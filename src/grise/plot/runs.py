@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from grise.fit import Fit
-from grise.learners.suprise_result import Suprise
 from grise.model.basis.scopes import maximal
 from grise.plot.canvas import PLAIN, axes
 from grise.plot.fonts import legible
@@ -124,7 +123,7 @@ def rounds(fit: Fit, ax: Axes | None = None) -> Axes:
     >>> [text.get_text().splitlines() for text in grise.plot.rounds(fit).get_xticklabels()]
     [['round 1', '2 kept', '1 removed'], ['round 2', '2 kept', '0 removed']]
     """
-    if not isinstance(fit, Suprise):
+    if not isinstance(fit, Fit) or fit.min_strength is None:
         raise InputError("only SUPRISE has rounds: learn with radius and min_strength")
     ax, ticks = axes(ax, 3.2 + 1.1 * len(fit.rounds), 3.6), []
     for number, each in enumerate(fit.rounds):

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,7 +17,6 @@ from grise.learners.selection.diagnostics import check_coverage, warn_of_degener
 from grise.learners.selection.effects import DesignEffects
 from grise.learners.selection.joint import Joint
 from grise.learners.selection.network import Map, Network, Start
-from grise.learners.selection.result import ByClique, Selection
 from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
 from grise.learners.selection.terms import TABLE, Forms, Terms
@@ -27,13 +26,16 @@ from grise.model.basis.scopes import PAD, orders_of, packed, unpacked
 from grise.parallel.workers import count
 from grise.problem.options import MAX_DOUBT, TOL
 from grise.problem.sets import ConstraintSet
-from grise.results.fitted import Rejected
-from grise.utils.arrays import distinct_rows
+from grise.results.fitted import ByClique, Rejected, Settings
+from grise.results.standard_errors import StandardErrors
+from grise.utils.arrays import Floats, distinct_rows
 from grise.utils.errors import ConvergenceWarning, DataWarning, InputError, warn
 from grise.utils.progress import watching
 
 _SHARE = 0.5  # the weight of a row of a resample
 _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
+_SLOW = 1500  # parameters, if some are in large tables
+_LEFT = "Standard errors of so many parameters are slow, and are left to fit.stderr."
 
 
 @dataclass(frozen=True)
@@ -115,33 +117,31 @@ class Job:
             u: Start(node.parts, None if node.hessian is None else _SHARE * node.hessian, LOOSE)
             for u, node in network.nodes.items()
         }
-        return Selection(
+        settings = Settings(
+            family.basis,
+            family.order,
+            constrained=self.constraints is not None,
+            jointly="as the constraints ask" if sets and sets.jointly else None,
+            max_doubt=self.max_doubt,
+        )
+        return Fit(
             mode="given" if self.max_doubt is None else "selection",
             theta=theta,
             gap=gap,
             n_given=n_given,
             n=float(data.weights[used].sum()),
+            rejected=rejected,
+            doubt=doubt,
             _data=data,
+            _settings=settings,
+            _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
+            _coordinates=joint.coordinates,
+            _refinable=sets is None,
+            _without_stderr=_LEFT if joint.has_large and joint.size > _SLOW else None,
+            _standard_errors=partial(_standard_errors, joint, beta, data, binding),
             _refit=replace(self, start=(network.forms, starts)).on_resample,
             _relearn=replace(self, start=None, n_jobs=1).run,
-            _settings=self._settings + ", solved jointly" * bool(sets and sets.jointly),
-            _doubt=doubt,
-            _rejected=rejected,
-            _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
-            _has_sets=sets is not None,
-            _binding=binding,
-            _joint=joint,
-            _beta=beta,
         )
-
-    @cached_property
-    def _settings(self) -> str:
-        parts = [
-            f"{self.family.basis} basis, order {self.family.order}",
-            "" if self.constraints is None else "constrained",
-            f"max_doubt {self.max_doubt:g}" if self.max_doubt else "",
-        ]
-        return ", ".join(filter(None, parts))
 
     def _search(
         self, network: Network, max_doubt: float, effects: DesignEffects | None
@@ -158,6 +158,14 @@ class Job:
         return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
             Rejected(names(clique), *figures) for clique, *figures in search.nearest_misses()
         ]
+
+
+def _standard_errors(
+    joint: Joint, beta: Floats, data: Samples, binding: list[str]
+) -> StandardErrors:
+    refusals = dict.fromkeys(binding, "a constraint binds. Use bootstrap()")
+    influences = joint.influences(data, beta)
+    return StandardErrors(joint.theta(beta), influences, refusals, joint.coordinates)
 
 
 @contextmanager

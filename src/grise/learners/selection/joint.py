@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 
-from grise.analysis.standard_errors import Influences, influences_of
 from grise.data.samples import Samples
 from grise.learners.selection.network import Node
 from grise.model.basis.coordinates import Coordinates
@@ -19,6 +18,7 @@ from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
 from grise.problem.newton import FreeSteps, Point, Solve, factored, keeping_means, newton
 from grise.problem.options import FEASIBLE
+from grise.results.standard_errors import Influences, influences_of
 from grise.utils import memory
 from grise.utils.arrays import EPSILON, Floats
 from grise.utils.errors import SolverError

@@ -86,8 +86,8 @@ class StandardErrors(Theta):
                     variances[family.size + row] += block.variances(
                         direction[None, factors] @ moves
                     )[0]
-        refused = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
-        variances[: family.size][np.repeat(refused.any(axis=1), family.widths)] = np.nan
+        unknown = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
+        variances[: family.size][np.repeat(unknown.any(axis=1), family.widths)] = np.nan
         super().__init__(family, np.sqrt(variances[: family.size]))
         self._strengths, self.refusals = np.sqrt(variances[family.size :]), dict(refusals)
 
@@ -97,9 +97,9 @@ class StandardErrors(Theta):
         names = variables.scope(columns := variables.columns(scope))
         if (row := find(self.family.members, columns)) is None:
             raise NotFoundError(f"{names} is not in the fit, so it has no standard error")
-        if refused := [name for name in names if name in self.refusals]:
+        if without := [name for name in names if name in self.refusals]:
             raise InputError(
-                f"no standard error for {names}: at {refused[0]!r}, {self.refusals[refused[0]]}"
+                f"no standard error for {names}: at {without[0]!r}, {self.refusals[without[0]]}"
             )
         return row
 
@@ -202,6 +202,11 @@ class StandardErrors(Theta):
 
     def __repr__(self) -> str:
         return f"StandardErrors(of {self.family!r}, refused at {len(self.refusals):,} nodes)"
+
+
+def refused(theta: Theta, reason: str) -> StandardErrors:
+    """Standard errors that are refused at every node, for one reason."""
+    return StandardErrors(theta, [], dict.fromkeys(theta.family.variables, reason))
 
 
 def influences_of(

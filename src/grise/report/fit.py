@@ -1,0 +1,214 @@
+"""The report of a fit: what ran, the cliques, and how far to trust them."""
+
+import math
+from collections.abc import Callable
+
+from grise.data.samples import sample_size
+from grise.model.edges import Edge, edges_of
+from grise.model.summary import alphabet_lines, clique_blocks, edge_table
+from grise.problem.losses import SCREENING
+from grise.problem.options import SolveOptions
+from grise.results.fitted import Fitted
+from grise.results.rounds import estimates
+from grise.utils.errors import counted
+from grise.utils.text import Blocks, some
+
+_REJECTED = 5  # how many rejected cliques are shown when none was kept
+_DENSE = 30  # how many cliques of a dense fit are shown
+
+
+def edges(fit: Fitted) -> list[Edge]:
+    """See `Fit.edges`."""
+    rows = []
+    for edge in fit._edges:
+        clique = edge["clique"]
+        stderr = None if fit._without_stderr else fit.stderr.if_known(clique)
+        rows.append(edge | {"stderr": stderr, "doubt": fit.doubt.get(clique)})
+    return rows
+
+
+def one_line(fit: Fitted) -> str:
+    """The fit's `repr`."""
+    error = fit.moment_error
+    parts = [
+        fit.mode,
+        counted(len(fit.variables), "variable"),
+        counted(len(fit.structure), "clique"),
+        f"gap={fit.gap:.1e}" if error is None else f"moment_error={error:.1e}",
+    ]
+    if fit.violations:
+        parts.append("averages break the constraints")
+    return f"Fit({', '.join(parts)})"
+
+
+def report(fit: Fitted, tables: int = 3) -> Blocks:
+    """The paragraphs and tables of `Fit.summary`."""
+    heading, notes = _MODES[fit.mode]
+    rows = edges(fit)
+    inner = edges_of(fit.theta, fit._frequencies, inner=True)
+    most = _DENSE if (fit._before or fit).mode == "prediction" else None
+    blocks: Blocks = [f"{heading(fit)}\n{alphabet_lines(fit.variables)}"]
+    blocks += clique_blocks(fit.theta, rows, inner, tables, most)
+    if fit.rejected and not rows:
+        nearest = [each._asdict() for each in fit.rejected[:_REJECTED]]
+        blocks.append(edge_table("nearest to being kept", nearest))
+    return [*blocks, "\n".join(notes(fit) + _stderr_notes(fit, rows))]
+
+
+def _stderr_notes(fit: Fitted, rows: list[Edge]) -> list[str]:
+    """Why some edges have no standard errors."""
+    if fit._without_stderr:
+        return [fit._without_stderr]
+    names = [name for edge in rows if edge["stderr"] is None for name in edge["clique"]]
+    reasons: dict[str, list[str]] = {}
+    for name in dict.fromkeys(names):
+        if name in fit.stderr.refusals:
+            reasons.setdefault(fit.stderr.refusals[name], []).append(name)
+    return [f"No standard errors at {some(nodes)}: {why}." for why, nodes in reasons.items()]
+
+
+def _opening(fit: Fitted, method: str, *settings: str) -> str:
+    """A line for the method and its settings that are not empty, and a line for the rows."""
+    family = f"{fit._settings.basis} basis, order {fit._settings.order}"
+    listed = ", ".join([family, *filter(None, settings)])
+    data = fit._data
+    if data.design.sampling:
+        rows = f"{len(data):,} with sampling weights, worth {sample_size(data):,.0f} equal ones"
+    else:
+        rows = f"{fit.n_given:,.10g} given, {fit.n:,.10g} used"
+    if data.design.serial:
+        rows += ", in time order"
+    return f"{method} on {counted(len(fit.variables), 'variable')}: {listed}\nRows: {rows}"
+
+
+def _suprise_heading(fit: Fitted) -> str:
+    options = fit.options
+    assert options is not None
+    return _opening(
+        fit,
+        "SUPRISE",
+        f"{options.loss.name} loss" if options.loss != SCREENING else "",
+        f"radius {options.radius:g}" if options.radius < math.inf else "",
+        _penalty(options),
+        "constrained" if fit._settings.constrained else "",
+        f"min_strength {fit.min_strength:g}",
+        "solved jointly" if fit._settings.jointly else "",
+    )
+
+
+def _penalty(options: SolveOptions) -> str:
+    if options.has_own_penalty:
+        return "own penalty"
+    if options.weights is not None:
+        return f"weighted {options.penalty_norm} penalty"
+    return f"{options.penalty_norm} penalty {options.penalty:g}" if options.penalty else ""
+
+
+def _suprise_notes(fit: Fitted) -> list[str]:
+    counts = [len(fit.rounds[0].keep), *(int(each.keep.sum()) for each in fit.rounds)]
+    notes = [
+        f"Scopes left, round by round: {' -> '.join(f'{count:,}' for count in counts)}",
+        f"Worst gap: {fit.gap:.1e}",
+    ]
+    if fit._settings.jointly:
+        notes.append(f"All the nodes were solved jointly, {fit._settings.jointly}.")
+    if fit.options and fit.options.radius < math.inf:
+        notes.append(_radius_note(fit))
+    if fit.violations:
+        notes.append(
+            f"Each node's estimate obeys its constraints, but the averages break them at "
+            f"{counted(len(fit.violations), 'node')} ({some(list(fit.violations))}), by up "
+            f"to {max(fit.violations.values()):.2g}. "
+            "A model that is learned jointly (joint=True, --joint) obeys them."
+        )
+    return notes
+
+
+def _radius_note(fit: Fitted) -> str:
+    """Whether the radius binds."""
+    first = [name for name, node in fit.rounds[0].nodes.items() if node.binds]
+    last = [name for name, node in fit.rounds[-1].nodes.items() if node.binds]
+    if last:
+        return (
+            f"The radius binds at {counted(len(last), 'node')} ({some(last)}): the estimates "
+            "there are shrunk, and a larger radius would change them."
+        )
+    norm = max(each.norm for each in estimates(fit.rounds[-1]))
+    largest = f"the largest l1 norm is {norm:.3g}"
+    if first:
+        return (
+            f"The radius binds at {counted(len(first), 'node')} in the first round, where it "
+            f"may have shrunk cliques out of the structure; in the last, {largest}."
+        )
+    return f"The radius does not bind: {largest}."
+
+
+def _selection_heading(fit: Fitted) -> str:
+    settings = fit._settings
+    heading = _opening(
+        fit,
+        "Selection from the data" if fit.mode == "selection" else "The given structure, fitted",
+        "constrained" if settings.constrained else "",
+        f"max_doubt {settings.max_doubt:g}" if settings.max_doubt else "",
+        "solved jointly" if settings.jointly else "",
+    )
+    fewest, most = min(fit._rows_by_node.values()), max(fit._rows_by_node.values())
+    if fewest < fit.n * (1 - 1e-9):
+        heading += f"; each variable's fit has {fewest:,.0f} to {most:,.0f} of them"
+    return heading
+
+
+def _selection_notes(fit: Fitted) -> list[str]:
+    notes = []
+    if fit.doubt:
+        notes.append(
+            "Doubt is the estimated chance that a clique is false: it adds up to "
+            f"{sum(fit.doubt.values()):.1f} false ones."
+        )
+    untested = sum(len(clique) > 1 and clique not in fit.doubt for clique in fit.structure)
+    if untested and fit.mode == "selection":
+        notes.append(f"The constraints need {counted(untested, 'clique')}, kept with no test.")
+    return [*notes, f"Gap of the pseudo-likelihood: {fit.gap:.1e}"]
+
+
+def _dense_heading(fit: Fitted) -> str:
+    lines = [_opening(fit, "A dense fit for prediction"), f"Penalty: {fit.penalty}"]
+    chosen = [row for row in fit.path if row.items() >= fit.penalty.settings().items()]
+    if chosen:
+        lines.append(
+            f"The best of {len(fit.path)} on {fit._settings.held_out:,.0f} held-out rows, "
+            f"with a pseudo-log-likelihood of {chosen[-1]['score']:.3f} a row"
+        )
+    return "\n".join(lines)
+
+
+def _dense_notes(fit: Fitted) -> list[str]:
+    return [f"Gap of the penalised pseudo-likelihood: {fit.gap:.1e}"]
+
+
+def _refined_heading(fit: Fitted) -> str:
+    before, steps = fit._before, fit._settings.chain_steps
+    assert before is not None
+    how = f"by {steps:,} steps of persistent chains" if steps else "exactly"
+    if before.mode in ("suprise", "prediction"):
+        how += ", with no radius or penalty"
+    heading, _ = _MODES[before.mode]
+    return f"Refined to maximum likelihood, {how}. Its structure is from:\n{heading(before)}"
+
+
+def _refined_notes(fit: Fitted) -> list[str]:
+    simulated = ", as simulated" if fit._settings.chain_steps else ""
+    return [
+        f"Moment error: {fit.moment_error:.1e}, the largest difference between the model's "
+        f"mean of a term and the data's{simulated}. There is no gap."
+    ]
+
+
+# Each mode's first lines (the method, its settings and the rows) and last (the gap, and caveats).
+_MODES: dict[str, tuple[Callable[[Fitted], str], Callable[[Fitted], list[str]]]] = {
+    "suprise": (_suprise_heading, _suprise_notes),
+    "selection": (_selection_heading, _selection_notes),
+    "given": (_selection_heading, _selection_notes),
+    "prediction": (_dense_heading, _dense_notes),
+    "refined": (_refined_heading, _refined_notes),
+}
