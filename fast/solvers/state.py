@@ -18,6 +18,8 @@ from grise.utils.progress import Watcher
 
 Solver = Callable[["SolverState"], Iterator[None]]  # it yields before it goes on to a new point
 
+_ROUNDING = 8 * EPSILON  # allowed for in a floor, relative to the size of its terms
+
 
 class SolverState:
     """The progress of a batch of nodes: their best points, lower bounds and gaps.
@@ -47,7 +49,8 @@ class SolverState:
         self.penalty = Penalty(self.options, sets, layout.shape)
         radius = self.options.radius
         self.ball = JointBall(sets[0].balls(radius)) if joint else Ball(radius)
-        self.best, self.gradient = start.copy(), np.zeros_like(start)  # (nodes, factors)
+        # Points and gradients are (nodes, factors). The other arrays are (nodes,).
+        self.best, self.gradient = start.copy(), np.zeros_like(start)
         self.value = np.full(len(start), np.inf)
         self.floor = np.full(len(start), self.loss.floor)
         self.tangent = start.copy()  # the point whose tangent gave each floor
@@ -59,13 +62,11 @@ class SolverState:
         self._found = np.zeros_like(self.open)  # the nodes whose best point is feasible
         self._waiting = np.zeros_like(self.open)  # the nodes left to the next solver
         # With no ball, a finite minimum of log S + penalty is at least the log of the lightest
-        # row's share, by duality. A value below `_abyss` thus means that there is no minimum. With
-        # constraints a finite minimum can be lower, so a much lower cutoff is used.
-        self._abyss = (
-            -1e4
-            if self.options.constrained or joint
-            else np.log(problem.data.weights.min() / problem.n) - 1
-        )
+        # row's share, by duality. A value below that means that there is no minimum. With
+        # constraints a finite minimum can be lower, so a much lower limit is used.
+        self._unbounded_below = np.log(problem.data.weights.min() / problem.n) - 1
+        if self.options.constrained or joint:
+            self._unbounded_below = -1e4
         self.passes: list[tuple[Flags, Floats, Floats]] = []  # each pass's (open, values, gaps)
         self.solvers: dict[str, Flags] = {}  # the open nodes when each solver began
         self.ball_norm: Floats | None = None
@@ -74,49 +75,71 @@ class SolverState:
         self, theta: Floats, dual: DualPoint | None = None, feasible: Flags | bool = True
     ) -> tuple[Floats, Floats]:
         """Evaluate the open nodes at theta and update their gaps. Return (value, loss gradient)."""
-        wanted, single, before = self.open, self.precision.single, self.gap
-        loss, gradient = self.precision.evaluate(theta, wanted)
+        loss, gradient = self.precision.evaluate(theta, self.open)
         norm = self.penalty.norm(theta)
         value = loss + self.options.penalty * norm
-        if self.options.radius == np.inf and (value < self._abyss).any():
+        if self.options.radius == np.inf and (value < self._unbounded_below).any():
             raise no_minimum(self.layout.nodes[int(value.argmin())])
-        better = wanted & feasible & (value <= self.value + self.precision.noise * single)
-        self.best[better], self.gradient[better] = theta[better], gradient[better]
-        self.value[better], self._found[better] = value[better], True
+        self._keep_better_points(theta, value, gradient, feasible)
         with np.errstate(over="ignore", invalid="ignore"):
-            slope = np.vecdot(gradient, theta)
-            rounding = 8 * EPSILON * (1 + np.abs(loss) + np.abs(slope))
-            floor = loss - slope + self._lowest(gradient, dual) - rounding
-            higher = wanted & (floor > self.floor)
-            self.floor, self.tangent[higher] = np.where(higher, floor, self.floor), theta[higher]
-            above, proven = self.value - self.floor, ~(single | self.unchecked)
-            for row in np.flatnonzero(wanted & proven & (above < 0)).tolist():
-                check_floor(
-                    self.layout.nodes[row], self.value[row], self.floor[row], self.gradient[row]
-                )
-            # In single precision a gap is only an estimate, and noise can give it either sign.
-            self.gap = np.where(single, np.abs(above), np.maximum(above, EPSILON))
-            if self.in_logs:
-                self.gap = -np.exp(self.value) * np.expm1(-self.gap)
-            beaten = (np.exp(self.floor) if self.in_logs else self.floor) >= self.cutoff
-        self.open = wanted & (single | ~((self.gap <= self.options.tol) | beaten))
-        self.passes.append((wanted, value, self.gap))
-        self._sharpen(wanted & (beaten | self.precision.spent(self.gap, before, self.options.tol)))
-        self.watcher.passed(int(wanted.sum() - self.open.sum()))
+            self._raise_floors(theta, loss, gradient, dual)
+            self._close_finished_nodes(value)
         return value - self.penalty.relief(norm), gradient
+
+    def _keep_better_points(
+        self, theta: Floats, value: Floats, gradient: Floats, feasible: Flags | bool
+    ) -> None:
+        noise = self.precision.noise * self.precision.single
+        better = self.open & feasible & (value <= self.value + noise)
+        self.best[better] = theta[better]
+        self.gradient[better] = gradient[better]
+        self.value[better] = value[better]
+        self._found[better] = True
+
+    def _raise_floors(
+        self, theta: Floats, loss: Floats, gradient: Floats, dual: DualPoint | None
+    ) -> None:
+        """By the tangent, the loss at any v is at least loss + gradient @ (v - theta)."""
+        slope = np.vecdot(gradient, theta)
+        rounding = _ROUNDING * (1 + np.abs(loss) + np.abs(slope))
+        floor = loss - slope + self._lowest(gradient, dual) - rounding
+        higher = self.open & (floor > self.floor)
+        self.floor = np.where(higher, floor, self.floor)
+        self.tangent[higher] = theta[higher]
+        proven = self.open & ~self.precision.single & ~self.unchecked
+        for row in np.flatnonzero(proven & (self.floor > self.value)).tolist():
+            node = self.layout.nodes[row]
+            check_floor(node, self.value[row], self.floor[row], self.gradient[row])
+
+    def _close_finished_nodes(self, value: Floats) -> None:
+        """Record a pass, and close the nodes whose gap is within `tol` or that pass the cutoff."""
+        visited, last_gap, single = self.open, self.gap, self.precision.single
+        floor, difference = self.floor, self.value - self.floor
+        # In single precision a gap is only an estimate, and noise can give it either sign.
+        self.gap = np.where(single, np.abs(difference), np.maximum(difference, EPSILON))
+        if self.in_logs:  # from log S back to S
+            floor = np.exp(floor)
+            self.gap = -np.exp(self.value) * np.expm1(-self.gap)
+        cut_off = floor >= self.cutoff
+        finished = ~single & (cut_off | (self.gap <= self.options.tol))
+        self.open = visited & ~finished
+        self.passes.append((visited, value, self.gap))
+        spent = self.precision.spent(self.gap, last_gap, self.options.tol)
+        self._sharpen(visited & (cut_off | spent))
+        self.watcher.passed(int(visited.sum() - self.open.sum()))
 
     def resume(self, theta: Floats) -> tuple[Floats, Floats]:
         """As `visit`, but with no pass if these are the best points, whose figures are known."""
         if np.isinf(self.value[self.open]).any() or (theta != self.best)[self.open].any():
             return self.visit(theta)
-        value = np.where(self.open, self.value - self.penalty.relief(self.penalty.norm(theta)), 0)
-        return value, self.gradient.copy()
+        value = self.value - self.penalty.relief(self.penalty.norm(theta))
+        return np.where(self.open, value, 0), self.gradient.copy()
 
     def inside(self, theta: Floats) -> Floats:
         """theta, made zero-sum if the family is, and scaled into the ball."""
-        return self.ball.shrunk(
-            self.layout.zero_sum(theta) if self.layout.family.zero_sum else theta
-        )
+        if self.layout.family.zero_sum:
+            theta = self.layout.zero_sum(theta)
+        return self.ball.shrunk(theta)
 
     def coarsen(self) -> None:
         """Begin in single precision, unless passes have been made already."""
@@ -132,27 +155,31 @@ class SolverState:
     def settle(self) -> None:
         """Switch the open nodes to double precision, and prove a gap for their best points."""
         self._sharpen(self.open)
-        if (unproven := self.open & np.isinf(self.value) & self._found).any():
-            others, self.open = self.open & ~unproven, unproven
+        unproven = self.open & np.isinf(self.value) & self._found
+        if unproven.any():
+            others = self.open & ~unproven
+            self.open = unproven
             self.visit(self.best)
             self.open = self.open | others
 
     def _lowest(self, gradient: Floats, dual: DualPoint | None) -> Floats:
         """A lower bound on gradient @ v + penalty, over a set that contains the minimiser v."""
         radius = self.options.radius
-        corner: Floats = -radius * (self.ball.residual(gradient) + 8 * EPSILON)  # the ball alone
+        by_ball: Floats = -radius * (self.ball.residual(gradient) + _ROUNDING)  # Hölder's bound
         if dual is None:
-            return corner
-        residual = (
-            self.ball.residual(np.abs(gradient + dual.normal) + dual.error[:, None]) + 8 * EPSILON
-        )
+            return by_ball
+        # The dual point bounds the part -normal of the gradient, and the ball bounds the rest.
+        rest = np.abs(gradient + dual.normal) + dual.error[:, None]
+        residual = self.ball.residual(rest) + _ROUNDING
         if radius < np.inf:
-            return np.asarray(np.maximum(corner, -dual.support - radius * residual))
-        floors = corner.copy()
+            return np.asarray(np.maximum(by_ball, -dual.support - radius * residual))
+        floors = by_ball.copy()
         for row in np.flatnonzero(self.open & (self.value < np.inf)).tolist():
-            at = self.layout.families[row], self.layout.nodes[row]
-            rest = self.problem.floor(*at, residual[row], dual.aim[row], self.value[row])
-            floors[row] = rest - dual.support[row]
+            family, node = self.layout.families[row], self.layout.nodes[row]
+            of_rest = self.problem.floor(
+                family, node, residual[row], dual.aim[row], self.value[row]
+            )
+            floors[row] = of_rest - dual.support[row]
         return floors
 
     def wants(self, limit: int) -> bool:
@@ -167,7 +194,8 @@ class SolverState:
             for _ in solver(self):
                 if not self.open.any() or len(self.passes) >= limit:
                     break
-            self.open, self._waiting = self.open | self._waiting, np.zeros_like(self.open)
+            self.open = self.open | self._waiting
+            self._waiting = np.zeros_like(self.open)
 
     def pass_on(self, nodes: Flags) -> None:
         """Leave these nodes to the next solver."""
