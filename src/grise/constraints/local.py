@@ -44,39 +44,55 @@ class LocalSet:
     ) -> None:
         self.family, self.node = family, node
         self.branch: Branch | None = None  # of a set that is not convex, if this is only a part
-        plain = constraints is None and penalty is None
-        self.given = family if plain else around(family.origin, node)
+        self.given = family
+        if constraints is not None or penalty is not None:
+            self.given = around(family.origin, node)
         self.pieces = [] if constraints is None else _pieces(constraints, self.given, node)
-        if across is None:
-            across = across_of(constraints, family)
-        self._lacks_a_tie = node is not None and any(piece.built_in for piece in across)
-        if node is not None and (own := [piece for piece in across if not piece.built_in]):
-            places = np.arange(self.given.size)
-            self.pieces.append(Piece(self.given, node, places, partial(_whole_model, own)))
+        self._lacks_a_tie = False
+        if node is not None:
+            self._add_whole_model(across_of(constraints, family) if across is None else across)
         self.built_in = all(piece.built_in for piece in self.pieces)
         self.in_numpy = all(piece.projection or piece.oracle for piece in self.pieces)
-        # What numpy projects onto, and whether it is our own work, on which gaps may rest.
-        self.projected, self.trusted = self.pieces, self.built_in
-        self._translation: Translation | InputError | None = None
+        self.projected = self.pieces  # what numpy projects onto
+        self.trusted = (
+            self.built_in
+        )  # whether those projections are ours, so that gaps may use them
         self.convex = True
+        self._translation: Translation | None = None
+        self._unreadable: InputError | None = None  # why the rules could not be translated
         if not (self.built_in and self.in_numpy):  # the catalogue cannot change, so it can wait
-            try:
-                self.convex = self.translation.choices is None
-                self.in_numpy &= self.convex
-                found = self.translation.projections or []
-                # A linear rule could be nearly parallel to a zero sum. A box cannot.
-                fits = not family.zero_sum or all(isinstance(each, Clip) for each in found)
-                if not self.in_numpy and found and fits:
-                    places = np.arange(self.given.size)
-                    self.projected = [self._piece(each, places) for each in found]
-                    self.in_numpy = self.trusted = True
-            except InputError as error:
-                if not self.in_numpy:
-                    raise
-                self._translation = error  # the fast backend can still solve, though not certify
-        self._penalty: Translation | None = None
+            self._read_rules()
+        self.penalty: Translation | None = None
         if penalty is not None and self.given.size:
-            self._penalty = self._translated_penalty(penalty)
+            self.penalty = self._translated_penalty(penalty)
+
+    def _add_whole_model(self, across: Sequence[Piece]) -> None:
+        """Give a node the user's own rules on the whole model. It cannot hold the catalogue's."""
+        self._lacks_a_tie = any(piece.built_in for piece in across)
+        own = [piece for piece in across if not piece.built_in]
+        if own:
+            places = np.arange(self.given.size)
+            self.pieces.append(Piece(self.given, self.node, places, partial(_whole_model, own)))
+
+    def _read_rules(self) -> None:
+        """Translate the rules. If they are simple enough to have projections, use those."""
+        try:
+            translation = self.translation
+        except InputError as error:
+            if not self.in_numpy:
+                raise
+            self._unreadable = error  # the fast backend can still solve, though not certify
+            return
+        self.convex = translation.choices is None
+        self.in_numpy &= self.convex
+        if self.in_numpy or not translation.projections:
+            return
+        # A linear rule could be nearly parallel to a zero sum. A box cannot.
+        only_boxes = all(isinstance(each, Clip) for each in translation.projections)
+        if only_boxes or not self.family.zero_sum:
+            places = np.arange(self.given.size)
+            self.projected = [self._piece(each, places) for each in translation.projections]
+            self.in_numpy = self.trusted = True
 
     def _translated_penalty(self, penalty: ConstraintSet) -> Translation:
         from grise.constraints.conic.translation import translate_penalty
@@ -84,7 +100,7 @@ class LocalSet:
         if penalty.across and self.node is not None:
             raise InputError("the penalty is on the whole model: solve jointly instead")
         found = translate_penalty(self.given, self.node, _pieces(penalty, self.given, self.node))
-        if found.variables & self.variables:
+        if found.variables.keys() & self.variables:
             raise InputError(
                 "the penalty and the constraints share a cvxpy variable, and each would get a copy "
                 "of its own. Write the penalty on theta alone: cp.pos(x) for a slack in x <= s"
@@ -96,35 +112,36 @@ class LocalSet:
         copies = np.arange(len(places))
         return Piece(self.given, self.node, places, list, projection, None, True, copies)
 
-    def _changed(self, **changes: Any) -> LocalSet:
-        """A copy with some attributes replaced, and without those that were computed from them."""
-        new = copy.copy(self)
-        for cached in ("form", "left", "root"):
-            vars(new).pop(cached, None)
-        vars(new).update(changes)
-        return new
-
     def after_removal(self, family: Family) -> LocalSet:
         """The same set, for the problem's factors that are left in a later round."""
-        return self._changed(family=family)
+        new = copy.copy(self)
+        new.family = family
+        for cached in ("form", "left", "root"):
+            vars(new).pop(cached, None)
+        return new
 
     def by_rules(self) -> LocalSet:
         """The same set, without any projection or oracle that the user supplied."""
-        return self._changed(in_numpy=self.in_numpy and self.built_in)
+        new = copy.copy(self)
+        new.in_numpy = self.in_numpy and self.built_in
+        return new
 
     def within(self, branch: Branch, exact: bool = False) -> LocalSet:
         """The relaxation of one branch. If that is a box, it gets a projection."""
         from grise.constraints.conic.form import intersection, zero_sums
 
-        form, left = branch.exact_form if exact else branch.form, self.left
-        pieces = self.pieces
-        if box := branch.form.bounds:
-            pieces = [self._piece(Clip(box[0][: len(left)], box[1][: len(left)]), left)]
+        new = copy.copy(self)
+        new.branch, new.convex, new.left = branch, True, self.left
+        new.form = branch.exact_form if exact else branch.form
         if self.family.zero_sum:
-            form = intersection(form, zero_sums(self.family))
-        flags = dict.fromkeys(["in_numpy", "built_in", "trusted"], bool(box)) | {"convex": True}
-        lists = {"pieces": pieces, "projected": pieces}
-        return self._changed(branch=branch, form=form, left=left, **lists, **flags)
+            new.form = intersection(new.form, zero_sums(self.family))
+        box = branch.form.bounds
+        if box:
+            low, high = (side[: len(self.left)] for side in box)
+            new.pieces = [self._piece(Clip(low, high), self.left)]
+        new.projected = new.pieces
+        new.in_numpy = new.built_in = new.trusted = bool(box)
+        return new
 
     @cached_property
     def left(self) -> Ints:
@@ -136,10 +153,10 @@ class LocalSet:
         """The user's rules in conic form, on all the factors that the user gave."""
         from grise.constraints.conic.translation import translate_pieces
 
+        if self._unreadable:
+            raise self._unreadable
         if self._translation is None:
             self._translation = translate_pieces(self.given, self.node, self.pieces)
-        if isinstance(self._translation, InputError):
-            raise self._translation
         return self._translation
 
     def _on_what_is_left(self, form: ConicSet) -> ConicSet:
@@ -177,7 +194,7 @@ class LocalSet:
     @property
     def own_penalty(self) -> ConicSet | None:
         """The (theta, t, ...) at which t is at least the user's own penalty, if there is one."""
-        return None if self._penalty is None else self._on_what_is_left(self._penalty.form)
+        return None if self.penalty is None else self._on_what_is_left(self.penalty.form)
 
     def balls(self, radius: float) -> Balls:
         return Balls(self.family, self.node, radius)
@@ -185,7 +202,7 @@ class LocalSet:
     @property
     def readable(self) -> bool:
         """Whether the rules can be compiled, for the cone solver."""
-        return not isinstance(self._translation, InputError)
+        return self._unreadable is None
 
     @property
     def has_no_rule(self) -> bool:
@@ -193,32 +210,25 @@ class LocalSet:
         return self.readable and not self.translation.stated.count
 
     @property
-    def variables(self) -> frozenset[int]:
+    def variables(self) -> set[int]:
         """The ids of the user's own cvxpy variables."""
-        return getattr(self._translation, "variables", frozenset())
+        return set(self._translation.variables) if self._translation else set()
 
     @property
     def stated(self) -> StatedRules | None:
         """The rules in cvxpy, if they have been read."""
-        return getattr(self._translation, "stated", None)
+        return self._translation.stated if self._translation else None
 
     def tie(self) -> str | None:
         """A description of a rule that ties scopes with no node in common, if there is one."""
         if self._lacks_a_tie:
             return "the constraint set ties scopes that have no variable in common"
-        if (found := self._translation) is None or isinstance(found, InputError):
-            return None
-        if self.node is not None and not found.foreign:
+        translation = self._translation
+        if translation is None or (self.node is not None and not translation.foreign):
             return None
         from grise.constraints.conic.ties import tie
 
-        owners = dict(enumerate(_factors(self.given)))
-        for key, columns in found.foreign:
-            scopes = [self.family.variables.scope(key)] * len(columns)
-            owners |= zip(
-                columns.tolist(), scopes if key else _factors(self.given.origin), strict=True
-            )
-        return tie(found, owners)
+        return tie(translation, self.given)
 
     def nearest(self, point: Floats) -> tuple[Branch, Floats] | None:
         """A convex branch, and its x whose theta is nearest to a point in its worst entry."""
@@ -231,47 +241,66 @@ class LocalSet:
 
     def distance(self, point: Floats) -> float:
         """How far a point is outside, in its worst entry. It uses any projections or oracles."""
-        if not self.in_numpy or (self.projected is not self.pieces and len(self.projected) > 1):
-            if (found := self.nearest(point)) is None:
-                return np.inf
-            x = found[1]
-            miss = float(np.abs(x[: len(point)] - point).max(initial=0))
-            return max(miss, self.breach(point, x[len(point) :]).distance)
-        full = np.append(self._spread(point), 0) if self.pieces else point
-        reach = 1 + float(np.abs(full).sum())
-        return max((_miss(p, full[p.coordinates], reach) for p in self.projected), default=0.0)
+        # Projections that were worked out from the rules measure a distance only one at a time.
+        several_derived = self.projected is not self.pieces and len(self.projected) > 1
+        if self.in_numpy and not several_derived:
+            full = np.append(self.spread(point), 0) if self.pieces else point
+            reach = 1 + float(np.abs(full).sum())
+            return max((_miss(p, full[p.coordinates], reach) for p in self.projected), default=0.0)
+        found = self.nearest(point)
+        if found is None:
+            return np.inf
+        theta, auxiliaries = np.split(found[1], [len(point)])
+        miss = float(np.abs(theta - point).max(initial=0))
+        return max(miss, self.breach(point, auxiliaries).distance)
 
     def breach(self, point: Floats, auxiliaries: Floats) -> Breach:
         """The worst failure of the untranslated rules, at theta and some auxiliary columns."""
-        return self.translation.untranslated.breach(np.append(self._spread(point), auxiliaries))
+        return self.translation.untranslated.breach(np.append(self.spread(point), auxiliaries))
 
-    def _spread(self, point: Floats) -> Floats:
+    def spread(self, point: Floats) -> Floats:
+        """A point on all the factors that the user gave, with zeros for those that were removed."""
         full = np.zeros(self.given.size)
         full[self.left] = point
         return full
 
-    def hold(self, answer: Floats, path: Path = ()) -> str | None:
-        """Raise if an answer breaks the untranslated rules. Return why, if they cannot be asked.
+    def auxiliaries(self, answer: Floats, path: Path) -> Floats | None:
+        """Values of the rules' auxiliary columns that go with an answer, if any can be found.
 
         The `path` leads to the convex branch in which the answer was found.
         """
-        if self._penalty is not None:
-            self._hold_penalty(self._penalty, answer)
-        if isinstance(self._translation, InputError):
-            return f"the projection or oracle could not be checked: {self._translation}"
+        from grise.constraints.conic.optimise import witness
+
+        if not (self.translation.variables or self.translation.foreign):
+            return np.zeros(self.root.whole.width - len(answer))
+        x = witness(self.within(replace(self.root, path=path)).form, answer)
+        if x is None or np.abs(x[: len(answer)] - answer).max(initial=0) > FEASIBLE:
+            return None
+        return x[len(answer) :]
+
+    def penalty_auxiliaries(self, answer: Floats) -> Floats | None:
+        """The user's own penalty at an answer, and then the auxiliary columns that attain it."""
+        from grise.constraints.conic.optimise import optimum
+
+        assert self.penalty
+        least = optimum(self.penalty.form.at(self.spread(answer)), np.ones(1))
+        return least.x if least else None
+
+    def hold(self, answer: Floats, path: Path = ()) -> str | None:
+        """Raise if an answer breaks the untranslated rules. Return why, if they cannot be asked."""
+        if self.penalty is not None:
+            self._hold_penalty(self.penalty, answer)
+        if self._unreadable:
+            return f"the projection or oracle could not be checked: {self._unreadable}"
         if self._translation is None or not self.given.size:  # nothing was translated
             return None
-        x: Floats | None = np.append(answer, np.zeros(self.root.whole.width - len(answer)))
-        if self._translation.untranslated.has_variables:
-            from grise.constraints.conic.optimise import witness
-
-            x = witness(self.within(replace(self.root, path=path)).form, answer)
-        if x is None or np.abs(x[: len(answer)] - answer).max(initial=0) > FEASIBLE:
+        auxiliaries = self.auxiliaries(answer, path)
+        if auxiliaries is None:
             return (
                 f"the answer {where(self.node)} could not be checked against the set's own rules, "
                 "as no values were found for their variables"
             )
-        breach = self.breach(answer, x[len(answer) :])
+        breach = self.breach(answer, auxiliaries)
         if breach.distance > FEASIBLE:
             raise SolverError(
                 f"the answer {where(self.node)} is at least {breach.distance:.1e} outside the "
@@ -282,11 +311,11 @@ class LocalSet:
 
     def _hold_penalty(self, penalty: Translation, answer: Floats) -> None:
         """Raise if the user's own penalty at an answer is more than its translation says."""
-        from grise.constraints.conic.optimise import optimum
-
-        theta = self._spread(answer)
-        least = optimum(penalty.form.at(theta), np.ones(1))
-        if least and penalty.untranslated.breach(np.append(theta, least.x)).distance > FEASIBLE:
+        auxiliaries = self.penalty_auxiliaries(answer)
+        if auxiliaries is None:
+            return
+        x = np.append(self.spread(answer), auxiliaries)
+        if penalty.untranslated.breach(x).distance > FEASIBLE:
             raise SolverError(f"the penalty {where(self.node)} was changed on its way into cones")
 
     def failure(self, radius: float) -> Exception:
@@ -294,7 +323,8 @@ class LocalSet:
         from grise.constraints.conic.optimise import least_norm
 
         least, at = least_norm(self.form, self.balls(radius)), where(self.node)
-        if not (least > radius * (1 + 1e-12) or least == np.inf):
+        infeasible = least > radius * (1 + 1e-12) or least == np.inf  # NaN proves nothing
+        if not infeasible:
             return SolverError(
                 f"the cone solver found no feasible point {at}. {self.advice(radius)}"
             )
@@ -305,7 +335,8 @@ class LocalSet:
         elif least < np.inf:
             cause = f"they need an ℓ1 norm of at least {least:.6g}, and the radius is {radius:g}"
         else:
-            cause = "they contradict one another" + " or the zero sums" * self.family.zero_sum
+            cause = "they contradict one another"
+            cause += " or the zero sums" if self.family.zero_sum else ""
         return InputError(f"the constraints are infeasible {at}: {cause}")
 
     def no_branch(self, radius: float, proved: bool) -> Exception:
@@ -316,11 +347,14 @@ class LocalSet:
                 "or time_limit"
             )
         causes = [f"the radius of {radius:g}"] if radius < np.inf else []
-        causes += ["the zero sums"] * self.family.zero_sum
-        causes += ["SUPRISE's removals (lower min_strength)"] * (len(self.left) < self.given.size)
+        if self.family.zero_sum:
+            causes.append("the zero sums")
+        if len(self.left) < self.given.size:
+            causes.append("SUPRISE's removals (lower min_strength)")
+        given = f", given {' and '.join(causes)}" if causes else ""
         return InputError(
             f"the constraints are infeasible {where(self.node)}: every choice that they allow is "
-            f"empty{', given ' + ' and '.join(causes) if causes else ''}"
+            f"empty{given}"
         )
 
     def advice(self, radius: float) -> str:
@@ -330,7 +364,9 @@ class LocalSet:
                 "The constraint set may be nearly empty, have no interior, have a bound that no "
                 "point attains, or add numbers of very different sizes in one constraint"
             )
-        return "Try a larger tol" + ", or a smaller radius" * (100 <= radius < np.inf)
+        if 100 <= radius < np.inf:
+            return "Try a larger tol, or a smaller radius"
+        return "Try a larger tol"
 
 
 def across_of(constraints: ConstraintSet | None, family: Family) -> list[Piece]:
@@ -349,11 +385,6 @@ def _whole_model(pieces: Sequence[Piece], theta: Any) -> list[Any]:
     return list(theta.whole().all_rules(pieces))
 
 
-def _factors(family: Family) -> list[tuple[str, ...]]:
-    """Each factor's scope."""
-    return [s for s, width in zip(family.scopes, family.widths, strict=True) for _ in range(width)]
-
-
 def _miss(piece: Piece, point: Floats, radius: float) -> float:
     """How far a piece's projection moves a point, in its worst entry."""
     return float(np.abs(piece.projector(radius)(point) - point).max(initial=0))
@@ -361,11 +392,17 @@ def _miss(piece: Piece, point: Floats, radius: float) -> float:
 
 def probe_projections(local: LocalSet) -> None:
     """Refuse a user's projection if the midpoint of two of its results is outside its set."""
+    if not local.in_numpy:
+        return
     rng = np.random.default_rng(0)
-    for piece in local.pieces if local.in_numpy else ():
-        for size in np.repeat([0.1, 1, 10], 3) if piece.projection and not piece.built_in else ():
-            ends = map(piece.projector(np.inf), size * rng.normal(size=(2, len(piece.places))))
-            if (miss := _miss(piece, np.mean(list(ends), axis=0), np.inf)) > 1e-3 * size:
+    for piece in local.pieces:
+        if piece.built_in or not piece.projection:
+            continue
+        for size in np.repeat([0.1, 1, 10], 3):
+            points = size * rng.normal(size=(2, len(piece.places)))
+            first, second = map(piece.projector(np.inf), points)
+            miss = _miss(piece, (first + second) / 2, np.inf)
+            if miss > 1e-3 * size:
                 raise InputError(
                     f"the projection {where(piece.node)} is not onto a convex set: it moves the "
                     f"midpoint of two of its own results by {miss:.2g}"

@@ -134,6 +134,41 @@ class NodeFit:
 
         return duals(self._set, self.theta.vector, self.gradient, self.options)
 
+    def auxiliary(self, variable: Any) -> Floats | float:
+        """Find the value of one of your own cvxpy variables, in the constraints or the penalty.
+
+        Your rules hold at `theta` and these values, and a penalty's variables minimise the penalty.
+        If several values would do, this is one of them, and all the variables' values fit together.
+
+        Parameters
+        ----------
+        variable : cvxpy.Variable or str
+            The variable, or the `name=` that it was made with.
+
+        Returns
+        -------
+        ndarray or float
+            The value, in the variable's shape.
+
+        Raises
+        ------
+        InputError
+            If the problem has no such variable, or several of that name. Also if the variable is
+            only in a side of a union that the answer did not choose.
+
+        Examples
+        --------
+        >>> import cvxpy as cp, grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+        >>> steps = cp.Variable(integer=True, bounds=[-5, 5])
+        >>> grid = lambda theta: [theta["a", "b"] == 0.25 * steps]
+        >>> grise.fast.solve(data, grise.monomials(data.variables), "a", 2, grid).auxiliary(steps)
+        2.0
+        """
+        from grise.constraints.auxiliary import auxiliary
+
+        return auxiliary(self._set, self.theta.vector, self._path, variable)
+
     def certificate(self) -> Certificate:
         """Build a proof of this answer that others can check without trusting grise.
 
@@ -215,6 +250,9 @@ class _Part(NodeFit):
 
     def duals(self) -> list[Dual]:
         return list(self._joint.duals())
+
+    def auxiliary(self, variable: Any) -> Floats | float:
+        return cast(NodeFit, self._joint).auxiliary(variable)
 
     def certificate(self) -> Certificate:
         return cast(Certificate, self._joint.certificate())

@@ -1,6 +1,5 @@
 """Finding a rule that ties scopes with no node in common, which no node's problem can hold."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -11,16 +10,18 @@ from grise.constraints.conic import cones
 from grise.constraints.conic.expressions import briefly
 from grise.constraints.conic.translation import Translation
 from grise.data.variables import Scope
+from grise.model.basis.families import Family
 from grise.problem.membership import common_nodes
 from grise.utils.arrays import Flags, Ints
 from grise.utils.errors import listing
 
 
-def tie(translation: Translation, owners: Mapping[int, Scope]) -> str | None:
-    """A description of the first such rule. `owners` gives the scope of each column that has one.
+def tie(translation: Translation, family: Family) -> str | None:
+    """A description of the first such rule, in a translation on a family's factors.
 
     Rows are tied by a cone, by a choice, or by an auxiliary variable.
     """
+    owners = _owners(translation, family)
     form, choices, count = translation.form, translation.choices, len(translation.form.b)
     A, links = _true_links(translation, ~np.isin(np.arange(form.width), list(owners)))
     joins = [abs(A[:, np.flatnonzero(links)]), _one_hot(form.groups)]
@@ -41,6 +42,21 @@ def tie(translation: Translation, owners: Mapping[int, Scope]) -> str | None:
     return None
 
 
+def _owners(translation: Translation, family: Family) -> dict[int, Scope]:
+    """The scope of each column that is a parameter, of this problem or of another node."""
+    owners = dict(enumerate(_scope_of_each_factor(family)))
+    for key, columns in translation.foreign:
+        if key:
+            owners |= dict.fromkeys(columns.tolist(), family.variables.scope(key))
+        else:  # the columns are those of the whole model
+            owners |= zip(columns.tolist(), _scope_of_each_factor(family.origin), strict=True)
+    return owners
+
+
+def _scope_of_each_factor(family: Family) -> list[Scope]:
+    return [s for s, width in zip(family.scopes, family.widths, strict=True) for _ in range(width)]
+
+
 def _true_links(translation: Translation, links: Flags) -> tuple[sparse.csr_array, Flags]:
     """A and the `links`, less the variables that tie nothing, as one value suits all their rows.
 
@@ -54,7 +70,9 @@ def _true_links(translation: Translation, links: Flags) -> tuple[sparse.csr_arra
         either_way = shared & ~(form.rows_of(cones.Nonnegative) & single)
         up, down = (((sign * A) > 0).T @ shared for sign in (1, -1))
         pinned = present.T @ (form.rows_of(cones.Zero) & ~shared)
-        if not (settled := links & (pinned | ~((up & down) | present.T @ either_way))).any():
+        pulled_both_ways = (up & down) | present.T @ either_way
+        settled = links & (pinned | ~pulled_both_ways)
+        if not settled.any():
             return A, links
         A, links = sparse.csr_array(A @ sparse.diags_array(1.0 * ~settled)), links & ~settled
 

@@ -1,7 +1,7 @@
 """From a set's cvxpy constraints to an equilibrated conic form, and back."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -36,6 +36,14 @@ _REMEMBERED = 32
 _RECENT: dict[Hashable, "Translation"] = {}  # by signature, oldest first
 
 
+class Reading(NamedTuple):
+    """How to read one of the user's own variables from a point x of the form."""
+
+    name: str
+    shape: tuple[int, ...]
+    matrix: sparse.csr_array  # (entries in C order, columns of x)
+
+
 class Translation(NamedTuple):
     """A set in plain arrays. It keeps the values that any cvxpy Parameters had."""
 
@@ -45,7 +53,7 @@ class Translation(NamedTuple):
     choices: Choices | None = None
     integers: Sequence[str] = ()  # the name of each integer column's variable
     foreign: Sequence[tuple[Columns, Ints]] = ()  # the columns of other nodes' scopes
-    variables: frozenset[int] = frozenset()  # the ids of the user's own variables
+    variables: Mapping[int, Reading] = {}  # the user's own, by id
     untranslated: Untranslated = Untranslated()
     stated: StatedRules = StatedRules()
     projections: list[Projection] | None = None  # whose sets meet in this one, if it is that simple
@@ -207,7 +215,7 @@ def translate(statement: Statement, size: int) -> Translation:
         _choices(flat, blocks[0].rules, starts, len(names)) if flat.least or names else None,
         names,
         [(key, place[columns[free.id]]) for key, free in foreign.items() if free.id in columns],
-        frozenset(own),
+        {k: Reading(v.name(), v.shape, readings[k]) for k, v in own.items() if k in readings},
         Untranslated(theta, statement.rules, readings, range(size, len(first))),
     )
 

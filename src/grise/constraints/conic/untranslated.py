@@ -61,11 +61,6 @@ class Untranslated:
     def __reduce__(self) -> tuple[Any, ...]:
         return Untranslated, ()
 
-    @property
-    def has_variables(self) -> bool:
-        """Whether the rules have any variable besides theta."""
-        return bool(self._readings)
-
     def breach(self, x: Floats) -> Breach:
         """The worst failure of a rule at x, or of an attribute of one of its variables."""
         x = x.copy()
