@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from grise.fast.solvers.state import SolverState
 from grise.model.basis.families import Family
 from grise.problem.losses import LOG_SCREENING, SCREENING
 from grise.problem.posing import Problem
-from grise.problem.solution import HISTORY
+from grise.problem.solution import HISTORY, Solution
 from grise.utils.arrays import Floats
 from grise.utils.progress import Watcher
 
@@ -28,10 +28,9 @@ class Task(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """One problem's answer, in plain arrays."""
+    """A solution, with what a search and a certificate need of its lower bound."""
 
-    theta: Floats
-    fields: dict[str, Any]  # the rest of its NodeFit
+    solution: Solution
     floor: float
     tangent: Floats  # the point whose tangent gave the floor
 
@@ -76,16 +75,17 @@ def _answers(state: SolverState, method: str) -> list[Answer]:
     for row, size in enumerate(layout.sizes):
         history = np.empty(int(passes[:, 0, row].sum()), HISTORY)
         _, history["value"], history["gap"] = passes[passes[:, 0, row] > 0, :, row].T
-        fields = {
-            "objective": float(objectives[row]),
-            "value": float(values[row]),
-            "gap": float(state.gap[row]),
-            "gradient": gradients[row, :size],
-            "method": "+".join(name for name, ran in state.solvers.items() if ran[row]) or method,
-            "history": history,
-            "ball_norm": None if state.ball_norm is None else float(state.ball_norm[row]),
-        }
-        fields |= {"_advice": state.causes[row]} if row in state.causes else {}
         own = row, slice(size)
-        answers.append(Answer(state.best[own], fields, float(floors[row]), state.tangent[own]))
+        solution = Solution(
+            theta=state.best[own],
+            value=float(values[row]),
+            gap=float(state.gap[row]),
+            method="+".join(name for name, ran in state.solvers.items() if ran[row]) or method,
+            gradient=gradients[own],
+            objective=float(objectives[row]),
+            history=history,
+            ball_norm=None if state.ball_norm is None else float(state.ball_norm[row]),
+            advice=state.causes.get(row),
+        )
+        answers.append(Answer(solution, float(floors[row]), state.tangent[own]))
     return answers

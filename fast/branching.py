@@ -9,8 +9,9 @@ import numpy as np
 
 from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Search, Solved, answered
 from grise.constraints.region import check_integers, is_empty
-from grise.fast.batch import Answer, Batch, Task
+from grise.fast.batch import Batch, Task
 from grise.problem.posing import Problem
+from grise.problem.solution import Solution
 from grise.utils.arrays import EPSILON
 from grise.utils.progress import Watcher
 
@@ -42,23 +43,22 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
         for keys in groups.values():
             answers = quiet.solve(tighter, [wanted[key] for key in keys])
             for (k, place), answer in zip(keys, answers, strict=True):
-                value = answer.fields["value"]
-                theta = answer.theta if value < np.inf else None
+                value = answer.solution.value
+                theta = answer.solution.theta if value < np.inf else None
                 replies[k][place] = Solved(theta, value, answer.floor, answer)
     return searches
 
 
-def answer_of(search: Search, task: Task, problem: Problem) -> Answer:
+def solution_of(search: Search, task: Task, problem: Problem) -> Solution:
     """The best point of a finished search, with the gap of the whole set."""
     if search.best.theta is None:
         raise task.set.no_branch(problem.options.radius, search.floor == np.inf)
-    best: Answer = search.best.details
-    fields = {
-        "gap": max(search.best.value - search.floor, EPSILON),
-        "method": f"branch-and-bound+{best.fields['method']}",
-        "solves": len(search.solved),
-        "_path": search.best_branch.path,
-    }
-    return best._replace(
-        fields=best.fields | fields | ({"_advice": ADVICE} if search.cut_short else {})
+    best: Solution = search.best.details.solution
+    return replace(
+        best,
+        gap=max(search.best.value - search.floor, EPSILON),
+        method=f"branch-and-bound+{best.method}",
+        solves=len(search.solved),
+        path=search.best_branch.path,
+        advice=ADVICE if search.cut_short else best.advice,
     )

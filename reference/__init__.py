@@ -2,17 +2,21 @@
 
 Read `centring`, `objective`, `estimator`, `entropic` and `structure`, in that order, beside the
 paper. They take arrays, and need only numpy, cvxpy and networkx. `solve`, `solve_all`,
-`solve_joint` and `suprise` come from `certified`, and take the same arguments as in `grise.fast`.
+`solve_joint` and `suprise` run on `certified`, and take the same arguments as in `grise.fast`.
 """
 
 from grise.reference.centring import centre, design_matrix
-from grise.reference.certified.joint import solve_joint
-from grise.reference.certified.nodes import solve, solve_all
-from grise.reference.certified.structure import suprise
 from grise.reference.entropic import entropic_descent, two_step_estimate
 from grise.reference.estimator import grise_estimate
 from grise.reference.objective import giso, giso_gradient
 from grise.reference.structure import suprise_estimate
+from grise.verbs import Verbs
+
+_verbs = Verbs("reference")
+solve = _verbs.solve
+solve_all = _verbs.solve_all
+solve_joint = _verbs.solve_joint
+suprise = _verbs.suprise
 
 __all__ = [
     "centre",

@@ -12,6 +12,7 @@ from matplotlib import pyplot
 
 import grise
 from grise.cli import parser
+from grise.verbs import Verbs
 from helpers import ROOT
 
 LINES = (ROOT / "tests/surface.txt").read_text("utf-8").splitlines()
@@ -31,7 +32,7 @@ def surface():
     for module in ["grise", *(f"grise.{name}" for name in dir(grise))]:
         if inspect.ismodule(holder := pkgutil.resolve_name(module)):
             for name in holder.__all__:
-                if inspect.isfunction(thing := getattr(holder, name)):
+                if inspect.isroutine(thing := getattr(holder, name)):
                     yield f"{module}.{name}{signature(thing)}"
                 elif inspect.isclass(thing):
                     yield f"{module}.{name}"
@@ -61,7 +62,7 @@ def public():
     for path in sorted(paths):
         if not inspect.ismodule(pkgutil.resolve_name(path.rpartition(".")[0] or "sys")):
             continue
-        if inspect.isfunction(thing := pkgutil.resolve_name(path)) or inspect.isclass(thing):
+        if inspect.isroutine(thing := pkgutil.resolve_name(path)) or inspect.isclass(thing):
             yield path, thing
         for cls in getattr(thing, "__mro__", ()):
             for name in vars(cls) if cls.__module__.startswith("grise") else ():
@@ -131,7 +132,9 @@ def test_the_api_reference_lists_the_surface():
     page = (ROOT / "docs/api.md").read_text("utf-8")
     blocks = dict(re.findall(r"^::: (\S+)\n((?: .*\n)*)", page, re.M))
     for owner, name, _ in ENTRIES:
-        if inspect.ismodule(pkgutil.resolve_name(owner)):
+        if owner in ("grise.fast", "grise.reference") and hasattr(Verbs, name):
+            assert re.search(rf"\b{name}\b", blocks["grise.verbs.Verbs"])
+        elif inspect.ismodule(pkgutil.resolve_name(owner)):
             assert f"{owner}.{name}" in blocks
         elif f"{owner}.{name}" in PUBLIC:
             assert re.search(rf"\b{name}\b", blocks[owner])

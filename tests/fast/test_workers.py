@@ -123,7 +123,7 @@ def test_when_one_thread_is_interrupted_the_others_stop(job, monkeypatch):
 
 
 ENDLESS = """
-import sys, grise.cli, grise.utils.progress, grise.fast.plan
+import sys, grise.cli, grise.utils.progress, grise.fast.backend
 grise.utils.progress._DELAY = 0
 grise.fast.suprise.__kwdefaults__["max_iter"] = int(sys.argv.pop())
 sys.exit(grise.cli.main(sys.argv[1:]))

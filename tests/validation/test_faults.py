@@ -11,6 +11,7 @@ import pytest
 
 from grise.cli import main
 from grise.data.samples import from_codes
+from grise.fast.backend import Fast
 from grise.model.basis.theta import Theta
 from grise.utils.errors import SolverError
 from grise.validation import suite
@@ -130,8 +131,8 @@ def large_norms(right, model):
     return {node: 100 * norm for node, norm in right(model).items()}
 
 
-def short_steps(right, problem, method, max_iter, n_jobs):
-    return right(problem, "entropic-paper", 35, n_jobs)  # the limit keeps the test short
+def short_steps(right, problem, backend, n_jobs):
+    return right(problem, Fast("entropic-paper", 35), n_jobs)  # the limit keeps the test short
 
 
 class Fault(NamedTuple):
@@ -142,10 +143,10 @@ class Fault(NamedTuple):
     check: str  # words of a check that must fail
 
 
-SUPRISE = "grise.fast.structure.planned"
-SOLVE = "grise.fast.nodes.planned"
-ESTIMATE = "grise.fast.plan.Plan.estimate"
-ROUNDS = "grise.fast.structure._rounds"
+SUPRISE = "grise.learners.suprise.planned"
+SOLVE = "grise.verbs.planned"
+ESTIMATE = "grise.learners.plan.Plan.estimate"
+ROUNDS = "grise.learners.suprise._rounds"
 PRINTED = "grise.fast.solvers.entropic.as_printed"
 SEEN = "grise.fast.design.objective._seen"
 OBJECTIVE = "grise.fast.design.objective.Screening._evaluate"

@@ -15,9 +15,10 @@ from threadpoolctl import threadpool_limits
 
 from grise import fast
 from grise.data.samples import Samples
+from grise.fast.backend import Fast
 from grise.fast.design.layout import LARGEST_BATCH
-from grise.fast.plan import MAX_ITER, planned
 from grise.fit import Fit
+from grise.learners.plan import planned
 from grise.model.basis.families import Family, monomials
 from grise.problem.options import TOL
 from grise.problem.posing import pose
@@ -134,7 +135,7 @@ def _estimate(cases: Cases, family: Family, data: Samples, tasks: float, serial:
     names = wide.variables.names
     scopes = [{u, v} for place, u in enumerate(names[:nodes]) for v in names[place:]]
     problem = pose(wide, monomials(wide.variables, scopes=scopes), 2)
-    with planned(problem, "auto", MAX_ITER, n_jobs=1) as plan:
+    with planned(problem, Fast(), n_jobs=1) as plan:
         batch, _ = timed(partial(plan.estimate, problem.family, names[:nodes], {}), 1)
     growth = (p / len(data.variables)) ** 2
     each = wide.codes.nbytes + growth * (family.members.nbytes + tasks / _MANY)

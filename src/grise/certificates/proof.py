@@ -23,7 +23,7 @@ from grise.constraints.penalties import OwnPenalty
 from grise.constraints.region import Bound, ConicRegion, sharpest_bound
 from grise.data.samples import Samples
 from grise.fast.batch import Batch, Task
-from grise.fast.branching import answer_of, searched
+from grise.fast.branching import searched, solution_of
 from grise.fast.design.gram import Shared
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
@@ -180,7 +180,7 @@ class _Prover:
                     (leaf.branch.path, [leaf.bound.details.tangent] if leaf.bound.details else [])
                     for leaf in search.leaves
                 ]
-                best = answer_of(search, task, tight).theta
+                best = solution_of(search, task, tight).theta
                 return best, tangents, ADVICE if search.cut_short else advice
             try:
                 (answer,) = batch.solve(tight, [task])
@@ -189,8 +189,8 @@ class _Prover:
                     raise
                 return near, [((), [self.theta])], advice
         # theta's own tangent may be the better one, if it is optimal.
-        points = [answer.tangent, self.theta] + [answer.theta] * (not self._bounded)
-        return answer.theta, [((), points)], advice
+        points = [answer.tangent, self.theta] + [answer.solution.theta] * (not self._bounded)
+        return answer.solution.theta, [((), points)], advice
 
     def _leaves(
         self, branch: Branch, points: list[Floats], aim: float

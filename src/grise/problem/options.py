@@ -16,6 +16,9 @@ from grise.utils.arrays import Floats, Ints
 
 Penalty = float | Mapping[Any, float] | Callable[[Any], Any]
 
+Method = str | Callable[..., Any]  # one of the fast backend's, or a user's solver
+
+MAX_ITER = 10_000  # the default limit on the fast backend's passes, in one solve
 TOL = 1e-6  # the loosest default gap
 MAX_REPEATS = 1_000_000  # resamples or permutations
 MAX_DOUBT = 0.5  # the default in selection: a false and a missed clique cost the same

@@ -39,9 +39,10 @@ class Problem:
         """The number of rows, counting their weights."""
         return float(self.data.weights.sum())
 
-    def threshold(self, min_strength: Any) -> float:
+    def threshold(self, min_strength: float) -> float:
         """The strength below which SUPRISE removes a clique."""
-        if (half := positive("min_strength", min_strength) / 2) > self.options.radius:
+        half = min_strength / 2
+        if half > self.options.radius:
             warn(
                 f"no clique can survive: none can be stronger than the radius, "
                 f"{self.options.radius:g}, and those below min_strength / 2 = {half:g} are removed"

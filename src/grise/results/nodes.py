@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from grise.certificates.certificate import Certificate
+from grise.constraints.local import LocalSet
 from grise.data.samples import Samples
 from grise.model.basis.theta import Theta
 from grise.model.model import Model
 from grise.problem.duals import Dual
 from grise.problem.membership import WHOLE_MODEL
 from grise.problem.options import SolveOptions
-from grise.problem.solution import HISTORY
+from grise.problem.posing import Problem
+from grise.problem.solution import Solution
 from grise.problem.tolerance import warn_of_precision
 from grise.utils.arrays import Floats
 from grise.utils.errors import ConvergenceWarning, counted, listing, warn
@@ -76,13 +78,13 @@ class NodeFit:
     gradient: Floats
     options: SolveOptions
     method: str
+    history: NDArray[Any]
+    ball_norm: float | None
+    solves: int
     _data: Samples
-    _set: Any  # the LocalSet that was solved over
+    _set: LocalSet
     _advice: str  # what to say if the gap is above tol
-    history: NDArray[Any] = field(default_factory=lambda: np.empty(0, HISTORY))
-    ball_norm: float | None = None
-    solves: int = 1
-    _path: tuple[Any, ...] = ()  # to the convex branch of the set that holds theta
+    _path: tuple[Any, ...]  # to the convex branch of the set that holds theta
 
     @property
     def radius(self) -> float:
@@ -276,10 +278,26 @@ def node_parts(joint: NodeFit) -> dict[str, NodeFit]:
     return found
 
 
-def fit_of(local: Any, theta: Floats, **fields: Any) -> NodeFit:
-    """The result for a LocalSet's problem, which is a node's or the whole model's."""
+def fit_of(problem: Problem, local: LocalSet, solution: Solution) -> NodeFit:
+    """The result for a set's problem, which is a node's or the whole model's."""
     kind, name = (JointFit, WHOLE_MODEL) if local.node is None else (NodeFit, local.node)
-    return kind(name, Theta(local.family, theta, local.node), _set=local, **fields)
+    return kind(
+        node=name,
+        theta=Theta(local.family, solution.theta, local.node),
+        objective=solution.objective,
+        value=solution.value,
+        gap=solution.gap,
+        gradient=solution.gradient,
+        options=problem.options,
+        method=solution.method,
+        history=solution.history,
+        ball_norm=solution.ball_norm,
+        solves=solution.solves,
+        _data=problem.data,
+        _set=local,
+        _advice=solution.advice or local.advice(problem.options.radius),
+        _path=solution.path,
+    )
 
 
 def caution(fits: Iterable[NodeFit]) -> None:

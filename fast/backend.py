@@ -1,0 +1,116 @@
+"""The fast backend: check a job, split it into batches, and collect their solutions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from grise.backend import Backend, Starts
+from grise.constraints.feasibility import value_without_factors
+from grise.constraints.local import LocalSet, probe_projections
+from grise.fast.batch import Batch, Task
+from grise.fast.design.blocks import KEPT
+from grise.fast.design.gram import Shared
+from grise.fast.design.layout import LARGEST_BATCH, batches
+from grise.fast.solvers.methods import METHODS
+from grise.model.basis.families import BYTES_PER_ESTIMATE, Family
+from grise.parallel.workers import Workers
+from grise.problem.options import MAX_ITER
+from grise.problem.posing import Problem
+from grise.problem.solution import Solution
+from grise.utils import memory
+from grise.utils.errors import InputError, counted, one_of, warn, whole
+from grise.utils.progress import watching
+
+_SOLVER_BYTES = 500  # for each parameter of a batch: mostly the history of L-BFGS
+_FEATURE_BYTES = 5000  # for each feature: one block of rows
+
+
+@dataclass(frozen=True)
+class Fast(Backend):
+    """Iterative solvers in numpy and scipy, with at most `max_iter` passes in one solve."""
+
+    method: str = "auto"
+    max_iter: int = MAX_ITER
+
+    def check(self, problem: Problem, workers: int) -> None:
+        method = one_of("method", self.method, METHODS)
+        whole("max_iter", self.max_iter)
+        if problem.options.constrained and method in ("entropic-paper", "two-step"):
+            raise InputError(
+                f"method {method!r} knows only the ball and the zero sums: with constraints, use "
+                "'auto'"
+            )
+        if problem.options.penalty and method != "auto":
+            raise InputError(f"method {method!r} takes no penalty: use 'auto'")
+        _check_memory(problem, workers)
+
+    def in_threads(self, problem: Problem) -> bool:
+        return not problem.options.constrained
+
+    def solve(
+        self,
+        problem: Problem,
+        family: Family,
+        sets: Sequence[LocalSet],
+        starts: Starts,
+        workers: Workers,
+        label: str,
+    ) -> list[Solution]:
+        tasks: dict[Any, Task] = {own.node: Task(own, starts.get(own.node)) for own in sets}
+        joint = None in tasks
+        method = "auto" if joint else self.method
+        if family is problem.family:  # SUPRISE's later rounds have nothing new to check
+            if method != self.method:
+                warn(f"method {self.method!r} solves one node, so the joint problem uses 'auto'")
+            for local in sets:
+                probe_projections(local)
+
+        groups = [list(tasks)] if joint else batches(family, list(tasks), workers.number)
+        found: dict[str | None, Solution] = {}
+        with watching(label, len(sets), "problems" if joint else "nodes") as watcher:
+            batch = Batch(family, method, int(self.max_iter), watcher, Shared())
+            calls = [partial(_solve, batch, [tasks[u] for u in group]) for group in groups]
+            for more in workers.run(calls):
+                found.update(more)
+                watcher.reach(len(found))
+        return [self._finished(problem, local, found[local.node]) for local in sets]
+
+    def _finished(self, problem: Problem, local: LocalSet, solution: Solution) -> Solution:
+        """A solution with advice on its gap, and with its value even if it has no factor."""
+        if not solution.theta.size:
+            return replace(solution, value=value_without_factors(problem.options, local), gap=0.0)
+        if solution.advice or (self.method == "auto" and self.max_iter >= MAX_ITER):
+            return solution
+        other = "" if self.method == "auto" else ", or method 'auto'"
+        return replace(solution, advice=f"Try a larger max_iter (now {self.max_iter:,}){other}")
+
+
+def _check_memory(problem: Problem, jobs: int) -> None:
+    family = problem.family
+    sizes = [int(family.widths[family.rows_at(c)].sum()) for c in range(len(family.variables))]
+    batch = max(*sizes, min(LARGEST_BATCH, sum(sizes) // jobs))
+    each = (
+        _SOLVER_BYTES * batch
+        + _FEATURE_BYTES * max(sizes)
+        + min(KEPT, len(problem.data) * max(sizes))
+    )
+    memory.require(
+        problem.data.codes.nbytes + BYTES_PER_ESTIMATE * sum(sizes) + min(jobs, len(sizes)) * each,
+        f"a job of {family.size:,} parameters on {counted(jobs, 'worker')}",
+        f"Use {'fewer workers, ' if jobs > 1 else ''}a lower order, fewer variables or letters, or "
+        "only the scopes that matter",
+    )
+
+
+def _solve(batch: Batch, tasks: list[Task], problem: Problem) -> dict[str | None, Solution]:
+    """Solve one batch: the convex problems together, and then the searches together."""
+    hard = [task for task in tasks if task.set.family.size and not task.set.convex]
+    easy = [task for task in tasks if task.set.convex or not task.set.family.size]
+    solutions = [answer.solution for answer in batch.solve(problem, easy)] if easy else []
+    if hard:
+        from grise.fast.branching import searched, solution_of  # they load much of scipy
+
+        searches = searched(batch, problem, hard)
+        solutions += [solution_of(s, task, problem) for s, task in zip(searches, hard, strict=True)]
+    return {task.set.node: own for task, own in zip(easy + hard, solutions, strict=True)}

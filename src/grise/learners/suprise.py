@@ -1,0 +1,129 @@
+"""SUPRISE (Algorithm 1), on either backend. `grise.reference.structure` has it in plain code."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from grise.analysis.sandwich import of_round
+from grise.backend import Backend, Starts
+from grise.certificates.certificate import Certificate
+from grise.constraints.feasibility import violations
+from grise.data.samples import Samples
+from grise.fit import Fit
+from grise.learners.plan import Plan, planned
+from grise.model.basis.families import Family
+from grise.model.basis.scopes import maximal, orders_of
+from grise.model.basis.theta import Theta
+from grise.problem.posing import Problem, pose
+from grise.results.fitted import Rejected, Settings
+from grise.results.nodes import caution, node_parts
+from grise.results.rounds import Round, estimates
+from grise.utils.arrays import Ints
+
+_REJECTED = 20  # the most rejected cliques that are listed from each round
+
+
+def run_suprise(
+    problem: Problem, backend: Backend, min_strength: float, joint: bool, n_jobs: int | None
+) -> Fit:
+    """Run the rounds, and check their answers. With a `min_strength` of 0, nothing is removed."""
+    threshold = problem.threshold(min_strength)
+    with planned(problem, backend, n_jobs) as plan:
+        jointly = plan.sets.joint_reason(joint)
+        rounds = list(_rounds(plan, problem.family, threshold, bool(jointly)))
+    caution(estimates(*rounds))
+
+    # Each node's estimate is in its set, but their averages may not be.
+    misses = violations((fit._set for fit in estimates(rounds[-1])), rounds[-1].theta)
+    family, options, data = problem.family, problem.options, problem.ordered or problem.data
+    arguments = options.arguments(family.variables)
+    again = partial(_again, family, arguments, backend, min_strength, bool(jointly))
+    return Fit(
+        mode="suprise",
+        theta=rounds[-1].theta,
+        gap=max(fit.gap for fit in estimates(*rounds)),
+        n_given=problem.n_given,
+        n=problem.n,
+        rejected=_rejected(rounds),
+        rounds=tuple(rounds),
+        violations=misses,
+        min_strength=min_strength,
+        options=options,
+        _data=data,
+        _settings=Settings(family.basis, family.order, options.constrained, jointly),
+        _refinable=not options.constrained,
+        _standard_errors=partial(of_round, data, rounds[-1]),
+        _certificate=partial(_certificate, tuple(rounds), min_strength),
+        _refit=again,
+        _relearn=again,
+    )
+
+
+def _again(
+    family: Family,
+    arguments: dict[str, Any],
+    backend: Backend,
+    min_strength: float,
+    joint: bool,
+    data: Samples,
+) -> Fit:
+    """The same run, on other rows."""
+    return run_suprise(pose(data, family, **arguments), backend, min_strength, joint, n_jobs=1)
+
+
+def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterator[Round]:
+    """Step 1 considers every factor. Step 4 ends when a round removes none."""
+    nodes = [None] if joint else family.variables.names
+    starts: Starts = {}
+    for number in count(1):
+        # Step 2: GRISE at every node, on the factors that are still considered.
+        fits = plan.estimate(family, nodes, starts, f"SUPRISE, round {number}")
+        vectors = [fit.theta.vector for fit in fits.values()]
+        places = [_places(family, node) for node in nodes]
+
+        # Step 3: average over each scope's nodes, and remove the weak maximal cliques.
+        every_place = np.concatenate(places)
+        sums = np.bincount(every_place, np.concatenate(vectors), family.size)
+        theta = Theta(family, sums / np.bincount(every_place, minlength=family.size))
+        keep = ~maximal(family.members) | (theta.strengths() >= threshold)  # (scopes,)
+        if joint:
+            (shared,) = fits.values()
+            yield Round(node_parts(shared), theta, keep, shared)
+        else:
+            yield Round(fits, theta, keep)
+        if keep.all():
+            return
+
+        kept = np.repeat(keep, family.widths)  # (factors,)
+        starts = {
+            u: vector[kept[own]] for u, vector, own in zip(nodes, vectors, places, strict=True)
+        }
+        family = family.part(keep)
+
+
+def _places(family: Family, node: str | None) -> Ints:
+    """Where a problem's factors stand among the family's."""
+    if node is None:
+        return np.arange(family.size)
+    return family.factors(family.rows_at(family.variables.column(node)))
+
+
+def _rejected(rounds: Sequence[Round]) -> list[Rejected]:
+    """The strongest cliques that each round removed, strongest first."""
+    found = []
+    for each in rounds[:-1]:
+        family, strengths = each.theta.family, each.theta.strengths()
+        removed = np.flatnonzero(~each.keep & (orders_of(family.members) > 1))
+        strongest = np.sort(removed[np.argsort(-strengths[removed])[:_REJECTED]])
+        pairs = zip(family.part(strongest).scopes, strengths[strongest].tolist(), strict=True)
+        found += [Rejected(clique, strength, None) for clique, strength in pairs]
+    return sorted(found, key=lambda each: -each.strength)
+
+
+def _certificate(rounds: tuple[Round, ...], min_strength: float) -> Certificate:
+    from grise.certificates.suprise import of_rounds  # it loads the backends, which load this
+
+    return of_rounds(rounds, min_strength)
