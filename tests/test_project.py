@@ -32,7 +32,6 @@ ORDER = {
 }
 # The only imports against that order. Each serves a method of a result, in one line.
 UPWARD = {
-    ("grise.fit", "check", "grise.analysis.check"),
     ("grise.fit", "refine", "grise.analysis.refine"),
     ("grise.results.nodes", "certificate", "grise.certificates.answer"),
     ("grise.learners.suprise_result", "_certificate", "grise.certificates.suprise"),

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grise.analysis.bootstrap import bootstrap
-from grise.analysis.bootstrap_result import Bootstrap
-from grise.analysis.check_result import Check
-from grise.analysis.held_out import predictability, stability
-from grise.analysis.stability import Stability
+from grise.analysis.bootstrap import Bootstrap, bootstrap
+from grise.analysis.check import Check, check
+from grise.analysis.predictability import predictability
+from grise.analysis.stability import Stability, stability
 from grise.certificates.certificate import Certificate
 from grise.model.centrality import centrality
 from grise.report.fit import edges, one_line, report
@@ -312,8 +311,6 @@ class Fit(Fitted):
         >>> grise.learn(data).check().passed
         True
         """
-        from grise.analysis.check import check
-
         return check(self, data, rng)
 
     def refine(
@@ -358,7 +355,7 @@ class Fit(Fitted):
         >>> refined.model.marginal("a", "b").round(2).tolist(), refined.moment_error < 0.001
         ([[0.4, 0.1], [0.2, 0.3]], True)
         """
-        from grise.analysis.refine import refine
+        from grise.analysis.refine import refine  # it loads scipy
 
         return refine(self, rng, method, steps)
 

@@ -125,3 +125,11 @@ def test_the_command_draws_and_finds_a_bad_path_first(tmp_path, capsys):
     for bad, message in (("a.bmp", "must end in"), ("no/a.pdf", "cannot be written")):
         assert main(["learn", "absent.csv", "--plot", str(tmp_path / bad)]) == 2
         assert message in capsys.readouterr().err
+
+
+def test_drawing_the_path_leaves_the_fit_as_it_was():
+    data = grise.Model.from_terms({("a", "b"): 0.5}).sample(200, rng=0)
+    fit = grise.learn(data, goal="prediction")
+    before = [dict(row) for row in fit.path]
+    grise.plot.path(fit)
+    assert fit.path == before

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import grise
-from grise.analysis.bootstrap_result import Bootstrap
+from grise.analysis.bootstrap import Bootstrap
 from grise.validation.bench.estimates import covered, uneven_ring
 from helpers import Basis, both_backends, quietly, shared, spins
 

@@ -8,7 +8,7 @@ from itertools import combinations
 import numpy as np
 from joblib import Parallel, delayed
 
-from grise.analysis.check_result import Check
+from grise.analysis.check import Check
 from grise.data.samples import MISSING, from_codes
 from grise.model.model import Model
 from grise.utils.arrays import Floats

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from joblib import Parallel, delayed
 
+from grise.comparison import LEVEL
 from grise.data.samples import MISSING, Samples, from_codes
 from grise.data.variables import Scope
 from grise.groups.difference import difference
-from grise.groups.result import LEVEL
 from grise.learners.selection.job import counted_rows
 from grise.model.model import Model
 from grise.validation.bench.cases import Cases, default_family

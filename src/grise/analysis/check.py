@@ -2,77 +2,154 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 
-from grise.analysis.check_result import Check, Figures
+from grise.analysis.figures import KINDS, Figures, Summary, critical
 from grise.data.resampling import drawn, resampler
-from grise.data.samples import (
-    MISSING,
-    Samples,
-    aligned,
-    from_codes,
-    letter_counts,
-    sample_size,
-)
+from grise.data.samples import MISSING, Samples, aligned, from_codes, sample_size
 from grise.data.serial import correlation_time
-from grise.data.variables import Variables
 from grise.model.inference import chains
 from grise.model.model import Model
 from grise.results.fitted import Fitted
-from grise.utils import memory
-from grise.utils.arrays import Codes, Floats, Ints
+from grise.utils.arrays import Codes, Floats
 from grise.utils.errors import InputError, SolverError, generator, withheld
 from grise.utils.progress import counting
-from grise.utils.text import printable
+from grise.utils.text import Blocks, Reported
 
-_KINDS = ("means", "correlations", "total activity")
 _DRAWS = 160  # from each of the chains, or as many rows exactly
-_LEVEL = 0.01  # the chance that noise alone takes any one of a kind of figures out of its limits
 _TOLERANCE = 0.05  # beyond the noise: in standard deviations, in correlation, or in probability
 _RESAMPLES, _WIDEST = 12, 3  # for a close call, and the most that they may multiply the noise by
-_BLOCK = 2**21
+_BLUNT = 0.4  # a typical limit, from which the check can tell little
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Reported):
+    """A model's rows against the data's, which `Fit.check` returns.
+
+    Print it for the verdict, and draw it with `grise.plot.check`. It is true if it passed. Each
+    attribute has the arrays `data` and `model`, and the `limits` on their differences.
+
+    Attributes
+    ----------
+    means : Figures
+        The frequency of each letter, or of the second of two.
+    correlations : Figures
+        The correlations of those letters, between variables.
+    activity : Figures
+        The cumulative distribution of total activity, from 0 up. A row's activity is the sum of its
+        letters' ranks. An unordered variable adds 1, unless it has its commonest letter.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[300, 100, 100, 300])
+    >>> check = grise.learn(data, structure=[]).check()
+    >>> check.passed, check.correlations.data.round(2).tolist()
+    (False, [0.5])
+    """
+
+    means: Figures
+    correlations: Figures
+    activity: Figures
+    _draws: int
+    _agree: bool  # whether the Gibbs chains did
+    _refined: bool
+
+    @property
+    def passed(self) -> bool:
+        """Whether every figure is within its limit."""
+        return all(row["passed"] for row in self.rows())
+
+    def rows(self) -> list[dict[str, Any]]:
+        """List the verdict on each kind of figures.
+
+        Returns
+        -------
+        list of dict
+            `"figures"` is the kind, `"count"` how many there are, `"off"` how many are beyond their
+            limits, and `"passed"` whether none is. `"worst"` names the one that is furthest out,
+            and `"data"`, `"model"` and `"limit"` are its own.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
+        >>> [row["passed"] for row in grise.learn(data, structure=[]).check().rows()]
+        [True, False, False]
+        """
+        return [own.row() for own in (self.means, self.correlations, self.activity)]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _report(self) -> Blocks:
+        verdict = "passed: it reproduces" if self.passed else "FAILED: it does not reproduce"
+        table = [["figures", "off", "furthest out", "data", "model", "limit"]]
+        for row in self.rows():
+            cells = [row["figures"], f"{row['off']:,} of {row['count']:,}", row["worst"] or ""]
+            numbers = row["data"], row["model"], row["limit"]
+            table.append(cells + ["" if x is None else f"{x:.3f}" for x in numbers])
+        (mean, variance), (ours, spread) = self.activity.moments()
+        notes = [
+            f"Total activity has the mean {mean:.3g} and the variance {variance:.3g} in the data, "
+            f"and {ours:.3g} and {spread:.3g} in {self._draws:,} rows from the model."
+        ]
+        typical_limit = np.median(np.append(self.correlations.limits, self.means.limits))
+        if self.passed and typical_limit > _BLUNT:
+            notes.append("The limits are wide: with so few rows, only a gross misfit would fail.")
+        if not self._agree:
+            notes.append(
+                "Its Gibbs chains disagree, so the rows that sampling gives may not be typical."
+            )
+        if self._refined and not self.passed:
+            notes.append("Even at maximum likelihood, it needs more edges or a higher order.")
+        elif not self.rows()[0]["passed"]:
+            notes.append(
+                "The model puts its weight where the data does not, as a fit to conditionals can. "
+                "Its edges and predictions may still be right, but its samples and likelihoods are "
+                "not. refine() (--refine) moves it to maximum likelihood."
+            )
+        elif not self.passed:
+            notes.append(
+                "The model lacks some dependence. Try refine() (--refine), goal='prediction' "
+                "(--goal) for many weak edges, or a higher order."
+            )
+        return [f"The model's check {verdict} the data.", table, "\n".join(notes)]
 
 
 def check(fit: Fitted, rows: Any, rng: Any) -> Check:
     """See `Fit.check`."""
-    data, rng = fit._data if rows is None else aligned(rows, fit.variables), generator(rng)
-    summary = _Summary(data)
+    data = fit._data if rows is None else aligned(rows, fit.variables)
+    rng, summary = generator(rng), Summary(data)
     codes, size, agree = _simulate(fit.model, rng)
     ours, theirs = summary.of(data), summary.of(_with_gaps(codes, data, rng))
-    noises = summary.noises(ours, theirs, 1 / size + sum(1 / _size(d) for d in {data, fit._data}))
-    tolerances: list[Any] = [
-        _TOLERANCE * np.sqrt(np.maximum(ours.variances, theirs.variances)),
-        _TOLERANCE,
-        _TOLERANCE,
-    ]
+    # Noise comes from the model's rows, the rows compared, and the rows that were learned from.
+    scale = 1 / size + sum(1 / _size(table) for table in {data, fit._data})
+    noises = summary.noises(ours, theirs, scale)
+    deviations = np.sqrt(np.maximum(ours.variances, theirs.variances))
+    tolerances: list[Any] = [_TOLERANCE * deviations, _TOLERANCE, _TOLERANCE]
 
     def verdict(noises: list[Floats]) -> Check:
         limits = map(np.add, noises, tolerances)
-        parts = zip(_KINDS, ours.figures, theirs.figures, limits, summary.labels, strict=True)
+        parts = zip(KINDS, ours.figures, theirs.figures, limits, summary.labels, strict=True)
         means, correlations, activity = (Figures(*own) for own in parts)
         return Check(means, correlations, activity, len(codes), agree, fit.mode == "refined")
 
-    if (
-        verdict(noises)
-        or not verdict([_WIDEST * own for own in noises])
-        or _size(fit._data) > 2**62
-    ):
-        return verdict(noises)
-    spreads = _spreads(fit, summary, rng)
-    return verdict(
-        [
-            np.clip(_critical(len(own)) * spread, own, _WIDEST * own)
-            for own, spread in zip(noises, spreads, strict=True)
-        ]
-    )
+    first = verdict(noises)
+    close_call = not first.passed and verdict([_WIDEST * noise for noise in noises]).passed
+    if not close_call or _size(fit._data) > 2**62:  # the rows are too many to resample
+        return first
+    widened = []
+    for noise, spread in zip(noises, _spreads(fit, summary, rng), strict=True):
+        widened.append(np.clip(critical(len(noise)) * spread, noise, _WIDEST * noise))
+    return verdict(widened)
 
 
-def _spreads(fit: Fitted, summary: _Summary, rng: np.random.Generator) -> list[Floats]:
+def _spreads(fit: Fitted, summary: Summary, rng: np.random.Generator) -> list[Floats]:
     """The standard deviation of each difference between a model and its data, by the bootstrap.
 
     Near a phase transition, a small error in the parameters is a large one in the moments.
@@ -80,34 +157,27 @@ def _spreads(fit: Fitted, summary: _Summary, rng: np.random.Generator) -> list[F
     draw, differences = resampler(fit._data), []
     for _ in counting("Check", range(_RESAMPLES), "resamples"):
         with withheld(), suppress(InputError, SolverError):
-            codes = _simulate(fit._refit(rows := draw(rng)).model, rng, _DRAWS // 4)[0]
-            both = summary.of(rows).figures, summary.of(_with_gaps(codes, rows, rng)).figures
-            differences.append(list(map(np.subtract, *both)))
-    return [
-        np.std([own[k] for own in differences] or [np.zeros(1)], axis=0) for k in range(len(_KINDS))
-    ]
+            rows = draw(rng)
+            codes, _, _ = _simulate(fit._refit(rows).model, rng, _DRAWS // 4)
+            ours, theirs = summary.of(rows), summary.of(_with_gaps(codes, rows, rng))
+            differences.append(list(map(np.subtract, ours.figures, theirs.figures)))
+    if not differences:
+        return [np.zeros(1)] * len(KINDS)
+    return [np.std(of_kind, axis=0) for of_kind in zip(*differences, strict=True)]
 
 
 def _size(data: Samples) -> float:
     """How many independent rows the data are worth. Weights that sum to 1 are a distribution."""
     n = sample_size(data)
-    return (
-        n / (correlation_time(data) if data.design.serial else 1)
-        if n > 1.001 or len(data) == 1
-        else np.inf
-    )
+    if n <= 1.001 and len(data) > 1:
+        return np.inf
+    return n / correlation_time(data) if data.design.serial else n
 
 
 def _with_gaps(codes: Codes, data: Samples, rng: np.random.Generator) -> Samples:
     """A model's rows with the data's missing cells, so that both are summed up alike."""
-    return from_codes(
-        data.variables, np.where(drawn(data, len(codes), rng) == MISSING, MISSING, codes)
-    )
-
-
-def _critical(count: int) -> float:
-    """The z-score of Bonferroni's two-sided test."""
-    return -float(ndtri(_LEVEL / 2 / max(count, 1)))
+    gaps = drawn(data, len(codes), rng) == MISSING
+    return from_codes(data.variables, np.where(gaps, MISSING, codes))
 
 
 def _simulate(
@@ -115,89 +185,16 @@ def _simulate(
 ) -> tuple[Codes, float, bool]:
     """Rows as `sample` draws them, their worth in independent ones, and whether chains agree."""
     if model._elimination:
-        return model._elimination.sample(count := length * chains.CHAINS, rng), count, True
+        count = length * chains.CHAINS
+        return model._elimination.sample(count, rng), count, True
     gibbs = model._conditionals.gibbs
-    draws = chains.run(gibbs, gibbs.uniform(chains.CHAINS, rng), length, 500, 4, rng)
+    draws = chains.run(
+        gibbs, gibbs.uniform(chains.CHAINS, rng), length, burn_in=500, thin=4, rng=rng
+    )
     means = draws.mean(axis=0)  # (variables, chains)
     whole = np.array([own.var() for own in draws.transpose(1, 0, 2)])
-    size = chains.CHAINS / max((means.var(axis=1) / whole.clip(0.01)).max(), 1 / length)
+    # A chain's mean has 1 / m of a row's variance, if the chain is worth m independent rows.
+    ratio = (means.var(axis=1) / whole.clip(0.01)).max()
+    size = chains.CHAINS / max(ratio, 1 / length)
     agree = chains.r_hat(draws, int(model.variables.sizes.max())).max() <= chains.AGREEMENT
     return chains.as_codes(draws), float(size), bool(agree)
-
-
-class _Moments(NamedTuple):
-    """Some rows' figures, with what their noise depends on."""
-
-    figures: list[Floats]  # of each kind
-    variances: Floats  # of the letters' indicators
-    squares: Floats  # for each pair, the mean square of the product of the standardised indicators
-    seen: Floats  # (letters, letters): the share of the rows that have both variables
-
-
-class _Summary:
-    """The letters, pairs and activity by which rows are compared. The data decide on them."""
-
-    def __init__(self, data: Samples) -> None:
-        variables, counts = data.variables, letter_counts(data)
-        letters = [(u, a) for u, own in enumerate(counts) for a in range(len(own) <= 2, len(own))]
-        memory.require(200 * len(letters) ** 2, "the check of so many pairs", "Use fewer variables")
-        self._owners, self._meant = np.array(letters, dtype=int).reshape(-1, 2).T
-        varies = np.array([0 < counts[u][a] < counts[u].sum() for u, a in letters], dtype=bool)
-        self._pairs = a, b = np.nonzero(
-            (self._owners[:, None] < self._owners) & np.outer(varies, varies)
-        )
-        self._scores = _scores(variables, counts)
-
-        def letter(k: int, briefly: bool = False) -> str:
-            alphabet = variables[name := variables.names[self._owners[k]]]
-            return printable(
-                name if briefly and len(alphabet) == 2 else f"{name} = {alphabet[self._meant[k]]}"
-            )
-
-        self.labels: list[Callable[[int], str]] = [
-            letter,
-            lambda k: f"{letter(a[k], True)} with {letter(b[k], True)}",
-            "at most {}".format,
-        ]
-
-    def of(self, data: Samples) -> _Moments:
-        """Each figure is over the rows in which its variables are observed."""
-        owners, meant, weights = self._owners, self._meant, data.weights / data.weights.sum()
-        shares = [counts / max(counts.sum(), 1e-300) for counts in letter_counts(data)]
-        means = np.array([shares[u][a] for u, a in zip(owners, meant, strict=True)])
-        variances = np.maximum(means * (1 - means), 0)
-        sums, height = np.zeros((3, len(owners), len(owners))), _BLOCK // max(len(owners), 1)
-        for start in range(0, len(data), height):
-            codes = data.codes[start : start + height, owners]
-            seen = codes != MISSING
-            scores = ((codes == meant) - means) / np.sqrt(variances.clip(1e-12)) * seen
-            for total, values in zip(sums, (seen, scores, scores**2), strict=True):
-                scaled = (values * np.sqrt(weights[start : start + height, None])).astype(
-                    np.float32
-                )
-                total += scaled.T @ scaled
-        shared = sums[0].clip(1e-12)
-        products, squares = ((own / shared)[self._pairs] for own in sums[1:])
-        totals = sum(own[codes] for own, codes in zip(self._scores, data.codes.T, strict=True))
-        activity = np.bincount(totals, weights, 1 + sum(own.max() for own in self._scores))
-        return _Moments([means, products, activity.cumsum()], variances, squares, shared)
-
-    def noises(self, ours: _Moments, theirs: _Moments, scale: float) -> list[Floats]:
-        """How far noise may part each pair of figures, if variances are `scale` times one row's."""
-        variances = [  # the larger of the two, as a rare letter's count is skewed
-            np.maximum(ours.variances, theirs.variances) / ours.seen.diagonal(),
-            np.maximum(ours.squares, theirs.squares) / ours.seen[self._pairs],
-        ]
-        kolmogorov = np.full(len(ours.figures[2]), np.sqrt(scale * np.log(2 / _LEVEL) / 2))
-        return [*(_critical(len(own)) * np.sqrt(scale * own) for own in variances), kolmogorov]
-
-
-def _scores(variables: Variables, counts: list[Floats]) -> list[Ints]:
-    """What each code adds to a row's activity: its rank, or else 1 unless it is the commonest."""
-    found = []
-    for u, own in enumerate(counts):
-        ranks = variables.ranks[u] or (
-            range(2) if len(own) == 2 else np.arange(len(own)) != own.argmax()
-        )
-        found.append(np.pad(np.array(ranks, dtype=int), (0, MISSING + 1 - len(own))))
-    return found

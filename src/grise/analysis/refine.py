@@ -55,14 +55,15 @@ def refine(fit: F, rng: Any, method: str, steps: int) -> F:
         )
     coordinates = fit._coordinates or Coordinates(family)
     steps, n = whole("steps", steps, 10), data.weights.sum()
-    if (size := sum(map(coordinates.size, family.columns))) > _LARGEST:
+    size = sum(map(coordinates.size, family.columns))
+    if size > _LARGEST:
         raise InputError(
             f"refinement takes at most {_LARGEST:,} free parameters, and this fit has {size:,}: "
             "use fewer variables or letters, or a sparser fit"
         )
-    order = (
-        None if method == "chains" else find_order(family.variables.sizes.tolist(), family.columns)
-    )
+    order = None
+    if method != "chains":
+        order = find_order(family.variables.sizes.tolist(), family.columns)
     if method == "exact" and not order:
         raise InputError("this structure is too densely connected for the method 'exact'")
     with threadpool_limits(1):
@@ -124,10 +125,13 @@ class _Target:
 
 def _completed(data: Samples, model: Model, rng: np.random.Generator) -> Samples:
     """The rows, with missing cells drawn from the model given the others, in several copies."""
-    if not (gappy := (data.codes == MISSING).any(axis=1)).any():
+    gappy = (data.codes == MISSING).any(axis=1)
+    if not gappy.any():
         return data
-    copies, gibbs = int(np.clip(_FILLED // gappy.sum(), 1, 20)), model._conditionals.gibbs
-    state = gibbs.start(codes := data.codes[gappy].repeat(copies, axis=0), rng)
+    copies = int(np.clip(_FILLED // gappy.sum(), 1, 20))
+    codes = data.codes[gappy].repeat(copies, axis=0)
+    gibbs = model._conditionals.gibbs
+    state = gibbs.start(codes, rng)
     for _ in range(50):
         gibbs.sweep(state, rng, free=codes.T == MISSING)
     weights = np.append(data.weights[~gappy], data.weights[gappy].repeat(copies) / copies)
@@ -159,7 +163,8 @@ def _exactly(target: _Target, beta: Floats, order: list[int]) -> tuple[Floats, F
     steps = FreeSteps(loss, 1e-13, memory=30)
     steps.limit = 500
     point = newton(loss, loss.at(beta), steps)
-    if (left := np.abs(point.gradient).max()) > 1e-4:
+    left = np.abs(point.gradient).max()
+    if left > 1e-4:
         warn(
             f"the likelihood was not maximised: its gradient is still {left:.1e}",
             ConvergenceWarning,
@@ -180,23 +185,21 @@ def _by_chains(
                 gibbs.sweep(state, rng)
             picked = cells.of(state.letters)
             errors = target.errors(np.bincount(picked.ravel(), minlength=cells.size) / _CHAINS)
-            step = (
-                -_RATE
-                * _COOLING ** max(1.5 * done / steps - 0.5, 0)
-                * metric(errors + target.ridge * beta)
-            )
-            spread = max(
-                (tables @ step)[picked].sum(axis=0).std(),
-                math.sqrt(step @ target.covariance @ step),
-            )
-            beta = beta + step * min(1, _TRUST / max(spread, 1e-12))
-            total += beta * (done >= steps // 2)
+            rate = _RATE * _COOLING ** max(1.5 * done / steps - 0.5, 0)
+            step = -rate * metric(errors + target.ridge * beta)
+            # The standard deviation of the change in energy, over the chains and over the data.
+            in_chains = (tables @ step)[picked].sum(axis=0).std()
+            in_data = math.sqrt(step @ target.covariance @ step)
+            beta = beta + step * min(1, _TRUST / max(in_chains, in_data, 1e-12))
+            if done >= steps // 2:
+                total += beta
             gibbs.load(tables @ beta)
             watcher.reach(done + 1)
-    gibbs.load(tables @ (beta := total / (steps - steps // 2)))
+    beta = total / (steps - steps // 2)
+    gibbs.load(tables @ beta)
     # Half of the chains start afresh, as `sample` does, to find any mode that the rest have missed.
     starts = np.where(np.arange(_CHAINS)[:, None] % 2, state.letters.T, MISSING)
-    draws = chains.run(gibbs, gibbs.start(starts, rng), 50, 200, 4, rng)
+    draws = chains.run(gibbs, gibbs.start(starts, rng), 50, burn_in=200, thin=4, rng=rng)
     errors = target.errors(cells.frequencies(chains.as_codes(draws).T))
     off = np.abs(errors + target.ridge * beta) / np.sqrt(target.covariance.diagonal() + 0.05)
     if off.max() > _AMISS:

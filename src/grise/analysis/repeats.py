@@ -8,8 +8,10 @@ from typing import TypeVar
 
 import numpy as np
 
+from grise.data.resampling import split
 from grise.data.samples import Samples, sample_size
 from grise.problem.options import MAX_REPEATS
+from grise.utils.arrays import Floats
 from grise.utils.errors import (
     ConvergenceWarning,
     InputError,
@@ -28,8 +30,17 @@ Work = Callable[[int, "np.random.Generator"], T]  # of a resample's number, and 
 
 def check_size(data: Samples, what: str) -> None:
     """Raise if the weights are no number of samples to draw from."""
-    if not 1 + 1e-6 < (n := sample_size(data)) < 2**63:
+    n = sample_size(data)
+    if not 1 + 1e-6 < n < 2**63:
         raise InputError(f"{what} needs weights that count rows, and these sum to {n:g}")
+
+
+def parted(data: Samples, held: Floats) -> tuple[Samples, Samples]:
+    """The rows that are kept and the rows that are held out, given each row's `held` share."""
+    parts = split(data, held)
+    if parts is None:
+        raise InputError("there are too few rows to hold some out")
+    return parts
 
 
 def repeated(

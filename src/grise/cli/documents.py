@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from grise.cli.findings import Findings
+from grise.comparison import GroupComparison
 from grise.fit import Fit
-from grise.groups.result import GroupComparison
 from grise.model.model import Model
 
 

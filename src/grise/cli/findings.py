@@ -5,8 +5,8 @@ from __future__ import annotations
 from argparse import Namespace
 from typing import Any, NamedTuple
 
-from grise.analysis.bootstrap_result import Bootstrap
-from grise.analysis.check_result import Check
+from grise.analysis.bootstrap import Bootstrap
+from grise.analysis.check import Check
 from grise.analysis.stability import Stability
 from grise.fit import Fit
 from grise.utils.errors import InputError, warn

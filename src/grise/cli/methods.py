@@ -6,9 +6,9 @@ import numpy as np
 
 from grise import __version__
 from grise.cli.findings import Findings
+from grise.comparison import LEVEL, GroupComparison
 from grise.data.samples import MISSING, Samples, observations, sample_size
 from grise.fit import Fit
-from grise.groups.result import LEVEL, GroupComparison
 from grise.problem.options import MAX_DOUBT
 from grise.utils.errors import counted
 from grise.utils.text import printable, some

@@ -14,8 +14,8 @@ from grise import __version__
 from grise.cli.findings import Findings
 from grise.cli.inputs import network_style
 from grise.cli.outputs import picture
+from grise.comparison import GroupComparison
 from grise.data.samples import MISSING, Samples
-from grise.groups.result import GroupComparison
 from grise.report.fit import report as fit_report
 from grise.utils import disk
 from grise.utils.errors import InputError, counted

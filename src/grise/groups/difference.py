@@ -48,7 +48,8 @@ def difference(
     cliques, apart = list(places.values()), Units.of(groups, own)
     result = tests(Units.of(groups, moves), cliques, permutations, rng)
     clear = -ndtri(_CLEAR / max(len(cliques), 1))
-    if max(np.max(z, initial=0) for z in (result.z, tests(apart, cliques, 0, rng).z)) > clear:
+    scores = np.append(result.z, tests(apart, cliques, 0, rng).z)
+    if scores.max(initial=0) > clear:
         second = tests(apart, cliques, permutations, rng)
         result = second._replace(whole=min(result.whole, second.whole))
     p_value, *figures = result

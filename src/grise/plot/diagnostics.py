@@ -6,7 +6,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from grise.analysis.check_result import Check, Figures
+from grise.analysis.check import Check
+from grise.analysis.figures import Figures
 from grise.analysis.stability import ENOUGH, Stability
 from grise.fit import Fit
 from grise.model.centrality import MEASURES

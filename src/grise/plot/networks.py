@@ -13,9 +13,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from grise.comparison import LEVEL, GroupComparison
 from grise.data.variables import Scope, Variables
 from grise.fit import Fit
-from grise.groups.result import LEVEL, GroupComparison
 from grise.model import graphs
 from grise.model.basis.families import Family
 from grise.model.basis.theta import structure, support

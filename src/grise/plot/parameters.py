@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.image import AxesImage
 
-from grise.analysis.bootstrap_result import Bootstrap
+from grise.analysis.bootstrap import Bootstrap
 from grise.fit import Fit
 from grise.model.basis.theta import support
 from grise.model.model import Model, as_model

@@ -190,8 +190,9 @@ def path(fit: Fit, ax: Axes | None = None) -> Axes:
         raise InputError("only a fit for prediction that chose its own penalty has a path")
     ax, curves = axes(ax, 7, 3.6), dict[str, list[tuple[float, float]]]()
     for row in fit.path:
-        score = row.pop("score")
-        penalty = replace(fit.penalty, **row)
+        settings = dict(row)
+        score = settings.pop("score")
+        penalty = replace(fit.penalty, **settings)
         curves.setdefault(penalty.kind, []).append((penalty.level, score))
         if penalty == fit.penalty:
             ax.plot(penalty.level, score, "k*", markersize=12, zorder=3, label="chosen")

@@ -1,0 +1,72 @@
+"""How well the other variables predict each one, on rows that a fit has not seen."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from grise.analysis.repeats import check_size, parted, repeated
+from grise.data.resampling import folds
+from grise.data.samples import MISSING, Samples, letter_counts
+from grise.results.fitted import Fitted
+from grise.utils.arrays import Codes, Floats
+from grise.utils.errors import generator
+
+_FOLDS = 5
+_TINY = 1e-300  # in place of 0, under a logarithm or in a denominator
+
+
+def predictability(fit: Fitted, rng: Any, n_jobs: int | None) -> list[dict[str, Any]]:
+    """See `Fit.predictability`."""
+    check_size(fit._data, "predictability")
+    shares = folds(fit._data, _FOLDS, generator(rng))
+    by_fold = repeated("Predictability", partial(_of_fold, fit, shares), _FOLDS, 0, n_jobs)
+    figures = _figures(np.sum(by_fold, axis=0))
+    return [
+        {"variable": name} | {key: float(values[column]) for key, values in figures.items()}
+        for column, name in enumerate(fit.variables)
+    ]
+
+
+def explained(fit: Fitted) -> Floats:
+    """The share of each variable's entropy that the fit explains, in its own rows."""
+    return _figures(_totals(fit, fit._data))["explained"]
+
+
+def _of_fold(fit: Fitted, shares: Floats, fold: int, _: np.random.Generator) -> Floats:
+    kept, held_out = parted(fit._data, shares[fold])
+    return _totals(fit._relearn(kept), held_out)
+
+
+def _totals(fit: Fitted, rows: Samples) -> Floats:
+    """(variables, 5): the rows' weight, and the `_scores` of the model and of the frequencies."""
+    totals = []
+    for column, counts in enumerate(letter_counts(fit._data)):
+        seen = rows.codes[:, column] != MISSING
+        codes, weights = rows.codes[seen], rows.weights[seen]
+        conditional = fit.model._conditionals.distribution(column, codes)
+        smoothed = counts + 0.5  # Jeffreys' prior, so that no letter is impossible
+        frequencies = np.broadcast_to(smoothed / smoothed.sum(), conditional.shape)
+        by_model = _scores(conditional, codes[:, column], weights)
+        by_frequencies = _scores(frequencies, codes[:, column], weights)
+        totals.append([weights.sum(), *by_model, *by_frequencies])
+    return np.array(totals)
+
+
+def _scores(chances: Floats, letters: Codes, weights: Floats) -> tuple[float, float]:
+    """The weight of the rows whose most probable letter is right, and the total log-loss."""
+    right = chances.argmax(axis=1) == letters
+    of_truth = chances[np.arange(len(letters)), letters]
+    return float(weights @ right), float(-weights @ np.log(of_truth.clip(_TINY)))
+
+
+def _figures(totals: Floats) -> dict[str, Floats]:
+    weight, hits, loss, guesses, entropy = totals.T
+    varies = guesses < weight * (1 - 1e-12)
+    return {
+        "explained": np.where(varies, 1 - loss / entropy.clip(_TINY), 0),
+        "accuracy": hits / weight.clip(_TINY),
+        "baseline": guesses / weight.clip(_TINY),
+    }
