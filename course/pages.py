@@ -5,7 +5,6 @@ The mathematics becomes SVG as the site is built, so a page needs no script and 
 
 import base64
 import html
-import json
 import re
 import tempfile
 from collections.abc import Iterator
@@ -13,7 +12,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import ziamath
 from mkdocs.exceptions import PluginError
 from mkdocs.structure.files import File, Files
@@ -54,7 +52,7 @@ def on_files(files: Files, config: Any) -> None:
 @cache
 def _executed(name: str, text: str) -> dict[str, str | bytes]:
     """A lesson's page and its pictures, from its notebook as Jupyter runs it."""
-    notebook = nbformat.reads(json.dumps(notebooks.notebook(text)), as_version=4)
+    notebook = notebooks.notebook(text)
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "garden.py").write_bytes((notebooks.FOLDER / "garden.py").read_bytes())
         flags = ["--InlineBackend.figure_formats=retina", "--IPKernelApp.log_level=ERROR"]

@@ -115,7 +115,8 @@ def test_importing_and_learning_load_no_heavy_library():
     code = (
         "import sys, grise, grise.cli;"
         "grise.learn([[0, 0], [0, 1], [1, 1]], radius=1, min_strength=0.1).summary();"
-        "print({'cvxpy', 'matplotlib', 'networkx', 'sklearn', 'pandas'} & set(sys.modules))"
+        "heavy = {'cvxpy', 'jinja2', 'matplotlib', 'nbformat', 'networkx', 'pandas', 'sklearn'};"
+        "print(heavy & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 

@@ -120,17 +120,16 @@ def test_a_bad_option_is_named(options, message):
 
 
 @pytest.mark.parametrize("kind", ["network", "matrix", "colouring"])
-def test_letters_that_no_font_has_get_one_warning(kind):
-    odd = ["\U00016f00", "\U00016f01"]  # Miao, which few fonts have
-    if any("Miao" in font.name for font in matplotlib.font_manager.fontManager.ttflist):
-        pytest.skip("a font for Miao is installed")
-    model = grise.Model.from_terms({(odd[0], "ωж"): 1, (odd[1], "ℊ"): 1})  # ℊ is in STIX alone
-    with pytest.warns(UserWarning, match="drawn as codes") as caught:
-        ax = getattr(grise.plot, kind)(model)
-    ax.figure.canvas.draw()  # a missing glyph would warn here
-    drawn = "".join(text.get_text() for text in [*ax.texts, *ax.get_xticklabels()])
-    assert len(caught) == 1
-    assert all(text in drawn for text in ("ωж", "ℊ", r"\U00016f00", r"\U00016f01"))
+def test_a_letter_is_drawn_from_any_font_that_has_it(kind):
+    def draw(name):
+        model = grise.Model.from_terms({(name, "ωж"): 1})
+        getattr(grise.plot, kind)(model).figure.canvas.draw()
+
+    draw("ℊ")  # the default font lacks it, and a missing glyph would warn
+    with matplotlib.rc_context({"font.family": ["DejaVu Sans", "STIXNonUnicode"]}):
+        draw("\ue13f")  # a letter for private use
+    with pytest.warns(UserWarning, match="missing from font"):
+        draw("\U00016f00")  # Miao
 
 
 def test_two_groups_share_places_and_the_difference_is_marked():

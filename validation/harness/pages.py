@@ -1,19 +1,12 @@
 """The validation report: one HTML file with everything in it, and the same as Markdown."""
 
-from base64 import b64encode
-from html import escape
 from typing import Any
 
-from grise.utils.text import as_html, markdown_table
+from grise.report.page import Section, page
+from grise.utils.text import markdown_table
 from grise.validation.harness.experiment import FAILED
 
 Record = dict[str, Any]
-
-_STYLE = """
-body {font-family: sans-serif; max-width: 70em; margin: 2em auto; padding: 0 1em; line-height: 1.4}
-table {border-collapse: collapse; margin: 1em 0} img {max-width: 100%}
-td, th {border-bottom: 1px solid #ccc; padding: 0.2em 0.7em; text-align: left}
-"""
 
 
 def _preface(records: list[Record], wanted: int) -> str:
@@ -54,18 +47,11 @@ def markdown(records: list[Record], wanted: int) -> str:
 
 
 def html(records: list[Record], wanted: int) -> str:
-    head = '<!doctype html><meta charset="utf-8"><title>Validation report</title>'
-    parts = [
-        head,
-        f"<style>{_STYLE}</style><h1>Validation report</h1>",
-        as_html([_preface(records, wanted), _overview(records)]),
-    ]
+    sections = [Section("Overview", [_preface(records, wanted), _overview(records)])]
     for r in records:
-        parts.append(f"<h2>{escape(r['name'])}: {escape(r['verdict'])}</h2>")
-        parts.append(as_html([r["claim"], r["finding"], _checks(r), *filter(None, [r["rows"]])]))
-        if r["figure"]:
-            picture = b64encode(r["figure"].encode()).decode()
-            parts.append(
-                f'<img alt="{escape(r["name"])}" src="data:image/svg+xml;base64,{picture}">'
-            )
-    return "\n".join(parts) + "\n"
+        blocks = [r["claim"], r["finding"], _checks(r)]
+        if r["rows"]:
+            blocks.append(r["rows"])
+        svg = (r["figure"] or "").encode()
+        sections.append(Section(f"{r['name']}: {r['verdict']}", blocks, svg))
+    return page("Validation report", sections)

@@ -125,12 +125,12 @@ def _check_alone(files: list[Path]) -> None:
 
 
 def _library() -> dict[str, Path]:
-    """The modules of grise, wherever this install keeps each package."""
+    """The modules and templates of grise, wherever this install keeps each package."""
     packages = ["grise", "grise.fast", "grise.reference", "grise.validation"]
     found = {}
     for package in packages:
         root = Path(str(import_module(package).__file__)).parent
-        for file in sorted(root.rglob("*.py")):
+        for file in sorted([*root.rglob("*.py"), *root.glob("templates/*.html")]):
             found[f"{package.replace('.', '/')}/{file.relative_to(root).as_posix()}"] = file
     return found
 

@@ -1,12 +1,14 @@
 """Lessons, which are written in Markdown, as Jupyter notebooks."""
 
 import inspect
-import json
 import pkgutil
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
+
+import nbformat
+from nbformat import v4
 
 from grise.utils import disk
 from grise.utils.errors import InputError
@@ -49,43 +51,42 @@ def _listing(name: str) -> str:
     return f"```python\n# {name}\n{code}```"
 
 
-def notebook(text: str) -> dict[str, Any]:
-    """A lesson in Jupyter's format, version 4.5."""
-    unrun: dict[str, Any] = {"execution_count": None, "outputs": []}
-    return {
-        "cells": [
-            {"cell_type": kind, "id": f"cell-{number}", "metadata": {}}
-            | (unrun if kind == "code" else {})
-            | {"source": source.splitlines(keepends=True)}
-            for number, (kind, source) in enumerate(cells(text), 1)
-        ],
-        "metadata": {
-            "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},
-            "language_info": {"name": "python"},
-        },
-        "nbformat": 4,
-        "nbformat_minor": 5,
-    }
+def notebook(text: str) -> Any:
+    """A lesson as a notebook. Its cells are numbered, so that it is the same every time."""
+    made = v4.new_notebook()
+    made.metadata.kernelspec = {"display_name": "Python 3", "language": "python", "name": "python3"}
+    made.metadata.language_info = {"name": "python"}
+    for number, (kind, source) in enumerate(cells(text), 1):
+        new_cell = v4.new_code_cell if kind == "code" else v4.new_markdown_cell
+        made.cells.append(new_cell(source, id=f"cell-{number}"))
+    return made
 
 
 def written(lessons: Sequence[str] = ()) -> dict[str, str]:
     """The notebooks of some Markdown files, or of the course, by name, and the model they share."""
     texts = {}
     for path in list(map(Path, lessons)) or LESSONS:
+        name = f"{path.stem}.ipynb"
         with disk.about(path):
-            if path.suffix.lower() != ".md":
-                raise InputError("a lesson is a Markdown file, NAME.md")
-            if (name := f"{path.stem}.ipynb") in texts:
+            text = _read(path)
+            if name in texts:
                 raise InputError("another lesson has the same name")
-            try:
-                text = re.sub(r"\r\n?", "\n", disk.read(path).decode("utf-8-sig"))
-            except UnicodeDecodeError:
-                raise InputError("it is not text in UTF-8") from None
-            if "\0" in text:
-                raise InputError("it is not text in UTF-8")
-            if not text.strip():
-                raise InputError("it is empty")
-            if re.search(r"^```python", _BLOCK.sub("", text), re.M):
-                raise InputError("a block of Python is not closed")
-            texts[name] = json.dumps(notebook(text), indent=1, ensure_ascii=False) + "\n"
+            texts[name] = nbformat.writes(notebook(text)) + "\n"
     return texts | {"garden.py": (FOLDER / "garden.py").read_text("utf-8")}
+
+
+def _read(path: Path) -> str:
+    """A lesson's Markdown."""
+    if path.suffix.lower() != ".md":
+        raise InputError("a lesson is a Markdown file, NAME.md")
+    try:
+        text = re.sub(r"\r\n?", "\n", disk.read(path).decode("utf-8-sig"))
+    except UnicodeDecodeError:
+        raise InputError("it is not text in UTF-8") from None
+    if "\0" in text:
+        raise InputError("it is not text in UTF-8")
+    if not text.strip():
+        raise InputError("it is empty")
+    if re.search(r"^```python", _BLOCK.sub("", text), re.M):
+        raise InputError("a block of Python is not closed")
+    return text

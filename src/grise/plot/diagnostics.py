@@ -12,7 +12,6 @@ from grise.analysis.stability import ENOUGH, Stability
 from grise.fit import Fit
 from grise.model.centrality import MEASURES
 from grise.plot.canvas import axes, label_ticks, longest
-from grise.plot.fonts import legible
 from grise.utils.colours import BLUE, COLOURS, GREY, MARKERS, VERMILION
 from grise.utils.errors import InputError, one_of
 
@@ -85,7 +84,6 @@ def _activity(ax: Axes, figures: Figures) -> None:
     ax.legend(frameon=False, fontsize=8)
 
 
-@legible
 def centrality(fit: Fit, ax: Axes | None = None, measure: str = "strength") -> Axes:
     """Draw a measure of each variable's centrality, the highest at the top.
 

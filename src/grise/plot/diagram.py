@@ -15,8 +15,7 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from grise.plot.canvas import LARGEST, PLAIN, axes
-from grise.plot.fonts import width
+from grise.plot.canvas import LARGEST, axes, literal, longest
 from grise.plot.layout import arrange, circle, stretched
 from grise.plot.routes import Router
 from grise.utils.arrays import Floats
@@ -50,7 +49,7 @@ class Diagram:
             if isinstance(node, str)
         }
         boxes = {
-            name: (0.12 + 1.04 * width(lines, _FONT), 0.1 + len(lines) * _FONT / 58)
+            name: (0.12 + 1.04 * longest(lines, _FONT), 0.1 + len(lines) * _FONT / 58)
             for name, lines in self._texts.items()
         }
         sizes = dict.fromkeys(graph, (_DOT, _DOT)) | ({} if self.round else boxes)
@@ -93,7 +92,7 @@ class Diagram:
                 style = {"ha": "center", "bbox": box | fill}
             x, y = self._placed(point, copy)
             style |= {"fontsize": _FONT * self.scale, "va": "center", "rotation_mode": "anchor"}
-            self.ax.text(x, y, "\n".join(lines), **style, **PLAIN)
+            self.ax.text(x, y, "\n".join(lines), **style, **literal())
         squares = {node: fill for node, fill in fills.items() if isinstance(node, tuple)}
         dots = {name: fills.get(name, "white") for name in self._texts if self.round}
         for marker, own in (("s", squares), ("o", dots)):
@@ -112,12 +111,12 @@ class Diagram:
         """Name a copy, above it."""
         top = np.array([(self._low[0] + self._high[0]) / 2, self._high[1] + 0.1])
         x, y = self._placed(top, copy)
-        self.ax.text(x, y, printable(text), fontsize=12 * self.scale, ha="center", **PLAIN)
+        self.ax.text(x, y, printable(text), fontsize=12 * self.scale, ha="center", **literal())
 
     def legend(self, entries: Sequence[tuple[Artist, str]]) -> None:
         """Put a key under the picture."""
         handles, names = zip(*entries, strict=True)
-        each = 0.6 + width(names, 8)
+        each = 0.6 + longest(names, 8)
         room = self.ax.get_window_extent().width / self.ax.figure.dpi
         key = self.ax.legend(
             handles,
@@ -129,7 +128,7 @@ class Diagram:
             fontsize=8,
         )
         for text, name in zip(key.get_texts(), names, strict=True):
-            text.set(text=name, **PLAIN)
+            text.set(text=name, **literal())
 
     def _lines(self, label: Sequence[str]) -> list[str]:
         parts = list(map(printable, label))

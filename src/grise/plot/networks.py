@@ -22,7 +22,6 @@ from grise.model.basis.theta import structure, support
 from grise.model.edges import Edge, direction_of, size_of
 from grise.model.model import Model, as_model
 from grise.plot.diagram import Diagram
-from grise.plot.fonts import legible
 from grise.plot.options import MOST_GROUPS, groups_of, labels_of, layout_of
 from grise.utils.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from grise.utils.errors import InputError, counted, positive
@@ -39,7 +38,6 @@ _SIGNS: dict[int | None, tuple[str, Any, str]] = {
 }
 
 
-@legible
 def network(
     model: Model | Fit,
     ax: Axes | None = None,
@@ -102,7 +100,6 @@ def network(
     return ax
 
 
-@legible
 def groups(
     comparison: GroupComparison,
     ax: Axes | None = None,
@@ -157,7 +154,6 @@ def groups(
     return diagram.ax
 
 
-@legible
 def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
     """Draw the factor graph of a model or a family (Section 4.1).
 
@@ -203,7 +199,6 @@ def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
     return diagram.ax
 
 
-@legible
 def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     """Draw a model's variables, coloured so that no clique has two of the same colour.
 

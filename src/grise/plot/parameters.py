@@ -12,8 +12,7 @@ from grise.fit import Fit
 from grise.model.basis.theta import support
 from grise.model.model import Model, as_model
 from grise.model.tables import in_order
-from grise.plot.canvas import PLAIN, axes, label_ticks, longest
-from grise.plot.fonts import legible
+from grise.plot.canvas import axes, label_ticks, literal, longest
 from grise.utils.colours import BLUE, GREEN, GREY, VERMILION
 from grise.utils.errors import InputError, whole
 from grise.utils.text import label, printable
@@ -22,7 +21,6 @@ _SIGNED = LinearSegmentedColormap.from_list("signed", [VERMILION, "white", BLUE]
 _UNSIGNED = LinearSegmentedColormap.from_list("unsigned", ["white", "black"])
 
 
-@legible
 def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     """Draw the matrix of edge weights, `model.matrix()`, as a heat map.
 
@@ -81,7 +79,6 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     return ax
 
 
-@legible
 def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     """Draw one scope's table of log-potentials, `model.table(scope)`, as a heat map.
 
@@ -122,8 +119,8 @@ def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
         ax.text(column, row, rows[row][1 + column], ha="center", va="center", fontsize=8, color=ink)
     label_ticks(ax.xaxis, across)
     label_ticks(ax.yaxis, down)
-    ax.set_xlabel(last, **PLAIN)
-    ax.set_ylabel(", ".join(others), **PLAIN)
+    ax.set_xlabel(last, **literal())
+    ax.set_ylabel(", ".join(others), **literal())
     return ax
 
 
@@ -131,7 +128,6 @@ def _bar(ax: Axes, image: AxesImage, name: str) -> None:
     ax.figure.colorbar(image, ax=ax, label=name, shrink=0.8)
 
 
-@legible
 def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> Axes:
     """Plot each estimated parameter against its true value, and mark false and missed cliques.
 
@@ -209,7 +205,6 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
     return ax
 
 
-@legible
 def bootstrap(resampled: Bootstrap, ax: Axes | None = None, most: int = 40) -> Axes:
     """Plot each clique's estimate, its 95% bootstrap interval, and how often it was chosen.
 

@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 
 from grise.fit import Fit
 from grise.model.basis.scopes import maximal
-from grise.plot.canvas import PLAIN, axes
-from grise.plot.fonts import legible
+from grise.plot.canvas import axes, literal
 from grise.results.nodes import NodeFit
 from grise.results.rounds import estimates
 from grise.utils.colours import BLUE, COLOURS, VERMILION
@@ -19,7 +18,6 @@ from grise.utils.text import printable
 _POINTS = 3000  # the most kept cliques, and the most removed ones, that are drawn for one round
 
 
-@legible
 def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = None) -> Axes:
     """Plot the fast backend's certified gap against the number of passes over the data.
 
@@ -78,7 +76,7 @@ def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = N
     for text in ax.legend(
         [*lines[: len(names)], tol], [*names, "tol"], frameon=False, fontsize=8
     ).get_texts():
-        text.set(**PLAIN)
+        text.set(**literal())
     long = max(len(fit.history) for fit in named.values()) > 100
     ax.set(
         xlabel="passes over the data",
@@ -89,7 +87,6 @@ def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = N
     return ax
 
 
-@legible
 def rounds(fit: Fit, ax: Axes | None = None) -> Axes:
     """Plot the strength of each maximal clique in each round of SUPRISE (Algorithm 1).
 

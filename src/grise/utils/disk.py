@@ -24,7 +24,12 @@ Location = str | os.PathLike[str]
 Stream = IO[bytes]
 
 ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-PACKED = (".gz", ".bz2", ".xz", ".zip")
+_COMPRESSORS: dict[str, Any] = {
+    ".gz": lambda raw, mode: gzip.GzipFile("", mode, fileobj=raw, mtime=0),  # with no name or date
+    ".bz2": bz2.open,
+    ".xz": lzma.open,
+}
+PACKED = (*_COMPRESSORS, ".zip")
 MAX_BYTES = 2**31  # the largest input, after decompression
 _LAYERS = 3  # of packing: an R file, say, is packed already
 _DAMAGE = (
@@ -58,30 +63,24 @@ def opened(path: Location, most: int | None = None) -> Iterator[Stream]:
     """
     with ExitStack() as stack:
         most = most or MAX_BYTES
-
-        def copied(source: Stream) -> Stream:
-            copy = stack.enter_context(tempfile.SpooledTemporaryFile(2**24))
-            for piece in _pieces(source, most):
-                with _failing("cannot be copied to a temporary file"):
-                    copy.write(piece)
-            return copy
-
         if path == "-" and sys.stdin is None:
             raise InputError("it is closed")
         with _failing("cannot be read"):
-            file: Stream = (
-                sys.stdin.buffer
-                if path == "-"
-                else stack.enter_context(Path(path).expanduser().open("rb"))
-            )
-            file = copied(file) if path == "-" or not file.seekable() else file
-            if file.seek(0, os.SEEK_END) > most:
-                raise _too_large(most)
+            file: Stream
+            if path == "-":
+                file = sys.stdin.buffer
+            else:
+                file = stack.enter_context(Path(path).expanduser().open("rb"))
+            if path == "-" or not file.seekable():
+                file = stack.enter_context(_copied(file, most))
+            _check_size(file.seek(0, os.SEEK_END), most)
         try:
             for _ in range(_LAYERS):
-                if (inner := _unpacked(file, most)) is file:
+                inner = _unpacked(file, most)
+                if inner is file:
                     break
-                file = copied(stack.enter_context(inner))
+                with inner:
+                    file = stack.enter_context(_copied(inner, most))
         except InputError:
             raise
         except _DAMAGE as error:
@@ -112,18 +111,20 @@ def rewound(file: Stream) -> Stream:
     return file
 
 
-def _pieces(file: Stream, most: int) -> Iterator[bytes]:
-    """Read a file in chunks, and raise an InputError after `most` bytes."""
-    left = most
-    while piece := file.read(2**22):
-        if (left := left - len(piece)) < 0:
-            raise _too_large(most)
-        yield piece
+@contextmanager
+def _copied(source: Stream, most: int) -> Iterator[Stream]:
+    """A temporary copy of a stream of at most `most` bytes."""
+    with tempfile.SpooledTemporaryFile(2**24) as copy:
+        while piece := source.read(2**22):
+            _check_size(copy.tell() + len(piece), most)
+            with _failing("cannot be copied to a temporary file"):
+                copy.write(piece)
+        yield copy
 
 
-def _too_large(most: int) -> InputError:
-    """The error for an input of more than `most` bytes."""
-    return InputError(f"it holds more than {most:,} bytes, which is the limit")
+def _check_size(size: int, most: int) -> None:
+    if size > most:
+        raise InputError(f"it holds more than {most:,} bytes, which is the limit")
 
 
 def _unpacked(file: Stream, most: int) -> Stream:
@@ -138,8 +139,7 @@ def _unpacked(file: Stream, most: int) -> Stream:
     if not start.startswith(ZIP):
         return file
     archive = zipfile.ZipFile(file)
-    if sum(member.file_size for member in archive.infolist()) > most:
-        raise _too_large(most)
+    _check_size(sum(member.file_size for member in archive.infolist()), most)
     names = [
         name
         for name in archive.namelist()
@@ -172,11 +172,9 @@ def check_writable(path: Location) -> None:
 
 def folder(path: Location) -> Path:
     """Create a folder if it does not exist, and check that it can be written to."""
-    with about(path):
-        try:
-            (target := Path(path).expanduser()).mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"cannot be made: {error.strerror}") from None
+    with about(path), _failing("cannot be made"):
+        target = Path(path).expanduser()
+        target.mkdir(parents=True, exist_ok=True)
     check_writable(target / "report")
     return target
 
@@ -196,8 +194,9 @@ def writing_bytes(path: Location, pack: bool = True) -> Iterator[Stream]:
     """
     check_writable(path)
     target = Path(path).expanduser()
+    descriptor = _descriptor(target)
     with about(path), _failing("cannot be written"):
-        if (descriptor := _descriptor(target)) is not None or _is_stream(target):
+        if descriptor is not None or _is_stream(target):
             for stream in filter(None, (sys.stdout, sys.stderr)):
                 stream.flush()
             with target.open("wb") if descriptor is None else open(os.dup(descriptor), "wb") as raw:  # noqa: PTH123
@@ -259,13 +258,11 @@ def _scratch(target: Path) -> Iterator[Path]:
 @contextmanager
 def _packed(raw: Stream, target: Path) -> Iterator[Stream]:
     """Wrap a stream in a compressor, if the target's suffix asks for one."""
-    if target.suffix.lower() == ".gz":
-        with gzip.GzipFile("", "wb", fileobj=raw, mtime=0) as packed:
-            yield cast(Stream, packed)
-    elif target.suffix.lower() in (".bz2", ".xz"):
-        with (bz2.BZ2File if target.suffix.lower() == ".bz2" else lzma.LZMAFile)(raw, "wb") as file:
-            yield cast(Stream, file)
-    elif target.suffix.lower() == ".zip":
+    suffix = target.suffix.lower()
+    if suffix in _COMPRESSORS:
+        with _COMPRESSORS[suffix](raw, "wb") as packed:
+            yield packed
+    elif suffix == ".zip":
         with (
             zipfile.ZipFile(raw, "w", zipfile.ZIP_DEFLATED) as archive,
             archive.open(target.stem, "w", force_zip64=True) as member,

@@ -1,8 +1,11 @@
 """Paragraphs and tables, as plain text, HTML or Markdown."""
 
 from collections.abc import Sequence
-from html import escape
-from itertools import chain, repeat
+from functools import cache
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import jinja2
 
 Rows = Sequence[Sequence[str]]
 Blocks = list[str | Rows]  # paragraphs and tables
@@ -29,18 +32,22 @@ def as_text(blocks: Blocks) -> str:
 
 def as_html(blocks: Blocks) -> str:
     """Paragraphs and tables for a browser, with users' text escaped."""
+    return templates().get_template("blocks.html").render(blocks=blocks)
 
-    def rendered(block: str | Rows) -> str:
-        if isinstance(block, str):
-            return f"<p>{'<br>'.join(map(escape, block.splitlines()))}</p>"
-        lines = [
-            "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in row)
-            for tag, row in zip(chain(["th"], repeat("td")), block, strict=False)
-        ]
-        return f"<table>{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
 
-    # The classes keep Jupyter from reading $...$ as mathematics.
-    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(map(rendered, blocks))}</div>'
+@cache
+def templates() -> "jinja2.Environment":
+    """The HTML templates in `grise/templates`, which escape every value."""
+    import jinja2
+
+    return jinja2.Environment(
+        loader=jinja2.PackageLoader("grise"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
 
 
 class Reported:
