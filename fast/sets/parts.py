@@ -7,6 +7,7 @@ import numpy as np
 
 from grise.constraints.local import LocalSet
 from grise.problem.balls import Balls
+from grise.problem.hull import Hull
 from grise.problem.pieces import Clip, Piece
 from grise.utils.arrays import Flags, Floats, Ints, onto_l1_ball
 
@@ -91,18 +92,21 @@ class UserPart(Lifted):
         self._radius, self._pieces = radius, []  # each is (its entries, piece, projection)
         width = max(sum(len(piece.coordinates) for piece in own) for own in pieces)
         places = np.full((shape[0], width), -1)
-        self._box = Clip(low := np.full(places.shape, -np.inf), high := -low)  # all boxes as one
+        low, high = np.full(places.shape, -np.inf), np.full(places.shape, np.inf)
         for row, (own, local) in enumerate(zip(pieces, sets, strict=True)):
             left = np.full(local.given.size + 1, -1)  # a removed factor has no place: it stays 0
-            left[local.left], end = row * shape[1] + np.arange(len(local.left)), 0
+            left[local.left] = row * shape[1] + np.arange(len(local.left))
+            start = 0
             for piece in own:
-                entries = row, slice(end, end := end + len(piece.coordinates))
+                entries = row, slice(start, start + len(piece.coordinates))
+                start += len(piece.coordinates)
                 places[entries] = left[piece.coordinates]
                 if isinstance(piece.projection, Clip):
                     low[entries], high[entries] = piece.projection.low, piece.projection.high
                 else:
                     self._pieces.append((entries, piece, piece.projector(radius)))
         super().__init__(places, shape)
+        self._box = Clip(low, high)  # all the boxes as one
         self._points = self.normal.copy()  # where each normal touches the set
 
     def nearest(self, point: Floats, rows: Flags) -> Floats:
@@ -110,7 +114,9 @@ class UserPart(Lifted):
         for entries, _, projection in self._pieces:
             if rows[entries[0]]:
                 self._points[entries] = projection(point[entries])
-                self.effort += _PROJECTION + _ORACLE * getattr(projection, "asked", 0)
+                self.effort += _PROJECTION
+                if isinstance(projection, Hull):
+                    self.effort += _ORACLE * projection.asked
         return np.where(rows[:, None], self._points, point)
 
     def support(self, normal: Floats, rows: Flags) -> Floats:
@@ -127,7 +133,9 @@ def user_parts(sets: Sequence[LocalSet], shape: tuple[int, int], radius: float) 
     for row, local in enumerate(sets):
         # In the joint problem, pieces on the whole model come first, and have parts of their own.
         first, seen = sum(piece.node is None for piece in local.projected), Counter[str | None]()
-        for piece in (piece for piece in local.projected if len(piece.places)):
+        for piece in local.projected:
+            if not len(piece.places):
+                continue
             layer = seen[piece.node] + (first if piece.node is not None else 0)
             seen[piece.node] += 1
             layers += [[[] for _ in sets] for _ in range(layer + 1 - len(layers))]

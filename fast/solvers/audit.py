@@ -24,9 +24,10 @@ def audit(state: SolverState) -> None:
         except InputError:  # the answer will come with a warning that says why
             state.causes[row] = "That is the gap over the ball, as the rules could not be checked"
             continue
-        if state.value[row] < np.inf and (miss := distance(form, state.best[own])) > FEASIBLE:
-            if miss == np.inf:
-                raise local.failure(options.radius)
+        miss = distance(form, state.best[own]) if state.value[row] < np.inf else 0
+        if miss == np.inf:
+            raise local.failure(options.radius)
+        if miss > FEASIBLE:
             raise InputError(
                 f"the projection or oracle {where(local.node)} disagrees with the set's rules: "
                 f"its answer is {miss:.2g} outside them. See grise.validation.check_constraints"

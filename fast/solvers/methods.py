@@ -73,7 +73,8 @@ def _entropic(state: SolverState, name: str, limit: int, zero_sum: bool) -> None
 def entropic_paper(state: SolverState, limit: int) -> None:
     """Algorithm 2. Zero-sum tables that fall outside the ball are scaled back into it."""
     state.run("entropic-paper", entropic.as_printed, limit)
-    if (outside := _project(state)).any():
+    outside = _project(state)
+    if outside.any():
         state.reopen(outside)
         state.visit(state.ball.shrunk(state.best))
 

@@ -91,7 +91,8 @@ class _Model:
         value = np.vecdot(step, self._gradient) + self._bend / 2
         gradient += self._gradient
         if penalty.weight:
-            value += penalty.weight * (norm := penalty.norm(theta)) - penalty.relief(norm)
+            norm = penalty.norm(theta)
+            value += penalty.weight * norm - penalty.relief(norm)
         if self._zero_sum:
             self._off = theta - self._state.layout.zero_sum(theta)
             pull = self._stiffness * self._off

@@ -14,6 +14,7 @@ from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.state import SolverState
 from grise.utils import memory
+from grise.utils.arrays import Floats
 from grise.utils.errors import where
 
 _DAMPING = (1e-10, 1e-4)  # added to the Hessian for flat directions; the second is a fallback
@@ -36,7 +37,8 @@ def newton(state: SolverState) -> Iterator[None]:
         )
         alone[row] = objective_of(state.loss, state.problem.data, layout_of(layout.family, [node]))
         if np.isinf(state.value[row]):  # no feasible point yet
-            if inward := sets[row].step(theta[row, :size], np.zeros(size), eye_array(size), 1e-9):
+            inward = sets[row].step(theta[row, :size], np.zeros(size), eye_array(size), 1e-9)
+            if inward:
                 theta[row, :size] = inward.x[:size]
             elif state.sets[row].branch:  # its search will keep the floor that it has
                 state.open = state.open & (np.arange(len(theta)) != row)
@@ -44,7 +46,8 @@ def newton(state: SolverState) -> Iterator[None]:
                 raise state.sets[row].failure(options.radius)
     if not state.open.any():
         return
-    value, gradient = state.visit(theta := state.ball.shrunk(theta))
+    theta = state.ball.shrunk(theta)
+    value, gradient = state.visit(theta)
     step, good = np.zeros_like(theta), state.open
     dual = DualPoint.zero(theta.shape)
     mark, idle = state.gap, 0
@@ -55,17 +58,15 @@ def newton(state: SolverState) -> Iterator[None]:
         for row in np.flatnonzero(good & state.open).tolist():
             own = (row, slice(layout.sizes[row]))
             hessian, unit = alone[row].hessian(theta[own]), eye_array(layout.sizes[row])
-            tries = (
-                sets[row].step(theta[own], gradient[own], hessian + d * unit, aim[row])
-                for d in _DAMPING
-            )
-            if found := next(filter(None, tries), None):
-                # Where the curvature vanishes, the quadratic model is unreliable: cap the step.
-                move, longest = found.x[own[1]] - theta[own], 10 + 2 * np.abs(theta[own]).sum()
-                step[own] = move / max(1, np.abs(move).sum() / longest)
-                dual.put(row, sets[row].bound(found.z, aim[row]), aim[row])
-            else:
-                step[own] = 0
+            step[own] = 0
+            for damping in _DAMPING:
+                found = sets[row].step(
+                    theta[own], gradient[own], hessian + damping * unit, aim[row]
+                )
+                if found:
+                    step[own] = _capped(found.x[: layout.sizes[row]] - theta[own], theta[own])
+                    dual.put(row, sets[row].bound(found.z, aim[row]), aim[row])
+                    break
         trial = state.ball.shrunk(theta + step)
         reached, new = state.visit(trial, dual)
         slope = np.vecdot(gradient, step) + aim * (penalty.norm(trial) - penalty.norm(theta))
@@ -73,3 +74,9 @@ def newton(state: SolverState) -> Iterator[None]:
         idle = 0 if (state.gap < 0.9 * mark).any() or (reached < value - 0.1).any() else idle + 1
         mark = mark if idle else state.gap
         theta[good], value[good], gradient[good] = trial[good], reached[good], new[good]
+
+
+def _capped(move: Floats, theta: Floats) -> Floats:
+    """A step, shortened if need be. Where the curvature vanishes, the model's step is too long."""
+    longest = 10 + 2 * np.abs(theta).sum()
+    return move / float(max(1, np.abs(move).sum() / longest))

@@ -10,7 +10,7 @@ _WORTHWHILE = 2**22  # the least rows x parameters at which single precision is 
 _RANGE = 30  # the largest |loss| that is trusted in single precision
 _NOISE = 1e-6  # the rounding error of a loss in single precision
 _FINEST = 3e-7  # the smallest gap that single precision can resolve
-_PROGRESS = 0.9
+_PROGRESS = 0.9  # a small gap makes progress when it shrinks by this factor
 
 
 class Precision:
@@ -32,11 +32,13 @@ class Precision:
     def evaluate(self, theta: Floats, wanted: Flags) -> tuple[Floats, Floats]:
         """The objective's loss and gradient, each node's in its own precision."""
         loss, gradient = np.zeros(len(theta)), np.zeros_like(theta)
-        if (single := wanted & self.single).any():
+        single = wanted & self.single
+        if single.any():
             with np.errstate(all="ignore"):
                 loss, gradient = self._objective(theta, single, np.float32)
             single &= (np.abs(loss) < _RANGE) & np.isfinite(gradient).all(axis=1)
-        if (double := wanted & ~single).any():
+        double = wanted & ~single
+        if double.any():
             loss[double], gradient[double] = (a[double] for a in self._objective(theta, double))
         return loss, gradient
 

@@ -21,13 +21,16 @@ def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOption
     """
     if not theta.size:
         return []
-    _, rules, back, *_ = local.translation
+    rules, back = local.translation.rules, local.translation.back
     used = np.ones(back.shape[1], dtype=bool)
-    if not local.convex and (nearest := local.nearest(theta)):  # the convex part that holds theta
-        local, used = local.within(nearest[0], exact=True), nearest[0].rows
+    nearest = None if local.convex else local.nearest(theta)
+    if nearest:
+        branch, _ = nearest  # the convex part that holds theta
+        local, used = local.within(branch, exact=True), branch.rows
     region = ConicRegion(local, options)
     form, cost = region.form, region.cost(gradient, options.penalty)
-    if not (answers := candidates(form, cost, sparse.eye_array(len(theta)), theta)):
+    answers = candidates(form, cost, sparse.eye_array(len(theta)), theta)
+    if not answers:
         raise SolverError(f"the cone solver found no multipliers {where(local.node)}")
     x, z = answers[0][:2]
     tight = form.rows_of(Nonnegative) & (form.b - form.A @ x < FEASIBLE)
@@ -37,13 +40,14 @@ def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOption
         last = len(region.feasible.b) - 1 - np.arange(region.balls.count)
         value = z[last] @ form.b[last] / options.radius
         found.append(Dual("radius", bool(active[last].any()), float(value)))
-    own = np.zeros((3, len(used)))  # for each of the rules' rows
-    own[:, used] = np.array([z, active, np.diff(form.A.indptr) > 0])[:, : used.sum()]
-    values = back @ own[0]
+    # The form's first rows are those of the rules that are `used`. The others count as empty.
+    by_row = np.zeros((3, len(used)))
+    by_row[:, used] = np.array([z, active, np.diff(form.A.indptr) > 0])[:, : used.sum()]
+    multipliers, is_active, has_entries = by_row
+    values = back @ multipliers
     for text, rows, weights in rules:
-        if own[2, rows].any():  # else it was not chosen, or SUPRISE has removed its factors
+        if has_entries[rows].any():  # else it was not chosen, or SUPRISE has removed its factors
             value = np.asarray(weights * values[rows])
-            found.append(
-                Dual(text, bool(own[1, rows].any()), value.item() if value.size == 1 else value)
-            )
+            shown = value.item() if value.size == 1 else value
+            found.append(Dual(text, bool(is_active[rows].any()), shown))
     return found

@@ -12,14 +12,13 @@ from grise.problem.options import FEASIBLE, SolveOptions
 
 def violations(sets: Iterable[LocalSet], theta: Theta) -> dict[str, float]:
     """The nodes at which a whole model's parameters are outside their sets, and by how much."""
-    misses = {
-        WHOLE_MODEL if s.node is None else s.node: s.distance(
-            theta.vector if s.node is None else theta.around(s.node).vector
-        )
-        for s in sets
-        if s.pieces
-    }
-    return {node: miss for node, miss in misses.items() if miss > FEASIBLE}
+    misses = {}
+    for local in sets:
+        own = theta if local.node is None else theta.around(local.node)
+        miss = local.distance(own.vector) if local.pieces else 0
+        if miss > FEASIBLE:
+            misses[local.node or WHOLE_MODEL] = miss
+    return misses
 
 
 def value_without_factors(options: SolveOptions, local: LocalSet) -> float:

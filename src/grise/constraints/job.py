@@ -49,8 +49,9 @@ class Sets:
         """A description of a rule that these nodes' problems cannot hold, if there is one."""
         if self._constraints is None:
             return None
-        if tie := next(filter(None, (self.at(node).tie() for node in nodes)), None):
-            return tie
+        for node in nodes:
+            if tie := self.at(node).tie():
+                return tie
         sets = {node: self.at(node) for node in nodes}
         reach = any(local.stated and local.stated.foreign for local in sets.values())
         if not reach or self._constraints.across or len(sets) < len(self._family.variables):
@@ -100,7 +101,9 @@ class Sets:
     def _warn_if_shared(self, remedy: str) -> None:
         """Warn if one cvxpy variable would tie different nodes, were it not copied for each."""
         uses = Counter(key for u, local in self._made.items() if u for key in local.variables)
-        if max(uses.values(), default=0) > 1 and (tie := self.at(None).tie()):
+        shared = max(uses.values(), default=0) > 1
+        tie = self.at(None).tie() if shared else None
+        if tie:
             warn(
                 "several nodes' rules share a cvxpy variable, and each node is solved with a copy "
                 f"of its own. If they are meant to share it, use {remedy}: {tie}"

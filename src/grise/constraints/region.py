@@ -81,7 +81,8 @@ class ConicRegion:
 
     def refutation(self) -> Bound | None:
         """A bound that no point satisfies, if the feasible set can be proved empty."""
-        if not (found := solve(self.feasible, np.zeros(0))).infeasible:
+        found = solve(self.feasible, np.zeros(0))
+        if not found.infeasible:
             return None
         z = np.append(found.z / np.abs(found.z).max(), np.zeros(len(self.penalty.form.b)))
         bound = self.bound(z, 1)
@@ -101,8 +102,8 @@ def sharpest_bound(
     region = ConicRegion(local, options, radius)
     bounds = [region.bound(np.zeros(len(region.form.b)), aim or 1)]
     more = len(region.Y.b) or len(region.penalty.weights) or region.balls.count > 1
-    if more and (scale := float(np.abs(gradient).max())):
-        scale += aim
+    if more and gradient.any():
+        scale = float(np.abs(gradient).max()) + aim
         found = optimise.candidates(region.form, region.cost(gradient, aim) / scale)
         bounds += [region.bound(scale * each.z, aim) for each in found]
     best = min(bounds, key=lambda b: b.support + radius * region.residual(gradient, b))
@@ -111,9 +112,10 @@ def sharpest_bound(
 
 def is_empty(local: LocalSet, options: SolveOptions) -> bool:
     """Whether a branch can be proved to have no point in the balls."""
-    if local.branch and (box := local.branch.form.bounds):
-        smallest = np.zeros(len(box[0])).clip(*box)[: local.family.size]
-        if (box[0] > box[1] + 1e-14 * np.abs(box[1])).any():
+    if local.branch and local.branch.form.bounds:
+        low, high = local.branch.form.bounds
+        smallest = np.zeros(len(low)).clip(low, high)[: local.family.size]
+        if (low > high + 1e-14 * np.abs(high)).any():
             return True
         if not smallest.any():
             return False

@@ -52,7 +52,8 @@ def spectral_bound(high: float, low: float | None = None) -> ConstraintSet:
         raise InputError(f"low must be negative, as the eigenvalues sum to zero, not {low!r}")
 
     def rules(theta: Any) -> list[Any]:
-        unit = np.eye((matrix := theta.matrix).shape[0])
+        matrix = theta.matrix
+        unit = np.eye(matrix.shape[0])
         above = [matrix >> bottom * unit] if bottom > -math.inf else []
         return [*above, matrix << top * unit] if top < math.inf else above
 

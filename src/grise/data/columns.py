@@ -42,7 +42,8 @@ def column_names(names: Any, count: int) -> list[str]:
         return [f"x{column}" for column in range(count)]
     if not is_collection(names) or isinstance(names, set | frozenset):
         raise InputError(f"names must be a list of {count}, one for each column, not {names!r}")
-    if len(listed := list(names)) != count:
+    listed = list(names)
+    if len(listed) != count:
         raise InputError(
             f"the rows have {counted(count, 'column')}, but there are "
             f"{counted(len(listed), 'name')}: {listing(listed)}"
@@ -127,7 +128,8 @@ def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
         _check_discrete(name, declared, len(column.picks))  # a declared alphabet skips this
     alphabet = as_alphabet(name, declared)
     code = {None: MISSING} | {letter: place for place, letter in enumerate(alphabet)}
-    if not code.keys() >= set(column.letters) and (cuts := cuts_in(alphabet)):
+    cuts = () if code.keys() >= set(column.letters) else cuts_in(alphabet)
+    if cuts:  # the letters are intervals, and the cells are the numbers in them
         bins, numbers = intervals(cuts), (x for x in column.letters if type(x) in (int, float))
         code |= {x: code[bins[bisect_left(cuts, cast(float, x))]] for x in numbers}
     codes = np.array([code.get(letter, -1) for letter in column.letters], np.int16)[column.picks]
@@ -160,20 +162,16 @@ def continuous(name: str, letters: Iterable[Letter]) -> InputError:
 def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
     """Refuse a symmetric matrix with non-integer entries, with or without a column of labels."""
     size = len(as_column(names[-1], cells[-1]).picks)
-    if size > 1 and len(cells) - size in (0, 1):
-        corner = map(as_column, names[-size:][:MANY], cells[-size:])
-        rows = [[column.letters[pick] for pick in column.picks[:MANY]] for column in corner]
-        fractions = any(isinstance(cell, float) for row in rows for cell in row)
-        numeric = all(
-            len(row) == len(rows) and not {str, type(None)} & set(map(type, row)) for row in rows
-        )
-        if (
-            fractions
-            and numeric
-            and np.allclose(
-                matrix := np.array(rows, object).clip(-1e300, 1e300).astype(float), matrix.T
-            )
-        ):
+    if size <= 1 or len(cells) - size not in (0, 1):
+        return
+    corner = map(as_column, names[-size:][:MANY], cells[-size:])
+    rows = [[column.letters[pick] for pick in column.picks[:MANY]] for column in corner]
+    entries = [cell for row in rows for cell in row]
+    square = all(len(row) == len(rows) for row in rows)
+    numeric = not any(cell is None or isinstance(cell, str) for cell in entries)
+    if square and numeric and any(isinstance(cell, float) for cell in entries):
+        matrix = np.array(rows, object).clip(-1e300, 1e300).astype(float)
+        if np.allclose(matrix, matrix.T):
             raise InputError(
                 f"this is a symmetric matrix, such as one of correlations{NOT_SAMPLES}"
             )

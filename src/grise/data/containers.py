@@ -65,7 +65,8 @@ def split(data: Any) -> tuple[Any, list[Any]]:
             return None, list((data.A if isinstance(data, np.matrix) else data).T)
         if not data.ndim or (data.size and not is_collection(data.flat[0])):
             raise InputError(f"samples must be 2-D, one row a sample, not of shape {data.shape}")
-    if not is_collection(data) or not all(map(is_collection, rows := list(data))):
+    rows = list(data) if is_collection(data) else [data]
+    if not all(map(is_collection, rows)):
         raise InputError("samples must be 2-D: an array, a list of rows or a DataFrame")
     if rows and all(isinstance(row, Mapping) for row in rows):
         names = list(dict.fromkeys(name for row in rows for name in row))
@@ -86,5 +87,6 @@ def _names(labels: list[Any]) -> list[str] | None:
     """The labels as names, or None if they only number the columns."""
     if labels == list(range(len(labels))):
         return None
-    check_names(names := list(map(str, labels)))
+    names = list(map(str, labels))
+    check_names(names)
     return names

@@ -23,8 +23,9 @@ def intervals(cuts: Sequence[float]) -> list[str]:
 
 def top_of(letter: Any) -> float | None:
     """The upper end of a letter that is an interval, as pandas and R also write them."""
+    found = _INTERVAL.fullmatch(str(letter))
     try:
-        return float(found[2]) if (found := _INTERVAL.fullmatch(str(letter))) else None
+        return float(found[2]) if found else None
     except ValueError:
         return None
 

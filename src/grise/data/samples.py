@@ -227,11 +227,11 @@ def known_letters(
     for name, cells in zip(names, _split(data)[1], strict=True):
         if name in variables:
             column, known = as_column(name, cells), {None, *variables[name]}
-            if count := int(np.array([x not in known for x in column.letters])[column.picks].sum()):
-                unseen[name] = count
-            columns[name] = Column(
-                [x if x in known else None for x in column.letters], column.picks
-            )
+            unknown = np.array([x not in known for x in column.letters])[column.picks]
+            if unknown.any():
+                unseen[name] = int(unknown.sum())
+            letters = [x if x in known else None for x in column.letters]
+            columns[name] = Column(letters, column.picks)
     return aligned(columns, variables), unseen
 
 
@@ -242,14 +242,14 @@ def with_absent_letter(data: Samples) -> Samples:
         name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
         for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
     }
-    if lost := [
-        n for n, o in data.variables.stated.items() if o and alphabets[n] != data.variables[n]
-    ]:
-        warn(
-            f"{ABSENT} has no place in the order of {listing(lost)}, so that is not used",
-            DataWarning,
-        )
-    whole = {n: o for n, o in data.variables.stated.items() if alphabets[n] == data.variables[n]}
+    stated = data.variables.stated
+    whole = {
+        name: order for name, order in stated.items() if alphabets[name] == data.variables[name]
+    }
+    lost = [name for name, order in stated.items() if order and name not in whole]
+    if lost:
+        message = f"{ABSENT} has no place in the order of {listing(lost)}, so that is not used"
+        warn(message, DataWarning)
     return aligned(data, Variables(alphabets, whole))
 
 
@@ -359,12 +359,12 @@ def _weights(weights: Any, rows: int) -> Floats:
         raise InputError("weights must be numbers, one for each row") from None
     if array.shape != (rows,):
         raise InputError(f"weights must be one for each of {rows:,} rows, not {array.shape}")
-    if (bad := np.flatnonzero(~np.isfinite(array) | (array < 0))).size:
+    bad = np.flatnonzero(~np.isfinite(array) | (array < 0))
+    if bad.size:
         weight = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
         raise InputError(f"weights must be finite and not negative, but row {bad[0]} has {weight}")
     with np.errstate(over="ignore"):
-        if not 0 < (total := array.sum()) < np.inf:
-            raise InputError(
-                f"the weights sum to {total:g}: their sum must be finite, and not zero"
-            )
+        total = array.sum()
+    if not 0 < total < np.inf:
+        raise InputError(f"the weights sum to {total:g}: their sum must be finite, and not zero")
     return array

@@ -68,7 +68,8 @@ def natural_order(letters: Sequence[Any]) -> tuple[Any, ...] | None:
         return tuple(sorted(letters))
     if all(isinstance(x, str) and re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", x) for x in letters):
         return tuple(sorted(letters, key=lambda numeral: (float(numeral), numeral)))
-    if None not in (tops := {letter: top_of(letter) for letter in letters}).values():
+    tops = {letter: top_of(letter) for letter in letters}
+    if None not in tops.values():
         return tuple(sorted(letters, key=lambda letter: tops[letter] or 0))
     words = {re.sub(r"[\s_-]+", " ", str(x)).strip().lower(): x for x in letters}
     for places in _PLACES:

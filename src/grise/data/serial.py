@@ -75,7 +75,8 @@ def warn_of_dependence(data: Samples) -> None:
     shuffled = codes[np.lexsort((np.random.default_rng(0).random(len(runs)), runs))]
     excess = near - np.maximum(_autocorrelations(codes, far), _autocorrelations(shuffled, 1))
     dependent = (near > least) & (excess > np.maximum(_MATERIAL, least * (1 - near**2)))
-    if (count := int(dependent.sum())) >= 2 and not _is_expanded(codes):
+    count = int(dependent.sum())
+    if count >= 2 and not _is_expanded(codes):
         warn(
             f"the rows are not independent: {counted(count, 'column')} depend on the row before, "
             f"most of all {data.variables.names[excess.argmax()]!r} (autocorrelation "

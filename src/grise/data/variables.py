@@ -108,10 +108,10 @@ class Variables(dict[str, Alphabet]):
         self.names = tuple(self)
         self.sizes = np.array([len(alphabet) for alphabet in self.values()])
         self._columns = {name: column for column, name in enumerate(self)}
+        orders = dict(alphabets.stated) if isinstance(alphabets, Variables) else {}
+        orders.update(stated or {})
         self.stated: dict[str, Alphabet | None] = {
-            name: order
-            for name, order in {**getattr(alphabets, "stated", {}), **(stated or {})}.items()
-            if order != natural_order(self[name])
+            name: order for name, order in orders.items() if order != natural_order(self[name])
         }
         for name, order in self.stated.items():
             if order is not None and Counter(order) != Counter(self[name]):

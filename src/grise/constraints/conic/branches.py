@@ -75,7 +75,8 @@ class Branch:
         forced = ~failed & (choices.count(~failed) <= choices.least)[choices.choice]
         while True:
             asked = np.append(held, True)[choices.parent]
-            if not (new := forced & asked[choices.choice] & ~held).any():
+            new = forced & asked[choices.choice] & ~held
+            if not new.any():
                 unmet = asked & (choices.count(held) < choices.least)
                 return held, unmet[choices.choice] & ~held & ~failed
             held |= new
@@ -130,7 +131,8 @@ class Branch:
     def form(self) -> ConicSet:
         """The same, with fixed integers substituted, so that theta <= 1e9 z is exact at z = 0."""
         form, (low, high) = self.exact_form, self.ranges
-        if not (fixed := np.flatnonzero(low == high)).size:
+        fixed = np.flatnonzero(low == high)
+        if not fixed.size:
             return form
         columns, values = form.size + fixed, low[fixed]
         b = form.b - form.A[:, columns] @ values
@@ -163,7 +165,8 @@ class Branch:
     def _completed(self, theta: Floats) -> Floats:
         """theta with auxiliary variables that fit it, and whose integers are as whole as may be."""
         form, count = self.form, self.choices.integers
-        if form.width == len(theta) or (x := witness(form, theta)) is None:
+        x = witness(form, theta) if form.width > len(theta) else None
+        if x is None:
             return np.append(theta, np.zeros(form.width - len(theta)))
         if count and not form.bounds:  # push each further towards its nearest whole number
             near, integers = x[: len(theta)], x[len(theta) :][:count]
@@ -218,10 +221,10 @@ class Branch:
 
     def _rounded(self, misses: Floats, integers: Floats) -> Branch:
         """The branch in which the nearest alternatives hold, and the integers have these values."""
-        values = enumerate(integers.astype(int).tolist(), self.whole.size)
-        branch = self._after(
-            *(Decision(j, k - (not y), y) for j, k in values for y in (True, False))
-        )
+        branch = self
+        for column, value in enumerate(integers.astype(int).tolist(), self.whole.size):
+            at_most, at_least = Decision(column, value, True), Decision(column, value - 1, False)
+            branch = branch._after(at_most, at_least)
         while nearest := np.flatnonzero(branch._nearest(misses)).tolist():
             branch = branch._after(*(Decision(index, None, True) for index in nearest))
         return branch

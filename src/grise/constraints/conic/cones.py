@@ -119,7 +119,8 @@ class Power(Cone):
     def tangents(self, s: Floats) -> Any:
         powers, (head, tail) = np.array(self.powers), np.split(s, [len(self.powers)])
         signs = np.eye(len(head), self.size)
-        if not (length := np.linalg.norm(tail)):
+        length = np.linalg.norm(tail)
+        if not length:
             return signs
         # The tangent is where the head's smallest entries, raised to one level, meet the cone.
         order = np.argsort(head)

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.constraints import Equality, Inequality
+from scipy import sparse
 
 from grise.problem.pieces import Choice, Entries
 from grise.utils.arrays import EPSILON, dense
@@ -25,7 +26,8 @@ def parts(root: Any) -> Iterator[Any]:
     """A rule, or a list of them, and everything inside, each once."""
     stack, seen = [root], set()
     while stack:
-        if id(part := stack.pop()) not in seen:
+        part = stack.pop()
+        if id(part) not in seen:
             seen.add(id(part))
             yield part
             stack += part if isinstance(part, list | tuple) else getattr(part, "args", [])
@@ -56,7 +58,8 @@ def fault_of(rule: cp.Constraint) -> str | None:
     if any(parameter.value is None for parameter in rule.parameters()):
         return "has a Parameter with no value"
     values = [each.value for each in rule.constants() + rule.parameters() if each.size]
-    if not all(np.isfinite(v.data if hasattr(v, "nnz") else v).all() for v in values):
+    entries = [cast(sparse.coo_array, v).data if sparse.issparse(v) else v for v in values]
+    if not all(np.isfinite(each).all() for each in entries):
         return f"holds NaN or an infinity: {in_words(rule)}"
     return None
 
@@ -65,8 +68,9 @@ def without_infinite_bounds(rule: cp.Constraint) -> cp.Constraint | None:
     """An inequality, less its entries that say x <= inf or -inf <= x. None if that is all."""
     for side, idle in zip(rule.args, (-np.inf, np.inf), strict=False):
         plain = isinstance(rule, Inequality) and isinstance(side, cp.Constant)
-        if plain and not hasattr(side.value, "nnz") and np.any(side.value == idle):
-            if not (kept := np.flatnonzero(np.broadcast_to(side.value != idle, rule.shape))).size:
+        if plain and not sparse.issparse(side.value) and np.any(side.value == idle):
+            kept = np.flatnonzero(np.broadcast_to(side.value != idle, rule.shape))
+            if not kept.size:
                 return None
             low, high = (
                 cp.Constant(np.broadcast_to(each.value, rule.shape).ravel()[kept])
@@ -104,9 +108,8 @@ def rewritten(rule: Any, stand_ins: Mapping[int, cp.Expression]) -> Any:
         args = [visit(each) for each in part.args]
         if isinstance(part, QuadForm) and args[1].is_constant() and args[1].is_real():
             return _squares(*args)
-        return (
-            part if all(a is b for a, b in zip(args, part.args, strict=True)) else part.copy(args)
-        )
+        unchanged = all(new is old for new, old in zip(args, part.args, strict=True))
+        return part if unchanged else part.copy(args)
 
     try:
         new = visit(rule)

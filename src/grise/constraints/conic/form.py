@@ -34,7 +34,8 @@ class ConicSet:
         """Each cone, with its part of something that has an entry for each row."""
         start = 0
         for cone in self.cones:
-            yield cone, vector[start : (start := start + cone.size)]
+            yield cone, vector[start : start + cone.size]
+            start += cone.size
 
     def rows_of(self, kind: type) -> Flags:
         """Which rows belong to cones of a kind."""

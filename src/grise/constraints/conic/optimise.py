@@ -29,14 +29,16 @@ def candidates(form: ConicSet, *objective: Any) -> list[Solution]:
 def optimum(form: ConicSet, *objective: Any) -> Solution | None:
     """The best answer whose point can be put inside the set, with that point."""
     for each in candidates(form, *objective):
-        if (x := inside(form, each.x)) is not None:
+        x = inside(form, each.x)
+        if x is not None:
             return each._replace(x=x)
     return None
 
 
 def _point(form: ConicSet, *objective: Any) -> Floats:
     """The optimal x, in a set that is known not to be empty."""
-    if (found := optimum(form, *objective)) is None:
+    found = optimum(form, *objective)
+    if found is None:
         raise SolverError("the cone solver found no point of the constraint set")
     return found.x
 
@@ -66,8 +68,8 @@ def witness(form: ConicSet, point: Floats, matrix: Any = None) -> Floats | None:
     if form.width > form.size and (found is None or found.x[-1] > 1e-9):
         # The point may be inside after all, with auxiliary variables too large for that search.
         own = optimum(form.at(point), np.zeros(0))
-        if own and holds(form, x := np.append(point, own.x)):
-            return x
+        if own and holds(form, np.append(point, own.x)):
+            return np.append(point, own.x)
     return None if found is None else found.x[:-1]
 
 
@@ -83,7 +85,8 @@ def least_norm(form: ConicSet, balls: Balls | None = None) -> float:
     A = sparse.hstack([unit.A, sparse.csr_array(-unit.b[:, None])])
     sizes = intersection(form, linear(A, 0, form.size))
     cost = np.append(np.zeros(sizes.width - 1), 1)
-    if (found := optimum(sizes, cost)) is not None:
+    found = optimum(sizes, cost)
+    if found is not None:
         theta = found.x[: form.size]
         return float(balls.norms(theta).max() if balls else np.abs(theta).sum())
     return np.inf if solve(sizes, cost).infeasible else np.nan

@@ -20,7 +20,8 @@ _MODERATE = 1e3  # the largest constant or condition number at which rounding is
 
 def projections(form: ConicSet) -> list[Projection] | None:
     """Projections onto sets whose intersection is this one, if it is a simple polyhedron."""
-    if not form.rows_of(Linear).all() or (found := without_auxiliaries(form)) is None:
+    found = without_auxiliaries(form) if form.rows_of(Linear).all() else None
+    if found is None:
         return None
     plain, equal = _entries(found.A) <= 1, found.rows_of(Zero)
     low, high = found.plain_bounds(plain)
@@ -75,7 +76,8 @@ def without_auxiliaries(form: ConicSet) -> ConicSet | None:
             return None
         values = np.where(free, np.where(rise, high, low), 0)
         endless = np.isinf(values)
-        if (abs(U) @ np.abs(values := np.where(endless, 0, values))).max(initial=0) > _MODERATE:
+        values[endless] = 0
+        if (abs(U) @ np.abs(values)).max(initial=0) > _MODERATE:
             return None
         idle = (abs(signs) @ endless > 0) | (plain & (abs(signs) @ free > 0))
         A = form.A[:, np.flatnonzero(np.append(np.ones(form.size, bool), ~free))]

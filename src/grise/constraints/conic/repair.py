@@ -43,7 +43,8 @@ def inside(form: ConicSet, x: Floats) -> Floats | None:
     planes, curved = sparse.csr_array((0, len(form.b))), ~form.rows_of(Zero)
     for _ in range(_PRIMAL_ROUNDS):
         s, new = _tangents(form, x)
-        if (worst := -(new @ s).min(initial=0)) <= _HOLDS:
+        worst = -(new @ s).min(initial=0)
+        if worst <= _HOLDS:
             return x
         equations = new[np.flatnonzero(abs(new) @ curved == 0)]
         planes = sparse.csr_array(sparse.vstack([planes, new, -equations]))

@@ -158,7 +158,8 @@ class Unknowns(ByScope):
                     f"{_source(piece)} must return cvxpy constraints, but gave {rule!r}"
                 )
             if isinstance(rule, cp.Constraint):
-                if (rule := without_infinite_bounds(rule)) is None:
+                rule = without_infinite_bounds(rule)
+                if rule is None:
                     continue
                 if fault := fault_of(rule):
                     raise InputError(f"constraint {number} of {_source(piece)} {fault}")

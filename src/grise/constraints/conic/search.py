@@ -90,12 +90,13 @@ class Search:
         yield from self._solve([root.branch], start)
         self.leaves = [self._leaf(root.branch, root)]
         while live := [k for k, leaf in enumerate(self.leaves) if self._is_live(leaf)]:
-            if self._limits.reached(len(self.solved), found := self.best.theta is not None):
+            found = self.best.theta is not None
+            if self._limits.reached(len(self.solved), found):
                 self.cut_short = True
                 return
             # Go deep until there is a feasible point, and then take the lowest floor first.
-            floors = {k: self.leaves[k].bound.floor for k in live}
-            place = min(live, key=lambda k: (found or -len(self.leaves[k].branch.path), floors[k]))
+            depths = {k: 0 if found else len(self.leaves[k].branch.path) for k in live}
+            place = min(live, key=lambda k: (-depths[k], self.leaves[k].bound.floor))
             parent = self.leaves[place]
             near, *halves = parent.branch.split(parent.theta)
             yield from self._solve([near, *halves], parent.theta)
@@ -140,7 +141,8 @@ def nearest_branch(root: Branch, point: Floats, form: Callable[[Branch], ConicSe
     """Minimise the ℓ∞ distance from a point. A solved branch's details are its nearest x."""
 
     def solve(branch: Branch) -> Solved:
-        if (x := witness(form(branch), point)) is None:
+        x = witness(form(branch), point)
+        if x is None:
             return EMPTY
         miss = float(np.abs(x[: len(point)] - point).max(initial=0))
         return Solved(x[: len(point)], miss, miss, x)

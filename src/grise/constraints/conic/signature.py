@@ -2,10 +2,11 @@
 
 from collections.abc import Hashable, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, cast
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 _LARGEST = 2**20  # bytes of constants; larger rules are not worth holding on to
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, Fraction, np.generic)
@@ -38,11 +39,12 @@ def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
         if isinstance(part, dict):
             return tuple((key, of(value)) for key, value in part.items() if value is not False)
         if isinstance(part, np.ndarray) and part.dtype.kind in "biufc":
-            if (size := size + part.nbytes) > _LARGEST:
+            size += part.nbytes
+            if size > _LARGEST:
                 raise _UnknownError
             return part.dtype.str, part.shape, part.tobytes()
-        if hasattr(part, "tocoo"):
-            entries = part.tocoo()
+        if sparse.issparse(part):
+            entries = cast(sparse.coo_array, part).tocoo()
             return entries.shape, of([entries.data, *entries.coords])
         if part is theta:
             return theta.shape

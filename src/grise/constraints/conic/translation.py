@@ -63,11 +63,13 @@ def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) 
     """The intersection of some pieces, on a problem's factors in `family`."""
 
     def build() -> Statement:
-        view = Unknowns.of(theta := cp.Variable(max(family.size, 1), name="theta"), family, node)
+        theta = cp.Variable(max(family.size, 1), name="theta")
+        view = Unknowns.of(theta, family, node)
         return Statement(theta, view.all_rules(pieces), view.foreign)
 
     with CVXPY:
-        found = _remembered(statement := with_unique_ids(build), family.size)
+        statement = with_unique_ids(build)
+        found = _remembered(statement, family.size)
     foreign = {free.id: family.variables.scope(key) for key, free in statement.foreign.items()}
     if any(not key and not found.form.A[:, columns].nnz for key, columns in found.foreign):
         del foreign[statement.foreign[()].id]  # only the node's own part of theta.matrix is read
@@ -84,7 +86,8 @@ def _remembered(statement: Statement, size: int) -> Translation:
         untranslated = Untranslated(theta, statement.rules)
         named = [r._replace(text=text) for r, text in zip(_RECENT[key].rules, texts, strict=True)]
         return _RECENT[key]._replace(rules=named, untranslated=untranslated)
-    if not (found := translate(statement, size)).choices:
+    found = translate(statement, size)
+    if not found.choices:
         found = found._replace(projections=projections(found.form))
         if key[1] is not None:
             _RECENT[key] = found._replace(untranslated=Untranslated())
@@ -97,7 +100,8 @@ def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece])
     """The (theta, t) at which t is at least the penalty: jointly, the mean of the nodes' own."""
 
     def build() -> Statement:
-        view = Unknowns.of(theta := cp.Variable(family.size + 1, name="theta"), family, node)
+        theta = cp.Variable(family.size + 1, name="theta")
+        view = Unknowns.of(theta, family, node)
         results = list(view.results(pieces))
         asked = Counter(id(piece.rules) for piece in pieces)
         called = Counter(id(piece.rules) for piece, *_ in results)  # one call may stand for many
@@ -169,7 +173,8 @@ def translate(statement: Statement, size: int) -> Translation:
     """The set of the first `size` entries of theta that some rules allow."""
     theta, rules, foreign = statement
     ours = {theta.id, *(free.id for free in foreign.values())}
-    if not (rules := without_foreign_rules(rules, ours - {theta.id})):
+    rules = without_foreign_rules(rules, ours - {theta.id})
+    if not rules:
         nothing = Translation(everything(size), [], sparse.csr_array((0, 0)))
         return nothing._replace(untranslated=Untranslated(theta, statement.rules))
     flat = _Flattened(rules)
