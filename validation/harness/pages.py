@@ -54,4 +54,4 @@ def html(records: list[Record], wanted: int) -> str:
             blocks.append(r["rows"])
         svg = (r["figure"] or "").encode()
         sections.append(Section(f"{r['name']}: {r['verdict']}", blocks, svg))
-    return page("Validation report", sections)
+    return page("Validation report", sections, align="left")

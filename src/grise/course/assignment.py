@@ -117,7 +117,8 @@ def blamed_on(path: Path) -> Iterator[None]:
 def read_assignment(given: str) -> Assignment:
     """One of the course's assignments by its name, or any other by the path of its file."""
     ours = Path(assignments.__file__).with_name(f"{given}.py") if given in ORDER else None
-    if not (path := ours or Path(given).expanduser()).is_file() or path.suffix != ".py":
+    path = ours or Path(given).expanduser()
+    if not path.is_file() or path.suffix != ".py":
         meant = path.stem if path.stem in ORDER else f"{given}.py"
         if meant in ORDER or Path(meant).is_file():
             raise InputError(f"there is no assignment {given!r}: did you mean {meant}?")
@@ -125,15 +126,17 @@ def read_assignment(given: str) -> Assignment:
             f"there is no assignment {given!r}: choose from {listing(ORDER, 20)}, "
             "or give the path of your own FILE.py"
         )
-    if not ours and (folder := str(path.absolute().parent)) not in sys.path:
+    folder = str(path.absolute().parent)
+    if not ours and folder not in sys.path:
         sys.path.append(folder)  # so that it can import its neighbours
     with blamed_on(path):
         assignment = Assignment(path, runpy.run_path(str(path)))
     if not callable(assignment.names.get("parts")):
         raise InputError(f"{path} is not an assignment: it does not define parts(rng)")
     for requirement in assignment.requires:
+        package = re.split(r"[^\w.-]", requirement)[0]
         try:
-            metadata.version(package := re.split(r"[^\w.-]", requirement)[0])
+            metadata.version(package)
         except metadata.PackageNotFoundError:
             raise MissingPackageError(
                 f"the assignment {assignment.name} needs {package}: pip install {package}"

@@ -44,7 +44,8 @@ def plain(value: Any, other: Callable[[Any], Any] = lambda it: f"<{type(it).__na
     """
 
     def key(item: Any) -> Any:
-        return frozenset(found) if isinstance(found := plain(item, other), set) else found
+        found = plain(item, other)
+        return frozenset(found) if isinstance(found, set) else found
 
     if hasattr(value, "__array__"):
         value = value.__array__().tolist()
@@ -133,7 +134,8 @@ def _code_cells(notebook: bytes) -> list[str]:
 
 def _parsed(source: str, place: str) -> ast.Module:
     """A cell as Python. IPython's own commands are left out, but for those that wrap Python."""
-    if (start := source.lstrip()).startswith("%%"):
+    start = source.lstrip()
+    if start.startswith("%%"):
         wraps = re.match(_PYTHON_MAGICS, start)
         source = re.sub(r"%%.*", "", source, count=1) if wraps else ""
     try:

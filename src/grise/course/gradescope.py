@@ -82,7 +82,8 @@ def write_autograder(
 ) -> None:
     """Write the zip that Gradescope takes. It holds this copy of grise, so marks cannot drift."""
     private = [*([] if assignment.is_ours else [assignment.path]), *included]
-    if missing := [file for file in private if not file.is_file()]:
+    missing = [file for file in private if not file.is_file()]
+    if missing:
         raise InputError(f"there is no file {missing[0]}")
     if len({file.name for file in private}) < len(private):
         raise InputError("two of the files to include have the same name")

@@ -61,13 +61,14 @@ class Marked(NamedTuple):
         return " | ".join(f"{mark.part}: {mark.reason}" for mark in self.marks if mark.reason)
 
     def report(self) -> str:
+        last = f"Total: {self.earned:g} / {self.points:g}"
+        if not self.file:
+            return f"{last}. {self.reasons}\n"
         lines = []
-        for mark in self.marks if self.file else ():
+        for mark in self.marks:
             heading = f"{mark.earned:>3g} / {mark.points:<3g} {printable(mark.part)}"
             lines += [heading, textwrap.indent(mark.feedback, " " * 10)]
-        where = f", for {self.file}" if self.file else f". {self.reasons}"
-        last = f"Total: {self.earned:g} / {self.points:g}{where}"
-        return "\n".join([*filter(None, lines), last]) + "\n"
+        return "\n".join([*filter(None, lines), f"{last}, for {self.file}"]) + "\n"
 
 
 def grade(assignment: Assignment, found: list[Submission] | str, seed: int, run: Runner) -> Marked:
@@ -111,12 +112,10 @@ def _mark(part: Part, events: list[Event]) -> Mark:
             if str(value).startswith("NotImplementedError"):
                 return Mark(part.name, 0, part.points, _NOT_ATTEMPTED)
             return _failed(part, case, printable(value), "", f"{printable(value)}.")
-        if (hint := _hint(case, value)) is not None:
-            if (
-                value is not None
-                and answers[1:]
-                and all(answer == answers[0] for answer in answers)
-            ):
+        hint = _hint(case, value)
+        if hint is not None:
+            constant = len(answers) > 1 and all(answer == answers[0] for answer in answers)
+            if constant and value is not None:
                 hint = f"{hint} It returns the same for all {len(answers)} calls.".strip()
             return _failed(part, case, _shown(value), hint, f"A wrong answer. {hint}".strip())
     return Mark(part.name, part.points, part.points)
@@ -147,7 +146,8 @@ def _about_the_shape(answer: Any, expected: Any) -> str:
         except _ODD_ANSWER:
             return None
 
-    if isinstance(expected, str) or (wanted := shape(expected)) in (None, shape(answer)):
+    wanted = shape(expected)
+    if isinstance(expected, str) or wanted in (None, shape(answer)):
         return ""
     return f"The answer should be {f'numbers in the shape {wanted}' if wanted else 'one number'}."
 

@@ -61,7 +61,8 @@ def own_files(folder: Path, names: Collection[str]) -> list[Path]:
 def students(folder: Path, names: Collection[str], output: Path | None) -> dict[str, list[Path]]:
     """Each student in a class's folder, with their STUDENT/, STUDENT.py and STUDENT.ipynb."""
     strays = own_files(folder, names)
-    if work := [file for file in strays if not is_a_starter(file)]:
+    work = [file for file in strays if not is_a_starter(file)]
+    if work:
         raise InputError(
             f"whose is {work[0]}? A class's folder holds a folder for each student: move the "
             "file into one, or if this is a student's folder, give the folder that holds it"

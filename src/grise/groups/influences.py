@@ -57,16 +57,19 @@ def influences(
     moves: Any = np.zeros((size, len(data)), np.float32)
     estimates = np.zeros(size)
     for node, name in enumerate(counting("Comparison", variables.names)):
-        if not (own := {scope: form for scope, form in forms.items() if node in scope}):
+        own = {scope: form for scope, form in forms.items() if node in scope}
+        if not own:
             continue
-        if (count := sum(len(places[scope]) for scope in own)) > _LARGEST:
+        count = sum(len(places[scope]) for scope in own)
+        if count > _LARGEST:
             raise InputError(f"{name!r} has {count:,} parameters, too many to compare. {_REMEDY}")
         fields = {(node,): TABLE, (node, group): TABLE}
         loss = Likelihood(data, terms, node, own | fields, optional=range(group))
         wanted = np.concatenate([places[scope] for scope in own])
         beta, inverse, pulls = _fitted(loss, own, found)
         estimates[wanted] += beta
-        for start in range(0, len(data), height := _BLOCK // loss.blanket.size):
+        height = _BLOCK // loss.blanket.size
+        for start in range(0, len(data), height):
             rows = slice(start, start + height)
             moves[wanted, rows] += inverse @ loss.blanket.scores(pulls, rows)
     return Influences(estimates, moves, places)

@@ -17,9 +17,11 @@ def centrality(names: Iterable[str], edges: list[Edge], weight: str) -> list[dic
     one_of("weight", weight, ("effect", "strength"))
     graph: nx.Graph[str] = nx.empty_graph(names)
     for edge in sorted(edges, key=lambda edge: edge[weight]):  # a pair keeps its largest clique
-        if size := edge[weight]:
-            sign = (len(edge["clique"]) == 2 and direction_of(edge)) or 0
-            shown = {"size": size, "signed": sign * size, "unsigned": (not sign) * size}
+        size = edge[weight]
+        if size:
+            direction = direction_of(edge) if len(edge["clique"]) == 2 else None
+            sign = direction or 0
+            shown = {"size": size, "signed": sign * size, "unsigned": 0 if sign else size}
             graph.add_edges_from(combinations(edge["clique"], 2), length=1 / size, **shown)
     closeness = nx.closeness_centrality(graph, distance="length")
     betweenness = nx.betweenness_centrality(graph, weight="length")

@@ -32,7 +32,8 @@ def edges_of(
     wanted = (orders_of(family.members) > 1) & (maximal(family.members) != inner)
     edges = []
     for columns in family.part(wanted).columns:
-        own = theta[scope := variables.scope(columns)]
+        scope = variables.scope(columns)
+        own = theta[scope]
         table = family.potential(columns, own)
         weights = [shares[u] for u in columns]
         interaction = _interaction(table, weights)
@@ -67,7 +68,8 @@ def _scores(variables: Variables, column: int, shares: Floats) -> Floats | None:
         return None
     ranks = np.array(variables.ranks[column] or (0, 1), dtype=float)
     ranks -= shares @ ranks
-    return ranks / spread if (spread := np.sqrt(shares @ ranks**2)) > 1e-12 else None
+    spread = np.sqrt(shares @ ranks**2)
+    return ranks / spread if spread > 1e-12 else None
 
 
 def _trend(
@@ -78,7 +80,10 @@ def _trend(
     scores: Sequence[Floats | None],
 ) -> int | None:
     """The sign of a pair's linear-by-linear term, if that is clear."""
-    if len(columns) != 2 or (x := scores[columns[0]]) is None or (y := scores[columns[1]]) is None:
+    if len(columns) != 2:
+        return None
+    x, y = (scores[u] for u in columns)
+    if x is None or y is None:
         return None
     p, q = (shares[u] for u in columns)
     across, down = (p * x) @ table, table @ (q * y)

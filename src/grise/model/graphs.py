@@ -88,7 +88,7 @@ def maximal_factors(graph: nx.Graph[Any]) -> list[Factor]:
     return sorted(
         (scope, number)
         for scope, number in _side(graph, 1)
-        if not any(map(frozenset(scope).__lt__, scopes[scope[0]]))
+        if not any(frozenset(scope) < other for other in scopes[scope[0]])
     )
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from functools import cached_property
@@ -9,7 +10,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grise.data.resampling import drawn
 from grise.data.rows import as_rows
 from grise.data.samples import MISSING, Samples, from_codes
 from grise.data.variables import Scope, Variables, as_scope, is_collection
@@ -19,15 +19,15 @@ from grise.model.edges import edges_of
 from grise.model.inference import chains as gibbs_chains
 from grise.model.inference.annealing import anneal
 from grise.model.inference.conditionals import Conditionals
-from grise.model.inference.elimination import LARGEST_TABLE, Elimination, Potentials, find_order
+from grise.model.inference.elimination import Elimination, Potentials, eliminate, required
 from grise.model.normalisation import Estimate, Normalisation
 from grise.model.potentials import polynomial, potentials_of, zero_sum_tables
-from grise.model.summary import alphabet_lines, clique_blocks
+from grise.model.summary import model_report
 from grise.model.tables import Table, table_of
 from grise.utils import memory
 from grise.utils.arrays import Codes, Floats, finite_array
 from grise.utils.errors import InputError, counted, generator, one_of, whole
-from grise.utils.text import Blocks, as_html, as_text
+from grise.utils.text import as_html, as_text
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -90,10 +90,15 @@ class Model:
         self.family = family
         self.variables = family.variables
         self.theta = Theta(family, as_vector(family, theta))
-        if (constant := finite_array("offset", offset)).ndim:
+        constant = finite_array("offset", offset)
+        if constant.ndim:
             raise InputError("offset must be one number")
         self.offset = float(constant)
-        for columns, potential in self._potentials.items() if family.zero_sum else ():
+        if family.zero_sum:
+            self._check_zero_sums()
+
+    def _check_zero_sums(self) -> None:
+        for columns, potential in self._potentials.items():
             scope = self.variables.scope(columns)
             if np.abs(self.theta[scope] - potential).max() > 1e-6 * (1 + np.abs(potential).max()):
                 raise InputError(
@@ -330,7 +335,7 @@ class Model:
         b -- c        -     0.800
         a -- b        +     0.500
         """
-        return as_text(self._report(tables))
+        return as_text(model_report(self.theta, tables))
 
     def energy(self, rows: Any) -> Floats:
         """Compute the energy of each row: its log-probability plus log Z (Eq. 1).
@@ -361,7 +366,9 @@ class Model:
         0.5
         """
         data, shape = as_rows(self.variables, rows)
-        if (gaps := np.argwhere((codes := data.codes) == MISSING)).size:
+        codes = data.codes
+        gaps = np.argwhere(codes == MISSING)
+        if gaps.size:
             row, column = gaps[0]
             raise InputError(f"row {row} has no letter for {self.variables.names[column]!r}")
         energy = np.full(len(codes), self.offset)
@@ -489,12 +496,10 @@ class Model:
         """
         data, shape = as_rows(self.variables, rows)
         scores = self._conditionals.scores(data.codes)
+        if not mean:
+            return scores.reshape(shape)[()]
         used = data.weights > 0
-        return (
-            float(np.average(scores[used], weights=data.weights[used]))
-            if mean
-            else scores.reshape(shape)[()]
-        )
+        return float(np.average(scores[used], weights=data.weights[used]))
 
     def log_partition(self) -> float:
         """Compute log Z exactly, by variable elimination (Eq. 1).
@@ -517,7 +522,7 @@ class Model:
         >>> round(model.log_partition(), 3)  # log(4 cosh(0.5))
         1.506
         """
-        return self.offset + _exact(self._elimination).log_partition
+        return self.offset + required(self._elimination).log_partition
 
     def normalisation(
         self,
@@ -540,7 +545,7 @@ class Model:
             The number of chains, at least 20. The errors fall as its square root.
         steps : int, optional
             The number of temperatures, with one Gibbs sweep at each. By default it is raised, up
-            to 16,000, until the chains' weights are worth half as many equal ones.
+            to 16,000, until the effective sample size is at least half the number of chains.
 
         Returns
         -------
@@ -561,17 +566,19 @@ class Model:
         True
         """
         one_of("method", method, ("auto", "exact", "annealing"))
-        effort = whole("chains", chains, 20), None if steps is None else whole("steps", steps)
-        if method == "exact" or (method == "auto" and self._elimination):
-            exact = _exact(self._elimination)
-            method, found = "exact", ((exact.log_partition, 0.0), (exact.entropy(), 0.0))
+        chains = whole("chains", chains, 20)
+        steps = None if steps is None else whole("steps", steps)
+        if method == "auto":
+            method = "exact" if self._elimination else "annealing"
+        if method == "exact":
+            exact = required(self._elimination)
+            log_z, entropy = Estimate(exact.log_partition, 0.0), Estimate(exact.entropy(), 0.0)
         else:
-            memory.require(
-                32 * chains * int(self.variables.sizes.sum()), "annealing", "Use fewer chains"
-            )
-            method, found = "annealing", anneal(self._conditionals.gibbs, *effort, generator(rng))
-        log_z = Estimate(self.offset + found[0][0], found[0][1])
-        return Normalisation(method, log_z, Estimate(*found[1]), self.variables, self.energy)
+            size = 32 * chains * int(self.variables.sizes.sum())
+            memory.require(size, "annealing", "Use fewer chains")
+            log_z, entropy = anneal(self._conditionals.gibbs, chains, steps, generator(rng))
+        log_z = Estimate(self.offset + log_z.value, log_z.stderr)
+        return Normalisation(method, log_z, entropy, self.variables, self.energy)
 
     def marginal(self, *scope: Any) -> Floats:
         """Compute the joint distribution of some variables exactly, by variable elimination.
@@ -604,7 +611,8 @@ class Model:
         key = tuple(sorted(columns))
         # A potential of zeros leaves the distribution alone, but puts the variables in one table.
         zeros = {key: np.broadcast_to(0.0, self.variables.shape(key))}
-        return _exact(self._eliminate(zeros | dict(self._potentials))).marginals([columns])[0]
+        elimination = eliminate(self.variables.sizes.tolist(), zeros | dict(self._potentials))
+        return required(elimination).marginals([columns])[0]
 
     def marginals(self) -> dict[str, Floats]:
         """Compute the distribution of each variable exactly, by variable elimination.
@@ -626,9 +634,8 @@ class Model:
         >>> {name: p.round(3).tolist() for name, p in model.marginals().items()}
         {'a': [0.269, 0.731], 'b': [0.393, 0.607]}
         """
-        distributions = _exact(self._elimination).marginals(
-            [(c,) for c in range(len(self.variables))]
-        )
+        singles = [(column,) for column in range(len(self.variables))]
+        distributions = required(self._elimination).marginals(singles)
         return dict(zip(self.variables, distributions, strict=True))
 
     def sample(
@@ -693,8 +700,7 @@ class Model:
         [1, 1, 1]
         """
         n, burn_in, thin = whole("n", n), whole("burn_in", burn_in, 0), whole("thin", thin)
-        if method not in ("auto", "exact", "gibbs"):
-            raise InputError(f"unknown method {method!r}; choose 'auto', 'exact' or 'gibbs'")
+        one_of("method", method, ("auto", "exact", "gibbs"))
         row_size = 2 * len(self.variables) + 24 * int(self.variables.sizes.max())
         memory.require(n * row_size, f"a sample of {memory.figure(n)} rows", "Draw fewer")
         if start is not None and method == "exact":
@@ -724,7 +730,7 @@ class Model:
         )
 
     def _repr_html_(self) -> str:
-        return as_html(self._report(3))
+        return as_html(model_report(self.theta))
 
     def __repr__(self) -> str:
         return (
@@ -738,7 +744,7 @@ class Model:
 
     @cached_property
     def _elimination(self) -> Elimination | None:
-        return self._eliminate(self._potentials)
+        return eliminate(self.variables.sizes.tolist(), self._potentials)
 
     @cached_property
     def _conditionals(self) -> Conditionals:
@@ -756,12 +762,6 @@ class Model:
         }
         return Model.from_tables(variables, tables)
 
-    def _eliminate(self, potentials: Potentials) -> Elimination | None:
-        """Run variable elimination, or return None if its tables would be too large."""
-        sizes = self.variables.sizes.tolist()
-        order = find_order(sizes, potentials)
-        return Elimination(sizes, potentials, order) if order else None
-
     def _draw(
         self,
         n: int,
@@ -774,47 +774,26 @@ class Model:
         """Draw n encoded rows. Warn if they are unlike the data, or else if chains disagree."""
         count, seen = gibbs_chains.CHAINS, self._frequencies
         if method == "exact" or (method == "auto" and self._elimination):
-            codes = _exact(self._elimination).sample(n, rng)
+            codes = required(self._elimination).sample(n, rng)
             if seen:
                 gibbs_chains.check_likeness(codes, n, self.variables, seen)
             return codes
         gibbs = self._conditionals.gibbs
-        state = (
-            gibbs.uniform(count, rng)
-            if starts is None
-            else gibbs.start(drawn(starts, count, rng), rng)
-        )
-        length = max(-(-n // count), gibbs_chains.LEAST_DRAWS)
-        codes = gibbs_chains.as_codes(
-            draws := gibbs_chains.run(gibbs, state, length, burn_in, thin, rng)
-        )
+        length = max(math.ceil(n / count), gibbs_chains.LEAST_DRAWS)
+        state = gibbs_chains.started(gibbs, starts, rng)
+        draws = gibbs_chains.run(gibbs, state, length, burn_in, thin, rng)
+        codes = gibbs_chains.as_codes(draws)
         if not seen or gibbs_chains.check_likeness(codes, count, self.variables, seen):
             gibbs_chains.check_agreement(draws, self.variables, burn_in, thin)
         return codes[-n:]
 
-    def _report(self, tables: int) -> Blocks:
-        """The paragraphs and tables of `summary`."""
-        heading = f"Model of {counted(len(self.variables), 'variable')}, {self.family.basis} basis"
-        cliques = clique_blocks(self.theta, self.edges(), edges_of(self.theta, inner=True), tables)
-        return [f"{heading}\n{alphabet_lines(self.variables)}", *cliques]
-
 
 def as_model(source: Any) -> Model:
     """The source if it is a Model, or its model if it is a Fit."""
-    if not isinstance(model := getattr(source, "model", source), Model):
+    model = getattr(source, "model", source)
+    if not isinstance(model, Model):
         raise InputError(f"expected a Model or a Fit, not {source!r}")
     return model
-
-
-def _exact(elimination: Elimination | None) -> Elimination:
-    """The elimination, or an InputError if the model was too dense to have one."""
-    if elimination is None:
-        raise InputError(
-            "this model is too densely connected for exact inference: variable elimination would "
-            f"need tables of over {LARGEST_TABLE:,} entries. Use sample() for marginals, "
-            "and normalisation() for log Z"
-        )
-    return elimination
 
 
 def _naturally(name: str) -> tuple[list[Any], str]:

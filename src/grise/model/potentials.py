@@ -58,7 +58,8 @@ def sign(table: Floats) -> int | None:
 
 def polynomial(variables: Variables, potentials: Potentials, convention: str) -> dict[Scope, float]:
     """The energy's coefficients as a polynomial in spins or in bits, without the constant."""
-    if wide := [name for name, alphabet in variables.items() if len(alphabet) > 2]:
+    wide = [name for name, alphabet in variables.items() if len(alphabet) > 2]
+    if wide:
         raise InputError(
             f"a convention needs two letters a variable, and {wide[0]!r} has more: use the tables"
         )
@@ -68,7 +69,8 @@ def polynomial(variables: Variables, potentials: Potentials, convention: str) ->
         for letters in table.shape:  # each step transforms the first axis, and moves it last
             table = np.tensordot(table, basis if letters == 2 else np.ones((1, 1)), axes=(0, 1))
         for powers in np.argwhere(np.abs(table) > _ROUNDING * np.abs(table).max()):
-            if scope := tuple(compress(columns, powers)):
+            scope = tuple(compress(columns, powers))
+            if scope:
                 terms[scope] = terms.get(scope, 0.0) + float(table[tuple(powers)])
     return {variables.scope(c): terms[c] for c in sorted(terms, key=lambda c: (len(c), c))}
 

@@ -4,10 +4,18 @@ from collections.abc import Callable
 
 from grise.data.variables import Variables
 from grise.model.basis.theta import Theta
-from grise.model.edges import Edge
+from grise.model.edges import Edge, edges_of
 from grise.model.tables import in_order, table_of
 from grise.utils.errors import counted, whole
 from grise.utils.text import Blocks, Rows, label, printable, some
+
+
+def model_report(theta: Theta, tables: int = 3) -> Blocks:
+    """The paragraphs and tables of `Model.summary`."""
+    variables = theta.family.variables
+    heading = f"Model of {counted(len(variables), 'variable')}, {theta.family.basis} basis"
+    cliques = clique_blocks(theta, edges_of(theta), edges_of(theta, inner=True), tables)
+    return [f"{heading}\n{alphabet_lines(variables)}", *cliques]
 
 
 def alphabet_lines(variables: Variables) -> str:
@@ -37,7 +45,8 @@ def clique_blocks(
     if inner:
         blocks += _listed(f"{counted(len(inner), 'term')} inside those", inner, most)
     joined = {name for edge in edges for name in edge["clique"]}
-    if alone := [name for name in variables if name not in joined]:
+    alone = [name for name in variables if name not in joined]
+    if alone:
         blocks.append(f"Without edges: {some(alone, 20)}")
     if shown:
         share = "" if shown == unsigned else f" the strongest {len(shown)} of"
@@ -45,19 +54,16 @@ def clique_blocks(
             f"The tables behind{share} the {counted(len(unsigned), 'clique')} with no sign. "
             "Letters with a + favour each other."
         )
-    return [
-        *blocks,
-        *(
-            in_order(table_of(theta, variables.columns(clique)), variables)._rows()
-            for clique in shown
-        ),
-    ]
+    for clique in shown:
+        blocks.append(in_order(table_of(theta, variables.columns(clique)), variables)._rows())
+    return blocks
 
 
 def _listed(heading: str, edges: list[Edge], most: int | None) -> Blocks:
-    first = edges[:most]
-    rest = [f"The other {len(edges) - len(first):,} are weaker."] * (len(first) < len(edges))
-    return [edge_table(heading, first), *rest]
+    blocks: Blocks = [edge_table(heading, edges[:most])]
+    if most is not None and len(edges) > most:
+        blocks.append(f"The other {len(edges) - most:,} are weaker.")
+    return blocks
 
 
 def edge_table(heading: str, edges: list[Edge]) -> Rows:
@@ -73,10 +79,8 @@ def edge_table(heading: str, edges: list[Edge]) -> Rows:
     keys = [key for key in formats if any(edge.get(key) is not None for edge in edges)]
     if "trend" in keys and all(edge["trend"] in (None, edge["sign"]) for edge in edges):
         keys.remove("trend")  # it would repeat the sign
-    return [
-        [heading, *keys],
-        *(
-            [label(edge["clique"]), *("" if edge[k] is None else formats[k](edge[k]) for k in keys)]
-            for edge in edges
-        ),
-    ]
+    rows = [[heading, *keys]]
+    for edge in edges:
+        figures = ["" if edge[key] is None else formats[key](edge[key]) for key in keys]
+        rows.append([label(edge["clique"]), *figures])
+    return rows

@@ -74,9 +74,9 @@ class Diagram:
         )
         self._low, self._high = drawn.min(axis=0) - margin - 0.1, drawn.max(axis=0) + margin + 0.1
         self._shift = np.array([self._high[0] - self._low[0] + _GUTTER, 0])
-        self.ax, self.scale = self._frame(
-            ax, copies, 0.4 * (copies > 1), len({*(groups or {}).values()})
-        )
+        headroom = 0.4 if copies > 1 else 0  # for the copies' headings
+        group_count = len(set(groups.values())) if groups else 0
+        self.ax, self.scale = self._frame(ax, copies, headroom, group_count)
 
     def nodes(self, fills: Mapping[Any, Any], copy: int = 0) -> None:
         """Draw the variables, white unless they have a fill; and the cliques that have one."""
@@ -147,10 +147,8 @@ class Diagram:
 
     def _frame(self, ax: Axes | None, copies: int, above: float, groups: int) -> tuple[Axes, float]:
         """The axes, and the factor on type and lines that makes the picture fit them."""
-        low, high = (
-            self._placed(self._low, 0),
-            self._placed(self._high + np.array([0, above]), copies - 1),
-        )
+        low = self._placed(self._low, 0)
+        high = self._placed(self._high + np.array([0, above]), copies - 1)
         size = (high - low) * self._unit
         margins = np.array([0.2, 0.9 + 0.1 * groups])  # for a title and a key
         room = np.array(ax.get_window_extent().size) / ax.figure.dpi if ax else LARGEST - margins

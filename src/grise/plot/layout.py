@@ -24,20 +24,18 @@ _STRETCH = 20  # inches, to which the user's own layout may grow before its node
 def arrange(graph: nx.Graph[Any], sizes: dict[Any, tuple[float, float]]) -> dict[Any, Floats]:
     """Lay out each connected component, then pack the components in rows, largest first."""
     rank = {node: place for place, node in enumerate(graph)}
+    components = [sorted(each, key=rank.__getitem__) for each in nx.connected_components(graph)]
+    components.sort(key=lambda nodes: (-len(nodes), rank[nodes[0]]))
     parts = []
-    for members in sorted(
-        nx.connected_components(graph), key=lambda m: (-len(m), min(map(rank.__getitem__, m)))
-    ):
-        nodes = sorted(members, key=rank.__getitem__)
+    for nodes in components:
         boxes = np.array([sizes[node] for node in nodes]) + _GAP
         crowding = np.clip(np.mean([graph.degree(node) for node in nodes]) / 4, 1, 1.7) ** 0.5
         spacing = crowding * max(_EDGE, 1.5 * np.sqrt(boxes.prod(axis=1).mean()))
         points = _apart(_spread(graph, nodes) * spacing, boxes)
         points -= (points - boxes / 2).min(axis=0)
         parts.append((nodes, points, (points + boxes / 2).max(axis=0)))
-    width = max(
-        1.3 * np.sqrt(sum(extent.prod() for *_, extent in parts)), *(e[0] for *_, e in parts)
-    )
+    widths, heights = np.transpose([extent for _, _, extent in parts])
+    width = max(1.3 * np.sqrt(widths @ heights), widths.max())
     places: dict[Any, Floats] = {}
     left = top = tallest = 0.0
     for nodes, points, extent in parts:
@@ -143,11 +141,8 @@ def _apart(points: Floats, boxes: Floats) -> Floats:
         depths = ((boxes[a] + boxes[b]) / 2 - np.abs(offsets)).clip(0)
         if not depths.min(axis=1).any():
             return points
-        pushes = (
-            np.where(offsets < 0, -0.55, 0.55)
-            * depths
-            * (depths <= depths.min(axis=1, keepdims=True))
-        )
+        shallowest = depths <= depths.min(axis=1, keepdims=True)  # the axis that frees them soonest
+        pushes = np.where(offsets < 0, -0.55, 0.55) * depths * shallowest
         np.add.at(points, a, pushes)
         np.add.at(points, b, -pushes)
     return points * max(_room(points, boxes), 1)

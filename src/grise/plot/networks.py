@@ -149,7 +149,8 @@ def groups(
     diagram = _networks(variables, both, [], ax, layout, groups, labels, differ)
     for copy, name in enumerate(comparison.names):
         drawn, count = len(both[copy]), len(every[copy])
-        diagram.heading(name + f" (the strongest {drawn:,} of {count:,})" * (drawn < count), copy)
+        part = f" (the strongest {drawn:,} of {count:,})" if drawn < count else ""
+        diagram.heading(name + part, copy)
     diagram.ax.set_title(f"Whole network: p = {comparison.p_value:.2g}", fontsize=10)
     return diagram.ax
 
@@ -254,7 +255,8 @@ def _networks(
 ) -> Diagram:
     """Draw networks side by side, in a layout that also suits some `others`' edges."""
     every = [edge for edges in networks for edge in edges]
-    graph, (names, numbers) = _cliques(variables, others or every), groups_of(groups, variables)
+    graph = _cliques(variables, others or every)
+    names, numbers = groups_of(groups, variables)
     strongest = max(map(size_of, [*every, *others]), default=0) or 1
     bands = [line for clique in marked for line in _lines(clique)]
     for line in [*bands, *(line for edge in every for line in _lines(edge["clique"]))]:
@@ -277,7 +279,8 @@ def _networks(
     if every:
         widest = Line2D([], [], color="black", linewidth=diagram.scale * _WIDEST)
         key.append((widest, f"{_measure(every)} {strongest:.2g}"))
-    key += [(Line2D([], [], color=_HALO, linewidth=7), "differs")] * bool(bands)
+    if bands:
+        key.append((Line2D([], [], color=_HALO, linewidth=7), "differs"))
     for name, tint in zip(names, tints, strict=True):
         key.append((Patch(facecolor=tint, edgecolor="0.3"), printable(name)))
     if key:
@@ -289,12 +292,8 @@ def _edges(diagram: Diagram, edges: list[Edge], strongest: float, copy: int) -> 
     """Draw the lines of each sign, the strongest last. Weak ones fade, the more so in a crowd."""
     faintest = 0.2 if len(edges) > 200 else 0.45
     for sign, (colour, style, _) in _SIGNS.items():
-        own = [
-            (line, e)
-            for e in edges[::-1]
-            if direction_of(e) == sign
-            for line in _lines(e["clique"])
-        ]
+        signed = [edge for edge in reversed(edges) if direction_of(edge) == sign]
+        own = [(line, edge) for edge in signed for line in _lines(edge["clique"])]
         if own:
             shares = np.array([size_of(edge) / strongest for _, edge in own])
             opacities = (faintest + (1 - faintest) * shares).clip(max=1).tolist()

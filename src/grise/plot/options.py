@@ -17,7 +17,8 @@ def layout_of(layout: Any, variables: Variables) -> str | dict[str, Floats]:
     if isinstance(layout, str):
         return str(one_of("layout", layout, ("auto", "spring", "circle")))
     given = _by_name("layout", layout, variables)
-    if absent := [name for name in variables if name not in given]:
+    absent = [name for name in variables if name not in given]
+    if absent:
         raise InputError(f"the layout has no place for {listing(absent)}")
     try:
         points = np.array([given[name] for name in variables], dtype=float)
@@ -61,7 +62,8 @@ def _by_name(argument: str, given: Any, variables: Variables) -> dict[str, Any]:
     """A mapping as it is, or a list with an entry for each variable."""
     if isinstance(given, Mapping) or hasattr(given, "to_dict"):
         return {str(key): value for key, value in given.items()}
-    if not is_collection(given) or len(entries := list(given)) != len(variables):
+    entries = list(given) if is_collection(given) else []
+    if len(entries) != len(variables):
         raise InputError(
             f"{argument} must be a dict, or a list with an entry for each of the "
             f"{len(variables)} variables"

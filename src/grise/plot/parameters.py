@@ -13,6 +13,7 @@ from grise.model.basis.theta import support
 from grise.model.model import Model, as_model
 from grise.model.tables import in_order
 from grise.plot.canvas import axes, label_ticks, literal, longest
+from grise.utils.arrays import Floats
 from grise.utils.colours import BLUE, GREEN, GREY, VERMILION
 from grise.utils.errors import InputError, whole
 from grise.utils.text import label, printable
@@ -48,31 +49,27 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     >>> ax.images[0].get_array().tolist()
     [[0.0, 0.5, 0.0], [0.5, 0.0, -0.3], [0.0, -0.3, 0.0]]
     """
-    names, weights = (model := as_model(model)).variables.names, model.matrix()
-    graph, unsigned = model.graph(), np.zeros(weights.shape, dtype=bool)
-    for pair, edge in graph.edges.items():
+    model = as_model(model)
+    names, weights = model.variables.names, model.matrix()
+    unsigned = np.zeros(weights.shape, dtype=bool)
+    for pair, edge in model.graph().edges.items():
         columns = model.variables.columns(pair)
-        unsigned[columns, columns[::-1]] = not edge.keys() & {"sign", "trend"}
-        weights[columns, columns[::-1]] *= edge.get("sign", 1) * edge.get(
-            "trend", edge.get("sign", 1)
-        )
+        cells = columns, columns[::-1]
+        if "trend" in edge:
+            weights[cells] = edge["trend"] * np.abs(weights[cells])
+        elif "sign" not in edge:
+            unsigned[cells] = True
     named = len(names) <= 100
     font = 9 if len(names) <= 30 else 6.5
     side = max(2.5, min(len(names), 100) * font / 58) + named * longest(names, font)
     ax, top = axes(ax, side + 1.4, side + 0.4), np.abs(weights).max() or 1
     if weights[~unsigned].any() or not unsigned.any():
-        _bar(
-            ax,
-            ax.imshow(weights, _SIGNED, vmin=-top, vmax=top, interpolation="nearest"),
-            "signed strength",
-        )
+        image = ax.imshow(weights, _SIGNED, vmin=-top, vmax=top, interpolation="nearest")
+        _bar(ax, image, "signed strength")
     if unsigned.any():
         grey = np.ma.masked_where(~unsigned, weights)
-        _bar(
-            ax,
-            ax.imshow(grey, _UNSIGNED, vmin=0, vmax=top, interpolation="nearest"),
-            "strength, with no sign",
-        )
+        image = ax.imshow(grey, _UNSIGNED, vmin=0, vmax=top, interpolation="nearest")
+        _bar(ax, image, "strength, with no sign")
     if named:
         label_ticks(ax.xaxis, names, fontsize=font, rotation=90)
         label_ticks(ax.yaxis, names, fontsize=font)
@@ -112,11 +109,14 @@ def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     down, values = [row[0] for row in rows], found.values.reshape(len(rows), -1)
     cell = max(0.55, longest(across, 10) + 0.1)
     ax = axes(ax, cell * len(across) + longest(down, 10) + 1.8, 0.45 * len(down) + 1.2)
-    top, (*others, last) = np.abs(values).max() or 1, map(printable, found.alphabets)
+    top = np.abs(values).max() or 1
+    *others, last = map(printable, found.alphabets)
     _bar(ax, ax.imshow(values, _SIGNED, vmin=-top, vmax=top, aspect="auto"), "log-potential")
-    for (row, column), value in np.ndenumerate(values) if values.size <= 400 else ():
-        ink = "white" if abs(value) > 0.75 * top else "black"
-        ax.text(column, row, rows[row][1 + column], ha="center", va="center", fontsize=8, color=ink)
+    if values.size <= 400:
+        for (row, column), value in np.ndenumerate(values):
+            ink = "white" if abs(value) > 0.75 * top else "black"
+            text = rows[row][1 + column]
+            ax.text(column, row, text, ha="center", va="center", fontsize=8, color=ink)
     label_ticks(ax.xaxis, across)
     label_ticks(ax.yaxis, down)
     ax.set_xlabel(last, **literal())
@@ -179,25 +179,18 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
         ("missed", true - found, GREEN, "^"),
     ]
     alike = truth.family.basis == estimate.family.basis != "custom"
+
+    def values(model: Model, scopes: Any) -> Floats:
+        parts = [model.theta[scope] if alike else model.table(scope) for scope in sorted(scopes)]
+        return np.concatenate([np.ravel(part) for part in parts])
+
     ax = axes(ax, 4, 4)
     ax.axline((0, 0), slope=1, color="0.8", linewidth=1, zorder=0)
     for name, scopes, colour, marker in kinds:
         if scopes:
-            x, y = (
-                np.concatenate(
-                    [np.ravel(m.theta[s] if alike else m.table(s)) for s in sorted(scopes)]
-                )
-                for m in (truth, estimate)
-            )
-            ax.plot(
-                x,
-                y,
-                marker,
-                color=colour,
-                markersize=4,
-                alpha=0.8,
-                label=f"{name} ({len(scopes):,})",
-            )
+            x, y = values(truth, scopes), values(estimate, scopes)
+            key = f"{name} ({len(scopes):,})"
+            ax.plot(x, y, marker, color=colour, markersize=4, alpha=0.8, label=key)
     ax.set(xlabel="true parameter", ylabel="estimate")
     ax.set_aspect("equal", "datalim")
     if every:
@@ -247,9 +240,9 @@ def bootstrap(resampled: Bootstrap, ax: Axes | None = None, most: int = 40) -> A
     ax.axvline(0, color="0.8", linewidth=1)
     for row, clique in enumerate(cliques):
         estimate, low, high = resampled._figures(clique)
-        colour = (
-            GREY if not resampled._signed or not estimate else BLUE if estimate > 0 else VERMILION
-        )
+        colour = GREY
+        if resampled._signed and estimate:
+            colour = BLUE if estimate > 0 else VERMILION
         ax.plot([low, high], [row, row], color=colour)
         ax.plot(estimate, row, "o", color=colour, markersize=4)
     label_ticks(ax.yaxis, names, fontsize=8)

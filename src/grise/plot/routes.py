@@ -70,12 +70,14 @@ class Router:
         nearest = KDTree(corners).query(points, min(_NEIGHBOURS, len(corners)))[1] + 2 * count
         steps = set[tuple[int, int]]()
         for k, others in enumerate(np.asarray(nearest)):
-            own = k % count if k < 2 * count else -1
-            clear = others[
-                ~self._blocked(points[[k] * len(others)], points[others], own, own)
-            ].tolist()
-            steps.update((k, other) for other in clear if not count <= k < 2 * count)
-            steps.update((other, k) for other in clear if k >= count)
+            is_start, is_end = k < count, count <= k < 2 * count
+            own = k % count if is_start or is_end else -1  # a centre's own box is no obstacle
+            blocked = self._blocked(points[[k] * len(others)], points[others], own, own)
+            for other in others[~blocked].tolist():
+                if not is_end:
+                    steps.add((k, other))
+                if not is_start:
+                    steps.add((other, k))
         first, second = np.transpose(sorted(steps))
         lengths = np.linalg.norm(points[first] - points[second], axis=1) + 0.05  # and few turns
         return points, csr_array((lengths, (first, second)), shape=(len(points),) * 2)

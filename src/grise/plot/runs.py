@@ -62,20 +62,15 @@ def convergence(fits: NodeFit | Mapping[str, NodeFit] | Fit, ax: Axes | None = N
             "only the answers of the fast backend's solve, solve_all and suprise have a history"
         )
     ax, few = axes(ax, 5, 3.4), len(named) <= len(COLOURS)
-    lines = [
-        ax.plot(
-            1 + np.arange(len(fit.history)),
-            fit.history["gap"].clip(1e-17),
-            color=COLOURS[k * few],
-            alpha=1 if few else 0.3,
-        )[0]
-        for k, fit in enumerate(named.values())
-    ]
+    lines = []
+    for number, fit in enumerate(named.values()):
+        gaps = fit.history["gap"].clip(1e-17)
+        colour, alpha = (COLOURS[number], 1) if few else (BLUE, 0.3)
+        lines += ax.plot(1 + np.arange(len(gaps)), gaps, color=colour, alpha=alpha)
     tol = ax.axhline(next(iter(named.values())).options.tol, color="grey", linestyle="--")
     names = list(map(printable, named)) if few else [f"{len(named):,} nodes"]
-    for text in ax.legend(
-        [*lines[: len(names)], tol], [*names, "tol"], frameon=False, fontsize=8
-    ).get_texts():
+    key = ax.legend([*lines[: len(names)], tol], [*names, "tol"], frameon=False, fontsize=8)
+    for text in key.get_texts():
         text.set(**literal())
     long = max(len(fit.history) for fit in named.values()) > 100
     ax.set(
@@ -133,19 +128,10 @@ def rounds(fit: Fit, ax: Axes | None = None) -> Axes:
         ):
             rows = np.flatnonzero(tested & flags)
             rows = rows[np.argsort(-strengths[rows])[:: 1 + len(rows) // _POINTS]]
-            ax.plot(
-                across[rows],
-                strengths[rows],
-                marker,
-                color=colour,
-                markersize=3,
-                alpha=0.6,
-                label=None if number else name,
-            )
-        ticks.append(
-            f"round {number + 1}\n{(tested & each.keep).sum():,} kept\n{(~each.keep).sum():,} "
-            "removed"
-        )
+            x, y, label = across[rows], strengths[rows], None if number else name
+            ax.plot(x, y, marker, color=colour, markersize=3, alpha=0.6, label=label)
+        kept, removed = (tested & each.keep).sum(), (~each.keep).sum()
+        ticks.append(f"round {number + 1}\n{kept:,} kept\n{removed:,} removed")
     ax.axhline(fit.min_strength / 2, color="grey", linestyle="--", label="min_strength / 2")
     ax.set_xticks(range(len(ticks)), ticks, fontsize=8)
     ax.set(ylabel="strength", ylim=(0, None))

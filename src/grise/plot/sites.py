@@ -49,10 +49,8 @@ def contacts(scores: Any, sites: Any = None, ax: Axes | None = None) -> Axes:
     places, apart = numbers - numbers.min(), min(_APART, max(len(scores) // 3, 1))
     if places.max() >= 4 * len(scores) + 1000:
         raise InputError("the sites are too far apart to be drawn by their numbers")
-    below, rows, columns = (
-        np.full((places.max() + 1,) * 2, np.nan),
-        *np.nonzero(places[:, None] > places),
-    )
+    below = np.full((places.max() + 1,) * 2, np.nan)
+    rows, columns = np.nonzero(places[:, None] > places)
     below[places[rows], places[columns]] = values = scores[rows, columns]
     far = np.flatnonzero((places[rows] - places[columns] >= apart) & (values > 0))
     best = far[np.argsort(-values[far], kind="stable")[: len(scores)]]

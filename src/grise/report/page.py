@@ -23,8 +23,14 @@ class Section(NamedTuple):
 
 
 def page(
-    title: str, sections: Sequence[Section], banners: Sequence[Banner] = (), footer: str = ""
+    title: str,
+    sections: Sequence[Section],
+    banners: Sequence[Banner] = (),
+    footer: str = "",
+    align: str = "right",
 ) -> str:
-    """The HTML of a page, with the banners above its sections. All text is escaped."""
+    """A page's HTML, with all text escaped. `align` is for a table's columns after the first."""
     template = templates().get_template("page.html")
-    return template.render(title=title, sections=sections, banners=banners, footer=footer)
+    return template.render(
+        title=title, sections=sections, banners=banners, footer=footer, align=align
+    )

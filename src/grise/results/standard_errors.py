@@ -95,9 +95,11 @@ class StandardErrors(Theta):
         """The scope's index, or an InputError if the scope has no standard error."""
         variables = self.family.variables
         names = variables.scope(columns := variables.columns(scope))
-        if (row := find(self.family.members, columns)) is None:
+        row = find(self.family.members, columns)
+        if row is None:
             raise NotFoundError(f"{names} is not in the fit, so it has no standard error")
-        if without := [name for name in names if name in self.refusals]:
+        without = [name for name in names if name in self.refusals]
+        if without:
             raise InputError(
                 f"no standard error for {names}: at {without[0]!r}, {self.refusals[without[0]]}"
             )

@@ -52,7 +52,9 @@ def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:
     sort many times faster than whole rows do.
     """
     keys, bound = np.zeros(len(rows), dtype=np.int64), 1
-    for column in rows.T if len(rows) else ():
+    if len(rows) == 0:
+        return keys, keys
+    for column in rows.T:
         low = int(column.min())
         span = int(column.max()) - low + 1
         if bound * span >= 2**62:

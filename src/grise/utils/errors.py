@@ -161,7 +161,7 @@ def limits(low: object, high: object) -> tuple[float, float]:
     """The arguments `low` and `high` as the ends, possibly infinite, of a non-empty interval."""
     if isinstance(low, numbers.Real) and isinstance(high, numbers.Real):
         ends = float(low), float(high)
-        if -math.inf != ends[1] >= ends[0] != math.inf:
+        if ends[0] <= ends[1] and ends[0] < math.inf and ends[1] > -math.inf:
             return ends
     raise InputError(f"low and high must be numbers with low <= high, not {low!r} and {high!r}")
 
@@ -183,6 +183,8 @@ def generator(rng: Any) -> "np.random.Generator":
 
 def worker_count(n_jobs: object) -> int | None:
     """The argument `n_jobs`, as joblib takes it."""
-    if n_jobs is None or (isinstance(n_jobs, numbers.Integral) and n_jobs):
-        return None if n_jobs is None else int(n_jobs)
+    if n_jobs is None:
+        return None
+    if isinstance(n_jobs, numbers.Integral) and n_jobs != 0:
+        return int(n_jobs)
     raise InputError(f"n_jobs must be a number of workers, or -1 for all cores, not {n_jobs!r}")

@@ -14,7 +14,8 @@ _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.
 
 def capacity() -> float:
     """The bytes that grise may use: GRISE_MAX_GB if it is set, or else the system's limit."""
-    if not (given := os.environ.get("GRISE_MAX_GB")):
+    given = os.environ.get("GRISE_MAX_GB")
+    if not given:
         return _machine()
     try:
         return 1e9 * positive("GRISE_MAX_GB", float(given))

@@ -105,7 +105,8 @@ class _Beliefs:
 
 def _fault_in_rules(Y: _Beliefs, answer: Any) -> str | None:
     """Each set must lie within the other."""
-    (A, b), size = (np.array(each, dtype=float) for each in answer), len(Y.distances)
+    A, b = (np.array(each, dtype=float) for each in answer)
+    size = len(Y.distances)
     if b.ndim != 1 or A.shape != (len(b), size) or not np.isfinite([*A.flat, *b]).all():
         return "Return (A, b): A has a column for each neighbour, and b an entry for each row."
     too_tight = any(-Y.least(-row) > side + _TOL for row, side in zip(A, b, strict=True))
@@ -114,16 +115,22 @@ def _fault_in_rules(Y: _Beliefs, answer: Any) -> str | None:
     wide = (-2 * Y.budget, 2 * Y.budget)
     for direction in directions:
         point = linprog(direction, A, b, bounds=wide).x
-        if point is not None and (belief := Y.broken(point)):
+        if point is None:
+            continue
+        belief = Y.broken(point)
+        if belief:
             return f"Your rules allow {(point.round(3) + 0).tolist()}, but {belief}."
-    tied = len(set(Y.distances)) < size
-    return f"Your rules leave out points of the set. {_TIES * tied}".strip() if too_tight else None
+    if not too_tight:
+        return None
+    hint = "Your rules leave out points of the set."
+    return f"{hint} {_TIES}" if len(set(Y.distances)) < size else hint
 
 
 def _outside(Y: _Beliefs, point: Floats) -> str | None:
     if point.shape != Y.distances.shape:
         return "Return one number for each neighbour."
-    if (belief := Y.broken(point)) is None:
+    belief = Y.broken(point)
+    if belief is None:
         return None
     if np.any(np.diff(Y.distances) < 0) and np.all(np.diff(point) <= _TOL) and "nearer" in belief:
         return "The distances are not sorted: give the couplings in the order of the arguments."
@@ -131,7 +138,9 @@ def _outside(Y: _Beliefs, point: Floats) -> str | None:
 
 
 def _fault_in_projection(Y: _Beliefs, theta: Floats, answer: Any) -> str | None:
-    if hint := _outside(Y, point := np.array(answer, dtype=float)):
+    point = np.array(answer, dtype=float)
+    hint = _outside(Y, point)
+    if hint:
         return hint
     if Y.is_nearest(point, theta):
         return None
@@ -155,7 +164,9 @@ def _forces_ties(Y: _Beliefs, point: Floats, theta: Floats) -> bool:
 
 
 def _fault_in_oracle(Y: _Beliefs, gradient: Floats, answer: Any) -> str | None:
-    if hint := _outside(Y, point := np.array(answer, dtype=float)):
+    point = np.array(answer, dtype=float)
+    hint = _outside(Y, point)
+    if hint:
         return hint
     if Y.minimises(point, gradient):
         return None
@@ -177,11 +188,13 @@ def parts(rng: np.random.Generator) -> Iterator[Part]:
         return np.asarray(noisy[np.argsort(np.argsort(Y.distances, kind="stable"))])
 
     def projection(Y: _Beliefs, values: Any) -> Case:
-        fault = partial(_fault_in_projection, Y, theta := ranked(Y, values))
+        theta = ranked(Y, values)
+        fault = partial(_fault_in_projection, Y, theta)
         return Case({"theta": theta, **vars(Y)}, "the nearest point of the set", fault)
 
     def oracle(Y: _Beliefs, values: Any) -> Case:
-        fault = partial(_fault_in_oracle, Y, gradient := ranked(Y, values))
+        gradient = ranked(Y, values)
+        fault = partial(_fault_in_oracle, Y, gradient)
         expected = f"a point of the set with the value {Y.least(gradient):.6g}"
         return Case({"gradient": gradient, **vars(Y)}, expected, fault)
 

@@ -72,7 +72,8 @@ def _is_optimal(x: Floats, after: Floats, slope: Floats) -> bool:
 
 
 def _fault_in_step(x: Floats, v: Floats, eta: float, answer: Any) -> str | None:
-    if (after := np.array(answer, dtype=float)).shape != x.shape:
+    after = np.array(answer, dtype=float)
+    if after.shape != x.shape:
         return "Return all 2K + 1 weights, with the slack last."
     if _off_the_simplex(after):
         return "Keep the weights positive, and divide by their sum to be back on the simplex."
@@ -88,7 +89,8 @@ def _falls(theta: Floats, gradient: Floats, radius: float) -> Floats:
 
 def _fault_in_path(given: dict[str, Any], answer: Any) -> str | None:
     G, weights, radius, size = given["G"], given["weights"], given["radius"], given["G"].shape[1]
-    if (path := np.array(answer, dtype=float)).shape[1:] != (2 * size + 1,):
+    path = np.array(answer, dtype=float)
+    if path.shape[1:] != (2 * size + 1,):
         return "Return a list of the points x, each of 2K + 1 weights, and not theta."
     if _off_the_simplex(path):
         return "Every x must be positive and sum to 1."

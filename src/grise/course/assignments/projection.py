@@ -76,7 +76,8 @@ def _planted_fields(rng: np.random.Generator, rows: int, columns: int) -> Case:
 
 
 def _fault_in_worst(shape: tuple[int, ...], most: float, answer: Any) -> str | None:
-    if (table := np.array(answer, dtype=float)).shape != shape:
+    table = np.array(answer, dtype=float)
+    if table.shape != shape:
         return "Return a table of the given shape."
     if not np.isclose(np.abs(table).sum(), 1):
         return "Its l1 norm must be 1."

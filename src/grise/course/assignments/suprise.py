@@ -82,9 +82,9 @@ def _fault(rounds: list[Round], least: float, answer: Any) -> str | None:
     removed = [set(map(tuple, each)) for each in answer]
     for number, (right, got) in enumerate(zip_longest(rounds, removed, fillvalue=()), 1):
         theta, wanted = right or (rounds[-1][0], set())
-        if (got := set(got)) == wanted:
+        if set(got) == wanted:
             continue
-        extra, hint = got - wanted, ""
+        extra, hint = set(got) - wanted, ""
         if number > len(removed):
             return "Go on until a round removes nothing."
         if not extra <= theta.keys():

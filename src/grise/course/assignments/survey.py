@@ -96,7 +96,8 @@ def _yardstick(spins: Floats, column: int) -> tuple[Floats, Floats]:
 
 
 def _fault_in_coding(answers: Floats, answer: Any) -> str | None:
-    if (spins := np.array(answer, dtype=float)).shape != answers.shape:
+    spins = np.array(answer, dtype=float)
+    if spins.shape != answers.shape:
         return "Keep every row and every column, with blanks or without."
     if not np.array_equal(np.isnan(spins), np.isnan(answers)):
         return "A blank must stay a blank: nan compares as false, and so turns into a no."
@@ -117,14 +118,17 @@ def _network(spins: Floats, rng: np.random.Generator) -> Case:
     false = {pair for pair in pairs if set(pair) & set(place[p:]) and set(pair) not in copied}
 
     def fault(answer: Any) -> str | None:
-        if not (found := {tuple(sorted(edge)) for edge in answer}) <= set(pairs):
+        found = {tuple(sorted(edge)) for edge in answer}
+        if not found <= set(pairs):
             return "Return pairs of two different column numbers."
-        if len(wrong := found & false) > 3:
+        wrong = found & false
+        if len(wrong) > 3:
             return (
                 f"{len(wrong)} edges of the decoys are false, such as {min(wrong)}. Correlation is "
                 "not interaction. If you test the couplings already, ask for more evidence."
             )
-        if not (missed := sure - found):
+        missed = sure - found
+        if not missed:
             return None
         signs = {scores[pair] > 0 for pair in missed}
         why = " A negative coupling is an edge too." if signs == {False} else ""

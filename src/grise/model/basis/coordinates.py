@@ -138,7 +138,8 @@ class Coordinates:
 
     def view(self, scope: Columns, node: int) -> View:
         """The scope's energy, factorised around the node."""
-        if (key := (scope, node, scope in self.trends)) not in self._views:
+        key = (scope, node, scope in self.trends)
+        if key not in self._views:
             self._views[key] = self._view(*key)
         return self._views[key]
 

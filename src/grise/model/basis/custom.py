@@ -139,7 +139,8 @@ def _normalised(table: Floats, scope: tuple[str, ...], name: str, rescale: bool)
                 f"SUPRISE's average will be wrong: give it a scope without {variable!r}",
                 DataWarning,
             )
-    if (peak := max(peaks)) <= 1 + _ROUNDING:
+    peak = max(peaks)
+    if peak <= 1 + _ROUNDING:
         return table
     if rescale:
         return table / peak

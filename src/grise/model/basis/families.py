@@ -423,7 +423,8 @@ class Monomials(Family):
     basis = "monomial"
 
     def __init__(self, variables: Variables, members: Ints) -> None:
-        if wide := [name for name, alphabet in variables.items() if len(alphabet) > 2]:
+        wide = [name for name, alphabet in variables.items() if len(alphabet) > 2]
+        if wide:
             raise InputError(
                 f"monomials need at most two letters a variable, but {wide[0]!r} has "
                 f"{listing(variables[wide[0]])}: use the indicator basis"

@@ -55,14 +55,16 @@ class ByScope(Mapping[Scope, Any]):
         1
         """
         columns = self.family.variables.columns(scope)
-        if (numbers := self._numbers(columns)) is None:
+        numbers = self._numbers(columns)
+        if numbers is None:
             raise NotFoundError(f"the family has no scope {self.family.variables.scope(columns)}")
         return numbers
 
     def _numbers(self, columns: Columns) -> Ints | None:
         """The indices of a scope's factors, or None if the family lacks the scope."""
         family = self.family
-        if (row := find(family.members, columns)) is None:
+        row = find(family.members, columns)
+        if row is None:
             return None
         return family.arranged(family.starts[row] + np.arange(family.widths[row]), columns)
 

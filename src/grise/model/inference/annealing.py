@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grise.model.normalisation import Estimate
 from grise.utils.arrays import Floats
 from grise.utils.errors import ConvergenceWarning, warn
 from grise.utils.progress import watching
@@ -18,15 +19,10 @@ _ENOUGH = 0.5  # the effective share of the chains, from which their spread is a
 _TOO_FEW = 0.1
 
 
-class Annealed(NamedTuple):
-    """Estimates, each with its standard error."""
-
-    log_partition: tuple[float, float]
-    entropy: tuple[float, float]
-
-
-def anneal(gibbs: Gibbs, chains: int, steps: int | None, rng: np.random.Generator) -> Annealed:
-    """Cool chains from the uniform distribution. With no `steps`, slow down until they agree."""
+def anneal(
+    gibbs: Gibbs, chains: int, steps: int | None, rng: np.random.Generator
+) -> tuple[Estimate, Estimate]:
+    """log Z and the entropy. With no `steps`, the cooling slows down until the chains agree."""
     count = steps or _STEPS
     while True:
         logs, energies = _cool(gibbs, chains, count, rng)
@@ -48,7 +44,8 @@ def anneal(gibbs: Gibbs, chains: int, steps: int | None, rng: np.random.Generato
     energy = np.mean(weights * energies)
     # Each chain's influence on log Z is its weight, and on the mean energy its weighted deviation.
     errors = np.std([weights, weights * (1 + energy - energies)], axis=1, ddof=1) / np.sqrt(chains)
-    return Annealed((float(log_z), float(errors[0])), (float(log_z - energy), float(errors[1])))
+    entropy = Estimate(float(log_z - energy), float(errors[1]))
+    return Estimate(float(log_z), float(errors[0])), entropy
 
 
 def _cool(gibbs: Gibbs, chains: int, steps: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from grise.data.samples import from_codes, letter_counts
+from grise.data.resampling import drawn
+from grise.data.samples import Samples, from_codes, letter_counts
 from grise.data.variables import Variables
 from grise.utils.arrays import Codes, Floats
 from grise.utils.errors import ConvergenceWarning, counted, warn
@@ -37,6 +38,13 @@ def run(
     return draws
 
 
+def started(gibbs: Gibbs, starts: Samples | None, rng: np.random.Generator) -> State:
+    """Chains at rows that are drawn from `starts`, or else uniformly."""
+    if starts is None:
+        return gibbs.uniform(CHAINS, rng)
+    return gibbs.start(drawn(starts, CHAINS, rng), rng)
+
+
 def as_codes(draws: Codes) -> Codes:
     """(rows, variables). Neighbouring rows are from different chains."""
     return draws.transpose(0, 2, 1).reshape(-1, draws.shape[1])
@@ -61,13 +69,15 @@ def r_hat(draws: Codes, letters: int) -> Floats:
 def check_agreement(draws: Codes, variables: Variables, burn_in: int, thin: int) -> None:
     """Warn if the chains disagree."""
     ratios = r_hat(draws, int(variables.sizes.max()))
-    if not (doubtful := int((ratios > AGREEMENT).sum())):
+    doubtful = int((ratios > AGREEMENT).sum())
+    if not doubtful:
         return
-    advice = f"Raise burn_in (now {burn_in}) and thin (now {thin})"
+    longer = f"burn_in (now {burn_in}) and thin (now {thin})"
+    advice = f"Raise {longer}"
     if ratios.max() > _STUCK:
         advice = (
             "The model may have several modes. To sample one, pass start (--start); if it was "
-            f"learned, check it against its data (--check). Otherwise r{advice[1:]}"
+            f"learned, check it against its data (--check). Otherwise raise {longer}"
         )
     warn(
         f"the Gibbs chains disagree on {counted(doubtful, 'variable')}, "
@@ -79,15 +89,16 @@ def check_agreement(draws: Codes, variables: Variables, burn_in: int, thin: int)
 
 def check_likeness(codes: Codes, size: int, variables: Variables, seen: Sequence[Floats]) -> bool:
     """Warn, and return False, if rows worth `size` samples are far from the frequencies `seen`."""
-    drawn = [counts / len(codes) for counts in letter_counts(from_codes(variables, codes))]
-    excess = [(own - data) * data.any() for own, data in zip(drawn, seen, strict=True)]
-    letter = excess[u := int(np.argmax(list(map(np.max, excess))))].argmax()
+    shares = [counts / len(codes) for counts in letter_counts(from_codes(variables, codes))]
+    excess = [(own - data) * data.any() for own, data in zip(shares, seen, strict=True)]
+    u = int(np.argmax([own.max() for own in excess]))
+    letter = excess[u].argmax()
     if excess[u][letter] < _GROSS + 2 / np.sqrt(size):
         return True
     name = variables.names[u]
     warn(
         f"the model does not reproduce the data that it was learned from: {name!r} is "
-        f"{variables[name][letter]!r} in {drawn[u][letter]:.0%} of these rows, and in "
+        f"{variables[name][letter]!r} in {shares[u][letter]:.0%} of these rows, and in "
         f"{seen[u][letter]:.0%} of the data. A model can predict each variable from the others, "
         "and still put its weight on a mode that the data seldom or never visits. See fit.check() "
         "and fit.refine() (--check, --refine)",

@@ -77,9 +77,8 @@ class Conditionals:
         for rows, found in self._dense(codes):
             best = [self._part(found, column).argmax(axis=1) for column in range(len(self._sizes))]
             filled[rows] = np.where(codes[rows] == MISSING, np.transpose(best), codes[rows])
-        for patch, rows in self._patches(
-            codes, np.flatnonzero(filled.max(axis=1) == MISSING)
-        ).items():
+        unfilled = np.flatnonzero(filled.max(axis=1) == MISSING)
+        for patch, rows in self._patches(codes, unfilled).items():
             for column, found in zip(patch, self._distributions(patch, codes[rows]), strict=True):
                 filled[rows, column] = found.argmax(axis=1)
         return filled
@@ -110,21 +109,26 @@ class Conditionals:
         """Some incomplete rows at a time, with all their distributions, if the model is dense."""
         if sum(map(len, self._neighbours)) < _CROWDED * len(self._sizes):
             return
-        gappy, left, done = np.flatnonzero((codes == MISSING).any(axis=1)), list[int](), 0
+        gappy = np.flatnonzero((codes == MISSING).any(axis=1))
+        left: list[int] = []  # the rows that can only be sampled
+        done = 0
         with watching("Missing cells", len(gappy), "rows") as watcher:
             for gaps, rows in _patterns(codes, gappy):
                 sizes, place = [self._sizes[c] for c in gaps], {c: i for i, c in enumerate(gaps)}
                 if prod(sizes) <= _ENUMERATED and self._enumeration:
                     yield rows, self._enumeration(codes[rows])
-                    watcher.reach(done := done + len(rows))
+                    done += len(rows)
+                    watcher.reach(done)
                     continue
                 pairs = [
                     (place[c], place[v]) for c in gaps for v in self._neighbours[c] & place.keys()
                 ]
-                left += [] if find_order(sizes, pairs) else rows.tolist()
+                if not find_order(sizes, pairs):  # or else the patches will be eliminated
+                    left += rows.tolist()
             for rows, found in self._sampled(codes[left]):
                 yield np.array(left)[rows], found
-                watcher.reach(done := done + len(found))
+                done += len(found)
+                watcher.reach(done)
 
     def _sampled(self, codes: Codes) -> Iterator[tuple[Ints, Floats]]:
         height = max(_SAMPLED // sum(self._sizes), 4)
@@ -160,7 +164,8 @@ class Conditionals:
         frontier = [seed]
         unknown.discard(seed)
         while frontier:
-            yield (column := frontier.pop())
+            column = frontier.pop()
+            yield column
             frontier += self._neighbours[column] & unknown
             unknown -= self._neighbours[column]
 
@@ -169,7 +174,8 @@ class Conditionals:
         sizes, place = [self._sizes[c] for c in patch], {c: i for i, c in enumerate(patch)}
         scopes = sorted({scope for column in patch for scope in self._touching[column]})
         inner = [tuple(place[c] for c in scope if c in place) for scope in scopes]
-        if (entries := prod(sizes)) <= 4096:
+        entries = prod(sizes)
+        if entries <= 4096:
             order: list[int] | None = list(range(len(patch)))
         else:
             order, entries = find_order(sizes, inner), LARGEST_TABLE

@@ -11,6 +11,7 @@ import numpy as np
 
 from grise.data.variables import Columns
 from grise.utils.arrays import Codes, Floats
+from grise.utils.errors import InputError
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -152,3 +153,20 @@ def _summed(axes: Columns, table: Floats, scope: Columns) -> Floats:
     kept = [axes.index(column) for column in scope]
     rest = tuple(range(len(kept), len(axes)))
     return np.asarray(np.moveaxis(table, kept, range(len(kept))).sum(axis=rest))
+
+
+def eliminate(sizes: Sequence[int], potentials: Potentials) -> Elimination | None:
+    """Run variable elimination, or return None if its tables would be too large."""
+    order = find_order(sizes, potentials)
+    return Elimination(sizes, potentials, order) if order else None
+
+
+def required(elimination: Elimination | None) -> Elimination:
+    """The elimination, or an InputError if the model was too dense to have one."""
+    if elimination is None:
+        raise InputError(
+            "this model is too densely connected for exact inference: variable elimination would "
+            f"need tables of over {LARGEST_TABLE:,} entries. Use sample() for marginals, "
+            "and normalisation() for log Z"
+        )
+    return elimination
