@@ -1,6 +1,7 @@
 """GRISE, the generalised regularised interaction screening estimator (Section 3.1)."""
 
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Sequence
 
 import cvxpy as cp
 import numpy as np
@@ -16,9 +17,9 @@ def grise_estimate(
 ) -> Array:
     """Minimise S_n(θ) over θ in Y_u with ‖θ‖₁ ≤ γ̂ (Eq. 13).
 
-    The answer rests on the cone solver's word. `solve` solves the same program, and proves how
-    near its answer is to the minimum. Each row is a cone, so for speed and accuracy pass the
-    distinct rows, with their counts as `weights`.
+    The answer rests on the cone solver's word. `solve` runs the same two functions below, and
+    proves how near its answer is to the minimum. Each row is a cone, so for speed and accuracy pass
+    the distinct rows, with their counts as `weights`.
 
     Parameters
     ----------
@@ -52,14 +53,44 @@ def grise_estimate(
     array([0.3])
     """
     n, K_u = g.shape
-    w = np.ones(n) if weights is None else np.divide(weights, np.mean(weights))
+    w = np.full(n, 1 / n) if weights is None else np.divide(weights, np.sum(weights))
 
     theta = cp.Variable(K_u)
-    S_n = w @ cp.exp(-g @ theta) / n  # Eq. 12
-    feasible = [cp.norm1(theta) <= gamma_hat, *(Y(theta) if Y else [])]
-    problem = cp.Problem(cp.Minimize(n * S_n), feasible)  # Eq. 13, times n for the solver's sake
-    problem.solve(solver=cp.CLARABEL)
+    program = grise_program(theta, g, w, gamma_hat, Y(theta) if Y else [])
+    status = solve_program(n * program)  # the solver does best with weights near 1
 
-    if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):  # cvxpy warns of the second
-        raise ValueError(f"GRISE has no answer: the program is {problem.status}")
+    if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+        raise ValueError(f"GRISE has no answer: the program is {status}")
+    if status == cp.OPTIMAL_INACCURATE:
+        warnings.warn("the cone solver says that its answer may be inaccurate", stacklevel=2)
     return np.array(theta.value)
+
+
+def screening(energies: cp.Expression, w: Array) -> cp.Expression:
+    """S_n (Eq. 12), from the rows' energies Σ_k θ_k g_uk and their shares w of the samples."""
+    return w @ cp.exp(-energies)
+
+
+def grise_program(
+    theta: cp.Expression,
+    g: Array,
+    w: Array,
+    gamma_hat: float,
+    Y_u: Sequence[cp.Constraint] = (),
+    loss: Callable[[cp.Expression, Array], cp.Expression] = screening,
+) -> cp.Problem:
+    """Eq. 13, in cvxpy. The dual variables of its first constraint are what proves a gap."""
+    energies = cp.Variable(len(g))
+    ball = [cp.norm1(theta) <= gamma_hat] if gamma_hat < np.inf else []
+    return cp.Problem(cp.Minimize(loss(energies, w)), [energies == g @ theta, *ball, *Y_u])
+
+
+def solve_program(program: cp.Problem, **settings: float) -> str:
+    """Run Clarabel, and return its status. Unlike `program.solve`, this never warns or raises."""
+    data, chain, inverse = program.get_problem_data(
+        cp.CLARABEL, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts=settings
+    )
+    solution = chain.invert(chain.solve_via_data(program, data, solver_opts=settings), inverse)
+    if solution.status not in cp.settings.ERROR:
+        program.unpack(solution)  # this gives the variables their values
+    return str(solution.status)

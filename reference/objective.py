@@ -59,4 +59,5 @@ def giso_gradient(theta: Array, g: Array, weights: Array | None = None) -> Array
     >>> giso_gradient(np.zeros(1), np.array([[1.0], [-1.0]]), weights=np.array([3, 1]))
     array([-0.5])
     """
-    return np.asarray(-np.average(g * np.exp(-g @ theta)[:, None], axis=0, weights=weights))
+    w = np.ones(len(g)) if weights is None else np.asarray(weights)
+    return np.asarray(-(w * np.exp(-g @ theta)) @ g / w.sum())

@@ -9,9 +9,9 @@ import numpy as np
 from grise.data.samples import Samples
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import Layout, batches
-from grise.fast.design.objective import OBJECTIVES, Objective
+from grise.fast.design.objective import Objective, batch_objective
 from grise.model.basis.families import Family
-from grise.problem.losses import Loss
+from grise.problem.losses import NodeLoss
 from grise.utils.arrays import Flags, Floats, Ints
 
 
@@ -52,9 +52,9 @@ class JointLayout:
 class JointObjective:
     """The mean of the nodes' losses, by the same passes as theirs."""
 
-    def __init__(self, loss: Loss, data: Samples, layout: JointLayout) -> None:
+    def __init__(self, loss: NodeLoss, data: Samples, layout: JointLayout) -> None:
         self.layout, self._loss, self._data = layout, loss, data
-        self._parts = [OBJECTIVES[loss](data, batch) for batch in layout.batches]
+        self._parts = [batch_objective(loss, data, batch) for batch in layout.batches]
         self._count = len(layout.family.variables)
 
     def __call__(
@@ -74,13 +74,25 @@ class JointObjective:
         columns = np.concatenate([np.tile(own, len(own)) for _, own in self._nodes])
         return sparse.csr_array((np.concatenate(blocks), (rows, columns)), (len(theta),) * 2)
 
+    def design(self) -> tuple[Any, Floats]:
+        """The nodes' design matrices, stacked and sparse, and each row's share of the mean."""
+        from scipy import sparse
+
+        identity = sparse.eye_array(self.layout.family.size, format="csr")
+        blocks, weights = [], []
+        for node, own in self._nodes:
+            rows, shares = node.design()
+            blocks.append(sparse.csr_array(rows) @ identity[own])
+            weights.append(shares / self._count)
+        return sparse.vstack(blocks), np.concatenate(weights)
+
     @cached_property
     def _nodes(self) -> list[tuple[Objective, Ints]]:
         """Each node that has a factor: its objective alone, and the places of its factors."""
         family = self.layout.family
         alone = (Layout(family, [node]) for node in family.variables)
         return [
-            (OBJECTIVES[self._loss](self._data, each), family.factors(each.rows[0]))
+            (batch_objective(self._loss, self._data, each), family.factors(each.rows[0]))
             for each in alone
             if each.sizes[0]
         ]
@@ -102,9 +114,9 @@ def layout_of(family: Family, nodes: Sequence[Any]) -> Layout | JointLayout:
 
 
 def objective_of(
-    loss: Loss, data: Samples, layout: Layout | JointLayout, shared: Shared | None = None
+    loss: NodeLoss, data: Samples, layout: Layout | JointLayout, shared: Shared | None = None
 ) -> Objective | JointObjective:
     """A loss, for the problems of a layout."""
     if isinstance(layout, JointLayout):
         return JointObjective(loss, data, layout)
-    return OBJECTIVES[loss](data, layout, shared)
+    return batch_objective(loss, data, layout, shared)

@@ -11,7 +11,7 @@ from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.gram import Gram, Shared
 from grise.fast.design.layout import Layout
-from grise.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
+from grise.problem import losses
 from grise.utils.arrays import Flags, Floats
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
@@ -25,8 +25,11 @@ Roots = Callable[[Floats, Block, Block], Floats]
 class Objective(ABC):
     """The loss of each node of a batch."""
 
-    def __init__(self, data: Samples, layout: Layout, shared: Shared | None = None) -> None:
+    def __init__(
+        self, loss: losses.NodeLoss, data: Samples, layout: Layout, shared: Shared | None = None
+    ) -> None:
         """With `shared`, it is a batch's main objective, and worth keeping its features for."""
+        self.loss = loss
         self.layout, self._blocks = layout, Blocks(data, layout, keep=shared is not None)
         self._rows, self._shared = len(data), shared or Shared()
         self._gram: Gram | None = None
@@ -50,6 +53,16 @@ class Objective(ABC):
         """The loss's Hessian, for a batch of one node."""
         jacobian = self.layout.jacobian()
         return jacobian.T @ self._curvature(self.layout.spread(theta[None])) @ jacobian
+
+    def design(self) -> tuple[Floats, Floats]:
+        """For a batch of one node, the design matrix's distinct rows, and their shares."""
+        jacobian, blocks, weights = self.layout.jacobian(), [], []
+        for features, (own,), shares in self._blocks(_ONE, np.float64):
+            products = (own[:, None] * features).reshape(-1, len(shares))  # (coefficients, rows)
+            blocks.append(products.T @ jacobian)
+            weights.append(shares)
+        rows, copies = np.unique(np.vstack(blocks), axis=0, return_inverse=True)
+        return rows, np.bincount(copies.ravel(), np.concatenate(weights))
 
     def gram(self) -> Gram | None:
         """The Gram matrix, unless it would cost more than it saves."""
@@ -165,11 +178,42 @@ class PseudoLikelihood(Objective):
         return self._moments(coefficients, roots)
 
 
-OBJECTIVES: dict[Loss, type[Objective]] = {
-    SCREENING: Screening,
-    LOG_SCREENING: LogScreening,
-    PSEUDO_LIKELIHOOD: PseudoLikelihood,
+class Elementwise(Objective):
+    """The mean of a user's function of the observed letter's energy."""
+
+    loss: losses.Loss
+
+    def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
+        flat = coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
+        total, moments = np.zeros(len(coefficients)), np.zeros(flat.shape)
+        for features, own, shares in self._blocks(wanted, flat.dtype.type):
+            energies = _seen((flat @ features).reshape(own.shape), own)  # (wanted, 1, rows)
+            values, slopes = self.loss.at(energies, quick=True)
+            total += values[:, 0] @ shares
+            pulls = (slopes * shares * own).astype(flat.dtype, copy=False)
+            moments += pulls.reshape(len(flat), len(shares)) @ features.T
+        return total, moments.reshape(coefficients.shape)
+
+    def _curvature(self, coefficients: Floats) -> Floats:
+        def roots(energies: Floats, own: Block, shares: Block) -> Floats:
+            curvatures = self.loss.curvatures((energies * own).sum(axis=0), quick=True)
+            return np.asarray(own[None] * np.sqrt(curvatures * shares))
+
+        return self._moments(coefficients, roots)
+
+
+_OBJECTIVES: dict[type[losses.NodeLoss], type[Objective]] = {
+    losses.Screening: Screening,
+    losses.LogScreening: LogScreening,
+    losses.PseudoLikelihood: PseudoLikelihood,
 }
+
+
+def batch_objective(
+    loss: losses.NodeLoss, data: Samples, layout: Layout, shared: Shared | None = None
+) -> Objective:
+    """A loss, for the nodes of a layout."""
+    return _OBJECTIVES.get(type(loss), Elementwise)(loss, data, layout, shared)
 
 
 def _seen(energies: Block, own: Block) -> Block:

@@ -72,9 +72,16 @@ class SolverState:
         self.ball_norm: Floats | None = None
 
     def visit(
-        self, theta: Floats, dual: DualPoint | None = None, feasible: Flags | bool = True
+        self,
+        theta: Floats,
+        dual: DualPoint | None = None,
+        feasible: Flags | bool = True,
+        below: tuple[Floats, Floats] | None = None,
     ) -> tuple[Floats, Floats]:
-        """Evaluate the open nodes at theta and update their gaps. Return (value, loss gradient)."""
+        """Evaluate the open nodes at theta and update their gaps. Return (value, loss gradient).
+
+        `below` replaces the tangent by another plane below the loss: its height and its gradient.
+        """
         loss, gradient = self.precision.evaluate(theta, self.open)
         norm = self.penalty.norm(theta)
         value = loss + self.options.penalty * norm
@@ -82,7 +89,8 @@ class SolverState:
             raise no_minimum(self.layout.nodes[int(value.argmin())])
         self._keep_better_points(theta, value, gradient, feasible)
         with np.errstate(over="ignore", invalid="ignore"):
-            self._raise_floors(theta, loss, gradient, dual)
+            height, slope = below or (loss, gradient)
+            self._raise_floors(theta, height, slope, dual)
             self._close_finished_nodes(value)
         return value - self.penalty.relief(norm), gradient
 

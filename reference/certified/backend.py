@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-import cvxpy as cp
 import numpy as np
 
 from grise.backend import Backend, Starts
@@ -65,14 +64,13 @@ def _solution(problem: Problem, Y: LocalSet) -> Solution:
             raise Y.no_branch(options.radius, proved=floor == np.inf)
         advice = ADVICE if Limits.of(problem).reached(solves, True) else None
 
-    unknowns = cp.Variable(len(theta))
     return Solution(
         theta=theta,
         value=value,
         gap=float(max(value - floor, EPSILON)),
         method="cvxpy",
-        gradient=MeanLoss(options.loss, own, unknowns).gradient(theta),
-        objective=MeanLoss(SCREENING, own, unknowns).value(theta),
+        gradient=MeanLoss(options.loss, own).gradient(theta),
+        objective=MeanLoss(SCREENING, own).value(theta),
         solves=solves,
         path=path or (),
         advice=advice,

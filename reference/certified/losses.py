@@ -1,33 +1,35 @@
-"""The losses that a node can minimise: S_n, log S_n and the negative log-pseudo-likelihood.
+"""The losses that a node can minimise: S_n, log S_n, the pseudo-likelihood, and a user's own.
 
-Each loss gives its `value`; its form for the solver, a `cost` under exponential `cones` and other
-`rules`; and a `tangent`, a linear function of theta that lies below the loss everywhere. Any
-nonnegative weights on the cones give a valid tangent, and the cones' dual variables give the
-tangent that proves optimality.
+Each is a convex function of some energies g @ theta. It gives its `expression` for the plain
+program, and a `tangent`: a linear function of theta that lies below the loss everywhere. Any slopes
+in the energies give a valid tangent, and the solver's give the one that proves optimality.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import cvxpy as cp
 import numpy as np
 from scipy.special import entr, logsumexp, softmax
 
-from grise.problem.losses import LOG_SCREENING, PSEUDO_LIKELIHOOD, SCREENING, Loss
+from grise.problem import losses
 from grise.reference.certified.design import Design
+from grise.reference.estimator import screening
+from grise.reference.objective import giso, giso_gradient
 from grise.utils.arrays import Floats
 
+_TINY = 1e-300  # the least weight of a row or a letter, so that no sum of weights is zero
 
-class ConeForm(ABC):
-    """A loss on one node's samples, as exponential cones."""
 
-    cost: cp.Expression
-    cones: cp.ExpCone
-    naming: cp.Constraint
-    rules: list[cp.Constraint]
+class Term(ABC):
+    """A loss on one node's samples."""
 
-    def __init__(self, design: Design, theta: cp.Expression) -> None:
-        self.G, self.w = design.G, design.w
+    def __init__(self, loss: losses.NodeLoss, design: Design) -> None:
+        self.loss, self.g, self.w, self.places = loss, design.G, design.w, design.places
+
+    @abstractmethod
+    def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
+        """The loss, in cvxpy."""
 
     @abstractmethod
     def value(self, theta: Floats) -> float:
@@ -42,148 +44,156 @@ class ConeForm(ABC):
         """The loss's Hessian at theta."""
 
     @abstractmethod
-    def tangent(self, duals: Floats) -> tuple[float, Floats]:
-        """The intercept and gradient of the tangent given by nonnegative weights `duals`."""
-
-    def _exponentials(self, exponents: cp.Expression) -> cp.Variable:
-        """New variables that exponential cones constrain to be at least exp(exponents)."""
-        named, terms = cp.Variable(exponents.size), cp.Variable(exponents.size)
-        # Each dense row then meets the solver once, and not in all three rows of its cone.
-        self.naming = named == exponents
-        self.cones = cp.ExpCone(named, np.ones(exponents.size), terms)
-        return terms
+    def tangent(self, theta: Floats, slopes: Floats) -> tuple[float, Floats]:
+        """The intercept and gradient of a tangent near theta, with about these slopes."""
 
 
-class Screening(ConeForm):
+class Screening(Term):
     """S_n, the generalised interaction screening objective (Eq. 12)."""
 
-    def __init__(self, design: Design, theta: cp.Expression) -> None:
-        super().__init__(design, theta)
-        self.cost, self.rules = self.w @ self._exponentials(-self.G @ theta), []
+    def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
+        return screening(energies, w)
 
     def value(self, theta: Floats) -> float:
         with np.errstate(over="ignore"):
-            return float(self.w @ np.exp(-self.G @ theta))
+            return giso(theta, self.g, self.w)
 
     def gradient(self, theta: Floats) -> Floats:
-        return -(self.w * np.exp(-self.G @ theta)) @ self.G
+        return giso_gradient(theta, self.g, self.w)
 
     def hessian(self, theta: Floats) -> Floats:
-        return np.asarray(self.G.T * (self.w * np.exp(-self.G @ theta)) @ self.G)
+        return np.asarray(self.g.T * (self.w * np.exp(-self.g @ theta)) @ self.g)
 
-    def tangent(self, duals: Floats) -> tuple[float, Floats]:
-        """For each row, exp(-e) >= s (1 - log s) - s e, whatever the slope s >= 0."""
-        slopes = duals / self.w
-        return float(self.w @ (slopes + entr(slopes))), -duals @ self.G
+    def tangent(self, theta: Floats, slopes: Floats) -> tuple[float, Floats]:
+        """For each row, exp(-e) >= s (1 - log s) - s e, whatever s >= 0 is."""
+        s = np.maximum(-slopes, 0) / self.w
+        return float(self.w @ (s + entr(s))), -(self.w * s) @ self.g
 
 
-class LogScreening(ConeForm):
-    """log S_n, the least tau with S_n exp(-tau) <= 1. Unpenalised, it has the same minimiser."""
+class LogScreening(Term):
+    """log S_n. Without a penalty it has the same minimiser as S_n."""
 
-    def __init__(self, design: Design, theta: cp.Expression) -> None:
-        super().__init__(design, theta)
-        self.cost = cp.Variable()
-        self.rules = [
-            len(self.w) * self.w @ self._exponentials(-self.G @ theta - self.cost) <= len(self.w)
-        ]
+    def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
+        return cp.log_sum_exp(np.log(w) - energies)
 
     def value(self, theta: Floats) -> float:
-        return float(logsumexp(np.log(self.w) - self.G @ theta))
+        return float(logsumexp(np.log(self.w) - self.g @ theta))
 
     def gradient(self, theta: Floats) -> Floats:
-        return np.asarray(-softmax(np.log(self.w) - self.G @ theta) @ self.G)
+        return np.asarray(-softmax(np.log(self.w) - self.g @ theta) @ self.g)
 
     def hessian(self, theta: Floats) -> Floats:
-        p = softmax(np.log(self.w) - self.G @ theta)
-        centred_G = self.G - p @ self.G
-        return np.asarray(centred_G.T * p @ centred_G)
+        p = softmax(np.log(self.w) - self.g @ theta)
+        spread = self.g - p @ self.g
+        return np.asarray(spread.T * p @ spread)
 
-    def tangent(self, duals: Floats) -> tuple[float, Floats]:
+    def tangent(self, theta: Floats, slopes: Floats) -> tuple[float, Floats]:
         """By Jensen, log S >= -KL(p, w) - p @ energies for any distribution p on the rows."""
-        p = duals / duals.sum()
-        return float(self.w @ entr(p / self.w)), -p @ self.G
+        p = np.maximum(-slopes, _TINY)
+        p /= p.sum()
+        return float(self.w @ entr(p / self.w)), -p @ self.g
 
 
-class PseudoLikelihood(ConeForm):
-    """The mean of -log P(the node's letter | the rest)."""
+class PseudoLikelihood(Term):
+    """The mean of -log P(the node's letter | the rest). Its weights may sum to less than 1."""
 
-    def __init__(self, design: Design, theta: cp.Expression) -> None:
-        super().__init__(design, theta)
+    def __init__(self, loss: losses.NodeLoss, design: Design) -> None:
+        super().__init__(loss, design)
         # (rows, letters, factors): how much each letter's energy exceeds that of the one seen.
-        self.rivals = design.by_letter() - self.G[:, None]
-        rows, letters, factors = self.rivals.shape
-        losses = cp.Variable(rows)
-        exponents = (
-            self.rivals.reshape(-1, factors) @ theta - losses[np.arange(rows).repeat(letters)]
-        )
-        shares = self._exponentials(exponents).reshape((rows, letters), order="C")
-        self.cost, self.rules = self.w @ losses, [cp.sum(shares, axis=1) <= 1]
+        self.rivals = design.by_letter() - design.G[:, None]
+        self.g = self.rivals.reshape(-1, len(design.places))
+
+    def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
+        by_letter = cp.reshape(energies, self.rivals.shape[:2], order="C")
+        return w @ cp.log_sum_exp(by_letter, axis=1)
 
     def value(self, theta: Floats) -> float:
         return float(self.w @ logsumexp(self.rivals @ theta, axis=1))
 
     def gradient(self, theta: Floats) -> Floats:
-        return self.tangent(softmax(self.rivals @ theta, axis=1))[1]
+        return self.tangent(theta, softmax(self.rivals @ theta, axis=1))[1]
 
     def hessian(self, theta: Floats) -> Floats:
         p = softmax(self.rivals @ theta, axis=1)[:, :, None]
         spread = self.rivals - (p * self.rivals).sum(axis=1, keepdims=True)
         return np.tensordot(self.w[:, None, None] * p * spread, spread, axes=([0, 1], [0, 1]))
 
-    def tangent(self, duals: Floats) -> tuple[float, Floats]:
+    def tangent(self, theta: Floats, slopes: Floats) -> tuple[float, Floats]:
         """For each row, logsumexp(e) >= entropy(p) + p @ e for distributions p on the letters."""
-        p = duals.reshape(self.rivals.shape[:2]) + 1e-300
+        p = np.maximum(slopes.reshape(self.rivals.shape[:2]), _TINY)
         p /= p.sum(axis=1, keepdims=True)
         return float(self.w @ entr(p).sum(axis=1)), np.einsum("t,ta,tak->k", self.w, p, self.rivals)
 
 
-CONE_FORMS: dict[Loss, type[ConeForm]] = {
-    SCREENING: Screening,
-    LOG_SCREENING: LogScreening,
-    PSEUDO_LIKELIHOOD: PseudoLikelihood,
+class Elementwise(Term):
+    """The mean of a user's function of the energies. Any numpy version of it is not used."""
+
+    loss: losses.Loss
+
+    def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
+        return cp.sum(cp.multiply(w, self.loss.function(energies)))
+
+    def value(self, theta: Floats) -> float:
+        values, _ = self.loss.at(self.g @ theta)
+        return float(self.w @ values)
+
+    def gradient(self, theta: Floats) -> Floats:
+        _, slopes = self.loss.at(self.g @ theta)
+        return (self.w * slopes) @ self.g
+
+    def hessian(self, theta: Floats) -> Floats:
+        return np.asarray(self.g.T * (self.w * self.loss.curvatures(self.g @ theta)) @ self.g)
+
+    def tangent(self, theta: Floats, slopes: Floats) -> tuple[float, Floats]:
+        intercepts, slopes = self.loss.lines_below(self.g @ theta, slopes / self.w)
+        return float(self.w @ intercepts), (self.w * slopes) @ self.g
+
+
+_TERMS: dict[type[losses.NodeLoss], type[Term]] = {
+    losses.Screening: Screening,
+    losses.LogScreening: LogScreening,
+    losses.PseudoLikelihood: PseudoLikelihood,
 }
 
 
 class MeanLoss:
     """The mean of some nodes' losses, each on its own part of theta."""
 
-    def __init__(self, loss: Loss, designs: list[Design], theta: cp.Expression) -> None:
-        self.designs, self._size = [d for d in designs if len(d.places)], theta.size
-        self._forms = [CONE_FORMS[loss](d, theta[d.places]) for d in self.designs]
+    def __init__(self, loss: losses.NodeLoss, designs: list[Design]) -> None:
+        kind = _TERMS.get(type(loss), Elementwise)
+        self.terms = [kind(loss, design) for design in designs if len(design.places)]
         self._count = len(designs)
-        self._constant = sum(loss.at_zero(d.letters) for d in designs if not len(d.places))
-        self.rows = sum(len(d.w) for d in self.designs)  # the solver minimises rows x cost
-        self.cost = sum(form.cost for form in self._forms) / self._count
-        self.rules = [rule for f in self._forms for rule in (f.cones, f.naming, *f.rules)]
+        without_factors = (design for design in designs if not len(design.places))
+        self._constant = float(sum(loss.at_zero(d.letters) * d.w.sum() for d in without_factors))
 
     def value(self, theta: Floats) -> float:
         """The loss at theta."""
-        values = (f.value(theta[d.places]) for f, d in zip(self._forms, self.designs, strict=True))
-        return (self._constant + sum(values)) / self._count
+        return self._mean_value(term.value(theta[term.places]) for term in self.terms)
 
     def gradient(self, theta: Floats) -> Floats:
         """The loss's gradient at theta."""
-        pairs = zip(self._forms, self.designs, strict=True)
-        return self._mean([form.gradient(theta[design.places]) for form, design in pairs])
+        gradients = (term.gradient(theta[term.places]) for term in self.terms)
+        return self._mean_gradient(gradients, len(theta))
 
     def hessian(self, theta: Floats) -> Floats:
         """The loss's Hessian at theta."""
-        total = np.zeros((self._size, self._size))
-        for form, design in zip(self._forms, self.designs, strict=True):
-            total[np.ix_(design.places, design.places)] += form.hessian(theta[design.places])
+        total = np.zeros((len(theta), len(theta)))
+        for term in self.terms:
+            total[np.ix_(term.places, term.places)] += term.hessian(theta[term.places])
         return total / self._count
 
-    def tangent(self) -> tuple[float, Floats]:
-        """The intercept and gradient of the tangent that the solver's dual variables give."""
-        duals = (
-            np.maximum(-f.cones.dual_value[0], 0) * self._count / self.rows for f in self._forms
-        )
-        tangents = [form.tangent(own) for form, own in zip(self._forms, duals, strict=True)]
+    def tangent(self, theta: Floats, slopes: list[Floats]) -> tuple[float, Floats]:
+        """The intercept and gradient of a tangent near theta, from each term's own slopes."""
+        pairs = zip(self.terms, slopes, strict=True)
+        tangents = [term.tangent(theta[term.places], own) for term, own in pairs]
         intercepts, gradients = zip(*tangents, strict=True)
-        return (self._constant + sum(intercepts)) / self._count, self._mean(gradients)
+        return self._mean_value(intercepts), self._mean_gradient(gradients, len(theta))
 
-    def _mean(self, gradients: Sequence[Floats]) -> Floats:
-        total = np.zeros(self._size)
-        for design, gradient in zip(self.designs, gradients, strict=True):
-            total[design.places] += gradient
+    def _mean_value(self, values: Iterable[float]) -> float:
+        return (self._constant + sum(values)) / self._count
+
+    def _mean_gradient(self, gradients: Iterable[Floats], size: int) -> Floats:
+        total = np.zeros(size)
+        for term, gradient in zip(self.terms, gradients, strict=True):
+            total[term.places] += gradient
         return total / self._count

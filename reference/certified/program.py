@@ -1,12 +1,13 @@
-"""GRISE (Eq. 13) over a convex set, in explicit exponential cones, whose duals prove the gap.
+"""The plain reference's program (Eq. 13) over a convex set, with a lower bound from its duals.
 
 The loss is a mean over some nodes: just one, or all of them in the joint problem.
 """
 
+from functools import partial
+
 import cvxpy as cp
 import numpy as np
 
-from grise.constraints.conic.compiling import BACKEND
 from grise.constraints.conic.form import intersection
 from grise.constraints.conic.search import Solved
 from grise.constraints.conic.solver import unless_it_panics
@@ -18,6 +19,7 @@ from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
 from grise.reference.certified.losses import MeanLoss
 from grise.reference.certified.refinement import refined
+from grise.reference.estimator import grise_program, solve_program
 
 # Clarabel's (tolerance, longest step). Its status is unreliable, so we retry until the gap is met.
 _ATTEMPTS = [
@@ -37,28 +39,35 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
     # With no ball, solve with a slightly smaller penalty, so that the dual is strictly feasible.
     aim = options.penalty - (0 if bounded else min(options.tol / 200, options.penalty / 2))
 
-    loss = MeanLoss(options.loss, designs, theta)
-    balls = [cp.norm1(theta[d.places]) <= options.radius for d in loss.designs if bounded]
-    cost = loss.cost + np.append(np.zeros(Y.form.width), aim * penalty.weights) @ x
-    program = cp.Problem(
-        cp.Minimize(loss.rows * cost),  # Clarabel is best with weights near 1
-        [*loss.rules, *balls, *as_rules(form, x)],
-    )
+    loss = MeanLoss(options.loss, designs)
+    nodes = [
+        grise_program(theta[term.places], term.g, term.w, options.radius, loss=term.expression)
+        for term in loss.terms
+    ]
+    penalty_weights = np.append(np.zeros(Y.form.width), aim * penalty.weights)
+    program = cp.Problem(cp.Minimize(penalty_weights @ x), as_rules(form, x))
+    rows = sum(len(term.w) for term in loss.terms)  # Clarabel is best with weights near 1
+    program = rows * (sum(nodes) * (1 / len(designs)) + program)
 
     best, value, floor = None, np.inf, options.loss.floor
     for settings in _ATTEMPTS:
-        if not _run(program, settings):
+        status = unless_it_panics(partial(solve_program, program, accept_unknown=True, **settings))
+        if status not in cp.settings.SOLUTION_PRESENT or not np.isfinite(x.value).all():
             continue
         # The solver's point may be just outside the feasible set: put it inside.
         near = np.asarray(x.value)[: Y.form.width]
-        if (point := region.pull_in(near) if Y.pieces else Y.family.project(near)) is not None:
+        point = region.pull_in(near) if Y.pieces else Y.family.project(near)
+        if point is not None:
             point = region.balls.shrunk(point)
-            if (reached := loss.value(point) + options.penalty * penalty.norm(point)) < value:
+            reached = loss.value(point) + options.penalty * penalty.norm(point)
+            if reached < value:
                 best, value = point, reached
         if best is not None:
-            intercept, gradient = loss.tangent()
+            # The dual variable of an energy is minus the slope of the program's cost in it.
+            slopes = [-node.constraints[0].dual_value * len(designs) / rows for node in nodes]
+            intercept, gradient = loss.tangent(best, slopes)
             floor = max(floor, intercept + lowest(problem, Y, best, gradient, aim, value))
-            if value - floor > options.tol:
+            if value - floor > options.tol and options.loss.smooth:
                 best, value, floor = refined(problem, loss, Y, best, value, floor)
             if value - floor <= options.tol:
                 break
@@ -69,20 +78,3 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
     check_floor(Y.node, value, floor, loss.gradient(best))
     rounding = _ROUNDING * (1 + float(region.balls.norms(best).max())) * max(abs(value), 1)
     return Solved(best, value, min(floor, value) - rounding)
-
-
-def _run(program: cp.Problem, settings: dict[str, float]) -> bool:
-    """Call Clarabel, and return whether it produced a point, however inaccurate."""
-    # These are the steps of program.solve, without its warning of inaccuracy: the gap will tell.
-    options = {"accept_unknown": True, **settings}
-    data, chain, inverse = program.get_problem_data(
-        cp.CLARABEL, canon_backend=BACKEND, solver_opts=options
-    )
-    answer = unless_it_panics(lambda: chain.solve_via_data(program, data, solver_opts=options))
-    if answer is None:
-        return False
-    solution = chain.invert(answer, inverse)
-    if solution.status in cp.settings.ERROR:
-        return False
-    program.unpack(solution)
-    return program.status in cp.settings.SOLUTION_PRESENT and np.isfinite(program.value)

@@ -23,6 +23,7 @@ from grise.learning import learn
 from grise.model.basis.custom import custom
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.model import Model
+from grise.problem.losses import Loss
 from grise.results.nodes import JointFit, NodeFit
 from grise.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 from grise.verification import Verdict, verify
@@ -47,6 +48,7 @@ __all__ = [
     "Fit",
     "InputError",
     "JointFit",
+    "Loss",
     "Model",
     "NodeFit",
     "Samples",

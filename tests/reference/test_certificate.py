@@ -4,25 +4,29 @@ import pytest
 
 import grise
 from grise.constraints.local import LocalSet
+from grise.problem.losses import LOSSES
 from grise.problem.posing import pose
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
-from grise.reference.certified.losses import CONE_FORMS
+from grise.reference.certified.losses import MeanLoss
 from helpers import random_problem, spins
 
 
-@pytest.mark.parametrize("form", CONE_FORMS.values())
-def test_any_duals_give_a_tangent_that_lies_below_the_loss(form):
+OWN = [grise.Loss(lambda e: cp.pos(1 - e)), grise.Loss(lambda e: cp.exp(-e) + cp.abs(e) - 2)]
+
+
+@pytest.mark.parametrize("kind", [*LOSSES.values(), *OWN], ids=repr)
+def test_any_slopes_give_a_tangent_that_lies_below_the_loss(kind):
     basis, data = random_problem(1)
     family = basis.family.at("v0")
-    design = Design(pose(data, basis.family, 1).data, family, "v0")
-    loss = form(design, cp.Variable(family.size))
-    rng = np.random.default_rng(0)
+    loss = MeanLoss(kind, [Design(pose(data, basis.family, 1).data, family, "v0")])
+    (term,), rng = loss.terms, np.random.default_rng(0)
     for _ in range(50):
-        duals = rng.exponential(size=loss.cones.args[0].size) / len(design.w)
-        intercept, gradient = loss.tangent(duals)
-        theta = rng.normal(size=family.size)
-        assert intercept + gradient @ theta <= loss.value(theta)
+        near, theta = rng.normal(size=(2, family.size))
+        slopes = rng.normal(size=len(term.g)) / len(term.w)
+        intercept, gradient = loss.tangent(near, [slopes])
+        for point in (near, theta):
+            assert intercept + gradient @ point <= loss.value(point) + 1e-12
 
 
 @pytest.mark.parametrize(

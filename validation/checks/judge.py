@@ -25,7 +25,7 @@ from grise.data.variables import Columns, Scope, as_scope
 from grise.model.basis.families import Family
 from grise.model.basis.theta import ByScope, Theta, coupling_places
 from grise.problem.balls import Balls
-from grise.problem.losses import LOSSES
+from grise.problem.losses import Loss, as_loss
 from grise.problem.options import FEASIBLE
 from grise.problem.pieces import Choice, Piece
 from grise.utils.arrays import Floats, Ints
@@ -46,7 +46,7 @@ class Judge:
     node: str | None
     radius: float | None
     constraints: Any
-    loss: str
+    loss: str | Loss
     penalty: Any
     penalty_norm: str
 
@@ -96,7 +96,7 @@ class Judge:
         )
 
     def _loss(self, energies: Floats) -> float:
-        return LOSSES[self.loss].value(energies, self._rows[1])
+        return as_loss(self.loss).value(energies, self._rows[1])
 
     def penalty_of(self, theta: Theta) -> float:
         if callable(self.penalty):

@@ -4,7 +4,7 @@ import numpy as np
 
 from grise.data.samples import merged
 from grise.fast.design.layout import Layout
-from grise.fast.design.objective import OBJECTIVES
+from grise.fast.design.objective import batch_objective
 from grise.problem.losses import SCREENING
 from grise.reference.certified.design import Design
 from grise.validation.harness import figures
@@ -23,7 +23,7 @@ def gradients(basis: str, rng: np.random.Generator) -> list[list[float]]:
     model = random_model(basis, rng)
     data, node = merged(enumerated(model)), str(rng.choice(model.variables.names))
     truth, design = model.theta.around(node).vector, Design(data, model.family.at(node), node)
-    objective = OBJECTIVES[SCREENING](data, Layout(model.family, [node]))
+    objective = batch_objective(SCREENING, data, Layout(model.family, [node]))
     points = [np.zeros_like(truth), truth]
     by_reference = [design.w * np.exp(-design.G @ theta) @ design.G for theta in points]
     by_fast = [objective(theta[None], np.ones(1, dtype=bool))[1] for theta in points]

@@ -10,7 +10,7 @@ from grise.constraints.region import ConicRegion
 from grise.problem.duals import Dual
 from grise.problem.options import FEASIBLE, SolveOptions
 from grise.utils.arrays import Floats
-from grise.utils.errors import SolverError, where
+from grise.utils.errors import InputError, SolverError, where
 
 
 def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOptions) -> list[Dual]:
@@ -19,6 +19,8 @@ def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOption
     A problem with the same gradient at the same point has the same optimality conditions, and so
     the same multipliers. This one is small: it does not involve the samples.
     """
+    if not options.loss.smooth:
+        raise InputError("the loss has a kink, so its gradient does not determine the multipliers")
     if not theta.size:
         return []
     rules, back = local.translation.rules, local.translation.back

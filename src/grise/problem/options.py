@@ -10,7 +10,7 @@ import numpy as np
 from grise.data.variables import Columns, Variables
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import orders_of
-from grise.problem.losses import Loss
+from grise.problem.losses import NodeLoss
 from grise.problem.sets import ConstraintSet
 from grise.utils.arrays import Floats, Ints
 
@@ -37,7 +37,7 @@ class SolveOptions:
     radius: float  # infinite where there is no ball
     constraints: ConstraintSet | None
     tol: float
-    loss: Loss
+    loss: NodeLoss
     penalty: float
     penalty_norm: str
     weights: Mapping[Columns, float] | None = None  # each scope's penalty; then `penalty` is 1
@@ -56,7 +56,7 @@ class SolveOptions:
 
     def arguments(self, variables: Variables) -> dict[str, Any]:
         """These options, as a backend's functions take them."""
-        given: dict[str, Any] = vars(self) | {"loss": self.loss.name}
+        given: dict[str, Any] = vars(self) | {"loss": self.loss.argument}
         weights, own = given.pop("weights"), given.pop("own_penalty")
         del given["wanted"]
         if weights is not None:

@@ -15,7 +15,7 @@ from grise.data.samples import Samples, aligned, complete, condensed, merged
 from grise.data.variables import Columns
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import find, orders_of
-from grise.problem.losses import LOSSES
+from grise.problem.losses import as_loss
 from grise.problem.options import FEASIBLE, MAX_SOLVES, PENALTY_NORMS, SolveOptions
 from grise.problem.sets import as_set, checked
 from grise.problem.tolerance import tolerance
@@ -153,7 +153,7 @@ def pose(
         radius,
         constraints,
         tol,
-        LOSSES[one_of("loss", loss, LOSSES)],
+        as_loss(loss),
         penalty,
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
         weights,
@@ -162,6 +162,7 @@ def pose(
         math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit),
         wanted,
     )
+    options.loss.check_for(family.variables.sizes, radius)
     ordered = None if rows.design.plain else condensed(rows)
     return Problem(merged(rows), family, options, float(samples.weights.sum()), ordered)
 

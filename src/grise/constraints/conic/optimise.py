@@ -13,13 +13,13 @@ from grise.utils.arrays import Floats
 from grise.utils.errors import SolverError
 
 # Clarabel's (tolerance, longest step), tried in order. Too tight a tolerance can end worse.
-_ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
+ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
 
 
 def candidates(form: ConicSet, *objective: Any) -> list[Solution]:
     """The solver's answers, best first. The `objective` is the cost, Hessian and origin."""
     found = []
-    for tol, longest in _ATTEMPTS:
+    for tol, longest in ATTEMPTS:
         found.append(solve(form, *objective, tol=tol, longest=longest))
         if found[-1].error <= 100 * tol:
             break
