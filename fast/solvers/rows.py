@@ -75,7 +75,9 @@ def _solve_node(state: SolverState, loss: Loss, epigraph: ConicSet, row: int) ->
         theta = state.ball.shrunk(theta)
 
         # The multipliers of "energies = design @ theta" are the slopes that prove optimality.
-        of_region, of_energies, _ = np.split(found.z / count, np.cumsum([len(region.form.b), count]))
+        of_region, of_energies, _ = np.split(
+            found.z / count, np.cumsum([len(region.form.b), count])
+        )
         dual = DualPoint.zero(theta.shape)
         dual.put(row, region.bound(of_region, aim), aim)
         energies = design @ theta[row, :size]

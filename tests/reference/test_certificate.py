@@ -11,7 +11,6 @@ from grise.reference.certified.design import Design
 from grise.reference.certified.losses import MeanLoss
 from helpers import random_problem, spins
 
-
 OWN = [grise.Loss(lambda e: cp.pos(1 - e)), grise.Loss(lambda e: cp.exp(-e) + cp.abs(e) - 2)]
 
 

@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
+from grise.problem.losses import SCREENING, Loss
 from grise.utils.arrays import Floats, centred
 from grise.validation.checks.problems import SPIN, SolverProblem, all_rows, spin_products
 
@@ -21,27 +22,28 @@ Wrong = tuple[SolverProblem, Floats]
 
 
 def objective(problem: SolverProblem, theta: Floats) -> float:
-    """S_n at theta."""
+    """The problem's loss at theta."""
+    energies = np.transpose(problem.by_letter() @ theta)
     with np.errstate(over="ignore"):
-        return float(np.average(np.exp(-problem.design() @ theta), weights=problem.weights))
+        return problem.loss.value(energies, problem.weights / problem.weights.sum())
 
 
 def excess(problem: SolverProblem, theta: Floats) -> float:
-    """How far S_n is above its minimum."""
-    return objective(problem, theta) - problem.answer[1].objective
+    """How far the loss is above its minimum."""
+    return objective(problem, theta) - problem.answer[1].value
 
 
-def _screening(problem: SolverProblem, theta: Any, design: Floats | None = None) -> Any:
+def _loss(problem: SolverProblem, theta: Any, design: Floats | None = None) -> Any:
+    """The mean of the user's function of the energies, or else S_n."""
     energies = (problem.design() if design is None else design) @ theta
-    return problem.weights / problem.weights.sum() @ cp.exp(-energies)
+    own = problem.loss.function(energies) if isinstance(problem.loss, Loss) else cp.exp(-energies)
+    return problem.weights / problem.weights.sum() @ own
 
 
 def _pseudo_likelihood(problem: SolverProblem, theta: Any) -> Any:
-    letters = problem.tables[0].shape[problem.scopes[0].index(problem.node)]
-    own = np.arange(problem.rows.shape[1]) == problem.node
-    rivals = [replace(problem, rows=np.where(own, a, problem.rows)) for a in range(letters)]
-    totals = cp.log_sum_exp(cp.vstack([each.design() @ theta for each in rivals]), axis=0)
-    return problem.weights / problem.weights.sum() @ (totals - problem.design() @ theta)
+    energies = [design @ theta for design in problem.by_letter()]
+    totals = cp.log_sum_exp(cp.vstack(energies), axis=0)
+    return problem.weights / problem.weights.sum() @ (totals - energies[0])
 
 
 def _centred_everywhere(problem: SolverProblem) -> SolverProblem:
@@ -50,10 +52,10 @@ def _centred_everywhere(problem: SolverProblem) -> SolverProblem:
 
 # Mistakes that one answer can show, since chance would hardly lead to their minima.
 _PLAIN: dict[str, Cost] = {
-    "ignores the weights": lambda p, x: _screening(replace(p, weights=np.ones(len(p.rows))), x),
-    "skips centring": lambda p, x: _screening(p, x, p.design(centre=False)),
-    "centres on every axis": lambda p, x: _screening(_centred_everywhere(p), x),
-    "flips the sign": lambda p, x: _screening(p, -x),
+    "ignores the weights": lambda p, x: _loss(replace(p, weights=np.ones(len(p.rows))), x),
+    "skips centring": lambda p, x: _loss(p, x, p.design(centre=False)),
+    "centres on every axis": lambda p, x: _loss(_centred_everywhere(p), x),
+    "flips the sign": lambda p, x: _loss(p, -x),
 }
 
 
@@ -81,12 +83,14 @@ def _moved(theta: Floats) -> bool:
 
 def plain_mistake(problem: SolverProblem, theta: Floats) -> str | None:
     """A common mistake whose minimum is this answer."""
-    if not _moved(theta):
+    elementwise = problem.loss == SCREENING or isinstance(problem.loss, Loss)
+    if not (elementwise and _moved(theta)):
         return None
     near = excess(problem, theta) / 100
-    return next(
-        (name for name, cost in _PLAIN.items() if _above(cost, problem, theta) < near), None
-    )
+    for name, cost in _PLAIN.items():
+        if _above(cost, problem, theta) < near:
+            return name
+    return None
 
 
 def _solves(cost: Cost) -> Test:
@@ -99,9 +103,9 @@ def _rescaled(problem: SolverProblem, theta: Floats) -> bool:
     if np.abs(theta).sum() < problem.radius * (1 - 1e-4):
         return False
     free, near = replace(problem, radius=50), min(excess(problem, theta) / 100, 1e-6)
-    once = _above(_screening, free, _best_multiple(problem, theta)) < near
+    once = _above(_loss, free, _best_multiple(problem, theta)) < near
     size = np.linalg.norm(theta)  # scaling after each step stops where the gradient points inward
-    return once or _above(_screening, free, theta, lambda x: cp.norm2(x) <= size) < near
+    return once or _above(_loss, free, theta, lambda x: cp.norm2(x) <= size) < near
 
 
 def _best_multiple(problem: SolverProblem, theta: Floats) -> Floats:
@@ -113,8 +117,8 @@ def _best_multiple(problem: SolverProblem, theta: Floats) -> Floats:
 def _systematic(problem: SolverProblem, theta: Floats) -> Iterator[tuple[str, Test]]:
     """Mistakes that only many answers can show. A penalty's weight is read off this answer."""
     yield "rescales in place of projecting", _rescaled
-    yield "doubles the energy", _solves(lambda p, x: _screening(p, 2 * x))
-    yield "halves the energy", _solves(lambda p, x: _screening(p, x / 2))
+    yield "doubles the energy", _solves(lambda p, x: _loss(p, 2 * x))
+    yield "halves the energy", _solves(lambda p, x: _loss(p, x / 2))
     yield "minimises the pseudo-likelihood", _solves(_pseudo_likelihood)
     g = problem.design()
     slope = np.average(g * np.exp(-g @ theta)[:, None], axis=0, weights=problem.weights)
@@ -128,12 +132,14 @@ def _systematic(problem: SolverProblem, theta: Floats) -> Iterator[tuple[str, Te
 
 
 def _penalised(penalty: Cost, problem: SolverProblem, theta: Any) -> Any:
-    return _screening(problem, theta) + penalty(problem, theta)
+    return _loss(problem, theta) + penalty(problem, theta)
 
 
 def shared_mistake(wrong: Sequence[Wrong]) -> tuple[str, list[bool]] | None:
     """A mistake that explains the first wrong answer and most others, and which those are."""
-    for name, test in _systematic(*wrong[0]) if len(wrong) > 1 and _moved(wrong[0][1]) else ():
+    if len(wrong) < 2 or not _moved(wrong[0][1]):
+        return None
+    for name, test in _systematic(*wrong[0]):
         if test(*wrong[0]):
             explained = [True, *(test(*each) for each in wrong[1:])]
             if 3 * sum(explained) > 2 * len(wrong):

@@ -18,6 +18,7 @@ from grise.data.variables import Columns
 from grise.model.basis.custom import custom
 from grise.model.basis.families import Family
 from grise.model.basis.theta import ByScope
+from grise.problem.losses import SCREENING, NodeLoss
 from grise.problem.sets import Constraints, ConstraintSet, as_set
 from grise.results.nodes import NodeFit
 from grise.utils.arrays import Floats, Ints
@@ -54,11 +55,12 @@ def with_backend(
     radius: float,
     arrays: Mapping[str, Any] | None = None,
     constraints: Constraints | None = None,
+    loss: NodeLoss = SCREENING,
 ) -> tuple[Floats, NodeFit]:
     """Solve a problem given as arrays. Return theta, one number a table, and the backend's fit."""
     data, family, order = as_family(rows, weights, scopes, tables)
     rules = _rules(arrays, order, constraints)
-    fit = backend.solve(data, family, f"x{node}", radius, rules, tol=1e-7)
+    fit = backend.solve(data, family, f"x{node}", radius, rules, tol=1e-7, loss=loss.argument)
     return fit.theta.vector[order], fit
 
 
@@ -66,14 +68,14 @@ def _rules(
     arrays: Mapping[str, Any] | None, order: Ints, constraints: Constraints | None
 ) -> ConstraintSet | None:
     """A problem's own set, given as arrays, intersected with the user's."""
-    if (given := arrays) is None:
+    if arrays is None:
         return None if constraints is None else as_set(constraints)
 
     def rules(theta: Any) -> list[Any]:
         x = theta.vector[order]
-        found = [given["A"] @ x <= given["b"]] if len(given["b"]) else []
-        found += [given["C"] @ x == given["d"]] if len(given["d"]) else []
-        return found if given["l2"] is None else [*found, cp.norm2(x) <= given["l2"]]
+        found = [arrays["A"] @ x <= arrays["b"]] if len(arrays["b"]) else []
+        found += [arrays["C"] @ x == arrays["d"]] if len(arrays["d"]) else []
+        return found if arrays["l2"] is None else [*found, cp.norm2(x) <= arrays["l2"]]
 
     return as_set(rules) if constraints is None else as_set(rules) & constraints
 
@@ -106,6 +108,8 @@ class SolverProblem:
         In the task "constrained", the set: `A @ θ <= b`, `C @ θ == d`, and ‖θ‖₂ ≤ `l2`.
     constraints : ConstraintSet, callable or None
         The set that the user gave to `check_solver`, which the solver is not told of.
+    loss : Loss
+        Likewise the loss, which replaces the mean of the exponentials if one was given.
 
     Examples
     --------
@@ -124,6 +128,7 @@ class SolverProblem:
     radius: float
     arrays: dict[str, Any] | None = None
     constraints: Constraints | None = None
+    loss: NodeLoss = SCREENING
 
     @property
     def arguments(self) -> tuple[Any, ...]:
@@ -152,6 +157,7 @@ class SolverProblem:
             self.radius,
             self.arrays,
             self.constraints,
+            self.loss,
         )
 
     @property
@@ -179,6 +185,16 @@ class SolverProblem:
             for scope, table in zip(self.scopes, self.tables, strict=True)
         ]
         return np.transpose(columns)
+
+    def by_letter(self) -> Floats:
+        """The design matrix for each of the node's letters, the observed one first."""
+        letters = self.tables[0].shape[self.scopes[0].index(self.node)]
+        designs = []
+        for shift in range(letters):
+            rows = self.rows.copy()
+            rows[:, self.node] = (rows[:, self.node] + shift) % letters
+            designs.append(replace(self, rows=rows).design())
+        return np.array(designs)
 
     def document(self) -> dict[str, Any]:
         """The solver's arguments by name, in types that can be written as JSON."""

@@ -12,6 +12,7 @@ import numpy as np
 from grise import reference
 from grise.data.variables import Columns
 from grise.model.basis.theta import as_vector
+from grise.problem.losses import SCREENING, NodeLoss
 from grise.utils.arrays import Flags, Floats, Ints
 from grise.validation.checks.problems import SPIN, all_rows, as_family, spin_products
 
@@ -27,6 +28,7 @@ class SupriseProblem:
     tables: list[Floats]
     radius: float
     min_strength: float
+    loss: NodeLoss = SCREENING
 
     @property
     def arguments(self) -> tuple[Any, ...]:
@@ -50,7 +52,10 @@ class SupriseProblem:
         """For each of the reference's rounds: every factor's average, and whether it is kept."""
         data, family, order = as_family(self.rows, self.weights, self.scopes, self.tables)
         found = []
-        for each in reference.suprise(data, family, self.radius, self.min_strength).rounds:
+        fit = reference.suprise(
+            data, family, self.radius, self.min_strength, loss=self.loss.argument
+        )
+        for each in fit.rounds:
             left = set(each.theta.scopes) - set(each.removed)
             kept = np.repeat([scope in left for scope in family.scopes], family.widths)
             found.append((as_vector(family, each.theta)[order], kept[order]))

@@ -10,10 +10,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from grise.problem.losses import SCREENING, Loss, NodeLoss, as_loss
 from grise.problem.sets import Constraints, as_set
 from grise.utils import disk
 from grise.utils.disk import dumps
-from grise.utils.errors import InputError, one_of, positive, whole
+from grise.utils.errors import (
+    ConvergenceWarning,
+    InputError,
+    one_of,
+    positive,
+    warn,
+    whole,
+    withheld,
+)
 from grise.validation.checks import diagnosis
 from grise.validation.checks.problems import SolverProblem, constrained_problems, solver_problems
 from grise.validation.checks.programs import as_command, ask
@@ -116,6 +125,7 @@ def check_solver(
     *,
     task: str = "grise",
     constraints: Constraints | None = None,
+    loss: str | Loss = "screening",
     timeout: float = 120,
 ) -> SolverCheck:
     """Test a GRISE or SUPRISE solver against the reference, on problems of growing difficulty.
@@ -149,6 +159,9 @@ def check_solver(
         A set that your solver always applies. The reference then solves over it too. The variables
         are x0, x1, ..., and `theta[scope]` has an entry for each table on the scope. Problems on
         which the set is infeasible, or lacks a scope, are left out.
+    loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, default "screening"
+        The loss that your solver minimises. Fewer mistakes can be named for other losses than
+        screening, but every wrong answer is found.
     timeout : float, default 120
         The seconds that a command may take on one problem.
 
@@ -172,11 +185,9 @@ def check_solver(
     >>> grise.validation.check_solver(solver, tol=1e-4).passed
     True
     """
-    tol, problems = positive("tol", tol), _problems(task, seed, constraints)
-    command, timeout = (
-        None if callable(solver) else as_command(solver),
-        positive("timeout", timeout),
-    )
+    tol, timeout = positive("tol", tol), positive("timeout", timeout)
+    problems = _problems(task, seed, constraints, as_loss(loss))
+    command = None if callable(solver) else as_command(solver)
 
     def run(problem: SolverProblem | SupriseProblem) -> Any:
         if command:
@@ -195,11 +206,14 @@ def check_solver(
             failures.append(Failure(problem, "raises", f"{type(error).__name__}: {error}"))
             continue
         if isinstance(problem, SupriseProblem):
-            failures += (
-                [Failure(problem, *fault)] if (fault := first_fault(problem, answer, tol)) else []
-            )
-        elif failure := judge(problem, answer, tol):
-            if failure.kind == diagnosis.UNEXPLAINED and not problem.constrained:
+            fault = first_fault(problem, answer, tol)
+            if fault:
+                failures.append(Failure(problem, *fault))
+            continue
+        failure = judge(problem, answer, tol)
+        if failure:
+            plain = problem.loss == SCREENING and not problem.constrained
+            if plain and failure.kind == diagnosis.UNEXPLAINED:
                 unexplained[len(failures)] = problem, np.asarray(answer, dtype=float)
             failures.append(failure)
     for place, kind, why in _explanations(unexplained, run):
@@ -208,19 +222,28 @@ def check_solver(
     return SolverCheck(tuple(failures), len(problems))
 
 
-def _problems(task: str, seed: int, constraints: Constraints | None = None) -> list[Any]:
+def _problems(
+    task: str, seed: int, constraints: Constraints | None = None, loss: NodeLoss = SCREENING
+) -> list[Any]:
     """A task's problems. With the user's set, they are those that the set makes sense for."""
-    problems = TASKS[one_of("task", task, TASKS)](whole("seed", seed, 0))
-    if constraints is None:
-        return list(problems)
-    if task == "suprise":
-        raise InputError("the task 'suprise' takes no constraints")
+    problems = list(TASKS[one_of("task", task, TASKS)](whole("seed", seed, 0)))
+    if constraints is None and loss == SCREENING:
+        return problems
+    changes: dict[str, Any] = {"loss": loss}
+    if constraints is not None:
+        if task == "suprise":
+            raise InputError("the task 'suprise' takes no constraints")
+        changes["constraints"] = as_set(constraints)
     usable, refusals = [], []
-    for problem in (replace(each, constraints=as_set(constraints)) for each in problems):
-        try:
-            usable += [problem] if problem.answer else []
-        except InputError as error:  # the set names a scope that it lacks, or misses its ball
-            refusals.append(error)
+    with withheld() as caught:
+        for problem in (replace(each, **changes) for each in problems):
+            try:
+                usable += [problem] if problem.answer else []
+            except InputError as error:  # the set names a scope that it lacks, or misses its ball
+                refusals.append(error)
+    for warning in caught:
+        if isinstance(warning, ConvergenceWarning):  # no other bears on whether a solver is right
+            warn(str(warning), ConvergenceWarning)
     if not usable:
         raise InputError(f"the set fits none of the problems: {refusals[0]}")
     if refusals:
@@ -232,15 +255,16 @@ def _explanations(
     wrong: Mapping[int, diagnosis.Wrong], run: Callable[[SolverProblem], Any]
 ) -> Iterator[tuple[int, str, str]]:
     """The place, the kind and the evidence, for each wrong answer that can now be explained."""
-    if wrong and (shared := diagnosis.shared_mistake(list(wrong.values()))):
+    shared = diagnosis.shared_mistake(list(wrong.values()))
+    if shared:
         kind, explained = shared
         why = f"A solver that {kind} gives {sum(explained)} of its {len(wrong)} wrong answers."
         yield from ((place, kind, why) for place in itertools.compress(wrong, explained))
-        return
-    for place, each in wrong.items() if wrong and diagnosis.minds_conditioning(run) else ():
-        if diagnosis.minds_units(*each, run):
-            why = "Its answers change with theta's units and with the conditioning of the problem."
-            yield place, "stops early", why
+    elif wrong and diagnosis.minds_conditioning(run):
+        why = "Its answers change with theta's units and with the conditioning of the problem."
+        for place, each in wrong.items():
+            if diagnosis.minds_units(*each, run):
+                yield place, "stops early", why
 
 
 def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
@@ -257,19 +281,22 @@ def judge(problem: SolverProblem, answer: Any, tol: float) -> Failure | None:
     got = f"It returned {np.round(theta, 6).tolist()}"
     if not np.isfinite(theta).all():
         return Failure(problem, "not finite", f"{got}, which holds NaN or an infinity.")
-    if (norm := np.abs(theta).sum()) > problem.radius + tol * (1 + problem.radius):
+    norm = np.abs(theta).sum()
+    if norm > problem.radius + tol * (1 + problem.radius):
         return Failure(
             problem,
             "ignores the ball",
             f"{got}, of l1 norm {norm:.6g}; the radius is {problem.radius:g}.",
         )
-    if problem.constrained and (miss := problem.outside(theta)) > 10 * tol:
+    miss = problem.outside(theta) if problem.constrained else 0
+    if miss > 10 * tol:
         return Failure(problem, "ignores the constraints", f"{got}, {miss:.2g} outside the set.")
-    if (excess := diagnosis.excess(problem, theta)) <= tol:
+    excess = diagnosis.excess(problem, theta)
+    if excess <= tol:
         return None
     got += f", whose objective is {excess:.2g} above the minimum"
-    free = not problem.constrained
-    if free and (kind := diagnosis.plain_mistake(problem, theta)):
+    kind = None if problem.constrained else diagnosis.plain_mistake(problem, theta)
+    if kind:
         return Failure(problem, kind, f"{got}. That is the answer of a solver that {kind}.")
     return Failure(problem, diagnosis.UNEXPLAINED, f"{got}.")
 

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.affine.affine_atom import AffAtom
 from cvxpy.atoms.elementwise.huber import HuberAtom
-from scipy.special import expit
+from scipy.special import expit, softmax
 
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
@@ -57,6 +57,9 @@ def _derivative(node: Any) -> Any:
     if isinstance(node, cp.maximum):
         largest = np.argmax(np.broadcast_arrays(*(arg.value for arg in node.args)), axis=0)
         return np.choose(largest, [_derivative(arg) for arg in node.args])
+    if isinstance(node, cp.log_sum_exp):
+        terms = softmax(node.args[0].value, axis=node.axis) * _derivative(node.args[0])
+        return terms.sum(axis=node.axis, keepdims=node.keepdims)
     for kind, outer in _OUTER_DERIVATIVES.items():
         if isinstance(node, kind):
             return outer(node, node.args[0].value) * _derivative(node.args[0])
@@ -89,14 +92,16 @@ def check_function(function: Any) -> None:
     if not isinstance(expression, cp.Expression) or not expression.is_real():
         raise InputError(f"a loss must return a real cvxpy expression, {example}")
     if len(expression.variables()) != 1 or expression.parameters() or expression.is_constant():
-        raise InputError("a loss must depend on the energies, and on no other Variable or Parameter")
+        raise InputError(
+            "a loss must depend on the energies, and on no other Variable or Parameter"
+        )
     if expression.shape != _PROBES.shape:
         raise InputError(
             f"a loss must be elementwise, but for {len(_PROBES)} energies it has the shape "
             f"{expression.shape}. Leave out any sum or mean, as grise takes the mean over the rows"
         )
     if not expression.is_convex():
-        raise InputError("the loss is not convex by cvxpy's rules: see https://www.cvxpy.org/tutorial/dcp")
+        raise InputError(f"the loss {expression} is not convex by cvxpy's rules")
     with np.errstate(all="ignore"):
         for rule in expression.domain:
             if np.any(rule.violation() > 0):

@@ -206,7 +206,7 @@ class Loss(NodeLoss):
         self.smooth = not elementwise.has_kink(lambda energies: self.at(energies)[1])
         expression = elementwise.expression_at(function, np.zeros(1))
         self.floor = 0.0 if expression.is_nonneg() else -math.inf
-        self._text = str(expression)
+        self._text = str(expression).replace("PowerApprox", "power")
 
     def __repr__(self) -> str:
         return f"Loss({self._text})"
@@ -256,7 +256,7 @@ class Loss(NodeLoss):
         Where the loss would overflow, far from any minimum, its tangent stands in for it.
         """
         if quick and np.abs(energies).max() <= self._checked:
-            value, slope = (f(energies.flatten()).reshape(energies.shape) for f in self._numpy)
+            value, slope = (np.reshape(f(energies.flatten()), energies.shape) for f in self._numpy)
             return value, slope
         within = energies.clip(*self._limits)
         slopes = self._slopes(within)
