@@ -10,6 +10,7 @@ from scipy.special import expit
 import grise
 from grise import constraints, validation
 from grise.problem import elementwise
+from grise.problem.losses import OwnLoss
 from helpers import both_backends, random_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:the loss is not consistent")
@@ -114,13 +115,13 @@ def test_the_backends_agree_on_letters(kind, loss):
 
 
 def test_a_lower_bound_that_is_too_high_is_noticed(monkeypatch):
-    right = grise.Loss.lines_below
+    right = OwnLoss.lines_below
 
     def raised(self, energies, wanted):
         intercepts, slopes = right(self, energies, wanted)
         return intercepts + 1e-3, slopes
 
-    monkeypatch.setattr(grise.Loss, "lines_below", raised)
+    monkeypatch.setattr(OwnLoss, "lines_below", raised)
     for backend in (grise.reference, grise.fast):
         with pytest.raises(grise.SolverError, match="lower bound"):
             backend.solve(DATA, FAMILY, "a", 3, loss=HINGE)

@@ -62,7 +62,7 @@ class Objective(ABC):
             blocks.append(products.T @ jacobian)
             weights.append(shares)
         rows, copies = np.unique(np.vstack(blocks), axis=0, return_inverse=True)
-        return rows, np.bincount(copies.ravel(), np.concatenate(weights))
+        return rows, np.bincount(copies.ravel(), np.concatenate(weights)).astype(float)
 
     def gram(self) -> Gram | None:
         """The Gram matrix, unless it would cost more than it saves."""
@@ -181,7 +181,7 @@ class PseudoLikelihood(Objective):
 class Elementwise(Objective):
     """The mean of a user's function of the observed letter's energy."""
 
-    loss: losses.Loss
+    loss: losses.OwnLoss
 
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
         flat = coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)

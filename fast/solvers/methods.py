@@ -12,7 +12,7 @@ from grise.fast.solvers.prices import newton_in_entries, newton_in_passes
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
 from grise.fast.solvers.state import SolverState
-from grise.problem.losses import Loss
+from grise.problem.losses import OwnLoss
 from grise.utils.arrays import Flags, Floats
 
 Method = Callable[[SolverState, int], None]
@@ -25,7 +25,7 @@ def auto(state: SolverState, limit: int) -> None:
     """Run the cheapest solver that applies, then costlier ones on the nodes still above `tol`."""
     if state.loss.smooth:
         _by_gradients(state, limit)
-    if isinstance(state.loss, Loss) and state.wants(limit):
+    if isinstance(state.loss, OwnLoss) and state.wants(limit):
         from grise.fast.solvers.rows import by_rows  # imported late, as it loads much of scipy
 
         state.run("cones", by_rows, limit)

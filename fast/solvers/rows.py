@@ -22,7 +22,7 @@ from grise.constraints.region import ConicRegion
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.state import SolverState
-from grise.problem.losses import Loss
+from grise.problem.losses import OwnLoss
 from grise.utils import memory
 from grise.utils.arrays import Floats
 from grise.utils.errors import where
@@ -33,7 +33,7 @@ _BYTES_PER_ENTRY = 200  # for each entry of the design matrix, with the cone sol
 def by_rows(state: SolverState) -> Iterator[None]:
     """Solve the open nodes one at a time, so that only one design matrix is held."""
     loss, nodes = state.loss, state.open
-    assert isinstance(loss, Loss)
+    assert isinstance(loss, OwnLoss)
     with CVXPY:
         pair = cp.Variable(2)
         epigraph = translate(Statement(pair, [loss.function(pair[:1]) <= pair[1:]], {}), 2).form
@@ -48,7 +48,7 @@ def by_rows(state: SolverState) -> Iterator[None]:
     yield
 
 
-def _solve_node(state: SolverState, loss: Loss, epigraph: ConicSet, row: int) -> None:
+def _solve_node(state: SolverState, loss: OwnLoss, epigraph: ConicSet, row: int) -> None:
     """Visit the cone solver's answers, under looser and looser settings, until the gap is met."""
     local, size = state.sets[row], state.layout.sizes[row]
     region = ConicRegion(local, state.options)

@@ -128,7 +128,7 @@ class PseudoLikelihood(Term):
 class Elementwise(Term):
     """The mean of a user's function of the energies. Any numpy version of it is not used."""
 
-    loss: losses.Loss
+    loss: losses.OwnLoss
 
     def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
         return cp.sum(cp.multiply(w, self.loss.function(energies)))

@@ -4,7 +4,7 @@ import pytest
 
 import grise
 from grise.constraints.local import LocalSet
-from grise.problem.losses import LOSSES
+from grise.problem.losses import LOSSES, as_loss
 from grise.problem.posing import pose
 from grise.reference.certified.bound import lowest
 from grise.reference.certified.design import Design
@@ -14,11 +14,11 @@ from helpers import random_problem, spins
 OWN = [grise.Loss(lambda e: cp.pos(1 - e)), grise.Loss(lambda e: cp.exp(-e) + cp.abs(e) - 2)]
 
 
-@pytest.mark.parametrize("kind", [*LOSSES.values(), *OWN], ids=repr)
+@pytest.mark.parametrize("kind", [*LOSSES, *OWN], ids=repr)
 def test_any_slopes_give_a_tangent_that_lies_below_the_loss(kind):
     basis, data = random_problem(1)
     family = basis.family.at("v0")
-    loss = MeanLoss(kind, [Design(pose(data, basis.family, 1).data, family, "v0")])
+    loss = MeanLoss(as_loss(kind), [Design(pose(data, basis.family, 1).data, family, "v0")])
     (term,), rng = loss.terms, np.random.default_rng(0)
     for _ in range(50):
         near, theta = rng.normal(size=(2, family.size))

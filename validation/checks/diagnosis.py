@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from grise.problem.losses import SCREENING, Loss
+from grise.problem.losses import SCREENING, OwnLoss
 from grise.utils.arrays import Floats, centred
 from grise.validation.checks.problems import SPIN, SolverProblem, all_rows, spin_products
 
@@ -36,7 +36,7 @@ def excess(problem: SolverProblem, theta: Floats) -> float:
 def _loss(problem: SolverProblem, theta: Any, design: Floats | None = None) -> Any:
     """The mean of the user's function of the energies, or else S_n."""
     energies = (problem.design() if design is None else design) @ theta
-    own = problem.loss.function(energies) if isinstance(problem.loss, Loss) else cp.exp(-energies)
+    own = problem.loss.function(energies) if isinstance(problem.loss, OwnLoss) else cp.exp(-energies)
     return problem.weights / problem.weights.sum() @ own
 
 
@@ -83,7 +83,7 @@ def _moved(theta: Floats) -> bool:
 
 def plain_mistake(problem: SolverProblem, theta: Floats) -> str | None:
     """A common mistake whose minimum is this answer."""
-    elementwise = problem.loss == SCREENING or isinstance(problem.loss, Loss)
+    elementwise = problem.loss == SCREENING or isinstance(problem.loss, OwnLoss)
     if not (elementwise and _moved(theta)):
         return None
     near = excess(problem, theta) / 100

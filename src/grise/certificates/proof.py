@@ -27,7 +27,7 @@ from grise.fast.branching import searched, solution_of
 from grise.fast.design.gram import Shared
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
-from grise.problem.losses import Loss
+from grise.problem.losses import OwnLoss
 from grise.problem.options import FEASIBLE, TOL, SolveOptions
 from grise.problem.posing import Problem, check_floor
 from grise.utils.arrays import EPSILON, Floats
@@ -45,7 +45,7 @@ def prove(
     data: Samples, options: SolveOptions, local: LocalSet, root: Branch, theta: Floats
 ) -> Proof:
     """The proof of theta's gap and violation. `root` is the set as the file states it."""
-    if isinstance(options.loss, Loss):
+    if isinstance(options.loss, OwnLoss):
         raise InputError(
             "a loss of your own has no certificate, as the checker knows only the three named "
             "losses. The answer's gap is still proved, and grise.validation.cross_check tests it"

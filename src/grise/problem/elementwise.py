@@ -61,7 +61,7 @@ def _derivative(node: Any) -> Any:
         terms = softmax(node.args[0].value, axis=node.axis) * _derivative(node.args[0])
         return terms.sum(axis=node.axis, keepdims=node.keepdims)
     for kind, outer in _OUTER_DERIVATIVES.items():
-        if isinstance(node, kind):
+        if issubclass(type(node), kind):
             return outer(node, node.args[0].value) * _derivative(node.args[0])
     (jacobian,) = node.grad.values()
     if jacobian is None:

@@ -11,13 +11,14 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grise.problem.blanket import Blanket
 from grise.utils.arrays import Floats, Ints
 from grise.utils.errors import InputError, listing, one_of, warn, whole
 
 _STEP = 1e-5  # for a second derivative by differences: near the cube root of the rounding error
-_WIDTHS = 10.0 ** np.arange(-12, 2)  # how far from an energy `Loss.lines_below` looks for a slope
+_WIDTHS = 10.0 ** np.arange(-12, 2)  # how far from an energy `lines_below` looks for a slope
 
 
 class Derivatives(NamedTuple):
@@ -37,8 +38,8 @@ class NodeLoss(ABC):
     smooth = True  # whether its gradient is continuous
 
     @property
-    def argument(self) -> "str | Loss":
-        """The value of the argument `loss` that asks for this loss."""
+    def argument(self) -> Any:
+        """A value of the argument `loss` that asks for this loss."""
         return self.name
 
     @property
@@ -141,54 +142,16 @@ class PseudoLikelihood(NodeLoss):
         return Derivatives(pulls, gradient, hessian, blanket.totals.sum())
 
 
-class Loss(NodeLoss):
-    """A loss of your own: the mean over the rows of a convex function of each row's local energy.
-
-    A row's centred local energy at the node u is e = Σ_k θ_k g_uk, and screening (Eq. 12) is
-    `Loss(lambda e: cp.exp(-e))`. Pass it as `loss`. Both backends solve it with a proven gap.
-
-    Parameters
-    ----------
-    function : callable
-        A function from a cvxpy vector of energies to the vector of their losses. It must be
-        elementwise, convex by cvxpy's rules, and defined at every energy. It may have kinks.
-    value : callable, optional
-        The same function in numpy, which the fast backend then uses.
-    derivative : callable, optional
-        Its derivative in numpy, likewise. At a kink, either side's will do.
-
-    Attributes
-    ----------
-    smooth : bool
-        Whether no kink was found. With a kink, the fast backend too solves a cone program, and
-        there are no standard errors.
-
-    Raises
-    ------
-    InputError
-        If the function is not as described, or if `value` or `derivative` disagrees with it at one
-        of 400 energies between -30 and 30. Outside that range, only `function` is used.
-
-    Examples
-    --------
-    For spins, the logistic loss is the pseudo-likelihood.
-
-    >>> import cvxpy as cp
-    >>> import grise
-    >>> logistic = grise.Loss(lambda e: cp.logistic(-2 * e))
-    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
-    >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", 2, loss=logistic)
-    >>> round(node.theta["a", "b"], 2), node.gap <= 1e-6  # log(3) / 2
-    (0.55, True)
-    """
+class OwnLoss(NodeLoss):
+    """What the backends use of a user's `Loss`."""
 
     name = "custom"
 
     def __init__(
         self,
         function: Callable[[Any], Any],
-        value: Callable[[Floats], Floats] | None = None,
-        derivative: Callable[[Floats], Floats] | None = None,
+        value: Callable[[Floats], Floats] | None,
+        derivative: Callable[[Floats], Floats] | None,
     ) -> None:
         from grise.problem import elementwise  # imported late, as it loads cvxpy
 
@@ -211,46 +174,20 @@ class Loss(NodeLoss):
     def __repr__(self) -> str:
         return f"Loss({self._text})"
 
-    def is_consistent(self, letters: int = 2) -> bool:
-        """Whether the true parameters minimise the loss when the samples are endless.
+    @property
+    def argument(self) -> Any:
+        return self
 
-        The test is made on a small model: one variable, whose energies a neighbour switches among
-        several strengths. The population's gradient must be zero at the true parameters, and the
-        loss must fall at e = 0. A loss that fails gives biased estimates, however many samples
-        there are, and it is solved with a warning. It may still find the right structure.
-
-        Parameters
-        ----------
-        letters : int, default 2
-            The size of the variable's alphabet. For more than two letters, only screening, with any
-            positive factor and added constant, is consistent.
-
-        Returns
-        -------
-        bool
-            Whether the loss passes the test.
-
-        Examples
-        --------
-        >>> import cvxpy as cp
-        >>> import grise
-        >>> logistic = grise.Loss(lambda e: cp.logistic(-2 * e))
-        >>> logistic.is_consistent(), logistic.is_consistent(letters=3)
-        (True, False)
-        """
-        pattern = np.linspace(-1, 1, whole("letters", letters, 2))
+    def is_consistent(self, letters: int) -> bool:
+        """See `Loss.is_consistent`."""
+        pattern = np.linspace(-1, 1, letters)
         energies = np.outer(np.geomspace(0.05, 5, 20), pattern)  # (neighbour's letters, letters)
         pulls = np.exp(energies) * self.at(energies)[1]  # probability x slope, but for a factor
         # A centred indicator's gradient is its letter's pull less the mean of the pulls.
         gradient = pulls - pulls.mean(axis=1, keepdims=True)
         return bool(np.all(np.abs(gradient) <= 1e-9 * np.abs(pulls)) and self._slope_at_zero < 0)
 
-    @property
-    def argument(self) -> "Loss":
-        """The value of the argument `loss` that asks for this loss."""
-        return self
-
-    def at(self, energies: Floats, quick: bool = False) -> tuple[Floats, Floats]:
+    def at(self, energies: NDArray[Any], quick: bool = False) -> tuple[Floats, Floats]:
         """Each energy's loss and slope. With `quick`, by the numpy functions that were given.
 
         Where the loss would overflow, far from any minimum, its tangent stands in for it.
@@ -325,12 +262,99 @@ class Loss(NodeLoss):
             )
 
 
+class Loss:
+    """A loss of your own: the mean over the rows of a convex function of each row's local energy.
+
+    A row's centred local energy at the node u is e = Σ_k θ_k g_uk, and screening (Eq. 12) is
+    `Loss(lambda e: cp.exp(-e))`. Pass it as `loss`. Both backends solve it with a proven gap.
+
+    Parameters
+    ----------
+    function : callable
+        A function from a cvxpy vector of energies to the vector of their losses. It must be
+        elementwise, convex by cvxpy's rules, and defined at every energy. It may have kinks.
+    value : callable, optional
+        The same function in numpy, which the fast backend then uses.
+    derivative : callable, optional
+        Its derivative in numpy, likewise. At a kink, either side's will do.
+
+    Attributes
+    ----------
+    function : callable
+        The function that was given.
+    smooth : bool
+        Whether no kink was found. With a kink, the fast backend too solves a cone program, and
+        there are no standard errors.
+
+    Raises
+    ------
+    InputError
+        If the function is not as described, or if `value` or `derivative` disagrees with it at one
+        of 400 energies between -30 and 30. Outside that range, only `function` is used.
+
+    Examples
+    --------
+    For spins, the logistic loss is the pseudo-likelihood.
+
+    >>> import cvxpy as cp
+    >>> import grise
+    >>> logistic = grise.Loss(lambda e: cp.logistic(-2 * e))
+    >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, weights=[30, 10, 10, 30])
+    >>> node = grise.fast.solve(data, grise.monomials(data.variables), "a", 2, loss=logistic)
+    >>> round(node.theta["a", "b"], 2), node.gap <= 1e-6  # log(3) / 2
+    (0.55, True)
+    """
+
+    def __init__(
+        self,
+        function: Callable[[Any], Any],
+        value: Callable[[Floats], Floats] | None = None,
+        derivative: Callable[[Floats], Floats] | None = None,
+    ) -> None:
+        self._own = OwnLoss(function, value, derivative)
+        self.function, self.smooth = function, self._own.smooth
+
+    def __repr__(self) -> str:
+        return repr(self._own)
+
+    def is_consistent(self, letters: int = 2) -> bool:
+        """Whether the true parameters minimise the loss when the samples are endless.
+
+        The test is made on a small model: one variable, whose energies a neighbour switches among
+        several strengths. The population's gradient must be zero at the true parameters, and the
+        loss must fall at e = 0. A loss that fails gives biased estimates, however many samples
+        there are, and it is solved with a warning. It may still find the right structure.
+
+        Parameters
+        ----------
+        letters : int, default 2
+            The size of the variable's alphabet. For more than two letters, only screening, with any
+            positive factor and added constant, is consistent.
+
+        Returns
+        -------
+        bool
+            Whether the loss passes the test.
+
+        Examples
+        --------
+        >>> import cvxpy as cp
+        >>> import grise
+        >>> logistic = grise.Loss(lambda e: cp.logistic(-2 * e))
+        >>> logistic.is_consistent(), logistic.is_consistent(letters=3)
+        (True, False)
+        """
+        return self._own.is_consistent(whole("letters", letters, 2))
+
+
 SCREENING, LOG_SCREENING, PSEUDO_LIKELIHOOD = Screening(), LogScreening(), PseudoLikelihood()
 LOSSES = {loss.name: loss for loss in (SCREENING, LOG_SCREENING, PSEUDO_LIKELIHOOD)}
 
 
 def as_loss(loss: Any) -> NodeLoss:
     """The argument `loss`, checked."""
+    if isinstance(loss, Loss):
+        return loss._own
     if isinstance(loss, NodeLoss):
         return loss
     if callable(loss):
