@@ -1,10 +1,12 @@
+import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
+from grise import Loss
 from grise.fast.design import blocks, objective
 from grise.fast.design.layout import Layout, batches
-from grise.problem.losses import LOSSES
+from grise.problem.losses import LOSSES, as_loss
 from grise.problem.posing import pose
 from helpers import KINDS, Basis, random_problem
 
@@ -21,7 +23,8 @@ def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypat
     nodes = ["v0", "v2"]
     layout = Layout(basis.family, nodes)
     theta = rng.normal(scale=scale, size=layout.shape)
-    values, gradients = objective.LogScreening(data, layout)(theta, np.array([False, True]))
+    function = objective.batch_objective(as_loss("log-screening"), data, layout)
+    values, gradients = function(theta, np.array([False, True]))
     G = basis.design("v2")
     logs = np.log(weights / weights.sum()) - G @ theta[1]
     assert values[1] == pytest.approx(logsumexp(logs))
@@ -29,11 +32,11 @@ def test_a_pass_over_many_blocks_gives_the_plain_formulas(kind, scale, monkeypat
 
 
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("loss", [*LOSSES, Loss(lambda e: cp.logistic(-e))], ids=str)
 def test_the_hessian_is_the_gradients_derivative(kind, loss):
     basis, data = random_problem(9, kind)
     layout = Layout(basis.family, ["v1"])
-    function = objective.OBJECTIVES[LOSSES[loss]](pose(data, basis.family, 1).data, layout)
+    function = objective.batch_objective(as_loss(loss), pose(data, basis.family, 1).data, layout)
     theta, move = np.random.default_rng(0).normal(scale=0.3, size=(2, *layout.shape))
     ahead, behind = (function(theta + h * move, np.array([True]))[1] for h in (1e-5, -1e-5))
     np.testing.assert_allclose(

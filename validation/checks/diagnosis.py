@@ -36,7 +36,9 @@ def excess(problem: SolverProblem, theta: Floats) -> float:
 def _loss(problem: SolverProblem, theta: Any, design: Floats | None = None) -> Any:
     """The mean of the user's function of the energies, or else S_n."""
     energies = (problem.design() if design is None else design) @ theta
-    own = problem.loss.function(energies) if isinstance(problem.loss, OwnLoss) else cp.exp(-energies)
+    own = (
+        problem.loss.function(energies) if isinstance(problem.loss, OwnLoss) else cp.exp(-energies)
+    )
     return problem.weights / problem.weights.sum() @ own
 
 
