@@ -305,6 +305,9 @@ class Loss:
     (0.55, True)
     """
 
+    function: Callable[[Any], Any]
+    smooth: bool
+
     def __init__(
         self,
         function: Callable[[Any], Any],
