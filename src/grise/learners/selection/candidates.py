@@ -16,7 +16,8 @@ from grise.learners.selection.terms import RARE, TABLE, TREND
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
 from grise.utils.arrays import Floats, Ints
 
-# A table of three or more variables is no candidate if it has more entries than both of these.
+# A table of three or more variables is no candidate if it has more entries than both of these. It
+# could hardly pass Akaike's rule, and its tests would fill the memory.
 _SPARSE, _SMALL = 10, 4096  # for each row, and in all
 
 
@@ -48,7 +49,7 @@ class Candidates:
     def __init__(self, network: Network, max_doubt: float, design: DesignEffects | None) -> None:
         self._network, coordinates, sets = network, network.terms.coordinates, network.sets
         counts = letter_counts(network.data)
-        members = coordinates.family.members
+        members = coordinates.family.members  # (scopes, order): their columns, after any PAD
         members = members[(orders_of(members) > 1) & varying(counts, members)]
         entries = np.append(network.data.variables.sizes, 1)[members].prod(axis=1, dtype=float)
         hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
@@ -62,8 +63,11 @@ class Candidates:
             self.only_trend[:] = [scope in coordinates.trends for scope in scopes]
             self.blind |= shares < 1
             self.blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
+            free = shares > 0
             members, self.blind, self.only_trend = (
-                own[shares > 0] for own in (members, self.blind, self.only_trend)
+                members[free],
+                self.blind[free],
+                self.only_trend[free],
             )
         self.members, self.orders = members, orders_of(members)
         self.can_trend = network.terms.trending(members)
@@ -115,8 +119,10 @@ class Candidates:
         chosen = np.bincount(list(map(len, self._network.forms)), minlength=1 + max(self._counts))
         cuts = np.zeros(len(chosen))
         for order, count in self._counts.items():
+            # About ten false ones get through, to fit the mixture to. More do where many cliques
+            # are chosen, since weak true ones are then likely. At most a tenth do, to save time.
             level = min((10 + chosen[order] / 2) / count, 0.1)
-            cuts[order] = min(-float(ndtri(level)), self.threshold(order) - 0.5)
+            cuts[order] = min(-float(ndtri(level)), self.threshold(order))
         return cuts
 
     def threshold(self, order: int) -> float:
@@ -126,9 +132,8 @@ class Candidates:
         """Fit each order's mixture to the scores of the cliques that were examined."""
         cuts = self.cuts()
         for order, doubt in self._doubts.items():
-            doubt.fit(
-                verdicts.scores[orders == order], verdicts.lifts[orders == order], cuts[order]
-            )
+            own = orders == order
+            doubt.fit(verdicts.scores[own], verdicts.lifts[own], cuts[order])
 
     def judge(
         self, rows: Ints, statistics: Floats, freedoms: Floats, least: Floats, signs: Floats
@@ -138,27 +143,29 @@ class Candidates:
         A form must also reach the z-score `least`, by Akaike's rule. `signs` are those of the
         estimates. One with the likelier sign is twice as likely, as half the false ones lack it.
         """
-        two = self.can_trend[rows]
+        two_forms = self.can_trend[rows]
         if self.design:
             statistics = corrected(statistics, self._effects[rows])
         scores = np.repeat(z_scores(statistics[:, 1], freedoms[:, 1])[:, None], 2, axis=1)
-        rest = np.zeros_like(scores)
-        if two.any():
-            scores[two, 0] = z_scores(statistics[two, 0], freedoms[two, 0])
-            extra = np.diff(statistics[two]).clip(0), np.diff(freedoms[two]).clip(1)
-            rest[two] = z_scores(*extra)
-        odds, bars, beyond = np.zeros_like(scores), np.zeros(len(rows)), np.zeros(len(rows))
+        odds, bars = np.zeros_like(scores), np.zeros(len(rows))  # log odds, and those needed
+        passes_without_trend = np.zeros(len(rows), dtype=bool)
+        if two_forms.any():
+            own_statistics, own_freedoms = statistics[two_forms], freedoms[two_forms]
+            scores[two_forms, 0] = z_scores(own_statistics[:, 0], own_freedoms[:, 0])
+            rest = z_scores(np.diff(own_statistics).clip(0), np.diff(own_freedoms).clip(1))
+            pairs = self._doubts[2]
+            likely = pairs.log_odds(rest.repeat(2, axis=1))[:, 1] >= pairs.bar
+            passes_without_trend[two_forms] = likely & (rest[:, 0] >= least[two_forms, 1])
         for order, doubt in self._doubts.items():
             own = self.orders[rows] == order
             odds[own], bars[own] = doubt.log_odds(scores[own]), doubt.bar
-            if order == 2 and two.any():
-                beyond[own] = doubt.log_odds(rest[own])[:, 1]
-        lifts = np.log(1 + 0.999 * np.sign(signs) * self._attraction[rows])
+        lifts = np.log(1 + 0.999 * np.sign(signs) * self._attraction[rows])  # 1 would give log 0
         odds[:, 0] += lifts
-        short = np.minimum(scores - least, 0)
-        allowed = np.where(short < 0, np.minimum(odds, bars[:, None] - 1) + 5 * short, odds)
-        # A table is chosen if it is the likelier, or if it would pass even without its trend.
-        table = (allowed[:, 1] >= allowed[:, 0]) | ((beyond >= bars) & (rest[:, 1] >= least[:, 1]))
+        # A form that breaks Akaike's rule is put below the bar, and further below the more it falls
+        # short. With no such slope, hopeless tables count as close calls and are refitted.
+        shortfall = np.maximum(least - scores, 0)
+        allowed = np.where(shortfall > 0, np.minimum(odds, bars[:, None] - 1) - 5 * shortfall, odds)
+        table = ~two_forms | (allowed[:, 1] >= allowed[:, 0]) | passes_without_trend
         margins = np.logaddexp(*allowed.T) - bars
-        forms = np.where(table | ~two, TABLE, TREND)
-        return Verdicts(scores, margins, forms, expit(-np.logaddexp(*odds.T)), lifts)
+        doubts = expit(-np.logaddexp(*odds.T))
+        return Verdicts(scores, margins, np.where(table, TABLE, TREND), doubts, lifts)

@@ -10,6 +10,7 @@ import numpy as np
 from grise.data.samples import Samples, letter_counts
 from grise.data.variables import Columns
 from grise.learners.selection.network import Node
+from grise.learners.selection.terms import RARE
 from grise.utils.arrays import Flags, Floats, Ints, distinct_rows
 from grise.utils.errors import DataWarning, InputError, listing, warn
 from grise.utils.text import some
@@ -17,28 +18,31 @@ from grise.utils.text import some
 _MOST = 12  # the most findings listed in one warning
 _BLIND = ". An edge between two determined columns cannot be seen, so leave copies out"
 _POOL = ". To pool rare letters, pass --pool 5 (pool= in read_samples)"
-_RARE, _SHARE = 5, 0.01  # the rows, and the share of them, below which a letter is very rare
-_STARVED = 0.1  # warn if a node's fit uses less than this share of the rows that have the node
+# These decide only what is warned of or refused, and change no fit.
+_SHARE = 0.01  # a letter in fewer than RARE rows is named if it is also in less than this share
+_STARVED = 0.1  # a node's fit on this share of its rows has three times the standard errors
 _SECONDS = 5e-9  # for a row and an entry, in one test of a large table and over all rounds
 _CROWDED = 10  # large tables at a node, beyond which the work is out of proportion to the data
 _PATIENCE = 2  # minutes
-_REPEATS = 5  # repeated observations needed before a deterministic pattern is believed
+_REPEATS = 5  # a fair coin repeats itself so often once in 32 times, and two letters must do so
 
 
 def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None:
     """Warn once about letters seen seldom or never, and columns that other columns determine."""
     names, told, poolable = data.variables.names, dict[frozenset[int], str](), False
     for column, node in nodes.items():
-        seen = node.blanket.neighbours, node.blanket.contexts, node.blanket.counts
-        if _is_predictable(node) and (sources := _sources(*seen)):
-            told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
+        blanket = node.blanket
+        if _is_predictable(node):
+            sources = _sources(blanket.neighbours, blanket.contexts, blanket.counts)
+            if sources:
+                told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
     found = list(told.values())
     for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
         if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
             found.append(f"{name!r} has {listing(once)} only once")
-        most = min(_RARE, _SHARE * counts.sum()) * (len(alphabet) > 2)
+        most = min(RARE, _SHARE * counts.sum()) * (len(alphabet) > 2)
         if rare := [letter for letter, n in zip(alphabet, counts, strict=True) if 1 < n < most]:
-            found.append(f"{name!r} has {listing(rare)} in under {_RARE} rows")
+            found.append(f"{name!r} has {listing(rare)} in under {RARE} rows")
         poolable |= len(alphabet) > 2 and bool(once or rare)
         if never := [letter for letter, n in zip(alphabet, counts, strict=True) if not n]:
             found.append(f"{name!r} never has {listing(never)}")
@@ -59,7 +63,8 @@ def warn_of_copies(data: Samples, scopes: Sequence[Columns]) -> None:
             around[a].add(b)
     for column in sorted(around, reverse=True):
         neighbours, letters = sorted(around[column]), data.variables.sizes[column]
-        first, labels = distinct_rows(contexts := data.codes[:, neighbours])
+        contexts = data.codes[:, neighbours]
+        first, labels = distinct_rows(contexts)
         cells = labels * letters + data.codes[:, column]
         counts = np.bincount(cells, data.weights, len(first) * letters).reshape(len(first), -1)
         if sources := _sources(neighbours, contexts[first], counts.astype(float)):
@@ -86,7 +91,8 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
                     f"{names(scope)} cannot be fitted: no row has one of its variables together "
                     "with all of that one's neighbours"
                 )
-        if (used := node.blanket.totals.sum()) < _STARVED * counts.sum():
+        used = node.blanket.totals.sum()
+        if used < _STARVED * counts.sum():
             starved.append(f"{names([column])[0]!r} ({used:,.10g} of {counts.sum():,.10g})")
     if starved:
         warn(

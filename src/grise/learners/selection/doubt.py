@@ -15,15 +15,22 @@ from scipy.special import chdtrc, erfc, expit, log_ndtr, logsumexp, ndtri, softm
 
 from grise.utils.arrays import Floats
 
-_LOWEST = 3.0  # mean of the lowest bump: a lower one would look like the false cliques
-_RATIO = 1.2  # between the means of successive bumps
-_BLUR = 0.15  # a bump's standard deviation beyond the unit noise, as a share of its mean
-_PRIOR = 2.0  # prior count of true cliques, spread evenly over the bumps
+# The mean of the lowest bump. A lower one looks like the false cliques: at 1.5, half as many again
+# get in.
+_LOWEST = 3.0
+# The ratio of successive bumps' means, and a bump's standard deviation beyond the unit noise, as a
+# share of its mean. Neighbours are then about a standard deviation apart, so the mixture is smooth.
+_RATIO, _BLUR = 1.2, 0.15
+_PRIOR = (
+    2.0  # pseudo-counts of true cliques, shared by the bumps, so that none has a weight of zero
+)
 # A false clique can stand in for a true one that was missed, so false scores spread a little wider
 # than N(0, 1). Without this factor, doubts are too low by a third when samples are few.
 _FALSE_SPREAD = 1.05
-_SCEPTICISM = 4.0  # the log odds against there being any trends, before the scores are seen
-_CEILING = 30.0  # true cliques' scores are taken to be evenly spread above this
+# The log odds against there being any trends, before the scores are seen. Without it, chance alone
+# lends credit to trends, or to one sign.
+_SCEPTICISM = 4.0
+_CEILING = 30.0  # the bumps end here, where the density of false scores is below 1e-170
 
 _MEANS = _LOWEST * _RATIO ** np.arange(1 + np.log(_CEILING / _LOWEST) // np.log(_RATIO))
 _SPREADS = np.hypot(1, _BLUR * _MEANS)
@@ -35,7 +42,8 @@ def z_scores(statistics: Floats, freedoms: Floats) -> Floats:
     tails, many = erfc(np.sqrt(statistics / 2)), freedoms > 1  # one degree is far quicker so
     tails[many] = chdtrc(freedoms[many], statistics[many])
     scores = -ndtri(np.minimum(tails, 1 - 1e-9))
-    if (far := tails < 1e-300).any():
+    far = tails < 1e-300  # these underflow, so Chernoff's bound stands in
+    if far.any():
         x, k = statistics[far], freedoms[far]
         scores[far] = np.sqrt(x - k * (1 + np.log(x / k)))
     return np.asarray(scores)
@@ -47,7 +55,7 @@ class Doubt:
     def __init__(self, count: int, max_doubt: float) -> None:
         self._count, self.bar = count, float(np.log(1 / max_doubt - 1))  # the log odds to reach
         self._weigh(np.ones((2, len(_MEANS))))
-        first = self.log_odds(np.full((1, 2), -ndtri(0.5 / (count + 9))))
+        first = self.log_odds(np.full((1, 2), -ndtri(0.5 / count)))
         self._curves += self.bar - logsumexp(first)
 
     def fit(self, scores: Floats, lifts: Floats, cut: float) -> None:
@@ -57,12 +65,12 @@ class Doubt:
         """
         examined = scores.max(axis=1) >= cut
         scores, lifts = scores[examined], lifts[examined]
-        ratios = _ratios(scores[:, 0]) + lifts[:, None], _ratios(scores[:, 1])
-        seen = np.column_stack([np.zeros(len(scores)), *ratios])
-        below = np.tile(log_ndtr((cut - _MEANS) / _SPREADS), 2)
-        likelihoods = softmax(
-            np.vstack([seen, np.append(log_ndtr(cut / _FALSE_SPREAD), below)]), axis=1
-        )
+        # Each row has the log likelihoods of: false, each trend's bump, and each table's bump.
+        as_trend, as_table = _ratios(scores[:, 0]) + lifts[:, None], _ratios(scores[:, 1])
+        seen = np.column_stack([np.zeros(len(scores)), as_trend, as_table])
+        below = log_ndtr((cut - _MEANS) / _SPREADS)
+        unseen = np.concatenate([[log_ndtr(cut / _FALSE_SPREAD)], below, below])
+        likelihoods = softmax(np.vstack([seen, unseen]), axis=1)
         likelihoods += 1e-100  # so that tables alone give every score some likelihood
         counts = np.append(np.ones(len(scores)), self._count - len(scores))
         both = self._mixture(likelihoods, counts, np.array([0.5, 0.5]))

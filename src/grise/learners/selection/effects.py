@@ -14,7 +14,7 @@ from grise.data.serial import batch_length, batch_sums, long_run_variance
 from grise.learners.selection.network import Node
 from grise.utils.arrays import Floats, Ints, Singles
 
-_PARTS = 4  # the most components of a table's score that are measured
+_PARTS = 4  # the most components of a table's score that are measured. Each costs a pass
 _BLOCK = 2**21  # entries of the products that are held at once
 
 
@@ -29,7 +29,8 @@ class DesignEffects:
 
     def update(self, nodes: Mapping[int, Node]) -> None:
         for u, node in nodes.items():
-            if (own := _residuals(node)).size:
+            own = _residuals(node)
+            if own.size:
                 self._residuals[u] = own[np.arange(self._residuals.shape[1]) % len(own)]
 
     def of(self, members: Ints) -> Floats:
@@ -45,10 +46,9 @@ class DesignEffects:
             parts = np.arange(scores.shape[1]) < self._ranks[own].max(axis=1)[:, None]
             out[:, :, 0] = np.column_stack([effects[:, 0], freedom[:, 0]])
             # Unequal effects lengthen the tail of a table's statistic, so larger ones count more.
-            out[:, 0, 1] = (effects**2 * parts).sum(axis=1) / (effects * parts).sum(axis=1)
-            out[:, 1, 1] = (effects * parts).sum(axis=1) ** 2 / (effects**2 * parts / freedom).sum(
-                axis=1
-            )
+            total, squares = (effects * parts).sum(axis=1), effects**2 * parts
+            out[:, 0, 1] = squares.sum(axis=1) / total
+            out[:, 1, 1] = total**2 / (squares / freedom).sum(axis=1)  # Satterthwaite's formula
         return found
 
     def _measured(self, scores: Singles) -> tuple[Floats, Floats]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,9 +15,12 @@ from grise.learners.selection.terms import ABSENT, TABLE, TREND, Forms
 from grise.problem.newton import factored, minimise
 from grise.utils.arrays import Flags, Floats, Ints
 
-_TOL = 0.1  # a refit stops when this much log-likelihood is left, and estimates the rest
-_LARGE_TOL = 1.0  # the same beside a large table, whose statistic has a standard deviation over 16
-_STALE = 0.3  # the share of a node's terms that may change before such a refit is repeated
+# A refit stops when this much log-likelihood is left, and estimates the rest. That is small beside
+# the standard deviation of a statistic, which is at least 1.4, and over 16 for a large table.
+_TOL, _LARGE_TOL = 0.1, 1.0
+# The share of a node's terms that may change before a refit beside a large table is repeated. On
+# columns of a protein, repeating them all takes 15% more passes, and changes no edge.
+_STALE = 0.3
 
 
 class Expansion:
@@ -70,16 +74,17 @@ class Expansion:
         free, places = self._inside.copy(), self.blanket.places
         for part in places.keys() & subsets(clique):
             free[places[part]] = True
-        minima, own = [], free[places[clique]]
+        minima = []
         for form in (ABSENT, *forms):
-            own[:] = form == TABLE
-            own[0] |= form == TREND
+            free[places[clique]] = form == TABLE
+            free[places[clique].start] = form >= TREND
             minima.append(self._minimum(free))
         return [2 * max(minima[0] - each, 0) for each in minima[1:]]
 
     def _minimum(self, free: Flags) -> float:
         """The least loss with only these parameters free."""
-        if (key := free.tobytes()) not in self._minima:
+        key = free.tobytes()
+        if key not in self._minima:
             loss, start, solve = Restricted(self.loss, free), self._point.beta[free], None
             if self.loss.exact:  # start from the quadratic's minimum
                 rows = self.hessian[free]
@@ -98,30 +103,33 @@ class Tests:
 
     def __init__(self, expansion: Expansion, cliques: list[Columns]) -> None:
         self.expansion, self.model, self._cliques = expansion, expansion.model, cliques
-        places, by_size = self.model.places, dict[int, list[int]]()
+        places = self.model.places
+        by_size: dict[int, list[int]] = {}  # cliques of one size are tested together
+        self._nested: dict[int, Ints] = {}  # the parameters of a clique's subsets, by its row
         for row, clique in enumerate(cliques):
-            if size := len(places.get(clique, ())):
+            size = len(places.get(clique, ()))
+            if size:
                 by_size.setdefault(size, []).append(row)
+                parts = [places[part] for part in sorted(subsets(clique)) if part in places]
+                if parts:
+                    self._nested[row] = np.concatenate(parts)
         self._groups = [
             (rows, np.array([places[cliques[r]] for r in rows])) for rows in by_size.values()
         ]
-        self._nested: list[tuple[int, Ints]] = [
-            (row, np.concatenate([places[part] for part in parts]))
-            for row, clique in enumerate(cliques)
-            if len(clique) > 2
-            and len(places.get(clique, ()))
-            and (parts := sorted(places.keys() & subsets(clique)))
-        ]
-        self._usable = expansion.blanket.totals  # the rows that have every new neighbour
-        self.share = 1.0  # of the fit's rows
+
+    def copy(self) -> Tests:
+        new = copy.copy(self)
+        new.model = self.model.copy()
+        return new
 
     def __call__(self) -> Floats:
         """(cliques, 3, 2), as from `Quadratic.tests`. Zeros for a clique outside the model."""
         found, model = np.zeros((len(self._cliques), 3, 2)), self.model
         for rows, own in self._groups:
             found[rows] = model.tests(own)
-        for row, parts in self._nested:
-            if len(absent := parts[~model.inside[parts]]):
+        for row, parts in self._nested.items():
+            absent = parts[~model.inside[parts]]
+            if absent.size:
                 found[row] = model.test_given(model.places[self._cliques[row]], absent)
         found[:, :2] = np.maximum(found[:, :2], 0)
         return found
@@ -131,10 +139,6 @@ class Tests:
             self.model = self.model.copy()
         if scope in self.model.places:
             self.model.resize(scope, None if form == TABLE else form)
-        blanket = self.expansion.blanket
-        if form != ABSENT and not (seen := blanket.observed(scope)).all():
-            self._usable = self._usable * seen
-            self.share = float(self._usable.sum() / blanket.totals.sum())
 
     def start(self, tol: float) -> Start:
         """The quadratic's minimum and Hessian, from which to start the next fit."""

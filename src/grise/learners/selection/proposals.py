@@ -71,7 +71,8 @@ class Proposals:
         # For the pairs that are held to a subspace: {node: [(partner, its tables, whitened)]}.
         self._spans: dict[int, list[tuple[int, Floats]]] = {}
         for scope, span in coordinates.spans.items():
-            if len(scope) == 2 and span.size and (row := find(candidates, scope)) is not None:
+            row = find(candidates, scope) if len(scope) == 2 and span.size else None
+            if row is not None:
                 self.freedom[row] = span.shape[1]
                 left, right = (
                     self._tables[u][:, : len(counts[u])] * counts[u] @ contrasts[u] / self._n
@@ -87,7 +88,8 @@ class Proposals:
 
         They are means over each candidate's nodes, of which only the `changed` are scored again.
         """
-        if changed := {u: own for u, own in changed.items() if self._ranks[u]}:
+        changed = {u: own for u, own in changed.items() if self._ranks[u]}
+        if changed:
             self._statistics[list(changed)] = self._score(changed)
         total = self._statistics[self._candidates.T, self._partner].sum(axis=0)
         return np.asarray(total / (self._candidates != PAD).sum(axis=1)[:, None])
@@ -127,9 +129,8 @@ class Proposals:
                 residuals[start : start + len(seen)] = seen * moments[-2] - moments[:-2]
                 spread[:] = moments[-1]
             scores += (residuals * weights) @ features.T
-            variances += (spreads * weights) @ _summed(
-                np.square(features, out=features), self._starts
-            ).T
+            squares = _summed(np.square(features, out=features), self._starts)  # (partners, rows)
+            variances += (spreads * weights) @ squares.T
         whole = _summed(_summed(scores**2, starts).T, self._starts).T
         trend = scores[np.ix_(starts, self._starts)] ** 2
         for row, (u, part) in enumerate(zip(nodes, parts, strict=True)):
@@ -138,17 +139,15 @@ class Proposals:
                 whole[row, partner] = _projected(block, part.root.T @ tables)
         fresh = np.array([self._fresh(own) for own in nodes.values()])  # (nodes, 2, partners)
         scales = self._n * self._ranks[list(nodes), None] * self._widths / (variances + 1e-12)
-        found = [
-            trend / fresh[:, 0],
-            np.maximum(whole - trend, 0) / fresh[:, 1],
-            whole / fresh[:, 1],
-        ]
-        return np.asarray(np.stack(found, axis=2) * scales[:, :, None])
+        rest = np.maximum(whole - trend, 0)
+        found = np.stack([trend / fresh[:, 0], rest / fresh[:, 1], whole / fresh[:, 1]], axis=2)
+        return np.asarray(found * scales[:, :, None])
 
     def _fresh(self, node: Residuals) -> Floats:
         """(2, partners): the variance that the fit's neighbours leave unexplained, as a share.
 
         The first row is for a partner's linear column, and the second for all its columns.
+        Without it, a partner that is like a neighbour is underrated, and may never be proposed.
         """
         tables = ranges(self._first[list(node.tables)], self._ranks[list(node.tables)])
         known = np.append(tables, self._first[list(node.trends)])
@@ -200,9 +199,9 @@ class _Whitened:
         contrasts = table[:, : fit.distribution.shape[1]].T.astype(float)
         distribution, totals = fit.distribution.T, fit.totals
         means = contrasts.T @ distribution  # (contrasts, contexts)
-        covariance = (contrasts.T * (distribution @ totals)) @ contrasts - (
-            means * totals
-        ) @ means.T
+        second_moments = (contrasts.T * (distribution @ totals)) @ contrasts
+        covariance = second_moments - (means * totals) @ means.T
+        # Half a row of noise keeps it invertible where the neighbours determine the node.
         covariance += np.eye(len(covariance)) * (0.5 + 1e-12 * covariance.max())
         self.root = np.linalg.cholesky(covariance / (1 + totals.sum()))
         whitening = np.linalg.inv(self.root)
@@ -211,4 +210,4 @@ class _Whitened:
         self.letters = letters.astype(np.float32)  # (contrasts, letters)
         # For each context: the means, a one, and the total variance. Zeros for an unused row.
         self.moments = np.zeros((len(means) + 2, len(totals) + 1), np.float32)
-        self.moments[:-2, :-1], self.moments[-2, :-1], self.moments[-1, :-1] = means, 1, variances
+        self.moments[:, :-1] = np.vstack([means, np.ones(len(totals)), variances])

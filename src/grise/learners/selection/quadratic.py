@@ -1,5 +1,6 @@
 """A node's loss to second order, on which terms are added and removed without the data."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from itertools import combinations
 
@@ -29,12 +30,12 @@ class Quadratic:
         self._matrix, self._vector, self._ridge = hessian.copy(), score.copy(), ridge
         self.places, self.inside = places, np.zeros(len(score), dtype=bool)
         held = [places[scope][: len(beta)] for scope, beta in fitted.items()]
-        self._sweep(own := np.concatenate([np.zeros(0, int), *held]))
+        own = np.concatenate([np.zeros(0, int), *held])
+        self._sweep(own)
         self._vector[own] += np.concatenate([np.zeros(0), *fitted.values()])
 
     def copy(self) -> "Quadratic":
-        new = Quadratic.__new__(Quadratic)
-        vars(new).update(vars(self))
+        new = copy.copy(self)
         new._matrix, new._vector = self._matrix.copy(), self._vector.copy()
         new.inside = self.inside.copy()
         return new
@@ -92,7 +93,8 @@ class Quadratic:
             found[:, 0], found[:, 1] = vectors**2 / size, 1 - ridge * variance
             found[:, 2] = np.copysign(np.sqrt(found[:, 0] * variance), vectors)
             return found
-        if (trend := first & ~whole).any():  # sweep the first parameter out again
+        trend = first & ~whole
+        if trend.any():  # sweep the first parameter out again
             row, pivot = blocks[trend, 0], blocks[trend, :1, 0]
             row[:, 0] = 1
             blocks[trend, 0], blocks[trend, :, 0] = 0, 0
@@ -109,10 +111,8 @@ class Quadratic:
         information = np.where(whole[:, 0], inverses[:, 0, 0], blocks[:, 0, 0]).clip(1e-300)
         score = np.where(whole, solved, vectors)[:, 0]
         found[:, 0, 0], found[:, 0, 1] = score**2 / information, np.vecdot(solved, vectors)
-        found[:, 1, 0], found[:, 1, 1] = (
-            1 - ridge[:, 0] / information,
-            (1 - ridge * variances).sum(1),
-        )
+        found[:, 1, 0] = 1 - ridge[:, 0] / information
+        found[:, 1, 1] = (1 - ridge * variances).sum(axis=1)
         found[:, 2, 0] = np.abs(score) / information
         found[:, 2, 1] = np.linalg.norm(np.where(whole, vectors, solved), axis=1)
         return found

@@ -20,7 +20,8 @@ def spans_of(family: Family, constraints: ConstraintSet) -> dict[Columns, Floats
         if piece.span is None or not (coordinates.plain or piece.span is only_zero):
             return None
         for scope in piece.family.columns:
-            if piece.span not in (own := rules.setdefault(scope, [])):
+            own = rules.setdefault(scope, [])
+            if piece.span not in own:
                 own.append(piece.span)
     variables, spans, known = family.variables, {}, dict[object, Floats]()
     for scope, own in rules.items():
@@ -28,15 +29,10 @@ def spans_of(family: Family, constraints: ConstraintSet) -> dict[Columns, Floats
             spans[scope] = np.zeros((1, 0))
             continue
         names = variables.scope(scope)
-        alphabets = [variables[name] for name in names]
-        if (
-            key := (
-                *own,
-                *alphabets,
-                *(variables.ranks[u] for u in scope),
-                *map(variables.stated.get, names),
-            )
-        ) not in known:
+        # Scopes with the same rules and the same letters, in the same order, share their work.
+        letters = [(variables[name], variables.stated.get(name)) for name in names]
+        key = (*own, *letters, *(variables.ranks[u] for u in scope))
+        if key not in known:
             each = [coordinates.coefficients(scope, span(names, variables)) for span in own]
             known[key] = _intersection(each)
         if known[key].shape[1] < coordinates.size(scope):

@@ -15,9 +15,11 @@ Forms = Mapping[Columns, int]
 # The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
 # parameters finite where letters never occur together. Elsewhere the data soon outweigh it.
 SPREAD = 2.0
-FIELD_SPREAD = 10.0
-RARE = 5  # a letter that is seen fewer times has its parameters set by the ridge
-_LARGE = 128  # a table with more parameters than this is kept out of Hessians
+FIELD_SPREAD = 10.0  # a field is a log frequency, and a letter may be as rare as exp(-10)
+RARE = (
+    5  # a letter that is seen fewer times is left out of tests, by Cochran's rule for chi-squared
+)
+_LARGE = 128  # a table with more parameters is kept out of Hessians, whose cost is their square
 
 
 class Terms:
