@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Search, Solved, answered
+from grise.constraints.feasibility import no_branch
 from grise.constraints.region import check_integers, is_empty
 from grise.fast.batch import Batch, Task
 from grise.problem.posing import Problem
@@ -52,7 +53,7 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
 def solution_of(search: Search, task: Task, problem: Problem) -> Solution:
     """The best point of a finished search, with the gap of the whole set."""
     if search.best.theta is None:
-        raise task.set.no_branch(problem.options.radius, search.floor == np.inf)
+        raise no_branch(task.set, problem.options.radius, search.floor == np.inf)
     best: Solution = search.best.details.solution
     return replace(
         best,

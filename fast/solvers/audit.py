@@ -3,6 +3,7 @@
 import numpy as np
 
 from grise.constraints.conic.optimise import distance
+from grise.constraints.feasibility import failure
 from grise.constraints.region import sharpest_bound
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.state import SolverState
@@ -26,7 +27,7 @@ def audit(state: SolverState) -> None:
             continue
         miss = distance(form, state.best[own]) if state.value[row] < np.inf else 0
         if miss == np.inf:
-            raise local.failure(options.radius)
+            raise failure(local, options.radius)
         if miss > FEASIBLE:
             raise InputError(
                 f"the projection or oracle {where(local.node)} disagrees with the set's rules: "

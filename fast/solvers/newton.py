@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import eye_array
 
+from grise.constraints.feasibility import failure
 from grise.constraints.region import ConicRegion
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.dual import DualPoint
@@ -43,7 +44,7 @@ def newton(state: SolverState) -> Iterator[None]:
             elif state.sets[row].branch:  # its search will keep the floor that it has
                 state.open = state.open & (np.arange(len(theta)) != row)
             else:
-                raise state.sets[row].failure(options.radius)
+                raise failure(state.sets[row], options.radius)
     if not state.open.any():
         return
     theta = state.ball.shrunk(theta)

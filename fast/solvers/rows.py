@@ -18,6 +18,7 @@ from grise.constraints.conic.rules import Statement
 from grise.constraints.conic.solver import solve
 from grise.constraints.conic.translation import translate
 from grise.constraints.conic.untranslated import CVXPY
+from grise.constraints.feasibility import failure
 from grise.constraints.region import ConicRegion
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.dual import DualPoint
@@ -43,7 +44,7 @@ def by_rows(state: SolverState) -> Iterator[None]:
         _solve_node(state, loss, epigraph, row)
         unfinished |= state.open
         if np.isinf(state.value[row]) and not state.sets[row].branch:
-            raise state.sets[row].failure(state.options.radius)
+            raise failure(state.sets[row], state.options.radius)
     state.open = unfinished
     yield
 

@@ -9,7 +9,7 @@ import numpy as np
 from grise.backend import Backend, Starts
 from grise.constraints.conic.branches import Branch
 from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Solved
-from grise.constraints.feasibility import value_without_factors
+from grise.constraints.feasibility import failure, no_branch, value_without_factors
 from grise.constraints.local import LocalSet
 from grise.constraints.region import check_integers, is_empty
 from grise.model.basis.families import Family
@@ -57,11 +57,11 @@ def _solution(problem: Problem, Y: LocalSet) -> Solution:
     if Y.convex:
         theta, value, floor, path = minimise(problem, own, Y)
         if theta is None:
-            raise Y.failure(options.radius)
+            raise failure(Y, options.radius)
     else:
         (theta, value, floor, path), solves = _globally(problem, own, Y)
         if theta is None:
-            raise Y.no_branch(options.radius, proved=floor == np.inf)
+            raise no_branch(Y, options.radius, proved=floor == np.inf)
         advice = ADVICE if Limits.of(problem).reached(solves, True) else None
 
     return Solution(

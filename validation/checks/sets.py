@@ -10,6 +10,7 @@ from grise.constraints.conic.form import ConicSet, ball, intersection
 from grise.constraints.conic.optimise import corner, distance, least_norm, nearest
 from grise.constraints.conic.search import nearest_branch
 from grise.constraints.conic.translation import translate_pieces
+from grise.constraints.feasibility import failure, no_branch
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
 from grise.data.variables import Scope
@@ -219,7 +220,7 @@ def _examine(
         return NodeSet((str(error),))
     least = least_norm(form, local.balls(radius))
     if not least <= min(radius, 1e300):
-        return NodeSet((f"the set is empty: {local.failure(radius)}",))
+        return NodeSet((f"the set is empty: {failure(local, radius)}",))
     own = [piece for piece in local.pieces if piece.node == node and piece.copies is None]
     faults = [f for piece in own for f in _disagreements(piece, least, trials, rng)]
     if node is None:
@@ -243,7 +244,7 @@ def _not_convex(local: LocalSet, radius: float) -> NodeSet:
     zero = np.zeros(local.family.size)
     search = nearest_branch(local.root, zero, lambda b: intersection(local.within(b).form, within))
     if search.best.theta is None:
-        return NodeSet((f"the set is empty: {local.no_branch(radius, not search.cut_short)}",))
+        return NodeSet((f"the set is empty: {no_branch(local, radius, not search.cut_short)}",))
     return NodeSet((), convex=False)
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import orth
 
+from grise.constraints.feasibility import failure
 from grise.constraints.local import LocalSet
 from grise.data.samples import MISSING, Samples, aligned, complete, from_codes, merged
 from grise.model.basis.coordinates import expansions
@@ -192,7 +193,7 @@ def directions(family: Family, node: str, constraints: Constraints | None) -> Fl
     from grise.constraints.conic.optimise import least_norm
 
     if least_norm((Y := LocalSet(local, node, rules)).form) == np.inf:
-        raise Y.failure(np.inf)
+        raise failure(Y, np.inf)
     values, vectors = np.linalg.eigh(Y.form.freedom().toarray())
     return np.asarray(vectors[:, values > 1e-8])
 

@@ -17,7 +17,7 @@ from grise.constraints.conic.cones import Zero
 from grise.constraints.conic.form import ConicSet, intersection, linear
 from grise.constraints.conic.repair import cut
 from grise.constraints.conic.search import ADVICE
-from grise.constraints.feasibility import value_without_factors
+from grise.constraints.feasibility import failure, likely_cause, no_branch, value_without_factors
 from grise.constraints.local import LocalSet
 from grise.constraints.penalties import OwnPenalty
 from grise.constraints.region import Bound, ConicRegion, sharpest_bound
@@ -80,7 +80,7 @@ def _witness(local: LocalSet, root: Branch, theta: Floats) -> Exact:
     """The point of the set nearest to theta, with its auxiliary variables."""
     nearest = local.nearest(theta)
     if nearest is None:
-        raise local.failure(np.inf) if local.convex else local.no_branch(np.inf, proved=True)
+        raise failure(local, np.inf) if local.convex else no_branch(local, np.inf, proved=True)
     branch, x = nearest
     form = local.within(replace(root, path=branch.path), exact=True).form
     return _exact_point(form, x, f"the constraint set {where(local.node)}")
@@ -177,7 +177,7 @@ class _Prover:
     ) -> tuple[Floats, list[tuple[Path, list[Floats]]], str]:
         """A minimiser, each leaf's path and tangent points to try, and any advice."""
         local, radius = self.local, options.radius
-        tight, advice = replace(self.problem, options=options), local.advice(radius)
+        tight, advice = replace(self.problem, options=options), likely_cause(local, radius)
         with watching("Certificate", 1, "problems") as watcher:
             batch, task = Batch(local.family, "auto", _PASSES, watcher, Shared()), Task(local)
             if not local.convex:

@@ -318,56 +318,6 @@ class LocalSet:
         if penalty.untranslated.breach(x).distance > FEASIBLE:
             raise SolverError(f"the penalty {where(self.node)} was changed on its way into cones")
 
-    def failure(self, radius: float) -> Exception:
-        """Why a solver found no point in the ball and the set."""
-        from grise.constraints.conic.optimise import least_norm
-
-        least, at = least_norm(self.form, self.balls(radius)), where(self.node)
-        infeasible = least > radius * (1 + 1e-12) or least == np.inf  # NaN proves nothing
-        if not infeasible:
-            return SolverError(
-                f"the cone solver found no feasible point {at}. {self.advice(radius)}"
-            )
-        whole = self.after_removal(self.given)
-        removed = self.given.size > self.family.size and not self.branch
-        if removed and least_norm(whole.form, whole.balls(radius)) <= min(radius, 1e300):
-            cause = "they need a factor that SUPRISE has removed. Lower min_strength"
-        elif least < np.inf:
-            cause = f"they need an ℓ1 norm of at least {least:.6g}, and the radius is {radius:g}"
-        else:
-            cause = "they contradict one another"
-            cause += " or the zero sums" if self.family.zero_sum else ""
-        return InputError(f"the constraints are infeasible {at}: {cause}")
-
-    def no_branch(self, radius: float, proved: bool) -> Exception:
-        """The error for a search that found no point: every branch was `proved` empty, or not."""
-        if not proved:
-            return SolverError(
-                f"branch and bound found no feasible point {where(self.node)}: raise max_solves "
-                "or time_limit"
-            )
-        causes = [f"the radius of {radius:g}"] if radius < np.inf else []
-        if self.family.zero_sum:
-            causes.append("the zero sums")
-        if len(self.left) < self.given.size:
-            causes.append("SUPRISE's removals (lower min_strength)")
-        given = f", given {' and '.join(causes)}" if causes else ""
-        return InputError(
-            f"the constraints are infeasible {where(self.node)}: every choice that they allow is "
-            f"empty{given}"
-        )
-
-    def advice(self, radius: float) -> str:
-        """The likely cause when a solver falls short."""
-        if not (self.built_in and self.in_numpy) or len(self.pieces) > 1:
-            return (
-                "The constraint set may be nearly empty, have no interior, have a bound that no "
-                "point attains, or add numbers of very different sizes in one constraint"
-            )
-        if 100 <= radius < np.inf:
-            return "Try a larger tol, or a smaller radius"
-        return "Try a larger tol"
-
 
 def across_of(constraints: ConstraintSet | None, family: Family) -> list[Piece]:
     """A set's pieces on the whole model."""

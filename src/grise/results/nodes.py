@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.certificates.certificate import Certificate
+from grise.constraints.feasibility import likely_cause
 from grise.constraints.local import LocalSet
 from grise.data.samples import Samples
 from grise.model.basis.theta import Theta
@@ -295,7 +296,7 @@ def fit_of(problem: Problem, local: LocalSet, solution: Solution) -> NodeFit:
         solves=solution.solves,
         _data=problem.data,
         _set=local,
-        _advice=solution.advice or local.advice(problem.options.radius),
+        _advice=solution.advice or likely_cause(local, problem.options.radius),
         _path=solution.path,
     )
 

@@ -207,9 +207,8 @@ class Branch:
         """For each choice, as many of its undecided alternatives as it needs: the nearest ones."""
         (held, undecided), choices = self._alternatives, self.choices
         order = np.lexsort((misses, ~undecided, choices.choice))
-        ranks = np.arange(len(order)) - np.searchsorted(
-            choices.choice[order], choices.choice[order]
-        )
+        in_order = choices.choice[order]
+        ranks = np.arange(len(order)) - np.searchsorted(in_order, in_order)  # within each choice
         needed = (choices.least - choices.count(held))[choices.choice]
         return np.asarray(undecided & (ranks[np.argsort(order)] < needed))
 

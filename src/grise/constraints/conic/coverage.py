@@ -40,7 +40,9 @@ class StatedRules:
 def uncovered(stated: Mapping[str, StatedRules]) -> str | None:
     """A description of the first such rule."""
     for node, own in stated.items():
-        for meaning, (rule, scopes) in own.by_meaning.items() if own.foreign else ():
+        if not own.foreign:
+            continue
+        for meaning, (rule, scopes) in own.by_meaning.items():
             owners = {name for scope in scopes for name in scope or stated}
             if all(meaning in stated[name].by_meaning for name in owners):
                 continue

@@ -116,7 +116,8 @@ class Search:
     def _solve(
         self, branches: list[Branch], start: Floats | None
     ) -> Generator[Request, Sequence[Solved], None]:
-        if new := {b.key: b for b in branches if b.key not in self.solved}:
+        new = {b.key: b for b in branches if b.key not in self.solved}
+        if new:
             answers = yield Request(list(new.values()), start, self.best.value)
             self.solved.update(zip(new, answers, strict=True))
         for branch in branches:

@@ -30,13 +30,11 @@ def solve(
     longest: float = 0.99,
 ) -> Solution:
     """Minimise cost @ d + d @ hessian @ d / 2 over x = origin + d. Short arguments end in zeros."""
-    cost, start = (
-        _padded(v, form.width) for v in (cost, np.zeros(0) if origin is None else origin)
-    )
+    cost = _padded(cost, form.width)
+    start = np.zeros(form.width) if origin is None else _padded(origin, form.width)
     entries = sparse.coo_array((0, 0) if hessian is None else hessian)
-    upper = sparse.triu(
-        sparse.coo_array((entries.data, entries.coords), (form.width,) * 2), 0, "csc"
-    )
+    padded = sparse.coo_array((entries.data, entries.coords), (form.width, form.width))
+    upper = sparse.triu(padded, format="csc")
     A, b = form.to_native @ form.A, form.to_native @ (form.b - form.A @ start)
     settings = clarabel.DefaultSettings()
     settings.verbose = settings.chordal_decomposition_enable = False

@@ -16,6 +16,7 @@ from grise.constraints.conic import optimise, repair
 from grise.constraints.conic.form import ConicSet, everything, intersection
 from grise.constraints.conic.repair import Cut
 from grise.constraints.conic.solver import Solution
+from grise.constraints.feasibility import failure
 from grise.constraints.job import Sets
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import expansions, free_places
@@ -91,12 +92,12 @@ class NodeConstraints:
         each = map(sets.at, family.variables)
         self._local = {column: local for column, local in enumerate(each) if local.pieces}
         self._sets: dict[int | None, _Set] = {  # by column. None is the whole model
-            column: _Set(local.family, local.rules_form, partial(local.failure, np.inf))
+            column: _Set(local.family, local.rules_form, partial(failure, local, np.inf))
             for column, local in self._local.items()
         }
         self.jointly = sets.at(None) if sets.joint_reason(joint) else None
         if self.jointly:
-            fail = partial(self.jointly.failure, np.inf)
+            fail = partial(failure, self.jointly, np.inf)
             self._sets[None] = _Set(family, self.jointly.rules_form, fail)
 
     def _own(self, column: int | None, scopes: Sequence[Columns]) -> Ints:
