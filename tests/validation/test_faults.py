@@ -157,6 +157,7 @@ SAMPLE = "grise.model.inference.elimination.Elimination.sample"
 TABLES = "grise.model.inference.gibbs._Group.add_tables"
 GAMMA = "grise.validation.theory.interaction_strength"
 NORMS = "grise.validation.theory.local_norms"
+PENALTY = "grise.ising.authors_penalty"
 RHO = "grise.validation.theory.learnability"
 NPC = "grise.validation.theory.cliques.npc"
 BOUND_GAMMA = "grise.validation.theory.cliques.interaction_strength"
@@ -187,6 +188,7 @@ SLOW = [
     Fault("baselines", "the threshold doubled", THRESHOLD, scaled(2), "SUPRISE's errors"),
     Fault("chromatic", "no ball", SOLVE, with_option("radius", lambda radius: 100), "learned"),
     Fault("error_rate", "a bias of 1%", SOLVE, with_rows(smoothed(0.01)), "variance"),
+    Fault("exponent", "twenty times the penalty", PENALTY, scaled(20), "RISE is not shown"),
     Fault("loose_radius", "answers on the ball's surface", ESTIMATE, on_the_surface, "learned"),
     Fault(
         "open_question",

@@ -5,15 +5,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from grise.data.samples import Samples
-from grise.data.variables import Scope
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.model import Model
 from grise.utils.arrays import Floats, centred
 from grise.utils.errors import DataWarning
+from grise.validation.theory.standard import grid_edges
 
 Reader = Callable[[Path], Samples]  # `read_samples`, which belongs to a layer above this one
 
@@ -31,20 +30,14 @@ _PUBLIC = {
 }
 
 
-def torus(*sides: int) -> list[Scope]:
-    """The edges of a periodic grid."""
-    grid = nx.convert_node_labels_to_integers(nx.grid_graph(sides, periodic=True))
-    return [(f"x{a}", f"x{b}") for a, b in grid.edges]
-
-
 def glass(side: int, rng: np.random.Generator) -> Model:
     """Spins on a torus, with couplings of 0.4 in either sign."""
-    return Model.from_terms({edge: rng.choice([-0.4, 0.4]) for edge in torus(side, side)})
+    return Model.from_terms({edge: rng.choice([-0.4, 0.4]) for edge in grid_edges((side, side))})
 
 
 def magnet(side: int, rng: np.random.Generator) -> Model:
     """2 side² spins on a torus, with couplings between 0.1 and 0.35."""
-    return Model.from_terms({edge: rng.uniform(0.1, 0.35) for edge in torus(side, 2 * side)})
+    return Model.from_terms({edge: rng.uniform(0.1, 0.35) for edge in grid_edges((side, 2 * side))})
 
 
 def random_table(shape: list[int], size: float, rng: np.random.Generator) -> Floats:
@@ -56,7 +49,7 @@ def random_table(shape: list[int], size: float, rng: np.random.Generator) -> Flo
 def potts(side: int, rng: np.random.Generator) -> Model:
     """Four letters on a torus. Every table has a root mean square of 0.3."""
     variables = {f"x{i}": range(4) for i in range(side**2)}
-    scopes = [*((name,) for name in variables), *torus(side, side)]
+    scopes = [*((name,) for name in variables), *grid_edges((side, side))]
     return Model.from_tables(variables, {s: random_table([4] * len(s), 0.3, rng) for s in scopes})
 
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from grise.data.variables import Scope
 from grise.model.model import Model
-from grise.validation.bench.cases import glass, potts, random_table, torus, triples
+from grise.validation.bench.cases import glass, potts, random_table, triples
+from grise.validation.theory.standard import grid_edges
 
 
 def _names(p: int) -> list[str]:
@@ -30,7 +31,7 @@ def _sparse(p: int, edges: int, rng: np.random.Generator) -> list[Scope]:
 
 def ferromagnet(rng: np.random.Generator) -> Model:
     """A 6 x 6 torus with couplings of 0.45, which is near its critical point."""
-    return Model.from_terms(dict.fromkeys(torus(6, 6), 0.45))
+    return Model.from_terms(dict.fromkeys(grid_edges((6, 6)), 0.45))
 
 
 def regular(rng: np.random.Generator) -> Model:

@@ -20,9 +20,10 @@ from grise.model.basis.families import monomials
 from grise.model.model import Model
 from grise.problem.options import TOL
 from grise.utils.errors import ConvergenceWarning
-from grise.validation.bench.cases import Cases, glass, torus
+from grise.validation.bench.cases import Cases, glass
 from grise.validation.bench.speed import one_pass
 from grise.validation.bench.tables import Table, timed
+from grise.validation.theory.standard import grid_edges
 
 # A process of its own, so that the peak is this job's alone. Linux keeps it in /proc.
 _ALONE = r"""
@@ -83,7 +84,7 @@ def large(cases: Cases) -> Table:
 def extreme_samples(n: int, rng: np.random.Generator) -> dict[str, Samples]:
     """Samples of 16 or 17 spins that invite overflow."""
     spins = np.asarray(glass(4, rng).sample(n, rng))
-    frozen = Model.from_terms({edge: rng.choice([-3, 3]) for edge in torus(4, 4)})
+    frozen = Model.from_terms({edge: rng.choice([-3, 3]) for edge in grid_edges((4, 4))})
     return {
         "couplings of 3": frozen.sample(n, rng),
         "separable": Samples(np.column_stack([spins, np.sign(spins[:, :3].sum(axis=1))])),

@@ -16,6 +16,7 @@ from grise.problem.balls import Balls
 from grise.problem.sets import checked
 from grise.utils.errors import InputError, whole, withheld
 from grise.validation.theory.information import family_of
+from grise.validation.theory.simulation import interactions
 
 ERROR, RECOVERY, SCORE = "parameter error", "exact recovery", "held-out score"
 _KEEP_ALL = 1e-300  # a min_strength that removes nothing but exact zeros
@@ -60,7 +61,7 @@ class Simulation:
         self._model, self.family = model, family_of(model, family)
         self.sizes = _sizes((250, 1000, 4000) if sizes is None else sizes)
         self.truth = truth_of(model, self.family)
-        self._cliques = _cliques(model)
+        self._cliques = interactions(model.structure)
         strengths = [self.truth.strength(tuple(clique)) for clique in self._cliques]
         self.alpha = min(strengths, default=0.1) if alpha is None else alpha
 
@@ -69,7 +70,7 @@ class Simulation:
 
     def measured(self, fit: Fit, held_out: Any) -> list[float]:
         error = np.linalg.norm(fit.rounds[0].theta.vector - self.truth.vector)
-        return [float(error), _cliques(fit) == self._cliques]
+        return [float(error), interactions(fit.structure) == self._cliques]
 
 
 class Folds:
@@ -122,7 +123,3 @@ def _sizes(sizes: Any) -> tuple[int, ...]:
     if not np.size(sizes):
         raise InputError("sizes must list at least one number of rows")
     return tuple(whole("a size", n) for n in np.ravel(sizes))
-
-
-def _cliques(result: Model | Fit) -> set[frozenset[str]]:
-    return {frozenset(clique) for clique in result.structure if len(clique) > 1}

@@ -7,7 +7,7 @@ from grise.validation.harness import figures
 from grise.validation.harness.experiment import Checks, Lab, Outcome, proved
 from grise.validation.harness.models import BASES, random_model
 from grise.validation.theory.information import design, directions
-from grise.validation.theory.planning import Sampler
+from grise.validation.theory.simulation import Sampler
 
 # With a chance of failure this small, no break of Proposition 4 has to be allowed for.
 DELTA, N = 1e-8, 10**12

@@ -11,7 +11,7 @@ from grise.validation.harness.experiment import Checks, Lab, Outcome, empirical,
 from grise.validation.harness.models import BASES, random_model
 from grise.validation.harness.noise import estimate_noise, mean_square_limits
 from grise.validation.harness.slopes import slope
-from grise.validation.theory.planning import Sampler
+from grise.validation.theory.simulation import Sampler
 
 SIZES = (10**4, 10**5, 10**6, 10**7)
 

@@ -14,7 +14,8 @@ from grise.validation.harness.models import ring
 from grise.validation.harness.noise import estimate_noise, mean_square_limits
 from grise.validation.harness.sweeps import Case, learned
 from grise.validation.theory.information import family_of
-from grise.validation.theory.planning import Sampler, guarantee, priors
+from grise.validation.theory.planning import guarantee, priors
+from grise.validation.theory.simulation import Sampler
 
 DELTA = 1e-7  # so small that no failure has to be allowed for; n grows only with its logarithm
 KINDS = {"Ising": (2, 2), "binary, order 3": (2, 3), "three letters": (3, 2)}

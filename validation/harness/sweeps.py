@@ -15,7 +15,8 @@ from grise.validation.harness.experiment import Checks, Lab, Outcome, overall
 from grise.validation.harness.noise import rough_size
 from grise.validation.harness.slopes import Slope, slope
 from grise.validation.theory.information import family_of
-from grise.validation.theory.planning import Sampler, priors
+from grise.validation.theory.planning import priors
+from grise.validation.theory.simulation import Sampler
 from grise.validation.theory.threshold import Threshold, Trial, threshold
 
 LEVEL = 0.8  # the chance of success that "needed" refers to

@@ -17,7 +17,9 @@ from grise.validation.theory.corollaries import (
 from grise.validation.theory.guarantees import entropic_steps, theorem1, theorem2
 from grise.validation.theory.identifiability import identifiability
 from grise.validation.theory.information import fisher, learnability, second_moments
-from grise.validation.theory.planning import sample_bound, samples_needed
+from grise.validation.theory.planning import sample_bound
+from grise.validation.theory.simulation import sample_counts, samples_needed
+from grise.validation.theory.standard import standard_model
 
 __all__ = [
     "chromatic_number",
@@ -35,8 +37,10 @@ __all__ = [
     "local_norms",
     "npc",
     "sample_bound",
+    "sample_counts",
     "samples_needed",
     "second_moments",
+    "standard_model",
     "table1",
     "theorem1",
     "theorem2",

@@ -20,7 +20,7 @@ from grise.utils.arrays import Codes, Floats, distinct_rows
 from grise.utils.errors import InputError, one_of
 
 NORMS = ("l2", "linf2")
-_ENUMERABLE = 2**20
+ENUMERABLE = 2**20
 _SINGULAR = 1e-11
 
 
@@ -43,7 +43,7 @@ def family_of(model: Model, family: Family | None = None, order: int | None = No
 def enumerated(model: Model, names: Iterable[str] | None = None) -> Samples:
     """Each configuration of `names`, weighted by its probability. Other columns are missing."""
     columns = model.variables.columns(model.variables if names is None else names)
-    if (size := prod(shape := model.variables.shape(columns))) > _ENUMERABLE:
+    if (size := prod(shape := model.variables.shape(columns))) > ENUMERABLE:
         raise InputError(
             f"{len(columns)} variables have too many configurations to enumerate: pass samples, "
             "such as model.sample(100_000), or a family with fewer scopes"

@@ -49,21 +49,21 @@ class Threshold(NamedTuple):
 
 
 def threshold(
-    trial: Trial, level: float, trials: int, rng: np.random.Generator, most: int
+    trial: Trial, level: float, trials: int, rng: np.random.Generator, most: int, first: int = 16
 ) -> Threshold:
     """The n at which `trial` succeeds with probability `level`.
 
-    The probability of success is modelled as a logistic curve in log n. The size doubles until a
-    trial succeeds. From then on, a posterior over the curve's midpoint and scale chooses each size,
-    and gives the interval.
+    The probability of success is modelled as a logistic curve in log n. The size doubles from
+    `first` until a trial succeeds. From then on, a posterior over the curve's midpoint and scale
+    chooses each size, and gives the interval.
     """
     with watching("Simulation", trials, "trials") as watcher:
-        outcomes, n = [], 16
-        while not (success := trial(n, rng)) and 2 * n <= most:
+        outcomes, n = [], first
+        while not trial(n, rng):
+            if 2 * n > most:
+                return Threshold(math.inf, n, math.inf)
             outcomes.append((n, False))
             n *= 2
-        if not success:
-            return Threshold(math.inf, n, math.inf)
         middles = math.log(n) + np.linspace(-5, 7, 601)[:, None]
         logs = np.zeros((len(middles), len(_WIDTHS)))
 
