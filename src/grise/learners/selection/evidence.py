@@ -30,6 +30,8 @@ class Evidence:
     ) -> None:
         self._network, self._candidates, self._rows = network, candidates, rows
         self.cliques = [candidates[row] for row in rows.tolist()]
+        # The present forms. Whoever changes one must tell the `tests` of its nodes.
+        self.forms = np.array([network.forms.get(c.scope, ABSENT) for c in self.cliques], dtype=int)
         self.members = candidates.members[rows]  # (cliques, order): the nodes, after any PAD
         sizes = [[1 if c.can_trend else c.freedom, c.freedom] for c in self.cliques]
         parameters = np.reshape(sizes, (-1, 2)).clip(1)
@@ -46,6 +48,7 @@ class Evidence:
         self._extra_statistics, self._extra_freedoms = np.zeros((2, *shape))  # outside the models
         self._corrections = np.ones(shape)  # a refit's statistic over the model's
 
+        self._rows_left = np.ones(len(network.nodes) + 1)  # by node: as `Tests.share`
         self.tests: dict[int, Tests] = {}
         self._entries: dict[int, tuple[Ints, Ints]] = {}  # where each node stands in `members`
         by_node = np.argsort(self.members.ravel(), kind="stable")
@@ -67,12 +70,17 @@ class Evidence:
         for u in nodes:
             at, found = self._entries[u], self.tests[u]()
             self._statistics[at], self._freedoms[at], self._sizes[at] = found.swapaxes(0, 1)
+            self._rows_left[u] = self.tests[u].share
         return np.unique(np.concatenate([self._entries[u][0] for u in nodes]))
 
     def verdicts(self, own: Ints | slice = ALL, scale: Floats | float = 1.0) -> Verdicts:
         """The verdicts on some cliques, with their statistics multiplied by `scale`."""
         shares = self._shares[own, :, None]
         statistics = self._statistics[own] * self._corrections[own] + self._extra_statistics[own]
+        # Neighbours with missing cells that have just entered leave a newcomer fewer rows. Without
+        # this discount, it enters only to be removed, and the search takes a sixth more passes.
+        discounts = np.where(self.forms[own, None] == ABSENT, self._rows_left[self.members[own]], 1)
+        statistics *= discounts[:, :, None]
         freedoms = (self._freedoms[own] + self._extra_freedoms[own]) * shares
         # A node that is determined or unobserved has no degrees of freedom, and must not dilute the
         # others. So the mean is the statistic for each degree, times the most that a node has.

@@ -116,6 +116,8 @@ class Tests:
         self._groups = [
             (rows, np.array([places[cliques[r]] for r in rows])) for rows in by_size.values()
         ]
+        self._usable = expansion.blanket.totals  # the weights of the rows with every new neighbour
+        self.share = 1.0  # of the fit's rows
 
     def copy(self) -> Tests:
         new = copy.copy(self)
@@ -139,6 +141,12 @@ class Tests:
             self.model = self.model.copy()
         if scope in self.model.places:
             self.model.resize(scope, None if form == TABLE else form)
+        if form != ABSENT:
+            blanket = self.expansion.blanket
+            seen = blanket.observed(scope)
+            if not seen.all():
+                self._usable = self._usable * seen
+                self.share = float(self._usable.sum() / blanket.totals.sum())
 
     def start(self, tol: float) -> Start:
         """The quadratic's minimum and Hessian, from which to start the next fit."""

@@ -47,9 +47,8 @@ class Review:
         self._network, self._candidates = network, candidates
         self._rows = rows = np.array(by_name, dtype=int)
         self.evidence = Evidence(network, candidates, rows, expansions)
-        self.cliques = self.evidence.cliques
+        self.cliques, self.forms = self.evidence.cliques, self.evidence.forms
         self._number = {clique.scope: k for k, clique in enumerate(self.cliques)}
-        self.forms = np.array([network.forms.get(c.scope, ABSENT) for c in self.cliques], dtype=int)
         self._before = self.forms.copy()
         self._offered = np.array([shortlist.offered[row] for row in by_name], dtype=int)
         self._large = np.array([clique.large for clique in self.cliques], dtype=bool)
