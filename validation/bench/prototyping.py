@@ -16,7 +16,7 @@ from grise.problem.sets import Constraints, ConstraintSet
 from grise.validation.bench.cases import Cases, glass, magnet
 from grise.validation.bench.speed import METHODS
 from grise.validation.bench.tables import Table, timed
-from grise.validation.theory.planning import samples_needed
+from grise.validation.theory.simulation import samples_needed
 
 
 def _few_strong(theta: Any) -> list[Any]:
