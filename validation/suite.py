@@ -60,9 +60,8 @@ def _perform(experiment: Experiment, lab: Lab) -> dict[str, Any]:
     start, picture = time.perf_counter(), io.StringIO()
     try:
         with threadpool_limits(1), warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", ConvergenceWarning
-            )  # where gaps matter, they are judged
+            # An experiment in which gaps matter judges them itself.
+            warnings.simplefilter("ignore", ConvergenceWarning)
             checks, finding, rows, figure, verdict = experiment.run(lab)
         with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": lab.name}):
             figure.savefig(picture, format="svg", metadata={"Date": None, "Creator": None})

@@ -12,7 +12,7 @@ from grise.analysis.check import Check
 from grise.data.samples import MISSING, from_codes
 from grise.model.model import Model
 from grise.utils.arrays import Floats
-from grise.validation.bench.cases import Cases, absent, potts, triples
+from grise.validation.bench.cases import Cases, potts, split, triples
 from grise.validation.bench.networks import NETWORKS, ferromagnet
 from grise.validation.bench.recovery import select
 from grise.validation.bench.tables import Table, timed
@@ -26,7 +26,8 @@ def all_pairs(p: int, rng: np.random.Generator, mean: float = 0, spread: float =
 
 
 def _passes(name: str, n: int, seed: int) -> bool:
-    model = NETWORKS[name](rng := np.random.default_rng([seed, n]))
+    rng = np.random.default_rng([seed, n])
+    model = NETWORKS[name](rng)
     return select(model.sample(n, rng), max(model.family.order, 2)).check(rng=rng).passed
 
 
@@ -50,12 +51,8 @@ def _verdict(result: Check) -> list[str]:
 def refine(cases: Cases) -> Table:
     header = ["table", "fit", "seconds", "check", "mean activity, over the data's", "variance"]
     table = Table("The check on a held-out half of the rows, before and after refinement", header)
-    for name in ("spikes", "plants", "nltcs", "sachs", "bfi", "votes"):
-        if (case := cases.named(name)) is None:
-            table.rows.append([name, absent(name)])
-            continue
-        rows = np.random.default_rng(0).permutation(case.data.codes)
-        train, test = (from_codes(case.data.variables, half) for half in np.array_split(rows, 2))
+    for name, case in cases.present(("spikes", "plants", "nltcs", "sachs", "bfi", "votes"), table):
+        train, test = split(case.data, (len(case.data) + 1) // 2, seed=0)
         seconds, fit = timed(partial(select, train), 1)
         table.rows.append([name, "learned", f"{seconds:.1f}", *_verdict(fit.check(test))])
         seconds, fit = timed(fit.refine, 1)

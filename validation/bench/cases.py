@@ -1,17 +1,18 @@
 """The models and samples that the benchmarks run on."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from grise.data.samples import Samples
+from grise.data.samples import Samples, from_codes
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.model import Model
 from grise.utils.arrays import Floats, centred
 from grise.utils.errors import DataWarning
+from grise.validation.bench.tables import Table
 from grise.validation.theory.standard import grid_edges
 
 Reader = Callable[[Path], Samples]  # `read_samples`, which belongs to a layer above this one
@@ -58,6 +59,12 @@ def default_family(data: Samples, order: int = 2) -> Family:
     return (monomials if data.variables.sizes.max() <= 2 else indicators)(data.variables, order)
 
 
+def split(data: Samples, size: int, seed: int) -> tuple[Samples, Samples]:
+    """So many rows, chosen at random, and the rest."""
+    rows = np.random.default_rng(seed).permutation(data.codes)
+    return from_codes(data.variables, rows[:size]), from_codes(data.variables, rows[size:])
+
+
 def triples(p: int, rng: np.random.Generator) -> Model:
     """p / 2 random triples and as many pairs, with strengths between 0.25 and 0.5."""
     variables = {f"x{i}": (-1, 1) for i in range(p)}
@@ -88,7 +95,8 @@ class Cases:
         """n rows of a model of some size."""
         if self.quick:
             size, n = 3 + size // 15, n // 10
-        if (key := (make, size, n)) not in self._drawn:
+        key = (make, size, n)
+        if key not in self._drawn:
             rng = np.random.default_rng(size)
             model = make(size, rng)
             data = model.sample(n, rng, method="gibbs")
@@ -101,14 +109,27 @@ class Cases:
         if name in _NAMED:
             make, size = _NAMED[name]
             return self.draw(make, size)
-        if (path := self.file(_PUBLIC[name])) is None:
+        path = self.file(_PUBLIC[name])
+        if path is None:
             return None
-        if (key := (name,)) not in self._drawn:
+        key = (name,)
+        if key not in self._drawn:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", DataWarning)  # some tables have a column of ids
                 data = self.read(path)
             self._drawn[key] = Case(data, default_family(data), None)
         return self._drawn[key]
+
+    def present(
+        self, names: Iterable[str], table: Table, blanks: int = 0
+    ) -> Iterator[tuple[str, Case]]:
+        """The named cases that are there. Each of the others gets a row that says so."""
+        for name in names:
+            case = self.named(name)
+            if case is None:
+                table.rows.append([name, *[""] * blanks, absent(name)])
+            else:
+                yield name, case
 
     def file(self, name: str) -> Path | None:
         """A file of the public data, if it is there."""

@@ -21,7 +21,8 @@ def certificates(cases: Cases) -> Table:
     for label, rules in (("none", None), ("box & l2_ball", box(0, 0.2) & l2_ball(0.3))):
         made, certificate = timed(fast.solve(data, family, "x0", 3, rules).certificate)
         with tempfile.TemporaryDirectory() as folder:
-            certificate.save(path := Path(folder, "certificate.json"))
+            path = Path(folder, "certificate.json")
+            certificate.save(path)
             command = [sys.executable, "-I", "-S", verify.__file__, str(path)]
             checked, done = timed(partial(subprocess.run, command, capture_output=True))
             figures = [f"{made:.2f}", f"{certificate.gap:.0e}", f"{path.stat().st_size / 1e6:.1f}"]

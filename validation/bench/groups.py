@@ -56,7 +56,8 @@ def _compared(first: Samples, second: Samples, rng: np.random.Generator) -> None
 
 def _alarms(groups: Groups, seed: int) -> tuple[bool, float, float]:
     """Whether the networks differ, the share of the changed edges found, and the share false."""
-    first, second = map(counted_rows, groups.drawn(rng := np.random.default_rng(seed)))
+    rng = np.random.default_rng(seed)
+    first, second = map(counted_rows, groups.drawn(rng))
     p_value, tested = difference((first, second), default_family(first), 1000, rng)
     differ = {clique for clique, (*_, q_value) in tested.items() if q_value <= LEVEL}
     changed = groups.changed

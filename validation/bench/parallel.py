@@ -66,7 +66,8 @@ def kill_a_busy_worker(client: Any, patience: float = 30) -> bool:
     """Wait until one of a local cluster's workers has a task, and kill its process."""
     pids, deadline = client.run(os.getpid), time.monotonic() + patience
     while time.monotonic() < deadline:
-        if busy := [address for address, tasks in client.processing().items() if tasks]:
+        busy = [address for address, tasks in client.processing().items() if tasks]
+        if busy:
             os.kill(pids[busy[0]], 9)
             return True
     return False

@@ -124,7 +124,8 @@ for (u in which(pmin(colSums(bits), colSums(1 - bits)) > 1)) {
 def elasso(data: Samples) -> list[Scope]:
     """The edges that both their nodes choose: van Borkulo and others' method, as in IsingFit."""
     with tempfile.TemporaryDirectory() as folder:
-        (script := Path(folder, "elasso.R")).write_text(_ELASSO)
+        script = Path(folder, "elasso.R")
+        script.write_text(_ELASSO)
         rows = "".join(" ".join(map(str, row)) + "\n" for row in data.codes.tolist())
         answer = subprocess.check_output(["Rscript", str(script)], input=rows, text=True)
     chosen = {tuple(map(int, line.split())) for line in answer.splitlines()}
@@ -197,13 +198,15 @@ def nodewise_ridge(train: Samples, test: Samples, folds: int) -> float:
     useful = (letters > 0) | (sizes[owners] > 2)
 
     def scores(rows: Codes, held: Codes, inverses: Floats) -> Floats:
-        totals, (X, H) = np.zeros(len(inverses)), (a[:, owners] == letters for a in (rows, held))
+        totals = np.zeros(len(inverses))
+        X, H = rows[:, owners] == letters, held[:, owners] == letters
         for u in range(len(sizes)):
             own, model = useful & (owners != u), LogisticRegression(warm_start=True)
             features, others = X[:, own].astype(float), H[:, own].astype(float)
             for k, C in enumerate(inverses):
                 chances = np.full((len(held), sizes[u]), 0.5 / len(rows))  # of an unseen letter
-                if len(seen := np.unique(rows[:, u])) > 1:
+                seen = np.unique(rows[:, u])
+                if len(seen) > 1:
                     model.set_params(C=C).fit(features, rows[:, u])
                 chances[:, seen] = model.predict_proba(others) if len(seen) > 1 else 1
                 totals[k] += np.log(chances[np.arange(len(held)), held[:, u]]).sum()

@@ -11,7 +11,7 @@ from grise.data.samples import MISSING, Samples, aligned, from_codes
 from grise.fit import Fit
 from grise.learners.dense import DenseJob
 from grise.utils.arrays import Flags, Floats
-from grise.validation.bench.cases import DENSITY, Cases, absent, default_family
+from grise.validation.bench.cases import DENSITY, Cases, absent, default_family, split
 from grise.validation.bench.peers import has_glmnet, nodewise_ridge, seconds_for_paths
 from grise.validation.bench.recovery import errors, select
 from grise.validation.bench.resources import alone, gigabytes
@@ -63,8 +63,7 @@ def depression_items() -> Samples:
 
 def split_scores(data: Samples, seed: int) -> list[float]:
     """The scores of a held-out fifth of the rows: node-wise ridge, selection, prediction."""
-    rows = np.random.default_rng(seed).permutation(data.codes)
-    test, train = (from_codes(data.variables, part) for part in np.split(rows, [len(rows) // 5]))
+    test, train = split(data, len(data) // 5, seed)
     ours = [learn(train).model.pseudo_log_likelihood(test) for learn in (select, dense)]
     return [nodewise_ridge(train, test, 5), *ours]
 

@@ -46,7 +46,8 @@ def errors(doubts: Mapping[Scope, float], truth: Iterable[Iterable[str]]) -> Err
 
 def _draw(name: str, n: int, seed: int) -> tuple[Model, Samples]:
     rng = np.random.default_rng([seed, n, list(NETWORKS).index(name)])
-    return (model := NETWORKS[name](rng)), model.sample(n, rng)
+    model = NETWORKS[name](rng)
+    return model, model.sample(n, rng)
 
 
 def _trial(name: str, n: int, seed: int, max_doubt: float = MAX_DOUBT, blank: float = 0) -> Errors:
@@ -126,5 +127,6 @@ def f1(cases: Cases, name: str) -> float | None:
 def moral_graphs(cases: Cases) -> Table:
     table = Table("Bayesian networks: 5,000 rows, against the moral graph", ["network", "F1"])
     for name in BAYESIAN_NETWORKS:
-        table.rows.append([name, absent(name) if (s := f1(cases, name)) is None else f"{s:.2f}"])
+        score = f1(cases, name)
+        table.rows.append([name, absent(name) if score is None else f"{score:.2f}"])
     return table

@@ -57,7 +57,8 @@ def reading(cases: Cases) -> Table:
         variables = Variables({f"q{k}": letters for k in range(100)})
         data = from_codes(variables, rng.integers(len(letters), size=(rows, 100), dtype=np.uint8))
         with tempfile.TemporaryDirectory() as folder:
-            alone("grise.save(*given)", (data, path := Path(folder, "table.csv")))
+            path = Path(folder, "table.csv")
+            alone("grise.save(*given)", (data, path))
             total, seconds, peak = alone("grise.read_samples(given).codes.sum()", path)
             theirs = "skipped: not installed"
             if importlib.util.find_spec("pandas"):

@@ -22,7 +22,8 @@ def joint(cases: Cases) -> Table:
     header = ["case", "radius", "solve_all, seconds", "solve_joint, seconds", "ratio", "certified"]
     table = Table("One θ for all nodes, to a gap of 1e-6", header)
     for name, radius in (("glass100", 10), ("glass100", 1.6), ("potts100", 100), ("dwave", 15)):
-        if (case := cases.named(name)) is None:
+        case = cases.named(name)
+        if case is None:
             table.rows.append([name, f"{radius:g}", absent(name)])
             continue
         apart, _ = timed(partial(fast.solve_all, case.data, case.family, radius, tol=TOL))

@@ -10,7 +10,7 @@ from grise.data.samples import merged
 from grise.problem.options import TOL
 from grise.results.nodes import NodeFit
 from grise.utils.errors import ConvergenceWarning
-from grise.validation.bench.cases import Case, Cases, absent, glass
+from grise.validation.bench.cases import Case, Cases, glass
 from grise.validation.bench.peers import PATIENCE, PEERS, seconds_for_all
 from grise.validation.bench.tables import Table, timed
 
@@ -59,11 +59,8 @@ def passes(cases: Cases) -> Table:
         "passes",
     ]
     table = Table("All nodes to a gap of 1e-6, on one thread", [*header, "certified and agree"])
-    for name, radii in _RADII.items():
-        if (case := cases.named(name)) is None:
-            table.rows.append([name, "", absent(name)])
-            continue
-        for radius in radii:
+    for name, case in cases.present(_RADII, table, blanks=1):
+        for radius in _RADII[name]:
             runs = [_solved(cases, case, radius, method) for method in METHODS]
             unit, (ours, theirs) = one_pass(case), (fits for _, fits in runs)
             figures = [cell for s, _ in runs for cell in (f"{s:.2f}", f"{s / unit:.1f}")]
@@ -80,11 +77,9 @@ def against_peers(cases: Cases) -> Table:
     table = Table("Against node-wise ℓ1 logistic regression", header)
     nodes = 1 if cases.quick else 4
     present = {name: peer for name, (peer, installed) in PEERS.items() if installed()}
-    for name in _WITH_PEERS:
-        if (case := cases.named(name)) is None:
-            table.rows.append([name, "", absent(name)])
-            continue
-        ours = [_solved(cases, case, radius := _RADII[name][0], method)[0] for method in METHODS]
+    for name, case in cases.present(_WITH_PEERS, table, blanks=1):
+        radius = _RADII[name][0]
+        ours = [_solved(cases, case, radius, method)[0] for method in METHODS]
         for label, method, seconds in zip((name, ""), METHODS, ours, strict=True):
             table.rows.append([label, method, f"radius {radius}", f"{seconds:.2f}"])
         for label, peer in present.items():

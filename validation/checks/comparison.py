@@ -135,14 +135,14 @@ class Comparison:
         return as_text(self._report())
 
     def _report(self) -> Blocks:
-        found, (first, *_) = self.intervals(), self.results.values()
+        found = self.intervals()
+        first = next(iter(self.results.values()))
         rows = [["n", "set", *([SCORE] if GAIN in found else []), *found]]
         for column, n in enumerate(self.sizes):
             for row, name in enumerate(self.names):
                 cells = [f"{first[row, column].mean():.4f}"] if GAIN in found else []
-                for measure, (mean, low, high) in (
-                    (m, v[:, row, column]) for m, v in found.items()
-                ):
+                for measure, intervals in found.items():
+                    mean, low, high = intervals[:, row, column]
                     form = {RECOVERY: ".0%", ERROR: ".3f", GAIN: "+.4f"}[measure]
                     cells.append(f"{mean:{form}} ({low:{form}} to {high:{form}})")
                 if GAIN in found and not row:
@@ -281,7 +281,9 @@ def _tried(
     trials: Simulation | Folds, runs: Mapping[Any, dict[str, Any]], radius: float, *draw: Any
 ) -> tuple[list[list[float]], list[tuple[Any, str]]]:
     """Each row's measures on one sample, and its warnings."""
-    (data, held_out), found, messages = trials.draw(*draw), [], list[tuple[Any, str]]()
+    data, held_out = trials.draw(*draw)
+    found = []
+    messages: list[tuple[Any, str]] = []
     for name, options in runs.items():
         with withheld() as caught:
             try:

@@ -26,7 +26,8 @@ def unmatched(family: Family, node: str, form: ConicSet) -> Floats | None:
     A convex set that matches the vertices of an ℓ1 ball matches the whole ball. For a linear set
     one ball decides completeness. Any other set is tested up to a radius of 10,000.
     """
-    if not len(energy := energy_map(family, node)):
+    energy = energy_map(family, node)
+    if not len(energy):
         return None
     for size in _SIZES[:1] if is_linear(form) else _SIZES:
         for corner in size * np.vstack([np.eye(family.size), -np.eye(family.size)]) + 0.0:

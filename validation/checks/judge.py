@@ -119,8 +119,9 @@ class Judge:
         """How far theta is outside the balls, the zero sums or the user's set, in its own units."""
         norms = (sum(np.abs(t).sum() for s, t in theta.items() if u in s) for u in self.nodes)
         misses = [0.0, max(norms) - (self.radius or np.inf)]
-        for table in theta.values() if self.family.zero_sum else ():
-            misses += [np.abs(table.mean(axis=axis)).max() for axis in range(table.ndim)]
+        if self.family.zero_sum:
+            for table in theta.values():
+                misses += [np.abs(table.mean(axis=axis)).max() for axis in range(table.ndim)]
         if self.constraints is not None and theta.scopes == self.scopes and self.scopes:
             # The translation is shared with the backends, so the rules are also asked without it.
             nearest = self._nearest(theta.vector).best
@@ -143,7 +144,8 @@ class Judge:
                 slope[places] += [self._loss(own + move) - self._loss(own) for move in moves]
         search = self._nearest(point)
         form = search.best_branch.form  # of a set that is not convex, the part that theta is in
-        if not np.any(slope := slope / _STEP / len(base)) or search.best.value == np.inf:
+        slope = slope / _STEP / len(base)
+        if not slope.any() or search.best.value == np.inf:
             return 0.0
         radius = min(self.radius or np.inf, 1 + 2 * float(np.abs(point).sum()))
         try:

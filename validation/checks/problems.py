@@ -40,7 +40,8 @@ def as_family(
         names = tuple(f"x{column}" for column in sorted(scope))
         places.append((names, len(basis.setdefault(names, []))))
         basis[names].append(table.transpose(np.argsort(scope)))
-    layout = ByScope(family := custom(variables, basis), None)
+    family = custom(variables, basis)
+    layout = ByScope(family, None)
     order = np.array([layout.places(names)[number] for names, number in places])
     return Samples(rows, weights, alphabets=variables), family, order
 

@@ -105,7 +105,8 @@ class SetCheck:
         return self.passed
 
     def __repr__(self) -> str:
-        if faults := [fault for node in self.nodes.values() for fault in node.faults]:
+        faults = [fault for node in self.nodes.values() for fault in node.faults]
+        if faults:
             more = [f"... and {len(faults) - 5} more"] if len(faults) > 5 else []
             return "\n".join(["FAILED:", *map(printable, faults[:5]), *more])
         joint = ["It reaches across nodes, so it is solved jointly."] * (WHOLE_MODEL in self.nodes)
@@ -213,7 +214,8 @@ def _examine(
     if not family.size:
         return NodeSet((), complete=True)
     try:
-        if not (local := sets.at(node)).convex:
+        local = sets.at(node)
+        if not local.convex:
             return _not_convex(local, radius)
         form = local.form
     except InputError as error:
@@ -269,7 +271,8 @@ def _disagreements(
 ) -> Iterator[str]:
     """For a piece's projection and its oracle, the first disagreement with cvxpy, if any."""
     tests = {"projection": _judge_projection, "oracle": _judge_oracle}
-    if not (kinds := [kind for kind in tests if getattr(piece, kind)]):
+    kinds = [kind for kind in tests if getattr(piece, kind)]
+    if not kinds:
         return
     alone = replace(piece, places=np.arange(len(piece.places)))
     form = translate_pieces(piece.family, piece.node, [alone]).form
@@ -290,7 +293,8 @@ def _disagreements(
 def _judge_projection(piece: Piece, form: ConicSet, point: Floats, radius: float) -> str | None:
     """What is wrong with the piece's projection of a point, if anything."""
     theirs, size = piece.projector(radius)(point), 1 + float(np.abs(point).max())
-    if (miss := distance(form, theirs)) > _AGREE * size:
+    miss = distance(form, theirs)
+    if miss > _AGREE * size:
         return f"it returns a point {miss:.2g} outside the set"
     far, near = (float(np.linalg.norm(p - point)) for p in (theirs, nearest(form, point)))
     if far > near + _AGREE * size:
@@ -301,7 +305,8 @@ def _judge_projection(piece: Piece, form: ConicSet, point: Floats, radius: float
 def _judge_oracle(piece: Piece, form: ConicSet, gradient: Floats, radius: float) -> str | None:
     """What is wrong with the linear oracle's answer for a gradient, if anything."""
     theirs = piece.corner(gradient, radius)
-    if (miss := distance(form, theirs)) > _AGREE * (1 + radius):
+    miss = distance(form, theirs)
+    if miss > _AGREE * (1 + radius):
         return f"it returns a point {miss:.2g} outside the set"
     reached, best = gradient @ theirs, gradient @ corner(form, gradient, radius)
     if reached > best + _AGREE * (1 + radius) * np.abs(gradient).max():

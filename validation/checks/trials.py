@@ -37,12 +37,14 @@ def reaches_across(sets: Sets) -> bool:
 def misfits(truth: Theta, radius: float, sets: Mapping[str, Any]) -> list[str]:
     """A sentence for the ball, and for each set, that the true parameters are outside."""
     found, family = [], truth.family
-    if (norm := Balls(family, None, radius).norms(truth.vector).max()) > radius:
+    norm = Balls(family, None, radius).norms(truth.vector).max()
+    if norm > radius:
         found.append(f"The model is outside the ball: it needs a radius of {norm:.3g}.")
     for name, rules in sets.items():
         own = Sets(family, checked(rules, family))
         nodes = [None] if reaches_across(own) else family.variables
-        if misses := violations(map(own.at, nodes), truth):
+        misses = violations(map(own.at, nodes), truth)
+        if misses:
             far = max(misses.values())
             found.append(
                 f"The model is outside {name}, by {far:.2g}: that error will not fall with n."

@@ -94,9 +94,8 @@ def _group_constrained(X: Floats, y: Floats, others: Flags, bound: float) -> Flo
         gradient = (rows * (expit(ahead.reshape(len(y), -1) @ flat.T) - (y > 0))) @ flat
         moved = (ahead - step * gradient.reshape(ahead.shape)) * others[..., None]
         norms = np.linalg.norm(moved, axis=2)
-        moved *= (onto_l1_ball(norms, bound * np.sqrt(X.shape[2])) / np.maximum(norms, 1e-300))[
-            ..., None
-        ]
+        allowed = onto_l1_ball(norms, bound * np.sqrt(X.shape[2]))
+        moved *= (allowed / np.maximum(norms, 1e-300))[..., None]
         weights, ahead = moved, moved + t / (t + 3) * (moved - weights)
     return weights
 

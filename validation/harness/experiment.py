@@ -85,10 +85,6 @@ def empirical(claim: str) -> Callable[[Callable[[Lab], Outcome]], Experiment]:
 def overall(verdicts: Iterable[str]) -> str:
     """A claim about several cases is contradicted by one, and supported only by all."""
     found = set(verdicts)
-    return (
-        CONTRADICTED
-        if CONTRADICTED in found
-        else SUPPORTED
-        if found == {SUPPORTED}
-        else INCONCLUSIVE
-    )
+    if CONTRADICTED in found:
+        return CONTRADICTED
+    return SUPPORTED if found == {SUPPORTED} else INCONCLUSIVE

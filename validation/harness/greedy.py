@@ -55,7 +55,8 @@ def _neighbours(influence: Influence, data: Samples, u: int, threshold: float, m
     chosen: list[int] = []
     while len(chosen) < min(most, len(data.variables) - 1):
         scores = {i: given(chosen, i) for i in range(len(data.variables)) if i not in (u, *chosen)}
-        if scores[best := max(scores, key=scores.__getitem__)] <= threshold:
+        best = max(scores, key=scores.__getitem__)
+        if scores[best] <= threshold:
             break
         chosen.append(best)
     return data.variables.scope(

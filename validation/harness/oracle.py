@@ -1,4 +1,4 @@
-"""An independent upper bound on a node's minimum: its own losses, SLSQP, and no cone solver."""
+"""An independent upper bound on a node's minimum, by its own design matrix and SLSQP."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import null_space, orth
 from scipy.optimize import NonlinearConstraint, minimize
-from scipy.special import logsumexp
 
 from grise.data.samples import Samples
 from grise.model.basis.families import Family
+from grise.problem.losses import LOSSES
 from grise.utils.arrays import Floats
 from grise.validation.harness.shapes import SHAPES, Writing
 
@@ -51,15 +51,11 @@ class Oracle:
     def value(self, theta: Floats, sizes: Floats | None = None) -> float:
         """The loss plus the ℓ1 penalty, which is taken on `sizes` in place of |theta| if given."""
         energies, shares = self._design @ theta, self.data.weights / self.data.weights.sum()
-        log_s = logsumexp(-energies[:, 0], b=shares)
-        losses = {
-            "screening": np.exp(min(log_s, 500)),
-            "log-screening": log_s,
-            "pseudo-likelihood": shares @ (logsumexp(energies, axis=1) - energies[:, 0]),
-        }
+        with np.errstate(over="ignore"):  # neither backend evaluates a loss by this code
+            loss = min(LOSSES[self.loss].value(energies, shares), np.exp(500))
         couplings = np.repeat([len(s) > 1 for s in self.family.scopes], self.family.widths)
         sizes = np.abs(theta) if sizes is None else sizes
-        return float(losses[self.loss] + self.penalty * sizes[couplings].sum())
+        return float(loss + self.penalty * sizes[couplings].sum())
 
     def _excess(self, theta: Floats) -> Floats:
         written = self.written
@@ -70,7 +66,8 @@ class Oracle:
         centre, low, high = self.written.centre, 0.0, 1.0
         offset = self._directions @ ((theta - centre) @ self._directions)
         for _ in range(55):
-            point = centre + (middle := (low + high) / 2) * offset
+            middle = (low + high) / 2
+            point = centre + middle * offset
             feasible = self._excess(point).max() <= 0 and np.abs(point).sum() <= self.radius
             low, high = (middle, high) if feasible else (low, middle)
         return np.asarray(centre + low * offset)

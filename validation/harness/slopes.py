@@ -31,8 +31,9 @@ def slope(x: ArrayLike, y: ArrayLike, errors: ArrayLike) -> Slope:
     points = np.array(np.broadcast_arrays(x, y, errors), dtype=float)
     if not np.isfinite(points).all():
         return Slope(math.nan, math.nan)
-    u, v, weights = points[0], points[1], np.maximum(points[2], 1e-9) ** -2
-    u, v = u - np.average(u, weights=weights), v - np.average(v, weights=weights)
-    value = (weights * u) @ v / (information := (weights * u) @ u)
+    weights = np.maximum(points[2], 1e-9) ** -2
+    u, v = (row - np.average(row, weights=weights) for row in points[:2])
+    information = (weights * u) @ u
+    value = (weights * u) @ v / information
     scatter = weights @ (v - value * u) ** 2 / max(len(u) - 2, 1)
     return Slope(float(value), 1.96 * math.sqrt(max(scatter, 1) / information))

@@ -1,7 +1,7 @@
 """The samples needed as one thing grows, for the rows of the paper's Table 1."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -124,22 +124,19 @@ def cells(sizes: Sequence[Threshold]) -> list[str]:
 def _promised(row: str, case: Case, gamma: float) -> tuple[float, float]:
     """The corollary's n, and Table 1's expression."""
     model = case.model
-    (radius, alpha), order = priors(model, None, None), model.family.order
+    radius, alpha = priors(model, None, None)
     p, letters = len(model.variables), int(model.variables.sizes.max())
-    colours = int(theory.chromatic_number(model))
-    corollary: Callable[..., theory.guarantees.Guarantee] = (
-        theory.corollary1,
-        theory.corollary2,
-        theory.corollary3,
-        theory.corollary4,
-    )[2 * (letters > 2) + case.l2]
-    more = ({"colours": colours} if case.l2 else {"order": order}) | (
-        {"letters": letters} if letters > 2 else {}
-    )
-    n = corollary(radius=radius, gamma=gamma, min_strength=alpha, p=p, **more).n
-    return n, theory.table1(
-        gamma=gamma, min_strength=alpha, p=p, letters=letters, order=order, colours=colours
-    )[row]
+    order, colours = model.family.order, int(theory.chromatic_number(model))
+    common: dict[str, Any] = {"gamma": gamma, "min_strength": alpha, "p": p}
+    if letters == 2 and not case.l2:
+        promise = theory.corollary1(radius=radius, order=order, **common)
+    elif letters == 2:
+        promise = theory.corollary2(radius=radius, colours=colours, **common)
+    elif not case.l2:
+        promise = theory.corollary3(radius=radius, letters=letters, order=order, **common)
+    else:
+        promise = theory.corollary4(radius=radius, letters=letters, colours=colours, **common)
+    return promise.n, theory.table1(letters=letters, order=order, colours=colours, **common)[row]
 
 
 def sweep(
@@ -172,25 +169,15 @@ def sweep(
         verdicts.append(measured.within(high=claimed + MARGIN))
         excess = min(promised / [size.n for size in sizes])
         ends = f"{values[0]:.3g} to {values[-1]:.3g}"
-        rows.append(
-            [
-                row,
-                ends,
-                *cells(sizes),
-                str(measured),
-                f"{claimed:.2f}",
-                f"{excess:.0e}",
-                verdicts[-1],
-            ]
-        )
+        slopes = [str(measured), f"{claimed:.2f}"]
+        rows.append([row, ends, *cells(sizes), *slopes, f"{excess:.0e}", verdicts[-1]])
         figures.curve(ax, values, sizes, "measured")
         start = promised[0] / min(sizes[0].n, cases[row][0].enough())  # n may be infinite
         figures.guide(ax, values, promised / start, f"theorem ÷ {start:.0e}")
         figures.finish(ax, label, "samples needed", values, "xy" if logarithmic else "y")
     finding = (
         f"n is the size that succeeds {LEVEL:.0%} of the time, with the tightest priors. The "
-        "slope is "
-        f"that of log n against {'log ' * logarithmic}{label}, and is supported if it is at most "
-        f"Table 1's plus {MARGIN}."
+        f"slope is that of log n against {'log ' * logarithmic}{label}, and is supported if it is "
+        f"at most Table 1's plus {MARGIN}."
     )
     return Outcome(checks, finding, rows, figure, overall(verdicts))

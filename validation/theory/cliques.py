@@ -129,10 +129,10 @@ def npc(
         except InputError:
             exact, floor = False, math.exp(-2 * interaction_strength(model))
             distributions = {u: np.full(len(a), floor / len(a)) for u, a in model.variables.items()}
-    for u in (
-        model.variables if node is None else model.variables.scope(model.variables.columns(node))
-    ):
-        layout = Theta(local := family.at(u), np.zeros(local.size), u)
+    variables = model.variables
+    for u in variables if node is None else variables.scope(variables.columns(node)):
+        local = family.at(u)
+        layout = Theta(local, np.zeros(local.size), u)
         moves = None if constraints is None else directions(family, u, constraints)
         seen = set()
         for scope in local.scopes if wanted is None else [s for s in wanted if u in s]:
@@ -142,14 +142,12 @@ def npc(
                 continue  # the same tables as another scope
             seen.add(kind)
             names = family.variables.scope(columns)
-            own = (
-                Coordinates(family).expansion(columns)
-                if moves is None
-                else moves[layout.places(names).ravel()]
-            )
-            h = np.moveaxis(
-                np.tensordot(span(own).T, family.globally_centred(names), 1), 1 + kind[1], -1
-            )
+            if moves is None:
+                own = Coordinates(family).expansion(columns)
+            else:
+                own = moves[layout.places(names).ravel()]
+            h = np.tensordot(span(own).T, family.globally_centred(names), 1)
+            h = np.moveaxis(h, 1 + kind[1], -1)  # the node's axis comes last
             if len(h):
                 roots = (h * np.sqrt(distributions[u])).reshape(len(h), -1)
                 least = min(least, float(np.linalg.eigvalsh(roots @ roots.T)[0]))

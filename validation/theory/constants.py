@@ -168,7 +168,8 @@ def weakest_clique(model: Model) -> tuple[Scope, float]:
     (('b', 'c'), 0.3)
     """
     model = as_model(model)
-    if not (strengths := {clique: model.theta.strength(clique) for clique in model.structure}):
+    strengths = {clique: model.theta.strength(clique) for clique in model.structure}
+    if not strengths:
         raise InputError("the model has no cliques: all its parameters are zero")
     return min(strengths.items(), key=lambda item: item[1])
 

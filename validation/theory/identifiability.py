@@ -122,11 +122,13 @@ def identifiability(family: Family, constraints: Constraints | None = None) -> I
         return Identifiability({})  # monomials and zero-sum indicators are orthogonal
     found = {}
     for node in family.variables:
-        if (local := family.at(node)).size:
+        local = family.at(node)
+        if local.size:
             basis = directions(family, node, constraints)
             seen = energy_map(local, node) @ basis
             values, vectors = np.linalg.eigh(seen.T @ seen)
-            if (blind := (basis @ vectors[:, values < 1e-12]).T).size:
+            blind = (basis @ vectors[:, values < 1e-12]).T
+            if blind.size:
                 found[node] = [Theta(local, move, node) for move in _tidied(blind)]
     return Identifiability(found)
 

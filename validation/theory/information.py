@@ -43,7 +43,9 @@ def family_of(model: Model, family: Family | None = None, order: int | None = No
 def enumerated(model: Model, names: Iterable[str] | None = None) -> Samples:
     """Each configuration of `names`, weighted by its probability. Other columns are missing."""
     columns = model.variables.columns(model.variables if names is None else names)
-    if (size := prod(shape := model.variables.shape(columns))) > ENUMERABLE:
+    shape = model.variables.shape(columns)
+    size = prod(shape)
+    if size > ENUMERABLE:
         raise InputError(
             f"{len(columns)} variables have too many configurations to enumerate: pass samples, "
             "such as model.sample(100_000), or a family with fewer scopes"
@@ -192,7 +194,8 @@ def directions(family: Family, node: str, constraints: Constraints | None) -> Fl
         return np.asarray(basis / np.linalg.norm(basis, axis=0))
     from grise.constraints.conic.optimise import least_norm
 
-    if least_norm((Y := LocalSet(local, node, rules)).form) == np.inf:
+    Y = LocalSet(local, node, rules)
+    if least_norm(Y.form) == np.inf:
         raise failure(Y, np.inf)
     values, vectors = np.linalg.eigh(Y.form.freedom().toarray())
     return np.asarray(vectors[:, values > 1e-8])
@@ -259,7 +262,8 @@ def learnability(
     0.982
     """
     moments, basis = second_moments(source, family, node), directions(family, node, constraints)
-    layout = Theta(local := family.at(node), np.zeros(local.size), node)
+    local = family.at(node)
+    layout = Theta(local, np.zeros(local.size), node)
     places = [
         layout.places(s).ravel()
         for s in (structure(local) if targets is None else as_scopes(targets))
