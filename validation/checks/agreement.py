@@ -263,7 +263,8 @@ def _quietly() -> Iterator[None]:
         yield
     for each in caught:
         known = isinstance(each, ConvergenceWarning | DataWarning)
-        if not (known or str(each).startswith("several nodes' rules share")):
+        repeated = ("several nodes' rules share", "the loss is not consistent")
+        if not (known or str(each).startswith(repeated)):
             warn(str(each), type(each))
 
 
