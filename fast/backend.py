@@ -1,26 +1,36 @@
 """The fast backend: check a job, split it into batches, and collect their solutions."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from grise.backend import Backend, Starts
 from grise.constraints.feasibility import value_without_factors
+from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet, probe_projections
 from grise.fast.batch import Batch, Task
+from grise.fast.blanket import FastBlanket
 from grise.fast.design.blocks import KEPT
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import LARGEST_BATCH, batches
 from grise.fast.solvers.methods import METHODS
 from grise.model.basis.families import BYTES_PER_ESTIMATE, Family
-from grise.parallel.workers import Workers
+from grise.parallel.workers import Map, Workers
+from grise.problem.final import FinalProblem
+from grise.problem.losses import PSEUDO_LIKELIHOOD
 from grise.problem.options import MAX_ITER
 from grise.problem.posing import Problem
+from grise.problem.priors import DensePenalty, Ridge
 from grise.problem.solution import Solution
 from grise.utils import memory
 from grise.utils.errors import InputError, counted, one_of, warn, whole
 from grise.utils.progress import watching
+
+if TYPE_CHECKING:
+    from grise.problem.likelihood import Estimate
 
 _SOLVER_BYTES = 500  # for each parameter of a batch: mostly the history of L-BFGS
 _FEATURE_BYTES = 5000  # for each feature: one block of rows
@@ -29,6 +39,8 @@ _FEATURE_BYTES = 5000  # for each feature: one block of rows
 @dataclass(frozen=True)
 class Fast(Backend):
     """Iterative solvers in numpy and scipy, with at most `max_iter` passes in one solve."""
+
+    blanket = FastBlanket
 
     method: str = "auto"
     max_iter: int = MAX_ITER
@@ -75,6 +87,26 @@ class Fast(Backend):
                 found.update(more)
                 watcher.reach(len(found))
         return [self._finished(problem, local, found[local.node]) for local in sets]
+
+    def fit(
+        self, problem: FinalProblem, sets: Sets, nodes: Sequence[Estimate] = (), each: Map = map
+    ) -> Solution:
+        # These two kernels are imported late, as they load much of scipy.
+        prior, options = problem.prior, problem.options
+        if options.loss == PSEUDO_LIKELIHOOD and isinstance(prior, Ridge):
+            from grise.fast.ridge import fit_with_ridge
+
+            return fit_with_ridge(problem, prior, sets, nodes)
+        if isinstance(prior, DensePenalty) and not options.constrained:
+            from grise.fast.dense.fitter import Fitter
+
+            return Fitter(problem.data, problem.family, each).finish(prior, options.tol)
+        if not problem.complete:
+            raise InputError(
+                "with missing cells, only the reference backend takes this loss or these "
+                "constraints: pass backend='reference', or missing='drop' or 'letter'"
+            )
+        return super().fit(problem, sets)
 
     def _finished(self, problem: Problem, local: LocalSet, solution: Solution) -> Solution:
         """A solution with advice on its gap, and with its value even if it has no factor."""

@@ -13,7 +13,7 @@ from grise.fast.backend import Fast
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
 from grise.model.basis.families import Family
-from grise.parallel.workers import Workers
+from grise.parallel.workers import Workers, alone
 from grise.problem.losses import SCREENING
 from grise.problem.options import FEASIBLE
 from grise.problem.posing import Problem
@@ -52,8 +52,7 @@ class Outside(Fast):
 
         tol = problem.options.tol / _SHARPER
         sharp = replace(problem, options=replace(problem.options, tol=tol))
-        here = Workers(1, lambda tasks: (task(sharp) for task in tasks))
-        ours = super().solve(sharp, family, sets, thetas, here, "Proof")
+        ours = super().solve(sharp, family, sets, thetas, alone(sharp), "Proof")
         pairs = zip(sets, ours, strict=True)
         return [_judged(problem, local, thetas[local.node], own) for local, own in pairs]
 

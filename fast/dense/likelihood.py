@@ -9,9 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from grise.data.samples import MISSING, Samples
+from grise.fast.conditional import normalise
 from grise.fast.dense.features import Features
 from grise.fast.dense.layout import Layout
-from grise.learners.selection.network import Map
+from grise.parallel.workers import Map
 from grise.utils.arrays import Floats, Ints
 
 _CACHE = 2**16  # entries of the energies of a block of rows, unless the matrix is larger
@@ -84,8 +85,8 @@ class PseudoLikelihood:
         effects = self.features.times(self.features.prepared(self._matrix(beta)), slice(None))
         for u, (first, axes) in enumerate(zip(self.layout.first, self.layout.axes, strict=True)):
             energies = axes @ effects[first : first + axes.shape[1]]
-            masses = np.exp(energies - energies.max(axis=0))
-            yield u, (masses / masses.sum(axis=0)).T
+            normalise(energies)
+            yield u, energies.T
 
 
 def _spins(energies: Floats, codes: Ints, _: Any) -> Floats:
@@ -103,13 +104,13 @@ def _letters(energies: Floats, codes: Ints, axes: Floats) -> Floats:
     """The same for any number of letters. `axes` is (nodes, letters, contrasts)."""
     energies = energies.reshape(len(axes), -1, codes.shape[1])
     logits = axes @ energies  # (nodes, letters, rows)
-    logits -= logits.max(axis=1, keepdims=True)
     letters, rows = logits.shape[1:]
     cells = (np.arange(len(axes))[:, None] * letters + np.minimum(codes, letters - 1)) * rows
     cells += np.arange(rows)
     own, seen = logits.take(cells), codes != MISSING
-    totals = np.exp(logits, out=logits).sum(axis=1)
-    logits *= (seen / totals)[:, None]
+    log_partitions = normalise(logits)
+    if not seen.all():
+        logits *= seen[:, None]
     logits.ravel()[cells] -= seen
     np.matmul(axes.transpose(0, 2, 1), logits, out=energies)
-    return np.asarray((np.log(totals) - own) * seen)
+    return np.asarray((log_partitions - own) * seen)

@@ -17,6 +17,7 @@ from grise.parallel.workers import Workers
 from grise.problem.losses import SCREENING
 from grise.problem.posing import Problem
 from grise.problem.solution import Solution
+from grise.reference.certified.blanket import PlainBlanket
 from grise.reference.certified.branching import branch_and_bound
 from grise.reference.certified.design import Design, designs
 from grise.reference.certified.losses import MeanLoss
@@ -27,6 +28,8 @@ from grise.utils.progress import counting, watching
 
 class Reference(Backend):
     """Exponential cone programs, one problem at a time. It has no use for a start."""
+
+    blanket = PlainBlanket
 
     def solve(
         self,
@@ -53,7 +56,7 @@ def _solution(problem: Problem, Y: LocalSet) -> Solution:
     if not Y.family.size:
         return Solution(np.zeros(0), value_without_factors(options, Y), 0.0, "cvxpy", objective=1.0)
 
-    own = designs(problem.data, Y.family, Y.node)
+    own = designs(problem.data, Y.family, Y.node, problem.fills)
     if Y.convex:
         theta, value, floor, path = minimise(problem, own, Y)
         if theta is None:

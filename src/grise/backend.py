@@ -1,20 +1,34 @@
 """What a learner may ask of a backend. Learners pose problems, and backends solve them."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
 from grise.model.basis.families import Family
-from grise.parallel.workers import Workers
+from grise.parallel.workers import Map, Workers, alone
+from grise.problem.blanket import Blanket
+from grise.problem.final import FinalProblem
 from grise.problem.posing import Problem
 from grise.problem.solution import Solution
 from grise.utils.arrays import Floats
+from grise.utils.errors import ConvergenceWarning, InputError, warn
+
+if TYPE_CHECKING:  # it loads much of scipy
+    from grise.problem.likelihood import Estimate
 
 Starts = Mapping[str | None, Floats]  # by node. None is the joint problem
 
 
 class Backend(ABC):
     """A way to solve problems, with a proven gap."""
+
+    blanket: ClassVar[type[Blanket]]  # a node's conditional likelihood, as a search needs it
 
     def check(self, problem: Problem, workers: int) -> None:  # noqa: B027
         """Refuse, before any work starts, a problem that cannot be solved in this way."""
@@ -37,3 +51,37 @@ class Backend(ABC):
 
         `family` has the factors that are left, and `label` names the work in a progress bar.
         """
+
+    def fit(
+        self, problem: FinalProblem, sets: Sets, nodes: Sequence[Estimate] = (), each: Map = map
+    ) -> Solution:
+        """Solve a final problem as a joint one, in a ball that grows until it plays no part.
+
+        A backend may have a quicker way, which starts from a search's `nodes` and maps by `each`.
+        """
+        radius = problem.radius_around(np.zeros(problem.family.size))
+        while True:
+            posed, local = as_joint(problem, radius)
+            (solution,) = self.solve(posed, posed.family, [local], {}, alone(posed), "Final fit")
+            if problem.is_slack(radius, solution.theta):
+                hold(local, solution.theta, solution.path)
+                return solution
+            radius = 2 * problem.radius_around(solution.theta)
+
+
+def as_joint(problem: FinalProblem, radius: float) -> tuple[Problem, LocalSet]:
+    """A final problem as a joint problem in a ball, and its set."""
+    if not problem.shared:
+        raise InputError(
+            "several nodes' rules share a cvxpy variable, and here they cannot have a copy each: "
+            "pass joint=True, or make the variable inside your function"
+        )
+    posed = problem.in_a_ball(radius)
+    return posed, Sets.of(posed).at(None)
+
+
+def hold(local: LocalSet, theta: Floats, path: tuple[Any, ...] = ()) -> None:
+    """Raise if an answer breaks its set's own rules, and warn if they cannot be asked."""
+    doubt = local.hold(theta, path)
+    if doubt:
+        warn(doubt, ConvergenceWarning)

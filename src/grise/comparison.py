@@ -12,7 +12,8 @@ from grise.data.intervals import cuts_in
 from grise.data.samples import Samples, aligned, from_codes, letter_counts, observations
 from grise.data.variables import Scope, Variables, check_names, is_collection, sorted_letters
 from grise.fit import Fit
-from grise.learning import as_samples, choose_family, learn
+from grise.learners.families import choose_family
+from grise.learning import as_samples, learn
 from grise.model.edges import direction_of, edges_of
 from grise.problem.options import MAX_REPEATS
 from grise.utils.errors import (

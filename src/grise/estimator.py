@@ -11,7 +11,8 @@ from grise.data.columns import MISSING
 from grise.data.samples import Samples, known_letters
 from grise.learning import learn
 from grise.model.basis.families import Family
-from grise.problem.options import MAX_SOLVES, Penalty
+from grise.problem.losses import Loss
+from grise.problem.options import MAX_SOLVES, Method, Penalty
 from grise.problem.sets import Constraints
 from grise.utils.arrays import Floats
 from grise.utils.errors import DataWarning, InputError, listing, warn
@@ -68,20 +69,21 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
     alphabets : dict or list, optional
         The letters of each column, as for `grise.Samples`. By default, those seen in `fit`.
     backend : {"fast", "reference"}, optional
-        SUPRISE only: solve with `grise.fast` (the default) or with `grise.reference`.
+        Solve with `grise.fast` (the default) or with `grise.reference`, in any mode.
     tol : float, optional
         The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it is
         the ε of Eq. 14, at each node. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
-    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
-        SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
-        -log P(the node's letter given the rest of its row).
+    loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, optional
+        Each node's loss: S_n (Eq. 12), log S_n, the mean of -log P(the node's letter given the rest
+        of its row), or your own. By default, S_n for SUPRISE, and the third for the final fit of
+        selection or of a given structure.
     penalty : float, default 0.0
         SUPRISE only: this multiple of a norm of the couplings is added to the loss. If it is
         positive, `radius` may be left out.
     penalty_norm : {"l1", "group"}, default "l1"
         SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
-    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
-        SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
+    method : {"auto", "entropic", "entropic-paper", "two-step"} or callable, default "auto"
+        SUPRISE on the fast backend only: the solver, or your own, as in `grise.fast.solve`.
     max_solves : int, default 10000
         SUPRISE over a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
@@ -143,10 +145,10 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         alphabets: Any = None,
         backend: str | None = None,
         tol: float | None = None,
-        loss: str = "screening",
+        loss: str | Loss | None = None,
         penalty: Penalty = 0.0,
         penalty_norm: str = "l1",
-        method: str = "auto",
+        method: Method = "auto",
         max_solves: int = MAX_SOLVES,
         time_limit: float | None = None,
         joint: bool = False,

@@ -21,10 +21,7 @@ from grise.utils.text import as_html, as_text
 if TYPE_CHECKING:
     import networkx as nx
 
-ONLY_SUPRISE = (
-    "only a fit by SUPRISE has a certificate: give radius and min_strength (--radius and "
-    "--min-strength), and do not refine it"
-)
+NOT_AFTER_REFINING = "a refined fit has no gap, and so no certificate: take that of the fit before"
 
 
 class Fit(Fitted):
@@ -260,9 +257,11 @@ class Fit(Fitted):
         return bootstrap(self, resamples, rng, n_jobs)
 
     def certificate(self) -> Certificate:
-        """Build a proof of a fit by SUPRISE that others can check without trusting grise.
+        """Build a proof of the fit that others can check without trusting grise.
 
-        It covers every node of every round, the averages and the thresholds, and so the structure.
+        For SUPRISE it covers every node of every round, the averages and the thresholds, and so the
+        structure. In the other modes it covers the final fit, and not the choice of its cliques or
+        of its penalty.
 
         Returns
         -------
@@ -272,7 +271,7 @@ class Fit(Fitted):
         Raises
         ------
         InputError
-            If the fit is not SUPRISE's.
+            If the fit was refined, or used rows with missing cells.
 
         Examples
         --------
@@ -283,7 +282,7 @@ class Fit(Fitted):
         ([('a', 'b')], True)
         """
         if self._certificate is None:
-            raise InputError(ONLY_SUPRISE)
+            raise InputError(NOT_AFTER_REFINING)
         return self._certificate()
 
     def check(self, data: Any = None, rng: int | np.random.Generator = 0) -> Check:

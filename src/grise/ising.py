@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from grise.data.samples import complete, sample_size, warn_of_weights
-from grise.learning import as_samples, load_backend
+from grise.learning import as_samples
 from grise.model.basis.families import monomials
 from grise.problem.options import authors_penalty
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, listing, one_of, positive
+from grise.verbs import Verbs
 
 _LOSSES = {  # estimator: (its loss, its default c)
     "RISE": ("screening", 0.4),
@@ -84,7 +85,7 @@ def rise(
     samples = complete(as_samples(data))
     family, p, n = monomials(samples.variables), len(samples.variables), sample_size(samples)
     warn_of_weights(samples)
-    solve_all = load_backend(backend).solve_all
+    solve_all = Verbs("fast" if backend is None else backend).solve_all
     if c == 0:
         fits = solve_all(samples, family, _NO_LIMIT + p, tol=tol, loss=name)
         if unbounded := [node for node, fit in fits.items() if fit.binds]:

@@ -4,11 +4,7 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Callable, Mapping
 from functools import partial
-from importlib import import_module
-from itertools import combinations
-from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,27 +19,32 @@ from grise.data.samples import (
     with_absent_letter,
 )
 from grise.data.serial import warn_of_dependence
-from grise.data.variables import Columns, Variables, with_order
+from grise.data.variables import with_order
 from grise.fit import Fit
 from grise.io.options import Cuts, Options
 from grise.io.reading import read
-from grise.model.basis.families import BASES, Family, check_size
-from grise.model.basis.scopes import find
-from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Penalty
-from grise.problem.sets import Constraints, as_scopes, as_set, checked, everywhere
+from grise.learners.backends import backend_of
+from grise.learners.families import choose_family, given_family, in_order
+from grise.learners.modes import is_given, mode_of
+from grise.learners.suprise import run_suprise
+from grise.model.basis.families import Family, check_size
+from grise.problem.losses import LOSSES, Loss
+from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Method, Penalty
+from grise.problem.posing import pose, search_limits
+from grise.problem.sets import Constraints, checked
 from grise.problem.tolerance import tolerance, warn_of_precision
 from grise.utils.errors import (
     InputError,
+    counted,
     fraction,
-    listing,
+    generator,
     one_of,
+    positive,
     whole,
     worker_count,
 )
 
 MISSING_CELLS = ("available", "drop", "letter")
-GOALS = ("structure", "prediction")
-BACKENDS = ("fast", "reference")
 _WIDE = 2000  # columns, from which reading them all takes noticeably long
 
 
@@ -60,10 +61,10 @@ def learn(
     min_strength: float | None = None,
     constraints: Constraints | None = None,
     tol: float | None = None,
-    loss: str = "screening",
+    loss: str | Loss | None = None,
     penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
-    method: str = "auto",
+    method: Method = "auto",
     n_jobs: int | None = None,
     max_solves: int = MAX_SOLVES,
     time_limit: float | None = None,
@@ -75,7 +76,7 @@ def learn(
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
-    The arguments choose one of four modes.
+    The arguments choose one of four modes. One that would do nothing in that mode is an error.
 
     - **Selection**, the default, needs no priors and is not from the paper. A clique is kept if its
       doubt is at most `max_doubt`, and its gain in log-likelihood exceeds its number of parameters
@@ -91,20 +92,22 @@ def learn(
         The samples, one to a row. A path or a frame is read by `grise.read_samples` with its
         defaults, which leaves out ids and cuts continuous columns into bins.
     order : int, default 2
-        The most variables in one clique. It is not used if `family` is a `Family`, or if
+        The most variables in one clique. Leave it out if `family` is a `Family`, or if
         `structure` is given.
     family : Family or {"monomial", "indicator"}, optional
         The candidate basis functions. By default (None or "auto"), monomials if no variable has
         more than two letters, and indicators otherwise.
     backend : {"fast", "reference"}, optional
-        SUPRISE only: solve with `grise.fast` (the default) or with `grise.reference`.
+        Solve with `grise.fast` (the default) or with `grise.reference`, in any mode.
     max_doubt : float, optional
         Selection only: the largest doubt with which a clique is kept, strictly between 0 and 1.
         By default, 0.5. A clique's doubt is its local false discovery rate: the estimated
         probability that it is false. Lower values give sparser models.
     structure : list of tuple of str, networkx.Graph, Model or Fit, optional
         The cliques to fit, with no selection. Their subsets and all the fields are fitted too,
-        where the family has them. A graph stands for its edges.
+        where the family has them. A graph stands for its edges. With a `radius` and no
+        `min_strength`, they are fitted by GRISE. For SUPRISE and a dense fit, they are the
+        candidates.
     missing : {"available", "drop", "letter"}, default "available"
         What to do with missing cells. "available" fits each variable on the rows in which it and
         its neighbours are observed; SUPRISE needs complete rows, and drops the others. "drop"
@@ -121,9 +124,10 @@ def learn(
     tol : float, optional
         The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it is
         the ε of Eq. 14, at each node. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
-    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
-        SUPRISE only: each node's loss. These are S_n (Eq. 12), log S_n, and the mean of
-        -log P(the node's letter given the rest of its row).
+    loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, optional
+        Each node's loss: S_n (Eq. 12), log S_n, the mean of -log P(the node's letter given the rest
+        of its row), or your own. By default, S_n for SUPRISE, and the third for the final fit of
+        selection or of a given structure.
     penalty : float, mapping or callable, default 0.0
         For SUPRISE, this multiple of a norm of the couplings is added to the loss. If it is
         positive, `radius` may be left out.
@@ -132,8 +136,8 @@ def learn(
         ridge's precision for each entry of a table, or another fit's `penalty`.
     penalty_norm : {"l1", "group"}, default "l1"
         SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
-    method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
-        SUPRISE on the fast backend only: the solver, as in `grise.fast.solve`.
+    method : {"auto", "entropic", "entropic-paper", "two-step"} or callable, default "auto"
+        SUPRISE on the fast backend only: the solver, or your own, as in `grise.fast.solve`.
     n_jobs : int, optional
         The number of workers; -1 is one for each core. By default one, unless joblib is configured
         otherwise.
@@ -145,6 +149,8 @@ def learn(
     joint : bool, default False
         Estimate one θ for all the nodes in each round, as `solve_joint` does, in place of averaging
         theirs. The model then obeys the constraints. It happens anyway if they reach across nodes.
+        Selection and a given structure always fit one θ, and there it makes the nodes' rules share
+        their cvxpy variables.
     goal : {"structure", "prediction"}, default "structure"
         Whether to find the true cliques, or the model that best predicts new rows.
     ordered : list of str or dict, optional
@@ -166,8 +172,8 @@ def learn(
     Raises
     ------
     InputError
-        If the data or an argument cannot be used, only one prior is given, arguments of different
-        modes are mixed, or the constraints are infeasible.
+        If the data or an argument cannot be used, only one prior is given, an argument would do
+        nothing, or the constraints are infeasible.
     SolverError
         If a solver produces no answer.
 
@@ -199,127 +205,85 @@ def learn(
     >>> grise.learn(data, radius=2, min_strength=1).structure
     [('a', 'b')]
     """
-    options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
-    backend, dense = (
-        one_of("backend", backend or "fast", BACKENDS),
-        one_of("goal", goal, GOALS) == "prediction",
-    )
-    others: dict[str, Any] = {
+    options = {
         "radius": radius,
         "min_strength": min_strength,
         "max_doubt": max_doubt,
+        "structure": structure,
+        "constraints": constraints,
+        "joint": joint,
+        "loss": loss,
+        "penalty": penalty,
+        "penalty_norm": penalty_norm,
+        "method": method,
+        "max_solves": max_solves,
+        "time_limit": time_limit,
+        "rng": rng,
     }
-    others |= {"structure": structure, "constraints": constraints}
-    if dense and (named := [name for name, value in others.items() if value is not None]):
-        raise InputError(f"the goal 'prediction' keeps every pair, so it takes no {named[0]}")
-    if not dense and hasattr(penalty, "knee"):
-        raise InputError("this is the penalty of a dense fit: pass goal='prediction'")
-    paper = not dense and has_priors(radius, min_strength, penalty)
-    if paper and (max_doubt is not None or structure is not None):
-        given_too = "structure" if max_doubt is None else "max_doubt"
-        raise InputError(f"{given_too} takes the place of radius and min_strength")
-    if max_doubt is not None and structure is not None:
-        raise InputError("a given structure is fitted as it is, so it takes no max_doubt")
-    if not paper and (backend, loss, penalty_norm, method) != ("fast", "screening", "l1", "auto"):
-        raise InputError(
-            "backend, loss, penalty_norm and method are SUPRISE's"
-            + (", and not for prediction" if dense else ", which needs radius and min_strength")
-        )
-    samples = as_samples(data, 1 if isinstance(family, Family) or structure is not None else order)
+    mode, solver = mode_of(goal, options), backend_of(backend, method)
+    limits = search_limits(max_solves, time_limit)
+    worker_count(n_jobs)
+
+    has_scopes = isinstance(family, Family) or structure is not None
+    samples = as_samples(data, 1 if has_scopes else order)
     variables, design = samples.variables, samples.design._replace(serial=bool(serial))
     if isinstance(family, Family):
-        family = _in_order(family, variables, ordered)
+        family = in_order(family, variables, ordered)
     else:
         variables = with_order(variables, ordered)
     samples = from_codes(variables, samples.codes, samples.weights, design)
-    if not serial and (not dense or (isinstance(penalty, int | float) and not penalty)):
+    # Only tests, standard errors and held-out scores assume that the rows are independent.
+    if not serial and not (mode == "prediction" and is_given(penalty, 0)):
         warn_of_dependence(samples)
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
 
-    if paper:
-        if backend == "fast":
-            options |= {"method": method}
-        elif method != "auto":
-            raise InputError("method (--method) belongs to the fast backend")
-        options |= {"n_jobs": n_jobs}
-        options |= {"max_solves": max_solves, "time_limit": time_limit, "joint": joint}
-        suprise, chosen = load_backend(backend).suprise, choose_family(samples, family, order)
-        fit: Fit = suprise(samples, chosen, radius, min_strength, constraints, tol, **options)
+    if structure is None:
+        family = choose_family(samples, family, order)
+    else:
+        family = given_family(samples, family, structure, constraints)
+    if has_scopes and order not in (2, family.order):
+        raise InputError(
+            f"order={order!r} would do nothing: the scopes are given, and the largest has "
+            f"{counted(family.order, 'variable')}"
+        )
+
+    # The learners are imported late, as they load much of scipy.
+    if mode == "suprise":
         from grise.learners.selection.diagnostics import warn_of_copies
 
+        loss = "screening" if loss is None else loss
+        problem = pose(
+            samples, family, radius, constraints, tol, loss, penalty, penalty_norm, *limits
+        )
+        alpha = 0.0 if min_strength is None else positive("min_strength", min_strength)
+        fit = run_suprise(problem, solver, alpha, joint, n_jobs)
         warn_of_copies(fit._data, fit.theta.family.columns)
         return fit
 
-    from grise.learners import dense as prediction
-    from grise.learners import selection
-
-    worker_count(n_jobs)
-    job: prediction.DenseJob | selection.Job
-    given: list[Columns] = []
-    if structure is None:
-        chosen = choose_family(samples, family, order)
-        max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
-    else:
-        chosen, given = _given(samples, family, structure, constraints)
-    samples = aligned(samples, chosen.variables)
+    samples = aligned(samples, family.variables)
     tol, wanted = tolerance(tol, samples)
-    if dense:
-        job = prediction.DenseJob.of(chosen, penalty, tol, rng, n_jobs)
+    shared: dict[str, Any] = {"backend": solver, "tol": tol, "n_jobs": n_jobs}
+    shared["constraints"] = checked(constraints, family)
+    shared["max_solves"], shared["time_limit"] = limits
+    job: DenseJob | Job
+    if mode == "prediction":
+        from grise.learners.dense.job import DenseJob, dense_penalty
+
+        job = DenseJob(family, dense_penalty(penalty, family), generator(rng), **shared)
     else:
-        rules = checked(constraints, chosen)
-        job = selection.Job(chosen, max_doubt, rules, tol, given, joint, n_jobs)
+        from grise.learners.selection.job import Job
+
+        if mode == "selection":
+            max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
+        if loss is not None:
+            shared["loss"] = LOSSES[one_of("loss", loss, LOSSES)]
+        job = Job(family, max_doubt, joint, **shared)
+
     warn_of_weights(samples)
     fit = job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
     warn_of_precision(fit.gap, tol, wanted)
     return fit
-
-
-def _in_order(family: Family, data: Variables, ordered: Any) -> Family:
-    """The family, with the orders of letters that the data or the argument `ordered` state."""
-    stated = {n: o for n, o in data.stated.items() if {*family.variables.get(n, ())} == {*data[n]}}
-    variables = with_order(Variables(family.variables, stated), ordered)
-    if variables.stated != family.variables.stated:
-        family = family.detached()
-        family.variables = variables
-    return family
-
-
-def _given(
-    samples: Samples, family: Family | str | None, structure: Any, constraints: Constraints | None
-) -> tuple[Family, list[Columns]]:
-    """The family for a given structure, and the cliques and their subsets that it contains."""
-    variables = family.variables if isinstance(family, Family) else samples.variables
-    cliques = list(map(variables.columns, as_scopes(_cliques(structure))))
-    for clique in cliques:
-        check_size(math.prod(size + 1 for size in variables.shape(clique)), len(clique))
-    parts = {
-        part
-        for c in cliques
-        for size in range(len(c))
-        for part in combinations(sorted(c), size + 1)
-    }
-    if not isinstance(family, Family):
-        basis, scopes = _basis(samples, family), [*variables, *map(variables.scope, parts)]
-        family = basis(variables, scopes=scopes)
-        if constraints is not None:  # a scope that they name joins the family, and stays zero
-            from grise.constraints.conic.translation import scopes_lacking
-
-            family = basis(variables, scopes=[*scopes, *(rules := as_set(constraints)).named])
-            lacking = scopes_lacking(family, everywhere(rules, family))
-            family = basis(variables, scopes=[*family.scopes, *lacking])
-    if absent := [clique for clique in cliques if find(family.members, clique) is None]:
-        raise InputError(f"the structure has {variables.scope(absent[0])}, and the family does not")
-    return family, [part for part in parts if find(family.members, part) is not None]
-
-
-def _cliques(structure: Any) -> Any:
-    """The cliques of a model or fit, the edges of a graph, or a list of cliques as it is."""
-    if isinstance(structure, Mapping):
-        raise InputError(
-            "structure must be a list of cliques, or a graph: try networkx.Graph(structure)"
-        )
-    return getattr(structure, "structure", getattr(structure, "edges", structure))
 
 
 def as_samples(data: Any, order: int = 1, cuts: Cuts | None = None) -> Samples:
@@ -337,41 +301,3 @@ def check_width(order: int, columns: int) -> None:
     if columns > _WIDE:
         order = min(whole("order", order), columns)
         check_size(math.comb(columns, min(order, 4)), order)
-
-
-def load_backend(name: str | None) -> ModuleType:
-    """`grise.fast` or `grise.reference`."""
-    return import_module("grise." + one_of("backend", name or "fast", BACKENDS))
-
-
-def has_priors(radius: float | None, min_strength: float | None, penalty: Penalty) -> bool:
-    """True for both priors, False for neither; one alone raises. A penalty counts as a radius."""
-    given = {
-        "radius": radius is not None or bool(penalty),
-        "min_strength": min_strength is not None,
-    }
-    if len(set(given.values())) == 1:
-        return given["radius"]
-    raise InputError(
-        f"missing {min(given, key=given.__getitem__)}: SUPRISE needs two priors. Give neither, and "
-        "the data select the cliques. The radius (--radius) is an upper bound on the sum of "
-        "|theta| over the terms around any one variable; too large is safer than too small, and "
-        "the report says when it binds. min_strength (--min-strength) is the strength of the "
-        "weakest clique that you want found; cliques estimated below half of it are removed."
-    )
-
-
-def choose_family(samples: Samples, family: Family | str | None, order: int) -> Family:
-    """The family that `learn` means by its `family` and `order`."""
-    return (
-        family if isinstance(family, Family) else _basis(samples, family)(samples.variables, order)
-    )
-
-
-def _basis(samples: Samples, name: object) -> Callable[..., Family]:
-    """The function that builds the named basis, or the default basis for these samples."""
-    if name is None or name == "auto":
-        name = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
-    if not isinstance(name, str) or name not in BASES:
-        raise InputError(f"family must be a Family or one of {listing(BASES)}, not {name!r}")
-    return BASES[name]

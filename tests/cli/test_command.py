@@ -70,7 +70,7 @@ def test_the_same_input_prints_the_same_bytes_from_a_pipe_too():
 def test_check_exits_1_when_a_backend_is_wrong(run, monkeypatch):
     status, out, _ = run("check", TABLE, "--radius", 2, "--json")
     assert (status, json.loads(out)["passed"]) == (0, True)
-    monkeypatch.setattr("grise.reference.certified.design.centre", lambda f, axis: f + 0.1)
+    monkeypatch.setattr("grise.reference.centring.centre", lambda f, axis: f + 0.1)
     status, out, _ = run("check", TABLE, "--radius", 2)
     assert status == 1
     assert "FAILED" in out

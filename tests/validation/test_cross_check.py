@@ -47,8 +47,8 @@ def test_theta_need_not_be_unique():
 @pytest.mark.parametrize(
     ("target", "fault", "backend"),
     [
-        ("grise.reference.certified.design.centre", lambda f, axis: f, "reference"),
-        ("grise.reference.certified.design.centre", lambda f, axis: f - f.mean(), "reference"),
+        ("grise.reference.centring.centre", lambda f, axis: f, "reference"),
+        ("grise.reference.centring.centre", lambda f, axis: f - f.mean(), "reference"),
         ("grise.fast.design.bases.centring", np.eye, "fast backend"),
         ("grise.fast.design.bases.centring", lambda q: np.eye(q) - 1 / (q + 1), "fast backend"),
     ],

@@ -10,7 +10,7 @@ from grise.comparison import LEVEL
 from grise.data.samples import MISSING, Samples, from_codes
 from grise.data.variables import Scope
 from grise.groups.difference import difference
-from grise.learners.selection.job import counted_rows
+from grise.learners.final import counted_rows
 from grise.model.model import Model
 from grise.validation.bench.cases import Cases, default_family
 from grise.validation.bench.designs import Sampler, chain, plain, weighted

@@ -19,13 +19,13 @@ from threadpoolctl import threadpool_limits
 from grise.analysis.statistics import Statistics
 from grise.data.resampling import drawn
 from grise.data.samples import MISSING, Samples, from_codes, rescaled
-from grise.learners.selection.terms import Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.inference import chains
 from grise.model.inference.elimination import Elimination, find_order
 from grise.model.inference.gibbs import Gibbs
 from grise.model.model import Model
 from grise.problem.newton import FreeSteps, Point, Solve, factored, newton
+from grise.problem.priors import ridge_of
 from grise.results.fitted import Fitted
 from grise.results.standard_errors import refused
 from grise.utils.arrays import Floats
@@ -68,11 +68,10 @@ def refine(fit: F, rng: Any, method: str, steps: int) -> F:
         raise InputError("this structure is too densely connected for the method 'exact'")
     with threadpool_limits(1):
         statistics, rows = Statistics(family, coordinates), _completed(data, fit.model, rng)
-        terms = Terms(coordinates, trends=False, lean=False)
         # Weights that sum to 1 are an exact distribution, which needs no prior.
-        ridge = np.concatenate([np.zeros(0), *map(terms.ridge, family.columns)]) / (
-            n if n > 1.001 else 1e9
-        )
+        ridge = np.concatenate(
+            [np.zeros(0), *(ridge_of(coordinates, scope) for scope in family.columns)]
+        ) / (n if n > 1.001 else 1e9)
         target = _Target(statistics, *statistics.moments(rows), ridge)
         beta, errors = statistics.beta(fit.theta), np.zeros(0)
         if size and order:

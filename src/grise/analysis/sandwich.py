@@ -4,91 +4,149 @@ A row's influence on an estimate is the inverse Hessian times that row's gradien
 is the sum of the influences' squares. This holds whether or not the model is right.
 """
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
 from grise.data.samples import Samples, rescaled
 from grise.model.basis.coordinates import Coordinates, free_places
 from grise.model.basis.theta import Theta
-from grise.problem.blanket import Blanket
+from grise.problem.final import FinalProblem
+from grise.problem.losses import Loss
+from grise.problem.priors import Ridge
+from grise.problem.solution import Solution
 from grise.results.nodes import NodeFit
-from grise.results.rounds import Round
-from grise.results.standard_errors import StandardErrors, influences_of
-from grise.utils.arrays import Floats
+from grise.results.rounds import Round, estimates
+from grise.results.standard_errors import Influences, StandardErrors, influences_of, refused
+from grise.utils import memory
+from grise.utils.arrays import Floats, summed_blocks
 from grise.utils.errors import InputError
 
+_BINDS = "a constraint binds. Use bootstrap()"
+_PSEUDO_ROWS = 512  # in one block
 _LARGEST_JOINT = 4000  # the most free parameters for which a joint Hessian is inverted
 
 
-def of_round(data: Samples, last: Round) -> StandardErrors:
-    """Standard errors of the parameters of a round of SUPRISE."""
-    data = rescaled(data)
-    return _of_joint(data, last.joint) if last.joint else _of_averages(data, last.theta, last.nodes)
+class Sandwich:
+    """The sum of some nodes' losses, to second order around an estimate that they share."""
 
+    def __init__(
+        self,
+        data: Samples,
+        coordinates: Coordinates,
+        theta: Theta,
+        loss: Loss,
+        nodes: Iterable[str],
+    ) -> None:
+        from grise.fast.blanket import FastBlanket  # the backends load this module
 
-def _of_averages(data: Samples, theta: Theta, nodes: Mapping[str, NodeFit]) -> StandardErrors:
-    """Standard errors of SUPRISE's averages, whose influences are the means of the nodes' own."""
-    coordinates, places = Coordinates(theta.family), free_places(theta.family)
-    refusals, parts = {}, []
-    for column, (name, fit) in enumerate(nodes.items()):
-        if not (scopes := fit.theta.family.columns) or len(data.variables[name]) < 2:
-            continue
-        try:
-            _check_free(fit, data)
-            blanket = Blanket(data, coordinates, column, scopes)
-            pulls, gradient, hessian, total = _derivatives(blanket, coordinates, fit)
-            inverse = _inverse(hessian, gradient, total, fit)
-        except InputError as reason:
-            refusals[name] = str(reason)
-            continue
-        inverse /= np.repeat(list(map(len, scopes)), [len(places[s]) for s in scopes])[:, None]
-        parts.append((blanket, pulls, inverse, np.concatenate([places[s] for s in scopes])))
+        family, variables = theta.family, data.variables
+        self.places = coordinates.places(family.columns)  # of each scope's free parameters
+        parts = (coordinates.beta(s, theta[variables.scope(s)]) for s in family.columns)
+        self.beta = np.concatenate([np.zeros(0), *parts])
+        self.gradient = np.zeros(len(self.beta))
+        self._weights, self._nodes, self._blocks = data.weights, [], []
+        for node in nodes:
+            scopes = family.at(node).columns
+            if not scopes or len(variables[node]) < 2:
+                continue
+            own = np.concatenate([self.places[scope] for scope in scopes])
+            blanket = FastBlanket(data, coordinates, variables.column(node), scopes)
+            pulls, gradient, hessian, total = loss.derivatives(blanket, self.beta[own])
+            scale = blanket.totals.sum() / total if total else 1  # to a sum over the rows
+            self.gradient[own] += scale * gradient
+            self._blocks.append(scale * hessian)
+            self._nodes.append((blanket, scale * pulls, own))
 
-    size = sum(map(len, places.values()))
+    def hessian(self) -> Any:
+        """The Hessian in the free parameters, which is sparse."""
+        return summed_blocks([own for *_, own in self._nodes], self._blocks, len(self.beta))
 
-    def moves(rows: slice) -> Floats:
-        block = np.zeros((size, len(data.weights[rows])))
-        for blanket, pulls, inverse, own in parts:
-            block[own] += inverse @ blanket.scores(pulls, rows)
-        return block
-
-    return StandardErrors(
-        theta, influences_of(data, size, moves, np.asarray) if parts else (), refusals
-    )
-
-
-def _of_joint(data: Samples, joint: NodeFit) -> StandardErrors:
-    """Standard errors of a joint estimate, whose loss is the mean of the nodes' own."""
-    theta, count = joint.theta, len(data.variables)
-    coordinates, places = Coordinates(theta.family), free_places(theta.family)
-    size, parts = sum(map(len, places.values())), []
-    try:
-        _check_free(joint, data)
-        if size > _LARGEST_JOINT:
-            raise InputError("the joint problem has too many parameters. Use bootstrap()")
-        gradient, hessian = np.zeros(size), np.zeros((size, size))
-        for column, (name, letters) in enumerate(data.variables.items()):
-            if (scopes := theta.family.at(name).columns) and len(letters) > 1:
-                blanket = Blanket(data, coordinates, column, scopes)
-                pulls, slope, curvature, total = _derivatives(blanket, coordinates, joint)
-                own = np.concatenate([places[s] for s in scopes])
-                gradient[own] += slope / total
-                hessian[np.ix_(own, own)] += curvature / total
-                parts.append((blanket, pulls / total, own))
-        inverse = _inverse(hessian, gradient, count, joint)
-    except InputError as reason:
-        return StandardErrors(theta, iter(()), dict.fromkeys(data.variables, str(reason)))
-
-    def scores(rows: slice) -> Floats:
-        block = np.zeros((size, len(data.weights[rows])))
-        for blanket, pulls, own in parts:
+    def scores(self, rows: slice) -> Floats:
+        """(free parameters, rows): each row's gradient."""
+        block = np.zeros((len(self.beta), len(self._weights[rows])))
+        for blanket, pulls, own in self._nodes:
             block[own] += blanket.scores(pulls, rows)
         return block
 
-    return StandardErrors(
-        theta, influences_of(data, size, scores, inverse.dot) if parts else (), {}
-    )
+
+def of_round(data: Samples, last: Round) -> StandardErrors:
+    """Standard errors of a round of SUPRISE. An average's influence is the mean of its nodes'."""
+    data, theta = rescaled(data), last.theta
+    coordinates, places = Coordinates(theta.family), free_places(theta.family)
+    size = sum(map(len, places.values()))
+    refusals, parts, copies = dict[str, str](), [], np.zeros(size)
+    for fit in estimates(last):
+        nodes = data.variables.names if last.joint else [fit.node]
+        scopes = fit.theta.family.columns
+        own = np.concatenate([np.zeros(0, int), *map(places.__getitem__, scopes)])
+        if not own.size:
+            continue
+        copies[own] += 1
+        try:
+            _check_free(fit, data)
+            if last.joint and size > _LARGEST_JOINT:
+                raise InputError("the joint problem has too many parameters. Use bootstrap()")
+            sandwich = Sandwich(data, coordinates, fit.theta, fit.options.loss, nodes)
+            inverse = _inverse(sandwich, data.weights.sum() * len(nodes), fit)
+        except InputError as reason:
+            refusals |= dict.fromkeys(nodes, str(reason))
+            continue
+        parts.append((sandwich, inverse, own))
+
+    def moves(rows: slice) -> Floats:
+        block = np.zeros((size, len(data.weights[rows])))
+        for sandwich, inverse, own in parts:
+            block[own] += inverse / copies[own, None] @ sandwich.scores(rows)
+        return block
+
+    influences = influences_of(data, size, moves, np.asarray) if parts else ()
+    return StandardErrors(theta, influences, refusals)
+
+
+def of_final(problem: FinalProblem, solution: Solution) -> StandardErrors:
+    """Standard errors of a final fit under a ridge."""
+    from scipy import sparse
+
+    from grise.problem.newton import factored
+
+    data, prior, theta = problem.data, problem.prior, Theta(problem.family, solution.theta)
+    assert isinstance(prior, Ridge)
+    if not theta.family.size:
+        return StandardErrors(theta, (), {})
+    sizes = Counter[int]()  # each node's free parameters
+    for scope, precisions in prior.precisions.items():
+        sizes.update(dict.fromkeys(scope, len(precisions)))
+    what = f"the Hessian for the standard errors of {theta.family.size:,} parameters"
+    memory.require(40 * sum(size**2 for size in sizes.values()), what, "Use bootstrap()")
+    try:
+        sandwich = Sandwich(data, prior.coordinates, theta, problem.options.loss, data.variables)
+    except InputError as reason:
+        return refused(theta, str(reason))
+    ridge = np.concatenate([len(scope) * prior.precisions[scope] for scope in sandwich.places])
+    hessian = sandwich.hessian() + sparse.diags_array(ridge)
+    solve, size = factored(hessian), len(ridge)
+
+    binding: set[str] = set()
+    if not problem.subspaces:
+        # In standard errors. At a free minimum, the gap limits them.
+        pulls = np.abs(sandwich.gradient + ridge * sandwich.beta) / np.sqrt(hessian.diagonal())
+        most = 1e-3 + np.sqrt(2 * solution.gap * problem.n * len(data.variables))
+        for scope, own in sandwich.places.items():
+            if pulls[own].max() > most:
+                binding.update(data.variables.scope(scope))
+    refusals = {name: _BINDS for name in data.variables if name in binding}
+
+    def influences() -> Iterator[Influences]:
+        yield from influences_of(data, size, sandwich.scores, solve)
+        # The prior adds pseudo-rows, so that an estimate that rests on it does not look precise.
+        for start in range(0, size, _PSEUDO_ROWS):
+            units = np.eye(size, min(_PSEUDO_ROWS, size - start), -start)
+            yield Influences(solve(units * np.sqrt(ridge)[:, None]))
+
+    return StandardErrors(theta, influences(), refusals, prior.coordinates)
 
 
 def _check_free(fit: NodeFit, data: Samples) -> None:
@@ -101,24 +159,16 @@ def _check_free(fit: NodeFit, data: Samples) -> None:
         raise InputError("the radius binds. Raise it, or use bootstrap()")
 
 
-def _derivatives(
-    blanket: Blanket, coordinates: Coordinates, fit: NodeFit
-) -> tuple[Floats, Floats, Floats, float]:
-    """A node's `Loss.derivatives`, at its part of an estimate."""
-    scope = fit.theta.family.variables.scope
-    beta = np.concatenate([coordinates.beta(c, fit.theta[scope(c)]) for c in blanket.scopes])
-    return fit.options.loss.derivatives(blanket, beta)
-
-
-def _inverse(hessian: Floats, gradient: Floats, total: float, fit: NodeFit) -> Floats:
-    """The inverse Hessian, if the estimate is a free minimum. The loss is a sum over `total`."""
-    values, vectors = np.linalg.eigh(hessian)
+def _inverse(sandwich: Sandwich, total: float, fit: NodeFit) -> Floats:
+    """The inverse Hessian, if the estimate is a free minimum. The loss is the sum over `total`."""
+    gradient = sandwich.gradient
+    values, vectors = np.linalg.eigh(sandwich.hessian().toarray())
     if values.size and values[0] <= 1e-10 * values[-1]:
         raise InputError("the data do not determine the parameters")
     inverse = (vectors / values) @ vectors.T
     step = inverse @ gradient  # Newton's step, ignoring the ball and the constraints
     if fit.options.constrained and gradient @ step / total > 8 * fit.gap + 1e-10:
-        raise InputError("a constraint binds. Use bootstrap()")
+        raise InputError(_BINDS)
     if np.abs(step).max(initial=0) > 0.1:
         raise InputError("the estimate has not settled, as happens when letters never meet")
     return np.asarray(inverse)

@@ -25,10 +25,11 @@ from grise.cli.inputs import (
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.data.samples import MISSING, Samples, from_codes
 from grise.data.variables import Variables
-from grise.fit import ONLY_SUPRISE, Fit
+from grise.fit import NOT_AFTER_REFINING, Fit
 from grise.io.edges import read_structure
 from grise.io.matrix import check_fits_a_matrix
 from grise.io.models import check_ending, format_of, save
+from grise.learners.modes import mode_of
 from grise.model.potentials import polynomial
 from grise.problem.options import FEASIBLE, MAX_REPEATS
 from grise.utils.disk import dumps
@@ -50,16 +51,16 @@ _UNCHECKED = "Whether the model reproduces the data is not yet known: --check te
 
 def learn(options: Namespace) -> int:
     """Learn a model's structure and parameters from samples."""
-    if options.goal == "structure":
-        learning.has_priors(options.radius, options.min_strength, options.penalty)
+    arguments = _arguments(options)
+    mode_of(options.goal, arguments)  # so that a wrong flag shows before a large table is read
     if options.plot_path is not None and (options.goal == "structure" or options.penalty):
         raise InputError("--plot-path needs --goal prediction, and no --penalty")
     style = network_style(options)
     pictures = [options.plot, options.plot_path, options.plot_check]
     files = [options.output, options.report]
     if options.certificate is not None:
-        if options.min_strength is None or options.refine:
-            raise InputError(ONLY_SUPRISE)
+        if options.refine:
+            raise InputError(NOT_AFTER_REFINING)
         files += [options.certificate, str(rows_path(options.certificate))]
     check_outputs(files_read(options), *files, pictures=pictures)
     check_ending(options.output or "", samples=False)
@@ -69,13 +70,13 @@ def learn(options: Namespace) -> int:
         whole(f"--{flag}", getattr(options, flag), 0)
     whole("--bootstrap", options.bootstrap, 0, MAX_REPEATS)
     whole("--stability", options.stability, 8 * bool(options.stability), MAX_REPEATS)
-    problem, samples = node_problem(options), samples_of(options)
+    samples = samples_of(options)
     if options.convention:
         polynomial(samples.variables, {}, options.convention)
     if options.output is not None and format_of(options.output) == "matrix":
         check_fits_a_matrix(samples.variables, options.order)
     with cluster(options.scheduler):
-        fit = _fit(samples, options, problem | {"n_jobs": jobs})
+        fit = _fit(samples, options, arguments | {"n_jobs": jobs})
         if options.output is not None:
             save(fit, options.output)
         if options.certificate is not None:
@@ -124,9 +125,16 @@ def compare(options: Namespace) -> int:
     return 0
 
 
+def _arguments(options: Namespace) -> dict[str, Any]:
+    """The options of `learn` that depend on its mode. The structure is still a file's name."""
+    same = {name: getattr(options, name) for name in ("min_strength", "max_doubt", "structure")}
+    dense = options.goal == "prediction"  # in other modes, the seed is only for the analyses
+    return node_problem(options) | same | {"rng": options.seed if dense else 0}
+
+
 def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit:
     """The fit that the flags ask for. The path of its penalties is drawn before any refinement."""
-    same = ("backend", "min_strength", "max_doubt", "missing", "goal", "serial")
+    same = ("backend", "missing", "goal", "serial")
     if options.structure is not None:
         arguments["structure"] = read_structure(options.structure, samples.variables)
     fit = learning.learn(
@@ -134,7 +142,6 @@ def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit
         options.order,
         options.basis,
         ordered=ordered_of(options.ordered, samples.variables),
-        rng=options.seed,
         **{name: getattr(options, name) for name in same} | arguments,
     )
     draw(options.plot_path, "path", fit)

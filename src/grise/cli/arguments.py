@@ -13,7 +13,9 @@ from grise.data.design import WEIGHTINGS
 from grise.io import models
 from grise.io.alignments import IDENTITY
 from grise.io.options import FORMATS
-from grise.learning import BACKENDS, GOALS, MISSING_CELLS
+from grise.learners.backends import BACKENDS
+from grise.learners.modes import GOALS
+from grise.learning import MISSING_CELLS
 from grise.model.basis.families import BASES
 from grise.model.potentials import CONVENTIONS
 from grise.problem.losses import LOSSES
@@ -186,6 +188,7 @@ def parser() -> argparse.ArgumentParser:
             metavar="T",
             help=f"seconds a part ({SECONDS})",
         )
+    learn.set_defaults(loss=None)  # each mode has its own
     for sub in (learn, compare):
         _analysis_arguments(sub)
     for sub in (learn, compare, show):
@@ -265,7 +268,7 @@ def _learning_arguments(sub: argparse.ArgumentParser) -> None:
     add("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
     add("-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would")
     add = sub.add_argument_group("after the fit").add_argument
-    add("--certificate", metavar="FILE", help="prove SUPRISE's result, for 'grise verify'")
+    add("--certificate", metavar="FILE", help="prove the fit, for 'grise verify'")
     add("--check", action="store_true", help="test that it reproduces the data; status 1 if not")
     add("--plot-check", metavar="PICTURE", help="draw that test")
     add("--refine", action="store_true", help="move the parameters to maximum likelihood")
@@ -349,7 +352,7 @@ def _problem_arguments(sub: argparse.ArgumentParser) -> None:
         help=f"one of {', '.join(CATALOGUE)}, with any arguments as in 'box(-1, 1)'; or your own, "
         "as FILE.py:NAME. Repeat it to intersect sets",
     )
-    add("--loss", choices=LOSSES, default="screening", help="default: screening")
+    add("--loss", choices=LOSSES, default="screening", help="SUPRISE's default: screening")
     add(
         "--penalty",
         type=float,

@@ -5,7 +5,7 @@ import sys
 from argparse import Namespace
 from itertools import combinations
 
-from grise import coevolution, learning, verification
+from grise import coevolution, verification
 from grise.cli import documents
 from grise.cli.inputs import (
     constraints_of,
@@ -24,6 +24,7 @@ from grise.io.models import FORMATS, check_ending, format_of, load_model, save
 from grise.io.options import Options
 from grise.io.reading import read, read_samples
 from grise.io.writing import write_table
+from grise.learners.families import choose_family
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, positive, whole, worker_count
 
@@ -93,7 +94,7 @@ def check(options: Namespace) -> int:
 
     check_outputs([options.data])
     samples = samples_of(options)
-    family = learning.choose_family(samples, options.basis, options.order)
+    family = choose_family(samples, options.basis, options.order)
     chosen = None if options.nodes is None else names_in(options.nodes)
     result = cross_check(
         samples, family, **node_problem(options), nodes=chosen, n_jobs=options.jobs

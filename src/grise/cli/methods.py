@@ -93,25 +93,30 @@ def _design(fit: Fit, given: Samples, options: Namespace, size: bool = True) -> 
 def _estimator(options: Namespace) -> str:
     if options.goal == "prediction":
         how = "a given penalty" if options.penalty else "a penalty chosen on held-out observations"
-        return f"Every pair was kept, and the pseudo-likelihood was maximised with {how}."
+        pairs = "Every pair" if options.structure is None else "Every pair of a given structure"
+        return f"{pairs} was kept, and the pseudo-likelihood was maximised with {how}."
     if options.structure is not None:
-        return (
-            "The structure was given, and the pseudo-likelihood was maximised with a light ridge."
-        )
-    return _selection(options)
+        return f"The structure was given, and {_final_fit(options.loss)}."
+    return _selection(options, options.loss)
 
 
-def _selection(options: Namespace) -> str:
+def _final_fit(loss: str | None) -> str:
+    if loss in (None, "pseudo-likelihood"):
+        return "the pseudo-likelihood was then maximised with a light ridge"
+    return f"the {loss} loss was then minimised with a light ridge"
+
+
+def _selection(options: Namespace, loss: str | None = None) -> str:
     return (
         "An interaction was kept if its local false discovery rate was at most "
-        f"{options.max_doubt or MAX_DOUBT:g} and it improved Akaike's criterion, and the "
-        "pseudo-likelihood was then maximised with a light ridge."
+        f"{options.max_doubt or MAX_DOUBT:g} and it improved Akaike's criterion, and "
+        f"{_final_fit(loss)}."
     )
 
 
 def _suprise(options: Namespace) -> str:
     settings = [
-        f"the {options.loss} loss",
+        f"the {options.loss or 'screening'} loss",
         *([f"an l1 radius of {options.radius:g}"] if options.radius else []),
         *(
             [f"a penalty of {options.penalty:g} ({options.penalty_norm})"]
@@ -119,6 +124,11 @@ def _suprise(options: Namespace) -> str:
             else []
         ),
     ]
+    if options.min_strength is None:
+        return (
+            "The structure was given, and it was fitted by GRISE (Vuffray, Misra and Lokhov, "
+            f"2020), with {' and '.join(settings)}."
+        )
     return (
         "It was learned by SUPRISE (Vuffray, Misra and Lokhov, 2020), with "
         f"{', '.join(settings)} and a least strength of {options.min_strength:g}."

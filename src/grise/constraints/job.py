@@ -98,11 +98,14 @@ class Sets:
         if own and all(local.has_no_rule for local in own):
             warn("the constraint function gives no rule at any node, so it constrains nothing")
 
-    def _warn_if_shared(self, remedy: str) -> None:
-        """Warn if one cvxpy variable would tie different nodes, were it not copied for each."""
+    def shared_tie(self) -> str | None:
+        """How one cvxpy variable would tie different nodes, were it not copied for each."""
         uses = Counter(key for u, local in self._made.items() if u for key in local.variables)
         shared = max(uses.values(), default=0) > 1
-        tie = self.at(None).tie() if shared else None
+        return self.at(None).tie() if shared else None
+
+    def _warn_if_shared(self, remedy: str) -> None:
+        tie = self.shared_tie()
         if tie:
             warn(
                 "several nodes' rules share a cvxpy variable, and each node is solved with a copy "

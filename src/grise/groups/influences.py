@@ -11,10 +11,11 @@ import numpy as np
 
 from grise.data.samples import Samples, from_codes
 from grise.data.variables import Columns, Variables
-from grise.learners.selection.likelihood import Likelihood
+from grise.fast.blanket import FastBlanket
 from grise.learners.selection.terms import TABLE, TREND, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family, indicators
+from grise.problem.likelihood import Likelihood
 from grise.problem.newton import minimise
 from grise.utils import memory
 from grise.utils.arrays import Flags, Floats, Ints
@@ -51,7 +52,8 @@ def influences(
         for scope in family.columns
         if len(scope) > 1 and terms.coordinates.size(scope)
     }
-    places = terms.in_forms(forms).places(list(forms))
+    coordinates = terms.in_forms(forms)
+    places = coordinates.places(list(forms))
     size = sum(map(len, places.values()))
     memory.require(12 * size * len(data), f"the test of {size:,} parameters", _REMEDY)
     moves: Any = np.zeros((size, len(data)), np.float32)
@@ -64,14 +66,15 @@ def influences(
         if count > _LARGEST:
             raise InputError(f"{name!r} has {count:,} parameters, too many to compare. {_REMEDY}")
         fields = {(node,): TABLE, (node, group): TABLE}
-        loss = Likelihood(data, terms, node, own | fields, optional=range(group))
+        blanket = FastBlanket(data, coordinates, node, sorted(own | fields), optional=range(group))
+        loss = Likelihood(blanket, coordinates, terms.ridge, lean=False)
         wanted = np.concatenate([places[scope] for scope in own])
         beta, inverse, pulls = _fitted(loss, own, found)
         estimates[wanted] += beta
         height = _BLOCK // loss.blanket.size
         for start in range(0, len(data), height):
             rows = slice(start, start + height)
-            moves[wanted, rows] += inverse @ loss.blanket.scores(pulls, rows)
+            moves[wanted, rows] += inverse @ blanket.scores(pulls, rows)
     return Influences(estimates, moves, places)
 
 

@@ -17,11 +17,11 @@ from grise.learners.plan import Plan, planned
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import Theta
+from grise.problem.membership import places_of
 from grise.problem.posing import Problem, pose
 from grise.results.fitted import Rejected, Settings
 from grise.results.nodes import caution, node_parts
 from grise.results.rounds import Round, estimates
-from grise.utils.arrays import Ints
 
 _REJECTED = 20  # the most rejected cliques that are listed from each round
 
@@ -82,7 +82,7 @@ def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterat
         # Step 2: GRISE at every node, on the factors that are still considered.
         fits = plan.estimate(family, nodes, starts, f"SUPRISE, round {number}")
         vectors = [fit.theta.vector for fit in fits.values()]
-        places = [_places(family, node) for node in nodes]
+        places = [places_of(family, node) for node in nodes]
 
         # Step 3: average over each scope's nodes, and remove the weak maximal cliques.
         every_place = np.concatenate(places)
@@ -102,13 +102,6 @@ def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterat
             u: vector[kept[own]] for u, vector, own in zip(nodes, vectors, places, strict=True)
         }
         family = family.part(keep)
-
-
-def _places(family: Family, node: str | None) -> Ints:
-    """Where a problem's factors stand among the family's."""
-    if node is None:
-        return np.arange(family.size)
-    return family.factors(family.rows_at(family.variables.column(node)))
 
 
 def _rejected(rounds: Sequence[Round]) -> list[Rejected]:

@@ -1,7 +1,7 @@
 """Spreading batches of nodes over cores or machines, through joblib."""
 
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from grise.problem.posing import Problem
 from grise.utils.errors import worker_count
 
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, perhaps in threads
 Task = Callable[[Problem], Any]
 
 
@@ -17,6 +18,11 @@ class Workers(NamedTuple):
 
     number: int
     run: Callable[[Sequence[Task]], Iterator[Any]]
+
+
+def alone(problem: Problem) -> Workers:
+    """No pool: the tasks run here, one after another."""
+    return Workers(1, lambda tasks: (task(problem) for task in tasks))
 
 
 def count(n_jobs: int | None) -> int:
@@ -38,7 +44,7 @@ def worker_pool(problem: Problem, n_jobs: int | None, threads: bool = True) -> I
     if "joblib" in sys.modules:
         client = getattr(sys.modules["joblib"].parallel.get_active_backend()[0], "client", None)
     if number == 1 and client is None:
-        yield Workers(1, lambda tasks: (task(problem) for task in tasks))
+        yield alone(problem)
         return
 
     import joblib
@@ -63,3 +69,15 @@ def worker_pool(problem: Problem, n_jobs: int | None, threads: bool = True) -> I
             return ticket.packed(task) if ticket else partial(task, problem)
 
         yield Workers(number, lambda tasks: run(map(call, tasks)))
+
+
+@contextmanager
+def threaded(n_jobs: int | None) -> Iterator[Map]:
+    """A `map` over `n_jobs` threads. The pools of numpy and scipy would only compete with them."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    from threadpoolctl import threadpool_limits
+
+    number = count(n_jobs)
+    with threadpool_limits(1), ThreadPoolExecutor(number) as pool:
+        yield pool.map if number > 1 else map

@@ -26,6 +26,13 @@ def around(family: Family, node: str | None) -> Family:
     return family if node is None else family.at(node)
 
 
+def places_of(family: Family, node: str | None) -> Ints:
+    """Where a problem's factors stand among the family's."""
+    if node is None:
+        return np.arange(family.size)
+    return family.factors(family.rows_at(family.variables.column(node)))
+
+
 def remaining(given: Family, family: Family) -> Ints:
     """The indices, among the `given` factors, of those that SUPRISE has left in `family`."""
     _, labels = distinct_rows(np.concatenate([given.members, family.members]))

@@ -25,13 +25,19 @@ from grise.utils.errors import InputError, SolverError, one_of, positive, warn, 
 
 @dataclass(frozen=True)
 class Problem:
-    """Samples, a family, and the options with which each node is to be solved."""
+    """Samples, a family, and the options with which each node is to be solved.
 
-    data: Samples  # the family's variables; distinct, complete rows of positive weight
+    A node has the rows in which it and its neighbours are observed. If the problem `fills`, it has
+    all those in which it is observed, and a scope with a missing neighbour takes its mean. Its loss
+    is the sum over its rows, divided by the weight of all the rows.
+    """
+
+    data: Samples  # the family's variables, in rows of positive weight
     family: Family
     options: SolveOptions
     n_given: float  # the total weight before incomplete rows were dropped
     ordered: Samples | None = None  # the rows before merging, if their design needs them
+    fills: bool = False
     began: float = field(default_factory=time.time)  # when the time limit started to run
 
     @cached_property
@@ -158,13 +164,18 @@ def pose(
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
         weights,
         own,
-        whole("max_solves", max_solves),
-        math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit),
+        *search_limits(max_solves, time_limit),
         wanted,
     )
     options.loss.check_for(family.variables.sizes, radius)
     ordered = None if rows.design.plain else condensed(rows)
     return Problem(merged(rows), family, options, float(samples.weights.sum()), ordered)
+
+
+def search_limits(max_solves: Any, time_limit: Any) -> tuple[int, float]:
+    """The limits of branch and bound, checked."""
+    seconds = math.inf if time_limit in (None, math.inf) else positive("time_limit", time_limit)
+    return whole("max_solves", max_solves), seconds
 
 
 def _weights(given: Mapping[Any, Any], family: Family) -> dict[Columns, float]:

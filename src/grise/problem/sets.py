@@ -441,7 +441,7 @@ def checked(constraints: Any, family: Family) -> ConstraintSet | None:
         return None
     for scope in as_set(constraints).named:
         try:
-            if find(family.members, family.variables.columns(scope)) is None:
+            if find(family.origin.members, family.variables.columns(scope)) is None:
                 raise NotFoundError("the family has no such scope")
         except NotFoundError as error:
             raise InputError(f"a constraint is on {scope}, but {error}") from None

@@ -86,12 +86,12 @@ def _suprise_heading(fit: Fitted) -> str:
     assert options is not None
     return _opening(
         fit,
-        "SUPRISE",
+        "SUPRISE" if fit.min_strength else "GRISE with a given structure,",
         f"{options.loss.name} loss" if options.loss != SCREENING else "",
         f"radius {options.radius:g}" if options.radius < math.inf else "",
         _penalty(options),
         "constrained" if fit._settings.constrained else "",
-        f"min_strength {fit.min_strength:g}",
+        f"min_strength {fit.min_strength:g}" if fit.min_strength else "",
         "solved jointly" if fit._settings.jointly else "",
     )
 
@@ -148,6 +148,7 @@ def _selection_heading(fit: Fitted) -> str:
     heading = _opening(
         fit,
         "Selection from the data" if fit.mode == "selection" else "The given structure, fitted",
+        f"{settings.loss} loss" if settings.loss else "",
         "constrained" if settings.constrained else "",
         f"max_doubt {settings.max_doubt:g}" if settings.max_doubt else "",
         "solved jointly" if settings.jointly else "",
@@ -168,11 +169,13 @@ def _selection_notes(fit: Fitted) -> list[str]:
     untested = sum(len(clique) > 1 and clique not in fit.doubt for clique in fit.structure)
     if untested and fit.mode == "selection":
         notes.append(f"The constraints need {counted(untested, 'clique')}, kept with no test.")
-    return [*notes, f"Gap of the pseudo-likelihood: {fit.gap:.1e}"]
+    loss = "loss" if fit._settings.loss else "pseudo-likelihood"
+    return [*notes, f"Gap of the {loss}: {fit.gap:.1e}"]
 
 
 def _dense_heading(fit: Fitted) -> str:
-    lines = [_opening(fit, "A dense fit for prediction"), f"Penalty: {fit.penalty}"]
+    constrained = "constrained" if fit._settings.constrained else ""
+    lines = [_opening(fit, "A dense fit for prediction", constrained), f"Penalty: {fit.penalty}"]
     chosen = [row for row in fit.path if row.items() >= fit.penalty.settings().items()]
     if chosen:
         lines.append(

@@ -14,7 +14,9 @@ from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.theta import Theta, structure
 from grise.model.edges import Edge, edges_of
 from grise.model.model import Model
+from grise.problem.final import FinalProblem
 from grise.problem.options import SolveOptions
+from grise.problem.solution import Solution
 from grise.results.nodes import NodeFit
 from grise.results.rounds import Round
 from grise.results.standard_errors import StandardErrors
@@ -58,6 +60,7 @@ class Settings:
     constrained: bool = False
     jointly: str | None = None  # why the nodes were solved jointly, if they were
     max_doubt: float | None = None  # of selection
+    loss: str | None = None  # of its final fit, if that is not the pseudo-likelihood
     held_out: float = 0  # the rows on which a dense fit's penalty was chosen
     chain_steps: int | None = None  # of a refinement that is not exact
 
@@ -90,6 +93,7 @@ class Fitted:
     _rows_by_node: Mapping[str, float] = field(default_factory=dict)  # that each node's loss had
     _coordinates: Coordinates | None = None  # the free parameters, if not all of theta's are
     _refinable: bool = True  # false if moving the free parameters could break a constraint
+    _final: tuple[FinalProblem, Solution] | None = None  # outside SUPRISE and refinement
     _before: Fitted | None = None  # the fit that was refined into this one
     _without_stderr: str | None = None  # why the edges are listed with no standard errors
 

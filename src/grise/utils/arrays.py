@@ -115,3 +115,13 @@ def onto_l1_ball(points: Floats, radius: float) -> Floats:
     level = np.zeros((len(points), 1))
     level[outside, 0] = ((sums - radius) / np.arange(1, 1 + sizes.shape[1])).max(axis=1)
     return points - np.clip(points, -level, level)
+
+
+def summed_blocks(places: Sequence[Ints], blocks: Sequence[Any], size: int) -> csr_array:
+    """(size, size): the sum of some square blocks, each in its own rows and columns."""
+    from scipy import sparse
+
+    rows = np.concatenate([own.repeat(len(own)) for own in places])
+    columns = np.concatenate([np.tile(own, len(own)) for own in places])
+    entries = np.concatenate([block.ravel() for block in blocks])
+    return sparse.csr_array((entries, (rows, columns)), (size, size))

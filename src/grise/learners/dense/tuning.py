@@ -1,4 +1,7 @@
-"""The choice of a penalty, by its score on held-out rows."""
+"""The choice of a penalty, by its score on held-out rows.
+
+It takes up to some hundreds of rough fits, so it always runs on the fast backend.
+"""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -9,10 +12,11 @@ import numpy as np
 
 from grise.data.resampling import folds, repeats_of, split
 from grise.data.samples import Samples
-from grise.learners.dense.fitter import ROUGH, Fitter
-from grise.learners.dense.penalty import DensePenalty
-from grise.learners.selection.network import Map
+from grise.fast.dense.fitter import ROUGH, Fitter
+from grise.learners.dense.higher import enlarged, pairs_of
 from grise.model.basis.families import Family
+from grise.parallel.workers import Map
+from grise.problem.priors import DensePenalty
 from grise.utils.progress import Watcher
 
 STAGES = 4  # the level, the knee, the growth, and the higher orders
@@ -39,10 +43,10 @@ class Tuning:
         self, data: Samples, family: Family, rng: np.random.Generator, each: Map, watcher: Watcher
     ) -> None:
         pairs, self._watcher = list(splits(data, rng)), watcher
-        self._fitters = [Fitter(train, family, each, test) for train, test in pairs]
+        self._fitters = [Fitter(train, pairs_of(family), each, test) for train, test in pairs]
         self.held_out = float(sum(test.weights.sum() for _, test in pairs))
         self.scores: dict[DensePenalty, float] = {}  # for a held-out row, in the order tried
-        variables = family.variables
+        self._family, variables = family, family.variables
         self._ordered = any(
             q > 2 and variables.is_ordered(u) for u, q in enumerate(variables.sizes)
         )
@@ -68,10 +72,12 @@ class Tuning:
         larger = self._along(replace(best, higher=16), "higher", _HIGHER)
         return larger if self._beats(larger, best) else best
 
-    @staticmethod
-    def _enlarged(fitter: Fitter, penalty: DensePenalty) -> bool:
-        fitter.fit(penalty)
-        return fitter.enlarge()
+    def _enlarged(self, fitter: Fitter, penalty: DensePenalty) -> bool:
+        """Give a fitter the larger scopes that promise most. Say if there were any."""
+        family = enlarged(fitter, self._family, penalty)
+        if family.order > 2:
+            fitter.use(family)
+        return family.order > 2
 
     def _score(self, penalty: DensePenalty) -> float:
         if penalty not in self.scores:

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from grise.data.variables import Columns
-from grise.learners.selection.likelihood import Likelihood, Restricted
 from grise.learners.selection.network import Network, Node, Start
 from grise.learners.selection.quadratic import Quadratic, subsets
 from grise.learners.selection.terms import ABSENT, TABLE, TREND, Forms
+from grise.problem.likelihood import Restricted
 from grise.problem.newton import factored, minimise
 from grise.utils.arrays import Flags, Floats, Ints
 
@@ -36,7 +36,7 @@ class Expansion:
         optional = {v for scope in offered for v in scope} - {*node.blanket.neighbours}
         self.loss, self._point = node.loss, node.point
         if self.forms != node.forms:
-            self.loss = Likelihood(network.data, network.terms, column, self.forms, optional)
+            self.loss = network.loss(column, self.forms, optional)
             self._point = self.loss.at(self.loss.filled(node.parts))
         self.blanket, small = self.loss.blanket, self.loss.small
         self._inside = self.loss.filled({s: np.ones(len(b)) for s, b in node.parts.items()}) > 0

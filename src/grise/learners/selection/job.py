@@ -1,35 +1,34 @@
 """Selection from start to finish: search for the cliques, check the data, and fit."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from grise.data.samples import Samples, condensed, rescaled, rows_of
-from grise.data.variables import Columns
+from grise.analysis.sandwich import of_final
+from grise.constraints.job import Sets
+from grise.data.samples import Samples, rows_of
 from grise.fit import Fit
+from grise.learners.families import part_of
+from grise.learners.final import Learner, counted_rows
 from grise.learners.selection.candidates import Candidates
 from grise.learners.selection.diagnostics import check_coverage, warn_of_degenerate_columns
 from grise.learners.selection.effects import DesignEffects
-from grise.learners.selection.joint import Joint
-from grise.learners.selection.network import Map, Network, Start
+from grise.learners.selection.network import Network, Start
 from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
 from grise.learners.selection.terms import TABLE, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.families import Family
-from grise.model.basis.scopes import PAD, orders_of, packed, unpacked
-from grise.parallel.workers import count
-from grise.problem.options import MAX_DOUBT, TOL
-from grise.problem.sets import ConstraintSet
+from grise.model.basis.scopes import orders_of
+from grise.parallel.workers import Map, threaded
+from grise.problem.final import FinalProblem
+from grise.problem.likelihood import Estimate
+from grise.problem.losses import PSEUDO_LIKELIHOOD
+from grise.problem.options import MAX_DOUBT
+from grise.problem.priors import Ridge
 from grise.results.fitted import ByClique, Rejected, Settings
-from grise.results.standard_errors import StandardErrors
-from grise.utils.arrays import Floats, distinct_rows
-from grise.utils.errors import ConvergenceWarning, DataWarning, InputError, warn
+from grise.utils.errors import DataWarning, InputError, warn
 from grise.utils.progress import watching
 
 _SHARE = 0.5  # the weight of a row of a resample
@@ -39,16 +38,11 @@ _LEFT = "Standard errors of so many parameters are slow, and are left to fit.std
 
 
 @dataclass(frozen=True)
-class Job:
-    """Choose among a family's cliques, and fit them. With no `max_doubt`, fit the `given` ones."""
+class Job(Learner):
+    """Choose among a family's cliques, and fit them. With no `max_doubt`, fit them all."""
 
-    family: Family
     max_doubt: float | None = MAX_DOUBT
-    constraints: ConstraintSet | None = None
-    tol: float = TOL
-    given: Sequence[Columns] = ()
     joint: bool = False  # whether the nodes' rules share their cvxpy variables in the final fit
-    n_jobs: int | None = None
     start: tuple[Forms, Mapping[int, Start]] | None = None  # for a resample: the original's fit
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
@@ -65,7 +59,7 @@ class Job:
                 "sample size",
                 DataWarning,
             )
-        with threads(self.n_jobs) as each:
+        with threaded(self.n_jobs) as each:
             return self._run(distinct, float(n_given or n), each)
 
     def on_resample(self, data: Samples) -> Fit:
@@ -75,23 +69,24 @@ class Job:
         rows would be mistaken for many weak cliques.
         """
         share = 1 if self.max_doubt is None else _SHARE
-        with threads(1) as each:
+        with threaded(1) as each:
             return self._run(counted_rows(data), float(data.weights.sum()), each, share)
 
     def _run(self, data: Samples, n_given: float, each: Map, share: float = 1) -> Fit:
         family, sets = self.family, None
         effects = None if data.design.plain else DesignEffects(data)
         data = data if share == 1 else rows_of(data, slice(None), share)
+        compiled = Sets(family, self.constraints)
         spans = {} if self.constraints is None else spans_of(family, self.constraints)
-        if self.constraints is not None and spans is None:
+        if spans is None:
             from grise.learners.selection.node_constraints import NodeConstraints  # loads cvxpy
 
-            sets = NodeConstraints(family, self.constraints, self.joint)
+            sets = NodeConstraints(family, compiled, self.joint)
         coordinates = Coordinates(family, spans)
         terms = Terms(coordinates, trends=self.max_doubt is not None and not sets, lean=not sets)
-        fields = unpacked(family.members[orders_of(family.members) == 1])
-        forms = {scope: TABLE for scope in [*fields, *self.given] if coordinates.size(scope)}
-        network = Network(data, terms, sets, forms, each)
+        first = family if self.max_doubt is None else family.part(orders_of(family.members) == 1)
+        forms = {scope: TABLE for scope in first.columns if coordinates.size(scope)}
+        network = Network(data, terms, sets, forms, self.backend, each)
         doubt, rejected = ByClique(), list[Rejected]()
         if self.max_doubt is not None:
             network.require()
@@ -101,18 +96,17 @@ class Job:
         if not self.start:
             warn_of_degenerate_columns(data, network.nodes)
 
+        problem = self._final_problem(network, compiled, n_given)
+        nodes = [Estimate(u.loss, u.point.beta, u.hessian) for u in network.nodes.values()]
+        final = self.solved(problem, compiled, nodes, each)
+
         blankets = [node.blanket for node in network.nodes.values()]
-        joint = Joint(part_of(family, network.forms), terms.in_forms(network.forms), network.nodes)
-        beta, gap, binding = joint.maximise(
-            sets, self.tol, float(data.weights.sum()), not self.start
-        )
-        theta = joint.theta(beta)
-        if sets:
-            sets.hold(theta)
         used = np.zeros(len(data), dtype=bool)
-        warn_of_gap(gap, self.tol)
         for blanket in blankets:
             used |= blanket.cells < blanket.counts.size
+        chosen = terms.in_forms(network.forms)
+        has_large = not all(node.loss.exact for node in nodes)
+        slow = has_large and sum(map(chosen.size, network.forms)) > _SLOW
         starts = {
             u: Start(node.parts, None if node.hessian is None else _SHARE * node.hessian, LOOSE)
             for u, node in network.nodes.items()
@@ -121,26 +115,40 @@ class Job:
             family.basis,
             family.order,
             constrained=self.constraints is not None,
-            jointly="as the constraints ask" if sets and sets.jointly else None,
+            jointly=sets.jointly if sets else None,
+            loss=None if self.loss == PSEUDO_LIKELIHOOD else self.loss.name,
             max_doubt=self.max_doubt,
         )
         return Fit(
             mode="given" if self.max_doubt is None else "selection",
-            theta=theta,
-            gap=gap,
-            n_given=n_given,
+            **final,
             n=float(data.weights[used].sum()),
             rejected=rejected,
             doubt=doubt,
-            _data=data,
             _settings=settings,
             _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
-            _coordinates=joint.coordinates,
+            _coordinates=chosen,
             _refinable=sets is None,
-            _without_stderr=_LEFT if joint.has_large and joint.size > _SLOW else None,
-            _standard_errors=partial(_standard_errors, joint, beta, data, binding),
+            _without_stderr=_LEFT if slow else None,
+            _standard_errors=partial(of_final, *final["_final"]),
             _refit=replace(self, start=(network.forms, starts)).on_resample,
             _relearn=replace(self, start=None, n_jobs=1).run,
+        )
+
+    def _final_problem(self, network: Network, sets: Sets, n_given: float) -> FinalProblem:
+        """The problem on the terms that the search has left."""
+        terms, forms, data = network.terms, network.forms, network.data
+        chosen = terms.in_forms(forms)
+        precisions = {scope: terms.ridge(scope)[: chosen.size(scope)] for scope in forms}
+        return FinalProblem(
+            data,
+            part_of(self.family, forms),
+            self.options(nodes=len(data.variables)),
+            n_given,
+            prior=Ridge(chosen, precisions, float(data.weights.sum())),
+            trends=tuple(sorted(chosen.trends - terms.coordinates.trends)),
+            subspaces=network.sets is None,
+            shared=network.sets is None or bool(network.sets.jointly) or not sets.shared_tie(),
         )
 
     def _search(
@@ -158,54 +166,3 @@ class Job:
         return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
             Rejected(names(clique), *figures) for clique, *figures in search.nearest_misses()
         ]
-
-
-def _standard_errors(
-    joint: Joint, beta: Floats, data: Samples, binding: list[str]
-) -> StandardErrors:
-    refusals = dict.fromkeys(binding, "a constraint binds. Use bootstrap()")
-    influences = joint.influences(data, beta)
-    return StandardErrors(joint.theta(beta), influences, refusals, joint.coordinates)
-
-
-@contextmanager
-def threads(n_jobs: int | None) -> Iterator[Map]:
-    """A `map` over `n_jobs` threads. The pools of numpy and scipy would only compete with them."""
-    with threadpool_limits(1), ThreadPoolExecutor(workers := count(n_jobs)) as pool:
-        yield pool.map if workers > 1 else map
-
-
-def warn_of_gap(gap: float, tol: float) -> None:
-    if gap > tol:
-        warn(f"the fit did not reach tol={tol:g}: its gap is {gap:.2e}", ConvergenceWarning)
-
-
-def counted_rows(data: Samples) -> Samples:
-    """The condensed rows, with weights that sum to the sample size, if there is one."""
-    data = rescaled(data)
-    n, rows = data.weights.sum(), np.count_nonzero(data.weights)
-    if n == rows == 1:
-        raise InputError("there is only one sample")
-    if n > 1e30:
-        raise InputError(
-            f"the weights sum to {n:.3g}, which is no number of samples: scale them down"
-        )
-    if n <= 1 + 1e-3 and data.design.sampling:
-        raise InputError("one row has nearly all of the weight, so there is only one sample")
-    if n <= 1 + 1e-3:
-        raise InputError(
-            f"learning without priors needs a sample size, and the weights of the rows sum to "
-            f"{n:.3g}, which is at most one sample. A weight counts as repeats of its row: "
-            "multiply them by the number of samples, or give radius and min_strength"
-        )
-    return condensed(data)
-
-
-def part_of(family: Family, scopes: Iterable[Columns]) -> Family:
-    """The family restricted to these scopes."""
-    wanted = packed(scopes)
-    padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))
-    _, labels = distinct_rows(
-        np.vstack([np.pad(wanted, padding, constant_values=PAD), family.members])
-    )
-    return family.part(np.isin(labels[len(wanted) :], labels[: len(wanted)]))

@@ -2,22 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Collection, Iterable, Mapping
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from grise.backend import Backend
 from grise.data.samples import Samples
 from grise.data.variables import Columns
-from grise.learners.selection.likelihood import Likelihood
 from grise.learners.selection.terms import ABSENT, TABLE, Forms, Terms
+from grise.parallel.workers import Map
+from grise.problem.likelihood import Likelihood
 from grise.problem.newton import factored, minimise
 from grise.utils.arrays import Floats
 
 if TYPE_CHECKING:
     from grise.learners.selection.node_constraints import NodeConstraints
 
-Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterable[Any]]  # `map`, perhaps in threads
 
 TOL = 1e-2  # accuracy of each fit, in log-likelihood
 
@@ -33,14 +34,15 @@ class Start(NamedTuple):
 class Node:
     """One node's conditional-likelihood fit."""
 
-    def __init__(self, loss: Likelihood, sets: NodeConstraints | None, start: Start) -> None:
-        self.loss, self.blanket, self.forms = loss, loss.blanket, loss.forms
+    def __init__(
+        self, loss: Likelihood, forms: Forms, sets: NodeConstraints | None, start: Start
+    ) -> None:
+        self.loss, self.blanket, self.forms = loss, loss.blanket, forms
         usable = loss.exact and start.hessian is not None and len(start.hessian) == len(loss.ridge)
         self.hessian = start.hessian if usable else None
         solve = None if self.hessian is None else factored(self.hessian)
-        self.point = free = minimise(
-            loss, loss.filled(start.parts), TOL if sets else start.tol, solve
-        )[0]
+        free, _ = minimise(loss, loss.filled(start.parts), TOL if sets else start.tol, solve)
+        self.point = free
         if sets:
             self.point = sets.within(self.blanket.node, self.blanket.scopes, loss, free)
         self.blanket.forget()
@@ -52,14 +54,27 @@ class Network:
     """The nodes' fits. Changing a scope refits only the nodes in that scope."""
 
     def __init__(
-        self, data: Samples, terms: Terms, sets: NodeConstraints | None, forms: Forms, each: Map
+        self,
+        data: Samples,
+        terms: Terms,
+        sets: NodeConstraints | None,
+        forms: Forms,
+        backend: Backend,
+        each: Map,
     ) -> None:
         self.data, self.terms, self.sets, self.each = data, terms, sets, each
+        self._backend = backend
         self.forms: dict[Columns, int] = {}
         self.nodes: dict[int, Node] = {}
         # Slow tests' results, with the terms that the node had then. See `Expansion.statistics`.
         self.statistics: dict[object, tuple[set[Columns], list[float]]] = {}
         self._refit(range(len(data.variables)), forms, {})
+
+    def loss(self, node: int, forms: Forms, optional: Collection[int] = ()) -> Likelihood:
+        """A node's loss on some terms, as the backend evaluates it."""
+        coordinates = self.terms.in_forms(forms)
+        blanket = self._backend.blanket(self.data, coordinates, node, sorted(forms), optional)
+        return Likelihood(blanket, coordinates, self.terms.ridge, self.terms.lean)
 
     def change(self, forms: Forms, starts: Mapping[int, Start] | None = None) -> None:
         """Give some scopes new forms, and refit their nodes, from any `starts` that are given."""
@@ -88,7 +103,7 @@ class Network:
 
         def fit(u: int) -> Node:
             start = starts.get(u) or Start(self.nodes[u].parts if u in self.nodes else {})
-            return Node(Likelihood(self.data, self.terms, u, around[u]), self.sets, start)
+            return Node(self.loss(u, around[u]), around[u], self.sets, start)
 
         self.nodes |= dict(zip(around, self.each(fit, around), strict=True))
 

@@ -7,19 +7,14 @@ import numpy as np
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import orders_of, unpacked
+from grise.problem.likelihood import is_large
+from grise.problem.priors import ridge_of
 from grise.utils.arrays import Flags, Floats, Ints
 
 ABSENT, TREND, TABLE = 0, 1, 2  # a scope has no parameter, only its first, or all of them
 Forms = Mapping[Columns, int]
 
-# The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
-# parameters finite where letters never occur together. Elsewhere the data soon outweigh it.
-SPREAD = 2.0
-FIELD_SPREAD = 10.0  # a field is a log frequency, and a letter may be as rare as exp(-10)
-RARE = (
-    5  # a letter that is seen fewer times is left out of tests, by Cochran's rule for chi-squared
-)
-_LARGE = 128  # a table with more parameters is kept out of Hessians, whose cost is their square
+RARE = 5  # a letter that is seen fewer times is left out of tests, by Cochran's rule
 
 
 class Terms:
@@ -31,7 +26,7 @@ class Terms:
 
     def __init__(self, coordinates: Coordinates, trends: bool, lean: bool) -> None:
         self.coordinates, variables = coordinates, coordinates.family.variables
-        self._lean = lean and coordinates.plain
+        self.lean = lean
         self._ridges: dict[Columns, Floats] = {}
         self._ordered = [
             trends and coordinates.plain and variables.is_ordered(u) for u in range(len(variables))
@@ -57,20 +52,14 @@ class Terms:
         return np.asarray(flags)
 
     def is_large(self, scope: Columns) -> bool:
-        coordinates = self.coordinates
-        whole = self._lean and len(scope) > 1 and scope not in coordinates.spans
-        return whole and coordinates.size(scope) > _LARGE
+        return self.lean and is_large(self.coordinates, scope)
 
     def in_forms(self, forms: Forms) -> Coordinates:
         """The coordinates of scopes that have these forms."""
         return self.coordinates.with_trends([s for s, form in forms.items() if form == TREND])
 
     def ridge(self, scope: Columns) -> Floats:
-        """The prior's precision for each free parameter. A trend's is that of a pair of spins."""
+        """The prior's precision for each free parameter of a scope's whole table."""
         if scope not in self._ridges:
-            coordinates, spread = self.coordinates, SPREAD if len(scope) > 1 else FIELD_SPREAD
-            ridge = np.full(coordinates.size(scope), coordinates.squares(scope) / spread**2)
-            if len(scope) > 1 and (scope in coordinates.trends or self.can_trend(scope)):
-                ridge[0] = 2 ** len(scope) / SPREAD**2
-            self._ridges[scope] = ridge
+            self._ridges[scope] = ridge_of(self.coordinates, scope, self.can_trend(scope))
         return self._ridges[scope]

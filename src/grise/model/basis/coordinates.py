@@ -112,10 +112,9 @@ class Coordinates:
         return tables.reshape(len(tables), -1).T.reshape(-1, *beta.shape[1:])
 
     def beta(self, scope: Columns, theta: Floats) -> Floats:
-        """The free parameters of a scope that is held to no subspace: the inverse of `theta`."""
-        if not self.family.zero_sum:
-            return np.ravel(theta)[: self.size(scope)]
-        return self.coefficients(scope, theta)[:, 0]
+        """The free parameters of a scope: the inverse of `theta`."""
+        whole = self.coefficients(scope, theta)[:, 0] if self.family.zero_sum else np.ravel(theta)
+        return whole @ self.spans[scope] if scope in self.spans else whole[: self.size(scope)]
 
     def coefficients(self, scope: Columns, tables: Floats) -> Floats:
         """(products of contrasts, tables): the coefficients of some tables, (cells, tables)."""

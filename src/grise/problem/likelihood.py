@@ -1,18 +1,27 @@
 """A node's conditional likelihood under a light ridge."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from math import prod
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from grise.data.samples import Samples
 from grise.data.variables import Columns
-from grise.learners.selection.terms import SPREAD, TABLE, Forms, Terms
+from grise.model.basis.coordinates import Coordinates
 from grise.problem.blanket import Blanket
 from grise.problem.newton import Point, Solve, factored, keeping_means
+from grise.problem.priors import SPREAD
 from grise.utils.arrays import Flags, Floats
+
+_LARGE = 128  # parameters. At this size a table's block of the Hessian costs 128 gradients
+
+
+def is_large(coordinates: Coordinates, scope: Columns) -> bool:
+    """Whether a scope is a whole table that is worth keeping out of Hessians."""
+    whole = coordinates.plain and len(scope) > 1 and scope not in coordinates.spans
+    return whole and coordinates.size(scope) > _LARGE
 
 
 class Likelihood:
@@ -23,22 +32,26 @@ class Likelihood:
     """
 
     def __init__(
-        self, data: Samples, terms: Terms, node: int, forms: Forms, optional: Collection[int] = ()
+        self,
+        blanket: Blanket,
+        coordinates: Coordinates,
+        ridge: Callable[[Columns], Floats],
+        lean: bool,
     ) -> None:
-        self.forms, self._coordinates = forms, terms.coordinates
-        self.blanket = Blanket(data, terms.in_forms(forms), node, sorted(forms), optional)
-        self.large = [s for s in self.blanket.scopes if forms[s] == TABLE and terms.is_large(s)]
+        """A cone solver needs the whole Hessian. So tables count as large only if `lean`."""
+        self.blanket, self._coordinates = blanket, coordinates
+        self.large = [scope for scope in blanket.scopes if lean and is_large(coordinates, scope)]
         self.exact = not self.large
         self.ridge, self.small = np.empty(self.blanket.size), np.ones(self.blanket.size, dtype=bool)
         for scope, place in self.blanket.places.items():
-            self.ridge[place] = terms.ridge(scope)[: place.stop - place.start]
+            self.ridge[place] = ridge(scope)[: place.stop - place.start]
         for scope in self.large:
             self.small[self.blanket.places[scope]] = False
 
     def filled(self, parts: Mapping[Columns, Floats]) -> Floats:
         """A beta from some scopes' own, which are cut or padded to the present forms."""
         beta = np.zeros(self.blanket.size)
-        for scope in self.forms.keys() & parts.keys():
+        for scope in self.blanket.places.keys() & parts.keys():
             own = beta[self.blanket.places[scope]]
             own[: len(parts[scope])] = parts[scope][: len(own)]
         return beta
@@ -107,6 +120,14 @@ class Likelihood:
         variances = blanket.totals * point.state.T * (1 - point.state.T)  # (letters, contexts)
         table = np.array([np.bincount(cells, own, prod(shape)) for own in variances], float)
         return np.moveaxis(table.reshape(-1, *shape), 0, scope.index(blanket.node)).ravel()
+
+
+class Estimate(NamedTuple):
+    """A node's loss, a point near its minimum, and any Hessian that is near the one there."""
+
+    loss: Likelihood
+    beta: Floats
+    hessian: Floats | None = None
 
 
 class Restricted:

@@ -1,0 +1,44 @@
+"""The scopes of three or more variables that a dense fit adds to its pairs."""
+
+import numpy as np
+
+from grise.data.samples import MISSING, letter_counts
+from grise.fast.dense.fitter import Fitter
+from grise.learners.selection.diagnostics import varying
+from grise.learners.selection.proposals import Proposals, Residuals, rough_z
+from grise.model.basis.coordinates import Coordinates
+from grise.model.basis.families import Family
+from grise.model.basis.scopes import orders_of
+from grise.problem.priors import DensePenalty
+
+_BUDGET = 2000  # parameters of three or more variables
+_PROMISE = 1.0  # the least z-score of such a scope
+
+
+def pairs_of(family: Family) -> Family:
+    """A family's fields and pairs."""
+    return family.part(orders_of(family.members) <= 2)
+
+
+def enlarged(fitter: Fitter, family: Family, penalty: DensePenalty) -> Family:
+    """The pairs, with the family's larger scopes that best explain the residuals of their fit."""
+    data, orders = fitter.data, orders_of(family.members)
+    larger = np.flatnonzero((orders > 2) & varying(letter_counts(data), family.members))
+    if not len(larger):
+        return pairs_of(family)
+
+    fitter.fit(penalty)
+    residuals = {}
+    for u, distribution in fitter.likelihood.conditionals(fitter.beta):
+        seen = data.codes[:, u] != MISSING
+        contexts = np.where(seen, np.arange(len(data)), len(data))
+        residuals[u] = Residuals(distribution.astype(float), data.weights * seen, contexts)
+    proposals = Proposals(data, Coordinates(family), family.members[larger])
+    scores = rough_z(proposals.statistics(residuals)[:, 2], proposals.freedom)
+    promising = larger[np.argsort(-scores, kind="stable")[: np.sum(scores > _PROMISE)]]
+
+    sizes = np.append(family.variables.sizes - 1, 1)[family.members[promising]].prod(axis=1)
+    spent_before = np.cumsum(sizes) - sizes
+    chosen = orders <= 2
+    chosen[promising[spent_before < _BUDGET]] = True
+    return family.part(chosen)

@@ -1,0 +1,98 @@
+"""The family of candidates that the arguments of `learn` stand for."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from grise.data.samples import (
+    Samples,
+)
+from grise.data.variables import Columns, Variables, with_order
+from grise.model.basis.families import BASES, Family, check_size
+from grise.model.basis.scopes import PAD, find, orders_of, packed, unpacked
+from grise.problem.sets import Constraints, as_scopes, as_set, everywhere
+from grise.utils.arrays import distinct_rows
+from grise.utils.errors import (
+    InputError,
+    listing,
+)
+
+
+def in_order(family: Family, data: Variables, ordered: Any) -> Family:
+    """The family, with the orders of letters that the data or the argument `ordered` state."""
+    stated = {n: o for n, o in data.stated.items() if {*family.variables.get(n, ())} == {*data[n]}}
+    variables = with_order(Variables(family.variables, stated), ordered)
+    if variables.stated != family.variables.stated:
+        family = family.detached()
+        family.variables = variables
+    return family
+
+
+def given_family(
+    samples: Samples, family: Family | str | None, structure: Any, constraints: Constraints | None
+) -> Family:
+    """A structure's cliques, their subsets and all the fields, as a part of a larger family."""
+    variables = family.variables if isinstance(family, Family) else samples.variables
+    cliques = list(map(variables.columns, as_scopes(_cliques(structure))))
+    for clique in cliques:
+        check_size(math.prod(size + 1 for size in variables.shape(clique)), len(clique))
+    parts = {
+        part
+        for c in cliques
+        for size in range(len(c))
+        for part in combinations(sorted(c), size + 1)
+    }
+    if not isinstance(family, Family):
+        basis, scopes = _basis(samples, family), [*variables, *map(variables.scope, parts)]
+        family = basis(variables, scopes=scopes)
+        if constraints is not None:  # a scope that they name joins the family, and stays zero
+            from grise.constraints.conic.translation import scopes_lacking
+
+            family = basis(variables, scopes=[*scopes, *(rules := as_set(constraints)).named])
+            lacking = scopes_lacking(family, everywhere(rules, family))
+            family = basis(variables, scopes=[*family.scopes, *lacking])
+    if absent := [clique for clique in cliques if find(family.members, clique) is None]:
+        raise InputError(f"the structure has {variables.scope(absent[0])}, and the family does not")
+    fields = unpacked(family.members[orders_of(family.members) == 1])
+    present = [part for part in parts if find(family.members, part) is not None]
+    return part_of(family, [*fields, *present])
+
+
+def _cliques(structure: Any) -> Any:
+    """The cliques of a model or fit, the edges of a graph, or a list of cliques as it is."""
+    if isinstance(structure, Mapping):
+        raise InputError(
+            "structure must be a list of cliques, or a graph: try networkx.Graph(structure)"
+        )
+    return getattr(structure, "structure", getattr(structure, "edges", structure))
+
+
+def choose_family(samples: Samples, family: Family | str | None, order: int) -> Family:
+    """The family that `learn` means by its `family` and `order`."""
+    return (
+        family if isinstance(family, Family) else _basis(samples, family)(samples.variables, order)
+    )
+
+
+def _basis(samples: Samples, name: object) -> Callable[..., Family]:
+    """The function that builds the named basis, or the default basis for these samples."""
+    if name is None or name == "auto":
+        name = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
+    if not isinstance(name, str) or name not in BASES:
+        raise InputError(f"family must be a Family or one of {listing(BASES)}, not {name!r}")
+    return BASES[name]
+
+
+def part_of(family: Family, scopes: Iterable[Columns]) -> Family:
+    """The family restricted to these scopes."""
+    wanted = packed(scopes)
+    padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))
+    _, labels = distinct_rows(
+        np.vstack([np.pad(wanted, padding, constant_values=PAD), family.members])
+    )
+    return family.part(np.isin(labels[len(wanted) :], labels[: len(wanted)]))

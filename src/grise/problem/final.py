@@ -1,0 +1,83 @@
+"""The problem with which selection, a given structure and a dense fit all end."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from grise.data.samples import MISSING
+from grise.data.variables import Columns
+from grise.model.basis.coordinates import Coordinates
+from grise.problem.balls import Balls
+from grise.problem.posing import Problem
+from grise.problem.priors import Prior
+from grise.problem.sets import as_set, whole_model
+from grise.utils.arrays import Floats
+
+_ROOM = 10  # a ball is this much larger than it need be, so that few fits outgrow the first
+
+
+@dataclass(frozen=True, kw_only=True)
+class FinalProblem(Problem):
+    """One theta for all the nodes: the least mean of their losses and priors, with no ball.
+
+    Averaging the nodes' own estimates would be biased. A node that is determined by its neighbours,
+    or seldom observed with them, estimates its other cliques as zero, which halves their averages.
+    """
+
+    prior: Prior
+    trends: tuple[Columns, ...] = ()  # the scopes whose tables are held to their trends
+    subspaces: bool = False  # whether the prior's coordinates already keep the constraints
+    shared: bool = True  # if not, each node's rules have their own copy of a cvxpy variable
+
+    @cached_property
+    def complete(self) -> bool:
+        """Whether no cell is missing."""
+        return not (self.data.codes == MISSING).any()
+
+    @cached_property
+    def reach(self) -> float:
+        """How far, in ℓ1 norm at a node, the minimiser can be from a point with a gap of tol."""
+        widest = max(map(len, Balls(self.family, None, 1).each))
+        curvature = self.prior.curvature(self.family) / len(self.family.variables)
+        return math.sqrt(2 * self.options.tol * widest / curvature)
+
+    def radius_around(self, theta: Floats) -> float:
+        """A radius with room for the minimiser, if theta is within tol of the minimum."""
+        return _ROOM + 2 * self._norm(theta) + self.reach
+
+    def is_slack(self, radius: float, theta: Floats) -> bool:
+        """Whether the minimiser in a ball, to which theta is near, is the minimiser without it."""
+        return self._norm(theta) + self.reach < radius
+
+    def _norm(self, theta: Floats) -> float:
+        return float(Balls(self.family, None, 1).norms(theta).max())
+
+    def in_a_ball(self, radius: float) -> Problem:
+        """The same problem in a ball, as `solve_joint` would pose it."""
+        constraints, family = self.options.constraints, self.family
+        if constraints is None:
+            family = family.detached()  # no rule needs the scopes that were not chosen
+        if self.trends:
+            trends = whole_model(partial(_only_trends, self.trends))
+            constraints = trends if constraints is None else constraints & trends
+        options = replace(
+            self.options,
+            radius=radius,
+            constraints=constraints,
+            penalty=1.0,
+            own_penalty=as_set(self.prior),
+        )
+        return Problem(self.data, family, options, self.n_given, fills=self.fills)
+
+
+def _only_trends(trends: tuple[Columns, ...], theta: Any) -> list[Any]:
+    """The rules that some tables have no coefficient but their first."""
+    coordinates, rules = Coordinates(theta.family), []
+    for scope in trends:
+        table = theta[theta.family.variables.scope(scope)].flatten("C")
+        coefficients = coordinates.coefficients(scope, np.eye(table.size))
+        rules.append(coefficients[1:] @ table == 0)
+    return rules
