@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -11,12 +12,13 @@ import numpy as np
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
 from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta
 from grise.parallel.workers import Map, Workers, alone
 from grise.problem.blanket import Blanket
 from grise.problem.final import FinalProblem
 from grise.problem.posing import Problem
 from grise.problem.solution import Solution
-from grise.utils.arrays import Floats
+from grise.utils.arrays import EPSILON, Floats
 from grise.utils.errors import ConvergenceWarning, InputError, warn
 
 if TYPE_CHECKING:  # it loads much of scipy
@@ -65,8 +67,19 @@ class Backend(ABC):
             (solution,) = self.solve(posed, posed.family, [local], {}, alone(posed), "Final fit")
             if problem.is_slack(radius, solution.theta):
                 hold(local, solution.theta, solution.path)
-                return solution
+                return _revalued(problem, posed, local, solution)
             radius = 2 * problem.radius_around(solution.theta)
+
+
+def _revalued(problem: FinalProblem, posed: Problem, local: LocalSet, found: Solution) -> Solution:
+    """A solution with its prior in closed form. In cones, that is accurate only to about 1e-8."""
+    from grise.constraints.penalties import penalty_of  # it loads the cone solver
+
+    if not found.theta.size:
+        return found
+    loss = found.value - penalty_of(local, posed.options).norm(found.theta)
+    value = loss + problem.prior.mean(Theta(problem.family, found.theta))
+    return replace(found, value=value, gap=max(value - found.floor, EPSILON))
 
 
 def as_joint(problem: FinalProblem, radius: float) -> tuple[Problem, LocalSet]:

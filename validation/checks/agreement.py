@@ -13,10 +13,13 @@ from grise.constraints.job import Sets
 from grise.data.samples import Samples
 from grise.data.variables import Scope, is_collection
 from grise.fast.solvers.methods import METHODS
+from grise.fit import Fit
+from grise.learners.modes import is_given
 from grise.model.basis.families import Family
 from grise.parallel import pool
+from grise.problem.losses import Loss
 from grise.problem.membership import WHOLE_MODEL
-from grise.problem.options import FEASIBLE, MAX_SOLVES, Penalty
+from grise.problem.options import FEASIBLE, MAX_SOLVES, Method, Penalty
 from grise.problem.posing import pose
 from grise.problem.sets import Constraints
 from grise.results.nodes import NodeFit
@@ -33,6 +36,7 @@ from grise.utils.errors import (
 )
 from grise.utils.progress import counting
 from grise.utils.text import Blocks, as_html, as_text, printable
+from grise.validation.checks.final import FitJudge, second_opinions
 from grise.validation.checks.judge import Judge
 
 _ROUNDING = 1e-10
@@ -137,15 +141,15 @@ class CrossCheck:
 
 def cross_check(
     data: Any,
-    family: Family,
+    family: Family | None = None,
     radius: float | None = None,
     constraints: Constraints | None = None,
     tol: float | None = None,
     *,
-    loss: str = "screening",
+    loss: str | Loss = "screening",
     penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
-    method: str = "auto",
+    method: Method = "auto",
     nodes: Iterable[str] | None = None,
     n_jobs: int | None = None,
     max_solves: int = MAX_SOLVES,
@@ -162,10 +166,12 @@ def cross_check(
 
     Parameters
     ----------
-    data : Samples, DataFrame or array_like
-        The samples. Rows with a missing cell are left out.
+    data : Samples, DataFrame, array_like or Fit
+        The samples. Rows with a missing cell are left out. Or a fit from any mode of `learn`, with
+        no other argument: its final fit, or SUPRISE's last round, is then solved again by the other
+        backend.
     family : Family
-        The basis functions.
+        The basis functions. They are needed unless `data` is a fit.
     radius : float, optional
         The radius γ̂ of the ℓ1 ball. It may be left out only if there is a `penalty`.
     constraints : ConstraintSet or callable, optional
@@ -215,7 +221,20 @@ def cross_check(
     True
     >>> print(str(report).splitlines()[-1])
     Passed: the backends agree at 3 nodes.
+    >>> grise.validation.cross_check(grise.learn(data)).passed
+    True
     """
+    if isinstance(data, Fit):
+        others = family, radius, constraints, tol, nodes, n_jobs, time_limit
+        given = [other is not None for other in others]
+        given += map(is_given, (loss, penalty, penalty_norm), ("screening", 0, "l1"))
+        given += map(is_given, (method, max_solves, joint), ("auto", MAX_SOLVES, False))
+        if any(given):
+            raise InputError("a fit is checked with its own settings: give no other argument")
+        return _of_fit(data)
+    if family is None:
+        raise InputError("give a family and a radius with the samples, or pass a fit from learn")
+
     data = data if isinstance(data, Samples) else Samples(data)
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     limits: dict[str, Any] = {"max_solves": max_solves, "time_limit": time_limit}
@@ -228,6 +247,8 @@ def cross_check(
     if reason := Sets.of(problem).joint_reason(joint):
         if nodes is not None:
             raise InputError(f"nodes does not apply: the nodes are solved jointly, {reason}")
+        if callable(method):
+            raise InputError(f"method takes one node, and these are solved jointly, {reason}")
         if one_of("method", method, METHODS) != "auto":
             warn(f"method {method!r} solves one node, so the joint problem uses 'auto'")
         with _quietly():
@@ -247,6 +268,16 @@ def cross_check(
     )
     checks = zip(counting("Cross-check", names), exact, strict=True)
     return CrossCheck({u: _compare(judge(node=u), fit, quick[u], tol) for u, fit in checks})
+
+
+def _of_fit(fit: Fit) -> CrossCheck:
+    with _quietly():
+        answers = list(second_opinions(fit))
+    checks = {
+        exact.node: _compare(judge, exact, quick, exact.options.tol)
+        for judge, exact, quick in answers
+    }
+    return CrossCheck(checks)
 
 
 def _chosen(family: Family, nodes: Iterable[str]) -> Scope:
@@ -273,7 +304,7 @@ def _reference(*arguments: Any, **options: Any) -> NodeFit:
         return reference.solve(*arguments, **options)
 
 
-def _compare(judge: Judge, exact: NodeFit, quick: NodeFit, tol: float) -> NodeCheck:
+def _compare(judge: Judge | FitJudge, exact: NodeFit, quick: NodeFit, tol: float) -> NodeCheck:
     """Test the reference's answer (`exact`) and the fast backend's (`quick`) at one node."""
     fits = {"reference": exact, "fast backend": quick}
     energies = {backend: judge.energies(fit.theta) for backend, fit in fits.items()}
@@ -308,5 +339,7 @@ def _compare(judge: Judge, exact: NodeFit, quick: NodeFit, tol: float) -> NodeCh
     dip = sum(losses.values()) - 2 * judge.loss_of(first, second)
     if exact.solves == quick.solves == 1 and not dip <= exact.gap + quick.gap + 2 * leeway:
         faults.append("the local energies differ by more than the gaps allow")
-    difference = float(max(np.abs(a - b)[:, 0].max() for a, b in zip(first, second, strict=True)))
+    difference = float(
+        max(np.abs(a - b)[:, 0].max(initial=0) for a, b in zip(first, second, strict=True))
+    )
     return NodeCheck(exact, quick, max(violations.values()), difference, tuple(faults))

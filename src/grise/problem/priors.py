@@ -11,6 +11,7 @@ import numpy as np
 from grise.data.variables import Columns, Variables
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta
 from grise.utils.arrays import Floats, kronecker
 
 # The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
@@ -58,6 +59,16 @@ class Prior(ABC):
             if level > floor:
                 total += (level - floor) * cp.huber(cp.norm(scaled), knee)
         return total / (2 * self.n)
+
+    def mean(self, theta: Theta) -> float:
+        """The mean of the nodes' penalties, at a whole model's parameters."""
+        family, total = theta.family, 0.0
+        for columns, scope in zip(family.columns, theta.scopes, strict=True):
+            matrix, (level, floor, knee) = self.term(family, columns)
+            if matrix.size:
+                norm = np.linalg.norm(matrix @ np.ravel(theta[scope]))
+                total += len(scope) * (level * norm**2 - (level - floor) * max(norm - knee, 0) ** 2)
+        return float(total / (2 * self.n * len(family.variables)))
 
     def curvature(self, family: Family) -> float:
         """The least curvature of a node's penalty, along any feasible direction of unit length."""
