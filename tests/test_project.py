@@ -17,26 +17,32 @@ MODULES = modules()
 # may not import each other. Parts that are not named come last, in any order.
 ORDER = {
     "grise": [
-        "core",
+        "utils",
+        "data",
+        "model",
+        "problem",
+        "parallel",
         "constraints",
+        "backend",
         "reference fast",
-        "certificates selection uncertainty",
-        "prediction groups moments",
+        "certificates",
+        "results",
+        "analysis",
+        "report",
+        "fit",
+        "learners",
+        "verbs groups io",
+        "learning",
         "validation",
     ],
-    "grise.core": ["utils", "data", "basis", "inference", "model", "problem", "results"],
+    "grise.model": ["basis", "inference"],
     "grise.constraints": ["conic", "local", "penalties feasibility job", "region", "duals"],
     "grise.fast": ["design", "sets", "solvers"],
     "grise.reference": ["centring", "objective", "estimator", "entropic structure", "certified"],
     "grise.validation": ["theory verify", "checks", "harness", "experiments bench", "suite"],
 }
-# The only imports against that order. Each serves a method of a result, in one line.
-UPWARD = {
-    ("grise.fit", "refine", "grise.analysis.refine"),
-    ("grise.results.nodes", "certificate", "grise.certificates.answer"),
-    ("grise.learners.suprise_result", "_certificate", "grise.certificates.suprise"),
-    ("grise.results.nodes", "duals", "grise.constraints.duals"),
-}
+# A backend's front page offers the verbs, under the names that users call.
+FRONT_PAGES = {("grise.fast", None, "grise.verbs"), ("grise.reference", None, "grise.verbs")}
 PLAIN = [f"grise.reference.{n}" for level in ORDER["grise.reference"][:-1] for n in level.split()]
 
 
@@ -76,18 +82,7 @@ def against_the_order(source, target):
 
 
 def test_imports_run_one_way():
-    assert {edge for edge in EDGES if against_the_order(edge[0], edge[2])} == UPWARD
-
-
-def test_an_upward_call_takes_one_line():
-    for module, name, _ in UPWARD:
-        method = next(
-            node
-            for node in ast.walk(tree(module))
-            if getattr(node, "body", None) and getattr(node, "name", "") == name
-        )
-        code = [type(line) for line in method.body[bool(ast.get_docstring(method)) :]]
-        assert code == [ast.ImportFrom, ast.Return]
+    assert {edge for edge in EDGES if against_the_order(edge[0], edge[2])} == FRONT_PAGES
 
 
 def test_no_import_closes_a_cycle():
@@ -106,7 +101,7 @@ def test_the_plain_reference_is_short_and_needs_three_libraries():
 
 
 @pytest.mark.parametrize("backend", ["reference", "fast"])
-def test_a_backend_does_not_borrow_cores_centring(backend):
+def test_a_backend_does_not_borrow_the_models_centring(backend):
     for path in (ROOT / backend).rglob("*.py"):
         assert not re.search(r"\b(\w+ly_centred|centred|potential)\(", path.read_text("utf-8"))
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.samples import Samples
+from grise.fast.conditional import normalise
 from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.gram import Gram, Shared
@@ -226,7 +227,5 @@ def _seen(energies: Block, own: Block) -> Block:
 def _conditional(energies: Block) -> tuple[Block, Block]:
     """The probabilities (nodes, letters, rows) and log Z, from the energies of letters 1, 2, ..."""
     logits = np.concatenate([-energies.sum(axis=1, keepdims=True), energies], axis=1)
-    peak = logits.max(axis=1, keepdims=True)
-    odds = np.exp(logits - peak)
-    total = odds.sum(axis=1, keepdims=True)
-    return odds / total, (peak + np.log(total))[:, 0]
+    log_partitions = normalise(logits)
+    return logits, log_partitions

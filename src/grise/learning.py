@@ -28,7 +28,7 @@ from grise.learners.families import choose_family, given_family, in_order
 from grise.learners.modes import is_given, mode_of
 from grise.learners.suprise import run_suprise
 from grise.model.basis.families import Family, check_size
-from grise.problem.losses import LOSSES, Loss
+from grise.problem.losses import Loss, as_loss
 from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Method, Penalty
 from grise.problem.posing import pose, search_limits
 from grise.problem.sets import Constraints, checked
@@ -277,7 +277,8 @@ def learn(
         if mode == "selection":
             max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
         if loss is not None:
-            shared["loss"] = LOSSES[one_of("loss", loss, LOSSES)]
+            shared["loss"] = as_loss(loss)
+            shared["loss"].check_for(family.variables.sizes, radius=1)  # the ridge sets one
         job = Job(family, max_doubt, joint, **shared)
 
     warn_of_weights(samples)

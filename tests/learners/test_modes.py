@@ -100,6 +100,14 @@ def test_a_given_structure_is_the_program_written_out():
         assert "screening loss" in fit.summary()
 
 
+def test_a_final_fit_takes_a_loss_of_ones_own():
+    data, logistic = table(2, 2), grise.Loss(lambda e: cp.logistic(-2 * e))
+    usual = grise.learn(data)
+    for fit in assert_alike(data, loss=logistic):
+        assert fit.theta.vector == pytest.approx(usual.theta.vector, abs=1e-3)
+        assert fit.stderr.vector == pytest.approx(usual.stderr.vector, rel=1e-2)
+
+
 def test_a_structure_with_a_radius_is_grise_on_its_cliques():
     data = table(3, 2)
     fit = grise.learn(data, structure=CHAIN, radius=0.5)
@@ -109,7 +117,7 @@ def test_a_structure_with_a_radius_is_grise_on_its_cliques():
     for a, b in CHAIN:
         average = (nodes[a].theta[a, b] + nodes[b].theta[a, b]) / 2
         assert fit.theta[a, b] == pytest.approx(average, abs=2e-3)
-    assert grise.verify(fit.certificate(), data, max_gap=1e-5)
+    assert grise.verify(fit.certificate(), data, max_gap=1e-5, family=family)
 
 
 def test_a_structure_limits_the_candidates_of_a_dense_fit():

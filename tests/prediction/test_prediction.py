@@ -13,8 +13,8 @@ from grise.cli import main
 from grise.data.samples import aligned, letter_counts, merged
 from grise.fast.dense.layout import Layout, axes_of
 from grise.fast.dense.likelihood import PseudoLikelihood
-from grise.learners.dense.penalty import DensePenalty
 from grise.learners.dense.tuning import splits
+from grise.problem.priors import DensePenalty
 from grise.validation.bench import real
 from helpers import ROOT, shared
 

@@ -168,8 +168,7 @@ def test_the_gap_of_an_unfinished_fit_is_not_below_its_error(monkeypatch):
     monkeypatch.setattr("grise.problem.newton._STEPS", 1)
     with pytest.warns(grise.ConvergenceWarning, match="its gap is"):
         early = grise.learn(data, structure=[AB, BC])
-    (joint, beta, *_), (_, best_beta, *_) = early._standard_errors.args, best._standard_errors.args
-    error = (joint.at(beta).value - joint.at(best_beta).value) / 200
+    error = len(data.variables) * (early._final[1].value - best._final[1].value)
     assert 1e-7 < error <= early.gap
 
 

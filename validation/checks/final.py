@@ -106,7 +106,7 @@ class FitJudge:
     def _judge(self) -> Judge:
         problem, options = self.problem, self.problem.options
         family = problem.family.origin if options.constrained else problem.family
-        node, loss = self.answer.theta.node, options.loss.name
+        node, loss = self.answer.theta.node, options.loss.argument
         return Judge(problem.data, family, node, options.radius, options.constraints, loss, 0, "l1")
 
 

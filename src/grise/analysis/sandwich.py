@@ -14,7 +14,7 @@ from grise.data.samples import Samples, rescaled
 from grise.model.basis.coordinates import Coordinates, free_places
 from grise.model.basis.theta import Theta
 from grise.problem.final import FinalProblem
-from grise.problem.losses import Loss
+from grise.problem.losses import NodeLoss
 from grise.problem.priors import Ridge
 from grise.problem.solution import Solution
 from grise.results.nodes import NodeFit
@@ -37,7 +37,7 @@ class Sandwich:
         data: Samples,
         coordinates: Coordinates,
         theta: Theta,
-        loss: Loss,
+        loss: NodeLoss,
         nodes: Iterable[str],
     ) -> None:
         from grise.fast.blanket import FastBlanket  # the backends load this module

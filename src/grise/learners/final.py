@@ -18,7 +18,7 @@ from grise.model.basis.theta import Theta
 from grise.parallel.workers import Map
 from grise.problem.final import FinalProblem
 from grise.problem.likelihood import Estimate
-from grise.problem.losses import PSEUDO_LIKELIHOOD, Loss
+from grise.problem.losses import PSEUDO_LIKELIHOOD, NodeLoss
 from grise.problem.options import MAX_SOLVES, TOL, SolveOptions
 from grise.problem.sets import ConstraintSet
 from grise.utils.errors import ConvergenceWarning, InputError, warn
@@ -31,7 +31,7 @@ class Learner:
     family: Family = field(kw_only=False)
     backend: Backend = field(default_factory=partial(backend_of, "fast"))
     constraints: ConstraintSet | None = None
-    loss: Loss = PSEUDO_LIKELIHOOD
+    loss: NodeLoss = PSEUDO_LIKELIHOOD
     tol: float = TOL
     max_solves: int = MAX_SOLVES
     time_limit: float = inf
