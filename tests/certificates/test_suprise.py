@@ -106,12 +106,11 @@ def test_the_command_writes_it_and_a_referee_checks_it(tmp_path, capsys):
     capsys.readouterr()
     rows = str(tmp_path / "weather.rows.csv")
     for words, message in [
-        (["learn", TABLE, "--certificate", path], "only a fit by SUPRISE"),
-        (["learn", TABLE, *priors, "--refine", "--certificate", path], "only a fit by SUPRISE"),
+        (["learn", TABLE, *priors, "--refine", "--certificate", path], "a refined fit"),
         (["learn", rows, *priors, "--certificate", path], "is the input"),
         (["show", path], "'grise verify' reads it"),
     ]:
         assert main(words) == 2
         assert message in capsys.readouterr().err
-    with pytest.raises(grise.InputError, match="only a fit by SUPRISE"):
-        grise.learn(TABLE).certificate()
+    with pytest.raises(grise.InputError, match="a refined fit"):
+        grise.learn(TABLE).refine().certificate()

@@ -7,6 +7,7 @@ import grise
 from grise.fast.design.layout import Layout
 from grise.fast.design.objective import LogScreening
 from grise.fast.solvers import curvature, methods, model, precision, working
+from grise.problem.losses import LOG_SCREENING
 from grise.problem.posing import pose
 from grise.validation import cross_check
 from grise.validation.bench.cases import glass
@@ -31,7 +32,7 @@ def test_the_gram_matrix_gives_the_gradient_and_hessian_at_zero():
     basis, data = random_problem(9, "monomial")
     nodes = basis.family.variables.names
     layout = Layout(family := grise.monomials(basis.variables), nodes)
-    objective = LogScreening(pose(data, family, 1).data, layout)
+    objective = LogScreening(LOG_SCREENING, pose(data, family, 1).data, layout)
     gram, w = objective.gram(), data.weights / data.weights.sum()
     step = np.random.default_rng(0).normal(size=layout.shape)
     _, gradients = objective(0 * step, np.ones(len(nodes), bool), np.float32)

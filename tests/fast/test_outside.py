@@ -36,7 +36,7 @@ def test_its_answer_is_kept_and_its_gap_is_its_true_error():
     g = design_matrix(DATA.codes, scopes, [FAMILY.functions(s)[0] for s in scopes], 0)
     best = grise_estimate(g, 3)
     assert node.theta.vector == pytest.approx(0.9 * best, abs=1e-4)
-    assert node.gap == pytest.approx(giso(0.9 * best, g) - giso(best, g), rel=1e-3)
+    assert node.gap == pytest.approx(giso(node.theta.vector, g) - giso(best, g), abs=1e-7)
 
 
 def test_its_indicator_tables_are_made_zero_sum():

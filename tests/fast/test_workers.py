@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import grise
 from grise.cli import main
-from grise.fast import plan
+from grise.fast import backend
 from grise.parallel import workers
 from grise.problem.posing import pose
 from grise.validation.bench.cases import glass
@@ -94,7 +94,7 @@ def test_a_bad_number_of_workers_is_refused(job, n_jobs):
 
 def test_a_job_past_the_memory_limit_is_refused_before_it_starts(job, monkeypatch):
     monkeypatch.setenv("GRISE_MAX_GB", "0.0005")
-    monkeypatch.setattr(plan, "_solve", None)
+    monkeypatch.setattr(backend, "_solve", None)
     with pytest.raises(
         grise.InputError, match=r"about 0\.00\d+ GB.*limit is 0\.0005 GB.*fewer workers"
     ):
@@ -116,7 +116,7 @@ def test_when_one_thread_is_interrupted_the_others_stop(job, monkeypatch):
         except KeyboardInterrupt:
             stopped.set()
 
-    monkeypatch.setattr(plan, "_solve", solve)
+    monkeypatch.setattr(backend, "_solve", solve)
     with pytest.raises(KeyboardInterrupt):
         grise.fast.suprise(*job[0], n_jobs=2)
     assert stopped.wait(10)

@@ -213,9 +213,6 @@ def test_a_dense_fit_has_a_bootstrap_and_no_standard_errors():
     ("options", "message"),
     [
         ({"radius": 2}, "takes no radius"),
-        ({"constraints": grise.constraints.nonnegative()}, "takes no constraints"),
-        ({"structure": [("a", "b")]}, "takes no structure"),
-        ({"backend": "reference"}, "SUPRISE's"),
         ({"penalty": -1}, "positive"),
         ({"penalty": {("a", "b"): 1}}, "positive"),
         ({"penalty": np.ones(2)}, "positive"),

@@ -331,11 +331,9 @@ def test_the_results_agree_with_one_another():
         ({"min_strength": 2}, "missing radius"),
         ({"max_doubt": 1}, "between 0 and 1"),
         ({"missing": "guess"}, "unknown missing"),
-        ({"backend": "reference"}, "needs radius and min_strength"),
         ({"structure": [("a", "q")]}, "unknown variable 'q'"),
         ({"structure": AB}, "list of scopes"),
         ({"structure": [AB], "max_doubt": 0.1}, "takes no max_doubt"),
-        ({"structure": [AB], "radius": 2, "min_strength": 1}, "takes the place of"),
         ({"structure": {"a": ["b"]}}, "networkx.Graph"),
     ],
 )

@@ -169,9 +169,9 @@ class LocalSet:
         """The user's rules in conic form, on the factors that are left."""
         if self.translation.choices:
             raise InputError(
-                f"the constraint set {where(self.node)} is not convex. Only SUPRISE, which needs "
-                "radius and min_strength and no structure, and the backends' solvers take such a "
-                "set. To hold them to a structure, add constraints.known_graph"
+                f"the constraint set {where(self.node)} is not convex. Only SUPRISE, a dense fit "
+                "and the backends' solvers take such a set: give a radius, with min_strength or "
+                "a structure"
             )
         return self._on_what_is_left(self.translation.form)
 

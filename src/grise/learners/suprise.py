@@ -117,6 +117,6 @@ def _rejected(rounds: Sequence[Round]) -> list[Rejected]:
 
 
 def _certificate(rounds: tuple[Round, ...], min_strength: float) -> Certificate:
-    from grise.certificates.suprise import of_rounds  # it loads the backends, which load this
+    from grise.results.proved_rounds import of_rounds  # it loads the backends, which load this
 
     return of_rounds(rounds, min_strength)
