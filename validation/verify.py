@@ -35,7 +35,7 @@ HUGE = Fraction(2000)  # the largest exponent that is evaluated
 SHOWN = 60  # lines in each part of the verdict, without --all
 DAMAGE = (OSError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError, csv.Error)
 
-COMMON = "format version gap violation variables loss radius penalty_norm terms comment"
+COMMON = "format version gap violation variables loss radius penalty_norm terms comment own_weight"
 POSED = "node constraints set integers own_penalty"  # the keys that state one problem
 ESTIMATE = "theta witness penalty_witness proof"  # those of its answer and the proof
 SUPRISE = "min_strength problems rounds theta structure"
@@ -406,12 +406,14 @@ class NormPenalty:
 
 
 class OwnPenalty(NormPenalty):
-    """The least t >= 0 for which some u makes some constraints hold at (theta, t, u)."""
+    """A weight times the least t >= 0 for which some constraints hold at some (theta, t, u)."""
 
     def __init__(self, claim: Any, nodes: Sequence[int]) -> None:
         super().__init__(claim, nodes)
         require("own_penalty" in claim, "not checked: the file does not hold its penalty")
         require(not any(w for _, w in self.groups), "there are two kinds of penalty", ValueError)
+        self.weight = number(claim.get("own_weight", 1))
+        require(self.weight > 0, "the penalty's weight is not positive", ValueError)
         self.witness = list(map(number, claim["penalty_witness"]))  # t, and then u
         self.width = self.size + len(self.witness)
         self.constraints = [Constraint(each, self.width) for each in claim["own_penalty"]]
@@ -421,11 +423,11 @@ class OwnPenalty(NormPenalty):
             c.holds(theta + self.witness) for c in self.constraints
         )
         require(inside, "not proved: the penalty's witness breaks its constraints")
-        return self.witness[0]
+        return self.weight * self.witness[0]
 
     def tangent(self, given: Any) -> tuple[Vector, Fraction]:
         a, b = half_space(given, dict(enumerate(self.constraints)), self.width, self.size + 1)
-        require(a[-1] >= -1, "not proved: y exceeds the penalty")
+        require(a[-1] >= -self.weight, "not proved: y exceeds the penalty")
         return a[:-1], b
 
 
@@ -443,7 +445,8 @@ class Problem:
         scopes = {frozenset(term["scope"]) for term in claim["terms"]}
         require(len(scopes) == len(claim["terms"]), "a scope is repeated", ValueError)
         own = claim["penalty_norm"] == "own"
-        require(own or "own_penalty" not in claim, "there are two kinds of penalty", ValueError)
+        stray = {"own_penalty", "own_weight"} & claim.keys()
+        require(own or not stray, "there are two kinds of penalty", ValueError)
         self.penalty = (OwnPenalty if own else NormPenalty)(claim, nodes)
         self.radius = None if claim["radius"] is None else number(claim["radius"])
         require(self.radius is None or self.radius >= 0, "the radius is negative", ValueError)
@@ -770,9 +773,10 @@ def constraints_in_words(posed: Any, terms: list[Any], data: Data, basis: str) -
 
 def penalties_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
     if claim["penalty_norm"] == "own":
+        times = f"{figure(number(claim['own_weight']))} x " if "own_weight" in claim else ""
         for posed in claim.get("problems", [claim]):
             names = [*factor_names(terms_at(posed["node"], claim["terms"]), data, basis), "t"]
-            yield f"{where(posed['node'], data)}, the least t >= 0 such that"
+            yield f"{where(posed['node'], data)}, {times}the least t >= 0 such that"
             yield from (f"  {in_words(each, names)}" for each in posed["own_penalty"])
         return
     kind = "l1" if claim["penalty_norm"] == "l1" else "l2"

@@ -61,14 +61,25 @@ class Backend(ABC):
 
         A backend may have a quicker way, which starts from a search's `nodes` and maps by `each`.
         """
-        radius = problem.radius_around(np.zeros(problem.family.size))
+        posed, local = as_joint(problem, np.zeros(problem.family.size))
+        radius = posed.options.radius + 2 * _least_norm(local)
         while True:
-            posed, local = as_joint(problem, radius)
+            posed = replace(posed, options=replace(posed.options, radius=radius))
             (solution,) = self.solve(posed, posed.family, [local], {}, alone(posed), "Final fit")
             if problem.is_slack(radius, solution.theta):
                 hold(local, solution.theta, solution.path)
                 return _revalued(problem, posed, local, solution)
             radius = 2 * problem.radius_around(solution.theta)
+
+
+def _least_norm(local: LocalSet) -> float:
+    """The radius below which a set has no point, as far as its relaxation shows."""
+    from grise.constraints.conic.optimise import least_norm  # it loads the cone solver
+
+    if not (local.pieces and local.family.size):
+        return 0
+    least = least_norm(local.within(local.root).form, local.balls(np.inf))
+    return least if np.isfinite(least) else 0
 
 
 def _revalued(problem: FinalProblem, posed: Problem, local: LocalSet, found: Solution) -> Solution:
@@ -77,19 +88,19 @@ def _revalued(problem: FinalProblem, posed: Problem, local: LocalSet, found: Sol
 
     if not found.theta.size:
         return found
-    loss = found.value - penalty_of(local, posed.options).norm(found.theta)
+    loss = found.value - posed.options.penalty * penalty_of(local, posed.options).norm(found.theta)
     value = loss + problem.prior.mean(Theta(problem.family, found.theta))
     return replace(found, value=value, gap=max(value - found.floor, EPSILON))
 
 
-def as_joint(problem: FinalProblem, radius: float) -> tuple[Problem, LocalSet]:
-    """A final problem as a joint problem in a ball, and its set."""
+def as_joint(problem: FinalProblem, theta: Floats) -> tuple[Problem, LocalSet]:
+    """A final problem as a joint problem, in a ball that holds theta with room, and its set."""
     if not problem.shared:
         raise InputError(
             "several nodes' rules share a cvxpy variable, and here they cannot have a copy each: "
             "pass joint=True, or make the variable inside your function"
         )
-    posed = problem.in_a_ball(radius)
+    posed = problem.in_a_ball(problem.radius_around(theta))
     return posed, Sets.of(posed).at(None)
 
 

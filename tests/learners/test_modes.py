@@ -1,6 +1,7 @@
 """Every mode of `learn` runs on either backend, with a cross-check and a certificate."""
 
 import itertools
+import json
 
 import cvxpy as cp
 import numpy as np
@@ -8,8 +9,10 @@ import pytest
 
 import grise
 from grise import constraints
+from grise.cli import main
 from grise.fast import blanket, conditional
 from grise.fast.dense import likelihood
+from grise.utils.errors import withheld
 from grise.validation import cross_check
 
 CHAIN = [("x0", "x1"), ("x1", "x2"), ("x2", "x3")]
@@ -50,8 +53,10 @@ def assert_alike(data, **options):
     # The losses' curvature is above 1e-3 here, in any direction of unit length.
     distance = np.linalg.norm(fast.theta.vector - exact.theta.vector)
     assert distance <= sum(np.sqrt(2 * fit.gap / 1e-3) for fit in (fast, exact))
-    report = cross_check(fast)
-    assert report.passed, report
+    # The values too, where both have solved one and the same problem.
+    if fast.mode != "suprise":
+        values = [fit._final[1].value for fit in (fast, exact)]
+        assert abs(values[0] - values[1]) <= max(fast.gap, exact.gap) + 1e-12
     return fast, exact
 
 
@@ -61,6 +66,7 @@ def assert_alike(data, **options):
 def test_the_backends_agree(mode, letters, seed):
     fast, exact = assert_alike(table(seed, letters), **MODES[mode])
     assert fast.mode == exact.mode == mode
+    assert cross_check(exact).passed
 
 
 @pytest.mark.parametrize("seed", seeds(1, 5))
@@ -78,6 +84,7 @@ def test_the_backends_agree_under_a_set_that_binds(mode):
     for fit in (fast, exact):
         couplings = [abs(fit.theta[scope]) for scope in fit.theta if len(scope) == 2]
         assert max(couplings) == pytest.approx(0.2, abs=1e-4)
+    assert cross_check(exact).passed
     assert fast.stderr.refusals.keys() == exact.stderr.refusals.keys() != set()
 
 
@@ -124,7 +131,7 @@ def test_a_structure_limits_the_candidates_of_a_dense_fit():
     assert grise.learn(table(3, 2), structure=CHAIN, goal="prediction").structure == CHAIN
 
 
-@pytest.mark.parametrize("letters", [2, 3])
+@pytest.mark.parametrize("letters", [2, pytest.param(3, marks=pytest.mark.thorough)])
 @pytest.mark.parametrize("mode", ["selection", "given", "prediction"])
 def test_the_checker_proves_a_final_fit(mode, letters, tmp_path):
     data = table(0, letters)
@@ -133,6 +140,28 @@ def test_the_checker_proves_a_final_fit(mode, letters, tmp_path):
     assert grise.verify(tmp_path / "fit.json", data, max_gap=1e-6)
     assert grise.load(tmp_path / "fit.json").theta.vector.tolist() == fit.theta.vector.tolist()
     assert not grise.verify(tmp_path / "fit.json", table(1, letters))
+
+
+def test_a_certificate_with_another_weight_on_its_prior_is_not_proved(tmp_path):
+    grise.learn(table(0, 2), goal="prediction", penalty=500).certificate().save(tmp_path / "c.json")
+    claim = json.loads((tmp_path / "c.json").read_text())
+    for factor, status in {1: 0, 0.5: 1, 2: 1, 0: 2}.items():
+        altered = claim | {"own_weight": factor * claim["own_weight"]}
+        (tmp_path / "c.json").write_text(json.dumps(altered))
+        assert main(["verify", str(tmp_path / "c.json")]) == status
+
+
+@pytest.mark.parametrize("case", ["1e8 samples", "a constant column", "a set far from zero"])
+def test_the_reference_reaches_a_hard_final_fit(case):
+    rows, options = table(4, 2).codes, {}
+    weights = np.full(len(rows), 1e5 if case == "1e8 samples" else 1)
+    if case == "a constant column":
+        rows = np.column_stack([rows, 0 * rows[:, 0]])
+    if case == "a set far from zero":
+        options = {"constraints": constraints.box(30, 31, CHAIN[:1])}
+    with withheld():  # the data are degenerate, and any large gap fails the check
+        report = cross_check(grise.learn(grise.Samples(rows, weights), **options))
+    assert report.passed, report
 
 
 @pytest.mark.parametrize(("mode", "module"), [("selection", blanket), ("prediction", likelihood)])

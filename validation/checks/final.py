@@ -126,7 +126,7 @@ def second_opinions(fit: Fitted) -> Iterator[tuple[FitJudge, NodeFit, NodeFit]]:
 
 def _of_final(problem: FinalProblem, own: Solution) -> tuple[FitJudge, NodeFit, NodeFit]:
     other = _other(own.method).fit(problem, Sets.of(problem))
-    posed, local = as_joint(problem, problem.radius_around(own.theta))
+    posed, local = as_joint(problem, own.theta)
     gradient = max(own.gradient, other.gradient, key=len)  # the fast backend's kernels give none
     first, second = (fit_of(posed, local, replace(s, gradient=gradient)) for s in (own, other))
     return _in_order(FitJudge(problem, first), first, second)

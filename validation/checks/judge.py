@@ -101,7 +101,7 @@ class Judge:
     def penalty_of(self, theta: Theta) -> float:
         if callable(self.penalty):
             views = _View(theta.family, cp.Constant(theta.vector), self.node, {}).at(self.nodes)
-            mean = sum(map(self.penalty, views)) / len(views)
+            mean = sum(map(self.penalty, views)) / len(self.nodes)
             return float(cp.Problem(cp.Minimize(mean)).solve(cp.CLARABEL, **_TIGHT))
         given = self.penalty
         if not isinstance(given, Mapping):

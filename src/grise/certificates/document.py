@@ -60,6 +60,7 @@ def header(family: Family, options: SolveOptions, proofs: Sequence[Proof]) -> di
     memory.require(_BYTES_PER_NUMBER * entries, "the certificate", "Use fewer letters")
     weights = options.weights or {}
     uniform = options.penalty if options.weights is None and not options.has_own_penalty else 0.0
+    weighted = options.has_own_penalty and options.penalty != 1
     return {
         "format": FORMAT,
         "version": VERSION,
@@ -69,6 +70,7 @@ def header(family: Family, options: SolveOptions, proofs: Sequence[Proof]) -> di
         "loss": options.loss.name,
         "radius": options.radius if options.radius < np.inf else None,
         "penalty_norm": "own" if options.has_own_penalty else options.penalty_norm,
+        **({"own_weight": options.penalty} if weighted else {}),
         "variables": [{"name": name, "alphabet": a} for name, a in family.variables.items()],
         "terms": [
             {

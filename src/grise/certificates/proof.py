@@ -70,7 +70,7 @@ def prove(
         value = loss = floor = value_without_factors(options, local)
         leaves = [Leaf(root, theta, [], [], np.zeros(local.balls(options.radius).count))]
     if penalty_witness:
-        value = loss + float(penalty_witness[0])
+        value = loss + options.penalty * float(penalty_witness[0])
     size = 1 + norm + (options.radius if options.radius < np.inf else 0)
     gap = float(max(value - floor, 0) + _ROUNDING * (size + norm * abs(value)))
     return Proof(family, theta, value, gap, violation, witness, penalty_witness, leaves)

@@ -73,7 +73,8 @@ def _differences(
             yield f"the set {where(node)} is not yours: {_contrast(*both)}"
         if penalty is not None:
             cones = [_all(each.get("own_penalty", [])) for each in (theirs, ours)]
-            if _canonical(cones[0], size + 1) != _canonical(cones[1], size + 1):
+            same = _canonical(cones[0], size + 1) == _canonical(cones[1], size + 1)
+            if not same or claim.get("own_weight", 1) != 1:
                 yield f"the penalty {where(node)} is not yours"
 
 

@@ -79,7 +79,7 @@ def _certificate(problem: FinalProblem, theta: Theta) -> Certificate:
         raise InputError(
             "a certificate needs complete rows: learn with missing='drop' or 'letter' (--missing)"
         )
-    posed, local = as_joint(problem, problem.radius_around(theta.vector))
+    posed, local = as_joint(problem, theta.vector)
     return of_answer(merged(posed.data), posed.options, local, theta.vector)
 
 

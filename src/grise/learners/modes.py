@@ -41,6 +41,8 @@ _MODES = {
 
 # Where an option does belong.
 _HOMES = {
+    "joint": "the other modes, as a dense fit is always joint",
+    "loss": "the other modes, as a dense fit is tuned on the pseudo-likelihood",
     "max_doubt": "selection, which takes no radius, min_strength, structure or goal",
     "rng": "the goal 'prediction', whose held-out rows it chooses",
 }

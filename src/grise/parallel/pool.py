@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import joblib
 from joblib.parallel import MultiprocessingBackend, get_active_backend
 
-from grise.utils.errors import SolverError, worker_count
+from grise.utils.errors import InputError, SolverError, worker_count
 
 T = TypeVar("T")
 Run = Callable[[Iterable[Callable[[], Any]]], Iterator[Any]]
@@ -33,6 +33,11 @@ def pool(n_jobs: int | None, order: str = "generator", **options: Any) -> Iterat
             try:
                 yield from parallel(joblib.delayed(call)() for call in calls)
             except deaths as error:
+                if "un-serialize" in str(error):  # loky's words
+                    raise InputError(
+                        "a worker could not load a function of yours: define it in a module that "
+                        "workers can import, or use one worker"
+                    ) from error
                 raise SolverError(
                     "a worker process was killed, most likely for lack of memory: use fewer "
                     "workers (n_jobs, --jobs)"

@@ -63,13 +63,11 @@ class FinalProblem(Problem):
         if self.trends:
             trends = whole_model(partial(_only_trends, self.trends))
             constraints = trends if constraints is None else constraints & trends
-        options = replace(
-            self.options,
-            radius=radius,
-            constraints=constraints,
-            penalty=1.0,
-            own_penalty=as_set(self.prior),
-        )
+        options = replace(self.options, radius=radius, constraints=constraints)
+        if self.family.size:
+            # The cone solver is far more accurate if 1 / n stays outside the penalty's cones.
+            whole = as_set(replace(self.prior, n=1))
+            options = replace(options, penalty=1 / self.prior.n, own_penalty=whole)
         return Problem(self.data, family, options, self.n_given, fills=self.fills)
 
 

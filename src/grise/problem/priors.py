@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,10 +37,11 @@ class Shape(NamedTuple):
     knee: float = 0
 
 
+@dataclass(frozen=True, eq=False)
 class Prior(ABC):
     """A sum over the scopes. Called on a node's theta, it is that node's penalty in cvxpy."""
 
-    n: float  # the rows, by which a node's loss is divided
+    n: float = field(default=1, kw_only=True)  # the rows, by which a node's loss is divided
 
     @abstractmethod
     def term(self, family: Family, scope: Columns) -> tuple[Floats, Shape]:
@@ -86,7 +87,6 @@ class Ridge(Prior):
 
     coordinates: Coordinates
     precisions: Mapping[Columns, Floats]  # of each scope's free parameters
-    n: float
 
     def term(self, family: Family, scope: Columns) -> tuple[Floats, Shape]:
         if scope not in self.precisions:  # it was not chosen, so it is zero
@@ -103,7 +103,6 @@ class DensePenalty(Prior):
     knee: float = math.inf  # in prior standard deviations
     growth: float = 0  # the precision grows as this power of a polynomial's degree
     higher: float = math.inf  # it is multiplied by this for each variable beyond two
-    n: float = 1
 
     def weights(self, order: int, variables: Variables, column: int) -> Floats:
         """The share of the precision for each contrast of a variable, in a scope of some order.

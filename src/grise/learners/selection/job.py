@@ -145,7 +145,7 @@ class Job(Learner):
             part_of(self.family, forms),
             self.options(nodes=len(data.variables)),
             n_given,
-            prior=Ridge(chosen, precisions, float(data.weights.sum())),
+            prior=Ridge(chosen, precisions, n=float(data.weights.sum())),
             trends=tuple(sorted(chosen.trends - terms.coordinates.trends)),
             subspaces=network.sets is None,
             shared=network.sets is None or bool(network.sets.jointly) or not sets.shared_tie(),

@@ -1,5 +1,6 @@
 """Work that is shared out, under each of joblib's backends."""
 
+import functools
 import os
 import threading
 import time
@@ -74,3 +75,13 @@ def test_one_thread_does_not_withhold_the_warnings_of_another():
     with pytest.warns(UserWarning, match="mine"):
         warn("mine")
     thread.join()
+
+
+class Unloadable:
+    def __reduce__(self):
+        return int, ("not a number",)
+
+
+def test_a_task_that_a_worker_cannot_load_is_not_blamed_on_memory():
+    with pytest.raises(grise.InputError, match="could not load"):
+        list(pool.results([functools.partial(print, Unloadable())] * 2, 2))
