@@ -41,45 +41,31 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         The most variables in one clique. It is not used if `family` is a `Family`, or if
         `structure` is given.
     family : Family or {"monomial", "indicator"}, optional
-        The candidate basis functions. By default (None or "auto"), monomials if no variable has
-        more than two letters, and indicators otherwise.
+        The candidate basis functions. As in `grise.learn`.
     max_doubt : float, optional
-        Selection only: the largest doubt with which a clique is kept, strictly between 0 and 1.
-        By default, 0.5. A clique's doubt is its local false discovery rate: the estimated
-        probability that it is false. Lower values give sparser models.
+        The largest doubt with which selection keeps a clique. As in `grise.learn`.
     structure : list of tuple of str, networkx.Graph, Model or Fit, optional
-        The cliques to fit, with no selection. Their subsets and all the fields are fitted too,
-        where the family has them. A graph stands for its edges.
+        The cliques to fit, with no selection. As in `grise.learn`.
     missing : {"available", "drop", "letter"}, default "available"
-        What to do with missing cells. "available" fits each variable on the rows in which it and
-        its neighbours are observed; SUPRISE needs complete rows, and drops the others. "drop"
-        uses only complete rows. "letter" treats a missing cell as one more letter.
+        What to do with missing cells. As in `grise.learn`.
     radius : float, optional
-        SUPRISE's prior γ̂: an upper bound on the ℓ1 norm of the parameters around any one
-        variable, in the units of the family. Too large is safer than too small.
+        SUPRISE's prior γ̂. As in `grise.learn`.
     min_strength : float, optional
-        SUPRISE's prior α: a lower bound on the ℓ2 norm of the weakest clique's parameters, in the
-        units of the family. Maximal cliques estimated below half of it are removed.
+        SUPRISE's prior α. As in `grise.learn`.
     constraints : ConstraintSet or callable, optional
-        The convex set Y_u that each node's parameters must lie in: a set from
-        `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+        The sets Y_u. As in `grise.learn`.
     n_jobs : int, optional
-        The number of workers; -1 is one for each core. By default one, unless joblib is configured
-        otherwise.
+        The number of workers. As in `grise.learn`.
     alphabets : dict or list, optional
         The letters of each column, as for `grise.Samples`. By default, those seen in `fit`.
     backend : {"fast", "reference"}, optional
         Solve with `grise.fast` (the default) or with `grise.reference`, in any mode.
     tol : float, optional
-        The gap to reach: a proven bound on how far the loss is above its minimum. For SUPRISE it is
-        the ε of Eq. 14, at each node. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
+        The gap to reach. As in `grise.learn`.
     loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, optional
-        Each node's loss: S_n (Eq. 12), log S_n, the mean of -log P(the node's letter given the rest
-        of its row), or your own. By default, S_n for SUPRISE, and the third for the final fit of
-        selection or of a given structure.
+        Each node's loss. As in `grise.learn`.
     penalty : float, default 0.0
-        SUPRISE only: this multiple of a norm of the couplings is added to the loss. If it is
-        positive, `radius` may be left out.
+        What is added to the loss. As in `grise.learn`.
     penalty_norm : {"l1", "group"}, default "l1"
         SUPRISE only: the penalised norm. "group" is the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"} or callable, default "auto"
@@ -93,14 +79,11 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
     goal : {"structure", "prediction"}, default "structure"
         Whether to find the true cliques, or the model that best predicts new rows.
     ordered : list of str or dict, optional
-        The variables whose letters have an order, so that their edges can be trends: a list of
-        names, or `{name: letters in rising order}`. By default, those of numbers, of ordered
-        categoricals, or of a common answer scale such as "never" to "always".
+        The variables whose letters have an order. As in `grise.learn`.
     rng : int or numpy.random.Generator, default 0
         For prediction: the seed that chooses the held-out rows.
     serial : bool, default False
-        Whether the rows are a time series or a Markov chain, in order. The tests and standard
-        errors then allow for their autocorrelation, and the bootstrap resamples blocks of rows.
+        Whether the rows are a time series. As in `grise.learn`.
     weighting : {"auto", "counts", "sampling"}, default "auto"
         What `sample_weight` means, as in `grise.Samples`.
 

@@ -183,44 +183,34 @@ class Verbs:
         Parameters
         ----------
         data : Samples, DataFrame or array_like
-            The samples. Columns are matched to the family's variables by name, and rows with a
-            missing cell are dropped.
+            The samples. As in `solve`.
         family : Family
             The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
         radius : float, optional
             The radius γ̂ of the ℓ1 ball. It is required unless `penalty` is positive.
         constraints : ConstraintSet or callable, optional
-            The set Y_u that each node's parameters must lie in: a set from
-            `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+            The sets Y_u. As in `solve`.
         tol : float, optional
-            The gap to reach at a node: a proven bound on how far the value is above the minimum. It
-            is the ε of Eq. 14. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
+            The gap to reach. As in `solve`.
         loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, default "screening"
-            S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its
-            row).
+            Each node's loss. As in `solve`.
         penalty : float, mapping or callable, default 0.0
-            This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
-            With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a
-            convex and nonnegative cvxpy expression.
+            What is added to the loss. As in `solve`.
         penalty_norm : {"l1", "group"}, default "l1"
             The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
         method : {"auto", "entropic", "entropic-paper", "two-step"} or callable, default "auto"
             The fast backend's solver, or your own, as in `solve`.
         max_iter : int, default 10000
-            The fast backend's limit on passes over the data in one solve. With "entropic" and
-            constraints, each of the two stages has this limit.
+            The fast backend's limit on passes. As in `solve`.
         n_jobs : int, optional
             The number of joblib workers, which share the nodes; -1 is one for each core. By
             default one, unless joblib is configured otherwise.
         max_solves : int, default 10000
             For a set that is not convex: the most convex solves in one branch and bound.
         time_limit : float, optional
-            The seconds after which branch and bound stops. At either limit it returns its best
-            feasible point with the true gap, and warns.
+            The seconds for branch and bound. As in `solve`.
         start : Theta, mapping or NodeFit, optional
-            Parameters for the fast backend to start from, such as an earlier answer's; a scope that
-            is left out starts at zero. They need not be feasible. The results of `solve_all` and
-            `learn` will do as well.
+            Where the fast backend starts. As in `solve`.
 
         Returns
         -------
@@ -299,8 +289,7 @@ class Verbs:
         Parameters
         ----------
         data : Samples, DataFrame or array_like
-            The samples. Columns are matched to the family's variables by name, and rows with a
-            missing cell are dropped.
+            The samples. As in `solve`.
         family : Family
             The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
         radius : float, optional
@@ -312,12 +301,9 @@ class Verbs:
             The gap to reach: a proven bound on how far the value is above the minimum. By default
             0.005 / n for n samples, within 1e-12 to 1e-6.
         loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, default "screening"
-            S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its
-            row).
+            Each node's loss. As in `solve`.
         penalty : float, mapping or callable, default 0.0
-            This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
-            With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a
-            convex and nonnegative cvxpy expression.
+            What is added to the loss. As in `solve`.
         penalty_norm : {"l1", "group"}, default "l1"
             The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
         max_iter : int, default 10000
@@ -325,12 +311,9 @@ class Verbs:
         max_solves : int, default 10000
             For a set that is not convex: the most convex solves in one branch and bound.
         time_limit : float, optional
-            The seconds after which branch and bound stops. At either limit it returns its best
-            feasible point with the true gap, and warns.
+            The seconds for branch and bound. As in `solve`.
         start : Theta, mapping or NodeFit, optional
-            Parameters for the fast backend to start from, such as an earlier answer's; a scope that
-            is left out starts at zero. They need not be feasible. The results of `solve_all` and
-            `learn` will do as well.
+            Where the fast backend starts. As in `solve`.
 
         Returns
         -------
@@ -406,8 +389,7 @@ class Verbs:
         Parameters
         ----------
         data : Samples, DataFrame or array_like
-            The samples. Columns are matched to the family's variables by name, and rows with a
-            missing cell are dropped.
+            The samples. As in `solve`.
         family : Family
             The basis functions, from `grise.monomials`, `grise.indicators` or `grise.custom`.
         radius : float or None
@@ -416,33 +398,25 @@ class Verbs:
         min_strength : float
             The prior α: a lower bound on the ℓ2 norm of a true maximal clique's parameters.
         constraints : ConstraintSet or callable, optional
-            The set Y_u that each node's parameters must lie in: a set from
-            `grise.constraints`, or a function from `theta` to a list of cvxpy constraints.
+            The sets Y_u. As in `solve`.
         tol : float, optional
-            The gap to reach at a node: a proven bound on how far the value is above the minimum. It
-            is the ε of Eq. 14. By default 0.005 / n for n samples, within 1e-12 to 1e-6.
+            The gap to reach. As in `solve`.
         loss : {"screening", "log-screening", "pseudo-likelihood"} or Loss, default "screening"
-            S_n (Eq. 12), log S_n, or the mean of -log P(the node's letter given the rest of its
-            row).
+            Each node's loss. As in `solve`.
         penalty : float, mapping or callable, default 0.0
-            This multiple of a norm of the couplings is added to the loss. Fields are not penalised.
-            With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a
-            convex and nonnegative cvxpy expression.
+            What is added to the loss. As in `solve`.
         penalty_norm : {"l1", "group"}, default "l1"
             The penalised norm. "group" is the sum of the scopes' ℓ2 norms.
         method : {"auto", "entropic", "entropic-paper", "two-step"} or callable, default "auto"
             The fast backend's solver, or your own, as in `solve`.
         max_iter : int, default 10000
-            The fast backend's limit on passes over the data in one solve. With "entropic" and
-            constraints, each of the two stages has this limit.
+            The fast backend's limit on passes. As in `solve`.
         n_jobs : int, optional
-            The number of joblib workers, which share the nodes; -1 is one for each core. By
-            default one, unless joblib is configured otherwise.
+            The number of workers. As in `solve_all`.
         max_solves : int, default 10000
             For a set that is not convex: the most convex solves in one branch and bound.
         time_limit : float, optional
-            The seconds after which branch and bound stops. At either limit it returns its best
-            feasible point with the true gap, and warns.
+            The seconds for branch and bound. As in `solve`.
         joint : bool, default False
             Estimate one θ for all the nodes in each round, as `solve_joint` does, in place of
             averaging theirs. The model then obeys the constraints. It happens anyway if they reach

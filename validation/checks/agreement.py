@@ -177,14 +177,11 @@ def cross_check(
     constraints : ConstraintSet or callable, optional
         The sets Y_u.
     tol : float, optional
-        The optimality gap ε that both backends must reach (Eq. 14). By default 0.005 / n for n
-        samples, within 1e-12 to 1e-6.
+        The gap to reach. As in `grise.fast.solve`.
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         The loss to minimise. "screening" is the paper's objective S_n (Eq. 12).
     penalty : float, mapping or callable, default 0.0
-        The weight of a norm of the couplings that is added to the loss. Fields are not penalised.
-        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
-        and nonnegative cvxpy expression.
+        What is added to the loss. As in `grise.fast.solve`.
     penalty_norm : {"l1", "group"}, default "l1"
         That norm: ℓ1, or the sum of the scopes' ℓ2 norms.
     method : {"auto", "entropic", "entropic-paper", "two-step"}, default "auto"
@@ -196,8 +193,7 @@ def cross_check(
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
-        The seconds after which branch and bound stops. At either limit it returns its best feasible
-        point with the true gap, and warns.
+        The seconds for branch and bound. As in `grise.fast.solve`.
     joint : bool, default False
         Check `solve_joint` instead. That happens anyway if the constraints reach across nodes.
 

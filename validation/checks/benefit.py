@@ -161,9 +161,7 @@ def constraint_benefit(
     sizes : sequence of int, default (250, 1000, 4000)
         The sample sizes n.
     family : Family, optional
-        The family that is searched, with the model's variables and basis. By default, every scope
-        up to the order of the model's family, and at least all pairs. For a custom basis the
-        default is the model's own family.
+        The family that is searched. As in `grise.theory.npc`.
     repeats : int, default 5
         The number of samples of each size, at least 2.
     rng : int or numpy.random.Generator, default 0

@@ -179,9 +179,7 @@ def learnability_bound(
     norm : {"linf2", "l2"}, default "linf2"
         The norm of the error: the largest of the scopes' ℓ2 norms, or the ℓ2 norm over all of them.
     family : Family, optional
-        The family that is searched, with the model's variables and basis. By default, every scope
-        up to the order of the model's family, and at least all pairs. For a custom basis the
-        default is the model's own family.
+        The family that is searched. As in `npc`.
     constraints : ConstraintSet or callable, optional
         The sets Y_u. Only the equations that they imply are used.
 

@@ -68,9 +68,7 @@ def sample_bound(
     delta : float, default 0.05
         The probability of failure δ that is allowed, strictly between 0 and 1.
     family : Family, optional
-        The family that is searched, with the model's variables and basis. By default, every scope
-        up to the order of the model's family, and at least all pairs. For a custom basis the
-        default is the model's own family.
+        The family that is searched. As in `npc`.
     constraints : ConstraintSet or callable, optional
         The sets Y_u. They enter the bound only through ρ_NPC.
 

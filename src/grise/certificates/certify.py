@@ -53,16 +53,13 @@ def certify(
     loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
         The loss, as in `grise.fast.solve`.
     penalty : float, mapping or callable, default 0.0
-        The weight of a norm of the couplings that is added to the loss.
-        With a radius, it may instead be a `{scope: weight}`, or a function from `theta` to a convex
-        and nonnegative cvxpy expression.
+        What is added to the loss. As in `grise.fast.solve`.
     penalty_norm : {"l1", "group"}, default "l1"
         That norm: ℓ1, or the sum of the scopes' ℓ2 norms.
     max_solves : int, default 10000
         For a set that is not convex: the most convex solves in one branch and bound.
     time_limit : float, optional
-        The seconds after which branch and bound stops. At either limit it returns its best feasible
-        point with the true gap, and warns.
+        The seconds for branch and bound. As in `grise.fast.solve`.
 
     Returns
     -------
