@@ -8,13 +8,7 @@ from typing import Any
 
 from grise.certificates import same_table
 from grise.certificates.certificate import Certificate, Contents
-from grise.certificates.reading import (
-    checker,
-    contents_of,
-    family_of,
-    undamaged,
-    variables_of,
-)
+from grise.certificates.reading import checker, contents_of, family_of, undamaged, variables_of
 from grise.data.samples import ABSENT, Samples, aligned, with_absent_letter
 from grise.data.variables import Variables
 from grise.learning import as_samples

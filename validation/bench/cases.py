@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grise.data.samples import Samples, from_codes
+from grise.learners.families import choose_family
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.model import Model
 from grise.utils.arrays import Floats, centred
@@ -56,7 +57,7 @@ def potts(side: int, rng: np.random.Generator) -> Model:
 
 def default_family(data: Samples, order: int = 2) -> Family:
     """Monomials if no variable has more than two letters, and indicators otherwise."""
-    return (monomials if data.variables.sizes.max() <= 2 else indicators)(data.variables, order)
+    return choose_family(data, None, order)
 
 
 def split(data: Samples, size: int, seed: int) -> tuple[Samples, Samples]:

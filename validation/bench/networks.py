@@ -8,15 +8,11 @@ import numpy as np
 from grise.data.variables import Scope
 from grise.model.model import Model
 from grise.validation.bench.cases import glass, potts, random_table, triples
-from grise.validation.theory.standard import grid_edges
+from grise.validation.theory.standard import grid_edges, named_edges
 
 
 def _names(p: int) -> list[str]:
     return [f"x{i}" for i in range(p)]
-
-
-def _named(graph: "nx.Graph[int]") -> list[Scope]:
-    return [(f"x{a}", f"x{b}") for a, b in graph.edges]
 
 
 def _spins(edges: Sequence[Scope], couplings: Sequence[float], fields: Sequence[float]) -> Model:
@@ -26,7 +22,7 @@ def _spins(edges: Sequence[Scope], couplings: Sequence[float], fields: Sequence[
 
 
 def _sparse(p: int, edges: int, rng: np.random.Generator) -> list[Scope]:
-    return _named(nx.gnm_random_graph(p, edges, seed=rng))
+    return named_edges(nx.gnm_random_graph(p, edges, seed=rng))
 
 
 def ferromagnet(rng: np.random.Generator) -> Model:
@@ -36,7 +32,7 @@ def ferromagnet(rng: np.random.Generator) -> Model:
 
 def regular(rng: np.random.Generator) -> Model:
     """50 spins of degree 3, with couplings of 0.15 to 0.8 in either sign and fields up to 0.4."""
-    edges = _named(nx.random_regular_graph(3, 50, seed=rng))
+    edges = named_edges(nx.random_regular_graph(3, 50, seed=rng))
     couplings = rng.uniform(0.15, 0.8, 75) * rng.choice([-1, 1], 75)
     return _spins(edges, couplings.tolist(), rng.uniform(-0.4, 0.4, 50).tolist())
 
@@ -44,7 +40,7 @@ def regular(rng: np.random.Generator) -> Model:
 def hubs(rng: np.random.Generator) -> Model:
     """Three stars of 15 leaves, with couplings of 0.3 in either sign."""
     stars = nx.disjoint_union_all([nx.star_graph(15)] * 3)
-    return _spins(_named(stars), rng.choice([-0.3, 0.3], 45).tolist(), [0] * 48)
+    return _spins(named_edges(stars), rng.choice([-0.3, 0.3], 45).tolist(), [0] * 48)
 
 
 def symptoms(rng: np.random.Generator) -> Model:

@@ -35,7 +35,7 @@ from grise.utils.errors import (
     worker_count,
 )
 from grise.utils.progress import counting
-from grise.utils.text import Blocks, as_html, as_text, printable
+from grise.utils.text import Blocks, Reported, printable
 from grise.validation.checks.final import FitJudge, second_opinions
 from grise.validation.checks.judge import Judge
 
@@ -83,7 +83,7 @@ class NodeCheck:
 
 
 @dataclass(frozen=True, repr=False)
-class CrossCheck:
+class CrossCheck(Reported):
     """The result of `cross_check`. Print it for a table of values, gaps and faults.
 
     It is true in a condition if it `passed`.
@@ -112,12 +112,6 @@ class CrossCheck:
 
     def __bool__(self) -> bool:
         return self.passed
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
-
-    def __repr__(self) -> str:
-        return as_text(self._report())
 
     def _report(self) -> Blocks:
         rows = [["node", "reference", "gap", "fast", "gap", "violation", "energy diff", ""]]

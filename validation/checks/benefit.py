@@ -16,7 +16,7 @@ from grise.problem.sets import Constraints, checked
 from grise.utils.arrays import Floats
 from grise.utils.colours import BLUE, VERMILION
 from grise.utils.errors import InputError, generator, whole
-from grise.utils.text import Blocks, as_html, as_text
+from grise.utils.text import Blocks, Reported
 from grise.validation.checks.trials import misfits, truth_of
 from grise.validation.theory.information import family_of
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Benefit:
+class Benefit(Reported):
     """The result of `constraint_benefit`. Print it for a table of the mean errors.
 
     Each error is the ℓ2 distance from a node's estimate to the truth, as a root mean square over
@@ -60,12 +60,6 @@ class Benefit:
     without: Floats
     constrained: Floats
     cautions: tuple[str, ...]
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
-
-    def __repr__(self) -> str:
-        return as_text(self._report())
 
     def _report(self) -> Blocks:
         rows = [["n", "error without", "with the set", "ratio"]]

@@ -19,16 +19,9 @@ from grise.model.model import Model
 from grise.parallel import pool
 from grise.problem.sets import Constraints, checked
 from grise.utils.arrays import Floats
-from grise.utils.errors import (
-    InputError,
-    generator,
-    listing,
-    positive,
-    whole,
-    withheld,
-)
+from grise.utils.errors import InputError, generator, listing, positive, whole, withheld
 from grise.utils.progress import watching
-from grise.utils.text import Blocks, as_html, as_text, printable
+from grise.utils.text import Blocks, Reported, printable
 from grise.validation.checks.trials import (
     ERROR,
     RECOVERY,
@@ -48,7 +41,7 @@ GAIN = "held-out gain"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
-class Comparison:
+class Comparison(Reported):
     """The result of `compare_constraints`. Print it for a table, with 95% intervals.
 
     Attributes
@@ -127,12 +120,6 @@ class Comparison:
 
         swept = all(isinstance(name, numbers.Real) for name in self.names[1:])
         return drawn(self.names, self.sizes, self.intervals(), swept)
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
-
-    def __repr__(self) -> str:
-        return as_text(self._report())
 
     def _report(self) -> Blocks:
         found = self.intervals()

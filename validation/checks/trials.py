@@ -9,7 +9,8 @@ from grise.constraints.feasibility import violations
 from grise.constraints.job import Sets
 from grise.data.samples import Samples, aligned, complete, from_codes
 from grise.fit import Fit
-from grise.model.basis.families import Family, indicators, monomials
+from grise.learners.families import choose_family
+from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta, as_vector, support
 from grise.model.model import Model
 from grise.problem.balls import Balls
@@ -90,8 +91,7 @@ class Folds:
         rng: np.random.Generator,
     ) -> None:
         data = table if isinstance(table, Samples) else Samples(table)
-        basis = monomials if data.variables.sizes.max() <= 2 else indicators
-        self.family = basis(data.variables) if family is None else family
+        self.family = choose_family(data, None, 2) if family is None else family
         self._data = data = complete(aligned(data, self.family.variables))
         if (data.weights % 1).any() or not folds <= data.weights.sum() < 1e9:
             raise InputError(

@@ -84,7 +84,7 @@ def standard_model(
 
 def grid_edges(sides: Sequence[int], periodic: bool = True) -> list[Scope]:
     """The edges of a grid, whose spins are numbered row by row."""
-    return _named(nx.convert_node_labels_to_integers(nx.grid_graph(sides, periodic)))
+    return named_edges(nx.convert_node_labels_to_integers(nx.grid_graph(sides, periodic)))
 
 
 def _sides(size: Any, periodic: bool) -> list[int]:
@@ -101,8 +101,9 @@ def _regular_edges(p: int, degree: int, rng: np.random.Generator) -> list[Scope]
             f"no graph gives each of {p} spins {degree} neighbours: the degree must be below the "
             "number of spins, and their product must be even"
         )
-    return _named(nx.random_regular_graph(degree, p, seed=int(rng.integers(2**32))))
+    return named_edges(nx.random_regular_graph(degree, p, seed=int(rng.integers(2**32))))
 
 
-def _named(graph: Any) -> list[Scope]:
+def named_edges(graph: Any) -> list[Scope]:
+    """The edges of a graph on 0, 1, ..., between the spins x0, x1, ..."""
     return [(f"x{a}", f"x{b}") for a, b in graph.edges]

@@ -9,18 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from grise.data.samples import (
-    Samples,
-)
+from grise.data.samples import Samples
 from grise.data.variables import Columns, Variables, with_order
 from grise.model.basis.families import BASES, Family, check_size
 from grise.model.basis.scopes import PAD, find, orders_of, packed, unpacked
 from grise.problem.sets import Constraints, as_scopes, as_set, everywhere
 from grise.utils.arrays import distinct_rows
-from grise.utils.errors import (
-    InputError,
-    listing,
-)
+from grise.utils.errors import InputError, listing
 
 
 def in_order(family: Family, data: Variables, ordered: Any) -> Family:
