@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from grise.fast.design.joint import JointLayout
+from grise.fast.sets.parts import CALLS
 from grise.fast.sets.region import in_numpy
 from grise.fast.solvers import entropic
-from grise.fast.solvers.prices import newton_in_entries, newton_in_passes
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
 from grise.fast.solvers.state import SolverState
@@ -19,6 +19,8 @@ Method = Callable[[SolverState, int], None]
 
 _MODEL_ROWS = 2000  # the fewest rows at which a pass costs several steps on a model
 _OVERSHOOT = 1.25  # a step to this multiple of the radius shows that the ball binds
+_NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
+_JOINT_SIZE = 6000  # the same, for all the factors of a joint problem
 
 
 def auto(state: SolverState, limit: int) -> None:
@@ -61,6 +63,26 @@ def _models_pay(state: SolverState) -> bool:
     if state.layout.family.zero_sum:
         return not (state.options.constrained or state.options.penalty)
     return state.precision.long and len(state.problem.data) >= _MODEL_ROWS
+
+
+def newton_in_passes(state: SolverState) -> float:
+    """About how many passes Newton's method costs. `auto` leaves a solver that has spent more."""
+    factors, rows = state.layout.shape[1], len(state.problem.data)
+    if isinstance(state.layout, JointLayout):  # one large program, from the nodes' own Hessians
+        widest = max(batch.shape[1] for batch in state.layout.batches)
+        programs = 2 * factors**2 / rows if factors <= _JOINT_SIZE else np.inf
+    else:
+        widest, programs = factors, min(100 * factors**2 // rows, 2000)
+    return 100 + 2 * widest + programs if widest <= _NEWTON_SIZE else np.inf
+
+
+def newton_in_entries(state: SolverState) -> float:
+    """The same for one node, in the time that a step spends on one entry of theta."""
+    factors, rows = state.layout.shape[1], len(state.problem.data)
+    if factors > _NEWTON_SIZE or not all(local.readable for local in state.sets):
+        return np.inf
+    hessians, programs = 4 * factors * rows * (1 + factors / 200), 500 * CALLS + factors**3 / 2
+    return hessians + programs
 
 
 def entropic_adaptive(state: SolverState, limit: int) -> None:

@@ -1,20 +1,24 @@
 """The four verbs, which `grise.fast` and `grise.reference` both offer."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, cast
 
+import numpy as np
+
 from grise.fit import Fit
-from grise.learners.backends import backend_of
-from grise.learners.plan import planned
-from grise.learners.starts import starts
+from grise.learners.backends import backend_of, planned
 from grise.learners.suprise import run_suprise
 from grise.model.basis.families import Family
+from grise.model.basis.theta import Theta, as_vector
 from grise.problem.losses import Loss
+from grise.problem.membership import around, involves
 from grise.problem.options import MAX_ITER, MAX_SOLVES, Method, Penalty
 from grise.problem.posing import pose
 from grise.problem.sets import Constraints
 from grise.results.nodes import JointFit, NodeFit, caution
-from grise.utils.errors import positive
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, positive
 
 
 @dataclass(frozen=True)
@@ -153,7 +157,7 @@ class Verbs:
         backend = backend_of(self.backend, method, max_iter, start)
         with planned(problem, backend, n_jobs=1) as plan:
             plan.sets.warn_if_relaxed([node])
-            fits = plan.estimate(family, [node], starts(start, family, [node]))
+            fits = plan.estimate(family, [node], _starts(start, family, [node]))
         caution(fits.values())
         return fits[node]
 
@@ -261,7 +265,7 @@ class Verbs:
         backend = backend_of(self.backend, method, max_iter, start)
         with planned(problem, backend, n_jobs) as plan:
             plan.sets.warn_if_relaxed(nodes)
-            fits = plan.estimate(family, nodes, starts(start, family, nodes))
+            fits = plan.estimate(family, nodes, _starts(start, family, nodes))
         caution(fits.values())
         return fits
 
@@ -356,7 +360,7 @@ class Verbs:
         )
         backend = backend_of(self.backend, "auto", max_iter, start)
         with planned(problem, backend, n_jobs=1) as plan:
-            (fit,) = plan.estimate(family, [None], starts(start, family, [None])).values()
+            (fit,) = plan.estimate(family, [None], _starts(start, family, [None])).values()
         caution([fit])
         return cast(JointFit, fit)
 
@@ -475,3 +479,26 @@ class Verbs:
         )
         backend = backend_of(self.backend, method, max_iter)
         return run_suprise(problem, backend, positive("min_strength", min_strength), joint, n_jobs)
+
+
+def _starts(given: Any, family: Family, nodes: Sequence[str | None]) -> dict[str | None, Floats]:
+    """Where each of these nodes' problems starts. None is the joint problem."""
+    if given is None:
+        return {}
+    if not isinstance(given := getattr(given, "theta", given), Mapping):
+        raise InputError(f"start must be a result or a {{scope: parameters}}, not {given!r}")
+    if not (given and all(isinstance(fit, NodeFit) for fit in given.values())):
+        return {node: _vector(given, family, node) for node in nodes}
+    shared = {s: t for fit in given.values() for s, t in fit.theta.items()} if None in nodes else {}
+    return {u: _vector(given[u].theta if u in given else shared, family, u) for u in nodes}
+
+
+def _vector(theta: Mapping[Any, Any], family: Family, node: str | None) -> Floats:
+    own = around(family, node)
+    if isinstance(theta, Theta) and theta.family.variables == family.variables:
+        theta = theta if node is None else theta.around(node)
+        if np.array_equal(theta.family.members, own.members) and theta.family.size == own.size:
+            return theta.vector
+    names = family.variables.scope
+    wanted = (s for s in theta if involves(names(family.variables.columns(s)), node))
+    return as_vector(own, {scope: theta[scope] for scope in wanted})

@@ -145,7 +145,7 @@ class Fault(NamedTuple):
 
 SUPRISE = "grise.learners.suprise.planned"
 SOLVE = "grise.verbs.planned"
-ESTIMATE = "grise.learners.plan.Plan.estimate"
+ESTIMATE = "grise.learners.backends.Plan.estimate"
 ROUNDS = "grise.learners.suprise._rounds"
 PRINTED = "grise.fast.solvers.entropic.as_printed"
 SEEN = "grise.fast.design.objective._seen"

@@ -18,7 +18,7 @@ from grise.data.samples import Samples
 from grise.fast.backend import Fast
 from grise.fast.design.layout import LARGEST_BATCH
 from grise.fit import Fit
-from grise.learners.plan import planned
+from grise.learners.backends import planned
 from grise.model.basis.families import Family, monomials
 from grise.problem.options import TOL
 from grise.problem.posing import pose

@@ -13,7 +13,7 @@ from grise.certificates.certificate import Certificate
 from grise.constraints.feasibility import violations
 from grise.data.samples import Samples
 from grise.fit import Fit
-from grise.learners.plan import Plan, planned
+from grise.learners.backends import Plan, planned
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import Theta
