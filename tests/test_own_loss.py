@@ -292,3 +292,21 @@ def test_compare_constraints_takes_a_loss_and_says_that_it_is_not_consistent():
     sets = {"graph": constraints.known_graph(allowed=MODEL.structure)}
     result = validation.compare_constraints(MODEL, sets, 3, [300], repeats=2, loss=SQUARED)
     assert any("not consistent" in caution for caution in result.cautions)
+
+
+def test_a_numpy_derivative_is_checked_at_zero_where_every_solve_starts():
+    with pytest.raises(grise.InputError, match=r"derivative disagrees .* at e = 0 "):
+        grise.Loss(lambda e: cp.exp(-e), derivative=lambda e: -np.exp(-e) * (e != 0))
+    for at_kink in (-1, 0, 1):
+        grise.Loss(cp.abs, derivative=lambda e, s=at_kink: np.where(e == 0, s, np.sign(e)))
+
+
+def test_screening_with_missing_cells_is_the_loss_that_a_user_would_write():
+    cells = np.asarray(DATA).astype(float)
+    cells[::2, 2] = np.nan
+    data = grise.Samples(cells, names=list("abcd"))
+    ours, theirs = (
+        grise.learn(data, structure=MODEL.structure, backend="reference", loss=loss)
+        for loss in ("screening", grise.Loss(lambda e: cp.exp(-e)))
+    )
+    assert ours.theta.vector == pytest.approx(theirs.theta.vector, abs=1e-3)

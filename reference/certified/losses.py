@@ -49,17 +49,20 @@ class Term(ABC):
 
 
 class Screening(Term):
-    """S_n, the generalised interaction screening objective (Eq. 12)."""
+    """S_n, the generalised interaction screening objective (Eq. 12).
+
+    With missing cells its weights sum to less than 1, whereas `giso` is a mean.
+    """
 
     def expression(self, energies: cp.Expression, w: Floats) -> cp.Expression:
         return screening(energies, w)
 
     def value(self, theta: Floats) -> float:
         with np.errstate(over="ignore"):
-            return giso(theta, self.g, self.w)
+            return giso(theta, self.g, self.w) * float(self.w.sum())
 
     def gradient(self, theta: Floats) -> Floats:
-        return giso_gradient(theta, self.g, self.w)
+        return giso_gradient(theta, self.g, self.w) * float(self.w.sum())
 
     def hessian(self, theta: Floats) -> Floats:
         return np.asarray(self.g.T * (self.w * np.exp(-self.g @ theta)) @ self.g)

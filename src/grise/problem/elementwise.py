@@ -135,7 +135,7 @@ def finite_range(function: Function) -> tuple[float, float]:
 
 def check_version(name: str, given: Any, right: Function, limits: tuple[float, float]) -> None:
     """Raise unless a numpy function gives the same numbers as the `right` one."""
-    energies = _NEAR.clip(*limits)
+    energies = np.append(_NEAR.clip(*limits), 0)  # a solve starts with every energy at zero
     try:
         found = np.asarray(given(energies.copy()), dtype=float)
     except Exception as error:
@@ -146,6 +146,8 @@ def check_version(name: str, given: Any, right: Function, limits: tuple[float, f
     if found.shape != energies.shape:
         raise InputError(f"{name} must be elementwise, but it returned the shape {found.shape}")
     expected = right(energies)
+    sides = right(np.array([-_CLOSE, _CLOSE]))  # at a kink, any slope between these will do
+    expected[-1] = np.nan_to_num(found[-1]).clip(sides.min(), sides.max())
     wrong = np.flatnonzero(~np.isclose(found, expected, _CLOSE, _CLOSE))
     if wrong.size:
         at = wrong[np.abs(energies[wrong]).argmin()]

@@ -289,8 +289,8 @@ class Loss:
     Raises
     ------
     InputError
-        If the function is not as described, or if `value` or `derivative` disagrees with it at one
-        of 400 energies between -30 and 30. Outside that range, only `function` is used.
+        If the function is not as described, or if `value` or `derivative` disagrees with it at zero
+        or at one of 400 energies between -30 and 30. Outside that range, only `function` is used.
 
     Examples
     --------
