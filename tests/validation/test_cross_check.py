@@ -183,3 +183,8 @@ def test_a_set_made_too_small_by_shared_code_fails(monkeypatch):
         LocalSet, "__init__", lambda self, family, u, *_: start(self, family, u, wrong)
     )
     assert "beyond its gap" in str(cross_check(data, basis.family, 3, grise.constraints.box(-1, 1)))
+
+
+def test_a_fit_with_a_constant_column_passes():
+    data = grise.Samples([[0, 0, 1], [0, 1, 1], [1, 0, 1], [1, 1, 1]], weights=[40, 10, 10, 40])
+    assert cross_check(grise.learn(data)).passed
