@@ -12,7 +12,7 @@ from grise.fast.design.layout import Layout, batches
 from grise.fast.design.objective import Objective, batch_objective
 from grise.model.basis.families import Family
 from grise.problem.losses import NodeLoss
-from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.arrays import Flags, Floats, Ints, summed_blocks
 
 
 class JointLayout:
@@ -67,12 +67,8 @@ class JointObjective:
 
     def hessian(self, theta: Floats) -> Any:
         """The loss's Hessian, which is sparse."""
-        from scipy import sparse
-
-        blocks = [node.hessian(theta[own]).ravel() / self._count for node, own in self._nodes]
-        rows = np.concatenate([own.repeat(len(own)) for _, own in self._nodes])
-        columns = np.concatenate([np.tile(own, len(own)) for _, own in self._nodes])
-        return sparse.csr_array((np.concatenate(blocks), (rows, columns)), (len(theta),) * 2)
+        blocks = [node.hessian(theta[own]) / self._count for node, own in self._nodes]
+        return summed_blocks([own for _, own in self._nodes], blocks, len(theta))
 
     def design(self) -> tuple[Any, Floats]:
         """The nodes' design matrices, stacked and sparse, and each row's share of the mean."""
