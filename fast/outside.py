@@ -16,7 +16,7 @@ from grise.model.basis.families import Family
 from grise.parallel.workers import Workers, alone
 from grise.problem.losses import SCREENING
 from grise.problem.options import FEASIBLE
-from grise.problem.posing import Problem
+from grise.problem.posing import Problem, check_floor
 from grise.problem.solution import Solution
 from grise.utils.arrays import EPSILON, Floats, finite_array
 from grise.utils.errors import InputError, SolverError, where
@@ -25,6 +25,10 @@ from grise.utils.progress import counting
 _SHARPER = 100  # our own solve gives the floor, so its gap must be far below tol
 _ROUNDED = 1e-5  # the share of 1 + radius by which `check_solver` lets a norm exceed the radius
 _ADVICE = "That is the true error of your own solver: see grise.validation.check_solver"
+_PROJECTED = (
+    "The radius binds there, so your own solver's tables lost accuracy when they were made "
+    "zero-sum: raise the radius, or keep the zero sums in your solver"
+)
 
 
 @dataclass(frozen=True)
@@ -99,6 +103,8 @@ def _judged(problem: Problem, local: LocalSet, theta: Floats, ours: Solution) ->
     (screening,), _ = objective_of(SCREENING, problem.data, layout)(point, wanted)
     (norm,) = Penalty(options, [local], layout.shape).norm(point)
     value = float(loss + options.penalty * norm)
+    check_floor(local.node, value, ours.floor, gradient)
+    ours_binds = bool(np.abs(ours.theta).sum() > 0.999 * options.radius)
     nearest = None if local.convex else local.nearest(theta)
     return Solution(
         theta=theta,
@@ -108,5 +114,5 @@ def _judged(problem: Problem, local: LocalSet, theta: Floats, ours: Solution) ->
         gradient=gradient,
         objective=float(screening),
         path=nearest[0].path if nearest else (),
-        advice=_ADVICE,
+        advice=_PROJECTED if local.family.zero_sum and ours_binds else _ADVICE,
     )

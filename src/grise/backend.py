@@ -16,7 +16,7 @@ from grise.model.basis.theta import Theta
 from grise.parallel.workers import Map, Workers, alone
 from grise.problem.blanket import Blanket
 from grise.problem.final import FinalProblem
-from grise.problem.posing import Problem
+from grise.problem.posing import Problem, check_floor
 from grise.problem.solution import Solution
 from grise.utils.arrays import EPSILON, Floats
 from grise.utils.errors import ConvergenceWarning, InputError, warn
@@ -66,10 +66,11 @@ class Backend(ABC):
         while True:
             posed = replace(posed, options=replace(posed.options, radius=radius))
             (solution,) = self.solve(posed, posed.family, [local], {}, alone(posed), "Final fit")
-            if problem.is_slack(radius, solution.theta):
+            needed = problem.radius_needed(solution, local.convex)
+            if needed < radius:
                 hold(local, solution.theta, solution.path)
                 return _revalued(problem, posed, local, solution)
-            radius = 2 * problem.radius_around(solution.theta)
+            radius = 2 * needed + problem.radius_around(solution.theta)
 
 
 def _least_norm(local: LocalSet) -> float:
@@ -90,6 +91,7 @@ def _revalued(problem: FinalProblem, posed: Problem, local: LocalSet, found: Sol
         return found
     loss = found.value - posed.options.penalty * penalty_of(local, posed.options).norm(found.theta)
     value = loss + problem.prior.mean(Theta(problem.family, found.theta))
+    check_floor(None, value, found.floor, found.gradient)
     return replace(found, value=value, gap=max(value - found.floor, EPSILON))
 
 

@@ -13,7 +13,7 @@ from grise.analysis.stability import Stability, stability
 from grise.certificates.certificate import Certificate
 from grise.model.centrality import centrality
 from grise.report.fit import edges, one_line, report
-from grise.results.fitted import Fitted
+from grise.results.fitted import Fitted, auxiliary_of
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
 from grise.utils.text import as_html, as_text
@@ -214,6 +214,36 @@ class Fit(Fitted):
 
     def __repr__(self) -> str:
         return one_line(self)
+
+    def auxiliary(self, variable: Any) -> Any:
+        """Give the value of a cvxpy variable of your rules, in a fit with one θ for all the nodes.
+
+        Parameters
+        ----------
+        variable : cvxpy.Variable or str
+            The variable, or the `name` that you gave it.
+
+        Returns
+        -------
+        float or ndarray
+            As from `NodeFit.auxiliary`.
+
+        Raises
+        ------
+        InputError
+            If the rules have no such variable, or the nodes were solved one by one. Each of `nodes`
+            then has its own value.
+
+        Examples
+        --------
+        >>> import cvxpy as cp, grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
+        >>> half = cp.Variable()
+        >>> fit = grise.learn(data, constraints=lambda theta: [theta["a", "b"] == 2 * half])
+        >>> round(fit.auxiliary(half), 2)
+        0.27
+        """
+        return auxiliary_of(self, variable)
 
     def bootstrap(
         self, resamples: int = 200, rng: int | np.random.Generator = 0, n_jobs: int | None = None

@@ -262,23 +262,23 @@ def learn(
         return fit
 
     samples = aligned(samples, family.variables)
-    tol, wanted = tolerance(tol, samples)
-    shared: dict[str, Any] = {"backend": solver, "tol": tol, "n_jobs": n_jobs}
+    final_loss = as_loss("pseudo-likelihood" if loss is None else loss)
+    final_loss.check_for(family.variables.sizes, radius=1)  # the prior keeps theta in some ball
+    tol, wanted = tolerance(tol, samples, scale=final_loss.scale)
+    shared: dict[str, Any] = {"backend": solver, "loss": final_loss, "tol": tol, "n_jobs": n_jobs}
     shared["constraints"] = checked(constraints, family)
     shared["max_solves"], shared["time_limit"] = limits
     job: DenseJob | Job
     if mode == "prediction":
-        from grise.learners.dense.job import DenseJob, dense_penalty
+        from grise.learners.dense.job import DenseJob, allowed, dense_penalty
 
+        family = allowed(family, shared["constraints"])
         job = DenseJob(family, dense_penalty(penalty, family), generator(rng), **shared)
     else:
         from grise.learners.selection.job import Job
 
         if mode == "selection":
             max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
-        if loss is not None:
-            shared["loss"] = as_loss(loss)
-            shared["loss"].check_for(family.variables.sizes, radius=1)  # the ridge sets one
         job = Job(family, max_doubt, joint, **shared)
 
     warn_of_weights(samples)

@@ -2,6 +2,7 @@
 
 import itertools
 import json
+import pickle
 
 import cvxpy as cp
 import numpy as np
@@ -164,6 +165,49 @@ def test_the_reference_reaches_a_hard_final_fit(case):
     assert report.passed, report
 
 
+def test_a_dense_fit_finds_a_better_branch_far_from_zero():
+    data = grise.Samples([[1, 1], [-1, -1], [1, -1], [-1, 1]], [500, 500, 1, 1], names=["a", "b"])
+    near, far = (constraints.box(*ends, [("a", "b")]) for ends in [(-2, -1), (14, 99)])
+    fit = grise.learn(data, goal="prediction", penalty=1, constraints=near | far)
+    assert fit.theta["a", "b"] == pytest.approx(14)  # its value is 0.25, and that of -1 is 2.1
+
+
+@pytest.mark.parametrize("mode", ["selection", "suprise"])
+def test_the_scale_of_a_loss_changes_no_fit(mode):
+    small = pickle.loads(pickle.dumps(grise.Loss(lambda e: 1e-5 * cp.exp(-e))))
+    usual, scaled = (
+        grise.learn(table(2, 2), loss=own, **MODES[mode]) for own in ("screening", small)
+    )
+    assert scaled.theta.vector == pytest.approx(usual.theta.vector, abs=3e-3)
+    assert scaled.stderr.vector == pytest.approx(usual.stderr.vector, rel=1e-2)
+
+
+def test_a_dense_fit_keeps_only_the_edges_of_a_known_graph():
+    fit = grise.learn(table(3, 2), goal="prediction", constraints=constraints.known_graph(CHAIN))
+    assert fit.structure == CHAIN
+
+
+def test_the_command_verifies_a_fit_against_its_structure(tmp_path):
+    table_file, edges, proof = (str(tmp_path / name) for name in ("t.csv", "e.csv", "c.json"))
+    grise.save(table(2, 2), table_file)
+    (tmp_path / "e.csv").write_text("x0,x1\nx1,x2\n")
+    assert main(["learn", table_file, "--structure", edges, "--certificate", proof]) == 0
+    check = ["verify", proof, "--data", table_file, "--constraint", "none", "--structure", edges]
+    assert main(check) == 0
+    (tmp_path / "e.csv").write_text("x0,x1\nx1,x3\n")
+    assert main(check) == 1
+
+
+def test_a_variable_with_no_factor_pays_no_penalty():
+    data = table(2, 2)
+    family = grise.monomials(data.variables, scopes=CHAIN[:1])
+    own, plain = (
+        grise.fast.solve_joint(data, family, 3, penalty=penalty)
+        for penalty in (lambda theta: 0.1 * cp.norm1(theta.vector), 0.1)
+    )
+    assert own.value == pytest.approx(plain.value, abs=2e-6)
+
+
 @pytest.mark.parametrize(("mode", "module"), [("selection", blanket), ("prediction", likelihood)])
 def test_a_fault_in_the_fast_pseudo_likelihood_fails_the_cross_check(mode, module, monkeypatch):
     def too_warm(energies):
@@ -183,6 +227,7 @@ def test_a_fault_in_the_fast_pseudo_likelihood_fails_the_cross_check(mode, modul
         ({"max_solves": "x"}, "takes no max_solves"),
         ({"joint": True}, "joint .* without constraints"),
         ({"rng": 3}, "takes no rng"),
+        ({"goal": "prediction", "penalty": 1, "rng": 3}, "rng would do nothing"),
         ({"method": "entropic"}, "takes no method"),
         ({"penalty_norm": "group"}, "takes no penalty_norm"),
         ({"structure": CHAIN, "max_doubt": 0.1}, "takes no max_doubt"),

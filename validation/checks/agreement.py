@@ -140,7 +140,7 @@ def cross_check(
     constraints: Constraints | None = None,
     tol: float | None = None,
     *,
-    loss: str | Loss = "screening",
+    loss: str | Loss | None = None,
     penalty: Penalty = 0.0,
     penalty_norm: str = "l1",
     method: Method = "auto",
@@ -172,7 +172,7 @@ def cross_check(
         The sets Y_u.
     tol : float, optional
         The gap to reach. As in `grise.fast.solve`.
-    loss : {"screening", "log-screening", "pseudo-likelihood"}, default "screening"
+    loss : {"screening", "log-screening", "pseudo-likelihood"}, optional
         The loss to minimise. "screening" is the paper's objective S_n (Eq. 12).
     penalty : float, mapping or callable, default 0.0
         What is added to the loss. As in `grise.fast.solve`.
@@ -217,7 +217,7 @@ def cross_check(
     if isinstance(data, Fit):
         others = family, radius, constraints, tol, nodes, n_jobs, time_limit
         given = [other is not None for other in others]
-        given += map(is_given, (loss, penalty, penalty_norm), ("screening", 0, "l1"))
+        given += map(is_given, (loss, penalty, penalty_norm), (None, 0, "l1"))
         given += map(is_given, (method, max_solves, joint), ("auto", MAX_SOLVES, False))
         if any(given):
             raise InputError("a fit is checked with its own settings: give no other argument")
@@ -225,6 +225,7 @@ def cross_check(
     if family is None:
         raise InputError("give a family and a radius with the samples, or pass a fit from learn")
 
+    loss = "screening" if loss is None else loss
     data = data if isinstance(data, Samples) else Samples(data)
     options: dict[str, Any] = {"loss": loss, "penalty": penalty, "penalty_norm": penalty_norm}
     limits: dict[str, Any] = {"max_solves": max_solves, "time_limit": time_limit}

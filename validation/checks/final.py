@@ -125,7 +125,15 @@ def second_opinions(fit: Fitted) -> Iterator[tuple[FitJudge, NodeFit, NodeFit]]:
 
 
 def _of_final(problem: FinalProblem, own: Solution) -> tuple[FitJudge, NodeFit, NodeFit]:
-    other = _other(own.method).fit(problem, Sets.of(problem))
+    try:
+        other = _other(own.method).fit(problem, Sets.of(problem))
+    except InputError as error:
+        if problem.complete or own.method != "cvxpy":
+            raise
+        raise InputError(
+            "with missing cells, only the reference backend solves this fit's problem, so there is "
+            "no second opinion: learn with missing='drop' or 'letter'"
+        ) from error
     posed, local = as_joint(problem, own.theta)
     gradient = max(own.gradient, other.gradient, key=len)  # the fast backend's kernels give none
     first, second = (fit_of(posed, local, replace(s, gradient=gradient)) for s in (own, other))

@@ -14,7 +14,7 @@ from grise.data.samples import Samples, rescaled
 from grise.model.basis.coordinates import Coordinates, free_places
 from grise.model.basis.theta import Theta
 from grise.problem.final import FinalProblem
-from grise.problem.losses import NodeLoss
+from grise.problem.losses import LOG_SCREENING, NodeLoss
 from grise.problem.priors import Ridge
 from grise.problem.solution import Solution
 from grise.results.nodes import NodeFit
@@ -55,7 +55,8 @@ class Sandwich:
             own = np.concatenate([self.places[scope] for scope in scopes])
             blanket = FastBlanket(data, coordinates, variables.column(node), scopes)
             pulls, gradient, hessian, total = loss.derivatives(blanket, self.beta[own])
-            scale = blanket.totals.sum() / total if total else 1  # to a sum over the rows
+            # n times the loss. Of the losses, only log S is no sum over the node's rows.
+            scale = data.weights.sum() / total if loss == LOG_SCREENING and total else 1
             self.gradient[own] += scale * gradient
             self._blocks.append(scale * hessian)
             self._nodes.append((blanket, scale * pulls, own))
@@ -126,6 +127,7 @@ def of_final(problem: FinalProblem, solution: Solution) -> StandardErrors:
     except InputError as reason:
         return refused(theta, str(reason))
     ridge = np.concatenate([len(scope) * prior.precisions[scope] for scope in sandwich.places])
+    ridge *= problem.n / prior.n
     hessian = sandwich.hessian() + sparse.diags_array(ridge)
     solve, size = factored(hessian), len(ridge)
 
@@ -144,7 +146,7 @@ def of_final(problem: FinalProblem, solution: Solution) -> StandardErrors:
         # The prior adds pseudo-rows, so that an estimate that rests on it does not look precise.
         for start in range(0, size, _PSEUDO_ROWS):
             units = np.eye(size, min(_PSEUDO_ROWS, size - start), -start)
-            yield Influences(solve(units * np.sqrt(ridge)[:, None]))
+            yield Influences(solve(units * np.sqrt(ridge * problem.options.loss.scale)[:, None]))
 
     return StandardErrors(theta, influences(), refusals, prior.coordinates)
 

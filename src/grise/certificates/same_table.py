@@ -137,7 +137,7 @@ def absent_scopes(claim: dict[str, Any], own: Family) -> str | None:
         return None
     return (
         f"it holds {possible - len(own.scopes):,} of the {possible:,} scopes at zero. If that is "
-        "meant, give grise.verify the family"
+        "meant, give grise.verify the family, or the command --structure"
     )
 
 

@@ -128,8 +128,8 @@ def compare(options: Namespace) -> int:
 def _arguments(options: Namespace) -> dict[str, Any]:
     """The options of `learn` that depend on its mode. The structure is still a file's name."""
     same = {name: getattr(options, name) for name in ("min_strength", "max_doubt", "structure")}
-    dense = options.goal == "prediction"  # in other modes, the seed is only for the analyses
-    return node_problem(options) | same | {"rng": options.seed if dense else 0}
+    tuned = options.goal == "prediction" and not options.penalty  # else the seed is for analyses
+    return node_problem(options) | same | {"rng": options.seed if tuned else 0}
 
 
 def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit:

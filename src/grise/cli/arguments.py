@@ -296,6 +296,7 @@ def _verifying_arguments(sub: argparse.ArgumentParser) -> None:
         metavar="SET",
         help="the set that it must be about, written as for 'learn'; or none",
     )
+    add("--structure", metavar="CSV", help="the cliques that it must be on, as for 'learn'")
     add("--max-gap", type=float, metavar="G", help="the largest gap that will do")
     add("--all", action="store_true", help="print every parameter and every constraint")
 

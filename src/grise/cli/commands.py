@@ -20,11 +20,12 @@ from grise.data.intervals import cuts_in
 from grise.data.samples import from_codes
 from grise.data.variables import with_order
 from grise.io import alignments
+from grise.io.edges import read_structure
 from grise.io.models import FORMATS, check_ending, format_of, load_model, save
 from grise.io.options import Options
 from grise.io.reading import read, read_samples
 from grise.io.writing import write_table
-from grise.learners.families import choose_family
+from grise.learners.families import choose_family, given_family
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, positive, whole, worker_count
 
@@ -127,8 +128,14 @@ def verify(options: Namespace) -> int:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} says how to read a table, so it needs --data")
     constraints: object = [] if options.constraint == ["none"] else constraints_of(options)
+    family = None
+    if options.structure is not None:
+        if samples is None:
+            raise InputError("--structure names a table's columns, so it needs --data")
+        cliques = read_structure(options.structure, samples.variables)
+        family = given_family(samples, None, cliques, None).detached()
     verdict = verification.verify(
-        options.certificate, samples, constraints, options.max_gap, full=options.all
+        options.certificate, samples, constraints, options.max_gap, family=family, full=options.all
     )
     print(verdict)
     return 0 if verdict.passed else 1

@@ -40,7 +40,10 @@ _MODES = {
 }
 
 # Where an option does belong.
+_SEARCHING = "the modes that take a set that is not convex: SUPRISE and dense fits"
 _HOMES = {
+    "max_solves": _SEARCHING,
+    "time_limit": _SEARCHING,
     "joint": "the other modes, as a dense fit is always joint",
     "loss": "the other modes, as a dense fit is tuned on the pseudo-likelihood",
     "max_doubt": "selection, which takes no radius, min_strength, structure or goal",
@@ -73,6 +76,8 @@ def mode_of(goal: str, options: Mapping[str, Any]) -> str:
             raise InputError(f"{title} takes no {_spelled(name)}: that belongs to {home}")
         if name in needs and needs[name] not in given:
             raise InputError(f"{_spelled(name)} would do nothing here without {needs[name]}")
+    if "rng" in given and "penalty" in given:
+        raise InputError("rng would do nothing with a given penalty, as no rows are held out")
     return mode
 
 

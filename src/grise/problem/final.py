@@ -14,6 +14,7 @@ from grise.problem.balls import Balls
 from grise.problem.posing import Problem
 from grise.problem.priors import Prior
 from grise.problem.sets import as_set, whole_model
+from grise.problem.solution import Solution
 from grise.utils.arrays import Floats
 
 _ROOM = 10  # a ball is this much larger than it need be, so that few fits outgrow the first
@@ -38,19 +39,26 @@ class FinalProblem(Problem):
         return not (self.data.codes == MISSING).any()
 
     @cached_property
-    def reach(self) -> float:
-        """How far, in ℓ1 norm at a node, the minimiser can be from a point with a gap of tol."""
+    def _flatness(self) -> float:
+        """The most that a node's squared ℓ1 norm grows for each unit of the prior."""
         widest = max(map(len, Balls(self.family, None, 1).each))
         curvature = self.prior.curvature(self.family) / len(self.family.variables)
-        return math.sqrt(2 * self.options.tol * widest / curvature)
+        return 2 * widest / curvature
 
     def radius_around(self, theta: Floats) -> float:
-        """A radius with room for the minimiser, if theta is within tol of the minimum."""
-        return _ROOM + 2 * self._norm(theta) + self.reach
+        """A radius with room for the minimiser, if theta is within tol of a convex minimum."""
+        return _ROOM + 2 * self._norm(theta) + math.sqrt(self._flatness * self.options.tol)
 
-    def is_slack(self, radius: float, theta: Floats) -> bool:
-        """Whether the minimiser in a ball, to which theta is near, is the minimiser without it."""
-        return self._norm(theta) + self.reach < radius
+    def radius_needed(self, solution: Solution, convex: bool) -> float:
+        """If a solution is from a ball larger than this, its gap also holds with no ball.
+
+        Over a convex set, the prior's curvature keeps the ball's minimiser near the solution, and a
+        minimiser inside the ball is global. Otherwise a far point could still be better, unless its
+        prior alone exceeds the solution's value.
+        """
+        if convex:
+            return self._norm(solution.theta) + math.sqrt(self._flatness * solution.gap)
+        return math.sqrt(self._flatness * (solution.value - self.options.loss.floor))
 
     def _norm(self, theta: Floats) -> float:
         return float(Balls(self.family, None, 1).norms(theta).max())

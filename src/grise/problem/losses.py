@@ -35,6 +35,7 @@ class NodeLoss(ABC):
 
     name: str
     floor = 0.0  # a lower bound on the loss
+    scale = 1.0  # the size of its slope at zero energy, beside that of screening
     smooth = True  # whether its gradient is continuous
 
     @property
@@ -170,6 +171,12 @@ class OwnLoss(NodeLoss):
         expression = elementwise.expression_at(function, np.zeros(1))
         self.floor = 0.0 if expression.is_nonneg() else -math.inf
         self._text = str(expression).replace("PowerApprox", "power")
+        self.scale = abs(self._slope_at_zero) or 1.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from joblib import wrap_non_picklable_objects  # its functions may be lambdas
+
+        return _restored, (wrap_non_picklable_objects(vars(self), keep_wrapper=False),)
 
     def __repr__(self) -> str:
         return f"Loss({self._text})"
@@ -262,6 +269,12 @@ class OwnLoss(NodeLoss):
             )
 
 
+def _restored(attributes: dict[str, Any]) -> OwnLoss:
+    loss = OwnLoss.__new__(OwnLoss)
+    vars(loss).update(attributes)
+    return loss
+
+
 class Loss:
     """A loss of your own: the mean over the rows of a convex function of each row's local energy.
 
@@ -277,14 +290,6 @@ class Loss:
         The same function in numpy, which the fast backend then uses.
     derivative : callable, optional
         Its derivative in numpy, likewise. At a kink, either side's will do.
-
-    Attributes
-    ----------
-    function : callable
-        The function that was given.
-    smooth : bool
-        Whether no kink was found. With a kink, the fast backend too solves a cone program, and
-        there are no standard errors.
 
     Raises
     ------
@@ -305,9 +310,6 @@ class Loss:
     (0.55, True)
     """
 
-    function: Callable[[Any], Any]
-    smooth: bool
-
     def __init__(
         self,
         function: Callable[[Any], Any],
@@ -315,7 +317,19 @@ class Loss:
         derivative: Callable[[Floats], Floats] | None = None,
     ) -> None:
         self._own = OwnLoss(function, value, derivative)
-        self.function, self.smooth = function, self._own.smooth
+
+    @property
+    def function(self) -> Callable[[Any], Any]:
+        """The function that was given."""
+        return self._own.function
+
+    @property
+    def smooth(self) -> bool:
+        """Whether no kink was found.
+
+        With a kink, the fast backend too solves a cone program, and there are no standard errors.
+        """
+        return self._own.smooth
 
     def __repr__(self) -> str:
         return repr(self._own)

@@ -154,12 +154,13 @@ def pose(
     constraints = checked(constraints, family)
     samples = data if isinstance(data, Samples) else Samples(data)
     rows = complete(aligned(samples, family.variables))
-    tol, wanted = tolerance(tol, rows, radius)
+    loss = as_loss(loss)
+    tol, wanted = tolerance(tol, rows, radius, loss.scale)
     options = SolveOptions(
         radius,
         constraints,
         tol,
-        as_loss(loss),
+        loss,
         penalty,
         one_of("penalty_norm", penalty_norm, PENALTY_NORMS),
         weights,

@@ -26,8 +26,8 @@ class Tolerance(NamedTuple):
     wanted: float = math.inf  # infinite if the user chose tol
 
 
-def tolerance(tol: Any, data: Samples, radius: float = math.inf) -> Tolerance:
-    """The argument `tol`, or if it is None, the default for these samples."""
+def tolerance(tol: Any, data: Samples, radius: float = math.inf, scale: float = 1) -> Tolerance:
+    """The argument `tol`, or if it is None, the default for these samples and a loss's scale."""
     if tol is not None:
         return Tolerance(positive("tol", tol))
     finest = _FINEST * (max(1, radius / _FINEST_UP_TO) if radius < math.inf else 1)
@@ -36,7 +36,8 @@ def tolerance(tol: Any, data: Samples, radius: float = math.inf) -> Tolerance:
     if not (data.design.sampling or are_whole(weights)):
         # Probabilities say as much as a sample that is large enough to hold their rarest row.
         resolution = max(n, float(weights.sum()) / float(weights.min()))
-    return Tolerance(min(TOL, max(_TIMES_N / resolution, finest)), _TIMES_N / n)
+    tol = min(TOL, max(_TIMES_N / resolution, finest))
+    return Tolerance(tol * min(scale, 1), _TIMES_N / n)
 
 
 def warn_of_precision(gap: float, tol: float, wanted: float) -> None:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from grise.backend import as_joint
 from grise.certificates.certificate import Certificate
 from grise.data.samples import Samples, letter_counts
 from grise.data.variables import Scope, Variables
@@ -17,10 +18,11 @@ from grise.model.model import Model
 from grise.problem.final import FinalProblem
 from grise.problem.options import SolveOptions
 from grise.problem.solution import Solution
-from grise.results.nodes import NodeFit
+from grise.results.nodes import NodeFit, fit_of
 from grise.results.rounds import Round
 from grise.results.standard_errors import StandardErrors
 from grise.utils.arrays import Floats
+from grise.utils.errors import InputError
 
 
 class Rejected(NamedTuple):
@@ -136,3 +138,16 @@ class Fitted:
     @cached_property
     def _frequencies(self) -> list[Floats]:
         return [counts / max(counts.sum(), 1e-300) for counts in letter_counts(self._data)]
+
+
+def auxiliary_of(fit: Fitted, variable: Any) -> Any:
+    """See `Fit.auxiliary`."""
+    if fit._final is not None:
+        problem, solution = fit._final
+        posed, local = as_joint(problem, solution.theta)
+        return fit_of(posed, local, solution).auxiliary(variable)
+    if not fit.rounds:
+        raise InputError("a refined fit has no constraints, and so no variables")
+    if fit.rounds[-1].joint is None:
+        raise InputError("each node has its own value: ask fit.nodes[name].auxiliary")
+    return fit.rounds[-1].joint.auxiliary(variable)

@@ -98,6 +98,7 @@ def _remembered(statement: Statement, size: int) -> Translation:
 
 def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
     """The (theta, t) at which t is at least the penalty: jointly, the mean of the nodes' own."""
+    pieces = [piece for piece in pieces if piece.family.size]  # a node with no factor pays nothing
 
     def build() -> Statement:
         theta = cp.Variable(family.size + 1, name="theta")

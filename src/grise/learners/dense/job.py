@@ -14,17 +14,19 @@ from grise.fit import Fit
 from grise.learners.dense.higher import enlarged, pairs_of
 from grise.learners.dense.tuning import STAGES, Tuning
 from grise.learners.final import Learner, counted_rows
+from grise.learners.selection.subspaces import spans_of
 from grise.model.basis.families import Family
 from grise.parallel.workers import threaded
 from grise.problem.final import FinalProblem
 from grise.problem.priors import DensePenalty
+from grise.problem.sets import ConstraintSet
 from grise.results.fitted import Settings
 from grise.results.standard_errors import refused
 from grise.utils.errors import InputError, generator, positive
 from grise.utils.progress import watching
 
 _SHRUNK = "the penalty shrinks the estimates. Use bootstrap(), or the goal 'structure'"
-_NO_EVIDENCE = "Every pair is kept and shrunk, so an edge here is no evidence of a dependence."
+_NO_EVIDENCE = "Pairs are shrunk and not tested, so an edge here is no evidence of a dependence."
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,14 @@ class DenseJob(Learner):
             _refit=again,
             _relearn=again,
         )
+
+
+def allowed(family: Family, constraints: ConstraintSet | None) -> Family:
+    """The family without the scopes that a set of subspaces, such as a known graph, rules out."""
+    spans = None if constraints is None else spans_of(family, constraints)
+    if not spans:
+        return family
+    return family.part(np.array([s not in spans or spans[s].size > 0 for s in family.columns]))
 
 
 def dense_penalty(penalty: Any, family: Family) -> DensePenalty | None:

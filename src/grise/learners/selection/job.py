@@ -140,12 +140,13 @@ class Job(Learner):
         terms, forms, data = network.terms, network.forms, network.data
         chosen = terms.in_forms(forms)
         precisions = {scope: terms.ridge(scope)[: chosen.size(scope)] for scope in forms}
+        n = float(data.weights.sum()) / self.loss.scale  # so it is as light beside any loss
         return FinalProblem(
             data,
             part_of(self.family, forms),
             self.options(nodes=len(data.variables)),
             n_given,
-            prior=Ridge(chosen, precisions, n=float(data.weights.sum())),
+            prior=Ridge(chosen, precisions, n=n),
             trends=tuple(sorted(chosen.trends - terms.coordinates.trends)),
             subspaces=network.sets is None,
             shared=network.sets is None or bool(network.sets.jointly) or not sets.shared_tie(),
