@@ -44,12 +44,13 @@ class Sandwich:
 
         family, variables = theta.family, data.variables
         self.places = coordinates.places(family.columns)  # of each scope's free parameters
-        parts = (coordinates.beta(s, theta[variables.scope(s)]) for s in family.columns)
+        tables = np.split(theta.vector, family.starts[1:])
+        parts = map(coordinates.beta, family.columns, tables)
         self.beta = np.concatenate([np.zeros(0), *parts])
         self.gradient = np.zeros(len(self.beta))
         self._weights, self._nodes, self._blocks = data.weights, [], []
         for node in nodes:
-            scopes = family.at(node).columns
+            scopes = family.columns if theta.node is not None else family.at(node).columns
             if not scopes or len(variables[node]) < 2:
                 continue
             own = np.concatenate([self.places[scope] for scope in scopes])
@@ -64,6 +65,13 @@ class Sandwich:
     def hessian(self) -> Any:
         """The Hessian in the free parameters, which is sparse."""
         return summed_blocks([own for *_, own in self._nodes], self._blocks, len(self.beta))
+
+    def dense_hessian(self) -> Floats:
+        """The same, as an array."""
+        total = np.zeros((len(self.beta), len(self.beta)))
+        for (*_, own), block in zip(self._nodes, self._blocks, strict=True):
+            total[own[:, None], own] += block
+        return total
 
     def scores(self, rows: slice) -> Floats:
         """(free parameters, rows): each row's gradient."""
@@ -164,7 +172,7 @@ def _check_free(fit: NodeFit, data: Samples) -> None:
 def _inverse(sandwich: Sandwich, total: float, fit: NodeFit) -> Floats:
     """The inverse Hessian, if the estimate is a free minimum. The loss is the sum over `total`."""
     gradient = sandwich.gradient
-    values, vectors = np.linalg.eigh(sandwich.hessian().toarray())
+    values, vectors = np.linalg.eigh(sandwich.dense_hessian())
     if values.size and values[0] <= 1e-10 * values[-1]:
         raise InputError("the data do not determine the parameters")
     inverse = (vectors / values) @ vectors.T
