@@ -52,7 +52,8 @@ class FastBlanket(Blanket):
         """(contexts, features): each scope's `View.features`, side by side."""
         features, done = np.empty((self._width, len(self.totals))), 0
         for view in self._views:
-            block = features[done : (done := done + len(view.features))]
+            block = features[done : done + len(view.features)]
+            done += len(block)
             cells = self.cells_of(view.others)
             if view.features.shape == (1, 2):  # arithmetic is quicker than a look-up
                 (low, high), block[0] = view.features[0].tolist(), cells
@@ -61,7 +62,8 @@ class FastBlanket(Blanket):
             else:
                 view.features.take(cells, axis=1, out=block, mode="clip")
             if self._gappy and self._gappy.intersection(view.others):
-                weights = self.totals * (seen := self.observed(view.others))
+                seen = self.observed(view.others)
+                weights = self.totals * seen
                 block[:, ~seen] = (block @ weights / max(weights.sum(), 1e-300))[:, None]
         return features.T
 

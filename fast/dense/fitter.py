@@ -26,7 +26,8 @@ class Fitter:
     def __init__(self, data: Samples, family: Family, each: Map, test: Samples | None = None):
         self.data, self._test, self._each = data, test, each
         self._cells = float(data.weights.sum()) * len(data.variables)
-        self._axes = axes_of(family, counts := letter_counts(data))
+        counts = letter_counts(data)
+        self._axes = axes_of(family, counts)
         memory.require(
             _BYTES * family.size,
             f"a dense fit of {family.size:,} parameters",

@@ -51,7 +51,9 @@ class Layout:
         for rows, members in by_order(family.members):
             first, labels = distinct_rows(widths[members])
             for label, shape in enumerate(map(tuple, widths[members[first]].tolist())):
-                if count := int(np.sum(own := labels == label)) * prod(shape):
+                own = labels == label
+                count = int(own.sum()) * prod(shape)
+                if count:
                     place = slice(self.size, self.size + count)
                     self.groups.append(Group(rows[own], members[own], shape, place))
                     self.size += count
@@ -74,7 +76,8 @@ class Layout:
         if len(shape) < 2:
             starts = (1 + self.first[others]).sum(axis=1)
         else:
-            for partner in (partners := list(map(tuple, others.tolist()))):
+            partners = list(map(tuple, others.tolist()))
+            for partner in partners:
                 if partner not in self.partners:
                     self.partners[partner] = self.features
                     self.features += int(prod(shape))

@@ -32,7 +32,8 @@ class PseudoLikelihood:
         self._means: Floats = self.features.means.astype(dtype)
         self._kinds: list[tuple[slice, Ints, Floats]] = []  # rows of the matrix, nodes, contrasts
         for letters, own in groupby(layout.nodes.tolist(), lambda u: len(layout.axes[u])):
-            start = layout.first[(nodes := np.array(list(own)))[0]]
+            nodes = np.array(list(own))
+            start = layout.first[nodes[0]]
             axes: Floats = np.array([layout.axes[u] for u in nodes], dtype)
             if letters > 1:
                 self._kinds.append((slice(start, start + len(nodes) * (letters - 1)), nodes, axes))
@@ -95,7 +96,8 @@ def _spins(energies: Floats, codes: Ints, _: Any) -> Floats:
     sizes, tilts = np.abs(energies), np.tanh(energies)
     losses = sizes - spins * energies + np.log(2 / (1 + np.abs(tilts)))
     np.subtract(tilts, spins, out=energies)
-    if (gaps := codes == MISSING).any():
+    gaps = codes == MISSING
+    if gaps.any():
         losses[gaps] = energies[gaps] = 0
     return np.asarray(losses)
 

@@ -111,7 +111,8 @@ def _left(letters: Block, coefficients: Block) -> Any:
 def _right(coefficients: Block, matrix: Block) -> Block:
     """coefficients @ matrix, as one large product of the rows that are not zero."""
     flat = coefficients.reshape(-1, len(matrix))
-    if (moving := flat.any(axis=1)).all():
+    moving = flat.any(axis=1)
+    if moving.all():
         return (flat @ matrix).reshape(coefficients.shape)
     product = np.zeros_like(flat)
     product[moving] = flat[moving] @ matrix

@@ -35,7 +35,8 @@ def branch_and_bound(
 
     leaves = {root: visit(root, UNKNOWN)}
     while live := list(filter(worth_splitting, leaves)):
-        if limits.reached(len(solved), found := best.theta is not None):
+        found = best.theta is not None
+        if limits.reached(len(solved), found):
             break
         # Go deep until there is a point of the set, and then take the lowest floor first.
         branch = min(live, key=lambda each: leaves[each].floor if found else -len(each.path))

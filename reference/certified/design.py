@@ -78,7 +78,8 @@ def designs(data: Samples, family: Family, node: str | None, fills: bool = False
     """The design of a node, or with None those of all nodes, if their program fits in memory."""
     found, entries = [], 0
     for name in family.variables if node is None else [node]:
-        found.append(design := Design(data, family, name, fills))
+        design = Design(data, family, name, fills)
+        found.append(design)
         rows, size = len(design.w), len(design.places)
         entries += max(rows, int(design.family.widths.max(initial=0))) * size
         what = f"the cone program of {node!r} ({rows:,} rows by {size:,} factors)"

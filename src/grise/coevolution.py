@@ -57,7 +57,8 @@ def contacts(alignment: Any, *, n_jobs: int | None = None) -> Floats:
     for columns, start, width in zip(family.columns, family.starts, family.widths, strict=True):
         if len(columns) == 2:
             table = family.potential(columns, model.theta.vector[start : start + width])
-            if (table := table[kept[columns[0]]][:, kept[columns[1]]]).size:
+            table = table[kept[columns[0]]][:, kept[columns[1]]]
+            if table.size:
                 norms[columns] = np.linalg.norm(centred(table, [0, 1]))
     return _corrected(norms + norms.T)
 

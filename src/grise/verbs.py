@@ -485,7 +485,8 @@ def _starts(given: Any, family: Family, nodes: Sequence[str | None]) -> dict[str
     """Where each of these nodes' problems starts. None is the joint problem."""
     if given is None:
         return {}
-    if not isinstance(given := getattr(given, "theta", given), Mapping):
+    given = getattr(given, "theta", given)
+    if not isinstance(given, Mapping):
         raise InputError(f"start must be a result or a {{scope: parameters}}, not {given!r}")
     if not (given and all(isinstance(fit, NodeFit) for fit in given.values())):
         return {node: _vector(given, family, node) for node in nodes}

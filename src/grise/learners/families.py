@@ -48,7 +48,8 @@ def given_family(
         if constraints is not None:  # a scope that they name joins the family, and stays zero
             from grise.constraints.conic.translation import scopes_lacking
 
-            family = basis(variables, scopes=[*scopes, *(rules := as_set(constraints)).named])
+            rules = as_set(constraints)
+            family = basis(variables, scopes=[*scopes, *rules.named])
             lacking = scopes_lacking(family, everywhere(rules, family))
             family = basis(variables, scopes=[*family.scopes, *lacking])
     if absent := [clique for clique in cliques if find(family.members, clique) is None]:

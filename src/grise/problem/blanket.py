@@ -124,7 +124,8 @@ def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]
     codes, sizes = data.codes.T[neighbours], data.variables.sizes[neighbours]
     spans = (sizes + (codes.max(axis=1) == MISSING)).tolist()
     letters = int(data.variables.sizes[node])
-    if (count := prod(spans)) * (letters + 1) <= min(len(data), 2**16):
+    count = prod(spans)
+    if count * (letters + 1) <= min(len(data), 2**16):
         keys: Ints = np.zeros(len(data), np.uint16)  # 16 bits and no sort: many times faster
         for column, span in zip(codes, spans, strict=True):
             keys *= span

@@ -11,9 +11,9 @@ from scipy.linalg import lapack
 from grise.utils.arrays import Floats
 from grise.utils.errors import SolverError
 
-_STEPS = 3000
-_RENEWAL = 32  # the most steps between Hessians
-_DENSE = 4000  # the most unknowns for which a sparse Hessian is factored as a dense one
+_STEPS = 3000  # only a guard: a fit that stops here reports its gap
+_RENEWAL = 32  # the most steps between Hessians, which bounds how stale one gets
+_DENSE = 4000  # the most unknowns for which a sparse Hessian is factored as a dense one: 128 MB
 
 Solve = Callable[[Floats], Floats]
 
@@ -82,13 +82,12 @@ def _descend(loss: Smooth, point: Point, step: Floats) -> Point:
     slope = float(point.gradient @ step)
     noise = abs(point.value) * (1e-13 if step.dtype == np.float64 else 1e-7)
     length = 1.0
-    while (
-        not (trial := loss.at(point.beta + length * step)).value
-        <= (point.value + 1e-4 * length * slope + noise)
-        and length > 1e-12
-    ):
+    while True:
+        trial = loss.at(point.beta + length * step)
+        enough = point.value + 1e-4 * length * slope + noise
+        if trial.value <= enough or length <= 1e-12:
+            return trial
         length /= 2
-    return trial
 
 
 class Steps(Protocol):
@@ -136,7 +135,8 @@ class FreeSteps:
                 self._last = None
         if self._last:
             s, y = point.beta - self._last[0], point.gradient - self._last[1]
-            if (sy := float(s @ y)) <= 0:  # impossible for a convex loss, but for rounding
+            sy = float(s @ y)
+            if sy <= 0:  # impossible for a convex loss, but for rounding
                 return None
             self._pairs.append((s, y, sy))
             scale = 1.0 if exact else sy / float(y @ self._solve(y))
@@ -157,7 +157,8 @@ def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
     """Damped Newton's method. From an infeasible point it takes the full step, into the set."""
     for _ in range(steps.limit):
         feasible = steps.feasible
-        if (step := steps(point)) is None:
+        step = steps(point)
+        if step is None:
             break
         point = _descend(loss, point, step) if feasible else loss.at(point.beta + step)
     return point
@@ -167,5 +168,6 @@ def minimise(
     loss: Smooth, start: Floats, tol: float, solve: Solve | None = None
 ) -> tuple[Point, float]:
     """Minimise without constraints to about `tol`. Return the point, and the estimated minimum."""
-    point = newton(loss, loss.at(start), steps := FreeSteps(loss, tol, solve))
+    steps = FreeSteps(loss, tol, solve)
+    point = newton(loss, loss.at(start), steps)
     return point, point.value - min(steps.left, tol)

@@ -338,9 +338,11 @@ def per_node(build: Callable[[Theta], Constraints | None], scopes: Scopes = None
     """
 
     def pieces(family: Family, node: str | None) -> list[Piece]:
-        if (built := build(Point(family, np.zeros(family.size), node))) is None:
+        built = build(Point(family, np.zeros(family.size), node))
+        if built is None:
             return []
-        if (built := as_set(built)).across:  # only its rules can reach the other nodes' scopes
+        built = as_set(built)
+        if built.across:  # only its rules can reach the other nodes' scopes
             built = ConstraintSet(built)
         found = built.pieces(family, node)
         if not found:  # a list of scopes may well be empty at one node, but an order must exist
@@ -398,7 +400,8 @@ def made(
 
 
 def _rebuilt(kind: type[ConstraintSet], attributes: dict[str, Any]) -> ConstraintSet:
-    vars(new := kind.__new__(kind)).update(attributes)
+    new = kind.__new__(kind)
+    vars(new).update(attributes)
     return new
 
 
@@ -406,7 +409,8 @@ def everywhere(constraints: ConstraintSet, family: Family) -> list[Piece]:
     """All of a set's pieces on a whole model: those across nodes, and then each node's."""
     found = constraints.across(family) if constraints.across else []
     for column, node in enumerate(family.variables):
-        places = family.factors(rows := family.rows_at(column))
+        rows = family.rows_at(column)
+        places = family.factors(rows)
         own = constraints.pieces(family.part(rows), node)
         found += [replace(piece, places=places[piece.places]) for piece in own if not piece.implied]
     return found

@@ -94,7 +94,8 @@ class StandardErrors(Theta):
     def _check(self, scope: Any) -> int:
         """The scope's index, or an InputError if the scope has no standard error."""
         variables = self.family.variables
-        names = variables.scope(columns := variables.columns(scope))
+        columns = variables.columns(scope)
+        names = variables.scope(columns)
         row = find(self.family.members, columns)
         if row is None:
             raise NotFoundError(f"{names} is not in the fit, so it has no standard error")
@@ -134,7 +135,8 @@ class StandardErrors(Theta):
         >>> grise.learn(data).stderr.around("a").scopes
         [('a',), ('a', 'b')]
         """
-        for scope in (own := super().around(node)).scopes:
+        own = super().around(node)
+        for scope in own.scopes:
             self._check(scope)
         return own
 

@@ -94,8 +94,9 @@ class Tuning:
         """The best level for these other settings, to a factor of two."""
         start = best
         for factor in (2, 1 / 2):
-            while _LEVELS[0] <= (level := best.level * factor) / self._unit <= _LEVELS[1]:
-                if not self._beats(new := replace(best, level=level), best):
+            while _LEVELS[0] <= best.level * factor / self._unit <= _LEVELS[1]:
+                new = replace(best, level=best.level * factor)
+                if not self._beats(new, best):
                     break
                 best = new
             if best != start:
@@ -107,7 +108,8 @@ class Tuning:
         start, place = best, values.index(getattr(best, setting))
         for others in (values[place + 1 :], values[:place][::-1]):
             for value in others:
-                if not self._beats(new := self._leveled(replace(best, **{setting: value})), best):
+                new = self._leveled(replace(best, **{setting: value}))
+                if not self._beats(new, best):
                     break
                 best = new
             if best != start:

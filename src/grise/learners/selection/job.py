@@ -31,9 +31,9 @@ from grise.results.fitted import ByClique, Rejected, Settings
 from grise.utils.errors import DataWarning, InputError, warn
 from grise.utils.progress import watching
 
-_SHARE = 0.5  # the weight of a row of a resample
+_SHARE = 0.5  # the weight of a row of a resample, which has the noise of two samplings
 _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
-_SLOW = 1500  # parameters, if some are in large tables
+_SLOW = 1500  # parameters, some in large tables, from which a report leaves out the errors
 _LEFT = "Standard errors of so many parameters are slow, and are left to fit.stderr."
 
 
@@ -48,7 +48,8 @@ class Job(Learner):
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
         distinct, n, rows = counted_rows(data), data.weights.sum(), np.count_nonzero(data.weights)
-        if self.max_doubt is not None and (size := distinct.weights.sum()) > 1.001 * _MOST:
+        size = distinct.weights.sum()
+        if self.max_doubt is not None and size > 1.001 * _MOST:
             raise InputError(
                 f"the counts sum to {size:.3g}. Beyond {_MOST:.0e}, rounding errors would pass for "
                 "edges: scale them down"

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from grise.learners.selection.node_constraints import NodeConstraints
 
 
-TOL = 1e-2  # accuracy of each fit, in log-likelihood
+TOL = 1e-2  # accuracy of each fit, in log-likelihood. Ten times this changes some edges
 
 
 class Start(NamedTuple):

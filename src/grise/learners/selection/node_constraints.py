@@ -19,7 +19,7 @@ from grise.model.basis.families import Family
 from grise.problem.newton import Curved, Point
 from grise.utils.arrays import Floats, Ints
 
-_NEEDED = 1e-5  # a parameter larger than this counts as nonzero
+_NEEDED = 1e-5  # a parameter larger than this counts as nonzero: ten times a set's FEASIBLE
 
 
 class NodeConstraints:
