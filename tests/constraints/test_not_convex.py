@@ -213,7 +213,7 @@ def test_a_variable_is_shared_between_a_union_and_the_rest_or_refused():
 
 def test_a_mode_that_needs_convexity_says_so():
     for options in ({}, {"structure": [CLOUD]}):
-        with pytest.raises(grise.InputError, match=r"not convex.*radius and min_strength"):
+        with pytest.raises(grise.InputError, match=r"not convex.*give a radius, with min_strength"):
             grise.learn(DATA, constraints=c.zero_or_at_least(0.2), **options)
 
 
