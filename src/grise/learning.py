@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -288,9 +289,9 @@ def learn(
 
 
 def as_samples(data: Any, order: int = 1, cuts: Cuts | None = None) -> Samples:
-    """Samples from Samples, a frame, an array or a path. Too many columns for `order` raise."""
+    """Samples from Samples, a table, an array or a path. Too many columns for `order` raise."""
     check = partial(check_width, order)
-    if isinstance(data, str | os.PathLike) or is_frame(data):
+    if isinstance(data, str | os.PathLike | Mapping) or is_frame(data):
         return read(data, Options(cuts=cuts or {}, check_width=check))
     for width in getattr(data, "shape", ())[1:2]:
         check(width)

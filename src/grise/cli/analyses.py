@@ -98,7 +98,7 @@ def learn(options: Namespace) -> int:
 
 def compare(options: Namespace) -> int:
     """Test whether two groups of the rows have different networks, and in which edges."""
-    check_outputs([options.data], options.report, pictures=[options.plot])
+    check_outputs([options.data, options.codebook], options.report, pictures=[options.plot])
     report.check_name(options.report)
     whole("--permutations", options.permutations, most=MAX_REPEATS)
     seed, style = whole("--seed", options.seed, 0), network_style(options)

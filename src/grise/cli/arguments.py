@@ -48,6 +48,10 @@ def parser() -> argparse.ArgumentParser:
     _problem_arguments(learn)
     _learning_arguments(learn)
 
+    describe = command(commands.describe)
+    _reading_arguments(describe)
+    describe.add_argument("-o", "--output", metavar="TOML", help="save it, to edit for --codebook")
+
     compare = command(analyses.compare)
     _reading_arguments(compare)
     add = compare.add_argument
@@ -79,6 +83,9 @@ def parser() -> argparse.ArgumentParser:
     _model_arguments(sample)
     sample.add_argument("-n", type=int, required=True, help="number of rows")
     sample.add_argument("--seed", type=int, metavar="S", help="for the same rows every time")
+    sample.add_argument(
+        "--given", action="append", metavar="NAME=LETTER", help="hold variables, as a=yes,b=2"
+    )
     sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
     sample.add_argument("--thin", type=int, default=10, help="Gibbs sweeps between rows (10)")
     sample.add_argument("--start", metavar="DATA", help="start the Gibbs chains at a table's rows")
@@ -308,13 +315,20 @@ def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None
         help="CSV, Excel, Parquet, SPSS, Stata, R, MATLAB and more; - for stdin",
     )
     add = sub.add_argument_group("reading DATA").add_argument
+    add("--codebook", metavar="TOML", help="what each column is, as 'describe' writes it")
+    add("--encoding", metavar="NAME", help="of a text file, such as cp1251; default: detected")
     add("--format", choices=FORMATS, default="auto", help="a histogram's rows start with a count")
     add("--header", action=argparse.BooleanOptionalAction, help="whether the first row is names")
     add(
         "--separator", metavar="CHAR", help="between cells; 'tab', or 'none' for strings of letters"
     )
     add("--skip-rows", default="0", metavar="N", help="pass over N lines at the top, or lines 2-3")
-    add("--transpose", action="store_true", help="each row is a variable")
+    add("--transpose", action=argparse.BooleanOptionalAction, help="each row is a variable")
+    add("--pivot", action="append", metavar="SAMPLE,VARIABLE,VALUE", help="a long table's columns")
+    add("--events", action="append", metavar="SOURCE,TIME", help="the columns of a list of events")
+    add(
+        "--window", type=float, metavar="WIDTH", help="with --events: the time that a sample covers"
+    )
     add("--sheet", metavar="NAME", help="of a workbook, or an object in a MATLAB or R file")
     add("--columns", action="append", metavar="NAMES", help="use only these, as a,b,c")
     add("--drop", action="append", metavar="NAMES", help="leave these out")
@@ -322,13 +336,13 @@ def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None
     add("--weighting", choices=WEIGHTINGS, default="auto", help="auto: whole numbers are counts")
     add("--bins", type=int, metavar="K", help="for continuous columns (4); 0 refuses them")
     add("--pool", type=int, metavar="N", help="pool the letters that have fewer than N rows")
+    add("--na", action="append", metavar="TEXTS", help="more marks of a missing cell")
+    add("--not-na", action="append", metavar="TEXTS", help="letters that look like such marks")
     add(
-        "--na",
-        action="append",
-        metavar="TEXTS",
-        help="what marks a missing cell, in place of NA,N/A,NaN,null,?",
+        "--merge-case",
+        action=argparse.BooleanOptionalAction,
+        help="whether upper and lower case are one letter; default: in words",
     )
-    add("--merge-case", action="store_true", help="ignore upper and lower case in the cells")
 
 
 def _problem_arguments(sub: argparse.ArgumentParser) -> None:

@@ -9,25 +9,28 @@ from grise import coevolution, verification
 from grise.cli import documents
 from grise.cli.inputs import (
     constraints_of,
+    given_of,
     names_in,
     network_style,
     node_problem,
     ordered_of,
+    reading_of,
     samples_of,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.data.intervals import cuts_in
 from grise.data.samples import from_codes
 from grise.data.variables import with_order
-from grise.io import alignments
+from grise.io import alignments, reading
 from grise.io.edges import read_structure
 from grise.io.models import FORMATS, check_ending, format_of, load_model, save
 from grise.io.options import Options
 from grise.io.reading import read, read_samples
-from grise.io.writing import write_table
+from grise.io.writing import as_seen, write_table
 from grise.learners.families import choose_family, given_family
+from grise.utils import disk
 from grise.utils.disk import dumps
-from grise.utils.errors import InputError, positive, whole, worker_count
+from grise.utils.errors import InputError, listing, positive, warn, whole, worker_count
 
 log = logging.getLogger("grise")
 
@@ -51,6 +54,20 @@ def contacts(options: Namespace) -> int:
     return 0
 
 
+def describe(options: Namespace) -> int:
+    """Print a table's codebook: what each column is taken for, and why."""
+    check_outputs([options.data, options.codebook], options.output)
+    text, unsure = reading.describe(options.data, reading_of(options))
+    if options.output is None:
+        sys.stdout.write(text)
+    else:
+        with disk.writing(options.output) as file:
+            file.write(text)
+    if unsure:
+        warn(f'the lines "unsure" have questions about {listing(unsure)}, which stop any fit')
+    return 0
+
+
 def sample(options: Namespace) -> int:
     """Draw samples from a model, as CSV."""
     check_outputs([options.model, options.start], options.output)
@@ -59,7 +76,15 @@ def sample(options: Namespace) -> int:
     if options.start is not None:
         cuts = {name: own for name, letters in model.variables.items() if (own := cuts_in(letters))}
         start = read(options.start, Options(cuts=cuts, as_is=model.variables.keys() - cuts))
-    samples = model.sample(options.n, seed, burn_in=options.burn_in, thin=options.thin, start=start)
+    drawn = model.sample(
+        options.n,
+        seed,
+        given=given_of(options.given, model.variables),
+        burn_in=options.burn_in,
+        thin=options.thin,
+        start=start,
+    )
+    samples = as_seen(drawn)  # so that a small sample needs no codebook for the letters it lacks
     if options.output is None:
         write_table(samples, sys.stdout)
     else:
@@ -93,7 +118,7 @@ def check(options: Namespace) -> int:
     """Solve every node in both backends, and compare them."""
     from grise.validation import cross_check
 
-    check_outputs([options.data])
+    check_outputs([options.data, options.codebook])
     samples = samples_of(options)
     family = choose_family(samples, options.basis, options.order)
     chosen = None if options.nodes is None else names_in(options.nodes)

@@ -6,17 +6,22 @@ import re
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial, reduce
 from typing import Any
 
 from grise.cli.named_sets import parse_constraint
+from grise.data.intervals import cuts_in
 from grise.data.samples import Samples
+from grise.data.texts import is_number, parse
 from grise.data.variables import Variables
-from grise.io.options import Options
+from grise.io.options import OF_COLUMNS, OF_LAYOUT, Options
 from grise.io.reading import read
 from grise.learning import check_width
 from grise.problem.sets import ConstraintSet
-from grise.utils.errors import InputError, positive
+from grise.utils.errors import InputError, listing, positive
+
+_OF_CHOICE = ("columns", "drop", "weighting", "pool")
 
 
 def names_in(texts: list[str]) -> list[str]:
@@ -26,20 +31,18 @@ def names_in(texts: list[str]) -> list[str]:
 
 def samples_of(options: Namespace, *needed: str) -> Samples:
     """The table, with some `needed` columns whether or not --columns has them."""
-    lists: dict[str, Any] = {
-        name: names_in(given)
-        for name in ("columns", "drop", "na")
-        if (given := getattr(options, name)) is not None
-    }
-    if "columns" in lists:
-        lists["columns"] += [name for name in needed if name not in lists["columns"]]
-    plain = ["format", "header", "weights", "bins", "merge_case", "separator", "sheet"]
-    given = {name: getattr(options, name) for name in [*plain, "weighting", "transpose", "pool"]}
     check = partial(check_width, 1 if getattr(options, "structure", None) else options.order)
-    lines = _lines(options.skip_rows)
-    return read(
-        options.data, Options.of(**given, **lists, skip_rows=lines, as_is=needed, check_width=check)
-    )
+    return read(options.data, replace(reading_of(options, *needed), check_width=check))
+
+
+def reading_of(options: Namespace, *needed: str) -> Options:
+    """The flags that say how to read a table."""
+    given = {name: getattr(options, name) for name in (*OF_LAYOUT, *OF_COLUMNS, *_OF_CHOICE)}
+    for name in ("columns", "drop", "na", "not_na", "pivot", "events"):
+        given[name] = None if given[name] is None else names_in(given[name])
+    if given["columns"] is not None:
+        given["columns"] += [name for name in needed if name not in given["columns"]]
+    return Options.of(**given | {"skip_rows": _lines(options.skip_rows)}, as_is=needed)
 
 
 def _lines(text: str) -> int | list[int]:
@@ -53,7 +56,7 @@ def _lines(text: str) -> int | list[int]:
 def files_read(options: Namespace) -> list[str | None]:
     """The files that `learn` reads."""
     modules = [text.partition(".py:")[0] + ".py" for text in options.constraint if ".py:" in text]
-    return [options.data, options.structure, *modules]
+    return [options.data, options.codebook, options.structure, *modules]
 
 
 def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
@@ -70,6 +73,25 @@ def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] 
         else:
             ordered |= dict.fromkeys(names_in([text]))
     return None if texts is None else ordered
+
+
+def given_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
+    """`sample`'s argument `given`, from the values of --given. A binned variable takes a number."""
+    given: dict[str, Any] = {}
+    for text in texts or ():
+        for pair in [text] if text.count("=") == 1 else names_in([text]):
+            name, equals, value = (part.strip() for part in pair.partition("="))
+            if not equals or not value or name in given:
+                raise InputError(f"--given takes NAME=LETTER, once for a name, and not {pair!r}")
+            letter = {str(x): x for x in variables[name]}.get(value, parse(value))
+            if letter not in variables[name] and not (
+                cuts_in(variables[name]) and is_number(letter)
+            ):
+                raise InputError(
+                    f"{name!r} has no letter {value!r}: {listing(variables[name], 12)}"
+                )
+            given[name] = letter
+    return given or None
 
 
 def node_problem(options: Namespace) -> dict[str, Any]:

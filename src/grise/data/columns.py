@@ -1,12 +1,14 @@
 """Converting columns of any kind into the encoded columns of Samples."""
 
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from grise.data.intervals import cuts_in, intervals
+from grise.data.texts import at_a_glance, is_number, spelling
 from grise.data.variables import (
     MAX_LETTERS,
     Alphabet,
@@ -17,7 +19,7 @@ from grise.data.variables import (
     is_collection,
     sorted_letters,
 )
-from grise.utils.arrays import Codes, Ints
+from grise.utils.arrays import Codes, Floats, Ints
 from grise.utils.errors import DataWarning, InputError, counted, listing, warn
 
 MISSING = MAX_LETTERS  # the code of a cell that was not observed
@@ -140,6 +142,26 @@ def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
             f"the alphabet of {name!r}, ({listing(alphabet, 12)})"
         )
     return alphabet, codes.astype(np.uint8)
+
+
+def numbers_of(column: Column) -> Floats:
+    """The cells as floats, with NaN for any that is no number."""
+    values = [x if is_number(x) and abs(cast(float, x)) < 1e308 else np.nan for x in column.letters]
+    return np.asarray(np.array(values, dtype=float)[column.picks])
+
+
+def respelled(column: Column, alphabet: Alphabet) -> Column:
+    """The column with each text that is no letter as the one letter that it spells, if any."""
+    spelled = Counter(spelling(x) for x in alphabet if isinstance(x, str))
+    letters = {spelling(x): x for x in alphabet if isinstance(x, str) and spelled[spelling(x)] == 1}
+
+    def letter(cell: Letter | None) -> Letter | None:
+        if not isinstance(cell, str) or cell in alphabet:
+            return cell
+        value = at_a_glance(cell)
+        return letters.get(spelling(value), cell) if isinstance(value, str) else value
+
+    return column._replace(letters=list(map(letter, column.letters)))
 
 
 def is_continuous(letters: Collection[Letter], rows: int) -> bool:

@@ -16,6 +16,7 @@ from grise.data.columns import (
     column_names,
     declared_alphabets,
     encode,
+    respelled,
 )
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.design import COUNTS, Design, design_of, effective_size, may_be_a_survey
@@ -197,8 +198,11 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
             rows = len(as_column(*next(iter(columns.items()))).picks)
             columns[hidden] = Column([None], np.zeros(rows, dtype=int))
         counts = data.record[OCCURRENCES] if is_sample_set(data) else None
-        new = Samples({name: columns[name] for name in variables}, counts, alphabets=variables)
         known = isinstance(data, Samples)
+        own_columns = {name: as_column(name, columns[name]) for name in variables}
+        if not known:  # its texts may be numbers or other spellings, as when it was learned from
+            own_columns = {name: respelled(c, variables[name]) for name, c in own_columns.items()}
+        new = Samples(own_columns, counts, alphabets=variables)
         data = from_codes(new.variables, new.codes, data.weights, data.design) if known else new
     own = np.array(
         [a.index(ABSENT) if ABSENT in a else MISSING for a in variables.values()], np.uint8

@@ -47,6 +47,7 @@ def read_alignment(
     - `-`, `.` and `~` are one letter, the gap `-`.
     - Lower case marks insertions, which are left out, together with the dots that pad them. If the
       sequences would then differ in length, or nothing would be left, it is read as upper case.
+    - In Stockholm, a line `#=GC RF` says which columns are insertions, whatever their case.
     - A residue outside the alphabet, such as X or N, is a missing cell.
 
     Parameters
@@ -150,6 +151,7 @@ def _matched(found: list[Record], cased: bool) -> tuple[list[str], str]:
             )
     lower = not cased and any(each.text != each.text.upper() for each in found)
     options = [string.ascii_lowercase + ".", string.ascii_lowercase, ""] if lower else [""]
+    options = [string.ascii_lowercase + "."] if found[0].matched else options
     best: list[int] = []
     for dropped in options:
         table = _ONE_GAP | dict.fromkeys(map(ord, dropped))

@@ -1,34 +1,37 @@
 """Lists of cliques, in CSV and GraphML."""
 
-import csv
 import io
 import json
 import re
+from difflib import get_close_matches
 
+from grise.data.texts import cleaned
 from grise.data.variables import Scope, Variables
 from grise.fit import Fit
-from grise.io.text import decoded
+from grise.io.readers import rows_in
 from grise.model.model import Model
 from grise.utils import disk
-from grise.utils.cells import csv_line, unescaped
-from grise.utils.errors import InputError
+from grise.utils.cells import csv_line
+from grise.utils.errors import listing, note
 
 _NOT_XML = re.compile("[\\x00-\\x08\\x0b\\x0c\\x0e-\\x1f\\ud800-\\udfff\\ufffe\\uffff]")
 
 
 def read_structure(path: disk.Location, variables: Variables) -> list[Scope]:
-    """One clique a row, as names between commas. A first row that names no variable is a header."""
-    with disk.about(path):
-        try:
-            rows = list(csv.reader(io.StringIO(decoded(disk.read(path)), newline="")))
-        except csv.Error as error:
-            raise InputError(f"it is not valid CSV: {error}") from None
-        if rows and "strength" in rows[0] and "strength" not in variables:  # our own edge list
+    """One clique a row, as names. A first row that is like no variable's name is a header."""
+    with disk.about(path), disk.opened(path) as file:
+        rows = [row for row in rows_in(file) if any(row)]
+        names = {cleaned(name): name for name in variables}
+        rows = [row for row in rows if row[0] in names or not row[0].startswith("#")]
+        if rows and "strength" in rows[0] and "strength" not in names:  # our own edge list
             rows = [row[: rows[0].index("strength")] for row in rows[1:]]
-        cliques = [scope for row in rows if (scope := tuple(filter(None, map(unescaped, row))))]
-        if len(cliques) > 1 and variables.keys().isdisjoint(cliques[0]):
-            del cliques[0]
-        return [variables.scope(variables.columns(clique)) for clique in cliques]
+        cliques = [[names.get(cell, cell) for cell in row if cell] for row in rows]
+        folded = [name.lower() for name in names]
+        if len(cliques) > 1 and not any(
+            get_close_matches(x.lower(), folded, 1, 0.8) for x in cliques[0]
+        ):
+            note(f"{path}: took the first row for a header: {listing(cliques.pop(0))}")
+        return [variables.scope(variables.columns(clique)) for clique in cliques if clique]
 
 
 def edge_list(source: Model | Fit) -> str:

@@ -4,19 +4,21 @@ import io
 
 import numpy as np
 
+from grise.data.texts import is_number, parse
 from grise.data.variables import Variables
-from grise.io import text
-from grise.io.cells import is_number, parse_all
+from grise.io.options import Options
+from grise.io.readers.delimited import grid_in
+from grise.io.tables.titles import framed
 from grise.model.model import Model
 from grise.utils.errors import DataWarning, InputError, warn
 
 
 def read(content: bytes) -> Model:
     """Read a coupling matrix, as a model of the spins x0, x1, ..."""
-    grid = text.split(io.BytesIO(content))
-    letters, cells = parse_all(grid.texts, None), grid.cells
-    if not any(grid.texts[cell].strip() for cell in cells[:, -1]):  # trailing separators
-        cells = cells[:, :-1]
+    grid = framed(grid_in(io.BytesIO(content), Options())).grid
+    grid = grid.only(grid.cells.any(axis=1))
+    letters = [parse(text.replace(",", ".")) for text in grid.texts]  # no coupling is in thousands
+    cells = grid.cells if grid.cells[:, -1].any() else grid.cells[:, :-1]  # trailing separators
     if (rows := len(cells)) != cells.shape[1]:
         raise InputError(
             "not a model file: it is not JSON or UAI, nor a square matrix with no header (it has "

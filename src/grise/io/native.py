@@ -30,7 +30,7 @@ def write(model: Model) -> str:
         for name, a in model.variables.items()
     ]
     for variable, shares in zip(variables, model._frequencies or (), strict=False):
-        variable["frequencies"] = shares.round(6).tolist()
+        variable["frequencies"] = shares.tolist()
     document = {
         "format": FORMAT,
         "version": VERSION,

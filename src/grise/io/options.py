@@ -6,9 +6,17 @@ from typing import Any
 
 from grise.data.design import WEIGHTINGS
 from grise.data.variables import is_collection
-from grise.utils.errors import InputError, one_of, whole
+from grise.utils.errors import InputError, one_of, positive, whole
 
 FORMATS = ("auto", "table", "histogram", "alignment")
+# The options that find the table in its file. A codebook may hold them.
+OF_FILES = ("encoding", "separator", "header", "skip_rows", "sheet")
+OF_LAYOUT = ("format", *OF_FILES, "transpose", "pivot", "events", "window")
+# The options that change what the codebook says of the columns, but for choosing among them.
+OF_COLUMNS = ("codebook", "weights", "bins", "na", "not_na", "merge_case")
+_LISTS = ("columns", "drop", "weights", "na", "not_na", "pivot", "events")
+_PARTS = {"pivot": ("sample", "variable", "value"), "events": ("source", "time")}
+
 Cuts = Mapping[str, tuple[float, ...]]  # for each column that is binned, the tops of its bins
 
 
@@ -18,19 +26,25 @@ class Options:
 
     format: str = "auto"
     header: bool | None = None
+    codebook: Any = None
     columns: Sequence[str] | None = None
     drop: Sequence[str] = ()
     weights: Sequence[str] = ()
     bins: int | None = None
-    na: Sequence[str] | None = None
-    merge_case: bool = False
+    na: Sequence[str] = ()
+    not_na: Sequence[str] = ()
+    merge_case: bool | None = None
+    encoding: str | None = None
     separator: str | None = None
     sheet: str | None = None
     weighting: str = "auto"
     skip_rows: Collection[int] = ()  # the lines' numbers, from 1
-    transpose: bool = False
+    transpose: bool | None = None
+    pivot: Sequence[str] = ()
+    events: Sequence[str] = ()
+    window: float | None = None
     pool: int | None = None
-    as_is: Collection[str] = ()  # columns that are neither left out, cut nor pooled
+    as_is: Collection[str] = ()  # columns that are neither left out, split, cut nor pooled
     cuts: Cuts = field(default_factory=dict)  # another table's, so that both have the same bins
     check_width: Callable[[int], None] = lambda _: None  # refuses too many columns before the work
 
@@ -40,18 +54,43 @@ class Options:
         one_of("format", given.get("format", "auto"), FORMATS)
         one_of("weighting", given.get("weighting", "auto"), WEIGHTINGS)
         found = {name: value for name, value in given.items() if value is not None}
-        for name in found.keys() & {"columns", "drop", "weights", "na"}:
+        for name in found.keys() & _LISTS:
             found[name] = tuple(map(str, _listed(found[name])))
+        for name in found.keys() & {"encoding", "sheet"}:
+            found[name] = str(found[name])
         if "bins" in found:
             found["bins"] = 0 if found["bins"] in (0, False) else whole("bins", found["bins"], 2)
         if "pool" in found:
             found["pool"] = whole("pool", found["pool"], 2)
-        if is_collection(lines := found.get("skip_rows", ())):
-            found["skip_rows"] = {whole("a line in skip_rows", line) for line in lines}
+        if "window" in found:
+            found["window"] = positive("window", found["window"])
+        lines = found.get("skip_rows", ())
+        if is_collection(lines):
+            lines = {whole("a line in skip_rows", line) for line in lines}
         else:
-            found["skip_rows"] = range(1, 1 + whole("skip_rows", lines, 0))
-        found["skip_rows"] = found["skip_rows"] or ()
-        return cls(**found)
+            lines = range(1, 1 + whole("skip_rows", lines, 0))
+        options = cls(**found | {"skip_rows": lines or ()})
+        options._check()
+        return options
+
+    def _check(self) -> None:
+        for name, parts in _PARTS.items():
+            if self.given(name) and len(set(getattr(self, name))) != len(parts):
+                raise InputError(f"{name} names {len(parts)} columns: {', '.join(parts)}")
+        if bool(self.events) != (self.window is not None):
+            raise InputError(
+                "events and window go together: the window is the time that a row covers"
+            )
+        if self.events and self.pivot:
+            raise InputError("a table is either long (pivot) or a list of events, and not both")
+        both = set(self.na) & set(self.not_na)
+        if both:
+            raise InputError(f"{min(both)!r} is in both na and not_na")
+
+    @property
+    def is_histogram(self) -> bool:
+        """Whether the user says that the first column is counts."""
+        return self.format == "histogram" and not self.weights
 
     def check_columns(self, count: int) -> None:
         """Pass to `check_width` the number of variables that a table of so many columns gives."""
@@ -63,9 +102,8 @@ class Options:
 
     def refuse(self, what: str, *names: str) -> None:
         """Raise if one of some options was given for a source that has no use for it."""
-        if given := self.given(*names):
-            flag = given[0].replace("_", "-")
-            raise InputError(f"it is {what}, so {given[0]} (--{flag}) does not apply")
+        for name in self.given(*names):
+            raise InputError(f"it is {what}, so {name} (--{name.replace('_', '-')}) does not apply")
 
 
 def _listed(given: Any) -> list[Any]:

@@ -1,31 +1,27 @@
 """`read_samples`: from a file or a frame to samples."""
 
-import logging
 from collections.abc import Iterable, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from grise.data.columns import as_column
-from grise.data.containers import OCCURRENCES, is_frame
-from grise.data.samples import Samples, aligned
-from grise.data.variables import Variables
-from grise.io import choices
+from grise.data.columns import Column, as_column
+from grise.data.containers import is_frame
+from grise.data.samples import Samples
 from grise.io.alignments import alignment_of
-from grise.io.options import Options
+from grise.io.codebook import book
+from grise.io.codebook.draft import Draft
+from grise.io.codebook.proposal import proposed, tell
+from grise.io.codebook.recoding import samples_of
+from grise.io.options import OF_COLUMNS, OF_FILES, OF_LAYOUT, Options
 from grise.io.readers import table_in
 from grise.io.sequences import HEAD, looks_aligned, records
-from grise.io.table import Table, of_frame
-from grise.io.weights import weighed
+from grise.io.tables import shapes
+from grise.io.tables.table import Table, compact, of_frame
+from grise.io.tables.totals import without_totals
 from grise.utils import disk
-from grise.utils.errors import InputError, counted
+from grise.utils.errors import counted, note
 
-log = logging.getLogger("grise")
-
-_OF_TABLES = (
-    *("header", "weights", "bins", "na", "merge_case"),
-    *("separator", "sheet", "skip_rows", "transpose"),
-)
+_OF_TABLES = [name for name in (*OF_LAYOUT, *OF_COLUMNS) if name not in ("format", "encoding")]
 
 
 def read_samples(
@@ -33,38 +29,50 @@ def read_samples(
     format: str = "auto",
     header: bool | None = None,
     *,
+    codebook: Any = None,
     columns: Iterable[str] | None = None,
     drop: Iterable[str] = (),
     weights: str | Iterable[str] | None = None,
     bins: int | None = None,
     na: Iterable[str] | None = None,
-    merge_case: bool = False,
+    not_na: Iterable[str] | None = None,
+    merge_case: bool | None = None,
+    encoding: str | None = None,
     separator: str | None = None,
     sheet: str | None = None,
     weighting: str = "auto",
     skip_rows: int | Iterable[int] = 0,
-    transpose: bool = False,
+    transpose: bool | None = None,
+    pivot: Iterable[str] | None = None,
+    events: Iterable[str] | None = None,
+    window: float | None = None,
     pool: int | None = None,
 ) -> Samples:
     """Read samples from a file, or tidy those of a data frame.
 
     The kind of file is told from its content: delimited text, an Excel workbook, Parquet, Arrow,
     SPSS, Stata, SAS, MATLAB, R, ARFF, numpy, dimod's JSON, or an alignment. Any may be packed with
-    gzip, bzip2, xz or zip. Ids, dates and free text are left out, and continuous columns are cut
-    into bins, with warnings. Without a header the variables are x0, x1, ... How a file was read is
-    logged to the `grise` logger, at level INFO.
+    gzip, bzip2, xz or zip. Without a header the variables are x0, x1, ...
+
+    Rules then propose a codebook, which says what each column is. They leave out ids, dates and
+    free text, find missing answers and other spellings, and cut measurements into bins. A rule that
+    is sure acts, with a warning or a note to the `grise` logger. One that is not raises an error
+    that says how to settle the question. `grise describe` prints the codebook.
 
     Parameters
     ----------
-    path : str, path-like or DataFrame
+    path : str, path-like, DataFrame or dict
         The file to read, "-" for standard input, or a table in memory.
     format : {"auto", "table", "histogram", "alignment"}, default "auto"
         A "table" has one sample in each row. In a "histogram" each row is a count and then the
         letters. With "auto" the content decides, and a column with a name such as `count` or `freq`
         is taken for the counts if the rows are otherwise distinct. An "alignment" is read as by
-        `read_alignment`, and takes no other option but `columns`, `drop` and `pool`.
+        `read_alignment`, and takes no other option but `columns`, `drop`, `pool` and `encoding`.
     header : bool, optional
         Whether the first row holds the names. By default, it does if it is unlike the rows below.
+    codebook : str, path-like or dict, optional
+        A TOML file as `grise describe` writes it, or a dict like one. The rules decide only what it
+        leaves open, and the other arguments prevail over it.
     columns : iterable of str, optional
         The columns to use as variables, in this order. By default all of them, except those that
         are empty or look like ids, dates or free text.
@@ -80,24 +88,36 @@ def read_samples(
         there are 4 bins, or 3 below 200 rows, whose letters are their intervals, such as "(5,7]";
         and numbers that look like codes of categories are not cut.
     na : iterable of str, optional
-        The texts that mark a missing cell, in place of `NA`, `N/A`, `#N/A`, `<NA>`, `NaN`, `null`
-        and `?`. An empty cell is always missing.
-    merge_case : bool, default False
-        Whether letters that differ only in case become one letter, in lower case. The spellings of
-        yes and no, and of true and false, are merged without it.
+        More texts that mark a missing cell, beside those that the rules find.
+    not_na : iterable of str, optional
+        Texts that are letters, though they look like marks of a missing cell: `NA`, `Refused`, `9`.
+    merge_case : bool, optional
+        Whether letters that differ only in case become one letter, in lower case. By default, words
+        take their commonest spelling, and genotypes such as `AA` and `Aa` stay apart.
+    encoding : str, optional
+        That of a text file, such as "cp1251". By default it is detected.
     separator : str, optional
         The character between the cells of a text file, "tab", or "none" for strings of letters. By
         default it is detected among comma, semicolon, tab, `|`, spaces and none.
     sheet : str, optional
         The name of a workbook's sheet, or of an object in a MATLAB, R or `.npz` file. By default,
-        the first sheet that looks like samples, or the only table.
+        the sheet that looks most like samples, or the only table. "A,B" joins two sheets.
     weighting : {"auto", "counts", "sampling"}, default "auto"
         What the weights mean, as in `Samples`. Those of a histogram are counts by default.
     skip_rows : int or iterable of int, default 0
         How many lines to pass over at the top of a text file or a sheet. Or the numbers of the
         lines to pass over, from 1: `[2, 3]` are the two below a header.
-    transpose : bool, default False
-        Whether each row of the file is a variable, and each column a sample.
+    transpose : bool, optional
+        Whether each row of the file is a variable, and each column a sample. By default it is not,
+        and a table that looks so is refused.
+    pivot : iterable of str, optional
+        For a long table, three columns: the one that says which sample a row belongs to, the one
+        that names the variable, and the one that has its value.
+    events : iterable of str, optional
+        For a list of events, two columns: their source, such as a neuron, and their time. Each
+        source becomes a variable, which is 1 in the windows in which it has an event.
+    window : float, optional
+        With `events`, the time that a sample covers: in the times' unit, or in seconds for dates.
     pool : int, optional
         Pool the letters that have fewer than this many rows: an ordered letter with the nearest
         common one, and any others as the letter "(other)".
@@ -111,13 +131,13 @@ def read_samples(
     ------
     InputError
         If the file cannot be read as a table, if a named column is absent, if a count is not a
-        number, or if it is unclear whether the first column is counts.
+        number, or if the table can be read in two ways that give different networks.
 
     Warns
     -----
     DataWarning
-        If a column or a row is left out, a column is cut into bins, or the table may have been
-        misread: if a number may mark missing cells, or a variable may be the weights.
+        If a column or a row is left out, a column is cut into bins or taken for the counts, a code
+        or a word is taken for a missing answer, or a variable may be a survey's weights.
 
     Examples
     --------
@@ -137,53 +157,99 @@ def read_samples(
     return read(path, Options.of(**{k: v for k, v in locals().items() if k != "path"}))
 
 
+class _Reading(NamedTuple):
+    """A table, its codebook, and the options by which it was found."""
+
+    table: Table
+    drafts: list[Draft]
+    options: Options
+
+
 def read(source: Any, options: Options) -> Samples:
     """See `read_samples`."""
     if is_frame(source) or hasattr(source, "shape") or isinstance(source, Mapping):
-        return _samples(of_frame(source, options), options)[0]
+        columns, options = _with_codebook(options, skipped=OF_FILES)
+        return _samples(_reading(of_frame(source, options), columns, options))
+    columns, options = _with_codebook(options)
     with disk.about(source), disk.opened(source) as file:
-        plain = options.format == "auto" and not options.given(*_OF_TABLES)
-        if options.format == "alignment" or (plain and looks_aligned(file.read(HEAD))):
-            if options.given(*_OF_TABLES):
-                raise InputError("an alignment takes no option but the columns to use or drop")
-            return _sites(disk.rewound(file), options)
-        samples, how = _samples(table_in(file, options), options)
-    sizes = counted(len(samples), "row"), counted(len(samples.variables), "variable")
-    log.info("%s: read %s of %s, as %s", "standard input" if source == "-" else source, *sizes, how)
+        reading = _reading(_table(file, options), columns, options)
+        samples = _samples(reading)
+    sizes = f"{counted(len(samples), 'row')} of {counted(len(samples.variables), 'variable')}"
+    note(f"{'standard input' if source == '-' else source}: read {sizes}, as {_kind(reading)}")
     return samples
 
 
-def _samples(table: Table, options: Options) -> tuple[Samples, str]:
-    """The samples, and what the table was taken for."""
-    choices.check_names(table, options)
-    counts = table.histogram or any(name == OCCURRENCES for name, _ in table.columns.values())
-    table, found = weighed(table, options)
-    columns, cuts = choices.variables_of(
-        table, options, np.sum(found.counts, 0) if found.counts else None
-    )
-    columns, weights = found.applied(columns)
-    weighting = "counts" if counts and options.weighting == "auto" else options.weighting
-    samples = Samples(columns, weights, weighting=weighting)
-    samples._cuts = cuts
-    where = " and ".join(f"column {place + 1}" for place in found.places)
+def read_stream(file: disk.Stream) -> Samples:
+    """The samples in an open file, with no options."""
+    return _samples(_reading(_table(file, Options()), {}, Options()))
+
+
+def describe(path: disk.Location, options: Options) -> tuple[str, list[str]]:
+    """A file's codebook as TOML, and the columns about which it is unsure."""
+    columns, options = _with_codebook(options)
+    with disk.about(path), disk.opened(path) as file:
+        table, drafts, _ = reading = _reading(_table(file, options), columns, options)
+    sizes = f"{counted(table.height, 'row')} of {counted(len(drafts), 'column')}"
+    layout = {name: getattr(options, name) for name in options.given(*OF_LAYOUT)}
+    entries = {d.label: (d.entry, [reason.why for reason in d.reasons]) for d in drafts}
+    unsure = [draft.label for draft in drafts if "unsure" in draft.entry.keys()]  # noqa: SIM118
+    return book.as_toml(f"{sizes}, read as {_kind(reading)}.", layout, entries), unsure
+
+
+def _with_codebook(options: Options, skipped: Iterable[str] = ()) -> tuple[dict[str, Any], Options]:
+    """The codebook's entries, and the options with those that it adds."""
+    if options.codebook is None:
+        return {}, options
+    found = book.load(options.codebook)
+    own = Options.of(**found["table"])
+    names = set(own.given(*OF_LAYOUT)) - {*options.given(*OF_LAYOUT), *skipped}
+    return found["columns"], replace(options, **{name: getattr(own, name) for name in names})
+
+
+def _table(file: disk.Stream, options: Options) -> Table:
+    plain = options.format == "auto" and not options.given(*_OF_TABLES)
+    if options.format == "alignment" or (plain and looks_aligned(disk.rewound(file).read(HEAD))):
+        options.refuse("an alignment", *_OF_TABLES)
+        return _sites(disk.rewound(file), options)
+    return table_in(file, options)
+
+
+def _reading(table: Table, columns: dict[str, Any], options: Options) -> _Reading:
+    if table.book is None:
+        table = without_totals(table)
+    if options.pivot:
+        table = shapes.pivoted(table, options.pivot)
+    if options.window:
+        table = shapes.in_windows(table, options.events, options.window)
+    options.check_columns(len(table.columns))
+    saved = table.book["columns"] if table.book else {}
+    return _Reading(table, proposed(table, saved | columns, options), options)
+
+
+def _samples(reading: _Reading) -> Samples:
+    table, drafts, options = reading
+    tell(drafts)
+    places = {name: place for place, name in enumerate(options.columns or ())}
+    return samples_of(sorted(drafts, key=lambda draft: places.get(draft.name, len(places))), table)
+
+
+def _kind(reading: _Reading) -> str:
+    """What the table was taken for."""
+    weighing = [draft for draft in reading.drafts if draft.is_weight]
+    where = " and ".join(f"column {draft.place + 1}" for draft in weighing)
     kind = f"a histogram ({where} counts the rows)" if where else "a table"
-    kind = f"a table ({where} has sampling weights)" if samples.design.sampling else kind
-    names = "a header" if table.named else "no header; the variables are x0, x1, ..."
-    return samples, f"{kind} with {names}"
+    if any(draft.entry.role == "survey weight" for draft in weighing):
+        kind = f"a table ({where} has sampling weights)"
+    names = "a header" if reading.table.named else "no header; the variables are x0, x1, ..."
+    return f"{kind} with {names}"
 
 
-def _sites(file: disk.Stream, options: Options) -> Samples:
-    """An alignment's samples, at the chosen sites."""
-    data = alignment_of(records(file.read())).samples
-    dropped = set(map(data.variables.column, options.drop))
-    names = [
-        n for n in options.columns or data.variables if data.variables.column(n) not in dropped
-    ]
-    if not names:
-        raise InputError("no column is left to be a variable")
-    data = aligned(data, Variables({name: data.variables[name] for name in names}))
-    if not options.pool:
-        return data
-    rows = zip(names, np.asarray(data).T, strict=True)
-    columns = choices.pooled({name: as_column(name, cells) for name, cells in rows}, options, None)
-    return Samples(columns, data.weights, weighting="counts")
+def _sites(file: disk.Stream, options: Options) -> Table:
+    """An alignment, as a table whose codebook is known."""
+    data = alignment_of(records(file.read(), options.encoding)).samples
+    columns, entries = {}, {}
+    for place, (name, letters) in enumerate(data.variables.items()):
+        columns[place] = name, compact(Column(letters, data.codes), data.codes[:, place])
+        entries[name] = {"role": "variable", "kind": "nominal", "letters": list(letters)}
+    columns[len(columns)] = "weight", as_column("weight", data.weights)
+    return Table(columns, book={"columns": entries | {"weight": {"role": "count"}}})

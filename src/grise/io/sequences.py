@@ -15,6 +15,7 @@ _RESIDUES = r"[A-Za-z0-9.*~?_ -]+"
 _FASTA = re.compile(rf"(?>\s*[#;].*\n)*+\s*+>.*\n\s*+{_RESIDUES}(\n|\Z)")
 _BLOCKS = re.compile(r"\s*(# ?STOCKHOLM|CLUSTAL\b.*\n\s*\n)")
 _BARE = re.compile(r"[A-Z.*~-]{8,}")
+_GAPS = ".-_~"
 _NOT_SEQUENCES = ("ss_dssp", "ss_pred", "ss_conf", "sa_dssp", "aa_dssp", "aa_pred")  # HH-suite's
 
 
@@ -24,11 +25,13 @@ class Record(NamedTuple):
     name: str
     line: int
     text: str
+    matched: bool = False  # whether its dots and small letters are known to be insertions
 
 
 def looks_aligned(head: bytes) -> bool:
     """Whether the start of a file is plainly that of an alignment, and not of a table."""
-    text = _unix(head.decode("utf-16" if head.startswith(_WIDE) else "utf-8-sig", "replace"))
+    text = head.decode("utf-16" if head.startswith(_WIDE) else "utf-8-sig", "replace")
+    text = re.sub(r"\r\n?", "\n", text).replace("\n\0", "\n")
     lines = [line.strip() for line in text.split("\n")[: -1 if len(head) == HEAD else None]]
     if _FASTA.match(text):  # a table may have a column such as ">50K", but hardly two such rows
         return sum(line.startswith(">") for line in lines) > 1
@@ -37,10 +40,10 @@ def looks_aligned(head: bytes) -> bool:
     return bare or bool(_BLOCKS.match(text))
 
 
-def records(content: bytes) -> list[Record]:
+def records(content: bytes, encoding: str | None = None) -> list[Record]:
     """The sequences of a file, whose format is told from its content."""
-    # HH-suite and MMseqs2 end a file with a zero byte.
-    text = _unix(decoded(content if content.startswith(_WIDE) else content.removesuffix(b"\0")))
+    # HH-suite and MMseqs2 end each block of sequences with a zero byte.
+    text = decoded(content if content.startswith(_WIDE) else content.replace(b"\0", b""), encoding)
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if _BLOCKS.match(text):
         found = _blocks(lines)
@@ -53,10 +56,6 @@ def records(content: bytes) -> list[Record]:
     if not found:
         raise InputError("it holds no sequences")
     return found
-
-
-def _unix(text: str) -> str:
-    return re.sub(r"\r\n?", "\n", text)
 
 
 def _fasta(lines: list[tuple[int, str]]) -> Iterator[Record]:
@@ -103,4 +102,19 @@ def _blocks(lines: list[tuple[int, str]]) -> list[Record]:
             raise InputError(f"line {number} repeats the name {name!r} within a block")
         block.add(name)
         pieces.setdefault(name, (number, []))[1].append(rest[0])
-    return [Record(name, number, "".join(own)) for name, (number, own) in pieces.items()]
+    found = [Record(name, number, "".join(own)) for name, (number, own) in pieces.items()]
+    marks = [line.split()[-1] for _, line in lines if line.split()[:2] == ["#=GC", "RF"]]
+    return [_at_matches(each, "".join(marks)) for each in found] if stockholm and marks else found
+
+
+def _at_matches(record: Record, reference: str) -> Record:
+    """A sequence in A2M's form, whose insertions are where Stockholm's line RF has gaps."""
+    if len(record.text) != len(reference):
+        raise InputError(f"the sequence at line {record.line} is not as long as the line #=GC RF")
+    cells = [
+        (cell.lower() if cell.isalpha() else ".")
+        if mark in _GAPS
+        else cell.upper().replace(".", "-")
+        for cell, mark in zip(record.text, reference, strict=True)
+    ]
+    return record._replace(text="".join(cells), matched=True)

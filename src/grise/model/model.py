@@ -18,6 +18,7 @@ from grise.model.basis.theta import Theta, as_vector, structure, support
 from grise.model.edges import edges_of
 from grise.model.inference import chains as gibbs_chains
 from grise.model.inference.annealing import anneal
+from grise.model.inference.completions import Completions, completions
 from grise.model.inference.conditionals import Conditionals
 from grise.model.inference.elimination import Elimination, Potentials, eliminate, required
 from grise.model.normalisation import Estimate, Normalisation
@@ -196,7 +197,8 @@ class Model:
             norm of its parameters. `"sign"` is the sign, 1 or -1, of the coefficient of the product
             of its spins. It is None unless all the clique's variables have two letters. `"trend"`
             is 1 if two ordered variables clearly rise together, -1 if one falls as the other rises,
-            and otherwise None.
+            and otherwise None. A learned model, also once saved, has its fit's `"effect"` too, and
+            is sorted by that.
 
         Examples
         --------
@@ -207,7 +209,7 @@ class Model:
         {'clique': ('b', 'c'), 'strength': 0.8, 'sign': -1, 'trend': -1}
         {'clique': ('a', 'b'), 'strength': 0.5, 'sign': 1, 'trend': 1}
         """
-        return edges_of(self.theta)
+        return edges_of(self.theta, self._frequencies)
 
     def graph(self) -> nx.Graph[str]:
         """Build the Markov network: the variables, joined where they share a clique.
@@ -310,7 +312,7 @@ class Model:
         return polynomial(self.variables, self._potentials, convention)
 
     def summary(self, tables: int = 3) -> str:
-        """Describe the model in text: its alphabets, and its cliques by strength.
+        """Describe the model in text: its alphabets, and its cliques as `edges` ranks them.
 
         Parameters
         ----------
@@ -335,7 +337,7 @@ class Model:
         b -- c        -     0.800
         a -- b        +     0.500
         """
-        return as_text(model_report(self.theta, tables))
+        return as_text(model_report(self.theta, self._frequencies, tables))
 
     def energy(self, rows: Any) -> Floats:
         """Compute the energy of each row: its log-probability plus log Z (Eq. 1).
@@ -439,10 +441,10 @@ class Model:
         return np.array(alphabet, object if mixed else None)[best] if best.ndim else alphabet[best]
 
     def fill(self, rows: Any) -> Samples:
-        """Replace each missing cell by its most probable letter, given the row's observed cells.
+        """Give each row's missing cells their most probable letters, taken together.
 
-        Each cell is chosen from its own conditional distribution, so the letters that are filled
-        into one row need not be the most probable combination.
+        That is exact wherever those cells can be enumerated or eliminated. In a row with too many
+        of them for that, in a dense model, it is the best that simulated annealing finds.
 
         Parameters
         ----------
@@ -464,7 +466,7 @@ class Model:
         """
         data, _ = as_rows(self.variables, rows)
         return from_codes(
-            self.variables, self._conditionals.filled(data.codes), data.weights, data.design
+            self.variables, self._completions(data.codes).best, data.weights, data.design
         )
 
     def pseudo_log_likelihood(self, rows: Any, mean: bool = True) -> Any:
@@ -578,7 +580,7 @@ class Model:
             memory.require(size, "annealing", "Use fewer chains")
             log_z, entropy = anneal(self._conditionals.gibbs, chains, steps, generator(rng))
         log_z = Estimate(self.offset + log_z.value, log_z.stderr)
-        return Normalisation(method, log_z, entropy, self.variables, self.energy)
+        return Normalisation(method, log_z, entropy, self.variables, self._log_weights)
 
     def marginal(self, *scope: Any) -> Floats:
         """Compute the joint distribution of some variables exactly, by variable elimination.
@@ -730,7 +732,7 @@ class Model:
         )
 
     def _repr_html_(self) -> str:
-        return as_html(model_report(self.theta))
+        return as_html(model_report(self.theta, self._frequencies))
 
     def __repr__(self) -> str:
         return (
@@ -749,6 +751,14 @@ class Model:
     @cached_property
     def _conditionals(self) -> Conditionals:
         return Conditionals(self.variables.sizes.tolist(), self._potentials)
+
+    def _completions(self, codes: Codes) -> Completions:
+        return completions(self._conditionals, codes)
+
+    def _log_weights(self, codes: Codes) -> tuple[Floats, Floats]:
+        """For each row, its log-probability plus log Z, and the standard error of that."""
+        found = self._completions(codes)
+        return self.energy(from_codes(self.variables, found.best)) - found.log_shares, found.errors
 
     def _held(self, known: Codes) -> Model:
         """The model conditioned on some letters: each known variable keeps only that letter."""

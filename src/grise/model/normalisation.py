@@ -8,7 +8,7 @@ import numpy as np
 
 from grise.data.rows import as_rows
 from grise.data.variables import Variables
-from grise.utils.arrays import Floats
+from grise.utils.arrays import Codes, Floats
 
 
 class Estimate(NamedTuple):
@@ -48,20 +48,21 @@ class Normalisation:
     log_partition: Estimate
     entropy: Estimate
     _variables: Variables
-    _energy: Callable[[Any], Floats]
+    _log_weights: Callable[[Codes], tuple[Floats, Floats]]
 
     def log_likelihood(self, rows: Any) -> Estimate:
-        """Score complete rows by their mean log-probability.
+        """Score rows by their mean log-probability. Missing cells are summed over.
 
         Parameters
         ----------
         rows : Samples, DataFrame, array_like or dict
-            As for `Model.energy`. Samples count with their weights.
+            As for `Model.fill`. Samples count with their weights.
 
         Returns
         -------
         tuple of float
-            `(value, stderr)`. The error is that of log Z, and leaves out the sampling of the rows.
+            `(value, stderr)`. The error is that of log Z, and of any sum over missing cells that
+            had to be simulated. It leaves out the sampling of the rows.
 
         Examples
         --------
@@ -71,8 +72,12 @@ class Normalisation:
         -1.506
         """
         data, _ = as_rows(self._variables, rows)
-        energy = float(np.average(self._energy(data), weights=data.weights))
-        return Estimate(energy - self.log_partition.value, self.log_partition.stderr)
+        log_weights, errors = self._log_weights(data.codes)
+        shares = data.weights / data.weights.sum()
+        value = float(shares @ log_weights) - self.log_partition.value
+        return Estimate(
+            value, float(np.hypot(self.log_partition.stderr, np.linalg.norm(shares * errors)))
+        )
 
     def __repr__(self) -> str:
         return f"Normalisation({self.method}: log Z {self.log_partition}, entropy {self.entropy})"

@@ -6,15 +6,17 @@ from grise.data.variables import Variables
 from grise.model.basis.theta import Theta
 from grise.model.edges import Edge, edges_of
 from grise.model.tables import in_order, table_of
+from grise.utils.arrays import Floats
 from grise.utils.errors import counted, whole
 from grise.utils.text import Blocks, Rows, label, printable, some
 
 
-def model_report(theta: Theta, tables: int = 3) -> Blocks:
+def model_report(theta: Theta, frequencies: list[Floats] | None, tables: int = 3) -> Blocks:
     """The paragraphs and tables of `Model.summary`."""
     variables = theta.family.variables
     heading = f"Model of {counted(len(variables), 'variable')}, {theta.family.basis} basis"
-    cliques = clique_blocks(theta, edges_of(theta), edges_of(theta, inner=True), tables)
+    edges, inner = edges_of(theta, frequencies), edges_of(theta, frequencies, inner=True)
+    cliques = clique_blocks(theta, edges, inner, tables)
     return [f"{heading}\n{alphabet_lines(variables)}", *cliques]
 
 

@@ -8,9 +8,11 @@ import lzma
 import os
 import re
 import shutil
+import signal
 import stat
 import sys
 import tempfile
+import threading
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -168,6 +170,11 @@ def check_writable(path: Location) -> None:
         if _descriptor(target) is None and not _is_stream(target):
             with _scratch(target.resolve()):
                 pass
+            # A rename would replace it all the same. To root, only the mode says "read-only".
+            if target.exists() and not (
+                target.stat().st_mode & 0o222 and os.access(target, os.W_OK)
+            ):
+                raise InputError("cannot be written: it is read-only")
 
 
 def folder(path: Location) -> Path:
@@ -247,12 +254,26 @@ def _is_stream(target: Path) -> bool:
 def _scratch(target: Path) -> Iterator[Path]:
     """A temporary file beside the target, deleted on exit unless it has been renamed."""
     scratch = target.with_name(f".{target.name}.{os.urandom(4).hex()}")
-    with _failing("cannot be written"):
-        scratch.touch(exist_ok=False)
+    with _failing("cannot be written"), _unwinding():
         try:
+            scratch.touch(exist_ok=False)
             yield scratch
         finally:
             scratch.unlink(missing_ok=True)
+
+
+@contextmanager
+def _unwinding() -> Iterator[None]:
+    """Let SIGTERM end the program by SystemExit, which cleans up, where it would just kill it."""
+    main = threading.current_thread() is threading.main_thread()
+    if not main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
 
 @contextmanager

@@ -1,6 +1,7 @@
 """Exceptions, warnings, and checks of simple arguments."""
 
 import inspect
+import logging
 import math
 import numbers
 import warnings
@@ -114,6 +115,12 @@ def warn(message: str, category: type[Warning] = UserWarning) -> None:
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "grise":
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def note(message: str) -> None:
+    """Log what was done to the `grise` logger, unless warnings are being `withheld`."""
+    if _WITHHELD.get() is None:
+        logging.getLogger("grise").info("%s", message)
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

@@ -1,18 +1,19 @@
-"""Weka's ARFF files."""
+"""Weka's ARFF files: dense or sparse, with any weights of rows.
 
-import html
-import io
+scipy's reader and liac-arff each fail on some of what Weka writes, and the format is small.
+"""
+
 import re
 
 from grise.io.options import Options
-from grise.io.readers.libraries import parsing
-from grise.io.table import Table, of_columns
+from grise.io.tables.table import Table, of_columns
 from grise.io.text import decoded
+from grise.utils import memory
 from grise.utils.disk import Stream
 from grise.utils.errors import InputError
 
 _START = re.compile(rb"(?i)(\xef\xbb\xbf)?(?>\s*%.*\n)*+\s*+@relation\s")
-_QUOTED = re.compile(r"""(['"])((?:\\.|(?!\1)[^\\\n])*+)\1""")
+_TOKEN = re.compile(r"""'(?:\\.|[^'\\])*+'|"(?:\\.|[^"\\])*+"|%.*|[{}]|[^\s,{}%]+""")
 
 
 def recognises(head: bytes, _: Stream) -> bool:
@@ -20,44 +21,43 @@ def recognises(head: bytes, _: Stream) -> bool:
 
 
 def read(file: Stream, options: Options) -> Table:
-    from scipy.io import arff
-
-    # scipy stumbles on quotes, spaces and other scripts, so it gets those as HTML's codes.
-    lines = [line.strip() for line in decoded(file.read()).splitlines()]
-    text = "\n".join(line for line in lines if line[:1] not in ("", "%")).replace("&", "&amp;")
-    text = _QUOTED.sub(lambda found: _coded(re.sub(r"\\(.)", r"\1", found[2])), text)
-    text = re.sub(r"[ \t]*,[ \t]*", ",", text).encode("ascii", "xmlcharrefreplace").decode()
-    head, *body = re.split(r"(?im)^@data[ \t]*$", text, maxsplit=1)
-    rows = [line.split(",") for line in "".join(body).split("\n") if line]
-    if any(row[0].startswith("{") for row in rows):
-        raise InputError("it is a sparse ARFF file: save it as a dense one, or as CSV")
-    with parsing("an ARFF file"):
-        found, about = arff.loadarff(
-            io.StringIO(f"{_all_nominal(head, rows)}\n@data{''.join(body)}\n")
-        )
-    columns = []
-    for name in about.names():
-        cells = found[name].tolist()
-        if found[name].dtype.kind == "S":
-            texts = {
-                cell: None if cell == b"?" else html.unescape(cell.decode()) for cell in set(cells)
-            }
-            cells = list(map(texts.get, cells))
-        columns.append((html.unescape(name), cells))
-    return of_columns(columns, options)
+    lines = enumerate(decoded(file.read(), options.encoding).split("\n"), 1)
+    tokens = ((number, [x for x in _TOKEN.findall(line) if x[0] != "%"]) for number, line in lines)
+    statements = ((number, own) for number, own in tokens if own)
+    names, zeros = [], []  # a sparse row leaves out the number 0, or an attribute's first letter
+    for number, (keyword, *rest) in statements:
+        if keyword.lower() == "@data":
+            break
+        if keyword.lower() == "@attribute":
+            if len(rest) < 2 or rest[1].lower() == "relational":
+                raise InputError(
+                    f"the attribute in line {number} has no type that a table can hold"
+                )
+            names.append(_text(rest[0]))
+            zeros.append(rest[2] if rest[1] == "{" and len(rest) > 2 else "0")
+    body = list(statements)
+    memory.require(8 * len(body) * len(names), "this table", "Save fewer columns or rows")
+    rows = [_row(number, own, zeros) for number, own in body]
+    cells = [list(map(_text, column)) for column in zip(*rows, strict=True)]
+    if not cells or set(cells[-1]) == {"1"}:
+        return of_columns(zip(names, cells[:-1], strict=False), options)
+    table = of_columns(zip(["{weight}", *names], [cells[-1], *cells[:-1]], strict=True), options)
+    return table._replace(weight="{weight}")
 
 
-def _coded(text: str) -> str:
-    return re.sub(r"[\s,'\"{}%?]", lambda found: f"&#{ord(found[0])};", text) or "?"
+def _row(line: int, tokens: list[str], zeros: list[str]) -> list[str]:
+    """A row's cells, and then its weight."""
+    weight = "1"
+    if len(tokens) > 3 and tokens[-3] == "{" and tokens[-1] == "}":
+        tokens, weight = tokens[:-3], tokens[-2]
+    if tokens[0] == "{" and tokens[-1] == "}" and len(tokens) % 2 == 0:
+        given = dict(zip(tokens[1:-1:2], tokens[2::2], strict=True))
+        tokens = [given.pop(str(place), zero) for place, zero in enumerate(zeros)] + list(given)
+    if len(tokens) != len(zeros):
+        raise InputError(f"it declares {len(zeros)} attributes, and line {line} has {len(tokens)}")
+    return [*tokens, weight]
 
 
-def _all_nominal(head: str, rows: list[list[str]]) -> str:
-    """The header with strings and dates, which scipy lacks or mangles, declared as nominal."""
-    lines = head.split("\n")
-    places = [k for k, line in enumerate(lines) if line.lower().startswith("@attribute")]
-    if odd := [row for row in rows if len(row) != len(places)]:
-        raise InputError(f"it declares {len(places)} attributes, and a row has {len(odd[0])} cells")
-    for column, k in enumerate(places):
-        if found := re.match(r"(?i)(\S+\s+\S+\s+)(string|date)\b", lines[k]):
-            lines[k] = f"{found[1]}{{{','.join({row[column] for row in rows} | {'?', '-'})}}}"
-    return "\n".join(lines)
+def _text(token: str) -> str:
+    quoted = len(token) > 1 and token[0] == token[-1] and token[0] in "'\""
+    return re.sub(r"\\(.)", r"\1", token[1:-1]) if quoted else token

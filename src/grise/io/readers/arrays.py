@@ -9,7 +9,7 @@ import numpy as np
 from grise.io.options import Options
 from grise.io.readers.libraries import parsing
 from grise.io.readers.objects import among
-from grise.io.table import Table
+from grise.io.tables.table import Table
 from grise.utils import disk
 from grise.utils.disk import Stream
 from grise.utils.errors import InputError

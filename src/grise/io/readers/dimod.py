@@ -8,7 +8,7 @@ import numpy as np
 from grise.data.containers import OCCURRENCES
 from grise.io.options import Options
 from grise.io.readers.libraries import parsing
-from grise.io.table import Table, of_columns
+from grise.io.tables.table import Table, of_columns
 from grise.utils.disk import Stream
 
 

@@ -1,14 +1,15 @@
 """MATLAB's .mat files: a matrix, a vector for each variable, or a struct of either."""
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
-from grise.io.readers.objects import among
-from grise.io.table import Table
+from grise.io.readers.objects import Frame, among
+from grise.io.tables.table import Table
 from grise.utils.disk import Stream
 from grise.utils.errors import InputError
 
@@ -21,9 +22,12 @@ def read(file: Any, options: Options) -> Table:
     from scipy.io import loadmat
 
     newest = file.read(10) == b"MATLAB 7.3"
-    h5py: Any = needed("h5py", "a MATLAB 7.3 file", "matlab") if newest else None
+    if newest:
+        load = partial(needed("mat73", "a MATLAB 7.3 file", "matlab").loadmat, verbose=False)
+    else:
+        load = partial(loadmat, simplify_cells=True)
     with parsing("a MATLAB file"):
-        found = _numeric(h5py.File(file)) if newest else loadmat(file, simplify_cells=True)
+        found = load(file)
         objects = dict(_arrays({k: v for k, v in found.items() if not k.startswith("__")}))
     if not objects:
         raise InputError(
@@ -33,18 +37,6 @@ def read(file: Any, options: Options) -> Table:
     return among(objects, options)
 
 
-def _numeric(group: Any) -> dict[str, Any]:
-    """The arrays of numbers in an HDF5 group, which are stored transposed."""
-    return {
-        name: _numeric(item) if hasattr(item, "items") else np.squeeze(item[()].T)
-        for name, item in group.items()
-        if not name.startswith("#")
-        and "MATLAB_sparse" not in item.attrs
-        and "MATLAB_object_decode" not in item.attrs
-        and item.attrs.get("MATLAB_class") not in (b"char", b"cell")
-    }
-
-
 def _arrays(found: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
     """The arrays by name, also from inside a lone struct. A struct of vectors stays one table."""
     for name, value in found.items():
@@ -52,21 +44,17 @@ def _arrays(found: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             value = {key: [row[key] for row in value] for key in value[0]}
         if isinstance(value, dict):
             inside = dict(_arrays(value))
-            if len({np.shape(x) for x in inside.values()}) == 1 and all(
-                np.ndim(x) == 1 for x in inside.values()
-            ):
-                yield name, inside
+            shapes = {getattr(x, "shape", ()) for x in inside.values()}
+            if [len(shape) for shape in shapes] == [1]:
+                yield name, Frame(list(inside.items()))
             else:
                 yield from (
                     (key if len(found) == 1 else f"{name}.{key}", x) for key, x in inside.items()
                 )
         elif hasattr(value, "tocoo"):
             yield name, value
-        elif type(value).__name__ != "MatlabOpaque":
-            yield (
-                name,
-                _plain(np.array(value, object) if isinstance(value, list) else np.asarray(value)),
-            )
+        elif value is not None and type(value).__name__ != "MatlabOpaque":
+            yield name, _plain(np.squeeze(np.array(value, object if type(value) is list else None)))
 
 
 def _plain(values: Any) -> Any:

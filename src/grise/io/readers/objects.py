@@ -1,79 +1,72 @@
 """Finding the samples among the named arrays and frames of a numpy, MATLAB or R file."""
 
-import logging
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
-from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from grise.data.columns import as_column
 from grise.data.containers import dense
-from grise.io.grid import MAX_TEXTS, Grid, check_shape, too_varied
-from grise.io.headers import of_grid
 from grise.io.options import Options
-from grise.io.table import Table, of_columns
-from grise.utils.errors import DataWarning, InputError, listing, warn
+from grise.io.tables.grid import Grid, Texts, check_shape
+from grise.io.tables.headers import of_grid
+from grise.io.tables.table import Table, of_columns
+from grise.utils.errors import DataWarning, InputError, listing, note, warn
 
-log = logging.getLogger("grise")
 
-Columns = dict[str, Any]  # a table with names
+class Frame(NamedTuple):
+    """Named columns. The rest is as in `Table`."""
+
+    columns: list[tuple[str, Any]]
+    labelled: Collection[str] = ()
+    weight: str | None = None
 
 
 def among(objects: Mapping[str, Any], options: Options) -> Table:
-    """The table among some objects, each of which is an array or `Columns`.
+    """The table among some objects, each of which is an array or a `Frame`.
 
     That is the one that `sheet` names; or else the only table, or the vectors of one length.
     """
     if options.sheet is not None and options.sheet not in objects:
         raise InputError(f"it has no object {options.sheet!r}, only {listing(objects, 12)}")
-    arrays = {name: dense(x) for name, x in objects.items() if not isinstance(x, dict)}
+    arrays = {name: dense(x) for name, x in objects.items() if not isinstance(x, Frame)}
     vectors = {name: x.ravel() for name, x in arrays.items() if x.size > 1 and x.size in x.shape}
-    tables = [
-        name
-        for name in objects
-        if name not in arrays or (name not in vectors and arrays[name].size > 1)
-    ]
-    if (
-        not tables
-        and len({len(x) for x in vectors.values()}) == 1 < len(vectors)
-        and not options.sheet
-    ):
+    small = {name for name, x in arrays.items() if name in vectors or x.size <= 1}
+    tables = [name for name in objects if name not in small]
+    lengths = {len(vector) for vector in vectors.values()}
+    if not (tables or options.sheet) and len(lengths) == 1 < len(vectors):
         return of_columns(vectors.items(), options)
-    if not (chosen := [options.sheet] if options.sheet else tables or list(objects)):
+    chosen = [options.sheet] if options.sheet else tables or list(objects)
+    if not chosen:
         raise InputError("it holds no table")
     if len(chosen) > 1:
         raise InputError(f"it holds {listing(chosen, 12)}: say which has the samples, with --sheet")
+    (name,) = chosen
     if len(objects) > 1 and not options.sheet:
-        log.info("read %r, of %s", chosen[0], listing(objects, 12))
-    if chosen[0] not in arrays:
-        return of_columns(objects[chosen[0]].items(), options)
-    values = arrays[chosen[0]]
+        note(f"read {name!r}, of {listing(objects, 12)}")
+    if name in arrays:
+        return _with_vectors(name, arrays[name], vectors, options)
+    frame = objects[name]
+    return of_columns(frame.columns, options)._replace(labelled=frame.labelled, weight=frame.weight)
+
+
+def _with_vectors(name: str, values: Any, vectors: Mapping[str, Any], options: Options) -> Table:
+    """A matrix, with the vectors beside it that name its columns or weigh its rows."""
     width = values.shape[0 if options.transpose else -1] if values.ndim else 0
-    names = [
-        x.tolist()
-        for x in vectors.values()
-        if x.dtype.kind == "U" and len(set(x)) == len(x) == width
-    ]
+    texts = [x.tolist() for x in vectors.values() if x.dtype.kind == "U"]
+    names = [own for own in texts if len(set(own)) == len(own) == width]
     table = of_array(values, options, names[0] if len(names) == 1 else ())
-    beside = {
-        name: x for name, x in vectors.items() if name != chosen[0] and len(x) == table.height
-    }
-    if unused := [
-        name
-        for name, x in beside.items()
-        if name not in options.weights and x.tolist() not in names
-    ]:
+    beside = {key: x for key, x in vectors.items() if key != name and len(x) == table.height}
+    unused = [k for k, x in beside.items() if k not in options.weights and x.tolist() not in names]
+    if unused:
         warn(
-            f"only {chosen[0]!r} is read, and not {listing(unused)}. If one weighs the rows, pass "
+            f"only {name!r} is read, and not {listing(unused)}. If one weighs the rows, pass "
             "--weights",
             DataWarning,
         )
-    used = [(name, as_column(name, x)) for name, x in beside.items() if name in options.weights]
-    more = dict(enumerate(used, max(table.columns) + 1))
-    return table._replace(columns=table.columns | more, grid=None) if more else table
+    used = [(key, as_column(key, x)) for key, x in beside.items() if key in options.weights]
+    return table._replace(columns=table.columns | dict(enumerate(used, max(table.columns) + 1)))
 
 
 def of_array(values: Any, options: Options, names: Sequence[str] = ()) -> Table:
@@ -90,16 +83,14 @@ def of_array(values: Any, options: Options, names: Sequence[str] = ()) -> Table:
     options.check_columns(values.shape[1])
     if names:
         return of_columns(zip(names, values.T, strict=True), options)
-    numbers: dict[str, int] = defaultdict(count().__next__)
-    found = []
+    texts, found = Texts(), []
     for place, column in enumerate(values.T):
         letters, picks = np.unique(column, return_inverse=True)
-        if len(numbers) + len(letters) > MAX_TEXTS:
-            raise too_varied(place)
         try:
-            own = np.array([numbers[text] for text in letters.astype(str).tolist()])
+            own = letters.astype(str).tolist()
         except (ValueError, SystemError):
             raise InputError(f"column {place + 1} is not valid text") from None
-        found.append(own.astype(np.min_scalar_type(len(numbers)))[picks])
-    grid = Grid(list(numbers), np.array(found).T, np.arange(1, len(values) + 1), {})
+        found.append(texts.numbered(own)[picks])
+    lines, widths = np.arange(1, len(values) + 1), np.full(len(values), values.shape[1])
+    grid = Grid(texts.known, np.array(found).T, lines, widths)
     return of_grid(grid, options, None if values.dtype.kind in "US" else False)

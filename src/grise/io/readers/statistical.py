@@ -9,7 +9,7 @@ from grise.data.columns import Column, as_column
 from grise.data.variables import Letter, as_letter, sorted_letters
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
-from grise.io.table import Table, of_columns
+from grise.io.tables.table import Table, of_columns
 from grise.utils.disk import Stream, rewound
 from grise.utils.errors import DataWarning, listing, warn
 
@@ -31,7 +31,7 @@ def read(file: Stream, options: Options) -> Table:
     pyreadstat = needed("pyreadstat", kind, extra)
     with parsing(kind):  # declared missing values come as None or NaN
         found, about = getattr(pyreadstat, function)(rewound(file), output_format="dict")
-    columns, partly = {}, list[str]()
+    columns, labelled, partly = {}, set(), list[str]()
     for name, cells in found.items():
         column, labels = as_column(name, cells), about.variable_value_labels.get(name, {})
         labels = {as_letter(code): text.strip() for code, text in labels.items() if text.strip()}
@@ -39,6 +39,7 @@ def read(file: Stream, options: Options) -> Table:
         if labels and all(code in labels for code in codes):
             measure = about.variable_measure.get(name)
             column = _labelled(column, {code: labels[code] for code in codes}, measure, options)
+            labelled.add(name)
         elif inner := [code for code in codes if code in labels]:
             partly.append(f"{name} ({', '.join(f'{c} = {labels[c]}' for c in inner[:3])})")
         columns[name] = column
@@ -48,7 +49,7 @@ def read(file: Stream, options: Options) -> Table:
             "marks a missing answer, say so with --na",
             DataWarning,
         )
-    return of_columns(columns.items(), options)
+    return of_columns(columns.items(), options)._replace(labelled=labelled)
 
 
 def _labelled(
@@ -59,7 +60,7 @@ def _labelled(
     texts: dict[Any, str] = {
         code: text if uses[text] == 1 else f"{text} ({code})"
         for code, text in labels.items()
-        if str(code) not in (options.na or ())
+        if str(code) not in options.na
     }
     letters, scale = list(map(texts.get, column.letters)), list(texts.values())
     if scale == sorted(scale) and measure != "ordinal":

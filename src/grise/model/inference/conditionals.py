@@ -71,18 +71,6 @@ class Conditionals:
                     watcher.reach(column + 1)
         return scores
 
-    def filled(self, codes: Codes) -> Codes:
-        """The rows, with each missing cell replaced by its most probable letter."""
-        filled = codes.copy()
-        for rows, found in self._dense(codes):
-            best = [self._part(found, column).argmax(axis=1) for column in range(len(self._sizes))]
-            filled[rows] = np.where(codes[rows] == MISSING, np.transpose(best), codes[rows])
-        unfilled = np.flatnonzero(filled.max(axis=1) == MISSING)
-        for patch, rows in self._patches(codes, unfilled).items():
-            for column, found in zip(patch, self._distributions(patch, codes[rows]), strict=True):
-                filled[rows, column] = found.argmax(axis=1)
-        return filled
-
     def _part(self, found: Floats, column: int) -> Floats:
         return found[:, self._firsts[column] : self._firsts[column + 1]]
 
@@ -105,38 +93,49 @@ class Conditionals:
         )
         return found if found.safe else None
 
-    def _dense(self, codes: Codes) -> Iterator[tuple[Ints, Floats]]:
-        """Some incomplete rows at a time, with all their distributions, if the model is dense."""
+    def dense_rows(self, codes: Codes) -> Iterator[tuple[Ints, Enumeration | None]]:
+        """In a dense model, some incomplete rows at a time, and what can enumerate their gaps.
+
+        The last rows can only be sampled. Rows whose gaps can be eliminated are left to `patches`.
+        """
         if sum(map(len, self._neighbours)) < _CROWDED * len(self._sizes):
             return
         gappy = np.flatnonzero((codes == MISSING).any(axis=1))
-        left: list[int] = []  # the rows that can only be sampled
+        left: list[int] = []
         done = 0
         with watching("Missing cells", len(gappy), "rows") as watcher:
             for gaps, rows in _patterns(codes, gappy):
                 sizes, place = [self._sizes[c] for c in gaps], {c: i for i, c in enumerate(gaps)}
                 if prod(sizes) <= _ENUMERATED and self._enumeration:
-                    yield rows, self._enumeration(codes[rows])
+                    yield rows, self._enumeration
                     done += len(rows)
                     watcher.reach(done)
                     continue
                 pairs = [
                     (place[c], place[v]) for c in gaps for v in self._neighbours[c] & place.keys()
                 ]
-                if not find_order(sizes, pairs):  # or else the patches will be eliminated
+                if not find_order(sizes, pairs):
                     left += rows.tolist()
-            for rows, found in self._sampled(codes[left]):
-                yield np.array(left)[rows], found
-                done += len(found)
+            for rows in self.batches(np.array(left, int)):
+                yield rows, None
+                done += len(rows)
                 watcher.reach(done)
 
-    def _sampled(self, codes: Codes) -> Iterator[tuple[Ints, Floats]]:
+    def batches(self, rows: Ints) -> list[Ints]:
+        """Some rows, in groups whose chains are run together."""
         height = max(_SAMPLED // sum(self._sizes), 4)
-        for start in range(0, len(codes), height):
-            from grise.model.inference.dense import sampled
+        return [rows[start : start + height] for start in range(0, len(rows), height)]
 
-            rows = np.arange(start, min(start + height, len(codes)))
-            yield rows, sampled(self.gibbs, codes[rows])
+    def _dense(self, codes: Codes) -> Iterator[tuple[Ints, Floats]]:
+        """Some incomplete rows at a time, with all their distributions, if the model is dense."""
+        for rows, enumeration in self.dense_rows(codes):
+            yield rows, enumeration(codes[rows]) if enumeration else self._sampled(codes[rows])
+
+    def _sampled(self, codes: Codes) -> Floats:
+        from grise.model.inference.dense import sampled
+
+        batches = self.batches(np.arange(len(codes)))
+        return np.concatenate([sampled(self.gibbs, codes[rows]) for rows in batches])
 
     def _by_patches(self, column: int, codes: Codes) -> Floats:
         distributions = np.empty((len(codes), self._sizes[column]))
@@ -145,11 +144,11 @@ class Conditionals:
         whole = (codes[:, sorted(self._neighbours[column])] != MISSING).all(axis=1)
         rows: Ints | slice = slice(None) if whole.all() else np.flatnonzero(whole)
         distributions[rows] = self._distributions((column,), codes[rows])[0]
-        for patch, rows in self._patches(codes, np.flatnonzero(~whole), column).items():
+        for patch, rows in self.patches(codes, np.flatnonzero(~whole), column).items():
             distributions[rows] = self._distributions(patch, codes[rows])[patch.index(column)]
         return distributions
 
-    def _patches(self, codes: Codes, rows: Ints, only: int | None = None) -> dict[Columns, Ints]:
+    def patches(self, codes: Codes, rows: Ints, only: int | None = None) -> dict[Columns, Ints]:
         """Map each patch to the rows that have it. With `only`, just that column's patches."""
         found: dict[Columns, list[Ints]] = {}
         for gaps, group in _patterns(codes, rows):
@@ -171,6 +170,22 @@ class Conditionals:
 
     def _distributions(self, patch: Columns, codes: Codes) -> list[Floats]:
         """For each column of a patch, its distribution (rows, letters) given the other cells."""
+        if not len(codes):
+            return [np.empty((0, self._sizes[column])) for column in patch]
+        parts = [marginals(elimination) for _, elimination in self.eliminations(patch, codes)]
+        if parts:
+            return [np.concatenate(distributions) for distributions in zip(*parts, strict=True)]
+        found = self._sampled(np.where(np.isin(np.arange(len(self._sizes)), patch), MISSING, codes))
+        return [self._part(found, column) for column in patch]
+
+    def eliminations(
+        self, patch: Columns, codes: Codes, best: bool = False
+    ) -> Iterator[tuple[slice, Elimination]]:
+        """Some rows at a time, with their patch eliminated; or nothing, if that is too dense.
+
+        The patch's variables are 0, 1, ... The row's index acts as one more, so that one
+        elimination serves many rows.
+        """
         sizes, place = [self._sizes[c] for c in patch], {c: i for i, c in enumerate(patch)}
         scopes = sorted({scope for column in patch for scope in self._touching[column]})
         inner = [tuple(place[c] for c in scope if c in place) for scope in scopes]
@@ -180,13 +195,10 @@ class Conditionals:
         else:
             order, entries = find_order(sizes, inner), LARGEST_TABLE
         if not order:
-            hidden = np.where(np.isin(np.arange(len(self._sizes)), patch), MISSING, codes)
-            found = np.concatenate([each for _, each in self._sampled(hidden)])
-            return [self._part(found, column) for column in patch]
-        height, parts = LARGEST_TABLE // entries, []
-        for start in range(0, max(len(codes), 1), height):
-            # The row index acts as one more variable, so that one elimination serves many rows.
-            rows, row = codes[start : start + height], len(patch)
+            return
+        height, row = LARGEST_TABLE // entries, len(patch)
+        for start in range(0, len(codes), height):
+            rows = codes[start : start + height]
             tables: dict[Columns, Floats] = {
                 (i, row): np.zeros((q, len(rows))) for i, q in enumerate(sizes)
             }
@@ -196,17 +208,16 @@ class Conditionals:
                 cells: list[Any] = [rows[:, scope[axis]] for axis in known] or [None]
                 table = table[(..., *cells)]
                 tables[(*own, row)] = tables.get((*own, row), 0) + table
-            parts.append(_exact(sizes, tables, order))
-        return [np.concatenate(distributions) for distributions in zip(*parts, strict=True)]
+            elimination = Elimination([*sizes, len(rows)], tables, [*order, row], best)
+            elimination.steps[0].distribution[:] = (
+                1  # condition on the index: each row has weight 1
+            )
+            yield slice(start, start + height), elimination
 
 
-def _exact(sizes: list[int], tables: dict[Columns, Floats], order: list[int]) -> list[Floats]:
-    """Each variable's distribution in each row, by elimination. Rows are the last axis."""
-    row, rows = len(sizes), tables[0, len(sizes)].shape[1]
-    if not rows:
-        return [np.empty((0, q)) for q in sizes]
-    elimination = Elimination([*sizes, rows], tables, [*order, row])
-    elimination.steps[0].distribution[:] = 1  # condition on the row index: give every row weight 1
+def marginals(elimination: Elimination) -> list[Floats]:
+    """Each variable's distribution (rows, letters), from one of `Conditionals.eliminations`."""
+    row = len(elimination.steps) - 1
     return elimination.marginals([(row, column) for column in range(row)])
 
 

@@ -36,14 +36,27 @@ class Enumeration:
 
     def __call__(self, codes: Codes) -> Floats:
         """The distributions in rows that all lack the same cells."""
+        return np.concatenate([self._sums(*part) for part in self._parts(codes)])
+
+    def best(self, codes: Codes) -> tuple[Codes, Floats]:
+        """Such rows with their most probable letters, and the log of those letters' probability."""
+        filled, log_shares = [], []
+        for part, left, right in self._parts(codes):
+            joint = self._joint(part, left, right)[0].reshape(len(part), -1)
+            first, second = np.divmod(joint.argmax(axis=1), len(right))
+            numbers = np.arange(len(self._fields)) - self._firsts.repeat(self._sizes)
+            letters = np.add.reduceat((left[first] + right[second]) * numbers, self._firsts, axis=1)
+            filled.append(np.where(part == MISSING, letters, part).astype(np.uint8))
+            log_shares.append(-np.log(joint.sum(axis=1)))
+        return np.concatenate(filled), np.concatenate(log_shares)
+
+    def _parts(self, codes: Codes) -> list[tuple[Codes, Floats, Floats]]:
+        """Some rows at a time, with every configuration of each half of their gaps."""
         gaps = np.flatnonzero(codes[0] == MISSING)
         logs = np.cumsum(np.log(self._sizes[gaps]))
-        halves = [
-            self._every_row(own) for own in np.split(gaps, [np.sum(logs <= logs[-1] / 2 + 1e-9)])
-        ]
-        height = max(_BLOCK // (len(halves[1]) * max(halves[0].shape)), 1)
-        parts = np.split(codes, range(height, len(codes), height))
-        return np.concatenate([self._sums(part, *halves) for part in parts])
+        left, right = map(self._every_row, np.split(gaps, [np.sum(logs <= logs[-1] / 2 + 1e-9)]))
+        height = max(_BLOCK // (len(right) * max(left.shape)), 1)
+        return [(part, left, right) for part in np.split(codes, range(height, len(codes), height))]
 
     def _every_row(self, columns: Ints) -> Floats:
         """(configurations of some columns, all letters): one-hot."""
@@ -53,7 +66,10 @@ class Enumeration:
         np.put_along_axis(rows, letters, 1, axis=1)
         return rows
 
-    def _sums(self, codes: Codes, left: Floats, right: Floats) -> Floats:
+    def _joint(
+        self, codes: Codes, left: Floats, right: Floats
+    ) -> tuple[Floats, Floats, list[Floats]]:
+        """The odds (rows, left, right), of which the largest is 1; the fields; the halves' pulls."""
         seen = codes[0] != MISSING
         own = self._firsts + np.where(seen, codes, 0)  # (rows, variables): the rows' own letters
         observed = np.zeros((len(codes), len(self._fields)))
@@ -67,7 +83,12 @@ class Enumeration:
         joint = a[:, :, None] + b[:, None] + pulls[0] @ right.T  # (rows, left, right)
         joint -= joint.max(axis=(1, 2), keepdims=True)
         np.exp(joint, out=joint)
-        own = own.repeat(self._sizes, axis=1)
+        return joint, fields, pulls
+
+    def _sums(self, codes: Codes, left: Floats, right: Floats) -> Floats:
+        joint, fields, pulls = self._joint(codes, left, right)
+        seen = codes[0] != MISSING
+        own = (self._firsts + np.where(seen, codes, 0)).repeat(self._sizes, axis=1)
         first, second = (np.exp(pull - pull[:, own].transpose(1, 0, 2)) for pull in pulls)
         odds = (first * (joint @ second)).sum(axis=1)
         odds *= np.exp(fields - np.take_along_axis(fields, own, axis=1))

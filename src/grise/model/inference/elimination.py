@@ -84,9 +84,14 @@ def _try_order(
 
 
 class Elimination:
-    """A model rewritten as a chain of conditional distributions, one for each variable."""
+    """A model rewritten as a chain of conditional distributions, one for each variable.
 
-    def __init__(self, sizes: Sequence[int], potentials: Potentials, order: list[int]) -> None:
+    With `best`, sums become maxima, and each distribution is all on its most probable letter.
+    """
+
+    def __init__(
+        self, sizes: Sequence[int], potentials: Potentials, order: list[int], best: bool = False
+    ) -> None:
         rank = {column: place for place, column in enumerate(order)}
         buckets: dict[int, list[tuple[Columns, Floats]]] = {column: [] for column in order}
         for scope, table in potentials.items():
@@ -102,7 +107,10 @@ class Elimination:
             for scope, table in bucket:
                 energy += spread(table, scope, axes)
             peak = energy.max(axis=-1, keepdims=True)
-            odds = np.exp(energy - peak)
+            if best:
+                odds = 1.0 * (np.arange(sizes[column]) == energy.argmax(axis=-1, keepdims=True))
+            else:
+                odds = np.exp(energy - peak)
             total = odds.sum(axis=-1, keepdims=True)
             message = (peak + np.log(total))[..., 0]
             if given:

@@ -1,17 +1,14 @@
 """Samples that are strings of letters with no separator, such as 0110 or +--+."""
 
-import logging
 import re
 from typing import Any
 
 import numpy as np
 
-from grise.io.cells import is_number, parse
-from grise.io.grid import Grid, check_shape, distinct
+from grise.data.texts import at_a_glance, is_number
 from grise.io.options import Options
-from grise.utils.errors import InputError
-
-log = logging.getLogger("grise")
+from grise.io.tables.grid import Grid, check_shape, distinct
+from grise.utils.errors import InputError, note
 
 NO_SEPARATOR = ("", "none")
 _TWO = re.compile(r"[01?]+|[+\-?]+")
@@ -28,27 +25,25 @@ def spelled_out(grid: Grid, options: Options) -> tuple[Grid, bool] | None:
     if not forced and (width > 2 or height < 3 or chosen):
         return None
     for place in range(min(width, 2)):
-        texts, picks = distinct(grid.cells[:, place])
-        words = [grid.texts[each].strip() for each in texts.tolist()]
-        rest, header = [words[k] for k in np.unique(picks[1:])], options.header
+        words = [grid.texts[each] for each in np.unique(grid.cells[1:, place]).tolist()]
+        top, header = grid.row(0)[place], options.header
         if header is None:
-            header = bool(rest) and not _is_like(words[picks[0]], rest)
-        body, words = grid.only(slice(int(header), None)), rest if header else words
+            header = bool(words) and not _is_like(top, words)
+        words = words if header else list({top, *words})
         if not words or not (forced or _are_strings(words, alone=width == 1)):
             continue
+        body = grid.only(slice(int(header), None))
+        counts = None
         if width == 2:
-            beside = [parse(grid.texts[cell]) for cell in body.cells[:, 1 - place].tolist()]
-            if (
-                beside in (list(range(len(beside))), list(range(1, 1 + len(beside))))
-                and not options.weights
-            ):
-                body, place = body._replace(cells=body.cells[:, [place]]), 0
-            elif len(words) < len(beside) or not _are_counts(beside):
-                continue
-            if options.weights not in ((), (grid.row(0)[1 - place].strip(),)):
-                continue
-        log.info("read each character of a string as a letter; --format table keeps it whole")
-        return _split(body, place), body.cells.shape[1] == 2
+            beside = [at_a_glance(grid.texts[cell]) for cell in body.cells[:, 1 - place].tolist()]
+            numbered = beside in (list(range(len(beside))), list(range(1, 1 + len(beside))))
+            if options.weights or not numbered:
+                named = options.weights in ((), (grid.row(0)[1 - place],))
+                if len(words) < len(beside) or not (_are_counts(beside) and named):
+                    continue
+                counts = body.cells[:, 1 - place]
+        note("read each character of a string as a letter; --format table keeps it whole")
+        return _split(body, place, counts), counts is not None
     return None
 
 
@@ -76,23 +71,25 @@ def _are_strings(words: list[str], alone: bool) -> bool:
     return alone and length > 3 and len(words) > 4 and text.isalpha() and len(set(text)) <= 4
 
 
-def _split(grid: Grid, place: int) -> Grid:
+def _split(grid: Grid, place: int, counts: np.ndarray | None) -> Grid:
     texts, picks = distinct(grid.cells[:, place])
-    words = [grid.texts[each].strip() for each in texts.tolist()]
+    words = [grid.texts[each] for each in texts.tolist()]
     lengths = np.array(list(map(len, words)))[picks]
-    if (odd := np.flatnonzero(lengths != np.bincount(lengths).argmax())).size:
+    usual = int(np.bincount(lengths).argmax())
+    odd = np.flatnonzero(lengths != usual)
+    if odd.size:
         raise InputError(
             f"ragged rows: the string on line {grid.lines[odd[0]]} has {lengths[odd[0]]} letters, "
-            f"and most have {np.bincount(lengths).argmax()}. A spreadsheet drops leading zeros"
+            f"and most have {usual}. A spreadsheet drops leading zeros"
         )
-    check_shape(len(picks), lengths[0])
+    check_shape(len(picks), usual)
     points = np.frombuffer("".join(words).encode("utf-32-le", "surrogatepass"), np.uint32)
     known, cells = distinct(points)
     letters = list(map(chr, known.tolist()))
     letters = [_SPINS.get(x, x) for x in letters] if set(letters) <= set("+-?") else letters
-    cells = cells.reshape(len(words), -1)[picks]
-    if grid.cells.shape[1] == 2:
-        own, counts = distinct(grid.cells[:, 1 - place])
-        cells = np.column_stack([counts.astype(np.uint32) + len(letters), cells])
+    cells = 1 + cells.reshape(len(words), -1)[picks]  # the text 0 is the empty one
+    if counts is not None:
+        own, counts = distinct(counts)
+        cells = np.column_stack([counts.astype(np.uint32) + 1 + len(letters), cells])
         letters += [grid.texts[each] for each in own.tolist()]
-    return Grid(letters, np.asfortranarray(cells), grid.lines, grid.titles)
+    return grid._replace(texts=["", *letters], cells=np.asfortranarray(cells))

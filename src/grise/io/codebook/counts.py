@@ -1,0 +1,235 @@
+"""Rules for the columns that count or weigh the rows."""
+
+import re
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+from grise.data.columns import MANY
+from grise.data.containers import OCCURRENCES
+from grise.data.design import must_be_merged
+from grise.data.variables import MAX_LETTERS
+from grise.io.codebook.draft import Draft, Reason
+from grise.io.codebook.roles import ROW_NAMES, leave_out
+from grise.utils.arrays import Floats, Ints, distinct_rows
+from grise.utils.errors import InputError, listing
+
+_COUNTS = ("cnt", "count", "counts", "freq", "proportion")  # enough, if the rows are distinct
+_CASES = re.compile(r"(?i)n?_?(cases|controls)")
+_TALLY = re.compile(  # enough beside a cross-table
+    r"(?i)n|n?_?(cases|controls|obs)|occurrences|total|number|trials|people|persons|respondents"
+    r"|patients|anzahl|häufigkeit|effectifs?|frecuencia|(.*[\W_])?(counts?|freq(uency)?)"
+)
+_TOTAL = re.compile(r"(?i)n|cases|total|trials|number|size")
+_SHARE = re.compile(r"(?i)%|percent|pct|perc\b|prop(ortion)?\b|share|^cum|anteil|prozent")
+_WEIGHT = re.compile(r"(?i)weight|wgt|wght|^wt|\w\wwt\d*$|^[sp]?w$|gewicht|^pond|^peso|expansion")
+_OF_DIMOD = ("energy", "chain_break_fraction", "is_feasible")
+_AS_VARIABLE = "If it is a variable, pass --format table (format='table' in read_samples)"
+_MOST_CROSSED = 30  # columns in a cross-table
+_LEVELS = 12  # the most letters of a variable, in a cross-table that has no name for its counts
+
+
+def _count(*drafts: Draft) -> None:
+    for draft in drafts:
+        reason = Reason("the other columns' rows are distinct", "counted the rows by", _AS_VARIABLE)
+        draft.decide(reason, role="count")
+
+
+def _ask(found: Sequence[Draft], why: str) -> None:
+    flag = shlex.quote(",".join(draft.name for draft in found))
+    found[0].doubt(
+        f"{why}, so {listing(draft.name for draft in found)} may count the rows. If so, pass "
+        f"--weights {flag}, and if not, --format table (weights= and format= in read_samples)"
+    )
+
+
+def guess_counts(drafts: Sequence[Draft]) -> None:
+    """Try each rule until one has found the counts."""
+    numeric = [draft for draft in drafts if draft.is_open and _is_numeric(draft)]
+    for rule in (_of_dimod, _named_as_counts, _beside_a_cross_table, _two_way_table):
+        if not any(draft.is_weight or draft.entry.unsure for draft in numeric):
+            rule(numeric, drafts)
+
+
+def _is_numeric(draft: Draft) -> bool:
+    """Whether all but a few cells are numbers. One bad count is then an error, and no letter."""
+    good = sum(draft.counts[number] for number in draft.numbers)
+    allowed = max(1 + (draft.name.lower() in _COUNTS), draft.rows // 10)
+    return bool(draft.name) and good > 0 and draft.rows - good <= allowed
+
+
+def _keys(drafts: Sequence[Draft], *counts: Draft) -> list[Draft]:
+    """The columns that could say which cell of a cross-table a row is."""
+    return [
+        draft
+        for draft in drafts
+        if draft not in counts
+        and draft.name.lower() not in ROW_NAMES
+        and not (_SHARE.search(draft.name) and len(draft.counts) > 1 and _is_amount(draft))
+    ]
+
+
+def _is_amount(draft: Draft) -> bool:
+    return all(re.match(r"[\d.,]+ ?%?$", str(value)) for value in draft.counts)
+
+
+def _distinct_cells(keys: Sequence[Draft]) -> Ints | None:
+    """The keys' cells as a matrix, if no two of its rows are equal."""
+    if (
+        not keys
+        or np.sum([np.log(len(d.cells.letters)) for d in keys]) < np.log(keys[0].rows) - 1e-9
+    ):
+        return None
+    cells = np.column_stack([draft.cells.picks for draft in keys])
+    return cells if len(distinct_rows(cells)[0]) == len(cells) else None
+
+
+def _of_dimod(numeric: list[Draft], _: Sequence[Draft]) -> None:
+    for draft in numeric:
+        if draft.name == OCCURRENCES:
+            draft.decide(Reason("dimod counts its samples so"), role="count")
+
+
+def _named_as_counts(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
+    """A column such as `count` is the counts if the other columns are distinct, not by chance.
+
+    Wide rows are distinct anyway. A histogram of such rows has mostly seen them once.
+    """
+    for draft in numeric:
+        if draft.name.lower() not in _COUNTS:
+            continue
+        cells, keys = draft.floats(), _keys(drafts, draft)
+        fractional, long = bool((cells % 1 > 0).any()), draft.rows >= MANY
+        if fractional and draft.place == 0 and keys:  # as `save` writes weights
+            return _count(draft)
+        keys = [key for key in keys if not long or len(key.counts) < draft.rows] or keys  # no ids
+        crossed = _distinct_cells(keys)
+        if crossed is None:
+            continue
+        once, falling = np.mean(cells == 1), bool((np.diff(cells) <= 0).all())
+        shares = fractional and np.isclose(np.nansum(cells), [1, 100], rtol=0.01).any()
+        if not long or once > 0.5 or falling or shares or must_be_merged(crossed):
+            return _count(draft)
+        if draft.numbers[0] > 0 and (once > 0.3 or draft.numbers[-1] > MANY * np.nanmedian(cells)):
+            return _ask([draft], "no row of the other columns repeats")
+    return None
+
+
+def _beside_a_cross_table(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
+    """Columns of uneven whole numbers, beside others whose every combination occurs once."""
+    if len(drafts) > _MOST_CROSSED:
+        return
+    whole = [d for d in numeric if d.numbers[0] >= 0 and all(type(x) is int for x in d.numbers)]
+    tallied = [d for d in whole if _TALLY.fullmatch(d.name) and d.numbers[-1] > 2]
+    found = [d for d in whole if _is_uneven(d) or _CASES.fullmatch(d.name)] or tallied[-1:]
+    found = [draft for draft in found if not _SHARE.search(draft.name)]
+    keys = _keys(drafts, *found)
+    measured = [key for key in keys if any(isinstance(x, float) for x in key.counts)]
+    keys = [key for key in keys if key not in measured or 2 * len(key.counts) <= key.rows]
+    sizes = [len(key.cells.letters) for key in keys]
+    if len(keys) < 2 or max(sizes) > min(MAX_LETTERS, drafts[0].rows / 2 + 1):
+        return
+    crossed = _distinct_cells(keys)
+    if crossed is None or not must_be_merged(crossed):
+        return
+    shares = [draft for draft in numeric if _SHARE.search(draft.name) and draft not in keys]
+    if not found and shares:
+        shares[0].doubt(
+            "it is a cross-table of shares, which do not say how many samples there were. Add a "
+            "column of counts; or, if each row is a sample, pass --format table"
+        )
+    totals = [draft for draft in found if _adds_up(draft, [d for d in found if d is not draft])]
+    found = [draft for draft in found if draft not in totals]
+    named = all(_TALLY.fullmatch(draft.name) for draft in found)
+    if found and (named or part_of_total(found) is not None):
+        _count(*found)
+    elif 0 < len(found) <= 3 and max(sizes) <= _LEVELS and set(measured) <= set(keys):
+        _ask(found, "each combination of the other columns occurs once")
+
+
+def _is_uneven(draft: Draft) -> bool:
+    """A variable of a cross-table has each of a run of values about equally often."""
+    values = draft.numbers
+    single = np.mean([draft.counts[value] == 1 for value in values])
+    return len(values) >= 3 and values[-1] >= len(values) + values[0] and bool(single >= 0.25)
+
+
+def _adds_up(total: Draft, parts: Sequence[Draft]) -> bool:
+    return len(parts) > 1 and np.array_equal(total.floats(), sum(part.floats() for part in parts))
+
+
+def _two_way_table(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
+    """A few labelled rows of whole numbers may have one variable down and another across."""
+    label, *rest = drafts
+    found = [draft for draft in rest if not _SHARE.search(draft.name)]
+    labelled = len(label.texts) == label.rows and 2 <= label.rows <= _LEVELS
+    if not labelled or len(found) < 2 or not set(found) <= set(numeric):
+        return
+    values = [value for draft in found for value in draft.counts]
+    if all(type(x) is int and x >= 0 for x in values) and max(values) > _LEVELS:
+        parts = [d for d in found if not _adds_up(d, [other for other in found if other is not d])]
+        _ask(parts, "it has the shape of a two-way table")
+
+
+def part_of_total(drafts: Sequence[Draft]) -> int | None:
+    """Which of two columns counts the successes, if the other has the totals."""
+    for part in (0, 1) if len(drafts) == 2 else ():
+        successes, total = drafts[part], drafts[1 - part]
+        named = _TOTAL.fullmatch(total.name) and "control" not in successes.name.lower()
+        if named and (successes.floats() <= total.floats()).all():
+            return part
+    return None
+
+
+def beside_counts(drafts: Sequence[Draft]) -> None:
+    """What follows from the counts is no variable: percentages, totals, and dimod's energies."""
+    counts = [draft for draft in drafts if draft.is_weight]
+    if not counts:
+        return
+    if counts[0].name == OCCURRENCES and any(draft.name == "sample" for draft in drafts):
+        raise InputError("each sample is in one cell: save it without sample_column=True")
+    total: Floats = np.sum([draft.floats() for draft in counts], axis=0)
+    crossed = len(drafts) <= _MOST_CROSSED and _distinct_cells(_keys(drafts, *counts)) is not None
+    for draft in filter(lambda draft: draft.is_open, drafts):
+        if counts[0].name == OCCURRENCES and draft.name in _OF_DIMOD:
+            leave_out(draft, "dimod adds that to the samples")
+        elif crossed and draft.name and not _keys([draft]) and draft.name.lower() not in ROW_NAMES:
+            leave_out(draft, "shares of the counts")
+        elif crossed and draft.is_numeric and len(draft.counts) > 2:
+            cells = draft.floats()
+            if np.allclose(
+                cells * total.sum(), total * cells.sum(), atol=0.002 * cells.sum() * total.sum()
+            ):
+                leave_out(draft, "it is proportional to the counts")
+
+
+def check_point(draft: Draft) -> None:
+    """A count of 1.200 is either one sample or over a thousand."""
+    if draft.unclear and (draft.entry.role == "count" or draft.weighting_guessed):
+        draft.doubt(
+            f"the point in {draft.unclear} may mark thousands. Save the counts as plain numbers, "
+            'or give this column decimal = "," or decimal = "." in a codebook. If they are a '
+            "survey's weights, pass --weighting sampling"
+        )
+
+
+def point_to_weights(measured: Sequence[Draft], expected: bool) -> None:
+    """Warn of the continuous columns that could be a survey's weights.
+
+    Such a column has a telling name or the mean 1. Unless the user `expected` measurements, it may
+    also be the only one, and fractional or large; or the only fractional one, and skewed.
+    """
+    fractional = [d for d in measured if any(isinstance(x, float) for x in d.numbers)]
+    for draft in filter(lambda draft: draft.is_open, measured):
+        cells = draft.floats()
+        if (cells >= 0).all() and np.mean(cells > 0) > 0.9:
+            lone = len(measured) == 1 and (bool(fractional) or np.median(cells) > 200)
+            skewed = fractional == [draft] and cells.mean() > 1.1 * np.median(cells)
+            telling = _WEIGHT.search(draft.name) or abs(cells.mean() - 1) < 0.02
+            if telling or ((lone or skewed) and not expected):
+                remedy = (
+                    f"If it does, pass --weights {shlex.quote(draft.name)}; if not, --format table "
+                    "silences this"
+                )
+                draft.decide(Reason("it could also weigh the rows", "made a variable of", remedy))

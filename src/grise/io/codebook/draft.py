@@ -1,0 +1,149 @@
+"""A column with its entry in the codebook, as far as the rules have got."""
+
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from grise.data.columns import Column, numbers_of
+from grise.data.texts import cleaned, is_number, parse
+from grise.data.variables import Letter, as_letter
+from grise.io.codebook.book import WEIGHTINGS, Entry
+from grise.utils.arrays import Floats
+
+JUDGED = 20_000  # rows on which columns are compared with each other
+_READING = {"letters", "missing", "merged", "others", "decimal"}  # the keys that change the values
+
+
+class Reason(NamedTuple):
+    """Why a rule did something. The user is told: "{action} {the columns}: {why}. {remedy}"."""
+
+    why: str
+    action: str = ""  # with none, the reason is only in the codebook
+    remedy: str = ""  # with one, it is a warning, and otherwise a note
+
+
+class Draft:
+    """A column's cells, its entry, and the values that the entry gives the cells."""
+
+    def __init__(self, place: int, name: str, cells: Column, given: Mapping[str, Any]) -> None:
+        """`given` has the keys that the user set, which no rule changes."""
+        self.place, self.name, self.cells, self.given = place, name, cells, dict(given)
+        self.entry, self.reasons = Entry(**deepcopy(self.given)), list[Reason]()
+        self.rows = len(cells.picks)
+        self.protected = set(given.get("letters", ()))  # values that no rule takes for missing
+        self.weighting_guessed = True  # whether nobody said what its weights, if any, mean
+        self.unclear: str | None = None  # a number such as 1.500, whose point may mark thousands
+
+    @property
+    def label(self) -> str:
+        return self.name or f"column {self.place + 1}"
+
+    @property
+    def is_variable(self) -> bool:
+        return self.entry.role == "variable"
+
+    @property
+    def is_weight(self) -> bool:
+        return self.entry.role in WEIGHTINGS
+
+    @property
+    def is_open(self) -> bool:
+        """Whether its role is still to be decided."""
+        return self.is_variable and "role" not in self.given
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it is a variable whose kind and letters are still to be decided."""
+        return self.is_variable and self.entry.kind is None and self.entry.letters is None
+
+    def decide(self, reason: Reason | None, **keys: Any) -> None:
+        for key, value in keys.items():
+            setattr(self.entry, key, value)
+        if reason:
+            self.reasons.append(reason)
+        if keys.keys() & _READING:
+            for stale in ("column", "counts", "numbers", "texts"):
+                vars(self).pop(stale, None)
+
+    def doubt(self, question: str) -> None:
+        """Keep the table from being used until the user has settled something."""
+        self.entry.unsure = self.entry.unsure or question
+
+    def omit(self, reason: Reason | None, values: Iterable[Letter]) -> None:
+        """Take some values for missing cells."""
+        self.decide(reason, missing=[*self.entry.missing, *values])
+
+    def merge(self, reason: Reason, moves: Mapping[Any, Letter]) -> None:
+        """Turn some values into others. None stands for the missing cells."""
+        merged = {text: moves.get(letter, letter) for text, letter in self.entry.merged.items()}
+        merged |= {"" if x is None else str(x): to for x, to in moves.items() if x != to}
+        self.decide(reason, merged=merged)
+
+    @cached_property
+    def column(self) -> Column:
+        """The value of each cell: parsed, and then missing or merged as the entry says."""
+        entry = self.entry
+        kept = {x for x in entry.letters or () if isinstance(x, str)} | entry.merged.keys() - {""}
+
+        def value(cell: Any) -> Letter | None:
+            if not isinstance(cell, str):
+                return str(cell) if kept and cell is not None and str(cell) in kept else cell
+            text = cell if cell in kept else cleaned(cell)
+            return text if text in kept else parse(text, entry.decimal)
+
+        values = list(map(value, self.cells.letters))
+        # Python takes True for 1, which the code 1 for a missing answer does not mean.
+        missing = {(x, isinstance(x, bool)) for x in map(value, entry.missing)}
+        if missing:
+            values = [None if (x, isinstance(x, bool)) in missing else x for x in values]
+        merged = {text or None: as_letter(letter) for text, letter in entry.merged.items()}
+        merged = {parse(x or "", entry.decimal): letter for x, letter in merged.items()} | merged
+        if merged:
+            values = [merged.get(x, x) for x in values]
+        if entry.others:
+            known = set(entry.letters or ())
+            values = [x if x in known else None for x in values]
+        return Column(values, self.cells.picks)
+
+    @cached_property
+    def _frequencies(self) -> list[int]:
+        return list(np.bincount(self.cells.picks).tolist())
+
+    @cached_property
+    def counts(self) -> dict[Any, int]:
+        """The number of rows that have each value."""
+        counts: dict[Any, int] = {}
+        for value, count in zip(self.column.letters, self._frequencies, strict=True):
+            counts[value] = counts.get(value, 0) + count
+        counts.pop(None, None)
+        return counts
+
+    @cached_property
+    def numbers(self) -> list[Any]:
+        """The values that are numbers, sorted."""
+        return sorted(filter(is_number, self.counts))
+
+    @cached_property
+    def texts(self) -> list[str]:
+        return sorted(value for value in self.counts if isinstance(value, str))
+
+    @property
+    def filled(self) -> int:
+        """The number of rows that have a value."""
+        return sum(self.counts.values())
+
+    @property
+    def is_numeric(self) -> bool:
+        return 0 < len(self.numbers) == len(self.counts)
+
+    def floats(self, rows: slice = slice(None)) -> Floats:
+        """The cells as numbers, with NaN for any other."""
+        return numbers_of(Column(self.column.letters, self.cells.picks[rows]))
+
+    @property
+    def sample(self) -> slice:
+        """Some rows, from all over the table."""
+        return slice(None, None, 1 + self.rows // JUDGED)

@@ -1,0 +1,118 @@
+"""Rules for answers that are ticked: x or blank, several choices in a cell, and dummy columns."""
+
+import os
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from grise.data.columns import MANY
+from grise.data.texts import fits, spelling
+from grise.io.codebook.draft import Draft, Reason
+from grise.utils.errors import listing
+
+_TICK = re.compile(r"x|[✓✔☑☒✅×*+]|1|y|yes|true|checked|ticked|selected|ja|oui|s[ií]")
+_DASH = re.compile(r"[-–—.]")
+_MOST_CHOICES = 60
+_OVERLAPS = 7  # rows that two independent columns would share, from which none is no chance
+
+
+def ticks(drafts: Sequence[Draft]) -> None:
+    """A column of one mark and blanks is "yes" and "no". The mark may be the choice's own text."""
+    marks = {}
+    for draft in drafts:
+        own = [x for x in list(draft.counts)[:4] if not _DASH.fullmatch(str(x))]
+        one = len({spelling(str(x)) for x in own}) == 1 and len(draft.counts) <= 3
+        blanks = draft.filled < draft.rows or (len(own) < len(draft.counts) and "+" not in own)
+        if draft.is_free and one and blanks:
+            marks[draft] = own
+    worded = sum(isinstance(own[0], str) for own in marks.values()) > 1
+    for draft, own in marks.items():
+        mark = spelling(str(own[0]))
+        named = isinstance(own[0], str) and (worded or mark in spelling(draft.name))
+        if _TICK.fullmatch(mark) or (named and draft.rows >= MANY):
+            moves = {None: "no"} | {x: "yes" if x in own else "no" for x in draft.counts}
+            draft.merge(Reason("a mark is yes, and a blank is no", "read ticks in"), moves)
+
+
+def parts_of(value: object, separator: str) -> list[str]:
+    return [part.strip() for part in str(value).split(separator) if part.strip()]
+
+
+def choices(draft: Draft) -> None:
+    """Cells such as "tea;milk", whose parts also occur alone, give a variable for each part."""
+    asked = draft.entry.kind == "choices" or draft.entry.separator
+    if not (draft.is_free or (asked and draft.is_variable)):
+        return
+    for separator in [draft.entry.separator] if draft.entry.separator else ";|,":
+        lists = [parts_of(text, separator) for text in draft.texts if separator in text]
+        if lists and (asked or _are_choices(draft, lists, separator)):
+            break
+    else:
+        if not asked:
+            return
+    counts: Counter[str] = Counter()
+    for value, count in draft.counts.items():
+        counts.update(dict.fromkeys(parts_of(value, separator), count))
+    # What one person wrote under "other" is no choice.
+    common = sorted(part for part, count in counts.items() if count > 1 or draft.rows < MANY)
+    reason = Reason("its cells list several choices", "made a yes/no variable of each choice in")
+    draft.decide(reason, kind="choices", separator=separator, letters=draft.entry.letters or common)
+
+
+def _are_choices(draft: Draft, lists: list[list[str]], separator: str) -> bool:
+    if any(len(parts) < 2 or len(set(parts)) < len(parts) for parts in lists):
+        return False
+    alone = set(map(str, draft.counts))
+    uses = Counter(part for parts in lists for part in parts)
+    usual = [part for part, count in uses.items() if count > 1 or part in alone]
+    if separator == "," and all(fits(",".join(parts), ",") for parts in lists):
+        halves = all(parts[1] in ("5", "25", "75") for parts in lists)  # 1,5 and 2,5 are numbers
+        rising = all(int(re.sub(r"\D", "", a)) < int(re.sub(r"\D", "", b)) for a, b in lists)
+        return rising and not halves and uses.keys() <= alone
+    # With many choices, few people tick just one. Then the lists' lengths vary.
+    varied = len(set(map(len, lists))) > 2 and min(uses[part] for part in usual or uses) > 2
+    recurring = sum(part in alone for part in usual) >= max(2, 0.6 * len(usual))
+    return (recurring or varied) and len(uses) / 2 <= len(usual) <= _MOST_CHOICES
+
+
+def dummies(drafts: Sequence[Draft]) -> None:
+    """Neighbouring columns of 0 and 1 that exclude each other are the letters of one variable."""
+    names = {draft.name for draft in drafts}
+    ones = {
+        draft: np.array([bool(x) for x in draft.column.letters])[draft.cells.picks[draft.sample]]
+        for draft in drafts
+        if draft.is_open and draft.is_free and draft.counts.keys() == {0, 1} and draft.rows >= MANY
+    }
+    for start, first in enumerate(drafts):
+        if first not in ones or not first.is_open:
+            continue
+        run, taken = [first], ones[first].copy()
+        for draft in drafts[start + 1 :]:
+            if draft not in ones or (taken & ones[draft]).any():
+                break
+            run.append(draft)
+            taken |= ones[draft]
+        _join(run, [ones[draft].mean() for draft in run], taken, names)
+
+
+def _join(run: list[Draft], shares: list[float], taken: np.ndarray, names: set[str]) -> None:
+    """Make dummies of exclusive columns, if they cover the rows or are named as one variable."""
+    prefix = os.path.commonprefix([draft.name for draft in run])  # noqa: RUF071 (they are no paths)
+    prefix = re.sub(r"(?<=[\W_])[^\W_]*$", "", prefix)
+    stem = re.sub(r"[\W_]+$", "", prefix)
+    named = len(stem) >= 3 or bool(stem and stem != prefix)
+    overlaps = len(taken) * (sum(shares) ** 2 - sum(x**2 for x in shares)) / 2
+    covered = taken.sum() >= run[0].filled * len(taken) / run[0].rows * 0.999
+    if overlaps < _OVERLAPS or not (named or (covered and len(run) > 2)):
+        return
+    letters = [draft.name.removeprefix(prefix * named) or draft.name for draft in run]
+    of = stem if named else "/".join(letters)
+    of += "_" * (of in names)
+    names.add(of)
+    reason = Reason(
+        f"they are the letters {listing(letters)} of {of!r}", "joined the dummy columns"
+    )
+    for draft, letter in zip(run, letters, strict=True):
+        draft.decide(reason, role="dummy", of=of, letters=[letter])

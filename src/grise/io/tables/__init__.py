@@ -1,0 +1,1 @@
+"""From rows of cells to a table: its titles, its header, its totals and its shape."""

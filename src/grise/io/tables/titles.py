@@ -1,0 +1,120 @@
+"""Where on a grid the table is: below any titles and comments, and above any footnotes."""
+
+from statistics import median_high
+from typing import NamedTuple
+
+import numpy as np
+
+from grise.data.texts import at_a_glance, is_number
+from grise.io.tables.grid import SAMPLE, Grid
+from grise.utils.errors import InputError, counted, note
+
+_NAMES_BELOW = "# names:"  # in saved samples, above a header that could pass for a row
+
+
+class Framed(NamedTuple):
+    """A table's rows, from its first. Those that have only separators are among them."""
+
+    grid: Grid
+    marked: bool  # whether the file says that the first row is the header
+    short: int | None  # a line above the table, which is a ragged row unless there is a header
+
+
+def framed(grid: Grid) -> Framed:
+    """The rectangle that holds the table. A ragged row in it is an error."""
+    filled = grid.cells.any(axis=1)
+    head = grid.only(np.flatnonzero(filled)[: 2 * SAMPLE])
+    plain = [w for k, w in enumerate(head.widths.tolist()) if not head.row(k)[0].startswith("#")]
+    usual = median_high(plain or [0])
+    first = next((k for k in range(len(head.cells)) if not _is_title(head, k, usual)), None)
+    if first is None:
+        raise InputError("it has no rows")
+    titles = {int(head.lines[k]): head.row(k)[0] for k in range(first)}
+    if titles:
+        note(f"passed over {counted(len(titles), 'line')} above the table")
+    top = int(np.searchsorted(grid.lines, head.lines[first]))
+    marked = _NAMES_BELOW in titles.values()
+    if _is_numpys_header(head, first, usual):
+        grid.cells[top], marked = np.append(grid.cells[top, 1:], 0), True
+        grid.widths[top] -= 1
+    elif _has_row_names(head.only(slice(first, None))):
+        grid.cells[top] = np.roll(grid.cells[top], 1)
+        grid.widths[top] += 1
+    bottom = _bottom(grid, np.flatnonzero(filled), usual)
+    grid, filled = grid.only(slice(top, bottom)), filled[top:bottom]
+    _check_widths(grid, filled)
+    kept = filled | (grid.widths >= max(grid.widths[0], 2))
+    grid = grid._replace(cells=grid.cells[:, : grid.widths[0]])
+    recurring = {grid.texts[cell] for cell in np.unique(grid.cells[:SAMPLE])}
+    short = (n for n, text in titles.items() if is_number(at_a_glance(text)) or text in recurring)
+    return Framed(grid if kept.all() else grid.only(kept), marked, next(short, None))
+
+
+def _is_title(head: Grid, number: int, usual: int) -> bool:
+    """Whether a row above the table is a title or a comment."""
+    row, width = head.row(number), head.widths[number]
+    if _is_numpys_header(head, number, usual):
+        return False
+    if row[0].startswith("#"):
+        named_below = len(head.cells) > number + 4 and _is_unlike(
+            head.only(slice(number + 1, None))
+        )
+        if width != usual or named_below or row[0] == _NAMES_BELOW:
+            return True
+    if row[0] and not any(row[1:]) and (usual > 2 or width < usual):
+        return True
+    # A label and its value, as in "Date:, 1 May": such rows end in a blank one, or are so marked.
+    counts = np.count_nonzero(head.cells[number : number + 10], axis=1)
+    ends = np.flatnonzero(np.diff(head.lines[number : number + 10]) > 1)
+    apart = ends.size > 0 and counts[: ends[0] + 1].max() < counts[ends[0] + 1]
+    labelled = row[0].endswith(":") or (
+        apart and _is_unlike(head.only(slice(number + ends[0] + 1, None)))
+    )
+    return bool(row[0] and counts[0] <= 2 and (labelled or width < usual - 1) and len(counts) > 2)
+
+
+def _is_numpys_header(head: Grid, number: int, usual: int) -> bool:
+    return head.row(number)[0] == "#" and bool(head.widths[number] == usual + 1 > 1)
+
+
+def _is_unlike(grid: Grid) -> bool:
+    """Whether the first row could be a header: its cells are words that occur in no other row."""
+    words = all(isinstance(value, str) for value in grid.values(0) if value is not None)
+    return words and not np.isin(grid.cells[0][grid.cells[0] > 0], grid.cells[1:]).any()
+
+
+def _has_row_names(head: Grid) -> bool:
+    """Whether this is R's write.table, whose header has no cell above the row names."""
+    width, rest = head.widths[0], head.only(slice(1, None))
+    if len(rest.cells) < 3 or (rest.widths != width + 1).any() or not rest.cells[:, width].any():
+        return False
+    return len(set(rest.cells[:, 0])) == len(rest.cells) and _is_unlike(head)
+
+
+def _bottom(grid: Grid, filled: np.ndarray, usual: int) -> int:
+    """The row at which the footnotes start: sentences or comments, alone in their rows."""
+    bottom = len(grid.cells)
+    for row in filled[:1:-1].tolist():
+        text, *rest = grid.row(row)
+        remark = text.startswith("#") or text.count(" ") > 1 or ": " in text
+        if usual < 2 or any(rest) or not remark or grid.cells[row, 0] in grid.cells[:row, 0]:
+            break
+        bottom = row
+    if bottom < len(grid.cells):
+        note(f"passed over the notes below the table, from line {grid.lines[bottom]}")
+    return bottom
+
+
+def _check_widths(grid: Grid, filled: np.ndarray) -> None:
+    """Each row must have as many cells as the first, but for separators at its end."""
+    width = grid.widths[0]
+    odd = np.flatnonzero((filled & (grid.widths < width)) | grid.cells[:, width:].any(axis=1))
+    if odd.size == 0:
+        return
+    line = grid.lines[odd[0]]
+    if grid.row(odd[0])[0].startswith("#"):
+        raise InputError(f"line {line} is a comment, and those may not stand inside the table")
+    raise InputError(
+        f"ragged rows: line {line} has {counted(int(grid.widths[odd[0]]), 'cell')}, and line "
+        f"{grid.lines[0]} has {width}"
+    )
