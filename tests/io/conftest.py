@@ -1,6 +1,7 @@
 import pytest
 
 import grise
+from helpers import warned
 
 
 @pytest.fixture(scope="module")
@@ -17,3 +18,11 @@ def read(path):
         return grise.read_samples(path, **options)
 
     return read
+
+
+@pytest.fixture(params=["file", "frame"])
+def tidy(request, read):
+    """The samples and the warnings from a frame: in a file, or as it is."""
+    if request.param == "file":
+        return lambda frame, **options: warned(read, frame.to_csv(index=False), **options)
+    return lambda frame, **options: warned(grise.read_samples, frame, **options)

@@ -22,6 +22,9 @@ FORMATS = {
     "lower": ">one\nmkv-lawe\n>two\nmrvhlawe\n>three\n-kihmcyd\n",
     "stockholm": "# STOCKHOLM 1.0\n#=GF ID x\none MKgV-\n#=GR one PP 99999\ntwo MR.VH\n"
     "three -K.IH\n\none LAWE\ntwo LAWE\nthree MCYD\n#=GC RF xxxx\n//\n",
+    "reference": "# STOCKHOLM 1.0\none MKGV-LAWE\ntwo MR-VHLAWE\nthree .K-IHMCYD\n"
+    "#=GC RF xx.xxxxxx\n//\n",
+    "blocks": ">one\nMKV-LAWE\n\0>two\nMRVHLAWE\n\0>three\n-KIHMCYD\n\0",
     "clustal": "CLUSTAL W (1.83)\n\none   MKV-LAWE 7\ntwo   MRVHLAWE 8\nthree -KIHMCYD 7\n"
     "       :: :\n",
     "lines": "\n".join(ROWS),

@@ -207,12 +207,15 @@ def test_the_sheet_of_samples_is_found_and_its_sequels_are_named(read):
     assert same(
         read(workbook(Sheet1=[["Our survey"], ["2024"]], Sheet2=codebook, Sheet3=table)), PLAIN
     )
-    with pytest.warns(grise.DataWarning, match="only the sheet 'may', and not 'june'"):
-        assert same(read(workbook(may=table, june=table[:9])), PLAIN)
+    assert same(read(workbook(Sheet1=[table[0][::-1], *table[1:5]], Sheet2=table)), PLAIN)
+    book = workbook(may=[["May"], *table[:31]], june=[["June"], [], table[0], *table[31:]])
+    with pytest.raises(grise.InputError, match=r"'may', 'june' have the same.*--sheet may,june"):
+        read(book)
+    assert same(read(book, sheet="may,june"), PLAIN)
 
 
 CASES = {  # what the command must say, on standard error or in its report
-    "missing_code.csv": "--na=-99",
+    "missing_code.csv": "-99: a code outside the scale. --na",
     "bit_strings.txt": "x0 -- x1     +",
     "dimod_counts.csv": "a -- b       +   0.69",
     "blank_count.csv": "line 6 has the count",

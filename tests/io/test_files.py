@@ -77,6 +77,8 @@ def test_a_zip_must_hold_one_table(path):
     [
         ("7,-1,1\n2,1,1\n", {}, [7, 2], 2),
         ("2,-1,1\n1,1,1\n3,1,-1\n", {}, [2, 1, 3], 2),
+        ('"1,200",1,1\n"3,100",1,-1\n', {}, [1200, 3100], 2),
+        ("1.200;1;1\n950;1;-1\n", {}, [1200, 950], 2),
         ("3,1\n1,-1\n", {}, [3, 1], 1),
         ("0.25,a,b\n0.75,b,b\n", {}, [0.25, 0.75], 2),
         ("1,0,1\n1,1,1\n2,0,0\n", {}, [1, 1, 2], 2),
@@ -107,7 +109,7 @@ def test_histograms_and_headers_are_told_from_the_content(read, content, options
         ("a,,c\n1,2,3\n", "column 2 has no name"),
         ("5,1,1\n-3,1,-1\n", "line 2 has the count '-3'"),
         ("5,1,1\nnan,1,-1\n", "line 2 has the count 'nan'"),
-        ('"1,200",1,1\n"3,100",1,-1\n', "line 1 has the count '1,200'"),
+        ("1.200;1;1\n3.100;1;-1\n", "the point in 1.200 may mark thousands"),
         ("oops,1,1\n30,1,-1\n12,-1,1\n", "line 1 has the count 'oops'"),
         (
             "".join(f"{2 + i % 2 * 2},{','.join(f'{i:05b}')}\n" for i in range(32)),
@@ -128,10 +130,8 @@ def test_a_bad_table_is_refused_with_its_name_and_the_cause(read, path, content,
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("g,b\nAA,0\nAa,1\n", "differ only in case"),
-        ("a,b\n1,0\n2,1\n.,1\n", "holds numbers and also the text '.'"),
-        ("a,count\n0,5\n1,9\n1,7\n", "read as a variable"),
-        ("1.200;1;1\n950;1;-1\n", "read as a decimal point"),
+        ("a,b\n1,0\n2,1\nx,1\n", "holds numbers and also the text 'x'"),
+        ("a,count\n0,5\n1,9\n1,7\n", "made a variable of 'count'"),
         ("a,b\ny,n\nn,y\ny,y\n" * 2, "line 5.*repeats the header"),
         (",a\n7,0\n8,1\n", "left out the first column"),
     ],

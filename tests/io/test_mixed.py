@@ -21,14 +21,6 @@ def csv(frame):
     return frame.to_csv(index=False)
 
 
-@pytest.fixture(params=["file", "frame"])
-def tidy(request, read):
-    """The samples and the warnings from a frame: in a file, or as it is."""
-    if request.param == "file":
-        return lambda frame, **options: warned(read, csv(frame), **options)
-    return lambda frame, **options: warned(grise.read_samples, frame, **options)
-
-
 @pytest.mark.parametrize(
     "cells",
     [
@@ -47,7 +39,7 @@ def test_a_measurement_is_cut_at_its_quartiles_and_the_cuts_are_listed(tidy, cel
     assert data.codes[:, 2].tolist() == expected
     assert data.variables["m"][1] == f"({cuts[0]:g},{cuts[1]:g}]"
     assert data.variables.ranks[2] == (0, 1, 2, 3)
-    assert f"'m' at {cuts[0]:g}, {cuts[1]:g}, {cuts[2]:g}" in said
+    assert f"'m': ordered bins, which end at {cuts[0]:g}, {cuts[1]:g}, {cuts[2]:g}" in said
 
 
 def test_a_model_of_bins_takes_raw_numbers_also_once_saved(tmp_path):
@@ -84,7 +76,6 @@ def test_two_groups_are_cut_at_the_same_values():
         ("town", [f"town{k}" for k in RNG.integers(500, size=N)], "names"),
         ("patient_id", RNG.integers(1000, 1100, N), "ids that repeat"),
         ("plot", np.arange(1, 51).repeat(12), "ids that repeat"),
-        ("pay", [f"${k:,}" for k in RNG.integers(10**5, size=N)], "amounts such as '$"),
         ("when", 20240101 + RNG.integers(28, size=N), "dates"),
         ("family", np.arange(1001, 1201).repeat(3), "ids that repeat"),
         ("nothing", np.nan, "all cells are empty"),
@@ -148,19 +139,18 @@ def test_many_codes_of_categories_are_not_cut(tidy):
         (np.linspace(-3, 3, 50), [-999]),
     ],
 )
-def test_a_missing_code_is_named_with_a_remedy_that_works(read, values, codes):
-    text = csv(BASE.assign(q=RNG.choice([*values, *codes * 3], N))) + f"NA,x,{values[0]}\n"
-    advice = warned(read, text)[1].partition("--na=")[2].split()[0].split(",")
-    assert sorted(advice) == sorted([*map(str, codes), "NA"])
-    data, said = warned(read, text, na=advice)
-    assert "--na" not in said
-    assert None in np.asarray(data)[:, 2]
-    assert data.variables["a"] == (0, 1)
+def test_a_code_outside_the_scale_is_missing_unless_it_is_kept(tidy, values, codes):
+    cells = RNG.choice([*values, *codes * 3], N)
+    data, said = tidy(BASE.assign(q=cells))
+    assert same(data, tidy(BASE.assign(q=np.where(np.isin(cells, codes), np.nan, cells)))[0])
+    assert f"'q': {', '.join(map(str, codes))}: a code outside the scale" in said
+    assert None not in np.asarray(tidy(BASE.assign(q=cells), not_na=codes)[0])[:, 2]
 
 
-def test_single_digits_are_taken_for_codes_only_in_several_columns(tidy):
+def test_single_digits_are_codes_above_a_gap(tidy):
     frame = BASE.assign(p=RNG.choice([1, 2, 7, 9], N), q=RNG.choice([1, 2, 3, 4, 5, 8, 9], N))
-    assert "--na=7,9,8" in tidy(frame)[1]
+    variables = tidy(frame)[0].variables
+    assert (variables["p"], variables["q"]) == ((1, 2), (1, 2, 3, 4, 5))
 
 
 def test_a_variable_with_a_name_for_counts_stays_one(tidy):
@@ -194,15 +184,15 @@ def test_rare_letters_are_named_and_pooled_only_on_request(tidy):
 def test_counts_with_a_telling_name_are_used(tidy, name):
     data, said = tidy(CROSS.assign(**{name: COUNTS}))
     assert same(data, grise.Samples(CROSS, COUNTS))
-    assert f"{name!r} is read as the count" in said
+    assert f"counted the rows by {name!r}" in said
     assert name in tidy(CROSS.assign(**{name: COUNTS}), format="table")[0].variables
 
 
 @pytest.mark.parametrize(
     ("frame", "cells"),
-    [(CROSS, COUNTS), (BASE, RNG.lognormal(7, 0.5, N)), (BASE, RNG.integers(300, 9000, N))],
+    [(BASE, RNG.lognormal(7, 0.5, N)), (BASE, RNG.integers(300, 9000, N))],
 )
-def test_counts_or_weights_of_any_name_are_pointed_to(tidy, frame, cells):
+def test_weights_of_any_name_are_pointed_to(tidy, frame, cells):
     assert "pass --weights 'wie viele'" in tidy(frame.assign(**{"wie viele": cells}))[1]
     assert np.allclose(
         tidy(frame.assign(**{"wie viele": cells}), weights="wie viele")[0].weights, cells
@@ -216,9 +206,17 @@ def test_a_count_column_with_one_bad_cell_is_an_error(read, name, cell):
         read(csv(CROSS.assign(**{name: [*COUNTS[:3], cell, *COUNTS[4:]]})))
 
 
-def test_so_are_counts_with_thousands_separators(read):
-    with pytest.raises(grise.InputError, match="line 2 has the count '1,200'"):
-        read(csv(CROSS.assign(count=[f"{100 * n:,}" for n in COUNTS])))
+def test_counts_may_have_thousands_separators(tidy):
+    data, _ = tidy(CROSS.assign(count=[f"{100 * n:,}" for n in COUNTS]))
+    assert same(data, grise.Samples(CROSS, 100 * COUNTS))
+
+
+def test_counts_of_an_unknown_name_stop_with_remedies_that_work(tidy):
+    frame = CROSS.assign(**{"wie viele": COUNTS})
+    with pytest.raises(grise.InputError, match=r"pass --weights 'wie viele'.*--format table"):
+        tidy(frame)
+    assert same(tidy(frame, weights="wie viele")[0], grise.Samples(CROSS, COUNTS))
+    assert same(tidy(frame, format="table")[0], grise.Samples(frame))
 
 
 def test_two_columns_of_counts_become_a_variable(tidy):

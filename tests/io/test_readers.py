@@ -23,7 +23,7 @@ from scipy import sparse
 from scipy.io import savemat
 
 import grise
-from helpers import quietly, same, warned
+from helpers import ROOT, quietly, same, warned
 
 RNG = np.random.default_rng(0)
 FRAME = pd.DataFrame(
@@ -240,3 +240,66 @@ def test_damaged_files_give_samples_or_an_input_error(read, which, changes):
         content[place % len(content) : place % len(content) + 1] = new
     with contextlib.suppress(grise.InputError) if changes else contextlib.nullcontext():
         assert len(quietly(read, bytes(content)))
+
+
+def test_matlabs_hdf5_files_may_hold_cells_and_sparse_matrices(path):
+    def text(group, name, word):
+        group[name] = np.array([[ord(letter)] for letter in word], "u2")
+        group[name].attrs["MATLAB_class"] = np.bytes_("char")
+        return group[name].ref
+
+    with h5py.File(path, "w", userblock_size=512) as file:
+        places, matrix = file.create_group("#refs#"), sparse.csc_array(BITS)
+        names = [[text(places, name, name)] for name in ("a", "bé", "c", "d")]
+        file.create_dataset("names", data=names, dtype=h5py.ref_dtype)
+        group = file.create_group("X")
+        group.attrs["MATLAB_sparse"] = len(BITS)
+        group.update(data=matrix.data, ir=matrix.indices, jc=matrix.indptr)
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\0\2IM")
+    assert same(grise.read_samples(path), grise.Samples(BITS, names=["a", "bé", "c", "d"]))
+
+
+def test_arff_may_have_tabs_comments_weights_and_sparse_rows(read):
+    head = "@relation r\n@attribute\ta\t{no,yes} % a remark\n@attribute 'b %' integer\n@data\n"
+    data = read(head + "yes\t2 % one\nno, ?, {3}\n{1 5}\n{0 yes}, {2}\n")
+    assert np.asarray(data).tolist() == [["yes", 2], ["no", None], ["no", 5], ["yes", 0]]
+    assert (list(data.variables), data.weights.tolist()) == (["a", "b %"], [1, 3, 1, 2])
+
+
+@pytest.mark.parametrize("right", [True, False])
+def test_intervals_from_pandas_keep_their_order_in_feather(path, right):
+    frame = pd.DataFrame({"age": pd.cut(RNG.integers(1, 130, 60), [0, 5, 20, 100], right=right)})
+    frame.to_feather(path)
+    assert same(data := grise.read_samples(path), grise.Samples(frame))
+    assert data.variables.ranks == [(0, 1, 2)]
+
+
+def test_labels_are_taken_as_they_are(path):
+    labels = dict(enumerate(["NA", "?", "Refused", "yes", "Y", "01"], 1))
+    frame = pd.DataFrame({"q": [*labels] * 5})
+    pyreadstat.write_sav(frame, path, variable_value_labels={"q": labels})
+    assert np.asarray(grise.read_samples(path)).ravel().tolist() == [*labels.values()] * 5
+
+
+A, B = ["n", "y", "y", None, "y", "n"], ["u", "u", "v", "v", "v", "u"]
+PAIRS = {"Var1": ["n", "y", "n", "y"], "Var2": ["u", "u", "v", "v"]}
+OF_R = {  # what each object of objects.rda holds; objects.R makes them
+    "study$raw$rows": grise.Samples({"a": A, "b": B}),
+    "with_na_level": grise.Samples({"a": A, "b": B}),
+    "texts": grise.Samples({"a": A, "b": B}),
+    "crossed": grise.Samples(PAIRS, [2, 1, 0, 2]),
+    "scaled": grise.Samples({"b": B, "z": [-1, 0, 1] * 2}),
+    "answers": grise.Samples({"i1": [0, 1, 1], "i2": [1, None, 0]}),
+    "labels": grise.Samples({"f": ["NA", "?", "Refused", None, "1", "01"]}),
+}
+
+
+@pytest.mark.parametrize("name", OF_R)
+def test_objects_that_r_itself_saved(name):
+    assert same(grise.read_samples(ROOT / "tests/io/objects.rda", sheet=name), OF_R[name])
+
+
+def test_a_name_that_r_has_twice_is_an_error_and_no_column_is_lost():
+    with pytest.raises(grise.InputError, match="duplicate variable names: 'a'"):
+        grise.read_samples(ROOT / "tests/io/objects.rda", sheet="twice")

@@ -13,12 +13,16 @@ import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
-from hypothesis import assume, given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import grise
 from grise.cli import main
-from grise.io import cells, grid, lines
+from grise.data.samples import from_codes
+from grise.data.variables import with_order
+from grise.io.options import Options
+from grise.io.readers import delimited as reading
+from grise.io.tables import grid
 from grise.utils import disk
 from helpers import quietly, same, shared
 
@@ -98,22 +102,21 @@ def test_public_tables_give_the_same_samples_in_every_style(read, name):
     st.sampled_from([",", " ", "\t"]),
     st.integers(0, 99),
 )
-def test_the_bulk_path_cuts_lines_as_the_csv_module_does(texts, end, separator, seed):
+def test_lines_are_cut_as_the_csv_module_cuts_them(texts, end, separator, seed):
     rows = np.random.default_rng(seed).choice([*texts, *["0"] * 30], (90, 2))
     content = end.join(map(separator.join, rows)) + end * (seed % 3)
-
-    def cut(in_bulk):
-        source = lines.Lines(io.StringIO(content, newline=""), separator)
-        try:
-            found = grid.gridded(source.rows(), 2, *[source.bulk] * in_bulk)
-        except grise.InputError as error:
-            return str(error)
-        return np.array(found.texts)[found.cells].tolist(), found.lines.tolist()
-
+    lines = io.StringIO(content, newline=None)
+    lines = (line.strip() + "\n" for line in lines) if separator == " " else lines
+    reader, expected, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), {}, 1
+    for row in reader:
+        expected[line], line = row, reader.line_num + 1
     with pytest.MonkeyPatch.context() as patch:
-        for module, name, size in ((lines, "_BULK", 20), (grid, "_CHUNK", 4), (grid, "SAMPLE", 3)):
-            patch.setattr(module, name, size)
-        assert cut(True) == cut(False)
+        patch.setattr(reading, "_CHUNK", 61)
+        found = reading.grid_in(io.BytesIO(content.encode()), Options(separator=separator))
+    cut = {line: found.row(k)[: found.widths[k]] for k, line in enumerate(found.lines.tolist())}
+    assert {n: row for n, row in cut.items() if any(row)} == {
+        n: row for n, row in expected.items() if any(row)
+    }
 
 
 def test_what_was_read_is_said_on_standard_error(capsys):
@@ -145,8 +148,8 @@ def test_arrays_and_sheets(read):
     ]
     assert read(npy([[7, -1, 1], [2, 1, 1]])).weights.tolist() == [7, 2]
     assert list(read(npy(np.array([(1, "a")], [("n", int), ("s", "U1")]))).variables) == ["n", "s"]
-    book = workbook([["a", "b"], [True, None], [False, "x"]], [["c"], [1], [1]])
-    assert np.asarray(read(book)).tolist() == [[True, None], [False, "x"]]
+    book = workbook([["a", "b"], [True, None], [False, "z"]], [["c"], [1], [1]])
+    assert np.asarray(read(book)).tolist() == [[True, None], [False, "z"]]
     assert read(book, sheet="more0").variables == {"c": (1,)}
 
 
@@ -167,7 +170,8 @@ def test_options_choose_columns_and_letters(read):
         "sex",
         "w",
     ]
-    assert read("a,b\nNA,1\n?,.\nNA,1.0\n", na=["."]).variables == {"a": ("?", "NA"), "b": (1,)}
+    data = read("a,b\nNA,2\n?,.\nnull,2.0\n", na=["."], not_na=["NA", "?"])
+    assert data.variables == {"a": ("?", "NA"), "b": (2,)}
     assert read("a,b|c\n1,2|3\n", separator="|").variables == {"a,b": (1.2,), "c": (3,)}
 
 
@@ -184,7 +188,7 @@ def test_a_frequency_table_from_r_is_a_histogram(read):
     with pytest.warns(grise.DataWarning) as caught:
         data = read('"","a","b","Freq"\n"1","n","n",30\n"2","y","n",0\n"3","y","y",12\n')
     assert (list(data.variables), data.weights.tolist()) == (["a", "b"], [30, 0, 12])
-    assert "'Freq' is read as the count" in str(caught[0].message)
+    assert "counted the rows by 'Freq'" in str(caught[1].message)
 
 
 BITS = pd.DataFrame(np.random.default_rng(0).integers(2, size=(40, 20))).add_prefix("q")
@@ -202,9 +206,9 @@ def test_what_pandas_numpy_and_spreadsheets_add_is_understood(read, path):
     np.savetxt(path, BITS, header=" ".join(BITS))
     assert same(grise.read_samples(path), grise.Samples(BITS))
     for last in (",".join(map(str, BITS.sum())), "Total" + ",1" * 19):
-        with pytest.warns(grise.DataWarning, match="line 42, the last"):
+        with pytest.warns(grise.DataWarning, match="line 42: totals"):
             assert len(read(BITS.to_csv(index=False) + last)) == 40
-    with pytest.warns(grise.DataWarning, match="--weights 0"):
+    with pytest.warns(grise.DataWarning, match="counted the rows by '0'"):
         read(BITS.groupby(["q0", "q1", "q2"]).size().to_csv())
     with pytest.raises(grise.InputError, match="could be counts or a variable"):
         read(BITS.assign(q0=np.arange(40) % 25 + 18).to_csv(index=False, header=False))
@@ -236,7 +240,7 @@ CORRELATIONS = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3)), column
             {"bins": 0},
             "'pay' is continuous",
         ),
-        (SURVEY.replace("1,55", "."), {"bins": 3}, "also holds the text '.'.*--na"),
+        (SURVEY.replace("1,55", "tall"), {"bins": 3}, "also holds the text 'tall'.*--na"),
         (SURVEY, {"drop": "hight"}, "no column 'hight'"),
         (SURVEY, {"weights": "sex"}, "line 2 has the count 'm'"),
         (SURVEY, {"weights": "n"}, "no column 'n'"),
@@ -281,31 +285,28 @@ def test_input_past_a_limit_is_refused_without_being_held(
     assert peak < 2**26  # half of what it unpacks to
 
 
-TEXT = st.text(st.sampled_from([*"ab1,;|\t \"'\n\r#=-+@.é"]), min_size=1, max_size=4)
-LETTER = (st.integers(-3, 3) | st.sampled_from([0.5, 1e-20]) | TEXT).filter(
-    lambda x: cells.parse_all([str(x)], None) == [x] and type(cells.parse(str(x))) is type(x)
-)
+TEXT = st.text(st.sampled_from([*"aA1,;|\t \"'\n\r#=-+@.é\xa0"]), max_size=4)
+ODD = ["1", "1.0", "NA", "NA_", "true", "Refused", "Total", "yes", "Y", "1,500", "a@b.org", "low"]
+LETTER = st.integers(-3, 3) | st.sampled_from([0.5, 1e-20, -99, True, *ODD]) | TEXT
+NAME = TEXT.filter(str.strip) | st.sampled_from(["count", "id", "0", "email", "x0"])
 
 
-@given(
-    st.lists(
-        TEXT.filter(lambda t: t == t.strip() and t[0] != "#"), min_size=1, max_size=3, unique=True
-    ),
-    st.data(),
-)
+@settings(max_examples=150)
+@given(st.lists(NAME, min_size=1, max_size=3, unique_by=lambda name: str(name.split())), st.data())
 def test_samples_survive_their_csv(path, names, data):
-    rows = data.draw(
-        st.lists(st.tuples(*[LETTER | st.none()] * len(names)), min_size=1, max_size=5)
-    )
+    alphabets = [data.draw(st.lists(LETTER, min_size=1, max_size=4, unique=True)) for _ in names]
+    row = st.tuples(*(st.sampled_from([*letters, None]) for letters in alphabets))
+    rows = data.draw(st.lists(row, min_size=1, max_size=5))
     weights = data.draw(st.none() | st.tuples(*[st.sampled_from([0.1, 2, 1e12])] * len(rows)))
-    try:
-        samples = grise.Samples(rows, weights, names)
-    except grise.InputError:
-        assume(False)
-    grise.save(samples, path)
-    assert same(
-        quietly(grise.read_samples, path, header=True, weights=weights and "count"), samples
-    )
+    weighting = data.draw(st.sampled_from(["auto", "counts", "sampling"]))
+    samples = grise.Samples(rows, weights, names, alphabets, weighting=weighting)
+    orders = {name: data.draw(st.permutations(samples.variables[name])) for name in names[1:]}
+    variables = with_order(samples.variables, orders)
+    grise.save(from_codes(variables, samples.codes, samples.weights, samples.design), path)
+    again = quietly(grise.read_samples, path)
+    assert same(again, samples)
+    assert repr(again.variables) == repr(variables)  # which tells 1 from True
+    assert (again.variables.ranks, again.weighting) == (variables.ranks, samples.weighting)
 
 
 WHOLE = [

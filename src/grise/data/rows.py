@@ -14,10 +14,9 @@ def as_rows(variables: Variables, rows: Any, hidden: str | None = None) -> tuple
     """The rows as Samples, and the shape of a result with one entry a row: () for a single row."""
     if hasattr(rows, "to_dict") and not is_frame(rows):
         rows = rows.to_dict()  # one row of a DataFrame
-    if isinstance(rows, Mapping):
-        given = {variables.column(own_name(name, variables)): cells for name, cells in rows.items()}
-        if not any(map(is_collection, given.values())):
-            rows = [given.get(column) for column in range(len(variables))]
+    if isinstance(rows, Mapping) and not any(map(is_collection, rows.values())):
+        given = {variables.column(own_name(name, variables)): cell for name, cell in rows.items()}
+        rows = [given.get(column) for column in range(len(variables))]
     alone = False
     if isinstance(rows, list | tuple | np.ndarray) and len(rows):
         alone = not is_collection(rows[0])

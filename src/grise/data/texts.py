@@ -28,7 +28,10 @@ _TYPOGRAPHY = str.maketrans("‘’ʼ´`“”„–—‐_", "'''''\"\"\"--- ")
 
 def cleaned(text: str) -> str:
     """A text without what cannot be seen: space around it, odd spaces, and its Unicode form."""
-    return unicodedata.normalize("NFC", text.translate(_INVISIBLE)).strip()
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    plain = re.sub(r"\r\n?", "\n", text.translate(_INVISIBLE))
+    return unicodedata.normalize("NFC", plain).strip()
 
 
 def spelling(text: str) -> str:

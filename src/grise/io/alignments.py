@@ -151,7 +151,7 @@ def _matched(found: list[Record], cased: bool) -> tuple[list[str], str]:
             )
     lower = not cased and any(each.text != each.text.upper() for each in found)
     options = [string.ascii_lowercase + ".", string.ascii_lowercase, ""] if lower else [""]
-    options = [string.ascii_lowercase + "."] if found[0].matched else options
+    options = [string.ascii_lowercase + "."] if any(each.matched for each in found) else options
     best: list[int] = []
     for dropped in options:
         table = _ONE_GAP | dict.fromkeys(map(ord, dropped))

@@ -103,14 +103,14 @@ def _blocks(lines: list[tuple[int, str]]) -> list[Record]:
         block.add(name)
         pieces.setdefault(name, (number, []))[1].append(rest[0])
     found = [Record(name, number, "".join(own)) for name, (number, own) in pieces.items()]
-    marks = [line.split()[-1] for _, line in lines if line.split()[:2] == ["#=GC", "RF"]]
-    return [_at_matches(each, "".join(marks)) for each in found] if stockholm and marks else found
+    reference = "".join(line.split()[-1] for _, line in lines if line.split()[:2] == ["#=GC", "RF"])
+    if stockholm and all(len(each.text) == len(reference) for each in found):
+        return [_at_matches(each, reference) for each in found]
+    return found
 
 
 def _at_matches(record: Record, reference: str) -> Record:
     """A sequence in A2M's form, whose insertions are where Stockholm's line RF has gaps."""
-    if len(record.text) != len(reference):
-        raise InputError(f"the sequence at line {record.line} is not as long as the line #=GC RF")
     cells = [
         (cell.lower() if cell.isalpha() else ".")
         if mark in _GAPS

@@ -10,6 +10,12 @@ from grise.utils.disk import Stream, rewound
 from grise.utils.errors import InputError, note
 
 _PIECE = 2**17  # bytes that the detector is shown
+# What spreadsheets write. Among all encodings, a table of few words is often given a rare one.
+_USUAL = [
+    *("ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *(f"cp{page}" for page in (*range(1250, 1257), 932, 949)),
+    *("gb18030", "big5"),
+]
 _REMEDY = "name its encoding with --encoding (encoding= in read_samples), or save it in UTF-8"
 
 
@@ -38,13 +44,20 @@ def decoded(content: bytes, encoding: str | None = None) -> str:
 def _detected(file: Stream) -> str:
     import chardet
 
-    # Encodings agree on ASCII, so the evidence is the first piece that has anything else.
-    first = rewound(file).read(_PIECE)
-    pieces = iter(partial(rewound(file).read, _PIECE), b"")
-    evidence = next((piece for piece in pieces if not piece.isascii()), first)
-    encoding = chardet.detect(evidence, prefer_superset=True)["encoding"]
+    evidence = _evidence(file)
+    encoding = chardet.detect(evidence, include_encodings=_USUAL)["encoding"]
     if encoding is None:
         raise InputError(f"it is not text: if it is a table, {_REMEDY}")
     if not evidence.isascii() and not encoding.lower().startswith("utf"):
         note(f"read the text as {encoding}; --encoding names another")
     return encoding
+
+
+def _evidence(file: Stream) -> bytes:
+    """The first lines that are not ASCII, each once. The others would only drown them."""
+    first = rewound(file).read(_PIECE)
+    if b"\0" in first:  # its characters may be several bytes wide
+        return first
+    pieces = iter(partial(rewound(file).read, _PIECE), b"")
+    lines = next((piece for piece in pieces if not piece.isascii()), b"").splitlines()
+    return b"\n".join(dict.fromkeys(line for line in lines if not line.isascii())) or first[:99]

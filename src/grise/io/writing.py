@@ -27,13 +27,15 @@ def write_table(samples: Samples, file: TextIO) -> None:
 
     Where the table alone would not read back as these samples, their codebook goes above it.
     """
+    if len({"", *map(cleaned, samples.variables)}) <= len(samples.variables):
+        raise InputError("names that differ only by spaces cannot be told apart in CSV: rename one")
     label = "count"
     while label in samples.variables:
         label += "_"
     weighted = samples.design.sampling or bool((samples.weights != 1).any())
     texts = {name: _texts(alphabet) for name, alphabet in samples.variables.items()}
     with tempfile.SpooledTemporaryFile(2**24) as plain:
-        plain.write(csv_line([label] * weighted + list(texts)).encode() + b"\n")
+        plain.write(csv_line([label] * weighted + list(map(cleaned, texts))).encode() + b"\n")
         _write_rows(samples, list(texts.values()), weighted, plain)
         if not _reads_back(plain, samples):
             entries = {name: _entry(samples.variables, name, own) for name, own in texts.items()}
@@ -61,7 +63,7 @@ def _texts(alphabet: Alphabet) -> Mapping[Letter | None, Letter]:
     texts: dict[Letter | None, Letter] = {}
     taken = {""}
     for letter in (*alphabet, None):
-        text = "NA" if letter is None else letter
+        text = "NA" if letter is None else cleaned(letter) if isinstance(letter, str) else letter
         while _as_read(text) in taken:
             text = f"{text}_"
         texts[letter] = text
@@ -70,7 +72,7 @@ def _texts(alphabet: Alphabet) -> Mapping[Letter | None, Letter]:
 
 
 def _as_read(letter: Letter) -> str:
-    return cleaned(str(letter).replace("\r\n", "\n").replace("\r", "\n"))
+    return cleaned(str(letter))
 
 
 def _entry(variables: Variables, name: str, texts: Mapping[Letter | None, Letter]) -> Entry:

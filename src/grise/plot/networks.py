@@ -50,7 +50,7 @@ def network(
     """Draw a model's variables, joined by its maximal cliques.
 
     A pair is a line, and a clique of three or more is a square with a line to each variable. The
-    width of a line shows the `effect` if it was learned, or else the `strength`. Solid blue is a positive sign
+    width of a line shows the `effect`, or else the `strength`. Solid blue is a positive sign
     or a rising trend, dashed vermilion is the opposite, and grey is a clique with neither. A line
     bends around the nodes that it does not join. Fields are not drawn.
 

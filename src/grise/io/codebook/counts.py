@@ -10,15 +10,15 @@ from grise.data.columns import MANY
 from grise.data.containers import OCCURRENCES
 from grise.data.design import must_be_merged
 from grise.data.variables import MAX_LETTERS
-from grise.io.codebook.draft import Draft, Reason
+from grise.io.codebook.draft import JUDGED, Draft, Reason
 from grise.io.codebook.roles import ROW_NAMES, leave_out
 from grise.utils.arrays import Floats, Ints, distinct_rows
 from grise.utils.errors import InputError, listing
 
 _COUNTS = ("cnt", "count", "counts", "freq", "proportion")  # enough, if the rows are distinct
 _CASES = re.compile(r"(?i)n?_?(cases|controls)")
-_TALLY = re.compile(  # enough beside a cross-table
-    r"(?i)n|n?_?(cases|controls|obs)|occurrences|total|number|trials|people|persons|respondents"
+_TALLY = re.compile(  # enough beside a cross-table. pandas calls the sizes of groups 0
+    r"(?i)0|n|n?_?(cases|controls|obs)|occurrences|total|number|trials|people|persons|respondents"
     r"|patients|anzahl|häufigkeit|effectifs?|frecuencia|(.*[\W_])?(counts?|freq(uency)?)"
 )
 _TOTAL = re.compile(r"(?i)n|cases|total|trials|number|size")
@@ -106,6 +106,7 @@ def _named_as_counts(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
         keys = [key for key in keys if not long or len(key.counts) < draft.rows] or keys  # no ids
         crossed = _distinct_cells(keys)
         if crossed is None:
+            _in_repeated_rows(draft, keys)
             continue
         once, falling = np.mean(cells == 1), bool((np.diff(cells) <= 0).all())
         shares = fractional and np.isclose(np.nansum(cells), [1, 100], rtol=0.01).any()
@@ -114,6 +115,18 @@ def _named_as_counts(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
         if draft.numbers[0] > 0 and (once > 0.3 or draft.numbers[-1] > MANY * np.nanmedian(cells)):
             return _ask([draft], "no row of the other columns repeats")
     return None
+
+
+def _in_repeated_rows(draft: Draft, keys: list[Draft]) -> None:
+    """Rows repeat a few times where cross-tables were joined, and often in a table of samples."""
+    if len(keys) > 1 and _is_uneven(draft) and draft.rows < JUDGED:
+        cells = np.column_stack([key.cells.picks for key in keys])
+        repeats = np.bincount(distinct_rows(cells)[1])
+        if repeats.max() <= 4 and len(repeats) < 0.7 * draft.rows:
+            _ask([draft], "the other columns look like cross-tables that were joined")
+    if not draft.entry.unsure and len(draft.counts) > 2:
+        remedy = f"If it counts the rows all the same, pass --weights {shlex.quote(draft.name)}"
+        draft.decide(Reason("the other columns' rows repeat", "made a variable of", remedy))
 
 
 def _beside_a_cross_table(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
@@ -134,7 +147,7 @@ def _beside_a_cross_table(numeric: list[Draft], drafts: Sequence[Draft]) -> None
     if crossed is None or not must_be_merged(crossed):
         return
     shares = [draft for draft in numeric if _SHARE.search(draft.name) and draft not in keys]
-    if not found and shares:
+    if not found and any(_are_wholes(draft.floats()) for draft in shares) and max(sizes) <= _LEVELS:
         shares[0].doubt(
             "it is a cross-table of shares, which do not say how many samples there were. Add a "
             "column of counts; or, if each row is a sample, pass --format table"
@@ -144,8 +157,17 @@ def _beside_a_cross_table(numeric: list[Draft], drafts: Sequence[Draft]) -> None
     named = all(_TALLY.fullmatch(draft.name) for draft in found)
     if found and (named or part_of_total(found) is not None):
         _count(*found)
-    elif 0 < len(found) <= 3 and max(sizes) <= _LEVELS and set(measured) <= set(keys):
+        return
+    # Counts vary at least as a Poisson variable does, whose variance is its mean.
+    varied = all(np.nanvar(draft.floats()) > np.nanmean(draft.floats()) / 4 for draft in found)
+    if 0 < len(found) <= 3 and max(sizes) <= _LEVELS and set(measured) <= set(keys) and varied:
         _ask(found, "each combination of the other columns occurs once")
+
+
+def _are_wholes(shares: Floats) -> bool:
+    """Whether some percentages or proportions add up to one whole, or to several."""
+    wholes = np.nansum(shares) / (100 if np.nanmax(shares) > 1 else 1)
+    return bool(wholes > 0.5 and abs(wholes - round(wholes)) < 0.01)
 
 
 def _is_uneven(draft: Draft) -> bool:
@@ -196,12 +218,15 @@ def beside_counts(drafts: Sequence[Draft]) -> None:
             leave_out(draft, "dimod adds that to the samples")
         elif crossed and draft.name and not _keys([draft]) and draft.name.lower() not in ROW_NAMES:
             leave_out(draft, "shares of the counts")
-        elif crossed and draft.is_numeric and len(draft.counts) > 2:
-            cells = draft.floats()
-            if np.allclose(
-                cells * total.sum(), total * cells.sum(), atol=0.002 * cells.sum() * total.sum()
-            ):
-                leave_out(draft, "it is proportional to the counts")
+        elif crossed and len(draft.numbers) > 1 and _are_proportional(draft.floats(), total):
+            leave_out(draft, "it is proportional to the counts")
+
+
+def _are_proportional(first: Floats, second: Floats) -> bool:
+    """Whether two columns have the same shares of their sums, to within a percentage's rounding."""
+    with np.errstate(all="ignore"):
+        shares = first / first.sum(), second / second.sum()
+    return bool(np.abs(shares[0] - shares[1]).max() < 0.02 * shares[1].max())
 
 
 def check_point(draft: Draft) -> None:

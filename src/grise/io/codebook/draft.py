@@ -86,7 +86,8 @@ class Draft:
     def column(self) -> Column:
         """The value of each cell: parsed, and then missing or merged as the entry says."""
         entry = self.entry
-        kept = {x for x in entry.letters or () if isinstance(x, str)} | entry.merged.keys() - {""}
+        letters = entry.letters if entry.role != "dummy" and entry.kind != "measured" else None
+        kept = {x for x in letters or () if isinstance(x, str)} | entry.merged.keys() - {""}
 
         def value(cell: Any) -> Letter | None:
             if not isinstance(cell, str):

@@ -173,19 +173,29 @@ def _is_panel(draft: Draft) -> bool:
         numbers[0] % 100 <= 1 and numbers[-1] - numbers[0] <= 1.2 * len(numbers)
     )
     blocks = 1 + np.count_nonzero(np.diff(draft.cells.picks))
-    return serial and bool(blocks == len(counts) or len(counts) > max(5 * usual, 2 * MANY))
+    return serial and bool(
+        blocks == len(draft.cells.letters) or len(counts) > max(5 * usual, 2 * MANY)
+    )
 
 
 def _are_remarks(draft: Draft) -> bool:
     """Sentences that hardly repeat, or any in a column that is named for them."""
-    if not _is_wordy(draft) or order_of(list(draft.counts)):
+    if not draft.texts or len(draft.texts) < len(draft.numbers) or order_of(list(draft.counts)):
         return False
     sentences = _share(draft, lambda text: text.count(" ") > 1)
     rare = min(draft.counts.values()) < draft.rows / MANY
     if _REMARKS.search(draft.name) and rare and (sentences > 0 or 1 in draft.counts.values()):
         return True
     varied = len(draft.texts) > 4 and len(draft.counts) > _MOSTLY * draft.filled
-    return varied and sentences > _MOSTLY
+    return varied and sentences > _MOSTLY and _is_wordy(draft)
+
+
+def _is_a_sentence(text: str, least: int) -> bool:
+    """Whether a text has so many words, and is no title, whose words would start with capitals."""
+    words = text.split()
+    return len(words) >= least and (
+        text.isupper() or 2 * sum(map(str.istitle, words)) <= len(words)
+    )
 
 
 def write_ins(draft: Draft) -> None:
@@ -194,7 +204,7 @@ def write_ins(draft: Draft) -> None:
         return
     common = [x for x, count in draft.counts.items() if count > 1]
     longest = max((len(str(x).split()) for x in common), default=0)
-    own = {x for x in draft.texts if draft.counts[x] == 1 and len(x.split()) >= longest + 3}
+    own = {x for x in draft.texts if draft.counts[x] == 1 and _is_a_sentence(x, longest + 3)}
     own = own if draft.rows >= MANY and not order_of(list(draft.counts)) else set()
     own |= set(filter(_CONTACT.search, draft.texts))
     rest = [value for value in draft.counts if value not in own]

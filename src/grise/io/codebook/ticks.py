@@ -10,6 +10,7 @@ import numpy as np
 from grise.data.columns import MANY
 from grise.data.texts import fits, spelling
 from grise.io.codebook.draft import Draft, Reason
+from grise.io.codebook.roles import leave_out
 from grise.utils.errors import listing
 
 _TICK = re.compile(r"x|[✓✔☑☒✅×*+]|1|y|yes|true|checked|ticked|selected|ja|oui|s[ií]")
@@ -74,12 +75,14 @@ def _are_choices(draft: Draft, lists: list[list[str]], separator: str) -> bool:
     # With many choices, few people tick just one. Then the lists' lengths vary.
     varied = len(set(map(len, lists))) > 2 and min(uses[part] for part in usual or uses) > 2
     recurring = sum(part in alone for part in usual) >= max(2, 0.6 * len(usual))
-    return (recurring or varied) and len(uses) / 2 <= len(usual) <= _MOST_CHOICES
+    singles = {str(x) for x, count in draft.counts.items() if count > 1 and separator not in str(x)}
+    few = len(uses) <= 2 * len(usual) and len(singles.union(usual)) <= _MOST_CHOICES
+    return (recurring or varied) and few
 
 
 def dummies(drafts: Sequence[Draft]) -> None:
     """Neighbouring columns of 0 and 1 that exclude each other are the letters of one variable."""
-    names = {draft.name for draft in drafts}
+    names = {draft.name for draft in drafts if draft.is_variable}
     ones = {
         draft: np.array([bool(x) for x in draft.column.letters])[draft.cells.picks[draft.sample]]
         for draft in drafts
@@ -109,7 +112,10 @@ def _join(run: list[Draft], shares: list[float], taken: np.ndarray, names: set[s
         return
     letters = [draft.name.removeprefix(prefix * named) or draft.name for draft in run]
     of = stem if named else "/".join(letters)
-    of += "_" * (of in names)
+    if of in names:
+        for draft in run:
+            leave_out(draft, f"dummy columns of {of!r}")
+        return
     names.add(of)
     reason = Reason(
         f"they are the letters {listing(letters)} of {of!r}", "joined the dummy columns"

@@ -1,7 +1,6 @@
 """MATLAB's .mat files: a matrix, a vector for each variable, or a struct of either."""
 
 from collections.abc import Iterator, Mapping
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,12 +21,9 @@ def read(file: Any, options: Options) -> Table:
     from scipy.io import loadmat
 
     newest = file.read(10) == b"MATLAB 7.3"
-    if newest:
-        load = partial(needed("mat73", "a MATLAB 7.3 file", "matlab").loadmat, verbose=False)
-    else:
-        load = partial(loadmat, simplify_cells=True)
+    h5py: Any = needed("h5py", "a MATLAB 7.3 file", "matlab") if newest else None
     with parsing("a MATLAB file"):
-        found = load(file)
+        found = _of_hdf5(h5py.File(file)) if newest else loadmat(file, simplify_cells=True)
         objects = dict(_arrays({k: v for k, v in found.items() if not k.startswith("__")}))
     if not objects:
         raise InputError(
@@ -35,6 +31,31 @@ def read(file: Any, options: Options) -> Table:
             "MATLAB: use writetable there"
         )
     return among(objects, options)
+
+
+def _of_hdf5(item: Any) -> Any:
+    """A value in version 7.3, as `loadmat` gives one of earlier versions. Arrays lie transposed."""
+    kind = item.attrs.get("MATLAB_class")
+    if "MATLAB_object_decode" in item.attrs:
+        return None
+    if "MATLAB_empty" in item.attrs:
+        return np.zeros(0)
+    if "MATLAB_sparse" in item.attrs:
+        from scipy import sparse
+
+        shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+        parts = [np.ravel(item[key]) if key in item else [] for key in ("data", "ir", "jc")]
+        matrix = sparse.csc_array(tuple(parts), shape)
+        matrix.check_format()  # scipy would trust the indices of a damaged file
+        return matrix
+    if hasattr(item, "items"):
+        return {name: _of_hdf5(own) for name, own in item.items() if not name.startswith("#")}
+    values = item[()].T
+    if kind in (b"char", "char"):
+        values = np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in values])
+    elif values.dtype == object:  # a cell array, whose cells are stored elsewhere in the file
+        values = np.frompyfunc(lambda place: _of_hdf5(item.file[place]), 1, 1)(values)
+    return np.squeeze(values)[()]
 
 
 def _arrays(found: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

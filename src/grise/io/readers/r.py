@@ -104,7 +104,7 @@ def _dimnames(found: _Object, axis: int) -> list[Any]:
 
 
 def _columns(name: str, found: _Object) -> Iterator[tuple[str, Any]]:
-    """The columns in a frame or a matrix. Those of one inside a frame are named as R prints them."""
+    """The columns in a frame or a matrix. Inside a frame, they are named as R prints them."""
     shape = found.attribute("dim")
     if "data.frame" in found.attribute("class"):
         for key, own in zip(found.attribute("names"), found.values, strict=True):

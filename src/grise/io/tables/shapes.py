@@ -133,9 +133,10 @@ def check_not_events(columns: Mapping[str, Column], named: bool) -> None:
         rows = len(column.picks)
         if len(column.letters) < max(MANY, rows / 4):
             continue
-        rising = np.mean(np.diff(numbers_of(column)) >= 0) > 0.9 and len(columns) == 2
+        steps = np.diff(numbers_of(column))  # a series has even steps, and events do not
+        rising = len(columns) == 2 and np.mean(steps >= 0) > 0.9 and steps.std() > steps.mean() / 2
         for source, other in columns.items():
-            repeats = 2 < len(other.letters) <= rows / 4
+            repeats = 2 < len(other.letters) <= rows / 4 and float not in map(type, other.letters)
             told = _TIME.fullmatch(time) and (_SOURCE.fullmatch(source) or rising)
             if repeats and source != time and (told or (rising and not named)):
                 raise InputError(

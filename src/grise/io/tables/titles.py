@@ -7,9 +7,12 @@ import numpy as np
 
 from grise.data.texts import at_a_glance, is_number
 from grise.io.tables.grid import SAMPLE, Grid
+from grise.io.tables.layout import has_header
+from grise.utils.arrays import Flags, Ints
 from grise.utils.errors import InputError, counted, note
 
 _NAMES_BELOW = "# names:"  # in saved samples, above a header that could pass for a row
+_DEEPEST = 12  # rows of labels above a table
 
 
 class Framed(NamedTuple):
@@ -52,25 +55,30 @@ def framed(grid: Grid) -> Framed:
 
 def _is_title(head: Grid, number: int, usual: int) -> bool:
     """Whether a row above the table is a title or a comment."""
-    row, width = head.row(number), head.widths[number]
-    if _is_numpys_header(head, number, usual):
+    row, width, below = head.row(number), head.widths[number], head.only(slice(number + 1, None))
+    if not row[0] or _is_numpys_header(head, number, usual):
         return False
     if row[0].startswith("#"):
-        named_below = len(head.cells) > number + 4 and _is_unlike(
-            head.only(slice(number + 1, None))
-        )
-        if width != usual or named_below or row[0] == _NAMES_BELOW:
+        above_names = len(below.cells) > 3 and _is_unlike(below)
+        if width != usual or above_names or row[0] == _NAMES_BELOW:
             return True
-    if row[0] and not any(row[1:]) and (usual > 2 or width < usual):
-        return True
-    # A label and its value, as in "Date:, 1 May": such rows end in a blank one, or are so marked.
-    counts = np.count_nonzero(head.cells[number : number + 10], axis=1)
-    ends = np.flatnonzero(np.diff(head.lines[number : number + 10]) > 1)
-    apart = ends.size > 0 and counts[: ends[0] + 1].max() < counts[ends[0] + 1]
-    labelled = row[0].endswith(":") or (
-        apart and _is_unlike(head.only(slice(number + ends[0] + 1, None)))
-    )
-    return bool(row[0] and counts[0] <= 2 and (labelled or width < usual - 1) and len(counts) > 2)
+    if not any(row[1:]):
+        return bool(usual > 2 or width < usual)
+    return len(below.cells) > 2 and _is_a_label(head.only(slice(number, None)), usual)
+
+
+def _is_a_label(head: Grid, usual: int) -> bool:
+    """Whether the first row is a label and its value, such as "Date:" and "1 May"."""
+    filled = np.count_nonzero(head.cells[:_DEEPEST], axis=1)
+    if filled[0] > 2 or not isinstance(head.values(0)[0], str):
+        return False
+    if head.row(0)[0].endswith(":") or head.widths[0] < usual - 1:
+        return bool(usual > 2 or ":" not in head.row(0)[1][-1:])
+    # Or else such rows stand apart, above a blank line and then a fuller row.
+    gaps = 1 + np.flatnonzero(np.diff(head.lines[:_DEEPEST]) > 1)
+    if gaps.size == 0 or filled[: gaps[0]].max() >= filled[gaps[0]]:
+        return False
+    return has_header(head.only(slice(gaps[0], None)))
 
 
 def _is_numpys_header(head: Grid, number: int, usual: int) -> bool:
@@ -91,7 +99,7 @@ def _has_row_names(head: Grid) -> bool:
     return len(set(rest.cells[:, 0])) == len(rest.cells) and _is_unlike(head)
 
 
-def _bottom(grid: Grid, filled: np.ndarray, usual: int) -> int:
+def _bottom(grid: Grid, filled: Ints, usual: int) -> int:
     """The row at which the footnotes start: sentences or comments, alone in their rows."""
     bottom = len(grid.cells)
     for row in filled[:1:-1].tolist():
@@ -105,7 +113,7 @@ def _bottom(grid: Grid, filled: np.ndarray, usual: int) -> int:
     return bottom
 
 
-def _check_widths(grid: Grid, filled: np.ndarray) -> None:
+def _check_widths(grid: Grid, filled: Flags) -> None:
     """Each row must have as many cells as the first, but for separators at its end."""
     width = grid.widths[0]
     odd = np.flatnonzero((filled & (grid.widths < width)) | grid.cells[:, width:].any(axis=1))

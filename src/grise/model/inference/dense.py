@@ -69,7 +69,7 @@ class Enumeration:
     def _joint(
         self, codes: Codes, left: Floats, right: Floats
     ) -> tuple[Floats, Floats, list[Floats]]:
-        """The odds (rows, left, right), of which the largest is 1; the fields; the halves' pulls."""
+        """The odds (rows, left, right), whose largest is 1; the fields; the halves' pulls."""
         seen = codes[0] != MISSING
         own = self._firsts + np.where(seen, codes, 0)  # (rows, variables): the rows' own letters
         observed = np.zeros((len(codes), len(self._fields)))

@@ -1,0 +1,13 @@
+# Makes objects.rda, for test_readers.py: Rscript objects.R
+a <- c("n", "y", "y", NA, "y", "n")
+b <- c("u", "u", "v", "v", "v", "u")
+study <- list(title = "a study", raw = list(rows = data.frame(a, b)), score = function(x) x)
+with_na_level <- data.frame(a = addNA(factor(a)), b)
+texts <- cbind(a, b)
+crossed <- table(a[], b[])
+scaled <- data.frame(b)
+scaled$z <- scale(c(1, 2, 3, 1, 2, 3), scale = FALSE)
+answers <- matrix(c(0, 1, 1, 1, NA, 0), 3, dimnames = list(person = 1:3, item = c("i1", "i2")))
+labels <- data.frame(f = factor(c("NA", "?", "Refused", NA, "1", "01")))
+twice <- data.frame(a, a = b, check.names = FALSE)
+save(study, with_na_level, texts, crossed, scaled, answers, labels, twice, file = "objects.rda")
