@@ -49,6 +49,7 @@ nav:
       - paper.md
       - solvers.md
       - selection.md
+      - codebooks.md
       - files.md
       - benchmarks.md
       - validation/report.md

@@ -49,6 +49,8 @@ def shell(words):
         "learn d.csv --structure s.csv -o s.csv",
         "learn d.csv --constraint rules.py:free -o rules.py",
         "sample m.json -n 5 --start d.csv -o d.csv",
+        "describe d.csv -o d.csv",
+        "learn d.csv --codebook s.csv -o s.csv",
         "convert m.json ~/m.json",
     ],
 )
@@ -112,3 +114,37 @@ def test_counts_up_to_the_limit_give_no_false_edge_and_beyond_it_an_error():
     assert fit.structure == list(itertools.pairwise(names))
     with pytest.raises(grise.InputError, match="rounding errors"):
         grise.learn(grise.Samples(rows, 1e18 * shares))
+
+
+def test_a_read_only_file_is_not_replaced(run, inputs):
+    Path("m.json").chmod(0o444)
+    status, _, notes = run("learn", "d.csv", "-o", "m.json")
+    assert (status, notes) == (2, "error: m.json: cannot be written: it is read-only\n")
+
+
+@on_linux
+def test_sigterm_leaves_no_temporary_file(tmp_path):
+    code = (
+        "import signal; from grise.utils import disk\n"
+        "with disk.writing('out.csv'): signal.raise_signal(signal.SIGTERM)"
+    )
+    assert subprocess.run([sys.executable, "-c", code], cwd=tmp_path).returncode == 143
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_samples_may_be_drawn_given_some_letters(run):
+    grise.save(grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 9.0}), "chain.json")
+    status, out, _ = run("sample", "chain.json", "-n", 4000, "--given", "a=1,c=-1", "--seed", 0)
+    assert (status, set(out.splitlines())) == (0, {"a,b,c", "1,-1,-1"})
+    for given, cause in (("a=2", "no letter '2'"), ("z=1", "unknown variable"), ("a", "NAME=")):
+        status, _, notes = run("sample", "chain.json", "-n", 1, "--given", given)
+        assert (status, cause in notes) == (2, True)
+
+
+def test_a_saved_model_ranks_its_edges_as_its_fit_did(tmp_path):
+    truth = grise.Model.from_terms({("a", "b"): 0.4, ("c", "d"): 0.7, ("c",): -1, ("d",): -1})
+    grise.save(fit := grise.learn(truth.sample(20_000, rng=0)), tmp_path / "m.json")
+    saved, fitted = grise.load(tmp_path / "m.json").edges(), fit.edges()
+    assert [edge["clique"] for edge in saved] == [("a", "b"), ("c", "d")]
+    assert saved[0]["strength"] < saved[1]["strength"]
+    assert [edge["effect"] for edge in saved] == [edge["effect"] for edge in fitted]

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import grise
@@ -26,3 +27,10 @@ def tidy(request, read):
     if request.param == "file":
         return lambda frame, **options: warned(read, frame.to_csv(index=False), **options)
     return lambda frame, **options: warned(grise.read_samples, frame, **options)
+
+
+@pytest.fixture(autouse=True)
+def _reseeded(request):
+    """A test draws the same numbers from its module's generator, whichever tests ran before it."""
+    if hasattr(request.module, "RNG"):
+        request.module.RNG.bit_generator.state = np.random.default_rng(1).bit_generator.state

@@ -5,9 +5,11 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import logsumexp
 from scipy.stats import chisquare
 
 import grise
+from grise.model.inference import conditionals
 from helpers import KINDS, Basis
 
 
@@ -31,9 +33,9 @@ def posterior(basis, distribution, row, column):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_conditionals_predictions_fills_and_scores_sum_over_what_is_missing(kind):
+def test_conditionals_predictions_and_scores_sum_over_what_is_missing(kind):
     basis, model, distribution, rows = setting(kind)
-    filled, score = np.asarray(model.fill(rows)), 0
+    score = 0
     for column, name in enumerate(basis.variables):
         distributions = [posterior(basis, distribution, row, column) for row in rows]
         best = [max(each, key=each.get) for each in distributions]
@@ -43,9 +45,51 @@ def test_conditionals_predictions_fills_and_scores_sum_over_what_is_missing(kind
         )
         others = pd.DataFrame(rows, columns=list(basis.variables)).drop(columns=name)
         assert model.predict(name, others).tolist() == best
-        assert filled[:, column].tolist() == [b if cell is None else cell for cell, _, b in own]
         score += sum(np.log(each[cell]) for cell, each, _ in own if cell is not None)
     assert model.pseudo_log_likelihood(rows) == pytest.approx(score / len(rows))
+
+
+def enumerated(model, rows):
+    """Each row's most probable completion, and the mean log-probability of the observed cells."""
+    every = np.array(list(itertools.product(*model.variables.values())), object)
+    logs = model.energy(every) - logsumexp(model.energy(every))
+    fitting = [
+        np.where(((every == row) | np.equal(row, None)).all(axis=1), logs, -np.inf) for row in rows
+    ]
+    return every[np.argmax(fitting, axis=1)].tolist(), logsumexp(fitting, axis=1).mean()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_blanks_are_filled_together_and_summed_out_of_the_likelihood(kind):
+    _, model, _, rows = setting(kind)
+    best, likelihood = enumerated(model, rows)
+    assert np.asarray(model.fill(rows)).tolist() == best
+    assert model.normalisation().log_likelihood(rows) == pytest.approx((likelihood, 0))
+
+
+@pytest.mark.parametrize("way", ["enumeration", "annealing", "annealing of a patch"])
+def test_so_they_are_in_a_dense_model(way, monkeypatch):
+    rng = np.random.default_rng(1)
+    basis = Basis("indicator", [2, 3, 2, 2, 3, 2, 2, 2, 2, 2, 2, 2], 2, rng)
+    model = grise.Model(basis.family, basis.random_theta(rng))
+    rows = np.asarray(model.sample(20, rng)).astype(object)
+    rows[rng.random(rows.shape) < 0.6] = None
+    rows[:5] = None
+    best, likelihood = enumerated(model, rows)
+    if way != "enumeration":
+        monkeypatch.setattr(conditionals, "_ENUMERATED", 0)
+        monkeypatch.setattr(conditionals, "find_order", lambda *_: None)
+        monkeypatch.setattr(conditionals, "_CROWDED", 6 if way == "annealing" else 99)
+    found = model.normalisation().log_likelihood(rows)
+    assert np.asarray(model.fill(rows)).tolist() == best
+    assert (found.stderr > 0) == (way != "enumeration")
+    assert found.stderr < 0.03
+    assert found.value == pytest.approx(likelihood, abs=4 * found.stderr + 1e-9)
+
+
+def test_two_opposed_blanks_are_not_both_given_their_own_best_letter():
+    model = grise.Model.from_terms({("a", "b"): -8.0})
+    assert sorted(np.asarray(model.fill([[None, None]]))[0]) == [-1, 1]
 
 
 @pytest.mark.parametrize("method", ["exact", "gibbs"])

@@ -15,8 +15,7 @@ from grise.utils.errors import DataWarning, InputError, warn
 
 def read(content: bytes) -> Model:
     """Read a coupling matrix, as a model of the spins x0, x1, ..."""
-    grid = framed(grid_in(io.BytesIO(content), Options())).grid
-    grid = grid.only(grid.cells.any(axis=1))
+    grid = framed(grid_in(io.BytesIO(content), Options())).grid.without_blank_rows()
     letters = [parse(text.replace(",", ".")) for text in grid.texts]  # no coupling is in thousands
     cells = grid.cells if grid.cells[:, -1].any() else grid.cells[:, :-1]  # trailing separators
     if (rows := len(cells)) != cells.shape[1]:

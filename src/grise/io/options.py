@@ -69,7 +69,8 @@ class Options:
             lines = {whole("a line in skip_rows", line) for line in lines}
         else:
             lines = range(1, 1 + whole("skip_rows", lines, 0))
-        options = cls(**found | {"skip_rows": lines or ()})
+        found["skip_rows"] = lines or ()
+        options = cls(**found)
         options._check()
         return options
 

@@ -44,6 +44,7 @@ def records(content: bytes, encoding: str | None = None) -> list[Record]:
     """The sequences of a file, whose format is told from its content."""
     # HH-suite and MMseqs2 end each block of sequences with a zero byte.
     text = decoded(content if content.startswith(_WIDE) else content.replace(b"\0", b""), encoding)
+    text = text.replace("\0", "")
     lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
     if _BLOCKS.match(text):
         found = _blocks(lines)

@@ -45,7 +45,7 @@ class Entry:
         if self.role not in ("variable", "dummy", *WEIGHTINGS):
             return {"role": self.role}
         found = {each.name: getattr(self, each.name) for each in fields(self)}
-        empty = [None, {}] if self.role == "variable" else [None, {}, []]
+        empty: list[Any] = [None, {}] if self.role == "variable" else [None, {}, []]
         return {key: value for key, value in found.items() if value not in empty}
 
 

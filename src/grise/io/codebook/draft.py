@@ -100,8 +100,10 @@ class Draft:
         missing = {(x, isinstance(x, bool)) for x in map(value, entry.missing)}
         if missing:
             values = [None if (x, isinstance(x, bool)) in missing else x for x in values]
-        merged = {text or None: as_letter(letter) for text, letter in entry.merged.items()}
-        merged = {parse(x or "", entry.decimal): letter for x, letter in merged.items()} | merged
+        merged: dict[Any, Letter | None] = {}
+        for text, letter in entry.merged.items():  # "1" stands for the text, and for the number
+            merged[text] = as_letter(letter)
+            merged.setdefault(parse(text, entry.decimal), merged[text])
         if merged:
             values = [merged.get(x, x) for x in values]
         if entry.others:

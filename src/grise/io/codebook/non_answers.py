@@ -8,6 +8,7 @@ import numpy as np
 
 from grise.data.columns import MANY
 from grise.data.texts import is_mark, spelling
+from grise.data.variables import Letter
 from grise.io.codebook.draft import Draft, Reason
 from grise.io.codebook.orders import order_of
 from grise.utils.arrays import Floats
@@ -90,11 +91,11 @@ def numeric_codes(drafts: Sequence[Draft]) -> None:
         # One column of 0, 1, 2, 3, 9 may be counts.
         counts = nines < 2 and draft.numbers[:3] == [0, 1, 2]
         _omit(draft, [x for x in codes if not (counts and 0 < x <= 9)], "a code outside the scale")
-    for codes in _BESIDE:
-        _codes_beside_a_scale([draft for draft in drafts if _ends_in(draft, codes)], codes)
+    for end in _BESIDE:
+        _codes_beside_a_scale([draft for draft in drafts if _ends_in(draft, end)], end)
 
 
-def _omit(draft: Draft, values: list, why: str) -> None:  # type: ignore[type-arg]
+def _omit(draft: Draft, values: Sequence[Letter], why: str) -> None:
     values = [value for value in values if value not in draft.protected]
     if values:
         draft.omit(Reason(f"{listing(values)}: {why}", "found missing cells in", _KEEP), values)
@@ -160,43 +161,44 @@ def _codes_beside_a_scale(drafts: list[Draft], codes: tuple[int, ...]) -> None:
     The ends of two scales can do that too, but then so do their other values, by degrees.
     """
     cells = {draft: draft.floats(draft.sample) for draft in drafts if len(drafts) > 1}
-    best: dict[Draft, tuple[float, Draft]] = {}
-    for first, second in product(drafts[:_PARTNERS], drafts):
-        if first.place >= second.place:
-            continue
+    pairs = [(a, b) for a, b in product(drafts[:_PARTNERS], drafts) if a.place < b.place]
+    ties = {}
+    for first, second in pairs:
         tie = _tie(np.isin(cells[first], codes), np.isin(cells[second], codes))
         others = _other_ties(cells[first], cells[second], codes) if tie >= _UNSURE else 1
         if others < tie / 3 or (tie >= _SURE and others < 0.5):
-            for own, partner in ((first, second), (second, first)):
-                best[own] = max(best.get(own, (0, partner)), (tie, partner), key=lambda x: x[0])
-    for draft, (tie, partner) in best.items():
-        if tie >= _SURE:
-            _omit(draft, list(codes), "a code, which other columns have in the same rows")
-        else:
-            _ask(draft, partner, codes)
+            ties[first, second] = tie
+    # People who skip one question skip others, whereas a coupling joins just its own pair.
+    least = _UNSURE if 3 * len(ties) >= len(pairs) else 2 * _UNSURE
+    sure = {draft for pair, tie in ties.items() if tie >= _SURE for draft in pair}
+    for draft in filter(sure.__contains__, drafts):
+        _omit(draft, codes, "a code, which other columns have in the same rows")
+    for pair, tie in ties.items():
+        for draft, partner in (pair, pair[::-1]):
+            if tie >= least and draft not in sure:
+                _ask(draft, partner, codes)
 
 
 def _other_ties(first: Floats, second: Floats, codes: tuple[int, ...]) -> float:
     """How far the other values behave as those of scales that include the codes."""
-    ties = []
     plain = [~np.isin(cells, codes) & ~np.isnan(cells) for cells in (first, second)]
     both = plain[0] & plain[1]
-    for end in (np.min, np.max):
-        ends = (
-            cells == end(cells[own])
-            for cells, own in zip((first, second), plain, strict=True)
-            if own.any()
-        )
-        ties.append(_correlation(*(each[both] for each in ends)) if both.any() else 0)
+    if not both.any():
+        return 1
+    ties, noise = [], 1 / np.sqrt(both.sum())
+    for end in (np.min, np.max):  # the lowest answers go together too, or the highest
+        at_end = [cells[both] == end(cells[both]) for cells in (first, second)]
+        ties.append(_correlation(*at_end) - noise)
     for cells, own, other in ((first, plain[0], second), (second, plain[1], first)):
-        ties.append(2 * abs(_correlation(cells[own], np.isin(other[own], codes))))
-    return max(ties)
+        trend = _correlation(cells[own], np.isin(other[own], codes))  # answers near a code bring it
+        ties.append(2 * (abs(trend) - noise))
+    return float(max(ties))
 
 
 def _tie(first: np.ndarray, second: np.ndarray) -> float:
     """The correlation of two sets of rows, or 0 if it could be chance."""
     correlation = _correlation(first, second)
-    clear = np.count_nonzero(first & second) >= 5 and correlation * np.sqrt(len(first)) >= 5
+    clear = np.count_nonzero(first & second) >= 5 and correlation * np.sqrt(len(first)) >= 6
     return correlation if clear else 0
 
 

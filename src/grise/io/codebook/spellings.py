@@ -54,7 +54,7 @@ def typography(draft: Draft, merge_case: bool | None) -> None:
     if not draft.is_free or len(draft.texts) > 4 * MAX_LETTERS:
         return
     folded = {spelling(text) for text in draft.texts}
-    moves = {}
+    moves: dict[str, str] = {}
     for group in _groups(draft, spelling):
         cased = len({text.lower() for text in group}) < len(group)
         short = len(group[0]) <= 2 and not any(folded <= known for known in _CASELESS)

@@ -44,7 +44,7 @@ def _of_hdf5(item: Any) -> Any:
         from scipy import sparse
 
         shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
-        parts = [np.ravel(item[key]) if key in item else [] for key in ("data", "ir", "jc")]
+        parts: Any = [np.ravel(item[key]) if key in item else [] for key in ("data", "ir", "jc")]
         matrix = sparse.csc_array(tuple(parts), shape)
         matrix.check_format()  # scipy would trust the indices of a damaged file
         return matrix

@@ -92,7 +92,7 @@ def _likeliest(book: Any) -> str:
         repeating = len(set(cells)) < 0.9 * len(cells)
         return len(rows) > 1, not _ABOUT.search(name), len(rows) > MANY, repeating
 
-    best = max(tops, key=merit)
+    best: str = max(tops, key=merit)
     headers = {name: rows[_top(rows)] for name, rows in tops.items()}
     alike = [name for name in tops if headers[name] == headers[best]]
     if len(alike) > 1:

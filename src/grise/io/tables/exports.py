@@ -64,7 +64,7 @@ def _joined(names: list[str], grid: Grid) -> Header | None:
         return None
     below = grid.seen(2)
     new = [top is not None and top not in seen for top, seen in zip(second, below, strict=True)]
-    questions = list(accumulate(names, lambda before, name: name or before))
+    questions = list(accumulate(names, _or_before))
     spans = {k - back for k in parts for back in (0, 1)}
     monkey = any(text in _ONE_ANSWER and own for text, own in zip(texts, new, strict=True))
     ticked = [
@@ -80,6 +80,10 @@ def _joined(names: list[str], grid: Grid) -> Header | None:
         for name, question, text in zip(names, questions, texts, strict=True)
     ]
     return Header(joined, 2, ticked, monkey)
+
+
+def _or_before(before: str, name: str) -> str:
+    return name or before
 
 
 def _describing_rows(grid: Grid) -> int:

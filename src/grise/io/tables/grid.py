@@ -35,6 +35,14 @@ class Grid(NamedTuple):
     def only(self, rows: slice | Ints | Flags) -> "Grid":
         return Grid(self.texts, self.cells[rows], self.lines[rows], self.widths[rows])
 
+    def filled(self) -> Flags:
+        """Which rows are not blank."""
+        return np.asarray(self.cells.any(axis=1))
+
+    def without_blank_rows(self) -> "Grid":
+        filled = self.filled()
+        return self if filled.all() else self.only(filled)
+
     def seen(self, start: int = 0, column: slice = slice(None)) -> list[set[Any]]:
         """The values in each column, from one row down. Missing cells are left out."""
         columns = self.cells[start : start + _JUDGED, column].T.tolist()

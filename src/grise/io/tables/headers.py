@@ -24,7 +24,7 @@ def of_grid(grid: Grid, options: Options, header: bool | None = None, exact: boo
         )
         return _table(grid.only(slice(1, None)), grid.row(0))
     whole, marked, short = framed(grid)
-    grid = _without_blank_rows(whole)
+    grid = whole.without_blank_rows()
     guess = header is not False and not options.transpose
     spelled = strings.spelled_out(grid, options) if guess else None
     if spelled:
@@ -67,7 +67,7 @@ def _table(grid: Grid, names: list[str], ticked: Collection[int] = ()) -> Table:
 
 def _unnamed(grid: Grid, histogram: bool, counts: str = "count") -> Table:
     """A table whose variables are x0, x1, ..."""
-    filled = grid.cells.any(axis=0).tolist()
+    filled = [column.any() for column in grid.cells.T]
     names = [counts] * histogram + [f"x{place}" for place in range(len(filled) - histogram)]
     names = [name if own else "" for name, own in zip(names, filled, strict=True)]
     return _table(grid, names)._replace(named=False, histogram=histogram)
@@ -76,11 +76,6 @@ def _unnamed(grid: Grid, histogram: bool, counts: str = "count") -> Table:
 def _of_strings(grid: Grid, counted: bool, options: Options) -> Table:
     options.check_columns(grid.cells.shape[1])
     return _unnamed(grid, counted, *options.weights[:1])
-
-
-def _without_blank_rows(grid: Grid) -> Grid:
-    filled = grid.cells.any(axis=1)
-    return grid if filled.all() else grid.only(filled)
 
 
 def _transposed(grid: Grid) -> Grid:

@@ -25,7 +25,7 @@ class Framed(NamedTuple):
 
 def framed(grid: Grid) -> Framed:
     """The rectangle that holds the table. A ragged row in it is an error."""
-    filled = grid.cells.any(axis=1)
+    filled = grid.filled()
     head = grid.only(np.flatnonzero(filled)[: 2 * SAMPLE])
     plain = [w for k, w in enumerate(head.widths.tolist()) if not head.row(k)[0].startswith("#")]
     usual = median_high(plain or [0])

@@ -42,7 +42,7 @@ def completions(model: Conditionals, codes: Codes) -> Completions:
         sums = model.eliminations(patch, codes[rows])
         for (part, maximum), (_, total) in zip(maxima, sums, strict=True):
             letters = [own.argmax(axis=1) for own in marginals(maximum)]
-            best[np.ix_(rows[part], patch)] = np.transpose(letters)
+            best[rows[part, None], patch] = np.transpose(letters)
             log_shares[rows[part]] += _log_probability(total, letters)
     # What is left are dense patches of a sparse model. Their rows' other patches are filled.
     for rows in model.batches(np.flatnonzero(best.max(axis=1) == MISSING)):
