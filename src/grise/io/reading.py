@@ -10,7 +10,8 @@ from grise.data.samples import Samples
 from grise.io.alignments import alignment_of
 from grise.io.codebook import book
 from grise.io.codebook.draft import Draft
-from grise.io.codebook.proposal import proposed, tell
+from grise.io.codebook.messages import tell
+from grise.io.codebook.proposal import proposed
 from grise.io.codebook.recoding import samples_of
 from grise.io.options import OF_COLUMNS, OF_FILES, OF_LAYOUT, Options
 from grise.io.readers import table_in
@@ -191,8 +192,8 @@ def describe(path: disk.Location, options: Options) -> tuple[str, list[str]]:
         table, drafts, _ = reading = _reading(_table(file, options), columns, options)
     sizes = f"{counted(table.height, 'row')} of {counted(len(drafts), 'column')}"
     layout = {name: getattr(options, name) for name in options.given(*OF_LAYOUT)}
-    entries = {d.label: (d.entry, [reason.why for reason in d.reasons]) for d in drafts}
-    unsure = [draft.label for draft in drafts if "unsure" in draft.entry.keys()]  # noqa: SIM118
+    entries = {d.label: (d.entry, [reason.why for reason in d.told]) for d in drafts}
+    unsure = [draft.label for draft in drafts if draft.entry.unsure and draft.entry.is_used]
     return book.as_toml(f"{sizes}, read as {_kind(reading)}.", layout, entries), unsure
 
 

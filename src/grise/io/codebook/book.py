@@ -40,9 +40,13 @@ class Entry:
     cuts: list[float] | None = None
     unsure: str | None = None  # a question that must be settled before the table is used
 
-    def keys(self) -> dict[str, Any]:
+    @property
+    def is_used(self) -> bool:
+        return self.role in ("variable", "dummy", *WEIGHTINGS)
+
+    def document(self) -> dict[str, Any]:
         """What there is to say of it. Of a column that is not used, no value is given away."""
-        if self.role not in ("variable", "dummy", *WEIGHTINGS):
+        if not self.is_used:
             return {"role": self.role}
         found = {each.name: getattr(self, each.name) for each in fields(self)}
         empty: list[Any] = [None, {}] if self.role == "variable" else [None, {}, []]
@@ -151,7 +155,7 @@ def as_toml(
     for name, (entry, reasons) in columns.items():
         key = name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
         comments = [line for reason in reasons for line in _comment(reason)]
-        lines += ["", f"[columns.{key}]", *comments, *_assignments(entry.keys())]
+        lines += ["", f"[columns.{key}]", *comments, *_assignments(entry.document())]
     return "\n".join(lines) + "\n"
 
 
@@ -172,7 +176,10 @@ def _value(value: Any) -> str:
 
 def as_line(columns: Mapping[str, Entry]) -> str:
     """A codebook as one line of a CSV file, in which no spreadsheet sees a formula."""
-    book = {"version": VERSION, "columns": {name: entry.keys() for name, entry in columns.items()}}
+    book = {
+        "version": VERSION,
+        "columns": {name: entry.document() for name, entry in columns.items()},
+    }
 
     def harmless(text: re.Match[str]) -> str:
         return re.sub(r"[-+=@]", lambda sign: f"\\u{ord(sign[0]):04x}", text[0])

@@ -23,7 +23,6 @@ _TALLY = re.compile(  # enough beside a cross-table. pandas calls the sizes of g
 )
 _TOTAL = re.compile(r"(?i)n|cases|total|trials|number|size")
 _SHARE = re.compile(r"(?i)%|percent|pct|perc\b|prop(ortion)?\b|share|^cum|anteil|prozent")
-_WEIGHT = re.compile(r"(?i)weight|wgt|wght|^wt|\w\wwt\d*$|^[sp]?w$|gewicht|^pond|^peso|expansion")
 _OF_DIMOD = ("energy", "chain_break_fraction", "is_feasible")
 _AS_VARIABLE = "If it is a variable, pass --format table (format='table' in read_samples)"
 _MOST_CROSSED = 30  # columns in a cross-table
@@ -37,6 +36,8 @@ def _count(*drafts: Draft) -> None:
 
 
 def _ask(found: Sequence[Draft], why: str) -> None:
+    for draft in found:
+        draft.decide(Reason(why), role="count")
     flag = shlex.quote(",".join(draft.name for draft in found))
     found[0].doubt(
         f"{why}, so {listing(draft.name for draft in found)} may count the rows. If so, pass "
@@ -227,34 +228,3 @@ def _are_proportional(first: Floats, second: Floats) -> bool:
     with np.errstate(all="ignore"):
         shares = first / first.sum(), second / second.sum()
     return bool(np.abs(shares[0] - shares[1]).max() < 0.02 * shares[1].max())
-
-
-def check_point(draft: Draft) -> None:
-    """A count of 1.200 is either one sample or over a thousand."""
-    if draft.unclear and (draft.entry.role == "count" or draft.weighting_guessed):
-        draft.doubt(
-            f"the point in {draft.unclear} may mark thousands. Save the counts as plain numbers, "
-            'or give this column decimal = "," or decimal = "." in a codebook. If they are a '
-            "survey's weights, pass --weighting sampling"
-        )
-
-
-def point_to_weights(measured: Sequence[Draft], expected: bool) -> None:
-    """Warn of the continuous columns that could be a survey's weights.
-
-    Such a column has a telling name or the mean 1. Unless the user `expected` measurements, it may
-    also be the only one, and fractional or large; or the only fractional one, and skewed.
-    """
-    fractional = [d for d in measured if any(isinstance(x, float) for x in d.numbers)]
-    for draft in filter(lambda draft: draft.is_open, measured):
-        cells = draft.floats()
-        if (cells >= 0).all() and np.mean(cells > 0) > 0.9:
-            lone = len(measured) == 1 and (bool(fractional) or np.median(cells) > 200)
-            skewed = fractional == [draft] and cells.mean() > 1.1 * np.median(cells)
-            telling = _WEIGHT.search(draft.name) or abs(cells.mean() - 1) < 0.02
-            if telling or ((lone or skewed) and not expected):
-                remedy = (
-                    f"If it does, pass --weights {shlex.quote(draft.name)}; if not, --format table "
-                    "silences this"
-                )
-                draft.decide(Reason("it could also weigh the rows", "made a variable of", remedy))

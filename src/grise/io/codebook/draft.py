@@ -59,6 +59,11 @@ class Draft:
         """Whether it is a variable whose kind and letters are still to be decided."""
         return self.is_variable and self.entry.kind is None and self.entry.letters is None
 
+    @property
+    def told(self) -> list[Reason]:
+        """Its reasons. Of a column that is not used, the earlier ones could give values away."""
+        return self.reasons if self.entry.is_used else self.reasons[-1:]
+
     def decide(self, reason: Reason | None, **keys: Any) -> None:
         for key, value in keys.items():
             setattr(self.entry, key, value)

@@ -1,6 +1,7 @@
 """Rules for texts made of digits: formatted numbers, and codes that only look like numbers."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 
 from grise.data.columns import MANY, is_continuous
@@ -34,7 +35,7 @@ def formatted_numbers(drafts: Sequence[Draft]) -> None:
         changed = [text for text in texts if parse(text, mark) != parse(text)]
         if changed:
             why = f"{changed[0]} is {parse(changed[0], mark)}"
-            draft.decide(Reason(why, "read formatted numbers in" * bool(unclear)), decimal=mark)
+            draft.decide(Reason(why, "read formatted numbers in" if unclear else ""), decimal=mark)
 
 
 def _numerals(draft: Draft) -> list[str]:
@@ -42,14 +43,17 @@ def _numerals(draft: Draft) -> list[str]:
     settled = draft.entry.decimal or (draft.entry.letters and draft.entry.kind != "measured")
     if settled or draft.entry.kind == "choices":
         return []
-    texts = [cleaned(x) for x in draft.cells.letters[:_JUDGED] if isinstance(x, str)]
-    texts = [
-        text for text in {*texts, *draft.texts[:_JUDGED]} if fits(text, ".") or fits(text, ",")
-    ]
+    cells = [cleaned(x) for x in draft.cells.letters[:_JUDGED] if isinstance(x, str)]
+    unparsed = draft.texts[:_JUDGED]
+    numerals = set(filter(_is_formatted, [*cells, *unparsed]))
     if len(draft.counts) <= MANY and draft.entry.kind != "measured" and not draft.is_weight:
-        texts = [text for text in texts if not _UNIT.search(text)]  # a few prices are good letters
-    words = [text for text in draft.texts[:_JUDGED] if not (fits(text, ".") or fits(text, ","))]
-    return sorted(texts) if len(texts) >= len(words) else []
+        numerals = {x for x in numerals if not _UNIT.search(x)}  # a few prices are good letters
+    words = [text for text in unparsed if not _is_formatted(text)]
+    return sorted(numerals) if len(numerals) >= len(words) else []
+
+
+def _is_formatted(text: str) -> bool:
+    return fits(text, ".") or fits(text, ",")
 
 
 def _plain_mark(texts: list[str]) -> str | None:
@@ -66,42 +70,41 @@ def _is_unclear(text: str) -> bool:
 
 def _is_grouped(unclear: list[str], texts: list[str]) -> bool:
     """Whether 1.500 is in thousands: as a fraction it would be far below the numbers beside it."""
-    bare = [int(text) for text in texts if text.isdigit() and len(text) < MANY]
+    bare = max((int(text) for text in texts if re.fullmatch(r"[0-9]{1,9}", text)), default=0)
     largest = max(int(re.findall(r"\d+", text)[0]) for text in unclear)
-    trailing_zero = any(text.endswith("0") for text in unclear)
-    return (
-        bool(bare)
-        and max(bare) < 1000
-        and (max(bare) >= 100 or (trailing_zero and max(bare) > largest + 1))
-    )
+    trailing_zero = any(
+        text.endswith("0") for text in unclear
+    )  # which a bare number would have too
+    return 100 <= bare < 1000 or (trailing_zero and largest + 1 < bare < 100)
 
 
 def codes(draft: Draft) -> None:
     """Keep texts such as 250.1 and 250.10 apart, where they are codes and not one number."""
-    if not draft.is_free or len(draft.cells.letters) <= len(draft.counts):
+    if not draft.is_free or draft.entry.decimal or len(draft.cells.letters) <= len(draft.counts):
         return
-    spellings: dict[object, set[str]] = {}
-    for cell, value in zip(draft.cells.letters, draft.column.letters, strict=True):
-        if isinstance(cell, str) and is_number(value):
-            spellings.setdefault(value, set()).add(_bare(cleaned(cell)))
+    cells = zip(draft.cells.letters, draft.column.letters, strict=True)
+    values = {cleaned(str(cell)): value for cell, value in cells if value is not None}
+    spellings: dict[object, set[str]] = defaultdict(set)
+    for text, value in values.items():
+        if is_number(value):
+            spellings[value].add(_bare(text))
     twins = [sorted(own) for own in spellings.values() if len(own) > 1]
-    if not twins or draft.entry.decimal:
-        return
-    exponent = any("e" in text.lower() for own in twins for text in own)
-    padded = any(_PADDED.match(text) for own in twins for text in own)
-    if is_continuous(draft.counts, draft.rows) and not padded:
-        return
-    # Where two sources were joined, every number that can be written in two ways is.
-    could = [x for x in draft.numbers if (abs(x) < 10 if padded else x % 1)]
-    if not exponent and len(twins) == len(could) > 1 - (not padded):
-        return
-    texts = {
-        cleaned(str(x))
-        for x, v in zip(draft.cells.letters, draft.column.letters, strict=True)
-        if v is not None
-    }
-    why = f"they are codes, and {listing(twins[0], 2)} stay apart"
-    draft.decide(Reason(why, "kept the digits as text in"), kind="nominal", letters=sorted(texts))
+    if twins and not _are_formats(draft, twins):
+        why = f"they are codes, and {listing(twins[0], 2)} stay apart"
+        draft.decide(
+            Reason(why, "kept the digits as text in"), kind="nominal", letters=sorted(values)
+        )
+
+
+def _are_formats(draft: Draft, twins: list[list[str]]) -> bool:
+    """Whether the twins come from two sources: then every number that can have two forms does."""
+    texts = [text for own in twins for text in own]
+    if any(map(_PADDED.match, texts)):
+        return 1 < len(twins) == sum(abs(number) < 10 for number in draft.numbers)
+    if is_continuous(draft.counts, draft.rows):
+        return True
+    exponent = any("e" in text.lower() for text in texts)
+    return not exponent and len(twins) == sum(number % 1 > 0 for number in draft.numbers)
 
 
 def _bare(text: str) -> str:

@@ -15,6 +15,7 @@ from grise.io.codebook.counts import part_of_total
 from grise.io.codebook.draft import Draft
 from grise.io.codebook.orders import order_of, with_one_extra
 from grise.io.codebook.ticks import parts_of
+from grise.io.codebook.weights import weights_of
 from grise.io.tables.table import Table
 from grise.utils.arrays import Floats
 from grise.utils.errors import DataWarning, InputError, listing, note, warn
@@ -44,7 +45,7 @@ def samples_of(drafts: Sequence[Draft], table: Table) -> Samples:
 
 
 def _check_sure(drafts: Sequence[Draft]) -> None:
-    unsure = [d for d in drafts if d.entry.unsure and (d.is_variable or d.is_weight)]
+    unsure = [d for d in drafts if d.entry.unsure and d.entry.is_used]
     if not unsure:
         return
     first, *others = unsure
@@ -73,10 +74,11 @@ def _variables(drafts: Sequence[Draft], table: Table) -> Iterator[tuple[str, Col
 def usual_alphabet(entry: Entry) -> list[Letter]:
     """The letters as models store them: as listed, but sorted if they imply their order."""
     letters = entry.letters or []
-    implied = order_of(letters) or (with_one_extra(letters) or [None])[0]
-    return (
-        list(sorted_letters(letters)) if entry.kind == "ordered" and implied == letters else letters
-    )
+    implied = order_of(letters)
+    extra = None if implied else with_one_extra(letters)
+    if entry.kind == "ordered" and letters == (extra[0] if extra else implied):
+        return list(sorted_letters(letters))
+    return letters
 
 
 def _lettered(draft: Draft, table: Table) -> Column:
@@ -89,14 +91,9 @@ def _lettered(draft: Draft, table: Table) -> Column:
             f"{table.where(row)} has {values[picks[row]]!r} in {draft.name!r}, whose letters in "
             f"the codebook are {listing(letters, 12)}. Add it to letters, missing or merged"
         )
-    declared = [
-        x
-        for x in map(as_letter, draft.cells.alphabet if draft.cells.alphabet is not None else ())
-        if x in letters
-    ]
-    alphabet = entry.alphabet or (
-        declared if len(declared) == len(letters) else usual_alphabet(entry)
-    )
+    declared = () if draft.cells.alphabet is None else map(as_letter, draft.cells.alphabet)
+    stored = [letter for letter in declared if letter in letters]
+    alphabet = entry.alphabet or (stored if len(stored) == len(letters) else usual_alphabet(entry))
     if set(alphabet) != set(letters):
         raise InputError(f"the alphabet of {draft.name!r} must list just its letters")
     return Column(values, picks, alphabet or None, letters if entry.kind == "ordered" else None)
@@ -136,19 +133,6 @@ def _of_dummies(group: list[Draft], table: Table) -> Column:
         picks[(values == 2) & (picks == len(group))] = len(group) + 1
         picks[values == 1] = place
     return as_column("", np.array([*letters, OTHER, None], object)[picks])
-
-
-def weights_of(draft: Draft, table: Table) -> Floats:
-    """The weights in one column, which must be numbers that are not negative."""
-    weights = draft.floats()
-    bad = np.flatnonzero(~(weights >= 0))
-    if bad.size:
-        cell = draft.cells.letters[draft.cells.picks[bad[0]]]
-        raise InputError(
-            f"{table.where(bad[0])} has the count {cell!r}, but a weight must be a number such as "
-            "1234 or 0.5, not negative or NaN. If the rows have no weights, pass --format table"
-        )
-    return weights
 
 
 def _stacked(

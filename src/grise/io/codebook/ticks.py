@@ -11,10 +11,12 @@ from grise.data.columns import MANY
 from grise.data.texts import fits, spelling
 from grise.io.codebook.draft import Draft, Reason
 from grise.io.codebook.roles import leave_out
+from grise.utils.arrays import Flags
 from grise.utils.errors import listing
 
 _TICK = re.compile(r"x|[✓✔☑☒✅×*+]|1|y|yes|true|checked|ticked|selected|ja|oui|s[ií]")
 _DASH = re.compile(r"[-–—.]")
+_SEPARATORS = ";|,"
 _MOST_CHOICES = 60
 _OVERLAPS = 7  # rows that two independent columns would share, from which none is no chance
 
@@ -43,16 +45,13 @@ def parts_of(value: object, separator: str) -> list[str]:
 
 def choices(draft: Draft) -> None:
     """Cells such as "tea;milk", whose parts also occur alone, give a variable for each part."""
-    asked = draft.entry.kind == "choices" or draft.entry.separator
-    if not (draft.is_free or (asked and draft.is_variable)):
+    separator = draft.entry.separator
+    if draft.is_free and not separator:
+        separator = next((each for each in _SEPARATORS if _are_choices(draft, each)), None)
+    elif draft.entry.kind == "choices" and not separator:
+        separator = max(_SEPARATORS, key=lambda each: sum(each in text for text in draft.texts))
+    if not separator or not draft.is_variable:
         return
-    for separator in [draft.entry.separator] if draft.entry.separator else ";|,":
-        lists = [parts_of(text, separator) for text in draft.texts if separator in text]
-        if lists and (asked or _are_choices(draft, lists, separator)):
-            break
-    else:
-        if not asked:
-            return
     counts: Counter[str] = Counter()
     for value, count in draft.counts.items():
         counts.update(dict.fromkeys(parts_of(value, separator), count))
@@ -62,13 +61,17 @@ def choices(draft: Draft) -> None:
     draft.decide(reason, kind="choices", separator=separator, letters=draft.entry.letters or common)
 
 
-def _are_choices(draft: Draft, lists: list[list[str]], separator: str) -> bool:
+def _are_choices(draft: Draft, separator: str) -> bool:
+    texts = [text for text in draft.texts if separator in text]
+    if all(fits(text, ".") for text in texts):  # there are none, or they are in thousands
+        return False
+    lists = [parts_of(text, separator) for text in texts]
     if any(len(parts) < 2 or len(set(parts)) < len(parts) for parts in lists):
         return False
     alone = set(map(str, draft.counts))
     uses = Counter(part for parts in lists for part in parts)
     usual = [part for part, count in uses.items() if count > 1 or part in alone]
-    if separator == "," and all(fits(",".join(parts), ",") for parts in lists):
+    if separator == "," and all(fits(text, ",") for text in texts):
         halves = all(parts[1] in ("5", "25", "75") for parts in lists)  # 1,5 and 2,5 are numbers
         rising = all(int(re.sub(r"\D", "", a)) < int(re.sub(r"\D", "", b)) for a, b in lists)
         return rising and not halves and uses.keys() <= alone
@@ -100,7 +103,7 @@ def dummies(drafts: Sequence[Draft]) -> None:
         _join(run, [ones[draft].mean() for draft in run], taken, names)
 
 
-def _join(run: list[Draft], shares: list[float], taken: np.ndarray, names: set[str]) -> None:
+def _join(run: list[Draft], shares: list[float], taken: Flags, names: set[str]) -> None:
     """Make dummies of exclusive columns, if they cover the rows or are named as one variable."""
     prefix = os.path.commonprefix([draft.name for draft in run])  # noqa: RUF071 (they are no paths)
     prefix = re.sub(r"(?<=[\W_])[^\W_]*$", "", prefix)
@@ -110,7 +113,7 @@ def _join(run: list[Draft], shares: list[float], taken: np.ndarray, names: set[s
     covered = taken.sum() >= run[0].filled * len(taken) / run[0].rows * 0.999
     if overlaps < _OVERLAPS or not (named or (covered and len(run) > 2)):
         return
-    letters = [draft.name.removeprefix(prefix * named) or draft.name for draft in run]
+    letters = [draft.name.removeprefix(prefix if named else "") or draft.name for draft in run]
     of = stem if named else "/".join(letters)
     if of in names:
         for draft in run:

@@ -14,7 +14,7 @@ import numpy as np
 from grise.io.codebook.book import EMBEDDED, embedded_in
 from grise.io.options import Options
 from grise.io.tables.grid import SAMPLE, Grid, Texts, check_shape, padded
-from grise.io.tables.headers import of_grid
+from grise.io.tables.headers import of_grid, of_saved
 from grise.io.tables.strings import NO_SEPARATOR
 from grise.io.tables.table import Table
 from grise.io.text import as_text
@@ -31,9 +31,11 @@ _BETWEEN, _END, _UNUSED = "\x1d", "\x1e", "\x1f"  # control characters, which no
 
 def read(file: Stream, options: Options) -> Table:
     if file.read(len(EMBEDDED)) == EMBEDDED.encode():
+        if options.transpose or options.header is False:
+            raise InputError("it holds saved samples, one a row, under their names")
         book = embedded_in(rewound(file).readline())
         own = replace(options, encoding="utf-8", separator=",", skip_rows={1, *options.skip_rows})
-        return of_grid(grid_in(file, own), options, exact=True)._replace(book=book)
+        return of_saved(grid_in(file, own))._replace(book=book)
     return of_grid(grid_in(file, options), options)
 
 

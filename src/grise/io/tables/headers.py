@@ -9,20 +9,21 @@ from grise.io.options import Options
 from grise.io.tables import exports, layout, strings
 from grise.io.tables.grid import Grid, distinct
 from grise.io.tables.table import Table
-from grise.io.tables.titles import framed
+from grise.io.tables.titles import check_widths, framed
 from grise.utils.errors import DataWarning, InputError, warn
 
 
-def of_grid(grid: Grid, options: Options, header: bool | None = None, exact: bool = False) -> Table:
-    """The table in a grid. `header` says whether there is one, if the kind of file settles that.
+def of_saved(grid: Grid) -> Table:
+    """The table that `save` wrote: a row of names and then the samples. Nothing is guessed."""
+    grid = grid.without_blank_rows()
+    if len(grid.cells) < 2:
+        raise InputError("it has a header and no rows")
+    check_widths(grid, grid.filled())
+    return _table(grid.only(slice(1, None)), grid.row(0))
 
-    An `exact` grid is a row of names and then the samples, and nothing is guessed.
-    """
-    if exact:
-        grid = (
-            grid.only(grid.widths > 1) if grid.widths.max() > 1 else grid.only(grid.cells[:, 0] > 0)
-        )
-        return _table(grid.only(slice(1, None)), grid.row(0))
+
+def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
+    """The table in a grid. `header` says whether there is one, if the kind of file settles that."""
     whole, marked, short = framed(grid)
     grid = whole.without_blank_rows()
     guess = header is not False and not options.transpose

@@ -45,7 +45,7 @@ def framed(grid: Grid) -> Framed:
         grid.widths[top] += 1
     bottom = _bottom(grid, np.flatnonzero(filled), usual)
     grid, filled = grid.only(slice(top, bottom)), filled[top:bottom]
-    _check_widths(grid, filled)
+    check_widths(grid, filled)
     kept = filled | (grid.widths >= max(grid.widths[0], 2))
     grid = grid._replace(cells=grid.cells[:, : grid.widths[0]])
     recurring = {grid.texts[cell] for cell in np.unique(grid.cells[:SAMPLE])}
@@ -113,7 +113,7 @@ def _bottom(grid: Grid, filled: Ints, usual: int) -> int:
     return bottom
 
 
-def _check_widths(grid: Grid, filled: Flags) -> None:
+def check_widths(grid: Grid, filled: Flags) -> None:
     """Each row must have as many cells as the first, but for separators at its end."""
     width = grid.widths[0]
     odd = np.flatnonzero((filled & (grid.widths < width)) | grid.cells[:, width:].any(axis=1))
