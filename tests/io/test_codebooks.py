@@ -205,6 +205,8 @@ BODY = "".join(f"{k % 2},{'xyz'[k % 3]},{'uv'[k % 5 // 3]},{k % 4}\n" for k in r
         ("Study:,Sleep,,\nDate:,2024-03-01,,\na,b,7,12\n", ""),
         ("Study,Sleep,,\nSite,Leeds,,\n,,,\na,b,7,12\n", ""),
         ("a,b,7,12\n,1,2,\n,0.5,8.25,\n", ""),
+        ("a,b,7,12\n-,,,-\n", ""),
+        ("a,b,7,12\n,,,kg\n", ""),
         ("a,b,7,12\n", "\nSource: our own survey\n"),
     ],
 )

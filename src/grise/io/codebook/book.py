@@ -13,7 +13,7 @@ from grise.data.variables import Letter
 from grise.io.options import OF_LAYOUT
 from grise.io.text import decoded
 from grise.utils import disk
-from grise.utils.errors import InputError, listing
+from grise.utils.errors import InputError, listing, whole
 from grise.utils.text import printable
 
 VERSION = 1
@@ -115,8 +115,8 @@ def embedded_in(line: bytes) -> dict[str, Any]:
 
 def _checked(book: Any) -> dict[str, Any]:
     _check_keys(book, ("version", "table", "columns"), "the codebook")
-    if book.get("version", VERSION) != VERSION:
-        raise InputError(f"the codebook has version {book['version']!r}: upgrade grise to read it")
+    if whole("the codebook's version", book.get("version", VERSION)) > VERSION:
+        raise InputError(f"the codebook has version {book['version']}: upgrade grise to read it")
     table, columns = book.get("table", {}), book.get("columns", {})
     _check_keys(table, OF_LAYOUT, "[table]")
     _check_keys(columns, columns, "[columns]")

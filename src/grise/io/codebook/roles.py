@@ -81,9 +81,9 @@ def role_of(draft: Draft, counted: bool) -> None:
     """Try each rule in turn. In a table that is `counted`, the rows differ anyway."""
     rules: list[tuple[Callable[[Draft], bool], str, str]] = [
         (lambda draft: not draft.counts, "all cells are empty", "left out"),
+        (_are_dates, "dates or times", "time"),
         (_are_row_ids, "ids, as no value repeats", "left out"),
         (_are_personal, "names, addresses or numbers that identify people", "left out"),
-        (_are_dates, "dates or times", "time"),
         (_are_named_as_ids, "ids that repeat", "cluster"),
     ]
     if not counted:

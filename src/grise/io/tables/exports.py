@@ -111,9 +111,11 @@ def _describing_rows(grid: Grid) -> int:
 def _describes(row: list[Any], below: list[set[Any]]) -> bool:
     """Whether most cells of a row are of another kind than those in their columns."""
     pairs = [(top, seen) for top, seen in zip(row, below, strict=True) if top is not None and seen]
-    if len({top for top, _ in pairs}) < 2:
-        return False  # one answer to every question, such as "refused"
     odd = [top not in seen and _is_another_kind(top, seen) for top, seen in pairs]
+    if len({top for top, _ in pairs}) < 2:
+        # "Refused" to every question is a sample. A lone unit is none, and nor are dashes.
+        dashes = all(str(top).strip("-:") == "" and top not in seen for top, seen in pairs)
+        return bool(pairs) and (dashes or (all(odd) and 2 * len(pairs) < len(row)))
     ordinary = [top in seen and not is_number(top) for top, seen in pairs]
     return sum(odd) >= max(2, len(odd) / 2) and not any(ordinary)
 
