@@ -264,16 +264,17 @@ class LocalSet:
         full[self.left] = point
         return full
 
-    def auxiliaries(self, answer: Floats, path: Path) -> Floats | None:
+    def auxiliaries(self, answer: Floats, path: Path, rough: bool = False) -> Floats | None:
         """Values of the rules' auxiliary columns that go with an answer, if any can be found.
 
-        The `path` leads to the convex branch in which the answer was found.
+        The `path` leads to the convex branch in which the answer was found. `rough` values are the
+        cone solver's own, and the others hold to rounding error.
         """
-        from grise.constraints.conic.optimise import witness
+        from grise.constraints.conic.optimise import rough_witness, witness
 
         if not (self.translation.variables or self.translation.foreign):
             return np.zeros(self.root.whole.width - len(answer))
-        x = witness(self.within(replace(self.root, path=path)).form, answer)
+        x = (rough_witness if rough else witness)(self.within(replace(self.root, path=path)).form, answer)
         if x is None or np.abs(x[: len(answer)] - answer).max(initial=0) > FEASIBLE:
             return None
         return x[len(answer) :]
@@ -293,6 +294,9 @@ class LocalSet:
         if self._unreadable:
             return f"the projection or oracle could not be checked: {self._unreadable}"
         if self._translation is None or not self.given.size:  # nothing was translated
+            return None
+        auxiliaries = self.auxiliaries(answer, path, rough=True)
+        if auxiliaries is not None and self.breach(answer, auxiliaries).distance <= FEASIBLE:
             return None
         auxiliaries = self.auxiliaries(answer, path)
         if auxiliaries is None:

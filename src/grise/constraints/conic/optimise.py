@@ -14,6 +14,7 @@ from grise.utils.errors import SolverError
 
 # Clarabel's (tolerance, longest step), tried in order. Too tight a tolerance can end worse.
 ATTEMPTS = [(1e-13, 0.99), (1e-11, 0.9), (1e-9, 0.8), (1e-8, 0.6)]
+_ROUGH = 1e-7  # what the solver reaches where the point is on the boundary of a semidefinite set
 
 
 def candidates(form: ConicSet, *objective: Any) -> list[Solution]:
@@ -61,16 +62,27 @@ def witness(form: ConicSet, point: Floats, matrix: Any = None) -> Floats | None:
         return x if (x >= form.bounds[0]).all() or holds(form, x) else None
     if form.width == form.size and holds(form, point):
         return point
-    matrix = sparse.eye_array(form.size) if matrix is None else matrix
-    matrix = sparse.vstack([sparse.csr_array(matrix), sparse.csr_array((1, form.size))])
-    near = magnitudes(matrix, np.ones((matrix.shape[0], 1)), matrix @ point)
-    found = optimum(intersection(form, near), np.append(np.zeros(form.width), 1))
+    found = optimum(*_nearness(form, point, matrix))
     if form.width > form.size and (found is None or found.x[-1] > 1e-9):
         # The point may be inside after all, with auxiliary variables too large for that search.
         own = optimum(form.at(point), np.zeros(0))
         if own and holds(form, np.append(point, own.x)):
             return np.append(point, own.x)
     return None if found is None else found.x[:-1]
+
+
+def rough_witness(form: ConicSet, point: Floats) -> Floats | None:
+    """`witness` from one solve, to within `_ROUGH`. Repairing it can take a hundred times as long."""
+    found = solve(*_nearness(form, point))
+    return found.x[:-1] if found.error <= _ROUGH else None
+
+
+def _nearness(form: ConicSet, point: Floats, matrix: Any = None) -> tuple[ConicSet, Floats]:
+    """The set with one more column, which bounds the distance to a point; and that as a cost."""
+    matrix = sparse.eye_array(form.size) if matrix is None else matrix
+    matrix = sparse.vstack([sparse.csr_array(matrix), sparse.csr_array((1, form.size))])
+    near = magnitudes(matrix, np.ones((matrix.shape[0], 1)), matrix @ point)
+    return intersection(form, near), np.append(np.zeros(form.width), 1)
 
 
 def distance(form: ConicSet, point: Floats) -> float:
