@@ -1,6 +1,5 @@
 """Large jobs and large files, extreme inputs, and the cost of starting."""
 
-import importlib.util
 import os
 import pickle
 import subprocess
@@ -51,7 +50,7 @@ def gigabytes(peak: float) -> str:
 
 def reading(cases: Cases) -> Table:
     rows, rng = 1000 if cases.quick else 10**6, np.random.default_rng(0)
-    header = ["letters", "seconds", "pandas, seconds", "peak memory, GB", "right"]
+    header = ["letters", "seconds", "pandas, seconds", "ratio", "peak, GB", "pandas, GB", "right"]
     table = Table(f"Reading {rows:,} rows by 100 columns of CSV", header)
     for letters in ((0, 1), ("no", "sometimes", "yes")):
         variables = Variables({f"q{k}": letters for k in range(100)})
@@ -59,14 +58,13 @@ def reading(cases: Cases) -> Table:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "table.csv")
             alone("grise.save(*given)", (data, path))
-            total, seconds, peak = alone("grise.read_samples(given).codes.sum()", path)
-            theirs = "skipped: not installed"
-            if importlib.util.find_spec("pandas"):
-                theirs = f"{alone('len(pandas.read_csv(given))', path, 'import pandas')[1]:.1f}"
+            ours = "grise.read_samples(given).codes.sum()"
+            total, seconds, peak = alone(ours, path, "import pandas")
+            _, theirs, their_peak = alone("len(pandas.read_csv(given))", path, "import pandas")
+        figures = [f"{seconds:.1f}", f"{theirs:.1f}", f"{seconds / theirs:.1f}"]
+        memory = [gigabytes(peak), gigabytes(their_peak)]
         right = table.check(total == data.codes.sum())
-        table.rows.append(
-            [", ".join(map(str, letters)), f"{seconds:.1f}", theirs, gigabytes(peak), right]
-        )
+        table.rows.append([", ".join(map(str, letters)), *figures, *memory, right])
     return table
 
 
