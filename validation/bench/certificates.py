@@ -25,6 +25,7 @@ def certificates(cases: Cases) -> Table:
             certificate.save(path)
             command = [sys.executable, "-I", "-S", verify.__file__, str(path)]
             checked, done = timed(partial(subprocess.run, command, capture_output=True))
-            figures = [f"{made:.2f}", f"{certificate.gap:.0e}", f"{path.stat().st_size / 1e6:.1f}"]
+            size = sum(file.stat().st_size for file in path.parent.iterdir())  # with its rows
+            figures = [f"{made:.2f}", f"{certificate.gap:.0e}", f"{size / 1e6:.1f}"]
         table.rows.append([label, *figures, f"{checked:.2f}", table.check(done.returncode == 0)])
     return table

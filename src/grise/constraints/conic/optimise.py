@@ -72,7 +72,7 @@ def witness(form: ConicSet, point: Floats, matrix: Any = None) -> Floats | None:
 
 
 def rough_witness(form: ConicSet, point: Floats) -> Floats | None:
-    """`witness` from one solve, to within `_ROUGH`. Repairing it can take a hundred times as long."""
+    """`witness` from one solve, to within `_ROUGH`. To repair it can take many times as long."""
     found = solve(*_nearness(form, point))
     return found.x[:-1] if found.error <= _ROUGH else None
 
