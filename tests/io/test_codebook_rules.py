@@ -27,6 +27,7 @@ def skipping(frame, mark):
 
 MARKS = ["-", ".", "--", "n.a.", "\\N", "#DIV/0!", "-99", "999", "9", "REFUSED", "Don’t know"]
 MARKS += ["Prefer not to say", "Don't know / Refused", "not applicable", "Weiß nicht"]
+MARKS += ["(blank)", "-9 Refused", "Would rather not say"]
 
 
 @pytest.mark.parametrize("mark", MARKS)
@@ -93,6 +94,8 @@ def test_na_among_abbreviations_stops_unless_the_table_settles_it(tidy):
         ["+", "++", "-"],
         ["accepted", "pending", "refused"],
         ["known", "unknown"],
+        ["Decayed", "Filled", "Missing", "Sound"],
+        ["-", "1+", "2+"],
         ["Cl", "K", "Na"],
         ["AA", "Aa", "aa"],
         ["A", "a"],
@@ -119,6 +122,7 @@ def test_ordinary_letters_stay(tidy, letters):
         (["no", "yes"], ["FALSE", "TRUE"]),
         (["female", "male"], ["F", "M"]),
         (["F", "M"], ["f", "m"]),
+        (["ja", "nein"], ["Ja", "N"]),
         (["I don't", "très bien"], ["I  don’t", "tre\u0300s\xa0bien"]),
         (["1", "2"], ["1.0", "+2"]),
         (["1", "2"], ["01", "02"]),
@@ -182,6 +186,7 @@ def test_amounts_of_money_are_measurements(tidy):
         ["none", "1", "2", "3 or more"],
         ["Under 18", "18 to 24 years", "25–64 years", "65 and over"],
         ["Less than $9,000", "$9,000-$19,999", "$20,000 - $100,000", "More than $100k"],
+        ["<10k", "10k-50k", ">50k"],
         ["[0,5)", "[5,10)", "[10,100)"],
         ["5 mg", "10 mg", "100 mg"],
         ["never", "rarely", "it depends", "often", "always"],
@@ -192,8 +197,15 @@ def test_ranges_and_scales_with_one_more_answer_are_ordered(tidy, rising):
     assert list(map(str, ranked(tidy(CLEAN.assign(e=RNG.choice(rising, N)))[0], "e"))) == rising
 
 
-@pytest.mark.parametrize("letters", [["6 months", "1-2 years", "3 weeks"], ["1-0", "2-1", "0-3"]])
-def test_ranges_of_several_units_and_scores_are_not(tidy, letters):
+@pytest.mark.parametrize(
+    "letters",
+    [
+        ["6 months", "1-2 years", "3 weeks"],
+        ["1-0", "2-1", "0-3"],
+        ["low", "medium", "high", "critical"],
+    ],
+)
+def test_several_units_scores_and_scales_with_an_unknown_step_are_not(tidy, letters):
     assert ranked(tidy(CLEAN.assign(e=RNG.choice(letters, N)))[0], "e") is None
 
 
@@ -275,6 +287,9 @@ NAMES = [f"{a} {b}" for a in ("Anna", "Oyelaran", "Peter", "Xiu", "Zdenka") for 
         ("who", [NAMES[k] for k in PEOPLE]),
         ("Surname", [f"Xyz{chr(97 + k % 9)}" for k in PEOPLE]),
         ("phone", 2025550100 + PEOPLE),
+        ("who", 7700900000 + 7 * PEOPLE),
+        ("who", [f"{k + 1} rue Exemple" for k in PEOPLE]),
+        ("who", [f"{k:08x}-0000-4000-8000-000000000000" for k in PEOPLE]),
         ("subjno", 101 + PEOPLE),
         ("Participant", [f"S{k % 6}" for k in PEOPLE]),
         ("other", ["none"] * (N - 1) + ["Please ring me about the biopsy"]),
@@ -291,9 +306,9 @@ def test_what_identifies_a_person_is_no_variable_unless_asked_for(tidy, name, ce
 
 
 def test_what_one_person_wrote_in_is_dropped_and_the_answers_stay(tidy):
-    written = ["I would rather call myself a poet", "ask me at x@example.org"]
-    data, said = tidy(CLEAN.assign(a=[*written, *CLEAN["a"][2:]]))
-    assert same(data, grise.Samples(CLEAN.assign(a=[None, None, *CLEAN["a"][2:]])))
+    written = ["I would rather call myself a poet", "ask me at x@example.org", "y@example.org"]
+    data, said = tidy(CLEAN.assign(a=[*written, *CLEAN["a"][3:]]))
+    assert same(data, grise.Samples(CLEAN.assign(a=[None] * 3 + [*CLEAN["a"][3:]])))
     assert "poet" not in said
 
 
@@ -368,3 +383,63 @@ def test_a_dict_takes_the_way_of_a_frame_and_its_model_takes_it_back():
     assert "left out 'id'" in said
     clean = quietly(grise.read_samples, columns)
     assert fit.model.pseudo_log_likelihood(columns) == fit.model.pseudo_log_likelihood(clean)
+
+
+def test_a_non_answer_in_any_language_stops(tidy):
+    with pytest.raises(grise.InputError, match="--na='Nie wiem'"):
+        tidy(skipping(CLEAN, "Nie wiem"))
+    assert same(tidy(skipping(CLEAN, "Nie wiem"), na="Nie wiem")[0], tidy(skipping(CLEAN, None))[0])
+    copied = CLEAN.assign(c=(cells := RNG.choice([*"pqr"], N)), d=cells)
+    assert same(tidy(copied)[0], grise.Samples(copied))
+
+
+@pytest.mark.parametrize("values", [[19, 29, 49, 99], [-9, -6, -3, 0, 3]])
+def test_numbers_that_go_on_as_they_began_are_no_codes(tidy, values):
+    assert list(tidy(CLEAN.assign(e=RNG.choice(values, N)))[0].variables["e"]) == values
+
+
+def test_what_na_names_is_missing_among_ticks_and_formatted_numbers(tidy):
+    frame = CLEAN.assign(
+        c=np.where(HALF, "yes", "-9"), d=np.where(HALF, RNG.choice(["0,5", "1,5"], N), "-9,0")
+    )
+    rows = np.asarray(tidy(frame, na=[-9])[0])
+    assert np.equal(rows[:, 2:], None).tolist() == np.column_stack([~HALF, ~HALF]).tolist()
+
+
+def test_dummies_may_stand_apart_and_a_namesake_does_not_replace_them(tidy):
+    colours = RNG.choice([*"pqrs"], N)
+    frame = pd.get_dummies(CLEAN.assign(c=colours), columns=["c"])[
+        ["c_p", "a", "c_r", "c_q", "b", "c_s"]
+    ]
+    assert np.asarray(tidy(frame)[0])[:, 0].tolist() == colours.tolist()
+    assert list(tidy(frame.assign(c=CLEAN["c"]))[0].variables) == ["c_p/c_r/c_q/c_s", *"abc"]
+
+
+def test_a_non_answer_is_no_choice(tidy):
+    data = tidy(CLEAN.assign(e=RNG.choice(["tea", "milk", "tea;milk", "Refused"], N)))[0]
+    assert list(data.variables)[4:] == ["e: milk", "e: tea"]
+
+
+def test_margins_are_known_by_their_sums_under_any_label(tidy):
+    table = CROSS.assign(n=COUNTS)
+    both = table.groupby(["b", "c"], as_index=False)["n"].sum().assign(a="Persons")
+    assert same(tidy(pd.concat([table, both]))[0], grise.Samples(CROSS, COUNTS))
+    with pytest.raises(grise.InputError, match="labels stands once"):
+        tidy(table.assign(a=table["a"].mask(table["a"].duplicated())), weights="n")
+
+
+def test_pandas_and_rs_own_cross_tables(read):
+    data = quietly(grise.read_samples, CLEAN.value_counts().to_frame())
+    assert (list(data.variables), data.weights.sum()) == ([*"abcd"], N)
+    crossed = pd.crosstab([CLEAN["a"], CLEAN["b"]], CLEAN["c"] + CLEAN["d"])
+    for source in (lambda: grise.read_samples(crossed), lambda: read(crossed.to_csv())):
+        with pytest.raises(grise.InputError, match="--weights nono,noyes,yesno,yesyes"):
+            quietly(source)
+    data = read('"","u","v"\n"n",30,12\n"y",7,40\n', weights=["u", "v"])
+    assert data.variables == {"row": ("n", "y"), "outcome": ("u", "v")}
+    with pytest.raises(grise.InputError, match="Keep only the counts"):
+        read("g,yes,no\nm,30 (60%),20 (40%)\nf,10 (20%),40 (80%)\n")
+
+
+def test_a_rare_answer_in_the_last_row_is_no_summary(tidy):
+    assert len(tidy(CLEAN.assign(a=[*CLEAN["a"][1:], "average"]))[0]) == N

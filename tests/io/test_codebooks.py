@@ -93,6 +93,20 @@ def test_an_edited_codebook_prevails_over_the_rules_and_flags_over_it(table):
     assert data.variables == {"size": ("S", "M", "L", "XL"), "smokes": ("yes", "no")}
 
 
+def test_flags_change_what_a_codebook_says_of_dummies_and_of_merged_or_missing_cells(table):
+    book = described(table)
+    for options in ({"drop": "ward_a"}, {"columns": ["ward_a", "ward_b"]}, {"na": ["Y", "XL"]}):
+        found, plain = (
+            quietly(grise.read_samples, table, codebook=b, **options) for b in (book, None)
+        )
+        assert len(found.variables) == len(plain.variables)
+        assert (found.codes == 255).sum() == (plain.codes == 255).sum()
+    with pytest.raises(grise.InputError, match="merge_case does not apply"):
+        grise.read_samples(table, codebook=book, merge_case=False)
+    loose = {"columns": {"smokes": {"kind": "nominal"}}}
+    assert quietly(grise.read_samples, table, codebook=loose).variables["smokes"] == ("no", "yes")
+
+
 def test_the_rules_decide_what_a_codebook_leaves_open(table):
     data = quietly(grise.read_samples, table, codebook={"columns": {"smokes": {"missing": ["N"]}}})
     missing = np.equal(np.asarray(data)[:, 0], None)
@@ -118,6 +132,9 @@ def test_a_question_stands_in_the_codebook_until_its_line_is_deleted(tmp_path, c
         ("version = 2", "upgrade grise"),
         ("[column.size]", "unknown key 'column'"),
         ("[columns.sise]\nkind = 'nominal'", "has the column 'sise', which the table lacks"),
+        ("[columns.sise]\nrole = 'left out'", "has the column 'sise'"),
+        ("[columns.size]\nothers = 'missing'", 'needs the key "letters"'),
+        ("[table]\ntranspose = 'no'", "true or false"),
         ("[columns.size]\nlevels = []", "unknown key 'levels'"),
         ("[columns.size]\nrole = 'id'", "role of 'size' must be one of"),
         ("[columns.size]\nletters = ['S', 'M']", "line \\d+ has 'XL' in 'size'"),
@@ -185,6 +202,7 @@ def test_saved_samples_are_plain_unless_they_need_their_codebook(tmp_path):
         ("âge,avis\n" + "1,très bien\n2,mal\n" * 9, "cp1252"),
         ("a,b\n" + "1,I don’t\n2,I do\n" * 9, "cp1252"),
         ("a,b\n" + "0,x\n1,y\n" * 50_000 + "0,é\n", "utf-8"),
+        ("a,b\n" + "uu,v\nww,x\n" * 13_106 + "www,xx\n" + "é,x\n" * 30, "utf-8"),
     ],
     ids=lambda value: value if len(value) < 9 else "",
 )
@@ -207,6 +225,7 @@ BODY = "".join(f"{k % 2},{'xyz'[k % 3]},{'uv'[k % 5 // 3]},{k % 4}\n" for k in r
         ("a,b,7,12\n,1,2,\n,0.5,8.25,\n", ""),
         ("a,b,7,12\n-,,,-\n", ""),
         ("a,b,7,12\n,,,kg\n", ""),
+        ("a,b,7,12\nint,string,string,int\n", "Source: us,2024,,\n"),
         ("a,b,7,12\n", "\nSource: our own survey\n"),
     ],
 )

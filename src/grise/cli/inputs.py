@@ -79,7 +79,7 @@ def given_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | 
     """`sample`'s argument `given`, from the values of --given. A binned variable takes a number."""
     given: dict[str, Any] = {}
     for text in texts or ():
-        for pair in [text] if text.count("=") == 1 else names_in([text]):
+        for pair in re.split(r",(?=[^,=]*=)", text):  # a letter may have commas
             name, equals, value = (part.strip() for part in pair.partition("="))
             if not equals or not value or name in given:
                 raise InputError(f"--given takes NAME=LETTER, once for a name, and not {pair!r}")

@@ -84,6 +84,9 @@ class Options:
             )
         if self.events and self.pivot:
             raise InputError("a table is either long (pivot) or a list of events, and not both")
+        for name in self.given("header", "transpose", "merge_case"):
+            if getattr(self, name) not in (True, False):
+                raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
         both = set(self.na) & set(self.not_na)
         if both:
             raise InputError(f"{min(both)!r} is in both na and not_na")

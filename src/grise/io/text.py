@@ -3,7 +3,6 @@
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TextIO
 
 from grise.utils.disk import Stream, rewound
@@ -58,6 +57,7 @@ def _evidence(file: Stream) -> bytes:
     first = rewound(file).read(_PIECE)
     if b"\0" in first:  # its characters may be several bytes wide
         return first
-    pieces = iter(partial(rewound(file).read, _PIECE), b"")
+    rewound(file)
+    pieces = iter(lambda: file.read(_PIECE) + file.readline(_PIECE), b"")  # in whole lines
     lines = next((piece for piece in pieces if not piece.isascii()), b"").splitlines()
     return b"\n".join(dict.fromkeys(line for line in lines if not line.isascii())) or first[:99]

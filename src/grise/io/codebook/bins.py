@@ -76,6 +76,8 @@ def cut(draft: Draft, options: Options, weights: Floats | None) -> None:
     count = options.bins or (3 if draft.rows < 200 else 4)  # bins whose tables the rows can fill
     known = options.cuts.get(draft.name)
     cuts = known or _quantiles(draft.floats(), count, None if options.bins else weights)
+    if not cuts:
+        raise InputError(f"{draft.name!r} cannot be cut into bins: its numbers are too long")
     why = f"ordered bins, which end at {', '.join(map(written, cuts))}"
     reason = Reason(why, "" if known else "cut", "" if options.bins else _BINS)
     names: list[Letter] | None = list(range(1, len(cuts) + 2)) if options.bins else None

@@ -18,8 +18,8 @@ from grise.utils.text import printable
 
 VERSION = 1
 EMBEDDED = "# codebook: "  # starts a first line of saved samples, which has their codebook as JSON
-WEIGHTINGS = {"count": "counts", "survey weight": "sampling"}  # by the column's role
-ROLES = ("variable", *WEIGHTINGS, "dummy", "cluster", "time", "left out")
+WEIGHT_ROLES = {"count": "counts", "survey weight": "sampling"}  # by the column's role
+ROLES = ("variable", *WEIGHT_ROLES, "dummy", "cluster", "time", "left out")
 KINDS = ("nominal", "ordered", "measured", "choices")
 
 
@@ -42,7 +42,7 @@ class Entry:
 
     @property
     def is_used(self) -> bool:
-        return self.role in ("variable", "dummy", *WEIGHTINGS)
+        return self.role in ("variable", "dummy", *WEIGHT_ROLES)
 
     def document(self) -> dict[str, Any]:
         """What there is to say of it. Of a column that is not used, no value is given away."""
@@ -119,7 +119,8 @@ def _checked(book: Any) -> dict[str, Any]:
         raise InputError(f"the codebook has version {book['version']}: upgrade grise to read it")
     table, columns = book.get("table", {}), book.get("columns", {})
     _check_keys(table, OF_LAYOUT, "[table]")
-    _check_keys(columns, columns, "[columns]")
+    if not isinstance(columns, Mapping) or not all(isinstance(name, str) for name in columns):
+        raise InputError("[columns] must be a table of entries, whose names are texts")
     for name, keys in columns.items():
         _check_keys(keys, tuple(_CHECKS), f"the entry of {name!r}")
         for key, value in keys.items():
@@ -128,6 +129,8 @@ def _checked(book: Any) -> dict[str, Any]:
                 raise InputError(f"the {key} of {name!r} must be {wanted}, not {value!r}")
         if (keys.get("role") == "dummy") != ("of" in keys):
             raise InputError(f'{name!r}: the role "dummy" and the key "of" go together')
+        if "others" in keys and "letters" not in keys:
+            raise InputError(f'{name!r}: the key "others" needs the key "letters"')
         if "separator" in keys and keys.get("kind", "choices") != "choices":
             raise InputError(f'{name!r}: only the kind "choices" has a separator')
         if "cuts" in keys and keys.get("kind", "measured") != "measured":

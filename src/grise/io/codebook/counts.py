@@ -1,8 +1,10 @@
 """Rules for the columns that count or weigh the rows."""
 
+import math
 import re
 import shlex
 from collections.abc import Sequence
+from itertools import takewhile
 
 import numpy as np
 
@@ -62,16 +64,13 @@ def _is_numeric(draft: Draft) -> bool:
 
 def _keys(drafts: Sequence[Draft], *counts: Draft) -> list[Draft]:
     """The columns that could say which cell of a cross-table a row is."""
-    return [
-        draft
-        for draft in drafts
-        if draft not in counts
-        and draft.name.lower() not in ROW_NAMES
-        and not (_SHARE.search(draft.name) and len(draft.counts) > 1 and _is_amount(draft))
-    ]
+    named = [draft for draft in drafts if draft.name.lower() not in ROW_NAMES]
+    return [draft for draft in named if draft not in counts and not _is_a_share(draft)]
 
 
-def _is_amount(draft: Draft) -> bool:
+def _is_a_share(draft: Draft) -> bool:
+    if not _SHARE.search(draft.name) or len(draft.counts) < 2:
+        return False
     return all(re.match(r"[\d.,]+ ?%?$", str(value)) for value in draft.counts)
 
 
@@ -183,16 +182,25 @@ def _adds_up(total: Draft, parts: Sequence[Draft]) -> bool:
 
 
 def _two_way_table(numeric: list[Draft], drafts: Sequence[Draft]) -> None:
-    """A few labelled rows of whole numbers may have one variable down and another across."""
-    label, *rest = drafts
-    found = [draft for draft in rest if not _SHARE.search(draft.name)]
-    labelled = len(label.texts) == label.rows and 2 <= label.rows <= _LEVELS
-    if not labelled or len(found) < 2 or not set(found) <= set(numeric):
+    """A few labelled rows of whole numbers may have variables down, and another one across."""
+    labels = list(takewhile(lambda draft: draft.texts and not _has_shares(draft), drafts))
+    found = [draft for draft in drafts[len(labels) :] if not _SHARE.search(draft.name)]
+    if not labels or not 2 <= len(found) <= _MOST_CROSSED or _distinct_cells(labels) is None:
+        return
+    sizes = [len(label.cells.letters) for label in labels]
+    if max(sizes) > _LEVELS or labels[0].rows < max(2, math.prod(sizes) / 2):
         return
     values = [value for draft in found for value in draft.counts]
-    if all(type(x) is int and x >= 0 for x in values) and max(values) > _LEVELS:
+    if all(map(_has_shares, found)):
+        found[0].doubt("it is a two-way table with percentages in its cells. Keep only the counts")
+    elif all(type(x) is int and x >= 0 for x in values) and max(values, default=0) > _LEVELS:
         parts = [d for d in found if not _adds_up(d, [other for other in found if other is not d])]
         _ask(parts, "it has the shape of a two-way table")
+
+
+def _has_shares(draft: Draft) -> bool:
+    """Whether its cells are such as "30 (60%)"."""
+    return bool(draft.texts) and all(re.fullmatch(r"\d+ ?\([\d.,]+ ?%?\)", x) for x in draft.texts)
 
 
 def part_of_total(drafts: Sequence[Draft]) -> int | None:
@@ -212,15 +220,29 @@ def beside_counts(drafts: Sequence[Draft]) -> None:
         return
     if counts[0].name == OCCURRENCES and any(draft.name == "sample" for draft in drafts):
         raise InputError("each sample is in one cell: save it without sample_column=True")
+    first = drafts[0]
+    if len(counts) > 1 and first.name.lower() in ROW_NAMES and first.texts and first.is_variable:
+        first.name, first.given["role"] = "row", "variable"  # R's two-way tables have no name there
     total: Floats = np.sum([draft.floats() for draft in counts], axis=0)
     crossed = len(drafts) <= _MOST_CROSSED and _distinct_cells(_keys(drafts, *counts)) is not None
     for draft in filter(lambda draft: draft.is_open, drafts):
         if counts[0].name == OCCURRENCES and draft.name in _OF_DIMOD:
             leave_out(draft, "dimod adds that to the samples")
-        elif crossed and draft.name and not _keys([draft]) and draft.name.lower() not in ROW_NAMES:
+        elif _is_labelled_once(draft):
+            draft.doubt(
+                "each of its labels stands once, with blank cells below. If those mean the same, "
+                "fill them in; if they are missing, name the columns with --columns"
+            )
+        elif crossed and _is_a_share(draft):
             leave_out(draft, "shares of the counts")
         elif crossed and len(draft.numbers) > 1 and _are_proportional(draft.floats(), total):
             leave_out(draft, "it is proportional to the counts")
+
+
+def _is_labelled_once(draft: Draft) -> bool:
+    """Whether a column is as in a spreadsheet's pivot table."""
+    starts = draft.column.letters[draft.cells.picks[0]] is not None
+    return starts and 1 < len(draft.texts) == draft.filled <= draft.rows / 2 and draft.place == 0
 
 
 def _are_proportional(first: Floats, second: Floats) -> bool:

@@ -10,8 +10,8 @@ import numpy as np
 from grise.data.columns import Column, numbers_of
 from grise.data.texts import cleaned, is_number, parse
 from grise.data.variables import Letter, as_letter
-from grise.io.codebook.book import WEIGHTINGS, Entry
-from grise.utils.arrays import Floats
+from grise.io.codebook.book import WEIGHT_ROLES, Entry
+from grise.utils.arrays import Flags, Floats
 
 JUDGED = 20_000  # rows on which columns are compared with each other
 _READING = {"letters", "missing", "merged", "others", "decimal"}  # the keys that change the values
@@ -25,21 +25,25 @@ class Reason(NamedTuple):
     remedy: str = ""  # with one, it is a warning, and otherwise a note
 
 
+def exactly(value: object) -> tuple[object, bool]:
+    """A key that tells True from 1, which Python takes for equal."""
+    return value, isinstance(value, bool)
+
+
 class Draft:
     """A column's cells, its entry, and the values that the entry gives the cells."""
 
-    def __init__(self, place: int, name: str, cells: Column, given: Mapping[str, Any]) -> None:
-        """`given` has the keys that the user set, which no rule changes."""
+    def __init__(
+        self, place: int, name: str, label: str, cells: Column, given: Mapping[str, Any]
+    ) -> None:
+        """`label` is its key in a codebook. `given` has the keys that the user set."""
         self.place, self.name, self.cells, self.given = place, name, cells, dict(given)
         self.entry, self.reasons = Entry(**deepcopy(self.given)), list[Reason]()
-        self.rows = len(cells.picks)
+        self.rows, self.label = len(cells.picks), label
         self.protected = set(given.get("letters", ()))  # values that no rule takes for missing
         self.weighting_guessed = True  # whether nobody said what its weights, if any, mean
+        self.has_own_marks = bool(given.get("missing"))  # whether the user named missing cells
         self.unclear: str | None = None  # a number such as 1.500, whose point may mark thousands
-
-    @property
-    def label(self) -> str:
-        return self.name or f"column {self.place + 1}"
 
     @property
     def is_variable(self) -> bool:
@@ -47,7 +51,7 @@ class Draft:
 
     @property
     def is_weight(self) -> bool:
-        return self.entry.role in WEIGHTINGS
+        return self.entry.role in WEIGHT_ROLES
 
     @property
     def is_open(self) -> bool:
@@ -55,9 +59,15 @@ class Draft:
         return self.is_variable and "role" not in self.given
 
     @property
+    def is_unlettered(self) -> bool:
+        """Whether it is a variable whose letters are still to be decided."""
+        lettered = self.entry.letters is not None or self.entry.kind in ("measured", "choices")
+        return self.is_variable and not lettered
+
+    @property
     def is_free(self) -> bool:
-        """Whether it is a variable whose kind and letters are still to be decided."""
-        return self.is_variable and self.entry.kind is None and self.entry.letters is None
+        """Whether its kind is too."""
+        return self.is_unlettered and self.entry.kind is None
 
     @property
     def told(self) -> list[Reason]:
@@ -87,9 +97,8 @@ class Draft:
         merged |= {"" if x is None else str(x): to for x, to in moves.items() if x != to}
         self.decide(reason, merged=merged)
 
-    @cached_property
-    def column(self) -> Column:
-        """The value of each cell: parsed, and then missing or merged as the entry says."""
+    def parsed(self, cells: Iterable[Any]) -> list[Letter | None]:
+        """What some cells say. A text that the entry has as a letter or a spelling stays a text."""
         entry = self.entry
         letters = entry.letters if entry.role != "dummy" and entry.kind != "measured" else None
         kept = {x for x in letters or () if isinstance(x, str)} | entry.merged.keys() - {""}
@@ -100,11 +109,15 @@ class Draft:
             text = cell if cell in kept else cleaned(cell)
             return text if text in kept else parse(text, entry.decimal)
 
-        values = list(map(value, self.cells.letters))
-        # Python takes True for 1, which the code 1 for a missing answer does not mean.
-        missing = {(x, isinstance(x, bool)) for x in map(value, entry.missing)}
+        return list(map(value, cells))
+
+    @cached_property
+    def column(self) -> Column:
+        """The value of each cell: parsed, and then missing or merged as the entry says."""
+        entry, values = self.entry, self.parsed(self.cells.letters)
+        missing = set(map(exactly, self.parsed(entry.missing)))
         if missing:
-            values = [None if (x, isinstance(x, bool)) in missing else x for x in values]
+            values = [None if exactly(x) in missing else x for x in values]
         merged: dict[Any, Letter | None] = {}
         for text, letter in entry.merged.items():  # "1" stands for the text, and for the number
             merged[text] = as_letter(letter)
@@ -150,6 +163,10 @@ class Draft:
     def floats(self, rows: slice = slice(None)) -> Floats:
         """The cells as numbers, with NaN for any other."""
         return numbers_of(Column(self.column.letters, self.cells.picks[rows]))
+
+    def has(self, value: object) -> Flags:
+        """Which rows of the `sample` have a value."""
+        return np.array([x == value for x in self.column.letters])[self.cells.picks[self.sample]]
 
     @property
     def sample(self) -> slice:

@@ -1,8 +1,10 @@
 """Rules for values that stand for no answer: NA, a dash, Refused, -99."""
 
 import re
+import shlex
+from collections import Counter, defaultdict
 from collections.abc import Sequence
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 
@@ -17,16 +19,18 @@ from grise.utils.errors import listing
 _KEEP = "--na names more, and --not-na keeps any as a letter (na= and not_na= in read_samples)"
 _PUNCTUATION = re.compile(r"[-–—._?/]+|\*")
 _WORDS = re.compile(
-    r"\(?(refus(ed|al|e)|declined?)( to (answer|say|state|respond))?\)?"
-    r"|\(?missing( data| value)?\)?"
-    r"|(i )?(don'?t|do not) (know|remember)|can'?t (say|remember|choose)|unknown|not known|na|n/?a"
-    r"|(i('d| would)? )?(prefer|rather|choose) not( to)? (say|answer|disclose|respond|state)"
-    r"|no (answer|response|reply|data)|skipped|unanswered|blank|dk/(na|ref\w*)|does not apply"
+    r"(refused|refusal|declined?) to (answer|say|state|respond)|missing (data|value)|n/?a"
+    r"|(i )?(don'?t|do not) (know|remember)|can'?t (say|remember|choose)|not known|dk/(na|ref\w*)"
+    r"|(i )?(i'd |would )?(prefer|rather|choose) not( to)? (say|answer|disclose|respond|state)"
+    r"|no (answer|response|reply|data)|unanswered|does not apply"
     r"|not (applicable|asked|answered|available|ascertained|stated|reported|recorded|specified)"
-    r"|weiss nicht|keine angabe|k\. ?a|ne sait pas|je ne sais pas|nsp|no sabe|no contesta|ns/nc"
+    r"|weiss nicht|keine angabe|k\. ?a|(je )?ne sai[st] pas|nsp|no sabe|no contesta|ns/nc|não sabe"
 )
-# Beside these, "refused" or "missing" is an outcome.
+_AMBIGUOUS = re.compile(
+    "refused?|refusal|declined?|missing|unknown|skipped|blank"
+)  # a tooth may be
 _OUTCOMES = re.compile(r"accepted|approved|granted|agreed|consented|completed?|present|found|known")
+_RARE = 0.2  # the share of the rows, up to which an ambiguous word is no answer
 _LOW = re.compile(r"-([1-9]|(66|77|88|99)+\d{0,3}|9\d|9{2,}\d|9{2,}\.9+)")
 _HIGH = re.compile(r"[789]|6{2,}|7{2,}|8{2,}|9+[6-9]|9{2,}\.9+")
 _BESIDE = [(9,), (8, 9), (7, 8, 9), (-1,), (-2, -1), (-3, -2, -1)]  # codes that may touch a scale
@@ -47,7 +51,7 @@ def usual_marks(drafts: Sequence[Draft]) -> None:
                 draft.decide(
                     Reason("its missing cells are marked otherwise", "kept NA as a letter in")
                 )
-            elif all(_are_abbreviations(each.counts) for each in with_na) and len(with_na) < 3:
+            elif len(with_na) < 3 and all(_are_abbreviations(each.counts) for each in with_na):
                 draft.doubt(
                     f"NA stands among {listing(sorted(others), 4)}, so it may be a letter too. If "
                     "it is, pass --not-na NA, and if it marks a missing cell, --na NA"
@@ -61,25 +65,43 @@ def _are_abbreviations(values: Sequence[object] | dict[object, int]) -> bool:
     return short and len(values) > 1 and not order_of(list(values)) and "YES" not in values
 
 
-def worded(draft: Draft) -> None:
+def worded(drafts: Sequence[Draft]) -> None:
     """Words such as Refused, and bare punctuation, are missing beside two or more answers."""
-    spelled = {text: spelling(text) for text in draft.texts[: MANY**2]}
-    found = [x for x, own in spelled.items() if _WORDS.fullmatch(own) and x != "Na" != x.upper()]
-    found += [
-        x for x, own in spelled.items() if "/" in own and all(map(_WORDS.fullmatch, own.split("/")))
-    ]
-    if any(map(_OUTCOMES.fullmatch, spelled.values())):
-        found = [
-            x for x in found if not re.fullmatch("refused|declined|missing|unknown", spelled[x])
-        ]
-    signs = [text for text in spelled if not re.search(r"\w", text.replace("_", ""))]
-    if all(map(_PUNCTUATION.fullmatch, signs)):  # or else the signs are the letters: +, -
-        found += signs
-    found = [x for x in dict.fromkeys(found) if x != "NA"]
-    answers = [x for x in draft.counts if x not in found]
-    if len(answers) < 2:
-        return
-    _omit(draft, found, "no answer")
+    uses = Counter(text for draft in drafts for text in draft.texts[: MANY**2])
+    for draft in drafts:
+        texts = [text for text in draft.texts[: MANY**2] if text not in ("NA", "Na")]  # sodium
+        found = [text for text in texts if _says(_WORDS, text)] + _punctuation(texts)
+        ambiguous = [text for text in texts if _says(_AMBIGUOUS, text)]
+        answers = [x for x in draft.counts if x not in found and x not in ambiguous]
+        if len(answers) < 2:
+            continue
+        if not any(_says(_OUTCOMES, text) for text in texts):
+            found += [text for text in ambiguous if _is_no_answer(text, draft, answers, uses[text])]
+        _omit(draft, found, "no answer")
+
+
+def _is_no_answer(word: str, draft: Draft, answers: list[Letter], columns: int) -> bool:
+    """Whether a word such as "missing", which so many `columns` have, is no answer in one."""
+    closed = order_of(answers) or "yes" in map(str.lower, draft.texts)
+    rare = draft.counts[word] < _RARE * draft.rows
+    return bool(closed or rare or columns > 1 or "refus" in word.lower())
+
+
+def _says(words: re.Pattern[str], text: str) -> bool:
+    """Whether a text is such words, perhaps in brackets, after a code, or joined by a slash."""
+    bare = re.sub(r"^-?\d+[ .:=)]+", "", spelling(text)).strip("()[]<>")
+    if words.fullmatch(bare):
+        return True
+    parts = bare.split("/")
+    known = all(_WORDS.fullmatch(part) or _AMBIGUOUS.fullmatch(part) for part in parts)
+    return words is _WORDS and len(parts) > 1 and known
+
+
+def _punctuation(texts: list[str]) -> list[str]:
+    """The texts that are only dots or dashes, unless signs are the letters: +, -, 2+, $."""
+    signs = [text for text in texts if not re.search(r"[^\W_]", text)]
+    graded = any(text in ("1+", "++") for text in texts)
+    return signs if all(map(_PUNCTUATION.fullmatch, signs)) and not graded else []
 
 
 def numeric_codes(drafts: Sequence[Draft]) -> None:
@@ -124,7 +146,8 @@ def _below(numbers: list[float]) -> list[float]:
         codes, rest = numbers[:count], numbers[count:]
         gap, span = rest[0] - codes[-1], rest[-1] - rest[0]
         mirrored = {-code for code in codes} <= set(rest) and -codes[0] == rest[-1]  # -2, -1, 1, 2
-        if rest[0] >= 0 and gap >= max(2, min(span / 10, 9)) and not mirrored:
+        even = len(rest) <= MANY and gap <= rest[1] - rest[0]  # as in -6, -3, 0, 3
+        if rest[0] >= 0 and gap >= max(2, min(span / 10, 9)) and not (mirrored or even):
             return codes
         if gap > max(span, 10):
             return codes
@@ -141,7 +164,7 @@ def _above(numbers: list[float]) -> list[float]:
         if numbers[count] <= 9:
             apart = gap > 1 and step == 1 and rest[0] in (0, 1)
         else:
-            apart = gap > max(rest[-1] - rest[0], 3) or (count > MANY and gap > 10 * step)
+            apart = gap > max(rest[-1] - rest[0], 3 * step) or (count > MANY and gap > 10 * step)
         found = numbers[count:] if apart else found
     return found
 
@@ -209,7 +232,7 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
 
 
 def _ask(draft: Draft, partner: Draft, values: Sequence[object]) -> None:
-    flag = ",".join(map(str, values))
+    flag = shlex.quote(",".join(f'"{x}"' if "," in str(x) else str(x) for x in values))
     draft.doubt(
         f"it has {listing(values)} in many of the rows in which {partner.name!r} does, as if that "
         f"marked a missing answer. If it does, pass --na={flag}, and if not, --not-na={flag}"
@@ -223,7 +246,7 @@ def texts_among_numbers(drafts: Sequence[Draft]) -> None:
     for draft in mixed:
         odd = [text for text in draft.texts if text not in draft.protected]
         for partner, text in product(mixed[:_PARTNERS], odd):
-            if partner is not draft and _tie(_has(draft, text), _has(partner, text)) >= _UNSURE:
+            if partner is not draft and _tie(draft.has(text), partner.has(text)) >= _UNSURE:
                 _ask(draft, partner, [text])
         if odd and len(draft.numbers) <= MANY and not draft.entry.unsure:
             why = f"it holds numbers and also the text {listing(odd)}"
@@ -232,5 +255,25 @@ def texts_among_numbers(drafts: Sequence[Draft]) -> None:
             )
 
 
-def _has(draft: Draft, value: object) -> np.ndarray:
-    return np.array([x == value for x in draft.column.letters])[draft.cells.picks[draft.sample]]
+def unknown_words(drafts: Sequence[Draft]) -> None:
+    """In any language, a non-answer is in the same rows of columns that otherwise differ."""
+    sharing = defaultdict(list)
+    for draft in drafts:
+        if draft.is_unlettered and 3 <= len(draft.texts) <= MANY and not order_of(draft.texts):
+            for text in draft.texts:
+                if text not in draft.protected and 2 * draft.counts[text] < draft.filled:
+                    sharing[text].append(draft)
+    for text, columns in sharing.items():
+        rows = {draft: draft.has(text) for draft in columns[:MANY] if len(columns) > 1}
+        for first, second in combinations(rows, 2):
+            if _tie(rows[first], rows[second]) >= _SURE and _otherwise_differ(first, second, text):
+                _ask(first, second, [text])
+                _ask(second, first, [text])
+
+
+def _otherwise_differ(first: Draft, second: Draft, text: str) -> bool:
+    """Whether two columns' commonest other answers are far from being in the same rows."""
+    rest = ~first.has(text) & ~second.has(text)
+    usual = max((x for x in first.counts if x != text), key=first.counts.__getitem__)
+    ties = (_correlation(first.has(usual)[rest], second.has(x)[rest]) for x in second.counts)
+    return max(ties) < 0.5

@@ -72,9 +72,8 @@ def _is_grouped(unclear: list[str], texts: list[str]) -> bool:
     """Whether 1.500 is in thousands: as a fraction it would be far below the numbers beside it."""
     bare = max((int(text) for text in texts if re.fullmatch(r"[0-9]{1,9}", text)), default=0)
     largest = max(int(re.findall(r"\d+", text)[0]) for text in unclear)
-    trailing_zero = any(
-        text.endswith("0") for text in unclear
-    )  # which a bare number would have too
+    # As a fraction, 1.500 has needless zeros, which the bare numbers would have too.
+    trailing_zero = any(text.endswith("0") for text in unclear)
     return 100 <= bare < 1000 or (trailing_zero and largest + 1 < bare < 100)
 
 

@@ -9,11 +9,18 @@ from grise.data.columns import MANY
 from grise.data.scales import natural_order
 from grise.data.texts import is_number, spelling
 
-_FIGURE = re.compile(r"(?<![\d.])(-?(?:\d{1,3}(?:,\d{3})+(?![\d\])])|\d+)(?:\.\d+)?)(k\b)?")
+_FIGURE = re.compile(
+    r"(?<![\d.])((?:(?<!k)-)?(?:\d{1,3}(?:,\d{3})+(?![\d\])])|\d+)(?:\.\d+)?)(k\b)?"
+)
 _LESS, _MORE = "less|fewer|younger|under|below", "more|older|greater|over|above"
 _BELOW = rf"<=?|≤|up to|(or |and )?({_LESS})( than)?"
 _ABOVE = rf">=?|≥|\+|plus|at least|and up|(or |and |& )?({_MORE})( than)?"
 _BETWEEN = r"\b(to|and|between|from)\b|[-,\[\]()]"
+_HESITANT = re.compile(  # an answer beside a scale that is neither high nor low
+    r"\b(other|depends|var(y|ies)|mixed|neutral|neither|both|maybe|dk|no (opinion|idea|preference)"
+    r"|(not |un)(sure|certain|decided|clear|rated|relevant)|hard to say|none of"
+    r"|can'?t (tell|decide))"
+)
 _NOTHING = ("none", "never", "zero", "no")
 
 
@@ -33,14 +40,13 @@ def order_of(values: Sequence[Any]) -> list[Any] | None:
 
 
 def with_one_extra(values: Sequence[Any]) -> tuple[list[Any], Any] | None:
-    """The values in order, and the one among them that is no step of their scale, in the middle."""
-    for extra in values if 3 < len(values) <= MANY else ():
-        steps = [value for value in values if value != extra]
-        order = None if all(map(is_number, steps)) else order_of(steps)
-        if order:
-            middle = (len(order) + 1) // 2
-            return [*order[:middle], extra, *order[middle:]], extra
-    return None
+    """The steps of a scale in order, with one answer such as "it depends" in their middle."""
+    extras = [x for x in values[:MANY] if _HESITANT.search(spelling(str(x)))]
+    steps = [value for value in values if value not in extras]
+    if len(extras) != 1 or len(steps) < 3 or all(map(is_number, steps)):
+        return None
+    order, middle = order_of(steps), (len(steps) + 1) // 2
+    return ([*order[:middle], *extras, *order[middle:]], extras[0]) if order else None
 
 
 def _place(text: str) -> tuple[float, float, str] | None:

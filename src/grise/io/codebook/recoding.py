@@ -60,7 +60,7 @@ def _check_sure(drafts: Sequence[Draft]) -> None:
 def _variables(drafts: Sequence[Draft], table: Table) -> Iterator[tuple[str, Column]]:
     for draft in drafts:
         if draft.entry.role == "dummy":
-            group = [each for each in drafts if each.entry.of == draft.entry.of]
+            group = [d for d in drafts if d.entry.role == "dummy" and d.entry.of == draft.entry.of]
             if draft is group[0]:
                 yield str(draft.entry.of), _of_dummies(group, table)
         elif draft.is_variable and draft.entry.kind == "choices":

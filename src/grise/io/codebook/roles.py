@@ -16,7 +16,10 @@ KEEP = "--columns (columns=) keeps any"
 
 _ID = re.compile(r"(?i:\b|_)(?i:id|index|key|code)\b|[a-z]I[dD]\b")
 _NUMBERING = re.compile(r"(?i)(\b|_)(no|nr|number)\b")  # which a measurement's name may have too
-_PERSON = "subj(ect)?|patient|participant|respondent|person|user|student|employee|customer|client"
+_PERSON = (
+    "subj(ect)?|patient|participant|respondent|person|user|student|employee|customer|client|resident"
+    "|doctor|therapist|interviewer|vp|versuchsperson|proband|teilnehmer|arzt|пациент|врач|患者"
+)
 _NUMBER_OF = r"[\W_]?(id|no|nr|num|number|code|#)\.?"
 _PERSON_ID = re.compile(
     rf"(?i)({_PERSON})({_NUMBER_OF})?|(pp?n?|sub|pat|resp){_NUMBER_OF}|id|ppn|mrn"
@@ -25,15 +28,20 @@ _UNIT_ID = re.compile(
     rf"(?i:(^|[\W_])id$|^id[\W_]|^(hh|u|case|fam(ily)?|household|record){_NUMBER_OF}$)|[a-z]I[dD]$"
 )
 _PERSONAL = re.compile(  # the name of a column that says who someone is, or how to reach them
-    rf"(?i)({_PERSON}|first|last|full|given|family|middle|sur|fore|nick|your|doctor)?[\W_]?name"
+    rf"(?i)({_PERSON}|first|last|full|given|family|middle|sur|fore|nick|your)?[\W_]?name"
     r"|((home|work|your|contact|postal|ip)[\W_])?(e-?mail|(tele|cell)?phone|mobile|tel|address)"
     r"([\W_]?(address|number|no|nr|\d))?|ssn|iban|passport|initials|dob|date.of.birth|birthda(te|y)"
+    r"|(vor|nach)name|(pré)?nom|nombre|apellidos?|adresse|anschrift|dirección|telefon|handy"
+    r"|post ?code|фио|имя|фамилия|адрес|телефон|姓名|氏名|住所|地址|电话"
 )
 _REMARKS = re.compile(r"(?i)(^|[\W_])(comments?|remarks?|notes?|feedback|specify|text|explain)\b")
 _CONTACT = re.compile(
     r"[^@\s]@[\w-]+\.\w|https?://|www\.|^(\d{1,3}\.){3}\d{1,3}$"  # e-mail and web addresses
     r"|(?<![\d.,-])(\+\d[\d ()./-]{7,}\d|\(?\d{3}\)?[ .-]\d{3}[ .-]\d{4})(?![\d,])"  # phone numbers
     r"|^0\d{2,4}[ /-]\d{3,4} ?\d{3,4}$|^0\d( \d\d){4}$|^\d{3}-\d\d-\d{4}$"
+    r"|^[A-Z]{1,2}\d\w? \d[A-Z]{2}$|^[\da-f]{8}-?[\da-f-]{24,}$"  # postcodes, UUIDs and hashes
+    r"|^[A-Z][a-z]+, ([A-Z]\. ?)+$|^(Mr|Mrs|Ms|Dr)\.? [A-Z]"  # names
+    r"|(?i:^\d+,? (rue|avenue|boulevard) |^(calle|via|rua|ul\.|ул\.) .+ \d)"
     r"|(?i:^\d+\w? .+ (st|street|rd|road|ave|avenue|lane|drive|blvd)\b|(straße|str\.) \d)"
 )
 _GIVEN_NAME = re.compile(  # common ones, of which a column of people's names nearly always has some
@@ -122,20 +130,29 @@ def _are_row_ids(draft: Draft) -> bool:
     if name == "id" or not draft.is_numeric:
         return name == "id" or (draft.rows >= MANY and _is_wordy(draft))
     rising = bool((np.diff(draft.floats()) > 0).all())
-    run = draft.numbers[-1] - draft.numbers[0] < (1 + rising) * draft.rows
-    signs = first + rising + bool(_NUMBERING.search(name))
+    span = draft.numbers[-1] - draft.numbers[0]
+    run = span < (2 * draft.rows if rising else draft.rows)
+    signs = [first, rising, bool(_NUMBERING.search(name))].count(True)
     return draft.rows >= MANY and (run or signs > 1 or bool(_ID.search(draft.name)))
 
 
 def _are_personal(draft: Draft) -> bool:
     """E-mail addresses or phone numbers, the names of people, or a column that is named so."""
-    if draft.texts and _share(draft, _CONTACT.search) >= 0.5:
+    some = list(islice(draft.counts.items(), _JUDGED))
+    contacts = [count for x, count in some if isinstance(x, str) and _CONTACT.search(x)]
+    if 2 * sum(contacts) >= sum(count for _, count in some):
         return True
     if len(draft.counts) <= 2:
         return False
     if not draft.texts:
         long = draft.is_numeric and draft.numbers[-1] > 10**5 and not _is_fractional(draft)
-        return long and bool(_PERSONAL.fullmatch(draft.name))
+        if not long:
+            return False
+        # Measurements of nine digits or more hardly repeat, and differ in length.
+        digits = {len(str(draft.numbers[end])) for end in (0, -1)}
+        serial = len(digits) == 1 and min(digits) >= 9 and 2 * len(draft.counts) <= draft.filled
+        padded = all(str(x).startswith("0") for x in draft.cells.letters[:_JUDGED] if x)
+        return serial or padded or bool(_PERSONAL.fullmatch(draft.name))
     if _PERSONAL.fullmatch(draft.name):
         answers = [text for text in draft.texts if text.lower() in ("yes", "no")]
         return not (answers or order_of(list(draft.counts)))
@@ -200,7 +217,7 @@ def _is_a_sentence(text: str, least: int) -> bool:
 
 def write_ins(draft: Draft) -> None:
     """What single people wrote into a column of short answers is dropped, and never shown."""
-    if not (draft.is_free and draft.is_open and draft.texts):
+    if not (draft.is_unlettered and draft.is_open and draft.texts):
         return
     common = [x for x, count in draft.counts.items() if count > 1]
     longest = max((len(str(x).split()) for x in common), default=0)

@@ -38,26 +38,31 @@ def _groups(draft: Draft, key: Callable[[str], str]) -> list[list[str]]:
 def yes_and_no(draft: Draft) -> None:
     """Yes, y, TRUE and 1 are all "yes", in a column that has yes and no in several forms."""
     words = {value: str(value).lower().removesuffix(".") for value in draft.counts}
-    if not draft.is_free or not {"yes", "no", "y", "n"} & set(words.values()):
+    if not draft.is_unlettered or not {"yes", "no", "y", "n"} & set(words.values()):
         return
     only = all(word in _TRUTH for word in words.values())
     known = {x: _TRUTH[w] for x, w in words.items() if only or w in _ANSWERS}
     # "Yes" beside "no" would sort first, and so turn every sign around.
-    styles = {(text.islower(), text.isupper(), type(x)) for x in known for text in [str(x)]}
+    styles = set(map(_style, known))
     repeated = len(known) > len(set(known.values()))
     if repeated or (len(styles) > 1 and {words[x] for x in known} in ({"yes", "no"}, {"y", "n"})):
         _merge(draft, known)
 
 
+def _style(value: object) -> tuple[bool, bool, type]:
+    return str(value).islower(), str(value).isupper(), type(value)
+
+
 def typography(draft: Draft, merge_case: bool | None) -> None:
     """Texts that differ in case, spaces or quotes are one. In short codes, case may matter."""
-    if not draft.is_free or len(draft.texts) > 4 * MAX_LETTERS:
+    if not draft.is_unlettered or len(draft.texts) > 4 * MAX_LETTERS:
         return
     folded = {spelling(text) for text in draft.texts}
+    worded = any(len(x) > 2 and x.isalpha() for x in folded) or any(folded <= x for x in _CASELESS)
     moves: dict[str, str] = {}
     for group in _groups(draft, spelling):
         cased = len({text.lower() for text in group}) < len(group)
-        short = len(group[0]) <= 2 and not any(folded <= known for known in _CASELESS)
+        short = len(group[0]) <= 2 and not worded
         genetic = all(map(_GENOTYPE.fullmatch, group)) or (short and len(folded) == 1)
         if cased and (merge_case is False or (merge_case is None and genetic)):
             continue
@@ -75,9 +80,9 @@ def initials(draft: Draft) -> None:
     """M is "male", if each single letter of a column starts just one of its words."""
     singles = [text for text in draft.texts if len(text) == 1 and text.isalpha()]
     words = [text for text in draft.texts if len(text) > 1]
-    if not draft.is_free or len(draft.counts) - len(singles) < 2:
+    if not draft.is_unlettered or len(draft.counts) - len(singles) < 2:
         return
     meant = {x: [word for word in words if word[0].lower() == x.lower()] for x in singles}
     spelled_out = all(len(own) == 1 and own[0].isalpha() for own in meant.values())
-    if spelled_out and all(len(own[0]) > 2 or own[0].lower() == "no" for own in meant.values()):
+    if spelled_out and not any(len(own[0]) == 2 and own[0].isupper() for own in meant.values()):
         _merge(draft, {single: own[0] for single, own in meant.items()})

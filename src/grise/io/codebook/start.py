@@ -1,12 +1,14 @@
 """The entries that the rules start from: what a codebook, the options and the source have said."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from grise.data.texts import cleaned, parse
 from grise.data.variables import as_letter, sorted_letters
-from grise.io.codebook.book import WEIGHTINGS
-from grise.io.codebook.draft import Draft, Reason
+from grise.io.codebook.book import WEIGHT_ROLES
+from grise.io.codebook.draft import Draft, Reason, exactly
+from grise.io.codebook.orders import order_of
 from grise.io.options import Options
 from grise.io.tables.table import Table
 from grise.utils.errors import InputError, listing
@@ -20,25 +22,34 @@ def drafts_of(table: Table, book: Mapping[str, Keys], options: Options) -> list[
     weights = _weight_names(table, options)
     for name in [*(options.columns or ()), *options.drop, *weights]:
         table.column(name)  # it raises if there is none
-    drafts = []
+    if options.merge_case is not None and any("letters" in keys for keys in book.values()):
+        raise InputError("the codebook lists the letters, so merge_case does not apply: edit it")
+    drafts, uses = [], Counter(name for name, _ in table.columns.values())
     for place, (name, cells) in table.columns.items():
-        spelled, keys = entries.get(cleaned(name) or f"column {place + 1}", (name, {}))
+        label = name if name and uses[name] == 1 else f"column {place + 1}"
+        spelled, keys = entries.pop(cleaned(label), (name, {}))
         name = spelled if table.book else name  # a saved name keeps its spaces
         role = _role(name, keys.get("role"), weights, options)
         role = "count" if table.histogram and place == 0 else role
-        given = keys | ({"role": role} if role else {})
-        draft = Draft(place, name, cells, given | ({"kind": "measured"} if "cuts" in keys else {}))
-        draft.weighting_guessed = keys.get("role") not in WEIGHTINGS and not table.histogram
+        draft = Draft(place, name, label, cells, _with_role(keys, role))
+        draft.weighting_guessed = keys.get("role") not in WEIGHT_ROLES and not table.histogram
         if role:
             draft.decide(Reason("its role was given"))
         _declared(draft, name in table.labelled)
-        _marked(draft, options)
+        _restore(draft, options.not_na)
         drafts.append(draft)
-    labels = {cleaned(draft.label) for draft in drafts}
-    for label, (name, keys) in entries.items():
-        if label not in labels and keys.get("role") != "left out":
-            raise InputError(f"the codebook has the column {name!r}, which the table lacks")
+    for name, _ in entries.values():
+        raise InputError(f"the codebook has the column {name!r}, which the table lacks")
     return drafts
+
+
+def _with_role(keys: Keys, role: str | None) -> Keys:
+    """An entry in a role. What it says of another role is dropped."""
+    if role != keys.get("role") and {role, keys.get("role")} & {"dummy", *WEIGHT_ROLES}:
+        keys = {key: value for key, value in keys.items() if key == "decimal"}
+    return (
+        keys | ({"role": role} if role else {}) | ({"kind": "measured"} if "cuts" in keys else {})
+    )
 
 
 def _weight_names(table: Table, options: Options) -> Sequence[str]:
@@ -52,7 +63,7 @@ def _weight_names(table: Table, options: Options) -> Sequence[str]:
 
 def _role(name: str, booked: str | None, weights: Sequence[str], options: Options) -> str | None:
     """A column's role, if the options or the codebook give it one."""
-    weighs = booked in WEIGHTINGS
+    weighs = booked in WEIGHT_ROLES
     if name in weights:
         return booked if weighs else "count"
     if name in options.drop or (weighs and weights):
@@ -75,21 +86,35 @@ def _declared(draft: Draft, labelled: bool) -> None:
         draft.decide(None, letters=list(sorted_letters(filter(None, cells.letters))))
 
 
-def _marked(draft: Draft, options: Options) -> None:
-    """Apply `na` and `not_na`. The text -9 also stands for the number, however that is written."""
+def _restore(draft: Draft, texts: Sequence[str]) -> None:
+    """Apply `not_na`: no rule takes these for missing, and nor does the codebook any longer."""
+    entry, kept = draft.entry, {*texts, *draft.parsed(texts)}
+    draft.protected |= kept
+    restored = [value for value in entry.missing if value in kept]
+    if not restored:
+        return
+    draft.decide(None, missing=[value for value in entry.missing if value not in kept])
+    if entry.letters and entry.kind != "measured":
+        letters = [*entry.letters, *restored]
+        order = order_of(letters) if entry.kind == "ordered" else None
+        draft.decide(None, letters=order or letters, kind="ordered" if order else "nominal")
 
-    def named(value: object, texts: Sequence[str]) -> bool:
-        values = [own for text in map(cleaned, texts) for own in (text, parse(text))]
-        return any(
-            own == value and isinstance(own, bool) == isinstance(value, bool) for own in values
-        )
 
-    restored = [value for value in draft.entry.missing if named(value, options.not_na)]
-    if restored:
-        draft.decide(None, missing=[x for x in draft.entry.missing if x not in restored])
-    if restored and draft.entry.letters and draft.entry.kind != "measured":
-        draft.decide(None, letters=[*draft.entry.letters, *restored])
-    draft.protected |= {own for text in options.not_na for own in (text, parse(text))}
-    found = [value for value in draft.counts if named(value, options.na)] if options.na else []
+def omit_named(drafts: Sequence[Draft], texts: Sequence[str]) -> None:
+    """Apply `na`, to the cells and to what they are merged into. "-9" also stands for -9.0."""
+    if texts:
+        for draft in drafts:
+            _omit_named(draft, texts)
+
+
+def _omit_named(draft: Draft, texts: Sequence[str]) -> None:
+    named = set(map(exactly, [*texts, *draft.parsed(texts), *map(parse, texts)]))
+    pairs = zip(draft.parsed(draft.cells.letters), draft.column.letters, strict=True)
+    found = [
+        value
+        for value, letter in pairs
+        if value is not None and letter is not None and {exactly(value), exactly(letter)} & named
+    ]
     if found:
-        draft.omit(Reason(f"{listing(found)}: named with --na"), found)
+        draft.omit(Reason(f"{listing(found)}: named with --na"), dict.fromkeys(found))
+        draft.has_own_marks = True

@@ -4,6 +4,7 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -28,7 +29,7 @@ def ticks(drafts: Sequence[Draft]) -> None:
         own = [x for x in list(draft.counts)[:4] if not _DASH.fullmatch(str(x))]
         one = len({spelling(str(x)) for x in own}) == 1 and len(draft.counts) <= 3
         blanks = draft.filled < draft.rows or (len(own) < len(draft.counts) and "+" not in own)
-        if draft.is_free and one and blanks:
+        if draft.is_unlettered and one and blanks and not draft.has_own_marks:
             marks[draft] = own
     worded = sum(isinstance(own[0], str) for own in marks.values()) > 1
     for draft, own in marks.items():
@@ -84,26 +85,32 @@ def _are_choices(draft: Draft, separator: str) -> bool:
 
 
 def dummies(drafts: Sequence[Draft]) -> None:
-    """Neighbouring columns of 0 and 1 that exclude each other are the letters of one variable."""
-    names = {draft.name for draft in drafts if draft.is_variable}
+    """Columns of 0 and 1 that exclude each other are the letters of one variable.
+
+    They are neighbours, or share the start of their names, as colour_red and colour_blue do.
+    """
+    variables = {draft.name: draft for draft in drafts if draft.is_variable}
     ones = {
-        draft: np.array([bool(x) for x in draft.column.letters])[draft.cells.picks[draft.sample]]
+        draft: draft.has(1)
         for draft in drafts
         if draft.is_open and draft.is_free and draft.counts.keys() == {0, 1} and draft.rows >= MANY
     }
+    stems = {draft: draft.name.partition("_")[0] for draft in drafts}
+    firsts = {stems[draft]: draft.place for draft in reversed(drafts)}
+    drafts = sorted(drafts, key=lambda draft: firsts[stems[draft]])
     for start, first in enumerate(drafts):
         if first not in ones or not first.is_open:
             continue
         run, taken = [first], ones[first].copy()
-        for draft in drafts[start + 1 :]:
+        for draft in islice(drafts, start + 1, None):
             if draft not in ones or (taken & ones[draft]).any():
                 break
             run.append(draft)
             taken |= ones[draft]
-        _join(run, [ones[draft].mean() for draft in run], taken, names)
+        _join(run, [ones[draft].mean() for draft in run], taken, variables)
 
 
-def _join(run: list[Draft], shares: list[float], taken: Flags, names: set[str]) -> None:
+def _join(run: list[Draft], shares: list[float], taken: Flags, variables: dict[str, Draft]) -> None:
     """Make dummies of exclusive columns, if they cover the rows or are named as one variable."""
     prefix = os.path.commonprefix([draft.name for draft in run])  # noqa: RUF071 (they are no paths)
     prefix = re.sub(r"(?<=[\W_])[^\W_]*$", "", prefix)
@@ -115,13 +122,21 @@ def _join(run: list[Draft], shares: list[float], taken: Flags, names: set[str]) 
         return
     letters = [draft.name.removeprefix(prefix if named else "") or draft.name for draft in run]
     of = stem if named else "/".join(letters)
-    if of in names:
+    if of in variables and all(_is_a_function(draft, variables[of]) for draft in run):
         for draft in run:
             leave_out(draft, f"dummy columns of {of!r}")
         return
-    names.add(of)
+    if of in variables:
+        of = "/".join(draft.name for draft in run)
+    variables[of] = run[0]
     reason = Reason(
         f"they are the letters {listing(letters)} of {of!r}", "joined the dummy columns"
     )
     for draft, letter in zip(run, letters, strict=True):
         draft.decide(reason, role="dummy", of=of, letters=[letter])
+
+
+def _is_a_function(draft: Draft, source: Draft) -> bool:
+    """Whether each value of the source goes with only 0 or only 1 in a dummy column."""
+    picks, ones = source.cells.picks[source.sample], draft.has(1)
+    return not np.intersect1d(picks[ones], picks[draft.has(0)]).size

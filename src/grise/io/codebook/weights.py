@@ -8,14 +8,14 @@ import numpy as np
 
 from grise.data.containers import OCCURRENCES
 from grise.data.design import design_of
-from grise.io.codebook.book import WEIGHTINGS
+from grise.io.codebook.book import WEIGHT_ROLES
 from grise.io.codebook.draft import Draft, Reason
 from grise.io.tables.table import Table
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
 
 _WEIGHT = re.compile(r"(?i)weight|wgt|wght|^wt|\w\wwt\d*$|^[sp]?w$|gewicht|^pond|^peso|expansion")
-_ROLES = {weighting: role for role, weighting in WEIGHTINGS.items()}
+_ROLES = {weighting: role for role, weighting in WEIGHT_ROLES.items()}
 
 
 def settle_weighting(drafts: Sequence[Draft], table: Table, weighting: str) -> Floats | None:

@@ -35,7 +35,7 @@ def among(objects: Mapping[str, Any], options: Options) -> Table:
     small = {name for name, x in arrays.items() if name in vectors or x.size <= 1}
     tables = [name for name in objects if name not in small]
     lengths = {len(vector) for vector in vectors.values()}
-    if not (tables or options.sheet) and len(lengths) == 1 < len(vectors):
+    if not (tables or options.sheet) and len(lengths) == 1 and len(vectors) > 1:
         return of_columns(vectors.items(), options)
     chosen = [options.sheet] if options.sheet else tables or list(objects)
     if not chosen:

@@ -16,6 +16,7 @@ from grise.io.readers.libraries import needed, parsing
 from grise.io.readers.objects import Frame, among
 from grise.io.tables.table import Table
 from grise.utils.disk import Stream
+from grise.utils.errors import InputError
 
 _SECONDS = {"Date": 86_400, "POSIXct": 1}  # in the unit of each class of times
 
@@ -75,6 +76,8 @@ def _pairs(node: Any, rdata: Any) -> dict[str, _Object]:
 def _tables(name: str, found: _Object) -> Iterator[tuple[str, Any]]:
     """The frames and arrays in an object, by their names in R, such as study$data."""
     classes, shape = found.attribute("class"), found.attribute("dim")
+    if "ftable" in classes:
+        raise InputError("it holds a flat table: save as.table() of that")
     if "data.frame" in classes:
         yield name or "object", _frame(_columns("", found))
     elif isinstance(found.values, list):

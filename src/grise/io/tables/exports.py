@@ -1,5 +1,6 @@
 """Headers of several rows, as Qualtrics, SurveyMonkey and spreadsheets write them."""
 
+import re
 from collections.abc import Collection
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
@@ -9,6 +10,7 @@ from grise.io.tables.grid import Grid
 from grise.utils.errors import DataWarning, note, warn
 
 _ONE_ANSWER = ("Response", "Open-Ended Response")  # SurveyMonkey's second row, under a question
+_TYPE = re.compile("(?i)str(ing)?|text|int(eger)?|float|numeric|bool(ean)?|factor|categor(y|ical)")
 _DEEPEST = 4  # rows below the names that may describe the columns
 
 
@@ -112,6 +114,13 @@ def _describes(row: list[Any], below: list[set[Any]]) -> bool:
     """Whether most cells of a row are of another kind than those in their columns."""
     pairs = [(top, seen) for top, seen in zip(row, below, strict=True) if top is not None and seen]
     odd = [top not in seen and _is_another_kind(top, seen) for top, seen in pairs]
+    labels = {
+        top for top, seen in pairs if isinstance(top, str) and top not in seen and len(seen) < 10
+    }
+    if len(labels) == len(row) > 2 or (
+        len(pairs) > 1 and all(_TYPE.fullmatch(str(x)) for x, _ in pairs)
+    ):
+        return all(top not in seen for top, seen in pairs)  # a label or a type for each column
     if len({top for top, _ in pairs}) < 2:
         # "Refused" to every question is a sample. A lone unit is none, and nor are dashes.
         dashes = all(str(top).strip("-:") == "" and top not in seen for top, seen in pairs)

@@ -18,8 +18,12 @@ from grise.utils.arrays import Floats, Ints, distinct_rows
 from grise.utils.errors import InputError
 
 _ITEM = re.compile(r"(?i)(variable|item|question|measure|marker|snp|gene|symptom)(\W?_?(id|name))?")
-_TIME = re.compile(r"(?i)(spike|event)?[ _]?(t|times?|timestamps?|onset)([ _(]+m?s(ec)?\)?)?")
-_SOURCE = re.compile(r"(?i)(neuron|unit|cell|channel|cluster|electrode|event|sender)s?[ _]?(id)?")
+_TIME = re.compile(
+    r"(?i)(spike|event)?[ _]?(t|times?|timestamps?|onset|zeit|temps|tiempo)([ _(]+m?s(ec)?\)?)?"
+)
+_SOURCE = re.compile(
+    r"(?i)(neuron|unit|cell|channel|cluster|electrode|event|sender|sensor)s?[ _]?(id)?"
+)
 _NARROW = 8  # the most columns in which a long table is looked for
 _AS_IT_IS = "If each row is a sample, pass --format table"
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.data.columns import Column, as_column, column_names
+from grise.data.columns import MANY, Column, as_column, column_names
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.io.options import OF_FILES, Options
 from grise.io.tables.grid import check_shape, distinct
@@ -80,7 +80,7 @@ def of_frame(frame: Any, options: Options) -> Table:
     shape = tuple(getattr(frame, "shape", ()))
     if len(shape) == 2:
         options.check_columns(shape[0] if options.transpose else shape[1])
-    names, cells = split(frame)
+    names, cells = split(frame.reset_index() if _is_indexed_by_letters(frame) else frame)
     named = names is not None
     if not named and options.format == "histogram":
         names = ["count", *column_names(None, len(cells) - 1)]
@@ -88,6 +88,15 @@ def of_frame(frame: Any, options: Options) -> Table:
         names, cells = [*names, OCCURRENCES], [*cells, frame.record[OCCURRENCES]]
     table = of_columns(zip(column_names(names, len(cells)), cells, strict=True), options)
     return table._replace(named=named)
+
+
+def _is_indexed_by_letters(frame: Any) -> bool:
+    """Whether a frame is a cross-table as pandas makes them, whose index has its variables."""
+    names = getattr(getattr(frame, "index", None), "names", [None])
+    if None in names or set(names) & set(frame.columns):
+        return False
+    two_way = frame.columns.name is not None and len(frame) <= MANY  # from crosstab
+    return two_way or list(frame.columns) == ["count"]  # from value_counts
 
 
 def _transposed(named: list[tuple[str, Column]]) -> list[tuple[str, Column]]:

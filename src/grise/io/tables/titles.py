@@ -1,5 +1,6 @@
 """Where on a grid the table is: below any titles and comments, and above any footnotes."""
 
+import re
 from statistics import median_high
 from typing import NamedTuple
 
@@ -105,7 +106,8 @@ def _bottom(grid: Grid, filled: Ints, usual: int) -> int:
     for row in filled[:1:-1].tolist():
         text, *rest = grid.row(row)
         remark = text.startswith("#") or text.count(" ") > 1 or ": " in text
-        if usual < 2 or any(rest) or not remark or grid.cells[row, 0] in grid.cells[:row, 0]:
+        alone = not any(rest) or bool(re.match(r"(?i)(sources?|notes?|quelle) ?:", text))
+        if usual < 2 or not (alone and remark) or grid.cells[row, 0] in grid.cells[:row, 0]:
             break
         bottom = row
     if bottom < len(grid.cells):

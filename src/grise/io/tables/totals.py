@@ -7,21 +7,25 @@ import numpy as np
 from grise.data.columns import MANY, Column, numbers_of
 from grise.data.texts import at_a_glance, is_number
 from grise.io.tables.table import Table
-from grise.utils.arrays import Flags
+from grise.utils.arrays import Flags, distinct_rows
 from grise.utils.errors import DataWarning, warn
 
-_TOTAL = r"(grand |sub-?)?(totals?|sums?)|\w+ total|total \w+|overall|gesamt|summe|итого|всего"
+_TOTAL = (
+    r"(grand |sub-?)?(totals?|sums?)|\w+ total|total \w+|overall"
+    "|(ins)?gesamt|summe|ensemble|totale|totaal|razem|итого|всего|合[計计]|总计"
+)
 _MARGIN = re.compile(rf"(?i)\(?({_TOTAL}|all|both)\)?:?")
 _SUMMARY = re.compile(
     rf"(?i)({_TOTAL}|means?|averages?|avg|median|sd|std\.?( ?dev\w*)?|min(imum)?|max(imum)?"
     r"|count|percent|%):?"
 )
+_CROSSED = 5000  # rows of a cross-table
 _MOST = 8  # rows of summaries at the end of a table
 
 
 def without_totals(table: Table) -> Table:
     """The table without its margins, and without the summaries at its end."""
-    for rule in (_margins, _labelled_summaries, _bare_totals):
+    for rule in (_margins, _unknown_margins, _labelled_summaries, _bare_totals):
         rows = rule(table)
         if rows.any():
             more = f" and {rows.sum() - 1} more" if rows.sum() > 1 else ""
@@ -33,25 +37,40 @@ def without_totals(table: Table) -> Table:
     return table
 
 
-def _rows_with(column: Column, pattern: re.Pattern[str]) -> Flags | bool:
-    """Where a column's cells match, or False if none does."""
-    found = [isinstance(x, str) and bool(pattern.fullmatch(x.strip())) for x in column.letters]
-    return np.array(found)[column.picks] if any(found) else False
-
-
 def _margins(table: Table) -> Flags:
     """The rows of a cross-table that say "Total", if they count all the other rows once or more."""
     columns = [column for _, column in table.columns.values()]
     rows = np.zeros(table.height, bool)
     for column in columns:
-        rows |= len(column.letters) <= MANY**2 and _rows_with(column, _MARGIN)
+        labels = [bool(_MARGIN.fullmatch(str(x).strip())) for x in column.letters[: MANY**2]]
+        if any(labels) and len(labels) == len(column.letters):
+            rows |= np.array(labels)[column.picks]
     if rows.any() and not rows.all():
         for column in columns:
             cells = np.nan_to_num(numbers_of(_glanced(column)))
             whole, parts = cells[rows].sum(), cells[~rows].sum()
             if 0 < parts <= whole and whole % parts == 0 and cells[rows].max() > cells[~rows].max():
                 return rows
-    return rows & False
+    return np.zeros(table.height, bool)
+
+
+def _unknown_margins(table: Table) -> Flags:
+    """Those under any other label, such as "Both sexes", which their sums give away."""
+    columns = [column for _, column in table.columns.values()]
+    keys = [c for c in columns if any(isinstance(at_a_glance(x), str) for x in c.letters[:MANY])]
+    if not 2 <= len(keys) < len(columns) <= MANY or table.height > _CROSSED:
+        return np.zeros(table.height, bool)
+    for counts in (numbers_of(_glanced(c)) for c in columns if not any(c is key for key in keys)):
+        for key in (key for key in keys if 3 <= len(key.letters) <= MANY):
+            others = np.column_stack([other.picks for other in keys if other is not key])
+            groups = distinct_rows(others)[1]
+            sums = np.bincount(groups, counts)
+            for rows in (key.picks == pick for pick in range(len(key.letters))):
+                once = np.array_equal(np.sort(groups[rows]), np.arange(len(sums)))
+                halves = once and (2 * counts[rows] == sums[groups[rows]]).all()
+                if halves and counts[rows].sum() >= 5 * MANY:  # small counts can add up by chance
+                    return np.asarray(rows)
+    return np.zeros(table.height, bool)
 
 
 def _glanced(column: Column) -> Column:
@@ -60,15 +79,22 @@ def _glanced(column: Column) -> Column:
 
 def _labelled_summaries(table: Table) -> Flags:
     """The last rows, if each has a label such as "Mean" that no other row has."""
-    rows = np.zeros(table.height, bool)
+    rows, columns = np.zeros(table.height, bool), [c for _, c in table.columns.values()]
     for row in range(table.height - 1, max(table.height - 1 - _MOST, 9), -1):
-        column = next((c for _, c in table.columns.values() if c.letters[c.picks[row]]), None)
-        if column is None or not _SUMMARY.fullmatch(str(column.letters[column.picks[row]])):
+        first = next((c for c in columns if c.letters[c.picks[row]]), columns[0])
+        label = str(first.letters[first.picks[row]])
+        if not (_SUMMARY.fullmatch(label) and _is_alone(first, row)):
             break
-        if np.count_nonzero(column.picks == column.picks[row]) > 1:
+        # "Average" may be a rare answer, in a row that is otherwise like the others.
+        among_answers = 4 * len(first.letters) < table.height and not _MARGIN.fullmatch(label)
+        if among_answers and sum(_is_alone(column, row) for column in columns) == 1:
             break
         rows[row] = True
     return rows
+
+
+def _is_alone(column: Column, row: int) -> bool:
+    return bool(np.count_nonzero(column.picks == column.picks[row]) == 1)
 
 
 def _bare_totals(table: Table) -> Flags:

@@ -13,7 +13,7 @@ import numpy as np
 from grise.data.samples import MISSING
 from grise.model.inference.conditionals import Conditionals, marginals
 from grise.model.inference.elimination import Elimination
-from grise.utils.arrays import Codes, Floats
+from grise.utils.arrays import Codes, Floats, Ints
 
 if TYPE_CHECKING:
     from grise.model.inference.gibbs import Gibbs
@@ -31,13 +31,13 @@ class Completions(NamedTuple):
 
 
 def completions(model: Conditionals, codes: Codes) -> Completions:
-    best, log_shares, errors = found = Completions(codes.copy(), *np.zeros((2, len(codes))))
+    best, log_shares, errors = codes.copy(), np.zeros(len(codes)), np.zeros(len(codes))
     for rows, enumeration in model.dense_rows(codes):
         if enumeration:
             best[rows], log_shares[rows] = enumeration.best(codes[rows])
         else:
             best[rows], log_shares[rows], errors[rows] = _annealed(model.gibbs, codes[rows])
-    for patch, rows in model.patches(codes, np.flatnonzero(best.max(axis=1) == MISSING)).items():
+    for patch, rows in model.patches(codes, _incomplete(best)).items():
         maxima = model.eliminations(patch, codes[rows], best=True)
         sums = model.eliminations(patch, codes[rows])
         for (part, maximum), (_, total) in zip(maxima, sums, strict=True):
@@ -45,10 +45,14 @@ def completions(model: Conditionals, codes: Codes) -> Completions:
             best[rows[part, None], patch] = np.transpose(letters)
             log_shares[rows[part]] += _log_probability(total, letters)
     # What is left are dense patches of a sparse model. Their rows' other patches are filled.
-    for rows in model.batches(np.flatnonzero(best.max(axis=1) == MISSING)):
+    for rows in model.batches(_incomplete(best)):
         best[rows], shares, errors[rows] = _annealed(model.gibbs, best[rows])
         log_shares[rows] += shares
-    return found
+    return Completions(best, log_shares, errors)
+
+
+def _incomplete(codes: Codes) -> Ints:
+    return np.flatnonzero((codes == MISSING).any(axis=1))
 
 
 def _log_probability(elimination: Elimination, letters: list[np.ndarray]) -> Floats:

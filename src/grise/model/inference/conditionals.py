@@ -209,9 +209,8 @@ class Conditionals:
                 table = table[(..., *cells)]
                 tables[(*own, row)] = tables.get((*own, row), 0) + table
             elimination = Elimination([*sizes, len(rows)], tables, [*order, row], best)
-            elimination.steps[0].distribution[:] = (
-                1  # condition on the index: each row has weight 1
-            )
+            # Condition on the index: each row has the weight 1.
+            elimination.steps[0].distribution[:] = 1
             yield slice(start, start + height), elimination
 
 
