@@ -272,8 +272,7 @@ def unknown_words(drafts: Sequence[Draft]) -> None:
 
 
 def _otherwise_differ(first: Draft, second: Draft, text: str) -> bool:
-    """Whether two columns' commonest other answers are far from being in the same rows."""
+    """Whether no other answers of two columns come near being in the same rows."""
     rest = ~first.has(text) & ~second.has(text)
-    usual = max((x for x in first.counts if x != text), key=first.counts.__getitem__)
-    ties = (_correlation(first.has(usual)[rest], second.has(x)[rest]) for x in second.counts)
-    return max(ties) < 0.5
+    ours, theirs = ([draft.has(x)[rest] for x in draft.counts] for draft in (first, second))
+    return max(_correlation(a, b) for a, b in product(ours, theirs)) < 0.5

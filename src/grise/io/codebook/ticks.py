@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from itertools import islice
 
@@ -95,15 +95,22 @@ def dummies(drafts: Sequence[Draft]) -> None:
         for draft in drafts
         if draft.is_open and draft.is_free and draft.counts.keys() == {0, 1} and draft.rows >= MANY
     }
-    stems = {draft: draft.name.partition("_")[0] for draft in drafts}
-    firsts = {stems[draft]: draft.place for draft in reversed(drafts)}
-    drafts = sorted(drafts, key=lambda draft: firsts[stems[draft]])
+    families = defaultdict(list)
+    for draft in ones:
+        families[draft.name.partition("_")[0]].append(draft)
+    for columns in [*(own for own in families.values() if len(own) > 1), drafts]:
+        _join_runs(columns, ones, variables)
+
+
+def _join_runs(
+    drafts: Sequence[Draft], ones: dict[Draft, Flags], variables: dict[str, Draft]
+) -> None:
     for start, first in enumerate(drafts):
         if first not in ones or not first.is_open:
             continue
         run, taken = [first], ones[first].copy()
         for draft in islice(drafts, start + 1, None):
-            if draft not in ones or (taken & ones[draft]).any():
+            if draft not in ones or not draft.is_open or (taken & ones[draft]).any():
                 break
             run.append(draft)
             taken |= ones[draft]
