@@ -24,8 +24,8 @@ def test_learn_show_and_sample_go_round(run, backend):
     shown = run("show", "model.json")[1].split("\n\n")[1].splitlines()
     assert len(shown) == 7
     listed = [line.split() for line in report.split("\n\n")[1].splitlines()[1:]]
-    # The report also has each clique's effect and standard error.
-    assert sorted(line.split() for line in shown[1:]) == sorted([*r[:-3], r[-2]] for r in listed)
+    # The report also has each clique's standard error.
+    assert [line.split() for line in shown[1:]] == [row[:-1] for row in listed]
     assert run("sample", "model.json", "-n", 3000, "--seed", 1, "-o", "again.csv") == (0, "", "")
     again = json.loads(run("learn", "again.csv", *PRIORS, "--json")[1])
     assert list(map(tuple, again["structure"])) == grise.load(MODEL).structure

@@ -234,6 +234,12 @@ def test_dummy_columns_are_one_variable(tidy, drop_first, kind):
     assert len(tidy(dummies, columns=list(dummies))[0].variables) == len(dummies.columns)
 
 
+def test_sites_that_only_exclude_their_neighbours_are_no_dummies(tidy):
+    pairs = np.eye(3, dtype=int)[RNG.integers(3, size=(N, 3))][:, :, :2]
+    frame = pd.DataFrame(pairs.reshape(N, 6)).add_prefix("site_")
+    assert same(tidy(frame)[0], grise.Samples(frame))
+
+
 def test_rare_events_that_never_meet_by_chance_are_no_dummies(tidy):
     frame = pd.DataFrame({f"sign_{k}": 1 * (np.arange(N) % 50 == k) for k in range(4)})
     assert same(tidy(frame)[0], grise.Samples(frame))

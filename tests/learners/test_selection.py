@@ -263,7 +263,7 @@ def test_variables_that_are_never_seen_together_get_no_edge():
 def test_an_odd_column_gives_finite_parameters_and_one_warning(make, message):
     cells = columns()
     with pytest.warns(grise.DataWarning, match=message) as caught:
-        fit = grise.learn(cells | {"z": make(cells)})
+        fit = grise.learn(grise.Samples(cells | {"z": make(cells)}))
     assert len(caught) == 1
     assert np.abs(fit.theta).max() < 20
     assert np.isfinite(fit.stderr).all()

@@ -6,7 +6,7 @@ import unicodedata
 from functools import lru_cache
 from typing import Any
 
-from grise.data.variables import Letter, as_letter
+from grise.data.variables import Letter
 
 _MARK = re.compile(  # what programs write in an empty cell, and the errors of spreadsheets
     r"NA|(?i:\?|n/a|<na>|nan|null|n\.a\.?|\\N)|#N/A|#NV|#[A-Z/0]+[!?]|#{3,}|Err:\d+"
@@ -52,7 +52,8 @@ def parse(text: str, decimal: str | None = None) -> Letter | None:
         sign, whole, fraction = formatted.groups()
         number = sign + re.sub(r"\D", "", whole) + (f".{fraction}" if fraction else "")
     if len(number) < 400 and _NUMBER.fullmatch(number) and math.isfinite(float(number)):
-        return int(number) if number.lstrip("+-").isdigit() else as_letter(float(number))
+        value = int(number) if number.lstrip("+-").isdigit() else float(number)
+        return value if value % 1 else int(value)
     return _TRUTH.get(text.lower(), text or None)
 
 

@@ -79,7 +79,8 @@ class Draft:
             setattr(self.entry, key, value)
         if reason:
             self.reasons.append(reason)
-        if keys.keys() & _READING:
+        names_bins = self.entry.kind == "measured" and keys.keys() <= {"cuts", "letters"}
+        if keys.keys() & _READING and not names_bins:
             for stale in ("column", "counts", "numbers", "texts"):
                 vars(self).pop(stale, None)
 

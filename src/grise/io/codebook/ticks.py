@@ -114,18 +114,24 @@ def _join_runs(
                 break
             run.append(draft)
             taken |= ones[draft]
-        _join(run, [ones[draft].mean() for draft in run], taken, variables)
+        if len(run) > 1:
+            _join(run, ones, variables)
 
 
-def _join(run: list[Draft], shares: list[float], taken: Flags, variables: dict[str, Draft]) -> None:
+def _join(run: list[Draft], ones: dict[Draft, Flags], variables: dict[str, Draft]) -> None:
     """Make dummies of exclusive columns, if they cover the rows or are named as one variable."""
+    counts, rows = np.array([ones[draft].sum() for draft in run]), len(ones[run[0]])
+    overlaps = (counts.sum() ** 2 - counts @ counts) / (2 * rows)
+    if overlaps < _OVERLAPS:
+        return
     prefix = os.path.commonprefix([draft.name for draft in run])  # noqa: RUF071 (they are no paths)
     prefix = re.sub(r"(?<=[\W_])[^\W_]*$", "", prefix)
     stem = re.sub(r"[\W_]+$", "", prefix)
-    named = len(stem) >= 3 or bool(stem and stem != prefix)
-    overlaps = len(taken) * (sum(shares) ** 2 - sum(x**2 for x in shares)) / 2
-    covered = taken.sum() >= run[0].filled * len(taken) / run[0].rows * 0.999
-    if overlaps < _OVERLAPS or not (named or (covered and len(run) > 2)):
+    # Sites of a lattice may exclude their neighbours, but not all their namesakes.
+    namesakes = [draft for draft in ones if draft.name.startswith(prefix) and draft.name != stem]
+    named = (len(stem) >= 3 or bool(stem and stem != prefix)) and len(namesakes) <= len(run)
+    covered = counts.sum() / rows >= 0.999 * run[0].filled / run[0].rows
+    if not (named or (covered and len(run) > 2)):
         return
     letters = [draft.name.removeprefix(prefix if named else "") or draft.name for draft in run]
     of = stem if named else "/".join(letters)
