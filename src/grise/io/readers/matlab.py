@@ -7,8 +7,8 @@ import numpy as np
 
 from grise.io.options import Options
 from grise.io.readers.libraries import needed, parsing
-from grise.io.readers.objects import among
-from grise.io.table import Table
+from grise.io.readers.objects import Frame, among
+from grise.io.tables.table import Table
 from grise.utils.disk import Stream
 from grise.utils.errors import InputError
 
@@ -23,7 +23,7 @@ def read(file: Any, options: Options) -> Table:
     newest = file.read(10) == b"MATLAB 7.3"
     h5py: Any = needed("h5py", "a MATLAB 7.3 file", "matlab") if newest else None
     with parsing("a MATLAB file"):
-        found = _numeric(h5py.File(file)) if newest else loadmat(file, simplify_cells=True)
+        found = _of_hdf5(h5py.File(file)) if newest else loadmat(file, simplify_cells=True)
         objects = dict(_arrays({k: v for k, v in found.items() if not k.startswith("__")}))
     if not objects:
         raise InputError(
@@ -33,16 +33,29 @@ def read(file: Any, options: Options) -> Table:
     return among(objects, options)
 
 
-def _numeric(group: Any) -> dict[str, Any]:
-    """The arrays of numbers in an HDF5 group, which are stored transposed."""
-    return {
-        name: _numeric(item) if hasattr(item, "items") else np.squeeze(item[()].T)
-        for name, item in group.items()
-        if not name.startswith("#")
-        and "MATLAB_sparse" not in item.attrs
-        and "MATLAB_object_decode" not in item.attrs
-        and item.attrs.get("MATLAB_class") not in (b"char", b"cell")
-    }
+def _of_hdf5(item: Any) -> Any:
+    """A value in version 7.3, as `loadmat` gives one of earlier versions. Arrays lie transposed."""
+    kind = item.attrs.get("MATLAB_class")
+    if "MATLAB_object_decode" in item.attrs:
+        return None
+    if "MATLAB_empty" in item.attrs:
+        return np.zeros(0)
+    if "MATLAB_sparse" in item.attrs:
+        from scipy import sparse
+
+        shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
+        parts: Any = [np.ravel(item[key]) if key in item else [] for key in ("data", "ir", "jc")]
+        matrix = sparse.csc_array(tuple(parts), shape)
+        matrix.check_format()  # scipy would trust the indices of a damaged file
+        return matrix
+    if hasattr(item, "items"):
+        return {name: _of_hdf5(own) for name, own in item.items() if not name.startswith("#")}
+    values = item[()].T
+    if kind in (b"char", "char"):
+        values = np.array([row.astype("<u2").tobytes().decode("utf-16-le") for row in values])
+    elif values.dtype == object:  # a cell array, whose cells are stored elsewhere in the file
+        values = np.frompyfunc(lambda place: _of_hdf5(item.file[place]), 1, 1)(values)
+    return np.squeeze(values)[()]
 
 
 def _arrays(found: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -52,21 +65,17 @@ def _arrays(found: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
             value = {key: [row[key] for row in value] for key in value[0]}
         if isinstance(value, dict):
             inside = dict(_arrays(value))
-            if len({np.shape(x) for x in inside.values()}) == 1 and all(
-                np.ndim(x) == 1 for x in inside.values()
-            ):
-                yield name, inside
+            shapes = {getattr(x, "shape", ()) for x in inside.values()}
+            if [len(shape) for shape in shapes] == [1]:
+                yield name, Frame(list(inside.items()))
             else:
                 yield from (
                     (key if len(found) == 1 else f"{name}.{key}", x) for key, x in inside.items()
                 )
         elif hasattr(value, "tocoo"):
             yield name, value
-        elif type(value).__name__ != "MatlabOpaque":
-            yield (
-                name,
-                _plain(np.array(value, object) if isinstance(value, list) else np.asarray(value)),
-            )
+        elif value is not None and type(value).__name__ != "MatlabOpaque":
+            yield name, _plain(np.squeeze(np.array(value, object if type(value) is list else None)))
 
 
 def _plain(values: Any) -> Any:
