@@ -39,8 +39,10 @@ def framed(grid: Grid) -> Framed:
     top = int(np.searchsorted(grid.lines, head.lines[first]))
     marked = _NAMES_BELOW in titles.values()
     if _is_numpys_header(head, first, usual):
-        grid.cells[top], marked = np.append(grid.cells[top, 1:], 0), True
+        grid.cells[top, 0] = 0
+        grid.cells[top] = np.roll(grid.cells[top], -1)
         grid.widths[top] -= 1
+        marked = True
     elif _has_row_names(head.only(slice(first, None))):
         grid.cells[top] = np.roll(grid.cells[top], 1)
         grid.widths[top] += 1
