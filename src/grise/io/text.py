@@ -60,4 +60,4 @@ def _evidence(file: Stream) -> bytes:
     rewound(file)
     pieces = iter(lambda: file.read(_PIECE) + file.readline(_PIECE), b"")  # in whole lines
     lines = next((piece for piece in pieces if not piece.isascii()), b"").splitlines()
-    return b"\n".join(dict.fromkeys(line for line in lines if not line.isascii())) or first[:99]
+    return b"\n".join(dict.fromkeys(line for line in lines if not line.isascii())) or b"ASCII"
