@@ -274,9 +274,8 @@ class LocalSet:
 
         if not (self.translation.variables or self.translation.foreign):
             return np.zeros(self.root.whole.width - len(answer))
-        x = (rough_witness if rough else witness)(
-            self.within(replace(self.root, path=path)).form, answer
-        )
+        form = self.within(replace(self.root, path=path)).form
+        x = rough_witness(form, answer) if rough else witness(form, answer)
         if x is None or np.abs(x[: len(answer)] - answer).max(initial=0) > FEASIBLE:
             return None
         return x[len(answer) :]

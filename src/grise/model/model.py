@@ -18,7 +18,7 @@ from grise.model.basis.theta import Theta, as_vector, structure, support
 from grise.model.edges import edges_of
 from grise.model.inference import chains as gibbs_chains
 from grise.model.inference.annealing import anneal
-from grise.model.inference.completions import Completions, completions
+from grise.model.inference.completions import completions
 from grise.model.inference.conditionals import Conditionals
 from grise.model.inference.elimination import Elimination, Potentials, eliminate, required
 from grise.model.normalisation import Estimate, Normalisation
@@ -465,9 +465,8 @@ class Model:
         [[1, 1], [-1, -1]]
         """
         data, _ = as_rows(self.variables, rows)
-        return from_codes(
-            self.variables, self._completions(data.codes).best, data.weights, data.design
-        )
+        best = completions(self._conditionals, data.codes).best
+        return from_codes(self.variables, best, data.weights, data.design)
 
     def pseudo_log_likelihood(self, rows: Any, mean: bool = True) -> Any:
         """Score rows by the sum over their cells of log P(cell given the rest of the row).
@@ -752,12 +751,9 @@ class Model:
     def _conditionals(self) -> Conditionals:
         return Conditionals(self.variables.sizes.tolist(), self._potentials)
 
-    def _completions(self, codes: Codes) -> Completions:
-        return completions(self._conditionals, codes)
-
     def _log_weights(self, codes: Codes) -> tuple[Floats, Floats]:
         """For each row, its log-probability plus log Z, and the standard error of that."""
-        found = self._completions(codes)
+        found = completions(self._conditionals, codes)
         return self.energy(from_codes(self.variables, found.best)) - found.log_shares, found.errors
 
     def _held(self, known: Codes) -> Model:

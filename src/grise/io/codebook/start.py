@@ -47,9 +47,12 @@ def _with_role(keys: Keys, role: str | None) -> Keys:
     """An entry in a role. What it says of another role is dropped."""
     if role != keys.get("role") and {role, keys.get("role")} & {"dummy", *WEIGHT_ROLES}:
         keys = {key: value for key, value in keys.items() if key == "decimal"}
-    return (
-        keys | ({"role": role} if role else {}) | ({"kind": "measured"} if "cuts" in keys else {})
-    )
+    given = dict(keys)
+    if role:
+        given["role"] = role
+    if "cuts" in keys:
+        given["kind"] = "measured"
+    return given
 
 
 def _weight_names(table: Table, options: Options) -> Sequence[str]:

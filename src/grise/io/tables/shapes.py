@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from grise.data.columns import MANY, NOT_SAMPLES, Column, check_not_a_matrix, numbers_of
-from grise.data.texts import at_a_glance, cleaned
+from grise.data.texts import cleaned
 from grise.data.variables import sorted_letters
 from grise.io.tables.grid import check_shape
-from grise.io.tables.table import Table, compact
+from grise.io.tables.table import Table, compact, likely_numbers
 from grise.utils import memory
 from grise.utils.arrays import Floats, Ints, distinct_rows
 from grise.utils.errors import InputError
@@ -83,7 +83,7 @@ def _times(table: Table, name: str) -> Floats:
     import pandas as pd
 
     column = table.column(name)
-    times = numbers_of(column._replace(letters=list(map(at_a_glance, column.letters))))
+    times = likely_numbers(column)
     if np.isnan(times).all():
         dates = pd.to_datetime(list(column.letters), format="ISO8601", errors="coerce", utc=True)
         times = (dates - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()[column.picks]

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.data.columns import MANY, Column, as_column, column_names
+from grise.data.columns import MANY, Column, as_column, column_names, numbers_of
 from grise.data.containers import OCCURRENCES, is_sample_set, split
+from grise.data.texts import at_a_glance
 from grise.io.options import OF_FILES, Options
 from grise.io.tables.grid import check_shape, distinct
-from grise.utils.arrays import Flags, Ints
+from grise.utils.arrays import Flags, Floats, Ints
 from grise.utils.errors import InputError, counted, listing
 
 
@@ -51,6 +52,11 @@ def compact(column: Column, picks: Ints) -> Column:
     """A column with other picks, and only the letters that they use."""
     used, picks = distinct(picks)
     return column._replace(letters=[column.letters[k] for k in used.tolist()], picks=picks)
+
+
+def likely_numbers(column: Column) -> Floats:
+    """A column's cells as numbers, before any codebook has said how they are written."""
+    return numbers_of(column._replace(letters=list(map(at_a_glance, column.letters))))
 
 
 def of_columns(found: Iterable[tuple[object, Any]], options: Options) -> Table:

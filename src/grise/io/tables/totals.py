@@ -4,9 +4,9 @@ import re
 
 import numpy as np
 
-from grise.data.columns import MANY, Column, numbers_of
+from grise.data.columns import MANY, Column
 from grise.data.texts import at_a_glance, is_number
-from grise.io.tables.table import Table
+from grise.io.tables.table import Table, likely_numbers
 from grise.utils.arrays import Flags, distinct_rows
 from grise.utils.errors import DataWarning, warn
 
@@ -47,7 +47,7 @@ def _margins(table: Table) -> Flags:
             rows |= np.array(labels)[column.picks]
     if rows.any() and not rows.all():
         for column in columns:
-            cells = np.nan_to_num(numbers_of(_glanced(column)))
+            cells = np.nan_to_num(likely_numbers(column))
             whole, parts = cells[rows].sum(), cells[~rows].sum()
             if 0 < parts <= whole and whole % parts == 0 and cells[rows].max() > cells[~rows].max():
                 return rows
@@ -60,7 +60,7 @@ def _unknown_margins(table: Table) -> Flags:
     keys = [c for c in columns if any(isinstance(at_a_glance(x), str) for x in c.letters[:MANY])]
     if not 2 <= len(keys) < len(columns) <= MANY or table.height > _CROSSED:
         return np.zeros(table.height, bool)
-    for counts in (numbers_of(_glanced(c)) for c in columns if not any(c is key for key in keys)):
+    for counts in (likely_numbers(c) for c in columns if not any(c is key for key in keys)):
         for key in (key for key in keys if 3 <= len(key.letters) <= MANY):
             others = np.column_stack([other.picks for other in keys if other is not key])
             groups = distinct_rows(others)[1]
@@ -71,10 +71,6 @@ def _unknown_margins(table: Table) -> Flags:
                 if halves and counts[rows].sum() >= 5 * MANY:  # small counts can add up by chance
                     return np.asarray(rows)
     return np.zeros(table.height, bool)
-
-
-def _glanced(column: Column) -> Column:
-    return column._replace(letters=list(map(at_a_glance, column.letters)))
 
 
 def _labelled_summaries(table: Table) -> Flags:
@@ -107,7 +103,7 @@ def _bare_totals(table: Table) -> Flags:
 
 
 def _ends_in_a_total(column: Column) -> bool:
-    cells = numbers_of(_glanced(column))
+    cells = likely_numbers(column)
     above = cells[:-1][~np.isnan(cells[:-1])]
     if above.size == 0 or cells[-1] in above:
         return False
