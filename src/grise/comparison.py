@@ -92,7 +92,7 @@ class GroupComparison(Reported):
         for clique, (_, p, q) in by_score:
             rows[clique] = {"clique": clique, "p_value": p, "q_value": q, **absent}
         for key, fit in zip(("first", "second"), self.fits, strict=True):
-            for edge in [*fit._edges, *edges_of(fit.theta, fit._frequencies, inner=True)]:
+            for edge in [*fit._edges, *edges_of(fit.theta, fit._frequencies, True, fit._noise)]:
                 rows[edge["clique"]] |= {key: edge["effect"], f"{key}_sign": direction_of(edge)}
         return sorted(rows.values(), key=lambda row: row["q_value"])
 
@@ -129,7 +129,7 @@ def compare(
     order: int = 2,
     max_doubt: float | None = None,
     ordered: Any = None,
-    serial: bool = False,
+    serial: bool | None = None,
 ) -> GroupComparison:
     """Test whether two independent groups have different networks, and in which edges.
 

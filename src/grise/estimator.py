@@ -46,7 +46,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         The largest doubt with which selection keeps a clique. As in `grise.learn`.
     structure : list of tuple of str, networkx.Graph, Model or Fit, optional
         The cliques to fit, with no selection. As in `grise.learn`.
-    missing : {"available", "drop", "letter"}, default "available"
+    missing : {"impute", "available", "drop", "letter"}, default "impute"
         What to do with missing cells. As in `grise.learn`.
     radius : float, optional
         SUPRISE's prior γ̂. As in `grise.learn`.
@@ -82,7 +82,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         The variables whose letters have an order. As in `grise.learn`.
     rng : int or numpy.random.Generator, default 0
         For prediction: the seed that chooses the held-out rows.
-    serial : bool, default False
+    serial : bool, optional
         Whether the rows are a time series. As in `grise.learn`.
     weighting : {"auto", "counts", "sampling"}, default "auto"
         What `sample_weight` means, as in `grise.Samples`.
@@ -120,7 +120,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         *,
         max_doubt: float | None = None,
         structure: Any = None,
-        missing: str = "available",
+        missing: str = "impute",
         radius: float | None = None,
         min_strength: float | None = None,
         constraints: Constraints | None = None,
@@ -138,7 +138,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         goal: str = "structure",
         ordered: Any = None,
         rng: Any = 0,
-        serial: bool = False,
+        serial: bool | None = None,
         weighting: str = "auto",
     ) -> None:
         self.order, self.family, self.max_doubt = order, family, max_doubt

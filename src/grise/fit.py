@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from grise.analysis.predictability import predictability
 from grise.analysis.stability import Stability, stability
 from grise.certificates.certificate import Certificate
 from grise.model.centrality import centrality
+from grise.model.model import Model
 from grise.report.fit import edges, one_line, report
 from grise.results.fitted import Fitted, auxiliary_of
 from grise.utils.arrays import Floats
@@ -87,6 +89,19 @@ class Fit(Fitted):
     >>> round(fit.theta["a", "b"], 2), round(fit.stderr["a", "b"], 2)
     (0.54, 0.13)
     """
+
+    @cached_property
+    def model(self) -> Model:
+        """The whole model, ready to be sampled, queried or saved.
+
+        It is `estimate`, unless that is grossly unlike the data. Then it is the model of
+        `refine()`, and a note to the `grise` logger says so.
+        """
+        from grise.analysis.likeness import faithful  # it loads scipy
+
+        model = faithful(self)
+        model._noise = self._noise
+        return model
 
     def centrality(self, weight: str = "effect") -> list[dict[str, Any]]:
         """Measure how central each variable is in the network, with networkx.
@@ -177,7 +192,7 @@ class Fit(Fitted):
         array([[0.  , 0.54],
                [0.54, 0.  ]])
         """
-        return self.model.matrix()
+        return self.estimate.matrix()
 
     def summary(self, tables: int = 3) -> str:
         """Describe the fit in text: what ran, the cliques by effect, and how far to trust them.
@@ -340,7 +355,7 @@ class Fit(Fitted):
         >>> grise.learn(data).check().passed
         True
         """
-        return check(self, data, rng)
+        return check(self, self.model, data, rng)
 
     def refine(
         self, rng: int | np.random.Generator = 0, *, method: str = "auto", steps: int = 600

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from grise.data.samples import complete, sample_size, warn_of_weights
+from grise.data.samples import check_weighting, complete, sample_size
 from grise.learning import as_samples
 from grise.model.basis.families import monomials
 from grise.problem.options import authors_penalty
@@ -84,7 +84,7 @@ def rise(
     name, default = _LOSSES[one_of("loss", loss, _LOSSES)]
     samples = complete(as_samples(data))
     family, p, n = monomials(samples.variables), len(samples.variables), sample_size(samples)
-    warn_of_weights(samples)
+    check_weighting(samples)
     solve_all = Verbs("fast" if backend is None else backend).solve_all
     if c == 0:
         fits = solve_all(samples, family, _NO_LIMIT + p, tol=tol, loss=name)

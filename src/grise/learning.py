@@ -14,21 +14,23 @@ from grise.data.containers import is_frame
 from grise.data.samples import (
     Samples,
     aligned,
+    check_weighting,
     complete,
     from_codes,
-    warn_of_weights,
     with_absent_letter,
 )
-from grise.data.serial import warn_of_dependence
+from grise.data.serial import with_time_order
+from grise.data.units import check_units
 from grise.data.variables import with_order
 from grise.fit import Fit
 from grise.io.options import Cuts, Options
 from grise.io.reading import read
 from grise.learners.backends import backend_of
 from grise.learners.families import choose_family, given_family, in_order
-from grise.learners.modes import is_given, mode_of
+from grise.learners.modes import mode_of
 from grise.learners.suprise import run_suprise
 from grise.model.basis.families import Family, check_size
+from grise.model.inference.filling import has_gaps
 from grise.problem.losses import Loss, as_loss
 from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Method, Penalty
 from grise.problem.posing import pose, search_limits
@@ -45,7 +47,7 @@ from grise.utils.errors import (
     worker_count,
 )
 
-MISSING_CELLS = ("available", "drop", "letter")
+MISSING_CELLS = ("impute", "available", "drop", "letter")
 _WIDE = 2000  # columns, from which reading them all takes noticeably long
 
 
@@ -57,7 +59,7 @@ def learn(
     *,
     max_doubt: float | None = None,
     structure: Any = None,
-    missing: str = "available",
+    missing: str = "impute",
     radius: float | None = None,
     min_strength: float | None = None,
     constraints: Constraints | None = None,
@@ -73,7 +75,7 @@ def learn(
     goal: str = "structure",
     ordered: Any = None,
     rng: int | np.random.Generator = 0,
-    serial: bool = False,
+    serial: bool | None = None,
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
@@ -109,10 +111,12 @@ def learn(
         where the family has them. A graph stands for its edges. With a `radius` and no
         `min_strength`, they are fitted by GRISE. For SUPRISE and a dense fit, they are the
         candidates.
-    missing : {"available", "drop", "letter"}, default "available"
-        What to do with missing cells. "available" fits each variable on the rows in which it and
-        its neighbours are observed; SUPRISE needs complete rows, and drops the others. "drop"
-        uses only complete rows. "letter" treats a missing cell as one more letter.
+    missing : {"impute", "available", "drop", "letter"}, default "impute"
+        What to do with missing cells. "impute" draws them from the model given the rest of their
+        rows, by EM. That is right if they are missing at random: whether a cell is missing may
+        depend on any observed cell. "available" fits each variable on the rows in which it and its
+        neighbours are observed, and "drop" uses only complete rows, as SUPRISE does with either.
+        Both can be biased. "letter" treats a missing cell as one more letter.
     radius : float, optional
         SUPRISE's prior γ̂: an upper bound on the ℓ1 norm of the parameters around any one
         variable, in the units of the family. Too large is safer than too small.
@@ -160,9 +164,11 @@ def learn(
         categoricals, or of a common answer scale such as "never" to "always".
     rng : int or numpy.random.Generator, default 0
         For prediction: the seed that chooses the held-out rows.
-    serial : bool, default False
+    serial : bool, optional
         Whether the rows are a time series or a Markov chain, in order. The tests and standard
-        errors then allow for their autocorrelation, and the bootstrap resamples blocks of rows.
+        errors then allow for their autocorrelation, and the bootstrap resamples blocks of rows. By
+        default they are, if two or more columns depend on the rows before. Clusters (see
+        `read_samples`) allow for any order within them.
 
     Returns
     -------
@@ -227,15 +233,13 @@ def learn(
 
     has_scopes = isinstance(family, Family) or structure is not None
     samples = as_samples(data, 1 if has_scopes else order)
-    variables, design = samples.variables, samples.design._replace(serial=bool(serial))
+    variables, design = samples.variables, with_time_order(samples, serial)
     if isinstance(family, Family):
         family = in_order(family, variables, ordered)
     else:
         variables = with_order(variables, ordered)
     samples = from_codes(variables, samples.codes, samples.weights, design)
-    # Only tests, standard errors and held-out scores assume that the rows are independent.
-    if not serial and not (mode == "prediction" and is_given(penalty, 0)):
-        warn_of_dependence(samples)
+    check_units(samples)
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
 
@@ -254,12 +258,22 @@ def learn(
         from grise.learners.selection.diagnostics import warn_of_copies
 
         loss = "screening" if loss is None else loss
-        problem = pose(
-            samples, family, radius, constraints, tol, loss, penalty, penalty_norm, *limits
-        )
         alpha = 0.0 if min_strength is None else positive("min_strength", min_strength)
-        fit = run_suprise(problem, solver, alpha, joint, n_jobs)
-        warn_of_copies(fit._data, fit.theta.family.columns)
+
+        def run(rows: Samples) -> Fit:
+            priors = radius, constraints, tol, loss, penalty, penalty_norm
+            return run_suprise(pose(rows, family, *priors, *limits), solver, alpha, joint, n_jobs)
+
+        samples = aligned(samples, family.variables)
+        if missing == "impute" and has_gaps(samples):
+            from grise.learners.incomplete import on_completions
+            from grise.learners.selection.job import Job
+
+            check_weighting(samples)
+            fit = on_completions(run, Job(family, n_jobs=n_jobs), samples)
+        else:
+            fit = run(samples)
+        warn_of_copies(fit._rows, fit.theta.family.columns)
         return fit
 
     samples = aligned(samples, family.variables)
@@ -269,6 +283,7 @@ def learn(
     shared: dict[str, Any] = {"backend": solver, "loss": final_loss, "tol": tol, "n_jobs": n_jobs}
     shared["constraints"] = checked(constraints, family)
     shared["max_solves"], shared["time_limit"] = limits
+    shared["imputes"] = missing == "impute"
     job: DenseJob | Job
     if mode == "prediction":
         from grise.learners.dense.job import DenseJob, allowed, dense_penalty
@@ -282,7 +297,7 @@ def learn(
             max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
         job = Job(family, max_doubt, joint, **shared)
 
-    warn_of_weights(samples)
+    check_weighting(samples)
     fit = job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
     warn_of_precision(fit.gap, tol, wanted)
     return fit

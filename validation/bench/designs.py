@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 from joblib import Parallel, delayed
 
-from grise.data.design import Design, design_of
+from grise.data.design import Design
 from grise.data.samples import Samples, from_codes
+from grise.data.weighting import design_of
 from grise.model.model import Model
 from grise.validation.bench.cases import Cases
 from grise.validation.bench.estimates import covered, uneven_ring

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from grise.analysis.figures import KINDS, Figures, Summary, critical
-from grise.data.resampling import drawn, resampler
-from grise.data.samples import MISSING, Samples, aligned, from_codes, sample_size
-from grise.data.serial import correlation_time
+from grise.analysis.figures import KINDS, Figures, Moments, Summary, critical
+from grise.data.resampling import resampler
+from grise.data.samples import Samples, aligned, from_codes, sample_size
+from grise.data.units import column_effects
 from grise.model.inference import chains
+from grise.model.inference.filling import completed, has_gaps
 from grise.model.model import Model
 from grise.results.fitted import Fitted
 from grise.utils.arrays import Codes, Floats
@@ -38,7 +39,8 @@ class Check(Reported):
     means : Figures
         The frequency of each letter, or of the second of two.
     correlations : Figures
-        The correlations of those letters, between variables.
+        The correlations of those letters, between variables. After them comes Cramér's V for each
+        pair whose table is large, as its letters' own correlations are too noisy to tell.
     activity : Figures
         The cumulative distribution of total activity, from 0 up. A row's activity is the sum of its
         letters' ranks. An unordered variable adds 1, unless it has its commonest letter.
@@ -121,27 +123,29 @@ class Check(Reported):
         return [f"The model's check {verdict} the data.", table, "\n".join(notes)]
 
 
-def check(fit: Fitted, rows: Any, rng: Any) -> Check:
+def check(fit: Fitted, model: Model, rows: Any, rng: Any) -> Check:
     """See `Fit.check`."""
     data = fit._data if rows is None else aligned(rows, fit.variables)
     rng, summary = generator(rng), Summary(data)
-    codes, size, agree = _simulate(fit.model, rng)
-    ours, theirs = summary.of(data), summary.of(_with_gaps(codes, data, rng))
+    codes, size, agree = _simulate(model, rng)
+    ours, theirs = _moments(summary, model, data, codes, rng)
     # Noise comes from the model's rows, the rows compared, and the rows that were learned from.
     scale = 1 / size + sum(1 / _size(table) for table in {data, fit._data})
     noises = summary.noises(ours, theirs, scale)
     deviations = np.sqrt(np.maximum(ours.variances, theirs.variances))
     tolerances: list[Any] = [_TOLERANCE * deviations, _TOLERANCE, _TOLERANCE]
+    refined = fit.mode == "refined" or model is not fit.estimate
 
     def verdict(noises: list[Floats]) -> Check:
         limits = map(np.add, noises, tolerances)
         parts = zip(KINDS, ours.figures, theirs.figures, limits, summary.labels, strict=True)
         means, correlations, activity = (Figures(*own) for own in parts)
-        return Check(means, correlations, activity, len(codes), agree, fit.mode == "refined")
+        return Check(means, correlations, activity, len(codes), agree, refined)
 
     first = verdict(noises)
     close_call = not first.passed and verdict([_WIDEST * noise for noise in noises]).passed
-    if not close_call or _size(fit._data) > 2**62:  # the rows are too many to resample
+    # The resamples' estimates say nothing of a model that had to replace its own.
+    if not close_call or model is not fit.estimate or _size(fit._data) > 2**62:
         return first
     widened = []
     for noise, spread in zip(noises, _spreads(fit, summary, rng), strict=True):
@@ -158,8 +162,9 @@ def _spreads(fit: Fitted, summary: Summary, rng: np.random.Generator) -> list[Fl
     for _ in counting("Check", range(_RESAMPLES), "resamples"):
         with withheld(), suppress(InputError, SolverError):
             rows = draw(rng)
-            codes, _, _ = _simulate(fit._refit(rows).model, rng, _DRAWS // 4)
-            ours, theirs = summary.of(rows), summary.of(_with_gaps(codes, rows, rng))
+            model = fit._refit(rows).estimate
+            codes, _, _ = _simulate(model, rng, _DRAWS // 4)
+            ours, theirs = _moments(summary, model, rows, codes, rng)
             differences.append(list(map(np.subtract, ours.figures, theirs.figures)))
     if not differences:
         return [np.zeros(1)] * len(KINDS)
@@ -171,13 +176,19 @@ def _size(data: Samples) -> float:
     n = sample_size(data)
     if n <= 1.001 and len(data) > 1:
         return np.inf
-    return n / correlation_time(data) if data.design.serial else n
+    dependent = data.design.serial or data.design.grouped
+    return n / float(column_effects(data).max()) if dependent else n
 
 
-def _with_gaps(codes: Codes, data: Samples, rng: np.random.Generator) -> Samples:
-    """A model's rows with the data's missing cells, so that both are summed up alike."""
-    gaps = drawn(data, len(codes), rng) == MISSING
-    return from_codes(data.variables, np.where(gaps, MISSING, codes))
+def _moments(
+    summary: Summary, model: Model, data: Samples, codes: Codes, rng: np.random.Generator
+) -> tuple[Moments, Moments]:
+    """Those of the data, with any gaps filled by the model, and those of the model's rows.
+
+    The observed cells alone would be unlike the true model, if which are missing depends on others.
+    """
+    rows = completed(model._conditionals.gibbs, data, rng) if has_gaps(data) else data
+    return summary.of(rows), summary.of(from_codes(data.variables, codes))
 
 
 def _simulate(

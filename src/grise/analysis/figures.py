@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.data.samples import MISSING, Samples, letter_counts
+from grise.data.samples import MISSING, Samples, frequencies, letter_counts, sample_size
 from grise.data.variables import Variables
 from grise.utils import memory
 from grise.utils.arrays import Floats, Ints, Singles
@@ -18,6 +18,7 @@ from grise.utils.text import printable
 
 KINDS = ("means", "correlations", "total activity")
 _LEVEL = 0.01  # the chance that noise alone takes any one of a kind of figures out of its limits
+_RARE, _LARGE = 5, 36  # rows of a letter, and the degrees of freedom of a table
 _BLOCK = 2**21  # indicators that are held at once
 
 
@@ -66,7 +67,6 @@ class Moments(NamedTuple):
     figures: list[Floats]  # of each kind
     variances: Floats  # of the letters' indicators
     squares: Floats  # for each pair, the mean square of the product of the standardised indicators
-    seen: Floats  # (letters, letters): the share of the rows that have both variables
 
 
 class Summary:
@@ -83,6 +83,11 @@ class Summary:
         varies = np.array([0 < counts[u][a] < counts[u].sum() for u, a in letters], dtype=bool)
         earlier = self._columns[:, None] < self._columns
         self._pairs = np.nonzero(earlier & np.outer(varies, varies))
+        # The large tables, over the letters that are not rare.
+        self._common = np.array([counts[u][a] >= _RARE for u, a in letters], dtype=bool)
+        ranks = np.array([np.sum(own >= _RARE) - 1 for own in counts]).clip(0)
+        self._tables = np.nonzero(np.triu(np.outer(ranks, ranks) >= _LARGE, 1))
+        self._ranks = ranks[np.array(self._tables)]  # (2, tables)
         self._activities = _activities(data.variables, counts)
         self.labels: list[Callable[[int], str]] = [self._letter, self._pair, "at most {}".format]
 
@@ -94,27 +99,42 @@ class Summary:
         return printable(f"{name} = {alphabet[self._codes[k]]}")
 
     def _pair(self, k: int) -> str:
+        table = k - len(self._pairs[0])
+        if table >= 0:
+            a, b = (printable(self._variables.names[side[table]]) for side in self._tables)
+            return f"{a} with {b} (Cramér's V)"
         return " with ".join(self._letter(side[k], briefly=True) for side in self._pairs)
 
     def of(self, data: Samples) -> Moments:
-        """Each figure is over the rows in which its variables are observed."""
+        """The figures of some complete rows."""
         weights, size = data.weights / data.weights.sum(), len(self._columns)
-        shares = [counts / max(counts.sum(), 1e-300) for counts in letter_counts(data)]
+        shares = frequencies(data)
         means = np.array([shares[u][a] for u, a in zip(self._columns, self._codes, strict=True)])
         variances = np.maximum(means * (1 - means), 0)
-        shared, products, squares = np.zeros((3, size, size))
+        products, squares = np.zeros((2, size, size))
         height = _BLOCK // max(size, 1)
         for start in range(0, len(data), height):
             rows = slice(start, start + height)
             codes = data.codes[rows, self._columns]
-            seen = codes != MISSING
-            standard = ((codes == self._codes) - means) / np.sqrt(variances.clip(1e-12)) * seen
-            shared += _gram(seen, weights[rows])
+            standard = ((codes == self._codes) - means) / np.sqrt(variances.clip(1e-12))
             products += _gram(standard, weights[rows])
             squares += _gram(standard**2, weights[rows])
-        shared = shared.clip(1e-12)
-        figures = [means, (products / shared)[self._pairs], self._activity(data, weights)]
-        return Moments(figures, variances, (squares / shared)[self._pairs], shared)
+        pairs = np.append(products[self._pairs], self._cramer(products, means, sample_size(data)))
+        return Moments(
+            [means, pairs, self._activity(data, weights)], variances, squares[self._pairs]
+        )
+
+    def _cramer(self, correlations: Floats, means: Floats, n: float) -> Floats:
+        """Cramér's V of each large table, less what chance gives to n rows (Bergsma, 2013)."""
+        if not self._ranks.size:
+            return np.zeros(0)
+        # Pearson's chi-squared over n is a weighted sum of the letters' squared correlations. The
+        # one letter that stands for two has the weight of both.
+        weights = np.where(self._variables.sizes[self._columns] == 2, 1, 1 - means) * self._common
+        owners = (self._columns == np.arange(len(self._variables))[:, None]) * weights
+        squares = (owners @ correlations**2 @ owners.T)[self._tables]
+        by_chance = self._ranks.prod(axis=0) / n if n > 1.001 else 0
+        return np.asarray(np.sqrt((squares - by_chance).clip(0) / self._ranks.min(axis=0)))
 
     def _activity(self, data: Samples, weights: Floats) -> Floats:
         """The cumulative distribution of the rows' total activity."""
@@ -124,12 +144,17 @@ class Summary:
 
     def noises(self, ours: Moments, theirs: Moments, scale: float) -> list[Floats]:
         """How far noise may part each pair of figures, if variances are `scale` times one row's."""
-        variances = [  # the larger of the two, as a rare letter's count is skewed
-            np.maximum(ours.variances, theirs.variances) / ours.seen.diagonal(),
-            np.maximum(ours.squares, theirs.squares) / ours.seen[self._pairs],
+        # The larger of the two variances, as a rare letter's count is skewed.
+        of_means = scale * np.maximum(ours.variances, theirs.variances)
+        of_pairs = scale * np.maximum(ours.squares, theirs.squares)
+        z = critical(len(ours.figures[1]))
+        # With f degrees of freedom, chi-squared has the standard deviation sqrt(2 f).
+        of_tables = z * scale * np.sqrt(2 * self._ranks.prod(axis=0)) / self._ranks.min(axis=0)
+        return [
+            critical(len(of_means)) * np.sqrt(of_means),
+            np.append(z * np.sqrt(of_pairs), np.sqrt(np.maximum(of_tables, z**2 * scale))),
+            np.full(len(ours.figures[2]), np.sqrt(scale * np.log(2 / _LEVEL) / 2)),  # Kolmogorov's
         ]
-        kolmogorov = np.full(len(ours.figures[2]), np.sqrt(scale * np.log(2 / _LEVEL) / 2))
-        return [*(critical(len(own)) * np.sqrt(scale * own) for own in variances), kolmogorov]
 
 
 def critical(count: int) -> float:

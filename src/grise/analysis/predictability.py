@@ -46,7 +46,7 @@ def _totals(fit: Fitted, rows: Samples) -> Floats:
     for column, counts in enumerate(letter_counts(fit._data)):
         seen = rows.codes[:, column] != MISSING
         codes, weights = rows.codes[seen], rows.weights[seen]
-        conditional = fit.model._conditionals.distribution(column, codes)
+        conditional = fit.estimate._conditionals.distribution(column, codes)
         smoothed = counts + 0.5  # Jeffreys' prior, so that no letter is impossible
         frequencies = np.broadcast_to(smoothed / smoothed.sum(), conditional.shape)
         by_model = _scores(conditional, codes[:, column], weights)

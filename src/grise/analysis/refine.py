@@ -18,12 +18,12 @@ from threadpoolctl import threadpool_limits
 
 from grise.analysis.statistics import Statistics
 from grise.data.resampling import drawn
-from grise.data.samples import MISSING, Samples, from_codes, rescaled
+from grise.data.samples import MISSING, Samples, rescaled
 from grise.model.basis.coordinates import Coordinates
 from grise.model.inference import chains
 from grise.model.inference.elimination import Elimination, find_order
+from grise.model.inference.filling import completed
 from grise.model.inference.gibbs import Gibbs
-from grise.model.model import Model
 from grise.problem.newton import FreeSteps, Point, Solve, factored, newton
 from grise.problem.priors import ridge_of
 from grise.results.fitted import Fitted
@@ -32,11 +32,11 @@ from grise.utils.arrays import Floats
 from grise.utils.errors import ConvergenceWarning, InputError, generator, one_of, warn, whole
 from grise.utils.progress import watching
 
+STEPS = 600  # with chains, as in `Fit.refine`
 _LARGEST = 8000  # free parameters, whose covariance is factored
 _CHAINS, _SWEEPS = 2000, 3  # and the sweeps between steps
 _RATE, _COOLING = 0.2, 0.1  # of Newton's step, and the factor by which it falls after a third
 _TRUST = 0.3  # the largest standard deviation of the change in the chains' energies, in one step
-_FILLED = 20_000  # incomplete rows are filled in repeatedly, up to this many in all
 _AMISS = 0.15  # standard deviations by which a mean may be off without a warning
 _UNKNOWN = "the fit was refined. Use bootstrap(), or the standard errors from before"
 _NO_STDERR = "A refined fit has no standard errors: use its bootstrap, or those from before."
@@ -67,7 +67,8 @@ def refine(fit: F, rng: Any, method: str, steps: int) -> F:
     if method == "exact" and not order:
         raise InputError("this structure is too densely connected for the method 'exact'")
     with threadpool_limits(1):
-        statistics, rows = Statistics(family, coordinates), _completed(data, fit.model, rng)
+        statistics = Statistics(family, coordinates)
+        rows = completed(fit.estimate._conditionals.gibbs, data, rng)
         # Weights that sum to 1 are an exact distribution, which needs no prior.
         ridge = np.concatenate(
             [np.zeros(0), *(ridge_of(coordinates, scope) for scope in family.columns)]
@@ -91,6 +92,7 @@ def refine(fit: F, rng: Any, method: str, steps: int) -> F:
         moment_error=float(np.abs(errors).max(initial=0)),
         _data=fit._data,
         _settings=replace(fit._settings, chain_steps=None if order else steps),
+        _rows=fit._rows,
         _coordinates=fit._coordinates,
         _before=before,
         _without_stderr=_NO_STDERR,
@@ -120,21 +122,6 @@ class _Target:
 
     def metric(self, damping: float) -> Solve:
         return factored(self.covariance + np.diag(self.ridge + damping))
-
-
-def _completed(data: Samples, model: Model, rng: np.random.Generator) -> Samples:
-    """The rows, with missing cells drawn from the model given the others, in several copies."""
-    gappy = (data.codes == MISSING).any(axis=1)
-    if not gappy.any():
-        return data
-    copies = int(np.clip(_FILLED // gappy.sum(), 1, 20))
-    codes = data.codes[gappy].repeat(copies, axis=0)
-    gibbs = model._conditionals.gibbs
-    state = gibbs.start(codes, rng)
-    for _ in range(50):
-        gibbs.sweep(state, rng, free=codes.T == MISSING)
-    weights = np.append(data.weights[~gappy], data.weights[gappy].repeat(copies) / copies)
-    return from_codes(data.variables, np.vstack([data.codes[~gappy], state.letters.T]), weights)
 
 
 class _Likelihood:

@@ -5,12 +5,13 @@ is the sum of the influences' squares. This holds whether or not the model is ri
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
-from grise.data.samples import Samples, rescaled
+from grise.data.samples import Samples, frequencies, rescaled
+from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates, free_places
 from grise.model.basis.theta import Theta
 from grise.problem.final import FinalProblem
@@ -19,6 +20,7 @@ from grise.problem.priors import Ridge
 from grise.problem.solution import Solution
 from grise.results.nodes import NodeFit
 from grise.results.rounds import Round, estimates
+from grise.results.selected import Score
 from grise.results.standard_errors import Influences, StandardErrors, influences_of, refused
 from grise.utils import memory
 from grise.utils.arrays import Floats, summed_blocks
@@ -27,6 +29,9 @@ from grise.utils.errors import InputError
 _BINDS = "a constraint binds. Use bootstrap()"
 _PSEUDO_ROWS = 512  # in one block
 _LARGEST_JOINT = 4000  # the most free parameters for which a joint Hessian is inverted
+
+Scores = Callable[[slice], Floats]  # (free parameters, rows): the gradients of some rows
+Through = Callable[[Scores], tuple[Samples, Scores]]  # as `Imputation.through`
 
 
 class Sandwich:
@@ -81,7 +86,7 @@ class Sandwich:
         return block
 
 
-def of_round(data: Samples, last: Round) -> StandardErrors:
+def of_round(data: Samples, last: Round, through: Through | None = None) -> StandardErrors:
     """Standard errors of a round of SUPRISE. An average's influence is the mean of its nodes'."""
     data, theta = rescaled(data), last.theta
     coordinates, places = Coordinates(theta.family), free_places(theta.family)
@@ -111,12 +116,20 @@ def of_round(data: Samples, last: Round) -> StandardErrors:
             block[own] += inverse / copies[own, None] @ sandwich.scores(rows)
         return block
 
-    influences = influences_of(data, size, moves, np.asarray) if parts else ()
-    return StandardErrors(theta, influences, refusals)
+    if not parts:
+        return StandardErrors(theta, (), refusals)
+    given, scores = through(moves) if through else (data, moves)
+    influences = influences_of(given, size, scores, np.asarray)
+    return StandardErrors(theta, influences, refusals, shares=frequencies(data))
 
 
-def of_final(problem: FinalProblem, solution: Solution) -> StandardErrors:
-    """Standard errors of a final fit under a ridge."""
+def of_final(
+    problem: FinalProblem,
+    solution: Solution,
+    through: Through | None,
+    selected: Mapping[Columns, Score],
+) -> StandardErrors:
+    """Standard errors of a final fit under a ridge, some of whose cliques were `selected`."""
     from scipy import sparse
 
     from grise.problem.newton import factored
@@ -150,13 +163,16 @@ def of_final(problem: FinalProblem, solution: Solution) -> StandardErrors:
     refusals = {name: _BINDS for name in data.variables if name in binding}
 
     def influences() -> Iterator[Influences]:
-        yield from influences_of(data, size, sandwich.scores, solve)
+        given, scores = through(sandwich.scores) if through else (data, sandwich.scores)
+        yield from influences_of(given, size, scores, solve)
         # The prior adds pseudo-rows, so that an estimate that rests on it does not look precise.
         for start in range(0, size, _PSEUDO_ROWS):
             units = np.eye(size, min(_PSEUDO_ROWS, size - start), -start)
             yield Influences(solve(units * np.sqrt(ridge * problem.options.loss.scale)[:, None]))
 
-    return StandardErrors(theta, influences(), refusals, prior.coordinates)
+    return StandardErrors(
+        theta, influences(), refusals, prior.coordinates, frequencies(data), selected
+    )
 
 
 def _check_free(fit: NodeFit, data: Samples) -> None:

@@ -8,7 +8,7 @@ from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
 from grise.model.inference.cells import Cells
-from grise.utils.arrays import Floats, block_diagonal
+from grise.utils.arrays import Codes, Floats, block_diagonal
 
 
 class Statistics:
@@ -34,17 +34,21 @@ class Statistics:
         """The statistics' means, from the frequencies of the entries."""
         return np.asarray(self.tables.T @ frequencies)
 
+    def of(self, codes: Codes) -> Floats:
+        """(rows, beta): the statistics of some complete rows."""
+        cells, count = self.cells.of(codes.T).T, len(self.cells.scopes)
+        picks = sparse.csr_array(
+            (np.ones(cells.size), cells.ravel(), count * np.arange(len(cells) + 1)),
+            (len(cells), self.cells.size),
+        )
+        return np.asarray((picks @ self.tables).toarray())
+
     def moments(self, data: Samples) -> tuple[Floats, Floats]:
         """The mean and the covariance of the statistics, over complete rows."""
-        shares, count = data.weights / data.weights.sum(), len(self.cells.scopes)
+        shares = data.weights / data.weights.sum()
         means = self.means(self.cells.frequencies(data.codes.T, shares))
         covariance = np.zeros((self.size, self.size))
         for rows in self.cells.blocks(len(data), self.size):
-            cells = self.cells.of(data.codes[rows].T).T
-            picks = sparse.csr_array(
-                (np.ones(cells.size), cells.ravel(), count * np.arange(len(cells) + 1)),
-                (len(cells), self.cells.size),
-            )
-            scaled = ((picks @ self.tables).toarray() - means) * np.sqrt(shares[rows, None])
+            scaled = (self.of(data.codes[rows]) - means) * np.sqrt(shares[rows, None])
             covariance += scaled.T @ scaled
         return means, covariance

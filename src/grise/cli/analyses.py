@@ -29,7 +29,9 @@ from grise.fit import NOT_AFTER_REFINING, Fit
 from grise.io.edges import read_structure
 from grise.io.matrix import check_fits_a_matrix
 from grise.io.models import check_ending, format_of, save
+from grise.learners.final import NEEDS_COMPLETE_ROWS
 from grise.learners.modes import mode_of
+from grise.model.inference.filling import has_gaps
 from grise.model.potentials import polynomial
 from grise.problem.options import FEASIBLE, MAX_REPEATS
 from grise.utils.disk import dumps
@@ -71,6 +73,8 @@ def learn(options: Namespace) -> int:
     whole("--bootstrap", options.bootstrap, 0, MAX_REPEATS)
     whole("--stability", options.stability, 8 * bool(options.stability), MAX_REPEATS)
     samples = samples_of(options)
+    if options.certificate and options.missing == "impute" and has_gaps(samples):
+        raise InputError(NEEDS_COMPLETE_ROWS)
     if options.convention:
         polynomial(samples.variables, {}, options.convention)
     if options.output is not None and format_of(options.output) == "matrix":
@@ -89,7 +93,7 @@ def learn(options: Namespace) -> int:
     else:
         more = [*map(as_text, found.sections().values()), *[_UNCHECKED] * (found.check is None)]
         print_parts(
-            fit.summary(options.tables), in_convention(fit.model, options.convention), *more
+            fit.summary(options.tables), in_convention(fit.estimate, options.convention), *more
         )
     if options.report is not None:
         report.of_findings(found, samples, options, methods.of_findings(found, samples, options))

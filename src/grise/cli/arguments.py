@@ -9,7 +9,7 @@ from grise.cli import analyses, commands, teaching
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
 from grise.course.assignments import SECONDS
-from grise.data.design import WEIGHTINGS
+from grise.data.weighting import WEIGHTINGS
 from grise.io import models
 from grise.io.alignments import IDENTITY
 from grise.io.options import FORMATS
@@ -244,7 +244,11 @@ def _analysis_arguments(sub: argparse.ArgumentParser) -> None:
         help="the columns whose letters have an order: a,b,c, or one as 'NAME=LOW<MID<HIGH', or '' "
         "for none. By default, numbers and common answer scales",
     )
-    add("--serial", action="store_true", help="the rows are a time series or a chain")
+    add(
+        "--serial",
+        action=argparse.BooleanOptionalAction,
+        help="whether the rows are a time series or a chain; default: if they look it",
+    )
     add("--report", metavar="FILE.html", help="write the results and the methods as one page")
 
 
@@ -261,8 +265,9 @@ def _learning_arguments(sub: argparse.ArgumentParser) -> None:
     add(
         "--missing",
         choices=MISSING_CELLS,
-        default="available",
-        help="use what each row has (the default), drop the row, or make it one more letter",
+        default="impute",
+        help="draw them from the model (the default), use the cells that each variable's fit has, "
+        "drop their rows, or make them one more letter",
     )
     add(
         "--min-strength",
@@ -333,7 +338,10 @@ def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None
     add("--columns", action="append", metavar="NAMES", help="use only these, as a,b,c")
     add("--drop", action="append", metavar="NAMES", help="leave these out")
     add("--weights", metavar="NAME", help="the column of counts, or of sampling weights")
-    add("--weighting", choices=WEIGHTINGS, default="auto", help="auto: whole numbers are counts")
+    add("--weighting", choices=WEIGHTINGS, default="auto", help="auto: by name and pattern")
+    add("--cluster", metavar="NAME", help="the column of people or groups; default: repeated ids")
+    add("--no-cluster", action="store_false", dest="cluster", default=None, help="ignore such ids")
+    add("--strata", metavar="NAME", help="the column of a survey's strata")
     add("--bins", type=int, metavar="K", help="for continuous columns (4); 0 refuses them")
     add("--pool", type=int, metavar="N", help="pool the letters that have fewer than N rows")
     add("--na", action="append", metavar="TEXTS", help="more marks of a missing cell")

@@ -10,6 +10,7 @@ from grise.cli.findings import Findings
 from grise.comparison import GroupComparison
 from grise.fit import Fit
 from grise.model.model import Model
+from grise.report.design import design_line
 
 
 def of_model(
@@ -32,13 +33,14 @@ def of_model(
 
 
 def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
-    document = of_model(fit.model, convention, fit.edges()) | {
+    document = of_model(fit.estimate, convention, fit.edges()) | {
         "structure": fit.structure,
         "mode": fit.mode,
         "n_given": fit.n_given,
         "n": fit.n,
         "weighting": fit._data.weighting,
         "serial": fit._data.design.serial,
+        "design": design_line(fit._data),
         "gap": fit.gap if fit.gap < np.inf else None,
         "moment_error": fit.moment_error,
     }

@@ -10,10 +10,12 @@ from grise.comparison import LEVEL, GroupComparison
 from grise.data.samples import MISSING, Samples, observations, sample_size
 from grise.fit import Fit
 from grise.problem.options import MAX_DOUBT
+from grise.report.design import design_line
 from grise.utils.errors import counted
 from grise.utils.text import printable, some
 
 _MISSING = {
+    "impute": "they were taken to be missing at random and imputed by stochastic EM",
     "available": "each variable was fitted wherever it and its neighbours were observed",
     "drop": "incomplete rows were dropped",
     "letter": "they were treated as one more category",
@@ -82,11 +84,9 @@ def _design(fit: Fit, given: Samples, options: Namespace, size: bool = True) -> 
         )
     if options.pool:
         sentences.append(f"Categories of fewer than {options.pool} observations were pooled.")
-    if design.sampling:
-        worth = f", for an effective sample size of {sample_size(fit._data):,.0f}" * size
-        sentences.append(f"Sampling weights were used{worth}; strata and clusters were not.")
-    if design.serial:
-        sentences.append("The observations were treated as a time series, with autocorrelation.")
+    if design.sampling and size:
+        sentences.append(f"The effective sample size was {sample_size(fit._data):,.0f}.")
+    sentences.append(f"The observations were treated as {design_line(fit._data)}.")
     return sentences
 
 
@@ -138,7 +138,9 @@ def _suprise(options: Namespace) -> str:
 def _further(found: Findings, options: Namespace) -> list[str]:
     sentences = []
     if found.bootstrap is not None:
-        kind = "block-bootstrap" if found.fit._data.design.serial else "bootstrap"
+        design = found.fit._data.design
+        kind = "block-bootstrap" if design.serial else "bootstrap"
+        kind = "cluster-bootstrap" if design.clusters is not None else kind
         sentences.append(
             f"Intervals are bias-corrected percentiles of {len(found.bootstrap.thetas):,} {kind} "
             "resamples, each learned anew."

@@ -60,6 +60,20 @@ class FreeSet:
         steps = _ConstrainedSteps(partial(self.step, own), own, loss, tol)
         return newton(loss, point, steps), steps.z
 
+    def distance(self, own: Ints, beta: Floats, precisions: Floats) -> float:
+        """Half the weighted squared distance from `beta` to the points that are 0 outside `own`.
+
+        `beta` is for the first of those entries, and the rest are free. It is infinite if the set
+        has no such point.
+        """
+        form = self.form.substituted(sparse.eye_array(self.size, format="csr")[:, own])
+        scale, rest = precisions.max(initial=1), len(own) - len(beta)
+        weights = sparse.diags_array(np.append(precisions / scale, np.full(rest, 1e-7)))
+        nearest = optimise.optimum(form, np.zeros(len(own)), weights, np.pad(beta, (0, rest)))
+        if nearest is None:
+            return np.inf
+        return float(precisions @ (nearest.x[: len(beta)] - beta) ** 2 / 2)
+
     @cached_property
     def shares(self) -> dict[Columns, float]:
         """The fraction of each scope's parameters that the set's equalities leave free."""

@@ -1,72 +1,92 @@
-"""How rows were sampled: what their weights mean, and whether their order matters."""
+"""How the rows were drawn: their weights, clusters, strata and time order."""
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from hashlib import blake2b
+from typing import Any
 
 import numpy as np
 
-from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
-from grise.utils.errors import one_of
+from grise.data.columns import Column
+from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.errors import InputError, counted
 
-WEIGHTINGS = ("auto", "counts", "sampling")
-
-_COLLISIONS = 7  # expected pairs of equal rows, from which a table with none is no raw sample
-_SURVEY = 50  # rows, from which whole weights may look like a survey's
+LEAST_CLUSTERS = 3  # with two, a variance has one degree of freedom, and nothing could be shown
 
 
-class Design(NamedTuple):
-    """The sampling design. By default, a weight counts independent repeats of its row."""
+@dataclass(frozen=True, eq=False)
+class Design:
+    """The sampling design. By default, a weight counts independent repeats of its row.
+
+    `grise.data.units` turns it into the variance of a sum, and `resampling` into resamples.
+    """
 
     sampling: bool = False  # whether each row is one sample, whatever its weight
     serial: bool = False  # whether the rows are a time series
-    guessed: bool = False  # whether `sampling` was judged from the weights
+    clusters: Ints | None = None  # (rows,): equal for the rows of one cluster
+    strata: Ints | None = None  # (rows,): likewise. Clusters are numbered within their strata
+    # Why each of "weights", "clusters", "strata" and "time" is as it is, for the report.
+    reasons: Mapping[str, str] = field(default_factory=dict)
+    guessed: bool = False  # whether `sampling` was judged from the weights alone
+    unsure: bool = False  # whether they could as well be counts
+
+    @property
+    def grouped(self) -> bool:
+        """Whether the rows come in clusters or strata."""
+        return self.clusters is not None or self.strata is not None
 
     @property
     def plain(self) -> bool:
         """Whether equal rows can be merged with no loss."""
-        return not (self.sampling or self.serial)
+        return not (self.sampling or self.serial or self.grouped)
+
+    def of_rows(self, rows: Ints | Flags | slice) -> Design:
+        """The design of some of the rows."""
+        clusters = None if self.clusters is None else self.clusters[rows]
+        strata = None if self.strata is None else self.strata[rows]
+        return replace(self, clusters=clusters, strata=strata)
+
+    def because(self, aspect: str, why: str, **changes: Any) -> Design:
+        """The design with some changes, and the reason for them."""
+        return replace(self, reasons={**self.reasons, aspect: why}, **changes)
 
 
 COUNTS = Design()
 
 
-def design_of(weighting: str, codes: Codes, weights: Floats) -> Design:
-    """The design for the argument `weighting`."""
-    if one_of("weighting", weighting, WEIGHTINGS) != "auto":
-        return Design(sampling=weighting == "sampling")
-    if are_whole(weights[weights > 0]):
-        return Design(guessed=True)
-    return Design(sampling=not _is_distribution(codes, weights), guessed=True)
+def keys_of(column: Column) -> Ints:
+    """(rows,): a number for each label, which is the same in any table. It is -1 for none.
+
+    Only these are kept, as a label may be someone's name.
+    """
+    keys = [-1 if label is None else _key(str(label)) for label in column.letters]
+    return np.array(keys, dtype=np.int64)[column.picks]
 
 
-def are_whole(weights: Floats) -> bool:
-    """Whether positive weights are whole numbers, and not merely too large to have a fraction."""
-    return bool(weights.max() < 2**53 and np.abs(weights - np.rint(weights).clip(1)).max() < 1e-6)
+def _key(text: str) -> int:
+    return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=7).digest())
 
 
-def _is_distribution(codes: Codes, weights: Floats) -> bool:
-    """Whether weights are a multiple of the probabilities, or of the counts, of distinct rows."""
-    if len(distinct_rows(codes)[0]) < len(codes):
-        return False
-    with np.errstate(over="ignore"):
-        multiples = weights[weights > 0] / weights[weights > 0].min()
-    scaled = are_whole(multiples) and {1, 2, 3} <= set(np.rint(multiples).tolist())
-    return scaled or must_be_merged(codes)
+def with_clusters(design: Design, keys: Ints, why: str) -> Design:
+    """The design with clusters. A row with no label is a cluster of its own."""
+    blank = keys < 0
+    if 2 * blank.sum() >= len(keys):
+        raise InputError(
+            f"{counted(int(blank.sum()), 'row')} of {len(keys):,} have no cluster ({why}). If a "
+            "label stands only in the first row of each cluster, fill it down. If the rows are "
+            "independent, pass --no-cluster (cluster=False in read_samples)"
+        )
+    keys = np.where(blank, -1 - np.arange(len(keys)), keys)
+    return design.because("clusters", why, clusters=keys)
 
 
-def must_be_merged(codes: Codes | Ints) -> bool:
-    """Whether a sample of so many rows would have had repeats, which these distinct rows lack."""
-    shares = [np.bincount(column) / len(codes) for column in codes.T]
-    possible = np.sum([np.log(np.count_nonzero(own)) for own in shares])
-    alike = np.exp(np.sum([np.log(own @ own) for own in shares]))  # if the columns are independent
-    pairs = len(codes) * (len(codes) - 1) / 2
-    return bool(np.log(2.001 * len(codes)) >= possible or pairs * alike >= _COLLISIONS)
-
-
-def may_be_a_survey(codes: Codes, weights: Floats) -> bool:
-    """Whether whole weights are unlike counts: mostly large, on rows that could be a raw sample."""
-    if len(weights) < _SURVEY or np.median(weights) < 5 or not are_whole(weights.clip(1)):
-        return False
-    return len(distinct_rows(codes)[0]) < len(codes) or not must_be_merged(codes)
+def with_strata(design: Design, keys: Ints, why: str) -> Design:
+    """The design with strata, which every row must have."""
+    if (keys < 0).any():
+        raise InputError(f"{counted(int(np.sum(keys < 0)), 'row')} with no stratum ({why})")
+    return design.because("strata", why, strata=keys)
 
 
 def effective_size(weights: Floats) -> float:

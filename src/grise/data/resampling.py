@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from grise.data.samples import Samples, from_codes, rows_of
 from grise.data.serial import block_length
-from grise.utils.arrays import Codes, Floats, Ints
+from grise.data.units import Units
+from grise.utils.arrays import Codes, Floats, Ints, ranges
 
 
 def repeats_of(data: Samples) -> Ints:
@@ -26,8 +29,12 @@ def repeats_of(data: Samples) -> Ints:
 def folds(data: Samples, count: int, rng: np.random.Generator) -> Floats:
     """(count, rows): each fold's share of each row. A row's repeats are dealt out one by one.
 
-    The folds of a time series are stretches of it.
+    A cluster stays whole, and the folds of a time series are stretches of it.
     """
+    if data.design.grouped:
+        units = Units(data)
+        by_stratum = np.lexsort((rng.random(units.count), units.strata))
+        return np.asarray(np.eye(count)[:, np.argsort(by_stratum)[units.of_rows] % count])
     if data.design.serial:
         return np.asarray(np.eye(count)[:, np.arange(len(data)) * count // len(data)])
     repeats = repeats_of(data)
@@ -49,7 +56,9 @@ def split(data: Samples, held: Floats) -> tuple[Samples, Samples] | None:
 
 
 def resampler(data: Samples) -> Callable[[np.random.Generator], Samples]:
-    """A function that draws a resample: of repeats, of rows with their weights, or of blocks."""
+    """A function that draws a resample: of repeats, weighted rows, clusters or blocks."""
+    if data.design.grouped:
+        return partial(_of_clusters, data, Units(data))
     length, total = block_length(data) if data.design.serial else 1, data.weights.sum()
 
     def of_repeats(rng: np.random.Generator) -> Samples:
@@ -61,6 +70,24 @@ def resampler(data: Samples) -> Callable[[np.random.Generator], Samples]:
         return rows_of(data, (starts[:, None] + np.arange(length)).ravel()[: len(data)] % len(data))
 
     return of_repeats if data.design.plain else of_blocks
+
+
+def _of_clusters(data: Samples, units: Units, rng: np.random.Generator) -> Samples:
+    """From a stratum of m clusters, m - 1 that stand for m (Rao and Wu, 1988).
+
+    A draw of m would have (m - 1) / m of the variance, which is half in the usual survey.
+    """
+    assert units.of_rows is not None
+    sizes = np.bincount(units.strata)
+    strata = np.arange(len(sizes)).repeat(np.maximum(sizes - 1, 1))  # of the draws
+    picks = (np.cumsum(sizes) - sizes)[strata] + rng.integers(sizes[strata])
+    lengths = np.bincount(units.of_rows)
+    places = ranges((np.cumsum(lengths) - lengths)[picks], lengths[picks])
+    rows = np.argsort(units.of_rows, kind="stable")[places]
+    draws = np.arange(len(picks)).repeat(lengths[picks])  # for each row, the one that it came with
+    resample = rows_of(data, rows, (sizes / np.maximum(sizes - 1, 1))[strata][draws])
+    resample.design = replace(resample.design, clusters=draws)
+    return resample
 
 
 def drawn(data: Samples, count: int, rng: np.random.Generator) -> Codes:

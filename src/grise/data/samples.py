@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
@@ -19,8 +20,9 @@ from grise.data.columns import (
     respelled,
 )
 from grise.data.containers import OCCURRENCES, is_sample_set, split
-from grise.data.design import COUNTS, Design, design_of, effective_size, may_be_a_survey
+from grise.data.design import COUNTS, Design, effective_size, keys_of, with_clusters, with_strata
 from grise.data.variables import Alphabet, Variables, as_alphabet
+from grise.data.weighting import UNCLEAR, design_of
 from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
 from grise.utils.errors import DataWarning, InputError, counted, listing, warn
 
@@ -49,9 +51,13 @@ class Samples:
         categories of an ordered categorical column. It may have up to 255 letters.
     weighting : {"auto", "counts", "sampling"}, default "auto"
         With "counts", a weight is how many times its row was seen. With "sampling", as in a survey,
-        each row is one sample, and the scale of the weights means nothing. "auto" takes whole
-        numbers for counts, and so too a distribution on distinct rows that is scaled to a sample
-        size. It takes any other weights for sampling weights.
+        each row is one sample, and the scale of the weights means nothing. "auto" tells
+        them apart by their pattern. If that could be either, `learn` raises an error.
+    cluster : array_like, shape (rows,), optional
+        Each row's person, school or other group. The rows of a cluster may depend on each other in
+        any way. Tests, standard errors and resamples then take whole clusters as independent.
+    strata : array_like, shape (rows,), optional
+        Each row's stratum, in a survey that drew its rows or clusters from each one separately.
 
     Attributes
     ----------
@@ -98,12 +104,16 @@ class Samples:
         alphabets: Mapping[str, Any] | Sequence[Any] | None = None,
         *,
         weighting: str = "auto",
+        cluster: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
     ) -> None:
-        design = None
+        design = data.design if isinstance(data, Samples) else COUNTS
+        weighed = isinstance(data, Samples) and weights is None and weighting == "auto"
         if isinstance(data, Samples) and weights is None:
-            weights, design = data.weights, data.design if weighting == "auto" else None
+            weights = data.weights
         elif is_sample_set(data) and weights is None:
             weights = data.record[OCCURRENCES]
+            weighting = "counts" if weighting == "auto" else weighting
         found, cells = _split(data)
         names = column_names(found if names is None else names, len(cells))
         declared = declared_alphabets(alphabets, names)
@@ -126,7 +136,15 @@ class Samples:
                 if set(variables[name]) <= set(rising):
                     stated[name] = tuple(x for x in rising if x in variables[name])
         self._hold(Variables(variables, stated), codes.T, _weights(weights, codes.shape[1]))
-        self.design = design or design_of(weighting, self.codes, self.weights)
+        if not weighed:
+            own = design_of(weighting, self.codes, self.weights)
+            reasons = {**design.reasons, "weights": own.reasons.get("weights", "you said so")}
+            design = replace(own, clusters=design.clusters, strata=design.strata, reasons=reasons)
+        if cluster is not None:
+            design = with_clusters(design, _labels("cluster", cluster, len(self)), "you named them")
+        if strata is not None:
+            design = with_strata(design, _labels("strata", strata, len(self)), "you named them")
+        self.design = design
 
     @property
     def weighting(self) -> str:
@@ -174,9 +192,8 @@ def from_codes(
 
 def rows_of(data: Samples, rows: Ints | Flags | slice, factors: Floats | float = 1.0) -> Samples:
     """Some of the rows, in the same design, with their weights multiplied by some factors."""
-    return from_codes(
-        data.variables, data.codes.T[:, rows].T, data.weights[rows] * factors, data.design
-    )
+    codes, weights = data.codes.T[:, rows].T, data.weights[rows] * factors
+    return from_codes(data.variables, codes, weights, data.design.of_rows(rows))
 
 
 def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
@@ -284,7 +301,9 @@ def merged(data: Samples) -> Samples:
     weights = np.bincount(labels[order], data.weights[order]).astype(np.float64)
     # The order is kept: sums over sorted rows would gather more rounding error.
     rows = np.sort(first[weights > 0])
-    return from_codes(data.variables, data.codes.T.take(rows, axis=1).T, weights[labels[rows]])
+    design = data.design if data.design.plain else COUNTS
+    codes = data.codes.T.take(rows, axis=1).T
+    return from_codes(data.variables, codes, weights[labels[rows]], design)
 
 
 def condensed(data: Samples) -> Samples:
@@ -312,24 +331,17 @@ def rescaled(data: Samples) -> Samples:
     return from_codes(data.variables, data.codes, weights, data.design)
 
 
-def warn_of_weights(data: Samples) -> None:
-    """Say what the weights were taken for, where that was a guess and may be wrong."""
-    if not data.design.guessed:
-        return
-    rows, total = np.count_nonzero(data.weights), data.weights.sum()
-    how = "give Samples or read_samples weighting='{0}' (--weighting {0})".format
-    if data.design.sampling:
+def check_weighting(data: Samples) -> None:
+    """Raise if the weights' meaning cannot be told. Warn if they only look like a survey's."""
+    design = data.design
+    if design.unsure:
+        raise InputError(f"the argument weights is unclear: {UNCLEAR}")
+    if design.guessed and design.sampling:
         warn(
-            f"the weights are not whole numbers, and are taken as sampling weights: the {rows:,} "
-            f"rows are worth {sample_size(data):,.0f} equal ones. If they count repeats, "
-            f"{how('counts')}; 'sampling' silences this",
-            DataWarning,
-        )
-    elif may_be_a_survey(data.codes, data.weights):
-        warn(
-            f"the weights are whole numbers, and are taken as counts: the {rows:,} rows are "
-            f"{total:,.0f} samples. If they are a survey's, {how('sampling')}; "
-            "'counts' silences this",
+            f"the weights are taken as sampling weights, as {design.reasons['weights']}: the "
+            f"{np.count_nonzero(data.weights):,} rows are worth {sample_size(data):,.0f} equal "
+            "ones. If they count repeats, give Samples or read_samples weighting='counts' "
+            "(--weighting counts); 'sampling' silences this",
             DataWarning,
         )
 
@@ -342,6 +354,11 @@ def letter_counts(data: Samples) -> list[Floats]:
     ]
 
 
+def frequencies(data: Samples) -> list[Floats]:
+    """For each variable, the share of each letter among the cells that are not missing."""
+    return [counts / max(counts.sum(), 1e-300) for counts in letter_counts(data)]
+
+
 def _split(data: Any) -> tuple[Any, list[Any]]:
     """Like `containers.split`, but it also takes Samples."""
     if isinstance(data, Samples):
@@ -351,6 +368,16 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
             for (name, a), codes in zip(data.variables.items(), data.codes.T, strict=True)
         ]
     return split(data)
+
+
+def _labels(argument: str, labels: Any, rows: int) -> Ints:
+    """The `cluster` or `strata` argument, checked, as a key for each row."""
+    if isinstance(labels, str) or np.ndim(labels) != 1 or len(labels) != rows:
+        raise InputError(
+            f"{argument} must have a label for each of the {rows:,} rows. To name a column of a "
+            f"table, use read_samples(table, {argument}=name)"
+        )
+    return keys_of(as_column(argument, labels))
 
 
 def _weights(weights: Any, rows: int) -> Floats:

@@ -1,51 +1,17 @@
-"""Rows in time order: the variance of sums along them, and a test for dependence in the order."""
+"""Rows in time order: finding that they are, and the length of nearly independent blocks."""
 
 import numpy as np
 
-from grise.data.design import must_be_merged
-from grise.data.samples import MISSING, Samples
-from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
-from grise.utils.errors import DataWarning, counted, warn
+from grise.data.design import Design
+from grise.data.samples import Samples
+from grise.data.units import column_effects, series_of
+from grise.data.weighting import is_histogram
+from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
+from grise.utils.errors import counted
 
-_BATCHES = 1024  # the most sums that a series is reduced to
 _EXAMINED = 20_000  # rows in the test for dependence
 _MATERIAL = 0.2  # two such autocorrelations inflate the variance of their pair's test by 8%
-
-
-def batch_length(rows: int) -> int:
-    """How many neighbouring rows are summed before the autocovariances are taken."""
-    return -(-rows // _BATCHES)
-
-
-def batch_sums(series: Floats, length: int) -> Floats:
-    """Sums of `length` neighbours along the last axis."""
-    return np.add.reduceat(series, np.arange(0, series.shape[-1], length), axis=-1)
-
-
-def long_run_variance(sums: Floats) -> tuple[Floats, Floats]:
-    """The variance of the total of each series (series, batches), and its degrees of freedom.
-
-    Autocovariances are added in pairs for as long as those are positive (Geyer, 1992).
-    """
-    count = sums.shape[-1]
-    spectrum = np.fft.rfft(sums - sums.mean(axis=-1, keepdims=True), 2 * count)
-    lagged = np.fft.irfft(np.abs(spectrum) ** 2)[:, : 2 * (count // 8 + 1)]
-    pairs = lagged[:, ::2] + lagged[:, 1::2]
-    kept = np.logical_and.accumulate(pairs > 0, axis=1)
-    window = np.maximum(4 * kept.sum(axis=1) - 1, 1)  # the lags, on both sides
-    variance = np.maximum(2 * (pairs * kept).sum(axis=1) - lagged[:, 0], lagged[:, 0] / 4)
-    # Centring takes a share of the variance, as the divisor n - 1 allows for in a plain sample.
-    return variance / np.maximum(1 - window / count, 0.25), np.maximum(count / window - 1, 1)
-
-
-def correlation_time(data: Samples) -> float:
-    """How many rows are worth one independent row, for the slowest column."""
-    length, times = batch_length(len(data)), [1.0]
-    for column in data.codes.T:
-        series = _series(column)
-        variances = long_run_variance(batch_sums(series, length))[0]
-        times += (variances / np.vecdot(series, series).clip(1e-9)).tolist()
-    return max(times)
+_BLOCK = 16  # rows that are summed, to find a weak dependence that lasts long
 
 
 def block_length(data: Samples) -> int:
@@ -53,53 +19,67 @@ def block_length(data: Samples) -> int:
 
     That is the rate of least error in a block bootstrap's variance (Politis and White, 2004).
     """
-    best = (len(data) * (correlation_time(data) ** 2 - 1) / 3) ** (1 / 3)
+    best = (len(data) * (column_effects(data).max() ** 2 - 1) / 3) ** (1 / 3)
     return int(np.clip(best, 1, max(len(data) // 8, 1)))
 
 
-def warn_of_dependence(data: Samples) -> None:
-    """Warn if neighbouring rows are alike, or alternate, for another reason than sorting.
+def with_time_order(data: Samples, serial: bool | None) -> Design:
+    """The design, in time order if `serial` says so, or with None if the rows show it."""
+    design = data.design
+    if serial is not None:
+        return design.because("time", "you said so", serial=bool(serial))
+    if design.grouped or "time" in design.reasons:
+        return design
+    count = _dependent_columns(data)
+    if count < 2:  # one such column leaves the tests of all pairs as they are
+        return design.because("time", "their order shows no dependence")
+    why = f"{counted(count, 'column')} depend on the rows before"
+    return design.because("time", why, serial=True)
 
-    Sorting by a variable outside the table makes far rows as alike as near ones. Sorting by its
-    own columns leaves runs, within which the order can be shuffled with no effect.
-    """
+
+def _dependent_columns(data: Samples) -> int:
+    """In how many columns neighbouring rows are alike, or alternate, and not from sorting."""
     codes = data.codes[:_EXAMINED]
     counted_rows = not data.design.sampling and (data.weights != 1).any()
     if len(codes) < 40 or (counted_rows and len(distinct_rows(codes)[0]) == len(codes)):
-        return  # the order of a histogram's rows means nothing
-    least, far = max(_MATERIAL, 4.5 * np.sqrt(2 / len(codes))), max(len(codes) // 40, 10)
-    near = _autocorrelations(codes, 1)
-    if np.sum(near > least) < 2:
-        return
+        return 0  # the order of a histogram's rows means nothing
+    far = max(len(codes) // 40, 10)
+    lengths = {1, min(_BLOCK, far // 4)}
+    count = max(int(_dependent(codes, length, far).sum()) for length in lengths)
+    return 0 if count < 2 or _is_expanded(codes) else count
+
+
+def _dependent(codes: Codes, length: int, far: int) -> Flags:
+    """Which columns' blocks of `length` rows are like the next block, and not from sorting.
+
+    Sorting by a variable outside the table makes `far` rows nearly as alike as near ones. Sorting
+    by its own columns leaves runs, within which the order can be shuffled with no effect.
+    """
+    noise = 4.5 * np.sqrt(2 / len(codes) / length)
+    near = _autocorrelations(codes, length, 1)
+    material = near > max(_MATERIAL / np.sqrt(length), noise)
+    if material.sum() < 2:
+        return np.asarray(material)
     runs = _sorted_runs(codes)
     shuffled = codes[np.lexsort((np.random.default_rng(0).random(len(runs)), runs))]
-    excess = near - np.maximum(_autocorrelations(codes, far), _autocorrelations(shuffled, 1))
-    dependent = (near > least) & (excess > np.maximum(_MATERIAL, least * (1 - near**2)))
-    count = int(dependent.sum())
-    if count >= 2 and not _is_expanded(codes):
-        warn(
-            f"the rows are not independent: {counted(count, 'column')} depend on the row before, "
-            f"most of all {data.variables.names[excess.argmax()]!r} (autocorrelation "
-            f"{near[excess.argmax()]:.2f}). That gives false edges and narrow error bars. For a "
-            "time series or a Markov chain, pass serial=True (--serial)",
-            DataWarning,
-        )
+    by_sorting = np.maximum(
+        _autocorrelations(codes, length, far // length), _autocorrelations(shuffled, length, 1)
+    )
+    # A long memory leaves both near 1, so the fall is also set against the room that is left.
+    least = np.maximum(np.minimum(near / 2, (1 - by_sorting) / 3), noise * (1 - near**2))
+    return np.asarray(material & (near - by_sorting > least))
 
 
-def _series(column: Codes) -> Floats:
-    """(1 or 2, rows): the letters' numbers and the commonest letter, centred; 0 where missing."""
-    seen = column != MISSING
-    counts = np.bincount(column[seen], minlength=1)
-    series = np.array([column, column == counts.argmax()][: 1 + (len(counts) > 2)], float) * seen
-    return np.asarray((series - series.sum(axis=1, keepdims=True) / max(counts.sum(), 1)) * seen)
+def _autocorrelations(codes: Codes, length: int, lag: int) -> Floats:
+    """Each column's absolute mean correlation between the rows of blocks that are `lag` apart.
 
-
-def _autocorrelations(codes: Codes, lag: int) -> Floats:
-    """Each column's absolute autocorrelation. A rare letter's chance neighbours give none."""
-    found = np.zeros(codes.shape[1])
+    A rare letter's chance neighbours give none.
+    """
+    found, starts = np.zeros(codes.shape[1]), np.arange(0, len(codes), length)
     for u, column in enumerate(codes.T):
-        series = _series(column)
-        products = np.abs(np.vecdot(series[:, lag:], series[:, :-lag]))
+        series = series_of(column)
+        sums = np.add.reduceat(series, starts, axis=1) if length > 1 else series
+        products = np.abs(np.vecdot(sums[:, lag:], sums[:, :-lag])) / length
         found[u] = ((products - 1) / np.vecdot(series, series).clip(5)).max()
     return found
 
@@ -126,4 +106,4 @@ def _sorted_runs(codes: Codes) -> Ints:
 def _is_expanded(codes: Codes) -> bool:
     """Whether the table is a histogram written out, with each row's repeats together."""
     firsts = codes[np.append(True, (codes[1:] != codes[:-1]).any(axis=1))]
-    return len(distinct_rows(firsts)[0]) == len(firsts) and must_be_merged(firsts)
+    return is_histogram(firsts)

@@ -24,6 +24,9 @@ def write(model: Model) -> str:
     for scope, theta in model.theta.items():
         tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
         terms.append({"scope": scope, "theta": np.asarray(theta).tolist()} | tables)
+        noise = model._noise.get(model.variables.columns(scope))
+        if noise:
+            terms[-1]["noise"] = noise
     stated = model.variables.stated
     variables: list[dict[str, Any]] = [
         {"name": name, "alphabet": a} | ({"order": stated[name]} if name in stated else {})
@@ -103,7 +106,19 @@ def _model(document: dict[str, Any]) -> Model:
     model = Model(family, dict(zip(scopes, theta, strict=True)), offset)
     if all("frequencies" in v for v in listed):
         model._frequencies = list(map(_frequencies, listed))
+    model._noise = {
+        tuple(sorted(variables.columns(scope))): _noise(term)
+        for scope, term in zip(scopes, terms, strict=True)
+        if "noise" in term
+    }
     return model
+
+
+def _noise(term: dict[str, Any]) -> float:
+    noise = _field(term, "noise", int, float)
+    if not 0 <= noise < 1e300:
+        raise InputError(f'"noise" cannot be {noise!s:.40}')
+    return float(noise)
 
 
 def _frequencies(variable: dict[str, Any]) -> Floats:

@@ -4,8 +4,8 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from grise.data.design import WEIGHTINGS
 from grise.data.variables import is_collection
+from grise.data.weighting import WEIGHTINGS
 from grise.utils.errors import InputError, one_of, positive, whole
 
 FORMATS = ("auto", "table", "histogram", "alignment")
@@ -38,6 +38,8 @@ class Options:
     separator: str | None = None
     sheet: str | None = None
     weighting: str = "auto"
+    cluster: str | bool | None = None
+    strata: str | None = None
     skip_rows: Collection[int] = ()  # the lines' numbers, from 1
     transpose: bool | None = None
     pivot: Sequence[str] = ()
@@ -56,8 +58,11 @@ class Options:
         found = {name: value for name, value in given.items() if value is not None}
         for name in found.keys() & _LISTS:
             found[name] = tuple(map(str, _listed(found[name])))
-        for name in found.keys() & {"encoding", "sheet"}:
-            found[name] = str(found[name])
+        for name in found.keys() & {"encoding", "sheet", "cluster", "strata"}:
+            if is_collection(found[name]) or found[name] is True:
+                raise InputError(f"{name} must be one name, not {found[name]!r:.60}")
+            if not (name == "cluster" and found[name] is False):
+                found[name] = str(found[name])
         if "bins" in found:
             found["bins"] = 0 if found["bins"] in (0, False) else whole("bins", found["bins"], 2)
         if "pool" in found:
@@ -87,6 +92,12 @@ class Options:
         for name in self.given("header", "transpose", "merge_case"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
+        for column in filter(None, (self.cluster, self.strata)):
+            uses = [*(self.columns or ()), *self.weights, *self.as_is, self.cluster, self.strata]
+            if uses.count(column) > 1:
+                raise InputError(
+                    f"{column!r} has two roles, and a column of clusters or strata can have no other"
+                )
         both = set(self.na) & set(self.not_na)
         if both:
             raise InputError(f"{min(both)!r} is in both na and not_na")

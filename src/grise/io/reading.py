@@ -23,6 +23,7 @@ from grise.utils import disk
 from grise.utils.errors import counted, note
 
 _OF_TABLES = [name for name in (*OF_LAYOUT, *OF_COLUMNS) if name not in ("format", "encoding")]
+_OF_TABLES += ["cluster", "strata"]
 
 
 def read_samples(
@@ -42,6 +43,8 @@ def read_samples(
     separator: str | None = None,
     sheet: str | None = None,
     weighting: str = "auto",
+    cluster: str | bool | None = None,
+    strata: str | None = None,
     skip_rows: int | Iterable[int] = 0,
     transpose: bool | None = None,
     pivot: Iterable[str] | None = None,
@@ -104,7 +107,14 @@ def read_samples(
         The name of a workbook's sheet, or of an object in a MATLAB, R or `.npz` file. By default,
         the sheet that looks most like samples, or the only table. "A,B" joins two sheets.
     weighting : {"auto", "counts", "sampling"}, default "auto"
-        What the weights mean, as in `Samples`. Those of a histogram are counts by default.
+        What the weights mean, as in `Samples`. By default their column's name decides, and
+        otherwise their pattern. Those of a histogram are counts.
+    cluster : str or False, optional
+        The column that says which person, school or other group each row belongs to. By default it
+        is a column of ids that repeat, even one that `columns` or `drop` leaves out. With False,
+        the rows have no clusters.
+    strata : str, optional
+        The column of a survey's strata. Clusters may be numbered anew in each stratum.
     skip_rows : int or iterable of int, default 0
         How many lines to pass over at the top of a text file or a sheet. Or the numbers of the
         lines to pass over, from 1: `[2, 3]` are the two below a header.

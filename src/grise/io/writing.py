@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
 from itertools import compress
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from grise.data.variables import Alphabet, Letter, Variables, sorted_letters
 from grise.io.codebook.book import Entry, as_line
 from grise.io.codebook.recoding import usual_alphabet
 from grise.io.reading import read_stream
+from grise.utils.arrays import Ints
 from grise.utils.cells import csv_line
 from grise.utils.disk import Stream, rewound
 from grise.utils.errors import InputError, withheld
@@ -23,25 +24,45 @@ _ROWS = 4096  # written at a time
 
 
 def write_table(samples: Samples, file: TextIO) -> None:
-    """Write samples under a header. Any weights go first, in a column named count.
+    """Write samples under a header. Any weights, strata and clusters go first.
 
     Where the table alone would not read back as these samples, their codebook goes above it.
     """
     if len({"", *map(cleaned, samples.variables)}) <= len(samples.variables):
         raise InputError("names that differ only by spaces cannot be told apart in CSV: rename one")
-    label = "count"
-    while label in samples.variables:
-        label += "_"
-    weighted = samples.design.sampling or bool((samples.weights != 1).any())
+    design = _design_columns(samples)
     texts = {name: _texts(alphabet) for name, alphabet in samples.variables.items()}
     with tempfile.SpooledTemporaryFile(2**24) as plain:
-        plain.write(csv_line([label] * weighted + list(map(cleaned, texts))).encode() + b"\n")
-        _write_rows(samples, list(texts.values()), weighted, plain)
+        plain.write(csv_line([*design, *map(cleaned, texts)]).encode() + b"\n")
+        _write_rows(samples, list(texts.values()), [own for _, own in design.values()], plain)
         if not _reads_back(plain, samples):
             entries = {name: _entry(samples.variables, name, own) for name, own in texts.items()}
-            role = "survey weight" if samples.design.sampling else "count"
-            file.write(as_line(({label: Entry(role)} if weighted else {}) | entries) + "\n")
+            roles = {name: Entry(role) for name, (role, _) in design.items()}
+            file.write(as_line(roles | entries) + "\n")
         shutil.copyfileobj(io.TextIOWrapper(rewound(plain), "utf-8", newline=""), file)
+
+
+def _design_columns(samples: Samples) -> dict[str, tuple[str, Any]]:
+    """The role and the numbers of each column that says how the rows were drawn."""
+    design, found = samples.design, dict[str, tuple[str, Any]]()
+    if design.sampling or (samples.weights != 1).any():
+        found["count"] = "survey weight" if design.sampling else "count", samples.weights
+    if design.strata is not None:
+        found["stratum"] = "stratum", _from_one(design.strata)
+    if design.clusters is not None:
+        found["cluster_id"] = "cluster", _from_one(design.clusters)
+    for name in found.keys() & samples.variables.keys():
+        label = name
+        while label in samples.variables:
+            label += "_"
+        found[label] = found.pop(name)
+    return found
+
+
+def _from_one(keys: Ints) -> Ints:
+    """Groups numbered 1, 2, ... as they first occur."""
+    _, firsts, labels = np.unique(keys, return_index=True, return_inverse=True)
+    return np.asarray(1 + np.argsort(np.argsort(firsts))[labels])
 
 
 def as_seen(samples: Samples) -> Samples:
@@ -89,15 +110,18 @@ def _entry(variables: Variables, name: str, texts: Mapping[Letter | None, Letter
 
 
 def _write_rows(
-    samples: Samples, texts: Sequence[Mapping[Letter | None, Letter]], weighted: bool, file: Stream
+    samples: Samples,
+    texts: Sequence[Mapping[Letter | None, Letter]],
+    numbers: list[Any],
+    file: Stream,
 ) -> None:
     cells = [np.array([csv_line([text]) for text in own.values()], object) for own in texts]
     for start in range(0, len(samples), _ROWS):
         rows = slice(start, start + _ROWS)
         pairs = zip(cells, samples.codes[rows].T, strict=True)
         columns = [own.take(codes, mode="clip") for own, codes in pairs]
-        weights = [[f"{w:.17g}" for w in samples.weights[rows].tolist()]] if weighted else []
-        lines = (",".join(row) + "\n" for row in zip(*weights, *columns, strict=True))
+        design = [[f"{x:.17g}" for x in own[rows].tolist()] for own in numbers]
+        lines = (",".join(row) + "\n" for row in zip(*design, *columns, strict=True))
         file.write("".join(lines).encode())
 
 
@@ -108,10 +132,9 @@ def _reads_back(file: Stream, samples: Samples) -> bool:
     except InputError:
         return False
     # repr tells True from 1.
-    same = repr(again.variables) == repr(samples.variables) and again.weighting == samples.weighting
+    same = repr(again.variables) == repr(samples.variables)
     same = same and again.variables.ranks == samples.variables.ranks
-    return (
-        same
-        and np.array_equal(again.codes, samples.codes)
-        and np.array_equal(again.weights, samples.weights)
-    )
+    ours, theirs = (list(_design_columns(each).values()) for each in (samples, again))
+    same = same and [role for role, _ in ours] == [role for role, _ in theirs]
+    same = same and all(np.array_equal(a[1], b[1]) for a, b in zip(ours, theirs, strict=True))
+    return same and np.array_equal(again.codes, samples.codes)

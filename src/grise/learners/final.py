@@ -15,6 +15,7 @@ from grise.data.samples import Samples, condensed, merged, rescaled
 from grise.learners.backends import backend_of
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
+from grise.model.inference.filling import has_gaps
 from grise.parallel.workers import Map
 from grise.problem.final import FinalProblem
 from grise.problem.likelihood import Estimate
@@ -22,6 +23,10 @@ from grise.problem.losses import PSEUDO_LIKELIHOOD, NodeLoss
 from grise.problem.options import MAX_SOLVES, TOL, SolveOptions
 from grise.problem.sets import ConstraintSet
 from grise.utils.errors import ConvergenceWarning, InputError, warn
+
+NEEDS_COMPLETE_ROWS = (
+    "a certificate needs complete rows: learn with missing='drop' or 'letter' (--missing)"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +41,7 @@ class Learner:
     max_solves: int = MAX_SOLVES
     time_limit: float = inf
     n_jobs: int | None = None
+    imputes: bool = True  # whether missing cells are drawn from the model
 
     def options(self, nodes: int) -> SolveOptions:
         """The final problem's. `tol` is for the sum of the losses of this many nodes."""
@@ -51,9 +57,12 @@ class Learner:
         )
 
     def solved(
-        self, problem: FinalProblem, sets: Sets, nodes: Sequence[Estimate], each: Map
+        self, problem: FinalProblem, sets: Sets, nodes: Sequence[Estimate], each: Map, data: Samples
     ) -> dict[str, Any]:
-        """Solve the final problem, and give the fields of the `Fit` that come from it."""
+        """Solve the final problem, and give the fields of the `Fit` that come from it.
+
+        `data` is the problem's rows, with any gaps that those have filled.
+        """
         solution = self.backend.fit(problem, sets, nodes, each)
         gap = solution.gap * self.tol / problem.options.tol
         if gap > self.tol:
@@ -65,20 +74,24 @@ class Learner:
             "theta": theta,
             "gap": gap,
             "n_given": problem.n_given,
-            "_data": problem.data,
+            "_data": data,
+            "_rows": problem.data,
             "_final": (problem, solution),
-            "_certificate": partial(_certificate, problem, theta),
+            "_certificate": no_certificate
+            if has_gaps(data)
+            else partial(_certificate, problem, theta),
         }
+
+
+def no_certificate() -> Certificate:
+    """What a fit to an incomplete table has in place of a certificate."""
+    raise InputError(NEEDS_COMPLETE_ROWS)
 
 
 def _certificate(problem: FinalProblem, theta: Theta) -> Certificate:
     """The certificate of the final fit, as a joint problem in a ball that has room to spare."""
     from grise.certificates.answer import of_answer  # it loads the cone solver
 
-    if not problem.complete:
-        raise InputError(
-            "a certificate needs complete rows: learn with missing='drop' or 'letter' (--missing)"
-        )
     posed, local = as_joint(problem, theta.vector)
     return of_answer(merged(posed.data), posed.options, local, theta.vector)
 

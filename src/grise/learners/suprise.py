@@ -53,6 +53,7 @@ def run_suprise(
         min_strength=min_strength,
         options=options,
         _data=data,
+        _rows=data,
         _settings=Settings(family.basis, family.order, options.constrained, jointly),
         _refinable=not options.constrained,
         _standard_errors=partial(of_round, data, rounds[-1]),

@@ -1,12 +1,13 @@
 """What is reported of a clique: its strength, sign, trend and effect."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from grise.data.variables import Columns, Variables
+from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import Theta, support
 from grise.model.potentials import sign
@@ -20,11 +21,15 @@ _OF_ALL, _OF_SHIFT = 0.25, 0.6
 
 
 def edges_of(
-    theta: Theta, frequencies: Sequence[Floats] | None = None, inner: bool = False
+    theta: Theta,
+    frequencies: Sequence[Floats] | None = None,
+    inner: bool = False,
+    noise: Mapping[Columns, float] | None = None,
 ) -> list[Edge]:
     """The maximal cliques of two or more variables, or the `inner` scopes, strongest first.
 
     With each variable's `frequencies` of letters, they have an effect, and are sorted by that.
+    `noise` is what sampling has added to the square of each effect.
     """
     family, variables = support(theta), theta.family.variables
     shares = frequencies or [np.full(q, 1 / q) for q in variables.sizes]
@@ -40,7 +45,9 @@ def edges_of(
         variance = float(np.sum(reduce(np.multiply.outer, weights) * interaction**2))
         edge = {"clique": scope, "strength": float(np.linalg.norm(own)), "sign": sign(table)}
         edge["trend"] = _trend(interaction, variance, columns, shares, scores)
-        edges.append(edge | ({"effect": variance**0.5} if frequencies else {}))
+        if frequencies:
+            edge["effect"] = max(variance - (noise or {}).get(columns, 0), 0) ** 0.5
+        edges.append(edge)
     return sorted(edges, key=lambda edge: (-round(size_of(edge), 9), edge["clique"]))
 
 
@@ -55,8 +62,23 @@ def direction_of(edge: Edge) -> int | None:
     return direction
 
 
+def effect_matrix(
+    coordinates: Coordinates, scope: Columns, frequencies: Sequence[Floats]
+) -> Floats:
+    """The matrix M for which a scope's effect is the norm of M @ (its free parameters)."""
+    family, weights = coordinates.family, [frequencies[u] for u in scope]
+    tables = np.array([family.potential(scope, own) for own in coordinates.expansion(scope).T])
+    weighted = (
+        _interaction(tables, weights) * np.sqrt(reduce(np.multiply.outer, weights))[..., None]
+    )
+    return np.asarray(np.linalg.qr(weighted.reshape(-1, len(tables)), "r"))
+
+
 def _interaction(table: Floats, weights: list[Floats]) -> Floats:
-    """What is left of a table after its weighted means along each axis are taken out."""
+    """What is left of a table after its weighted means along each axis are taken out.
+
+    A first axis that runs over several tables comes out last.
+    """
     for own in reversed(weights):
         table = np.moveaxis(table - (table @ own)[..., None], -1, 0)
     return table

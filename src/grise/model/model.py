@@ -12,7 +12,7 @@ import numpy as np
 
 from grise.data.rows import as_rows
 from grise.data.samples import MISSING, Samples, from_codes
-from grise.data.variables import Scope, Variables, as_scope, is_collection
+from grise.data.variables import Columns, Scope, Variables, as_scope, is_collection
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.basis.theta import Theta, as_vector, structure, support
 from grise.model.edges import edges_of
@@ -84,6 +84,7 @@ class Model:
     """
 
     _frequencies: list[Floats] | None = None  # of the letters, in the data that it was learned from
+    _noise: Mapping[Columns, float] = {}  # what sampling that data added to the effects' squares
 
     def __init__(self, family: Family, theta: Any, offset: float = 0.0) -> None:
         if not isinstance(family, Family):
@@ -209,7 +210,7 @@ class Model:
         {'clique': ('b', 'c'), 'strength': 0.8, 'sign': -1, 'trend': -1}
         {'clique': ('a', 'b'), 'strength': 0.5, 'sign': 1, 'trend': 1}
         """
-        return edges_of(self.theta, self._frequencies)
+        return edges_of(self.theta, self._frequencies, noise=self._noise)
 
     def graph(self) -> nx.Graph[str]:
         """Build the Markov network: the variables, joined where they share a clique.
@@ -337,7 +338,7 @@ class Model:
         b -- c        -     0.800
         a -- b        +     0.500
         """
-        return as_text(model_report(self.theta, self._frequencies, tables))
+        return as_text(model_report(self.theta, self._frequencies, self._noise, tables))
 
     def energy(self, rows: Any) -> Floats:
         """Compute the energy of each row: its log-probability plus log Z (Eq. 1).
@@ -731,7 +732,7 @@ class Model:
         )
 
     def _repr_html_(self) -> str:
-        return as_html(model_report(self.theta, self._frequencies))
+        return as_html(model_report(self.theta, self._frequencies, self._noise))
 
     def __repr__(self) -> str:
         return (

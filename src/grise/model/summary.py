@@ -1,21 +1,23 @@
 """The parts of a printed summary that models and fits share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
-from grise.data.variables import Variables
+from grise.data.variables import Columns, Variables
 from grise.model.basis.theta import Theta
-from grise.model.edges import Edge, edges_of
+from grise.model.edges import Edge, direction_of, edges_of
 from grise.model.tables import in_order, table_of
 from grise.utils.arrays import Floats
 from grise.utils.errors import counted, whole
 from grise.utils.text import Blocks, Rows, label, printable, some
 
 
-def model_report(theta: Theta, frequencies: list[Floats] | None, tables: int = 3) -> Blocks:
+def model_report(
+    theta: Theta, frequencies: list[Floats] | None, noise: Mapping[Columns, float], tables: int = 3
+) -> Blocks:
     """The paragraphs and tables of `Model.summary`."""
     variables = theta.family.variables
     heading = f"Model of {counted(len(variables), 'variable')}, {theta.family.basis} basis"
-    edges, inner = edges_of(theta, frequencies), edges_of(theta, frequencies, inner=True)
+    edges, inner = (edges_of(theta, frequencies, inner, noise) for inner in (False, True))
     cliques = clique_blocks(theta, edges, inner, tables)
     return [f"{heading}\n{alphabet_lines(variables)}", *cliques]
 
@@ -81,8 +83,18 @@ def edge_table(heading: str, edges: list[Edge]) -> Rows:
     keys = [key for key in formats if any(edge.get(key) is not None for edge in edges)]
     if "trend" in keys and all(edge["trend"] in (None, edge["sign"]) for edge in edges):
         keys.remove("trend")  # it would repeat the sign
+    if any(edge.get("low") is not None for edge in edges):
+        keys.insert(keys.index("effect") + 1, "95% interval")
     rows = [[heading, *keys]]
     for edge in edges:
-        figures = ["" if edge[key] is None else formats[key](edge[key]) for key in keys]
-        rows.append([label(edge["clique"]), *figures])
+        figures = {key: formats[key](x) for key, x in edge.items() if key in keys and x is not None}
+        figures["95% interval"] = _interval(edge)
+        rows.append([label(edge["clique"]), *(figures.get(key, "") for key in keys)])
     return rows
+
+
+def _interval(edge: Edge) -> str:
+    if edge.get("low") is None:
+        return ""
+    style = "+.2f" if direction_of(edge) else ".2f"
+    return f"{edge['low']:{style}} to {edge['high']:{style}}"

@@ -12,7 +12,7 @@ from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.problem.balls import Balls
 from grise.problem.posing import Problem
-from grise.problem.priors import Prior
+from grise.problem.priors import Prior, Ridge
 from grise.problem.sets import as_set, whole_model
 from grise.problem.solution import Solution
 from grise.utils.arrays import Floats
@@ -29,7 +29,9 @@ class FinalProblem(Problem):
     """
 
     prior: Prior
-    trends: tuple[Columns, ...] = ()  # the scopes whose tables are held to their trends
+    held: tuple[
+        Columns, ...
+    ] = ()  # the scopes that selection holds to one pattern, such as a trend
     subspaces: bool = False  # whether the prior's coordinates already keep the constraints
     shared: bool = True  # if not, each node's rules have their own copy of a cvxpy variable
 
@@ -68,9 +70,10 @@ class FinalProblem(Problem):
         constraints, family = self.options.constraints, self.family
         if constraints is None:
             family = family.detached()  # no rule needs the scopes that were not chosen
-        if self.trends:
-            trends = whole_model(partial(_only_trends, self.trends))
-            constraints = trends if constraints is None else constraints & trends
+        if self.held:
+            assert isinstance(self.prior, Ridge)
+            patterns = whole_model(partial(_only_patterns, self.prior.coordinates, self.held))
+            constraints = patterns if constraints is None else constraints & patterns
         options = replace(self.options, radius=radius, constraints=constraints)
         if self.family.size:
             # The cone solver is far more accurate if 1 / n stays outside the penalty's cones.
@@ -79,11 +82,16 @@ class FinalProblem(Problem):
         return Problem(self.data, family, options, self.n_given, fills=self.fills)
 
 
-def _only_trends(trends: tuple[Columns, ...], theta: Any) -> list[Any]:
-    """The rules that some tables have no coefficient but their first."""
-    coordinates, rules = Coordinates(theta.family), []
-    for scope in trends:
+def _only_patterns(coordinates: Coordinates, scopes: tuple[Columns, ...], theta: Any) -> list[Any]:
+    """The rules that some tables have no coefficient across their one free parameter."""
+    from scipy.linalg import null_space
+
+    rules = []
+    for scope in scopes:
         table = theta[theta.family.variables.scope(scope)].flatten("C")
         coefficients = coordinates.coefficients(scope, np.eye(table.size))
-        rules.append(coefficients[1:] @ table == 0)
+        if scope in coordinates.spans:
+            rules.append(null_space(coordinates.spans[scope].T).T @ coefficients @ table == 0)
+        else:
+            rules.append(coefficients[1:] @ table == 0)
     return rules

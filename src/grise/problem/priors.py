@@ -21,10 +21,14 @@ FIELD_SPREAD = 10.0  # a field is a log frequency, and a letter may be as rare a
 
 
 def ridge_of(coordinates: Coordinates, scope: Columns, can_trend: bool = False) -> Floats:
-    """The precision of each of a scope's free parameters. A trend's is that of a pair of spins."""
+    """The precision of each of a scope's free parameters.
+
+    That of a trend, or of any other single pattern, is that of a pair of spins.
+    """
     spread = SPREAD if len(scope) > 1 else FIELD_SPREAD
     ridge = np.full(coordinates.size(scope), coordinates.squares(scope) / spread**2)
-    if len(scope) > 1 and (can_trend or scope in coordinates.trends):
+    one_pattern = len(ridge) == 1 and (scope in coordinates.trends or scope in coordinates.spans)
+    if len(scope) > 1 and (can_trend or one_pattern):
         ridge[0] = 2 ** len(scope) / SPREAD**2
     return ridge
 

@@ -9,8 +9,8 @@ a tenth of it. For screening with many letters, the standard error can be a few 
 import math
 from typing import Any, NamedTuple
 
-from grise.data.design import are_whole
 from grise.data.samples import Samples, sample_size
+from grise.data.weighting import are_whole
 from grise.problem.options import TOL
 from grise.utils.errors import ConvergenceWarning, positive, warn
 

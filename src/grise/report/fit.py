@@ -3,11 +3,14 @@
 import math
 from collections.abc import Callable
 
-from grise.data.samples import sample_size
-from grise.model.edges import Edge, edges_of
+import numpy as np
+
+from grise.data.samples import MISSING, sample_size
+from grise.model.edges import Edge, direction_of, edges_of
 from grise.model.summary import alphabet_lines, clique_blocks, edge_table
 from grise.problem.losses import SCREENING
 from grise.problem.options import SolveOptions
+from grise.report.design import design_line
 from grise.results.fitted import Fitted
 from grise.results.rounds import estimates
 from grise.utils.errors import counted
@@ -23,8 +26,19 @@ def edges(fit: Fitted) -> list[Edge]:
     for edge in fit._edges:
         clique = edge["clique"]
         stderr = None if fit._without_stderr else fit.stderr.if_known(clique)
-        rows.append(edge | {"stderr": stderr, "doubt": fit.doubt.get(clique)})
+        low, high = (None, None) if stderr is None else _interval(fit, edge)
+        rows.append(
+            edge | {"low": low, "high": high, "stderr": stderr, "doubt": fit.doubt.get(clique)}
+        )
     return rows
+
+
+def _interval(fit: Fitted, edge: Edge) -> list[float]:
+    """A 95% interval for an edge's effect, with its sign if it has one."""
+    sign = direction_of(edge) or 1
+    return sorted(
+        sign * limit + 0.0 for limit in fit.stderr._check(edge["clique"]).effect_interval()
+    )
 
 
 def one_line(fit: Fitted) -> str:
@@ -45,7 +59,7 @@ def report(fit: Fitted, tables: int = 3) -> Blocks:
     """The paragraphs and tables of `Fit.summary`."""
     heading, notes = _MODES[fit.mode]
     rows = edges(fit)
-    inner = edges_of(fit.theta, fit._frequencies, inner=True)
+    inner = edges_of(fit.theta, fit._frequencies, True, fit._noise)
     most = _DENSE if (fit._before or fit).mode == "prediction" else None
     blocks: Blocks = [f"{heading(fit)}\n{alphabet_lines(fit.variables)}"]
     blocks += clique_blocks(fit.theta, rows, inner, tables, most)
@@ -76,9 +90,19 @@ def _opening(fit: Fitted, method: str, *settings: str) -> str:
         rows = f"{len(data):,} with sampling weights, worth {sample_size(data):,.0f} equal ones"
     else:
         rows = f"{fit.n_given:,.10g} given, {fit.n:,.10g} used"
-    if data.design.serial:
-        rows += ", in time order"
-    return f"{method} on {counted(len(fit.variables), 'variable')}: {listed}\nRows: {rows}"
+    heading = f"{method} on {counted(len(fit.variables), 'variable')}: {listed}"
+    return f"{heading}\nRows: {rows}{_by_node(fit)}\nDesign: {design_line(data)}"
+
+
+def _by_node(fit: Fitted) -> str:
+    """What became of missing cells."""
+    if fit._settings.imputed:
+        blank = np.average((fit._data.codes == MISSING).mean(axis=1), weights=fit._data.weights)
+        return f"; {100 * blank:.2g}% of the cells are imputed, as missing at random"
+    sizes = list(fit._rows_by_node.values())
+    if sizes and min(sizes) < fit.n * (1 - 1e-9):
+        return f"; each variable's fit has {min(sizes):,.0f} to {max(sizes):,.0f} of them"
+    return ""
 
 
 def _suprise_heading(fit: Fitted) -> str:
@@ -145,7 +169,7 @@ def _radius_note(fit: Fitted) -> str:
 
 def _selection_heading(fit: Fitted) -> str:
     settings = fit._settings
-    heading = _opening(
+    return _opening(
         fit,
         "Selection from the data" if fit.mode == "selection" else "The given structure, fitted",
         f"{settings.loss} loss" if settings.loss else "",
@@ -153,10 +177,6 @@ def _selection_heading(fit: Fitted) -> str:
         f"max_doubt {settings.max_doubt:g}" if settings.max_doubt else "",
         "solved jointly" if settings.jointly else "",
     )
-    fewest, most = min(fit._rows_by_node.values()), max(fit._rows_by_node.values())
-    if fewest < fit.n * (1 - 1e-9):
-        heading += f"; each variable's fit has {fewest:,.0f} to {most:,.0f} of them"
-    return heading
 
 
 def _selection_notes(fit: Fitted) -> list[str]:
@@ -166,9 +186,9 @@ def _selection_notes(fit: Fitted) -> list[str]:
             "Doubt is the estimated chance that a clique is false: it adds up to "
             f"{sum(fit.doubt.values()):.1f} false ones."
         )
-    untested = sum(len(clique) > 1 and clique not in fit.doubt for clique in fit.structure)
-    if untested and fit.mode == "selection":
-        notes.append(f"The constraints need {counted(untested, 'clique')}, kept with no test.")
+    untested = len(fit.doubt) - len(fit._scores)
+    if untested > 0:
+        notes.append(f"To obey the constraints, {counted(untested, 'clique')} passed with no test.")
     loss = "loss" if fit._settings.loss else "pseudo-likelihood"
     return [*notes, f"Gap of the {loss}: {fit.gap:.1e}"]
 

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 from grise.backend import as_joint
 from grise.certificates.certificate import Certificate
-from grise.data.samples import Samples, letter_counts
-from grise.data.variables import Scope, Variables
+from grise.data.samples import Samples, frequencies
+from grise.data.variables import Columns, Scope, Variables
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.theta import Theta, structure
 from grise.model.edges import Edge, edges_of
@@ -20,6 +20,7 @@ from grise.problem.options import SolveOptions
 from grise.problem.solution import Solution
 from grise.results.nodes import NodeFit, fit_of
 from grise.results.rounds import Round
+from grise.results.selected import Score
 from grise.results.standard_errors import StandardErrors
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
@@ -63,6 +64,7 @@ class Settings:
     jointly: str | None = None  # why the nodes were solved jointly, if they were
     max_doubt: float | None = None  # of selection
     loss: str | None = None  # of its final fit, if that is not the pseudo-likelihood
+    imputed: bool = False  # whether missing cells were drawn from a model
     held_out: float = 0  # the rows on which a dense fit's penalty was chosen
     chain_steps: int | None = None  # of a refinement that is not exact
 
@@ -90,8 +92,12 @@ class Fitted:
     path: list[dict[str, float]] = field(default_factory=list)
     moment_error: float | None = None
 
-    _data: Samples
+    _data: Samples  # with any missing cells, and the design
+    _rows: Samples  # that the loss had: the same, or their completions
     _settings: Settings
+    _scores: Mapping[Columns, Score] = field(
+        default_factory=dict
+    )  # of the cliques that passed tests
     _rows_by_node: Mapping[str, float] = field(default_factory=dict)  # that each node's loss had
     _coordinates: Coordinates | None = None  # the free parameters, if not all of theta's are
     _refinable: bool = True  # false if moving the free parameters could break a constraint
@@ -103,6 +109,7 @@ class Fitted:
     _certificate: Callable[[], Certificate] | None = None
     _refit: Callable[[Samples], Fitted]  # for a bootstrap's resample
     _relearn: Callable[[Samples], Fitted]  # for other rows, with the same settings
+    _widened: Callable[[list[Columns]], Fitted] | None = None  # with more scopes, and no selection
 
     @property
     def nodes(self) -> dict[str, NodeFit]:
@@ -120,24 +127,35 @@ class Fitted:
         return self.theta.family.variables
 
     @cached_property
-    def model(self) -> Model:
-        """The whole model, ready to be sampled, queried or saved."""
+    def estimate(self) -> Model:
+        """The model whose parameters are `theta`, which `gap` and `certificate` are about."""
         model = Model(self.theta.family, self.theta.vector)
         model._frequencies = self._frequencies
         return model
 
     @cached_property
     def stderr(self) -> StandardErrors:
-        """Standard errors by the sandwich formula, given the structure. Indexed like `theta`."""
+        """Standard errors by the sandwich formula, for 95% intervals. Indexed like `theta`."""
         return self._standard_errors()
 
     @cached_property
     def _edges(self) -> list[Edge]:
-        return edges_of(self.theta, self._frequencies)
+        return edges_of(self.theta, self._frequencies, noise=self._noise)
+
+    @cached_property
+    def _noise(self) -> Mapping[Columns, float]:
+        """What sampling has added to the square of each table's effect, where that is known."""
+        if self._before:
+            return self._before._noise
+        sizes = (self._coordinates or Coordinates(self.theta.family)).size
+        tables = [s for s in self.theta.family.columns if len(s) > 1 and sizes(s) > 1]
+        if self._without_stderr or not tables:
+            return {}
+        return {scope: self.stderr._errors[scope].noise for scope in tables}
 
     @cached_property
     def _frequencies(self) -> list[Floats]:
-        return [counts / max(counts.sum(), 1e-300) for counts in letter_counts(self._data)]
+        return frequencies(self._rows)
 
 
 def auxiliary_of(fit: Fitted, variable: Any) -> Any:

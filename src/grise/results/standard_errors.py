@@ -8,10 +8,13 @@ from numpy.typing import NDArray
 
 from grise.data.design import effective_size
 from grise.data.samples import Samples
-from grise.data.serial import batch_length, batch_sums, long_run_variance
+from grise.data.units import Units
+from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.scopes import find
 from grise.model.basis.theta import Theta
+from grise.results.scope_errors import ScopeErrors
+from grise.results.selected import Score, luck
+from grise.utils import memory
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, NotFoundError
 
@@ -19,28 +22,30 @@ _BLOCK = 2**22  # entries of one block of influences
 
 
 class Influences(NamedTuple):
-    """How far some rows move an estimate."""
+    """How far some independent rows, or all the units of a design, move an estimate."""
 
-    moves: Floats  # (free parameters, rows)
-    serial: bool = False  # whether the rows are the batches of a whole time series
+    moves: Floats  # (free parameters, rows or units)
+    units: Units | None = None
 
     def variances(self, moves: Floats) -> Floats:
         """The variance of the total of each of some linear functions of the `moves`."""
-        if not self.serial:
+        if self.units is None:
             return np.asarray(np.vecdot(moves, moves))
-        variances, freedom = long_run_variance(moves)
+        variances, freedom = self.units.variances(moves)
         return np.asarray(variances * _widening(freedom) ** 2)
 
 
 def _widening(freedom: Any) -> Any:
-    """The factor that makes 1.96 standard errors Student's 95% interval."""
-    return 1 + 1.21 / freedom + 1.44 / freedom**2
+    """The factor that makes 1.96 standard errors Student's 95% interval (Fisher's expansion)."""
+    return 1 + 1.21 / freedom + 1.44 / freedom**2 + 1.3 / freedom**3 + 0.8 / freedom**4
 
 
 class StandardErrors(Theta):
     """The standard errors of a fit's parameters, `fit.stderr`, indexed by scope like `fit.theta`.
 
-    They come from the sandwich formula, and take the structure as given. A node has none if, for
+    They come from the sandwich formula, and follow the rows' design. An estimate ± 1.96 of them is
+    a 95% interval. To that end, they are widened for a clique that selection only just kept, and
+    where there are few clusters. A node has none if, for
     example, the radius or a constraint binds there, or a penalty was used. Reading a scope that
     contains such a node, or that is not in the fit, raises an `InputError` with the reason.
 
@@ -65,46 +70,41 @@ class StandardErrors(Theta):
         influences: Iterable[Influences],
         refusals: Mapping[str, str],
         coordinates: Coordinates | None = None,
+        shares: list[Floats] | None = None,
+        selected: Mapping[Columns, Score] | None = None,
     ):
-        """`refusals` is {node: reason}."""
-        family, variances = theta.family, np.zeros(theta.family.size + len(theta))
-        coordinates, owners = coordinates or Coordinates(family), np.arange(len(theta))
-        places, widths = coordinates.places(family.columns), family.widths
-        norms = theta.strengths().repeat(widths) if family.size else np.zeros(0)
-        # The delta method: the gradient of a strength |theta| is theta / |theta|.
-        direction = np.divide(
-            theta.vector, norms, out=widths.repeat(widths) ** -0.5, where=norms > 0
-        )
+        """`refusals` is {node: reason}. The letters' `shares` weigh the cliques' effects."""
+        family, coordinates = theta.family, coordinates or Coordinates(theta.family)
+        tables = np.split(theta.vector, family.starts[1:])
+        lucky = dict(zip(selected, luck(list(selected.values())), strict=True)) if selected else {}
+        self._errors = {
+            scope: ScopeErrors(coordinates, scope, table, shares, lucky.get(scope, 0))
+            for scope, table in zip(family.columns, tables, strict=False)
+        }
+        places = coordinates.places(family.columns)
         for block in influences:
-            for row, start, (scope, own) in zip(owners, family.starts, places.items(), strict=True):
-                if len(own):
-                    factors, moves = (
-                        slice(start, start + widths[row]),
-                        coordinates.theta(scope, block.moves[own]),
-                    )
-                    variances[factors] += block.variances(moves)
-                    variances[family.size + row] += block.variances(
-                        direction[None, factors] @ moves
-                    )[0]
+            for scope, errors in self._errors.items():
+                errors.add(block.moves[places[scope]], block.variances)
+        vector = np.concatenate([np.zeros(0), *(own.entries() for own in self._errors.values())])
         unknown = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
-        variances[: family.size][np.repeat(unknown.any(axis=1), family.widths)] = np.nan
-        super().__init__(family, np.sqrt(variances[: family.size]))
-        self._strengths, self.refusals = np.sqrt(variances[family.size :]), dict(refusals)
+        vector[np.repeat(unknown.any(axis=1), family.widths)] = np.nan
+        super().__init__(family, vector)
+        self.refusals = dict(refusals)
 
-    def _check(self, scope: Any) -> int:
-        """The scope's index, or an InputError if the scope has no standard error."""
+    def _check(self, scope: Any) -> ScopeErrors:
+        """The scope's errors, or an InputError if the scope has no standard error."""
         variables = self.family.variables
         columns = variables.columns(scope)
         names = variables.scope(columns)
-        row = find(self.family.members, columns)
-        if row is None:
+        errors = self._errors.get(tuple(sorted(columns)))
+        if errors is None:
             raise NotFoundError(f"{names} is not in the fit, so it has no standard error")
         without = [name for name in names if name in self.refusals]
         if without:
             raise InputError(
                 f"no standard error for {names}: at {without[0]!r}, {self.refusals[without[0]]}"
             )
-        return row
+        return errors
 
     def __getitem__(self, scope: Any) -> Any:
         self._check(scope)
@@ -165,7 +165,7 @@ class StandardErrors(Theta):
         >>> round(grise.learn(data).stderr.strength(("a", "b")), 2)
         0.13
         """
-        return float(self._strengths[self._check(scope)])
+        return self._check(scope).strength()
 
     def strengths(self) -> Floats:
         """Give the standard error of every scope's strength.
@@ -217,17 +217,20 @@ def influences_of(
     data: Samples, width: int, scores: Callable[[slice], Floats], solve: Callable[[Floats], Floats]
 ) -> Iterator[Influences]:
     """Blocks of influences, `solve(scores(rows))`, weighted as the design of the samples asks."""
-    length = batch_length(len(data)) if data.design.serial else 1
-    height = length * max(max(64, _BLOCK // max(width, 1)) // length, 1)
+    units, height = Units(data), max(64, _BLOCK // max(width, 1))
     blocks = [slice(start, start + height) for start in range(0, len(data), height)]
-    if data.design.serial:
-        sums = [batch_sums(scores(rows) * data.weights[rows], length) for rows in blocks]
-        yield Influences(solve(np.hstack(sums)), serial=True)
+    if units.of_rows is not None:
+        what = f"the standard errors of {width:,} parameters"
+        memory.require(32 * width * units.count, what, "Use bootstrap()")
+        sums = np.zeros((width, units.count))
+        for rows in blocks:
+            sums += units.sums(scores(rows), rows)
+        yield Influences(solve(sums), units)
         return
-    factors = np.sqrt(data.weights)  # the repeats of a row are independent
+    factors = np.ones(len(data))
     if data.design.sampling:
         # A heavy row draws the fit towards itself, and hides a share of its score: its leverage.
         leverages = 2 * width / len(data.variables) * data.weights / data.weights.sum()
-        factors = data.weights * (1 + leverages) * _widening(2 * effective_size(data.weights**2))
+        factors = (1 + leverages) * _widening(2 * effective_size(data.weights**2))
     for rows in blocks:
-        yield Influences(solve(scores(rows) * factors[rows]))
+        yield Influences(solve(units.sums(scores(rows), rows) * factors[rows]))

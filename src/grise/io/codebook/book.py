@@ -19,7 +19,8 @@ from grise.utils.text import printable
 VERSION = 1
 EMBEDDED = "# codebook: "  # starts a first line of saved samples, which has their codebook as JSON
 WEIGHT_ROLES = {"count": "counts", "survey weight": "sampling"}  # by the column's role
-ROLES = ("variable", *WEIGHT_ROLES, "dummy", "cluster", "time", "left out")
+GROUP_ROLES = ("cluster", "stratum")
+ROLES = ("variable", *WEIGHT_ROLES, "dummy", *GROUP_ROLES, "time", "left out")
 KINDS = ("nominal", "ordered", "measured", "choices")
 
 

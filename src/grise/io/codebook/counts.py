@@ -10,8 +10,8 @@ import numpy as np
 
 from grise.data.columns import MANY
 from grise.data.containers import OCCURRENCES
-from grise.data.design import must_be_merged
 from grise.data.variables import MAX_LETTERS
+from grise.data.weighting import must_be_merged
 from grise.io.codebook.draft import JUDGED, Draft, Reason
 from grise.io.codebook.roles import ROW_NAMES, leave_out
 from grise.utils.arrays import Floats, Ints, distinct_rows

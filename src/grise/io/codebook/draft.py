@@ -42,6 +42,7 @@ class Draft:
         self.rows, self.label = len(cells.picks), label
         self.protected = set(given.get("letters", ()))  # values that no rule takes for missing
         self.weighting_guessed = True  # whether nobody said what its weights, if any, mean
+        self.weighting_reason = "you said so"
         self.has_own_marks = bool(given.get("missing"))  # whether the user named missing cells
         self.unclear: str | None = None  # a number such as 1.500, whose point may mark thousands
 

@@ -2,11 +2,22 @@
 
 from collections.abc import Mapping
 
-from grise.io.codebook import bins, counts, non_answers, numerals, roles, spellings, sums, ticks
+from grise.io.codebook import (
+    bins,
+    counts,
+    grouping,
+    non_answers,
+    numerals,
+    roles,
+    spellings,
+    sums,
+    ticks,
+)
+from grise.io.codebook.book import GROUP_ROLES
 from grise.io.codebook.draft import Draft, Reason
 from grise.io.codebook.letters import list_letters
 from grise.io.codebook.start import Keys, drafts_of, omit_named
-from grise.io.codebook.weights import point_to_weights, settle_weighting
+from grise.io.codebook.weights import named_weights, point_to_weights, settle_weighting
 from grise.io.options import Options
 from grise.io.tables import shapes
 from grise.io.tables.table import Table
@@ -45,9 +56,10 @@ def _find_roles(drafts: list[Draft], table: Table, options: Options, settled: bo
     """What the columns are for. A whole codebook has `settled` that the rows are the samples."""
     if options.format == "auto" and table.named and not any(d.is_weight for d in drafts):
         counts.guess_counts(drafts)
+        named_weights(drafts, options)
     for draft in drafts:
         unlisted = options.columns is not None and draft.name not in options.columns
-        if unlisted and not draft.is_weight:
+        if unlisted and not (draft.is_weight or draft.entry.role in GROUP_ROLES):
             draft.decide(Reason("it is not in --columns"), role="left out", of=None)
     counts.beside_counts(drafts)
     counted = any(draft.is_weight for draft in drafts)
@@ -58,6 +70,7 @@ def _find_roles(drafts: list[Draft], table: Table, options: Options, settled: bo
     roles.bookkeeping(drafts, table.survey)
     for draft in drafts:
         roles.role_of(draft, counted)
+    grouping.find(drafts, options, counted)
 
 
 def _find_answers(variables: list[Draft], options: Options) -> None:

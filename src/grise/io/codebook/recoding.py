@@ -13,6 +13,7 @@ from grise.io.codebook.bins import OTHER
 from grise.io.codebook.book import Entry
 from grise.io.codebook.counts import part_of_total
 from grise.io.codebook.draft import Draft
+from grise.io.codebook.grouping import with_groups
 from grise.io.codebook.orders import order_of, with_one_extra
 from grise.io.codebook.ticks import parts_of
 from grise.io.codebook.weights import weights_of
@@ -37,9 +38,11 @@ def samples_of(drafts: Sequence[Draft], table: Table) -> Samples:
     unordered = {name: None for name in nominal if len(found.variables[name]) > 2}
     design = Design(
         sampling=any(draft.entry.role == "survey weight" for draft in weighing),
+        reasons={"weights": weighing[0].weighting_reason} if weighing else {},
         guessed=any(draft.weighting_guessed for draft in weighing),
     )
     samples = from_codes(Variables(found.variables, unordered), found.codes, found.weights, design)
+    samples.design = with_groups(samples, drafts)
     samples._cuts = {d.name: tuple(d.entry.cuts) for d in drafts if d.is_variable and d.entry.cuts}
     return samples
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -26,6 +27,10 @@ _PERSON_ID = re.compile(
 )
 _UNIT_ID = re.compile(
     rf"(?i:(^|[\W_])id$|^id[\W_]|^(hh|u|case|fam(ily)?|household|record){_NUMBER_OF}$)|[a-z]I[dD]$"
+)
+_UNIT = re.compile(
+    r"(?i)(school|classroom|site|cent(re|er)|clinic|hospital|ward|facility|village|household|hh"
+    rf"|family|couple|dyad|litter|team|firm|company|cluster|psu)({_NUMBER_OF})?"
 )
 _PERSONAL = re.compile(  # the name of a column that says who someone is, or how to reach them
     rf"(?i)({_PERSON}|first|last|full|given|family|middle|sur|fore|nick|your)?[\W_]?name"
@@ -92,19 +97,26 @@ def role_of(draft: Draft, counted: bool) -> None:
         (_are_dates, "dates or times", "time"),
         (_are_row_ids, "ids, as no value repeats", "left out"),
         (_are_personal, "names, addresses or numbers that identify people", "left out"),
-        (_are_named_as_ids, "ids that repeat", "cluster"),
+        (_are_named_as_ids, "ids", "left out"),
     ]
     if not counted:
-        rules += [
-            (_is_panel, "ids that repeat", "cluster"),
-            (_are_remarks, "free text", "left out"),
-        ]
+        rules += [(_is_panel, "ids", "left out"), (_are_remarks, "free text", "left out")]
     for test, why, role in rules:
         if draft.is_open and test(draft):
             leave_out(draft, why, role)
     most = MAX_LETTERS if counted else min(MAX_LETTERS, max(MANY, draft.filled / 2))
     if draft.is_open and _is_wordy(draft) and len(draft.counts) > most:
         leave_out(draft, f"names or free text, of {len(draft.counts):,} kinds")
+
+
+def are_clusters(draft: Draft, counted: bool) -> bool:
+    """Whether a column has ids that repeat."""
+    if not 2 < len(draft.counts) < draft.filled or _are_dates(draft):
+        return False
+    many_repeat = _FEW < len(draft.counts) <= draft.filled / 2
+    if _are_named_as_ids(draft) or (many_repeat and _are_personal(draft)):
+        return True
+    return not counted and _is_panel(draft)
 
 
 def _is_wordy(draft: Draft) -> bool:
@@ -171,10 +183,12 @@ def _are_named_as_ids(draft: Draft) -> bool:
     count = len(draft.counts)
     if count <= 2 or _is_fractional(draft):
         return False
+    numbered = partial(_share, draft, re.compile(r"\d").search)
     if _PERSON_ID.fullmatch(draft.name):
-        return count > _FEW or _share(draft, re.compile(r"\d").search) == 1
-    many = count > MANY or (count > _FEW and draft.filled < MANY * count)
-    return many and bool(_UNIT_ID.search(draft.name))
+        return count > _FEW or numbered() == 1
+    if _UNIT.fullmatch(draft.name):  # such a name may also stand for a size, or for a few kinds
+        return count >= MANY and numbered() == 1
+    return count > _FEW and bool(_UNIT_ID.search(draft.name))
 
 
 def _is_panel(draft: Draft) -> bool:

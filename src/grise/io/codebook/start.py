@@ -6,7 +6,7 @@ from typing import Any
 
 from grise.data.texts import cleaned, parse
 from grise.data.variables import as_letter, sorted_letters
-from grise.io.codebook.book import WEIGHT_ROLES
+from grise.io.codebook.book import GROUP_ROLES, WEIGHT_ROLES
 from grise.io.codebook.draft import Draft, Reason, exactly
 from grise.io.codebook.orders import order_of
 from grise.io.options import Options
@@ -20,7 +20,7 @@ def drafts_of(table: Table, book: Mapping[str, Keys], options: Options) -> list[
     """A draft for each column. The options prevail over the `book`."""
     entries = {cleaned(name): (name, keys) for name, keys in book.items()}
     weights = _weight_names(table, options)
-    for name in [*(options.columns or ()), *options.drop, *weights]:
+    for name in [*(options.columns or ()), *options.drop, *weights, *_grouping(options)]:
         table.column(name)  # it raises if there is none
     if options.merge_case is not None and any("letters" in keys for keys in book.values()):
         raise InputError("the codebook lists the letters, so merge_case does not apply: edit it")
@@ -64,15 +64,29 @@ def _weight_names(table: Table, options: Options) -> Sequence[str]:
     return options.weights
 
 
+def _grouping(options: Options) -> dict[str, str]:
+    """The roles of the columns that the options name as clusters or strata."""
+    roles = {options.cluster: "cluster", options.strata: "stratum"}
+    return {name: role for name, role in roles.items() if isinstance(name, str)}
+
+
 def _role(name: str, booked: str | None, weights: Sequence[str], options: Options) -> str | None:
     """A column's role, if the options or the codebook give it one."""
     weighs = booked in WEIGHT_ROLES
     if name in weights:
         return booked if weighs else "count"
+    named = _grouping(options)
+    if name in named:
+        return named[name]
+    replaced = booked in named.values() or (booked == "cluster" and options.cluster is False)
+    if name in options.drop and booked in GROUP_ROLES and not replaced:
+        return booked
     if name in options.drop or (weighs and weights):
         return "left out"
     if name in (options.columns or ()) or name in options.as_is:
         return "variable"
+    if replaced:
+        return "left out"
     return "variable" if weighs and options.format == "table" else booked
 
 

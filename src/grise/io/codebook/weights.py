@@ -7,14 +7,20 @@ from collections.abc import Sequence
 import numpy as np
 
 from grise.data.containers import OCCURRENCES
-from grise.data.design import design_of
+from grise.data.weighting import UNCLEAR, are_whole, is_histogram, judged
 from grise.io.codebook.book import WEIGHT_ROLES
 from grise.io.codebook.draft import Draft, Reason
+from grise.io.options import Options
 from grise.io.tables.table import Table
-from grise.utils.arrays import Floats
-from grise.utils.errors import InputError
+from grise.utils.arrays import Floats, Ints
+from grise.utils.errors import InputError, listing
 
 _WEIGHT = re.compile(r"(?i)weight|wgt|wght|^wt|\w\wwt\d*$|^[sp]?w$|gewicht|^pond|^peso|expansion")
+_SURVEY = re.compile(  # names that leave no doubt, as "weight" alone does
+    r"(?i)(survey|sampl(e|ing)|design|final|post.?strat\w*|raking|prob)[\W_]?(weights?|wg?h?t)"
+    r"|[ps]weight|pspwght|dweight|perwt|hhwt|wtssall|wt(int|mec)\dyr|_?llcpwt"
+)
+_COUNT = re.compile(r"(?i)n|num|.*(count|freq|cnt|occurr|cases|controls|times|anzahl|effectif).*")
 _ROLES = {weighting: role for role, weighting in WEIGHT_ROLES.items()}
 
 
@@ -30,13 +36,44 @@ def settle_weighting(drafts: Sequence[Draft], table: Table, weighting: str) -> F
     guessed = not known and all(draft.weighting_guessed for draft in weighing)
     cells = [draft.cells.picks for draft in drafts if draft.is_variable]
     if guessed and cells and 0 < weights.sum() < np.inf:
-        sampling = design_of("auto", np.column_stack(cells), weights).sampling
-        weighting = "sampling" if sampling else "counts"
+        sampling, why, guessed = _meaning(weighing, np.column_stack(cells), weights)
+        weighting = "counts" if sampling is False else "sampling"
+        if sampling is None:
+            weighing[0].doubt(UNCLEAR)
+        weighing[0].weighting_reason = why
+        weighing[0].decide(Reason(why))
     for draft in weighing:
-        draft.weighting_guessed = guessed
         draft.decide(None, role=_ROLES.get(weighting, draft.entry.role))
-        _check_point(draft)
+        _check_point(draft, known)
+        draft.weighting_guessed = guessed
     return weights
+
+
+def _meaning(weighing: list[Draft], cells: Ints, weights: Floats) -> tuple[bool | None, str, bool]:
+    """Whether weights are a survey's, why, and whether only their pattern says so."""
+    name, whole = weighing[0].name, are_whole(weights[weights > 0])
+    if whole and (len(weighing) > 1 or "role" not in weighing[0].given or _COUNT.fullmatch(name)):
+        return False, f"{name!r} is a column of counts", False
+    if whole and _WEIGHT.search(name) and not is_histogram(cells):
+        return True, f"{name!r} is named as a weight, and the rows are no histogram", False
+    return *judged(cells, weights), True
+
+
+def named_weights(drafts: Sequence[Draft], options: Options) -> None:
+    """A column that is named as only a survey's weights are weighs the rows."""
+    found = [d for d in drafts if d.is_open and _SURVEY.fullmatch(d.name) and d.is_numeric]
+    if not found or any(draft.is_weight for draft in drafts) or options.weighting == "counts":
+        return
+    remedy = "To do without, pass --drop; if it is a variable, name it in --columns"
+    found[0].decide(Reason("its name is a survey weight's", "weighted the rows by", remedy))
+    found[0].decide(None, role="survey weight")
+    found[0].weighting_guessed = False
+    found[0].weighting_reason = f"{found[0].name!r} is named as such"
+    if len(found) > 1:
+        found[0].doubt(
+            f"{listing(d.name for d in found)} all look like a survey's weights. Name one with "
+            "--weights, and leave out the others with --drop"
+        )
 
 
 def weights_of(draft: Draft, table: Table) -> Floats:
@@ -52,9 +89,9 @@ def weights_of(draft: Draft, table: Table) -> Floats:
     return weights
 
 
-def _check_point(draft: Draft) -> None:
+def _check_point(draft: Draft, known: bool) -> None:
     """A count of 1.200 is either one sample or over a thousand."""
-    if draft.unclear and (draft.entry.role == "count" or draft.weighting_guessed):
+    if draft.unclear and (draft.entry.role == "count" or (draft.weighting_guessed and not known)):
         draft.doubt(
             f"the point in {draft.unclear} may mark thousands. Save the counts as plain numbers, "
             'or give this column decimal = "," or decimal = "." in a codebook. If they are a '

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from grise.analysis.imputation import steps_for
 from grise.constraints.job import Sets
 from grise.data.samples import MISSING, Samples
 from grise.fast.dense.fitter import Fitter
@@ -16,7 +17,9 @@ from grise.learners.dense.tuning import STAGES, Tuning
 from grise.learners.final import Learner, counted_rows
 from grise.learners.selection.subspaces import spans_of
 from grise.model.basis.families import Family
-from grise.parallel.workers import threaded
+from grise.model.inference.filling import completed, has_gaps
+from grise.model.model import Model
+from grise.parallel.workers import Map, threaded
 from grise.problem.final import FinalProblem
 from grise.problem.priors import DensePenalty
 from grise.problem.sets import ConstraintSet
@@ -25,6 +28,7 @@ from grise.results.standard_errors import refused
 from grise.utils.errors import InputError, generator, positive
 from grise.utils.progress import watching
 
+_ROUGH = 1e-3  # the gap of a fit that only draws missing cells
 _SHRUNK = "the penalty shrinks the estimates. Use bootstrap(), or the goal 'structure'"
 _NO_EVIDENCE = "Pairs are shrunk and not tested, so an edge here is no evidence of a dependence."
 
@@ -52,9 +56,11 @@ class DenseJob(Learner):
             family = pairs_of(self.family)
             if math.isfinite(penalty.higher) and self.family.order > 2:
                 family = enlarged(Fitter(data, family, each), self.family, penalty)
+            imputed = self.imputes and has_gaps(data)
+            rows = _completed(data, family, penalty, each) if imputed else data
             options = self.options(nodes=1)
-            problem = FinalProblem(data, family, options, n_given, fills=True, prior=penalty)
-            final = self.solved(problem, Sets.of(problem), [], each)
+            problem = FinalProblem(rows, family, options, n_given, fills=True, prior=penalty)
+            final = self.solved(problem, Sets.of(problem), [], each, data)
 
         constrained = self.constraints is not None
         again = replace(self, penalty=penalty, n_jobs=1).run
@@ -64,13 +70,24 @@ class DenseJob(Learner):
             n=float(data.weights @ np.any(data.codes != MISSING, axis=1)),
             penalty=penalty,
             path=path,
-            _settings=Settings(family.basis, family.order, constrained, held_out=held_out),
+            _settings=Settings(
+                family.basis, family.order, constrained, imputed=imputed, held_out=held_out
+            ),
             _refinable=not constrained,
             _without_stderr=_NO_EVIDENCE,
             _standard_errors=partial(refused, final["theta"], _SHRUNK),
             _refit=again,
             _relearn=again,
         )
+
+
+def _completed(data: Samples, family: Family, penalty: DensePenalty, each: Map) -> Samples:
+    """The rows, completed by EM. It starts from the fit in which a missing cell takes its mean."""
+    rows, rng = data, np.random.default_rng(0)
+    for _ in range(steps_for(data, family.columns) // 2):  # such fits are slow, and shrunk anyway
+        theta = Fitter(rows, family, each).finish(penalty, _ROUGH).theta
+        rows = completed(Model(family, theta)._conditionals.gibbs, data, rng)
+    return rows
 
 
 def allowed(family: Family, constraints: ConstraintSet | None) -> Family:

@@ -1,5 +1,6 @@
 """The cliques that selection may choose, and the rule by which their scores decide."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from grise.data.variables import Columns
 from grise.learners.selection.diagnostics import varying
 from grise.learners.selection.doubt import Doubt, z_scores
 from grise.learners.selection.effects import DesignEffects, corrected
-from grise.learners.selection.network import Network
+from grise.learners.selection.network import Network, Node
 from grise.learners.selection.quadratic import subsets
 from grise.learners.selection.terms import RARE, TABLE, TREND
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
@@ -19,6 +20,9 @@ from grise.utils.arrays import Floats, Ints
 # A table of three or more variables is no candidate if it has more entries than both of these. It
 # could hardly pass Akaike's rule, and its tests would fill the memory.
 _SPARSE, _SMALL = 10, 4096  # for each row, and in all
+# A table of this z-score is kept even if it breaks Akaike's rule, as a large and sparse one does.
+# The ridge keeps its test valid there, since a cell counts only as far as it has data.
+SURE = 4.0
 
 
 class Clique(NamedTuple):
@@ -81,6 +85,7 @@ class Candidates:
         self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
         self.design = design
         self._effects = np.ones((len(members) if design else 0, 2, 2))  # as from `DesignEffects.of`
+        self._measured = np.zeros(len(self._effects), dtype=bool)
         self._known: dict[int, Clique] = {}
         self.rows: dict[Columns, int] = {}  # of the cliques that have been looked up
 
@@ -108,10 +113,17 @@ class Candidates:
         sets = self._network.sets
         return [sets.share(u, scope) if sets else 1 for u in scope]
 
-    def measure(self, rows: Ints) -> Floats:
-        """Take some cliques' design effects anew. Return those on their trends and tables."""
+    def update(self, nodes: Mapping[int, Node]) -> None:
+        """Take some nodes' new fits, which outdate the design effects of their cliques."""
         assert self.design
-        self._effects[rows] = self.design.of(self.members[rows])
+        self.design.update(nodes)
+        self._measured &= ~np.isin(self.members, list(nodes)).any(axis=1)
+
+    def measure(self, rows: Ints) -> Floats:
+        """Bring some cliques' design effects up to date. Return those of their two forms."""
+        assert self.design
+        stale = rows[~self._measured[rows]]
+        self._effects[stale], self._measured[stale] = self.design.of(self.members[stale]), True
         return np.asarray(self._effects[rows, 0])
 
     def cuts(self) -> Floats:
@@ -127,6 +139,11 @@ class Candidates:
 
     def threshold(self, order: int) -> float:
         return self._doubts[order].threshold() if order in self._doubts else np.inf
+
+    def thresholds(self, rows: Ints) -> Floats:
+        """About the highest z-score that some candidates can need, in their less likely form."""
+        by_order = {order: max(self.threshold(order) + 1, SURE) for order in self._doubts}
+        return np.array([by_order[order] for order in self.orders[rows].tolist()])
 
     def calibrate(self, orders: Ints, verdicts: Verdicts) -> None:
         """Fit each order's mixture to the scores of the cliques that were examined."""
@@ -163,7 +180,9 @@ class Candidates:
         odds[:, 0] += lifts
         # A form that breaks Akaike's rule is put below the bar, and further below the more it falls
         # short. With no such slope, hopeless tables count as close calls and are refitted.
-        shortfall = np.maximum(least - scores, 0)
+        # That rule is waived for a sure table only where no trend would tell of the dependence.
+        sure = np.where(two_forms & (odds[:, 0] >= bars), np.inf, SURE)
+        shortfall = np.maximum(np.minimum(least, sure[:, None]) - scores, 0)
         allowed = np.where(shortfall > 0, np.minimum(odds, bars[:, None] - 1) - 5 * shortfall, odds)
         table = ~two_forms | (allowed[:, 1] >= allowed[:, 0]) | passes_without_trend
         margins = np.logaddexp(*allowed.T) - bars

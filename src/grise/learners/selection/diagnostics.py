@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from grise.data.samples import Samples, letter_counts
+from grise.data.samples import MISSING, Samples, letter_counts
 from grise.data.variables import Columns
 from grise.learners.selection.network import Node
 from grise.learners.selection.terms import RARE
@@ -97,10 +97,20 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
     if starved:
         warn(
             f"few of the rows that have {some(starved)} also have all its neighbours, and its "
-            "field and edges rest on those. Leave out the columns that are mostly missing, or "
-            "pass missing='letter' (--missing letter)",
+            "field and edges rest on those. The default, missing='impute', uses every row",
             DataWarning,
         )
+
+
+def check_overlap(data: Samples) -> None:
+    """Warn of columns that no row has together. Only the model then says how they are related."""
+    seen = data.codes != MISSING
+    gappy = np.flatnonzero(~seen.all(axis=0) & seen.any(axis=0))
+    marks = seen[:, gappy].astype(np.float32)
+    pairs = np.argwhere(np.triu(marks.T @ marks == 0))
+    if len(pairs):
+        names = [" and ".join(map(repr, data.variables.scope(gappy[pair]))) for pair in pairs]
+        warn(f"no row has both {some(names)}, so an edge there cannot be seen", DataWarning)
 
 
 def varying(counts: Sequence[Floats], members: Ints) -> Flags:

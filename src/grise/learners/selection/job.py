@@ -1,26 +1,38 @@
 """Selection from start to finish: search for the cliques, check the data, and fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
+from grise.analysis.imputation import Imputation
 from grise.analysis.sandwich import of_final
 from grise.constraints.job import Sets
 from grise.data.samples import Samples, rows_of
+from grise.data.units import Units
+from grise.data.variables import Columns
 from grise.fit import Fit
+from grise.learners.backends import backend_of
 from grise.learners.families import part_of
 from grise.learners.final import Learner, counted_rows
 from grise.learners.selection.candidates import Candidates
-from grise.learners.selection.diagnostics import check_coverage, warn_of_degenerate_columns
+from grise.learners.selection.diagnostics import (
+    check_coverage,
+    check_overlap,
+    warn_of_degenerate_columns,
+)
 from grise.learners.selection.effects import DesignEffects
+from grise.learners.selection.filling import imputed
 from grise.learners.selection.network import Network, Start
-from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
+from grise.learners.selection.required import require
+from grise.learners.selection.same_letter import same_letter_spans
+from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch, Findings
 from grise.learners.selection.subspaces import spans_of
-from grise.learners.selection.terms import TABLE, Forms, Terms
+from grise.learners.selection.terms import TABLE, TREND, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.scopes import orders_of
+from grise.model.basis.scopes import maximal, orders_of
+from grise.model.inference.filling import has_gaps, singly
 from grise.parallel.workers import Map, threaded
 from grise.problem.final import FinalProblem
 from grise.problem.likelihood import Estimate
@@ -28,6 +40,7 @@ from grise.problem.losses import PSEUDO_LIKELIHOOD
 from grise.problem.options import MAX_DOUBT
 from grise.problem.priors import Ridge
 from grise.results.fitted import ByClique, Rejected, Settings
+from grise.utils.arrays import Floats
 from grise.utils.errors import DataWarning, InputError, warn
 from grise.utils.progress import watching
 
@@ -35,6 +48,16 @@ _SHARE = 0.5  # the weight of a row of a resample, which has the noise of two sa
 _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
 _SLOW = 1500  # parameters, some in large tables, from which a report leaves out the errors
 _LEFT = "Standard errors of so many parameters are slow, and are left to fit.stderr."
+_PASSES = 3  # the most searches on completed rows. Later ones only move cliques at the threshold
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """A search's network, and what it found out about the cliques."""
+
+    network: Network
+    findings: Findings = field(default_factory=Findings)
+    imputation: Imputation | None = None  # if the network is fitted to its completions
 
 
 @dataclass(frozen=True)
@@ -43,7 +66,10 @@ class Job(Learner):
 
     max_doubt: float | None = MAX_DOUBT
     joint: bool = False  # whether the nodes' rules share their cvxpy variables in the final fit
-    start: tuple[Forms, Mapping[int, Start]] | None = None  # for a resample: the original's fit
+    # For a fit that follows another: the forms and the nodes' fits that it starts from, and the
+    # pairs that are held to the same letter. With no `max_doubt`, it keeps those forms.
+    start: tuple[Forms, Mapping[int, Start]] | None = None
+    same_letter: Mapping[Columns, Floats] | None = None
 
     def run(self, data: Samples, n_given: float | None = None) -> Fit:
         """Select and fit. `n_given` is the total weight before any rows were dropped."""
@@ -63,6 +89,13 @@ class Job(Learner):
         with threaded(self.n_jobs) as each:
             return self._run(distinct, float(n_given or n), each)
 
+    def imputation(self, data: Samples) -> Imputation:
+        """The completions of an incomplete table, by the model that selection finds in it."""
+        with threaded(self.n_jobs) as each:
+            found = self._with_forms(data)._on_completions(counted_rows(data), each).imputation
+        assert found is not None
+        return found
+
     def on_resample(self, data: Samples) -> Fit:
         """Refit on a bootstrap resample, at half weight if the cliques are being selected.
 
@@ -73,98 +106,174 @@ class Job(Learner):
         with threaded(1) as each:
             return self._run(counted_rows(data), float(data.weights.sum()), each, share)
 
+    def widened(self, data: Samples, scopes: list[Columns]) -> Fit:
+        """The fit to the forms of `start` and some more scopes, with no selection."""
+        assert self.start is not None
+        terms = Terms(Coordinates(self.family), trends=True, lean=True)
+        more = {s: TREND if terms.can_trend(s) else TABLE for s in scopes}
+        job = replace(self, max_doubt=None, start=({**more, **self.start[0]}, {}))
+        return job.on_resample(data)
+
+    def _with_forms(self, data: Samples) -> "Job":
+        """The job, with the pairs that these rows hold to the same letter."""
+        spans = {} if self.constraints is None else spans_of(self.family, self.constraints)
+        if self.same_letter is not None or self.max_doubt is None or spans is None:
+            return self
+        coordinates = Coordinates(self.family, spans)
+        found = same_letter_spans(data, coordinates) if self.family.zero_sum else {}
+        return replace(self, same_letter=found)
+
     def _run(self, data: Samples, n_given: float, each: Map, share: float = 1) -> Fit:
+        job = self._with_forms(data)
+        if self.imputes and has_gaps(data):
+            chosen = job._on_completions(data, each, share)
+        else:
+            chosen = job._chosen(data, None, each, share)
+            check_coverage(chosen.network.data, chosen.network.nodes)
+        if not self.start:
+            warn_of_degenerate_columns(data, chosen.network.nodes)
+        return job._fitted(chosen, data, n_given, each)
+
+    def _on_completions(self, data: Samples, each: Map, share: float = 1) -> Chosen:
+        """Select on the available cells. Then complete the rows and select again, until it settles.
+
+        The model that completes the rows keeps no constraint that would need a cone solver.
+        """
+        if not self.start:
+            check_overlap(data)
+        hard = self.constraints is not None and spans_of(self.family, self.constraints) is None
+        free = replace(self, constraints=None) if hard else self
+        free = replace(free, backend=backend_of("fast"))
+        chosen, data = free._chosen(data, None, each, share), singly(data)
+        for _ in range(1 if self.start else _PASSES):
+            before = chosen.network
+            imputation = imputed(data, before)
+            chosen = free._chosen(data, imputation, each, share, before)
+            if chosen.network.forms == before.forms:
+                break
+        else:
+            imputation = imputed(data, chosen.network)
+        if hard:
+            return self._chosen(data, imputation, each, share)
+        if chosen.imputation is imputation and self.backend == free.backend:
+            return chosen
+        terms, forms = chosen.network.terms, chosen.network.forms
+        rows = rows_of(imputation.filled.rows, slice(None), share)
+        network = Network(rows, terms, None, forms, self.backend, each)
+        return Chosen(network, chosen.findings, imputation)
+
+    def _chosen(
+        self,
+        data: Samples,
+        imputation: Imputation | None,
+        each: Map,
+        share: float = 1,
+        before: Network | None = None,
+    ) -> Chosen:
+        """Search on the rows or on their completions, from a network found `before` if any."""
         family, sets = self.family, None
-        effects = None if data.design.plain else DesignEffects(data)
-        data = data if share == 1 else rows_of(data, slice(None), share)
-        compiled = Sets(family, self.constraints)
+        rows = imputation.filled.rows if imputation else data
+        rows = rows if share == 1 else rows_of(rows, slice(None), share)
         spans = {} if self.constraints is None else spans_of(family, self.constraints)
         if spans is None:
             from grise.learners.selection.node_constraints import NodeConstraints  # loads cvxpy
 
-            sets = NodeConstraints(family, compiled, self.joint)
-        coordinates = Coordinates(family, spans)
-        terms = Terms(coordinates, trends=self.max_doubt is not None and not sets, lean=not sets)
-        first = family if self.max_doubt is None else family.part(orders_of(family.members) == 1)
+            sets = NodeConstraints(family, Sets(family, self.constraints), self.joint)
+        coordinates = Coordinates(family, {**(self.same_letter or {}), **(spans or {})})
+        selects = self.max_doubt is not None
+        terms = Terms(coordinates, trends=(selects or bool(self.start)) and not sets, lean=not sets)
+        first = family.part(orders_of(family.members) == 1) if selects else family
         forms = {scope: TABLE for scope in first.columns if coordinates.size(scope)}
-        network = Network(data, terms, sets, forms, self.backend, each)
-        doubt, rejected = ByClique(), list[Rejected]()
-        if self.max_doubt is not None:
-            network.require()
-            doubt, rejected = self._search(network, self.max_doubt, effects)
-            network.require()
-        check_coverage(data, network.nodes)
-        if not self.start:
-            warn_of_degenerate_columns(data, network.nodes)
+        if self.start and not selects:
+            forms = {s: form for s, form in self.start[0].items() if coordinates.size(s)}
+        fixed = dict.fromkeys(sets.fixed() if sets and selects else (), TABLE)
+        network = Network(rows, terms, sets, forms | fixed, self.backend, each)
+        if self.max_doubt is None:
+            return Chosen(network, imputation=imputation)
 
+        plain = data.design.plain and not imputation
+        effects = None if plain else DesignEffects(data, imputation)
+        candidates = Candidates(network, self.max_doubt, effects)
+        if not len(candidates.members):
+            require(network, {})
+            return Chosen(network, imputation=imputation)
+        search = CliqueSearch(network, candidates)
+        start = before.start() if before else self.start
+        if start:
+            search.begin(*start)
+        if self.start:
+            search.resume()
+        else:
+            with watching("Selection", STAGES, "stages") as watcher:
+                search.run(watcher)
+        return Chosen(network, search.findings(), imputation)
+
+    def _fitted(self, chosen: Chosen, data: Samples, n_given: float, each: Map) -> Fit:
+        """The final fit of a network."""
+        family, network, findings = self.family, chosen.network, chosen.findings
+        compiled = network.sets.compiled if network.sets else Sets(family, self.constraints)
         problem = self._final_problem(network, compiled, n_given)
         nodes = [Estimate(u.loss, u.point.beta, u.hessian) for u in network.nodes.values()]
-        final = self.solved(problem, compiled, nodes, each)
+        final = self.solved(problem, compiled, nodes, each, data)
 
         blankets = [node.blanket for node in network.nodes.values()]
-        used = np.zeros(len(data), dtype=bool)
+        used = np.zeros(len(network.data), dtype=bool)
         for blanket in blankets:
             used |= blanket.cells < blanket.counts.size
-        chosen = terms.in_forms(network.forms)
-        has_large = not all(node.loss.exact for node in nodes)
-        slow = has_large and sum(map(chosen.size, network.forms)) > _SLOW
-        starts = {
-            u: Start(node.parts, None if node.hessian is None else _SHARE * node.hessian, LOOSE)
-            for u, node in network.nodes.items()
-        }
+        coordinates, names = network.terms.in_forms(network.forms), family.variables.scope
+        size = sum(map(coordinates.size, network.forms))
+        heavy = chosen.imputation is not None or not all(node.loss.exact for node in nodes)
+        crowded = data.design.grouped and size * Units(data).count > _SLOW**2 * 20
         settings = Settings(
             family.basis,
             family.order,
             constrained=self.constraints is not None,
-            jointly=sets.jointly if sets else None,
+            jointly=network.sets.jointly if network.sets else None,
             loss=None if self.loss == PSEUDO_LIKELIHOOD else self.loss.name,
             max_doubt=self.max_doubt,
+            imputed=chosen.imputation is not None,
         )
+        # A clique with no doubt of its own is one that the constraints force.
+        kept, doubts = problem.family, findings.doubts
+        cliques = kept.part(maximal(kept.members) & (orders_of(kept.members) > 1)).columns
+        cliques = [] if self.max_doubt is None else sorted(cliques)
+        through = chosen.imputation.through if chosen.imputation else None
+        again = replace(self, start=network.start(_SHARE, LOOSE))
         return Fit(
             mode="given" if self.max_doubt is None else "selection",
             **final,
-            n=float(data.weights[used].sum()),
-            rejected=rejected,
-            doubt=doubt,
+            n=float(network.data.weights[used].sum()),
+            rejected=[Rejected(names(clique), *figures) for clique, *figures in findings.misses],
+            doubt=ByClique({names(clique): doubts.get(clique, 0.0) for clique in cliques}),
             _settings=settings,
+            _scores=findings.scores,
             _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
-            _coordinates=chosen,
-            _refinable=sets is None,
-            _without_stderr=_LEFT if slow else None,
-            _standard_errors=partial(of_final, *final["_final"]),
-            _refit=replace(self, start=(network.forms, starts)).on_resample,
-            _relearn=replace(self, start=None, n_jobs=1).run,
+            _coordinates=coordinates,
+            _refinable=network.sets is None,
+            _without_stderr=_LEFT if crowded or (heavy and size > _SLOW) else None,
+            _standard_errors=partial(
+                of_final, problem, final["_final"][1], through, findings.scores
+            ),
+            _refit=again.on_resample,
+            _relearn=replace(self, start=None, same_letter=None, n_jobs=1).run,
+            _widened=None if self.max_doubt is None else partial(again.widened, data),
         )
 
     def _final_problem(self, network: Network, sets: Sets, n_given: float) -> FinalProblem:
         """The problem on the terms that the search has left."""
         terms, forms, data = network.terms, network.forms, network.data
         chosen = terms.in_forms(forms)
-        precisions = {scope: terms.ridge(scope)[: chosen.size(scope)] for scope in forms}
         n = float(data.weights.sum()) / self.loss.scale  # so it is as light beside any loss
+        held = (chosen.trends - terms.coordinates.trends) | (
+            forms.keys() & (self.same_letter or ())
+        )
         return FinalProblem(
             data,
             part_of(self.family, forms),
             self.options(nodes=len(data.variables)),
             n_given,
-            prior=Ridge(chosen, precisions, n=n),
-            trends=tuple(sorted(chosen.trends - terms.coordinates.trends)),
+            prior=Ridge(chosen, terms.precisions(forms), n=n),
+            held=tuple(sorted(held)),
             subspaces=network.sets is None,
             shared=network.sets is None or bool(network.sets.jointly) or not sets.shared_tie(),
         )
-
-    def _search(
-        self, network: Network, max_doubt: float, effects: DesignEffects | None
-    ) -> tuple[ByClique, list[Rejected]]:
-        candidates, names = Candidates(network, max_doubt, effects), self.family.variables.scope
-        if not len(candidates.members):
-            return ByClique(), []
-        search = CliqueSearch(network, candidates)
-        if self.start:
-            search.resume(*self.start)
-        else:
-            with watching("Selection", STAGES, "stages") as watcher:
-                search.run(watcher)
-        return ByClique({names(clique): doubt for clique, doubt in search.doubts().items()}), [
-            Rejected(names(clique), *figures) for clique, *figures in search.nearest_misses()
-        ]

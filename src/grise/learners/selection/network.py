@@ -10,7 +10,7 @@ import numpy as np
 from grise.backend import Backend
 from grise.data.samples import Samples
 from grise.data.variables import Columns
-from grise.learners.selection.terms import ABSENT, TABLE, Forms, Terms
+from grise.learners.selection.terms import ABSENT, Forms, Terms
 from grise.parallel.workers import Map
 from grise.problem.likelihood import Likelihood
 from grise.problem.newton import factored, minimise
@@ -80,21 +80,16 @@ class Network:
         """Give some scopes new forms, and refit their nodes, from any `starts` that are given."""
         self._refit(sorted({u for scope in forms for u in scope}), forms, starts or {})
 
-    def require(self) -> None:
-        """Add the scopes that the constraints do not let be zero."""
-        while self.sets:
-            needs = [
-                self.sets.needed(u, n.blanket.scopes, n.point.beta) for u, n in self.nodes.items()
-            ]
-            if self.sets.jointly and not any(needs):
-                scopes = sorted(self.forms)
-                beta = np.concatenate([np.zeros(0), *map(self._beta, scopes)])
-                needs = [self.sets.needed(None, scopes, beta)]
-            if not any(needs):
-                return
-            self.change(dict.fromkeys(set().union(*needs), TABLE))
+    def start(self, share: float = 1, tol: float = TOL) -> tuple[Forms, dict[int, Start]]:
+        """The forms and the nodes' fits, for similar rows that have this `share` of the weight."""
+        starts = {
+            u: Start(node.parts, None if node.hessian is None else share * node.hessian, tol)
+            for u, node in self.nodes.items()
+        }
+        return self.forms, starts
 
-    def _beta(self, scope: Columns) -> Floats:
+    def beta(self, scope: Columns) -> Floats:
+        """A scope's parameters: the mean of its nodes' own."""
         return np.asarray(np.mean([self.nodes[u].parts[scope] for u in scope], axis=0))
 
     def _refit(self, columns: Iterable[int], changes: Forms, starts: Mapping[int, Start]) -> None:

@@ -1,11 +1,13 @@
 """The user's constraints, as selection applies them.
 
 During the search, the constraints treat a scope that is not chosen as free rather than zero.
-Otherwise two tied cliques could never enter one at a time. Afterwards, the scopes that the
-constraints force to be nonzero are added, and in the final fit all other scopes are zero.
+Otherwise two tied cliques could never enter one at a time. In the final fit all other scopes are
+zero. If the set does not allow that, or only at a cost in likelihood, the fewest that will do are
+added first.
 """
 
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -20,12 +22,14 @@ from grise.problem.newton import Curved, Point
 from grise.utils.arrays import Floats, Ints
 
 _NEEDED = 1e-5  # a parameter larger than this counts as nonzero: ten times a set's FEASIBLE
+_PRICE = 3.0  # the log-likelihood that a scope must save, as at a z-score of 2.4
 
 
 class NodeConstraints:
     """Each node's constraint set, compiled once."""
 
     def __init__(self, family: Family, sets: Sets, joint: bool) -> None:
+        self.compiled = sets
         self._sets: dict[int | None, FreeSet] = {}  # by column. None is the whole model
         for column, local in enumerate(map(sets.at, family.variables)):
             if local.pieces:
@@ -50,10 +54,49 @@ class NodeConstraints:
             return point
         return self._sets[column].minimise(self._own(column, scopes), loss, point, 1e-2)[0]
 
-    def needed(self, column: int | None, scopes: Sequence[Columns], beta: Floats) -> set[Columns]:
-        """The other scopes that the set forces to be nonzero when `scopes` stay near `beta`."""
+    def fixed(self) -> set[Columns]:
+        """The scopes that the set's equalities hold at a value other than zero."""
+        found = set()
+        for column, each in self._sets.items():
+            if column is not None and not all(each.shares.values()):
+                pushed = self._pushed(column, [], np.zeros(0))
+                found |= {scope for scope in pushed if not each.shares[scope]}
+        return found
+
+    def needed(
+        self,
+        column: int | None,
+        estimates: Mapping[Columns, Floats],
+        precisions: Floats,
+        scores: Mapping[Columns, float],
+    ) -> tuple[list[Columns], bool]:
+        """The scopes to add to those that have `estimates`, and whether the set leaves no choice.
+
+        Where it leaves one, those with the higher z-`scores` are preferred.
+        """
         if column not in self._sets:
-            return set()
+            return [], False
+        beta = np.concatenate([np.zeros(0), *estimates.values()])
+        pushed = self._pushed(column, list(estimates), beta)
+        if not pushed:
+            return [], False
+        ranked = sorted(pushed, key=lambda s: (-round(pushed[s] * (1 + scores.get(s, 0)), 5), s))
+
+        def cost(count: int) -> float:
+            """The log-likelihood that is lost if only so many of them are not zero."""
+            own = self._own(column, [*estimates, *ranked[:count]])
+            return self._sets[column].distance(own, beta, precisions)
+
+        least, without = cost(len(ranked)), cost(0)
+        count = bisect_left(range(len(ranked)), True, key=lambda k: cost(k) <= least + _PRICE)
+        if without <= least + _PRICE * count < np.inf:
+            return [], False
+        return ranked[:count], count == len(ranked)
+
+    def _pushed(
+        self, column: int | None, scopes: Sequence[Columns], beta: Floats
+    ) -> dict[Columns, float]:
+        """The other scopes' sizes, if they move as little as will let `scopes` stay near `beta`."""
         own, each = self._own(column, scopes), self._sets[column]
         near = each.step(own, beta, 0 * beta, sparse.eye_array(len(beta))).x[: each.size]
         if np.abs(np.delete(near, own)).max(initial=0) > _NEEDED:
@@ -64,5 +107,6 @@ class NodeConstraints:
             weights = np.ones(each.size)
             weights[own] = 1e4
             near = each.step(np.arange(each.size), held, 0 * held, sparse.diags_array(weights)).x
-        sizes = {s: np.abs(near[places]).max(initial=0) for s, places in each.places.items()}
-        return {scope for scope, size in sizes.items() if size > _NEEDED} - set(scopes)
+        others = each.places.keys() - set(scopes)
+        sizes = {s: float(np.abs(near[each.places[s]]).max(initial=0)) for s in others}
+        return {scope: size for scope, size in sizes.items() if size > _NEEDED}

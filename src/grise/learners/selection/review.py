@@ -45,7 +45,7 @@ class Review:
         """The last two say which candidates may enter or grow, and which have ever been removed."""
         by_name = sorted(shortlist.offered, key=lambda row: candidates[row].names)
         self._network, self._candidates = network, candidates
-        self._rows = rows = np.array(by_name, dtype=int)
+        self.rows = rows = np.array(by_name, dtype=int)
         self.evidence = Evidence(network, candidates, rows, expansions)
         self.cliques, self.forms = self.evidence.cliques, self.evidence.forms
         self._number = {clique.scope: k for k, clique in enumerate(self.cliques)}
@@ -81,6 +81,10 @@ class Review:
             return True
         return not (self._blocked or self._network.sets) and self._drift.max() <= _TRUST / 3
 
+    def doubts(self) -> Floats:
+        """The chance that each clique is false."""
+        return self.evidence.verdicts().doubts
+
     def changes(self) -> dict[Columns, int]:
         """The new form of each scope that the round has changed."""
         changed = np.flatnonzero(self.forms != self._before).tolist()
@@ -112,7 +116,7 @@ class Review:
         at_best = evidence.verdicts(scale=np.exp(errors)).margins
         at_worst = evidence.verdicts(scale=np.exp(-errors)).margins
         close = (at_best >= -_NEAR) & (at_worst < _NEAR)
-        if self._candidates.can_trend[self._rows].any():  # the choice of a form may be close too
+        if self._candidates.can_trend[self.rows].any():  # the choice of a form may be close too
             tilt = errors * [1, -1] / 2
             favouring_trend = evidence.verdicts(scale=np.exp(tilt)).forms
             favouring_table = evidence.verdicts(scale=np.exp(-tilt)).forms
@@ -127,7 +131,7 @@ class Review:
         """Set the thresholds by the scores, which then change with the cliques, and do it again."""
         for _ in range(2):
             own = np.flatnonzero(self.maximal)
-            orders = self._candidates.orders[self._rows[own]]
+            orders = self._candidates.orders[self.rows[own]]
             self._candidates.calibrate(orders, self.evidence.verdicts(own))
             self.settle()
 
@@ -183,7 +187,7 @@ class Review:
         Single moves cannot make that swap, and the alarm network keeps a false edge without it.
         """
         verdicts, tests = self.evidence.verdicts(), self.evidence.tests
-        small_pairs = (self._candidates.orders[self._rows] == 2) & ~self._large
+        small_pairs = (self._candidates.orders[self.rows] == 2) & ~self._large
         can_enter = self._may_rise & (self.forms == ABSENT) & (verdicts.forms <= self._offered)
         near = np.flatnonzero(small_pairs & can_enter & (verdicts.margins > -_MISS))
         nearest_first = np.argsort(_rounded(-verdicts.margins[near]), kind="stable")

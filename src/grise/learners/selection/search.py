@@ -1,6 +1,7 @@
 """The search over cliques, in rounds that each read the data a fixed number of times."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from math import prod, sqrt
 
 import numpy as np
@@ -10,10 +11,12 @@ from grise.learners.selection.candidates import Candidates
 from grise.learners.selection.diagnostics import check_workload
 from grise.learners.selection.expansion import Expansion
 from grise.learners.selection.network import TOL, Network, Start, by_node
+from grise.learners.selection.required import require
 from grise.learners.selection.review import Review
 from grise.learners.selection.shortlist import Shortlist, Shortlister
 from grise.learners.selection.terms import ABSENT, TABLE, Forms
 from grise.model.basis.scopes import find
+from grise.results.selected import Score
 from grise.utils.progress import Watcher
 
 # The thresholds are set anew between stages. A lower one brings more cliques under review, so with
@@ -27,6 +30,15 @@ _SETTLED = 0.3
 _REPORTED = 20  # the cliques that were left out, and that a fit lists
 
 
+@dataclass(frozen=True)
+class Findings:
+    """What a search knows of the cliques."""
+
+    doubts: dict[Columns, float] = field(default_factory=dict)  # of the maximal ones that it kept
+    scores: dict[Columns, Score] = field(default_factory=dict)  # of those that passed a test
+    misses: list[tuple[Columns, float, float]] = field(default_factory=list)  # strength and doubt
+
+
 class CliqueSearch:
     """A stepwise search.
 
@@ -35,11 +47,10 @@ class CliqueSearch:
     and go on the quadratic models, and the nodes that have changed are fitted again.
     """
 
-    _last_review: Review
-
     def __init__(self, network: Network, candidates: Candidates) -> None:
         self._network, self._candidates = network, candidates
         self._shortlister = Shortlister(network, candidates)
+        self._last_review: Review | None = None
         self._rounds = 0
         self._expansions: dict[int, Expansion] = {}
         self._entries = np.zeros(len(candidates.members), dtype=np.int8)  # rounds in which it rose
@@ -70,11 +81,8 @@ class CliqueSearch:
                 return
             watcher.passed(0)
 
-    def resume(self, forms: Forms, starts: Mapping[int, Start]) -> None:
-        """Search from the cliques of similar rows, with refits only where the models fail.
-
-        This is for resamples, whose own noise is far larger than the models' errors.
-        """
+    def begin(self, forms: Forms, starts: Mapping[int, Start]) -> None:
+        """Take up the cliques that were found in similar rows."""
         possible = {}  # a resample may have made a column constant
         for scope, form in forms.items():
             row = find(self._candidates.members, scope)
@@ -82,6 +90,12 @@ class CliqueSearch:
                 possible[self._candidates[row].scope] = form
                 self._shortlister.examined[row] = form
         self._network.change(possible, starts)
+
+    def resume(self) -> None:
+        """Search with refits only where the models fail.
+
+        This is for resamples, whose own noise is far larger than the models' errors.
+        """
         while True:
             review = self._review(self._shortlister.next())
             review.refit_doubtful()
@@ -121,16 +135,28 @@ class CliqueSearch:
         starts = {u: review.evidence.tests[u].start(tol) for u in set().union(*changes)}
         self._network.change(changes, starts)
 
-    def doubts(self) -> dict[Columns, float]:
-        """The local false discovery rate of each maximal clique that was chosen."""
+    def findings(self) -> Findings:
+        """End the search, by adding any scopes that the constraints need."""
         review = self._last_review
-        own = np.flatnonzero(review.maximal & (review.forms > ABSENT))
-        scopes = [review.cliques[number].scope for number in own]
-        return dict(sorted(zip(scopes, review.evidence.verdicts(own).doubts.tolist(), strict=True)))
+        assert review is not None
+        verdicts, scopes = review.evidence.verdicts(), [clique.scope for clique in review.cliques]
+        kept = np.flatnonzero(review.maximal & (review.forms > ABSENT)).tolist()
+        z = np.where(verdicts.forms == TABLE, verdicts.scores[:, 1], verdicts.scores[:, 0]).clip(0)
+        # The log odds rise about as z² / 2, so the margin tells where they would meet the bar.
+        thresholds = np.sqrt((z**2 - 2 * verdicts.margins.clip(0)).clip(0))
+        thresholds = np.minimum(thresholds, self._candidates.thresholds(review.rows))
+        chances = dict(zip(scopes, review.doubts().tolist(), strict=True))
+        doubts = {scopes[k]: chances[scopes[k]] for k in kept}
+        scores = {scopes[k]: Score(z[k], thresholds[k]) for k in kept}
+        misses = self._nearest_misses(review)
+        required = require(self._network, dict(zip(scopes, z.tolist(), strict=True)))
+        doubts |= {s: 0.0 if forced else chances.get(s, 1.0) for s, forced in required.items()}
+        misses = [miss for miss in misses if miss[0] not in required]
+        return Findings(doubts, scores, misses)
 
-    def nearest_misses(self) -> list[tuple[Columns, float, float]]:
+    def _nearest_misses(self, review: Review) -> list[tuple[Columns, float, float]]:
         """Some cliques that were left out, with their strength and doubt, least doubtful first."""
-        review, family = self._last_review, self._network.terms.coordinates.family
+        family = self._network.terms.coordinates.family
         verdicts = review.evidence.verdicts()
         sizes = review.evidence.sizes(verdicts.forms)
         # A large table has no estimate until it enters.

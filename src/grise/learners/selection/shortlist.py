@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from grise.learners.selection.candidates import Candidates
+from grise.learners.selection.candidates import SURE, Candidates
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.proposals import Proposals, Residuals, rough_z
 from grise.learners.selection.terms import ABSENT, TABLE, TREND
@@ -79,7 +79,7 @@ class Shortlister:
         changed = {u: n for u, n in self._network.nodes.items() if self._scored.get(u) is not n}
         self._scored |= changed
         if candidates.design:
-            candidates.design.update(changed)
+            candidates.update(changed)
         trend, rest, whole = self._proposals.statistics(_residuals(changed)).T
         one_form = np.where(candidates.only_trend, trend, whole)
         rest = np.where(candidates.can_trend, rest, one_form)
@@ -94,7 +94,9 @@ class Shortlister:
         """(2, candidates): those of the trend and the table. They are 1 if they cannot matter."""
         effects = np.ones((2, len(trend)))
         if self._candidates.design:
-            scores = np.maximum(rough_z(trend, 1), rough_z(trend + rest, self._freedom))
+            least = self._candidates.design.least(self._candidates.members)
+            at_best = rough_z(trend / least, 1), rough_z((trend + rest) / least, self._freedom)
+            scores = np.maximum(*at_best)
             rows = np.flatnonzero(scores >= self._cuts())
             effects[:, rows] = self._candidates.measure(rows).T
         return effects
@@ -126,6 +128,7 @@ class Shortlister:
         freedom = self._candidates.freedom
         at_best = scores.table + _ROUGHNESS
         akaike = rough_z(2 * freedom, freedom)
+        akaike = np.where(scores.trend < SURE, np.minimum(akaike, SURE), akaike)
         may_pass = at_best >= np.maximum(self._cuts(), akaike)
         # These are the two ways in which `Candidates.judge` prefers a table, with room for error.
         may_be_likelier = at_best + 1 >= scores.trend

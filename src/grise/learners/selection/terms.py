@@ -63,3 +63,8 @@ class Terms:
         if scope not in self._ridges:
             self._ridges[scope] = ridge_of(self.coordinates, scope, self.can_trend(scope))
         return self._ridges[scope]
+
+    def precisions(self, forms: Forms) -> dict[Columns, Floats]:
+        """`ridge`, for the parameters that some scopes have in these forms."""
+        chosen = self.in_forms(forms)
+        return {scope: self.ridge(scope)[: chosen.size(scope)] for scope in forms}

@@ -65,12 +65,16 @@ class _Group:
 class Gibbs:
     """A sampler for some tables, whose entries may be loaded anew."""
 
-    def __init__(self, cells: Cells, entries: Floats) -> None:
+    def __init__(self, cells: Cells, entries: Floats, ranks: Ints | None = None) -> None:
+        """With `ranks`, the variables take their turns and their random numbers in that order."""
         import networkx as nx
 
         self.cells, sizes = cells, cells.sizes
         self._dtype = np.float32 if np.abs(entries).max(initial=0) < _MODEST else np.float64
-        colours = nx.greedy_color(graph_of(len(sizes), cells.scopes))
+        self._ranks = slice(None) if ranks is None else ranks
+        graph, turns = graph_of(len(sizes), cells.scopes), np.arange(len(sizes))[self._ranks]
+        by_degree = sorted(graph, key=lambda u: (-graph.degree[u], turns[u]))
+        colours = nx.greedy_color(graph, lambda *_: by_degree)
         kinds = {u: (colours[u], sizes[u]) for u in np.flatnonzero(sizes > 1).tolist()}
         self._groups, width = list[_Group](), 0
         for _, columns in groupby(sorted(kinds, key=kinds.__getitem__), kinds.__getitem__):
@@ -108,8 +112,12 @@ class Gibbs:
         """A chain for each row, with random letters in its gaps. `copies` is as in `sweep`."""
         sizes = self.cells.sizes[:, None]
         drawn = np.tile(rng.integers(sizes, size=(len(sizes), len(codes) // copies)), copies)
-        letters = np.ascontiguousarray(np.where(codes.T == MISSING, drawn, codes.T), np.uint8)
-        indicators = np.ones((len(self._owners) + 1, len(codes)), self._dtype)
+        return self.at(np.where(codes.T == MISSING, drawn, codes.T))
+
+    def at(self, letters: Codes) -> State:
+        """Chains at some letters (variables, chains)."""
+        letters = np.ascontiguousarray(letters, np.uint8)
+        indicators = np.ones((len(self._owners) + 1, letters.shape[1]), self._dtype)
         indicators[:-1] = letters[self._owners] == self._meant[:, None]
         return State(letters, indicators)
 
@@ -130,7 +138,7 @@ class Gibbs:
         `copies` of a set, which all get the same random numbers.
         """
         chains = state.letters.shape[1]
-        shares = rng.random((len(state.letters), chains // copies), np.float32)
+        shares = rng.random((len(state.letters), chains // copies), np.float32)[self._ranks]
         shares = np.tile(shares, copies) if copies > 1 else shares
         with np.errstate(divide="ignore"):
             thresholds = np.log(shares / (1 - shares))

@@ -1,0 +1,107 @@
+"""The columns that say which cluster and which stratum a row belongs to."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from grise.data.design import Design, keys_of, with_clusters, with_strata
+from grise.data.samples import Samples, from_codes
+from grise.data.units import Units, column_effects
+from grise.io.codebook.draft import Draft, Reason
+from grise.io.codebook.roles import are_clusters
+from grise.io.options import Options
+from grise.utils.arrays import Ints
+from grise.utils.errors import InputError, listing
+
+_PSU = re.compile(r"(?i)\w*psu(_?id)?")  # a survey's primary sampling units
+_STRATA = re.compile(r"(?i)\w*(strat(a|um)?|stra|ststr)(_?id)?")
+_REMEDY = "--cluster names another column, and --no-cluster takes the rows as independent"
+_MATERIAL = (
+    1.2  # a design effect on a pair's test, from which false edges are several times as many
+)
+
+
+def find(drafts: Sequence[Draft], options: Options, counted: bool) -> None:
+    """Ids that repeat are clusters. To be left out of the variables does not change that."""
+    if options.cluster is not None or any(d.entry.role == "cluster" for d in drafts):
+        return
+    free = [
+        draft
+        for draft in drafts
+        if (draft.is_open or draft.entry.role == "left out")
+        and ("role" not in draft.given or draft.name in options.drop)
+    ]
+    units = [draft for draft in free if _PSU.fullmatch(draft.name)]
+    strata = [draft for draft in free if _STRATA.fullmatch(draft.name)]
+    if len(units) == 1 and (options.strata or len(strata) == 1):
+        units[0].decide(Reason("a survey's units", "took for clusters", _REMEDY), role="cluster")
+        if not options.strata:
+            strata[0].decide(Reason("a survey's strata", "took for strata"), role="stratum")
+        return
+    for draft in free:
+        if not draft.is_variable and are_clusters(draft, counted):
+            draft.decide(Reason("ids that repeat", "took for clusters", _REMEDY), role="cluster")
+
+
+def with_groups(samples: Samples, drafts: Sequence[Draft]) -> Design:
+    """The samples' design, with the strata and the clusters that the codebook has."""
+
+    def keys(draft: Draft) -> Ints:  # several columns of counts give a row for each
+        return np.tile(keys_of(draft.column), len(samples) // draft.rows)
+
+    design = samples.design
+    strata = [draft for draft in drafts if draft.entry.role == "stratum"]
+    if len(strata) > 1:
+        raise InputError(f"only one column can be the strata: {listing(d.name for d in strata)}")
+    for draft in strata:
+        design = with_strata(design, keys(draft), _why(draft))
+    designs = {
+        draft.name: with_clusters(design, keys(draft), _why(draft))
+        for draft in drafts
+        if draft.entry.role == "cluster"
+    }
+    return _widest(samples, designs) if len(designs) > 1 else next(iter(designs.values()), design)
+
+
+def _why(draft: Draft) -> str:
+    if draft.given.get("role") == draft.entry.role:
+        return f"you named {draft.name!r}"
+    return f"{draft.name!r} has {draft.reasons[-1].why}"
+
+
+def _widest(samples: Samples, designs: dict[str, Design]) -> Design:
+    """Of several clusterings, one that allows for the others: schools, and not their classes."""
+    tables = {
+        name: from_codes(samples.variables, samples.codes, samples.weights, design)
+        for name, design in designs.items()
+    }
+    units = {name: Units(table) for name, table in tables.items()}
+    outer: list[str] = []
+    for name in sorted(units, key=lambda name: units[name].count):
+        if not any(_is_within(units[name], units[other]) for other in outer):
+            outer.append(name)
+    effects = {name: _pair_effect(tables[name], units[name].count) for name in outer}
+    crossed = [name for name in outer if effects[name] > _MATERIAL]
+    if len(crossed) > 1:
+        raise InputError(
+            f"the rows come in groups by {listing(crossed)}, and these cut across each other. Only "
+            "one can be the clusters: name it with --cluster, and make the other a variable with "
+            "--columns, so that it is allowed for too"
+        )
+    return designs[max(outer, key=effects.__getitem__)]
+
+
+def _is_within(inner: Units, outer: Units) -> bool:
+    assert inner.of_rows is not None
+    assert outer.of_rows is not None
+    return len(np.unique(inner.of_rows * outer.count + outer.of_rows)) == inner.count
+
+
+def _pair_effect(samples: Samples, clusters: int) -> float:
+    """The design effect on a pair of the most clustered columns, if they are independent.
+
+    In clusters of m rows with a correlation r, a mean's is 1 + (m - 1) r, and a pair's has r².
+    """
+    excess = np.sort(column_effects(samples))[-2:] - 1
+    return float(1 + excess.prod() / max(len(samples) / clusters - 1, 0.5))
