@@ -10,7 +10,7 @@ from grise.fit import Fit
 from grise.io.alignments import GAP, alignment_of, read_alignment
 from grise.io.sequences import Record
 from grise.learning import learn
-from grise.model.model import Model, as_model
+from grise.model.model import Model, as_estimate
 from grise.utils.arrays import Floats, centred
 from grise.utils.errors import InputError
 
@@ -49,7 +49,7 @@ def contacts(alignment: Any, *, n_jobs: int | None = None) -> Floats:
     """
     if not isinstance(alignment, Fit | Model):
         alignment = potts_fit(_samples(alignment), n_jobs=n_jobs)
-    model = as_model(alignment)
+    model = as_estimate(alignment)
     if model.family.order > 2:
         raise InputError("contacts are scored on a model of pairs, and this one has larger cliques")
     family, norms = model.family, np.zeros((len(model.variables),) * 2)

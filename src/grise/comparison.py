@@ -1,9 +1,10 @@
-"""`compare`: from two tables to their fits, and the tests of their difference."""
+"""`compare`: from two or more tables to their fits, and the tests of their difference."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from grise.learners.families import choose_family
 from grise.learning import as_samples, learn
 from grise.model.edges import direction_of, edges_of
 from grise.problem.options import MAX_REPEATS
+from grise.report.design import design_line
 from grise.utils.errors import (
     DataWarning,
     InputError,
@@ -30,14 +32,15 @@ from grise.utils.text import Blocks, Reported, label, printable
 
 LEVEL = 0.05  # the false discovery rate at which the report and the picture say that edges differ
 _LEAST, _MOST = 5, 40  # cliques in the report
+MOST_GROUPS = 20  # the most that are compared. Each has fields of its own at every node
 _OFTEN = 10  # rows with a letter that the other group lacks, beyond which chance is no excuse
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class GroupComparison(Reported):
-    """The tests of two groups' networks, which `compare` returns.
+    """The tests of some groups' networks, which `compare` returns.
 
-    Print it for a report, and draw both networks with `grise.plot.groups`.
+    Print it for a report, and draw the networks with `grise.plot.groups`.
 
     Attributes
     ----------
@@ -49,6 +52,8 @@ class GroupComparison(Reported):
         The names of the groups.
     permutations : int
         The number of times that the samples were dealt to the groups anew.
+    paired : int
+        The number of clusters that have rows in more than one group. If any do, the test is paired.
 
     Examples
     --------
@@ -61,9 +66,10 @@ class GroupComparison(Reported):
     """
 
     p_value: float
-    fits: tuple[Fit, Fit]
-    names: tuple[str, str]
+    fits: tuple[Fit, ...]
+    names: tuple[str, ...]
     permutations: int
+    paired: int
     _tested: Mapping[Scope, Sequence[float]]  # the score, the p-value and the q-value
 
     def edges(self) -> list[dict[str, Any]]:
@@ -73,9 +79,10 @@ class GroupComparison(Reported):
         -------
         list of dict
             `"p_value"` is for that `"clique"` alone. `"q_value"` allows for the others: of the
-            cliques with q at most 0.05, about 5% or fewer are false. `"first"` and `"second"` are
-            its effects in the groups' own fits, or 0 where it was not kept. `"first_sign"` and
-            `"second_sign"` are its trends or signs there, or None.
+            cliques with q at most 0.05, about 5% or fewer are false. `"effects"` has its effect
+            in each group's own fit, or 0 where it was not kept, and `"signs"` has its trend or sign
+            there, or None. Those of the first two groups are also `"first"` and `"second"`, and
+            `"first_sign"` and `"second_sign"`.
 
         Examples
         --------
@@ -86,30 +93,47 @@ class GroupComparison(Reported):
         >>> edge["clique"], round(edge["first"], 2), edge["second"], edge["q_value"]
         (('a', 'b'), 0.55, 0.0, 0.01)
         """
-        absent = {"first": 0.0, "first_sign": None, "second": 0.0, "second_sign": None}
-        by_score = sorted(self._tested.items(), key=lambda item: -item[1][0])
-        rows: dict[Scope, dict[str, Any]] = {}
-        for clique, (_, p, q) in by_score:
-            rows[clique] = {"clique": clique, "p_value": p, "q_value": q, **absent}
-        for key, fit in zip(("first", "second"), self.fits, strict=True):
-            for edge in [*fit._edges, *edges_of(fit.theta, fit._frequencies, True, fit._noise)]:
-                rows[edge["clique"]] |= {key: edge["effect"], f"{key}_sign": direction_of(edge)}
-        return sorted(rows.values(), key=lambda row: row["q_value"])
+        kept = [
+            {
+                e["clique"]: e
+                for e in [*f._edges, *edges_of(f.theta, f._frequencies, True, f._noise)]
+            }
+            for f in self.fits
+        ]
+        rows = []
+        for clique, (_, p, q) in sorted(self._tested.items(), key=lambda item: -item[1][0]):
+            effects = [own[clique]["effect"] if clique in own else 0.0 for own in kept]
+            signs = [direction_of(own[clique]) if clique in own else None for own in kept]
+            row = {"clique": clique, "p_value": p, "q_value": q}
+            for key, effect, sign in zip(("first", "second"), effects, signs, strict=False):
+                row |= {key: effect, f"{key}_sign": sign}
+            rows.append(row | {"effects": effects, "signs": signs})
+        return sorted(rows, key=lambda row: row["q_value"])
+
+    def _design(self) -> str:
+        """What was dealt to the groups, and why."""
+        if self.paired:
+            return f"paired, as {counted(self.paired, 'cluster')} have rows in several groups"
+        lines = dict.fromkeys(design_line(fit._data) for fit in self.fits)
+        return f"separate groups of {'; and of '.join(lines)}"
 
     def _report(self) -> Blocks:
         names, edges = list(map(printable, self.names)), self.edges()
         differ = sum(edge["q_value"] <= LEVEL for edge in edges)
         sizes = [f"{observations(fit._data):,.0f}" for fit in self.fits]
+        sizes[0] += " samples"
+        *firsts, last = (f"{name} ({size})" for name, size in zip(names, sizes, strict=True))
         verdict = "differ" if self.p_value <= LEVEL else "are not shown to differ"
         heading = (
-            f"The networks of {names[0]} ({sizes[0]} samples) and {names[1]} ({sizes[1]}) {verdict}"
+            f"The networks of {', '.join(firsts)} and {last} {verdict}"
             f": p = {self.p_value:.2g}, from {counted(self.permutations, 'permutation')}.\n"
+            f"Design: {self._design()}\n"
             f"Cliques that differ, at a false discovery rate of {LEVEL:.0%}: "
             f"{differ:,} of {len(edges):,}."
         )
         table = [["most different", *names, "p", "q"]]
         for edge in edges[: min(max(differ, _LEAST), _MOST)]:
-            effects = [_signed(edge[key], edge[f"{key}_sign"]) for key in ("first", "second")]
+            effects = map(_signed, edge["effects"], edge["signs"])
             tests = [f"{edge[key]:.2g}" for key in ("p_value", "q_value")]
             table.append([label(edge["clique"]), *effects, *tests])
         note = (
@@ -121,31 +145,35 @@ class GroupComparison(Reported):
 
 def compare(
     first: Any,
-    second: Any,
+    second: Any = None,
     permutations: int = 1000,
     rng: int | np.random.Generator = 0,
     *,
-    names: Sequence[str] = ("first", "second"),
+    names: Sequence[str] | None = None,
     order: int = 2,
     max_doubt: float | None = None,
     ordered: Any = None,
     serial: bool | None = None,
 ) -> GroupComparison:
-    """Test whether two independent groups have different networks, and in which edges.
+    """Test whether groups have different networks, and in which edges.
 
     The samples are dealt to the groups at random, many times. Every pair is tested, whether or not
-    either fit has it. The fields are not tested, so a letter may be commoner in one group.
+    any fit has it. The fields are not tested, so a letter may be commoner in one group. Clusters
+    are dealt whole. If the groups share clusters, as when the same people answer before and after,
+    the test is paired.
 
     Parameters
     ----------
     first, second : Samples, DataFrame, array_like or path
-        The groups' samples, with the same variables. They may have weights and missing cells.
+        The groups' samples, with the same variables. They may have weights, clusters and missing
+        cells. For any number of groups, `first` alone is a list of them, or a `{name: samples}`.
     permutations : int, default 1000
         The number of deals. No p-value is below 1 / (permutations + 1).
     rng : int or numpy.random.Generator, default 0
         A seed or a generator.
-    names : pair of str, default ("first", "second")
-        What the report and the picture call the groups.
+    names : list of str, optional
+        What the report and the picture call the groups. By default "first" and "second", or
+        "group 1", "group 2", ... if there are more.
     order : int, default 2
         The most variables in a clique that is tested.
     max_doubt : float, optional
@@ -153,13 +181,13 @@ def compare(
     ordered : list of str or dict, optional
         As in `learn`. A pair of ordered variables is tested in its trend, unless all the rows
         together show that it is more than a trend.
-    serial : bool, default False
-        Whether each group is a time series. Then blocks of rows are dealt.
+    serial : bool, optional
+        Whether each group is a time series, as in `learn`. Then blocks of rows are dealt.
 
     Returns
     -------
     GroupComparison
-        With the whole network's `p_value`, the tests of the `edges`, and the two `fits`. Print it,
+        With the whole network's `p_value`, the tests of the `edges`, and the `fits`. Print it,
         or draw it with `grise.plot.groups`.
 
     Raises
@@ -183,18 +211,38 @@ def compare(
     """
     from grise.groups.difference import difference  # imported late, as it loads much of scipy
 
+    if is_collection(permutations):
+        raise InputError("give more than two groups as one list: compare([first, second, third])")
     permutations, rng = whole("permutations", permutations, most=MAX_REPEATS), generator(rng)
+    tables = _named(first, second, names)
+    options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
+    groups = _alike(_cut_alike(list(tables.values()), order))
+    fits = tuple(_fit(data, name, options) for name, data in zip(tables, groups, strict=True))
+    groups = [fit._data for fit in fits]  # with the letters' orders, and the design
+    found = difference(groups, choose_family(groups[0], None, order), permutations, rng)
+    return GroupComparison(
+        found.p_value, fits, (*tables,), permutations, found.paired, found.tested
+    )
+
+
+def _named(first: Any, second: Any, names: Any) -> dict[str, Any]:
+    """The groups' tables by their names."""
+    tables = [first, second]
+    if second is None:
+        if not isinstance(first, list | tuple | Mapping) or not 2 <= len(first) <= MOST_GROUPS:
+            raise InputError(f"compare needs two tables, or a list or dict of 2 to {MOST_GROUPS}")
+        tables = list(first.values() if isinstance(first, Mapping) else first)
+        names = list(first) if names is None and isinstance(first, Mapping) else names
+    if names is None:
+        numbered = [f"group {k + 1}" for k in range(len(tables))]
+        names = ("first", "second") if len(tables) == 2 else numbered
     if is_collection(names):
         names = tuple(map(str, names))
-    if not is_collection(names) or len(names) != 2:
-        raise InputError(f"names must be two names, one for each group, not {names!r}")
+    if not is_collection(names) or len(names) != len(tables):
+        count = "two" if len(tables) == 2 else len(tables)
+        raise InputError(f"names must be {count} names, one for each group, not {names!r}")
     check_names(names)
-    options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
-    a, b = _alike(*_cut_alike(first, second, order))
-    fits = _fit(a, names[0], options), _fit(b, names[1], options)
-    a, b = fits[0]._data, fits[1]._data  # with the letters' orders, and the design
-    p_value, tested = difference((a, b), choose_family(a, None, order), permutations, rng)
-    return GroupComparison(p_value, fits, (names[0], names[1]), permutations, tested)
+    return dict(zip(names, tables, strict=True))
 
 
 def _signed(effect: float, sign: int | None) -> str:
@@ -215,20 +263,22 @@ def _fit(data: Samples, name: str, options: dict[str, Any]) -> Fit:
     return fit
 
 
-def _cut_alike(first: Any, second: Any, order: int) -> tuple[Samples, Samples]:
-    """Both groups, with any continuous column cut at the same values."""
-    a = as_samples(first, order)
-    b = as_samples(second, order, a._cuts)
-    if a._cuts != b._cuts:
-        a = as_samples(first, order, b._cuts)
-    ours, theirs = _cuts(a), _cuts(b)
-    odd = [name for name in ours if name in theirs and ours[name] != theirs[name]]
+def _cut_alike(tables: list[Any], order: int) -> list[Samples]:
+    """The groups, with any continuous column cut at the same values."""
+    groups, cuts = [], dict[str, tuple[float, ...]]()
+    for table in tables:
+        groups.append(as_samples(table, order, cuts))
+        cuts = {**groups[-1]._cuts, **cuts}
+    pairs = zip(tables, groups, strict=True)
+    groups = [own if own._cuts == cuts else as_samples(table, order, cuts) for table, own in pairs]
+    ours, *others = map(_cuts, groups)
+    odd = [name for name in ours if any(own.get(name, ours[name]) != ours[name] for own in others)]
     if odd:
         raise InputError(
             f"the groups were cut into different bins in {listing(odd)}: pass the frames "
             "or the files themselves, or cut one table before you split it"
         )
-    return a, b
+    return groups
 
 
 def _cuts(data: Samples) -> dict[str, Any]:
@@ -236,27 +286,29 @@ def _cuts(data: Samples) -> dict[str, Any]:
     return {name: data._cuts.get(name) or cuts_in(own) for name, own in data.variables.items()}
 
 
-def _alike(first: Samples, second: Samples) -> tuple[Samples, Samples]:
-    """Both groups, with the same columns and the letters of either."""
-    a, b = first.variables, second.variables
-    odd = [name for name in {**a, **b} if name not in a or name not in b]
+def _alike(groups: list[Samples]) -> list[Samples]:
+    """The groups, with the same columns and the letters of any."""
+    each = [data.variables for data in groups]
+    every = dict.fromkeys(name for own in each for name in own)
+    odd = [name for name in every if not all(name in own for own in each)]
     if odd:
-        raise InputError(f"the groups must have the same variables: only one has {listing(odd)}")
+        raise InputError(f"the groups must have the same variables: not all have {listing(odd)}")
     alphabets, stated = {}, {}
-    for name in a:
-        letters = {*a[name], *b[name]}
-        full = [own for own in (a, b) if len(own[name]) == len(letters)]
+    for name in every:
+        letters = {letter for own in each for letter in own[name]}
+        full = [own for own in each if len(own[name]) == len(letters)]
         alphabets[name] = full[0][name] if full else sorted_letters(letters)
         orders = [own.stated[name] for own in full if name in own.stated]
         if orders:
             stated[name] = orders[0]
     variables = Variables(alphabets, stated)
-    first, second = (
+    groups = [
         from_codes(variables, aligned(data, variables).codes, data.weights, data.design)
-        for data in (first, second)
-    )
-    for name, x, y in zip(variables, letter_counts(first), letter_counts(second), strict=True):
-        if x[y == 0].sum() > _OFTEN and y[x == 0].sum() > _OFTEN:
+        for data in groups
+    ]
+    for name, *counts in zip(variables, *map(letter_counts, groups), strict=True):
+        pairs = combinations(counts, 2)
+        if any(x[y == 0].sum() > _OFTEN and y[x == 0].sum() > _OFTEN for x, y in pairs):
             odd.append(name)
     if odd:
         warn(
@@ -264,4 +316,4 @@ def _alike(first: Samples, second: Samples) -> tuple[Samples, Samples]:
             "are coded differently, the comparison means nothing",
             DataWarning,
         )
-    return first, second
+    return groups

@@ -1,5 +1,6 @@
-"""How often the comparison of two groups is right, and how long it takes."""
+"""How often the comparison of groups is right, and how long it takes."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -7,13 +8,14 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from grise.comparison import LEVEL
-from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.design import Design
+from grise.data.samples import Samples, from_codes, rows_of
 from grise.data.variables import Scope
 from grise.groups.difference import difference
 from grise.learners.final import counted_rows
 from grise.model.model import Model
 from grise.validation.bench.cases import Cases, default_family
-from grise.validation.bench.designs import Sampler, chain, plain, weighted
+from grise.validation.bench.designs import Sampler, chain, clustered, plain, skipping, weighted
 from grise.validation.bench.estimates import uneven_ring
 from grise.validation.bench.recovery import select
 from grise.validation.bench.tables import Table, timed
@@ -26,27 +28,51 @@ def ring(p: int, first: float | None = None, field: float = 0, coupling: float =
     return Model.from_terms(terms | {(f"x{i}",): field for i in range(p)})
 
 
-def _with_blanks(model: Model, n: int, rng: np.random.Generator) -> Samples:
-    codes = model.sample(n, rng).codes
-    return from_codes(model.variables, np.where(rng.random(codes.shape) < 0.05, MISSING, codes))
+def _overdispersed(rng: np.random.Generator) -> list[Samples]:
+    """Two halves of a table of three counts that share a gamma-distributed rate."""
+    counts = rng.poisson(rng.gamma(0.5, 1, (2000, 1)), (2000, 3)).clip(max=14)
+    data = Samples(counts, alphabets=range(counts.max() + 1))
+    return [rows_of(data, slice(0, 1000)), rows_of(data, slice(1000, None))]
+
+
+def _paired(first: Model, second: Model, rng: np.random.Generator) -> list[Samples]:
+    """400 people who answer twice. Up to half of them repeat their answers."""
+    before = first.sample(400, rng)
+    # The rest are drawn from what the second model has left, so that group follows it exactly.
+    ratios = np.exp(
+        second.log_likelihood(before, mean=False) - first.log_likelihood(before, mean=False)
+    )
+    codes, left = before.codes.copy(), rng.random(400) > np.minimum(ratios, 1) / 2
+    while left.any():
+        fresh = second.sample(400, rng)
+        overlap = np.exp(
+            first.log_likelihood(fresh, mean=False) - second.log_likelihood(fresh, mean=False)
+        )
+        taken = left & (rng.random(400) > np.minimum(overlap, 1) / 2)
+        codes[taken], left = fresh.codes[taken], left & ~taken
+    design = Design(clusters=np.arange(400))
+    return [from_codes(before.variables, own, None, design) for own in (before.codes, codes)]
 
 
 class Groups(NamedTuple):
-    """Two models, and how each is sampled."""
+    """Each group's model, and how they are sampled."""
 
-    first: Model
-    second: Model
-    sizes: tuple[int, int]
+    models: list[Model]
+    sizes: tuple[int, ...]
     sampler: Sampler = plain
+    together: Callable[[np.random.Generator], list[Samples]] | None = None  # in its place
 
     @property
     def changed(self) -> set[Scope]:
-        a, b = self.first.theta, self.second.theta
-        return {s for s in self.first.structure if not np.allclose(a[s], b[s])}
+        if not self.models:
+            return set()
+        first, last = self.models[0], self.models[-1]
+        return {s for s in first.structure if not np.allclose(first.theta[s], last.theta[s])}
 
-    def drawn(self, rng: np.random.Generator) -> tuple[Samples, Samples]:
-        first = self.sampler(self.first, self.sizes[0], rng)
-        return first, self.sampler(self.second, self.sizes[1], rng)
+    def drawn(self, rng: np.random.Generator) -> list[Samples]:
+        if self.together:
+            return self.together(rng)
+        return [self.sampler(m, n, rng) for m, n in zip(self.models, self.sizes, strict=True)]
 
 
 def _compared(first: Samples, second: Samples, rng: np.random.Generator) -> None:
@@ -57,8 +83,8 @@ def _compared(first: Samples, second: Samples, rng: np.random.Generator) -> None
 def _alarms(groups: Groups, seed: int) -> tuple[bool, float, float]:
     """Whether the networks differ, the share of the changed edges found, and the share false."""
     rng = np.random.default_rng(seed)
-    first, second = map(counted_rows, groups.drawn(rng))
-    p_value, tested = difference((first, second), default_family(first), 1000, rng)
+    tables = list(map(counted_rows, groups.drawn(rng)))
+    p_value, tested, _ = difference(tables, default_family(tables[0]), 1000, rng)
     differ = {clique for clique, (*_, q_value) in tested.items() if q_value <= LEVEL}
     changed = groups.changed
     found, false = len(differ & changed), len(differ - changed)
@@ -68,33 +94,43 @@ def _alarms(groups: Groups, seed: int) -> tuple[bool, float, float]:
 def compare(cases: Cases) -> Table:
     draws = 1 if cases.quick else 400
     header = ["groups", "rows", "draws", "the networks differ", "changed edges found"]
-    table = Table("Two groups: alarms at the 5% level", [*header, "false discovery rate"])
+    table = Table("Groups: alarms at the 5% level", [*header, "false discovery rate"])
     ten, rare, three = ring(10), ring(10, field=-0.3), uneven_ring(3)
+    same, cut = [ten, ten], [ten, ring(10, 0)]
     kinds = {
-        "a ring of 10": Groups(ten, ten, (400, 400)),
-        "the same, unequal": Groups(ten, ten, (100, 1000)),
-        "the same, with fields of 0.3 in one": Groups(ten, ring(10, field=0.3), (300, 900)),
-        "the same, with 5% missing": Groups(ten, ten, (300, 900), _with_blanks),
-        "the same, weighted": Groups(ten, ten, (300, 900), partial(weighted, 0.7, 1)),
-        "the same, chains of ρ = 0.5": Groups(ten, ten, (1000, 2000), partial(chain, 0.5)),
-        "the same, with rare letters": Groups(rare, rare, (200, 1000)),
-        "three letters": Groups(three, three, (200, 600)),
-        "a ring of 10, one coupling 0": Groups(ten, ring(10, 0), (800, 800)),
-        "a ring of 20, one coupling 0": Groups(ring(20), ring(20, 0), (800, 800)),
-        "a ring of 10, all couplings 0": Groups(ten, ring(10, coupling=0), (300, 1500)),
+        "a ring of 10": Groups(same, (400, 400)),
+        "the same, unequal": Groups(same, (100, 1000)),
+        "the same, with fields of 0.3 in one": Groups([ten, ring(10, field=0.3)], (300, 900)),
+        "the same, with skipped items": Groups(same, (300, 900), skipping),
+        "the same, weighted": Groups(same, (300, 900), partial(weighted, 0.7, 1)),
+        "the same, chains of ρ = 0.5": Groups(same, (1000, 2000), partial(chain, 0.5)),
+        "the same, in clusters of 25": Groups(same, (750, 1250), partial(clustered, 25)),
+        "the same, paired": Groups(same, (400, 400), together=partial(_paired, *same)),
+        "the same, three groups": Groups([ten] * 3, (200, 400, 600)),
+        "the same, with rare letters": Groups([rare, rare], (200, 1000)),
+        "three letters": Groups([three, three], (200, 600)),
+        "overdispersed counts": Groups([], (1000, 1000), together=_overdispersed),
+        "a ring of 10, one coupling 0": Groups(cut, (800, 800)),
+        "the same, with fewer rows": Groups(cut, (400, 400)),
+        "one coupling 0, in clusters of 25": Groups(cut, (1500, 2500), partial(clustered, 25)),
+        "one coupling 0, paired": Groups(cut, (400, 400), together=partial(_paired, *cut)),
+        "one coupling 0, in one of three groups": Groups([ten, *cut], (400, 400, 400)),
+        "a ring of 20, one coupling 0": Groups([ring(20), ring(20, 0)], (800, 800)),
+        "a ring of 10, all couplings 0": Groups([ten, ring(10, coupling=0)], (300, 1500)),
         "a ring of 4, couplings 1 and -1": Groups(
-            ring(4, coupling=1), ring(4, coupling=-1), (500, 500)
+            [ring(4, coupling=1), ring(4, coupling=-1)], (500, 500)
         ),
     }
     for name, groups in list(kinds.items())[: 1 if cases.quick else None]:
-        same = not groups.changed
-        seeds = range(draws if same else -(-draws // 4))
+        alike = not groups.changed
+        seeds = range(draws if alike else -(-draws // 4))
         shares = np.mean(Parallel(-1)(delayed(_alarms)(groups, s) for s in seeds), axis=0)
         cells = [f"{share:.1%}" for share in shares]
-        cells[1] *= not same
-        table.rows.append([name, "{:,} and {:,}".format(*groups.sizes), str(len(seeds)), *cells])
+        cells[1] *= not alike
+        sizes = " and ".join(f"{n:,}" for n in groups.sizes)
+        table.rows.append([name, sizes, str(len(seeds)), *cells])
     rng, spins = np.random.default_rng(0), 5 if cases.quick else 20
-    first, second = Groups(ring(spins), ring(spins, 0), (800, 800)).drawn(rng)
+    first, second = Groups([ring(spins), ring(spins, 0)], (800, 800)).drawn(rng)
     ratio = timed(partial(_compared, first, second, rng))[0] / timed(partial(select, first))[0]
     table.notes.append(
         f"A comparison of {spins} spins by 1,000 permutations takes {ratio:.1f} times as long as "

@@ -12,7 +12,7 @@ from grise.data.samples import Samples, from_codes
 from grise.data.variables import Scope, is_collection
 from grise.fit import Fit
 from grise.model.basis.families import Family
-from grise.model.model import Model, as_model
+from grise.model.model import Model, as_estimate, as_model
 from grise.problem.losses import Loss
 from grise.problem.sets import Constraints
 from grise.utils.arrays import Floats
@@ -254,7 +254,7 @@ class LearnerTrial:
         if not isinstance(answer, Fit | Model):
             return self._listed(answer) == self._truth
         same = interactions(answer.structure) == self._truth
-        return same and _signs_agree(as_model(answer), self._model, map(tuple, self._truth))
+        return same and _signs_agree(as_estimate(answer), self._model, map(tuple, self._truth))
 
     def _thresholded(self, matrix: Floats) -> Model:
         """The Ising model of a matrix's large entries, once it is made symmetric."""

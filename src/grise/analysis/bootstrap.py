@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from grise.analysis.repeats import check_size, repeated
+from grise.analysis.unselected import Unselected
 from grise.data.resampling import resampler
 from grise.data.samples import Samples
 from grise.data.variables import Scope
@@ -19,6 +20,8 @@ from grise.results.fitted import Fitted
 from grise.utils.arrays import Flags, Floats
 from grise.utils.errors import counted, fraction
 from grise.utils.text import Blocks, Reported, label
+
+_LIKELY = 0.1  # the share of the resamples from which a clique is listed, and may well be true
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -47,6 +50,7 @@ class Bootstrap(Reported):
     estimate: Theta
     thetas: tuple[Theta, ...]
     _chosen: Counter[frozenset[str]]
+    _unselected: Unselected
 
     @property
     def cliques(self) -> list[Scope]:
@@ -86,7 +90,8 @@ class Bootstrap(Reported):
         """Give a percentile interval for `theta[scope]`, corrected for the resamples' bias.
 
         The resamples that chose the scope are shifted, so that their median is the estimate. The
-        others count as zero. The interval always holds the estimate.
+        others count as zero. After selection, the interval also takes in that of a fit in which the
+        scope needs no test, so it holds for weak cliques, whether or not they were kept.
 
         Parameters
         ----------
@@ -115,7 +120,7 @@ class Bootstrap(Reported):
         estimate, (values, chosen) = self.estimate[scope], self._values(scope)
         if scope in self.estimate and chosen.any():
             values[chosen] += estimate - np.median(values[chosen], axis=0)
-        return _limits(values, estimate, level)
+        return _limits(values, [estimate, *self._unselected.entries(scope, level)], level)
 
     def strength_interval(self, scope: Any, level: float = 0.95) -> tuple[Any, Any]:
         """Give a percentile interval for a scope's strength, the ℓ2 norm of its parameters.
@@ -156,7 +161,7 @@ class Bootstrap(Reported):
             across = np.median(np.vecdot(moves, moves) - along**2)
             # By Akaike's rule, noise is less than half of the square of a clique that was kept.
             norms[chosen] = (np.sqrt(max(strength**2 - across, strength**2 / 2)) + along).clip(0)
-        return _limits(norms, strength, level)
+        return _limits(norms, [strength, *self._unselected.strength(scope, level)], level)
 
     def _values(self, scope: Any) -> tuple[Floats, Flags]:
         """Each resample's parameters of a scope, and whether it has that scope."""
@@ -179,14 +184,17 @@ class Bootstrap(Reported):
         rows = [["clique", "chosen", "theta" if self._signed else "strength", "2.5%", "97.5%"]]
         rare = 0
         for clique in self.cliques:
-            if self.frequency(clique) < 0.1 and clique not in self.estimate:
+            if self.frequency(clique) < _LIKELY and clique not in self.estimate:
                 rare += 1
                 continue
             numbers = [format(x, "+.3f" if self._signed else ".3f") for x in self._figures(clique)]
             rows.append([label(clique), f"{self.frequency(clique):.0%}", *numbers])
         heading = f"Bootstrap of {counted(len(self.thetas), 'resample')}"
         more = [f"{counted(rare, 'more clique')} came up in under 10%."] if rare else []
-        if any(self.frequency(clique) < 0.9 for clique in self.cliques if clique in self.estimate):
+        weak = any(
+            self.frequency(clique) < 0.9 for clique in self.cliques if clique in self.estimate
+        )
+        if weak and not self._unselected.applies:
             more.append("The interval of a clique that is often not chosen covers less than 95%.")
         return [heading, rows, *more]
 
@@ -199,7 +207,8 @@ def bootstrap(
     once = partial(_once, resampler(fit._data), fit._refit)
     thetas = repeated("Bootstrap", once, resamples, rng, n_jobs)
     chosen = Counter(frozenset(clique) for theta in thetas for clique in structure(theta.family))
-    return Bootstrap(fit.theta, tuple(thetas), chosen)
+    likely = [clique for clique, count in chosen.items() if count >= _LIKELY * len(thetas)]
+    return Bootstrap(fit.theta, tuple(thetas), chosen, Unselected(fit, likely))
 
 
 def _once(
@@ -212,10 +221,10 @@ def _once(
     return Theta(theta.family.detached(), theta.vector)  # without the unused candidates
 
 
-def _limits(values: Floats, estimate: Any, level: float) -> tuple[Any, Any]:
-    """The quantiles that enclose the central fraction `level` of the values, and the estimate."""
+def _limits(values: Floats, held: list[Any], level: float) -> tuple[Any, Any]:
+    """The quantiles that enclose the central fraction `level` of the values, and some `held`."""
     tail = (1 - fraction("level", level)) / 2
-    low, high = np.quantile(values, [tail, 1 - tail], axis=0, method="weibull")
-    limits = np.array([np.minimum(low, estimate), np.maximum(high, estimate)])
+    ends = np.array([*np.quantile(values, [tail, 1 - tail], axis=0, method="weibull"), *held])
+    limits = np.array([ends.min(axis=0), ends.max(axis=0)])
     low, high = limits if limits.ndim > 1 else limits.tolist()
     return low, high

@@ -19,7 +19,7 @@ from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import packed
-from grise.model.inference.filling import Chains, Filled, filled_by
+from grise.model.inference.filling import APART, Chains, Filled, filled_by
 from grise.model.inference.gibbs import Gibbs
 from grise.problem.losses import PSEUDO_LIKELIHOOD
 from grise.utils import memory
@@ -28,7 +28,7 @@ from grise.utils.arrays import Floats
 # EM alone closes only the share of the distance that the observed cells have of the information.
 # Nesterov's momentum makes that its square root. More would amplify the noise of the draws.
 _MOMENTUM = 0.6
-_SWEEPS, _APART = 2, 5  # between steps, and before the branches of one chain count as independent
+_SWEEPS = 2  # between steps
 _CHAINS = 3000  # up to this many, more chains cost next to nothing
 _LEAST, _MOST = 3, 10  # completions of a row. Three add at most a twelfth to a variance
 _FOR_ERRORS = 8  # completions, from which the missing information is measured
@@ -84,7 +84,8 @@ def _slopes(filled: Filled, scores: Scores, statistics: Statistics) -> Floats:
         own, drawn = scores(span), (times > 1).repeat(times)
         own -= filled.averaged(own, rows).repeat(times, axis=1)
         weighted = (own * filled.rows.weights[span])[:, drawn]
-        total += weighted @ statistics.of(filled.rows.codes[span][drawn])
+        values = statistics.of(filled.rows.codes[span][drawn])
+        total += weighted.astype(np.float32) @ values.astype(np.float32)
     return total * filled.copies / (filled.copies - 1)
 
 
@@ -102,7 +103,7 @@ def maximised(
     incomplete = max(int(gaps.any(axis=1).sum()), 1)
     copies = int(np.clip(_CHAINS // incomplete, 1, _MOST))
     chains = Chains(data, sampler(statistics, beta, data), copies, np.random.default_rng(0))
-    chains.run(_APART)
+    chains.run(APART)
     path, ahead = [beta], beta
     for _ in range(steps_for(data, statistics.cells.scopes)):
         chains.run(_SWEEPS)
@@ -112,7 +113,6 @@ def maximised(
     beta = np.mean(path[len(path) // 2 :], axis=0)
     chains.gibbs.load(statistics.tables @ beta)
     chains.branch(int(np.clip(2 * len(data) // incomplete, max(_LEAST, copies), _MOST)))
-    chains.run(_APART)
     return chains.filled(), beta
 
 

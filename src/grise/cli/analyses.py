@@ -23,7 +23,7 @@ from grise.cli.inputs import (
     samples_of,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
-from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.samples import MISSING, Samples, from_codes, rows_of
 from grise.data.variables import Variables
 from grise.fit import NOT_AFTER_REFINING, Fit
 from grise.io.edges import read_structure
@@ -101,20 +101,17 @@ def learn(options: Namespace) -> int:
 
 
 def compare(options: Namespace) -> int:
-    """Test whether two groups of the rows have different networks, and in which edges."""
+    """Test whether groups of the rows have different networks, and in which edges."""
     check_outputs([options.data, options.codebook], options.report, pictures=[options.plot])
     report.check_name(options.report)
     whole("--permutations", options.permutations, most=MAX_REPEATS)
     seed, style = whole("--seed", options.seed, 0), network_style(options)
     samples = samples_of(options, options.by)
     groups = _groups(samples, options.by, options.groups and names_in([options.groups]))
-    first, second = groups.values()
     result = comparison.compare(
-        first,
-        second,
+        groups,
         permutations=options.permutations,
         rng=seed,
-        names=list(groups),
         order=options.order,
         max_doubt=options.max_doubt,
         ordered=ordered_of(options.ordered, samples.variables),
@@ -164,12 +161,13 @@ def _certify(fit: Fit, path: str) -> None:
 
 
 def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Samples]:
-    """The rows that have each of two letters in a column, without that column."""
+    """The rows that have each letter in a column, without that column."""
     variables, column = samples.variables, samples.variables.column(by)
     letters, codes = list(map(str, variables[by])), samples.codes[:, column]
     wanted = wanted or letters
-    if len(wanted) != 2 or len({*wanted} & {*letters}) != 2:
-        remedy = "Name two of them with --groups A,B" if len(letters) > 1 else "That is one group"
+    if not 2 <= len(wanted) <= comparison.MOST_GROUPS or len({*wanted} & {*letters}) != len(wanted):
+        remedy = f"Name 2 to {comparison.MOST_GROUPS} of them with --groups A,B"
+        remedy = remedy if len(letters) > 1 else "That is one group"
         raise InputError(f"the column {by!r} has {listing(letters, 12)}. {remedy}")
     if len(variables) < 3:
         raise InputError(f"a network needs two variables besides {by!r}")
@@ -183,7 +181,7 @@ def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Sa
     )
     groups = {}
     for letter in wanted:
-        rows = codes == letters.index(letter)
-        own = np.delete(samples.codes[rows], column, axis=1)
-        groups[f"{by} = {letter}"] = from_codes(rest, own, samples.weights[rows], samples.design)
+        own = rows_of(samples, codes == letters.index(letter))
+        others = np.delete(own.codes, column, axis=1)
+        groups[f"{by} = {letter}"] = from_codes(rest, others, own.weights, own.design)
     return groups

@@ -58,7 +58,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--by", required=True, metavar="COLUMN", help="the column that says which group a row is in"
     )
-    add("--groups", metavar="A,B", help="the two to compare, if the column has more")
+    add("--groups", metavar="A,B", help="the groups to compare; default: all")
     add("--permutations", type=int, default=1000, metavar="N", help="of the groups' labels (1000)")
     add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
 

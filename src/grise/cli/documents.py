@@ -87,6 +87,7 @@ def of_comparison(result: GroupComparison) -> dict[str, Any]:
         "names": result.names,
         "p_value": result.p_value,
         "permutations": result.permutations,
+        "paired": result.paired,
         "cliques": [{"scope": edge.pop("clique"), **edge} for edge in result.edges()],
         "fits": [of_fit(fit, None) for fit in result.fits],
     }

@@ -8,7 +8,6 @@ from grise import __version__
 from grise.cli.findings import Findings
 from grise.comparison import LEVEL, GroupComparison
 from grise.data.samples import MISSING, Samples, observations, sample_size
-from grise.fit import Fit
 from grise.problem.options import MAX_DOUBT
 from grise.report.design import design_line
 from grise.utils.errors import counted
@@ -29,8 +28,11 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
         f"We fitted a Markov random field with {_terms(order)} to "
         f"{counted(len(fit.variables), 'discrete variable')} in "
         f"{observations(given):,.0f} observations, with grise {__version__}.",
-        *_design(fit, given, options),
+        *_preparation(given, options),
+        f"The observations were treated as {design_line(fit._data)}.",
     ]
+    if fit._data.design.sampling:
+        sentences.append(f"The effective sample size was {sample_size(fit._data):,.0f}.")
     if blank := float(np.average((given.codes == MISSING).mean(axis=1), weights=given.weights)):
         handling = "drop" if paper and options.missing == "available" else options.missing
         sentences.append(
@@ -50,13 +52,15 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
 
 
 def of_comparison(result: GroupComparison, given: Samples, options: Namespace) -> str:
-    sizes = [f"{observations(fit._data):,.0f}" for fit in result.fits]
+    pairs = zip(result.names, result.fits, strict=True)
+    *firsts, last = (f"{name} (n = {observations(fit._data):,.0f})" for name, fit in pairs)
     edges = result.edges()
     sentences = [
         f"We compared the Markov random fields, with {_terms(options.order)}, of the groups "
-        f"{result.names[0]} (n = {sizes[0]}) and {result.names[1]} (n = {sizes[1]}), on "
+        f"{', '.join(firsts)} and {last}, on "
         f"{counted(len(result.fits[0].variables), 'discrete variable')}, with grise {__version__}.",
-        *_design(result.fits[0], given, options, size=False),
+        *_preparation(given, options),
+        f"The design was taken to be {result._design()}.",
         "Each difference in an interaction was estimated to first order, from a pooled fit with "
         f"separate main effects or, if the groups differed clearly, from a fit to each. It was "
         f"tested by {counted(result.permutations, 'permutation')} of "
@@ -75,8 +79,8 @@ def _terms(order: int) -> str:
     return "pairwise interactions" if order == 2 else "no interactions"
 
 
-def _design(fit: Fit, given: Samples, options: Namespace, size: bool = True) -> list[str]:
-    design, sentences = fit._data.design, []
+def _preparation(given: Samples, options: Namespace) -> list[str]:
+    sentences = []
     if given._cuts:
         sentences.append(
             f"Continuous variables ({some(list(given._cuts), 12)}) were cut at their quantiles "
@@ -84,9 +88,6 @@ def _design(fit: Fit, given: Samples, options: Namespace, size: bool = True) -> 
         )
     if options.pool:
         sentences.append(f"Categories of fewer than {options.pool} observations were pooled.")
-    if design.sampling and size:
-        sentences.append(f"The effective sample size was {sample_size(fit._data):,.0f}.")
-    sentences.append(f"The observations were treated as {design_line(fit._data)}.")
     return sentences
 
 

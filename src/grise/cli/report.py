@@ -62,7 +62,14 @@ def of_comparison(
     ]
     for name, fit in zip(result.names, result.fits, strict=True):
         sections.append(Section(printable(name), fit_report(fit, 0)))
-    _write(options, "Two groups", (True, str(heading)), sections, given, methods)
+    _write(
+        options,
+        "Two groups" if len(result.fits) == 2 else f"{len(result.fits)} groups",
+        (True, str(heading)),
+        sections,
+        given,
+        methods,
+    )
 
 
 def _write(

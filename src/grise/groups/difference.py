@@ -1,23 +1,28 @@
-"""The tests of the difference between two groups' networks.
+"""The tests of the differences among some groups' networks.
 
 A coupling's estimate is, to first order, the mean of one number for each row. So the rows' numbers
-can be permuted, and no permutation needs a fit. They come from one fit to both groups, which is
+can be permuted, and no permutation needs a fit. They come from one fit to all the groups, which is
 accurate even if a group is small, but only if the groups are much alike. Where they clearly are
 not, they come from a fit to each.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from grise.data.design import Design
-from grise.data.samples import Samples, from_codes, letter_counts
-from grise.data.variables import Columns, Scope
+from grise.data.samples import Samples, from_codes, letter_counts, rows_of
+from grise.data.units import Units
+from grise.data.variables import Columns, Scope, Variables
+from grise.groups.deals import Deals, Flips, Shuffles
 from grise.groups.influences import influences
-from grise.groups.permutation import Units, tests
+from grise.groups.permutation import tests
 from grise.learners.selection.job import Job
-from grise.model.basis.families import Family
+from grise.model.basis.families import Family, indicators
+from grise.model.inference.filling import Filled, has_gaps, singly
 from grise.utils.arrays import Floats, Ints
 from grise.utils.errors import withheld
 
@@ -25,44 +30,103 @@ _CLEAR = 0.001  # the chance that any score of equal groups is taken for a clear
 _FILLED = 3  # the rows that are expected in a cell, if its variables are independent
 
 
-def difference(
-    groups: tuple[Samples, Samples], family: Family, permutations: int, rng: np.random.Generator
-) -> tuple[float, dict[Scope, list[float]]]:
-    """The whole network's p-value, and the score, p-value and q-value of each of its cliques.
+class Difference(NamedTuple):
+    """What the tests found."""
 
-    Each group's weights sum to its sample size.
-    """
-    a, b = groups
-    design = Design(sampling=a.design.sampling and b.design.sampling, serial=a.design.serial)
-    codes, weights = np.vstack([a.codes, b.codes]), np.append(a.weights, b.weights)
-    pooled = from_codes(a.variables, codes, weights, design)
-    with withheld():
-        common = Job(family).run(pooled)
-    assert common._coordinates is not None
-    trends = common._coordinates.trends
-    found = {scope: scope not in trends for scope in common.theta.family.columns}
-    _, moves, places = influences(pooled, np.arange(len(pooled)) >= len(a), family, found)
-    own = np.hstack([_pseudo_values(data, family, found) for data in groups])
-    for scope in {*_thin(a, places), *_thin(b, places)}:
-        own[places[scope]] = moves[places[scope]]
-    cliques, apart = list(places.values()), Units.of(groups, own)
-    result = tests(Units.of(groups, moves), cliques, permutations, rng)
+    p_value: float  # of the whole network
+    tested: dict[Scope, list[float]]  # each clique's score, p-value and q-value
+    paired: int  # the clusters that have rows in more than one group
+
+
+def difference(
+    groups: Sequence[Samples], family: Family, permutations: int, rng: np.random.Generator
+) -> Difference:
+    """Test the whole network and each of its cliques. A group's weights sum to its sample size."""
+    groups = [singly(data) if has_gaps(data) else data for data in groups]
+    pooled = _pooled(groups)
+    filled, found = _completed(pooled, family.order), _found(pooled, family)
+    common = influences(filled.rows, family, found)
+    own = _pseudo_values(filled, groups, family, found)
+    for scope in {scope for data in groups for scope in _thin(data, common.places)}:
+        own[common.places[scope]] = common.moves[common.places[scope]]
+
+    paired = _shared_clusters(pooled)
+    cliques = list(common.places.values())
+
+    def deals(moves: Floats) -> Deals:
+        moves = filled.averaged(common.supported(moves)) * pooled.weights.astype(np.float32)
+        return Flips(pooled, moves, cliques) if paired else Shuffles(groups, moves, cliques)
+
+    result, apart = tests(deals(common.moves), permutations, rng), deals(own)
     clear = -ndtri(_CLEAR / max(len(cliques), 1))
-    scores = np.append(result.z, tests(apart, cliques, 0, rng).z)
+    scores = np.append(result.z, tests(apart, 0, rng).z)
     if scores.max(initial=0) > clear:
-        second = tests(apart, cliques, permutations, rng)
+        second = tests(apart, permutations, rng)
         result = second._replace(whole=min(result.whole, second.whole))
     p_value, *figures = result
-    scopes = map(a.variables.scope, places)
-    return p_value, dict(zip(scopes, np.transpose(figures).tolist(), strict=True))
+    scopes = map(family.variables.scope, common.places)
+    return Difference(
+        p_value, dict(zip(scopes, np.transpose(figures).tolist(), strict=True)), paired
+    )
 
 
-def _pseudo_values(data: Samples, family: Family, found: Mapping[Columns, bool]) -> Floats:
-    """(parameters, rows): numbers whose mean is one group's estimate, less the ridge's bias."""
-    estimates, moves, _ = influences(data, np.zeros(len(data), dtype=bool), family, found)
-    moves *= data.weights.sum()
-    moves += estimates[:, None]
-    return moves
+def _pooled(groups: Sequence[Samples]) -> Samples:
+    """All the rows, with the group as one more variable."""
+    variables, designs = groups[0].variables, [data.design for data in groups]
+    name, letters = max(variables, key=len) + "'", tuple(range(len(groups)))
+    wider = Variables({**variables, name: letters}, {**variables.stated, name: None})
+    labels = np.repeat(letters, list(map(len, groups)))
+    codes = np.column_stack([np.vstack([data.codes for data in groups]), labels]).astype(np.uint8)
+    design = Design(
+        sampling=all(each.sampling for each in designs),
+        serial=any(each.serial for each in designs),
+        clusters=_joined([each.clusters for each in designs]),
+        strata=_joined([each.strata for each in designs]),
+    )
+    return from_codes(wider, codes, np.concatenate([data.weights for data in groups]), design)
+
+
+def _joined(keys: list[Ints | None]) -> Ints | None:
+    """Every group's keys, if each has them."""
+    present = [own for own in keys if own is not None]
+    return np.concatenate(present) if len(present) == len(keys) else None
+
+
+def _shared_clusters(pooled: Samples) -> int:
+    """How many clusters have rows in more than one group."""
+    if pooled.design.clusters is None:
+        return 0
+    cells = np.unique(np.column_stack([Units(pooled).of_rows, pooled.codes[:, -1]]), axis=0)
+    return int(np.sum(np.bincount(cells[:, 0]) > 1))
+
+
+def _completed(pooled: Samples, order: int) -> Filled:
+    """The rows, with their gaps filled by a model in which the groups have the same couplings."""
+    if not has_gaps(pooled):
+        return Filled(pooled, pooled, np.ones(len(pooled), dtype=int), copies=1)
+    with withheld():
+        return Job(indicators(pooled.variables, order)).imputation(pooled).filled
+
+
+def _found(pooled: Samples, family: Family) -> dict[Columns, bool]:
+    """The cliques that selection keeps in all the rows together, and whether each is a table."""
+    rows = from_codes(family.variables, pooled.codes[:, :-1], pooled.weights, pooled.design)
+    with withheld():
+        common = Job(family, imputes=False).run(rows)
+    assert common._coordinates is not None
+    return {s: s not in common._coordinates.trends for s in common.theta.family.columns}
+
+
+def _pseudo_values(
+    filled: Filled, groups: Sequence[Samples], family: Family, found: Mapping[Columns, bool]
+) -> Floats:
+    """(parameters, rows): numbers whose mean in a group is its estimate, less the ridge's bias."""
+    parts = []
+    for start, stop in pairwise(np.cumsum([0, *map(len, groups)])):
+        rows = rows_of(filled.rows, filled.span(slice(start, stop)))
+        own = influences(rows, family, found)
+        parts.append(own.moves * float(rows.weights.sum()) + own.estimates[:, None].astype("f4"))
+    return np.hstack(parts)
 
 
 def _thin(data: Samples, places: Mapping[Columns, Ints]) -> Iterator[Columns]:

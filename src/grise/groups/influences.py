@@ -5,48 +5,74 @@ pass for a change in its edges.
 """
 
 from collections.abc import Collection, Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from grise.data.samples import Samples, from_codes
-from grise.data.variables import Columns, Variables
+from grise.data.samples import Samples
+from grise.data.variables import Columns
 from grise.fast.blanket import FastBlanket
 from grise.learners.selection.terms import TABLE, TREND, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family, indicators
 from grise.problem.likelihood import Likelihood
-from grise.problem.newton import minimise
+from grise.problem.newton import Point, minimise
 from grise.utils import memory
-from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.arrays import Floats, Ints
 from grise.utils.errors import InputError
 from grise.utils.progress import counting
 
 _LARGEST = 4000  # parameters at one node, whose Hessian is inverted
 _REMEDY = "Use fewer variables or a lower order, merge rare letters, or give them an order"
 _BLOCK = 2**22
+_SHOWN = 0.25  # of the expected variance. A cell with rows has about 1, and an empty one about 0
 
 
-class Influences(NamedTuple):
+@dataclass(frozen=True)
+class Influences:
     """The estimates, each row's influence on them, and the places of each clique's parameters."""
 
     estimates: Floats
     moves: Floats  # (parameters, rows)
     places: dict[Columns, Ints]
+    weights: Floats  # of the rows
+    variances: dict[Columns, Floats]  # that the fit expects of each clique's summed influences
+
+    def supported(self, moves: Floats) -> Floats:
+        """Clear some influences, in place, of the directions in which the rows show no noise.
+
+        Those are the empty cells of a table. All that varies there is the cell's fitted chance,
+        which follows each group's own fields, and would pass for a sure difference.
+        """
+        for scope, projection in self._projections.items():
+            moves[self.places[scope]] = projection @ moves[self.places[scope]]
+        return moves
+
+    @cached_property
+    def _projections(self) -> dict[Columns, Floats]:
+        found = {}
+        for scope, own in self.places.items():
+            expected = self.variances[scope]
+            expected = expected + np.eye(len(own)) * (1e-10 * expected.max() + 1e-300)
+            moves = self.moves[own].astype(float)
+            ratios, directions = linalg.eigh(moves * self.weights @ moves.T, expected)
+            kept = directions[:, ratios > _SHOWN]
+            if kept.shape[1] < len(own):
+                found[scope] = expected @ kept @ kept.T
+        return found
 
 
-def influences(
-    data: Samples, second: Flags, family: Family, found: Mapping[Columns, bool]
-) -> Influences:
+def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> Influences:
     """Fit each node with all its cliques, and sum over the nodes.
 
-    `second` marks the second group's rows. `found` has the cliques that selection keeps in all the
-    rows together, and whether each is a whole table. Other ordered pairs are trends.
+    The last variable of the complete `data` is the group. `found` has the cliques that selection
+    keeps in all the rows together, and whether each is a table. Other ordered pairs are trends.
     """
     variables, group = family.variables, len(family.variables)
-    wider = Variables({**variables, max(variables, key=len) + "'": (0, 1)})
-    data = from_codes(wider, np.column_stack([data.codes, second]).astype(np.uint8), data.weights)
-    terms = Terms(Coordinates(indicators(wider, 1)), trends=True, lean=False)
+    terms = Terms(Coordinates(indicators(data.variables, 1)), trends=True, lean=False)
     forms = {
         scope: TREND if terms.can_trend(scope) and not found.get(scope) else TABLE
         for scope in family.columns
@@ -58,6 +84,7 @@ def influences(
     memory.require(12 * size * len(data), f"the test of {size:,} parameters", _REMEDY)
     moves: Any = np.zeros((size, len(data)), np.float32)
     estimates = np.zeros(size)
+    variances = {scope: np.zeros((len(own), len(own))) for scope, own in places.items()}
     for node, name in enumerate(counting("Comparison", variables.names)):
         own = {scope: form for scope, form in forms.items() if node in scope}
         if not own:
@@ -66,30 +93,30 @@ def influences(
         if count > _LARGEST:
             raise InputError(f"{name!r} has {count:,} parameters, too many to compare. {_REMEDY}")
         fields = {(node,): TABLE, (node, group): TABLE}
-        blanket = FastBlanket(data, coordinates, node, sorted(own | fields), optional=range(group))
+        blanket = FastBlanket(data, coordinates, node, sorted(own | fields))
         loss = Likelihood(blanket, coordinates, terms.ridge, lean=False)
         wanted = np.concatenate([places[scope] for scope in own])
-        beta, inverse, pulls = _fitted(loss, own, found)
-        estimates[wanted] += beta
+        point, inverse = _fitted(loss, own, found)
+        rows = {scope: inverse[blanket.places[scope]] for scope in own}
+        for scope in own:
+            place = blanket.places[scope]
+            estimates[places[scope]] += point.beta[place]
+            variances[scope] += inverse[place, place] - rows[scope] * loss.ridge @ rows[scope].T
+        inverse, pulls = np.vstack(list(rows.values())), blanket.residuals(point.state)
         height = _BLOCK // loss.blanket.size
         for start in range(0, len(data), height):
-            rows = slice(start, start + height)
-            moves[wanted, rows] += inverse @ blanket.scores(pulls, rows)
-    return Influences(estimates, moves, places)
+            block = slice(start, start + height)
+            moves[wanted, block] += inverse @ blanket.scores(pulls, block)
+    return Influences(estimates, moves, places, data.weights, variances)
 
 
 def _fitted(
     loss: Likelihood, cliques: Collection[Columns], found: Collection[Columns]
-) -> tuple[Floats, Floats, Floats]:
-    """At the minimum: the cliques' parameters, their rows of the inverse Hessian, the residuals."""
+) -> tuple[Point, Floats]:
+    """The minimum, and the inverse Hessian there."""
     blanket = loss.blanket
     for scope in cliques:
         if scope not in found:  # a ridge worth a row for each parameter, or few rows would overfit
             loss.ridge[blanket.places[scope]] += blanket.size
     point = minimise(loss, np.zeros(blanket.size), 1e-6)[0]
-    rows = np.concatenate([np.arange(blanket.size)[blanket.places[scope]] for scope in cliques])
-    return (
-        point.beta[rows],
-        np.linalg.inv(loss.hessian(point))[rows],
-        blanket.residuals(point.state),
-    )
+    return point, np.linalg.inv(loss.hessian(point))

@@ -96,7 +96,7 @@ class Options:
             uses = [*(self.columns or ()), *self.weights, *self.as_is, self.cluster, self.strata]
             if uses.count(column) > 1:
                 raise InputError(
-                    f"{column!r} has two roles, and a column of clusters or strata can have no other"
+                    f"{column!r} has two roles, but clusters and strata can have no other"
                 )
         both = set(self.na) & set(self.not_na)
         if both:

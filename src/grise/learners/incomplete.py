@@ -7,9 +7,9 @@ from typing import TypeVar
 
 from grise.analysis.sandwich import of_round
 from grise.data.samples import Samples
-from grise.learners.final import no_certificate
+from grise.learners.final import counted_rows, no_certificate
 from grise.learners.selection.job import Job
-from grise.model.inference.filling import has_gaps
+from grise.model.inference.filling import has_gaps, singly
 from grise.results.fitted import Fitted
 
 F = TypeVar("F", bound=Fitted)
@@ -22,7 +22,7 @@ def on_completions(run: Callable[[Samples], F], imputer: Job, data: Samples) -> 
     """
     if not has_gaps(data):
         return run(data)
-    imputation = imputer.imputation(data)
+    imputation = imputer.imputation(singly(counted_rows(data)))
     fit = run(imputation.filled.rows)
     again = partial(on_completions, fit._relearn, imputer)
     return replace(

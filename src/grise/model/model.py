@@ -803,6 +803,11 @@ def as_model(source: Any) -> Model:
     return model
 
 
+def as_estimate(source: Any) -> Model:
+    """Like `as_model`, but for a fit it is the model of its own `theta`, which is never refined."""
+    return as_model(getattr(source, "estimate", source))
+
+
 def _naturally(name: str) -> tuple[list[Any], str]:
     """A sort key that reads runs of digits as numbers."""
     parts = re.split(r"([0-9]+)", name)

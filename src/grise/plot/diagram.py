@@ -113,7 +113,7 @@ class Diagram:
         x, y = self._placed(top, copy)
         self.ax.text(x, y, printable(text), fontsize=12 * self.scale, ha="center", **literal())
 
-    def legend(self, entries: Sequence[tuple[Artist, str]]) -> None:
+    def legend(self, entries: Sequence[tuple[Artist, str]], title: str = "") -> None:
         """Put a key under the picture."""
         handles, names = zip(*entries, strict=True)
         each = 0.6 + longest(names, 8)
@@ -129,6 +129,10 @@ class Diagram:
         )
         for text, name in zip(key.get_texts(), names, strict=True):
             text.set(text=name, **literal())
+        if title:
+            lines = textwrap.wrap(printable(title), int(15 * max(room, 4.2)))
+            key.set_title("-")
+            key.get_title().set(text="\n".join(lines), fontsize=8, ha="center", **literal())
 
     def _lines(self, label: Sequence[str]) -> list[str]:
         parts = list(map(printable, label))

@@ -14,13 +14,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from grise.comparison import LEVEL, GroupComparison
+from grise.data.intervals import cuts_in
 from grise.data.variables import Scope, Variables
 from grise.fit import Fit
 from grise.model import graphs
 from grise.model.basis.families import Family
 from grise.model.basis.theta import structure, support
 from grise.model.edges import Edge, direction_of, size_of
-from grise.model.model import Model, as_model
+from grise.model.model import Model, as_estimate
 from grise.plot.diagram import Diagram
 from grise.plot.options import MOST_GROUPS, groups_of, labels_of, layout_of
 from grise.utils.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
@@ -52,7 +53,8 @@ def network(
     A pair is a line, and a clique of three or more is a square with a line to each variable. The
     width of a line shows the `effect`, or else the `strength`. Solid blue is a positive sign
     or a rising trend, dashed vermilion is the opposite, and grey is a clique with neither. A line
-    bends around the nodes that it does not join. Fields are not drawn.
+    bends around the nodes that it does not join. The key says which letter of each variable a sign
+    refers to. Fields are not drawn.
 
     Parameters
     ----------
@@ -85,12 +87,12 @@ def network(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['positive', 'negative', 'strength 0.5']
     """
-    variables, every = as_model(model).variables, model.edges()
+    variables, every = as_estimate(model).variables, model.edges()
     edges, others = _shown(every, len(variables), threshold), list[Edge]()
     if isinstance(layout, list | tuple) and any(isinstance(m, Model | Fit) for m in layout):
-        if any(as_model(other).variables.keys() != variables.keys() for other in layout):
+        if any(as_estimate(other).variables.keys() != variables.keys() for other in layout):
             raise InputError("the models that share a layout must have the same variables")
-        variables = as_model(layout[0]).variables
+        variables = as_estimate(layout[0]).variables
         others = [e for other in layout for e in _shown(other.edges(), len(variables), threshold)]
         layout = "auto"
     ax = _networks(variables, [edges], others, ax, layout, groups, labels).ax
@@ -109,7 +111,7 @@ def groups(
     labels: Any = None,
     threshold: float | None = None,
 ) -> Axes:
-    """Draw two groups' networks side by side, in one layout and on one scale of widths.
+    """Draw the groups' networks side by side, in one layout and on one scale of widths.
 
     A yellow band marks each clique that differs, at a false discovery rate of 5%.
 
@@ -182,7 +184,7 @@ def factor_graph(source: Model | Fit | Family, ax: Axes | None = None) -> Axes:
     >>> [text.get_text() for text in ax.texts]
     ['a', 'b', 'c']
     """
-    family = source if isinstance(source, Family) else support(as_model(source).theta)
+    family = source if isinstance(source, Family) else support(as_estimate(source).theta)
     graph: nx.Graph[Any] = nx.empty_graph(family.variables)
     for scope in family.scopes:
         graph.add_edges_from(
@@ -225,7 +227,7 @@ def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     >>> grise.plot.colouring(model).get_title()
     '2 colours'
     """
-    model = as_model(model)
+    model = as_estimate(model)
     graph = _cliques(model.variables, model.edges())
     classes = graphs.colouring(graphs.factor_graph(model))
     labels = {name: [name, f"({k + 1})"] for name, k in classes.items()}
@@ -284,8 +286,28 @@ def _networks(
     for name, tint in zip(names, tints, strict=True):
         key.append((Patch(facecolor=tint, edgecolor="0.3"), printable(name)))
     if key:
-        diagram.legend(key)
+        diagram.legend(key, _meaning_of_signs(variables, every))
     return diagram
+
+
+def _meaning_of_signs(variables: Variables, edges: list[Edge]) -> str:
+    """The letter of each variable that a positive edge joins to the others'."""
+    sharing: dict[str, dict[str, None]] = {}  # the names that have each such letter, in order
+    for edge in filter(direction_of, edges):
+        for name in edge["clique"]:
+            alphabet, ranks = variables[name], variables.ranks[variables.column(name)]
+            top = alphabet[int(np.argmax(ranks))] if edge["trend"] and ranks else alphabet[-1]
+            is_highest = not any(isinstance(x, str | bool) for x in alphabet) and top == max(
+                alphabet
+            )
+            binned = cuts_in(alphabet)
+            letter = "higher values" if is_highest or binned else repr(top)
+            sharing.setdefault(letter, {})[name] = None
+    if not sharing:
+        return ""
+    *rare, usual = sorted(sharing, key=lambda letter: len(sharing[letter]))
+    parts = [f"{letter} in {', '.join(sharing[letter])}" for letter in rare]
+    return f"Signs refer to {'; '.join([*parts, usual + ' in the others' * bool(rare)])}"
 
 
 def _edges(diagram: Diagram, edges: list[Edge], strongest: float, copy: int) -> None:

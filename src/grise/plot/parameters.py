@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from grise.analysis.bootstrap import Bootstrap
 from grise.fit import Fit
 from grise.model.basis.theta import support
-from grise.model.model import Model, as_model
+from grise.model.model import Model, as_estimate
 from grise.model.tables import in_order
 from grise.plot.canvas import axes, label_ticks, literal, longest
 from grise.utils.arrays import Floats
@@ -49,7 +49,7 @@ def matrix(model: Model | Fit, ax: Axes | None = None) -> Axes:
     >>> ax.images[0].get_array().tolist()
     [[0.0, 0.5, 0.0], [0.5, 0.0, -0.3], [0.0, -0.3, 0.0]]
     """
-    model = as_model(model)
+    model = as_estimate(model)
     names, weights = model.variables.names, model.matrix()
     unsigned = np.zeros(weights.shape, dtype=bool)
     for pair, edge in model.graph().edges.items():
@@ -104,7 +104,7 @@ def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     >>> ax.get_ylabel(), ax.get_xlabel(), ax.images[0].get_array().tolist()
     ('a', 'b', [[0.5, -0.5], [-0.5, 0.5]])
     """
-    found = in_order(as_model(model).table(scope), model.variables)
+    found = in_order(as_estimate(model).table(scope), model.variables)
     (_, *across), *rows = found._rows()
     down, values = [row[0] for row in rows], found.values.reshape(len(rows), -1)
     cell = max(0.55, longest(across, 10) + 0.1)
@@ -164,7 +164,7 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['found (1)', 'false (1)', 'missed (1)']
     """
-    truth, estimate = as_model(truth), as_model(estimate)
+    truth, estimate = as_estimate(truth), as_estimate(estimate)
     if truth.variables != estimate.variables:
         raise InputError("the two models must have the same variables and alphabets")
     true, found = (

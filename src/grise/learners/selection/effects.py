@@ -14,7 +14,7 @@ from grise.data.samples import MISSING, Samples
 from grise.data.units import Units
 from grise.learners.selection.network import Node
 from grise.model.basis.scopes import unpacked
-from grise.utils.arrays import Flags, Floats, Ints, Singles
+from grise.utils.arrays import Floats, Ints, Singles
 
 _PARTS = 4  # the most components of a table's score that are measured. Each costs a pass
 _BLOCK = 2**18  # entries of the products that are held at once
@@ -27,8 +27,13 @@ class DesignEffects:
     """
 
     def __init__(self, data: Samples, imputation: Imputation | None = None) -> None:
-        self._data, self._units, self._imputation = data, Units(data), imputation
-        rows = imputation.filled.rows if imputation else data
+        self._data, self._units = data, Units(data)
+        self._filled = imputation.filled if imputation else None
+        rows = self._filled.rows if self._filled else data
+        if self._filled:  # (nodes and PAD, rows): which cells of the completed rows were observed
+            seen = (data.codes.T != MISSING).repeat(self._filled.times, axis=1)
+            self._seen = np.pad(seen, ((0, 1), (0, 0)), constant_values=True)
+            self._coverage = self._seen @ rows.weights / rows.weights.sum()
         self._weights = rows.weights.astype(np.float32)
         self._drawn = set(imputation.family.columns if imputation else ())
         self._ranks = np.append(data.variables.sizes - 1, 1).clip(1, _PARTS)
@@ -43,10 +48,10 @@ class DesignEffects:
 
     def least(self, members: Ints) -> Floats | float:
         """About the lowest effect that each clique can have. Only completions bring one below 1."""
-        if not self._imputation:
+        if not self._filled:
             return 1.0
-        seen = np.append(np.mean(self._data.codes != MISSING, axis=0), 1)[members].prod(axis=1)
-        return np.asarray(seen + (1 - seen) / self._imputation.filled.copies)
+        seen = self._coverage[members].prod(axis=1)
+        return np.asarray(seen + (1 - seen) / self._filled.copies)
 
     def of(self, members: Ints) -> Floats:
         """(cliques, 2, 2): the effect and its degrees of freedom, for the trend and the table."""
@@ -55,9 +60,7 @@ class DesignEffects:
         for start in range(0, len(members), height):
             own, out = members[start : start + height], found[start : start + height]
             parts = np.arange(self._residuals.shape[1]) < self._ranks[own].max(axis=1)[:, None]
-            drawn = np.array([scope in self._drawn for scope in unpacked(own)])
-            measured = self._measured(self._scores(own), drawn.repeat(parts.shape[1]))
-            effects, freedom = np.reshape(measured, (2, *parts.shape))
+            effects, freedom = np.reshape(self._measured(own), (2, *parts.shape))
             out[:, :, 0] = np.column_stack([effects[:, 0], freedom[:, 0]])
             # Unequal effects lengthen the tail of a table's statistic, so larger ones count more.
             total, squares = (effects * parts).sum(axis=1), effects**2 * parts
@@ -81,29 +84,38 @@ class DesignEffects:
         squares *= (products @ self._weights / (squares @ self._weights).clip(1e-20))[:, None]
         return np.asarray(products - squares)
 
-    def _measured(self, scores: Singles, drawn: Flags) -> tuple[Floats, Floats]:
-        """The effect on each series of scores (series, rows), and its degrees of freedom.
-
-        The completions have the share f of their information from observed cells. A clique that
-        they were not `drawn` with shows f of its size in them, and has a score of that variance.
-        One that they were drawn with has all its size, and the variance 1 / f (Louis, 1982).
-        """
-        whole = apparent = (np.square(scores) @ self._weights).clip(1e-20).astype(float)
-        filled = self._imputation.filled if self._imputation else None
-        means: Floats = np.asarray(scores)
-        if filled:
-            means = filled.averaged(means)
-            apparent = (np.square(means) @ self._data.weights).clip(1e-20)
-            means = means * filled.shared
-        variances, freedom = self._units.variances(self._units.sums(means))
-        effects = np.maximum(variances / apparent, 1)
+    def _measured(self, members: Ints) -> tuple[Floats, Floats]:
+        """(cliques x parts,): the effect on each series of scores, and its degrees of freedom."""
+        scores: Floats = np.asarray(self._scores(members))
+        squares = np.square(scores)
+        apparent = (squares @ self._weights).clip(1e-20).astype(float)
+        of_draws: Floats | float = 1.0
+        if self._filled:
+            scores = self._filled.averaged(scores)
+            whole, apparent = apparent, (np.square(scores) @ self._data.weights).clip(1e-20)
+            of_draws = self._of_draws(members, squares, apparent / whole)
+            scores = scores * self._filled.shared
+        variances, freedom = self._units.variances(self._units.sums(scores))
         if self._units.serial:
             freedom = freedom / 2  # the window is estimated too, which shows in the far tail
-        if filled:
-            kept = (apparent / whole).clip(0.5 / filled.copies)  # f, and the noise of the draws
-            observed = (kept - (1 - kept) / (filled.copies - 1)).clip(0.01)
-            effects *= np.where(drawn, 1 / observed + (1 - observed) / filled.copies, kept)
-        return effects, freedom
+        return np.maximum(variances / apparent, 1) * of_draws, freedom
+
+    def _of_draws(self, members: Ints, squares: Floats, kept: Floats) -> Floats:
+        """The effect of the completions. `kept` is the share of a score's variance in their mean.
+
+        That is all of it, for a clique that they were drawn without. One that they were drawn with
+        has its full size in them, though only the rows that have all its variables can move it. So
+        its error is larger, by the inverse of their share of the information.
+        """
+        assert self._filled
+        copies, parts = self._filled.copies, self._residuals.shape[1]
+        kept = kept.clip(0.5 / copies)
+        noise = (1 - kept).clip(0) / (copies - 1)  # the draws' own part of it
+        seen = self._seen[members].all(axis=1).repeat(parts, axis=0)
+        shares = (squares * seen) @ self._weights / (squares @ self._weights).clip(1e-20)
+        observed = np.maximum(kept - noise, shares**2).clip(1e-4)
+        drawn = np.repeat([scope in self._drawn for scope in unpacked(members)], parts)
+        return np.where(drawn, observed / shares.clip(1e-3) ** 2 + noise, kept)
 
 
 def corrected(statistics: Floats, effects: Floats) -> Floats:

@@ -25,13 +25,14 @@ from grise.learners.selection.diagnostics import (
 from grise.learners.selection.effects import DesignEffects
 from grise.learners.selection.filling import imputed
 from grise.learners.selection.network import Network, Start
+from grise.learners.selection.quadratic import subsets
 from grise.learners.selection.required import require
 from grise.learners.selection.same_letter import same_letter_spans
 from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch, Findings
 from grise.learners.selection.subspaces import spans_of
 from grise.learners.selection.terms import TABLE, TREND, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.scopes import maximal, orders_of
+from grise.model.basis.scopes import find, maximal, orders_of
 from grise.model.inference.filling import has_gaps, singly
 from grise.parallel.workers import Map, threaded
 from grise.problem.final import FinalProblem
@@ -48,7 +49,8 @@ _SHARE = 0.5  # the weight of a row of a resample, which has the noise of two sa
 _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
 _SLOW = 1500  # parameters, some in large tables, from which a report leaves out the errors
 _LEFT = "Standard errors of so many parameters are slow, and are left to fit.stderr."
-_PASSES = 3  # the most searches on completed rows. Later ones only move cliques at the threshold
+_PASSES = 2  # the most searches on completed rows. Later ones only move cliques at the threshold
+_FEW, _CLEAR = 0.05, 5  # a share of the terms, and a z-score, that would move the others' tests
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,12 @@ class Chosen:
     network: Network
     findings: Findings = field(default_factory=Findings)
     imputation: Imputation | None = None  # if the network is fitted to its completions
+
+    def is_near(self, forms: Forms) -> bool:
+        """Whether it differs from some forms in only a few cliques, and in no clear one."""
+        changed = {scope for scope, _ in forms.items() ^ self.network.forms.items()}
+        scores = [self.findings.scores[s].z for s in changed if s in self.findings.scores]
+        return len(changed) <= _FEW * len(forms) + 1 and max(scores, default=0) < _CLEAR
 
 
 @dataclass(frozen=True)
@@ -90,9 +98,9 @@ class Job(Learner):
             return self._run(distinct, float(n_given or n), each)
 
     def imputation(self, data: Samples) -> Imputation:
-        """The completions of an incomplete table, by the model that selection finds in it."""
+        """Complete some rows, as `singly` gives them, by the model that selection finds in them."""
         with threaded(self.n_jobs) as each:
-            found = self._with_forms(data)._on_completions(counted_rows(data), each).imputation
+            found = self._with_forms(data)._on_completions(data, each).imputation
         assert found is not None
         return found
 
@@ -111,6 +119,8 @@ class Job(Learner):
         assert self.start is not None
         terms = Terms(Coordinates(self.family), trends=True, lean=True)
         more = {s: TREND if terms.can_trend(s) else TABLE for s in scopes}
+        parts = (part for scope in scopes for part in subsets(scope))
+        more |= {part: TABLE for part in parts if find(self.family.members, part) is not None}
         job = replace(self, max_doubt=None, start=({**more, **self.start[0]}, {}))
         return job.on_resample(data)
 
@@ -126,7 +136,7 @@ class Job(Learner):
     def _run(self, data: Samples, n_given: float, each: Map, share: float = 1) -> Fit:
         job = self._with_forms(data)
         if self.imputes and has_gaps(data):
-            chosen = job._on_completions(data, each, share)
+            chosen = job._on_completions(singly(data), each, share)
         else:
             chosen = job._chosen(data, None, each, share)
             check_coverage(chosen.network.data, chosen.network.nodes)
@@ -144,23 +154,23 @@ class Job(Learner):
         hard = self.constraints is not None and spans_of(self.family, self.constraints) is None
         free = replace(self, constraints=None) if hard else self
         free = replace(free, backend=backend_of("fast"))
-        chosen, data = free._chosen(data, None, each, share), singly(data)
+        chosen = free._chosen(data, None, each, share)
         for _ in range(1 if self.start else _PASSES):
             before = chosen.network
-            imputation = imputed(data, before)
-            chosen = free._chosen(data, imputation, each, share, before)
-            if chosen.network.forms == before.forms:
+            chosen = free._chosen(data, imputed(data, before), each, share, before)
+            if chosen.is_near(before.forms):
                 break
-        else:
-            imputation = imputed(data, chosen.network)
+        if not chosen.network.forms.items() <= before.forms.items():
+            # The new cliques are not yet at their full size, and some may have only stood in.
+            before = chosen.network
+            chosen = free._chosen(data, imputed(data, before), each, share, before, grows=False)
         if hard:
-            return self._chosen(data, imputation, each, share)
-        if chosen.imputation is imputation and self.backend == free.backend:
+            return self._chosen(data, chosen.imputation, each, share)
+        if self.backend == free.backend:
             return chosen
-        terms, forms = chosen.network.terms, chosen.network.forms
-        rows = rows_of(imputation.filled.rows, slice(None), share)
-        network = Network(rows, terms, None, forms, self.backend, each)
-        return Chosen(network, chosen.findings, imputation)
+        found = chosen.network
+        network = Network(found.data, found.terms, None, found.forms, self.backend, each)
+        return replace(chosen, network=network)
 
     def _chosen(
         self,
@@ -169,6 +179,7 @@ class Job(Learner):
         each: Map,
         share: float = 1,
         before: Network | None = None,
+        grows: bool = True,
     ) -> Chosen:
         """Search on the rows or on their completions, from a network found `before` if any."""
         family, sets = self.family, None
@@ -201,11 +212,15 @@ class Job(Learner):
         start = before.start() if before else self.start
         if start:
             search.begin(*start)
-        if self.start:
+        if before:
+            search.hold()
+        if grows and self.start:
             search.resume()
-        else:
+        elif grows:
             with watching("Selection", STAGES, "stages") as watcher:
                 search.run(watcher)
+        if before:
+            search.prune()
         return Chosen(network, search.findings(), imputation)
 
     def _fitted(self, chosen: Chosen, data: Samples, n_given: float, each: Map) -> Fit:

@@ -40,9 +40,10 @@ class Review:
         shortlist: Shortlist,
         expansions: Mapping[int, Expansion],
         may_rise: Flags,
+        floors: Ints,
         removed: Flags,
     ) -> None:
-        """The last two say which candidates may enter or grow, and which have ever been removed."""
+        """By candidate: whether it may enter or grow, its least form, and whether it ever fell."""
         by_name = sorted(shortlist.offered, key=lambda row: candidates[row].names)
         self._network, self._candidates = network, candidates
         self.rows = rows = np.array(by_name, dtype=int)
@@ -52,7 +53,7 @@ class Review:
         self._before = self.forms.copy()
         self._offered = np.array([shortlist.offered[row] for row in by_name], dtype=int)
         self._large = np.array([clique.large for clique in self.cliques], dtype=bool)
-        self._may_rise = may_rise[rows]
+        self._may_rise, self._floors = may_rise[rows], floors[rows]
         self._doubtful = removed[rows] | self.evidence.rough()  # those that the models may misjudge
         self._covers = np.zeros(len(rows), dtype=int)  # how many chosen cliques contain each
         for number in np.flatnonzero(self.forms).tolist():
@@ -144,7 +145,7 @@ class Review:
         while True:
             may_rise = self._may_rise & (rises < _RISES)
             ceiling = np.where(may_rise, highest, np.minimum(highest, self.forms))
-            targets = np.minimum(wanted, ceiling)
+            targets = np.maximum(np.minimum(wanted, ceiling), self._floors)
             moves: Ints = np.flatnonzero(self.maximal & (targets != self.forms))
             # Removals go first, weakest first. Then come the other moves, strongest first.
             leaving = targets[moves] == ABSENT

@@ -55,6 +55,7 @@ class CliqueSearch:
         self._expansions: dict[int, Expansion] = {}
         self._entries = np.zeros(len(candidates.members), dtype=np.int8)  # rounds in which it rose
         self._removed = np.zeros(len(candidates.members), dtype=bool)  # whether it ever fell
+        self._floors = np.full(len(candidates.members), ABSENT)  # the least form that it may have
 
     def run(self, watcher: Watcher) -> None:
         """Search until a round with the last thresholds changes little, and no candidate waits."""
@@ -91,6 +92,27 @@ class CliqueSearch:
                 self._shortlister.examined[row] = form
         self._network.change(possible, starts)
 
+    def hold(self) -> None:
+        """Keep the present cliques until `prune`, because missing cells were drawn with them.
+
+        They are in the completed rows at full size. If one left, a clique that stands in for it
+        would take that for evidence.
+        """
+        for scope, form in self._network.forms.items():
+            if scope in self._candidates.rows:
+                self._floors[self._candidates.rows[scope]] = form
+
+    def prune(self) -> None:
+        """Let any cliques leave, and none enter."""
+        self._floors[:], self._entries[:] = ABSENT, _ENTRIES
+        while True:
+            review = self._review(self._shortlister.next())
+            review.refit_reversals()
+            review.calibrate()
+            self._apply(review)
+            if not review.unfinished:
+                return
+
     def resume(self) -> None:
         """Search with refits only where the models fail.
 
@@ -121,7 +143,9 @@ class CliqueSearch:
 
         self._expansions = dict(zip(around, network.each(expand, around), strict=True))
         may_rise = self._entries < _ENTRIES
-        return Review(network, candidates, shortlist, self._expansions, may_rise, self._removed)
+        return Review(
+            network, candidates, shortlist, self._expansions, may_rise, self._floors, self._removed
+        )
 
     def _apply(self, review: Review, tol: float = TOL) -> None:
         """End a round: fit the nodes that it has changed."""

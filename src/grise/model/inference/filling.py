@@ -16,7 +16,9 @@ if TYPE_CHECKING:
     from grise.model.inference.gibbs import Gibbs
 
 _SINGLES = 100_000  # the most rows into which the counts of incomplete rows are split
-_BURN_IN = 30  # sweeps. The observed cells hold a chain in place, so it needs few
+# Sweeps from a guess, and until a chain's branches count as independent. The observed cells hold a
+# chain in place, so it needs few.
+_BURN_IN, APART = 25, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,8 @@ class Filled:
 
     def averaged(self, scores: Floats, rows: slice = slice(None)) -> Floats:
         """(series, given rows): the means over the completions, of the scores of `span(rows)`."""
+        if self.copies == 1:
+            return scores
         times = self.times[rows]
         sums = np.add.reduceat(scores, np.cumsum(times) - times, axis=-1)
         return np.asarray(sums / times.astype(scores.dtype))
@@ -99,6 +103,7 @@ class Chains:
         picks = (firsts[:, None] + np.arange(copies) % self._copies).ravel()
         self._free, self._copies = self._free.take(picks, axis=1), copies
         self._state = self.gibbs.at(self._state.letters.take(picks, axis=1))
+        self.run(APART)
 
     def filled(self) -> Filled:
         """The table, with the chains' present letters."""
@@ -113,8 +118,9 @@ class Chains:
 
 def filled_by(gibbs: Gibbs, data: Samples, copies: int, rng: np.random.Generator) -> Filled:
     """Some rows, with each incomplete one completed in several independent ways."""
-    chains = Chains(data, gibbs, copies, rng)
+    chains = Chains(data, gibbs, 1, rng)
     chains.run(_BURN_IN)
+    chains.branch(copies)
     return chains.filled()
 
 

@@ -152,8 +152,9 @@ class Gibbs:
                 for letter in range(group.others):  # quicker than cumsum along this axis
                     below[letter + 1] += below[letter]
                 drawn = (shares[group.columns] * below[-1] >= below[:-1]).sum(0, dtype=np.uint8)
-            if free is not None:
-                drawn = np.where(free[group.columns], drawn, state.letters[group.columns])
+            if free is not None:  # arithmetic is several times quicker than `where`
+                before = state.letters[group.columns]
+                drawn = before + free[group.columns] * (drawn - before)
             state.letters[group.columns] = drawn
             if group.others > 1:
                 drawn = drawn == np.arange(1, 1 + group.others)[:, None, None]
