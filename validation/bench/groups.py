@@ -14,6 +14,7 @@ from grise.data.variables import Scope
 from grise.groups.difference import difference
 from grise.learners.final import counted_rows
 from grise.model.model import Model
+from grise.utils.arrays import Floats
 from grise.validation.bench.cases import Cases, default_family
 from grise.validation.bench.designs import Sampler, chain, clustered, plain, skipping, weighted
 from grise.validation.bench.estimates import uneven_ring
@@ -39,16 +40,15 @@ def _paired(first: Model, second: Model, rng: np.random.Generator) -> list[Sampl
     """400 people who answer twice. Up to half of them repeat their answers."""
     before = first.sample(400, rng)
     # The rest are drawn from what the second model has left, so that group follows it exactly.
-    ratios = np.exp(
-        second.log_likelihood(before, mean=False) - first.log_likelihood(before, mean=False)
-    )
-    codes, left = before.codes.copy(), rng.random(400) > np.minimum(ratios, 1) / 2
+    shift = second.log_partition() - first.log_partition()
+
+    def ratios(rows: Samples) -> Floats:
+        return np.asarray(np.exp(second.energy(rows) - first.energy(rows) - shift))
+
+    codes, left = before.codes.copy(), rng.random(400) > np.minimum(ratios(before), 1) / 2
     while left.any():
         fresh = second.sample(400, rng)
-        overlap = np.exp(
-            first.log_likelihood(fresh, mean=False) - second.log_likelihood(fresh, mean=False)
-        )
-        taken = left & (rng.random(400) > np.minimum(overlap, 1) / 2)
+        taken = left & (rng.random(400) > np.minimum(1 / ratios(fresh), 1) / 2)
         codes[taken], left = fresh.codes[taken], left & ~taken
     design = Design(clusters=np.arange(400))
     return [from_codes(before.variables, own, None, design) for own in (before.codes, codes)]

@@ -83,7 +83,7 @@ class Candidates:
         rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
         pairs = (self.orders == 2) & coordinates.plain & ~self.can_trend.any()
         self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
-        self.design = design
+        self.design, self.max_doubt = design, max_doubt
         self._effects = np.ones((len(members) if design else 0, 2, 2))  # as from `DesignEffects.of`
         self._measured = np.zeros(len(self._effects), dtype=bool)
         self._known: dict[int, Clique] = {}

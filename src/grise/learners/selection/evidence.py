@@ -140,5 +140,13 @@ class Evidence:
         else:
             self._corrections[at] = (exact + 1e-3) / (self._unmoved[at] + 1e-3)  # 0 / 0 is 1
 
+    def trend_statistics(self) -> Floats:
+        """(cliques,): the models' statistics of the first parameter, summed over the nodes."""
+        return np.asarray(self._statistics[:, :, 0].sum(axis=1))
+
+    def numbers_at(self, node: int) -> Ints:
+        """The cliques that have a node."""
+        return self._entries[node][0]
+
     def nodes_of(self, which: Flags | Ints) -> set[int]:
         return set(self.members[which].ravel().tolist()) - {PAD}

@@ -76,6 +76,14 @@ class Quadratic:
         """
         return self._tests(own, self._matrix[own[:, :, None], own[:, None]], self._vector[own])
 
+    def drops(self, inside: Ints, outside: Ints) -> Floats:
+        """(inside, outside): how far each parameter's statistic would fall if another came in."""
+        variances, estimates = -self._matrix[inside, inside, None], self._vector[inside, None]
+        cross = self._matrix[inside[:, None], outside]
+        slopes = cross / self._matrix[outside, outside].clip(1e-300)
+        after = (estimates - slopes * self._vector[outside]) ** 2 / (variances + slopes * cross)
+        return np.asarray(estimates**2 / variances - after)
+
     def test_given(self, own: Ints, given: Ints) -> Floats:
         """`tests` for one block that is outside, as if some other parameters had come in."""
         rows = self._matrix[given]

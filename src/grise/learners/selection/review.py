@@ -82,10 +82,6 @@ class Review:
             return True
         return not (self._blocked or self._network.sets) and self._drift.max() <= _TRUST / 3
 
-    def doubts(self) -> Floats:
-        """The chance that each clique is false."""
-        return self.evidence.verdicts().doubts
-
     def changes(self) -> dict[Columns, int]:
         """The new form of each scope that the round has changed."""
         changed = np.flatnonzero(self.forms != self._before).tolist()

@@ -13,6 +13,7 @@ from grise.learners.selection.expansion import Expansion
 from grise.learners.selection.network import TOL, Network, Start, by_node
 from grise.learners.selection.required import require
 from grise.learners.selection.review import Review
+from grise.learners.selection.rivals import doubts_with_rivals
 from grise.learners.selection.shortlist import Shortlist, Shortlister
 from grise.learners.selection.terms import ABSENT, TABLE, Forms
 from grise.model.basis.scopes import find
@@ -169,16 +170,28 @@ class CliqueSearch:
         # The log odds rise about as z² / 2, so the margin tells where they would meet the bar.
         thresholds = np.sqrt((z**2 - 2 * verdicts.margins.clip(0)).clip(0))
         thresholds = np.minimum(thresholds, self._candidates.thresholds(review.rows))
-        chances = dict(zip(scopes, review.doubts().tolist(), strict=True))
+        chances = dict(zip(scopes, doubts_with_rivals(review.evidence).tolist(), strict=True))
+        # A pair that a rival puts in too much doubt goes, and nothing takes its place.
+        most = self._candidates.max_doubt
+        unsure = {
+            k
+            for k in kept
+            if len(scopes[k]) == 2 and verdicts.doubts[k] <= most < chances[scopes[k]]
+        }
+        self._network.change({scopes[k]: ABSENT for k in unsure})
+        review.forms[list(unsure)] = ABSENT
+        kept = [k for k in kept if k not in unsure]
         doubts = {scopes[k]: chances[scopes[k]] for k in kept}
         scores = {scopes[k]: Score(z[k], thresholds[k]) for k in kept}
-        misses = self._nearest_misses(review)
+        misses = self._nearest_misses(review, chances)
         required = require(self._network, dict(zip(scopes, z.tolist(), strict=True)))
         doubts |= {s: 0.0 if forced else chances.get(s, 1.0) for s, forced in required.items()}
         misses = [miss for miss in misses if miss[0] not in required]
         return Findings(doubts, scores, misses)
 
-    def _nearest_misses(self, review: Review) -> list[tuple[Columns, float, float]]:
+    def _nearest_misses(
+        self, review: Review, doubts: Mapping[Columns, float]
+    ) -> list[tuple[Columns, float, float]]:
         """Some cliques that were left out, with their strength and doubt, least doubtful first."""
         family = self._network.terms.coordinates.family
         verdicts = review.evidence.verdicts()
@@ -186,8 +199,8 @@ class CliqueSearch:
         # A large table has no estimate until it enters.
         left_out = np.flatnonzero((review.forms == ABSENT) & (sizes != 0))
         misses = []
-        for number in sorted(left_out, key=lambda k: verdicts.doubts[k])[:_REPORTED]:
+        for number in sorted(left_out, key=lambda k: doubts[review.cliques[k].scope])[:_REPORTED]:
             scope = review.cliques[number].scope
             scale = sqrt(prod(family.shape(scope))) if family.zero_sum else 1
-            misses.append((scope, float(scale * sizes[number]), float(verdicts.doubts[number])))
+            misses.append((scope, float(scale * sizes[number]), doubts[scope]))
         return misses
