@@ -292,7 +292,7 @@ def _alike(groups: list[Samples]) -> list[Samples]:
     every = dict.fromkeys(name for own in each for name in own)
     odd = [name for name in every if not all(name in own for own in each)]
     if odd:
-        raise InputError(f"the groups must have the same variables: not all have {listing(odd)}")
+        raise InputError(f"the groups must have the same variables: only some have {listing(odd)}")
     alphabets, stated = {}, {}
     for name in every:
         letters = {letter for own in each for letter in own[name]}

@@ -95,7 +95,8 @@ class Fit(Fitted):
         """The whole model, ready to be sampled, queried or saved.
 
         It is `estimate`, unless that is grossly unlike the data. Then it is the model of
-        `refine()`, and a note to the `grise` logger says so.
+        `refine()`, and a note to the `grise` logger says so. A dense fit, whose goal is
+        prediction, is never refined unasked.
         """
         from grise.analysis.likeness import faithful  # it loads scipy
 

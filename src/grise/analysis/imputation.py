@@ -112,12 +112,17 @@ def maximised(
         chains.gibbs.load(statistics.tables @ ahead)
     beta = np.mean(path[len(path) // 2 :], axis=0)
     chains.gibbs.load(statistics.tables @ beta)
-    chains.branch(int(np.clip(2 * len(data) // incomplete, max(_LEAST, copies), _MOST)))
+    chains.branch(int(np.clip(len(data) // incomplete, max(_LEAST, copies), _MOST)))
     return chains.filled(), beta
 
 
 def steps_for(data: Samples, scopes: Sequence[Columns]) -> int:
     """EM's steps, by the scope that is least often whole: 4 if nearly always, 13 if half so."""
-    seen = np.append(np.mean(data.codes != MISSING, axis=0), 1)
-    least = seen[packed(scopes)].prod(axis=1).min(initial=1)
+    least = least_whole(data, scopes)
     return int(3 + 10 * np.sqrt((1 - least) / max(least, 0.01)))
+
+
+def least_whole(data: Samples, scopes: Sequence[Columns]) -> float:
+    """About the least share of the rows that have all the cells of one of these scopes."""
+    seen = np.append(np.mean(data.codes != MISSING, axis=0), 1)
+    return float(seen[packed(scopes)].prod(axis=1).min(initial=1))

@@ -21,7 +21,9 @@ _BURN_IN, _DRAWS, _THIN = 100, 10, 4  # a fifth of the sweeps of a sample, from 
 
 def faithful(fit: Fitted) -> Model:
     """See `Fit.model`."""
-    fault = None if fit.mode == "refined" else _unlikeness(fit.estimate, fit._frequencies)
+    if fit.mode in ("refined", "prediction"):  # refinement would make predictions worse
+        return fit.estimate
+    fault = _unlikeness(fit.estimate, fit._frequencies)
     if fault is None:
         return fit.estimate
     found = f"the estimate is grossly unlike its data: {fault}"

@@ -25,6 +25,7 @@ class Design:
 
     sampling: bool = False  # whether each row is one sample, whatever its weight
     serial: bool = False  # whether the rows are a time series
+    stacked: bool = False  # whether it also has a few long parts, which are taken as fixed
     clusters: Ints | None = None  # (rows,): equal for the rows of one cluster
     strata: Ints | None = None  # (rows,): likewise. Clusters are numbered within their strata
     # Why each of "weights", "clusters", "strata" and "time" is as it is, for the report.

@@ -1,16 +1,19 @@
 """Rows in time order: finding that they are, and the length of nearly independent blocks."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from grise.data.design import Design
 from grise.data.samples import Samples
 from grise.data.units import column_effects, series_of
 from grise.data.weighting import is_histogram
-from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
+from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
 from grise.utils.errors import counted
 
 _EXAMINED = 20_000  # rows in the test for dependence
 _MATERIAL = 0.2  # two such autocorrelations inflate the variance of their pair's test by 8%
+_REPEATING = 0.8  # an autocorrelation of most columns at which each row is nearly the last
 _BLOCK = 16  # rows that are summed, to find a weak dependence that lasts long
 
 
@@ -27,47 +30,60 @@ def with_time_order(data: Samples, serial: bool | None) -> Design:
     """The design, in time order if `serial` says so, or with None if the rows show it."""
     design = data.design
     if serial is not None:
-        return design.because("time", "you said so", serial=bool(serial))
+        return design.because("time", "you said so", serial=bool(serial), stacked=False)
     if design.grouped or "time" in design.reasons:
         return design
-    count = _dependent_columns(data)
-    if count < 2:  # one such column leaves the tests of all pairs as they are
-        return design.because("time", "their order shows no dependence")
-    why = f"{counted(count, 'column')} depend on the rows before"
-    return design.because("time", why, serial=True)
-
-
-def _dependent_columns(data: Samples) -> int:
-    """In how many columns neighbouring rows are alike, or alternate, and not from sorting."""
     codes = data.codes[:_EXAMINED]
-    counted_rows = not data.design.sampling and (data.weights != 1).any()
+    counted_rows = not design.sampling and (data.weights != 1).any()
     if len(codes) < 40 or (counted_rows and len(distinct_rows(codes)[0]) == len(codes)):
-        return 0  # the order of a histogram's rows means nothing
+        return design.because("time", "their order can show no dependence")
     far = max(len(codes) // 40, 10)
-    lengths = {1, min(_BLOCK, far // 4)}
-    count = max(int(_dependent(codes, length, far).sum()) for length in lengths)
-    return 0 if count < 2 or _is_expanded(codes) else count
+    found = [_memory(codes, length, far) for length in sorted({1, min(_BLOCK, far // 4)})]
+    count = max(memory.short for memory in found)
+    stacked = max(memory.long for memory in found) >= 2
+    # One such column leaves the tests of all pairs as they are.
+    if count < 2 or _is_expanded(codes):
+        why = "they look sorted, and no more" if stacked else "their order shows no dependence"
+        return design.because("time", why)
+    why = f"{counted(count, 'column')} depend on the rows before"
+    return design.because("time", why, serial=True, stacked=stacked)
 
 
-def _dependent(codes: Codes, length: int, far: int) -> Flags:
-    """Which columns' blocks of `length` rows are like the next block, and not from sorting.
+class _Memory(NamedTuple):
+    """How many columns are alike in near rows only, and how many in far rows too."""
 
-    Sorting by a variable outside the table makes `far` rows nearly as alike as near ones. Sorting
-    by its own columns leaves runs, within which the order can be shuffled with no effect.
+    short: int
+    long: int
+
+
+def _memory(codes: Codes, length: int, far: int) -> _Memory:
+    """Compare blocks of `length` rows with the next block, and with those up to `far` rows away.
+
+    A table that is sorted, or stacked from a few parts, has far rows nearly as alike as near ones.
+    Sorting by its own columns also leaves runs, within which a shuffle has no effect.
     """
     noise = 4.5 * np.sqrt(2 / len(codes) / length)
     near = _autocorrelations(codes, length, 1)
     material = near > max(_MATERIAL / np.sqrt(length), noise)
     if material.sum() < 2:
-        return np.asarray(material)
+        return _Memory(0, 0)
     runs = _sorted_runs(codes)
     shuffled = codes[np.lexsort((np.random.default_rng(0).random(len(runs)), runs))]
-    by_sorting = np.maximum(
-        _autocorrelations(codes, length, far // length), _autocorrelations(shuffled, length, 1)
+    by_sorting = _autocorrelations(shuffled, length, 1)
+    halfway, distant = (
+        np.maximum(by_sorting, _autocorrelations(codes, length, max(lag // length, 2)))
+        for lag in (far // 4, far)
     )
-    # A long memory leaves both near 1, so the fall is also set against the room that is left.
-    least = np.maximum(np.minimum(near / 2, (1 - by_sorting) / 3), noise * (1 - near**2))
-    return np.asarray(material & (near - by_sorting > least))
+    clear = noise * (1 - near**2)
+    short = (near - distant > np.maximum(near / 2, clear)) | (
+        near - halfway > np.maximum(near / 4, clear)
+    )
+    if (
+        np.median(near) > _REPEATING
+    ):  # a chain that mixes slowly: set the fall against the room left
+        short |= near - distant > np.maximum((1 - distant) / 3, clear)
+        return _Memory(int(np.sum(material & short)), 0)
+    return _Memory(int(np.sum(material & short)), int(np.sum(material & (distant > near / 2))))
 
 
 def _autocorrelations(codes: Codes, length: int, lag: int) -> Floats:
@@ -104,6 +120,9 @@ def _sorted_runs(codes: Codes) -> Ints:
 
 
 def _is_expanded(codes: Codes) -> bool:
-    """Whether the table is a histogram written out, with each row's repeats together."""
-    firsts = codes[np.append(True, (codes[1:] != codes[:-1]).any(axis=1))]
-    return is_histogram(firsts)
+    """Whether the table is a histogram written out: a row or a few, repeated, and then the next."""
+    for period in range(1, _BLOCK + 1):
+        is_new = np.append([True] * period, (codes[period:] != codes[:-period]).any(axis=1))
+        if is_histogram(codes[is_new]):
+            return True
+    return False

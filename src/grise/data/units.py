@@ -15,6 +15,7 @@ from grise.utils.arrays import Codes, Floats, Ints
 from grise.utils.errors import InputError, counted
 
 _BATCHES = 1024  # the most sums that a series is reduced to
+_PARTS = 20  # in a stacked table, what lasts longer than one in so many of the rows is fixed
 _MANY = 1e9  # the degrees of freedom of a variance from independent rows
 
 
@@ -24,6 +25,7 @@ class Units:
     def __init__(self, data: Samples) -> None:
         design, self._weights = data.design, data.weights
         self.serial = design.serial and not design.grouped  # a cluster allows for its own order
+        self._stacked = design.stacked
         self.of_rows: Ints | None = None  # each row's unit, unless every row is one
         # The repeats that a count stands for are independent, so their variances add.
         self._factors = np.sqrt(data.weights) if design.plain else data.weights
@@ -57,6 +59,10 @@ class Units:
 
     def variances(self, sums: Floats) -> tuple[Floats, Floats]:
         """The variance of the total of each series of `sums`, and its degrees of freedom."""
+        if self.serial and self._stacked:
+            from scipy.ndimage import uniform_filter1d
+
+            sums = sums - uniform_filter1d(sums, max(self.count // _PARTS, 8))
         if self.serial:
             return long_run_variance(sums)
         if self.of_rows is None:

@@ -80,6 +80,7 @@ def _pooled(groups: Sequence[Samples]) -> Samples:
     design = Design(
         sampling=all(each.sampling for each in designs),
         serial=any(each.serial for each in designs),
+        stacked=any(each.stacked for each in designs),
         clusters=_joined([each.clusters for each in designs]),
         strata=_joined([each.strata for each in designs]),
     )

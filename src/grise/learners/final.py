@@ -11,7 +11,7 @@ import numpy as np
 from grise.backend import Backend, as_joint
 from grise.certificates.certificate import Certificate
 from grise.constraints.job import Sets
-from grise.data.samples import Samples, condensed, merged, rescaled
+from grise.data.samples import MISSING, Samples, condensed, merged, rescaled, rows_of
 from grise.learners.backends import backend_of
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
@@ -97,7 +97,10 @@ def _certificate(problem: FinalProblem, theta: Theta) -> Certificate:
 
 
 def counted_rows(data: Samples) -> Samples:
-    """The condensed rows, with weights that sum to the sample size, if there is one."""
+    """The condensed rows that have any cell, with weights that sum to the sample size."""
+    if has_gaps(data):
+        blank = (data.codes == MISSING).all(axis=1)
+        data = rows_of(data, ~blank) if data.weights[~blank].any() else data
     data = rescaled(data)
     n, rows = data.weights.sum(), np.count_nonzero(data.weights)
     if n == rows == 1:

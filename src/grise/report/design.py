@@ -3,7 +3,7 @@
 import numpy as np
 
 from grise.data.samples import Samples
-from grise.data.units import Units
+from grise.data.units import Units, column_effects
 from grise.utils.errors import counted
 from grise.utils.text import printable
 
@@ -24,6 +24,10 @@ def design_line(data: Samples) -> str:
             parts.append("so few that only strong edges can show")
     else:
         parts = [part("rows in time order" if design.serial else "independent rows", "time")]
+        if design.stacked:
+            parts.append("in a few long parts")
+        elif design.serial and len(data) < 2 * _FEW * column_effects(data).max():
+            parts.append("with a memory so long that weak edges cannot show")
     if design.strata is not None:
         parts.append(part(f"in {len(np.unique(design.strata)):,} strata", "strata"))
     if design.sampling:

@@ -186,9 +186,11 @@ def _are_named_as_ids(draft: Draft) -> bool:
     numbered = partial(_share, draft, re.compile(r"\d").search)
     if _PERSON_ID.fullmatch(draft.name):
         return count > _FEW or numbered() == 1
-    if _UNIT.fullmatch(draft.name):  # such a name may also stand for a size, or for a few kinds
-        return count >= MANY and numbered() == 1
-    return count > _FEW and bool(_UNIT_ID.search(draft.name))
+    if _UNIT_ID.search(draft.name):  # a party_id of eleven kinds is a variable
+        few_rows = draft.filled < MANY * count
+        return count >= MANY or (count > _FEW and (few_rows or bool(_UNIT.fullmatch(draft.name))))
+    # A bare name such as "family" may also stand for a size, or for a few kinds.
+    return count >= MANY and bool(_UNIT.fullmatch(draft.name)) and numbered() == 1
 
 
 def _is_panel(draft: Draft) -> bool:

@@ -162,7 +162,7 @@ class Candidates:
         """
         two_forms = self.can_trend[rows]
         if self.design:
-            statistics = corrected(statistics, self._effects[rows])
+            statistics = corrected(statistics, freedoms, self._effects[rows])
         scores = np.repeat(z_scores(statistics[:, 1], freedoms[:, 1])[:, None], 2, axis=1)
         odds, bars = np.zeros_like(scores), np.zeros(len(rows))  # log odds, and those needed
         passes_without_trend = np.zeros(len(rows), dtype=bool)

@@ -118,9 +118,10 @@ class DesignEffects:
         return np.where(drawn, observed / shares.clip(1e-3) ** 2 + noise, kept)
 
 
-def corrected(statistics: Floats, effects: Floats) -> Floats:
+def corrected(statistics: Floats, freedoms: Floats, effects: Floats) -> Floats:
     """Statistics (cliques, 2) over their effects, and shrunk from Fisher's F to chi-squared."""
-    return np.asarray(effects[:, 1] * np.log1p(statistics / effects.prod(axis=1)))
+    logs = np.log1p(statistics / effects.prod(axis=1))
+    return np.asarray((effects[:, 1] + (freedoms - 1) / 2) * logs)
 
 
 def _residuals(node: Node) -> Floats:

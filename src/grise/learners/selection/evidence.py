@@ -73,8 +73,13 @@ class Evidence:
             self._rows_left[u] = self.tests[u].share
         return np.unique(np.concatenate([self._entries[u][0] for u in nodes]))
 
-    def verdicts(self, own: Ints | slice = ALL, scale: Floats | float = 1.0) -> Verdicts:
-        """The verdicts on some cliques, with their statistics multiplied by `scale`."""
+    def verdicts(
+        self, own: Ints | slice = ALL, scale: Floats | float = 1.0, gains: Floats | None = None
+    ) -> Verdicts:
+        """The verdicts on some cliques, with their statistics multiplied by `scale`.
+
+        Any `gains` are first added to the sums over their nodes.
+        """
         shares = self._shares[own, :, None]
         statistics = self._statistics[own] * self._corrections[own] + self._extra_statistics[own]
         # Neighbours with missing cells that have just entered leave a newcomer fewer rows. Without
@@ -85,6 +90,7 @@ class Evidence:
         # A node that is determined or unobserved has no degrees of freedom, and must not dilute the
         # others. So the mean is the statistic for each degree, times the most that a node has.
         total, most = (statistics * (shares > 0)).sum(axis=1), freedoms.max(axis=1)
+        total = total if gains is None else total + gains[:, None]
         means = np.where(most < 1e-6, 0, total * most / freedoms.sum(axis=1).clip(1e-6))
         signs = self._sizes[own, :, 0].sum(axis=1)
         rows, least = self._rows[own], self._akaike[own]

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from grise.analysis.imputation import Imputation
+from grise.analysis.imputation import Imputation, least_whole
 from grise.analysis.sandwich import of_final
 from grise.constraints.job import Sets
 from grise.data.samples import Samples, rows_of
@@ -30,7 +30,7 @@ from grise.learners.selection.required import require
 from grise.learners.selection.same_letter import same_letter_spans
 from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch, Findings
 from grise.learners.selection.subspaces import spans_of
-from grise.learners.selection.terms import TABLE, TREND, Forms, Terms
+from grise.learners.selection.terms import ABSENT, TABLE, TREND, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import find, maximal, orders_of
 from grise.model.inference.filling import has_gaps, singly
@@ -50,6 +50,7 @@ _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a 
 _SLOW = 1500  # parameters, some in large tables, from which a report leaves out the errors
 _LEFT = "Standard errors of so many parameters are slow, and are left to fit.stderr."
 _PASSES = 2  # the most searches on completed rows. Later ones only move cliques at the threshold
+_WHOLE = 0.95  # a clique in so many rows has nearly its full size, even if it was not drawn with
 _FEW, _CLEAR = 0.05, 5  # a share of the terms, and a z-score, that would move the others' tests
 
 
@@ -60,6 +61,14 @@ class Chosen:
     network: Network
     findings: Findings = field(default_factory=Findings)
     imputation: Imputation | None = None  # if the network is fitted to its completions
+
+    def undrawn(self, forms: Forms) -> bool:
+        """Whether it has cliques beyond some forms that are often not whole in the rows."""
+        assert self.imputation is not None
+        new = [
+            scope for scope, form in self.network.forms.items() if form > forms.get(scope, ABSENT)
+        ]
+        return least_whole(self.imputation.filled.given, new) < _WHOLE
 
     def is_near(self, forms: Forms) -> bool:
         """Whether it differs from some forms in only a few cliques, and in no clear one."""
@@ -158,9 +167,10 @@ class Job(Learner):
         for _ in range(1 if self.start else _PASSES):
             before = chosen.network
             chosen = free._chosen(data, imputed(data, before), each, share, before)
-            if chosen.is_near(before.forms):
+            undrawn = chosen.undrawn(before.forms)
+            if not undrawn or chosen.is_near(before.forms):
                 break
-        if not chosen.network.forms.items() <= before.forms.items():
+        if undrawn:
             # The new cliques are not yet at their full size, and some may have only stood in.
             before = chosen.network
             chosen = free._chosen(data, imputed(data, before), each, share, before, grows=False)
@@ -237,8 +247,11 @@ class Job(Learner):
             used |= blanket.cells < blanket.counts.size
         coordinates, names = network.terms.in_forms(network.forms), family.variables.scope
         size = sum(map(coordinates.size, network.forms))
-        heavy = chosen.imputation is not None or not all(node.loss.exact for node in nodes)
-        crowded = data.design.grouped and size * Units(data).count > _SLOW**2 * 20
+        slow = size > _SLOW and not all(node.loss.exact for node in nodes)
+        if data.design.grouped:  # they hold every cluster's influences
+            slow |= size * Units(data).count > 20 * _SLOW**2
+        if chosen.imputation:  # they multiply the scores of every incomplete row
+            slow |= size**2 * (size + np.sum(chosen.imputation.filled.times > 1)) > 10 * _SLOW**3
         settings = Settings(
             family.basis,
             family.order,
@@ -265,7 +278,7 @@ class Job(Learner):
             _rows_by_node={family.variables.names[b.node]: float(b.totals.sum()) for b in blankets},
             _coordinates=coordinates,
             _refinable=network.sets is None,
-            _without_stderr=_LEFT if crowded or (heavy and size > _SLOW) else None,
+            _without_stderr=_LEFT if slow else None,
             _standard_errors=partial(
                 of_final, problem, final["_final"][1], through, findings.scores
             ),

@@ -1,7 +1,7 @@
 """The chance that a clique is false because it only stands in for one that was left out.
 
-A clique's own score cannot tell: the dependence is real. So each rival at its nodes is let in, on
-the quadratic models. Of the four structures with and without the two, two lack the clique.
+A clique's own score cannot tell: the dependence is real. So it is swapped for each rival at its
+nodes, on the quadratic models, and the rival's odds in its place are set against its own.
 """
 
 import numpy as np
@@ -11,7 +11,10 @@ from grise.learners.selection.terms import ABSENT, TREND
 from grise.utils.arrays import Floats, Ints
 
 _SAFE = 10.0  # a z-score from which no rival that failed its own test could explain a clique
-_DENT = 0.9  # a rival must take a statistic below this share of itself to matter
+# The weight of a rival's odds. A swap on the models overrates them, as it refits only the nodes
+# that both share. At full weight, the doubts at a max_doubt of 0.05 are twice the false edges.
+_CREDIT = 0.5
+_DENT = 0.1  # the share of a clique's statistic that a rival must explain to matter
 
 
 def doubts_with_rivals(evidence: Evidence) -> Floats:
@@ -25,18 +28,17 @@ def doubts_with_rivals(evidence: Evidence) -> Floats:
     pairs, drops = map(np.concatenate, zip(*found, strict=True))
     pairs, labels = np.unique(pairs, return_inverse=True)  # they may meet at several nodes
     kept, rival = np.divmod(pairs, len(doubts))
-    totals = evidence.trend_statistics()[kept]
-    scales = 1 - np.bincount(labels, drops, len(pairs)) / totals.clip(1e-9)
-    matter = (scales < _DENT) & at_risk[kept]
-    kept, rival, scales = kept[matter], rival[matter], scales[matter].clip(1e-6)
-    beside = evidence.verdicts(kept, scales[:, None]).doubts.clip(max=1 - 1e-12)
+    drops, totals = np.bincount(labels, drops, len(pairs)), evidence.trend_statistics().clip(1e-9)
+    matter = (drops > _DENT * totals[kept]) & at_risk[kept]
+    kept, rival = kept[matter], rival[matter]
+    # Both orders of entry reach the same fit. So what one would lose, the other gains without it.
+    instead = evidence.verdicts(rival, gains=drops[matter]).doubts.clip(1e-300)
 
-    # The odds of each structure, against the one that has the clique and no rival.
-    neither = doubts / (1 - doubts)
-    both = 1 / neither[rival]
-    swapped = np.bincount(kept, both * beside / (1 - beside), len(doubts))
-    without = neither + swapped
-    return np.asarray(without / (without + 1 + np.bincount(kept, both, len(doubts))))
+    # The odds against a clique: that of nothing in its place, and that of each rival there.
+    alternatives = 1 + _CREDIT * np.bincount(kept, (1 - instead) / instead, len(doubts))
+    against = alternatives * doubts / (1 - doubts)
+    # The search has made the swaps that pay, so rivals alone leave a clique at least even odds.
+    return np.maximum(verdicts.doubts, np.minimum(against / (1 + against), 0.5))
 
 
 def _drops(evidence: Evidence, node: int) -> tuple[Ints, Floats]:

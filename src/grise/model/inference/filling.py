@@ -94,7 +94,7 @@ class Chains:
         return codes
 
     def run(self, sweeps: int) -> None:
-        for _ in range(sweeps):
+        for _ in range(sweeps if len(self._gappy) else 0):
             self.gibbs.sweep(self._state, self._rng, free=self._free)
 
     def branch(self, copies: int) -> None:
