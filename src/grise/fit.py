@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     import networkx as nx
 
 NOT_AFTER_REFINING = "a refined fit has no gap, and so no certificate: take that of the fit before"
+NEEDS_COMPLETE_ROWS = (
+    "a certificate needs complete rows: learn with missing='drop' or 'letter' (--missing)"
+)
 
 
 class Fit(Fitted):
@@ -143,8 +146,10 @@ class Fit(Fitted):
             `"strength"`, `"sign"` and `"trend"` are as in `Model.edges`. `"effect"` is the root
             mean square of the clique's interaction, with each letter weighted by how often it
             occurs, so that rare letters cannot set it. The trend is judged with those weights too.
-            `"stderr"` is the standard error of the strength, and `"doubt"` is the local false
-            discovery rate. Each is None where it is not known.
+            What noise adds to a table's effect is taken out. `"low"` and `"high"` are its 95%
+            interval, with the sign or trend if there is one. `"stderr"` is the standard error of
+            the strength, and `"doubt"` is the local false discovery rate. Each of the last four is
+            None where it is not known.
 
         Examples
         --------
@@ -217,10 +222,11 @@ class Fit(Fitted):
         >>> print(grise.learn(data).summary())  # doctest: +ELLIPSIS
         Selection from the data on 2 variables: monomial basis, order 2, max_doubt 0.5
         Rows: 800 given, 800 used
+        Design: independent rows (their order can show no dependence)
         Letters of a, b: 0 (spin -1), 1 (spin +1)
         <BLANKLINE>
-        1 clique  sign  effect  strength  stderr  doubt
-        a -- b       +   0.548     0.548   0.041  <0.01
+        1 clique  sign  effect    95% interval  strength  stderr  doubt
+        a -- b       +   0.548  +0.47 to +0.63     0.548   0.041  <0.01
         ...
         """
         return as_text(report(self, tables))
@@ -267,8 +273,8 @@ class Fit(Fitted):
         """Learn again, with the same settings, from resamples of the rows.
 
         The samples are drawn with replacement: the repeats of rows that have counts, whole rows
-        with their sampling weights, or blocks of a time series. In selection from the
-        data, a resample's rows count at half weight: they hold the noise of both the original
+        with their sampling weights, clusters within their strata, or blocks of a time series. In
+        selection, a resample's rows count at half weight: they hold the noise of both the original
         sampling and the resampling, which would otherwise pass for weak cliques. Its search
         starts from this fit's cliques. A dense fit keeps its penalty.
 
@@ -410,7 +416,7 @@ class Fit(Fitted):
         """Measure how well the other variables predict each one, on held-out rows.
 
         Each fifth of the rows is predicted by a model that is learned from the rest, with the same
-        settings. The fifths of a time series are stretches of it.
+        settings. A cluster stays whole, and the fifths of a time series are stretches of it.
 
         Parameters
         ----------

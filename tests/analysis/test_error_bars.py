@@ -8,6 +8,8 @@ import pytest
 
 import grise
 from grise.analysis.bootstrap import Bootstrap
+from grise.analysis.unselected import Unselected
+from grise.results.selected import Score, luck
 from grise.validation.bench.estimates import covered, uneven_ring
 from helpers import Basis, both_backends, quietly, shared, spins
 
@@ -144,6 +146,55 @@ def test_intervals_on_real_items_hold_their_estimates_and_do_not_lean():
 def test_resamples_that_are_all_too_high_are_moved_to_the_estimate():
     pair = ("a", "b")
     thetas = [grise.Model.from_terms({pair: x}).theta for x in [0.5, *np.linspace(0.6, 0.8, 39)]]
-    resampled = Bootstrap(thetas[0], tuple(thetas[1:]), Counter())
+    nothing = Unselected(
+        grise.learn(grise.Samples(spins([3, 1, 1, 3]), names=pair), radius=2, min_strength=0.1), []
+    )
+    resampled = Bootstrap(thetas[0], tuple(thetas[1:]), Counter(), nothing)
     assert resampled.interval(pair) == pytest.approx((0.4, 0.6))
     assert resampled.strength_interval(pair) == pytest.approx((0.4, 0.6))
+
+
+@pytest.mark.parametrize("mean", [0.5, 1.5, 3, 6])
+def test_an_interval_holds_among_the_scores_that_pass_a_threshold(mean):
+    z = np.random.default_rng(0).normal(mean, 1, 200_000)
+    z = z[z > 3][:4000]
+    lows = z * (1 - luck([Score(each, 3) for each in z])) - 1.96
+    assert np.mean(lows > mean) == pytest.approx(0.025, abs=0.01)
+
+
+def test_a_clear_edge_keeps_its_plain_error_and_a_lucky_one_gets_more():
+    for excess, widened in [(150, False), (21, True)]:
+        counts = np.array([250 + excess, 250 - excess, 250 - excess, 250 + excess])
+        plain = np.sqrt(np.sum(1 / counts)) / 4  # of a quarter of the log odds ratio
+        ratio = grise.learn(spins(counts)).stderr["x0", "x1"] / plain
+        assert ratio > 1.1 if widened else ratio == pytest.approx(1, abs=0.01)
+
+
+def test_a_clique_that_no_resample_keeps_has_the_interval_of_its_log_odds_ratio():
+    resampled = grise.learn(spins([250] * 4), max_doubt=0.001).bootstrap(5)
+    reach = 1.96 / np.sqrt(1000)
+    assert resampled.frequency(("x0", "x1")) == 0
+    assert resampled.interval(("x0", "x1")) == pytest.approx((-reach, reach), rel=0.02)
+
+
+def test_the_effect_of_a_large_table_has_no_noise_floor(tmp_path):
+    rng, effects, lows = np.random.default_rng(0), [], []
+    for _ in range(20):
+        cells = {"region": [f"r{k}" for k in rng.integers(19, size=1500)]}
+        fit = grise.learn(cells | {"a": rng.integers(2, size=1500)}, structure=[("region", "a")])
+        (edge,) = fit.edges()
+        effects.append(edge["effect"])
+        lows.append(edge["low"])
+    assert np.mean(effects) < 0.05  # the raw figure is sqrt(18 / 1500) = 0.11
+    assert np.count_nonzero(lows) <= 2
+    grise.save(fit, tmp_path / "model.json")
+    assert grise.load(tmp_path / "model.json").edges()[0]["effect"] == edge["effect"]
+
+
+def test_an_effects_interval_has_its_sign_and_covers_the_truth():
+    truth, hits = grise.Model.from_terms({("a", "b"): -0.4}), []
+    for seed in range(60):
+        (edge,) = grise.learn(truth.sample(400, seed)).edges()
+        assert edge["low"] < -edge["effect"] < edge["high"] < 0
+        hits.append(edge["low"] <= -0.4 <= edge["high"])
+    assert 0.88 <= np.mean(hits) < 1

@@ -23,17 +23,29 @@ def spikes():
     return grise.learn(train), test
 
 
-def test_the_spikes_model_fails_and_sampling_names_the_cause(tmp_path):
+def test_the_spikes_estimate_is_unlike_its_data_so_the_saved_model_is_refined(tmp_path):
     fit, _ = spikes()
-    result = fit.check()
-    assert not result.passed
-    assert "FAILED" in str(result)
-    assert "refine()" in str(result)
+    with pytest.warns(grise.ConvergenceWarning, match="mode that the data") as caught:
+        fit.estimate.sample(300, 0)
+    assert not any("burn_in" in str(each.message) for each in caught)
     grise.save(fit, tmp_path / "model.json")
-    for model in (fit.model, grise.load(tmp_path / "model.json")):
-        with pytest.warns(grise.ConvergenceWarning, match="mode that the data") as caught:
-            model.sample(300, 0)
-        assert not any("burn_in" in str(each.message) for each in caught)
+    drawn = grise.load(tmp_path / "model.json").sample(5000, 0)
+    assert drawn.codes.sum(axis=1).mean() == pytest.approx(4.4, rel=0.05)
+    assert fit.check().passed
+    assert fit.estimate.theta == fit.theta != fit.model.theta
+    assert fit.gap < 1e-6
+
+
+def test_a_model_that_is_like_its_data_is_the_estimate_itself():
+    fit = grise.learn(grise.Model.from_terms({("a", "b"): 0.5, ("a",): 0.3}).sample(500, 0))
+    assert fit.model is fit.estimate
+
+
+def test_a_radius_is_not_given_up_to_make_a_model_like_its_data():
+    data = grise.Model.from_terms({("a",): 1.5, ("b",): 0.1}).sample(500, 0)
+    fit = grise.learn(data, radius=0.2, min_strength=0.1)
+    with pytest.warns(grise.ConvergenceWarning, match="grossly unlike.*its radius"):
+        assert fit.model.theta == fit.theta
 
 
 @pytest.mark.thorough

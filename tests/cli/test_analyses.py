@@ -73,9 +73,10 @@ def test_compare_splits_a_table_and_says_what_it_left_out(run, survey):
     assert [fit["n"] for fit in found["fits"]] == [595, 600]
     assert "5 rows in which 'age' is missing" in notes
     assert "600 rows of other groups" in notes
-    for more in ([], ["--groups", "old,young"], ["--groups", "old,old"]):
+    assert len(json.loads(run(*flags, "--json", "--plot", "all.svg")[1])["fits"]) == 3
+    for more in (["--groups", "old"], ["--groups", "old,young"], ["--groups", "old,old"]):
         status, _, notes = run(*flags, *more)
-        assert (status, "Name two of them with --groups" in notes) == (2, True)
+        assert (status, "Name 2 to 20 of them with --groups" in notes) == (2, True)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +94,7 @@ def test_compare_splits_a_table_and_says_what_it_left_out(run, survey):
 def test_a_report_stands_alone_and_says_what_was_done(run, survey, flags, phrases):
     assert run(flags[0], survey, *flags[1:], "--weights", "w", "--report", "a.html")[0] == 0
     page = Page("a.html")
-    for phrase in [MARKUP, "column 5 has sampling weights", "Sampling weights were used", *phrases]:
+    for phrase in [MARKUP, "column 5 has sampling weights", "with sampling weights (", *phrases]:
         assert phrase in page.text
     assert not page.tags & {"script", "link", "iframe"}
     images = [link for link in page.links if not link.startswith("#")]

@@ -24,8 +24,8 @@ def test_learn_show_and_sample_go_round(run, backend):
     shown = run("show", "model.json")[1].split("\n\n")[1].splitlines()
     assert len(shown) == 7
     listed = [line.split() for line in report.split("\n\n")[1].splitlines()[1:]]
-    # The report also has each clique's standard error.
-    assert [line.split() for line in shown[1:]] == [row[:-1] for row in listed]
+    # The report also has each clique's interval and standard error.
+    assert [line.split() for line in shown[1:]] == [row[:-5] + row[-2:-1] for row in listed]
     assert run("sample", "model.json", "-n", 3000, "--seed", 1, "-o", "again.csv") == (0, "", "")
     again = json.loads(run("learn", "again.csv", *PRIORS, "--json")[1])
     assert list(map(tuple, again["structure"])) == grise.load(MODEL).structure
@@ -139,7 +139,8 @@ def test_the_d_wave_data_leaves_142_pairs_and_then_140():
 def test_the_votes_are_text_with_missing_cells(run):
     status, report, notes = run("learn", shared("data/votes/house_votes_84.csv"), *PRIORS)
     assert status == 0
-    assert "dropped 203 incomplete rows of 435" in notes
+    assert "dropped" not in notes
+    assert "Rows: 435 given, 435 used; 5.3% of the cells are imputed" in report
     assert "party -- physician-fee-freeze" in report
 
 

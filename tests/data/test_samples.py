@@ -70,10 +70,10 @@ def test_samples_do_not_change_with_their_sources_and_survive_pickling():
 def test_incomplete_rows_are_dropped_once_with_a_count():
     data = Samples([[0, 0], [1, 1], [0, 1], [None, 1], [0, np.nan]])
     with pytest.warns(grise.DataWarning, match="dropped 2 incomplete rows of 5") as caught:
-        fit = grise.learn(data, radius=1, min_strength=0.1)
+        fit = grise.learn(data, radius=1, min_strength=0.1, missing="drop")
     assert (fit.n, len(caught)) == (3, 1)
     with pytest.raises(grise.InputError, match="no complete rows"):
-        grise.learn([[None, 1], [0, None]], radius=1, min_strength=1)
+        grise.learn([[None, 1], [0, None]], radius=1, min_strength=1, missing="drop")
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""The comparison of two groups. Its rates over many draws are in `grise bench compare`."""
+"""The comparison of groups. Its rates over many draws are in `grise bench compare`."""
 
 import numpy as np
 import pandas as pd
@@ -48,8 +48,11 @@ def test_p_values_are_uniform_in_unequal_groups_whatever_their_fields(field):
 def test_a_design_is_not_taken_for_more_samples():
     first, second = (np.asarray(ring(8).sample(400, seed)) for seed in (0, 1))
     held = [rows.repeat(10, axis=0) for rows in (first, second)]
-    assert quietly(grise.compare, *held).p_value < 0.01
-    assert grise.compare(*held, serial=True).p_value > 0.05
+    assert grise.compare(*held, serial=False).p_value < 0.01
+    assert grise.compare(*held).p_value > 0.05
+    people = np.arange(4000) // 10
+    clustered = [grise.Samples(rows, cluster=people + 400 * k) for k, rows in enumerate(held)]
+    assert grise.compare(*clustered).p_value > 0.05
     weights = np.random.default_rng(0).lognormal(8, 0.5, (2, 400))
     surveys = [
         grise.Samples(r, w, weighting="sampling")
@@ -66,7 +69,7 @@ def test_columns_and_letters_are_matched_by_name():
     result = quietly(grise.compare, first, second)
     assert differing(result) == [("a", "b")]
     assert quietly(grise.compare, first, second[[*"dcba"]]).edges() == result.edges()
-    with pytest.raises(grise.InputError, match="only one has 'd'"):
+    with pytest.raises(grise.InputError, match="only some have 'd'"):
         grise.compare(first, second[[*"abc"]])
     with pytest.warns(
         grise.DataWarning,
@@ -93,3 +96,40 @@ def test_groups_that_differ_greatly_differ_in_just_their_edges(couplings, sizes)
         assert set(differing(result)) >= set(edges)
         false += len(differing(result)) - len(edges)
     assert false <= 2
+
+
+@pytest.mark.parametrize("seed", seeds(8, 3))
+def test_the_empty_cells_of_rare_letters_are_no_difference(seed):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(rng.gamma(0.5, 1, (2000, 1)), (2000, 3))
+    assert quietly(grise.compare, counts[:1000], counts[1000:], 200).p_value > 0.01
+
+
+def test_pairing_finds_a_change_that_is_small_beside_the_differences_between_people():
+    before = np.asarray(ring(4).sample(600, 0))
+    after = before.copy()
+    changed = np.flatnonzero(before[:, 0] == before[:, 1])[:25]
+    after[changed, 0] *= -1
+    paired = grise.compare(*(grise.Samples(rows, cluster=range(600)) for rows in (before, after)))
+    assert (paired.paired, paired.p_value < 0.01) == (600, True)
+    assert ("x0", "x1") in differing(paired)
+    assert "paired, as 600 clusters" in str(paired)
+    assert grise.compare(before, after).p_value > 0.05
+
+
+def test_one_of_three_groups_differs():
+    a, b, c = (ring(5).sample(600, seed) for seed in range(3))
+    assert grise.compare([a, b, c]).p_value > 0.05
+    result = grise.compare({"a": a, "b": b, "odd": ring(5, first=-0.1).sample(600, 3)})
+    assert result.names == ("a", "b", "odd")
+    assert differing(result) == [("x0", "x1")]
+    assert result.edges()[0]["effects"][:2] == pytest.approx([0.4, 0.4], abs=0.12)
+    with pytest.raises(grise.InputError, match="as one list"):
+        grise.compare(a, b, [[0, 1]])
+
+
+def test_items_that_only_one_group_skips_are_no_difference():
+    first, second = (np.asarray(ring(5).sample(6000, seed), dtype=float) for seed in (0, 1))
+    skipped = (second[:, 0] < 0) & (second[:, 2] < 0) & (np.arange(6000) % 5 > 0)
+    second[skipped, 1] = np.nan
+    assert grise.compare(first, second).p_value > 0.05

@@ -52,7 +52,7 @@ def test_describe_gives_each_column_its_entry_and_its_reasons(table, capsys):
     assert main(["describe", str(table), "--weights", "w"]) == 0
     text = capsys.readouterr().out
     columns = tomllib.loads(text)["columns"]
-    assert columns["email"] == {"role": "left out"}
+    assert columns["email"] == {"role": "cluster"}
     assert columns["w"] == {"role": "survey weight"}
     assert columns["smokes"] == {
         "role": "variable",

@@ -85,7 +85,8 @@ def test_two_groups_are_cut_at_the_same_values():
 def test_what_is_no_variable_is_left_out_with_the_reason(tidy, name, cells, reason):
     data, said = tidy(BASE.assign(**{name: cells}))
     assert same(data, grise.Samples(BASE))
-    assert f"left out {name!r}: {reason}" in said
+    action = "took for clusters" if "repeat" in reason else "left out"
+    assert f"{action} {name!r}: {reason}" in said
 
 
 @pytest.mark.parametrize(

@@ -95,7 +95,8 @@ def test_the_order_of_rows_and_columns_and_the_names_of_letters_play_no_part(tab
         cells[name] = [labels.get(cell) for cell in cells[name]]
     shuffled = {name: cells[name] for name in rng.permutation(list(cells)).tolist()}
     first, second = (
-        set(map(frozenset, quietly(grise.learn, d).structure)) for d in (data, shuffled)
+        set(map(frozenset, quietly(grise.learn, d, missing="available", serial=False).structure))
+        for d in (data, shuffled)
     )
     assert first == second
 
@@ -156,7 +157,9 @@ def test_a_given_structure_gets_the_maximum_pseudo_likelihood_on_the_rows_that_e
         cost += cp.sum(cp.logistic(-2 * cp.multiply(rows[:, u], field)))
         cost += h[u] ** 2 / 100 + sum(J[k] ** 2 / 2 for k in bonds.values())  # the documented ridge
     cp.Problem(cp.Minimize(cost), [] if rules is None else [J >= -0.3, J <= 0.5]).solve(cp.CLARABEL)
-    fit = grise.learn(cells, structure=nx.path_graph(["x0", "x1", "x2"]), constraints=rules)
+    fit = grise.learn(
+        cells, structure=nx.path_graph(["x0", "x1", "x2"]), constraints=rules, missing="available"
+    )
     assert (fit.mode, fit.n_given) == ("given", 300)
     assert fit.gap < 1e-6
     assert np.allclose(fit.theta, [*h.value, *J.value], atol=2e-4)
@@ -206,7 +209,7 @@ def test_missing_cells_are_used_dropped_or_made_a_letter():
     cells = {name: column.astype(float) for name, column in columns().items()}
     cells["e"][(cells["a"] > 0) & (np.arange(2000) % 4 > 0)] = np.nan
     whole = int((~np.isnan(cells["e"])).sum())
-    used = grise.learn(cells)
+    used = grise.learn(cells, missing="available")
     assert f"Rows: 2,000 given, 2,000 used; each variable's fit has {whole:,} to" in used.summary()
     with pytest.warns(grise.DataWarning, match="dropped"):
         assert f"2,000 given, {whole:,} used" in grise.learn(cells, missing="drop").summary()
@@ -233,9 +236,9 @@ def test_a_node_whose_neighbours_leave_it_no_rows_is_named():
     cells = {name: column.astype(float) for name, column in columns().items()}
     cells["a"][:1000] = cells["c"][1000:] = np.nan
     with pytest.warns(grise.DataWarning, match=r"'b' \(0 of 2,000\)"):
-        grise.learn(cells)
+        grise.learn(cells, missing="available")
     with pytest.raises(grise.InputError, match="cannot be fitted"):
-        quietly(grise.learn, cells, structure=[AB, BC, ("a", "c")])
+        quietly(grise.learn, cells, structure=[AB, BC, ("a", "c")], missing="available")
 
 
 def test_the_report_shows_terms_inside_a_clique_and_takes_a_models_structure():
@@ -249,7 +252,8 @@ def test_the_report_shows_terms_inside_a_clique_and_takes_a_models_structure():
 def test_variables_that_are_never_seen_together_get_no_edge():
     cells = {name: column.astype(float) for name, column in columns().items()}
     cells["a"][:1000] = cells["d"][1000:] = np.nan
-    assert cliques(grise.learn(cells)) == {AB, BC, CD}
+    with pytest.warns(grise.DataWarning, match="no row has both 'a' and 'd'"):
+        assert cliques(grise.learn(cells)) == {AB, BC, CD}
 
 
 @pytest.mark.parametrize(

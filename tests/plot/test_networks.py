@@ -148,3 +148,10 @@ def test_graphml_has_a_weight_that_layouts_accept(tmp_path):
     grise.save(CHAIN, tmp_path / "a.graphml")
     edge = nx.read_graphml(tmp_path / "a.graphml").edges["b", "c"]
     assert (edge["weight"], edge["unsigned_weight"]) == (-0.2, 0.2)
+
+
+def test_a_network_says_which_letters_its_signs_refer_to():
+    letters = {"sex": ["female", "male"], "a": ["no", "yes"], "b": ["no", "yes"], "n": [0, 1]}
+    model = grise.Model.from_terms({("sex", "a"): 0.5, ("a", "b"): -0.3, ("b", "n"): 1}, letters)
+    title = grise.plot.network(model).get_legend().get_title().get_text().replace("\n", " ")
+    assert title == "Signs refer to higher values in n; 'male' in sex; 'yes' in the others"

@@ -150,9 +150,12 @@ class Summary:
         z = critical(len(ours.figures[1]))
         # With f degrees of freedom, chi-squared has the standard deviation sqrt(2 f).
         of_tables = z * scale * np.sqrt(2 * self._ranks.prod(axis=0)) / self._ranks.min(axis=0)
+        # Where there is dependence, V is at its noisiest as a share of rows that agree.
+        cramer = np.maximum(ours.figures[1], theirs.figures[1])[len(of_pairs) :]
+        of_tables = np.maximum(of_tables, z**2 * scale * cramer)
         return [
             critical(len(of_means)) * np.sqrt(of_means),
-            np.append(z * np.sqrt(of_pairs), np.sqrt(np.maximum(of_tables, z**2 * scale))),
+            np.append(z * np.sqrt(of_pairs), np.sqrt(of_tables)),
             np.full(len(ours.figures[2]), np.sqrt(scale * np.log(2 / _LEVEL) / 2)),  # Kolmogorov's
         ]
 

@@ -25,11 +25,10 @@ from grise.cli.inputs import (
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.data.samples import MISSING, Samples, from_codes, rows_of
 from grise.data.variables import Variables
-from grise.fit import NOT_AFTER_REFINING, Fit
+from grise.fit import NEEDS_COMPLETE_ROWS, NOT_AFTER_REFINING, Fit
 from grise.io.edges import read_structure
 from grise.io.matrix import check_fits_a_matrix
 from grise.io.models import check_ending, format_of, save
-from grise.learners.final import NEEDS_COMPLETE_ROWS
 from grise.learners.modes import mode_of
 from grise.model.inference.filling import has_gaps
 from grise.model.potentials import polynomial

@@ -14,6 +14,7 @@ UNCLEAR = (
 
 _COLLISIONS = 7  # expected pairs of equal rows, from which a table with none is no raw sample
 _SURVEY = 50  # rows, from which whole weights may be a survey's
+_SMALL = 20  # a survey would not round weights below this to zero
 _HEAVIEST = 20  # rows, of which it is asked whether they have a close neighbour
 _RELATED = 0.3  # a correlation of the weights with the rows' frequencies that counts would have
 
@@ -36,6 +37,8 @@ def judged(codes: Codes | Ints, weights: Floats) -> tuple[bool | None, str]:
         return True, "they are not whole numbers"
     if len(weights) < _SURVEY or positive.max() < 1.5:
         return False, "they are whole numbers"
+    if positive.max() < _SMALL and len(positive) < 0.95 * len(weights):
+        return False, "they are small, and often zero"
     _, labels = distinct_rows(codes)
     times = np.bincount(labels)  # how often each distinct row is listed
     if len(times) < len(codes):

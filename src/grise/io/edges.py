@@ -41,7 +41,11 @@ def edge_list(source: Model | Fit) -> str:
     keys = [
         "strength",
         "sign",
-        *(("stderr", "doubt", "trend", "effect") if isinstance(source, Fit) else ("trend",)),
+        *(
+            ("stderr", "doubt", "trend", "effect", "low", "high")
+            if isinstance(source, Fit)
+            else ("trend",)
+        ),
     ]
     lines = [["source", "target", *(f"variable{k + 1}" for k in range(2, order)), *keys]]
     for edge in edges:

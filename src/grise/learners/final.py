@@ -12,6 +12,7 @@ from grise.backend import Backend, as_joint
 from grise.certificates.certificate import Certificate
 from grise.constraints.job import Sets
 from grise.data.samples import MISSING, Samples, condensed, merged, rescaled, rows_of
+from grise.fit import NEEDS_COMPLETE_ROWS
 from grise.learners.backends import backend_of
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
@@ -23,10 +24,6 @@ from grise.problem.losses import PSEUDO_LIKELIHOOD, NodeLoss
 from grise.problem.options import MAX_SOLVES, TOL, SolveOptions
 from grise.problem.sets import ConstraintSet
 from grise.utils.errors import ConvergenceWarning, InputError, warn
-
-NEEDS_COMPLETE_ROWS = (
-    "a certificate needs complete rows: learn with missing='drop' or 'letter' (--missing)"
-)
 
 
 @dataclass(frozen=True, kw_only=True)

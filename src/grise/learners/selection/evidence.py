@@ -92,9 +92,12 @@ class Evidence:
         total, most = (statistics * (shares > 0)).sum(axis=1), freedoms.max(axis=1)
         total = total if gains is None else total + gains[:, None]
         means = np.where(most < 1e-6, 0, total * most / freedoms.sum(axis=1).clip(1e-6))
-        signs = self._sizes[own, :, 0].sum(axis=1)
         rows, least = self._rows[own], self._akaike[own]
-        return self._candidates.judge(rows, means * scale, most.clip(1), least, signs)
+        return self._candidates.judge(rows, means * scale, most.clip(1), least, self.signs(own))
+
+    def signs(self, own: Ints | slice = ALL) -> Floats:
+        """Numbers with the signs of some cliques' estimates, where those are single parameters."""
+        return np.asarray(self._sizes[own, :, 0].sum(axis=1))
 
     def sizes(self, forms: Ints) -> Floats:
         """(cliques,): the ℓ2 norm of the parameters in some forms, as a mean over the nodes."""

@@ -72,7 +72,7 @@ class NodeConstraints:
     ) -> tuple[list[Columns], bool]:
         """The scopes to add to those that have `estimates`, and whether the set leaves no choice.
 
-        Where it leaves one, those with the higher z-`scores` are preferred.
+        Where it leaves one, those are preferred whose signed z-`scores` point the same way.
         """
         if column not in self._sets:
             return [], False
@@ -80,7 +80,13 @@ class NodeConstraints:
         pushed = self._pushed(column, list(estimates), beta)
         if not pushed:
             return [], False
-        ranked = sorted(pushed, key=lambda s: (-round(pushed[s] * (1 + scores.get(s, 0)), 5), s))
+
+        def priority(scope: Columns) -> float:
+            move, z = pushed[scope], scores.get(scope, 0)
+            support = z * np.sign(move[0]) if len(move) == 1 else abs(z)
+            return round(float(np.abs(move).max() * (1 + max(support, 0))), 5)
+
+        ranked = sorted(pushed, key=lambda scope: (-priority(scope), scope))
 
         def cost(count: int) -> float:
             """The log-likelihood that is lost if only so many of them are not zero."""
@@ -95,8 +101,8 @@ class NodeConstraints:
 
     def _pushed(
         self, column: int | None, scopes: Sequence[Columns], beta: Floats
-    ) -> dict[Columns, float]:
-        """The other scopes' sizes, if they move as little as will let `scopes` stay near `beta`."""
+    ) -> dict[Columns, Floats]:
+        """The least moves of the other scopes that let `scopes` stay near `beta`."""
         own, each = self._own(column, scopes), self._sets[column]
         near = each.step(own, beta, 0 * beta, sparse.eye_array(len(beta))).x[: each.size]
         if np.abs(np.delete(near, own)).max(initial=0) > _NEEDED:
@@ -108,5 +114,5 @@ class NodeConstraints:
             weights[own] = 1e4
             near = each.step(np.arange(each.size), held, 0 * held, sparse.diags_array(weights)).x
         others = each.places.keys() - set(scopes)
-        sizes = {s: float(np.abs(near[each.places[s]]).max(initial=0)) for s in others}
-        return {scope: size for scope, size in sizes.items() if size > _NEEDED}
+        moves = {scope: near[each.places[scope]] for scope in others}
+        return {s: move for s, move in moves.items() if np.abs(move).max(initial=0) > _NEEDED}

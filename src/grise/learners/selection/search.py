@@ -184,7 +184,8 @@ class CliqueSearch:
         doubts = {scopes[k]: chances[scopes[k]] for k in kept}
         scores = {scopes[k]: Score(z[k], thresholds[k]) for k in kept}
         misses = self._nearest_misses(review, chances)
-        required = require(self._network, dict(zip(scopes, z.tolist(), strict=True)))
+        signed = np.copysign(z, review.evidence.signs()).tolist()
+        required = require(self._network, dict(zip(scopes, signed, strict=True)))
         doubts |= {s: 0.0 if forced else chances.get(s, 1.0) for s, forced in required.items()}
         misses = [miss for miss in misses if miss[0] not in required]
         return Findings(doubts, scores, misses)
