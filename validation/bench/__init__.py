@@ -47,6 +47,7 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "coverage": estimates.coverage,
     "intervals": estimates.intervals,
     "designs": designs.designs,
+    "missing": recovery.missing,
     "check": adequacy.check,
     "refine": adequacy.refine,
     "annealing": adequacy.annealing,

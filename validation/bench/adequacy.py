@@ -9,6 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from grise.analysis.check import Check
+from grise.analysis.check import check as checked
 from grise.data.samples import MISSING, from_codes
 from grise.model.model import Model
 from grise.utils.arrays import Floats
@@ -54,9 +55,11 @@ def refine(cases: Cases) -> Table:
     for name, case in cases.present(("spikes", "plants", "nltcs", "sachs", "bfi", "votes"), table):
         train, test = split(case.data, (len(case.data) + 1) // 2, seed=0)
         seconds, fit = timed(partial(select, train), 1)
-        table.rows.append([name, "learned", f"{seconds:.1f}", *_verdict(fit.check(test))])
+        alone = checked(fit, fit.estimate, test, 0)
+        table.rows.append([name, "estimate", f"{seconds:.1f}", *_verdict(alone)])
+        unasked = ", unasked" * (fit.model is not fit.estimate)
         seconds, fit = timed(fit.refine, 1)
-        table.rows.append([name, "refined", f"{seconds:.1f}", *_verdict(fit.check(test))])
+        table.rows.append([name, f"refined{unasked}", f"{seconds:.1f}", *_verdict(fit.check(test))])
     return table
 
 

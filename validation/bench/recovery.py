@@ -3,6 +3,7 @@
 import csv
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from grise.utils.errors import DataWarning
 from grise.validation.bench.cases import BAYESIAN_NETWORKS, Cases, absent, default_family
 from grise.validation.bench.networks import NETWORKS
 from grise.validation.bench.peers import elasso, has_glmnet
-from grise.validation.bench.tables import Table
+from grise.validation.bench.tables import Table, timed
 
 
 class Errors(NamedTuple):
@@ -50,10 +51,8 @@ def _draw(name: str, n: int, seed: int) -> tuple[Model, Samples]:
     return model, model.sample(n, rng)
 
 
-def _trial(name: str, n: int, seed: int, max_doubt: float = MAX_DOUBT, blank: float = 0) -> Errors:
+def _trial(name: str, n: int, seed: int, max_doubt: float = MAX_DOUBT) -> Errors:
     model, data = _draw(name, n, seed)
-    blanks = np.random.default_rng(seed).random(data.codes.shape) < blank
-    data = from_codes(data.variables, np.where(blanks, MISSING, data.codes))
     return errors(select(data, max(model.family.order, 2), max_doubt).doubt, model.structure)
 
 
@@ -87,12 +86,37 @@ def recovery(cases: Cases) -> Table:
         ]
         cells = ["" if s is None else f"{s.mean():.1f} (sd {s.std():.1f})" for s in sums]
         table.rows.append([f"**{title}**", *cells])
-    blanked = Parallel(-1)(delayed(_trial)(names[0], sizes[-1], s, blank=0.1) for s in seeds)
-    table.notes.append(
-        f"With a tenth of the cells blanked, the first model at n = {sizes[-1]:,} has "
-        f"{np.mean([each.false + each.missed for each in blanked]):.2f} errors a draw."
-        + ("" if has_glmnet() else " eLasso was skipped: glmnet is not installed.")
-    )
+    if not has_glmnet():
+        table.notes.append("eLasso was skipped: glmnet is not installed.")
+    return table
+
+
+def _with_blanks(name: str, n: int, seed: int) -> list[list[float]]:
+    """The false and missed cliques, and the seconds: with all cells, and in both ways with 70%."""
+    model, data = _draw(name, n, seed)
+    blanks = np.random.default_rng(seed).random(data.codes.shape) < 0.3
+    gappy = from_codes(data.variables, np.where(blanks, MISSING, data.codes))
+    family, found = default_family(data, max(model.family.order, 2)), []
+    for rows, imputes in ((data, True), (gappy, False), (gappy, True)):
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            seconds, fit = timed(partial(Job(family, imputes=imputes).run, rows), 1)
+        found.append([*errors(fit.doubt, model.structure)[:2], seconds])
+    return found
+
+
+def missing(cases: Cases) -> Table:
+    sizes, seeds = ((200,), range(1)) if cases.quick else ((500, 2000, 20_000), range(5))
+    header = ["model", "rows", "complete", "`available`", "`impute`", "its time, over complete"]
+    title = f"False / missed cliques with 30% of the cells blank, as a mean over {len(seeds)} draws"
+    table = Table(title, header)
+    for n in sizes:
+        names = ["triples"] if cases.quick else list(NETWORKS)
+        runs = Parallel(-1)(delayed(_with_blanks)(name, n, s) for name in names for s in seeds)
+        means = np.reshape(runs, (len(names), len(seeds), 3, 3)).mean(axis=1)
+        ratios = means[:, 2, 2] / means[:, 0, 2]
+        cells = [f"{false:.1f} / {missed:.1f}" for false, missed, _ in means.sum(axis=0)]
+        spread = f"{ratios.min():.1f} to {ratios.max():.1f}"
+        table.rows.append([f"{len(names)} models", f"{n:,}", *cells, spread])
     return table
 
 

@@ -101,7 +101,7 @@ def maximised(
     """The completions at EM's fixed point, and that point: the mean of the later steps."""
     gaps = data.codes == MISSING
     incomplete = max(int(gaps.any(axis=1).sum()), 1)
-    copies = int(np.clip(_CHAINS // incomplete, 1, _MOST))
+    copies = int(np.clip(max(_CHAINS, len(data)) // incomplete, 1, _MOST))
     chains = Chains(data, sampler(statistics, beta, data), copies, np.random.default_rng(0))
     chains.run(APART)
     path, ahead = [beta], beta
@@ -112,7 +112,7 @@ def maximised(
         chains.gibbs.load(statistics.tables @ ahead)
     beta = np.mean(path[len(path) // 2 :], axis=0)
     chains.gibbs.load(statistics.tables @ beta)
-    chains.branch(int(np.clip(len(data) // incomplete, max(_LEAST, copies), _MOST)))
+    chains.branch(max(copies, _LEAST))
     return chains.filled(), beta
 
 

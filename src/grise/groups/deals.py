@@ -85,7 +85,7 @@ class Flips:
         """The last variable of `pooled` is the group. `moves` has its rows' weighted influences."""
         groups, clusters = pooled.codes[:, -1], Units(pooled).of_rows
         assert clusters is not None
-        totals = np.bincount(groups, pooled.weights)
+        totals = np.bincount(groups, pooled.weights).astype(float)
         _centre(moves, pooled.weights, np.ones(len(pooled), dtype=int))
         self._factors, contrasts = _factors(totals), []
         for group, total in enumerate(totals[: len(self._factors)]):

@@ -97,7 +97,8 @@ def _shared_clusters(pooled: Samples) -> int:
     """How many clusters have rows in more than one group."""
     if pooled.design.clusters is None:
         return 0
-    cells = np.unique(np.column_stack([Units(pooled).of_rows, pooled.codes[:, -1]]), axis=0)
+    clusters = np.asarray(Units(pooled).of_rows)
+    cells = np.unique(np.column_stack([clusters, pooled.codes[:, -1]]), axis=0)
     return int(np.sum(np.bincount(cells[:, 0]) > 1))
 
 

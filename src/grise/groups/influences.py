@@ -119,4 +119,4 @@ def _fitted(
         if scope not in found:  # a ridge worth a row for each parameter, or few rows would overfit
             loss.ridge[blanket.places[scope]] += blanket.size
     point = minimise(loss, np.zeros(blanket.size), 1e-6)[0]
-    return point, np.linalg.inv(loss.hessian(point))
+    return point, np.asarray(np.linalg.inv(loss.hessian(point)))

@@ -251,7 +251,9 @@ class Job(Learner):
         if data.design.grouped:  # they hold every cluster's influences
             slow |= size * Units(data).count > 20 * _SLOW**2
         if chosen.imputation:  # they multiply the scores of every incomplete row
-            slow |= size**2 * (size + np.sum(chosen.imputation.filled.times > 1)) > 10 * _SLOW**3
+            slow |= (
+                size**2 * (size + int(np.sum(chosen.imputation.filled.times > 1))) > 10 * _SLOW**3
+            )
         settings = Settings(
             family.basis,
             family.order,

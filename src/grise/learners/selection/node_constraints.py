@@ -22,7 +22,9 @@ from grise.problem.newton import Curved, Point
 from grise.utils.arrays import Floats, Ints
 
 _NEEDED = 1e-5  # a parameter larger than this counts as nonzero: ten times a set's FEASIBLE
-_PRICE = 3.0  # the log-likelihood that a scope must save, as at a z-score of 2.4
+# The log-likelihood that a scope must save: as at a z-score of 2 if no other would do, and as at 3.5
+# if it is the best of many. Chance alone puts an estimate two standard errors outside a true set.
+_PRICE, _PRICE_OF_CHOICE = 2.0, 6.0
 
 
 class NodeConstraints:
@@ -95,9 +97,10 @@ class NodeConstraints:
 
         least, without = cost(len(ranked)), cost(0)
         count = bisect_left(range(len(ranked)), True, key=lambda k: cost(k) <= least + _PRICE)
-        if without <= least + _PRICE * count < np.inf:
+        forced = count == len(ranked)
+        if without <= least + count * (_PRICE if forced else _PRICE_OF_CHOICE) < np.inf:
             return [], False
-        return ranked[:count], count == len(ranked)
+        return ranked[:count], forced
 
     def _pushed(
         self, column: int | None, scopes: Sequence[Columns], beta: Floats

@@ -38,7 +38,7 @@ def doubts_with_rivals(evidence: Evidence) -> Floats:
     alternatives = 1 + _CREDIT * np.bincount(kept, (1 - instead) / instead, len(doubts))
     against = alternatives * doubts / (1 - doubts)
     # The search has made the swaps that pay, so rivals alone leave a clique at least even odds.
-    return np.maximum(verdicts.doubts, np.minimum(against / (1 + against), 0.5))
+    return np.asarray(np.maximum(verdicts.doubts, np.minimum(against / (1 + against), 0.5)))
 
 
 def _drops(evidence: Evidence, node: int) -> tuple[Ints, Floats]:
@@ -47,7 +47,7 @@ def _drops(evidence: Evidence, node: int) -> tuple[Ints, Floats]:
     numbers, firsts = [], []
     for number in evidence.numbers_at(node).tolist():
         clique = evidence.cliques[number]
-        own = tests.model.places.get(clique.scope, ())
+        own = tests.model.places.get(clique.scope, np.zeros(0, dtype=int))
         if len(own) == 1 or (len(own) and clique.can_trend and evidence.forms[number] <= TREND):
             numbers.append(number)
             firsts.append(own[0])
