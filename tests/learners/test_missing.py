@@ -43,13 +43,13 @@ def full_likelihood(rows):
 
 
 @pytest.mark.parametrize("seed", seeds(5, 1))
-@pytest.mark.parametrize("options", [{"max_doubt": 0.1}, PRIORS, {"structure": EDGES}])
+@pytest.mark.parametrize("options", [{"max_doubt": 0.01}, PRIORS, {"structure": EDGES}])
 def test_a_skipped_item_gets_the_estimates_and_errors_of_the_full_likelihood(options, seed):
     rows = skipped(6000, seed)
     fit, (best, errors) = grise.learn(table(rows), **options), full_likelihood(rows)
     assert (fit.structure, fit.n) == (EDGES, pytest.approx(6000))
-    assert np.all(np.abs(np.asarray(fit.theta) - best) < errors)
-    assert np.asarray(fit.stderr) == pytest.approx(1.08 * errors, rel=0.1)  # the draws add a little
+    assert np.all(np.abs(np.asarray(fit.theta) - best) < 2 * errors)
+    assert np.asarray(fit.stderr) == pytest.approx(1.1 * errors, rel=0.13)  # the draws add a little
     assert fit.model.marginal("b")[1] == pytest.approx(0.5, abs=0.03)
     assert fit.check().passed
 

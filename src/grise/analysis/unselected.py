@@ -44,8 +44,9 @@ class Unselected:
     def _ends(self, scope: Any, estimate: Any, error: Any, level: float) -> list[Any]:
         reach = NormalDist().inv_cdf((1 + fraction("level", level)) / 2) * error
         score = self._fit._scores.get(self._columns(scope))
-        centres = [estimate, estimate * (1 - luck([score], level)[0])] if score else [estimate]
-        return [centre + side * reach for centre in centres for side in (-1, 1)]
+        if score:
+            reach += luck([score], level)[0] * np.abs(estimate)
+        return [estimate - reach, estimate + reach]
 
     def _with(self, scope: Any) -> Fitted | None:
         """The fit with the likely cliques and this scope, if it has that one's standard errors."""

@@ -22,8 +22,8 @@ from grise.problem.newton import Curved, Point
 from grise.utils.arrays import Floats, Ints
 
 _NEEDED = 1e-5  # a parameter larger than this counts as nonzero: ten times a set's FEASIBLE
-# The log-likelihood that a scope must save: as at a z-score of 2 if no other would do, and as at 3.5
-# if it is the best of many. Chance alone puts an estimate two standard errors outside a true set.
+# The log-likelihood that a scope must save: as at a z-score of 2 if no other would do, and of 3.5
+# if it is the best of many. Chance alone puts some estimate two errors outside a true set.
 _PRICE, _PRICE_OF_CHOICE = 2.0, 6.0
 
 
