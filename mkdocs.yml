@@ -38,6 +38,7 @@ nav:
       - constraints.md
       - gallery.md
       - learning.md
+      - designs.md
       - trust.md
       - questions.md
       - prediction.md

@@ -69,24 +69,33 @@ class Units:
             return np.vecdot(sums, sums), np.full(len(sums), _MANY)
         sizes = np.bincount(self.strata)
         means = np.add.reduceat(sums, np.cumsum(sizes) - sizes, axis=1) / sizes
-        inflation, freedom = self._small_sample
-        return (sums - means[:, self.strata]) ** 2 @ inflation, np.full(len(sums), freedom)
+        squares = (sums - means[:, self.strata]) ** 2
+        return squares @ self._inflation, np.full(len(sums), self.freedom)
 
     @cached_property
-    def _small_sample(self) -> tuple[Floats, float]:
-        """The factor on each cluster's square, and the degrees of freedom.
+    def _shares(self) -> Floats:
+        """Each cluster's share of the weight."""
+        assert self.of_rows is not None
+        return np.asarray(np.bincount(self.of_rows, self._weights) / self._weights.sum())
+
+    @cached_property
+    def _inflation(self) -> Floats:
+        """The factor on each cluster's square.
 
         Centring hides 1 / m of the variance in a stratum of m clusters. A cluster that is larger
-        than the others also draws the fit towards itself (Bell and McCaffrey, 2002), and leaves
-        fewer degrees of freedom.
+        than the others also draws the fit towards itself (Bell and McCaffrey, 2002).
         """
-        assert self.of_rows is not None
-        shares = np.bincount(self.of_rows, self._weights) / self._weights.sum()
         sizes = np.bincount(self.strata)
         centring = (sizes / np.maximum(sizes - 1, 1))[self.strata]
-        leverage = (1 - 1 / self.count) / (1 - shares).clip(1e-9)
-        freedom = effective_size(shares) * (1 - len(sizes) / self.count)
-        return centring * leverage, max(freedom, 1)
+        return np.asarray(centring * (1 - 1 / self.count) / (1 - self._shares).clip(1e-9))
+
+    @cached_property
+    def freedom(self) -> float:
+        """The degrees of freedom of the clusters' variance: their number, less the strata's.
+
+        Unequal ones count for fewer, as a cluster's variance can grow with the square of its size.
+        """
+        return max(effective_size(self._shares**2) * (1 - (self.strata[-1] + 1) / self.count), 1)
 
 
 def _clusters(data: Samples) -> tuple[Ints, Ints]:

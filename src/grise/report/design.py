@@ -21,7 +21,7 @@ def design_line(data: Samples) -> str:
         count = Units(data).count
         parts = [part(counted(count, "cluster"), "clusters") + ", with any dependence within them"]
         if count < _FEW:
-            parts.append("so few that only strong edges can show")
+            parts.append("so few that weak edges may not show")
     else:
         parts = [part("rows in time order" if design.serial else "independent rows", "time")]
         if design.stacked:

@@ -116,7 +116,7 @@ class Candidates:
     def update(self, nodes: Mapping[int, Node]) -> None:
         """Take some nodes' new fits, which outdate the design effects of their cliques."""
         assert self.design
-        self.design.update(nodes)
+        self.design.update(nodes, self.members)
         self._measured &= ~np.isin(self.members, list(nodes)).any(axis=1)
 
     def measure(self, rows: Ints) -> Floats:

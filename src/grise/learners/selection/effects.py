@@ -8,6 +8,7 @@ Dividing a statistic by it is Rao and Scott's correction (1981).
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import polygamma
 
 from grise.analysis.imputation import Imputation
 from grise.data.samples import MISSING, Samples
@@ -17,6 +18,8 @@ from grise.model.basis.scopes import unpacked
 from grise.utils.arrays import Floats, Ints, Singles
 
 _PARTS = 4  # the most components of a table's score that are measured. Each costs a pass
+_AMPLE = 40  # degrees of freedom, beyond which more would change a z-score of 3 by under 6%
+_POOLED = 100  # cliques, from which the typical effect is measured
 _BLOCK = 2**18  # entries of the products that are held at once
 
 
@@ -39,12 +42,33 @@ class DesignEffects:
         self._ranks = np.append(data.variables.sizes - 1, 1).clip(1, _PARTS)
         # (nodes and PAD, parts, rows). A node with fewer contrasts repeats them.
         self._residuals = np.ones((len(self._ranks), self._ranks.max(), len(rows)), np.float32)
+        self._typical: Floats = np.ones(self._ranks.max())  # of each part, over all the cliques
+        self._borrowed = 0.0  # the degrees of freedom that those are worth to any one clique
 
-    def update(self, nodes: Mapping[int, Node]) -> None:
+    def update(self, nodes: Mapping[int, Node], members: Ints) -> None:
+        """Take some nodes' new fits. `members` has all the candidates."""
         for u, node in nodes.items():
             own = _residuals(node)
             if own.size:
                 self._residuals[u] = own[np.arange(self._residuals.shape[1]) % len(own)]
+        if nodes and self._data.design.grouped and self._units.freedom < _AMPLE:
+            self._pool(members[:: 1 + len(members) // _POOLED])
+
+    def _pool(self, members: Ints) -> None:
+        """Find how alike the cliques' effects are. With few clusters, each borrows from the others.
+
+        The logs of the effects vary by their own noise, and by their true differences. The less of
+        the latter, the more degrees of freedom their mean is worth (Smyth, 2004).
+        """
+        effects = np.vstack([self._measured(own)[0] for own in self._batches(members)]).clip(1e-3)
+        self._typical = effects.mean(axis=0)
+        spread = np.log(effects).var(axis=0).max() * (1 + 2 / np.sqrt(len(members)))
+        true = spread - polygamma(1, (self._units.count - 1) / 2)
+        self._borrowed = min(2 / max(true, 1e-9), _AMPLE, (len(members) - 1) / 2)
+
+    def _batches(self, members: Ints) -> list[Ints]:
+        height = max(_BLOCK // self._residuals[0].size, 1)
+        return [members[start : start + height] for start in range(0, len(members), height)]
 
     def least(self, members: Ints) -> Floats | float:
         """About the lowest effect that each clique can have. Only completions bring one below 1."""
@@ -55,18 +79,21 @@ class DesignEffects:
 
     def of(self, members: Ints) -> Floats:
         """(cliques, 2, 2): the effect and its degrees of freedom, for the trend and the table."""
-        found = np.empty((len(members), 2, 2))
-        height = max(_BLOCK // self._residuals[0].size, 1)
-        for start in range(0, len(members), height):
-            own, out = members[start : start + height], found[start : start + height]
-            parts = np.arange(self._residuals.shape[1]) < self._ranks[own].max(axis=1)[:, None]
-            effects, freedom = np.reshape(self._measured(own), (2, *parts.shape))
-            out[:, :, 0] = np.column_stack([effects[:, 0], freedom[:, 0]])
-            # Unequal effects lengthen the tail of a table's statistic, so larger ones count more.
-            total, squares = (effects * parts).sum(axis=1), effects**2 * parts
-            out[:, 0, 1] = squares.sum(axis=1) / total
-            out[:, 1, 1] = total**2 / (squares / freedom).sum(axis=1)  # Satterthwaite's formula
-        return found
+        if len(members) == 0:
+            return np.zeros((0, 2, 2))
+        measured = zip(*map(self._measured, self._batches(members)), strict=True)
+        effects, freedom, of_draws = map(np.vstack, measured)
+        # An effect is only ever raised towards the others', in case its clique is an exception.
+        pooled = (freedom * effects + self._borrowed * self._typical) / (freedom + self._borrowed)
+        effects, freedom = np.maximum(effects, pooled).clip(1) * of_draws, freedom + self._borrowed
+        parts = np.arange(effects.shape[1]) < self._ranks[members].max(axis=1)[:, None]
+        # Unequal effects lengthen the tail of a table's statistic, so larger ones count more.
+        total, squares = (effects * parts).sum(axis=1), effects**2 * parts
+        of_table = squares.sum(axis=1) / total
+        table_freedom = total**2 / (squares / freedom).sum(axis=1)  # Satterthwaite's formula
+        return np.array([[effects[:, 0], of_table], [freedom[:, 0], table_freedom]]).transpose(
+            2, 0, 1
+        )
 
     def _scores(self, members: Ints) -> Singles:
         """(cliques x parts, rows): each row's score, as it would be with the clique in the model.
@@ -84,12 +111,12 @@ class DesignEffects:
         squares *= (products @ self._weights / (squares @ self._weights).clip(1e-20))[:, None]
         return np.asarray(products - squares)
 
-    def _measured(self, members: Ints) -> tuple[Floats, Floats]:
-        """(cliques x parts,): the effect on each series of scores, and its degrees of freedom."""
+    def _measured(self, members: Ints) -> Floats:
+        """(3, cliques, parts): the design's effect, its freedom, and the draws' effect."""
         scores: Floats = np.asarray(self._scores(members))
         squares = np.square(scores)
         apparent = (squares @ self._weights).clip(1e-20).astype(float)
-        of_draws: Floats | float = 1.0
+        of_draws = np.ones(len(scores))
         if self._filled:
             scores = self._filled.averaged(scores)
             whole, apparent = apparent, (np.square(scores) @ self._data.weights).clip(1e-20)
@@ -98,7 +125,7 @@ class DesignEffects:
         variances, freedom = self._units.variances(self._units.sums(scores))
         if self._units.serial:
             freedom = freedom / 2  # the window is estimated too, which shows in the far tail
-        return np.maximum(variances / apparent, 1) * of_draws, freedom
+        return np.reshape([variances / apparent, freedom, of_draws], (3, len(members), -1))
 
     def _of_draws(self, members: Ints, squares: Floats, kept: Floats) -> Floats:
         """The effect of the completions. `kept` is the share of a score's variance in their mean.
@@ -121,7 +148,7 @@ class DesignEffects:
 def corrected(statistics: Floats, freedoms: Floats, effects: Floats) -> Floats:
     """Statistics (cliques, 2) over their effects, and shrunk from Fisher's F to chi-squared."""
     logs = np.log1p(statistics / effects.prod(axis=1))
-    return np.asarray((effects[:, 1] + (freedoms - 1) / 2) * logs)
+    return np.asarray((effects[:, 1] + (freedoms - 2) / 2).clip(0.5) * logs)
 
 
 def _residuals(node: Node) -> Floats:
