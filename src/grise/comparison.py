@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
@@ -211,8 +212,10 @@ def compare(
     """
     from grise.groups.difference import difference  # imported late, as it loads much of scipy
 
-    if is_collection(permutations):
+    if is_collection(permutations) or isinstance(permutations, Samples | os.PathLike):
         raise InputError("give more than two groups as one list: compare([first, second, third])")
+    if isinstance(second, int):  # the groups are one argument, so the next is the permutations
+        second, permutations = None, second
     permutations, rng = whole("permutations", permutations, most=MAX_REPEATS), generator(rng)
     tables = _named(first, second, names)
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}

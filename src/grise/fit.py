@@ -57,7 +57,7 @@ class Fit(Fitted):
         None. Empty for a given structure and for a dense fit.
     doubt : dict
         `{clique: local false discovery rate}`, after selection from the data, and otherwise empty.
-        A clique's doubt is the estimated probability that it is false, given its z-score. So the
+        A clique's doubt is the estimated probability that it is false, given the tests. So the
         sum of the doubts is the expected number of false cliques in the fit.
     rounds : tuple of Round
         SUPRISE's rounds, in order. The last one removed nothing. Empty in other modes.

@@ -187,7 +187,7 @@ def learn(
     Warns
     -----
     DataWarning
-        If incomplete rows are dropped, or the order of the rows shows dependence. Outside SUPRISE,
+        If incomplete rows are dropped, or missing cells hide a pair's dependence. Outside SUPRISE,
         also if the meaning of the weights is a guess, a column is a function of others, or the data
         say too little about it.
     ConvergenceWarning
@@ -273,6 +273,7 @@ def learn(
             fit = on_completions(run, Job(family, n_jobs=n_jobs), samples)
         else:
             fit = run(samples)
+        check_units(fit._data)  # dropped rows may have taken clusters with them
         warn_of_copies(fit._rows, fit.theta.family.columns)
         return fit
 
@@ -299,6 +300,7 @@ def learn(
 
     check_weighting(samples)
     fit = job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
+    check_units(fit._data)
     warn_of_precision(fit.gap, tol, wanted)
     return fit
 

@@ -198,3 +198,10 @@ def test_an_effects_interval_has_its_sign_and_covers_the_truth():
         assert edge["low"] < -edge["effect"] < edge["high"] < 0
         hits.append(edge["low"] <= -0.4 <= edge["high"])
     assert 0.88 <= np.mean(hits) < 1
+
+
+def test_a_constrained_fit_of_ordered_letters_has_intervals_for_pairs_that_it_lacks():
+    rows = np.random.default_rng(0).integers(3, size=(300, 3))
+    resampled = grise.learn(rows, constraints=grise.constraints.l2_ball(50)).bootstrap(2)
+    low, high = resampled.interval(("x0", "x1"))
+    assert (low < high).all()

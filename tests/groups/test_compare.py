@@ -133,3 +133,11 @@ def test_items_that_only_one_group_skips_are_no_difference():
     skipped = (second[:, 0] < 0) & (second[:, 2] < 0) & (np.arange(6000) % 5 > 0)
     second[skipped, 1] = np.nan
     assert grise.compare(first, second).p_value > 0.05
+
+
+def test_blank_ids_pair_nobody_and_a_group_without_ids_unpairs_nobody():
+    a, b, c = (ring(4).sample(200, seed) for seed in range(3))
+    apart = [grise.Samples(d, cluster=[None, *range(k, k + 199)]) for d, k in ((a, 0), (b, 500))]
+    assert grise.compare(apart, 9).paired == 0
+    twice = [grise.Samples(data, cluster=range(200)) for data in (a, b)]
+    assert grise.compare([*twice, c], 9).paired == 200

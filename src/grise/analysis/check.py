@@ -130,7 +130,7 @@ def check(fit: Fitted, model: Model, rows: Any, rng: Any) -> Check:
     codes, size, agree = _simulate(model, rng)
     ours, theirs = _moments(summary, model, data, codes, rng)
     # Noise comes from the model's rows, the rows compared, and the rows that were learned from.
-    scale = 1 / size + sum(1 / _size(table) for table in {data, fit._data})
+    scale = 1 / size + sum(1 / _size(table, fit._data) for table in {data, fit._data})
     noises = summary.noises(ours, theirs, scale)
     deviations = np.sqrt(np.maximum(ours.variances, theirs.variances))
     tolerances: list[Any] = [_TOLERANCE * deviations, _TOLERANCE, _TOLERANCE]
@@ -145,7 +145,7 @@ def check(fit: Fitted, model: Model, rows: Any, rng: Any) -> Check:
     first = verdict(noises)
     close_call = not first.passed and verdict([_WIDEST * noise for noise in noises]).passed
     # The resamples' estimates say nothing of a model that had to replace its own.
-    if not close_call or model is not fit.estimate or _size(fit._data) > 2**62:
+    if not close_call or model is not fit.estimate or _size(fit._data, fit._data) > 2**62:
         return first
     widened = []
     for noise, spread in zip(noises, _spreads(fit, summary, rng), strict=True):
@@ -171,13 +171,16 @@ def _spreads(fit: Fitted, summary: Summary, rng: np.random.Generator) -> list[Fl
     return [np.std(of_kind, axis=0) for of_kind in zip(*differences, strict=True)]
 
 
-def _size(data: Samples) -> float:
-    """How many independent rows the data are worth. Weights that sum to 1 are a distribution."""
+def _size(data: Samples, learned: Samples) -> float:
+    """How many independent rows the data are worth. Weights that sum to 1 are a distribution.
+
+    Rows with no design of their own are taken to be as dependent as those that were `learned` from.
+    """
     n = sample_size(data)
     if n <= 1.001 and len(data) > 1:
         return np.inf
-    dependent = data.design.serial or data.design.grouped
-    return n / float(column_effects(data).max()) if dependent else n
+    dependent = [own for own in (data, learned) if own.design.serial or own.design.grouped]
+    return n / float(column_effects(dependent[0]).max()) if dependent else n
 
 
 def _moments(

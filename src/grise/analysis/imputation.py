@@ -14,7 +14,7 @@ import numpy as np
 
 from grise.analysis.sandwich import Sandwich, Scores
 from grise.analysis.statistics import Statistics
-from grise.data.samples import MISSING, Samples
+from grise.data.samples import MISSING, Samples, letter_counts
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family
@@ -59,8 +59,11 @@ class Imputation:
         fresh = filled_by(gibbs, filled.given, _FOR_ERRORS, np.random.default_rng(1))
         theta, nodes = statistics.theta(self.beta), self.family.variables
         own = Sandwich(fresh.rows, self.coordinates, theta, PSEUDO_LIKELIHOOD, nodes)
-        ridge = np.concatenate([len(scope) * self.precisions[scope] for scope in own.places])
-        observed = own.dense_hessian() + np.diag(ridge) + _slopes(fresh, own.scores, statistics)
+        observed = (
+            own.dense_hessian()
+            + np.diag(own.ridge(self.precisions))
+            + _slopes(fresh, own.scores, statistics)
+        )
         carried = np.linalg.solve(observed.T, _slopes(filled, scores, statistics).T).T
 
         def of_given(rows: slice) -> Floats:
@@ -119,10 +122,14 @@ def maximised(
 def steps_for(data: Samples, scopes: Sequence[Columns]) -> int:
     """EM's steps, by the scope that is least often whole: 4 if nearly always, 13 if half so."""
     least = least_whole(data, scopes)
-    return int(3 + 10 * np.sqrt((1 - least) / max(least, 0.01)))
+    return int(3 + 10 * np.sqrt(max(1 - least, 0) / max(least, 0.01)))
 
 
 def least_whole(data: Samples, scopes: Sequence[Columns]) -> float:
     """About the least share of the rows that have all the cells of one of these scopes."""
-    seen = np.append(np.mean(data.codes != MISSING, axis=0), 1)
-    return float(seen[packed(scopes)].prod(axis=1).min(initial=1))
+    return float(shares_seen(data)[packed(scopes)].prod(axis=1).min(initial=1))
+
+
+def shares_seen(data: Samples) -> Floats:
+    """(variables and PAD,): the share of the rows in which each is observed."""
+    return np.append([counts.sum() for counts in letter_counts(data)] / data.weights.sum(), 1)

@@ -78,6 +78,10 @@ class Sandwich:
             total[own[:, None], own] += block
         return total
 
+    def ridge(self, precisions: Mapping[Columns, Floats]) -> Floats:
+        """The curvature of a ridge that each node pays in full for each of its scopes."""
+        return np.concatenate([len(scope) * precisions[scope] for scope in self.places])
+
     def scores(self, rows: slice) -> Floats:
         """(free parameters, rows): each row's gradient."""
         block = np.zeros((len(self.beta), len(self._weights[rows])))
@@ -118,9 +122,12 @@ def of_round(data: Samples, last: Round, through: Through | None = None) -> Stan
 
     if not parts:
         return StandardErrors(theta, (), refusals)
-    given, scores = through(moves) if through else (data, moves)
-    influences = influences_of(given, size, scores, np.asarray)
-    return StandardErrors(theta, influences, refusals, shares=frequencies(data))
+    try:
+        given, scores = through(moves) if through else (data, moves)
+        influences = influences_of(given, size, scores, np.asarray)
+        return StandardErrors(theta, influences, refusals, shares=frequencies(data))
+    except InputError as reason:  # too large for the memory
+        return refused(theta, str(reason))
 
 
 def of_final(
@@ -147,8 +154,7 @@ def of_final(
         sandwich = Sandwich(data, prior.coordinates, theta, problem.options.loss, data.variables)
     except InputError as reason:
         return refused(theta, str(reason))
-    ridge = np.concatenate([len(scope) * prior.precisions[scope] for scope in sandwich.places])
-    ridge *= problem.n / prior.n
+    ridge = sandwich.ridge(prior.precisions) * problem.n / prior.n
     hessian = sandwich.hessian() + sparse.diags_array(ridge)
     solve, size = factored(hessian), len(ridge)
 

@@ -55,6 +55,7 @@ class Unselected:
             return None
         more = None if columns in self._likely or scope in self._fit.theta else columns
         if more not in self._fits:
+            self._fits = {key: own for key, own in self._fits.items() if key is None}  # for memory
             try:
                 with withheld():
                     self._fits[more] = widened([*self._likely, *filter(None, [more])])

@@ -9,7 +9,7 @@ from grise.data.samples import Samples
 from grise.data.units import column_effects, series_of
 from grise.data.weighting import is_histogram
 from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
-from grise.utils.errors import counted
+from grise.utils.errors import counted, note
 
 _EXAMINED = 20_000  # rows in the test for dependence
 _MATERIAL = 0.2  # two such autocorrelations inflate the variance of their pair's test by 8%
@@ -40,12 +40,13 @@ def with_time_order(data: Samples, serial: bool | None) -> Design:
     far = max(len(codes) // 40, 10)
     found = [_memory(codes, length, far) for length in sorted({1, min(_BLOCK, far // 4)})]
     count = max(memory.short for memory in found)
-    stacked = max(memory.long for memory in found) >= 2
+    stacked = max(memory.long for memory in found) > 0
     # One such column leaves the tests of all pairs as they are.
     if count < 2 or _is_expanded(codes):
         why = "they look sorted, and no more" if stacked else "their order shows no dependence"
         return design.because("time", why)
     why = f"{counted(count, 'column')} depend on the rows before"
+    note(f"the rows are in time order, as {why}. If not, pass --no-serial (serial=False)")
     return design.because("time", why, serial=True, stacked=stacked)
 
 

@@ -109,7 +109,7 @@ def _clusters(data: Samples) -> tuple[Ints, Ints]:
     )
     strata = pairs // len(data)
     # A stratum of one cluster has no variance of its own. Such strata are pooled, and a last one
-    # joins a neighbour. That errs on the safe side.
+    # joins another stratum. That errs on the safe side.
     lonely = np.bincount(strata)[strata] == 1
     strata[lonely] = -1 if lonely.sum() > 1 else strata[~lonely].min(initial=len(data))
     order = np.argsort(strata, kind="stable")

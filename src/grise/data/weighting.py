@@ -16,6 +16,7 @@ _COLLISIONS = 7  # expected pairs of equal rows, from which a table with none is
 _SURVEY = 50  # rows, from which whole weights may be a survey's
 _SMALL = 20  # a survey would not round weights below this to zero
 _HEAVIEST = 20  # rows, of which it is asked whether they have a close neighbour
+_EVEN = 1e-6, 0.01  # the chances of so even a listing at which it is sure, and in doubt
 _RELATED = 0.3  # a correlation of the weights with the rows' frequencies that counts would have
 
 
@@ -59,8 +60,11 @@ def _of_repeated_rows(times: Ints, own: Ints, weights: Floats) -> tuple[bool | N
     numbers vary at least as Poisson's do. In counts from several batches, the rows that most
     batches have are also the heaviest.
     """
-    if times.var() < (times.mean() - 1) / 4:
-        return False, "the rows are those of a cross-table"
+    ratio = min(times.var() / (times.mean() - 1), 1)
+    chance = (ratio * np.exp(1 - ratio)) ** ((len(times) - 1) / 2)  # Chernoff's bound, for a sample
+    if chance < _EVEN[1]:
+        sure = chance < _EVEN[0] and len(times) > 3
+        return (False if sure else None), "the rows are those of a cross-table"
     sizes = np.log1p(weights)
     related = np.ptp(sizes) > 0 and np.corrcoef(sizes, np.log(own))[0, 1] > _RELATED
     return (None if related else True), "equal rows are listed apart, as in a raw sample"

@@ -77,20 +77,24 @@ def _pooled(groups: Sequence[Samples]) -> Samples:
     wider = Variables({**variables, name: letters}, {**variables.stated, name: None})
     labels = np.repeat(letters, list(map(len, groups)))
     codes = np.column_stack([np.vstack([data.codes for data in groups]), labels]).astype(np.uint8)
+    strata = [each.strata for each in designs if each.strata is not None]
     design = Design(
         sampling=all(each.sampling for each in designs),
         serial=any(each.serial for each in designs),
         stacked=any(each.stacked for each in designs),
-        clusters=_joined([each.clusters for each in designs]),
-        strata=_joined([each.strata for each in designs]),
+        clusters=_clusters(groups),
+        strata=None if len(strata) < len(groups) else np.concatenate(strata),
     )
     return from_codes(wider, codes, np.concatenate([data.weights for data in groups]), design)
 
 
-def _joined(keys: list[Ints | None]) -> Ints | None:
-    """Every group's keys, if each has them."""
-    present = [own for own in keys if own is not None]
-    return np.concatenate(present) if len(present) == len(keys) else None
+def _clusters(groups: Sequence[Samples]) -> Ints | None:
+    """The keys of the rows' clusters, if any has one. A row with none gets a key of its own."""
+    if all(data.design.clusters is None for data in groups):
+        return None
+    each = [np.full(len(d), -1) if d.design.clusters is None else d.design.clusters for d in groups]
+    keys = np.concatenate(each)
+    return np.where(keys < 0, -1 - np.arange(len(keys)), keys)
 
 
 def _shared_clusters(pooled: Samples) -> int:
@@ -103,7 +107,7 @@ def _shared_clusters(pooled: Samples) -> int:
 
 
 def _completed(pooled: Samples, order: int) -> Filled:
-    """The rows, with their gaps filled by a model in which the groups have the same couplings."""
+    """The rows, with their gaps filled by one model, in which the group is a variable."""
     if not has_gaps(pooled):
         return Filled(pooled, pooled, np.ones(len(pooled), dtype=int), copies=1)
     with withheld():

@@ -32,7 +32,7 @@ _SHOWN = 0.25  # of the expected variance. A cell with rows has about 1, and an 
 
 
 @dataclass(frozen=True)
-class Influences:
+class GroupInfluences:
     """The estimates, each row's influence on them, and the places of each clique's parameters."""
 
     estimates: Floats
@@ -65,7 +65,7 @@ class Influences:
         return found
 
 
-def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> Influences:
+def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> GroupInfluences:
     """Fit each node with all its cliques, and sum over the nodes.
 
     The last variable of the complete `data` is the group. `found` has the cliques that selection
@@ -107,7 +107,7 @@ def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> 
         for start in range(0, len(data), height):
             block = slice(start, start + height)
             moves[wanted, block] += inverse @ blanket.scores(pulls, block)
-    return Influences(estimates, moves, places, data.weights, variances)
+    return GroupInfluences(estimates, moves, places, data.weights, variances)
 
 
 def _fitted(

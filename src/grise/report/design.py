@@ -7,7 +7,7 @@ from grise.data.units import Units, column_effects
 from grise.utils.errors import counted
 from grise.utils.text import printable
 
-_FEW = 10  # clusters, below which Student's t is a sixth or more above the normal quantile
+_FEW = 30  # independent parts, below which a z-score of 3 needs a t that is a tenth higher
 
 
 def design_line(data: Samples) -> str:
@@ -18,18 +18,21 @@ def design_line(data: Samples) -> str:
         return f"{what} ({design.reasons[aspect]})" if aspect in design.reasons else what
 
     if design.clusters is not None:
-        count = Units(data).count
-        parts = [part(counted(count, "cluster"), "clusters") + ", with any dependence within them"]
-        if count < _FEW:
-            parts.append("so few that weak edges may not show")
+        within = "time order or any other dependence" if design.serial else "any dependence"
+        parts = [
+            part(counted(Units(data).count, "cluster"), "clusters"),
+            f"with {within} within them",
+        ]
     else:
         parts = [part("rows in time order" if design.serial else "independent rows", "time")]
         if design.stacked:
             parts.append("in a few long parts")
-        elif design.serial and len(data) < 2 * _FEW * column_effects(data).max():
+        elif design.serial and len(data) < _FEW * column_effects(data).max():
             parts.append("with a memory so long that weak edges cannot show")
     if design.strata is not None:
         parts.append(part(f"in {len(np.unique(design.strata)):,} strata", "strata"))
     if design.sampling:
         parts.append(part("with sampling weights", "weights"))
+    if design.clusters is not None and Units(data).freedom < _FEW:
+        parts.append("and so few that weak edges may not show")
     return printable(", ".join(parts))

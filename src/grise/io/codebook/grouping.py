@@ -24,20 +24,27 @@ _MATERIAL = (
 
 def find(drafts: Sequence[Draft], options: Options, counted: bool) -> None:
     """Ids that repeat are clusters. To be left out of the variables does not change that."""
-    if options.cluster is not None or any(d.entry.role == "cluster" for d in drafts):
-        return
     free = [
         draft
         for draft in drafts
         if (draft.is_open or draft.entry.role == "left out")
         and ("role" not in draft.given or draft.name in options.drop)
     ]
-    units = [draft for draft in free if _PSU.fullmatch(draft.name)]
-    strata = [draft for draft in free if _STRATA.fullmatch(draft.name)]
-    if len(units) == 1 and (options.strata or len(strata) == 1):
-        units[0].decide(Reason("a survey's units", "took for clusters", _REMEDY), role="cluster")
-        if not options.strata:
+    named = [draft for draft in drafts if draft.entry.role == "cluster"]
+    if options.cluster is False:
+        return
+    units = [draft for draft in named or free if _PSU.fullmatch(draft.name)]
+    strata = [draft for draft in drafts if draft.entry.role == "stratum"]
+    strata = strata or [draft for draft in free if _STRATA.fullmatch(draft.name)]
+    if len(units) == len(strata) == 1:
+        if not named:
+            units[0].decide(
+                Reason("a survey's units", "took for clusters", _REMEDY), role="cluster"
+            )
+        if strata[0] in free:
             strata[0].decide(Reason("a survey's strata", "took for strata"), role="stratum")
+        return
+    if named:
         return
     for draft in free:
         if not draft.is_variable and are_clusters(draft, counted):

@@ -103,14 +103,36 @@ def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
 
 
 def check_overlap(data: Samples) -> None:
-    """Warn of columns that no row has together. Only the model then says how they are related."""
-    seen = data.codes != MISSING
-    gappy = np.flatnonzero(~seen.all(axis=0) & seen.any(axis=0))
-    marks = seen[:, gappy].astype(np.float32)
-    pairs = np.argwhere(np.triu(marks.T @ marks == 0))
-    if len(pairs):
-        names = [" and ".join(map(repr, data.variables.scope(gappy[pair]))) for pair in pairs]
-        warn(f"no row has both {some(names)}, so an edge there cannot be seen", DataWarning)
+    """Warn of pairs whose dependence no row can show, so that only the model speaks for it."""
+    seen, names = data.codes != MISSING, data.variables.names
+    gappy = np.flatnonzero(~seen.all(axis=0) & seen.any(axis=0)).tolist()
+    apart, gated = [], []
+    for u in gappy:
+        rows = data.codes.T.compress(seen[:, u], axis=1)  # (variables, rows that have u)
+        lowest, highest = rows.min(axis=1), (rows + 1).max(axis=1) - 1  # MISSING + 1 is 0
+        apart += [f"{names[u]!r} and {names[v]!r}" for v in gappy if v > u and lowest[v] == MISSING]
+        for v in np.flatnonzero((lowest == highest) & (lowest != MISSING)).tolist():
+            if v != u and _decides(data, v, int(lowest[v]), seen[:, u]):
+                gated.append(
+                    f"{names[u]!r} where {names[v]!r} is {data.variables[names[v]][lowest[v]]!r}"
+                )
+    if apart:
+        warn(f"no row has both {some(apart)}, so an edge there cannot be seen", DataWarning)
+    if gated:
+        warn(
+            f"the table only has {some(gated)}. An edge between such a pair cannot be seen, and "
+            "what the model fills in elsewhere is a guess. If a blank there is an answer, pass "
+            "missing='letter' (--missing letter)",
+            DataWarning,
+        )
+
+
+def _decides(data: Samples, column: int, letter: int, rows: Flags) -> bool:
+    """Whether some rows, which all have one letter, are too many for that to be chance."""
+    codes = data.codes[:, column]
+    known = codes != MISSING
+    share = data.weights @ (codes == letter) / (data.weights @ known)
+    return bool(share ** (data.weights @ (rows & known)) < 1e-6)
 
 
 def varying(counts: Sequence[Floats], members: Ints) -> Flags:

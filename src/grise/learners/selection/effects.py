@@ -10,7 +10,7 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import polygamma
 
-from grise.analysis.imputation import Imputation
+from grise.analysis.imputation import Imputation, shares_seen
 from grise.data.samples import MISSING, Samples
 from grise.data.units import Units
 from grise.learners.selection.network import Node
@@ -36,7 +36,7 @@ class DesignEffects:
         if self._filled:  # (nodes and PAD, rows): which cells of the completed rows were observed
             seen = (data.codes.T != MISSING).repeat(self._filled.times, axis=1)
             self._seen = np.pad(seen, ((0, 1), (0, 0)), constant_values=True)
-            self._coverage = self._seen @ rows.weights / rows.weights.sum()
+            self._coverage = shares_seen(data)
         self._weights = rows.weights.astype(np.float32)
         self._drawn = set(imputation.family.columns if imputation else ())
         self._ranks = np.append(data.variables.sizes - 1, 1).clip(1, _PARTS)

@@ -1,12 +1,12 @@
 """Selection from start to finish: search for the cliques, check the data, and fit."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
-from grise.analysis.imputation import Imputation, least_whole
+from grise.analysis.imputation import Imputation
 from grise.analysis.sandwich import of_final
 from grise.constraints.job import Sets
 from grise.data.samples import Samples, rows_of
@@ -17,20 +17,20 @@ from grise.learners.backends import backend_of
 from grise.learners.families import part_of
 from grise.learners.final import Learner, counted_rows
 from grise.learners.selection.candidates import Candidates
+from grise.learners.selection.completions import Chosen, on_completions
 from grise.learners.selection.diagnostics import (
     check_coverage,
     check_overlap,
     warn_of_degenerate_columns,
 )
 from grise.learners.selection.effects import DesignEffects
-from grise.learners.selection.filling import imputed
 from grise.learners.selection.network import Network, Start
 from grise.learners.selection.quadratic import subsets
 from grise.learners.selection.required import require
 from grise.learners.selection.same_letter import same_letter_spans
-from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch, Findings
+from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
-from grise.learners.selection.terms import ABSENT, TABLE, TREND, Forms, Terms
+from grise.learners.selection.terms import TABLE, TREND, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import find, maximal, orders_of
 from grise.model.inference.filling import has_gaps, singly
@@ -49,32 +49,6 @@ _SHARE = 0.5  # the weight of a row of a resample, which has the noise of two sa
 _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
 _SLOW = 1500  # parameters, some in large tables, from which a report leaves out the errors
 _LEFT = "Standard errors of so many parameters are slow, and are left to fit.stderr."
-_PASSES = 2  # the most searches on completed rows. Later ones only move cliques at the threshold
-_WHOLE = 0.95  # a clique in so many rows has nearly its full size, even if it was not drawn with
-_FEW, _CLEAR = 0.05, 5  # a share of the terms, and a z-score, that would move the others' tests
-
-
-@dataclass(frozen=True)
-class Chosen:
-    """A search's network, and what it found out about the cliques."""
-
-    network: Network
-    findings: Findings = field(default_factory=Findings)
-    imputation: Imputation | None = None  # if the network is fitted to its completions
-
-    def undrawn(self, forms: Forms) -> bool:
-        """Whether it has cliques beyond some forms that are often not whole in the rows."""
-        assert self.imputation is not None
-        new = [
-            scope for scope, form in self.network.forms.items() if form > forms.get(scope, ABSENT)
-        ]
-        return least_whole(self.imputation.filled.given, new) < _WHOLE
-
-    def is_near(self, forms: Forms) -> bool:
-        """Whether it differs from some forms in only a few cliques, and in no clear one."""
-        changed = {scope for scope, _ in forms.items() ^ self.network.forms.items()}
-        scores = [self.findings.scores[s].z for s in changed if s in self.findings.scores]
-        return len(changed) <= _FEW * len(forms) + 1 and max(scores, default=0) < _CLEAR
 
 
 @dataclass(frozen=True)
@@ -147,14 +121,14 @@ class Job(Learner):
         if self.imputes and has_gaps(data):
             chosen = job._on_completions(singly(data), each, share)
         else:
-            chosen = job._chosen(data, None, each, share)
+            chosen = job._chosen(data, each, share)
             check_coverage(chosen.network.data, chosen.network.nodes)
         if not self.start:
             warn_of_degenerate_columns(data, chosen.network.nodes)
         return job._fitted(chosen, data, n_given, each)
 
     def _on_completions(self, data: Samples, each: Map, share: float = 1) -> Chosen:
-        """Select on the available cells. Then complete the rows and select again, until it settles.
+        """Select in an incomplete table.
 
         The model that completes the rows keeps no constraint that would need a cone solver.
         """
@@ -163,19 +137,9 @@ class Job(Learner):
         hard = self.constraints is not None and spans_of(self.family, self.constraints) is None
         free = replace(self, constraints=None) if hard else self
         free = replace(free, backend=backend_of("fast"))
-        chosen = free._chosen(data, None, each, share)
-        for _ in range(1 if self.start else _PASSES):
-            before = chosen.network
-            chosen = free._chosen(data, imputed(data, before), each, share, before)
-            undrawn = chosen.undrawn(before.forms)
-            if not undrawn or chosen.is_near(before.forms):
-                break
-        if undrawn:
-            # The new cliques are not yet at their full size, and some may have only stood in.
-            before = chosen.network
-            chosen = free._chosen(data, imputed(data, before), each, share, before, grows=False)
+        chosen = on_completions(data, partial(free._chosen, data, each, share), bool(self.start))
         if hard:
-            return self._chosen(data, chosen.imputation, each, share)
+            return self._chosen(data, each, share, chosen.imputation)
         if self.backend == free.backend:
             return chosen
         found = chosen.network
@@ -185,9 +149,9 @@ class Job(Learner):
     def _chosen(
         self,
         data: Samples,
-        imputation: Imputation | None,
         each: Map,
-        share: float = 1,
+        share: float,
+        imputation: Imputation | None = None,
         before: Network | None = None,
         grows: bool = True,
     ) -> Chosen:
@@ -206,7 +170,8 @@ class Job(Learner):
         first = family.part(orders_of(family.members) == 1) if selects else family
         forms = {scope: TABLE for scope in first.columns if coordinates.size(scope)}
         if self.start and not selects:
-            forms = {s: form for s, form in self.start[0].items() if coordinates.size(s)}
+            given = self.start[0].items()
+            forms = {s: TABLE if sets else form for s, form in given if coordinates.size(s)}
         fixed = dict.fromkeys(sets.fixed() if sets and selects else (), TABLE)
         network = Network(rows, terms, sets, forms | fixed, self.backend, each)
         if self.max_doubt is None:
@@ -231,7 +196,7 @@ class Job(Learner):
                 search.run(watcher)
         if before:
             search.prune()
-        return Chosen(network, search.findings(), imputation)
+        return Chosen(network, search.finish(), imputation)
 
     def _fitted(self, chosen: Chosen, data: Samples, n_given: float, each: Map) -> Fit:
         """The final fit of a network."""

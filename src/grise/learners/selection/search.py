@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from itertools import compress
 from math import prod, sqrt
 
 import numpy as np
@@ -109,6 +110,7 @@ class CliqueSearch:
         while True:
             review = self._review(self._shortlister.next())
             review.refit_reversals()
+            review.refit_close_calls()
             review.calibrate()
             self._apply(review)
             if not review.unfinished:
@@ -160,35 +162,29 @@ class CliqueSearch:
         starts = {u: review.evidence.tests[u].start(tol) for u in set().union(*changes)}
         self._network.change(changes, starts)
 
-    def findings(self) -> Findings:
-        """End the search, by adding any scopes that the constraints need."""
+    def finish(self) -> Findings:
+        """Remove what rivals put in too much doubt, and add the scopes that the sets need."""
         review = self._last_review
         assert review is not None
         verdicts, scopes = review.evidence.verdicts(), [clique.scope for clique in review.cliques]
-        kept = np.flatnonzero(review.maximal & (review.forms > ABSENT)).tolist()
+        doubts = doubts_with_rivals(review.evidence)
+        kept = review.maximal & (review.forms > ABSENT)
+        most, pairs = self._candidates.max_doubt, self._candidates.orders[review.rows] == 2
+        unsure = kept & pairs & (verdicts.doubts <= most) & (doubts > most)
+        self._network.change(dict.fromkeys(compress(scopes, unsure), ABSENT))
+
         z = np.where(verdicts.forms == TABLE, verdicts.scores[:, 1], verdicts.scores[:, 0]).clip(0)
+        signed = np.copysign(z, review.evidence.signs()).tolist()
+        required = require(self._network, dict(zip(scopes, signed, strict=True)))
+
         # The log odds rise about as z² / 2, so the margin tells where they would meet the bar.
         thresholds = np.sqrt((z**2 - 2 * verdicts.margins.clip(0)).clip(0))
         thresholds = np.minimum(thresholds, self._candidates.thresholds(review.rows))
-        chances = dict(zip(scopes, doubts_with_rivals(review.evidence).tolist(), strict=True))
-        # A pair that a rival puts in too much doubt goes, and nothing takes its place.
-        most = self._candidates.max_doubt
-        unsure = {
-            k
-            for k in kept
-            if len(scopes[k]) == 2 and verdicts.doubts[k] <= most < chances[scopes[k]]
-        }
-        self._network.change({scopes[k]: ABSENT for k in unsure})
-        review.forms[list(unsure)] = ABSENT
-        kept = [k for k in kept if k not in unsure]
-        doubts = {scopes[k]: chances[scopes[k]] for k in kept}
-        scores = {scopes[k]: Score(z[k], thresholds[k]) for k in kept}
-        misses = self._nearest_misses(review, chances)
-        signed = np.copysign(z, review.evidence.signs()).tolist()
-        required = require(self._network, dict(zip(scopes, signed, strict=True)))
-        doubts |= {s: 0.0 if forced else chances.get(s, 1.0) for s, forced in required.items()}
-        misses = [miss for miss in misses if miss[0] not in required]
-        return Findings(doubts, scores, misses)
+        scores = {scopes[k]: Score(z[k], thresholds[k]) for k in np.flatnonzero(kept & ~unsure)}
+        chances = dict(zip(scopes, doubts.tolist(), strict=True))
+        listed = {scope: chances[scope] for scope in scores}
+        listed |= {s: 0.0 if forced else chances.get(s, 1.0) for s, forced in required.items()}
+        return Findings(listed, scores, self._nearest_misses(review, chances))
 
     def _nearest_misses(
         self, review: Review, doubts: Mapping[Columns, float]
@@ -198,7 +194,8 @@ class CliqueSearch:
         verdicts = review.evidence.verdicts()
         sizes = review.evidence.sizes(verdicts.forms)
         # A large table has no estimate until it enters.
-        left_out = np.flatnonzero((review.forms == ABSENT) & (sizes != 0))
+        absent = [clique.scope not in self._network.forms for clique in review.cliques]
+        left_out = np.flatnonzero(np.array(absent, dtype=bool) & (sizes != 0))
         misses = []
         for number in sorted(left_out, key=lambda k: doubts[review.cliques[k].scope])[:_REPORTED]:
             scope = review.cliques[number].scope
