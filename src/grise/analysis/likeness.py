@@ -23,7 +23,7 @@ def faithful(fit: Fitted) -> Model:
     """See `Fit.model`."""
     if fit.mode in ("refined", "prediction"):  # refinement would make predictions worse
         return fit.estimate
-    fault = _unlikeness(fit.estimate, fit._frequencies)
+    fault = _unlikeness(fit.estimate, fit._frequencies, fit.n)
     if fault is None:
         return fit.estimate
     found = f"the estimate is grossly unlike its data: {fault}"
@@ -39,9 +39,10 @@ def faithful(fit: Fitted) -> Model:
     return model
 
 
-def _unlikeness(model: Model, seen: list[Floats]) -> str | None:
-    """The letter that is furthest from the frequencies `seen`, in words, if it is grossly so."""
+def _unlikeness(model: Model, seen: list[Floats], n: float) -> str | None:
+    """The letter that is furthest from the frequencies `seen` in n rows, if it is grossly so."""
     found, noise = _frequencies(model)
+    noise += 3 / np.sqrt(n) if n > 1.001 else 0  # weights that sum to 1 are a distribution
     misses = [
         np.abs(ours - theirs) / np.sqrt(theirs * (1 - theirs) + 0.01) * theirs.any()
         for ours, theirs in zip(found, seen, strict=True)
