@@ -152,16 +152,18 @@ def test_a_table_stacked_from_experiments_keeps_its_edges():
     assert grise.learn(data).structure == grise.learn(data, serial=False).structure
 
 
-def test_a_chain_that_mixes_slowly_keeps_its_edges():
-    rng, state, rows = np.random.default_rng(0), np.ones(6), []
-    for noise in rng.logistic(size=(6000, 6)):  # Gibbs sweeps of a cold ring
-        for u in range(6):
-            state[u] = np.sign(2 * 1.3 * (state[u - 1] + state[(u + 1) % 6]) + noise[u])
+@pytest.mark.parametrize("seed", seeds(4, 1))
+def test_a_chain_that_seldom_changes_its_mode_keeps_its_edges(seed):
+    rng, state, rows = np.random.default_rng(seed), np.ones(12), []
+    for noise in rng.logistic(size=(8000, 2, 6)):  # Gibbs sweeps: evens and odds, in a cold ring
+        for side in (0, 1):
+            around = sum(np.roll(state, step) for step in (-3, -1, 1, 3))[side::2]
+            state[side::2] = np.sign(2 * 0.6 * around + noise[side])
         rows.append(state.copy())
-    fit = grise.learn(np.array(rows))
-    assert "rows in time order" in fit.summary()
-    assert len(fit.edges()) == 6
-    assert all(abs(int(a[1]) - int(b[1])) in (1, 5) for a, b in fit.structure)
+    fit = grise.learn(np.array(rows), serial=True, max_doubt=0.1)
+    assert [(int(b[1:]) - int(a[1:])) % 12 in (1, 3, 9, 11) for a, b in fit.structure] == [
+        True
+    ] * 24
 
 
 def people(rng, count=40, each=50, p=10):

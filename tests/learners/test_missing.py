@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize, special
 
 import grise
-from helpers import quietly, seeds, shared
+from helpers import panel, quietly, seeds, shared
 
 NAMES = ["a", "b", "c", "d"]
 EDGES = [("a", "b"), ("b", "c"), ("c", "d")]
@@ -138,3 +138,16 @@ def test_a_question_that_is_only_asked_after_one_answer_is_named():
     rows[rows[:, 0] < 0, 1] = np.nan
     with pytest.warns(grise.DataWarning, match="only has 'b' where 'a' is 1"):
         grise.learn(table(rows))
+
+
+def test_few_rows_with_many_gaps_give_fewer_errors_than_their_available_cells():
+    errors = np.zeros(2)
+    for seed in range(3):
+        data, truth = panel("hubs", 500, seed)
+        rows = np.asarray(data, dtype=float)
+        rows[np.random.default_rng(seed).random(rows.shape) < 0.3] = np.nan
+        gappy = grise.Samples(rows, names=list(data.variables))
+        for way, missing in enumerate(("impute", "available")):
+            found = quietly(grise.learn, gappy, missing=missing).doubt
+            errors[way] += len({*map(frozenset, found)} ^ {*map(frozenset, truth)})
+    assert errors[0] < errors[1]
