@@ -86,7 +86,10 @@ def test_compare_splits_a_table_and_says_what_it_left_out(run, survey):
             ["learn", "--drop", "age", "--bootstrap", 3],
             ["1,800 observations", "3 bootstrap", "Warning: the weights"],
         ),
-        (["learn", "--radius", 9, "--min-strength", 0.3], ["SUPRISE (", "rows were dropped"]),
+        (
+            ["learn", "--radius", 9, "--min-strength", 0.3],
+            ["SUPRISE (", "imputed by stochastic EM"],
+        ),
         (["learn", "--order", 1], ["does NOT reproduce", "did not reproduce the observed corr"]),
         (["compare", "--by", "age", "--groups", f"old,{MARKUP}"], ["(n = 595)", "1 of the 3"]),
     ],

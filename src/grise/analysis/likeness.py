@@ -15,7 +15,7 @@ from grise.results.rounds import estimates
 from grise.utils.arrays import Floats
 from grise.utils.errors import ConvergenceWarning, InputError, note, warn
 
-_GROSS = 0.25  # standard deviations of a letter's indicator: five times what `check` tolerates
+_GROSS = 0.15  # standard deviations of a letter's indicator: three times what `check` tolerates
 _BURN_IN, _DRAWS, _THIN = 100, 10, 4  # a fifth of the sweeps of a sample, from the same starts
 
 

@@ -82,14 +82,10 @@ def weights_of(draft: Draft, table: Table) -> Floats:
     bad = np.flatnonzero(~(weights >= 0))
     if bad.size:
         cell = draft.cells.letters[draft.cells.picks[bad[0]]]
-        if draft.column.letters[draft.cells.picks[bad[0]]] is None and not cell:
-            raise InputError(
-                f"{table.where(bad[0])} has no weight in {draft.name!r}. Give such rows the weight "
-                "0, or delete them. If the rows have no weights, pass --format table"
-            )
         raise InputError(
             f"{table.where(bad[0])} has the count {cell!r}, but a weight must be a number such as "
-            "1234 or 0.5, not negative or NaN. If the rows have no weights, pass --format table"
+            "1234 or 0.5, not negative or NaN. A row with the weight 0 is left out. If the rows "
+            "have no weights, pass --format table"
         )
     return weights
 
