@@ -38,7 +38,7 @@ def density(cases: Cases) -> Table:
         ways |= {"prediction, order 3": partial(dense, order=3)} if name == "nltcs" else {}
         for label, learn in ways.items():
             seconds, fit = timed(partial(learn, data), 3)
-            found[label] = seconds, f"{fit.model.pseudo_log_likelihood(test):.3f}"
+            found[label] = seconds, f"{fit.estimate.pseudo_log_likelihood(test):.3f}"
         if find_spec("sklearn"):
             seconds, score = timed(partial(nodewise_ridge, data, test, 1), 1)
             found["scikit-learn's ridge"] = seconds, f"{score:.3f}"
@@ -64,7 +64,7 @@ def depression_items() -> Samples:
 def split_scores(data: Samples, seed: int) -> list[float]:
     """The scores of a held-out fifth of the rows: node-wise ridge, selection, prediction."""
     test, train = split(data, len(data) // 5, seed)
-    ours = [learn(train).model.pseudo_log_likelihood(test) for learn in (select, dense)]
+    ours = [learn(train).estimate.pseudo_log_likelihood(test) for learn in (select, dense)]
     return [nodewise_ridge(train, test, 5), *ours]
 
 
