@@ -127,7 +127,7 @@ def test_the_standard_benchmarks_are_predicted_well(name, options, least):
         grise.read_samples(shared(f"data/density/{name}.{part}.data.gz"))
         for part in ("train", "test")
     )
-    model = grise.learn(train, **options).model
+    model = grise.learn(train, **options).estimate
     assert model.pseudo_log_likelihood(aligned(test, train.variables)) >= least
 
 
