@@ -18,6 +18,7 @@ from grise.fast.design.gram import Shared
 from grise.fast.design.layout import LARGEST_BATCH, batches
 from grise.fast.solvers.methods import METHODS
 from grise.model.basis.families import BYTES_PER_ESTIMATE, Family
+from grise.model.inference.filling import has_gaps
 from grise.parallel.workers import Map, Workers
 from grise.problem.final import FinalProblem
 from grise.problem.losses import PSEUDO_LIKELIHOOD
@@ -101,7 +102,7 @@ class Fast(Backend):
             from grise.fast.dense.fitter import Fitter
 
             return Fitter(problem.data, problem.family, each).finish(prior, options.tol)
-        if not problem.complete:
+        if has_gaps(problem.data):
             raise InputError(
                 "with missing cells, only the reference backend takes this loss or these "
                 "constraints: pass backend='reference', or missing='drop' or 'letter'"

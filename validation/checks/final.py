@@ -12,6 +12,7 @@ from grise.data.samples import MISSING
 from grise.data.variables import Scope
 from grise.learners.backends import backend_of
 from grise.model.basis.theta import Theta, as_vector
+from grise.model.inference.filling import has_gaps
 from grise.parallel.workers import alone
 from grise.problem.final import FinalProblem
 from grise.problem.membership import around
@@ -128,7 +129,7 @@ def _of_final(problem: FinalProblem, own: Solution) -> tuple[FitJudge, NodeFit, 
     try:
         other = _other(own.method).fit(problem, Sets.of(problem))
     except InputError as error:
-        if problem.complete or own.method != "cvxpy":
+        if not has_gaps(problem.data) or own.method != "cvxpy":
             raise
         raise InputError(
             "with missing cells, only the reference backend solves this fit's problem, so there is "

@@ -7,7 +7,7 @@ in the letters' frequencies, which a fit by maximum likelihood would match.
 import numpy as np
 
 from grise.analysis.refine import STEPS, refine
-from grise.data.samples import from_codes, letter_counts
+from grise.data.samples import frequencies, from_codes
 from grise.model.inference import chains
 from grise.model.model import Model
 from grise.results.fitted import Fitted
@@ -16,7 +16,7 @@ from grise.utils.arrays import Floats
 from grise.utils.errors import ConvergenceWarning, InputError, note, warn
 
 _GROSS = 0.15  # standard deviations of a letter's indicator: three times what `check` tolerates
-_BURN_IN, _DRAWS, _THIN = 100, 10, 4  # a fifth of the sweeps of a sample, from the same starts
+_BURN_IN, _DRAWS, _THIN = 100, 10, 4  # a short run, from uniform starts as in `sample`
 
 
 def faithful(fit: Fitted) -> Model:
@@ -64,5 +64,4 @@ def _frequencies(model: Model) -> tuple[list[Floats], float]:
     gibbs, rng = model._conditionals.gibbs, np.random.default_rng(0)
     state = gibbs.uniform(chains.CHAINS, rng)
     codes = chains.as_codes(chains.run(gibbs, state, _DRAWS, _BURN_IN, _THIN, rng))
-    counts = letter_counts(from_codes(model.variables, codes))
-    return [own / len(codes) for own in counts], 2 / np.sqrt(chains.CHAINS)
+    return frequencies(from_codes(model.variables, codes)), 2 / np.sqrt(chains.CHAINS)

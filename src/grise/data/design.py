@@ -79,8 +79,12 @@ def with_clusters(design: Design, keys: Ints, why: str) -> Design:
             "label stands only in the first row of each cluster, fill it down. If the rows are "
             "independent, pass --no-cluster (cluster=False in read_samples)"
         )
-    keys = np.where(blank, -1 - np.arange(len(keys)), keys)
-    return design.because("clusters", why, clusters=keys)
+    return design.because("clusters", why, clusters=blanks_apart(keys))
+
+
+def blanks_apart(keys: Ints) -> Ints:
+    """The keys, with a negative one of its own for each row that has no label."""
+    return np.where(keys < 0, -1 - np.arange(len(keys)), keys)
 
 
 def with_strata(design: Design, keys: Ints, why: str) -> Design:

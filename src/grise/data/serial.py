@@ -79,9 +79,8 @@ def _memory(codes: Codes, length: int, far: int) -> _Memory:
     short = (near - distant > np.maximum(near / 2, clear)) | (
         near - halfway > np.maximum(near / 4, clear)
     )
-    if (
-        np.median(near) > _REPEATING
-    ):  # a chain that mixes slowly: set the fall against the room left
+    # In a chain that mixes slowly, the fall is also set against the room that is left.
+    if np.median(near) > _REPEATING:
         short |= near - distant > np.maximum((1 - distant) / 3, clear)
         return _Memory(int(np.sum(material & short)), 0)
     return _Memory(int(np.sum(material & short)), int(np.sum(material & (distant > near / 2))))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from grise.data.design import Design
+from grise.data.design import Design, blanks_apart
 from grise.data.samples import Samples, from_codes, letter_counts, rows_of
 from grise.data.units import Units
 from grise.data.variables import Columns, Scope, Variables
@@ -93,8 +93,7 @@ def _clusters(groups: Sequence[Samples]) -> Ints | None:
     if all(data.design.clusters is None for data in groups):
         return None
     each = [np.full(len(d), -1) if d.design.clusters is None else d.design.clusters for d in groups]
-    keys = np.concatenate(each)
-    return np.where(keys < 0, -1 - np.arange(len(keys)), keys)
+    return blanks_apart(np.concatenate(each))
 
 
 def _shared_clusters(pooled: Samples) -> int:

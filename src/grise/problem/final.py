@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from grise.data.samples import MISSING
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.problem.balls import Balls
@@ -34,11 +33,6 @@ class FinalProblem(Problem):
     ] = ()  # the scopes that selection holds to one pattern, such as a trend
     subspaces: bool = False  # whether the prior's coordinates already keep the constraints
     shared: bool = True  # if not, each node's rules have their own copy of a cvxpy variable
-
-    @cached_property
-    def complete(self) -> bool:
-        """Whether no cell is missing."""
-        return not (self.data.codes == MISSING).any()
 
     @cached_property
     def _flatness(self) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -107,9 +107,14 @@ class Job(Learner):
         job = replace(self, max_doubt=None, start=({**more, **self.start[0]}, {}))
         return job.on_resample(data)
 
+    @cached_property
+    def _spans(self) -> dict[Columns, Floats] | None:
+        """The subspaces that the constraints come to, or None if they need a cone solver."""
+        return {} if self.constraints is None else spans_of(self.family, self.constraints)
+
     def _with_forms(self, data: Samples) -> "Job":
         """The job, with the pairs that these rows hold to the same letter."""
-        spans = {} if self.constraints is None else spans_of(self.family, self.constraints)
+        spans = self._spans
         if self.same_letter is not None or self.max_doubt is None or spans is None:
             return self
         coordinates = Coordinates(self.family, spans)
@@ -134,7 +139,7 @@ class Job(Learner):
         """
         if not self.start:
             check_overlap(data)
-        hard = self.constraints is not None and spans_of(self.family, self.constraints) is None
+        hard = self._spans is None
         free = replace(self, constraints=None) if hard else self
         free = replace(free, backend=backend_of("fast"))
         chosen = on_completions(data, partial(free._chosen, data, each, share), bool(self.start))
@@ -159,7 +164,7 @@ class Job(Learner):
         family, sets = self.family, None
         rows = imputation.filled.rows if imputation else data
         rows = rows if share == 1 else rows_of(rows, slice(None), share)
-        spans = {} if self.constraints is None else spans_of(family, self.constraints)
+        spans = self._spans
         if spans is None:
             from grise.learners.selection.node_constraints import NodeConstraints  # loads cvxpy
 
