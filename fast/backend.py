@@ -12,10 +12,10 @@ from grise.constraints.feasibility import value_without_factors
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet, probe_projections
 from grise.fast.batch import Batch, Task
-from grise.fast.blanket import FastBlanket
 from grise.fast.design.blocks import KEPT
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import LARGEST_BATCH, batches
+from grise.fast.row_blanket import blanket_of
 from grise.fast.solvers.methods import METHODS
 from grise.model.basis.families import BYTES_PER_ESTIMATE, Family
 from grise.model.inference.filling import has_gaps
@@ -41,7 +41,7 @@ _FEATURE_BYTES = 5000  # for each feature: one block of rows
 class Fast(Backend):
     """Iterative solvers in numpy and scipy, with at most `max_iter` passes in one solve."""
 
-    blanket = FastBlanket
+    blanket = staticmethod(blanket_of)
 
     method: str = "auto"
     max_iter: int = MAX_ITER

@@ -10,7 +10,7 @@ from grise.data.samples import Samples
 from grise.data.variables import Columns
 from grise.fast.conditional import normalise
 from grise.model.basis.coordinates import Coordinates
-from grise.problem.blanket import Blanket
+from grise.problem.blanket import ALL, Blanket
 from grise.utils.arrays import Floats, Ints
 
 
@@ -26,10 +26,9 @@ class FastBlanket(Blanket):
         optional: Collection[int] = (),
     ) -> None:
         super().__init__(data, coordinates, node, scopes, optional)
-        letters, effects = self.contrasts.shape
+        effects = self.contrasts.shape[1]
         views = [coordinates.view(scope, node) for scope in scopes]
         firsts = np.cumsum([0, *(len(view.features) for view in views)]).tolist()
-        self._require(4 * (firsts[-1] + letters) * len(self.totals))
         self._views, self._width = views, firsts[-1]
         self._link: Any  # as in a `View`
         if all(view.link.ndim == 1 for view in views):
@@ -50,35 +49,56 @@ class FastBlanket(Blanket):
     @cached_property
     def features(self) -> Floats:
         """(contexts, features): each scope's `View.features`, side by side."""
-        features, done = np.empty((self._width, len(self.totals))), 0
-        for view in self._views:
+        self._require(4 * (self._width + len(self.contrasts)) * len(self.totals))
+        return self._features(ALL).T
+
+    def _features(self, contexts: Ints | slice) -> Floats:
+        """(features, contexts): those of some contexts, made anew."""
+        features, done = np.empty((self._width, len(self.totals[contexts]))), 0
+        for number, view in enumerate(self._views):
             block = features[done : done + len(view.features)]
             done += len(block)
-            cells = self.cells_of(view.others)
+            cells = self.cells_of(view.others, contexts)
             if view.features.shape == (1, 2):  # arithmetic is quicker than a look-up
                 (low, high), block[0] = view.features[0].tolist(), cells
                 block *= high - low
                 block += low
             else:
                 view.features.take(cells, axis=1, out=block, mode="clip")
-            if self._gappy and self._gappy.intersection(view.others):
-                seen = self.observed(view.others)
-                weights = self.totals * seen
-                block[:, ~seen] = (block @ weights / max(weights.sum(), 1e-300))[:, None]
-        return features.T
+            if number in self._means:
+                block[:, ~self.observed(view.others, contexts)] = self._means[number][:, None]
+        return features
+
+    def _features_at(self, contexts: Ints) -> Floats:
+        """The same, from those that are kept."""
+        return self.features.take(contexts, axis=0).T
+
+    @cached_property
+    def _means(self) -> dict[int, Floats]:
+        """The mean features of each view that has an optional neighbour with gaps."""
+        means = {}
+        for number, view in enumerate(self._views if self._gappy else ()):
+            if self._gappy.intersection(view.others):
+                weights, size = self.totals * self.observed(view.others), view.features.shape[1]
+                counts = np.bincount(self.cells_of(view.others), weights, size)[:size]
+                means[number] = view.features @ counts / max(counts.sum(), 1e-300)
+        return means
 
     def forget(self) -> None:
         """Free the memory of the `features`, which are made again when they are needed."""
         vars(self).pop("features", None)
 
+    def _coefficients(self, beta: Floats) -> Floats:
+        """(features, contrasts): beta, as the `View`s arrange it."""
+        shape = self._width, self.contrasts.shape[1]
+        if self._link.ndim > 1:
+            return np.reshape(self._link @ beta, shape)
+        coefficients = np.zeros(shape)
+        coefficients.ravel()[self._link] = beta
+        return coefficients
+
     def energies(self, beta: Floats) -> Floats:
-        if self._link.ndim == 1:
-            flat = np.zeros(self.features.shape[1] * self.contrasts.shape[1])
-            flat[self._link] = beta
-        else:
-            flat = self._link @ beta
-        shape = self.features.shape[1], self.contrasts.shape[1]
-        return np.transpose(self.contrasts @ flat.reshape(shape).T @ self.features.T)
+        return np.transpose(self.contrasts @ self._coefficients(beta).T @ self.features.T)
 
     def likelihood(self, beta: Floats) -> tuple[float, Floats, Floats]:
         energies = self.energies(beta)
@@ -91,9 +111,9 @@ class FastBlanket(Blanket):
     def pulled(self, pulls: Floats) -> Floats:
         return self._back((self.features.T @ pulls @ self.contrasts).ravel())
 
-    def information(self, distribution: Floats, part: Ints | None = None) -> Floats:
-        masses = self.totals[:, None] * distribution
-        return self.curvature(masses, (self.contrasts.T @ distribution.T).T, part)
+    def information(self, state: Floats, part: Ints | None = None) -> Floats:
+        masses = self.totals[:, None] * state
+        return self.curvature(masses, (self.contrasts.T @ state.T).T, part)
 
     def curvature(
         self, masses: Floats, means: Floats | None = None, part: Ints | None = None
@@ -114,7 +134,7 @@ class FastBlanket(Blanket):
                 moments += _gram((contrast @ effect - centre).T, mass)
             return moments
         feature, contrast = np.divmod(link, max(effects, 1))
-        if effects == 1:
+        if letters == 2:
             spread = totals if means is None else 4 * masses.prod(axis=1) / totals.clip(1e-300)
             return _gram(self.features.T if part is None else self.features.T[feature], spread)
         used, feature = np.unique(feature, return_inverse=True)
@@ -130,17 +150,14 @@ class FastBlanket(Blanket):
         return moments
 
     def scores(self, pulls: Floats, rows: slice) -> Floats:
-        """(free parameters, rows): each row's gradient in beta.
-
-        `pulls` is (contexts, letters, contrasts): the gradient in the node's contrasts, for a row
-        with that context and letter. A row that is not used has zeros.
-        """
-        cells: Ints = self.cells[rows]
-        if not len(self.contexts):
-            return np.zeros((self.size, len(cells)))
-        features = self.features.take(cells // np.intp(len(self.contrasts)), axis=0, mode="clip")
-        flat = np.vstack([pulls.reshape(self.counts.size, -1), np.zeros(pulls.shape[2])])
-        return self._back((features.T[:, None] * flat[cells].T).reshape(-1, len(cells)))
+        """(free parameters, rows): each row's gradient in beta, from that in the contrasts."""
+        if not len(self.totals):
+            return np.zeros((self.size, pulls.shape[1]))
+        features = self._features_at(np.minimum(self.contexts_of(rows), len(self.totals) - 1))
+        if self._link.ndim > 1:
+            return self._back((features[:, None] * pulls).reshape(-1, pulls.shape[1]))
+        feature, contrast = np.divmod(self._link, max(len(pulls), 1))
+        return np.asarray(features[feature] * pulls[contrast])
 
     def _back(self, coefficients: Floats) -> Floats:
         """Map derivatives in the `View` coefficients to derivatives in beta, along axis 0."""

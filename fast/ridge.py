@@ -10,12 +10,12 @@ from grise.backend import hold
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
 from grise.data.variables import Columns
-from grise.fast.blanket import FastBlanket
+from grise.fast.row_blanket import blanket_of
 from grise.model.basis.families import Family
 from grise.problem.final import FinalProblem
 from grise.problem.likelihood import Estimate, Likelihood
 from grise.problem.membership import places_of
-from grise.problem.newton import FreeSteps, Point, Solve, factored, keeping_means, newton
+from grise.problem.newton import FreeSteps, Point, Solve, approach, factored, keeping_means, newton
 from grise.problem.options import FEASIBLE
 from grise.problem.priors import Ridge
 from grise.problem.solution import Solution
@@ -95,9 +95,12 @@ class Joint:
         if self.size and self.exact and all(block is not None for block in self._hessians):
             places = [own for own in self._places if len(own)]
             solve = factored(summed_blocks(places, self._hessians, self.size))
+        point = None
+        if self.exact and any(loss.is_steep for loss in self._losses):
+            point, solve = approach(self, [self._start, np.zeros(self.size)], solve)
         aim = tol / (1.1 if self.has_large else _POLISH)
         steps = FreeSteps(self, aim, solve, excess=lambda at: self.excess(at.gradient))
-        point = newton(self, self.at(self._start), steps)
+        point = newton(self, point or self.at(self._start), steps)
         for loss in self._losses:
             loss.blanket.forget()
         return point
@@ -139,7 +142,7 @@ def _from_zero(problem: FinalProblem, ridge: Ridge, lean: bool) -> list[Estimate
     nodes = []
     for column, name in enumerate(problem.family.variables):
         scopes = problem.family.at(name).columns
-        blanket = FastBlanket(problem.data, ridge.coordinates, column, scopes)
+        blanket = blanket_of(problem.data, ridge.coordinates, column, scopes)
         loss = Likelihood(blanket, ridge.coordinates, ridge.precisions.__getitem__, lean)
         nodes.append(Estimate(loss, np.zeros(blanket.size)))
     return nodes

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from grise.model.basis.coordinates import contrasts_of
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import by_order
 from grise.model.basis.theta import Theta
@@ -27,7 +26,7 @@ def axes_of(family: Family, counts: list[Floats]) -> list[Floats]:
     An ordered variable has polynomials. Any other has the rotation of them that is uncorrelated in
     the data. That changes no penalty, and it brings the Hessian nearer to a diagonal.
     """
-    axes = contrasts_of(family.variables)
+    axes = list(family._contrasts)
     for u, (own, seen) in enumerate(zip(axes, counts, strict=True)):
         if len(own) > 2 and not family.variables.is_ordered(u) and seen.any():
             axes[u] = own @ np.linalg.eigh(np.cov(own.T, aweights=seen, bias=True))[1]

@@ -48,7 +48,8 @@ class PlainBlanket(Blanket):
         expected = self.totals[:, None] * p
         return -float(np.sum(self.counts * log_p)), self.pulled(expected - self.counts), p
 
-    def information(self, distribution: Floats, part: Ints | None = None) -> Floats:
+    def information(self, state: Floats, part: Ints | None = None) -> Floats:
+        distribution = state
         g = self.g if part is None else self.g[:, :, part]
         mean = (distribution[:, :, None] * g).sum(axis=1, keepdims=True)
         return _moments(self.totals[:, None] * distribution, g - mean)

@@ -22,6 +22,7 @@ from grise.ising import rise
 from grise.learning import learn
 from grise.model.basis.custom import custom
 from grise.model.basis.families import Family, indicators, monomials
+from grise.model.basis.smooth import smooth
 from grise.model.model import Model
 from grise.problem.losses import Loss
 from grise.results.nodes import JointFit, NodeFit
@@ -68,6 +69,7 @@ __all__ = [
     "read_samples",
     "rise",
     "save",
+    "smooth",
     "verify",
 ]
 

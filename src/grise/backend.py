@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -30,7 +30,9 @@ Starts = Mapping[str | None, Floats]  # by node. None is the joint problem
 class Backend(ABC):
     """A way to solve problems, with a proven gap."""
 
-    blanket: ClassVar[type[Blanket]]  # a node's conditional likelihood, as a search needs it
+    blanket: ClassVar[
+        Callable[..., Blanket]
+    ]  # a node's conditional likelihood, as a search needs it
 
     def check(self, problem: Problem, workers: int) -> None:  # noqa: B027
         """Refuse, before any work starts, a problem that cannot be solved in this way."""

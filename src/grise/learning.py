@@ -23,10 +23,10 @@ from grise.data.serial import with_time_order
 from grise.data.units import check_units
 from grise.data.variables import with_order
 from grise.fit import Fit
-from grise.io.options import Cuts, Options
+from grise.io.options import Options
 from grise.io.reading import read
 from grise.learners.backends import backend_of
-from grise.learners.families import choose_family, given_family, in_order
+from grise.learners.families import DEGREE, choose_family, given_family, in_order
 from grise.learners.modes import mode_of
 from grise.learners.suprise import run_suprise
 from grise.model.basis.families import Family, check_size
@@ -240,13 +240,20 @@ def learn(
         variables = with_order(variables, ordered)
     samples = from_codes(variables, samples.codes, samples.weights, design)
     check_units(samples)
+    for name, levels in variables.measured.items():
+        if len(levels) == 1:
+            raise InputError(
+                f"the measurement {name!r} cannot be modelled, as too few of its numbers differ "
+                "from the rest: leave it out"
+            )
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
 
+    is_named, degree = not isinstance(family, Family), DEGREE if mode == "suprise" else None
     if structure is None:
-        family = choose_family(samples, family, order)
+        family = choose_family(samples, family, order, degree)
     else:
-        family = given_family(samples, family, structure, constraints)
+        family = given_family(samples, family, structure, constraints, degree)
     if has_scopes and order not in (2, family.order):
         raise InputError(
             f"order={order!r} would do nothing: the scopes are given, and the largest has "
@@ -305,11 +312,11 @@ def learn(
     return fit
 
 
-def as_samples(data: Any, order: int = 1, cuts: Cuts | None = None) -> Samples:
+def as_samples(data: Any, order: int = 1) -> Samples:
     """Samples from Samples, a table, an array or a path. Too many columns for `order` raise."""
     check = partial(check_width, order)
     if isinstance(data, str | os.PathLike | Mapping) or is_frame(data):
-        return read(data, Options(cuts=cuts or {}, check_width=check))
+        return read(data, Options(check_width=check))
     for width in getattr(data, "shape", ())[1:2]:
         check(width)
     return data if isinstance(data, Samples) else Samples(data)

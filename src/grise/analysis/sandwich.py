@@ -45,7 +45,7 @@ class Sandwich:
         loss: NodeLoss,
         nodes: Iterable[str],
     ) -> None:
-        from grise.fast.blanket import FastBlanket  # the backends load this module
+        from grise.fast.row_blanket import blanket_of  # the backends load this module
 
         family, variables = theta.family, data.variables
         self.places = coordinates.places(family.columns)  # of each scope's free parameters
@@ -59,13 +59,13 @@ class Sandwich:
             if not scopes or len(variables[node]) < 2:
                 continue
             own = np.concatenate([self.places[scope] for scope in scopes])
-            blanket = FastBlanket(data, coordinates, variables.column(node), scopes)
+            blanket = blanket_of(data, coordinates, variables.column(node), scopes)
             pulls, gradient, hessian, total = loss.derivatives(blanket, self.beta[own])
             # n times the loss. Of the losses, only log S is no sum over the node's rows.
             scale = data.weights.sum() / total if loss == LOG_SCREENING and total else 1
             self.gradient[own] += scale * gradient
             self._blocks.append(scale * hessian)
-            self._nodes.append((blanket, scale * pulls, own))
+            self._nodes.append((blanket, pulls, scale, own))
 
     def hessian(self) -> Any:
         """The Hessian in the free parameters, which is sparse."""
@@ -85,8 +85,8 @@ class Sandwich:
     def scores(self, rows: slice) -> Floats:
         """(free parameters, rows): each row's gradient."""
         block = np.zeros((len(self.beta), len(self._weights[rows])))
-        for blanket, pulls, own in self._nodes:
-            block[own] += blanket.scores(pulls, rows)
+        for blanket, pulls, scale, own in self._nodes:
+            block[own] += blanket.scores(scale * pulls(rows), rows)
         return block
 
 

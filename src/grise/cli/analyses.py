@@ -182,5 +182,5 @@ def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Sa
     for letter in wanted:
         own = rows_of(samples, codes == letters.index(letter))
         others = np.delete(own.codes, column, axis=1)
-        groups[f"{by} = {letter}"] = from_codes(rest, others, own.weights, own.design)
+        groups[f"{by} = {letter}"] = from_codes(rest, others, own.weights, own.design, own._values)
     return groups

@@ -18,7 +18,7 @@ from grise.cli.inputs import (
     samples_of,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
-from grise.data.intervals import cuts_in
+from grise.data.columns import takes_numbers
 from grise.data.samples import from_codes
 from grise.data.variables import with_order
 from grise.io import alignments, reading
@@ -74,8 +74,9 @@ def sample(options: Namespace) -> int:
     seed = None if options.seed is None else whole("--seed", options.seed, 0)
     model, start = load_model(options.model, options.floor), None
     if options.start is not None:
-        cuts = {name: own for name, letters in model.variables.items() if (own := cuts_in(letters))}
-        start = read(options.start, Options(cuts=cuts, as_is=model.variables.keys() - cuts))
+        variables = model.variables
+        numeric = {name for name in variables if takes_numbers(variables[name])}
+        start = read(options.start, Options(numeric=numeric, as_is=variables.keys() - numeric))
     drawn = model.sample(
         options.n,
         seed,

@@ -11,7 +11,7 @@ from functools import partial, reduce
 from typing import Any
 
 from grise.cli.named_sets import parse_constraint
-from grise.data.intervals import cuts_in
+from grise.data.columns import takes_numbers
 from grise.data.samples import Samples
 from grise.data.texts import is_number, parse
 from grise.data.variables import Variables
@@ -76,7 +76,7 @@ def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] 
 
 
 def given_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
-    """`sample`'s argument `given`, from the values of --given. A binned variable takes a number."""
+    """`sample`'s argument `given`, from the values of --given. A measurement takes a number."""
     given: dict[str, Any] = {}
     for text in texts or ():
         for pair in re.split(r",(?=[^,=]*=)", text):  # a letter may have commas
@@ -85,7 +85,7 @@ def given_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | 
                 raise InputError(f"--given takes NAME=LETTER, once for a name, and not {pair!r}")
             letter = {str(x): x for x in variables[name]}.get(value, parse(value))
             if letter not in variables[name] and not (
-                cuts_in(variables[name]) and is_number(letter)
+                takes_numbers(variables[name]) and is_number(letter)
             ):
                 raise InputError(
                     f"{name!r} has no letter {value!r}: {listing(variables[name], 12)}"

@@ -2,12 +2,13 @@
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence, Set
+from collections.abc import Collection, Iterator, Mapping, Sequence, Set
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from grise.data.intervals import cuts_in, intervals
+from grise.data.measured import Measured
 from grise.data.texts import at_a_glance, is_number, spelling
 from grise.data.variables import (
     MAX_LETTERS,
@@ -25,6 +26,25 @@ from grise.utils.errors import DataWarning, InputError, counted, listing, warn
 MISSING = MAX_LETTERS  # the code of a cell that was not observed
 MANY = 20  # enough rows or values for a pattern in them to be unlikely by chance
 NOT_SAMPLES = ". grise learns from the samples themselves, one a row"
+MEASURED = "measured"  # as a column's alphabet: its levels are to be found from its numbers
+PLENTY = 4096  # different fractions, from which a column keeps them in an array
+
+
+class Numbers(Sequence[Letter | None]):
+    """Letters that stay in an array of floats, as a list of millions would be large and slow."""
+
+    def __init__(self, array: Floats) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, place: Any) -> Any:
+        found = self.array[place]
+        return Numbers(found) if np.ndim(found) else as_letter(found)
+
+    def __iter__(self) -> Iterator[Letter | None]:
+        return map(as_letter, self.array.tolist())
 
 
 class Column(NamedTuple):
@@ -89,7 +109,7 @@ def as_column(name: str, cells: Any) -> Column:
             if np.ndim(cells) != 1:
                 raise TypeError
             values, picks = np.unique(np.asarray(cells), return_inverse=True)
-            return Column([as_letter(value) for value in values], picks)
+            return Column(_as_letters(values), picks)
         if hasattr(cells, "factorize"):
             picks, values = cells.factorize()  # a missing cell gets index -1
             return Column(
@@ -103,6 +123,14 @@ def as_column(name: str, cells: Any) -> Column:
         raise InputError(f"column {name!r}: each cell must be one number or one text") from None
     except InputError as error:
         raise InputError(f"column {name!r}: {error}") from None
+
+
+def _as_letters(values: Any) -> Sequence[Letter | None]:
+    """The distinct values of an array, as letters."""
+    plenty = values.dtype == float and len(values) > PLENTY and not np.isinf(values).any()
+    if plenty and np.count_nonzero(values % 1) > PLENTY:
+        return Numbers(values)
+    return [as_letter(value) for value in values]
 
 
 def _of_arrow(name: str, cells: Any) -> Column:
@@ -121,13 +149,11 @@ def _of_arrow(name: str, cells: Any) -> Column:
 
 def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
     """A column's alphabet, declared or inferred, and each cell's index in it (or MISSING)."""
-    if not len(column.picks):
-        raise InputError("the samples have no rows")
     if declared is None:
         declared = sorted_letters(letter for letter in column.letters if letter is not None)
         if not declared:
             raise InputError(f"column {name!r} is missing in every row: leave it out")
-        _check_discrete(name, declared, len(column.picks))  # a declared alphabet skips this
+        _warn_of_ids(name, len(declared), len(column.picks))  # a declared alphabet skips this
     alphabet = as_alphabet(name, declared)
     code = {None: MISSING} | {letter: place for place, letter in enumerate(alphabet)}
     cuts = () if code.keys() >= set(column.letters) else cuts_in(alphabet)
@@ -146,12 +172,61 @@ def encode(name: str, column: Column, declared: Any) -> tuple[Alphabet, Codes]:
 
 def numbers_of(column: Column) -> Floats:
     """The cells as floats, with NaN for any that is no number."""
+    if isinstance(column.letters, Numbers):
+        return column.letters.array[column.picks]
     values = [x if is_number(x) and abs(cast(float, x)) < 1e308 else np.nan for x in column.letters]
     return np.asarray(np.array(values, dtype=float)[column.picks])
 
 
+def takes_numbers(alphabet: Alphabet) -> bool:
+    """Whether any number stands for one of the letters: they are levels, or intervals."""
+    return isinstance(alphabet, Measured) or bool(cuts_in(alphabet))
+
+
+def of_numbers(cells: Floats, alphabet: Any = MEASURED) -> Column:
+    """A measured column, from its numbers."""
+    return Column(Numbers(cells), np.arange(len(cells), dtype=np.uint32), alphabet)
+
+
+def measurements(name: str, column: Column) -> Floats:
+    """The cells of a measured column, each of which must be a number or missing."""
+    cells = numbers_of(column)
+    for pick in np.unique(column.picks[np.isnan(cells)]).tolist()[:MANY]:
+        if column.letters[pick] is not None:
+            row = int(np.argmax(column.picks == pick))
+            raise InputError(
+                f"{name!r} is a measurement, and row {row} has {column.letters[pick]!r:.60}, "
+                "which is no finite number"
+            )
+    return cells
+
+
+def levels_of(cells: Floats, alphabet: Measured) -> Codes:
+    """The level of each of a measured column's numbers, or MISSING."""
+    return np.where(np.isnan(cells), MISSING, alphabet.levels(cells)).astype(np.uint8)
+
+
+def measured_among(columns: Mapping[str, Column]) -> set[str]:
+    """Of some columns with no alphabet: the continuous ones, and beside those any of many numbers."""
+    found, beside = set(), set()
+    for name, (letters, picks, *_) in columns.items():
+        if isinstance(letters, Numbers):
+            found.add(name)
+            continue
+        distinct = set(letters) - {None}
+        if is_continuous(distinct, len(picks)):
+            found.add(name)
+            if all(type(x) is int for x in distinct):
+                _warn_of_ids(name, len(distinct), len(picks))
+        elif len(distinct) > MANY and all(map(is_number, distinct)):
+            beside.add(name)
+    return found | beside if found else found
+
+
 def respelled(column: Column, alphabet: Alphabet) -> Column:
     """The column with each text that is no letter as the one letter that it spells, if any."""
+    if isinstance(column.letters, Numbers):
+        return column
     spelled = Counter(spelling(x) for x in alphabet if isinstance(x, str))
     letters = {spelling(x): x for x in alphabet if isinstance(x, str) and spelled[spelling(x)] == 1}
 
@@ -164,21 +239,12 @@ def respelled(column: Column, alphabet: Alphabet) -> Column:
     return column._replace(letters=list(map(letter, column.letters)))
 
 
-def is_continuous(letters: Collection[Letter], rows: int) -> bool:
+def is_continuous(letters: Collection[Any], rows: int) -> bool:
     """Whether a column's distinct values look like continuous measurements, not categories."""
     fractions = sum(isinstance(letter, float) for letter in letters)
     if len(letters) > MAX_LETTERS:
         return 2 * sum(not isinstance(letter, str) for letter in letters) > len(letters)
     return fractions >= min(MANY, max(6, rows / 2))
-
-
-def continuous(name: str, letters: Iterable[Letter]) -> InputError:
-    """The error for a column of continuous measurements."""
-    return InputError(
-        f"{name!r} is continuous ({listing(letters, 3)}): cut it into bins, with --bins K, or "
-        "leave it out, with --drop; if it weighs the rows, pass --weights (bins=, drop= and "
-        "weights= in read_samples, which also takes a DataFrame)"
-    )
 
 
 def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
@@ -199,9 +265,7 @@ def check_not_a_matrix(names: list[str], cells: list[Any]) -> None:
             )
 
 
-def _check_discrete(name: str, letters: Alphabet, rows: int) -> None:
-    """Refuse a continuous column, and warn of one that looks like row identifiers."""
-    if is_continuous(letters, rows):
-        raise continuous(name, letters)
-    if MANY <= rows == len(letters) <= MAX_LETTERS:
+def _warn_of_ids(name: str, values: int, rows: int) -> None:
+    """Warn of a column that looks like row identifiers."""
+    if MANY <= rows == values:
         warn(f"no value of {name!r} repeats: if it is an id, leave it out", DataWarning)

@@ -2,25 +2,33 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from grise.data.columns import MISSING as MISSING
 from grise.data.columns import (
+    MEASURED,
     Column,
     as_column,
     check_not_a_matrix,
     column_names,
     declared_alphabets,
     encode,
+    levels_of,
+    measured_among,
+    measurements,
+    of_numbers,
     respelled,
 )
+from grise.data.columns import MISSING as MISSING
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.design import COUNTS, Design, effective_size, keys_of, with_clusters, with_strata
+from grise.data.intervals import intervals
+from grise.data.measured import Measured, alphabets_of
 from grise.data.variables import Alphabet, Variables, as_alphabet
 from grise.data.weighting import UNCLEAR, design_of
 from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
@@ -34,6 +42,9 @@ class Samples:
 
     The values that a variable can take are its letters, and the tuple of them is its alphabet.
     `len(data)` is the number of rows, and `numpy.asarray(data)` gives the letters back.
+
+    A column of continuous numbers is a measured variable. Its letters are many narrow levels, and
+    the samples also keep the numbers themselves.
 
     Parameters
     ----------
@@ -71,8 +82,8 @@ class Samples:
     Raises
     ------
     InputError
-        If the table is empty or ragged, a letter is outside its declared alphabet, a column with no
-        declared alphabet looks continuous, or the names or weights are invalid.
+        If the table is empty or ragged, a letter is outside its declared alphabet, a measured
+        column has a cell that is no finite number, or the names or weights are invalid.
 
     Warns
     -----
@@ -95,6 +106,7 @@ class Samples:
     weights: Floats  # (rows,)
     design: Design = COUNTS
     _cuts: Mapping[str, tuple[float, ...]] = {}  # the tops of the bins of columns that were cut
+    _values: Mapping[str, Floats] = {}  # the numbers of measured columns, where they are known
 
     def __init__(
         self,
@@ -119,27 +131,36 @@ class Samples:
         declared = declared_alphabets(alphabets, names)
         if not declared:
             check_not_a_matrix(names, cells)
-        variables, stated = {}, dict[str, Alphabet | None]()
-        codes = np.empty((len(cells), len(as_column(names[0], cells[0]).picks)), dtype=np.uint8)
-        for name, values, out in zip(names, cells, codes, strict=True):
-            column = as_column(name, values)
-            if len(column.picks) != len(out):
-                raise InputError(
-                    f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
-                    f"{names[0]!r} has {len(out):,}"
-                )
-            variables[name], out[:] = encode(name, column, declared.get(name, column.alphabet))
+        columns = _columns(names, cells)
+        alphabet_of = {name: declared.get(name, own.alphabet) for name, own in columns.items()}
+        free = {name: own for name, own in columns.items() if alphabet_of[name] is None}
+        alphabet_of |= dict.fromkeys(measured_among(free), MEASURED)
+        variables, stated, values = dict[str, Any](), dict[str, Alphabet | None](), {}
+        codes = np.empty((len(names), len(columns[names[0]].picks)), dtype=np.uint8)
+        for (name, column), out in zip(columns.items(), codes, strict=True):
+            variables[name] = alphabet_of[name]
+            if variables[name] is MEASURED or isinstance(variables[name], Measured):
+                values[name] = measurements(name, column)
+                out[:] = np.unique(values[name], return_inverse=True)[1] % MISSING
+                continue
+            variables[name], out[:] = encode(name, column, variables[name])
             if isinstance(data, Samples) and data.variables.stated.get(name, ()) is None:
                 stated[name] = None
             elif column.order is not None:
                 rising = as_alphabet(name, column.order)
                 if set(variables[name]) <= set(rising):
                     stated[name] = tuple(x for x in rising if x in variables[name])
-        self._hold(Variables(variables, stated), codes.T, _weights(weights, codes.shape[1]))
+        weights = _weights(weights, codes.shape[1])
         if not weighed:
-            own = design_of(weighting, self.codes, self.weights)
+            own = design_of(weighting, codes.T, weights)
             reasons = {**design.reasons, "weights": own.reasons.get("weights", "you said so")}
             design = replace(own, clusters=design.clusters, strata=design.strata, reasons=reasons)
+        new = {name: own for name, own in values.items() if variables[name] is MEASURED}
+        variables |= levels_in(new, weights, design)
+        for name, own_values in values.items():
+            codes[names.index(name)] = levels_of(own_values, variables[name])
+        self._hold(Variables(variables, stated), codes.T, weights)
+        self._values = values
         if cluster is not None:
             design = with_clusters(design, _labels("cluster", cluster, len(self)), "you named them")
         if strata is not None:
@@ -168,32 +189,64 @@ class Samples:
         )
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
-        """The letters, one row for each sample, with None for a missing cell."""
+        """The letters or measurements, one row for each sample, with None for a missing cell."""
         alphabets = self.variables.values()
         kinds = {type(letter) for alphabet in alphabets for letter in alphabet}
+        if self.variables.measured:  # whole numbers are floats beside these
+            kinds = {float if kind is int else kind for kind in kinds}
         plain = len(kinds) == 1 and str not in kinds and not (self.codes == MISSING).any()
-        columns = [
-            np.array(alphabet if plain else [*alphabet, None], None if plain else object)
-            for alphabet in alphabets
-        ]
-        rows = [c.take(codes, mode="clip") for c, codes in zip(columns, self.codes.T, strict=True)]
-        return np.asarray(np.column_stack(rows), dtype=dtype)
+        columns = []
+        for (name, alphabet), codes in zip(self.variables.items(), self.codes.T, strict=True):
+            if name in self._values:
+                values = self._values[name]
+                columns.append(
+                    values if plain else np.where(codes == MISSING, np.array(None), values)
+                )
+            else:
+                letters = np.array(alphabet) if plain else np.array([*alphabet, None], object)
+                columns.append(letters.take(codes, mode="clip"))
+        return np.asarray(np.column_stack(columns), dtype=dtype)
+
+
+def levels_in(
+    columns: Mapping[str, Floats], weights: Floats, design: Design
+) -> dict[str, Measured]:
+    """The alphabets of some measured columns. A count stands for as many rows."""
+    for name, cells in columns.items():
+        if np.isnan(cells[weights > 0]).all():
+            raise InputError(f"column {name!r} is missing in every row: leave it out")
+    counted_rows = not design.sampling and weights.sum() >= np.count_nonzero(weights)
+    repeats = weights if counted_rows else (weights > 0).astype(float)
+    return alphabets_of(columns, weights, repeats) if columns else {}
+
+
+def values_of(data: Samples, name: str) -> Floats:
+    """The numbers in a column: the measurements if they are known, and else the letters."""
+    if name in data._values:
+        return data._values[name]
+    letters = np.append(np.array(data.variables[name], float), np.nan)
+    return letters.take(data.codes[:, data.variables.column(name)], mode="clip")
 
 
 def from_codes(
-    variables: Variables, codes: Codes, weights: Floats | None = None, design: Design = COUNTS
+    variables: Variables,
+    codes: Codes,
+    weights: Floats | None = None,
+    design: Design = COUNTS,
+    values: Mapping[str, Floats] | None = None,
 ) -> Samples:
-    """Samples from letters that are already encoded."""
+    """Samples from letters that are already encoded, and any `values` of measured columns."""
     samples = Samples.__new__(Samples)
     samples._hold(variables, codes, np.ones(len(codes)) if weights is None else weights)
-    samples.design = design
+    samples.design, samples._values = design, values or {}
     return samples
 
 
 def rows_of(data: Samples, rows: Ints | Flags | slice, factors: Floats | float = 1.0) -> Samples:
     """Some of the rows, in the same design, with their weights multiplied by some factors."""
     codes, weights = data.codes.T[:, rows].T, data.weights[rows] * factors
-    return from_codes(data.variables, codes, weights, data.design.of_rows(rows))
+    values = {name: own[rows] for name, own in data._values.items()}
+    return from_codes(data.variables, codes, weights, data.design.of_rows(rows), values)
 
 
 def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
@@ -220,14 +273,16 @@ def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Sampl
         if not known:  # its texts may be numbers or other spellings, as when it was learned from
             own_columns = {name: respelled(c, variables[name]) for name, c in own_columns.items()}
         new = Samples(own_columns, counts, alphabets=variables)
-        data = from_codes(new.variables, new.codes, data.weights, data.design) if known else new
+        if known:
+            new = from_codes(new.variables, new.codes, data.weights, data.design, new._values)
+        data = new
     own = np.array(
         [a.index(ABSENT) if ABSENT in a else MISSING for a in variables.values()], np.uint8
     )
     if (own == MISSING).all():
         return cast(Samples, data)
     codes = np.where(data.codes == MISSING, own, data.codes)
-    return from_codes(variables, codes, data.weights, data.design)
+    return from_codes(variables, codes, data.weights, data.design, data._values)
 
 
 def own_name(label: object, variables: Variables) -> str:
@@ -246,7 +301,9 @@ def known_letters(
     """Encode columns by position, with unknown letters as missing; count those by column."""
     columns, unseen = {}, {}
     for name, cells in zip(names, _split(data)[1], strict=True):
-        if name in variables:
+        if name in variables.measured:
+            columns[name] = cells
+        elif name in variables:
             column, known = as_column(name, cells), {None, *variables[name]}
             unknown = np.array([x not in known for x in column.letters])[column.picks]
             if unknown.any():
@@ -256,9 +313,31 @@ def known_letters(
     return aligned(columns, variables), unseen
 
 
+def in_quartiles(data: Samples, names: Collection[str] | None = None) -> Samples:
+    """The samples, with the named measured columns, or all of them, cut into at most four bins."""
+    names = data.variables.measured if names is None else names
+    if not names:
+        return data
+    alphabets, codes = dict[str, Any](data.variables), data.codes.copy("F")
+    for name in names:
+        alphabet, column = data.variables.measured[name], data.variables.column(name)
+        bins = alphabet.quartiles()
+        alphabets[name] = intervals(alphabet.cuts[np.diff(bins) > 0].tolist())
+        codes[:, column] = np.append(bins, MISSING).take(codes[:, column], mode="clip")
+    return from_codes(Variables(alphabets, data.variables.stated), codes, data.weights, data.design)
+
+
 def with_absent_letter(data: Samples) -> Samples:
     """The samples, with missing cells recoded as one more letter, `ABSENT`."""
     gaps = (data.codes == MISSING).any(axis=0)
+    measured = [name for name in compress(data.variables, gaps) if name in data.variables.measured]
+    if measured:
+        warn(
+            f"{ABSENT} is no number, so the measurements {listing(measured)} are cut into bins. "
+            "The default, missing='impute', keeps them whole",
+            DataWarning,
+        )
+        data = in_quartiles(data, measured)
     alphabets = {
         name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
         for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
@@ -364,10 +443,27 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
     if isinstance(data, Samples):
         stated = data.variables.stated
         return data.variables.names, [
-            Column([*a, None], np.minimum(codes, len(a)), a, stated.get(name))
+            of_numbers(data._values[name], a)
+            if name in data._values
+            else Column([*a, None], np.minimum(codes, len(a)), a, stated.get(name))
             for (name, a), codes in zip(data.variables.items(), data.codes.T, strict=True)
         ]
     return split(data)
+
+
+def _columns(names: list[str], cells: list[Any]) -> dict[str, Column]:
+    """The columns by name, checked to be equally long."""
+    columns = {name: as_column(name, own) for name, own in zip(names, cells, strict=True)}
+    rows = len(columns[names[0]].picks)
+    for name, column in columns.items():
+        if len(column.picks) != rows:
+            raise InputError(
+                f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
+                f"{names[0]!r} has {rows:,}"
+            )
+    if rows == 0:
+        raise InputError("the samples have no rows")
+    return columns
 
 
 def _labels(argument: str, labels: Any, rows: int) -> Ints:

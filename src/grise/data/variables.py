@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from grise.data.measured import Measured
 from grise.data.scales import natural_order
 from grise.utils.errors import DataWarning, InputError, NotFoundError, listing, warn
 
@@ -51,6 +52,8 @@ def sorted_letters(letters: Iterable[Letter]) -> Alphabet:
 
 def as_alphabet(name: str, letters: Any) -> Alphabet:
     """A declared alphabet, checked. A sequence keeps its order, and a set is sorted."""
+    if isinstance(letters, Measured):
+        return letters
     if not is_collection(letters):
         raise InputError(f"the alphabet of {name!r} must be a list of letters, not {letters!r}")
     given = [as_letter(letter) for letter in letters]
@@ -62,8 +65,8 @@ def as_alphabet(name: str, letters: Any) -> Alphabet:
     if len(alphabet) > MAX_LETTERS:
         raise InputError(
             f"{name!r} has {len(alphabet):,} different values ({listing(alphabet, 3)}), and a "
-            f"variable may have {MAX_LETTERS} letters. If it is continuous, cut it into bins; "
-            "if it is an id or a count, leave it out"
+            f"variable may have {MAX_LETTERS} letters. If it is a measurement, declare no "
+            "letters for it; if it is an id, leave it out"
         )
     return sorted_letters(alphabet) if isinstance(letters, Set) else alphabet
 
@@ -108,10 +111,13 @@ class Variables(dict[str, Alphabet]):
         self.names = tuple(self)
         self.sizes = np.array([len(alphabet) for alphabet in self.values()])
         self._columns = {name: column for column, name in enumerate(self)}
+        self.measured = {name: a for name, a in self.items() if isinstance(a, Measured)}
         orders = dict(alphabets.stated) if isinstance(alphabets, Variables) else {}
         orders.update(stated or {})
         self.stated: dict[str, Alphabet | None] = {
-            name: order for name, order in orders.items() if order != natural_order(self[name])
+            name: order
+            for name, order in orders.items()
+            if name not in self.measured and order != natural_order(self[name])
         }
         for name, order in self.stated.items():
             if order is not None and Counter(order) != Counter(self[name]):
@@ -132,6 +138,10 @@ class Variables(dict[str, Alphabet]):
     def is_ordered(self, column: int) -> bool:
         """Whether a variable can take part in a trend. Any two letters can."""
         return self.ranks[column] is not None or self.sizes[column] == 2
+
+    def is_measured(self, column: int) -> bool:
+        """Whether a variable's letters are the levels of a measurement."""
+        return self.names[column] in self.measured
 
     def positions(self, name: str) -> list[int]:
         """Each letter's place, for a set that needs an order.

@@ -14,7 +14,7 @@ from scipy import linalg
 
 from grise.data.samples import Samples
 from grise.data.variables import Columns
-from grise.fast.blanket import FastBlanket
+from grise.fast.row_blanket import blanket_of
 from grise.learners.selection.terms import TABLE, TREND, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family, indicators
@@ -93,7 +93,7 @@ def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> 
         if count > _LARGEST:
             raise InputError(f"{name!r} has {count:,} parameters, too many to compare. {_REMEDY}")
         fields = {(node,): TABLE, (node, group): TABLE}
-        blanket = FastBlanket(data, coordinates, node, sorted(own | fields))
+        blanket = blanket_of(data, coordinates, node, sorted(own | fields))
         loss = Likelihood(blanket, coordinates, terms.ridge, lean=False)
         wanted = np.concatenate([places[scope] for scope in own])
         point, inverse = _fitted(loss, own, found)

@@ -1,7 +1,7 @@
 """The options of `read_samples`, checked."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 from grise.data.variables import is_collection
@@ -16,8 +16,6 @@ OF_LAYOUT = ("format", *OF_FILES, "transpose", "pivot", "events", "window")
 OF_COLUMNS = ("codebook", "weights", "bins", "na", "not_na", "merge_case")
 _LISTS = ("columns", "drop", "weights", "na", "not_na", "pivot", "events")
 _PARTS = {"pivot": ("sample", "variable", "value"), "events": ("source", "time")}
-
-Cuts = Mapping[str, tuple[float, ...]]  # for each column that is binned, the tops of its bins
 
 
 @dataclass(frozen=True)
@@ -47,7 +45,7 @@ class Options:
     window: float | None = None
     pool: int | None = None
     as_is: Collection[str] = ()  # columns that are neither left out, split, cut nor pooled
-    cuts: Cuts = field(default_factory=dict)  # another table's, so that both have the same bins
+    numeric: Collection[str] = ()  # columns that are measured, however few their values
     check_width: Callable[[int], None] = lambda _: None  # refuses too many columns before the work
 
     @classmethod

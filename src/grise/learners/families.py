@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from functools import partial
 from itertools import combinations
 from typing import Any
 
@@ -13,9 +14,12 @@ from grise.data.samples import Samples
 from grise.data.variables import Columns, Variables, with_order
 from grise.model.basis.families import BASES, Family, check_size
 from grise.model.basis.scopes import PAD, find, orders_of, packed, unpacked
+from grise.model.basis.smooth import smooth
 from grise.problem.sets import Constraints, as_scopes, as_set, everywhere
 from grise.utils.arrays import distinct_rows
 from grise.utils.errors import InputError, listing
+
+DEGREE = 2  # of the smooth family for the paper's estimators, which fit every factor
 
 
 def in_order(family: Family, data: Variables, ordered: Any) -> Family:
@@ -25,17 +29,24 @@ def in_order(family: Family, data: Variables, ordered: Any) -> Family:
     if variables.stated != family.variables.stated:
         family = family.detached()
         family.variables = variables
+        for cached in ("_contrasts", "peaks"):  # a smooth family's follow the orders
+            vars(family).pop(cached, None)
     return family
 
 
 def given_family(
-    samples: Samples, family: Family | str | None, structure: Any, constraints: Constraints | None
+    samples: Samples,
+    family: Family | str | None,
+    structure: Any,
+    constraints: Constraints | None,
+    degree: int | None = DEGREE,
 ) -> Family:
     """A structure's cliques, their subsets and all the fields, as a part of a larger family."""
     variables = family.variables if isinstance(family, Family) else samples.variables
     cliques = list(map(variables.columns, as_scopes(_cliques(structure))))
     for clique in cliques:
-        check_size(math.prod(size + 1 for size in variables.shape(clique)), len(clique))
+        sizes = (DEGREE if variables.is_measured(u) else int(variables.sizes[u]) for u in clique)
+        check_size(math.prod(size + 1 for size in sizes), len(clique))
     parts = {
         part
         for c in cliques
@@ -43,7 +54,7 @@ def given_family(
         for part in combinations(sorted(c), size + 1)
     }
     if not isinstance(family, Family):
-        basis, scopes = _basis(samples, family), [*variables, *map(variables.scope, parts)]
+        basis, scopes = _basis(samples, family, degree), [*variables, *map(variables.scope, parts)]
         family = basis(variables, scopes=scopes)
         if constraints is not None:  # a scope that they name joins the family, and stays zero
             from grise.constraints.conic.translation import scopes_lacking
@@ -68,20 +79,24 @@ def _cliques(structure: Any) -> Any:
     return getattr(structure, "structure", getattr(structure, "edges", structure))
 
 
-def choose_family(samples: Samples, family: Family | str | None, order: int) -> Family:
-    """The family that `learn` means by its `family` and `order`."""
-    return (
-        family if isinstance(family, Family) else _basis(samples, family)(samples.variables, order)
-    )
+def choose_family(
+    samples: Samples, family: Family | str | None, order: int, degree: int | None = DEGREE
+) -> Family:
+    """The family that `learn` means by its `family` and `order`. A smooth one has this `degree`."""
+    if isinstance(family, Family):
+        return family
+    return _basis(samples, family, degree)(samples.variables, order)
 
 
-def _basis(samples: Samples, name: object) -> Callable[..., Family]:
+def _basis(samples: Samples, name: object, degree: int | None) -> Callable[..., Family]:
     """The function that builds the named basis, or the default basis for these samples."""
     if name is None or name == "auto":
         name = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
-    if not isinstance(name, str) or name not in BASES:
-        raise InputError(f"family must be a Family or one of {listing(BASES)}, not {name!r}")
-    return BASES[name]
+        name = "smooth" if samples.variables.measured else name
+    known: dict[str, Callable[..., Family]] = {**BASES, "smooth": partial(smooth, degree=degree)}
+    if not isinstance(name, str) or name not in known:
+        raise InputError(f"family must be a Family or one of {listing(known)}, not {name!r}")
+    return known[name]
 
 
 def part_of(family: Family, scopes: Iterable[Columns]) -> Family:

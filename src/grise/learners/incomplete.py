@@ -64,7 +64,7 @@ def on_completions(run: Callable[[Samples], F], imputer: Job, data: Samples) -> 
 def _doubtful(fit: Fitted, imputation: Imputation) -> list[Columns]:
     """The scopes that were not drawn in full, and may be strong enough: strongest first."""
     first, given = fit.rounds[0].theta, imputation.filled.given
-    held = imputation.coordinates.trends | imputation.coordinates.spans.keys()
+    held = imputation.coordinates.degrees.keys() | imputation.coordinates.spans.keys()
     in_full = set(imputation.family.columns) - held
     whole = shares_seen(given)[first.family.members].prod(axis=1).clip(0.01)
     sizes, threshold = first.strengths() / whole, (fit.min_strength or 0) / 2

@@ -1,7 +1,7 @@
 """The histogram of a node's Markov blanket, on which each backend evaluates the node's loss."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from functools import cached_property
 from itertools import compress
 from math import prod
@@ -13,6 +13,8 @@ from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.utils import memory
 from grise.utils.arrays import Flags, Floats, Ints, distinct_rows
+
+ALL = slice(None)
 
 
 class Blanket(ABC):
@@ -33,12 +35,17 @@ class Blanket(ABC):
     ) -> None:
         self.node, self.scopes, self.contrasts = node, scopes, coordinates.contrasts[node]
         self.neighbours = sorted({column for scope in scopes for column in scope} - {node})
-        letters, self._name = len(self.contrasts), data.variables.names[node]
+        self.letters = data.codes[:, node]  # (rows,): the node's own
+        self._name, self._sizes = data.variables.names[node], data.variables.sizes
         sizes = list(map(coordinates.size, scopes))
         self.size, starts = sum(sizes), np.cumsum([0, *sizes]).tolist()
         self.places = dict(zip(scopes, map(slice, starts, starts[1:]), strict=True))
+        self._tally(data, optional)
 
-        self._keys, contexts = _keyed(data, self.neighbours, node)
+    def _tally(self, data: Samples, optional: Collection[int]) -> None:
+        """Find the contexts, and their counts."""
+        letters = len(self.contrasts)
+        self._keys, contexts = _keyed(data, self.neighbours, self.node)
         counts = np.bincount(self._keys, data.weights, contexts.shape[1] * (letters + 1))
         counts = counts.reshape(-1, letters + 1)[:, :-1]
         gaps = contexts.max(axis=1, initial=0) == MISSING
@@ -49,40 +56,70 @@ class Blanket(ABC):
         # Arrays of (contexts, anything) are in Fortran order, where sums over letters are quick.
         self.contexts, self.counts = contexts.T, np.asfortranarray(counts, dtype=np.float64)
         self.totals = self.counts.sum(axis=1)
-
-        self._sizes = data.variables.sizes
         self._column = dict(zip(self.neighbours, contexts, strict=True))
         self._gappy = set(compress(self.neighbours, gaps & ~needed))
 
-    def cells_of(self, others: Columns) -> Ints:
+    def cells_of(self, others: Columns, contexts: Ints | slice = ALL) -> Ints:
         """(contexts,): each context's index in a flattened table over some neighbours."""
         if len(others) == 1:
-            return np.asarray(self._column[others[0]])
-        cells = np.zeros(len(self.totals), dtype=int)
+            return np.asarray(self._column[others[0]][contexts])
+        cells = np.zeros(len(self.totals[contexts]), dtype=int)
         for other in others:
-            cells = cells * self._sizes[other] + self._column[other]
+            cells = cells * self._sizes[other] + self._column[other][contexts]
         return cells
 
-    def observed(self, columns: Iterable[int]) -> Flags:
+    def observed(self, columns: Iterable[int], contexts: Ints | slice = ALL) -> Flags:
         """(contexts,): whether these variables all have a letter."""
-        seen = np.ones(len(self.totals), dtype=bool)
+        seen = np.ones(len(self.totals[contexts]), dtype=bool)
         for column in self._gappy.intersection(columns):
-            seen &= self._column[column] != MISSING
+            seen &= self._column[column][contexts] != MISSING
         return seen
 
     @cached_property
-    def cells(self) -> Ints:
-        """(rows,): each row's index in counts.ravel(), or counts.size if the row is not used."""
-        unused = self.counts.size
-        places = np.full(
-            (len(self._used), len(self.contrasts) + 1), unused, np.min_scalar_type(unused)
-        )
-        places[self._used, :-1] = np.arange(unused).reshape(self.counts.shape)
-        return places.take(self._keys)
+    def _contexts_by_key(self) -> Ints:
+        unused = len(self.totals)
+        shape = len(self._used), len(self.contrasts) + 1
+        places = np.full(shape, unused, np.min_scalar_type(unused))
+        places[self._used, :-1] = np.arange(unused)[:, None]
+        return places
 
-    def residuals(self, distribution: Floats) -> Floats:
-        """(contexts, letters, contrasts): one row's gradient of `likelihood` in the contrasts."""
-        return (distribution @ self.contrasts)[:, None] - self.contrasts
+    def contexts_of(self, rows: slice) -> Ints:
+        """(rows,): each row's context, or one past the last if the row is not used."""
+        return self._contexts_by_key.take(self._keys[rows])
+
+    def blocks(self) -> Iterator[slice]:
+        """The contexts, in parts whose `distribution` is small enough to be held at once."""
+        yield ALL
+
+    def distribution(self, state: Floats, contexts: Ints | slice) -> Floats:
+        """(contexts, letters): P(letter | context), from the state that `likelihood` returns."""
+        return state[contexts]
+
+    def residuals(self, state: Floats, rows: slice) -> Floats:
+        """(contrasts, rows): each row's gradient of `likelihood` in the contrasts, or zeros."""
+        return self._in_rows(
+            rows,
+            lambda contexts, letters: (
+                self.contrasts.T @ self.distribution(state, contexts).T
+                - self.contrasts.T.take(letters, axis=1)
+            ),
+        )
+
+    def pulls(self, slopes: Floats, rows: slice) -> Floats:
+        """The same for a loss of the observed energy, with these `slopes` (contexts, letters)."""
+        return self._in_rows(
+            rows, lambda contexts, letters: slopes[contexts, letters] * self.contrasts.T[:, letters]
+        )
+
+    def _in_rows(self, rows: slice, function: Callable[[Ints, Ints], Floats]) -> Floats:
+        """(contrasts, rows): a function of the contexts and letters of the rows that are used."""
+        contexts = self.contexts_of(rows)
+        used = contexts < len(self.totals)
+        if used.all():
+            return function(contexts, self.letters[rows])
+        found = np.zeros((self.contrasts.shape[1], len(used)))
+        found[:, used] = function(contexts[used], self.letters[rows][used])
+        return found
 
     def forget(self) -> None:  # noqa: B027
         """Free whatever memory can be filled again when it is needed."""
@@ -108,10 +145,10 @@ class Blanket(ABC):
 
     @abstractmethod
     def likelihood(self, beta: Floats) -> tuple[float, Floats, Floats]:
-        """The negative conditional log-likelihood, its gradient, and P(letter | context)."""
+        """The negative conditional log-likelihood, its gradient, and the state of the fit."""
 
     @abstractmethod
-    def information(self, distribution: Floats, part: Ints | None = None) -> Floats:
+    def information(self, state: Floats, part: Ints | None = None) -> Floats:
         """The Hessian of `likelihood`, in all of beta or in a `part` of it."""
 
 

@@ -28,9 +28,7 @@ class FinalProblem(Problem):
     """
 
     prior: Prior
-    held: tuple[
-        Columns, ...
-    ] = ()  # the scopes that selection holds to one pattern, such as a trend
+    held: tuple[Columns, ...] = ()  # the scopes that selection holds to a degree or a pattern
     subspaces: bool = False  # whether the prior's coordinates already keep the constraints
     shared: bool = True  # if not, each node's rules have their own copy of a cvxpy variable
 
@@ -77,15 +75,15 @@ class FinalProblem(Problem):
 
 
 def _only_patterns(coordinates: Coordinates, scopes: tuple[Columns, ...], theta: Any) -> list[Any]:
-    """The rules that some tables have no coefficient across their one free parameter."""
+    """The rules that some tables have no coefficient beyond their free parameters."""
     from scipy.linalg import null_space
 
     rules = []
     for scope in scopes:
         table = theta[theta.family.variables.scope(scope)].flatten("C")
-        coefficients = coordinates.coefficients(scope, np.eye(table.size))
+        coefficients = coordinates.whole_beta(scope, np.eye(table.size))
         if scope in coordinates.spans:
             rules.append(null_space(coordinates.spans[scope].T).T @ coefficients @ table == 0)
         else:
-            rules.append(coefficients[1:] @ table == 0)
+            rules.append(coefficients[coordinates.size(scope) :] @ table == 0)
     return rules

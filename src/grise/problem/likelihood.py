@@ -1,6 +1,6 @@
 """A node's conditional likelihood under a light ridge."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from math import prod
 from typing import NamedTuple
@@ -11,17 +11,17 @@ from scipy import sparse
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.problem.blanket import Blanket
-from grise.problem.newton import Point, Solve, factored, keeping_means
+from grise.problem.newton import Point, Solve, approach, factored, keeping_means, minimise
 from grise.problem.priors import SPREAD
 from grise.utils.arrays import Flags, Floats
 
-_LARGE = 128  # parameters. At this size a table's block of the Hessian costs 128 gradients
+LARGE = 128  # parameters. At this size a table's block of the Hessian costs 128 gradients
 
 
 def is_large(coordinates: Coordinates, scope: Columns) -> bool:
     """Whether a scope is a whole table that is worth keeping out of Hessians."""
     whole = coordinates.plain and len(scope) > 1 and scope not in coordinates.spans
-    return whole and coordinates.size(scope) > _LARGE
+    return whole and coordinates.size(scope) > LARGE and not coordinates.has_curves(scope)
 
 
 class Likelihood:
@@ -42,6 +42,7 @@ class Likelihood:
         self.blanket, self._coordinates = blanket, coordinates
         self.large = [scope for scope in blanket.scopes if lean and is_large(coordinates, scope)]
         self.exact = not self.large
+        self.is_steep = self.exact and coordinates.has_curves((blanket.node, *blanket.neighbours))
         self.ridge, self.small = np.empty(self.blanket.size), np.ones(self.blanket.size, dtype=bool)
         for scope, place in self.blanket.places.items():
             self.ridge[place] = ridge(scope)[: place.stop - place.start]
@@ -55,6 +56,20 @@ class Likelihood:
             own = beta[self.blanket.places[scope]]
             own[: len(parts[scope])] = parts[scope][: len(own)]
         return beta
+
+    def minimum(
+        self,
+        starts: Sequence[Floats],
+        tol: float,
+        solve: Solve | None = None,
+        free: Flags | None = None,
+    ) -> tuple[Point, float]:
+        """`minimise`, in the `free` parameters. Only a steep loss needs more starts than one."""
+        loss = self if free is None else Restricted(self, free)
+        start: Floats | Point = starts[0]
+        if self.is_steep:
+            start, solve = approach(loss, [*starts, np.zeros(len(starts[0]))], solve)
+        return minimise(loss, start, tol, solve)
 
     def at(self, beta: Floats) -> Point:
         value, gradient, distribution = self.blanket.likelihood(beta)
@@ -101,8 +116,8 @@ class Likelihood:
             whole[self.small & free] = small(whole[self.small & free])
             for scope, information in cells.items():
                 own = whole[self.blanket.places[scope]]
-                table = self._coordinates.theta(scope, own) / len(information)
-                own[:] = self._coordinates.beta(scope, table / information)
+                table = self._coordinates.tables(scope, own) / len(information)
+                own[:] = self._coordinates.coefficients(scope, table / information)[: len(own), 0]
             return whole[free]
 
         return solve

@@ -24,7 +24,7 @@ _WIDTHS = 10.0 ** np.arange(-12, 2)  # how far from an energy `lines_below` look
 class Derivatives(NamedTuple):
     """A loss's derivatives in a blanket's free parameters, summed over the rows."""
 
-    pulls: Floats  # each row's gradient, as `Blanket.scores` takes it
+    pulls: Callable[[slice], Floats]  # each row's gradient, as `Blanket.scores` takes it
     gradient: Floats
     hessian: Floats
     total: float  # dividing the sums by this gives the derivatives of the loss itself
@@ -116,7 +116,7 @@ class LogScreening(NodeLoss):
     def derivatives(self, blanket: Blanket, beta: Floats) -> Derivatives:
         """The Hessian omits the gradient's outer product, zero at an unconstrained minimum."""
         terms = np.exp(-np.where(blanket.counts > 0, blanket.energies(beta), 0))
-        pulls, masses = -terms[..., None] * blanket.contrasts, terms * blanket.counts
+        pulls, masses = partial(blanket.pulls, -terms), terms * blanket.counts
         return Derivatives(pulls, blanket.pulled(-masses), blanket.curvature(masses), masses.sum())
 
 
@@ -138,8 +138,8 @@ class PseudoLikelihood(NodeLoss):
         return ceiling / share, 2
 
     def derivatives(self, blanket: Blanket, beta: Floats) -> Derivatives:
-        _, gradient, distribution = blanket.likelihood(beta)
-        pulls, hessian = blanket.residuals(distribution), blanket.information(distribution)
+        _, gradient, state = blanket.likelihood(beta)
+        pulls, hessian = partial(blanket.residuals, state), blanket.information(state)
         return Derivatives(pulls, gradient, hessian, blanket.totals.sum())
 
 
@@ -251,7 +251,7 @@ class OwnLoss(NodeLoss):
         _, slopes = self.at(energies)
         gradient = blanket.pulled(slopes * blanket.counts)
         hessian = blanket.curvature(self.curvatures(energies) * blanket.counts)
-        pulls = slopes[..., None] * blanket.contrasts
+        pulls = partial(blanket.pulls, slopes)
         return Derivatives(pulls, gradient, hessian, blanket.totals.sum())
 
     def check_for(self, sizes: Ints, radius: float) -> None:

@@ -1,19 +1,20 @@
 """Newton's method: within a constraint set, or free, with L-BFGS updates between Hessians."""
 
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 
-from grise.utils.arrays import Floats
+from grise.utils.arrays import Floats, dense
 from grise.utils.errors import SolverError
 
 _STEPS = 3000  # only a guard: a fit that stops here reports its gap
 _RENEWAL = 32  # the most steps between Hessians, which bounds how stale one gets
 _DENSE = 4000  # the most unknowns for which a sparse Hessian is factored as a dense one: 128 MB
+_NEAR = 10.0  # twice the log-likelihood that is left when damped steps give way to free ones
 
 Solve = Callable[[Floats], Floats]
 
@@ -164,10 +165,38 @@ def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
     return point
 
 
+def approach(loss: Curved, starts: Sequence[Floats], solve: Solve | None) -> tuple[Point, Solve]:
+    """From the best of some starts to near the minimum, by Levenberg and Marquardt's damped steps.
+
+    Where letters have nearly no probability, the loss is flat at first and then rises steeply. So
+    Newton's own steps overshoot in a few directions, and halving them stalls all the others.
+    Any `solve` is for the first start. One for the point that is reached is returned with it.
+    """
+    points = list(map(loss.at, starts))
+    point = min(points, key=lambda each: each.value)
+    if solve and point is points[0] and point.gradient @ solve(point.gradient) < _NEAR:
+        return point, solve
+    damping = 0.0
+    for _ in range(_STEPS):
+        hessian = dense(loss.hessian(point))
+        while True:
+            solve = factored(hessian + damping * np.eye(len(hessian)))
+            step = -solve(point.gradient)
+            gain = -float(point.gradient @ step) / 2
+            if gain < _NEAR / 2:
+                return point, factored(hessian) if damping else solve
+            trial = loss.at(point.beta + step)
+            if trial.value < point.value - gain / 4:
+                break
+            damping = max(5 * damping, 1e-2 * float(np.linalg.norm(point.gradient)))
+        point, damping = trial, damping / 10
+    return point, factored(hessian)
+
+
 def minimise(
-    loss: Smooth, start: Floats, tol: float, solve: Solve | None = None
+    loss: Smooth, start: Floats | Point, tol: float, solve: Solve | None = None
 ) -> tuple[Point, float]:
     """Minimise without constraints to about `tol`. Return the point, and the estimated minimum."""
     steps = FreeSteps(loss, tol, solve)
-    point = newton(loss, loss.at(start), steps)
+    point = newton(loss, start if isinstance(start, Point) else loss.at(start), steps)
     return point, point.value - min(steps.left, tol)

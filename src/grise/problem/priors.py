@@ -18,19 +18,34 @@ from grise.utils.arrays import Floats, kronecker
 # parameters finite where letters never occur together. Elsewhere the data soon outweigh it.
 SPREAD = 2.0
 FIELD_SPREAD = 10.0  # a field is a log frequency, and a letter may be as rare as exp(-10)
+# Measurements need far more room: two Gaussians with a correlation of 0.99 have a coupling of 50.
+_CURVED, _CURVED_FIELD = 6.0, 100.0  # the first is for each of two measurements in a scope
 
 
-def ridge_of(coordinates: Coordinates, scope: Columns, can_trend: bool = False) -> Floats:
+def ridge_of(coordinates: Coordinates, scope: Columns, climbs: bool = False) -> Floats:
     """The precision of each of a scope's free parameters.
 
     That of a trend, or of any other single pattern, is that of a pair of spins.
     """
+    if coordinates.has_curves(scope):
+        return _ridge_of_curves(coordinates, scope)
     spread = SPREAD if len(scope) > 1 else FIELD_SPREAD
     ridge = np.full(coordinates.size(scope), coordinates.squares(scope) / spread**2)
-    one_pattern = len(ridge) == 1 and (scope in coordinates.trends or scope in coordinates.spans)
-    if len(scope) > 1 and (can_trend or one_pattern):
+    one_pattern = len(ridge) == 1 and scope in coordinates.spans
+    is_held = climbs or scope in coordinates.degrees
+    if len(scope) > 1 and (
+        one_pattern or (is_held and math.prod(coordinates.shape(scope, 1)) == 1)
+    ):
         ridge[0] = 2 ** len(scope) / SPREAD**2
     return ridge
+
+
+def _ridge_of_curves(coordinates: Coordinates, scope: Columns) -> Floats:
+    """The prior's standard deviation falls with the degrees of the measurements' contrasts."""
+    measured = list(map(coordinates.family.variables.is_measured, scope))
+    degrees = 1.0 + coordinates.cells(scope)[measured].max(axis=0, initial=0)
+    spread = _CURVED_FIELD if len(scope) == 1 else _CURVED ** min(sum(measured), 2)
+    return np.asarray((degrees[: coordinates.size(scope)] / spread) ** 2)
 
 
 class Shape(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -83,6 +84,14 @@ def _ranks(keys: NDArray[np.int64], bound: int) -> tuple[int, NDArray[np.int64]]
 def kronecker(matrices: Sequence[Floats]) -> Floats:
     """The Kronecker product of one or more matrices."""
     return reduce(lambda a, b: np.asarray(np.kron(a, b), dtype=np.float64), matrices)
+
+
+def along_axes(tables: Floats, matrices: Sequence[Floats]) -> Floats:
+    """Multiply the leading axes of an array by one matrix each. Any other axes come first after."""
+    for matrix in matrices:
+        moved = tables.reshape(len(matrix), prod(tables.shape[1:])).T @ matrix
+        tables = moved.reshape(*tables.shape[1:], matrix.shape[1])  # the new axis goes last
+    return tables
 
 
 def dense(matrix: Any) -> Any:

@@ -1,28 +1,29 @@
-"""Rules that leave fewer letters: cutting measurements into bins, and pooling rare letters."""
+"""Rules for columns of many values: finding measurements, cutting them, and pooling letters."""
 
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from grise.data.columns import MANY, continuous, is_continuous
+from grise.data.columns import MANY, is_continuous
 from grise.data.intervals import written
 from grise.data.variables import Letter, sorted_letters
 from grise.io.codebook.draft import Draft, Reason
+from grise.io.codebook.roles import leave_out
 from grise.io.options import Options
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, listing
 
 OTHER = "(other)"
 _ENOUGH = 10  # rows for each letter
-_BINS = "--bins K sets their number, and --bins 0 refuses such columns (bins= in read_samples)"
+_MEASURED = Reason("many numbers, with smooth effects and no bins", "took as measurements")
 
 
 def measurements(drafts: Sequence[Draft], options: Options) -> None:
     """Continuous columns are measured, and so are those of many numbers that are no codes."""
-    free = [draft for draft in drafts if draft.is_free]
+    free = [draft for draft in drafts if draft.is_free and draft.name not in options.as_is]
     numeric = [draft for draft in free if draft.is_numeric]
-    found = {d for d in free if _is_continuous(d) or (d in numeric and d.name in options.cuts)}
+    found = {d for d in free if _is_continuous(d) or (d in numeric and d.name in options.numeric)}
     if options.bins:
         found |= {draft for draft in numeric if len(draft.counts) > max(options.bins, MANY)}
     elif options.bins is None:
@@ -30,17 +31,28 @@ def measurements(drafts: Sequence[Draft], options: Options) -> None:
         found |= {draft for draft in numeric if _is_measurement(draft, mixed)}
     for draft in free:
         if draft in found:
-            draft.decide(None, kind="measured")
+            draft.decide(_MEASURED, kind="measured")
+        elif draft.is_open and _is_one_outlier(draft):
+            leave_out(draft, "all its numbers but one are equal, so it can show no dependence")
         elif len(draft.numbers) > MANY and draft.is_numeric:
-            remedy = "If it is a measurement, cut it into bins with --bins K"
+            remedy = 'If it is a measurement, give it kind = "measured" in a codebook'
             why = "its many numbers look like codes, and each is read as a letter"
-            draft.decide(Reason(why, "did not cut", remedy))
+            draft.decide(Reason(why, "did not measure", remedy))
 
 
 def _is_continuous(draft: Draft) -> bool:
     """Whether a column's values could never be letters."""
     distinct = draft.is_numeric and MANY <= draft.rows == len(draft.counts)
     return distinct or is_continuous(draft.counts, draft.rows)
+
+
+def _is_one_outlier(draft: Draft) -> bool:
+    """Whether a column is one number throughout but for one cell, and no code such as 0 and 1."""
+    if not (draft.is_numeric and len(draft.numbers) == 2 and draft.filled >= MANY):
+        return False
+    low, high = draft.numbers
+    is_code = isinstance(high - low, int) and high - low <= 2
+    return min(draft.counts.values()) == 1 and not is_code
 
 
 def _is_measurement(draft: Draft, mixed: bool) -> bool:
@@ -60,36 +72,37 @@ def _is_measurement(draft: Draft, mixed: bool) -> bool:
     return bool(smooth or (mixed and draft.rows < _ENOUGH * size))
 
 
-def cut(draft: Draft, options: Options, weights: Floats | None) -> None:
-    """Find a measured column's cuts, unless the codebook has them."""
+def cut(draft: Draft, options: Options) -> None:
+    """Check a measured column, and find its cuts if bins are asked for."""
     if options.bins == 0:
-        raise continuous(draft.name, draft.numbers)
-    if len(draft.numbers) < 2 and not draft.entry.cuts and draft.name not in options.cuts:
-        raise InputError(f"{draft.name!r} cannot be cut into bins: it has under two numbers")
+        raise InputError(
+            f"{draft.name!r} is continuous ({listing(draft.numbers, 3)}), which --bins 0 refuses: "
+            "leave it out, with --drop, or if it weighs the rows, pass --weights"
+        )
     if draft.texts:
         draft.doubt(
             f"it is continuous, and also holds the text {draft.texts[0]!r}. If that marks a "
             "missing cell, say so with --na; or leave the column out with --drop"
         )
-    if draft.entry.cuts and not options.bins:
+    if not options.bins:
+        if draft.entry.letters and not draft.entry.cuts:
+            raise InputError(f"the letters of {draft.name!r} name bins, so it needs cuts too")
         return
-    count = options.bins or (3 if draft.rows < 200 else 4)  # bins whose tables the rows can fill
-    known = options.cuts.get(draft.name)
-    cuts = known or _quantiles(draft.floats(), count, None if options.bins else weights)
+    if len(draft.numbers) < 2:
+        raise InputError(f"{draft.name!r} cannot be cut into bins: it has under two numbers")
+    cuts = _quantiles(draft.floats(), options.bins)
     if not cuts:
         raise InputError(f"{draft.name!r} cannot be cut into bins: its numbers are too long")
     why = f"ordered bins, which end at {', '.join(map(written, cuts))}"
-    reason = Reason(why, "" if known else "cut", "" if options.bins else _BINS)
-    names: list[Letter] | None = list(range(1, len(cuts) + 2)) if options.bins else None
-    draft.decide(reason, cuts=list(cuts), letters=names)
+    names: list[Letter] = list(range(1, len(cuts) + 2))
+    draft.reasons = [reason for reason in draft.reasons if reason is not _MEASURED]
+    draft.decide(Reason(why, "cut"), cuts=list(cuts), letters=names)
 
 
-def _quantiles(cells: Floats, bins: int, weights: Floats | None) -> tuple[float, ...]:
+def _quantiles(cells: Floats, bins: int) -> tuple[float, ...]:
     """The tops of all but the last of some bins that are as equally full as ties allow."""
-    known = ~np.isnan(cells)
-    cells, shares = cells[known], np.arange(1, bins) / bins
-    weights = weights[known] if weights is not None and weights[known].any() else None
-    cuts = np.unique(np.quantile(cells, shares, method="inverted_cdf", weights=weights))
+    cells, shares = cells[~np.isnan(cells)], np.arange(1, bins) / bins
+    cuts = np.unique(np.quantile(cells, shares, method="inverted_cdf"))
     cuts = cuts[cuts < cells.max()]
     if cuts.size == 0:  # most cells have the largest value
         cuts = np.unique(cells)[-2:-1]

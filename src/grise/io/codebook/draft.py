@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.data.columns import Column, numbers_of
+from grise.data.columns import MANY, PLENTY, Column, Numbers, numbers_of
 from grise.data.texts import cleaned, is_number, parse
 from grise.data.variables import Letter, as_letter
-from grise.io.codebook.book import WEIGHT_ROLES, Entry
-from grise.utils.arrays import Flags, Floats
+from grise.io.codebook.book import GROUP_ROLES, WEIGHT_ROLES, Entry
+from grise.utils.arrays import Flags, Floats, Ints
 
 JUDGED = 20_000  # rows on which columns are compared with each other
 _READING = {"letters", "missing", "merged", "others", "decimal"}  # the keys that change the values
@@ -37,6 +37,10 @@ class Draft:
         self, place: int, name: str, label: str, cells: Column, given: Mapping[str, Any]
     ) -> None:
         """`label` is its key in a codebook. `given` has the keys that the user set."""
+        self._exact: Column | None = None  # the cells, if the rules see only a sketch of them
+        if isinstance(cells.letters, Numbers) and given.keys() <= {"kind", "missing", "role"}:
+            if given.get("role") not in GROUP_ROLES:
+                self._exact, cells = cells, _sketch(cells.letters.array, cells.picks)
         self.place, self.name, self.cells, self.given = place, name, cells, dict(given)
         self.entry, self.reasons = Entry(**deepcopy(self.given)), list[Reason]()
         self.rows, self.label = len(cells.picks), label
@@ -164,7 +168,11 @@ class Draft:
 
     def floats(self, rows: slice = slice(None)) -> Floats:
         """The cells as numbers, with NaN for any other."""
-        return numbers_of(Column(self.column.letters, self.cells.picks[rows]))
+        if self._exact is None:
+            return numbers_of(Column(self.column.letters, self.cells.picks[rows]))
+        cells = numbers_of(Column(self._exact.letters, self._exact.picks[rows]))
+        missing = list(filter(is_number, self.parsed(self.entry.missing)))
+        return np.where(np.isin(cells, missing), np.nan, cells)
 
     def has(self, value: object) -> Flags:
         """Which rows of the `sample` have a value."""
@@ -174,3 +182,16 @@ class Draft:
     def sample(self) -> slice:
         """Some rows, from all over the table."""
         return slice(None, None, 1 + self.rows // JUDGED)
+
+
+def _sketch(values: Floats, picks: Ints) -> Column:
+    """A column of plenty of sorted fractions, with just the values that a rule could look for.
+
+    Those are the lowest, the highest, the whole and the commonest, and an even choice of the rest.
+    Each other value counts as the one below it.
+    """
+    kept = np.isnan(values) | (values % 1 == 0)
+    kept[:MANY] = kept[-MANY:] = kept[:: 1 + len(values) // PLENTY] = True
+    kept[np.argpartition(np.bincount(picks), -MANY)[-MANY:]] = True
+    places = (np.cumsum(kept) - 1).astype(np.min_scalar_type(np.count_nonzero(kept)))
+    return Column(list(Numbers(values[kept])), places[picks])

@@ -92,10 +92,11 @@ def _find_answers(variables: list[Draft], options: Options) -> None:
 def _find_letters(drafts: list[Draft], options: Options, weights: Floats | None) -> None:
     """Each variable's kind, and its letters or bins."""
     variables = [draft for draft in drafts if draft.is_variable]
-    bins.measurements([draft for draft in variables if draft.name not in options.as_is], options)
+    bins.measurements(variables, options)
+    variables = [draft for draft in variables if draft.is_variable]
     measured = [draft for draft in variables if draft.entry.kind == "measured"]
     for draft in measured:
-        bins.cut(draft, options, weights)
+        bins.cut(draft, options)
     if weights is None and options.format == "auto":
         point_to_weights(measured, expected=bool(options.bins))
     whole = weights is not None and not (weights % 1).any()

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from grise.data.columns import Column, as_column
+from grise.data.columns import Column, as_column, of_numbers
 from grise.data.design import Design
 from grise.data.intervals import intervals
 from grise.data.samples import Samples, from_codes
@@ -33,15 +33,17 @@ def samples_of(drafts: Sequence[Draft], table: Table) -> Samples:
     check_names(name for name, _ in named)
     weighing = [draft for draft in drafts if draft.is_weight]
     columns, weights = _stacked(dict(named), weighing, [weights_of(d, table) for d in weighing])
-    found = Samples(columns, weights, weighting="counts")
+    sampling = any(draft.entry.role == "survey weight" for draft in weighing)
+    found = Samples(columns, weights, weighting="sampling" if sampling else "counts")
     nominal = [d.name for d in drafts if d.is_variable and d.entry.kind == "nominal"]
     unordered = {name: None for name in nominal if len(found.variables[name]) > 2}
     design = Design(
-        sampling=any(draft.entry.role == "survey weight" for draft in weighing),
+        sampling=sampling,
         reasons={"weights": weighing[0].weighting_reason} if weighing else {},
         guessed=any(draft.weighting_guessed for draft in weighing),
     )
-    samples = from_codes(Variables(found.variables, unordered), found.codes, found.weights, design)
+    variables = Variables(found.variables, unordered)
+    samples = from_codes(variables, found.codes, found.weights, design, found._values)
     samples.design = with_groups(samples, drafts)
     samples._cuts = {d.name: tuple(d.entry.cuts) for d in drafts if d.is_variable and d.entry.cuts}
     return samples
@@ -69,7 +71,7 @@ def _variables(drafts: Sequence[Draft], table: Table) -> Iterator[tuple[str, Col
         elif draft.is_variable and draft.entry.kind == "choices":
             yield from _of_choices(draft)
         elif draft.is_variable and draft.entry.kind == "measured":
-            yield draft.name, _binned(draft)
+            yield draft.name, _binned(draft) if draft.entry.cuts else of_numbers(draft.floats())
         elif draft.is_variable:
             yield draft.name, _lettered(draft, table)
 

@@ -83,7 +83,7 @@ def _role(name: str, booked: str | None, weights: Sequence[str], options: Option
         return booked
     if name in options.drop or (weighs and weights):
         return "left out"
-    if name in (options.columns or ()) or name in options.as_is:
+    if name in (options.columns or ()) or name in options.as_is or name in options.numeric:
         return "variable"
     if replaced:
         return "left out"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.data.columns import MANY, Column, as_column, column_names, numbers_of
+from grise.data.columns import MANY, Column, Numbers, as_column, column_names, numbers_of
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.texts import at_a_glance
 from grise.io.options import OF_FILES, Options
@@ -51,11 +51,15 @@ class Table(NamedTuple):
 def compact(column: Column, picks: Ints) -> Column:
     """A column with other picks, and only the letters that they use."""
     used, picks = distinct(picks)
+    if isinstance(column.letters, Numbers):
+        return column._replace(letters=column.letters[used], picks=picks)
     return column._replace(letters=[column.letters[k] for k in used.tolist()], picks=picks)
 
 
 def likely_numbers(column: Column) -> Floats:
     """A column's cells as numbers, before any codebook has said how they are written."""
+    if isinstance(column.letters, Numbers):
+        return numbers_of(column)
     return numbers_of(column._replace(letters=list(map(at_a_glance, column.letters))))
 
 

@@ -5,7 +5,9 @@ import numpy as np
 from grise.data.samples import MISSING, letter_counts
 from grise.fast.dense.fitter import Fitter
 from grise.learners.selection.diagnostics import varying
+from grise.learners.selection.ladders import Ladders
 from grise.learners.selection.proposals import Proposals, Residuals, rough_z
+from grise.learners.selection.terms import Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import orders_of
@@ -32,12 +34,15 @@ def enlarged(fitter: Fitter, family: Family, penalty: DensePenalty) -> Family:
     for u, distribution in fitter.likelihood.conditionals(fitter.beta):
         seen = data.codes[:, u] != MISSING
         contexts = np.where(seen, np.arange(len(data)), len(data))
-        residuals[u] = Residuals(distribution.astype(float), data.weights * seen, contexts)
-    proposals = Proposals(data, Coordinates(family), family.members[larger])
-    scores = rough_z(proposals.statistics(residuals)[:, 2], proposals.freedom)
-    promising = larger[np.argsort(-scores, kind="stable")[: np.sum(scores > _PROMISE)]]
-
-    sizes = np.append(family.variables.sizes - 1, 1)[family.members[promising]].prod(axis=1)
+        whole = [(slice(None), distribution)]
+        residuals[u] = Residuals(whole.copy, data.weights * seen, contexts.__getitem__)
+    terms, members = Terms(Coordinates(family), climb=False, lean=False), family.members[larger]
+    ladders = Ladders(terms, members)
+    proposals = Proposals(data, terms.coordinates, members, ladders.degrees[ladders.kinds, -1:])
+    scores = rough_z(proposals.statistics(residuals), proposals.freedom)[:, 0]
+    sizes = ladders.sizes[ladders.kinds, -1]
+    best = np.argsort(-scores, kind="stable")[: np.sum(scores > _PROMISE)]
+    promising, sizes = larger[best], sizes[best]
     spent_before = np.cumsum(sizes) - sizes
     chosen = orders <= 2
     chosen[promising[spent_before < _BUDGET]] = True

@@ -11,9 +11,9 @@ from grise.data.variables import Columns
 from grise.learners.selection.diagnostics import varying
 from grise.learners.selection.doubt import Doubt, z_scores
 from grise.learners.selection.effects import DesignEffects, corrected
+from grise.learners.selection.ladders import Ladders, climbed, freedoms
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.quadratic import subsets
-from grise.learners.selection.terms import RARE, TABLE, TREND
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
 from grise.utils.arrays import Floats, Ints
 
@@ -31,20 +31,18 @@ class Clique(NamedTuple):
     scope: Columns
     names: list[str]  # sorted; they break ties, so that the order of the columns plays no part
     parts: list[Columns]  # its subsets that are candidates, and enter with it
-    can_trend: bool
     large: bool
-    freedom: float  # its table's parameters, without rare letters or what equalities fix
     shares: list[float]  # at each node, the fraction of its parameters that equalities leave free
 
 
 class Verdicts(NamedTuple):
     """What the scores say of some cliques."""
 
-    scores: Floats  # (cliques, 2): the z-scores of the trend and of the table
+    scores: Floats  # (cliques, rungs): the z-score of each form
     margins: Floats  # the log odds that each is true, beyond those needed
-    forms: Ints  # the better form
+    forms: Ints  # the best form
     doubts: Floats
-    lifts: Floats  # what each one's sign adds to its log odds in the first form
+    lifts: Floats  # (cliques, rungs): what the form's prior and the clique's sign add to the odds
 
 
 class Candidates:
@@ -55,33 +53,26 @@ class Candidates:
         counts = letter_counts(network.data)
         members = coordinates.family.members  # (scopes, order): their columns, after any PAD
         members = members[(orders_of(members) > 1) & varying(counts, members)]
-        entries = np.append(network.data.variables.sizes, 1)[members].prod(axis=1, dtype=float)
+        sizes = [2 if coordinates.has_curves((u,)) else len(own) for u, own in enumerate(counts)]
+        entries = np.append(sizes, 1)[members].prod(axis=1, dtype=float)
         hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
         members = members[~(hopeless & (orders_of(members) > 2) & coordinates.plain)]
         # The score tests know whole tables, and pairs in a subspace. They are blind to the others.
         self.blind = np.full(len(members), not coordinates.plain)
-        self.only_trend = np.zeros(len(members), dtype=bool)
-        if sets or coordinates.spans or coordinates.trends:
+        if sets or coordinates.spans:
             scopes = unpacked(members)
             shares = np.array([min(self._shares(s)) * bool(coordinates.size(s)) for s in scopes])
-            self.only_trend[:] = [scope in coordinates.trends for scope in scopes]
             self.blind |= shares < 1
             self.blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
-            free = shares > 0
-            members, self.blind, self.only_trend = (
-                members[free],
-                self.blind[free],
-                self.only_trend[free],
-            )
+            members, self.blind = members[shares > 0], self.blind[shares > 0]
         self.members, self.orders = members, orders_of(members)
-        self.can_trend = network.terms.trending(members)
+        self.ladders, self._letter_counts = Ladders(network.terms, members), counts
+        self.climbs = (self.ladders.heights > 1)[self.ladders.kinds]
         self._counts = {order: int(m) for order, m in enumerate(np.bincount(self.orders)) if m}
         self._doubts = {order: Doubt(count, max_doubt) for order, count in self._counts.items()}
-        common = np.array([max(np.sum(n >= RARE) - 1, 1) for n in counts] + [1])
-        self.freedom = common[members].prod(axis=1)  # of a whole table, without its rare letters
         # For a pair of spins, the sign with which their rarer letters attract each other; else 0.
         rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
-        pairs = (self.orders == 2) & coordinates.plain & ~self.can_trend.any()
+        pairs = (self.orders == 2) & coordinates.plain & ~self.climbs.any()
         self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
         self.design, self.max_doubt = design, max_doubt
         self._effects = np.ones((len(members) if design else 0, 2, 2))  # as from `DesignEffects.of`
@@ -93,21 +84,26 @@ class Candidates:
         if row not in self._known:
             terms = self._network.terms
             scope = tuple(u for u in self.members[row].tolist() if u != PAD)
-            freedom = terms.coordinates.size(scope)
-            if terms.coordinates.plain:
-                freedom = min(freedom, int(self.freedom[row]))
             parts = (find(self.members, part) for part in subsets(scope))
             self.rows[scope], shares = row, self._shares(scope)
             self._known[row] = Clique(
                 scope,
                 sorted(self._network.data.variables.scope(scope)),
                 [self[part].scope for part in parts if part is not None],
-                bool(self.can_trend[row]),
                 terms.is_large(scope),
-                freedom * max(shares),
                 shares,
             )
         return self._known[row]
+
+    def freedom(self, rows: Ints) -> Floats:
+        """(rows, rungs): the parameters of each form, without those of rare letters."""
+        coordinates, ladders = self._network.terms.coordinates, self.ladders
+        kinds, members = ladders.kinds[rows], self.members[rows]
+        if not coordinates.plain:
+            sizes = [coordinates.size(scope) for scope in unpacked(members)]
+            return np.outer(sizes, np.ones(ladders.rungs))
+        common = freedoms(self._letter_counts, coordinates.ordered, members, ladders.degrees[kinds])
+        return np.minimum(common, ladders.sizes[kinds]).astype(float)
 
     def _shares(self, scope: Columns) -> list[float]:
         sets = self._network.sets
@@ -120,11 +116,16 @@ class Candidates:
         self._measured &= ~np.isin(self.members, list(nodes)).any(axis=1)
 
     def measure(self, rows: Ints) -> Floats:
-        """Bring some cliques' design effects up to date. Return those of their two forms."""
+        """Bring some cliques' design effects up to date. Return them, (cliques, rungs)."""
         assert self.design
         stale = rows[~self._measured[rows]]
         self._effects[stale], self._measured[stale] = self.design.of(self.members[stale]), True
-        return np.asarray(self._effects[rows, 0])
+        return self._by_rung(rows)[:, 0]
+
+    def _by_rung(self, rows: Ints) -> Floats:
+        """(cliques, 2, rungs): the design effects. Any form of several parameters has a table's."""
+        single = self.ladders.sizes[self.ladders.kinds[rows], None] == 1
+        return np.where(single, self._effects[rows, :, :1], self._effects[rows, :, 1:])
 
     def cuts(self) -> Floats:
         """By order, the z-score above which candidates are examined. Few false ones reach it."""
@@ -155,36 +156,37 @@ class Candidates:
     def judge(
         self, rows: Ints, statistics: Floats, freedoms: Floats, least: Floats, signs: Floats
     ) -> Verdicts:
-        """Judge cliques by the tests (cliques, 2) of their trends and tables.
+        """Judge cliques by the tests (cliques, rungs) of their forms.
 
         A form must also reach the z-score `least`, by Akaike's rule. `signs` are those of the
         estimates. One with the likelier sign is twice as likely, as half the false ones lack it.
         """
-        two_forms = self.can_trend[rows]
+        ladders, kinds = self.ladders, self.ladders.kinds[rows]
+        climbs, gains = self.climbs[rows], statistics
         if self.design:
-            statistics = corrected(statistics, freedoms, self._effects[rows])
-        scores = np.repeat(z_scores(statistics[:, 1], freedoms[:, 1])[:, None], 2, axis=1)
-        odds, bars = np.zeros_like(scores), np.zeros(len(rows))  # log odds, and those needed
-        passes_without_trend = np.zeros(len(rows), dtype=bool)
-        if two_forms.any():
-            own_statistics, own_freedoms = statistics[two_forms], freedoms[two_forms]
-            scores[two_forms, 0] = z_scores(own_statistics[:, 0], own_freedoms[:, 0])
-            rest = z_scores(np.diff(own_statistics).clip(0), np.diff(own_freedoms).clip(1))
-            pairs = self._doubts[2]
-            likely = pairs.log_odds(rest.repeat(2, axis=1))[:, 1] >= pairs.bar
-            passes_without_trend[two_forms] = likely & (rest[:, 0] >= least[two_forms, 1])
+            effects = self._by_rung(rows)
+            gains = statistics / effects[:, 0, -1:]
+            statistics = corrected(statistics, freedoms, effects)
+        scores = np.repeat(z_scores(statistics[:, -1], freedoms[:, -1])[:, None], ladders.rungs, 1)
+        if climbs.any():
+            scores[climbs] = z_scores(statistics[climbs], freedoms[climbs])
+        lifts, bars = ladders.priors[kinds], np.zeros(len(rows))  # the bars are the odds needed
+        lifts[:, 0] += np.log(1 + 0.999 * np.sign(signs) * self._attraction[rows])  # 1 gives log 0
+        odds = lifts.copy()
         for order, doubt in self._doubts.items():
             own = self.orders[rows] == order
-            odds[own], bars[own] = doubt.log_odds(scores[own]), doubt.bar
-        lifts = np.log(1 + 0.999 * np.sign(signs) * self._attraction[rows])  # 1 would give log 0
-        odds[:, 0] += lifts
+            odds[own] += doubt.log_odds(scores[own])
+            bars[own] = doubt.bar
         # A form that breaks Akaike's rule is put below the bar, and further below the more it falls
         # short. With no such slope, hopeless tables count as close calls and are refitted.
         # That rule is waived for a sure table only where no trend would tell of the dependence.
-        sure = np.where(two_forms & (odds[:, 0] >= bars), np.inf, SURE)
+        sure = np.where(climbs & (odds[:, 0] >= bars), np.inf, SURE)
         shortfall = np.maximum(np.minimum(least, sure[:, None]) - scores, 0)
         allowed = np.where(shortfall > 0, np.minimum(odds, bars[:, None] - 1) - 5 * shortfall, odds)
-        table = ~two_forms | (allowed[:, 1] >= allowed[:, 0]) | passes_without_trend
-        margins = np.logaddexp(*allowed.T) - bars
-        doubts = expit(-np.logaddexp(*odds.T))
-        return Verdicts(scores, margins, np.where(table, TABLE, TREND), doubts, lifts)
+        # A clique climbs as far as that pays. One that passes only in a higher form takes that.
+        rungs = climbed(gains, freedoms, ladders.heights[kinds])
+        fails = allowed[np.arange(len(rows)), rungs] < bars
+        rungs = np.where(fails, np.maximum(rungs, allowed.argmax(axis=1)), rungs)
+        margins = np.logaddexp.reduce(allowed, axis=1) - bars
+        doubts = expit(-np.logaddexp.reduce(odds, axis=1))
+        return Verdicts(scores, margins, ladders.forms[kinds, rungs], doubts, lifts)

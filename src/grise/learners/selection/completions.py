@@ -8,8 +8,8 @@ import numpy as np
 from grise.analysis.imputation import Imputation, least_whole, maximised
 from grise.analysis.statistics import Statistics
 from grise.data.samples import Samples
-from grise.fast.blanket import FastBlanket
 from grise.fast.ridge import Joint
+from grise.fast.row_blanket import blanket_of
 from grise.learners.families import part_of
 from grise.learners.selection.network import Network, by_node
 from grise.learners.selection.search import Findings
@@ -69,7 +69,7 @@ def _imputed(data: Samples, network: Network) -> Imputation:
         nonlocal solve
 
         def at_node(node: int) -> Estimate:
-            blanket = FastBlanket(rows, coordinates, node, sorted(around[node]))
+            blanket = blanket_of(rows, coordinates, node, sorted(around[node]))
             loss = Likelihood(blanket, coordinates, terms.ridge, lean=True)
             return Estimate(loss, np.zeros(blanket.size))
 

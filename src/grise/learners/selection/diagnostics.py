@@ -24,6 +24,7 @@ _STARVED = 0.1  # a node's fit on this share of its rows has three times the sta
 _SECONDS = 5e-9  # for a row and an entry, in one test of a large table and over all rounds
 _CROWDED = 10  # large tables at a node, beyond which the work is out of proportion to the data
 _PATIENCE = 2  # minutes
+_TWINS = 0.9995  # a correlation of levels that leaves under half a level of 40 unexplained
 _REPEATS = 5  # a fair coin repeats itself so often once in 32 times, and two letters must do so
 
 
@@ -32,12 +33,18 @@ def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None
     names, told, poolable = data.variables.names, dict[frozenset[int], str](), False
     for column, node in nodes.items():
         blanket = node.blanket
-        if _is_predictable(node):
+        if data.variables.is_measured(column):
+            sources = _twins(data, column, blanket.neighbours)
+        elif _is_predictable(node):
             sources = _sources(blanket.neighbours, blanket.contexts, blanket.counts)
-            if sources:
-                told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
+        else:
+            continue
+        if sources:
+            told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
     found = list(told.values())
     for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
+        if name in data.variables.measured:
+            continue
         if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
             found.append(f"{name!r} has {listing(once)} only once")
         most = min(RARE, _SHARE * counts.sum()) * (len(alphabet) > 2)
@@ -155,6 +162,16 @@ def check_workload(data: Samples, large: Sequence[Columns]) -> None:
             "goal='prediction' (--goal prediction), which fits them all at once, or merge rare "
             "letters. For an alignment, see grise.contacts"
         )
+
+
+def _twins(data: Samples, column: int, neighbours: list[int]) -> list[int]:
+    """A neighbour whose ranks are those of a measurement, or their reverse; or []."""
+    for other in filter(data.variables.is_measured, neighbours):
+        pair = data.codes[:, [column, other]]
+        pair = pair[pair.max(axis=1) != MISSING]
+        if pair.size and np.ptp(pair, axis=0).all() and abs(np.corrcoef(pair.T)[0, 1]) > _TWINS:
+            return [other]
+    return []
 
 
 def _is_predictable(node: Node) -> bool:

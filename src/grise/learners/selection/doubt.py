@@ -5,9 +5,10 @@ normal components ("bumps"), whose weights are fitted to the observed scores (Ef
 model). The threshold drops when the scores suggest many weak true cliques, and rises when the true
 cliques are all strong.
 
-A clique has two scores, that of its trend and that of its table, which are equal if it has only one
-form. Each has bumps of its own. So trends get no credit in data that has few of them. Where there
-can be no trends, the first form stands for two spins whose rarer letters attract, as symptoms do.
+A clique has a score for each of its forms, and at least two, which are equal if it has only one
+form. Its trend has bumps of its own, so trends get no credit in data that has few of them. Its other
+forms share the rest, as "tables". Where there can be no trends, the first form stands for two spins
+whose rarer letters attract, as symptoms do.
 """
 
 import numpy as np
@@ -59,14 +60,15 @@ class Doubt:
         self._curves += self.bar - logsumexp(first)
 
     def fit(self, scores: Floats, lifts: Floats, cut: float) -> None:
-        """Fit to the scores (cliques, 2). Any other candidate counts as below `cut`.
+        """Fit to the scores (cliques, forms). Any other candidate counts as below `cut`.
 
-        `lifts` are added to the log likelihood ratios of the first form.
+        `lifts` are added to their log likelihood ratios.
         """
         examined = scores.max(axis=1) >= cut
         scores, lifts = scores[examined], lifts[examined]
         # Each row has the log likelihoods of: false, each trend's bump, and each table's bump.
-        as_trend, as_table = _ratios(scores[:, 0]) + lifts[:, None], _ratios(scores[:, 1])
+        ratios = _ratios(scores) + lifts[:, :, None]
+        as_trend, as_table = ratios[:, 0], np.logaddexp.reduce(ratios[:, 1:], axis=1)
         seen = np.column_stack([np.zeros(len(scores)), as_trend, as_table])
         below = log_ndtr((cut - _MEANS) / _SPREADS)
         unseen = np.concatenate([[log_ndtr(cut / _FALSE_SPREAD)], below, below])
@@ -97,9 +99,10 @@ class Doubt:
         self._curves = np.log(odds @ np.exp(_bumps(_GRID)).T)
 
     def log_odds(self, scores: Floats) -> Floats:
-        """(cliques, 2): the log odds that each is a true trend, or a true table, and not false."""
-        true = [np.interp(z, _GRID, curve) for z, curve in zip(scores.T, self._curves, strict=True)]
-        return np.asarray(np.column_stack(true) - _false(scores))
+        """(cliques, forms): the log odds that each is true in that form, and not false."""
+        as_trend = np.interp(scores[:, :1], _GRID, self._curves[0])
+        as_table = np.interp(scores[:, 1:], _GRID, self._curves[1])
+        return np.asarray(np.hstack([as_trend, as_table]) - _false(scores))
 
     def threshold(self) -> float:
         """The least score at which a clique passes, if both its scores are equal."""
@@ -113,10 +116,10 @@ def _false(scores: Floats) -> Floats:
 
 
 def _bumps(scores: Floats) -> Floats:
-    """(scores, bumps): log densities."""
-    deviates = (np.clip(scores, 0, _CEILING)[:, None] - _MEANS) / _SPREADS
+    """(..., bumps): log densities."""
+    deviates = (np.clip(scores, 0, _CEILING)[..., None] - _MEANS) / _SPREADS
     return np.asarray(-(deviates**2) / 2 - np.log(_SPREADS))
 
 
 def _ratios(scores: Floats) -> Floats:
-    return np.asarray(_bumps(scores) - _false(scores)[:, None])
+    return np.asarray(_bumps(scores) - _false(scores)[..., None])

@@ -21,6 +21,7 @@ _PARTS = 4  # the most components of a table's score that are measured. Each cos
 _AMPLE = 40  # degrees of freedom, beyond which more would change a z-score of 3 by under 6%
 _POOLED = 100  # cliques, from which the typical effect is measured
 _BLOCK = 2**18  # entries of the products that are held at once
+_ROWS = 2**13  # whose conditional distributions are
 
 
 class DesignEffects:
@@ -48,7 +49,7 @@ class DesignEffects:
     def update(self, nodes: Mapping[int, Node], members: Ints) -> None:
         """Take some nodes' new fits. `members` has all the candidates."""
         for u, node in nodes.items():
-            own = _residuals(node)
+            own = _residuals(node, self._weights)
             if own.size:
                 self._residuals[u] = own[np.arange(self._residuals.shape[1]) % len(own)]
         if nodes and self._data.design.grouped and self._units.freedom < _AMPLE:
@@ -146,16 +147,16 @@ class DesignEffects:
 
 
 def corrected(statistics: Floats, freedoms: Floats, effects: Floats) -> Floats:
-    """Statistics (cliques, 2) over their effects, and shrunk from Fisher's F to chi-squared."""
+    """Statistics (cliques, rungs) over their effects, and shrunk from Fisher's F to chi-squared."""
     logs = np.log1p(statistics / effects.prod(axis=1))
     return np.asarray((effects[:, 1] + (freedoms - 2) / 2).clip(0.5) * logs)
 
 
-def _residuals(node: Node) -> Floats:
+def _residuals(node: Node, weights: Floats) -> Floats:
     """(contrasts, rows): a node's first few residuals, uncorrelated; zero in an unused row."""
     blanket = node.blanket
-    table = blanket.residuals(node.point.state)[:, :, :_PARTS]
-    table = table.reshape(blanket.counts.size, table.shape[2])
-    covariance = table.T * blanket.counts.ravel() @ table / max(blanket.totals.sum(), 1e-300)
+    blocks = (slice(start, start + _ROWS) for start in range(0, len(weights), _ROWS))
+    found = np.hstack([blanket.residuals(node.point.state, rows)[:_PARTS] for rows in blocks])
+    covariance = found * weights @ found.T / max(blanket.totals.sum(), 1e-300)
     root = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(covariance)))
-    return np.pad(np.linalg.inv(root) @ table.T, ((0, 0), (0, 1))).take(blanket.cells, axis=1)
+    return np.asarray(np.linalg.inv(root) @ found)

@@ -8,11 +8,12 @@ from grise.learners.selection.candidates import Candidates, Verdicts
 from grise.learners.selection.doubt import z_scores
 from grise.learners.selection.expansion import Expansion, Tests
 from grise.learners.selection.network import Network
-from grise.learners.selection.terms import ABSENT, TABLE, TREND
+from grise.learners.selection.terms import ABSENT
 from grise.model.basis.scopes import PAD
 from grise.utils.arrays import Flags, Floats, Ints
 
 ALL = slice(None)
+_SKEW = 4.0  # about the largest value of a low contrast of a measurement
 
 
 class Evidence:
@@ -29,24 +30,27 @@ class Evidence:
         expansions: Mapping[int, Expansion],
     ) -> None:
         self._network, self._candidates, self._rows = network, candidates, rows
+        self._n = float(network.data.weights.sum())
         self.cliques = [candidates[row] for row in rows.tolist()]
         # The present forms. Whoever changes one must tell the `tests` of its nodes.
         self.forms = np.array([network.forms.get(c.scope, ABSENT) for c in self.cliques], dtype=int)
         self.members = candidates.members[rows]  # (cliques, order): the nodes, after any PAD
-        sizes = [[1 if c.can_trend else c.freedom, c.freedom] for c in self.cliques]
-        parameters = np.reshape(sizes, (-1, 2)).clip(1)
-        self._akaike = z_scores(2 * parameters, parameters)  # (cliques, 2): the least z-scores
+        self.ladders, kinds = candidates.ladders, candidates.ladders.kinds[rows]
+        self.sizes_of_forms, self._curves = self.ladders.sizes[kinds], self.ladders.curves[kinds]
+        free = np.array([max(clique.shares) for clique in self.cliques])
+        self._parameters = (candidates.freedom(rows) * free[:, None]).clip(1)
+        self._akaike = z_scores(2 * self._parameters, self._parameters)  # the least z-scores
         # (cliques, order): the share of a clique's parameters that equalities leave free at a node.
         self._shares = (self.members != PAD).astype(float)
         if network.sets:
             for number, clique in enumerate(self.cliques):
                 self._shares[number, -len(clique.scope) :] = clique.shares
 
-        # These arrays are (cliques, order, 2), with the trend and then the table in the last axis.
-        shape = (*self.members.shape, 2)
+        # These arrays are (cliques, order, rungs).
+        shape = (*self.members.shape, self.ladders.rungs)
         self._statistics, self._freedoms, self._sizes = np.zeros((3, *shape))  # on the models
         self._extra_statistics, self._extra_freedoms = np.zeros((2, *shape))  # outside the models
-        self._corrections = np.ones(shape)  # a refit's statistic over the model's
+        self._corrections = np.ones(shape)  # a rung's gain in a refit, over that in the model
 
         self._rows_left = np.ones(len(network.nodes) + 1)  # by node: as `Tests.share`
         self.tests: dict[int, Tests] = {}
@@ -56,14 +60,22 @@ class Evidence:
         for u, expansion in expansions.items():
             numbers, places = np.divmod(by_node[bounds[u] : bounds[u + 1]], self.members.shape[1])
             self._entries[u] = numbers, places
-            self.tests[u] = Tests(expansion, [self.cliques[k].scope for k in numbers.tolist()])
+            scopes = [self.cliques[k].scope for k in numbers.tolist()]
+            self.tests[u] = Tests(expansion, scopes, self.sizes_of_forms[numbers])
         self.retest(expansions)
         self._unmoved = self._statistics.copy()  # refits, too, are made at the round's first fits
 
-    def add_to_tables(self, which: Flags, tests: Floats) -> None:
-        """Add tests (cliques, 2), a statistic and its freedom, for tables that the models lack."""
-        self._extra_statistics[which, :, 1] = tests[which, :1]
-        self._extra_freedoms[which, :, 1] = tests[which, 1:]
+    def add_beyond(self, held: Ints, statistics: Floats, freedom: Floats) -> None:
+        """Add rough tests (cliques, rungs), for the forms above those that the models hold.
+
+        Those of measurements are too rough, as `Shortlister` explains.
+        """
+        rungs = np.arange(len(held)), self.ladders.rung(held)
+        pairs = (statistics, self._extra_statistics), (freedom, self._extra_freedoms)
+        for rough, extra in pairs:
+            known = np.where(held == ABSENT, 0, rough[rungs])
+            extra[:] = np.maximum(rough - known[:, None], 0)[:, None]
+            extra[self._curves] = 0
 
     def retest(self, nodes: Collection[int]) -> Ints:
         """Take some nodes' tests from their models. Return the cliques that this affects."""
@@ -74,14 +86,15 @@ class Evidence:
         return np.unique(np.concatenate([self._entries[u][0] for u in nodes]))
 
     def verdicts(
-        self, own: Ints | slice = ALL, scale: Floats | float = 1.0, gains: Floats | None = None
+        self, own: Ints | slice = ALL, scale: Floats | None = None, gains: Floats | None = None
     ) -> Verdicts:
-        """The verdicts on some cliques, with their statistics multiplied by `scale`.
+        """The verdicts on some cliques, with each rung's gain multiplied by `scale`.
 
         Any `gains` are first added to the sums over their nodes.
         """
         shares = self._shares[own, :, None]
-        statistics = self._statistics[own] * self._corrections[own] + self._extra_statistics[own]
+        steps = _steps(self._statistics[own]) * self._corrections[own]
+        statistics = steps.cumsum(axis=2) + self._extra_statistics[own]
         # Neighbours with missing cells that have just entered leave a newcomer fewer rows. Without
         # this discount, it enters only to be removed, and the search takes a sixth more passes.
         discounts = np.where(self.forms[own, None] == ABSENT, self._rows_left[self.members[own]], 1)
@@ -93,27 +106,30 @@ class Evidence:
         total = total if gains is None else total + gains[:, None]
         means = np.where(most < 1e-6, 0, total * most / freedoms.sum(axis=1).clip(1e-6))
         rows, least = self._rows[own], self._akaike[own]
-        return self._candidates.judge(rows, means * scale, most.clip(1), least, self.signs(own))
+        means = means if scale is None else (_steps(means) * scale).cumsum(axis=1).clip(0)
+        return self._candidates.judge(rows, means, most.clip(1), least, self.signs(own))
 
     def signs(self, own: Ints | slice = ALL) -> Floats:
         """Numbers with the signs of some cliques' estimates, where those are single parameters."""
         return np.asarray(self._sizes[own, :, 0].sum(axis=1))
 
     def sizes(self, forms: Ints) -> Floats:
-        """(cliques,): the ℓ2 norm of the parameters in some forms, as a mean over the nodes."""
-        trend, table = np.abs(self._sizes).sum(axis=1).T
-        return np.asarray(
-            np.where(forms == TABLE, table, trend) / (self.members != PAD).sum(axis=1)
-        )
+        """(cliques,): about the ℓ2 norm of the parameters in some forms, as the nodes' mean."""
+        norms = np.sqrt(np.square(self._sizes).cumsum(axis=2)).sum(axis=1)
+        own = norms[np.arange(len(forms)), self.ladders.rung(forms)]
+        return np.asarray(own / (self.members != PAD).sum(axis=1))
 
     def errors(self, own: Ints | slice = ALL) -> Floats:
-        """(cliques, 2): how far the log of a model's statistic may be from the log of a refit's.
+        """(cliques, rungs): how far the log of a rung's gain in the models may be from a refit's.
 
         The third-order term grows with the size of the estimate, and with its standard error, which
         is large where letters are rare or a node is nearly determined. The two factors were chosen
         so that this covers about nine errors in ten, on real and simulated tables.
         """
-        sizes, roots = np.abs(self._sizes[own]), np.sqrt(self._statistics[own].clip(1e-9))
+        sizes, roots = np.abs(self._sizes[own]), np.sqrt(_steps(self._statistics[own]).clip(1e-9))
+        # The large parameters of measurements nearly cancel, so their energy is the better guide.
+        energies = _SKEW * roots / np.sqrt(self._n)
+        sizes = np.where(self._curves[own, None, None], np.minimum(sizes, energies), sizes)
         errors = sizes * (0.15 + 5 * sizes / roots)  # sizes / roots is the standard error
         return np.asarray(errors.max(axis=1).clip(0, 4))  # beyond e⁴, a model says nothing anyway
 
@@ -125,29 +141,39 @@ class Evidence:
 
     def refit(self, which: Flags) -> None:
         """Correct some cliques' statistics by exact refits."""
+        wanted = self.verdicts().forms
 
         def at_node(u: int) -> None:
             numbers, places = self._entries[u]
             expansion, own = self.tests[u].expansion, which[numbers]
             for number, place in zip(numbers[own], places[own], strict=True):
-                self._refit(expansion, number, place)
+                self._refit(expansion, number, place, int(wanted[number]))
             expansion.blanket.forget()
 
         list(self._network.each(at_node, self.nodes_of(which)))
 
-    def _refit(self, expansion: Expansion, number: int, place: int) -> None:
-        clique, at = self.cliques[number], (number, place)
-        held = expansion.forms.get(clique.scope, ABSENT)
+    def _refit(self, expansion: Expansion, number: int, place: int, wanted: int) -> None:
+        """Refit a clique's lowest form, its present one, and one more that is wanted or held."""
+        scope, at = self.cliques[number].scope, (number, place)
+        held = expansion.forms.get(scope, ABSENT)
         if held == ABSENT:
             return
-        forms = [TREND, held] if clique.can_trend else [held, held]
-        exact = np.array(expansion.statistics(clique.scope, forms))
-        if clique.scope in expansion.loss.large:
-            freedom = expansion.freedom(clique.scope)
-            self._extra_statistics[at] = exact
-            self._extra_freedoms[at] = 1 if clique.can_trend else freedom, freedom
-        else:
-            self._corrections[at] = (exact + 1e-3) / (self._unmoved[at] + 1e-3)  # 0 / 0 is 1
+        lowest, is_large = expansion.terms.ladder(scope)[0], scope in expansion.loss.large
+        other = held if wanted == lowest and not self._curves[number] else min(wanted, held)
+        forms = {lowest, held} if is_large else {lowest, int(self.forms[number]), other}
+        forms = sorted(forms - {ABSENT})
+        exact = expansion.statistics(scope, forms)
+        if is_large:  # its lower forms are taken to gain no more than the lowest
+            is_top = self.sizes_of_forms[number] == self.sizes_of_forms[number, -1]
+            self._extra_statistics[at] = np.where(is_top, exact[-1], exact[0])
+            freedom = expansion.freedom(scope)
+            self._extra_freedoms[at] = np.where(is_top, freedom, self._parameters[number])
+            return
+        rungs = self.ladders.rung(np.array(forms)) * (np.array(forms) != lowest)
+        ratios = (_steps(np.array(exact)).clip(0) + 1e-3) / (
+            _steps(self._unmoved[at][rungs]) + 1e-3
+        )
+        self._corrections[at][: rungs[-1] + 1] = ratios.repeat(np.diff(rungs, prepend=-1))
 
     def trend_statistics(self) -> Floats:
         """(cliques,): the models' statistics of the first parameter, summed over the nodes."""
@@ -159,3 +185,10 @@ class Evidence:
 
     def nodes_of(self, which: Flags | Ints) -> set[int]:
         return set(self.members[which].ravel().tolist()) - {PAD}
+
+
+def _steps(totals: Floats) -> Floats:
+    """What each rung adds to those below it, along the last axis."""
+    steps = totals.copy()
+    steps[..., 1:] -= totals[..., :-1]
+    return steps

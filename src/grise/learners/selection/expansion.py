@@ -10,9 +10,9 @@ import numpy as np
 from grise.data.variables import Columns
 from grise.learners.selection.network import Network, Node, Start
 from grise.learners.selection.quadratic import Quadratic, subsets
-from grise.learners.selection.terms import ABSENT, TABLE, TREND, Forms
+from grise.learners.selection.terms import ABSENT, Forms
 from grise.problem.likelihood import Restricted
-from grise.problem.newton import factored, minimise
+from grise.problem.newton import factored
 from grise.utils.arrays import Flags, Floats, Ints
 
 # A refit stops when this much log-likelihood is left, and estimates the rest. That is small beside
@@ -31,7 +31,7 @@ class Expansion:
 
     def __init__(self, network: Network, node: Node, offered: Forms) -> None:
         self.node, self._sets, column = node, network.sets, node.blanket.node
-        self._kept = network.statistics
+        self._kept, self.terms = network.statistics, network.terms
         self.forms = {**node.forms} | {s: max(f, node.forms.get(s, f)) for s, f in offered.items()}
         optional = {v for scope in offered for v in scope} - {*node.blanket.neighbours}
         self.loss, self._point = node.loss, node.point
@@ -76,8 +76,8 @@ class Expansion:
             free[places[part]] = True
         minima = []
         for form in (ABSENT, *forms):
-            free[places[clique]] = form == TABLE
-            free[places[clique].start] = form >= TREND
+            own = free[places[clique]]
+            own[:] = np.arange(len(own)) < self.terms.size(clique, form)
             minima.append(self._minimum(free))
         return [2 * max(minima[0] - each, 0) for each in minima[1:]]
 
@@ -85,14 +85,16 @@ class Expansion:
         """The least loss with only these parameters free."""
         key = free.tobytes()
         if key not in self._minima:
-            loss, start, solve = Restricted(self.loss, free), self._point.beta[free], None
+            starts, solve = [self._point.beta[free]], None
             if self.loss.exact:  # start from the quadratic's minimum
                 rows = self.hessian[free]
                 solve = factored(rows[:, free])
-                start = solve(rows @ self._point.beta + self._score[free])
-            point, least = minimise(loss, start, _TOL if self.loss.exact else _LARGE_TOL, solve)
+                starts.insert(0, solve(rows @ self._point.beta + self._score[free]))
+            tol = _TOL if self.loss.exact else _LARGE_TOL
+            point, least = self.loss.minimum(starts, tol, solve, free)
             if self._sets:
                 scopes = [s for s, own in self.blanket.places.items() if free[own.start]]
+                loss = Restricted(self.loss, free)
                 least = self._sets.within(self.blanket.node, scopes, loss, point).value
             self._minima[key] = least
         return self._minima[key]
@@ -101,14 +103,17 @@ class Expansion:
 class Tests:
     """A node's tests of some cliques, kept up to date as terms come and go in one round."""
 
-    def __init__(self, expansion: Expansion, cliques: list[Columns]) -> None:
+    def __init__(self, expansion: Expansion, cliques: list[Columns], sizes: Ints) -> None:
+        """`sizes` is (cliques, rungs): the parameters of each form."""
         self.expansion, self.model, self._cliques = expansion, expansion.model, cliques
+        self._ends = sizes.copy()  # as far as the model has them
         places = self.model.places
         by_size: dict[int, list[int]] = {}  # cliques of one size are tested together
         self._nested: dict[int, Ints] = {}  # the parameters of a clique's subsets, by its row
         for row, clique in enumerate(cliques):
             size = len(places.get(clique, ()))
             if size:
+                self._ends[row] = np.minimum(sizes[row], size)
                 by_size.setdefault(size, []).append(row)
                 parts = [places[part] for part in sorted(subsets(clique)) if part in places]
                 if parts:
@@ -125,14 +130,15 @@ class Tests:
         return new
 
     def __call__(self) -> Floats:
-        """(cliques, 3, 2), as from `Quadratic.tests`. Zeros for a clique outside the model."""
-        found, model = np.zeros((len(self._cliques), 3, 2)), self.model
+        """(cliques, 3, rungs), as from `Quadratic.tests`. Zeros for a clique outside the model."""
+        found, model = np.zeros((len(self._cliques), 3, self._ends.shape[1])), self.model
         for rows, own in self._groups:
-            found[rows] = model.tests(own)
+            found[rows] = model.tests(own, self._ends[rows])
         for row, parts in self._nested.items():
             absent = parts[~model.inside[parts]]
             if absent.size:
-                found[row] = model.test_given(model.places[self._cliques[row]], absent)
+                own = model.places[self._cliques[row]]
+                found[row] = model.test_given(own, self._ends[row], absent)
         found[:, :2] = np.maximum(found[:, :2], 0)
         return found
 
@@ -140,7 +146,7 @@ class Tests:
         if self.model is self.expansion.model:
             self.model = self.model.copy()
         if scope in self.model.places:
-            self.model.resize(scope, None if form == TABLE else form)
+            self.model.resize(scope, self.expansion.terms.size(scope, form))
         if form != ABSENT:
             blanket = self.expansion.blanket
             seen = blanket.observed(scope)

@@ -30,9 +30,10 @@ from grise.learners.selection.required import require
 from grise.learners.selection.same_letter import same_letter_spans
 from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
-from grise.learners.selection.terms import TABLE, TREND, Forms, Terms
+from grise.learners.selection.terms import TABLE, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import find, maximal, orders_of
+from grise.model.basis.smooth import Smooth
 from grise.model.inference.filling import has_gaps, singly
 from grise.parallel.workers import Map, threaded
 from grise.problem.final import FinalProblem
@@ -45,6 +46,7 @@ from grise.utils.arrays import Floats
 from grise.utils.errors import DataWarning, InputError, warn
 from grise.utils.progress import watching
 
+_TABLES = ("indicator", "smooth")  # the bases in which letters have whole tables
 _SHARE = 0.5  # the weight of a row of a resample, which has the noise of two samplings
 _MOST = 1e15  # samples: a log-likelihood is then rounded by about 0.1, where a test needs 10
 _SLOW = 1500  # parameters, some in large tables, from which a report leaves out the errors
@@ -100,10 +102,11 @@ class Job(Learner):
     def widened(self, data: Samples, scopes: list[Columns]) -> Fit:
         """The fit to the forms of `start` and some more scopes, with no selection."""
         assert self.start is not None
-        terms = Terms(Coordinates(self.family), trends=True, lean=True)
-        more = {s: TREND if terms.can_trend(s) else TABLE for s in scopes}
-        parts = (part for scope in scopes for part in subsets(scope))
-        more |= {part: TABLE for part in parts if find(self.family.members, part) is not None}
+        terms = Terms(Coordinates(self.family), climb=True, lean=True)
+        more = {scope: terms.ladder(scope)[0] for scope in scopes}
+        for part in (part for scope in scopes for part in subsets(scope)):
+            if find(self.family.members, part) is not None:
+                more[part] = terms.ladder(part)[0] if terms.coordinates.has_curves(part) else TABLE
         job = replace(self, max_doubt=None, start=({**more, **self.start[0]}, {}))
         return job.on_resample(data)
 
@@ -118,7 +121,7 @@ class Job(Learner):
         if self.same_letter is not None or self.max_doubt is None or spans is None:
             return self
         coordinates = Coordinates(self.family, spans)
-        found = same_letter_spans(data, coordinates) if self.family.zero_sum else {}
+        found = same_letter_spans(data, coordinates) if self.family.basis in _TABLES else {}
         return replace(self, same_letter=found)
 
     def _run(self, data: Samples, n_given: float, each: Map, share: float = 1) -> Fit:
@@ -171,7 +174,7 @@ class Job(Learner):
             sets = NodeConstraints(family, Sets(family, self.constraints), self.joint)
         coordinates = Coordinates(family, {**(self.same_letter or {}), **(spans or {})})
         selects = self.max_doubt is not None
-        terms = Terms(coordinates, trends=(selects or bool(self.start)) and not sets, lean=not sets)
+        terms = Terms(coordinates, climb=(selects or bool(self.start)) and not sets, lean=not sets)
         first = family.part(orders_of(family.members) == 1) if selects else family
         forms = {scope: TABLE for scope in first.columns if coordinates.size(scope)}
         if self.start and not selects:
@@ -214,8 +217,9 @@ class Job(Learner):
         blankets = [node.blanket for node in network.nodes.values()]
         used = np.zeros(len(network.data), dtype=bool)
         for blanket in blankets:
-            used |= blanket.cells < blanket.counts.size
-        coordinates, names = network.terms.in_forms(network.forms), family.variables.scope
+            used |= blanket.contexts_of(slice(None)) < len(blanket.totals)
+        assert isinstance(problem.prior, Ridge)
+        coordinates, names = problem.prior.coordinates, family.variables.scope
         size = sum(map(coordinates.size, network.forms))
         slow = size > _SLOW and not all(node.loss.exact for node in nodes)
         if data.design.grouped:  # they hold every cluster's influences
@@ -264,12 +268,14 @@ class Job(Learner):
         terms, forms, data = network.terms, network.forms, network.data
         chosen = terms.in_forms(forms)
         n = float(data.weights.sum()) / self.loss.scale  # so it is as light beside any loss
-        held = (chosen.trends - terms.coordinates.trends) | (
-            forms.keys() & (self.same_letter or ())
-        )
+        family, degrees = self.family, {s: d for s, d in forms.items() if d != TABLE}
+        if isinstance(family, Smooth):  # it needs no factors beyond those degrees
+            family, degrees = family.with_degrees(degrees), {}
+            chosen = Coordinates(family, terms.coordinates.spans)
+        held = degrees.keys() | (forms.keys() & (self.same_letter or ()))
         return FinalProblem(
             data,
-            part_of(self.family, forms),
+            part_of(family, forms),
             self.options(nodes=len(data.variables)),
             n_given,
             prior=Ridge(chosen, terms.precisions(forms), n=n),

@@ -13,7 +13,7 @@ from grise.data.variables import Columns
 from grise.learners.selection.terms import ABSENT, Forms, Terms
 from grise.parallel.workers import Map
 from grise.problem.likelihood import Likelihood
-from grise.problem.newton import factored, minimise
+from grise.problem.newton import factored
 from grise.utils.arrays import Floats
 
 if TYPE_CHECKING:
@@ -35,13 +35,20 @@ class Node:
     """One node's conditional-likelihood fit."""
 
     def __init__(
-        self, loss: Likelihood, forms: Forms, sets: NodeConstraints | None, start: Start
+        self,
+        loss: Likelihood,
+        forms: Forms,
+        sets: NodeConstraints | None,
+        start: Start,
+        before: Mapping[Columns, Floats] | None,
     ) -> None:
+        """`before` is the node's last fit, in case the `start` is worse."""
         self.loss, self.blanket, self.forms = loss, loss.blanket, forms
         usable = loss.exact and start.hessian is not None and len(start.hessian) == len(loss.ridge)
         self.hessian = start.hessian if usable else None
         solve = None if self.hessian is None else factored(self.hessian)
-        free, _ = minimise(loss, loss.filled(start.parts), TOL if sets else start.tol, solve)
+        starts = [loss.filled(parts) for parts in (start.parts, before) if parts is not None]
+        free, _ = loss.minimum(starts, TOL if sets else start.tol, solve)
         self.point = free
         if sets:
             self.point = sets.within(self.blanket.node, self.blanket.scopes, loss, free)
@@ -97,8 +104,9 @@ class Network:
         around = by_node(self.forms, columns)
 
         def fit(u: int) -> Node:
-            start = starts.get(u) or Start(self.nodes[u].parts if u in self.nodes else {})
-            return Node(self.loss(u, around[u]), around[u], self.sets, start)
+            before = self.nodes[u].parts if u in self.nodes else None
+            start = starts.get(u) or Start(before or {})
+            return Node(self.loss(u, around[u]), around[u], self.sets, start, before)
 
         self.nodes |= dict(zip(around, self.each(fit, around), strict=True))
 

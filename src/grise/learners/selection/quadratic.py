@@ -45,10 +45,10 @@ class Quadratic:
         own = self.places[scope]
         return np.asarray(self._vector[own] * self.inside[own])
 
-    def resize(self, scope: Columns, size: int | None) -> None:
-        """Let in a scope's first `size` parameters, or with None all, and no others."""
+    def resize(self, scope: Columns, size: int) -> None:
+        """Let in a scope's first `size` parameters, and no others."""
         own = self.places[scope]
-        first, rest = own[:size], own[len(own) if size is None else size :]
+        first, rest = own[:size], own[size:]
         self._sweep(first[~self.inside[first]])
         self._sweep(rest[self.inside[rest]])
 
@@ -67,14 +67,15 @@ class Quadratic:
         self._vector[own] = sign * inverse @ pivots
         self.inside[own] = sign > 0
 
-    def tests(self, own: Ints) -> Floats:
+    def tests(self, own: Ints, ends: Ints) -> Floats:
         """Test blocks of one size, (blocks, size), each given all else that is inside.
 
-        Returns (blocks, 3, 2): the statistic, the effective degrees of freedom and the ℓ2 norm of
-        the estimate, each for the first parameter alone and for the whole block. The norm of a
-        block of one parameter has that parameter's sign.
+        A block has a test of its first few parameters for each of its `ends`, (blocks, rungs).
+        Returns (blocks, 3, rungs): the statistic, the effective degrees of freedom, and the ℓ2
+        norm of the estimate's change from the rung before. That of one parameter has its sign.
         """
-        return self._tests(own, self._matrix[own[:, :, None], own[:, None]], self._vector[own])
+        blocks = self._matrix[own[:, :, None], own[:, None]]
+        return self._tests(own, ends, blocks, self._vector[own])
 
     def drops(self, inside: Ints, outside: Ints) -> Floats:
         """(inside, outside): how far each parameter's statistic would fall if another came in."""
@@ -84,46 +85,54 @@ class Quadratic:
         after = (estimates - slopes * self._vector[outside]) ** 2 / (variances + slopes * cross)
         return np.asarray(estimates**2 / variances - after)
 
-    def test_given(self, own: Ints, given: Ints) -> Floats:
+    def test_given(self, own: Ints, ends: Ints, given: Ints) -> Floats:
         """`tests` for one block that is outside, as if some other parameters had come in."""
         rows = self._matrix[given]
         slopes = factored(rows[:, given])(rows[:, own]).T
         block = self._matrix[own[:, None], own] - slopes @ rows[:, own]
         vector = self._vector[own] - slopes @ self._vector[given]
-        return self._tests(own[None], block[None], vector[None])
+        return self._tests(own[None], ends[None], block[None], vector[None])
 
-    def _tests(self, own: Ints, blocks: Floats, vectors: Floats) -> Floats:
-        found, ridge = np.empty((len(own), 3, 2)), self._ridge[own]
-        first, whole = self.inside[own[:, 0]], self.inside[own[:, -1]]
+    def _tests(self, own: Ints, ends: Ints, blocks: Floats, vectors: Floats) -> Floats:
+        found, ridge = np.zeros((len(own), 3, ends.shape[1])), self._ridge[own]
         if own.shape[1] == 1:
             size = np.maximum(np.abs(blocks[:, 0]), 1e-300)
-            variance = np.where(first[:, None], size, 1 / size)
+            variance = np.where(self.inside[own], size, 1 / size)
             found[:, 0], found[:, 1] = vectors**2 / size, 1 - ridge * variance
-            found[:, 2] = np.copysign(np.sqrt(found[:, 0] * variance), vectors)
+            found[:, 2, :1] = np.copysign(np.sqrt(found[:, 0, :1] * variance), vectors)
             return found
-        trend = first & ~whole
-        if trend.any():  # sweep the first parameter out again
-            row, pivot = blocks[trend, 0], blocks[trend, :1, 0]
-            row[:, 0] = 1
-            blocks[trend, 0], blocks[trend, :, 0] = 0, 0
-            estimate, vectors[trend, 0] = vectors[trend, :1], 0
-            blocks[trend] -= row[:, :, None] * (row / pivot)[:, None]
-            vectors[trend] -= row / pivot * estimate
-        blocks[whole] *= -1
-        diagonal = np.einsum("bii->bi", blocks)  # a view
-        diagonal += 1e-13 * np.abs(diagonal).max(axis=1, keepdims=True)  # outweighs rounding
-        inverses = np.linalg.inv(blocks)
-        solved = (inverses @ vectors[:, :, None])[:, :, 0]
-        whole = whole[:, None]
-        variances = np.where(whole, diagonal, np.einsum("bii->bi", inverses))
-        information = np.where(whole[:, 0], inverses[:, 0, 0], blocks[:, 0, 0]).clip(1e-300)
-        score = np.where(whole, solved, vectors)[:, 0]
-        found[:, 0, 0], found[:, 0, 1] = score**2 / information, np.vecdot(solved, vectors)
-        found[:, 1, 0] = 1 - ridge[:, 0] / information
-        found[:, 1, 1] = (1 - ridge * variances).sum(axis=1)
-        found[:, 2, 0] = np.abs(score) / information
-        found[:, 2, 1] = np.linalg.norm(np.where(whole, vectors, solved), axis=1)
+        held = self.inside[own].sum(axis=1)
+        for count in np.unique(held[held > 0]).tolist():
+            alike = held == count
+            blocks[alike], vectors[alike] = _swept_out(blocks[alike], vectors[alike], count)
+        # Row k of `steps` is the move that parameter k adds to those before it, for a score of 1.
+        steps = np.linalg.inv(_roots(blocks))
+        scores = (steps @ vectors[:, :, None])[:, :, 0]
+        shrunk = (steps**2 @ ridge[:, :, None])[:, :, 0]
+        at = np.arange(len(own))[:, None], ends - 1
+        found[:, 0], found[:, 1] = (scores**2).cumsum(axis=1)[at], ends - shrunk.cumsum(axis=1)[at]
+        estimates = (steps * scores[:, :, None]).cumsum(axis=1)[at]  # (blocks, rungs, size)
+        found[:, 2] = np.linalg.norm(np.diff(estimates, axis=1, prepend=0), axis=2)
         return found
+
+
+def _swept_out(blocks: Floats, vectors: Floats, count: int) -> tuple[Floats, Floats]:
+    """The information and the scores of some blocks, whose first `count` parameters are inside."""
+    inverse_roots = np.linalg.inv(_roots(-blocks[:, :count, :count]))
+    carried = np.concatenate([inverse_roots, inverse_roots @ blocks[:, :count, count:]], axis=2)
+    estimates = inverse_roots @ vectors[:, :count, None]
+    blocks[:, :count], blocks[:, :, :count], vectors[:, :count] = 0, 0, 0
+    return blocks + carried.mT @ carried, vectors + (carried.mT @ estimates)[:, :, 0]
+
+
+def _roots(blocks: Floats) -> Floats:
+    """Cholesky's factors, of matrices that are positive definite but for rounding."""
+    scales = np.abs(blocks).max(axis=(1, 2), keepdims=True) * np.eye(blocks.shape[1])
+    try:
+        return np.asarray(np.linalg.cholesky(blocks + 1e-13 * scales))
+    except np.linalg.LinAlgError:
+        deficits = -np.linalg.eigvalsh(blocks)[:, :1, None].clip(max=0) * np.eye(blocks.shape[1])
+        return np.asarray(np.linalg.cholesky(blocks + 2 * deficits + 1e-12 * scales + 1e-300))
 
 
 def subsets(clique: Columns) -> Iterable[Columns]:

@@ -15,6 +15,7 @@ from grise.model.basis.scopes import PAD
 from grise.utils.arrays import Flags, Floats, Ints
 
 _NEAR = 1.0  # log odds within this of each other, a factor of e, are a close call
+_CERTAIN = 30.0  # log odds, at a z-score of about 9. A refit without such a curve is slow
 _RISES = 2  # a clique may enter and then grow. With no limit, `settle` could cycle
 # A statistic that is within a tenth is not refitted. On dense tables of spins, that saves a fifth
 # of the passes over the data.
@@ -58,8 +59,10 @@ class Review:
         self._covers = np.zeros(len(rows), dtype=int)  # how many chosen cliques contain each
         for number in np.flatnonzero(self.forms).tolist():
             self._covers[self._parts(number)] += 1
-        lack_tables = (self._offered < TABLE) & (self.forms < TABLE)
-        self.evidence.add_to_tables(lack_tables, shortlist.rest[rows])
+        self._held = np.maximum(self._offered, self.forms)  # the forms that the models have
+        rough = shortlist.statistics[rows], shortlist.freedom[rows]
+        self.evidence.add_beyond(self._held, *rough)
+        self._curves = candidates.ladders.curves[candidates.ladders.kinds[rows]]
         self._blocked = False  # whether `settle` has left moves for the next round
         self._drift = np.zeros(len(network.nodes) + 1)  # by node: the ℓ2 norm of its moves' errors
 
@@ -80,6 +83,8 @@ class Review:
         """Whether the round's moves were so small that the models still hold."""
         if (self.forms == self._before).all():
             return True
+        if (self._curves & (self.forms > self._before)).any():  # a higher degree may follow
+            return False
         return not (self._blocked or self._network.sets) and self._drift.max() <= _TRUST / 3
 
     def changes(self) -> dict[Columns, int]:
@@ -100,12 +105,14 @@ class Review:
         falling = (wanted < self.forms) & (inexact | self._doubtful)
         rising = (wanted > self.forms) & self._doubtful
         unmodelled = self._large & (self.forms == TABLE)
-        self.evidence.refit(self.maximal & (falling | rising | unmodelled))
+        # A measurement's close degrees are nearly the same function, so either will do.
+        only_degree = self._curves & (wanted > ABSENT) & (self.forms > ABSENT)
+        self._refit((falling | rising | unmodelled) & ~only_degree)
 
     def refit_doubtful(self) -> None:
         """Refit the cliques that the models may misjudge, if they are chosen or nearly so."""
         matter = (self.forms > ABSENT) | (self.evidence.verdicts().margins >= -_NEAR)
-        self.evidence.refit(self.maximal & self._doubtful & matter)
+        self._refit(self._doubtful & matter)
 
     def refit_close_calls(self) -> None:
         """Refit the cliques that the models may put on the wrong side of a threshold."""
@@ -113,16 +120,20 @@ class Review:
         at_best = evidence.verdicts(scale=np.exp(errors)).margins
         at_worst = evidence.verdicts(scale=np.exp(-errors)).margins
         close = (at_best >= -_NEAR) & (at_worst < _NEAR)
-        if self._candidates.can_trend[self.rows].any():  # the choice of a form may be close too
-            tilt = errors * [1, -1] / 2
-            favouring_trend = evidence.verdicts(scale=np.exp(tilt)).forms
-            favouring_table = evidence.verdicts(scale=np.exp(-tilt)).forms
-            close |= (
-                (favouring_trend != favouring_table) & (at_best >= 0) & (self._offered == TABLE)
-            )
+        if self._candidates.climbs[self.rows].any():  # the choice of a form may be close too
+            tilt = errors * np.append(1, -np.ones(errors.shape[1] - 1)) / 2
+            lower = evidence.verdicts(scale=np.exp(tilt)).forms
+            higher = evidence.verdicts(scale=np.exp(-tilt)).forms
+            close |= (lower != higher) & (at_best >= 0) & (self._offered > lower) & ~self._curves
         close &= errors.max(axis=1) > _HARMLESS
         matter = (self.forms > ABSENT) | (at_best >= -_NEAR)
-        evidence.refit(self.maximal & (close | (self._doubtful & matter)))
+        self._refit(close | (self._doubtful & matter))
+
+    def _refit(self, which: Flags) -> None:
+        """Refit those that stand on their own tests, but no curve that is beyond all doubt."""
+        if self._curves.any():
+            which = which & ~(self._curves & (self.evidence.verdicts().margins > _CERTAIN))
+        self.evidence.refit(self.maximal & which)
 
     def calibrate(self) -> None:
         """Set the thresholds by the scores, which then change with the cliques, and do it again."""
@@ -134,13 +145,17 @@ class Review:
 
     def settle(self) -> None:
         """Step until no clique would change. A step makes the moves that lead at their nodes."""
+        behind = ~self.maximal & self._curves & self._may_rise & (self.forms < self._held)
+        for number in np.flatnonzero(behind).tolist():
+            self._set_form(number, self._as_part(number))
+            self.evidence.retest(self.cliques[number].scope)
         verdicts = self.evidence.verdicts()
         margins, wanted = verdicts.margins, _wanted(verdicts)
-        highest = np.where(self._large, TABLE, np.maximum(self._offered, self._before))
         rises = np.zeros(len(self.cliques), dtype=int)
         while True:
             may_rise = self._may_rise & (rises < _RISES)
-            ceiling = np.where(may_rise, highest, np.minimum(highest, self.forms))
+            highest = np.where(self._large & (wanted == TABLE), TABLE, self._held)
+            ceiling = np.where(may_rise, highest, self.forms)
             targets = np.maximum(np.minimum(wanted, ceiling), self._floors)
             moves: Ints = np.flatnonzero(self.maximal & (targets != self.forms))
             # Removals go first, weakest first. Then come the other moves, strongest first.
@@ -172,8 +187,12 @@ class Review:
 
     def _add_drift(self, moves: Ints, targets: Ints) -> None:
         """Add the errors of some moves, which share no node, to their nodes' drifts."""
-        of_trend, of_table = self.evidence.errors(moves).T
-        errors = np.where(np.maximum(targets, self.forms[moves]) == TABLE, of_table, of_trend)
+        errors, forms = self.evidence.errors(moves), self.forms[moves]
+        places = np.arange(errors.shape[1])
+        moved = (places >= np.minimum(targets, forms)[:, None]) & (
+            places < np.maximum(targets, forms)[:, None]
+        )
+        errors = (errors * moved).max(axis=1)
         members = self.evidence.members[moves]
         self._drift[members] = np.hypot(self._drift[members], errors[:, None])
         self._drift[PAD] = 0
@@ -207,8 +226,12 @@ class Review:
         self._covers[parts] += int(form > ABSENT) - int(self.forms[number] > ABSENT)
         if form > ABSENT:
             for part in parts:
-                self._set_form(part, TABLE)
+                self._set_form(part, self._as_part(part))
         self._set_form(number, form)
+
+    def _as_part(self, number: int) -> int:
+        """The form of a clique inside a chosen one: all that the models have of it."""
+        return int(self._held[number]) if self._curves[number] else TABLE
 
     def _set_form(self, number: int, form: int) -> None:
         if form != self.forms[number]:

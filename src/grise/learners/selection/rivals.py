@@ -48,7 +48,8 @@ def _drops(evidence: Evidence, node: int) -> tuple[Ints, Floats]:
     for number in evidence.numbers_at(node).tolist():
         clique = evidence.cliques[number]
         own = tests.model.places.get(clique.scope, np.zeros(0, dtype=int))
-        if len(own) == 1 or (len(own) and clique.can_trend and evidence.forms[number] <= TREND):
+        is_trend = evidence.sizes_of_forms[number, 0] == 1 and evidence.forms[number] <= TREND
+        if len(own) == 1 or (len(own) and is_trend):
             numbers.append(number)
             firsts.append(own[0])
     cliques, places = np.array(numbers, dtype=int), np.array(firsts, dtype=int)

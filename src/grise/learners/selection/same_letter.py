@@ -6,6 +6,7 @@ would be lost in their noise.
 
 import numpy as np
 
+from grise.data.measured import Measured
 from grise.data.samples import MISSING, Samples
 from grise.data.variables import Columns
 from grise.learners.selection.proposals import rough_z
@@ -21,11 +22,13 @@ _REST = 3.0  # the z-score from which the rest of the table matters too
 def same_letter_spans(data: Samples, coordinates: Coordinates) -> dict[Columns, Floats]:
     """The pairs whose own tables have this form, each with its one column in `Coordinates`."""
     family, alphabets = coordinates.family, list(data.variables.values())
-    wide = np.append(data.variables.sizes >= _SHARED, True)[family.members].all(axis=1)
+    lettered = [len(a) >= _SHARED and not isinstance(a, Measured) for a in alphabets]
+    wide = np.append(lettered, True)[family.members].all(axis=1)
     spans: dict[Columns, Floats] = {}
     for u, v in unpacked(family.members[wide & (orders_of(family.members) == 2)]):
         same = np.array([[a == b for b in alphabets[v]] for a in alphabets[u]], dtype=float)
-        if same.sum() < _SHARED or (u, v) in coordinates.trends | coordinates.spans.keys():
+        is_whole = coordinates.size((u, v)) == (len(same) - 1) * (len(same.T) - 1)
+        if same.sum() < _SHARED or not is_whole:
             continue
         trend = None
         if data.variables.is_ordered(u) and data.variables.is_ordered(v):

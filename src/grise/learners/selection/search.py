@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import compress
-from math import prod, sqrt
 
 import numpy as np
 
@@ -156,7 +155,8 @@ class CliqueSearch:
         self._last_review, changes = review, review.changes()
         for scope, new in changes.items():
             row, old = self._candidates.rows[scope], self._network.forms.get(scope, ABSENT)
-            self._entries[row] += new > old
+            is_first_climb = ABSENT < old < new < TABLE and not self._removed[row]
+            self._entries[row] += new > old and not is_first_climb
             self._removed[row] |= new < old
             self._shortlister.refuted[row] |= old == TABLE and self._candidates[row].large
         starts = {u: review.evidence.tests[u].start(tol) for u in set().union(*changes)}
@@ -173,7 +173,8 @@ class CliqueSearch:
         unsure = kept & pairs & (verdicts.doubts <= most) & (doubts > most)
         self._network.change(dict.fromkeys(compress(scopes, unsure), ABSENT))
 
-        z = np.where(verdicts.forms == TABLE, verdicts.scores[:, 1], verdicts.scores[:, 0]).clip(0)
+        rungs = self._candidates.ladders.rung(verdicts.forms)
+        z = verdicts.scores[np.arange(len(rungs)), rungs].clip(0)
         signed = np.copysign(z, review.evidence.signs()).tolist()
         required = require(self._network, dict(zip(scopes, signed, strict=True)))
 
@@ -190,7 +191,7 @@ class CliqueSearch:
         self, review: Review, doubts: Mapping[Columns, float]
     ) -> list[tuple[Columns, float, float]]:
         """Some cliques that were left out, with their strength and doubt, least doubtful first."""
-        family = self._network.terms.coordinates.family
+        coordinates = self._network.terms.coordinates
         verdicts = review.evidence.verdicts()
         sizes = review.evidence.sizes(verdicts.forms)
         # A large table has no estimate until it enters.
@@ -199,6 +200,7 @@ class CliqueSearch:
         misses = []
         for number in sorted(left_out, key=lambda k: doubts[review.cliques[k].scope])[:_REPORTED]:
             scope = review.cliques[number].scope
-            scale = sqrt(prod(family.shape(scope))) if family.zero_sum else 1
+            first = np.eye(1, coordinates.size(scope))[0]
+            scale = np.linalg.norm(coordinates.theta(scope, first))  # from beta to theta
             misses.append((scope, float(scale * sizes[number]), doubts[scope]))
         return misses

@@ -1,14 +1,17 @@
-"""Which candidates a round reviews, by their score tests, and whether as trends or as tables."""
+"""Which candidates a round reviews, by their score tests, and up to which forms."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from grise.learners.selection.candidates import SURE, Candidates
+from grise.learners.selection.ladders import climbed
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.proposals import Proposals, Residuals, rough_z
 from grise.learners.selection.terms import ABSENT, TABLE, TREND
+from grise.problem.blanket import ALL, Blanket
 from grise.utils.arrays import Flags, Floats, Ints
 
 # Allowed for the error in a score test's z-score. With none, the alarm network loses a true
@@ -17,6 +20,7 @@ _ROUGHNESS = 0.3
 # The new cliques, and the new tables, that a node takes up in a round, besides one for each that it
 # has. They save time, as a Hessian costs the square of its size and most early proposals fail.
 _NEW_CLIQUES, _NEW_TABLES = 5, 1
+_BARGAIN = 0.8  # the share of its cost that a higher form must gain in a score test, to be tried
 _SHOWN = 5  # proposals that are reviewed however poor, so that an empty result can show them
 _TIE = 1e-4  # z-scores this close are equal, since they are computed in single precision
 
@@ -26,17 +30,9 @@ class Shortlist:
     """The candidates of one round."""
 
     offered: dict[int, int]  # by candidate's row, the largest form that the nodes' models hold
-    rest: Floats  # (candidates, 2): the score test of a table beyond its trend, and its freedom
+    statistics: Floats  # (candidates, rungs): the score test of each form
+    freedom: Floats  # and its degrees of freedom
     waiting: bool  # whether any clique or table is left for a later round
-
-
-@dataclass(frozen=True)
-class _Scores:
-    """Each candidate's z-scores: of its trend, of its table beyond that, and of the whole table."""
-
-    trend: Floats
-    rest: Floats
-    table: Floats
 
 
 class Shortlister:
@@ -44,76 +40,69 @@ class Shortlister:
 
     def __init__(self, network: Network, candidates: Candidates) -> None:
         self._network, self._candidates = network, candidates
-        self._proposals = Proposals(network.data, network.terms.coordinates, candidates.members)
+        ladders, coordinates = candidates.ladders, network.terms.coordinates
+        degrees = ladders.degrees[ladders.kinds, -1 if ladders.heights.max() == 1 else 0 :]
+        self._proposals = Proposals(network.data, coordinates, candidates.members, degrees)
         self._required = set(network.forms)  # the scopes that the search must leave alone
         self._scored: dict[int, Node] = {}  # the fits from which the score tests were taken
-        # The degrees of freedom of a table beyond its trend, or of all of it if it has one form.
-        beyond_trend = self._proposals.freedom - candidates.can_trend
-        self._freedom = np.where(candidates.only_trend, 1, beyond_trend)
         self.refuted = np.zeros(len(candidates.members), dtype=bool)  # large tables, by refits
         self.examined = np.full(len(candidates.members), ABSENT)  # the largest form so far
 
     def next(self) -> Shortlist:
         """The shortlist at the nodes' present fits."""
-        candidates, freedom = self._candidates, self._freedom
-        trend, rest = self._statistics()
-        effects = self._design_effects(trend, rest)
-        scores = self._scores(trend / effects[0], rest / effects[1])
+        candidates, freedom = self._candidates, self._proposals.freedom
+        statistics = self._statistics()
+        deflated = statistics / self._design_effects(statistics)
+        scores = rough_z(deflated, freedom)
         listed, cliques_wait = self._cliques(scores)
-        promising = listed & candidates.can_trend & self._table_may_win(scores)
-        withheld = self._withheld(promising, scores)
-        as_table = ~candidates.can_trend | promising
-        as_table[withheld] = False
-        self.examined = np.maximum(self.examined, listed * np.where(as_table, TABLE, TREND))
-        offered = self._offers(listed, as_table)
+        rows = np.flatnonzero(listed & candidates.climbs)
+        forms = np.where(candidates.climbs, TREND, TABLE)
+        forms[rows] = self._promising(rows, deflated[rows], scores[rows])
+        withheld = self._withheld(rows[forms[rows] > TREND], forms, deflated, scores)
+        forms[withheld] = np.maximum(self.examined[withheld], TREND)
+        self.examined = np.maximum(self.examined, listed * forms)
+        offered = self._offers(listed, forms)
         if candidates.design:
             candidates.measure(np.array(list(offered), dtype=int))
-        rest[withheld] = freedom[withheld]  # its mean by chance: a table that waits has no evidence
-        return Shortlist(
-            offered, np.column_stack([rest, freedom]), cliques_wait or withheld.size > 0
-        )
+        # A form that waits has no evidence.
+        statistics[withheld] = statistics[withheld, :1] + freedom[withheld] - freedom[withheld, :1]
+        shape = len(forms), candidates.ladders.rungs
+        rough = (np.broadcast_to(each, shape) for each in (statistics, freedom))
+        return Shortlist(offered, *rough, cliques_wait or withheld.size > 0)
 
-    def _statistics(self) -> tuple[Floats, Floats]:
-        """The chi-squared statistics of each trend and of the rest. One form counts as the rest."""
-        candidates = self._candidates
+    def _statistics(self) -> Floats:
+        """(candidates, rungs): the chi-squared statistics. If none climbs, there is one column."""
+        candidates, freedom = self._candidates, self._proposals.freedom
         changed = {u: n for u, n in self._network.nodes.items() if self._scored.get(u) is not n}
         self._scored |= changed
         if candidates.design:
             candidates.update(changed)
-        trend, rest, whole = self._proposals.statistics(_residuals(changed)).T
-        one_form = np.where(candidates.only_trend, trend, whole)
-        rest = np.where(candidates.can_trend, rest, one_form)
-        rest[self.refuted] = self._freedom[self.refuted]  # a score test must not overrule a refit
-        return trend * candidates.can_trend, rest
+        statistics = self._proposals.statistics(_residuals(changed))
+        for row in np.flatnonzero(self.refuted):  # a score test must not overrule a refit
+            top = candidates.ladders.heights[candidates.ladders.kinds[row]] - 1
+            below = statistics[row, top - 1] - freedom[row, top - 1] if top else 0
+            statistics[row, top:] = below + freedom[row, top]
+        return statistics
 
     def _cuts(self) -> Floats:
         """The z-score at which each candidate is worth a review."""
         return self._candidates.cuts()[self._candidates.orders] - _ROUGHNESS
 
-    def _design_effects(self, trend: Floats, rest: Floats) -> Floats:
-        """(2, candidates): those of the trend and the table. They are 1 if they cannot matter."""
-        effects = np.ones((2, len(trend)))
-        if self._candidates.design:
-            least = self._candidates.design.least(self._candidates.members)
-            at_best = rough_z(trend / least, 1), rough_z((trend + rest) / least, self._freedom)
-            scores = np.maximum(*at_best)
-            rows = np.flatnonzero(scores >= self._cuts())
-            effects[:, rows] = self._candidates.measure(rows).T
+    def _design_effects(self, statistics: Floats) -> Floats | float:
+        """Those of some statistics. They are 1 if they cannot matter."""
+        if not self._candidates.design:
+            return 1.0
+        least = np.reshape(self._candidates.design.least(self._candidates.members), (-1, 1))
+        at_best = rough_z(statistics / least, self._proposals.freedom).max(axis=1)
+        effects, rows = np.ones_like(statistics), np.flatnonzero(at_best >= self._cuts())
+        effects[rows] = self._candidates.measure(rows)[:, -statistics.shape[1] :]
         return effects
 
-    def _scores(self, trend: Floats, rest: Floats) -> _Scores:
-        can_trend = self._candidates.can_trend
-        return _Scores(
-            trend=np.where(can_trend, rough_z(trend, 1), -np.inf),
-            rest=rough_z(rest, self._freedom),
-            table=rough_z(trend + rest, self._freedom + can_trend),
-        )
-
-    def _cliques(self, scores: _Scores) -> tuple[Flags, bool]:
+    def _cliques(self, scores: Floats) -> tuple[Flags, bool]:
         """Which cliques to review, and whether some others must wait for room at their nodes."""
         candidates, cuts = self._candidates, self._cuts()
         chosen = [candidates.rows[scope] for scope in self._network.forms.keys() - self._required]
-        best = np.maximum(scores.trend, scores.table)
+        best = self._discounted(scores).max(axis=1)
         listed = best >= cuts
         if not chosen:
             listed |= best >= np.sort(best)[-_SHOWN:].min() - _TIE
@@ -123,23 +112,45 @@ class Shortlister:
         listed[chosen] = True
         return listed | candidates.blind, waiting.size > 0
 
-    def _table_may_win(self, scores: _Scores) -> Flags:
-        """Which tables may be chosen over their trends. Only those are worth their cost."""
-        freedom = self._candidates.freedom
-        at_best = scores.table + _ROUGHNESS
-        akaike = rough_z(2 * freedom, freedom)
-        akaike = np.where(scores.trend < SURE, np.minimum(akaike, SURE), akaike)
-        may_pass = at_best >= np.maximum(self._cuts(), akaike)
-        # These are the two ways in which `Candidates.judge` prefers a table, with room for error.
-        may_be_likelier = at_best + 1 >= scores.trend
-        rest_may_pass = scores.rest >= self._candidates.threshold(2) - 2 * _ROUGHNESS
-        return np.asarray(may_pass & (may_be_likelier | rest_may_pass))
+    def _discounted(self, scores: Floats, rows: Ints | slice = ALL) -> Floats:
+        """Some candidates' z-scores, lowered by about what an unlikely form has to make up for."""
+        ladders = self._candidates.ladders
+        return np.asarray(scores + ladders.priors[ladders.kinds[rows], : scores.shape[1]] / SURE)
 
-    def _withheld(self, promising: Flags, scores: _Scores) -> Ints:
-        """The rows of the new tables that wait: for their stronger trends to enter, or for room."""
-        new = np.flatnonzero(promising & (self.examined < TABLE))
-        trend_first = (self.examined[new] == ABSENT) & (scores.rest[new] < scores.trend[new])
-        crowded = self._without_room(new[~trend_first], scores.rest, _NEW_TABLES, TABLE)
+    def _promising(self, rows: Ints, statistics: Floats, scores: Floats) -> Ints:
+        """The highest form that each of some cliques may take. Only those are worth their cost."""
+        ladders, freedom = self._candidates.ladders, self._proposals.freedom[rows]
+        kinds, each = ladders.kinds[rows], np.arange(len(rows))
+        present = [self._network.forms.get(self._candidates[row].scope, ABSENT) for row in rows]
+        start = ladders.rung(np.array(present, dtype=int))
+        # These are the two ways in which `Candidates.judge` takes a higher form, with room for error.
+        below = np.arange(statistics.shape[1]) < start[:, None]
+        gains = np.where(below, -np.inf, statistics)
+        by_gain = climbed(gains, freedom, ladders.heights[kinds], _BARGAIN)
+        at_best, cuts = self._discounted(scores, rows) + _ROUGHNESS, self._cuts()[rows, None]
+        akaike = rough_z(2 * freedom, freedom)
+        may_pass = (at_best >= cuts) & (scores + _ROUGHNESS >= np.minimum(akaike, SURE))
+        at_best[:, 0] -= 1
+        by_score = np.where(may_pass, at_best, -np.inf).argmax(axis=1)
+        rungs = np.maximum(by_gain, by_score * (scores[each, 0] < SURE + 1))
+        # Where measurements are strongly dependent, a score test finds every degree wanting, even
+        # in a Gaussian. So such a clique enters at its best rung, and climbs a few rungs at a time.
+        entry = np.diff(statistics - 2 * freedom, prepend=0).argmax(axis=1)
+        ahead = np.clip(by_gain, start + 1 + (start > 0), 2 * start + 2).clip(max=ladders.rungs - 1)
+        of_curves = np.where(np.array(present) > ABSENT, ahead, entry)
+        return np.asarray(ladders.forms[kinds, np.where(ladders.curves[kinds], of_curves, rungs)])
+
+    def _withheld(self, rows: Ints, forms: Ints, statistics: Floats, scores: Floats) -> Ints:
+        """Of some rows, those whose new forms wait: for a stronger trend to enter, or for room."""
+        ladders, freedom = self._candidates.ladders, self._proposals.freedom
+        is_curve = ladders.curves[ladders.kinds[rows]] & (self.examined[rows] > ABSENT)
+        new = rows[(forms[rows] > self.examined[rows]) & ~is_curve]
+        at = new, ladders.rung(forms[new])
+        beyond = np.zeros(len(forms))
+        gains = np.maximum(statistics[at] - statistics[new, 0], 0)
+        beyond[new] = rough_z(gains, freedom[at] - freedom[new, 0])
+        trend_first = (self.examined[new] == ABSENT) & (beyond[new] < scores[new, 0])
+        crowded = self._without_room(new[~trend_first], beyond, _NEW_TABLES, TREND + 1)
         return np.append(new[trend_first], crowded)
 
     def _without_room(self, rows: Ints, priorities: Floats, room: int, form: int) -> Ints:
@@ -163,21 +174,25 @@ class Shortlister:
         behind: Flags = priorities[rows] < lowest[members].min(axis=1) - _TIE
         return rows[behind]
 
-    def _offers(self, listed: Flags, as_table: Flags) -> dict[int, int]:
+    def _offers(self, listed: Flags, forms: Ints) -> dict[int, int]:
         """The form in which the models hold each listed clique, and each of its subsets."""
-        candidates, offered = self._candidates, {}
-        rows = np.flatnonzero(listed).tolist()
-        subsets = {candidates.rows[part] for row in rows for part in candidates[row].parts}
-        for row in sorted(subsets.union(rows)):
+        candidates, terms = self._candidates, self._network.terms
+        wanted = {row: int(forms[row]) for row in np.flatnonzero(listed).tolist()}
+        for row, form in list(wanted.items()):
+            for part in candidates[row].parts:  # it has at least the degree of what it is part of
+                own = candidates.rows[part]
+                as_part = terms.form(part, form) if terms.coordinates.has_curves(part) else TABLE
+                wanted[own] = max(wanted.get(own, ABSENT), as_part)
+        offered = {}
+        for row, form in sorted(wanted.items()):
             clique = candidates[row]
             if clique.scope in self._required:
                 continue
-            if clique.large:  # its table stays out of the models
-                offered[row] = TREND if clique.can_trend else ABSENT
-            elif as_table[row] or row in subsets or self._network.forms.get(clique.scope) == TABLE:
-                offered[row] = TABLE
-            else:
-                offered[row] = TREND
+            present = self._network.forms.get(clique.scope, ABSENT)
+            offered[row] = max(form, present)
+            if clique.large and offered[row] == TABLE:  # that stays out of the models
+                lowest = terms.ladder(clique.scope)[0]
+                offered[row] = max(lowest % TABLE, present % TABLE)
         return offered
 
 
@@ -185,9 +200,13 @@ def _residuals(nodes: Mapping[int, Node]) -> dict[int, Residuals]:
     found = {}
     for u, node in nodes.items():
         blanket = node.blanket
-        pairs = [scope for scope, form in node.forms.items() if form == TREND]
-        trends = [v for pair in pairs for v in pair if v != u]
+        pairs = [scope for scope, form in node.forms.items() if form < TABLE]
+        trends = sorted({v for pair in pairs for v in pair} - {u})
         tables = [v for v in blanket.neighbours if v not in trends]
-        contexts = blanket.cells // len(blanket.contrasts)
-        found[u] = Residuals(node.point.state, blanket.totals, contexts, tables, trends)
+        distributions = partial(_distributions, blanket, node.point.state)
+        found[u] = Residuals(distributions, blanket.totals, blanket.contexts_of, tables, trends)
     return found
+
+
+def _distributions(blanket: Blanket, state: Floats) -> Iterator[tuple[slice, Floats]]:
+    return ((block, blanket.distribution(state, block)) for block in blanket.blocks())

@@ -5,7 +5,7 @@ from scipy import linalg
 
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.families import Family
+from grise.model.basis.families import BASES, Family
 from grise.problem.pieces import Span, only_zero
 from grise.problem.sets import ConstraintSet, everywhere
 from grise.utils.arrays import Floats
@@ -17,7 +17,7 @@ def spans_of(family: Family, constraints: ConstraintSet) -> dict[Columns, Floats
     if constraints.across:
         return None
     for piece in everywhere(constraints, family):
-        if piece.span is None or not (coordinates.plain or piece.span is only_zero):
+        if piece.span is None or not (family.basis in BASES or piece.span is only_zero):
             return None
         for scope in piece.family.columns:
             own = rules.setdefault(scope, [])

@@ -2,58 +2,28 @@
 
 Indicator tables must sum to zero along each axis, so they have fewer free parameters than entries.
 Every beta gives a theta that satisfies those constraints. A table's beta are its coefficients in
-products of orthogonal polynomials of the letters' ranks. The first is the trend: linear by linear.
+products of its variables' contrasts. They are listed by degree, which is the highest among the
+contrasts of the ordered variables. So a table of a lower degree has just the first few.
 """
 
 from __future__ import annotations
 
 import copy
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from math import prod
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from grise.data.variables import Columns, Variables
+from grise.data.variables import Columns
 from grise.model.basis.families import Family
+from grise.model.basis.smooth import Smooth
 from grise.utils import memory
-from grise.utils.arrays import Floats, Ints, block_diagonal, kronecker, ranges
+from grise.utils.arrays import Floats, Ints, along_axes, block_diagonal, kronecker, ranges
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
-
-
-@cache
-def polynomials(letters: int) -> Floats:
-    """(letters, letters - 1): orthogonal polynomials of degree 1, 2, ..., of mean square 1.
-
-    Any other such columns are a rotation of these, so no letter is singled out. With two letters,
-    the one column is the spin.
-    """
-    if letters <= 2:
-        return np.array([[-1.0], [1.0]])[:letters, : letters - 1]
-    # They are the eigenvectors of their recurrence's matrix. Running the recurrence is unstable.
-    k = np.arange(1, letters)
-    steps = np.sqrt(k**2 * (letters**2 - k**2) / (16 * k**2 - 4))
-    vectors = np.linalg.eigh(np.diag(steps, -1))[1]
-    return np.asarray((vectors[1:] / vectors[0]).T)
-
-
-def contrasts_of(variables: Variables) -> list[Floats]:
-    """Each variable's `polynomials`, in its own order of letters if it has more than two."""
-    return [
-        polynomials(q)[list(ranks)] if ranks and q > 2 else polynomials(q)
-        for q, ranks in zip(variables.sizes.tolist(), variables.ranks, strict=True)
-    ]
-
-
-def along_axes(tables: Floats, matrices: Sequence[Floats]) -> Floats:
-    """Multiply the leading axes of an array by one matrix each. Any other axes come first after."""
-    for matrix in matrices:
-        moved = tables.reshape(len(matrix), -1).T @ matrix  # the new axis goes last
-        tables = moved.reshape(*tables.shape[1:], matrix.shape[1])
-    return tables
 
 
 class View(NamedTuple):
@@ -70,57 +40,108 @@ class View(NamedTuple):
 class Coordinates:
     """The map between each scope's theta and its free parameters, beta.
 
-    For monomials and indicators, the ℓ2 norm of beta is the root mean square of the scope's table.
-    Such a scope may be held to a subspace: to its trend, or to the orthonormal columns of `spans`.
+    Outside a custom family, the ℓ2 norm of beta is about the root mean square of the scope's table.
+    Such a scope may be held to a subspace: to a degree, or to the orthonormal columns of `spans`.
     """
 
     def __init__(self, family: Family, spans: Mapping[Columns, Floats] | None = None) -> None:
         self.family, self._sizes = family, family.variables.sizes.tolist()
-        self.plain = family.basis in ("monomial", "indicator")
-        self.contrasts = contrasts_of(family.variables)
-        spans = spans or {}
-        self.trends = {
-            s for s, own in spans.items() if own.shape[1] == 1 and own[0, 0] ** 2 > 1 - 1e-12
-        }
-        self.spans = {scope: own for scope, own in spans.items() if scope not in self.trends}
-        self._views: dict[tuple[Columns, int, bool], View] = {}
+        self.plain = family.basis != "custom"
+        self.contrasts = family._contrasts
+        self.ordered = list(map(family.variables.is_ordered, range(len(self._sizes))))
+        self.degrees: dict[Columns, int] = {}
+        self.spans: dict[Columns, Floats] = {}
+        for scope, span in (spans or {}).items():
+            is_first = span.shape[1] == 1 and span[0, 0] ** 2 > 1 - 1e-12
+            if is_first and all(self.ordered[u] for u in scope):
+                self.degrees[scope] = 1
+            else:
+                self.spans[scope] = span
+        self._views: dict[tuple[Columns, int, int | None], View] = {}
 
-    def with_trends(self, trends: Collection[Columns]) -> Coordinates:
-        """The same coordinates, but these scopes have only their first."""
+    def with_degrees(self, degrees: Mapping[Columns, int]) -> Coordinates:
+        """The same coordinates, but these scopes are held to these degrees."""
         new = copy.copy(self)
-        new.trends = self.trends.union(trends) if trends else self.trends
+        new.degrees = {**self.degrees, **degrees} if degrees else self.degrees
         return new
+
+    def shape(self, scope: Columns, degree: int | None = None) -> tuple[int, ...]:
+        """How many contrasts each variable has in a scope, at its own degree or at another."""
+        whole, degree = self._whole(scope), degree or self.degrees.get(scope)
+        if degree is None:
+            return whole
+        pairs = zip(scope, whole, strict=True)
+        return tuple(min(count, degree) if self.ordered[u] else count for u, count in pairs)
+
+    def _whole(self, scope: Columns) -> tuple[int, ...]:
+        if isinstance(self.family, Smooth):
+            return self.family.shape(scope)
+        return tuple([self._sizes[column] - 1 for column in scope])
 
     def size(self, scope: Columns) -> int:
         """The number of free parameters of a scope."""
-        if scope in self.trends:
-            return 1
         if scope in self.spans:
             return int(self.spans[scope].shape[1])
-        if self.plain:
-            return prod([self._sizes[column] - 1 for column in scope])
-        return len(self.family.functions(scope))
+        return prod(self.shape(scope)) if self.plain else len(self.family.functions(scope))
+
+    def cells(self, scope: Columns, shape: tuple[int, ...] | None = None) -> Ints:
+        """(order, free parameters): the contrasts whose product each one multiplies."""
+        return _by_degree(shape or self.shape(scope), tuple([self.ordered[u] for u in scope]))
 
     def theta(self, scope: Columns, beta: Floats) -> Floats:
         """(factors, ...): a scope's theta, from its beta (free parameters, ...)."""
-        if scope in self.spans:
-            beta = self.spans[scope] @ beta
-        if not self.family.zero_sum:
-            return beta
-        axes = [self.contrasts[u].T[: 1 if scope in self.trends else None] for u in scope]
-        tables = along_axes(beta.reshape(*map(len, axes), -1), axes)
+        if self.family.zero_sum:
+            return self.tables(scope, beta)
+        if not isinstance(self.family, Smooth):
+            return self.spans[scope] @ beta if scope in self.spans else beta
+        arranged = self._arranged(scope, beta, self._whole(scope))
+        scaled = arranged.reshape(-1, prod(beta.shape[1:])) * self._peaks(scope)[:, None]
+        return np.asarray(scaled.reshape(-1, *beta.shape[1:]))
+
+    def tables(self, scope: Columns, beta: Floats) -> Floats:
+        """(cells, ...): a scope's log-potentials, from its beta (free parameters, ...)."""
+        shape = self.shape(scope)
+        axes = [self.contrasts[u].T[:count] for u, count in zip(scope, shape, strict=True)]
+        tables = along_axes(self._arranged(scope, beta, shape), axes)
         return tables.reshape(len(tables), -1).T.reshape(-1, *beta.shape[1:])
+
+    def _arranged(self, scope: Columns, beta: Floats, shape: tuple[int, ...]) -> Floats:
+        """(*shape, any): beta as a table of coefficients, with zeros beyond the scope's degree."""
+        beta = self.spans[scope] @ beta if scope in self.spans else beta
+        arranged = np.zeros((*shape, prod(beta.shape[1:])))
+        arranged[tuple(self.cells(scope))] = beta.reshape(len(beta), arranged.shape[-1])
+        return arranged
+
+    def _peaks(self, scope: Columns) -> Floats:
+        """(factors,): in a smooth family, theta over beta."""
+        assert isinstance(self.family, Smooth)
+        pairs = zip(scope, self._whole(scope), strict=True)
+        return kronecker([self.family.peaks[u][:count] for u, count in pairs])
 
     def beta(self, scope: Columns, theta: Floats) -> Floats:
         """The free parameters of a scope: the inverse of `theta`."""
-        whole = self.coefficients(scope, theta)[:, 0] if self.family.zero_sum else np.ravel(theta)
+        whole = self.whole_beta(scope, np.reshape(theta, (-1, 1)))[:, 0]
         return whole @ self.spans[scope] if scope in self.spans else whole[: self.size(scope)]
 
+    def whole_beta(self, scope: Columns, thetas: Floats) -> Floats:
+        """(parameters, any): from some thetas (factors, any), their beta in no subspace."""
+        if self.family.zero_sum:
+            return self.coefficients(scope, thetas)
+        if isinstance(self.family, Smooth):
+            return self._listed(scope, thetas / self._peaks(scope)[:, None])
+        return thetas
+
     def coefficients(self, scope: Columns, tables: Floats) -> Floats:
-        """(products of contrasts, tables): the coefficients of some tables, (cells, tables)."""
-        axes = [self.contrasts[u] / self._sizes[u] for u in scope]
+        """`whole_beta` of some tables of log-potentials (cells, any), if nothing is measured."""
+        pairs = zip(scope, self._whole(scope), strict=True)
+        axes = [self.contrasts[u][:, :count] / self._sizes[u] for u, count in pairs]
         found = along_axes(np.reshape(tables, (*map(len, axes), -1)), axes)
-        return found.reshape(len(found), -1).T
+        return self._listed(scope, found.reshape(len(found), -1).T)
+
+    def _listed(self, scope: Columns, flat: Floats) -> Floats:
+        """Whole tables of coefficients (products of contrasts, any), listed by degree."""
+        shape = self._whole(scope)
+        return np.asarray(flat.reshape(*shape, flat.shape[1])[tuple(self.cells(scope, shape))])
 
     def expansion(self, scope: Columns) -> Floats:
         """(factors, free parameters): the matrix from beta to theta, with orthogonal columns."""
@@ -135,31 +156,39 @@ class Coordinates:
         tables = self.family.functions(scope).reshape(self.size(scope), -1)
         return np.asarray(np.maximum(tables.var(axis=1) * tables.shape[1], 1e-9))
 
+    def has_curves(self, scope: Columns) -> bool:
+        """Whether a scope has the smooth contrasts of a measurement."""
+        measured = self.family.variables.is_measured
+        return isinstance(self.family, Smooth) and any(map(measured, scope))
+
     def view(self, scope: Columns, node: int) -> View:
         """The scope's energy, factorised around the node."""
-        key = (scope, node, scope in self.trends)
+        key = (scope, node, self.degrees.get(scope))
         if key not in self._views:
-            self._views[key] = self._view(*key)
+            self._views[key] = self._view(scope, node)
         return self._views[key]
 
-    def _view(self, scope: Columns, node: int, trend: bool) -> View:
+    def _view(self, scope: Columns, node: int) -> View:
         axis, own = scope.index(node), self.contrasts[node]
         others = scope[:axis] + scope[axis + 1 :]
         if not self.plain:
             tables = np.moveaxis(self.family.functions(scope), 1 + axis, -1)
             link = (tables @ own / len(own)).reshape(len(tables), -1).T
             return View(others, np.eye(prod(tables.shape[1:-1])), link)
-        axes = [self.contrasts[u].T[: 1 if trend else None] for u in others]
+        counts, cells = dict(zip(scope, self.shape(scope), strict=True)), self.cells(scope)
+        axes = [self.contrasts[u].T[: counts[u]] for u in others]
         if len(axes) > 1:
             _require(prod(each.size for each in axes), self.family.variables.shape(others))
         features = kronecker(axes) if axes else np.ones((1, 1))
-        if trend or own.shape[1] * len(features) == 1:
-            return View(others, features, np.zeros(1, dtype=int))
-        places = np.arange(len(features) * own.shape[1]).reshape(*map(len, axes), -1)
-        places = np.moveaxis(places, -1, axis).ravel()
-        if scope in self.spans:
-            return View(others, features, self.spans[scope][np.argsort(places)])
-        return View(others, features, places)
+        places = 0
+        for u in others:
+            places = places * counts[u] + cells[scope.index(u)]
+        places = places * own.shape[1] + cells[axis]
+        if scope not in self.spans:
+            return View(others, features, np.asarray(places))
+        link = np.zeros((len(features) * own.shape[1], self.size(scope)))
+        link[places] = self.spans[scope]
+        return View(others, features, link)
 
     def places(self, scopes: Sequence[Columns]) -> dict[Columns, Ints]:
         """The indices of each scope's free parameters, when the scopes' beta are concatenated."""
@@ -170,6 +199,14 @@ class Coordinates:
     def expansions(self, scopes: Sequence[Columns]) -> csr_array:
         """The block-diagonal matrix from the scopes' beta to their theta."""
         return block_diagonal(map(self.expansion, scopes))
+
+
+@cache
+def _by_degree(shape: tuple[int, ...], ordered: tuple[bool, ...]) -> Ints:
+    """(axes, cells): the indices of a table's cells, sorted by the largest on an ordered axis."""
+    cells = np.indices(shape).reshape(len(shape), prod(shape))
+    degrees = cells[list(ordered)].max(axis=0, initial=0)
+    return cells[:, np.argsort(degrees, kind="stable")]
 
 
 def _require(entries: int, shape: Columns) -> None:

@@ -6,12 +6,13 @@ import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from functools import cached_property, reduce
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from grise.data.variables import Columns, Scope, Variables, is_collection
 from grise.model.basis import scopes as scope_arrays
+from grise.model.basis.contrasts import contrasts_of
 from grise.utils import memory
 from grise.utils.arrays import Flags, Floats, Ints, centred, kronecker, ranges
 from grise.utils.errors import InputError, counted, listing, whole
@@ -26,14 +27,14 @@ class Family(ABC):
     A family is a set of scopes, which are tuples of variables. Each scope has one or more basis
     functions, called its factors. Factors are numbered scope after scope, in the order of `scopes`.
 
-    Make one with `grise.monomials`, `grise.indicators` or `grise.custom`.
+    Make one with `grise.monomials`, `grise.indicators`, `grise.smooth` or `grise.custom`.
 
     Attributes
     ----------
     variables : dict
         `{name: alphabet}`, in column order. Read-only.
     basis : str
-        `"monomial"`, `"indicator"` or `"custom"`.
+        `"monomial"`, `"indicator"`, `"smooth"` or `"custom"`.
     zero_sum : bool
         Whether each scope's table of parameters must sum to zero along each axis.
 
@@ -105,6 +106,11 @@ class Family(ABC):
     def widths(self) -> Ints:
         """The number of factors on each scope."""
         return np.array([len(self.functions(columns)) for columns in self.columns], dtype=int)
+
+    @property
+    def _contrasts(self) -> list[Floats]:
+        """Each variable's contrasts, (letters, contrasts), whose products span the tables."""
+        return contrasts_of(self.variables)
 
     def potential(self, columns: Columns, theta: Floats) -> Floats:
         """Tabulate Σ θ_k f_k over the factors of a scope.
@@ -359,10 +365,14 @@ class Family(ABC):
         >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).part([0, 2]).scopes
         [('a',), ('a', 'b')]
         """
+        return self._on(self.members[rows])
+
+    def _on(self, members: Ints) -> Self:
+        """The same basis on other scopes."""
         part = copy.copy(self)
         for cached in ("widths", "columns", "starts", "_incidence"):
             vars(part).pop(cached, None)
-        part.members = self.members[rows]
+        part.members = members
         return part
 
     @property
@@ -507,7 +517,7 @@ def monomials(
     [('a', 'b')]
     """
     variables = Variables(variables)
-    return Monomials(variables, _members(variables, order, scopes, [1] * len(variables)))
+    return Monomials(variables, members_of(variables, order, scopes, [1] * len(variables)))
 
 
 def indicators(
@@ -546,7 +556,7 @@ def indicators(
     Family(indicator basis, order 2, 2 variables, 3 scopes, 11 factors)
     """
     variables = Variables(variables)
-    return Indicators(variables, _members(variables, order, scopes, variables.sizes.tolist()))
+    return Indicators(variables, members_of(variables, order, scopes, variables.sizes.tolist()))
 
 
 BASES = {"monomial": monomials, "indicator": indicators}
@@ -561,7 +571,7 @@ def check_size(factors: int, order: int) -> None:
     )
 
 
-def _members(variables: Variables, order: int, scopes: Any, widths: list[int]) -> Ints:
+def members_of(variables: Variables, order: int, scopes: Any, widths: list[int]) -> Ints:
     """The `members` array of the given scopes, or of all scopes up to `order`, if it fits."""
     if scopes is None:
         order = min(whole("order", order), len(variables))
