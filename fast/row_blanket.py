@@ -39,7 +39,7 @@ class RowBlanket(FastBlanket):
     def _tally(self, data: Samples, optional: Collection[int]) -> None:
         columns = {v: data.codes[:, v] for v in (self.node, *self.neighbours)}
         gappy = {v for v, codes in columns.items() if codes.max() == MISSING}
-        needed = gappy.difference(optional)
+        needed = {v for v in gappy if v == self.node or v not in optional}
         self._kept: Ints | slice = slice(None)  # with a slice, nothing below is a copy
         if needed:
             self._kept = np.flatnonzero(np.all([columns[v] != MISSING for v in needed], axis=0))

@@ -23,6 +23,7 @@ class Features:
 
     def __init__(self, data: Samples, layout: Layout, dtype: type, means: Floats | None) -> None:
         dense = bool(layout.partners) or layout.contrasts < _MANY * len(layout.axes)
+        dense |= layout.family.basis == "smooth"  # its letters far outnumber its contrasts
         stored = len(data) * (layout.features if dense else 3 * len(layout.axes))
         memory.require(
             np.dtype(dtype).itemsize * (stored + 8 * layout.features * layout.contrasts),
@@ -80,9 +81,13 @@ class Features:
 
 def _columns(data: Samples, layout: Layout) -> Iterator[tuple[slice, Floats, Floats]]:
     """Each partner's place, its features (features, rows), and the rows in which it is seen."""
-    codes, singles = data.codes.T, {(u,): 1 + int(first) for u, first in enumerate(layout.first)}
-    for partner, first in (singles | layout.partners).items():
-        factors = [layout.axes[u].T.take(codes[u], axis=1, mode="clip") for u in partner]
+    codes = data.codes.T
+    singles = {((u,), own.shape[1:]): 1 + int(layout.first[u]) for u, own in enumerate(layout.axes)}
+    for (partner, shape), first in (singles | layout.partners).items():
+        axes = (layout.axes[u].T[:count] for u, count in zip(partner, shape, strict=True))
+        factors = [
+            own.take(codes[u], axis=1, mode="clip") for u, own in zip(partner, axes, strict=True)
+        ]
         values = reduce(lambda a, b: (a[:, None] * b).reshape(-1, a.shape[1]), factors)
         seen = (codes[list(partner)] != MISSING).all(axis=0)
         yield slice(first, first + len(values)), values, seen.astype(float)

@@ -37,8 +37,9 @@ class Fitter:
         self.use(family)
         for group in self.layout.groups:  # start from the independent model
             if len(group.shape) == 1:
-                own = [np.log(counts[u] + 0.5) @ self._axes[u] for u in group.members[:, 0]]
-                self.beta[group.place] = np.ravel(own) / (group.shape[0] + 1)
+                logs = {u: np.log(counts[u] + 0.5) for u in group.members[:, 0].tolist()}
+                own = [np.linalg.lstsq(self._axes[u], each)[0] for u, each in logs.items()]
+                self.beta[group.place] = np.ravel(own)
 
     def use(self, family: Family) -> None:
         """Go on with a family that adds larger scopes to the present one. They start at zero."""

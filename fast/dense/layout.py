@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from grise.data.variables import Columns
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import by_order
+from grise.model.basis.smooth import Smooth, shapes_of
 from grise.model.basis.theta import Theta
 from grise.utils.arrays import Floats, Ints, distinct_rows
 
@@ -21,9 +23,9 @@ class Group(NamedTuple):
 
 
 def axes_of(family: Family, counts: list[Floats]) -> list[Floats]:
-    """Each variable's contrasts, (letters, letters - 1).
+    """Each variable's contrasts, (letters, contrasts).
 
-    An ordered variable has polynomials. Any other has the rotation of them that is uncorrelated in
+    An ordered variable has its own. Any other has the rotation of them that is uncorrelated in
     the data. That changes no penalty, and it brings the Hessian nearer to a diagonal.
     """
     axes = list(family._contrasts)
@@ -41,22 +43,25 @@ class Layout:
     """
 
     def __init__(self, family: Family, axes: list[Floats]) -> None:
-        self.family, self.axes, widths = family, axes, family.variables.sizes - 1
+        self.family, self.axes = family, axes
+        widths = np.array([own.shape[1] for own in axes])
         # Variables of one size are adjacent, so that their conditionals are one array.
-        self.nodes = np.argsort(widths, kind="stable")
+        self.nodes = np.lexsort((widths, family.variables.sizes))
         self.first = np.empty_like(widths)  # of each variable's contrasts
         self.first[self.nodes] = np.cumsum(widths[self.nodes]) - widths[self.nodes]
         self.groups, self.size, self.contrasts = list[Group](), 0, int(widths.sum())
         for rows, members in by_order(family.members):
-            first, labels = distinct_rows(widths[members])
-            for label, shape in enumerate(map(tuple, widths[members[first]].tolist())):
+            shapes = shapes_of(family, members)
+            first, labels = distinct_rows(shapes)
+            for label, shape in enumerate(map(tuple, shapes[first].tolist())):
                 own = labels == label
                 count = int(own.sum()) * prod(shape)
                 if count:
                     place = slice(self.size, self.size + count)
                     self.groups.append(Group(rows[own], members[own], shape, place))
                     self.size += count
-        self.partners: dict[tuple[int, ...], int] = {}  # two or more variables: their first feature
+        # For two or more variables, with so many contrasts each: their first feature.
+        self.partners: dict[tuple[Columns, tuple[int, ...]], int] = {}
         self.features = 1 + self.contrasts
         # For each place in a scope: the parameters from some start on, and their rows and columns.
         self.entries: list[tuple[int, Ints, Ints]] = []
@@ -75,7 +80,7 @@ class Layout:
         if len(shape) < 2:
             starts = (1 + self.first[others]).sum(axis=1)
         else:
-            partners = list(map(tuple, others.tolist()))
+            partners = [(tuple(own), tuple(shape.tolist())) for own in others.tolist()]
             for partner in partners:
                 if partner not in self.partners:
                     self.partners[partner] = self.features
@@ -105,8 +110,19 @@ class Layout:
         family, vector = self.family, np.zeros(self.family.size)
         for group in self.groups:
             tables = beta[group.place].astype(float)
-            for members in group.members.T if family.zero_sum else ():
-                axes = np.array([self.axes[u].T for u in members])  # the new axis goes last
+            pairs = zip(group.members.T, group.shape, strict=True)
+            for members, count in pairs if family.basis != "monomial" else ():
+                axes = np.array([self._to_theta(u, count) for u in members])  # it goes last
                 tables = tables.reshape(*axes.shape[:2], -1).transpose(0, 2, 1) @ axes
             vector[family.factors(group.rows)] = tables.ravel()
         return Theta(family, vector)
+
+    def _to_theta(self, column: int, count: int) -> Floats:
+        """The matrix from a variable's first contrasts here to its axis of theta."""
+        family, axes = self.family, self.axes[column][:, :count]
+        if not isinstance(family, Smooth):
+            return axes.T
+        peaks = family.peaks[column][:count]
+        if family.variables.is_ordered(column):
+            return np.diag(peaks)
+        return np.asarray(axes.T @ family._contrasts[column] / len(axes) * peaks)

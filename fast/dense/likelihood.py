@@ -31,12 +31,12 @@ class PseudoLikelihood:
         self.features = Features(data, layout, dtype, means)
         self._means: Floats = self.features.means.astype(dtype)
         self._kinds: list[tuple[slice, Ints, Floats]] = []  # rows of the matrix, nodes, contrasts
-        for letters, own in groupby(layout.nodes.tolist(), lambda u: len(layout.axes[u])):
+        for (letters, width), own in groupby(layout.nodes.tolist(), lambda u: layout.axes[u].shape):
             nodes = np.array(list(own))
             start = layout.first[nodes[0]]
             axes: Floats = np.array([layout.axes[u] for u in nodes], dtype)
             if letters > 1:
-                self._kinds.append((slice(start, start + len(nodes) * (letters - 1)), nodes, axes))
+                self._kinds.append((slice(start, start + len(nodes) * width), nodes, axes))
         height = max(_CACHE // max(layout.contrasts, 1), 512)
         self._blocks = [slice(start, start + height) for start in range(0, len(data), height)]
 

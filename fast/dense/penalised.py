@@ -1,7 +1,7 @@
 """The penalised pseudo-likelihood, and its minimisation by L-BFGS."""
 
 import math
-from functools import reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 
@@ -18,13 +18,12 @@ class Shrinkage:
     """A penalty as a function of a layout's beta."""
 
     def __init__(self, penalty: DensePenalty, layout: Layout, dtype: type) -> None:
-        variables, weights, shapes, counts = layout.family.variables, [], [], []
+        weights, shapes, counts = [], [], []
         for group in layout.groups:
             order, size = len(group.shape), math.prod(group.shape)
-            each = {
-                u: penalty.weights(order, variables, u) for u in np.unique(group.members).tolist()
-            }
-            axes = [np.array([each[u] for u in own]) for own in group.members.T.tolist()]
+            each = cache(partial(penalty.weights, order, layout.family))
+            pairs = zip(group.members.T.tolist(), group.shape, strict=True)
+            axes = [np.array([each(u, count) for u in own]) for own, count in pairs]
             weights.append(
                 reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), axes)
             )

@@ -4,6 +4,7 @@ A variable with letters 0..q-1 has q-1 effect columns, [letter = a] - [letter = 
 spin is its own effect column. A table that sums to zero along an axis is a combination of that
 axis's effect columns, and its entries from 1 on are the coefficients. So every basis becomes
 products of small integers, and the same code for a pass over the data serves every basis.
+The smooth basis has far fewer contrasts than letters, so those are its effect columns.
 """
 
 from collections.abc import Sequence
@@ -14,6 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from grise.model.basis.families import Family, Indicators, Monomials
+from grise.model.basis.smooth import Smooth
 from grise.utils.arrays import Floats, Ints, kronecker
 
 
@@ -89,6 +91,25 @@ def _(family: Monomials, scopes: Ints, axis: int) -> Rewriting:
 @rewrite.register
 def _(family: Indicators, scopes: Ints, axis: int) -> Rewriting:
     return AlongAxes([centring(q)[:, 1:] for q in family.variables.shape(scopes[0])])
+
+
+@rewrite.register
+def _(family: Smooth, scopes: Ints, axis: int) -> Rewriting:
+    return AlongAxes([np.eye(count) for count in family.shape(tuple(scopes[0].tolist()))])
+
+
+def effects_of(family: Family, column: int) -> Floats:
+    """(letters, effects): the value of each of a variable's effect columns at each letter."""
+    if isinstance(family, Smooth):
+        return family.axes((column,))[0].T
+    return effect_columns(int(family.variables.sizes[column]))
+
+
+def effect_counts(family: Family) -> Ints:
+    """(variables,): how many effect columns each has."""
+    if isinstance(family, Smooth):
+        return np.array([own.shape[1] for own in family._contrasts])
+    return np.asarray(family.variables.sizes - 1)
 
 
 def restoring(family: Family, scopes: Ints) -> AlongAxes:

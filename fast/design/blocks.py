@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.data.samples import Samples
+from grise.fast.design.bases import effects_of
 from grise.fast.design.layout import Layout
-from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.arrays import Codes, Flags, Floats, Ints
 
 Block = NDArray[np.floating[Any]]
 
@@ -33,13 +34,19 @@ class Blocks:
         self._own = places[layout.features.size :].reshape(own.shape)  # (nodes, effects)
         self._variables = layout.effect_variable[used[1:]]
         self._letters = layout.effect_letter[used[1:], None]
+        self._tables = None  # each effect column's values, if they are not just signs
+        if layout.family.basis == "smooth":
+            pairs = zip(self._variables.tolist(), self._letters[:, 0].tolist(), strict=True)
+            self._tables = [effects_of(layout.family, u)[:, number - 1] for u, number in pairs]
         self._plain = np.array_equal(self._features, np.arange(len(used))[:, None])
         # A block's product is added to the sums, which costs the less the taller the blocks are.
         self._height = max(_LEAST_ROWS, _BLOCK // (count + own.size), min(4 * own.size, _TALL))
         self._among = layout.own_features
         # Kept features may take about what the solvers do, but must not grow far with the rows.
         room = min(max(KEPT // 4, 500 * prod(layout.shape)), KEPT)
-        small = len(data) * (count + (not self._plain) * len(used)) <= room
+        small = len(data) * (count + (not self._plain) * len(used)) <= room / (
+            8 if self._tables else 1
+        )
         self._kept = list(self._built()) if keep and small else None
 
     def __call__(
@@ -62,19 +69,29 @@ class Blocks:
                 own_effects[...] = effects[own.ravel()]
             yield features, own_effects.reshape(*own.shape, height), shares.astype(dtype)
 
-    def _built(self) -> Iterator[tuple[NDArray[np.int8], NDArray[np.int8], Floats]]:
+    def _built(self) -> Iterator[tuple[NDArray[Any], NDArray[Any], Floats]]:
         """Each block's features, all its effect columns, and its normalised weights."""
         for start in range(0, len(self._data), self._height):
             rows = slice(start, start + self._height)
             codes = self._data.codes.T[self._variables, rows]
-            effects = np.ones((1 + len(codes), codes.shape[1]), dtype=np.int8)
-            np.subtract(
-                (codes == self._letters).view(np.int8), (codes == 0).view(np.int8), effects[1:]
-            )
+            effects = self._effects(codes)
             products = effects if self._plain else effects[self._features[:, 0]]
             for column in self._features.T[1:]:
                 products *= effects[column]
             yield products, effects, self._data.weights[rows] / self._total
+
+    def _effects(self, codes: Codes) -> NDArray[Any]:
+        """(1 + effect columns, rows): a constant, and the effect of each row of `codes`."""
+        effects = np.ones(
+            (1 + len(codes), codes.shape[1]), np.int8 if self._tables is None else float
+        )
+        if self._tables is None:
+            chosen, first = (codes == self._letters).view(np.int8), (codes == 0).view(np.int8)
+            np.subtract(chosen, first, effects[1:])
+        else:
+            for table, own, out in zip(self._tables, codes, effects[1:], strict=True):
+                table.take(own, out=out, mode="clip")
+        return effects
 
 
 def _as_slice(places: Ints) -> slice | None:

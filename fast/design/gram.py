@@ -65,7 +65,7 @@ class Gram:
         self._moments, self._layout, self._own = moments, layout, layout.own_features
         # (nodes, effects, features): minus the gradient at zero, so that the first pass is free.
         self.with_own = None if self._own is None else moments.matrix[self._own]
-        effects = bases.effect_columns(layout.effects + 1)
+        effects = layout.own_effects[0]
         self._letters = effects.T @ effects / len(effects)  # they weigh equally at the minimum
 
     @staticmethod

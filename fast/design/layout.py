@@ -9,7 +9,8 @@ import numpy as np
 
 from grise.fast.design import bases
 from grise.model.basis.families import Family
-from grise.model.basis.scopes import PAD
+from grise.model.basis.scopes import PAD, by_order
+from grise.model.basis.smooth import shapes_of
 from grise.utils.arrays import Floats, Ints, distinct_rows, ranges
 
 LARGEST_BATCH = 2**20  # parameters in one batch; this bounds the solvers' working memory
@@ -31,8 +32,10 @@ def batches(family: Family, nodes: Sequence[str], workers: int = 1) -> Iterator[
     share their features, so they form large batches. The nodes of a sparse family form small ones.
     """
     variables = family.variables
-    for letters in sorted({len(variables[node]) for node in nodes}):
-        alike = [node for node in nodes if len(variables[node]) == letters]
+    effects = bases.effect_counts(family)
+    kinds = {node: (len(variables[node]), effects[variables.column(node)]) for node in nodes}
+    for kind in sorted(set(kinds.values())):
+        alike = [node for node in nodes if kinds[node] == kind]
         rows = [family.rows_at(variables.column(node)) for node in alike]
         widest = max(1, *(int(family.widths[r].sum()) for r in rows))
         most = max(1, min(max(32, *map(len, rows)), LARGEST_BATCH // widest))
@@ -56,12 +59,12 @@ class Layout:
         self.rows = [family.rows_at(column) for column in self.columns]
         self.sizes = np.array([family.widths[rows].sum() for rows in self.rows])
         self.shape = (len(nodes), max(1, int(self.sizes.max())))
-        self.effects = len(family.variables[nodes[0]]) - 1
+        effects = bases.effect_counts(family)
+        self.effects = int(effects[self.columns[0]])
         self.groups = list(self._groups())
         self._maps = [bases.rewrite(family, g.scopes, g.axis) for g in self.groups]
 
         # Effect columns are numbered variable after variable. PAD is the constant column.
-        effects = family.variables.sizes - 1
         self.first_effect = np.cumsum(effects) - effects
         self.effect_variable = np.repeat(np.arange(len(effects)), effects)
         self.effect_letter = ranges(np.ones_like(effects), effects).astype(np.uint8)
@@ -96,6 +99,11 @@ class Layout:
         for group, each, places in zip(self.groups, maps or self._maps, self._places, strict=True):
             theta.ravel()[group.slots] = each.backward(coefficients.take(places))
         return theta
+
+    @cached_property
+    def own_effects(self) -> Floats:
+        """(nodes, letters, effects): the values of the nodes' own effect columns."""
+        return np.array([bases.effects_of(self.family, column) for column in self.columns])
 
     @cached_property
     def _moves(self) -> tuple[Ints, Ints] | None:
@@ -152,6 +160,9 @@ class Layout:
         starts = np.cumsum(widths) - widths - before[owners] + owners * self.shape[1]
         axes = (members == self.columns[owners, None]).argmax(axis=1)
         letters = np.append(family.variables.sizes, 0)[members]
+        if family.basis == "smooth":  # its coefficients follow the contrasts, and not the letters
+            for own, scopes in by_order(members):
+                letters[own, -scopes.shape[1] :] = shapes_of(family, scopes)
         first, kinds = distinct_rows(np.column_stack([letters, axes, widths]))
         for kind, example in enumerate(first):
             alike = np.flatnonzero(kinds == kind)
@@ -163,7 +174,7 @@ class Layout:
 
     def _cells(self, group: Group, constant: bool) -> tuple[Ints, Ints]:
         """For each coefficient of a group: its row of (nodes x effects), and its feature."""
-        letters = self.family.variables.shape(group.scopes[0])
+        letters = 1 + shapes_of(self.family, group.scopes[:1])[0]
         lowest = [0 if constant and axis != group.axis else 1 for axis in range(len(letters))]
         grid = np.meshgrid(*map(np.arange, lowest, letters), indexing="ij")
         picks = np.stack([axis.ravel() for axis in grid], axis=1)  # (coefficients, order)

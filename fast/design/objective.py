@@ -8,7 +8,6 @@ import numpy as np
 
 from grise.data.samples import Samples
 from grise.fast.conditional import normalise
-from grise.fast.design.bases import effect_columns
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.gram import Gram, Shared
 from grise.fast.design.layout import Layout
@@ -158,21 +157,20 @@ class PseudoLikelihood(Objective):
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
         flat = coefficients.reshape(-1, coefficients.shape[2])  # (wanted x effects, features)
         total, moments = np.zeros(len(coefficients)), np.zeros(flat.shape)
+        effects = self.layout.own_effects[wanted].astype(flat.dtype)  # (wanted, letters, effects)
         for features, own, shares in self._blocks(wanted, flat.dtype.type):
             energies = (flat @ features).reshape(own.shape)
-            distribution, normaliser = _conditional(energies)
+            distribution, normaliser = _conditional(energies, effects)
             total += (normaliser - _seen(energies, own)[:, 0]) @ shares
-            residual = (
-                distribution[:, 1:] - distribution[:, :1] - own
-            ) * shares  # expected minus observed effects
+            residual = (effects.mT @ distribution - own) * shares  # expected minus observed
             moments += residual.reshape(len(flat), len(shares)) @ features.T
         return total, moments.reshape(coefficients.shape)
 
     def _curvature(self, coefficients: Floats) -> Floats:
         def roots(energies: Floats, own: Block, shares: Block) -> Floats:
             """One factor for each letter. Their outer products sum to the effects' covariance."""
-            (distribution,), _ = _conditional(energies[None])
-            effects = effect_columns(len(distribution))
+            (distribution,), _ = _conditional(energies[None], self.layout.own_effects)
+            (effects,) = self.layout.own_effects
             deviations = effects[..., None] - effects.T @ distribution  # (letters, effects, rows)
             return np.asarray(deviations * np.sqrt(distribution * shares)[:, None])
 
@@ -218,14 +216,14 @@ def batch_objective(
 
 
 def _seen(energies: Block, own: Block) -> Block:
-    """(nodes, 1, rows): the energy of the observed letter, from those of letters 1, 2, ..."""
+    """(nodes, 1, rows): the energy of the observed letter, from those of the effects"""
     if own.shape[1] == 1:
         return np.multiply(energies, own, out=energies)
     return np.asarray(np.einsum("uat,uat->ut", energies, own))[:, None]
 
 
-def _conditional(energies: Block) -> tuple[Block, Block]:
-    """The probabilities (nodes, letters, rows) and log Z, from the energies of letters 1, 2, ..."""
-    logits = np.concatenate([-energies.sum(axis=1, keepdims=True), energies], axis=1)
+def _conditional(energies: Block, effects: Block) -> tuple[Block, Block]:
+    """The probabilities (nodes, letters, rows) and log Z, from the effects' energies."""
+    logits = effects * energies if effects.shape[2] == 1 else effects @ energies
     log_partitions = normalise(logits)
     return logits, log_partitions

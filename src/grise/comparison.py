@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.intervals import cuts_in
+from grise.data.measurements import on_common_levels
 from grise.data.samples import Samples, aligned, from_codes, letter_counts, observations
 from grise.data.variables import Scope, Variables, check_names, is_collection, sorted_letters
 from grise.fit import Fit
@@ -219,10 +220,10 @@ def compare(
     permutations, rng = whole("permutations", permutations, most=MAX_REPEATS), generator(rng)
     tables = _named(first, second, names)
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
-    groups = _alike(_cut_alike(list(tables.values()), order))
+    groups = _alike([as_samples(table, order) for table in tables.values()])
     fits = tuple(_fit(data, name, options) for name, data in zip(tables, groups, strict=True))
     groups = [fit._data for fit in fits]  # with the letters' orders, and the design
-    found = difference(groups, choose_family(groups[0], None, order), permutations, rng)
+    found = difference(groups, choose_family(groups[0], None, order, None), permutations, rng)
     return GroupComparison(
         found.p_value, fits, (*tables,), permutations, found.paired, found.tested
     )
@@ -266,24 +267,6 @@ def _fit(data: Samples, name: str, options: dict[str, Any]) -> Fit:
     return fit
 
 
-def _cut_alike(tables: list[Any], order: int) -> list[Samples]:
-    """The groups, with any continuous column cut at the same values."""
-    groups, cuts = [], dict[str, tuple[float, ...]]()
-    for table in tables:
-        groups.append(as_samples(table, order, cuts))
-        cuts = {**groups[-1]._cuts, **cuts}
-    pairs = zip(tables, groups, strict=True)
-    groups = [own if own._cuts == cuts else as_samples(table, order, cuts) for table, own in pairs]
-    ours, *others = map(_cuts, groups)
-    odd = [name for name in ours if any(own.get(name, ours[name]) != ours[name] for own in others)]
-    if odd:
-        raise InputError(
-            f"the groups were cut into different bins in {listing(odd)}: pass the frames "
-            "or the files themselves, or cut one table before you split it"
-        )
-    return groups
-
-
 def _cuts(data: Samples) -> dict[str, Any]:
     """Where each column was cut: as it was read, or else as its letters say."""
     return {name: data._cuts.get(name) or cuts_in(own) for name, own in data.variables.items()}
@@ -296,7 +279,15 @@ def _alike(groups: list[Samples]) -> list[Samples]:
     odd = [name for name in every if not all(name in own for own in each)]
     if odd:
         raise InputError(f"the groups must have the same variables: only some have {listing(odd)}")
-    alphabets, stated = {}, {}
+    ours, *others = map(_cuts, groups)
+    odd = [name for name in ours if any(own[name] != ours[name] for own in others)]
+    if odd:
+        raise InputError(
+            f"the groups were cut into different bins in {listing(odd)}: leave them uncut, or cut "
+            "one table before you split it"
+        )
+    groups = on_common_levels(groups)
+    each, alphabets, stated = [data.variables for data in groups], {}, {}
     for name in every:
         letters = {letter for own in each for letter in own[name]}
         full = [own for own in each if len(own[name]) == len(letters)]
@@ -311,7 +302,9 @@ def _alike(groups: list[Samples]) -> list[Samples]:
     ]
     for name, *counts in zip(variables, *map(letter_counts, groups), strict=True):
         pairs = combinations(counts, 2)
-        if any(x[y == 0].sum() > _OFTEN and y[x == 0].sum() > _OFTEN for x, y in pairs):
+        if name not in variables.measured and any(
+            x[y == 0].sum() > _OFTEN and y[x == 0].sum() > _OFTEN for x, y in pairs
+        ):
             odd.append(name)
     if odd:
         warn(

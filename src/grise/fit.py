@@ -430,7 +430,9 @@ class Fit(Fitted):
         list of dict
             One dict for each `"variable"`. `"explained"` is the share of its entropy that the
             others explain, which is below 0 if they mislead. `"accuracy"` is how often the most
-            probable letter is right, and `"baseline"` how often the commonest one is.
+            probable letter is right, and `"baseline"` how often the commonest one is. For a
+            measurement, those two are about its quartile, and `"explained"` is 1 - exp(-2 I) for
+            the information I in nats, which for a Gaussian is R².
 
         Examples
         --------

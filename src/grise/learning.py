@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from grise.data.containers import is_frame
+from grise.data.measurements import with_absent_letter
 from grise.data.samples import (
     Samples,
     aligned,
     check_weighting,
     complete,
     from_codes,
-    with_absent_letter,
 )
 from grise.data.serial import with_time_order
 from grise.data.units import check_units
@@ -48,6 +48,8 @@ from grise.utils.errors import (
 )
 
 MISSING_CELLS = ("impute", "available", "drop", "letter")
+# Of the smooth family. Selection finds each scope's own. A dense fit gains nothing from more.
+_DEGREES = {"suprise": DEGREE, "prediction": 6}
 _WIDE = 2000  # columns, from which reading them all takes noticeably long
 
 
@@ -93,13 +95,14 @@ def learn(
     ----------
     data : Samples, DataFrame, array_like or path
         The samples, one to a row. A path or a frame is read by `grise.read_samples` with its
-        defaults, which leaves out ids and cuts continuous columns into bins.
+        defaults, which leaves out ids and takes columns of many numbers as measurements.
     order : int, default 2
         The most variables in one clique. Leave it out if `family` is a `Family`, or if
         `structure` is given.
-    family : Family or {"monomial", "indicator"}, optional
-        The candidate basis functions. By default (None or "auto"), monomials if no variable has
-        more than two letters, and indicators otherwise.
+    family : Family or {"monomial", "indicator", "smooth"}, optional
+        The candidate basis functions. By default (None or "auto"), `grise.smooth` if a variable is
+        measured, monomials if none has more than two letters, and indicators otherwise. That smooth
+        family has degree 2 for SUPRISE, 6 for a dense fit, and otherwise what each edge needs.
     backend : {"fast", "reference"}, optional
         Solve with `grise.fast` (the default) or with `grise.reference`, in any mode.
     max_doubt : float, optional
@@ -249,7 +252,7 @@ def learn(
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
 
-    is_named, degree = not isinstance(family, Family), DEGREE if mode == "suprise" else None
+    is_named, degree = not isinstance(family, Family), _DEGREES.get(mode)
     if structure is None:
         family = choose_family(samples, family, order, degree)
     else:
@@ -292,6 +295,8 @@ def learn(
     shared["constraints"] = checked(constraints, family)
     shared["max_solves"], shared["time_limit"] = limits
     shared["imputes"] = missing == "impute"
+    check_weighting(samples)
+    rows = complete(samples) if missing == "drop" else samples
     job: DenseJob | Job
     if mode == "prediction":
         from grise.learners.dense.job import DenseJob, allowed, dense_penalty
@@ -304,9 +309,9 @@ def learn(
         if mode == "selection":
             max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
         job = Job(family, max_doubt, joint, **shared)
+        job = job.with_degrees(rows) if is_named else job
 
-    check_weighting(samples)
-    fit = job.run(complete(samples) if missing == "drop" else samples, samples.weights.sum())
+    fit = job.run(rows, samples.weights.sum())
     check_units(fit._data)
     warn_of_precision(fit.gap, tol, wanted)
     return fit

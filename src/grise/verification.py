@@ -9,10 +9,12 @@ from typing import Any
 from grise.certificates import same_table
 from grise.certificates.certificate import Certificate, Contents
 from grise.certificates.reading import checker, contents_of, family_of, undamaged, variables_of
-from grise.data.samples import ABSENT, Samples, aligned, with_absent_letter
+from grise.data.measurements import with_absent_letter
+from grise.data.samples import ABSENT, Samples, aligned
 from grise.data.variables import Variables
 from grise.learning import as_samples
 from grise.model.basis.families import BASES, Family
+from grise.model.basis.smooth import smooth
 from grise.problem.sets import as_set
 from grise.utils import disk
 from grise.utils.errors import InputError, positive
@@ -248,7 +250,7 @@ def _differences(claim: dict[str, Any], rows: bytes | None, expected: _Expected)
 
     # Version 1 may leave out some of the variables. Now they are needed.
     rest = {name: letters for name, letters in yours.items() if name not in theirs}
-    own = family_of(claim["terms"], Variables({**theirs, **rest}, yours.stated))
+    own = family_of(claim["terms"], Variables({**theirs, **rest, **yours.measured}, yours.stated))
     other_family = same_table.other_basis(claim, own, expected.family)
     if expected.family is None and (expected.constraints is not None or "rounds" in claim):
         other_family = other_family or same_table.absent_scopes(claim, own)
@@ -258,10 +260,13 @@ def _differences(claim: dict[str, Any], rows: bytes | None, expected: _Expected)
         from grise.certificates.same_set import other_set  # it loads cvxpy
 
         # The rules are written on a whole family, of which one node's problem has only a part.
-        family = (
-            BASES[own.basis](yours, max(own.order, 1))
-            if expected.family is None
-            else expected.family.origin
-        )
+        if expected.family is not None:
+            family = expected.family.origin
+        elif own.basis in BASES:
+            family = BASES[own.basis](yours, max(own.order, 1))
+        else:
+            shown = same_table.smooth_like(own)
+            degrees = {own.variables.scope(s): shown.degree_of(s) for s in own.columns}
+            family = smooth(yours, max(own.order, 1), degree=degrees)
         rules = expected.constraints, expected.penalty
         yield from filter(None, [other_set(claim, check.Data(claim, rows), own, family, *rules)])

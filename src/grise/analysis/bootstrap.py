@@ -165,7 +165,8 @@ class Bootstrap(Reported):
 
     def _values(self, scope: Any) -> tuple[Floats, Flags]:
         """Each resample's parameters of a scope, and whether it has that scope."""
-        values = np.array([theta[scope] for theta in self.thetas], dtype=float)
+        shape = np.shape(self.estimate[scope])
+        values = np.array([_resized(theta[scope], shape) for theta in self.thetas], dtype=float)
         return values, np.array([scope in theta for theta in self.thetas])
 
     @property
@@ -219,6 +220,14 @@ def _once(
 ) -> Theta:
     theta = refit(draw(rng)).theta
     return Theta(theta.family.detached(), theta.vector)  # without the unused candidates
+
+
+def _resized(parameters: Any, shape: tuple[int, ...]) -> Any:
+    """A smooth scope's parameters at another degree: without the higher ones, or with zeros."""
+    if np.shape(parameters) == shape:
+        return parameters
+    padded = np.pad(parameters, [(0, size) for size in shape])
+    return padded[tuple(map(slice, shape))]
 
 
 def _limits(values: Floats, held: list[Any], level: float) -> tuple[Any, Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grise.analysis.figures import KINDS, Figures, Moments, Summary, critical
+from grise.data.measurements import in_quartiles
 from grise.data.resampling import resampler
 from grise.data.samples import Samples, aligned, from_codes, sample_size
 from grise.data.units import column_effects
@@ -126,7 +127,7 @@ class Check(Reported):
 def check(fit: Fitted, model: Model, rows: Any, rng: Any) -> Check:
     """See `Fit.check`."""
     data = fit._data if rows is None else aligned(rows, fit.variables)
-    rng, summary = generator(rng), Summary(data)
+    rng, summary = generator(rng), Summary(in_quartiles(data))
     codes, size, agree = _simulate(model, rng)
     ours, theirs = _moments(summary, model, data, codes, rng)
     # Noise comes from the model's rows, the rows compared, and the rows that were learned from.
@@ -191,7 +192,8 @@ def _moments(
     The observed cells alone would be unlike the true model, if which are missing depends on others.
     """
     rows = completed(model._conditionals.gibbs, data, rng) if has_gaps(data) else data
-    return summary.of(rows), summary.of(from_codes(data.variables, codes))
+    drawn = from_codes(data.variables, codes)
+    return summary.of(in_quartiles(rows)), summary.of(in_quartiles(drawn))
 
 
 def _simulate(
@@ -210,5 +212,5 @@ def _simulate(
     # A chain's mean has 1 / m of a row's variance, if the chain is worth m independent rows.
     ratio = (means.var(axis=1) / whole.clip(0.01)).max()
     size = chains.CHAINS / max(ratio, 1 / length)
-    agree = chains.r_hat(draws, int(model.variables.sizes.max())).max() <= chains.AGREEMENT
+    agree = chains.r_hat(draws, model.variables).max() <= chains.AGREEMENT
     return chains.as_codes(draws), float(size), bool(agree)

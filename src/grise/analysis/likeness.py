@@ -7,6 +7,7 @@ in the letters' frequencies, which a fit by maximum likelihood would match.
 import numpy as np
 
 from grise.analysis.refine import STEPS, refine
+from grise.data.measurements import by_quartile
 from grise.data.samples import frequencies, from_codes
 from grise.model.inference import chains
 from grise.model.model import Model
@@ -42,6 +43,7 @@ def faithful(fit: Fitted) -> Model:
 def _unlikeness(model: Model, seen: list[Floats], n: float) -> str | None:
     """The letter that is furthest from the frequencies `seen` in n rows, if it is grossly so."""
     found, noise = _frequencies(model)
+    (variables, found), (_, seen) = (by_quartile(model.variables, own) for own in (found, seen))
     noise += 3 / np.sqrt(n) if n > 1.001 else 0  # weights that sum to 1 are a distribution
     misses = [
         np.abs(ours - theirs) / np.sqrt(theirs * (1 - theirs) + 0.01) * theirs.any()
@@ -52,7 +54,7 @@ def _unlikeness(model: Model, seen: list[Floats], n: float) -> str | None:
         return None
     letter, name = (found[u] - seen[u]).argmax(), model.variables.names[u]
     return (
-        f"{name!r} is {model.variables[name][letter]!r} in {found[u][letter]:.0%} of its rows, and "
+        f"{name!r} is {variables[name][letter]!r} in {found[u][letter]:.0%} of its rows, and "
         f"in {seen[u][letter]:.0%} of the data"
     )
 

@@ -90,7 +90,9 @@ class Sandwich:
         return block
 
 
-def of_round(data: Samples, last: Round, through: Through | None = None) -> StandardErrors:
+def of_round(
+    data: Samples, last: Round, through: Through | None = None, gradients: Floats | None = None
+) -> StandardErrors:
     """Standard errors of a round of SUPRISE. An average's influence is the mean of its nodes'."""
     data, theta = rescaled(data), last.theta
     coordinates, places = Coordinates(theta.family), free_places(theta.family)
@@ -125,7 +127,9 @@ def of_round(data: Samples, last: Round, through: Through | None = None) -> Stan
     try:
         given, scores = through(moves) if through else (data, moves)
         influences = influences_of(given, size, scores, np.asarray)
-        return StandardErrors(theta, influences, refusals, shares=frequencies(data))
+        return StandardErrors(
+            theta, influences, refusals, shares=frequencies(data), gradients=gradients
+        )
     except InputError as reason:  # too large for the memory
         return refused(theta, str(reason))
 
@@ -135,6 +139,7 @@ def of_final(
     solution: Solution,
     through: Through | None,
     selected: Mapping[Columns, Score],
+    gradients: Floats | None = None,
 ) -> StandardErrors:
     """Standard errors of a final fit under a ridge, some of whose cliques were `selected`."""
     from scipy import sparse
@@ -144,7 +149,7 @@ def of_final(
     data, prior, theta = problem.data, problem.prior, Theta(problem.family, solution.theta)
     assert isinstance(prior, Ridge)
     if not theta.family.size:
-        return StandardErrors(theta, (), {})
+        return StandardErrors(theta, (), {}, gradients=gradients)
     sizes = Counter[int]()  # each node's free parameters
     for scope, precisions in prior.precisions.items():
         sizes.update(dict.fromkeys(scope, len(precisions)))
@@ -177,7 +182,7 @@ def of_final(
             yield Influences(solve(units * np.sqrt(ridge * problem.options.loss.scale)[:, None]))
 
     return StandardErrors(
-        theta, influences(), refusals, prior.coordinates, frequencies(data), selected
+        theta, influences(), refusals, prior.coordinates, frequencies(data), selected, gradients
     )
 
 

@@ -11,9 +11,11 @@ from grise.certificates.reading import checker
 from grise.data.samples import MISSING, Samples, aligned, from_codes, merged, rows_of
 from grise.data.variables import Variables
 from grise.model.basis.families import BASES, Family
+from grise.model.basis.smooth import Smooth, with_widths
 from grise.utils.errors import listing
 
 _ROUNDING = 1e-12  # by which sums of fractional weights may depend on the order of the rows
+_COMPUTED = 1e-8  # by which smooth contrasts may depend on the machine
 
 
 def as_written(table: Samples, theirs: Variables) -> Samples:
@@ -22,7 +24,7 @@ def as_written(table: Samples, theirs: Variables) -> Samples:
     Those are the letters' types, such as 1 and "1", and an order that had to be stated apart.
     """
     alphabets, stated = dict(table.variables), dict(table.variables.stated)
-    for name in alphabets.keys() & theirs.keys():
+    for name in (alphabets.keys() & theirs.keys()) - table.variables.measured.keys():
         by_text = {str(letter): letter for letter in theirs[name]}
         if sorted(map(str, alphabets[name])) == sorted(by_text):
             alphabets[name] = tuple(by_text[str(letter)] for letter in alphabets[name])
@@ -118,12 +120,17 @@ def other_basis(claim: dict[str, Any], own: Family, expected: Family | None) -> 
     """How the certificate's tables differ from the `expected` family's, or from standard ones."""
     if expected is not None:
         return _other_family(claim, own, expected)
-    if own.basis in BASES:
+    if own.basis in BASES or _other_family(claim, own, smooth_like(own)) is None:
         return None
     return (
-        "its tables are neither monomials nor indicators, so θ, the radius and the set may mean "
-        "anything. If you expect those tables, give grise.verify the family"
+        "its tables are neither monomials, indicators nor smooth, so θ, the radius and the set "
+        "may mean anything. If you expect those tables, give grise.verify the family"
     )
+
+
+def smooth_like(own: Family) -> Smooth:
+    """The smooth family with as many factors on each scope."""
+    return with_widths(own.variables, dict(zip(own.columns, own.widths.tolist(), strict=True)))
 
 
 def absent_scopes(claim: dict[str, Any], own: Family) -> str | None:
@@ -148,8 +155,9 @@ def _other_family(claim: dict[str, Any], own: Family, expected: Family) -> str |
     if odd:
         scopes = listing(sorted(tuple(sorted(scope)) for scope in odd))
         return f"only one of the certificate and the family has the scopes {scopes}"
+    rounding = _COMPUTED if expected.basis == "smooth" else _ROUNDING
     for scope in wanted:
         theirs, ours = own.tables(scope), expected.tables(scope)
-        if theirs.shape != ours.shape or np.abs(theirs - ours).max() > _ROUNDING:
+        if theirs.shape != ours.shape or np.abs(theirs - ours).max(initial=0) > rounding:
             return f"the tables of {scope} are not the family's"
     return None

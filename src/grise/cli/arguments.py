@@ -342,7 +342,7 @@ def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None
     add("--cluster", metavar="NAME", help="the column of people or groups; default: repeated ids")
     add("--no-cluster", action="store_false", dest="cluster", default=None, help="ignore such ids")
     add("--strata", metavar="NAME", help="the column of a survey's strata")
-    add("--bins", type=int, metavar="K", help="for continuous columns (4); 0 refuses them")
+    add("--bins", type=int, metavar="K", help="cut measurements into K bins; 0 refuses them")
     add("--pool", type=int, metavar="N", help="pool the letters that have fewer than N rows")
     add("--na", action="append", metavar="TEXTS", help="more marks of a missing cell")
     add("--not-na", action="append", metavar="TEXTS", help="letters that look like such marks")
@@ -357,7 +357,12 @@ def _problem_arguments(sub: argparse.ArgumentParser) -> None:
     _reading_arguments(sub)
     add = sub.add_argument_group("the problem").add_argument
     add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
-    add("--basis", choices=["auto", *BASES], default="auto", help="auto: monomial if all binary")
+    add(
+        "--basis",
+        choices=["auto", *BASES, "smooth"],
+        default="auto",
+        help="auto: as the columns need",
+    )
     methods = "auto, entropic, entropic-paper or two-step"  # written out, so that --help is quick
     add("--method", default="auto", help=f"the fast backend's solver: {methods}")
     add("--tol", type=float, help="the gap to reach at each node; default: by the sample size")

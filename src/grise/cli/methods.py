@@ -86,6 +86,11 @@ def _preparation(given: Samples, options: Namespace) -> list[str]:
             f"Continuous variables ({some(list(given._cuts), 12)}) were cut at their quantiles "
             f"into up to {1 + max(map(len, given._cuts.values()))} ordered bins."
         )
+    if given.variables.measured:
+        sentences.append(
+            f"Continuous variables ({some(list(given.variables.measured), 12)}) were modelled by "
+            "their ranks, through smooth functions of their normal scores."
+        )
     if options.pool:
         sentences.append(f"Categories of fewer than {options.pool} observations were pooled.")
     return sentences

@@ -10,7 +10,7 @@ from grise.constraints.entries import box, fixed, known_graph, nonnegative, sign
 from grise.constraints.norms import group_ball, l2_ball, nuclear_ball
 from grise.constraints.spectra import low_rank_plus_sparse, spectral_bound
 from grise.constraints.sums import linear, tied, translation_invariant
-from grise.constraints.tables import ordinal, potts, supermodular, zero_sum
+from grise.constraints.tables import monotone, ordinal, potts, supermodular, zero_sum
 from grise.problem.sets import ConstraintSet, per_node, whole_model
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "linear",
     "low_rank_plus_sparse",
     "max_degree",
+    "monotone",
     "nonnegative",
     "nuclear_ball",
     "one_of",

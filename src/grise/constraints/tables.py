@@ -3,13 +3,14 @@
 A scope's table is the sum of theta_k f_k over its factors. For indicators, that is theta itself.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 from typing import Any
 
 import numpy as np
 
 from grise.data.variables import Scope, Variables
+from grise.model.basis.contrasts import scores_of
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
 from grise.problem.pieces import Span
@@ -145,8 +146,8 @@ def ordinal(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
     """
 
     def basis(scope: Scope, variables: Variables) -> Floats:
-        places = map(variables.positions, scope)
-        return kronecker([np.linspace(-1, 1, len(own))[own, None] for own in places])
+        scores = (scores_of(variables, name) for name in scope)
+        return kronecker([centred(own[:, None], [0]) * 2 / (np.ptp(own) or 1) for own in scores])
 
     return _in_span(basis).on(scopes, orders)
 
@@ -187,20 +188,71 @@ def supermodular(scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
     (0.69, True)
     """
 
-    def rules(theta: Any) -> list[Any]:
-        found = []
-        for scope in theta.scopes:
-            rising = (np.argsort(theta.family.variables.positions(name)) for name in scope)
-            table = table_map(theta.family, scope)[np.ix_(*rising)]
-            for first, second in combinations(range(len(scope)), 2):
-                squares = np.diff(np.diff(table, axis=first), axis=second)
-                if squares.size:
-                    matrix = squares.reshape(-1, table.shape[-1])
-                    matrix = matrix * (np.abs(matrix) > 1e-12)  # rounding is no constraint
-                    found.append(mapped(theta, scope, matrix, "second differences") >= 0)
-        return found
+    return BuiltInSet(partial(_second_differences, 1, False)).on(scopes, orders)
 
-    return BuiltInSet(rules).on(scopes, orders)
+
+def monotone(sign: int = 1, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:
+    """Make each effect monotone: the higher one variable is, the higher (or lower) the other.
+
+    A rise in one variable then shifts the other's whole conditional distribution one way, by a
+    monotone likelihood ratio. The curve may have any shape that does so, but no U and no change of
+    spread alone. For a sign of 1 the rule is `supermodular`'s, but it binds only the variables that
+    have an order: measurements, ordered letters, and those of two letters.
+
+    Parameters
+    ----------
+    sign : {1, -1}, default 1
+        Whether the effects rise or fall. For some of each, join two sets with their own `scopes`.
+    scopes : list of tuple of str, optional
+        The scopes to constrain, such as `[("a", "b")]`. By default, every coupling and no field.
+    orders : int or list of int, optional
+        Constrain the scopes with this many variables. If `scopes` is given too, a scope must match
+        both.
+
+    Returns
+    -------
+    ConstraintSet
+        The set, to pass as `constraints` to `grise.learn` or to a backend. Join sets with `&`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import grise
+    >>> dose, noise = np.random.default_rng(0).normal(size=(2, 300))
+    >>> table = {"dose": dose, "pain": noise - dose}
+    >>> fit = grise.learn(table, constraints=grise.constraints.monotone(-1))
+    >>> fit.edges()[0]["trend"]
+    -1
+    """
+    if isinstance(sign, bool) or not np.isscalar(sign) or sign not in (1, -1):
+        raise InputError(f"sign must be 1 for rising effects or -1 for falling ones, not {sign!r}")
+    return BuiltInSet(partial(_second_differences, sign, True)).on(scopes, orders)
+
+
+def _second_differences(sign: int, only_ordered: bool, theta: Any) -> list[Any]:
+    """The rules that the tables' differences along each two axes have a sign."""
+    variables, found = theta.family.variables, []
+    for scope in theta.scopes:
+        rising = (np.argsort(variables.positions(name)) for name in scope)
+        table = table_map(theta.family, scope)[np.ix_(*rising)]
+        columns = enumerate(variables.columns(scope))
+        axes = [axis for axis, u in columns if variables.is_ordered(u) or not only_ordered]
+        for first, second in combinations(axes, 2):
+            squares = sign * np.diff(np.diff(table, axis=first), axis=second)
+            if squares.size:
+                matrix = squares.reshape(-1, table.shape[-1])
+                matrix = matrix * (np.abs(matrix) > 1e-12)  # rounding is no constraint
+                if theta.family.basis == "smooth":
+                    matrix = _distinct_directions(matrix)
+                found.append(mapped(theta, scope, matrix, "second differences") >= 0)
+    return found
+
+
+def _distinct_directions(matrix: Floats) -> Floats:
+    """The rows at length 1, without repeats. Those of a trend all say the same."""
+    rows = matrix[matrix.any(axis=1)]
+    rows /= np.linalg.norm(rows, axis=1, keepdims=True)
+    return np.asarray(rows[np.sort(np.unique(rows.round(12), axis=0, return_index=True)[1])])
 
 
 def table_map(family: Family, scope: Scope) -> Floats:
@@ -251,7 +303,8 @@ class _Normals:
         normals = {}
         for scope, allowed in self._allowed.items():
             table = table_map(self._family, scope).reshape(len(allowed), -1)
-            excess = linalg.null_space(allowed.T).T @ table
+            span = linalg.orth(allowed)
+            excess = table - span @ (span.T @ table)
             _, sizes, rows = np.linalg.svd(excess, full_matrices=False)
             normals[scope] = rows[sizes > 1e-10]
         return normals

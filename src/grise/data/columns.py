@@ -207,7 +207,7 @@ def levels_of(cells: Floats, alphabet: Measured) -> Codes:
 
 
 def measured_among(columns: Mapping[str, Column]) -> set[str]:
-    """Of some columns with no alphabet: the continuous ones, and beside those any of many numbers."""
+    """Of some columns with no alphabet: the continuous ones, and with them any of many numbers."""
     found, beside = set(), set()
     for name, (letters, picks, *_) in columns.items():
         if isinstance(letters, Numbers):

@@ -92,6 +92,10 @@ def alphabets_of(
     }
 
 
+def _totals(picks: Ints, weights: Floats) -> Floats:
+    return np.asarray(np.bincount(picks, weights), float)
+
+
 def _normal_scores(masses: Floats) -> Floats:
     """The normal quantile of the middle of each of some masses, which lie end to end."""
     from scipy.special import ndtri
@@ -107,7 +111,7 @@ def _unexplained(columns: list[Floats], weights: Floats, n: float) -> Floats:
         rows = ~np.isnan(cells) & (weights > 0)
         picks = np.unique(cells[rows], return_inverse=True)[1]
         known[rows] = np.sqrt(weights[rows] / weights.sum())
-        own[rows] = _normal_scores(np.bincount(picks, weights[rows]))[picks] * known[rows]
+        own[rows] = _normal_scores(_totals(picks, weights[rows]))[picks] * known[rows]
     products = (scores @ scores.T / (seen @ seen.T).clip(1e-30)).astype(float)
     deviations = np.sqrt(products.diagonal()).clip(1e-30)
     values, vectors = np.linalg.eigh(products / np.outer(deviations, deviations))
@@ -121,8 +125,8 @@ def _alphabet(cells: Floats, weights: Floats, repeats: Floats, count: int) -> Me
 
     rows = ~np.isnan(cells) & (weights > 0)
     values, picks = np.unique(cells[rows], return_inverse=True)
-    masses = np.bincount(picks, weights[rows] / weights[rows].sum())
-    starts = np.arange(len(values))  # of each level, among the values
+    masses = _totals(picks, weights[rows] / weights[rows].sum())
+    starts: Ints = np.arange(len(values))  # of each level, among the values
     if len(values) > count:
         # Levels that are even on this scale hide the least of a normal score (Panter and Dite).
         places = ndtr(_normal_scores(masses) / math.sqrt(3))
@@ -131,7 +135,7 @@ def _alphabet(cells: Floats, weights: Floats, repeats: Floats, count: int) -> Me
             if len(starts) > 0.8 * count:
                 break
         starts = starts[:_MOST]
-    starts = _without_rare(starts, np.bincount(picks, repeats[rows]))
+    starts = _without_rare(starts, _totals(picks, repeats[rows]))
 
     decimals = _decimals(values)
     levels = zip(np.split(values, starts[1:]), np.split(masses, starts[1:]), strict=True)

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import Any, cast
 
 import numpy as np
@@ -27,7 +26,6 @@ from grise.data.columns import (
 from grise.data.columns import MISSING as MISSING
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.design import COUNTS, Design, effective_size, keys_of, with_clusters, with_strata
-from grise.data.intervals import intervals
 from grise.data.measured import Measured, alphabets_of
 from grise.data.variables import Alphabet, Variables, as_alphabet
 from grise.data.weighting import UNCLEAR, design_of
@@ -136,12 +134,13 @@ class Samples:
         free = {name: own for name, own in columns.items() if alphabet_of[name] is None}
         alphabet_of |= dict.fromkeys(measured_among(free), MEASURED)
         variables, stated, values = dict[str, Any](), dict[str, Alphabet | None](), {}
-        codes = np.empty((len(names), len(columns[names[0]].picks)), dtype=np.uint8)
+        codes = np.zeros((len(names), len(columns[names[0]].picks)), dtype=np.uint8)
         for (name, column), out in zip(columns.items(), codes, strict=True):
             variables[name] = alphabet_of[name]
             if variables[name] is MEASURED or isinstance(variables[name], Measured):
                 values[name] = measurements(name, column)
-                out[:] = np.unique(values[name], return_inverse=True)[1] % MISSING
+                if weights is not None:  # whether rows repeat tells what their weights mean
+                    out[:] = np.unique(values[name], return_inverse=True)[1] % MISSING
                 continue
             variables[name], out[:] = encode(name, column, variables[name])
             if isinstance(data, Samples) and data.variables.stated.get(name, ()) is None:
@@ -218,14 +217,6 @@ def levels_in(
     counted_rows = not design.sampling and weights.sum() >= np.count_nonzero(weights)
     repeats = weights if counted_rows else (weights > 0).astype(float)
     return alphabets_of(columns, weights, repeats) if columns else {}
-
-
-def values_of(data: Samples, name: str) -> Floats:
-    """The numbers in a column: the measurements if they are known, and else the letters."""
-    if name in data._values:
-        return data._values[name]
-    letters = np.append(np.array(data.variables[name], float), np.nan)
-    return letters.take(data.codes[:, data.variables.column(name)], mode="clip")
 
 
 def from_codes(
@@ -311,46 +302,6 @@ def known_letters(
             letters = [x if x in known else None for x in column.letters]
             columns[name] = Column(letters, column.picks)
     return aligned(columns, variables), unseen
-
-
-def in_quartiles(data: Samples, names: Collection[str] | None = None) -> Samples:
-    """The samples, with the named measured columns, or all of them, cut into at most four bins."""
-    names = data.variables.measured if names is None else names
-    if not names:
-        return data
-    alphabets, codes = dict[str, Any](data.variables), data.codes.copy("F")
-    for name in names:
-        alphabet, column = data.variables.measured[name], data.variables.column(name)
-        bins = alphabet.quartiles()
-        alphabets[name] = intervals(alphabet.cuts[np.diff(bins) > 0].tolist())
-        codes[:, column] = np.append(bins, MISSING).take(codes[:, column], mode="clip")
-    return from_codes(Variables(alphabets, data.variables.stated), codes, data.weights, data.design)
-
-
-def with_absent_letter(data: Samples) -> Samples:
-    """The samples, with missing cells recoded as one more letter, `ABSENT`."""
-    gaps = (data.codes == MISSING).any(axis=0)
-    measured = [name for name in compress(data.variables, gaps) if name in data.variables.measured]
-    if measured:
-        warn(
-            f"{ABSENT} is no number, so the measurements {listing(measured)} are cut into bins. "
-            "The default, missing='impute', keeps them whole",
-            DataWarning,
-        )
-        data = in_quartiles(data, measured)
-    alphabets = {
-        name: (*alphabet, ABSENT) if gap and ABSENT not in alphabet else alphabet
-        for (name, alphabet), gap in zip(data.variables.items(), gaps, strict=True)
-    }
-    stated = data.variables.stated
-    whole = {
-        name: order for name, order in stated.items() if alphabets[name] == data.variables[name]
-    }
-    lost = [name for name, order in stated.items() if order and name not in whole]
-    if lost:
-        message = f"{ABSENT} has no place in the order of {listing(lost)}, so that is not used"
-        warn(message, DataWarning)
-    return aligned(data, Variables(alphabets, whole))
 
 
 def complete(data: Samples) -> Samples:

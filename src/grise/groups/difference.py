@@ -18,10 +18,12 @@ from grise.data.samples import Samples, from_codes, letter_counts, rows_of
 from grise.data.units import Units
 from grise.data.variables import Columns, Scope, Variables
 from grise.groups.deals import Deals, Flips, Shuffles
-from grise.groups.influences import influences
+from grise.groups.influences import influences, tables_of
 from grise.groups.permutation import tests
 from grise.learners.selection.job import Job
-from grise.model.basis.families import Family, indicators
+from grise.learners.selection.terms import TABLE
+from grise.model.basis.families import Family
+from grise.model.basis.smooth import Smooth
 from grise.model.inference.filling import Filled, has_gaps, singly
 from grise.utils.arrays import Floats, Ints
 from grise.utils.errors import withheld
@@ -110,20 +112,22 @@ def _completed(pooled: Samples, order: int) -> Filled:
     if not has_gaps(pooled):
         return Filled(pooled, pooled, np.ones(len(pooled), dtype=int), copies=1)
     with withheld():
-        return Job(indicators(pooled.variables, order)).imputation(pooled).filled
+        return Job(tables_of(pooled.variables, order)).imputation(pooled).filled
 
 
-def _found(pooled: Samples, family: Family) -> dict[Columns, bool]:
-    """The cliques that selection keeps in all the rows together, and whether each is a table."""
+def _found(pooled: Samples, family: Family) -> dict[Columns, int]:
+    """The cliques that selection keeps in all the rows together, with their degrees."""
     rows = from_codes(family.variables, pooled.codes[:, :-1], pooled.weights, pooled.design)
     with withheld():
         common = Job(family, imputes=False).run(rows)
     assert common._coordinates is not None
-    return {s: s not in common._coordinates.trends for s in common.theta.family.columns}
+    kept, degrees = common.theta.family, common._coordinates.degrees
+    degrees = kept.degrees if isinstance(kept, Smooth) else degrees
+    return {scope: degrees.get(scope, TABLE) for scope in kept.columns}
 
 
 def _pseudo_values(
-    filled: Filled, groups: Sequence[Samples], family: Family, found: Mapping[Columns, bool]
+    filled: Filled, groups: Sequence[Samples], family: Family, found: Mapping[Columns, int]
 ) -> Floats:
     """(parameters, rows): numbers whose mean in a group is its estimate, less the ridge's bias."""
     parts = []
@@ -139,6 +143,11 @@ def _thin(data: Samples, places: Mapping[Columns, Ints]) -> Iterator[Columns]:
     n = data.weights.sum()
     rarest = np.array([counts.min() / n for counts in letter_counts(data)])
     for scope, own in places.items():
+        lettered = [u for u in scope if not data.variables.is_measured(u)]
+        if len(lettered) < len(scope):  # a measurement's parameters are like so many cells
+            share = rarest[lettered].prod() / len(own) / _FILLED
+        else:
+            share = rarest[lettered].prod()
         trend = len(own) == 1 and max(data.variables.shape(scope)) > 2
-        if not trend and n * rarest[list(scope)].prod() < _FILLED:
+        if not trend and n * share < _FILLED:
             yield scope

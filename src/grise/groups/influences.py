@@ -13,13 +13,14 @@ import numpy as np
 from scipy import linalg
 
 from grise.data.samples import Samples
-from grise.data.variables import Columns
+from grise.data.variables import Columns, Variables
 from grise.fast.row_blanket import blanket_of
 from grise.learners.selection.terms import TABLE, TREND, Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family, indicators
+from grise.model.basis.smooth import smooth
 from grise.problem.likelihood import Likelihood
-from grise.problem.newton import Point, minimise
+from grise.problem.newton import Point
 from grise.utils import memory
 from grise.utils.arrays import Floats, Ints
 from grise.utils.errors import InputError
@@ -65,16 +66,25 @@ class GroupInfluences:
         return found
 
 
-def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> GroupInfluences:
+def tables_of(variables: Variables, order: int) -> Family:
+    """The family in which letters have whole tables, and measurements smooth ones."""
+    return (
+        smooth(variables, order, degree=None)
+        if variables.measured
+        else indicators(variables, order)
+    )
+
+
+def influences(data: Samples, family: Family, found: Mapping[Columns, int]) -> GroupInfluences:
     """Fit each node with all its cliques, and sum over the nodes.
 
     The last variable of the complete `data` is the group. `found` has the cliques that selection
-    keeps in all the rows together, and whether each is a table. Other ordered pairs are trends.
+    keeps in all the rows together, with their degrees. Any other has its lowest.
     """
     variables, group = family.variables, len(family.variables)
-    terms = Terms(Coordinates(indicators(data.variables, 1)), trends=True, lean=False)
+    terms = Terms(Coordinates(tables_of(data.variables, 1)), climb=True, lean=False)
     forms = {
-        scope: TREND if terms.can_trend(scope) and not found.get(scope) else TABLE
+        scope: terms.form(scope, found.get(scope, TREND))
         for scope in family.columns
         if len(scope) > 1 and terms.coordinates.size(scope)
     }
@@ -102,11 +112,13 @@ def influences(data: Samples, family: Family, found: Mapping[Columns, bool]) -> 
             place = blanket.places[scope]
             estimates[places[scope]] += point.beta[place]
             variances[scope] += inverse[place, place] - rows[scope] * loss.ridge @ rows[scope].T
-        inverse, pulls = np.vstack(list(rows.values())), blanket.residuals(point.state)
-        height = _BLOCK // loss.blanket.size
+        inverse = np.vstack(list(rows.values()))
+        height = _BLOCK // max(blanket.size, len(blanket.contrasts))
         for start in range(0, len(data), height):
             block = slice(start, start + height)
-            moves[wanted, block] += inverse @ blanket.scores(pulls, block)
+            moves[wanted, block] += inverse @ blanket.scores(
+                blanket.residuals(point.state, block), block
+            )
     return GroupInfluences(estimates, moves, places, data.weights, variances)
 
 
@@ -118,5 +130,5 @@ def _fitted(
     for scope in cliques:
         if scope not in found:  # a ridge worth a row for each parameter, or few rows would overfit
             loss.ridge[blanket.places[scope]] += blanket.size
-    point = minimise(loss, np.zeros(blanket.size), 1e-6)[0]
+    point = loss.minimum([np.zeros(blanket.size)], 1e-6)[0]
     return point, np.asarray(np.linalg.inv(loss.hessian(point)))

@@ -5,21 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from grise.data.measured import Measured
 from grise.data.variables import Variables, as_alphabet
 from grise.model.basis.custom import custom
-from grise.model.basis.families import BASES
+from grise.model.basis.families import BASES, Family
+from grise.model.basis.smooth import with_widths
 from grise.model.model import Model
 from grise.utils.arrays import Floats, finite_array
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, listing
 
 FORMAT = "grise-model"
-VERSION = 1
+VERSION = 2  # it adds measurements and the smooth basis. A model with neither is written as 1
 
 
 def write(model: Model) -> str:
     """The text of a JSON file from which `read` gives the model back exactly."""
-    basis = model.family.basis if model.family.basis in BASES else "custom"
+    basis = model.family.basis if model.family.basis in (*BASES, "smooth") else "custom"
     terms = []
     for scope, theta in model.theta.items():
         tables = {"tables": model.family.tables(scope).tolist()} if basis == "custom" else {}
@@ -34,9 +36,12 @@ def write(model: Model) -> str:
     ]
     for variable, shares in zip(variables, model._frequencies or (), strict=False):
         variable["frequencies"] = shares.tolist()
+    for name, levels in model.variables.measured.items():
+        summary = {key: getattr(levels, key).tolist() for key in ("cuts", "shares", "spreads")}
+        variables[model.variables.column(name)]["levels"] = summary | {"decimals": levels.decimals}
     document = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": 2 if basis == "smooth" or model.variables.measured else 1,
         "basis": basis,
         "variables": variables,
         "offset": model.offset,
@@ -84,24 +89,29 @@ def _field(record: Any, key: str, *kinds: type) -> Any:
 
 
 def _model(document: dict[str, Any]) -> Model:
-    if _field(document, "version", int) != VERSION:
+    if _field(document, "version", int) < 1:
         raise InputError(f"there is no version {document['version']}")
     listed, terms = _field(document, "variables", list), _field(document, "terms", list)
-    variables = {_field(v, "name", str): _field(v, "alphabet", list) for v in listed}
+    variables: Any = {_field(v, "name", str): _alphabet(v) for v in listed}
     scopes = [tuple(map(str, _field(term, "scope", list))) for term in terms]
     if len(variables) < len(listed) or len(set(map(frozenset, scopes))) < len(scopes):
         raise InputError("a variable or a scope is listed twice")
     orders = {v["name"]: _field(v, "order", list, type(None)) for v in listed if "order" in v}
     stated = {name: None if o is None else as_alphabet(name, o) for name, o in orders.items()}
     variables = Variables(variables, stated)
-    if (basis := _field(document, "basis", str)) == "custom":
+    theta = [_field(term, "theta", int, float, list) for term in terms]
+    if (basis := _field(document, "basis", str)) == "smooth":
+        widths = (finite_array('"theta"', own).size for own in theta)
+        family: Family = with_widths(
+            variables, dict(zip(map(variables.columns, scopes), widths, strict=True))
+        )
+    elif basis == "custom":
         tables = [_field(term, "tables", list) for term in terms]
         family = custom(variables, dict(zip(scopes, tables, strict=True)))
     elif basis in BASES:
         family = BASES[basis](variables, scopes=scopes)
     else:
         raise InputError(f"unknown basis {basis!r}")
-    theta = [_field(term, "theta", int, float, list) for term in terms]
     offset = _field(document, "offset", int, float)
     model = Model(family, dict(zip(scopes, theta, strict=True)), offset)
     if all("frequencies" in v for v in listed):
@@ -112,6 +122,26 @@ def _model(document: dict[str, Any]) -> Model:
         if "noise" in term
     }
     return model
+
+
+def _alphabet(variable: dict[str, Any]) -> Any:
+    """A variable's letters, which for a measurement come with the summary of its levels."""
+    letters = _field(variable, "alphabet", list)
+    if "levels" not in variable:
+        return letters
+    levels, name = _field(variable, "levels", dict), variable["name"]
+    means = finite_array(f"the alphabet of {name!r}", letters)
+    cuts, shares, spreads = (
+        finite_array(f'"{key}"', _field(levels, key, list)) for key in ("cuts", "shares", "spreads")
+    )
+    decimals = _field(levels, "decimals", int, type(None))
+    if not (means.shape == shares.shape == spreads.shape == (cuts.size + 1,) and cuts.ndim == 1):
+        raise InputError(f'the "levels" of {name!r} do not match its letters')
+    is_sound = (means[:-1] <= cuts).all() and (cuts < means[1:]).all() and spreads.min() >= 0
+    is_sound &= shares.min() > 0 and abs(shares.sum() - 1) < 1e-6 and 0 <= (decimals or 0) < 16
+    if not is_sound or len(as_alphabet(name, letters)) != len(means) or str in map(type, letters):
+        raise InputError(f'the "levels" of {name!r} are out of order, or out of range')
+    return Measured(letters, cuts, shares, spreads, decimals)
 
 
 def _noise(term: dict[str, Any]) -> float:

@@ -1,6 +1,7 @@
 """Samples as CSV."""
 
 import io
+import math
 import shutil
 import tempfile
 from collections.abc import Mapping, Sequence
@@ -9,6 +10,8 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from grise.data.intervals import written
+from grise.data.measurements import values_of
 from grise.data.samples import Samples, aligned, from_codes, letter_counts
 from grise.data.texts import cleaned
 from grise.data.variables import Alphabet, Letter, Variables, sorted_letters
@@ -31,7 +34,8 @@ def write_table(samples: Samples, file: TextIO) -> None:
     if len({"", *map(cleaned, samples.variables)}) <= len(samples.variables):
         raise InputError("names that differ only by spaces cannot be told apart in CSV: rename one")
     design = _design_columns(samples)
-    texts = {name: _texts(alphabet) for name, alphabet in samples.variables.items()}
+    measured = samples.variables.measured
+    texts = {name: _texts(() if name in measured else a) for name, a in samples.variables.items()}
     with tempfile.SpooledTemporaryFile(2**24) as plain:
         plain.write(csv_line([*design, *map(cleaned, texts)]).encode() + b"\n")
         _write_rows(samples, list(texts.values()), [own for _, own in design.values()], plain)
@@ -71,12 +75,13 @@ def as_seen(samples: Samples) -> Samples:
     for (name, letters), counts in zip(
         samples.variables.items(), letter_counts(samples), strict=True
     ):
-        alphabets[name] = sorted_letters(compress(letters, counts))
+        is_measured = name in samples.variables.measured
+        alphabets[name] = letters if is_measured else sorted_letters(compress(letters, counts))
         order = samples.variables.stated.get(name)
         if order and len(alphabets[name]) > 2:
             stated[name] = tuple(letter for letter in order if letter in alphabets[name])
     variables = Variables(alphabets, stated)
-    return from_codes(variables, aligned(samples, variables).codes)
+    return from_codes(variables, aligned(samples, variables).codes, values=samples._values)
 
 
 def _texts(alphabet: Alphabet) -> Mapping[Letter | None, Letter]:
@@ -97,6 +102,8 @@ def _as_read(letter: Letter) -> str:
 
 
 def _entry(variables: Variables, name: str, texts: Mapping[Letter | None, Letter]) -> Entry:
+    if name in variables.measured:
+        return Entry(kind="measured", missing=[str(texts[None])])
     alphabet, ranks = list(variables[name]), variables.ranks[variables.column(name)]
     entry = Entry(kind="nominal", letters=alphabet, missing=[str(texts[None])])
     if ranks and (len(alphabet) > 2 or name in variables.stated):
@@ -116,10 +123,14 @@ def _write_rows(
     file: Stream,
 ) -> None:
     cells = [np.array([csv_line([text]) for text in own.values()], object) for own in texts]
+    measured = {name: values_of(samples, name) for name in samples.variables.measured}
     for start in range(0, len(samples), _ROWS):
         rows = slice(start, start + _ROWS)
         pairs = zip(cells, samples.codes[rows].T, strict=True)
         columns = [own.take(codes, mode="clip") for own, codes in pairs]
+        for name, values in measured.items():
+            own = ["NA" if math.isnan(x) else written(x) for x in values[rows].tolist()]
+            columns[samples.variables.column(name)] = np.array(own, object)
         design = [[f"{x:.17g}" for x in own[rows].tolist()] for own in numbers]
         lines = (",".join(row) + "\n" for row in zip(*design, *columns, strict=True))
         file.write("".join(lines).encode())
@@ -131,10 +142,22 @@ def _reads_back(file: Stream, samples: Samples) -> bool:
             again = read_stream(file)
     except InputError:
         return False
-    # repr tells True from 1.
-    same = repr(again.variables) == repr(samples.variables)
-    same = same and again.variables.ranks == samples.variables.ranks
+    same = _letters(again) == _letters(samples)
     ours, theirs = (list(_design_columns(each).values()) for each in (samples, again))
     same = same and [role for role, _ in ours] == [role for role, _ in theirs]
     same = same and all(np.array_equal(a[1], b[1]) for a, b in zip(ours, theirs, strict=True))
-    return same and np.array_equal(again.codes, samples.codes)
+    for column, name in enumerate(samples.variables if same else ()):
+        if name in samples.variables.measured:
+            same &= np.array_equal(values_of(again, name), values_of(samples, name), equal_nan=True)
+        else:
+            same &= np.array_equal(again.codes[:, column], samples.codes[:, column])
+    return same
+
+
+def _letters(samples: Samples) -> list[Any]:
+    """Each variable's name, letters and order. A measurement's levels are found again anyway."""
+    variables = samples.variables
+    return [
+        name if name in variables.measured else (name, repr(alphabet), ranks)  # True is not 1
+        for (name, alphabet), ranks in zip(variables.items(), variables.ranks, strict=True)
+    ]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.variables import Columns, Variables
+from grise.model.basis.contrasts import normal_scores
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import Theta, support
@@ -85,10 +86,12 @@ def _interaction(table: Floats, weights: list[Floats]) -> Floats:
 
 
 def _scores(variables: Variables, column: int, shares: Floats) -> Floats | None:
-    """The letters' ranks, standardised, or None if they have no order or do not vary."""
+    """The letters' ranks or normal scores, standardised; None with no order or no spread."""
     if not variables.is_ordered(column):
         return None
     ranks = np.array(variables.ranks[column] or (0, 1), dtype=float)
+    if variables.is_measured(column):
+        ranks = normal_scores(variables.measured[variables.names[column]])
     ranks -= shares @ ranks
     spread = np.sqrt(shares @ ranks**2)
     return ranks / spread if spread > 1e-12 else None

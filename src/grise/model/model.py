@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from grise.data.measurements import values_of, with_drawn_values, within_levels
 from grise.data.rows import as_rows
 from grise.data.samples import MISSING, Samples, from_codes
 from grise.data.variables import Columns, Scope, Variables, as_scope, is_collection
@@ -396,7 +397,8 @@ class Model:
         Returns
         -------
         ndarray of shape (rows, letters), or (letters,) for a single row
-            The probability of each letter, in the order of the variable's alphabet.
+            The probability of each letter, in the order of the variable's alphabet. The letters of
+            a measurement are the means of its narrow levels.
 
         Examples
         --------
@@ -414,6 +416,8 @@ class Model:
 
     def predict(self, variable: str, rows: Any) -> Any:
         """Find the most probable letter of one variable, given the rest of each row.
+
+        For a measurement it is the conditional mean, in the column's own units.
 
         Parameters
         ----------
@@ -436,8 +440,11 @@ class Model:
         >>> model.predict("b", [[1, None, -1], [-1, None, 1]]).tolist()
         [1, -1]
         """
-        best = self.conditional(variable, rows).argmax(axis=-1)
-        alphabet = self.variables[variable]
+        chances, alphabet = self.conditional(variable, rows), self.variables[variable]
+        if variable in self.variables.measured:
+            means = chances @ np.array(alphabet, dtype=float)
+            return means if means.ndim else float(means)
+        best = chances.argmax(axis=-1)
         mixed = len(set(map(type, alphabet))) > 1
         return np.array(alphabet, object if mixed else None)[best] if best.ndim else alphabet[best]
 
@@ -446,6 +453,7 @@ class Model:
 
         That is exact wherever those cells can be enumerated or eliminated. In a row with too many
         of them for that, in a dense model, it is the best that simulated annealing finds.
+        A missing measurement first gets its conditional mean, rounded as its column is.
 
         Parameters
         ----------
@@ -466,14 +474,22 @@ class Model:
         [[1, 1], [-1, -1]]
         """
         data, _ = as_rows(self.variables, rows)
-        best = completions(self._conditionals, data.codes).best
-        return from_codes(self.variables, best, data.weights, data.design)
+        codes, values = data.codes.copy(), {}
+        for name, levels in self.variables.measured.items():
+            column, values[name] = self.variables.column(name), values_of(data, name).copy()
+            gaps = data.codes[:, column] == MISSING
+            means = self._conditionals.distribution(column, data.codes[gaps]) @ np.array(levels)
+            values[name][gaps] = levels.rounded(means)
+            codes[gaps, column] = levels.levels(values[name][gaps])
+        best = completions(self._conditionals, codes).best
+        return from_codes(self.variables, best, data.weights, data.design, values)
 
     def pseudo_log_likelihood(self, rows: Any, mean: bool = True) -> Any:
         """Score rows by the sum over their cells of log P(cell given the rest of the row).
 
         Higher is better. Only observed cells are scored, and missing cells are summed over as in
-        `conditional`. The partition function is not needed.
+        `conditional`. The partition function is not needed. A measurement has a density in its
+        column's units, in place of a probability.
 
         Parameters
         ----------
@@ -497,7 +513,7 @@ class Model:
         -1.627
         """
         data, shape = as_rows(self.variables, rows)
-        scores = self._conditionals.scores(data.codes)
+        scores = self._conditionals.scores(data.codes) + within_levels(data)
         if not mean:
             return scores.reshape(shape)[()]
         used = data.weights > 0
@@ -708,17 +724,22 @@ class Model:
         if start is not None and method == "exact":
             raise InputError("exact sampling has no chains, so it takes no start")
         starts = None if start is None else as_rows(self.variables, start)[0]
-        options = generator(rng), method if starts is None else "gibbs", burn_in, thin
+        rng = generator(rng)
+        options = rng, method if starts is None else "gibbs", burn_in, thin
         if given is None:
-            return from_codes(self.variables, self._draw(n, starts, *options))
+            return with_drawn_values(
+                from_codes(self.variables, self._draw(n, starts, *options)), rng
+            )
         if not isinstance(given, Mapping) or any(map(is_collection, given.values())):
             raise InputError(f"given must be a {{name: letter}}, not {given!r}")
-        (known,) = as_rows(self.variables, given)[0].codes
+        row = as_rows(self.variables, given)[0]
+        (known,) = row.codes
         held = self._held(known)
         if starts is not None:
             starts = from_codes(held.variables, starts.codes * (known == MISSING), starts.weights)
         codes = held._draw(n, starts, *options)
-        return from_codes(self.variables, np.where(known == MISSING, codes, known))
+        drawn = from_codes(self.variables, np.where(known == MISSING, codes, known))
+        return with_drawn_values(drawn, rng, row)
 
     def __eq__(self, other: object) -> bool:
         return (

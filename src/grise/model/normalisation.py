@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from grise.data.measurements import within_levels
 from grise.data.rows import as_rows
 from grise.data.variables import Variables
 from grise.utils.arrays import Codes, Floats
@@ -74,7 +75,7 @@ class Normalisation:
         data, _ = as_rows(self._variables, rows)
         log_weights, errors = self._log_weights(data.codes)
         shares = data.weights / data.weights.sum()
-        value = float(shares @ log_weights) - self.log_partition.value
+        value = float(shares @ (log_weights + within_levels(data))) - self.log_partition.value
         return Estimate(
             value, float(np.hypot(self.log_partition.stderr, np.linalg.norm(shares * errors)))
         )

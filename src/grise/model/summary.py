@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from grise.data.variables import Columns, Variables
 from grise.model.basis.theta import Theta
 from grise.model.edges import Edge, direction_of, edges_of
-from grise.model.tables import in_order, table_of
+from grise.model.tables import at_quantiles, in_order, table_of
 from grise.utils.arrays import Floats
 from grise.utils.errors import counted, whole
 from grise.utils.text import Blocks, Rows, label, printable, some
@@ -26,6 +26,8 @@ def alphabet_lines(variables: Variables) -> str:
     """A line for each distinct alphabet, with the variables that have it."""
     sharing: dict[str, list[str]] = {}
     for (name, alphabet), ranks in zip(variables.items(), variables.ranks, strict=True):
+        if name in variables.measured:
+            continue
         letters = [printable(letter) for letter in alphabet]
         if len(alphabet) == 2 and alphabet != (-1, 1):
             letters = [f"{letters[0]} (spin -1)", f"{letters[1]} (spin +1)"]
@@ -33,7 +35,10 @@ def alphabet_lines(variables: Variables) -> str:
         elif ranks and (ranks != tuple(sorted(ranks)) or isinstance(alphabet[0], str)):
             letters = [" < ".join(letter for _, letter in sorted(zip(ranks, letters, strict=True)))]
         sharing.setdefault(", ".join(letters), []).append(name)
-    return "\n".join(f"Letters of {some(names)}: {text}" for text, names in sharing.items())
+    lines = [f"Letters of {some(names)}: {text}" for text, names in sharing.items()]
+    if variables.measured:
+        lines.append(f"Measurements, with smooth effects: {some(list(variables.measured), 12)}")
+    return "\n".join(lines)
 
 
 def clique_blocks(
@@ -42,6 +47,9 @@ def clique_blocks(
     """Summary blocks: the first `most` cliques, the `inner` terms, and a few cliques' tables."""
     variables = theta.family.variables
     unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
+    # A measurement's trend tells more than a few cells of its table would.
+    trends = {edge["clique"] for edge in edges if edge["trend"]}
+    unsigned = [c for c in unsigned if c not in trends or variables.measured.keys().isdisjoint(c)]
     shown = unsigned[: whole("tables", tables, 0)]
     if not edges:
         return ["No cliques of two or more variables: in this model they are all independent."]
@@ -59,7 +67,8 @@ def clique_blocks(
             "Letters with a + favour each other."
         )
     for clique in shown:
-        blocks.append(in_order(table_of(theta, variables.columns(clique)), variables)._rows())
+        whole_table = in_order(table_of(theta, variables.columns(clique)), variables)
+        blocks.append(at_quantiles(whole_table, variables)._rows())
     return blocks
 
 

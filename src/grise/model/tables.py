@@ -10,8 +10,10 @@ from numpy.typing import NDArray
 from grise.data.variables import Alphabet, Columns, Variables
 from grise.model.basis.theta import Theta
 from grise.utils import memory
-from grise.utils.arrays import Floats
+from grise.utils.arrays import Floats, centred
 from grise.utils.text import Rows, as_html, printable, table
+
+_QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,3 +69,17 @@ def in_order(table: Table, variables: Variables) -> Table:
     rising = {name: np.argsort(variables.positions(name)) for name in table.alphabets}
     alphabets = {name: tuple(variables[name][k] for k in own) for name, own in rising.items()}
     return Table(alphabets, table.values[np.ix_(*rising.values())])
+
+
+def at_quantiles(table: Table, variables: Variables) -> Table:
+    """A table to be read: a measurement keeps a few levels, and is centred on those."""
+    alphabets, values = dict(table.alphabets), table.values
+    for axis, name in enumerate(table.alphabets):
+        if name in variables.measured:
+            levels = variables.measured[name]
+            kept = np.unique(np.searchsorted(levels.shares.cumsum(), _QUANTILES))
+            kept = np.unique([0, *kept, len(levels) - 1]) if len(kept) < 3 else kept
+            alphabets[name] = tuple(levels[k] for k in kept.tolist())
+            values = values.take(kept, axis)
+            values = centred(values, [axis]) if values.ndim > 1 else values
+    return Table(alphabets, values)

@@ -1,5 +1,6 @@
 """Plots. Each function draws on its `ax` or on a new figure, and returns the Axes."""
 
+from grise.plot.curves import curve
 from grise.plot.diagnostics import centrality, check, stability
 from grise.plot.networks import colouring, factor_graph, groups, network
 from grise.plot.parameters import bootstrap, comparison, matrix, table
@@ -14,6 +15,7 @@ __all__ = [
     "comparison",
     "contacts",
     "convergence",
+    "curve",
     "factor_graph",
     "groups",
     "matrix",

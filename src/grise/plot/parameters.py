@@ -9,9 +9,10 @@ from matplotlib.image import AxesImage
 
 from grise.analysis.bootstrap import Bootstrap
 from grise.fit import Fit
+from grise.model.basis.families import BASES
 from grise.model.basis.theta import support
 from grise.model.model import Model, as_estimate
-from grise.model.tables import in_order
+from grise.model.tables import at_quantiles, in_order
 from grise.plot.canvas import axes, label_ticks, literal, longest
 from grise.utils.arrays import Floats
 from grise.utils.colours import BLUE, GREEN, GREY, VERMILION
@@ -104,7 +105,9 @@ def table(model: Model | Fit, scope: Any, ax: Axes | None = None) -> Axes:
     >>> ax.get_ylabel(), ax.get_xlabel(), ax.images[0].get_array().tolist()
     ('a', 'b', [[0.5, -0.5], [-0.5, 0.5]])
     """
-    found = in_order(as_estimate(model).table(scope), model.variables)
+    found = at_quantiles(
+        in_order(as_estimate(model).table(scope), model.variables), model.variables
+    )
     (_, *across), *rows = found._rows()
     down, values = [row[0] for row in rows], found.values.reshape(len(rows), -1)
     cell = max(0.55, longest(across, 10) + 0.1)
@@ -178,7 +181,7 @@ def comparison(truth: Model, estimate: Model | Fit, ax: Axes | None = None) -> A
         ("false", found - true, VERMILION, "x"),
         ("missed", true - found, GREEN, "^"),
     ]
-    alike = truth.family.basis == estimate.family.basis != "custom"
+    alike = truth.family.basis == estimate.family.basis and truth.family.basis in BASES
 
     def values(model: Model, scopes: Any) -> Floats:
         parts = [model.theta[scope] if alike else model.table(scope) for scope in sorted(scopes)]

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.data.variables import Columns, Variables
+from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family
 from grise.model.basis.theta import Theta
-from grise.utils.arrays import Floats, kronecker
+from grise.utils.arrays import Floats
 
 # The ridge is a normal prior with this standard deviation on each entry of a table. It keeps
 # parameters finite where letters never occur together. Elsewhere the data soon outweigh it.
@@ -123,14 +123,20 @@ class DensePenalty(Prior):
     growth: float = 0  # the precision grows as this power of a polynomial's degree
     higher: float = math.inf  # it is multiplied by this for each variable beyond two
 
-    def weights(self, order: int, variables: Variables, column: int) -> Floats:
-        """The share of the precision for each contrast of a variable, in a scope of some order.
+    def weights(self, order: int, family: Family, column: int, count: int) -> Floats:
+        """The share of the precision for a variable's first contrasts, in a scope of some order.
 
         Their total variance is that at growth 0, where the precision is the same for every entry.
+        A measurement's is twice a spin's, and its field is nearly free.
         """
+        variables, degrees = family.variables, np.arange(1.0, count + 1)
         letters, graded = int(variables.sizes[column]), order > 1 and variables.is_ordered(column)
+        if family.basis == "smooth" and variables.is_measured(column):
+            weights = degrees ** max(self.growth, 1)
+            of_field = (degrees * FIELD_SPREAD / _CURVED_FIELD) ** 2
+            return np.asarray(weights * np.sum(1 / weights) if graded else of_field)
         weights = np.arange(1.0, letters) ** (self.growth * graded)
-        return np.asarray(weights * letters * np.sum(1 / weights) / max(letters - 1, 1))
+        return np.asarray(weights * letters * np.sum(1 / weights) / max(letters - 1, 1))[:count]
 
     def shape(self, order: int, size: int) -> Shape:
         """The shape for a scope of some order, with `size` free parameters."""
@@ -146,7 +152,8 @@ class DensePenalty(Prior):
         size = coordinates.size(scope)
         if not size or (order > 2 and math.isinf(self.higher)):  # the scope is not fitted
             return np.zeros((0, 0)), Shape(1, 1)
-        weights = kronecker([self.weights(order, family.variables, u) for u in scope])
+        axes = zip(scope, coordinates.shape(scope), coordinates.cells(scope), strict=True)
+        weights = np.prod([self.weights(order, family, u, n)[own] for u, n, own in axes], axis=0)
         to_beta = np.linalg.pinv(coordinates.expansion(scope))
         level, floor, knee = self.shape(order, size)
         return np.sqrt(weights)[:, None] * to_beta, Shape(level / order, floor / order, knee)

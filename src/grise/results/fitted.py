@@ -105,7 +105,7 @@ class Fitted:
     _before: Fitted | None = None  # the fit that was refined into this one
     _without_stderr: str | None = None  # why the edges are listed with no standard errors
 
-    _standard_errors: Callable[[], StandardErrors]
+    _standard_errors: Callable[..., StandardErrors]  # it may be given `gradients`
     _certificate: Callable[[], Certificate] | None = None
     _refit: Callable[[Samples], Fitted]  # for a bootstrap's resample
     _relearn: Callable[[Samples], Fitted]  # for other rows, with the same settings

@@ -72,8 +72,12 @@ class StandardErrors(Theta):
         coordinates: Coordinates | None = None,
         shares: list[Floats] | None = None,
         selected: Mapping[Columns, Score] | None = None,
+        gradients: Floats | None = None,
     ):
-        """`refusals` is {node: reason}. The letters' `shares` weigh the cliques' effects."""
+        """`refusals` is {node: reason}. The letters' `shares` weigh the cliques' effects.
+
+        Any `gradients` (functions, free parameters) are of more functions whose errors are wanted.
+        """
         family, coordinates = theta.family, coordinates or Coordinates(theta.family)
         tables = np.split(theta.vector, family.starts[1:])
         lucky = dict(zip(selected, luck(list(selected.values())), strict=True)) if selected else {}
@@ -82,14 +86,17 @@ class StandardErrors(Theta):
             for scope, table in zip(family.columns, tables, strict=False)
         }
         places = coordinates.places(family.columns)
+        variances = np.zeros(0 if gradients is None else len(gradients))
         for block in influences:
+            if gradients is not None:
+                variances += block.variances(gradients @ block.moves)
             for scope, errors in self._errors.items():
                 errors.add(block.moves[places[scope]], block.variances)
         vector = np.concatenate([np.zeros(0), *(own.entries() for own in self._errors.values())])
         unknown = np.isin(family.members, family.variables.columns(refusals) if refusals else [])
         vector[np.repeat(unknown.any(axis=1), family.widths)] = np.nan
         super().__init__(family, vector)
-        self.refusals = dict(refusals)
+        self.refusals, self._of_functions = dict(refusals), np.sqrt(variances)
 
     def _check(self, scope: Any) -> ScopeErrors:
         """The scope's errors, or an InputError if the scope has no standard error."""
@@ -208,9 +215,11 @@ class StandardErrors(Theta):
         return f"StandardErrors(of {self.family!r}, refused at {len(self.refusals):,} nodes)"
 
 
-def refused(theta: Theta, reason: str) -> StandardErrors:
+def refused(theta: Theta, reason: str, gradients: Floats | None = None) -> StandardErrors:
     """Standard errors that are refused at every node, for one reason."""
-    return StandardErrors(theta, [], dict.fromkeys(theta.family.variables, reason))
+    return StandardErrors(
+        theta, [], dict.fromkeys(theta.family.variables, reason), gradients=gradients
+    )
 
 
 def influences_of(

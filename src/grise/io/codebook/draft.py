@@ -38,9 +38,9 @@ class Draft:
     ) -> None:
         """`label` is its key in a codebook. `given` has the keys that the user set."""
         self._exact: Column | None = None  # the cells, if the rules see only a sketch of them
-        if isinstance(cells.letters, Numbers) and given.keys() <= {"kind", "missing", "role"}:
-            if given.get("role") not in GROUP_ROLES:
-                self._exact, cells = cells, _sketch(cells.letters.array, cells.picks)
+        is_plain = given.keys() <= {"kind", "missing", "role"}
+        if isinstance(cells.letters, Numbers) and is_plain and given.get("role") not in GROUP_ROLES:
+            self._exact, cells = cells, _sketch(cells.letters.array, cells.picks)
         self.place, self.name, self.cells, self.given = place, name, cells, dict(given)
         self.entry, self.reasons = Entry(**deepcopy(self.given)), list[Reason]()
         self.rows, self.label = len(cells.picks), label
@@ -171,7 +171,7 @@ class Draft:
         if self._exact is None:
             return numbers_of(Column(self.column.letters, self.cells.picks[rows]))
         cells = numbers_of(Column(self._exact.letters, self._exact.picks[rows]))
-        missing = list(filter(is_number, self.parsed(self.entry.missing)))
+        missing = np.array([x for x in self.parsed(self.entry.missing) if is_number(x)], float)
         return np.where(np.isin(cells, missing), np.nan, cells)
 
     def has(self, value: object) -> Flags:

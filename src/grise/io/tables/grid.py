@@ -66,7 +66,7 @@ class Texts:
         if len(numbers) > MAX_TEXTS:
             raise InputError(
                 f"it has more than {MAX_TEXTS:,} different cells, which is the limit: round its "
-                "continuous columns, or cut them into bins, before you save it"
+                "continuous columns, or pass it as a data frame or as Parquet"
             )
         return np.array(found, np.min_scalar_type(len(numbers)))
 

@@ -101,7 +101,9 @@ def allowed(family: Family, constraints: ConstraintSet | None) -> Family:
 def dense_penalty(penalty: Any, family: Family) -> DensePenalty | None:
     """The penalty that `learn`'s argument stands for, or None if it is to be tuned."""
     if family.basis == "custom":
-        raise InputError("the goal 'prediction' needs the monomial or the indicator basis")
+        raise InputError(
+            "the goal 'prediction' needs the monomial, the indicator or the smooth basis"
+        )
     if isinstance(penalty, DensePenalty):
         return penalty
     if np.isscalar(penalty) and penalty == 0:

@@ -30,7 +30,10 @@ _HIGHER = (1024, 256, 64, 16, 4, 1, 0.25)
 
 def splits(data: Samples, rng: np.random.Generator) -> Iterator[tuple[Samples, Samples]]:
     """Training and held-out rows, for as many folds as it takes."""
-    cells = repeats_of(data).sum(dtype=float) * (data.variables.sizes - 1).sum()
+    cells = repeats_of(data).sum(dtype=float) * sum(
+        1 if name in data.variables.measured else len(own) - 1
+        for name, own in data.variables.items()
+    )
     for held in folds(data, _FOLDS, rng)[: math.ceil(_ENOUGH * _FOLDS / max(cells, 1))]:
         if parts := split(data, held):
             yield parts

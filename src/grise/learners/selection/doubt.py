@@ -6,9 +6,9 @@ model). The threshold drops when the scores suggest many weak true cliques, and 
 cliques are all strong.
 
 A clique has a score for each of its forms, and at least two, which are equal if it has only one
-form. Its trend has bumps of its own, so trends get no credit in data that has few of them. Its other
-forms share the rest, as "tables". Where there can be no trends, the first form stands for two spins
-whose rarer letters attract, as symptoms do.
+form. Its trend has bumps of its own, so trends get no credit in data that has few of them. Its
+other forms share the rest, as "tables". Where there can be no trends, the first form stands for two
+spins whose rarer letters attract, as symptoms do.
 """
 
 import numpy as np

@@ -152,7 +152,7 @@ def corrected(statistics: Floats, freedoms: Floats, effects: Floats) -> Floats:
     return np.asarray((effects[:, 1] + (freedoms - 2) / 2).clip(0.5) * logs)
 
 
-def _residuals(node: Node, weights: Floats) -> Floats:
+def _residuals(node: Node, weights: Singles) -> Floats:
     """(contrasts, rows): a node's first few residuals, uncorrelated; zero in an unused row."""
     blanket = node.blanket
     blocks = (slice(start, start + _ROWS) for start in range(0, len(weights), _ROWS))

@@ -160,8 +160,8 @@ class Evidence:
             return
         lowest, is_large = expansion.terms.ladder(scope)[0], scope in expansion.loss.large
         other = held if wanted == lowest and not self._curves[number] else min(wanted, held)
-        forms = {lowest, held} if is_large else {lowest, int(self.forms[number]), other}
-        forms = sorted(forms - {ABSENT})
+        asked = {lowest, held} if is_large else {lowest, int(self.forms[number]), other}
+        forms = sorted(asked - {ABSENT})
         exact = expansion.statistics(scope, forms)
         if is_large:  # its lower forms are taken to gain no more than the lowest
             is_top = self.sizes_of_forms[number] == self.sizes_of_forms[number, -1]

@@ -43,7 +43,7 @@ from grise.problem.options import MAX_DOUBT
 from grise.problem.priors import Ridge
 from grise.results.fitted import ByClique, Rejected, Settings
 from grise.utils.arrays import Floats
-from grise.utils.errors import DataWarning, InputError, warn
+from grise.utils.errors import DataWarning, InputError, warn, withheld
 from grise.utils.progress import watching
 
 _TABLES = ("indicator", "smooth")  # the bases in which letters have whole tables
@@ -81,6 +81,20 @@ class Job(Learner):
             )
         with threaded(self.n_jobs) as each:
             return self._run(distinct, float(n_given or n), each)
+
+    def with_degrees(self, data: Samples) -> "Job":
+        """The job, with the degrees that free selection finds, if its smooth family cannot climb.
+
+        That is with a given structure, or with constraints that need a cone solver.
+        """
+        if not isinstance(self.family, Smooth) or (self.max_doubt and self._spans is not None):
+            return self
+        with withheld():
+            found = (
+                Job(self.family, n_jobs=self.n_jobs, imputes=self.imputes).run(data).theta.family
+            )
+        assert isinstance(found, Smooth)
+        return replace(self, family=self.family.with_degrees(found.degrees))
 
     def imputation(self, data: Samples) -> Imputation:
         """Complete some rows, as `singly` gives them, by the model that selection finds in them."""
@@ -269,9 +283,9 @@ class Job(Learner):
         chosen = terms.in_forms(forms)
         n = float(data.weights.sum()) / self.loss.scale  # so it is as light beside any loss
         family, degrees = self.family, {s: d for s, d in forms.items() if d != TABLE}
-        if isinstance(family, Smooth):  # it needs no factors beyond those degrees
-            family, degrees = family.with_degrees(degrees), {}
-            chosen = Coordinates(family, terms.coordinates.spans)
+        if isinstance(family, Smooth) and not network.sets:  # it needs no factors beyond those
+            family, degrees = family.with_degrees(forms), {}
+            chosen = Coordinates(family, {s: chosen.spans[s] for s in forms.keys() & chosen.spans})
         held = degrees.keys() | (forms.keys() & (self.same_letter or ()))
         return FinalProblem(
             data,

@@ -53,7 +53,7 @@ class Ladders:
 def _priors(height: int, curves: bool) -> Floats:
     """The log share of each rung. The first stands alone, and the others share the rest.
 
-    Low degrees are the likelier. But numbers may be codes, so a whole table of letters is likely too.
+    Low degrees are the likelier, and so is a whole table of letters, as numbers may be codes.
     """
     shares = 1 / np.arange(1.0, max(height, 2)) ** 2
     shares[-1] = shares[-1] if curves else 1

@@ -67,8 +67,8 @@ class Shortlister:
         # A form that waits has no evidence.
         statistics[withheld] = statistics[withheld, :1] + freedom[withheld] - freedom[withheld, :1]
         shape = len(forms), candidates.ladders.rungs
-        rough = (np.broadcast_to(each, shape) for each in (statistics, freedom))
-        return Shortlist(offered, *rough, cliques_wait or withheld.size > 0)
+        statistics, freedom = np.broadcast_to(statistics, shape), np.broadcast_to(freedom, shape)
+        return Shortlist(offered, statistics, freedom, cliques_wait or withheld.size > 0)
 
     def _statistics(self) -> Floats:
         """(candidates, rungs): the chi-squared statistics. If none climbs, there is one column."""
@@ -123,7 +123,7 @@ class Shortlister:
         kinds, each = ladders.kinds[rows], np.arange(len(rows))
         present = [self._network.forms.get(self._candidates[row].scope, ABSENT) for row in rows]
         start = ladders.rung(np.array(present, dtype=int))
-        # These are the two ways in which `Candidates.judge` takes a higher form, with room for error.
+        # `Candidates.judge` takes a higher form in these two ways. Here there is room for error.
         below = np.arange(statistics.shape[1]) < start[:, None]
         gains = np.where(below, -np.inf, statistics)
         by_gain = climbed(gains, freedom, ladders.heights[kinds], _BARGAIN)

@@ -33,7 +33,7 @@ class Terms:
     def ladder(self, scope: Columns) -> list[int]:
         """A scope's forms, rising: 1, 2, ... and last TABLE. Each has more parameters."""
         if scope not in self._ladders:
-            coordinates, forms = self.coordinates, []
+            coordinates, forms = self.coordinates, list[int]()
             curves = coordinates.has_curves(scope)
             graded = len(scope) == 2 or (len(scope) > 2 and curves)
             if self._climb and graded and scope not in coordinates.spans:

@@ -40,7 +40,7 @@ def contrasts_of(variables: Variables) -> list[Floats]:
 
 
 def scores_of(variables: Variables, name: str) -> Floats:
-    """The numbers that a trend is linear in: the letters' ranks, or a measurement's normal scores."""
+    """What a trend is linear in: the letters' ranks, or a measurement's normal scores."""
     if name in variables.measured:
         return normal_scores(variables.measured[name])
     return np.array(variables.positions(name), dtype=float)

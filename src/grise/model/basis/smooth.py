@@ -12,7 +12,7 @@ import numpy as np
 from grise.data.variables import MAX_LETTERS, Columns, Variables
 from grise.model.basis.contrasts import DEGREE, contrasts_of, smooth_contrasts
 from grise.model.basis.families import Family, check_size, members_of
-from grise.model.basis.scopes import PAD
+from grise.model.basis.scopes import PAD, packed
 from grise.utils.arrays import Floats, Ints, along_axes, distinct_rows, kronecker
 from grise.utils.errors import whole
 
@@ -66,12 +66,13 @@ class Smooth(Family):
         return tables.transpose(0, *(1 + stored.index(column) for column in columns))
 
     def shape(self, columns: Columns) -> tuple[int, ...]:
-        degree = self.degrees.get(tuple(sorted(columns)), self._degree)
+        return self._shape(columns, self.degree_of(columns))
+
+    def degree_of(self, columns: Columns) -> int:
+        """The most contrasts that an ordered variable has in a scope."""
         if len(columns) == 1:
-            degree = MAX_LETTERS
-        elif degree is None:
-            degree = self._roomiest(columns)
-        return self._shape(columns, degree)
+            return MAX_LETTERS
+        return self.degrees.get(tuple(sorted(columns)), self._degree) or self._roomiest(columns)
 
     def _shape(self, columns: Columns, degree: int) -> tuple[int, ...]:
         counts = (self._contrasts[u].shape[1] for u in columns)
@@ -100,12 +101,32 @@ class Smooth(Family):
         stored = tuple(sorted(columns))
         return numbers.reshape(self.shape(stored)).transpose(*map(stored.index, columns))
 
-    def with_degrees(self, degrees: Mapping[Columns, int], usual: int | None = None) -> Smooth:
-        """The family on the same scopes, some of which get other degrees, and the rest `usual`."""
-        new = Smooth(self.variables, self.origin.members, usual or self._degree)
-        new.degrees = {**({} if usual else self.degrees), **degrees}
+    def with_degrees(self, degrees: Mapping[Columns, int]) -> Smooth:
+        """The family with some of its scopes held to these degrees, and the rest to 1."""
+        held = {scope: min(degree, self.degree_of(scope)) for scope, degree in degrees.items()}
+        new = Smooth(self.variables, self.origin.members, 1, held)
         vars(new)["_contrasts"] = self._contrasts
         return new if self.origin is self else new._on(self.members)
+
+
+def with_widths(variables: Variables, widths: Mapping[Columns, int]) -> Smooth:
+    """The smooth family whose scopes have these numbers of factors, or the nearest above."""
+    family = Smooth(variables, packed(widths), MAX_LETTERS)
+
+    def degree(scope: Columns) -> int:
+        enough = (
+            d for d in range(1, MAX_LETTERS) if prod(family._shape(scope, d)) >= widths[scope]
+        )
+        return next(enough, MAX_LETTERS)
+
+    return family.with_degrees({tuple(sorted(scope)): degree(scope) for scope in widths})
+
+
+def shapes_of(family: Family, members: Ints) -> Ints:
+    """(scopes, order): how many contrasts each variable has, in some scopes of one order."""
+    if not isinstance(family, Smooth):
+        return np.asarray(family.variables.sizes[members] - 1)
+    return np.array([family.shape(tuple(scope)) for scope in members.tolist()])
 
 
 def alike(family: Family, members: Ints | None = None) -> tuple[Ints, Ints]:

@@ -248,7 +248,9 @@ def coupling_places(family: Family) -> Ints:
     pairs = np.flatnonzero(orders_of(family.members) == 2)
     widths, factors = family.widths[pairs], family.factors(pairs)
     if not family.zero_sum and (widths > 1).any():
-        raise InputError("a custom family has a coupling matrix only if each pair has one factor")
+        raise InputError(
+            "a custom or smooth family has a coupling matrix only if each pair has one factor"
+        )
     sizes = family.variables.sizes if family.zero_sum else np.ones(len(family.variables), int)
     first, places = np.cumsum(sizes) - sizes, np.full((sizes.sum(),) * 2, -1)
     a, b = family.members[pairs, -2:].reshape(-1, 2).repeat(widths, axis=0).T

@@ -66,8 +66,14 @@ class Cells:
         a, b = np.divmod(entries - self.starts[owners], self.sizes[v])
         return entries, firsts[u] + np.where(u == v, b, a), firsts[v] + b
 
-    def pairs(self, entries: Floats) -> sparse.csr_array:
-        """The symmetric M for which the fields and pairs give x'Mx / 2, at one-hot letters x."""
+    def pairs(self, entries: Floats, without: Ints | None = None) -> sparse.csr_array:
+        """The symmetric M for which the fields and pairs give x'Mx / 2, at one-hot letters x.
+
+        The scopes whose indices are in `without` are left out.
+        """
         own, rows, columns = self._small
+        if without is not None and len(without):
+            kept = ~np.isin(np.arange(len(self.scopes)), without).repeat(self.lengths)[own]
+            own, rows, columns = own[kept], rows[kept], columns[kept]
         places = np.append(rows, columns), np.append(columns, rows)
         return sparse.csr_array((np.tile(entries[own], 2), places), (int(self.sizes.sum()),) * 2)

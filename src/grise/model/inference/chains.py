@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from grise.data.measurements import by_quartile, in_quartiles
 from grise.data.resampling import drawn
 from grise.data.samples import Samples, from_codes, letter_counts
 from grise.data.variables import Variables
@@ -50,15 +51,19 @@ def as_codes(draws: Codes) -> Codes:
     return draws.transpose(0, 2, 1).reshape(-1, draws.shape[1])
 
 
-def r_hat(draws: Codes, letters: int) -> Floats:
+def r_hat(draws: Codes, variables: Variables) -> Floats:
     """Gelman and Rubin's split R-hat for each variable: the largest over its letters' indicators.
 
     It is about 1 when each letter has the same frequency in every half of every chain.
     """
+    if variables.measured:  # a narrow level is too rare to tell chains apart
+        coarse = in_quartiles(from_codes(variables, as_codes(draws)))
+        variables = coarse.variables
+        draws = coarse.codes.reshape(len(draws), -1, len(variables)).transpose(0, 2, 1)
     half = len(draws) // 2
     halves = np.concatenate([draws[:half], draws[-half:]], axis=2)  # (half, variables, chains)
     worst = np.ones(draws.shape[1])
-    for letter in range(letters):
+    for letter in range(variables.sizes.max()):
         shares = (halves == letter).mean(axis=0)
         # Adding the variance of one occurrence keeps a very rare letter from causing a false alarm.
         within = (shares * (1 - shares)).mean(axis=1) * half / (half - 1) + 1 / halves[:, 0].size
@@ -68,7 +73,7 @@ def r_hat(draws: Codes, letters: int) -> Floats:
 
 def check_agreement(draws: Codes, variables: Variables, burn_in: int, thin: int) -> None:
     """Warn if the chains disagree."""
-    ratios = r_hat(draws, int(variables.sizes.max()))
+    ratios = r_hat(draws, variables)
     doubtful = int((ratios > AGREEMENT).sum())
     if not doubtful:
         return
@@ -90,6 +95,8 @@ def check_agreement(draws: Codes, variables: Variables, burn_in: int, thin: int)
 def check_likeness(codes: Codes, size: int, variables: Variables, seen: Sequence[Floats]) -> bool:
     """Warn, and return False, if rows worth `size` samples are far from the frequencies `seen`."""
     shares = [counts / len(codes) for counts in letter_counts(from_codes(variables, codes))]
+    seen = by_quartile(variables, seen)[1]
+    variables, shares = by_quartile(variables, shares)
     excess = [(own - data) * data.any() for own, data in zip(shares, seen, strict=True)]
     u = int(np.argmax([own.max() for own in excess]))
     letter = excess[u].argmax()

@@ -1,11 +1,12 @@
 """Gibbs sampling, with all chains and all variables of one colour updated at once.
 
 Fields and pairs give the logits by one matrix product, with the indicators of every letter but each
-variable's first. Larger tables are looked up.
+variable's first. Larger tables are looked up, and so are pairs of very many letters.
 """
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from grise.model.inference.elimination import graph_of
 from grise.utils.arrays import Codes, Flags, Floats, Ints
 
 _DENSE = 0.08  # the share of non-zero couplings from which a dense product is the quicker
+_WIDE = 625  # entries of a pair's table, beyond which a look-up is the quicker
 _MODEST = 1e3  # the largest entry for which single precision is enough
 
 
@@ -89,12 +91,22 @@ class Gibbs:
         signs = np.repeat([1.0, -1.0, 1.0], [width, width, len(sizes)])
         self._one_hot = sparse.csr_array((signs, (rows, places)), (sizes.sum(), width + 1))
         large = np.flatnonzero(cells.orders > 2)
+        self._wide = np.flatnonzero((cells.orders == 2) & (cells.lengths > _WIDE))
+        large = np.append(large, self._wide)
         self._large = cells.starts[large, None], cells.strides[large]
         self.load(entries)
 
     def load(self, entries: Floats) -> None:
         """Sample with these entries from now on."""
-        pairs = self.cells.pairs(entries)
+        pairs = self.cells.pairs(entries, without=self._wide)
+        # For each variable: its wide pairs, as (the other variable, the logits by its letter).
+        self._lookups: dict[int, list[tuple[int, Floats]]] = defaultdict(list)
+        for number in self._wide.tolist():
+            scope = self.cells.scopes[number]
+            table = entries[self.cells.starts[number] :][: self.cells.lengths[number]]
+            table = table.reshape(self.cells.sizes[list(scope)]).astype(self._dtype)
+            for (u, v), own in ((scope, table), (scope[::-1], table.T)):
+                self._lookups[u].append((v, np.ascontiguousarray(own[1:] - own[0])))
         fields = pairs.diagonal()
         couplings = self._one_hot.T @ (pairs - sparse.diags_array(fields)) @ self._one_hot
         linear, last = (
@@ -180,6 +192,9 @@ class Gibbs:
         for group, rows in zip(self._groups, self._rows, strict=True):
             logits = (rows @ state.indicators).reshape(group.others, len(group.columns), -1)
             group.add_tables(logits, self._entries, state.letters)
+            for place, u in enumerate(group.columns.tolist() if self._lookups else ()):
+                for v, table in self._lookups.get(u, ()):
+                    logits[:, place] += table.take(state.letters[v], axis=1)
             yield group, logits
 
 
