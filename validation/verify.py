@@ -32,6 +32,7 @@ ZERO, ONE = Fraction(0), Fraction(1)
 FEASIBLE = Fraction(1, 10**6)  # how far outside its set theta may be
 ROUNDING = Fraction(1, 10**12)  # by which a figure that was worked out in doubles may be off
 HUGE = Fraction(2000)  # the largest exponent that is evaluated
+WIDTH = 400  # characters of one line that are shown
 SHOWN = 60  # lines in each part of the verdict, without --all
 DAMAGE = (OSError, ValueError, TypeError, LookupError, ArithmeticError, RecursionError, csv.Error)
 
@@ -845,6 +846,9 @@ def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
             0, "(the averages of the nodes' estimates, which a set need not hold)"
         )
     for title, lines in parts.items():
+        if shown is not None:
+            cut = "... (--all shows the rest)"
+            lines = [line if len(line) <= WIDTH else line[:WIDTH] + cut for line in lines]
         if shown is not None and len(lines) > shown:
             lines = [*lines[:shown], f"and {len(lines) - shown} more lines, which --all shows"]
         for number_of_line, line in enumerate(lines or ["none"]):

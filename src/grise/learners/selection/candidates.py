@@ -146,12 +146,13 @@ class Candidates:
         by_order = {order: max(self.threshold(order) + 1, SURE) for order in self._doubts}
         return np.array([by_order[order] for order in self.orders[rows].tolist()])
 
-    def calibrate(self, orders: Ints, verdicts: Verdicts) -> None:
+    def calibrate(self, rows: Ints, verdicts: Verdicts) -> None:
         """Fit each order's mixture to the scores of the cliques that were examined."""
         cuts = self.cuts()
         for order, doubt in self._doubts.items():
-            own = orders == order
-            doubt.fit(verdicts.scores[own], verdicts.lifts[own], cuts[order])
+            own = self.orders[rows] == order
+            are_tables = self.ladders.as_table[self.ladders.kinds[rows[own]]]
+            doubt.fit(verdicts.scores[own], verdicts.lifts[own], are_tables, cuts[order])
 
     def judge(
         self, rows: Ints, statistics: Floats, freedoms: Floats, least: Floats, signs: Floats
@@ -175,7 +176,7 @@ class Candidates:
         odds = lifts.copy()
         for order, doubt in self._doubts.items():
             own = self.orders[rows] == order
-            odds[own] += doubt.log_odds(scores[own])
+            odds[own] += doubt.log_odds(scores[own], ladders.as_table[kinds[own]])
             bars[own] = doubt.bar
         # A form that breaks Akaike's rule is put below the bar, and further below the more it falls
         # short. With no such slope, hopeless tables count as close calls and are refitted.
@@ -183,10 +184,9 @@ class Candidates:
         sure = np.where(climbs & (odds[:, 0] >= bars), np.inf, SURE)
         shortfall = np.maximum(np.minimum(least, sure[:, None]) - scores, 0)
         allowed = np.where(shortfall > 0, np.minimum(odds, bars[:, None] - 1) - 5 * shortfall, odds)
-        # A clique climbs as far as that pays. One that passes only in a higher form takes that.
-        rungs = climbed(gains, freedoms, ladders.heights[kinds])
-        fails = allowed[np.arange(len(rows)), rungs] < bars
-        rungs = np.where(fails, np.maximum(rungs, allowed.argmax(axis=1)), rungs)
+        # A clique takes its likeliest form, or a higher one if that gains more than it costs.
+        likeliest = allowed.argmax(axis=1)
+        rungs = np.maximum(climbed(gains, freedoms, ladders.heights[kinds]), likeliest)
         margins = np.logaddexp.reduce(allowed, axis=1) - bars
         doubts = expit(-np.logaddexp.reduce(odds, axis=1))
         return Verdicts(scores, margins, ladders.forms[kinds, rungs], doubts, lifts)

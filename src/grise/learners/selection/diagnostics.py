@@ -192,6 +192,8 @@ def _sources(neighbours: list[int], contexts: Ints, counts: Floats) -> list[int]
         if ((_merged(contexts[:, fewer], counts) > 0).sum(axis=1) <= 1).all():
             kept = fewer
     counts = _merged(contexts[:, kept], counts)
+    if ((counts > 0).sum(axis=1) > 1).any():  # equal contexts may have been listed apart
+        return []
     repeats = counts.sum(axis=0) - (counts > 0).sum(axis=0)
     convincing = (repeats >= _REPEATS).sum() > 1 and 2 * len(counts) <= counts.sum()
     return [neighbours[place] for place in kept] if convincing else []

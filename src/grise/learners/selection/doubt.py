@@ -6,15 +6,15 @@ model). The threshold drops when the scores suggest many weak true cliques, and 
 cliques are all strong.
 
 A clique has a score for each of its forms, and at least two, which are equal if it has only one
-form. Its trend has bumps of its own, so trends get no credit in data that has few of them. Its
-other forms share the rest, as "tables". Where there can be no trends, the first form stands for two
-spins whose rarer letters attract, as symptoms do.
+form. Trends and tables each have bumps of their own, so trends get no credit in data that has few
+of them. The degrees between count as one or the other. Where there can be no trends, the first form
+stands for two spins whose rarer letters attract, as symptoms do.
 """
 
 import numpy as np
 from scipy.special import chdtrc, erfc, expit, log_ndtr, logsumexp, ndtri, softmax
 
-from grise.utils.arrays import Floats
+from grise.utils.arrays import Flags, Floats
 
 # The mean of the lowest bump. A lower one looks like the false cliques: at 1.5, half as many again
 # get in.
@@ -56,19 +56,20 @@ class Doubt:
     def __init__(self, count: int, max_doubt: float) -> None:
         self._count, self.bar = count, float(np.log(1 / max_doubt - 1))  # the log odds to reach
         self._weigh(np.ones((2, len(_MEANS))))
-        first = self.log_odds(np.full((1, 2), -ndtri(0.5 / count)))
+        first = self.log_odds(np.full(2, -ndtri(0.5 / count)), np.array([False, True]))
         self._curves += self.bar - logsumexp(first)
 
-    def fit(self, scores: Floats, lifts: Floats, cut: float) -> None:
+    def fit(self, scores: Floats, lifts: Floats, are_tables: Flags, cut: float) -> None:
         """Fit to the scores (cliques, forms). Any other candidate counts as below `cut`.
 
         `lifts` are added to their log likelihood ratios.
         """
         examined = scores.max(axis=1) >= cut
-        scores, lifts = scores[examined], lifts[examined]
+        scores, lifts, are_tables = scores[examined], lifts[examined], are_tables[examined, :, None]
         # Each row has the log likelihoods of: false, each trend's bump, and each table's bump.
         ratios = _ratios(scores) + lifts[:, :, None]
-        as_trend, as_table = ratios[:, 0], np.logaddexp.reduce(ratios[:, 1:], axis=1)
+        as_trend = np.logaddexp.reduce(np.where(are_tables, -np.inf, ratios), axis=1)
+        as_table = np.logaddexp.reduce(np.where(are_tables, ratios, -np.inf), axis=1)
         seen = np.column_stack([np.zeros(len(scores)), as_trend, as_table])
         below = log_ndtr((cut - _MEANS) / _SPREADS)
         unseen = np.concatenate([[log_ndtr(cut / _FALSE_SPREAD)], below, below])
@@ -98,11 +99,10 @@ class Doubt:
         """Tabulate the log density of each form's true scores, from its bumps' prior odds."""
         self._curves = np.log(odds @ np.exp(_bumps(_GRID)).T)
 
-    def log_odds(self, scores: Floats) -> Floats:
+    def log_odds(self, scores: Floats, are_tables: Flags) -> Floats:
         """(cliques, forms): the log odds that each is true in that form, and not false."""
-        as_trend = np.interp(scores[:, :1], _GRID, self._curves[0])
-        as_table = np.interp(scores[:, 1:], _GRID, self._curves[1])
-        return np.asarray(np.hstack([as_trend, as_table]) - _false(scores))
+        as_trend, as_table = (np.interp(scores, _GRID, curve) for curve in self._curves)
+        return np.asarray(np.where(are_tables, as_table, as_trend) - _false(scores))
 
     def threshold(self) -> float:
         """The least score at which a clique passes, if both its scores are equal."""

@@ -37,6 +37,11 @@ class Ladders:
         self.curves = np.array(list(map(coordinates.has_curves, scopes)), dtype=bool)
         self.forms, self.sizes, self.degrees = np.zeros((3, len(scopes), self.rungs), dtype=int)
         self.priors = np.full((len(scopes), self.rungs), -np.inf)
+        # Whether a form has the bumps of the tables in `Doubt`. A degree between has a trend's if
+        # it is of letters, as their order then matters to both.
+        self.as_table = (
+            np.arange(self.rungs) >= np.where(self.curves, 1, self.heights - 1).clip(1)[:, None]
+        )
         for kind, (scope, ladder) in enumerate(zip(scopes, ladders, strict=True)):
             self.forms[kind] = ladder + [TABLE] * (self.rungs - len(ladder))
             self.sizes[kind] = [terms.size(scope, form) for form in self.forms[kind].tolist()]
@@ -51,13 +56,10 @@ class Ladders:
 
 
 def _priors(height: int, curves: bool) -> Floats:
-    """The log share of each rung. The first stands alone, and the others share the rest.
-
-    Low degrees are the likelier, and so is a whole table of letters, as numbers may be codes.
-    """
+    """The log share of each rung, among those with the same bumps. Low degrees are the likelier."""
     shares = 1 / np.arange(1.0, max(height, 2)) ** 2
-    shares[-1] = shares[-1] if curves else 1
-    return np.log([1, *shares / shares.sum()])
+    shares /= shares.sum()
+    return np.log([1, *shares] if curves else [*shares, 1])
 
 
 def freedoms(

@@ -139,8 +139,7 @@ class Review:
         """Set the thresholds by the scores, which then change with the cliques, and do it again."""
         for _ in range(2):
             own = np.flatnonzero(self.maximal)
-            orders = self._candidates.orders[self.rows[own]]
-            self._candidates.calibrate(orders, self.evidence.verdicts(own))
+            self._candidates.calibrate(self.rows[own], self.evidence.verdicts(own))
             self.settle()
 
     def settle(self) -> None:

@@ -120,7 +120,7 @@ class Shortlister:
     def _promising(self, rows: Ints, statistics: Floats, scores: Floats) -> Ints:
         """The highest form that each of some cliques may take. Only those are worth their cost."""
         ladders, freedom = self._candidates.ladders, self._proposals.freedom[rows]
-        kinds, each = ladders.kinds[rows], np.arange(len(rows))
+        kinds = ladders.kinds[rows]
         present = [self._network.forms.get(self._candidates[row].scope, ABSENT) for row in rows]
         start = ladders.rung(np.array(present, dtype=int))
         # `Candidates.judge` takes a higher form in these two ways. Here there is room for error.
@@ -129,10 +129,11 @@ class Shortlister:
         by_gain = climbed(gains, freedom, ladders.heights[kinds], _BARGAIN)
         at_best, cuts = self._discounted(scores, rows) + _ROUGHNESS, self._cuts()[rows, None]
         akaike = rough_z(2 * freedom, freedom)
-        may_pass = (at_best >= cuts) & (scores + _ROUGHNESS >= np.minimum(akaike, SURE))
-        at_best[:, 0] -= 1
-        by_score = np.where(may_pass, at_best, -np.inf).argmax(axis=1)
-        rungs = np.maximum(by_gain, by_score * (scores[each, 0] < SURE + 1))
+        akaike = np.where(scores[:, :1] < SURE, np.minimum(akaike, SURE), akaike)
+        may_pass = (at_best >= cuts) & (scores + _ROUGHNESS >= akaike)
+        may_win = may_pass & (at_best + 1 >= at_best.max(axis=1, keepdims=True))
+        by_score = (may_win * np.arange(may_win.shape[1])).max(axis=1)
+        rungs = np.maximum(by_gain, by_score)
         # Where measurements are strongly dependent, a score test finds every degree wanting, even
         # in a Gaussian. So such a clique enters at its best rung, and climbs a few rungs at a time.
         entry = np.diff(statistics - 2 * freedom, prepend=0).argmax(axis=1)
