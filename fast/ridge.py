@@ -15,7 +15,7 @@ from grise.model.basis.families import Family
 from grise.problem.final import FinalProblem
 from grise.problem.likelihood import Estimate, Likelihood
 from grise.problem.membership import places_of
-from grise.problem.newton import FreeSteps, Point, Solve, approach, factored, keeping_means, newton
+from grise.problem.newton import FreeSteps, Point, Solve, damped, factored, keeping_means, newton
 from grise.problem.options import FEASIBLE
 from grise.problem.priors import Ridge
 from grise.problem.solution import Solution
@@ -24,6 +24,7 @@ from grise.utils.errors import InputError, SolverError
 
 _POLISH = 100  # Newton's last steps are cheap, so they go this far beyond tol
 _EXACT = 3000  # the most parameters for which Newton's method beats L-BFGS
+_EXACT_IF_STEEP = 6000  # L-BFGS is far slower on strongly dependent measurements
 
 
 class Joint:
@@ -39,7 +40,10 @@ class Joint:
         self._parts = list(zip(self._losses, self._places, strict=True))
         self._hessians = [node.hessian for node in nodes if len(node.beta)]
         self.has_large = not all(loss.exact for loss in self._losses)
-        self.exact = self.size <= _EXACT and not self.has_large
+        self._is_steep = any(loss.is_steep for loss in self._losses)
+        self.exact = (
+            self.size <= (_EXACT_IF_STEEP if self._is_steep else _EXACT) and not self.has_large
+        )
         self._ridge, self._start, self._times = np.zeros((3, self.size))
         for node, own in zip(nodes, self._places, strict=True):
             self._ridge[own] += node.loss.ridge
@@ -95,12 +99,12 @@ class Joint:
         if self.size and self.exact and all(block is not None for block in self._hessians):
             places = [own for own in self._places if len(own)]
             solve = factored(summed_blocks(places, self._hessians, self.size))
-        point = None
-        if self.exact and any(loss.is_steep for loss in self._losses):
-            point, solve = approach(self, [self._start, np.zeros(self.size)], solve)
-        aim = tol / (1.1 if self.has_large else _POLISH)
+        aim, start = tol / (1.1 if self.has_large else _POLISH), self._start
+        if self.exact and self._is_steep:
+            starts = [start, np.zeros(self.size)]
+            start, solve = damped(self, self._ridge, starts, aim, solve)[0].beta, None
         steps = FreeSteps(self, aim, solve, excess=lambda at: self.excess(at.gradient))
-        point = newton(self, point or self.at(self._start), steps)
+        point = newton(self, self.at(start), steps)
         for loss in self._losses:
             loss.blanket.forget()
         return point

@@ -6,6 +6,7 @@ Nothing of that size is kept: a fit's state is just its beta.
 
 from collections.abc import Collection, Iterator, Sequence
 from functools import cached_property
+from itertools import pairwise
 from math import prod
 
 import numpy as np
@@ -108,21 +109,23 @@ class RowBlanket(FastBlanket):
         self._require(3 * len(link) ** 2)
         # Most contrasts are only in the field. Their block needs no product with the features.
         varying = np.array([bool(view.others) for view in self._views for _ in view.features])
-        coupled = np.unique(contrast[varying[feature]])
-        rest = np.flatnonzero(~np.isin(contrast, coupled))
-        table, columns = self._table(state), self.contrasts.T
-        hessian, of_rest = np.zeros((len(link), len(link))), np.zeros((len(rest), len(rest)))
+        coupled = 1 + contrast[varying[feature]].max(initial=-1)
+        order = np.argsort(contrast, kind="stable")
+        feature, contrast = feature[order], contrast[order]
+        starts = np.searchsorted(contrast, np.arange(coupled + 1))  # of each contrast's parameters
+        table, columns, rest = self._table(state), self.contrasts.T, slice(starts[-1], None)
+        upper = np.zeros((len(link), len(link)))  # only its upper triangle is whole
         for rows in self.blocks():
             features, weights = self._features(rows), self.totals[rows]
             chances = table @ features
             normalise(chances)
             means, features = columns @ chances, features[feature]
-            for k in coupled:
-                covariances = columns * columns[k] @ chances - means * means[k]
-                own = contrast == k
-                hessian[own] += features[own] * weights @ (features * covariances[contrast]).T
+            for k, (start, stop) in enumerate(pairwise(starts)):
+                covariances = columns[k:] * columns[k] @ chances - means[k:] * means[k]
+                products = covariances[contrast[start:] - k]
+                products *= features[start:]
+                upper[start:stop, start:] += features[start:stop] * weights @ products.T
             values, means = columns[contrast[rest]], means[contrast[rest]]
-            of_rest += values * (chances @ weights) @ values.T - means * weights @ means.T
-        hessian[rest] = hessian[:, rest].T
-        hessian[np.ix_(rest, rest)] = of_rest
-        return hessian
+            upper[rest, rest] += values * (chances @ weights) @ values.T - means * weights @ means.T
+        back = np.argsort(order)
+        return np.asarray((np.triu(upper) + np.triu(upper, 1).T)[back][:, back])

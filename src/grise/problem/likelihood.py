@@ -11,7 +11,7 @@ from scipy import sparse
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.problem.blanket import Blanket
-from grise.problem.newton import Point, Solve, approach, factored, keeping_means, minimise
+from grise.problem.newton import Point, Solve, damped, factored, keeping_means, minimise
 from grise.problem.priors import SPREAD
 from grise.utils.arrays import Flags, Floats
 
@@ -42,7 +42,7 @@ class Likelihood:
         self.blanket, self._coordinates = blanket, coordinates
         self.large = [scope for scope in blanket.scopes if lean and is_large(coordinates, scope)]
         self.exact = not self.large
-        self.is_steep = self.exact and coordinates.has_curves((blanket.node, *blanket.neighbours))
+        self.is_steep = self.exact and any(map(coordinates.has_curves, blanket.scopes))
         self.ridge, self.small = np.empty(self.blanket.size), np.ones(self.blanket.size, dtype=bool)
         for scope, place in self.blanket.places.items():
             self.ridge[place] = ridge(scope)[: place.stop - place.start]
@@ -66,10 +66,10 @@ class Likelihood:
     ) -> tuple[Point, float]:
         """`minimise`, in the `free` parameters. Only a steep loss needs more starts than one."""
         loss = self if free is None else Restricted(self, free)
-        start: Floats | Point = starts[0]
         if self.is_steep:
-            start, solve = approach(loss, [*starts, np.zeros(len(starts[0]))], solve)
-        return minimise(loss, start, tol, solve)
+            ridge = self.ridge if free is None else self.ridge[free]
+            return damped(loss, ridge, [*starts, np.zeros(len(starts[0]))], tol, solve)
+        return minimise(loss, starts[0], tol, solve)
 
     def at(self, beta: Floats) -> Point:
         value, gradient, distribution = self.blanket.likelihood(beta)

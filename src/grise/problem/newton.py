@@ -14,7 +14,7 @@ from grise.utils.errors import SolverError
 _STEPS = 3000  # only a guard: a fit that stops here reports its gap
 _RENEWAL = 32  # the most steps between Hessians, which bounds how stale one gets
 _DENSE = 4000  # the most unknowns for which a sparse Hessian is factored as a dense one: 128 MB
-_NEAR = 10.0  # twice the log-likelihood that is left when damped steps give way to free ones
+_BETWEEN = 8  # steps of L-BFGS after each damped one. They save two Hessians in three
 
 Solve = Callable[[Floats], Floats]
 
@@ -165,38 +165,58 @@ def newton(loss: Smooth, point: Point, steps: Steps) -> Point:
     return point
 
 
-def approach(loss: Curved, starts: Sequence[Floats], solve: Solve | None) -> tuple[Point, Solve]:
-    """From the best of some starts to near the minimum, by Levenberg and Marquardt's damped steps.
+def damped(
+    loss: Curved, ridge: Floats, starts: Sequence[Floats], tol: float, solve: Solve | None = None
+) -> tuple[Point, float]:
+    """`minimise`, from the best of some starts, by Levenberg and Marquardt's damped steps.
 
     Where letters have nearly no probability, the loss is flat at first and then rises steeply. So
-    Newton's own steps overshoot in a few directions, and halving them stalls all the others.
-    Any `solve` is for the first start. One for the point that is reached is returned with it.
+    Newton's own steps overshoot in a few directions, and halving them stalls all the others. The
+    damping is a multiple of the loss's `ridge`. Any `solve` is for the first start.
     """
     points = list(map(loss.at, starts))
     point = min(points, key=lambda each: each.value)
-    if solve and point is points[0] and point.gradient @ solve(point.gradient) < _NEAR:
-        return point, solve
-    damping = 0.0
+    solve, hessian = solve if point is points[0] else None, None
+    damping, failed = 0.0, False
     for _ in range(_STEPS):
-        hessian = dense(loss.hessian(point))
-        while True:
-            solve = factored(hessian + damping * np.eye(len(hessian)))
-            step = -solve(point.gradient)
-            gain = -float(point.gradient @ step) / 2
-            if gain < _NEAR / 2:
-                return point, factored(hessian) if damping else solve
-            trial = loss.at(point.beta + step)
-            if trial.value < point.value - gain / 4:
-                break
-            damping = max(5 * damping, 1e-2 * float(np.linalg.norm(point.gradient)))
-        point, damping = trial, damping / 10
-    return point, factored(hessian)
+        if solve is None:
+            hessian = dense(loss.hessian(point)) if hessian is None else hessian
+            solve = factored(hessian + np.diag(damping * ridge))
+        steps, solve = FreeSteps(loss, tol, solve), None
+        steps.limit = min(1 + len(ridge) // 8, _BETWEEN)  # so that it asks for no Hessian itself
+        reached = _whole_steps(loss, point, steps)
+        # Heavy damping hides what is left, unless lighter damping has just failed to gain it.
+        if steps.left <= tol and (damping < 1 or failed):
+            return reached, reached.value - steps.left
+        is_fresh = hessian is not None  # the failure of an old Hessian says nothing
+        failed = reached is point and steps.left > tol and is_fresh
+        if reached is not point:
+            point, hessian, damping = reached, None, damping / 10
+        elif not failed:
+            damping /= 10
+        else:
+            first_guess = 1e-2 * np.sqrt(point.gradient**2 @ (1 / ridge) / ridge.mean())
+            damping = max(5 * damping, first_guess)
+    return point, point.value
+
+
+def _whole_steps(loss: Smooth, point: Point, steps: FreeSteps) -> Point:
+    """Step for as long as each gains a quarter of what it promised."""
+    for _ in range(steps.limit):
+        step = steps(point)
+        if step is None:
+            break
+        trial = loss.at(point.beta + step)
+        if trial.value > point.value - steps.left / 4 + 1e-13 * abs(point.value):
+            break
+        point = trial
+    return point
 
 
 def minimise(
-    loss: Smooth, start: Floats | Point, tol: float, solve: Solve | None = None
+    loss: Smooth, start: Floats, tol: float, solve: Solve | None = None
 ) -> tuple[Point, float]:
     """Minimise without constraints to about `tol`. Return the point, and the estimated minimum."""
     steps = FreeSteps(loss, tol, solve)
-    point = newton(loss, start if isinstance(start, Point) else loss.at(start), steps)
+    point = newton(loss, loss.at(start), steps)
     return point, point.value - min(steps.left, tol)

@@ -44,8 +44,10 @@ def _ridge_of_curves(coordinates: Coordinates, scope: Columns) -> Floats:
     """The prior's standard deviation falls with the degrees of the measurements' contrasts."""
     measured = list(map(coordinates.family.variables.is_measured, scope))
     degrees = 1.0 + coordinates.cells(scope)[measured].max(axis=0, initial=0)
-    spread = _CURVED_FIELD if len(scope) == 1 else _CURVED ** min(sum(measured), 2)
-    return np.asarray((degrees[: coordinates.size(scope)] / spread) ** 2)
+    degrees = degrees[: coordinates.size(scope)]
+    if len(scope) == 1:
+        return np.asarray((degrees / _CURVED_FIELD) ** 2)
+    return np.asarray((degrees**2 / _CURVED ** min(sum(measured), 2)) ** 2)
 
 
 class Shape(NamedTuple):

@@ -153,15 +153,24 @@ class Evidence:
         list(self._network.each(at_node, self.nodes_of(which)))
 
     def _refit(self, expansion: Expansion, number: int, place: int, wanted: int) -> None:
-        """Refit a clique's lowest form, its present one, and one more that is wanted or held."""
+        """Refit a clique's lowest form, its present one, and one more that is wanted or held.
+
+        A curve's refits are slow, so it has only its present form or the wanted one.
+        """
         scope, at = self.cliques[number].scope, (number, place)
         held = expansion.forms.get(scope, ABSENT)
         if held == ABSENT:
             return
         lowest, is_large = expansion.terms.ladder(scope)[0], scope in expansion.loss.large
-        other = held if wanted == lowest and not self._curves[number] else min(wanted, held)
-        asked = {lowest, held} if is_large else {lowest, int(self.forms[number]), other}
-        forms = sorted(asked - {ABSENT})
+        present = int(self.forms[number])
+        if is_large:
+            forms = sorted({lowest, held})
+        elif self._curves[number]:
+            forms = [present or min(wanted, held)]
+        else:
+            forms = sorted(
+                {lowest, present or lowest, held if wanted == lowest else min(wanted, held)}
+            )
         exact = expansion.statistics(scope, forms)
         if is_large:  # its lower forms are taken to gain no more than the lowest
             is_top = self.sizes_of_forms[number] == self.sizes_of_forms[number, -1]

@@ -23,6 +23,7 @@ _HARMLESS = 0.1
 # Once its moves may have put its statistics off by a factor of e, a node waits for a new model. The
 # last round must stay within a third of that, or a ferromagnet keeps more false edges.
 _TRUST = 1.0
+_CURVED = 0.4  # the most error that is counted for a curve that comes or goes; half, for a degree
 # How far short in log odds a near miss may be, and how many are tried. Both only limit the work.
 _MISS, _TRIALS = 4.0, 10
 
@@ -192,6 +193,9 @@ class Review:
             places < np.maximum(targets, forms)[:, None]
         )
         errors = (errors * moved).max(axis=1)
+        # A strong curve's model is always poor. Waiting for the next would take a round a move.
+        stays = np.minimum(targets, forms) > ABSENT
+        errors = np.where(self._curves[moves], errors.clip(max=_CURVED / (1 + stays)), errors)
         members = self.evidence.members[moves]
         self._drift[members] = np.hypot(self._drift[members], errors[:, None])
         self._drift[PAD] = 0
