@@ -38,6 +38,7 @@ nav:
       - constraints.md
       - gallery.md
       - learning.md
+      - measurements.md
       - designs.md
       - trust.md
       - questions.md

@@ -62,7 +62,7 @@ def test_describe_gives_each_column_its_entry_and_its_reasons(table, capsys):
         "merged": {"Y": "yes", "N": "no"},
     }
     assert columns['how "often"']["letters"] == ["never", "sometimes", "often"]
-    assert (columns["pay"]["kind"], len(columns["pay"]["cuts"])) == ("measured", 3)
+    assert columns["pay"] == {"role": "variable", "kind": "measured", "missing": []}
     assert "@" not in text
     assert all("\n# " in entry for entry in text.split("[columns.")[1:])
 
@@ -139,7 +139,7 @@ def test_a_question_stands_in_the_codebook_until_its_line_is_deleted(tmp_path, c
         ("[columns.size]\nrole = 'id'", "role of 'size' must be one of"),
         ("[columns.size]\nletters = ['S', 'M']", "line \\d+ has 'XL' in 'size'"),
         ("[columns.size]\nkind = 'ordered'", "list its letters"),
-        ("[columns.size]\nkind = 'measured'", "cannot be cut"),
+        ("[columns.size]\nkind = 'measured'", "also holds the text"),
         ("[columns.pay]\ncuts = [2, 1]", "rising numbers"),
         ("[columns.pay]\ncuts = [2]\nkind = 'nominal'", 'only the kind "measured"'),
         ("[table]\nskip_rows = 'two'", "skip_rows must be"),

@@ -228,7 +228,7 @@ def test_a_version_1_file_opens(path, basis, alphabet, term, energies):
         ("[]", "not a model file"),
         ("[" * 100_000, "not a model file"),
         ('{"version": 1, "version": 1}', "repeated"),
-        (json.dumps(VERSION_1 | {"version": 2}), "version 2, which is newer.*upgrade"),
+        (json.dumps(VERSION_1 | {"version": 3}), "version 3, which is newer.*upgrade"),
         (json.dumps(VERSION_1 | {"basis": "wavelet"}), "unknown basis"),
         (json.dumps(VERSION_1 | {"terms": VERSION_1["terms"] * 2}), "listed twice"),
         (json.dumps(VERSION_1).replace("[0.5]", "[NaN]"), "damaged.*finite"),

@@ -31,40 +31,43 @@ def csv(frame):
     ],
     ids=["fractions", "ages", "counts", "blanks"],
 )
-def test_a_measurement_is_cut_at_its_quartiles_and_the_cuts_are_listed(tidy, cells):
-    data, said = tidy(BASE.assign(m=cells))
+def test_a_measurement_is_kept_whole_unless_bins_are_asked_for(tidy, cells):
+    whole = tidy(BASE.assign(m=cells))[0]
+    assert list(whole.variables.measured) == ["m"]
+    assert np.array_equal(np.asarray(whole)[:, 2].astype(float), cells, equal_nan=True)
+    data = tidy(BASE.assign(m=cells), bins=4)[0]
     known = np.sort(cells[~np.isnan(cells)])
     cuts = [known[-(-len(known) * k // 4) - 1] for k in (1, 2, 3)]
     expected = [255 if np.isnan(x) else sum(x > cut for cut in cuts) for x in cells]
     assert data.codes[:, 2].tolist() == expected
-    assert data.variables["m"][1] == f"({cuts[0]:g},{cuts[1]:g}]"
-    assert data.variables.ranks[2] == (0, 1, 2, 3)
-    assert f"'m': ordered bins, which end at {cuts[0]:g}, {cuts[1]:g}, {cuts[2]:g}" in said
+    assert data.variables["m"] == (1, 2, 3, 4)
 
 
-def test_a_model_of_bins_takes_raw_numbers_also_once_saved(tmp_path):
+def test_a_model_of_intervals_takes_raw_numbers_also_once_saved(tmp_path):
     frame = BASE.assign(m=RNG.exponential(2, N) + 3 * BASE["a"])
-    grise.save(fit := quietly(grise.learn, frame), tmp_path / "m.json")
-    model, binned = grise.load(tmp_path / "m.json"), quietly(grise.read_samples, frame)
-    assert model.pseudo_log_likelihood(frame) == fit.model.pseudo_log_likelihood(binned)
+    binned = quietly(grise.read_samples, frame, codebook={"columns": {"m": {"cuts": [1.5, 3, 5]}}})
+    grise.save(fit := grise.learn(binned), tmp_path / "m.json")
+    assert '"version": 1' in (tmp_path / "m.json").read_text("utf-8")
+    model = grise.load(tmp_path / "m.json")
+    for rows in (frame, quietly(grise.read_samples, frame)):
+        assert model.pseudo_log_likelihood(rows) == fit.model.pseudo_log_likelihood(binned)
     assert model.predict("a", {"b": ["x"] * 3, "m": [-5, 1, 99]}).tolist() == [0, 0, 1]
     assert fit.check(frame).passed
 
 
-def test_bins_0_brings_the_refusal_back_and_samples_stays_strict(read):
-    frame = BASE.assign(m=RNG.normal(size=N))
-    for refused in (lambda: read(csv(frame), bins=0), lambda: grise.Samples(frame)):
-        with pytest.raises(grise.InputError, match="'m' is continuous"):
-            refused()
-    assert len(quietly(grise.learn, frame).variables["m"]) == 4
+def test_bins_0_refuses_a_measurement(read):
+    with pytest.raises(grise.InputError, match="'m' is continuous"):
+        read(csv(BASE.assign(m=RNG.normal(size=N))), bins=0)
 
 
-def test_two_groups_are_cut_at_the_same_values():
+def test_two_groups_share_their_levels_and_may_not_have_bins_of_their_own():
     first, second = (BASE.assign(m=RNG.normal(shift, size=N)) for shift in (0, 1))
-    result = quietly(grise.compare, first, second, 10)
-    assert result.fits[1].model.marginal("m")[3] > 0.5
+    models = [fit.model for fit in quietly(grise.compare, first, second, 10).fits]
+    assert models[0].variables == models[1].variables
+    means = [model.predict("m", {}) for model in models]
+    assert means == pytest.approx([first["m"].mean(), second["m"].mean()], abs=0.02)
     with pytest.raises(grise.InputError, match="different bins in 'm'"):
-        grise.compare(*(quietly(grise.read_samples, frame) for frame in (first, second)))
+        grise.compare(*(quietly(grise.read_samples, frame, bins=4) for frame in (first, second)))
 
 
 @pytest.mark.parametrize(

@@ -234,7 +234,7 @@ CORRELATIONS = pd.DataFrame(np.random.default_rng(0).normal(size=(9, 3)), column
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
-        (SURVEY, {"bins": 0}, "'height' is continuous.*--bins K"),
+        (SURVEY, {"bins": 0}, "'height' is continuous.*--bins 0 refuses"),
         (
             "a,pay\n" + "".join(f"{k % 2},{k * 7919 % 1000}\n" for k in range(50)),
             {"bins": 0},

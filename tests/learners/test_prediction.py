@@ -217,7 +217,10 @@ def test_a_dense_fit_has_a_bootstrap_and_no_standard_errors():
         ({"penalty": {("a", "b"): 1}}, "positive"),
         ({"penalty": np.ones(2)}, "positive"),
         ({"rng": -1}, "seed"),
-        ({"family": grise.custom(CHAIN.variables, {("a", "b"): np.multiply})}, "monomial or"),
+        (
+            {"family": grise.custom(CHAIN.variables, {("a", "b"): np.multiply})},
+            "or the smooth basis",
+        ),
     ],
 )
 def test_options_that_a_dense_fit_cannot_meet_are_refused(options, message):

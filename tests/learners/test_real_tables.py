@@ -45,7 +45,7 @@ def test_an_edge_is_a_trend_or_a_table_as_the_evidence_says():
     slope = fit.theta["a", "b"][scale[-1], scale[-1]] / 4
     assert np.allclose(fit.theta["a", "b"][np.ix_(scale, scale)], slope * np.outer(RANKS, RANKS))
     assert abs(slope - 0.15) < 3 * fit.stderr["a", "b"].max() / 4 < 0.06
-    assert np.linalg.matrix_rank(fit.theta["c", "d"], 1e-9) == 4
+    assert np.linalg.matrix_rank(fit.theta["c", "d"], 1e-9) == 2  # it has a U-shape, and no more
 
 
 def test_trends_are_found_where_tables_are_too_weak():
@@ -190,11 +190,11 @@ def test_sweeps_give_the_statistics_of_least_squares():
         return np.linalg.lstsq(X[:, columns], y)[1][0]
 
     model = Quadratic(X.T @ X, X.T @ y, np.zeros(6), places, {(0,): np.zeros(1)})
-    model.resize((2,), None)
+    model.resize((2,), 2)
     expected = residual(0, 4, 5) - np.array([residual(0, 1, 4, 5), residual(*range(6))])
-    for size in (0, 1, None, 0):  # the tests are the same whichever form the block has
+    for size in (0, 1, 2, 3, 0):  # the tests are the same whichever form the block has
         model.resize((1,), size)
-        assert np.allclose(model.tests(places[1,][None])[0, 0], expected)
+        assert np.allclose(model.tests(places[1,][None], np.array([[1, 3]]))[0, 0], expected)
 
 
 @pytest.mark.parametrize("rules", [constraints.ordinal(), constraints.supermodular()])

@@ -26,6 +26,7 @@ PICTURES = {
     "colouring": (MODEL,),
     "matrix": (MODEL,),
     "table": (MODEL, NAMES[1:]),
+    "curve": (FIT, *NAMES[:2]),
     "comparison": (MODEL, FIT),
     "convergence": (FIT,),
     "rounds": (FIT,),

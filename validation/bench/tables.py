@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from importlib.metadata import version
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, TypeVar
 
 from threadpoolctl import threadpool_info
@@ -35,6 +36,12 @@ class Table:
         """A cell for a check of an answer."""
         self.wrong |= not right
         return "yes" if right else "NO"
+
+    def has(self, *modules: str) -> bool:
+        """Whether some modules are installed. A note names any that is not."""
+        lacking = [module for module in modules if find_spec(module) is None]
+        self.notes += [f"Skipped: {module} is not installed." for module in lacking]
+        return not lacking
 
     def markdown(self, name: str) -> str:
         table = markdown_table([self.header, *self.rows])

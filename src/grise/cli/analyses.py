@@ -15,6 +15,7 @@ from grise.cli import documents, methods, report
 from grise.cli.findings import Findings
 from grise.cli.inputs import (
     cluster,
+    curve_of,
     files_read,
     names_in,
     network_style,
@@ -72,6 +73,7 @@ def learn(options: Namespace) -> int:
     whole("--bootstrap", options.bootstrap, 0, MAX_REPEATS)
     whole("--stability", options.stability, 8 * bool(options.stability), MAX_REPEATS)
     samples = samples_of(options)
+    curve = curve_of(options, samples.variables)
     if options.certificate and options.missing == "impute" and has_gaps(samples):
         raise InputError(NEEDS_COMPLETE_ROWS)
     if options.convention:
@@ -84,7 +86,10 @@ def learn(options: Namespace) -> int:
             save(fit, options.output)
         if options.certificate is not None:
             _certify(fit, options.certificate)
-        draw(options.plot, "network", fit, **style)
+        if curve:
+            draw(options.plot, "curve", fit, *curve)
+        else:
+            draw(options.plot, "network", fit, **style)
         found = Findings.of(fit, options, jobs)
     draw(options.plot_check, "check", found.check)
     if options.json:

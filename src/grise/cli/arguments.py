@@ -201,6 +201,8 @@ def parser() -> argparse.ArgumentParser:
     for sub in (learn, compare, show):
         add = sub.add_argument_group("the picture").add_argument
         add("--plot", metavar="PICTURE", help="draw the network: .png, .pdf, .svg, ...")
+        if sub is not compare:
+            add("--curve", metavar="Y,X", help="draw how Y follows X, in place of the network")
         add(
             "--layout",
             choices=["auto", "spring", "circle"],

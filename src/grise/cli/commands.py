@@ -9,6 +9,7 @@ from grise import coevolution, verification
 from grise.cli import documents
 from grise.cli.inputs import (
     constraints_of,
+    curve_of,
     given_of,
     names_in,
     network_style,
@@ -97,7 +98,11 @@ def show(options: Namespace) -> int:
     """Print a model's variables and cliques."""
     check_outputs([options.model], pictures=[options.plot])
     model = load_model(options.model, options.floor)
-    draw(options.plot, "network", model, **network_style(options))
+    curve = curve_of(options, model.variables)
+    if curve:
+        draw(options.plot, "curve", model, *curve)
+    else:
+        draw(options.plot, "network", model, **network_style(options))
     if options.json:
         sys.stdout.write(dumps(documents.of_model(model, options.convention)))
     else:

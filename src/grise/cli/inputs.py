@@ -129,6 +129,19 @@ def cluster(address: str | None) -> Iterator[None]:
         yield
 
 
+def curve_of(options: Namespace, variables: Variables) -> list[str]:
+    """The response and the cause that --curve names, or none."""
+    if options.curve is None:
+        return []
+    names = names_in([options.curve])
+    if len(names) != 2 or options.plot is None:
+        raise InputError("--curve takes two variables, as Y,X, and needs --plot for the file")
+    if options.layout != "auto" or options.threshold:
+        raise InputError("--layout and --threshold are for the network, and not for --curve")
+    variables.columns(names)  # it raises if they are not two of them
+    return names
+
+
 def network_style(options: Namespace) -> dict[str, Any]:
     """The arguments of a network's picture."""
     if options.threshold:

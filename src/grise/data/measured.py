@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
 SHARED = 5  # the fewest observations in a level, so that no letter is one person's value
-_LEAST, _MOST = 40, 255  # levels that are aimed at
+_USUAL, _MOST = 40, 255  # levels that are aimed at
 _DECIMALS = 6  # numbers with more are taken to be unrounded
 
 
@@ -84,8 +84,11 @@ def alphabets_of(
     """The levels of some columns of numbers. Each row stands for `repeats` observations."""
     # What a level hides of a column acts as a confounder, whose z-score is about
     # 1.4 sqrt(n) / (levels² x the column's unexplained variance). This keeps that below 0.35.
-    unexplained = _unexplained(list(columns.values()), weights, repeats.sum()).clip(max=0.5)
-    counts = (2 * repeats.sum() ** 0.25 / np.sqrt(unexplained)).clip(_LEAST, _MOST)
+    n = repeats.sum()
+    unexplained = _unexplained(list(columns.values()), weights, n).clip(max=0.5)
+    # Dependence that is not linear needs levels too. In few rows, each costs a density 1 / 2n nats.
+    least = min(2.5 * n ** (1 / 3), _USUAL)
+    counts = (2 * n**0.25 / np.sqrt(unexplained)).clip(least, _MOST)
     return {
         name: _alphabet(cells, weights, repeats, round(count))
         for (name, cells), count in zip(columns.items(), counts.tolist(), strict=True)

@@ -59,7 +59,7 @@ def read_samples(
     gzip, bzip2, xz or zip. Without a header the variables are x0, x1, ...
 
     Rules then propose a codebook, which says what each column is. They leave out ids, dates and
-    free text, find missing answers and other spellings, and cut measurements into bins. A rule that
+    free text, find missing answers and other spellings, and find measurements. A rule that
     is sure acts, with a warning or a note to the `grise` logger. One that is not raises an error
     that says how to settle the question. `grise describe` prints the codebook.
 
@@ -88,9 +88,8 @@ def read_samples(
         successes beside a total, such as `n`, they become a variable of "no" and "yes".
     bins : int, optional
         The number of bins into which a continuous column, or any of over 20 numbers, is cut at its
-        quantiles. The letters are then 1, 2, ... With 0, a continuous column is refused. By default
-        there are 4 bins, or 3 below 200 rows, whose letters are their intervals, such as "(5,7]";
-        and numbers that look like codes of categories are not cut.
+        quantiles. Their letters are 1, 2, ... By default such a column is a measured variable, and
+        is not cut. With 0, a continuous column is an error.
     na : iterable of str, optional
         More texts that mark a missing cell, beside those that the rules find.
     not_na : iterable of str, optional

@@ -1,6 +1,7 @@
 """The picture of an edge's shape."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -83,7 +84,8 @@ def curve(model: Model | Fit, response: str, cause: str, ax: Axes | None = None)
         ax.set_ylim(-0.02, 1.02)
     ax.set_ylabel(label, **literal())
     if len(handles) > 1:
-        legend = ax.legend(handles, [""] * len(handles), frameon=False, fontsize=8)
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 4}
+        legend = ax.legend(handles, [""] * len(handles), frameon=False, fontsize=8, **above)
         for text, name in zip(legend.get_texts(), names, strict=True):
             text.set(text=name, **literal())
     return ax
