@@ -107,9 +107,7 @@ def effects_of(family: Family, column: int) -> Floats:
 
 def effect_counts(family: Family) -> Ints:
     """(variables,): how many effect columns each has."""
-    if isinstance(family, Smooth):
-        return np.array([own.shape[1] for own in family._contrasts])
-    return np.asarray(family.variables.sizes - 1)
+    return np.array([own.shape[1] for own in family._contrasts])
 
 
 def restoring(family: Family, scopes: Ints) -> AlongAxes:

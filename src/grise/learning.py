@@ -292,11 +292,16 @@ def learn(
     final_loss.check_for(family.variables.sizes, radius=1)  # the prior keeps theta in some ball
     tol, wanted = tolerance(tol, samples, scale=final_loss.scale)
     shared: dict[str, Any] = {"backend": solver, "loss": final_loss, "tol": tol, "n_jobs": n_jobs}
+    check_weighting(samples)
+    rows = complete(samples) if missing == "drop" else samples
+    if is_named and (mode == "given" or (mode == "selection" and constraints is not None)):
+        from grise.learners.selection.job import Job
+
+        # No degree can climb in these, so they take those that free selection finds.
+        family = Job(family, n_jobs=n_jobs, imputes=missing == "impute").with_found_degrees(rows)
     shared["constraints"] = checked(constraints, family)
     shared["max_solves"], shared["time_limit"] = limits
     shared["imputes"] = missing == "impute"
-    check_weighting(samples)
-    rows = complete(samples) if missing == "drop" else samples
     job: DenseJob | Job
     if mode == "prediction":
         from grise.learners.dense.job import DenseJob, allowed, dense_penalty
@@ -309,7 +314,6 @@ def learn(
         if mode == "selection":
             max_doubt = MAX_DOUBT if max_doubt is None else fraction("max_doubt", max_doubt)
         job = Job(family, max_doubt, joint, **shared)
-        job = job.with_degrees(rows) if is_named else job
 
     fit = job.run(rows, samples.weights.sum())
     check_units(fit._data)

@@ -62,7 +62,7 @@ def test_describe_gives_each_column_its_entry_and_its_reasons(table, capsys):
         "merged": {"Y": "yes", "N": "no"},
     }
     assert columns['how "often"']["letters"] == ["never", "sometimes", "often"]
-    assert columns["pay"] == {"role": "variable", "kind": "measured", "missing": []}
+    assert (columns["pay"]["kind"], "cuts" in columns["pay"]) == ("measured", False)
     assert "@" not in text
     assert all("\n# " in entry for entry in text.split("[columns.")[1:])
 

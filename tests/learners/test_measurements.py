@@ -313,3 +313,35 @@ def test_the_command_learns_draws_and_samples_in_raw_numbers(tmp_path, capsys):
     assert main(["sample", model, "-n", "300", "--given", "dose=61.3", "--start", table]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert {line.split(",")[0] for line in lines[-300:]} == {"61.3"}
+
+
+def test_the_pairs_inside_a_triple_climb_no_further_than_they_need():
+    x, noise, coin = np.random.default_rng(0).normal(size=(3, 500))
+    fit = grise.learn({"x": x, "b": coin > 0, "y": 0.8 * np.sign(coin) * x + noise}, order=3)
+    assert fit.structure == [("x", "b", "y")]
+    assert max(fit.theta[pair].size for pair in itertools.combinations("xby", 2)) <= 4
+
+
+def test_a_true_trend_stays_one_in_a_small_table():
+    sizes = []
+    for rng in map(np.random.default_rng, range(10)):
+        x = rng.normal(size=150)
+        sizes.append(grise.learn({"x": x, "b": rng.logistic(x) > 0}).theta["x", "b"].size)
+    assert sizes.count(1) >= 9
+
+
+def test_rules_see_the_shapes_that_the_fit_has():
+    pair = ("dose", "level")
+    fit = grise.learn(FRAME[:300], constraints=grise.constraints.fixed({pair: [[5.0]]}))
+    assert fit.theta[pair] == pytest.approx(5)
+
+
+def test_a_certificate_of_a_given_structure_is_verified_against_it(tmp_path):
+    table, edges, proof = (tmp_path / name for name in ("t.csv", "e.csv", "c.json"))
+    trial(60)[["dose", "level", "ill"]].to_csv(table, index=False)
+    edges.write_text("dose,level\n", "utf-8")
+    given = ["--structure", str(edges)]
+    assert main(["learn", str(table), *given, "--certificate", str(proof)]) == 0
+    assert main(["verify", str(proof), "--data", str(table), *given]) == 0
+    edges.write_text("dose,ill\n", "utf-8")
+    assert main(["verify", str(proof), "--data", str(table), *given]) == 1

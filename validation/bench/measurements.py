@@ -55,7 +55,9 @@ def _bent(x: Floats, child: int, rng: np.random.Generator) -> Floats:
 def _wavy(x: Floats, child: int, rng: np.random.Generator) -> Floats:
     """Up to two and a half waves over a bounded cause. Every third child is yes or no."""
     wave = np.sin(child * x / 2 + child)
-    return 1.0 * (rng.logistic(2 * wave) > 0) if child % 3 == 0 else rng.normal(wave, 0.6)
+    return np.asarray(
+        rng.logistic(2 * wave) > 0 if child % 3 == 0 else rng.normal(wave, 0.6), float
+    )
 
 
 def _heavy(x: Floats, _: int, rng: np.random.Generator) -> Floats:

@@ -15,6 +15,7 @@ from grise.certificates.certificate import VERSION, Certificate, Contents
 from grise.data.variables import Variables
 from grise.model.basis.custom import Custom
 from grise.model.basis.families import BASES, Family
+from grise.model.basis.smooth import with_widths
 from grise.model.basis.theta import Theta, as_vector
 from grise.problem.membership import WHOLE_MODEL
 from grise.utils import disk
@@ -82,6 +83,18 @@ def in_the_order_of(variables: Variables, family: Family) -> Family:
     scopes = (tuple(sorted(variables.columns(scope))) for scope in family.scopes)
     return Custom(
         variables, {columns: family.tables(variables.scope(columns)) for columns in scopes}
+    )
+
+
+def with_degrees_in(path: disk.Location, family: Family) -> Family:
+    """A smooth family, with as many factors as a certificate has on each scope that they share."""
+    claim = contents_of(path).claim
+    with undamaged(path):
+        scope = variables_of(claim).scope
+        theirs = {frozenset(scope(term["scope"])): len(term["tables"]) for term in claim["terms"]}
+    pairs = zip(family.columns, family.scopes, strict=True)
+    return with_widths(
+        family.variables, {own: theirs.get(frozenset(names), 1) for own, names in pairs}
     )
 
 

@@ -6,6 +6,7 @@ from argparse import Namespace
 from itertools import combinations
 
 from grise import coevolution, verification
+from grise.certificates.reading import with_degrees_in
 from grise.cli import documents
 from grise.cli.inputs import (
     constraints_of,
@@ -165,6 +166,8 @@ def verify(options: Namespace) -> int:
             raise InputError("--structure names a table's columns, so it needs --data")
         cliques = read_structure(options.structure, samples.variables)
         family = given_family(samples, None, cliques, None).detached()
+        if family.basis == "smooth":  # a structure says nothing of the degrees
+            family = with_degrees_in(options.certificate, family)
     verdict = verification.verify(
         options.certificate, samples, constraints, options.max_gap, family=family, full=options.all
     )

@@ -26,7 +26,7 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
     order = fit.theta.family.order if options.structure else options.order
     sentences = [
         f"We fitted a Markov random field with {_terms(order)} to "
-        f"{counted(len(fit.variables), 'discrete variable')} in "
+        f"{counted(len(fit.variables), 'variable')} in "
         f"{observations(given):,.0f} observations, with grise {__version__}.",
         *_preparation(given, options),
         f"The observations were treated as {design_line(fit._data)}.",
@@ -58,7 +58,7 @@ def of_comparison(result: GroupComparison, given: Samples, options: Namespace) -
     sentences = [
         f"We compared the Markov random fields, with {_terms(options.order)}, of the groups "
         f"{', '.join(firsts)} and {last}, on "
-        f"{counted(len(result.fits[0].variables), 'discrete variable')}, with grise {__version__}.",
+        f"{counted(len(result.fits[0].variables), 'variable')}, with grise {__version__}.",
         *_preparation(given, options),
         f"The design was taken to be {result._design()}.",
         "Each difference in an interaction was estimated to first order, from a pooled fit with "

@@ -20,6 +20,9 @@ if TYPE_CHECKING:
 
 SHARED = 5  # the fewest observations in a level, so that no letter is one person's value
 _USUAL, _MOST = 40, 255  # levels that are aimed at
+_HEAP = 0.9  # the share of a level from which one value stands for all of it
+# How far an outer level reaches beyond its median, in the median's distance from the next level.
+_FAR = 15  # an exponential tail has one value in 65,000 beyond that
 _DECIMALS = 6  # numbers with more are taken to be unrounded
 
 
@@ -48,7 +51,7 @@ class Measured(tuple[float, ...]):
 
     def rounded(self, values: Floats) -> Floats:
         """Some numbers, with as many decimals as the column has."""
-        return values if self.decimals is None else np.round(values, self.decimals)
+        return values if self.decimals is None else np.round(values, self.decimals) + 0.0  # no -0
 
     def drawn(self, levels: Ints, rng: Generator) -> Floats:
         """A random value in each of some levels, whose mean is the level's letter."""
@@ -66,7 +69,7 @@ class Measured(tuple[float, ...]):
         if len(self) == 1:
             return np.zeros(len(values))
         levels, low, high = self.levels(values), self.cuts[0], self.cuts[-1]
-        widths = np.array([low - self[0], *np.diff(self.cuts), self[-1] - high])
+        widths = np.array([low - self[0], *np.diff(self.cuts), self[-1] - high]).clip(1e-300)
         beyond = np.maximum(low - values, values - high).clip(0)
         smooth = -np.log(widths[levels]) - beyond / widths[levels]
         is_point = (self.spreads[levels] == 0) & (values == np.take(self, levels))
@@ -79,9 +82,12 @@ class Measured(tuple[float, ...]):
 
 
 def alphabets_of(
-    columns: Mapping[str, Floats], weights: Floats, repeats: Floats
+    columns: Mapping[str, Floats], weights: Floats, repeats: Floats, clusters: Ints | None
 ) -> dict[str, Measured]:
-    """The levels of some columns of numbers. Each row stands for `repeats` observations."""
+    """The levels of some columns of numbers.
+
+    Each row stands for `repeats` observations. In `clusters`, one's equal values count once.
+    """
     # What a level hides of a column acts as a confounder, whose z-score is about
     # 1.4 sqrt(n) / (levels² x the column's unexplained variance). This keeps that below 0.35.
     n = repeats.sum()
@@ -90,9 +96,19 @@ def alphabets_of(
     least = min(2.5 * n ** (1 / 3), _USUAL)
     counts = (2 * n**0.25 / np.sqrt(unexplained)).clip(least, _MOST)
     return {
-        name: _alphabet(cells, weights, repeats, round(count))
+        name: _alphabet(cells, weights, _once(cells, repeats, clusters), round(count))
         for (name, cells), count in zip(columns.items(), counts.tolist(), strict=True)
     }
+
+
+def _once(cells: Floats, repeats: Floats, clusters: Ints | None) -> Floats:
+    """The observations in each row, if a value that a cluster repeats is only one."""
+    if clusters is None:
+        return repeats
+    order = np.lexsort((-repeats, cells, clusters))
+    is_new = np.ones(len(cells), dtype=bool)
+    is_new[order[1:]] = (np.diff(cells[order]) != 0) | (np.diff(clusters[order]) != 0)
+    return np.asarray(is_new & (repeats > 0), float)
 
 
 def _totals(picks: Ints, weights: Floats) -> Floats:
@@ -138,11 +154,13 @@ def _alphabet(cells: Floats, weights: Floats, repeats: Floats, count: int) -> Me
             if len(starts) > 0.8 * count:
                 break
         starts = starts[:_MOST]
-    starts = _without_rare(starts, _totals(picks, repeats[rows]))
+    counts = _totals(picks, repeats[rows])
+    starts = _without_rare(starts, counts)
 
-    decimals = _decimals(values)
-    levels = zip(np.split(values, starts[1:]), np.split(masses, starts[1:]), strict=True)
-    letters, spreads = zip(*(_summary(*level) for level in levels), strict=True)
+    decimals, parts = _decimals(values), np.split(np.arange(len(values)), starts[1:])
+    tamed = _without_outliers(values, counts, parts)
+    summaries = (_summary(tamed[own], masses[own], counts[own]) for own in parts)
+    letters, spreads = zip(*summaries, strict=True)
     cuts = [_between(values[start - 1], values[start]) for start in starts[1:]]
     shares = np.add.reduceat(masses, starts).round(12).clip(1e-12)
     return Measured(letters, np.array(cuts), shares, np.array(spreads), decimals)
@@ -161,10 +179,27 @@ def _without_rare(starts: Ints, counts: Floats) -> Ints:
     return starts
 
 
-def _summary(values: Floats, masses: Floats) -> tuple[float, float]:
+def _without_outliers(values: Floats, counts: Floats, parts: Sequence[Ints]) -> Floats:
+    """The values, with any that lies far beyond the rest of an outer level drawn in.
+
+    One such value would otherwise set its level's mean, and so move every prediction.
+    """
+    if len(parts) == 1:
+        return values
+    limits = []
+    for own, inner in ((parts[0], parts[1][0]), (parts[-1], parts[-2][-1])):
+        below = counts[own].cumsum()
+        median = values[own][np.searchsorted(below, below[-1] / 2)]
+        limits.append(median + _FAR * (median - values[inner]))
+    return np.asarray(values.clip(*limits))
+
+
+def _summary(values: Floats, masses: Floats, counts: Floats) -> tuple[float, float]:
     """A level's letter and spread. Draws then have its variance, unless they would leave it."""
-    if len(values) == 1:
-        return _plain(values[0]), 0.0
+    heap = int(masses.argmax())
+    is_heap = masses[heap] >= _HEAP * masses.sum() and counts[heap] >= SHARED
+    if is_heap or values[0] == values[-1]:  # a few strays leave it a point
+        return _plain(values[heap]), 0.0
     low, span = values[0], values[-1] - values[0]
     places = (values - low) / span
     mean = np.average(places, weights=masses)

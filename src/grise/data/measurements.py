@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.columns import MISSING, levels_of
+from grise.data.design import Design
 from grise.data.intervals import intervals
 from grise.data.samples import ABSENT, Samples, aligned, from_codes, levels_in
 from grise.data.texts import is_number
@@ -55,7 +56,11 @@ def on_common_levels(groups: Sequence[Samples]) -> list[Samples]:
             raise InputError(f"{name!r} is a measurement in one group, and has texts in another")
         columns[name] = [values_of(data, name) for data in groups]
     weights = np.concatenate([data.weights for data in groups])
-    design = max((data.design for data in groups), key=lambda own: own.sampling)
+    clusters = [data.design.clusters for data in groups if data.design.clusters is not None]
+    design = Design(
+        sampling=any(data.design.sampling for data in groups),
+        clusters=np.concatenate(clusters) if len(clusters) == len(groups) else None,
+    )
     levels = levels_in(
         {name: np.concatenate(own) for name, own in columns.items()}, weights, design
     )
@@ -63,9 +68,10 @@ def on_common_levels(groups: Sequence[Samples]) -> list[Samples]:
     for number, data in enumerate(groups):
         variables = Variables({**data.variables, **levels}, data.variables.stated)
         codes = data.codes.copy("F")
-        for name, own in columns.items():
-            codes[:, variables.column(name)] = levels_of(own[number], levels[name])
-        found.append(from_codes(variables, codes, data.weights, data.design))
+        values = {name: own[number] for name, own in columns.items()}
+        for name, own in values.items():
+            codes[:, variables.column(name)] = levels_of(own, levels[name])
+        found.append(from_codes(variables, codes, data.weights, data.design, values))
     return found
 
 

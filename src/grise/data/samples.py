@@ -154,17 +154,18 @@ class Samples:
             own = design_of(weighting, codes.T, weights)
             reasons = {**design.reasons, "weights": own.reasons.get("weights", "you said so")}
             design = replace(own, clusters=design.clusters, strata=design.strata, reasons=reasons)
+        if cluster is not None:
+            design = with_clusters(
+                design, _labels("cluster", cluster, len(weights)), "you named them"
+            )
+        if strata is not None:
+            design = with_strata(design, _labels("strata", strata, len(weights)), "you named them")
         new = {name: own for name, own in values.items() if variables[name] is MEASURED}
         variables |= levels_in(new, weights, design)
         for name, own_values in values.items():
             codes[names.index(name)] = levels_of(own_values, variables[name])
         self._hold(Variables(variables, stated), codes.T, weights)
-        self._values = values
-        if cluster is not None:
-            design = with_clusters(design, _labels("cluster", cluster, len(self)), "you named them")
-        if strata is not None:
-            design = with_strata(design, _labels("strata", strata, len(self)), "you named them")
-        self.design = design
+        self.design, self._values = design, values
 
     @property
     def weighting(self) -> str:
@@ -216,7 +217,7 @@ def levels_in(
             raise InputError(f"column {name!r} is missing in every row: leave it out")
     counted_rows = not design.sampling and weights.sum() >= np.count_nonzero(weights)
     repeats = weights if counted_rows else (weights > 0).astype(float)
-    return alphabets_of(columns, weights, repeats) if columns else {}
+    return alphabets_of(columns, weights, repeats, design.clusters) if columns else {}
 
 
 def from_codes(

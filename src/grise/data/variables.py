@@ -38,7 +38,7 @@ def as_letter(value: object) -> Letter | None:
         # Going through text keeps a float32 0.1 from becoming 0.10000000149.
         number = float(str(value) if isinstance(value, np.floating) else value)
         if math.isinf(number):
-            raise InputError(f"{number} cannot be a letter")
+            raise InputError(f"{number} cannot be a letter, nor a measurement")
         return None if math.isnan(number) else int(number) if number.is_integer() else number
     if is_collection(value):
         raise InputError(f"a letter is one number or one text, not {value!r}")

@@ -207,7 +207,8 @@ def _whole_steps(loss: Smooth, point: Point, steps: FreeSteps) -> Point:
         if step is None:
             break
         trial = loss.at(point.beta + step)
-        if trial.value > point.value - steps.left / 4 + 1e-13 * abs(point.value):
+        is_enough = trial.value <= point.value - steps.left / 4 + 1e-13 * abs(point.value)
+        if not is_enough:
             break
         point = trial
     return point

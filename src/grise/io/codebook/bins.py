@@ -7,7 +7,8 @@ import numpy as np
 
 from grise.data.columns import MANY, is_continuous
 from grise.data.intervals import written
-from grise.data.variables import Letter, sorted_letters
+from grise.data.measured import SHARED
+from grise.data.variables import MAX_LETTERS, Letter, sorted_letters
 from grise.io.codebook.draft import Draft, Reason
 from grise.io.codebook.roles import leave_out
 from grise.io.options import Options
@@ -30,10 +31,10 @@ def measurements(drafts: Sequence[Draft], options: Options) -> None:
         mixed = bool(found) or any(_is_measurement(draft, False) for draft in numeric)
         found |= {draft for draft in numeric if _is_measurement(draft, mixed)}
     for draft in free:
-        if draft in found:
+        if draft.is_open and _is_constant_but_for_strays(draft):
+            leave_out(draft, "nearly all its numbers are equal, so it can show no dependence")
+        elif draft in found:
             draft.decide(_MEASURED, kind="measured")
-        elif draft.is_open and _is_one_outlier(draft):
-            leave_out(draft, "all its numbers but one are equal, so it can show no dependence")
         elif len(draft.numbers) > MANY and draft.is_numeric:
             remedy = 'If it is a measurement, give it kind = "measured" in a codebook'
             why = "its many numbers look like codes, and each is read as a letter"
@@ -46,13 +47,14 @@ def _is_continuous(draft: Draft) -> bool:
     return distinct or is_continuous(draft.counts, draft.rows)
 
 
-def _is_one_outlier(draft: Draft) -> bool:
-    """Whether a column is one number throughout but for one cell, and no code such as 0 and 1."""
-    if not (draft.is_numeric and len(draft.numbers) == 2 and draft.filled >= MANY):
+def _is_constant_but_for_strays(draft: Draft) -> bool:
+    """Whether a column is one number but for under five others, and no codes such as 0 and 1."""
+    strays = len(draft.counts) - 1
+    if not (draft.is_numeric and 0 < strays < SHARED and draft.filled >= MANY):
         return False
-    low, high = draft.numbers
-    is_code = isinstance(high - low, int) and high - low <= 2
-    return min(draft.counts.values()) == 1 and not is_code
+    span = draft.numbers[-1] - draft.numbers[0]
+    are_codes = all(type(x) is int for x in draft.numbers) and span <= 2 * strays
+    return max(draft.counts.values()) == draft.filled - strays and not are_codes
 
 
 def _is_measurement(draft: Draft, mixed: bool) -> bool:
@@ -63,7 +65,10 @@ def _is_measurement(draft: Draft, mixed: bool) -> bool:
     """
     values, size = draft.numbers, len(draft.numbers)
     if size <= MANY:
-        return mixed and size > max(MANY / 2, draft.rows / _ENOUGH)
+        # Amounts, in a column that is short or mostly zero, are fractional or large, and unique.
+        amounts = sum(draft.counts[x] == 1 and (x % 1 > 0 or abs(x) > MAX_LETTERS) for x in values)
+        few_rows = mixed and size > max(MANY / 2, draft.rows / _ENOUGH)
+        return few_rows or amounts >= max(SHARED, size / 2)
     if any(x % 1 for x in values) or values[0] not in (0, 1) or values[-1] > 1.1 * size:
         return True
     counts = np.array([draft.counts[value] for value in values])

@@ -7,6 +7,7 @@ import numpy as np
 from grise.data.columns import Column, as_column, of_numbers
 from grise.data.design import Design
 from grise.data.intervals import intervals
+from grise.data.measurements import on_common_levels
 from grise.data.samples import Samples, from_codes
 from grise.data.variables import Letter, Variables, as_letter, check_names, sorted_letters
 from grise.io.codebook.bins import OTHER
@@ -45,6 +46,8 @@ def samples_of(drafts: Sequence[Draft], table: Table) -> Samples:
     variables = Variables(found.variables, unordered)
     samples = from_codes(variables, found.codes, found.weights, design, found._values)
     samples.design = with_groups(samples, drafts)
+    if samples.design.clusters is not None and variables.measured:  # levels count the clusters
+        (samples,) = on_common_levels([samples])
     samples._cuts = {d.name: tuple(d.entry.cuts) for d in drafts if d.is_variable and d.entry.cuts}
     return samples
 

@@ -69,7 +69,8 @@ class Candidates:
         self.ladders, self._letter_counts = Ladders(network.terms, members), counts
         self.climbs = (self.ladders.heights > 1)[self.ladders.kinds]
         self._counts = {order: int(m) for order, m in enumerate(np.bincount(self.orders)) if m}
-        self._doubts = {order: Doubt(count, max_doubt) for order, count in self._counts.items()}
+        has_curves = bool(self.ladders.curves.any())
+        self._doubts = {k: Doubt(m, max_doubt, has_curves) for k, m in self._counts.items()}
         # For a pair of spins, the sign with which their rarer letters attract each other; else 0.
         rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
         pairs = (self.orders == 2) & coordinates.plain & ~self.climbs.any()
@@ -186,7 +187,10 @@ class Candidates:
         allowed = np.where(shortfall > 0, np.minimum(odds, bars[:, None] - 1) - 5 * shortfall, odds)
         # A clique takes its likeliest form, or a higher one if that gains more than it costs.
         likeliest = allowed.argmax(axis=1)
-        rungs = np.maximum(climbed(gains, freedoms, ladders.heights[kinds]), likeliest)
+        rungs = climbed(gains, freedoms, ladders.heights[kinds])
+        # A curve's rungs are alike, so it needs no higher one than will pass.
+        will_do = ladders.curves[kinds] & (allowed[np.arange(len(rows)), rungs] >= bars)
+        rungs = np.where(will_do, rungs, np.maximum(rungs, likeliest))
         margins = np.logaddexp.reduce(allowed, axis=1) - bars
         doubts = expit(-np.logaddexp.reduce(odds, axis=1))
         return Verdicts(scores, margins, ladders.forms[kinds, rungs], doubts, lifts)

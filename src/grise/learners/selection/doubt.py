@@ -53,7 +53,8 @@ def z_scores(statistics: Floats, freedoms: Floats) -> Floats:
 class Doubt:
     """The mixture for `count` candidates. Until it is fitted, about half a false one passes."""
 
-    def __init__(self, count: int, max_doubt: float) -> None:
+    def __init__(self, count: int, max_doubt: float, has_curves: bool = False) -> None:
+        self._scepticism = -_SCEPTICISM if has_curves else _SCEPTICISM  # a measurement is no code
         self._count, self.bar = count, float(np.log(1 / max_doubt - 1))  # the log odds to reach
         self._weigh(np.ones((2, len(_MEANS))))
         first = self.log_odds(np.full(2, -ndtri(0.5 / count)), np.array([False, True]))
@@ -80,7 +81,7 @@ class Doubt:
         tables = self._mixture(likelihoods, counts, np.array([0.0, 1.0]))
         gain = counts @ np.log((likelihoods @ both) / (likelihoods @ tables))
         # Trends are believed in as far as they explain the scores better than tables alone do.
-        belief = max(float(expit(gain - _SCEPTICISM)), 1e-3)
+        belief = max(float(expit(gain - self._scepticism)), 1e-3)
         weights = belief * both + (1 - belief) * tables
         self._weigh(weights[1:].reshape(2, -1) / weights[0])
 

@@ -32,6 +32,7 @@ from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
 from grise.learners.selection.terms import TABLE, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
+from grise.model.basis.families import Family
 from grise.model.basis.scopes import find, maximal, orders_of
 from grise.model.basis.smooth import Smooth
 from grise.model.inference.filling import has_gaps, singly
@@ -82,19 +83,14 @@ class Job(Learner):
         with threaded(self.n_jobs) as each:
             return self._run(distinct, float(n_given or n), each)
 
-    def with_degrees(self, data: Samples) -> "Job":
-        """The job, with the degrees that free selection finds, if its smooth family cannot climb.
-
-        That is with a given structure, or with constraints that need a cone solver.
-        """
-        if not isinstance(self.family, Smooth) or (self.max_doubt and self._spans is not None):
-            return self
+    def with_found_degrees(self, data: Samples) -> Family:
+        """The family, if it is smooth, with the degrees that this job finds in some rows."""
+        if not isinstance(self.family, Smooth):
+            return self.family
         with withheld():
-            found = (
-                Job(self.family, n_jobs=self.n_jobs, imputes=self.imputes).run(data).theta.family
-            )
+            found = self.run(data).theta.family
         assert isinstance(found, Smooth)
-        return replace(self, family=self.family.with_degrees(found.degrees))
+        return self.family.with_degrees(found.degrees)
 
     def imputation(self, data: Samples) -> Imputation:
         """Complete some rows, as `singly` gives them, by the model that selection finds in them."""

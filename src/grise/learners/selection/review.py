@@ -58,12 +58,14 @@ class Review:
         self._may_rise, self._floors = may_rise[rows], floors[rows]
         self._doubtful = removed[rows] | self.evidence.rough()  # those that the models may misjudge
         self._covers = np.zeros(len(rows), dtype=int)  # how many chosen cliques contain each
-        for number in np.flatnonzero(self.forms).tolist():
-            self._covers[self._parts(number)] += 1
+        self._as_parts = np.full(len(rows), ABSENT)  # and the least form that those ask of it
         self._held = np.maximum(self._offered, self.forms)  # the forms that the models have
         rough = shortlist.statistics[rows], shortlist.freedom[rows]
         self.evidence.add_beyond(self._held, *rough)
         self._curves = candidates.ladders.curves[candidates.ladders.kinds[rows]]
+        for number in np.flatnonzero(self.forms).tolist():
+            self._covers[self._parts(number)] += 1
+            self._ask_of_parts(number, int(self.forms[number]))
         self._blocked = False  # whether `settle` has left moves for the next round
         self._drift = np.zeros(len(network.nodes) + 1)  # by node: the ℓ2 norm of its moves' errors
 
@@ -145,10 +147,6 @@ class Review:
 
     def settle(self) -> None:
         """Step until no clique would change. A step makes the moves that lead at their nodes."""
-        behind = ~self.maximal & self._curves & self._may_rise & (self.forms < self._held)
-        for number in np.flatnonzero(behind).tolist():
-            self._set_form(number, self._as_part(number))
-            self.evidence.retest(self.cliques[number].scope)
         verdicts = self.evidence.verdicts()
         margins, wanted = verdicts.margins, _wanted(verdicts)
         rises = np.zeros(len(self.cliques), dtype=int)
@@ -157,7 +155,8 @@ class Review:
             highest = np.where(self._large & (wanted == TABLE), TABLE, self._held)
             ceiling = np.where(may_rise, highest, self.forms)
             targets = np.maximum(np.minimum(wanted, ceiling), self._floors)
-            moves: Ints = np.flatnonzero(self.maximal & (targets != self.forms))
+            targets = np.where(self.maximal, targets, np.maximum(targets, self._as_parts))
+            moves: Ints = np.flatnonzero((self.maximal | self._curves) & (targets != self.forms))
             # Removals go first, weakest first. Then come the other moves, strongest first.
             leaving = targets[moves] == ABSENT
             urgency = _rounded(np.where(leaving, margins[moves], -margins[moves]))
@@ -228,13 +227,17 @@ class Review:
         parts = self._parts(number)
         self._covers[parts] += int(form > ABSENT) - int(self.forms[number] > ABSENT)
         if form > ABSENT:
+            self._ask_of_parts(number, form)
             for part in parts:
-                self._set_form(part, self._as_part(part))
+                self._set_form(part, int(max(self.forms[part], self._as_parts[part])))
         self._set_form(number, form)
 
-    def _as_part(self, number: int) -> int:
-        """The form of a clique inside a chosen one: all that the models have of it."""
-        return int(self._held[number]) if self._curves[number] else TABLE
+    def _ask_of_parts(self, number: int, form: int) -> None:
+        """A clique's subsets are whole tables. A curve has its degree, and may climb by itself."""
+        for part in self._parts(number):
+            degree = self._network.terms.form(self.cliques[part].scope, form)
+            least = min(degree, self._held[part]) if self._curves[part] else TABLE
+            self._as_parts[part] = max(self._as_parts[part], least)
 
     def _set_form(self, number: int, form: int) -> None:
         if form != self.forms[number]:

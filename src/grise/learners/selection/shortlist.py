@@ -192,8 +192,8 @@ class Shortlister:
             present = self._network.forms.get(clique.scope, ABSENT)
             offered[row] = max(form, present)
             if clique.large and offered[row] == TABLE:  # that stays out of the models
-                lowest = terms.ladder(clique.scope)[0]
-                offered[row] = max(lowest % TABLE, present % TABLE)
+                lower = {terms.ladder(clique.scope)[0], present} - {TABLE}
+                offered[row] = max(lower, default=ABSENT)
         return offered
 
 

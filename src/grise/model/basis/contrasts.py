@@ -9,7 +9,7 @@ from grise.data.measured import Measured
 from grise.data.variables import Variables
 from grise.utils.arrays import Floats
 
-DEGREE = 11  # the smooth contrasts of a measurement. A pair then has up to 121 parameters
+MAX_DEGREE = 11  # the smooth contrasts of a measurement. A pair then has up to 121 parameters
 # The waves are even in Φ(z / this). A smaller number follows the middle better, and a larger one
 # the tails. Of 1, 1.3 and 1.7, this had the least error on steps, bends, waves and powers together.
 _STRETCH = 1.3
@@ -54,7 +54,7 @@ def normal_scores(levels: Measured) -> Floats:
 
 
 def smooth_contrasts(levels: Measured) -> Floats:
-    """(levels, at most DEGREE + 1): a measurement's contrasts, uncorrelated and of variance 1.
+    """(levels, at most MAX_DEGREE + 1): a measurement's contrasts, uncorrelated and of variance 1.
 
     The first two are the normal score and its square, which are all that a Gaussian needs. The
     next are cosines with more and more waves, which stay tame in the tails. The last is the levels'
@@ -64,7 +64,7 @@ def smooth_contrasts(levels: Measured) -> Floats:
     gaps = np.diff([NormalDist(sigma=_STRETCH).cdf(score) for score in z.tolist()])
     gaps = gaps.clip(max=4 * np.median(gaps)) if len(gaps) else gaps  # a heavy tie needs no waves
     places = np.cumsum([0, *gaps]) / max(gaps.sum(), 1e-300)
-    waves = np.cos(np.pi * np.outer(places, np.arange(1, DEGREE)))
+    waves = np.cos(np.pi * np.outer(places, np.arange(1, MAX_DEGREE)))
     waves[:, -1] = np.log(levels.shares) + 1e-4 * waves[:, -1]  # in case the shares are all equal
     columns = np.column_stack([z**0, z, z**2, waves])[:, : len(z)]
     basis, triangle = np.linalg.qr(roots[:, None] * columns)  # Gram and Schmidt's process

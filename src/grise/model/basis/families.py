@@ -107,7 +107,7 @@ class Family(ABC):
         """The number of factors on each scope."""
         return np.array([len(self.functions(columns)) for columns in self.columns], dtype=int)
 
-    @property
+    @cached_property
     def _contrasts(self) -> list[Floats]:
         """Each variable's contrasts, (letters, contrasts), whose products span the tables."""
         return contrasts_of(self.variables)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.variables import MAX_LETTERS, Columns, Variables
-from grise.model.basis.contrasts import DEGREE, contrasts_of, smooth_contrasts
+from grise.model.basis.contrasts import MAX_DEGREE, contrasts_of, smooth_contrasts
 from grise.model.basis.families import Family, check_size, members_of
 from grise.model.basis.scopes import PAD, packed
 from grise.utils.arrays import Floats, Ints, along_axes, distinct_rows, kronecker
@@ -83,7 +83,7 @@ class Smooth(Family):
         """The degree of a scope if none is given. Letters alone have their whole table."""
         if not any(map(self.variables.is_measured, columns)):
             return MAX_LETTERS
-        fitting = (d for d in range(DEGREE, 2, -1) if prod(self._shape(columns, d)) <= _ROOMY)
+        fitting = (d for d in range(MAX_DEGREE, 2, -1) if prod(self._shape(columns, d)) <= _ROOMY)
         return next(fitting, 2)
 
     @cached_property
