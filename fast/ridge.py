@@ -15,7 +15,16 @@ from grise.model.basis.families import Family
 from grise.problem.final import FinalProblem
 from grise.problem.likelihood import Estimate, Likelihood
 from grise.problem.membership import places_of
-from grise.problem.newton import FreeSteps, Point, Solve, damped, factored, keeping_means, newton
+from grise.problem.newton import (
+    FreeSteps,
+    Point,
+    Solve,
+    damped,
+    factored,
+    keeping_means,
+    minimise,
+    newton,
+)
 from grise.problem.options import FEASIBLE
 from grise.problem.priors import Ridge
 from grise.problem.solution import Solution
@@ -40,10 +49,9 @@ class Joint:
         self._parts = list(zip(self._losses, self._places, strict=True))
         self._hessians = [node.hessian for node in nodes if len(node.beta)]
         self.has_large = not all(loss.exact for loss in self._losses)
-        self._is_steep = any(loss.is_steep for loss in self._losses)
-        self.exact = (
-            self.size <= (_EXACT_IF_STEEP if self._is_steep else _EXACT) and not self.has_large
-        )
+        is_steep = any(loss.is_steep for loss in self._losses)
+        self.exact = self.size <= (_EXACT_IF_STEEP if is_steep else _EXACT) and not self.has_large
+        self.is_steep = is_steep and self.exact
         self._ridge, self._start, self._times = np.zeros((3, self.size))
         for node, own in zip(nodes, self._places, strict=True):
             self._ridge[own] += node.loss.ridge
@@ -93,6 +101,12 @@ class Joint:
         """A bound on the loss minus its minimum, as the ridge makes the loss strongly convex."""
         return float(np.sum(gradient**2 / self._ridge) / 2)
 
+    def near_minimum(self, starts: Sequence[Floats], tol: float, solve: Solve | None) -> Floats:
+        """A point about tol above the minimum. Only a steep loss needs more starts than one."""
+        if self.is_steep:
+            return damped(self, self._ridge, starts, tol, solve)[0].beta
+        return minimise(self, starts[0], tol, solve)[0].beta
+
     def minimum(self, tol: float) -> Point:
         """A point whose `excess` is below tol, from the mean of the nodes' own estimates."""
         solve = None
@@ -100,9 +114,8 @@ class Joint:
             places = [own for own in self._places if len(own)]
             solve = factored(summed_blocks(places, self._hessians, self.size))
         aim, start = tol / (1.1 if self.has_large else _POLISH), self._start
-        if self.exact and self._is_steep:
-            starts = [start, np.zeros(self.size)]
-            start, solve = damped(self, self._ridge, starts, aim, solve)[0].beta, None
+        if self.is_steep:
+            start, solve = self.near_minimum([start, np.zeros(self.size)], aim, solve), None
         steps = FreeSteps(self, aim, solve, excess=lambda at: self.excess(at.gradient))
         point = newton(self, self.at(start), steps)
         for loss in self._losses:

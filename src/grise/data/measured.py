@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from numpy.random import Generator
 
 SHARED = 5  # the fewest observations in a level, so that no letter is one person's value
-_USUAL, _MOST = 40, 255  # levels that are aimed at
+_USUAL, _MOST = 100, 255  # levels. Beyond the first, time would grow faster than the rows
 _HEAP = 0.9  # the share of a level from which one value stands for all of it
 # How far an outer level reaches beyond its median, in the median's distance from the next level.
 _FAR = 15  # an exponential tail has one value in 65,000 beyond that
@@ -133,9 +133,13 @@ def _unexplained(columns: list[Floats], weights: Floats, n: float) -> Floats:
         own[rows] = _normal_scores(_totals(picks, weights[rows]))[picks] * known[rows]
     products = (scores @ scores.T / (seen @ seen.T).clip(1e-30)).astype(float)
     deviations = np.sqrt(products.diagonal()).clip(1e-30)
-    values, vectors = np.linalg.eigh(products / np.outer(deviations, deviations))
+    correlations = products / np.outer(deviations, deviations)
+    # Columns with the same ranks, such as an income and its log, get the same levels however few.
+    is_copy = (np.abs(correlations) > 1 - 1e-4) | np.eye(len(columns), dtype=bool)
+    kept, originals = np.unique(is_copy.argmax(axis=0), return_inverse=True)
+    values, vectors = np.linalg.eigh(correlations[np.ix_(kept, kept)])
     by_chance = (len(columns) / n) ** 2  # many columns explain one another in few rows
-    return np.asarray(1 / (vectors**2 @ (1 / values.clip(1e-4 + by_chance))))
+    return np.asarray(1 / (vectors**2 @ (1 / values.clip(1e-4 + by_chance))))[originals]
 
 
 def _alphabet(cells: Floats, weights: Floats, repeats: Floats, count: int) -> Measured:

@@ -12,7 +12,7 @@ from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import Theta, support
 from grise.model.potentials import sign
-from grise.utils.arrays import Floats
+from grise.utils.arrays import Floats, kronecker
 
 Edge = dict[str, Any]  # as in `Model.edges` and `Fit.edges`
 
@@ -68,6 +68,13 @@ def effect_matrix(
 ) -> Floats:
     """The matrix M for which a scope's effect is the norm of M @ (its free parameters)."""
     family, weights = coordinates.family, [frequencies[u] for u in scope]
+    if coordinates.has_curves(scope):  # its tables are large, and are products of their axes
+        roots = []
+        for u, count, own in zip(scope, coordinates.shape(scope), weights, strict=True):
+            contrasts = coordinates.contrasts[u][:, :count]
+            roots.append(np.linalg.qr(np.sqrt(own)[:, None] * (contrasts - own @ contrasts), "r"))
+        places = np.ravel_multi_index(tuple(coordinates.cells(scope)), coordinates.shape(scope))
+        return kronecker(roots)[:, places]
     tables = np.array([family.potential(scope, own) for own in coordinates.expansion(scope).T])
     weighted = (
         _interaction(tables, weights) * np.sqrt(reduce(np.multiply.outer, weights))[..., None]

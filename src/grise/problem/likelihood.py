@@ -16,12 +16,14 @@ from grise.problem.priors import SPREAD
 from grise.utils.arrays import Flags, Floats
 
 LARGE = 128  # parameters. At this size a table's block of the Hessian costs 128 gradients
+_LARGE_BESIDE_CURVES = 400  # measurements need Hessians, so there it pays up to 21 letters by 21
 
 
 def is_large(coordinates: Coordinates, scope: Columns) -> bool:
     """Whether a scope is a whole table that is worth keeping out of Hessians."""
     whole = coordinates.plain and len(scope) > 1 and scope not in coordinates.spans
-    return whole and coordinates.size(scope) > LARGE and not coordinates.has_curves(scope)
+    limit = _LARGE_BESIDE_CURVES if coordinates.family.variables.measured else LARGE
+    return whole and coordinates.size(scope) > limit and not coordinates.has_curves(scope)
 
 
 class Likelihood:

@@ -15,7 +15,7 @@ from grise.learners.selection.network import Network, by_node
 from grise.learners.selection.search import Findings
 from grise.learners.selection.terms import ABSENT, Forms
 from grise.problem.likelihood import Estimate, Likelihood
-from grise.problem.newton import Solve, minimise
+from grise.problem.newton import Solve
 from grise.utils.arrays import Floats
 
 _TOL = 0.02  # of a step's fit, for each parameter. The draws' own noise is ten times that
@@ -75,7 +75,7 @@ def _imputed(data: Samples, network: Network) -> Imputation:
 
         joint = Joint(places, list(network.each(at_node, around)))
         solve = solve or joint.inverse(joint.at(beta))
-        return minimise(joint, beta, _TOL * len(beta), solve)[0].beta
+        return joint.near_minimum([beta], _TOL * len(beta), solve)
 
     start = np.concatenate([np.zeros(0), *map(network.beta, family.columns)])
     filled, beta = maximised(data, Statistics(family, coordinates), start, refit)
