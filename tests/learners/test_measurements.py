@@ -345,3 +345,15 @@ def test_a_certificate_of_a_given_structure_is_verified_against_it(tmp_path):
     assert main(["verify", str(proof), "--data", str(table), *given]) == 0
     edges.write_text("dose,ill\n", "utf-8")
     assert main(["verify", str(proof), "--data", str(table), *given]) == 1
+
+
+def test_the_waves_that_saved_models_rest_on_are_cosines_of_a_stretched_normal_score():
+    family = grise.smooth(SMALL.variables, 1)
+    shares = SMALL.variables["dose"].shares
+    z = -np.diff(stats.norm.pdf(stats.norm.ppf(np.append(0, shares.cumsum().round(9))))) / shares
+    places = stats.norm.cdf(z / 1.3)
+    waves = np.cos(np.pi * np.outer((places - places[0]) / np.ptp(places), range(1, 6)))
+    basis = np.column_stack([z**0, z, z**2, waves])
+    for degree, table in enumerate(family.tables(("dose",))[:7], 1):
+        assert np.linalg.lstsq(basis[:, : degree + 1], table)[1] < 1e-12
+        assert np.allclose(shares * (table - shares @ table) @ basis[:, :degree], 0)

@@ -125,6 +125,21 @@ def as_column(name: str, cells: Any) -> Column:
         raise InputError(f"column {name!r}: {error}") from None
 
 
+def named_columns(names: list[str], cells: list[Any]) -> dict[str, Column]:
+    """The columns by name, checked to be equally long."""
+    columns = {name: as_column(name, own) for name, own in zip(names, cells, strict=True)}
+    rows = len(columns[names[0]].picks)
+    for name, column in columns.items():
+        if len(column.picks) != rows:
+            raise InputError(
+                f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
+                f"{names[0]!r} has {rows:,}"
+            )
+    if rows == 0:
+        raise InputError("the samples have no rows")
+    return columns
+
+
 def _as_letters(values: Any) -> Sequence[Letter | None]:
     """The distinct values of an array, as letters."""
     plenty = values.dtype == float and len(values) > PLENTY and not np.isinf(values).any()

@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from grise.utils.arrays import Floats, Ints
+from grise.utils.errors import InputError
 
 if TYPE_CHECKING:
     from numpy.random import Generator
@@ -82,12 +83,16 @@ class Measured(tuple[float, ...]):
 
 
 def alphabets_of(
-    columns: Mapping[str, Floats], weights: Floats, repeats: Floats, clusters: Ints | None
+    columns: Mapping[str, Floats], weights: Floats, sampling: bool, clusters: Ints | None
 ) -> dict[str, Measured]:
-    """The levels of some columns of numbers.
-
-    Each row stands for `repeats` observations. In `clusters`, one's equal values count once.
-    """
+    """The levels of some columns of numbers. A count stands for as many observations."""
+    for name, cells in columns.items():
+        if np.isnan(cells[weights > 0]).all():
+            raise InputError(f"column {name!r} is missing in every row: leave it out")
+    if not columns:
+        return {}
+    are_counts = not sampling and weights.sum() >= np.count_nonzero(weights)
+    repeats = weights if are_counts else (weights > 0).astype(float)
     # What a level hides of a column acts as a confounder, whose z-score is about
     # 1.4 sqrt(n) / (levels² x the column's unexplained variance). This keeps that below 0.35.
     n = repeats.sum()

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from grise.data.columns import MISSING, levels_of
-from grise.data.design import Design
 from grise.data.intervals import intervals
-from grise.data.samples import ABSENT, Samples, aligned, from_codes, levels_in
+from grise.data.measured import alphabets_of
+from grise.data.samples import ABSENT, Samples, aligned, from_codes
 from grise.data.texts import is_number
 from grise.data.variables import Variables
 from grise.utils.arrays import Floats
@@ -56,14 +56,11 @@ def on_common_levels(groups: Sequence[Samples]) -> list[Samples]:
             raise InputError(f"{name!r} is a measurement in one group, and has texts in another")
         columns[name] = [values_of(data, name) for data in groups]
     weights = np.concatenate([data.weights for data in groups])
-    clusters = [data.design.clusters for data in groups if data.design.clusters is not None]
-    design = Design(
-        sampling=any(data.design.sampling for data in groups),
-        clusters=np.concatenate(clusters) if len(clusters) == len(groups) else None,
-    )
-    levels = levels_in(
-        {name: np.concatenate(own) for name, own in columns.items()}, weights, design
-    )
+    sampling = any(data.design.sampling for data in groups)
+    keys = [data.design.clusters for data in groups if data.design.clusters is not None]
+    clusters = np.concatenate(keys) if len(keys) == len(groups) else None
+    pooled = {name: np.concatenate(own) for name, own in columns.items()}
+    levels = alphabets_of(pooled, weights, sampling, clusters)
     found = []
     for number, data in enumerate(groups):
         variables = Variables({**data.variables, **levels}, data.variables.stated)

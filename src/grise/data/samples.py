@@ -20,6 +20,7 @@ from grise.data.columns import (
     levels_of,
     measured_among,
     measurements,
+    named_columns,
     of_numbers,
     respelled,
 )
@@ -28,7 +29,7 @@ from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.design import COUNTS, Design, effective_size, keys_of, with_clusters, with_strata
 from grise.data.measured import Measured, alphabets_of
 from grise.data.variables import Alphabet, Variables, as_alphabet
-from grise.data.weighting import UNCLEAR, design_of
+from grise.data.weighting import UNCLEAR, as_weights, design_of
 from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
 from grise.utils.errors import DataWarning, InputError, counted, listing, warn
 
@@ -129,7 +130,7 @@ class Samples:
         declared = declared_alphabets(alphabets, names)
         if not declared:
             check_not_a_matrix(names, cells)
-        columns = _columns(names, cells)
+        columns = named_columns(names, cells)
         alphabet_of = {name: declared.get(name, own.alphabet) for name, own in columns.items()}
         free = {name: own for name, own in columns.items() if alphabet_of[name] is None}
         alphabet_of |= dict.fromkeys(measured_among(free), MEASURED)
@@ -149,7 +150,7 @@ class Samples:
                 rising = as_alphabet(name, column.order)
                 if set(variables[name]) <= set(rising):
                     stated[name] = tuple(x for x in rising if x in variables[name])
-        weights = _weights(weights, codes.shape[1])
+        weights = as_weights(weights, codes.shape[1])
         if not weighed:
             own = design_of(weighting, codes.T, weights)
             reasons = {**design.reasons, "weights": own.reasons.get("weights", "you said so")}
@@ -161,7 +162,7 @@ class Samples:
         if strata is not None:
             design = with_strata(design, _labels("strata", strata, len(weights)), "you named them")
         new = {name: own for name, own in values.items() if variables[name] is MEASURED}
-        variables |= levels_in(new, weights, design)
+        variables |= alphabets_of(new, weights, design.sampling, design.clusters)
         for name, own_values in values.items():
             codes[names.index(name)] = levels_of(own_values, variables[name])
         self._hold(Variables(variables, stated), codes.T, weights)
@@ -206,18 +207,6 @@ class Samples:
                 letters = np.array(alphabet) if plain else np.array([*alphabet, None], object)
                 columns.append(letters.take(codes, mode="clip"))
         return np.asarray(np.column_stack(columns), dtype=dtype)
-
-
-def levels_in(
-    columns: Mapping[str, Floats], weights: Floats, design: Design
-) -> dict[str, Measured]:
-    """The alphabets of some measured columns. A count stands for as many rows."""
-    for name, cells in columns.items():
-        if np.isnan(cells[weights > 0]).all():
-            raise InputError(f"column {name!r} is missing in every row: leave it out")
-    counted_rows = not design.sampling and weights.sum() >= np.count_nonzero(weights)
-    repeats = weights if counted_rows else (weights > 0).astype(float)
-    return alphabets_of(columns, weights, repeats, design.clusters) if columns else {}
 
 
 def from_codes(
@@ -403,21 +392,6 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
     return split(data)
 
 
-def _columns(names: list[str], cells: list[Any]) -> dict[str, Column]:
-    """The columns by name, checked to be equally long."""
-    columns = {name: as_column(name, own) for name, own in zip(names, cells, strict=True)}
-    rows = len(columns[names[0]].picks)
-    for name, column in columns.items():
-        if len(column.picks) != rows:
-            raise InputError(
-                f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
-                f"{names[0]!r} has {rows:,}"
-            )
-    if rows == 0:
-        raise InputError("the samples have no rows")
-    return columns
-
-
 def _labels(argument: str, labels: Any, rows: int) -> Ints:
     """The `cluster` or `strata` argument, checked, as a key for each row."""
     if isinstance(labels, str) or np.ndim(labels) != 1 or len(labels) != rows:
@@ -426,24 +400,3 @@ def _labels(argument: str, labels: Any, rows: int) -> Ints:
             f"table, use read_samples(table, {argument}=name)"
         )
     return keys_of(as_column(argument, labels))
-
-
-def _weights(weights: Any, rows: int) -> Floats:
-    """The `weights` argument, checked, as one float for each row."""
-    if weights is None:
-        return np.ones(rows)
-    try:
-        array = np.array(weights, dtype=np.float64)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError("weights must be numbers, one for each row") from None
-    if array.shape != (rows,):
-        raise InputError(f"weights must be one for each of {rows:,} rows, not {array.shape}")
-    bad = np.flatnonzero(~np.isfinite(array) | (array < 0))
-    if bad.size:
-        weight = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
-        raise InputError(f"weights must be finite and not negative, but row {bad[0]} has {weight}")
-    with np.errstate(over="ignore"):
-        total = array.sum()
-    if not 0 < total < np.inf:
-        raise InputError(f"the weights sum to {total:g}: their sum must be finite, and not zero")
-    return array

@@ -1,10 +1,12 @@
 """Whether weights count repeats of their rows or are a survey's, as far as their pattern tells."""
 
+from typing import Any
+
 import numpy as np
 
 from grise.data.design import Design
 from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
-from grise.utils.errors import one_of
+from grise.utils.errors import InputError, one_of
 
 WEIGHTINGS = ("auto", "counts", "sampling")
 UNCLEAR = (
@@ -104,3 +106,24 @@ def must_be_merged(codes: Codes | Ints) -> bool:
     alike = np.exp(np.sum([np.log(own @ own) for own in shares]))  # if the columns are independent
     pairs = len(codes) * (len(codes) - 1) / 2
     return bool(np.log(2.001 * len(codes)) >= possible or pairs * alike >= _COLLISIONS)
+
+
+def as_weights(weights: Any, rows: int) -> Floats:
+    """The `weights` argument, checked, as one float for each row."""
+    if weights is None:
+        return np.ones(rows)
+    try:
+        array = np.array(weights, dtype=np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError("weights must be numbers, one for each row") from None
+    if array.shape != (rows,):
+        raise InputError(f"weights must be one for each of {rows:,} rows, not {array.shape}")
+    bad = np.flatnonzero(~np.isfinite(array) | (array < 0))
+    if bad.size:
+        weight = "NaN" if np.isnan(array[bad[0]]) else array[bad[0]]
+        raise InputError(f"weights must be finite and not negative, but row {bad[0]} has {weight}")
+    with np.errstate(over="ignore"):
+        total = array.sum()
+    if not 0 < total < np.inf:
+        raise InputError(f"the weights sum to {total:g}: their sum must be finite, and not zero")
+    return array

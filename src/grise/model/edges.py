@@ -72,7 +72,8 @@ def effect_matrix(
         roots = []
         for u, count, own in zip(scope, coordinates.shape(scope), weights, strict=True):
             contrasts = coordinates.contrasts[u][:, :count]
-            roots.append(np.linalg.qr(np.sqrt(own)[:, None] * (contrasts - own @ contrasts), "r"))
+            scaled = np.sqrt(own)[:, None] * (contrasts - own @ contrasts)
+            roots.append(np.asarray(np.linalg.qr(scaled, "r")))
         places = np.ravel_multi_index(tuple(coordinates.cells(scope)), coordinates.shape(scope))
         return kronecker(roots)[:, places]
     tables = np.array([family.potential(scope, own) for own in coordinates.expansion(scope).T])

@@ -10,9 +10,9 @@ from grise.learners.selection.expansion import Expansion, Tests
 from grise.learners.selection.network import Network
 from grise.learners.selection.terms import ABSENT
 from grise.model.basis.scopes import PAD
+from grise.problem.blanket import ALL
 from grise.utils.arrays import Flags, Floats, Ints
 
-ALL = slice(None)
 _SKEW = 4.0  # about the largest value of a low contrast of a measurement
 
 

@@ -51,8 +51,8 @@ class Proposals:
         ordered = np.append(coordinates.ordered, False)
         self._degrees = 1 + ranges(0 * ranks, ranks) * ordered.repeat(ranks)
         self._is_nominal = ~ordered  # a trend has all the columns of such a variable
-        self._top = int(np.clip(degrees.max(initial=1), 1, _TOP))  # its test takes all the rest too
-        self._top += self._top < min(self._degrees.max(), _TOP)
+        # The last test takes all the degrees that are left, so it is one above any that is cut.
+        self._top = int(min(degrees.max(initial=1) + 1, self._degrees.max(), _TOP))
         self._tests = (degrees.clip(1, self._top) - 1).astype(np.uint8)
         self.freedom = np.ones(degrees.shape)
         for column in candidates.T:

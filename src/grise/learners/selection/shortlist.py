@@ -41,7 +41,7 @@ class Shortlister:
     def __init__(self, network: Network, candidates: Candidates) -> None:
         self._network, self._candidates = network, candidates
         ladders, coordinates = candidates.ladders, network.terms.coordinates
-        degrees = ladders.degrees[ladders.kinds, -1 if ladders.heights.max() == 1 else 0 :]
+        degrees = ladders.degrees[ladders.kinds, : ladders.heights.max()]
         self._proposals = Proposals(network.data, coordinates, candidates.members, degrees)
         self._required = set(network.forms)  # the scopes that the search must leave alone
         self._scored: dict[int, Node] = {}  # the fits from which the score tests were taken
@@ -120,26 +120,30 @@ class Shortlister:
     def _promising(self, rows: Ints, statistics: Floats, scores: Floats) -> Ints:
         """The highest form that each of some cliques may take. Only those are worth their cost."""
         ladders, freedom = self._candidates.ladders, self._proposals.freedom[rows]
-        kinds = ladders.kinds[rows]
-        present = [self._network.forms.get(self._candidates[row].scope, ABSENT) for row in rows]
-        start = ladders.rung(np.array(present, dtype=int))
-        # `Candidates.judge` takes a higher form in these two ways. Here there is room for error.
-        below = np.arange(statistics.shape[1]) < start[:, None]
-        gains = np.where(below, -np.inf, statistics)
+        kinds, forms = ladders.kinds[rows], self._network.forms
+        present = np.array([forms.get(self._candidates[row].scope, ABSENT) for row in rows], int)
+        start = ladders.rung(present)
+        # `Candidates.judge` takes a higher form for its gain or for its score. Both get more room.
+        gains = np.where(np.arange(statistics.shape[1]) < start[:, None], -np.inf, statistics)
         by_gain = climbed(gains, freedom, ladders.heights[kinds], _BARGAIN)
-        at_best, cuts = self._discounted(scores, rows) + _ROUGHNESS, self._cuts()[rows, None]
-        akaike = rough_z(2 * freedom, freedom)
-        akaike = np.where(scores[:, :1] < SURE, np.minimum(akaike, SURE), akaike)
-        may_pass = (at_best >= cuts) & (scores + _ROUGHNESS >= akaike)
-        may_win = may_pass & (at_best + 1 >= at_best.max(axis=1, keepdims=True))
-        by_score = (may_win * np.arange(may_win.shape[1])).max(axis=1)
-        rungs = np.maximum(by_gain, by_score)
+        of_letters = np.maximum(by_gain, self._highest_that_may_win(rows, scores))
         # Where measurements are strongly dependent, a score test finds every degree wanting, even
         # in a Gaussian. So such a clique enters at its best rung, and climbs a few rungs at a time.
         entry = np.diff(statistics - 2 * freedom, prepend=0).argmax(axis=1)
         ahead = np.clip(by_gain, start + 1 + (start > 0), 2 * start + 2).clip(max=ladders.rungs - 1)
-        of_curves = np.where(np.array(present) > ABSENT, ahead, entry)
-        return np.asarray(ladders.forms[kinds, np.where(ladders.curves[kinds], of_curves, rungs)])
+        of_curves = np.where(present > ABSENT, ahead, entry)
+        rungs = np.where(ladders.curves[kinds], of_curves, of_letters)
+        return np.asarray(ladders.forms[kinds, rungs])
+
+    def _highest_that_may_win(self, rows: Ints, scores: Floats) -> Ints:
+        """Of each of some cliques' rungs, the highest that may pass, and may be the likeliest."""
+        freedom, cuts = self._proposals.freedom[rows], self._cuts()[rows, None]
+        at_best = self._discounted(scores, rows) + _ROUGHNESS
+        akaike = rough_z(2 * freedom, freedom)
+        akaike = np.where(scores[:, :1] < SURE, np.minimum(akaike, SURE), akaike)
+        may_pass = (at_best >= cuts) & (scores + _ROUGHNESS >= akaike)
+        may_win = may_pass & (at_best + 1 >= at_best.max(axis=1, keepdims=True))
+        return np.asarray((may_win * np.arange(may_win.shape[1])).max(axis=1))
 
     def _withheld(self, rows: Ints, forms: Ints, statistics: Floats, scores: Floats) -> Ints:
         """Of some rows, those whose new forms wait: for a stronger trend to enter, or for room."""
