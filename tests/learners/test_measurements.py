@@ -223,6 +223,7 @@ def test_a_monotone_fit_shifts_the_whole_distribution_one_way(sign):
 
     def crossings(constraints):
         model = grise.learn(table, constraints=constraints).estimate
+        assert model.edges()[0]["trend"] == sign
         below = model.conditional("y", {"x": list(model.variables["x"])}).cumsum(axis=1)
         return (sign * np.diff(below, axis=0)).max()
 
