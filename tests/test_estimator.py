@@ -2,6 +2,7 @@
 
 import inspect
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -16,9 +17,6 @@ import grise
 from helpers import ROOT
 
 FRAME = pd.read_csv(ROOT / "examples/weather.csv")
-# It draws its columns from a uniform distribution, and a continuous column is refused. The same
-# is tested on letters by test_weights_count_as_repeats_and_must_give_a_sample_size.
-CONTINUOUS = {"check_sample_weight_equivalence_on_dense_data"}
 SLOW = "check_sample_weight_equivalence_on_dense_data"
 
 
@@ -32,10 +30,9 @@ SLOW = "check_sample_weight_equivalence_on_dense_data"
     ids=lambda each: getattr(each, "func", type(each)).__name__,
 )
 def test_scikit_learns_checks(estimator, check):
-    if check.func.__name__ in CONTINUOUS:
-        with pytest.raises(grise.InputError, match="is continuous"):
-            check(estimator)
-    else:
+    with warnings.catch_warnings():
+        if check.func.__name__ == SLOW:  # 30 measurements in 15 rows have no maximum likelihood
+            warnings.simplefilter("ignore", grise.ConvergenceWarning)
         check(estimator)
 
 

@@ -98,11 +98,12 @@ def test_groups_that_differ_greatly_differ_in_just_their_edges(couplings, sizes)
     assert false <= 2
 
 
-@pytest.mark.parametrize("seed", seeds(8, 3))
-def test_the_empty_cells_of_rare_letters_are_no_difference(seed):
-    rng = np.random.default_rng(seed)
-    counts = rng.poisson(rng.gamma(0.5, 1, (2000, 1)), (2000, 3))
-    assert quietly(grise.compare, counts[:1000], counts[1000:], 200).p_value > 0.01
+def test_the_empty_cells_of_rare_letters_are_no_difference():
+    alarms = 0
+    for rng in map(np.random.default_rng, range(16)):
+        counts = rng.poisson(rng.gamma(0.5, 1, (2000, 1)), (2000, 3))
+        alarms += quietly(grise.compare, counts[:1000], counts[1000:], 200).p_value <= 0.05
+    assert alarms <= 3  # a test of the right level has more in under 1% of such runs
 
 
 def test_pairing_finds_a_change_that_is_small_beside_the_differences_between_people():
