@@ -157,7 +157,7 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
         Parameters
         ----------
         X : array_like or DataFrame, shape (n_samples, n_features)
-            Rows of measurements or letters: numbers, booleans or text. None and NaN are missing cells.
+            Rows of measurements or letters. None and NaN are missing cells.
         y : None
             Ignored. It is there for scikit-learn's interface.
         sample_weight : array_like, shape (n_samples,), optional

@@ -74,7 +74,7 @@ class Coordinates:
         return tuple(min(count, degree) if self.ordered[u] else count for u, count in pairs)
 
     def _whole(self, scope: Columns) -> tuple[int, ...]:
-        if isinstance(self.family, Smooth):
+        if self.family.basis == "smooth":
             return self.family.shape(scope)
         return tuple([self._sizes[column] - 1 for column in scope])
 
@@ -159,7 +159,7 @@ class Coordinates:
     def has_curves(self, scope: Columns) -> bool:
         """Whether a scope has the smooth contrasts of a measurement."""
         measured = self.family.variables.is_measured
-        return isinstance(self.family, Smooth) and any(map(measured, scope))
+        return self.family.basis == "smooth" and any(map(measured, scope))
 
     def view(self, scope: Columns, node: int) -> View:
         """The scope's energy, factorised around the node."""
@@ -175,17 +175,15 @@ class Coordinates:
             tables = np.moveaxis(self.family.functions(scope), 1 + axis, -1)
             link = (tables @ own / len(own)).reshape(len(tables), -1).T
             return View(others, np.eye(prod(tables.shape[1:-1])), link)
-        counts, cells = dict(zip(scope, self.shape(scope), strict=True)), self.cells(scope)
+        shape = self.shape(scope)
+        counts = dict(zip(scope, shape, strict=True))
         axes = [self.contrasts[u].T[: counts[u]] for u in others]
         if len(axes) > 1:
             _require(prod(each.size for each in axes), self.family.variables.shape(others))
         features = kronecker(axes) if axes else np.ones((1, 1))
-        places = 0
-        for u in others:
-            places = places * counts[u] + cells[scope.index(u)]
-        places = places * own.shape[1] + cells[axis]
+        places = _around(shape, tuple([self.ordered[u] for u in scope]), axis, own.shape[1])
         if scope not in self.spans:
-            return View(others, features, np.asarray(places))
+            return View(others, features, places)
         link = np.zeros((len(features) * own.shape[1], self.size(scope)))
         link[places] = self.spans[scope]
         return View(others, features, link)
@@ -207,6 +205,16 @@ def _by_degree(shape: tuple[int, ...], ordered: tuple[bool, ...]) -> Ints:
     cells = np.indices(shape).reshape(len(shape), prod(shape))
     degrees = cells[list(ordered)].max(axis=0, initial=0)
     return cells[:, np.argsort(degrees, kind="stable")]
+
+
+@cache
+def _around(shape: tuple[int, ...], ordered: tuple[bool, ...], axis: int, contrasts: int) -> Ints:
+    """Each parameter's place in a flat array (the other axes..., all of one axis's contrasts)."""
+    cells, places = _by_degree(shape, ordered), 0
+    for other in range(len(shape)):
+        if other != axis:
+            places = places * shape[other] + cells[other]
+    return np.asarray(places * contrasts + cells[axis])
 
 
 def _require(entries: int, shape: Columns) -> None:
