@@ -15,7 +15,7 @@ from typing import Protocol
 import numpy as np
 
 from grise.model.basis.families import Family, Indicators, Monomials
-from grise.model.basis.smooth import Smooth
+from grise.model.basis.smooth import Smooth, shapes_of
 from grise.utils.arrays import Floats, Ints, kronecker
 
 
@@ -107,7 +107,7 @@ def effects_of(family: Family, column: int) -> Floats:
 
 def effect_counts(family: Family) -> Ints:
     """(variables,): how many effect columns each has."""
-    return np.array([own.shape[1] for own in family._contrasts])
+    return shapes_of(family, np.arange(len(family.variables))[:, None])[:, 0]
 
 
 def restoring(family: Family, scopes: Ints) -> AlongAxes:

@@ -44,9 +44,8 @@ class Blocks:
         self._among = layout.own_features
         # Kept features may take about what the solvers do, but must not grow far with the rows.
         room = min(max(KEPT // 4, 500 * prod(layout.shape)), KEPT)
-        small = len(data) * (count + (not self._plain) * len(used)) <= room / (
-            8 if self._tables else 1
-        )
+        entries = len(data) * (count + (not self._plain) * len(used))
+        small = entries * (8 if self._tables else 1) <= room  # in bytes
         self._kept = list(self._built()) if keep and small else None
 
     def __call__(

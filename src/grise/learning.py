@@ -48,7 +48,7 @@ from grise.utils.errors import (
 )
 
 MISSING_CELLS = ("impute", "available", "drop", "letter")
-# Of the smooth family. Selection finds each scope's own. A dense fit gains nothing from more.
+# Of the smooth family. Selection finds each scope's own. A dense fit has them on every pair.
 _DEGREES = {"suprise": DEGREE, "prediction": 6}
 _WIDE = 2000  # columns, from which reading them all takes noticeably long
 

@@ -14,6 +14,7 @@ from grise.learners.selection.effects import DesignEffects, corrected
 from grise.learners.selection.ladders import Ladders, climbed, freedoms
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.quadratic import subsets
+from grise.learners.selection.terms import RARE
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
 from grise.utils.arrays import Floats, Ints
 
@@ -66,7 +67,9 @@ class Candidates:
             self.blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
             members, self.blind = members[shares > 0], self.blind[shares > 0]
         self.members, self.orders = members, orders_of(members)
-        self.ladders, self._letter_counts = Ladders(network.terms, members), counts
+        self.ladders = Ladders(network.terms, members)
+        # Each variable's contrasts without its rare letters, and one for PAD.
+        self._common = np.array([max(np.sum(own >= RARE) - 1, 1) for own in counts] + [1])
         self.climbs = (self.ladders.heights > 1)[self.ladders.kinds]
         self._counts = {order: int(m) for order, m in enumerate(np.bincount(self.orders)) if m}
         has_curves = bool(self.ladders.curves.any())
@@ -103,7 +106,7 @@ class Candidates:
         if not coordinates.plain:
             sizes = [coordinates.size(scope) for scope in unpacked(members)]
             return np.outer(sizes, np.ones(ladders.rungs))
-        common = freedoms(self._letter_counts, coordinates.ordered, members, ladders.degrees[kinds])
+        common = freedoms(self._common, coordinates.ordered, members, ladders.degrees[kinds])
         return np.minimum(common, ladders.sizes[kinds]).astype(float)
 
     def _shares(self, scope: Columns) -> list[float]:

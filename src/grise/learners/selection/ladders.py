@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from grise.learners.selection.terms import RARE, TABLE, Terms
+from grise.learners.selection.terms import TABLE, Terms
 from grise.model.basis.scopes import find, unpacked
 from grise.model.basis.smooth import Smooth, alike
 from grise.utils.arrays import Floats, Ints
@@ -62,14 +62,11 @@ def _priors(height: int, curves: bool) -> Floats:
     return np.log([1, *shares] if curves else [*shares, 1])
 
 
-def freedoms(
-    counts: Sequence[Floats], ordered: Sequence[bool], members: Ints, degrees: Ints
-) -> Ints:
-    """(cliques, rungs): the parameters at some degrees, without those of rare letters."""
-    common = np.array([max(np.sum(own >= RARE) - 1, 1) for own in counts] + [1])
+def freedoms(contrasts: Ints, ordered: Sequence[bool], members: Ints, degrees: Ints) -> Ints:
+    """(cliques, rungs): the parameters at some degrees. `contrasts` is by variable, and PAD."""
     graded, total = np.append(ordered, False), np.ones(degrees.shape, dtype=int)
     for column in members.T:
-        own = common[column, None]
+        own = contrasts[column, None]
         total *= np.where(graded[column, None], np.minimum(own, degrees), own)
     return total
 

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from grise.data.samples import MISSING, Samples, letter_counts
-from grise.learners.selection.terms import RARE
+from grise.learners.selection.ladders import freedoms
+from grise.learners.selection.terms import RARE, TABLE
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.scopes import PAD, find
 from grise.utils import memory
@@ -54,11 +55,8 @@ class Proposals:
         # The last test takes all the degrees that are left, so it is one above any that is cut.
         self._top = int(min(degrees.max(initial=1) + 1, self._degrees.max(), _TOP))
         self._tests = (degrees.clip(1, self._top) - 1).astype(np.uint8)
-        self.freedom = np.ones(degrees.shape)
-        for column in candidates.T:
-            own = ranks[column, None]
-            is_cut = ordered[column, None] & (degrees < self._top)
-            self.freedom *= np.where(is_cut, np.minimum(own, degrees), own)
+        tested = np.where(degrees < self._top, degrees, TABLE)
+        self.freedom = freedoms(ranks, coordinates.ordered, candidates, tested).astype(float)
         order = candidates.shape[1]
         others = np.concatenate([np.delete(candidates, axis, axis=1) for axis in range(order)])
         used = np.flatnonzero(candidates.T.ravel() != PAD)

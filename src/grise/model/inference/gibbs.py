@@ -192,9 +192,10 @@ class Gibbs:
         for group, rows in zip(self._groups, self._rows, strict=True):
             logits = (rows @ state.indicators).reshape(group.others, len(group.columns), -1)
             group.add_tables(logits, self._entries, state.letters)
-            for place, u in enumerate(group.columns.tolist() if self._lookups else ()):
-                for v, table in self._lookups.get(u, ()):
-                    logits[:, place] += table.take(state.letters[v], axis=1)
+            if self._lookups:
+                for place, u in enumerate(group.columns.tolist()):
+                    for v, table in self._lookups.get(u, ()):
+                        logits[:, place] += table.take(state.letters[v], axis=1)
             yield group, logits
 
 
