@@ -79,7 +79,8 @@ class Fast(Backend):
             for local in sets:
                 probe_projections(local)
 
-        groups = [list(tasks)] if joint else batches(family, list(tasks), workers.number)
+        alone = problem.data.design.updated is not None
+        groups = [list(tasks)] if joint else batches(family, list(tasks), workers.number, alone)
         found: dict[str | None, Solution] = {}
         with watching(label, len(sets), "problems" if joint else "nodes") as watcher:
             batch = Batch(family, method, int(self.max_iter), watcher, Shared())
@@ -121,7 +122,7 @@ class Fast(Backend):
 
 def _check_memory(problem: Problem, jobs: int) -> None:
     family = problem.family
-    sizes = [int(family.widths[family.rows_at(c)].sum()) for c in range(len(family.variables))]
+    sizes = [int(family.widths[family.rows_at(c)].sum()) for c in family.variables.node_columns]
     batch = max(*sizes, min(LARGEST_BATCH, sum(sizes) // jobs))
     each = (
         _SOLVER_BYTES * batch

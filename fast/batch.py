@@ -45,7 +45,7 @@ class Batch(NamedTuple):
     shared: Shared
 
     def solve(self, problem: Problem, tasks: Sequence[Task]) -> list[Answer]:
-        layout = layout_of(self.family, [task.set.node for task in tasks])
+        layout = layout_of(self.family, [task.set.node for task in tasks], problem.data)
         theta = np.zeros(layout.shape)
         for row, (_, start, _) in enumerate(tasks):
             if start is not None:

@@ -9,6 +9,9 @@ import numpy as np
 
 from grise.backend import Starts
 from grise.constraints.local import LocalSet
+from grise.data.responses import (
+    rows_at,
+)
 from grise.fast.backend import Fast
 from grise.fast.design.joint import layout_of, objective_of
 from grise.fast.sets.penalty import Penalty
@@ -68,8 +71,9 @@ class Outside(Fast):
         factors = [(scope, f) for scope in family.columns for f in family.functions(scope)]
         scopes = [scope for scope, _ in factors]
         tables = [table.astype(float) for _, table in factors]
-        rows, weights = problem.data.codes.astype(int), problem.data.weights.copy()
         column = family.variables.column(local.node)
+        data = rows_at(problem.data, column)
+        rows, weights = data.codes.astype(int), data.weights.copy()
         try:
             answer = self.solver(rows, weights, scopes, tables, column, radius)
             theta = finite_array("its answer", answer)
@@ -97,7 +101,7 @@ def _judged(problem: Problem, local: LocalSet, theta: Floats, ours: Solution) ->
     """The solution at the user's theta, with the floor that our own has proved."""
     if not theta.size:
         return ours
-    options, layout = problem.options, layout_of(local.family, [local.node])
+    options, layout = problem.options, layout_of(local.family, [local.node], problem.data)
     point, wanted = theta[None], np.ones(1, dtype=bool)
     (loss,), (gradient,) = objective_of(options.loss, problem.data, layout)(point, wanted)
     (screening,), _ = objective_of(SCREENING, problem.data, layout)(point, wanted)

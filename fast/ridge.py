@@ -9,6 +9,9 @@ from scipy import sparse
 from grise.backend import hold
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet
+from grise.data.responses import (
+    rows_per_node,
+)
 from grise.data.variables import Columns
 from grise.fast.row_blanket import blanket_of
 from grise.model.basis.families import Family
@@ -128,7 +131,8 @@ def fit_with_ridge(
 ) -> Solution:
     """Solve a final problem, from the `nodes` of a search if there was one."""
     family, coordinates = problem.family, ridge.coordinates
-    cells = problem.n * len(family.variables)  # the sum here is this many times the problem's mean
+    # The sum here is this many times the problem's mean.
+    cells = rows_per_node(problem.data) * len(family.variables.nodes)
     held = _sets_to_hold(problem, sets)
     places = coordinates.places(family.columns)
     joint = Joint(places, nodes or _from_zero(problem, ridge, lean=not held))
@@ -149,7 +153,7 @@ def _sets_to_hold(problem: FinalProblem, sets: Sets) -> list[LocalSet]:
     """The joint set or the nodes' own, unless the coordinates keep the constraints."""
     if problem.subspaces or not problem.options.constrained:
         return []
-    nodes = problem.family.variables.names
+    nodes = problem.family.variables.nodes
     jointly = problem.shared and (sets.reason_to_join() or sets.shared_tie())
     each = [sets.at(node, problem.family) for node in ([None] if jointly else nodes)]
     return [local for local in each if local.pieces]
@@ -157,8 +161,8 @@ def _sets_to_hold(problem: FinalProblem, sets: Sets) -> list[LocalSet]:
 
 def _from_zero(problem: FinalProblem, ridge: Ridge, lean: bool) -> list[Estimate]:
     nodes = []
-    for column, name in enumerate(problem.family.variables):
-        scopes = problem.family.at(name).columns
+    for column in problem.family.variables.node_columns:
+        scopes = problem.family.part(problem.family.rows_at(column)).columns
         blanket = blanket_of(problem.data, ridge.coordinates, column, scopes)
         loss = Likelihood(blanket, ridge.coordinates, ridge.precisions.__getitem__, lean)
         nodes.append(Estimate(loss, np.zeros(blanket.size)))

@@ -38,7 +38,7 @@ class RowBlanket(FastBlanket):
     """A blanket in which each row that is used is a context of its own."""
 
     def _tally(self, data: Samples, optional: Collection[int]) -> None:
-        columns = {v: data.codes[:, v] for v in (self.node, *self.neighbours)}
+        columns = {v: data.codes[:, v] for v in self.neighbours} | {self.node: self.letters}
         gappy = {v for v, codes in columns.items() if codes.max() == MISSING}
         needed = {v for v in gappy if v == self.node or v not in optional}
         self._kept: Ints | slice = slice(None)  # with a slice, nothing below is a copy

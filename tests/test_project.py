@@ -30,6 +30,7 @@ ORDER = {
         "analysis",
         "report",
         "fit",
+        "directed_fit",
         "learners",
         "verbs groups io",
         "learning",

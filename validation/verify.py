@@ -139,19 +139,25 @@ def cell(letter: Any) -> str:
 
 
 class Data:
-    """The samples: `rows` of places in the alphabets, and their `weights`."""
+    """The samples: `rows` of places in the alphabets, and their `weights`.
+
+    The first variables may be given, and are then no `nodes`. A row may belong to one node alone,
+    which it has `updated`.
+    """
 
     def __init__(self, claim: Any, table: bytes | None) -> None:
         self.names = [only(each, "name alphabet")["name"] for each in claim["variables"]]
         self.alphabets = [each["alphabet"] for each in claim["variables"]]
         self.sizes = list(map(len, self.alphabets))
         require(len(set(self.names)) == len(self.names), "a name is repeated", ValueError)
+        (given,) = indices([claim.get("given", 0)], len(self.names), "given")
+        self.nodes, self.updated = range(given, len(self.names)), list[int]()
         if claim["version"] == 1:  # the rows are in the certificate itself
             self.rows, weights = claim["rows"], claim["weights"]
             self.sha256 = hashlib.sha256(json.dumps([weights, self.rows]).encode()).hexdigest()
         else:
             self.sha256 = only(claim["data"], "file sha256")["sha256"]
-            self.rows, weights = self._parsed(table or b"")
+            self.rows, weights = self._parsed(table or b"", "updated" in claim)
         widths = {len(row) for row in self.rows}
         require(widths == {len(self.sizes)}, "rows are absent or uneven", ValueError)
         for column, size in zip(zip(*self.rows, strict=True), self.sizes, strict=True):
@@ -159,24 +165,31 @@ class Data:
         self.weights = numbers(weights, len(self.rows), "weights")
         require(min(self.weights) >= 0 < max(self.weights), "a weight is wrong", ValueError)
 
-    def _parsed(self, table: bytes) -> tuple[list[list[int]], list[float]]:
+    def _parsed(self, table: bytes, has_steps: bool) -> tuple[list[list[int]], list[float]]:
         copies = table, table.replace(b"\r\n", b"\n")  # mail and git may change the ends of lines
         named = [copy for copy in copies if hashlib.sha256(copy).hexdigest() == self.sha256]
         require(named, "not proved: the rows do not have the SHA-256 that the certificate names")
         header, *lines = csv.reader(io.StringIO(named[0].decode(), newline=""))
+        if has_steps:
+            columns = {cell(self.names[u]): u for u in self.nodes}
+            del header[1]
+            self.updated = [columns[line.pop(1)] for line in lines]
         require(header[1:] == list(map(cell, self.names)), "not proved: the rows have other names")
         places = [{cell(x): a for a, x in enumerate(letters)} for letters in self.alphabets]
         require(list(map(len, places)) == self.sizes, "a letter is repeated", ValueError)
         rows = [[own[text] for own, text in zip(places, line[1:], strict=True)] for line in lines]
         return rows, [float(line[0]) for line in lines]
 
-    def merged(self, columns: list[int]) -> dict[tuple[int, ...], Fraction]:
-        """The distinct rows of some columns, each with its share of the weight."""
+    def merged(self, columns: list[int]) -> tuple[dict[tuple[int, ...], Fraction], int]:
+        """The first column's distinct rows in all these, each with its share; and their weight."""
         whole, totals = integers(self.weights)[0], Counter[tuple[int, ...]]()
-        for row, weight in zip(self.rows, whole, strict=True):
-            totals[tuple(map(row.__getitem__, columns))] += weight
-        total = sum(whole)
-        return {row: Fraction(weight, total) for row, weight in totals.items()}
+        owners = self.updated or [columns[0]] * len(whole)
+        for row, weight, owner in zip(self.rows, whole, owners, strict=True):
+            if owner == columns[0]:
+                totals[tuple(map(row.__getitem__, columns))] += weight
+        total = totals.total()
+        require(total, "a node has no rows", ValueError)
+        return {row: Fraction(weight, total) for row, weight in totals.items()}, total
 
 
 # The losses
@@ -188,7 +201,7 @@ class Node:
     def __init__(self, claim: Any, data: Data, node: int) -> None:
         near = {i for term in claim["terms"] if node in term["scope"] for i in term["scope"]}
         order = [node, *sorted(near - {node})]
-        merged, q = data.merged(order), data.sizes[node]
+        (merged, self.weight), q = data.merged(order), data.sizes[node]
         rows, self.shares = list(merged), list(merged.values())
         self.letters = [ZERO] * q  # each one's share of the weight
         for row, share in merged.items():
@@ -433,11 +446,14 @@ class OwnPenalty(NormPenalty):
 
 
 class Problem:
-    """The mean over some nodes of loss + penalty, with each node's parameters in any ball."""
+    """The mean over some nodes of loss + penalty, with each node's parameters in any ball.
+
+    A node's loss counts in proportion to its rows, which only steps make unequal.
+    """
 
     def __init__(self, claim: Any, data: Data) -> None:
-        nodes = range(len(data.sizes)) if claim["node"] is None else [claim["node"]]
-        indices(nodes, len(data.sizes), "node")
+        nodes = data.nodes if claim["node"] is None else [claim["node"]]
+        require(indices(nodes, len(data.sizes), "node")[0] in data.nodes, "no node", ValueError)
         for term in claim["terms"]:
             scope = indices(only(term, "scope penalty tables")["scope"], len(data.sizes), "a scope")
             distinct = len(set(scope)) == len(scope)
@@ -454,14 +470,16 @@ class Problem:
         self.loss, self.size = LOSSES[claim["loss"]], self.penalty.size
         self.nonnegative = claim["loss"] != "log-screening"
         self.nodes = [Node(claim, data, u) for u in nodes]
+        total = sum(node.weight for node in self.nodes)
+        self.shares = [Fraction(node.weight, total) for node in self.nodes]
 
     def at(self, theta: Vector) -> tuple[Fraction, Fraction, Vector]:
         """A ceiling on the loss at theta, and (c, d) such that loss(v) >= c + d @ v everywhere."""
         found = [self.loss(node.shares, node.energies(theta)) for node in self.nodes]
         slopes = [node.slope(m) for node, (_, _, m) in zip(self.nodes, found, strict=True)]
-        value = sum((ceiling for ceiling, _, _ in found), ZERO) / len(found)
-        c = sum((intercept for _, intercept, _ in found), ZERO) / len(found)
-        return value, c, [sum(each, ZERO) / len(found) for each in zip(*slopes, strict=True)]
+        value = dot(self.shares, [ceiling for ceiling, _, _ in found])
+        c = dot(self.shares, [intercept for _, intercept, _ in found])
+        return value, c, [dot(self.shares, each) for each in zip(*slopes, strict=True)]
 
     def lowest(self, h: Vector, t: Vector) -> Fraction | float:
         """A floor under h @ v in the balls. A ball takes t of each entry, and shares the rest."""
@@ -489,7 +507,7 @@ class Problem:
             require(share, "not proved: a letter never occurs, so a field has no bound")
             # On the field, h @ v is r @ (its values). Those sum to zero, so depth bounds them.
             r = shortest_solution(list(node.field.values()), [h[k] for k in node.field], q)
-            eta = max(eta, len(self.nodes) * (q - 1) * sum(map(abs, r), ZERO) / share)
+            eta = max(eta, (q - 1) * sum(map(abs, r), ZERO) / share / min(self.shares))
             rarest = min(rarest, share)
             fields.update(node.field)
         tables = (g for node in self.nodes for _, own, _ in node.terms for g in own)
@@ -627,7 +645,7 @@ def prove_round(claim: Any, data: Data, estimates: Any, left: Any) -> dict[froze
 def prove_suprise(claim: Any, data: Data) -> Fraction | None:
     """Follow Algorithm 1. Return how near a clique's strength came to the threshold, if any did."""
     nodes = [posed["node"] for posed in claim["problems"]]
-    require(nodes in ([None], [*range(len(data.sizes))]), "not proved: a node is left out")
+    require(nodes in ([None], [*data.nodes]), "not proved: a node is left out")
     scopes = [frozenset(indices(t["scope"], len(data.sizes), "a scope")) for t in claim["terms"]]
     require(all(scopes), "a scope is empty", ValueError)
     threshold, left, margins = number(claim["min_strength"]) / 2, set(scopes), []
@@ -830,6 +848,8 @@ def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
         "Problem": [f"{claim['loss']} loss {place}, {ball}"],
         "Data": [
             f"{figure(sum(data.weights))} samples in {len(data.rows)} rows",
+            *["each is a step, and belongs to the one node that it redrew"] * bool(data.updated),
+            *[f"the first {data.nodes[0]} variables are given, and no nodes"] * bool(data.nodes[0]),
             f"SHA-256 {data.sha256}",
         ],
         "Letters": [f"{name!r}: {', '.join(map(repr, own))}" for name, own in letters],
@@ -860,7 +880,7 @@ def verify(claim: Any, table: bytes | None = None, shown: int | None = SHOWN) ->
     ours = isinstance(claim, dict) and claim.get("format") == "grise-certificate"
     require(ours, 'it lacks "format": "grise-certificate"', ValueError)
     require(number(claim["version"]) in (1, 2), "not checked: this checker reads versions 1 and 2")
-    rows = "weights rows" if claim["version"] == 1 else "data"
+    rows = "weights rows" if claim["version"] == 1 else "data given updated"
     value = "" if claim["version"] == 1 else "value"
     only(
         claim,

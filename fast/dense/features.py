@@ -22,9 +22,9 @@ class Features:
     """
 
     def __init__(self, data: Samples, layout: Layout, dtype: type, means: Floats | None) -> None:
-        dense = bool(layout.partners) or layout.contrasts < _MANY * len(layout.axes)
+        dense = bool(layout.partners) or layout.contrasts < _MANY * len(layout.nodes)
         dense |= layout.family.basis == "smooth"  # its letters far outnumber its contrasts
-        stored = len(data) * (layout.features if dense else 3 * len(layout.axes))
+        stored = len(data) * (layout.features if dense else 3 * len(layout.sources))
         memory.require(
             np.dtype(dtype).itemsize * (stored + 8 * layout.features * layout.contrasts),
             f"a dense fit to {len(data):,} rows of {layout.features:,} features",
@@ -42,10 +42,10 @@ class Features:
         if not dense:
             blocks = [
                 layout.axes[u] - self.means[1 + layout.first[u] :][: layout.axes[u].shape[1]]
-                for u in layout.nodes
+                for u in layout.sources
             ]
             self._mixing = block_diagonal([np.ones((1, 1)), *blocks]).astype(dtype)
-            sizes, codes = data.variables.sizes[layout.nodes], data.codes[:, layout.nodes]
+            sizes, codes = data.variables.sizes[layout.sources], data.codes[:, layout.sources]
             rows, columns = np.nonzero(
                 np.pad(codes != MISSING, ((0, 0), (1, 0)), constant_values=1)
             )
@@ -82,7 +82,8 @@ class Features:
 def _columns(data: Samples, layout: Layout) -> Iterator[tuple[slice, Floats, Floats]]:
     """Each partner's place, its features (features, rows), and the rows in which it is seen."""
     codes = data.codes.T
-    singles = {((u,), own.shape[1:]): 1 + int(layout.first[u]) for u, own in enumerate(layout.axes)}
+    sources = layout.sources.tolist()
+    singles = {((u,), layout.axes[u].shape[1:]): 1 + int(layout.first[u]) for u in sources}
     for (partner, shape), first in (singles | layout.partners).items():
         axes = (layout.axes[u].T[:count] for u, count in zip(partner, shape, strict=True))
         factors = [

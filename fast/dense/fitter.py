@@ -4,6 +4,9 @@ import math
 
 import numpy as np
 
+from grise.data.responses import (
+    rows_per_node,
+)
 from grise.data.samples import Samples, letter_counts
 from grise.fast.dense.layout import Layout, axes_of
 from grise.fast.dense.likelihood import PseudoLikelihood
@@ -25,7 +28,7 @@ class Fitter:
 
     def __init__(self, data: Samples, family: Family, each: Map, test: Samples | None = None):
         self.data, self._test, self._each = data, test, each
-        self._cells = float(data.weights.sum()) * len(data.variables)
+        self._cells = rows_per_node(data) * len(data.variables.nodes)
         counts = letter_counts(data)
         self._axes = axes_of(family, counts)
         memory.require(

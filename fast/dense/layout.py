@@ -46,10 +46,13 @@ class Layout:
         self.family, self.axes = family, axes
         widths = np.array([own.shape[1] for own in axes])
         # Variables of one size are adjacent, so that their conditionals are one array.
-        self.nodes = np.lexsort((widths, family.variables.sizes))
-        self.first = np.empty_like(widths)  # of each variable's contrasts
-        self.first[self.nodes] = np.cumsum(widths[self.nodes]) - widths[self.nodes]
-        self.groups, self.size, self.contrasts = list[Group](), 0, int(widths.sum())
+        by_size, given = np.lexsort((widths, family.variables.sizes)), len(family.variables.given)
+        self.nodes = by_size[by_size >= given]
+        self.sources = by_size[by_size < given] if given else self.nodes  # they have the features
+        self.first = np.empty_like(widths)  # of each variable's contrasts, among either
+        for own in (self.nodes, self.sources):
+            self.first[own] = np.cumsum(widths[own]) - widths[own]
+        self.groups, self.size, self.contrasts = list[Group](), 0, int(widths[self.nodes].sum())
         for rows, members in by_order(family.members):
             shapes = shapes_of(family, members)
             first, labels = distinct_rows(shapes)
@@ -62,10 +65,10 @@ class Layout:
                     self.size += count
         # For two or more variables, with so many contrasts each: their first feature.
         self.partners: dict[tuple[Columns, tuple[int, ...]], int] = {}
-        self.features = 1 + self.contrasts
+        self.features = 1 + int(widths[self.sources].sum())
         # For each place in a scope: the parameters from some start on, and their rows and columns.
         self.entries: list[tuple[int, Ints, Ints]] = []
-        for axis in range(family.order):
+        for axis in [-1] if given else range(family.order):  # an arrow's one node is its last
             if groups := [group for group in self.groups if len(group.shape) > axis]:
                 rows, columns = np.hstack([self._entries(group, axis) for group in groups])
                 self.entries.append((groups[0].place.start, rows, columns))

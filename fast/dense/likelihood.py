@@ -62,6 +62,8 @@ class PseudoLikelihood:
             weights: Floats = self.data.weights[rows].astype(self.dtype)
             for place, nodes, axes in self._kinds:
                 codes = self.data.codes.T[nodes, rows]
+                if self.data.design.updated is not None:
+                    codes[self.data.design.updated[rows] != nodes[:, None]] = MISSING
                 losses = (_spins if axes.shape[1] == 2 else _letters)(energies[place], codes, axes)
                 loss += float((losses @ weights).sum(dtype=float))
             residuals = energies * weights
@@ -84,7 +86,8 @@ class PseudoLikelihood:
     def conditionals(self, beta: Floats) -> Iterator[tuple[int, Floats]]:
         """Each node, with (rows, letters): P(letter | the rest of the row)."""
         effects = self.features.times(self.features.prepared(self._matrix(beta)), slice(None))
-        for u, (first, axes) in enumerate(zip(self.layout.first, self.layout.axes, strict=True)):
+        for u in self.data.variables.node_columns:
+            first, axes = self.layout.first[u], self.layout.axes[u]
             energies = axes @ effects[first : first + axes.shape[1]]
             normalise(energies)
             yield u, energies.T

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from grise.data.responses import (
+    node_shares,
+)
 from grise.data.samples import Samples
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import Layout, batches
@@ -18,10 +21,11 @@ from grise.utils.arrays import Flags, Floats, Ints, summed_blocks
 class JointLayout:
     """theta is (1, factors). The nodes' batches take their parameters from it, and add to it."""
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: Family, alone: bool) -> None:
         self.family, self.nodes, self.families = family, [None], [family]
         self.sizes, self.shape = np.array([family.size]), (1, max(1, family.size))
-        self.batches = [Layout(family, nodes) for nodes in batches(family, family.variables.names)]
+        groups = batches(family, family.variables.nodes, alone=alone)
+        self.batches = [Layout(family, nodes) for nodes in groups]
         self.places = list(map(self._places, self.batches))
         self.copies: Floats = self.added([np.ones(each.shape) for each in self.batches]).clip(1)
 
@@ -55,20 +59,23 @@ class JointObjective:
     def __init__(self, loss: NodeLoss, data: Samples, layout: JointLayout) -> None:
         self.layout, self._loss, self._data = layout, loss, data
         self._parts = [batch_objective(loss, data, batch) for batch in layout.batches]
-        self._count = len(layout.family.variables)
+        self._shares = node_shares(data)  # (variables,): of each node in the mean
 
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
     ) -> tuple[Floats, Floats]:
         pairs = zip(self._parts, self.layout.taken(theta), strict=True)
         found = [part(own, np.ones(len(own), dtype=bool), dtype) for part, own in pairs]
-        value = sum(values.sum() for values, _ in found) / self._count
-        return np.array([value]), self.layout.added([each for _, each in found]) / self._count
+        value, gradients = 0.0, []
+        for batch, (values, slopes) in zip(self.layout.batches, found, strict=True):
+            value += values @ self._shares[batch.columns]
+            gradients.append(slopes * self._shares[batch.columns, None])
+        return np.array([value]), self.layout.added(gradients)
 
     def hessian(self, theta: Floats) -> Any:
         """The loss's Hessian, which is sparse."""
-        blocks = [node.hessian(theta[own]) / self._count for node, own in self._nodes]
-        return summed_blocks([own for _, own in self._nodes], blocks, len(theta))
+        blocks = [share * node.hessian(theta[own]) for node, own, share in self._nodes]
+        return summed_blocks([own for _, own, _ in self._nodes], blocks, len(theta))
 
     def design(self) -> tuple[Any, Floats]:
         """The nodes' design matrices, stacked and sparse, and each row's share of the mean."""
@@ -76,19 +83,23 @@ class JointObjective:
 
         identity = sparse.eye_array(self.layout.family.size, format="csr")
         blocks, weights = [], []
-        for node, own in self._nodes:
+        for node, own, share in self._nodes:
             rows, shares = node.design()
             blocks.append(sparse.csr_array(rows) @ identity[own])
-            weights.append(shares / self._count)
+            weights.append(shares * share)
         return sparse.vstack(blocks), np.concatenate(weights)
 
     @cached_property
-    def _nodes(self) -> list[tuple[Objective, Ints]]:
-        """Each node that has a factor: its objective alone, and the places of its factors."""
+    def _nodes(self) -> list[tuple[Objective, Ints, float]]:
+        """Each node that has a factor: its objective alone, its factors' places, and its share."""
         family = self.layout.family
-        alone = (Layout(family, [node]) for node in family.variables)
+        alone = (Layout(family, [node]) for node in family.variables.nodes)
         return [
-            (batch_objective(self._loss, self._data, each), family.factors(each.rows[0]))
+            (
+                batch_objective(self._loss, self._data, each),
+                family.factors(each.rows[0]),
+                self._shares[each.columns[0]],
+            )
             for each in alone
             if each.sizes[0]
         ]
@@ -98,15 +109,18 @@ class JointObjective:
         layout, inverses = self.layout, [part.preconditioner() for part in self._parts]
 
         def precondition(gradient: Floats) -> Floats:
-            pairs = zip(inverses, layout.taken(gradient * self._count / layout.copies), strict=True)
+            count = len(layout.family.variables.nodes)
+            pairs = zip(inverses, layout.taken(gradient * count / layout.copies), strict=True)
             return layout.added([inverse(own) for inverse, own in pairs]) / layout.copies
 
         return precondition
 
 
-def layout_of(family: Family, nodes: Sequence[Any]) -> Layout | JointLayout:
+def layout_of(family: Family, nodes: Sequence[Any], data: Samples) -> Layout | JointLayout:
     """The layout of some nodes' problems, or with [None] of the joint one."""
-    return JointLayout(family) if nodes[0] is None else Layout(family, nodes)
+    if nodes[0] is None:
+        return JointLayout(family, alone=data.design.updated is not None)
+    return Layout(family, nodes)
 
 
 def objective_of(

@@ -25,12 +25,18 @@ class Group(NamedTuple):
     slots: Ints  # (scopes, factors): places in theta.ravel()
 
 
-def batches(family: Family, nodes: Sequence[str], workers: int = 1) -> Iterator[list[str]]:
+def batches(
+    family: Family, nodes: Sequence[str], workers: int = 1, alone: bool = False
+) -> Iterator[list[str]]:
     """Split the nodes into batches of one alphabet size, with equally many batches per worker.
 
     A batch costs (its nodes) x (the features that any of them needs). The nodes of a dense family
     share their features, so they form large batches. The nodes of a sparse family form small ones.
+    Nodes that have rows of their own go `alone`.
     """
+    if alone:
+        yield from ([node] for node in nodes)
+        return
     variables = family.variables
     effects = bases.effect_counts(family)
     kinds = {node: (len(variables[node]), effects[variables.column(node)]) for node in nodes}

@@ -6,6 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from grise.data.responses import (
+    rows_at,
+)
 from grise.data.samples import Samples
 from grise.fast.conditional import normalise
 from grise.fast.design.blocks import Block, Blocks
@@ -211,7 +214,10 @@ _OBJECTIVES: dict[type[losses.NodeLoss], type[Objective]] = {
 def batch_objective(
     loss: losses.NodeLoss, data: Samples, layout: Layout, shared: Shared | None = None
 ) -> Objective:
-    """A loss, for the nodes of a layout."""
+    """A loss, for the nodes of a layout, which all have the same rows."""
+    if data.design.updated is not None:
+        (node,) = layout.columns
+        data, shared = rows_at(data, node), shared and Shared()
     return _OBJECTIVES.get(type(loss), Elementwise)(loss, data, layout, shared)
 
 

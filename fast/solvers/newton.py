@@ -36,7 +36,8 @@ def newton(state: SolverState) -> Iterator[None]:
             f"Newton's method on the {size:,} factors {where(node)}",
             "Give the constraint set a projection, or use fewer factors",
         )
-        alone[row] = objective_of(state.loss, state.problem.data, layout_of(layout.family, [node]))
+        data = state.problem.data
+        alone[row] = objective_of(state.loss, data, layout_of(layout.family, [node], data))
         if np.isinf(state.value[row]):  # no feasible point yet
             inward = sets[row].step(theta[row, :size], np.zeros(size), eye_array(size), 1e-9)
             if inward:

@@ -58,7 +58,7 @@ def _solve_node(state: SolverState, loss: OwnLoss, epigraph: ConicSet, row: int)
         f"the loss's cone program {where(local.node)}",
         "Use a loss with no kink, or fewer rows",
     )
-    alone = layout_of(state.layout.family, [local.node])
+    alone = layout_of(state.layout.family, [local.node], state.problem.data)
     design, shares = objective_of(loss, state.problem.data, alone).design()
     form = intersection(region.form, _for_each_row(epigraph, design))
     row_costs = np.kron(shares, np.eye(epigraph.width)[1])

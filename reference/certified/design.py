@@ -4,6 +4,10 @@ from functools import cached_property
 
 import numpy as np
 
+from grise.data.responses import (
+    node_shares,
+    rows_at,
+)
 from grise.data.samples import MISSING, Samples
 from grise.data.variables import Columns
 from grise.model.basis.families import Family
@@ -20,11 +24,13 @@ class Design:
     """The matrix G[t, k] = g_uk(row t) for a node's family, and each row's share w of the samples.
 
     With them the objective is S_n(theta) = w @ exp(-G @ theta). If cells are missing, the node has
-    the rows that `Problem` describes, and w may sum to less than 1.
+    the rows that `Problem` describes, and w may sum to less than 1. The node's `share` is its
+    weight in the joint problem.
     """
 
     def __init__(self, data: Samples, family: Family, node: str, fills: bool = False) -> None:
         self._u = family.variables.column(node)
+        self.share, data = float(node_shares(data)[self._u]), rows_at(data, self._u)
         self.family, self.node = family.at(node), node
         self.places = places_of(family, node)  # of the node's factors, among the family's
         self.letters = len(family.variables[node])
@@ -77,7 +83,7 @@ def by_letter(sigma: Ints, weights: Floats, family: Family, scope: Columns, u: i
 def designs(data: Samples, family: Family, node: str | None, fills: bool = False) -> list[Design]:
     """The design of a node, or with None those of all nodes, if their program fits in memory."""
     found, entries = [], 0
-    for name in family.variables if node is None else [node]:
+    for name in family.variables.nodes if node is None else [node]:
         design = Design(data, family, name, fills)
         found.append(design)
         rows, size = len(design.w), len(design.places)

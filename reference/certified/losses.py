@@ -165,9 +165,12 @@ class MeanLoss:
     def __init__(self, loss: losses.NodeLoss, designs: list[Design]) -> None:
         kind = _TERMS.get(type(loss), Elementwise)
         self.terms = [kind(loss, design) for design in designs if len(design.places)]
-        self._count = len(designs)
-        without_factors = (design for design in designs if not len(design.places))
-        self._constant = float(sum(loss.at_zero(d.letters) * d.w.sum() for d in without_factors))
+        shares = np.array([design.share for design in designs])
+        shares /= shares.sum()
+        has_factors = np.array([len(design.places) > 0 for design in designs])
+        self.shares: list[float] = shares[has_factors].tolist()  # of each term in the mean
+        at_zero = np.array([loss.at_zero(design.letters) * design.w.sum() for design in designs])
+        self._constant = float(shares @ np.where(has_factors, 0, at_zero))
 
     def value(self, theta: Floats) -> float:
         """The loss at theta."""
@@ -181,9 +184,9 @@ class MeanLoss:
     def hessian(self, theta: Floats) -> Floats:
         """The loss's Hessian at theta."""
         total = np.zeros((len(theta), len(theta)))
-        for term in self.terms:
-            total[np.ix_(term.places, term.places)] += term.hessian(theta[term.places])
-        return total / self._count
+        for term, share in zip(self.terms, self.shares, strict=True):
+            total[np.ix_(term.places, term.places)] += share * term.hessian(theta[term.places])
+        return total
 
     def tangent(self, theta: Floats, slopes: list[Floats]) -> tuple[float, Floats]:
         """The intercept and gradient of a tangent near theta, from each term's own slopes."""
@@ -193,10 +196,10 @@ class MeanLoss:
         return self._mean_value(intercepts), self._mean_gradient(gradients, len(theta))
 
     def _mean_value(self, values: Iterable[float]) -> float:
-        return (self._constant + sum(values)) / self._count
+        return self._constant + float(np.dot(self.shares, list(values)))
 
     def _mean_gradient(self, gradients: Iterable[Floats], size: int) -> Floats:
         total = np.zeros(size)
-        for term, gradient in zip(self.terms, gradients, strict=True):
-            total[term.places] += gradient
-        return total / self._count
+        for term, share, gradient in zip(self.terms, self.shares, gradients, strict=True):
+            total[term.places] += share * gradient
+        return total

@@ -47,7 +47,8 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
     penalty_weights = np.append(np.zeros(Y.form.width), aim * penalty.weights)
     program = cp.Problem(cp.Minimize(penalty_weights @ x), as_rules(form, x))
     rows = sum(len(term.w) for term in loss.terms)  # Clarabel is best with weights near 1
-    program = rows * (sum(nodes) * (1 / len(designs)) + program)
+    shared = list(zip(nodes, loss.shares, strict=True))
+    program = rows * (sum(node * share for node, share in shared) + program)
 
     best, value, floor = None, np.inf, options.loss.floor
     for settings in _ATTEMPTS:
@@ -64,7 +65,7 @@ def minimise(problem: Problem, designs: list[Design], Y: LocalSet) -> Solved:
                 best, value = point, reached
         if best is not None:
             # The dual variable of an energy is minus the slope of the program's cost in it.
-            slopes = [-node.constraints[0].dual_value * len(designs) / rows for node in nodes]
+            slopes = [-node.constraints[0].dual_value / (share * rows) for node, share in shared]
             intercept, gradient = loss.tangent(best, slopes)
             floor = max(floor, intercept + lowest(problem, Y, best, gradient, aim, value))
             if value - floor > options.tol and options.loss.smooth:

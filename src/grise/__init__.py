@@ -14,6 +14,8 @@ from grise.certificates.certify import certify
 from grise.coevolution import contacts
 from grise.comparison import compare
 from grise.data.samples import Samples
+from grise.data.transitions import Transitions
+from grise.directed_fit import DirectedFit
 from grise.fit import Fit
 from grise.io.alignments import read_alignment
 from grise.io.models import load, save
@@ -23,6 +25,7 @@ from grise.learning import learn
 from grise.model.basis.custom import custom
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.basis.smooth import smooth
+from grise.model.directed import DirectedModel
 from grise.model.model import Model
 from grise.problem.losses import Loss
 from grise.results.nodes import JointFit, NodeFit
@@ -45,6 +48,8 @@ __all__ = [
     "Certificate",
     "ConvergenceWarning",
     "DataWarning",
+    "DirectedFit",
+    "DirectedModel",
     "Family",
     "Fit",
     "InputError",
@@ -54,6 +59,7 @@ __all__ = [
     "NodeFit",
     "Samples",
     "SolverError",
+    "Transitions",
     "Verdict",
     "certify",
     "compare",

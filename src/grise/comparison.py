@@ -13,6 +13,7 @@ import numpy as np
 from grise.data.intervals import cuts_in
 from grise.data.measurements import on_common_levels
 from grise.data.samples import Samples, aligned, from_codes, letter_counts, observations
+from grise.data.transitions import Transitions
 from grise.data.variables import Scope, Variables, check_names, is_collection, sorted_letters
 from grise.fit import Fit
 from grise.learners.families import choose_family
@@ -220,7 +221,10 @@ def compare(
     permutations, rng = whole("permutations", permutations, most=MAX_REPEATS), generator(rng)
     tables = _named(first, second, names)
     options = {"order": order, "max_doubt": max_doubt, "ordered": ordered, "serial": serial}
-    groups = _alike([as_samples(table, order) for table in tables.values()])
+    read = [as_samples(table, order) for table in tables.values()]
+    if any(isinstance(table, Transitions) for table in read):
+        raise InputError("compare takes groups of single rows, and not transitions")
+    groups = _alike(read)
     fits = tuple(_fit(data, name, options) for name, data in zip(tables, groups, strict=True))
     groups = [fit._data for fit in fits]  # with the letters' orders, and the design
     found = difference(groups, choose_family(groups[0], None, order, None), permutations, rng)

@@ -9,6 +9,7 @@ import numpy as np
 
 from grise.analysis.bootstrap import Bootstrap, bootstrap
 from grise.analysis.check import Check, check
+from grise.analysis.lagged import LaggedCheck, of_updates
 from grise.analysis.predictability import predictability
 from grise.analysis.stability import Stability, stability
 from grise.certificates.certificate import Certificate
@@ -18,7 +19,7 @@ from grise.report.fit import edges, one_line, report
 from grise.results.fitted import Fitted, auxiliary_of
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
-from grise.utils.text import as_html, as_text
+from grise.utils.text import Blocks, as_html, as_text
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -229,10 +230,13 @@ class Fit(Fitted):
         a -- b       +   0.548  +0.47 to +0.63     0.548   0.041  <0.01
         ...
         """
-        return as_text(report(self, tables))
+        return as_text(self._report(tables))
 
     def _repr_html_(self) -> str:
-        return as_html(report(self))
+        return as_html(self._report())
+
+    def _report(self, tables: int = 3) -> Blocks:
+        return report(self, tables)
 
     def __repr__(self) -> str:
         return one_line(self)
@@ -337,7 +341,7 @@ class Fit(Fitted):
             raise InputError(NOT_AFTER_REFINING)
         return self._certificate()
 
-    def check(self, data: Any = None, rng: int | np.random.Generator = 0) -> Check:
+    def check(self, data: Any = None, rng: int | np.random.Generator = 0) -> Check | LaggedCheck:
         """Test whether rows drawn from the model are like the data.
 
         It compares the letters' frequencies, their correlations, and the distribution of total
@@ -362,6 +366,8 @@ class Fit(Fitted):
         >>> grise.learn(data).check().passed
         True
         """
+        if self._data.design.updated is not None:
+            return of_updates(self, data)
         return check(self, self.model, data, rng)
 
     def refine(

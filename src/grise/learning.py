@@ -10,8 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from grise.analysis.lagged import warn_unless_redrawn
 from grise.data.containers import is_frame
 from grise.data.measurements import with_absent_letter
+from grise.data.responses import check_updates
 from grise.data.samples import (
     Samples,
     aligned,
@@ -19,14 +21,18 @@ from grise.data.samples import (
     complete,
     from_codes,
 )
-from grise.data.serial import with_time_order
+from grise.data.serial import warn_of_lags, with_time_order
+from grise.data.series import Series, series_of
+from grise.data.transitions import Transitions, is_parallel
 from grise.data.units import check_units
 from grise.data.variables import with_order
+from grise.directed_fit import as_directed
 from grise.fit import Fit
 from grise.io.options import Options
 from grise.io.reading import read
 from grise.learners.backends import backend_of
 from grise.learners.families import DEGREE, choose_family, given_family, in_order
+from grise.learners.lags import prepared, steps_of
 from grise.learners.modes import mode_of
 from grise.learners.suprise import run_suprise
 from grise.model.basis.families import Family, check_size
@@ -78,6 +84,8 @@ def learn(
     ordered: Any = None,
     rng: int | np.random.Generator = 0,
     serial: bool | None = None,
+    lag: int | None = None,
+    pooled: bool = False,
 ) -> Fit:
     """Learn a model's structure and parameters from samples.
 
@@ -93,7 +101,7 @@ def learn(
 
     Parameters
     ----------
-    data : Samples, DataFrame, array_like or path
+    data : Samples, Transitions, DataFrame, array_like or path
         The samples, one to a row. A path or a frame is read by `grise.read_samples` with its
         defaults, which leaves out ids and takes columns of many numbers as measurements.
     order : int, default 2
@@ -172,12 +180,19 @@ def learn(
         errors then allow for their autocorrelation, and the bootstrap resamples blocks of rows. By
         default they are, if two or more columns depend on the rows before. Clusters (see
         `read_samples`) allow for any order within them.
+    lag : int, optional
+        Learn the directed network of each variable given this many rows before, in any mode. No
+        step crosses from one cluster to the next, or a gap in the table's times. Nothing is
+        imputed: a variable has the steps in which it and its causes are observed.
+    pooled : bool, default False
+        With a lag and clusters: pool the people. By default the network is within each person, so
+        that stable differences between people do not pass for effects in time.
 
     Returns
     -------
     Fit
         The cliques (`structure`), the parameters (`theta`), the `model`, and diagnostics. Print it
-        for a report.
+        for a report. With a lag, or from `Transitions` with no `updated`, it is a `DirectedFit`.
 
     Raises
     ------
@@ -236,13 +251,23 @@ def learn(
 
     has_scopes = isinstance(family, Family) or structure is not None
     samples = as_samples(data, 1 if has_scopes else order)
-    variables, design = samples.variables, with_time_order(samples, serial)
+    lag = _lag_of(samples, lag, pooled, serial, family)
+    series = None if lag is None else series_of(samples)
+    table, samples = samples, series.data if series else samples
+    are_plain = not series and samples.design.updated is None
+    variables = samples.variables
+    design = with_time_order(samples, serial) if are_plain else samples.design
     if isinstance(family, Family):
         family = in_order(family, variables, ordered)
     else:
         variables = with_order(variables, ordered)
-    samples = from_codes(variables, samples.codes, samples.weights, design)
-    check_units(samples)
+    values = samples._values if series else None
+    samples = from_codes(variables, samples.codes, samples.weights, design, values)
+    check_updates(samples)
+    if are_plain:
+        check_units(samples)
+    if are_plain and serial is None:
+        warn_of_lags(samples)
     for name, levels in variables.measured.items():
         if len(levels) == 1:
             raise InputError(
@@ -251,6 +276,19 @@ def learn(
             )
     if one_of("missing", missing, MISSING_CELLS) == "letter":
         samples = with_absent_letter(samples)
+    imputes = missing == "impute" and are_plain
+    if series and lag:
+        series, within = prepared(series._replace(data=samples), lag, pooled)
+        samples = steps_of(series, range(1, lag + 1), within)
+
+    def finished(fit: Fit) -> Fit:
+        check_units(fit._data)  # dropped rows may have taken clusters with them
+        if series and lag:
+            doubt = max_doubt or MAX_DOUBT
+            return as_directed(fit, series, partial(_same_row, series, lag, within, doubt, n_jobs))
+        if isinstance(table, Transitions):
+            warn_unless_redrawn(fit.estimate, table, is_shrunk=mode != "selection")
+        return fit
 
     is_named, degree = not isinstance(family, Family), _DEGREES.get(mode)
     if structure is None:
@@ -275,7 +313,7 @@ def learn(
             return run_suprise(pose(rows, family, *priors, *limits), solver, alpha, joint, n_jobs)
 
         samples = aligned(samples, family.variables)
-        if missing == "impute" and has_gaps(samples):
+        if imputes and has_gaps(samples):
             from grise.learners.incomplete import on_completions
             from grise.learners.selection.job import Job
 
@@ -283,9 +321,8 @@ def learn(
             fit = on_completions(run, Job(family, n_jobs=n_jobs), samples)
         else:
             fit = run(samples)
-        check_units(fit._data)  # dropped rows may have taken clusters with them
         warn_of_copies(fit._rows, fit.theta.family.columns)
-        return fit
+        return finished(fit)
 
     samples = aligned(samples, family.variables)
     final_loss = as_loss("pseudo-likelihood" if loss is None else loss)
@@ -298,10 +335,10 @@ def learn(
         from grise.learners.selection.job import Job
 
         # No degree can climb in these, so they take those that free selection finds.
-        family = Job(family, n_jobs=n_jobs, imputes=missing == "impute").with_found_degrees(rows)
+        family = Job(family, n_jobs=n_jobs, imputes=imputes).with_found_degrees(rows)
     shared["constraints"] = checked(constraints, family)
     shared["max_solves"], shared["time_limit"] = limits
-    shared["imputes"] = missing == "impute"
+    shared["imputes"] = imputes
     job: DenseJob | Job
     if mode == "prediction":
         from grise.learners.dense.job import DenseJob, allowed, dense_penalty
@@ -316,9 +353,33 @@ def learn(
         job = Job(family, max_doubt, joint, **shared)
 
     fit = job.run(rows, samples.weights.sum())
-    check_units(fit._data)
     warn_of_precision(fit.gap, tol, wanted)
-    return fit
+    return finished(fit)
+
+
+def _lag_of(data: Samples, lag: Any, pooled: Any, serial: Any, family: Any) -> int | None:
+    """The lag, or None for an undirected model. It raises if another option does not suit it."""
+    if pooled not in (True, False):
+        raise InputError(f"pooled must be True or False, not {pooled!r}")
+    if lag is None and is_parallel(data):
+        lag = 1
+    if serial is not None and (isinstance(data, Transitions) or (lag and not serial)):
+        raise InputError("serial would do nothing here, as each step is drawn given its past")
+    if lag is None and pooled:
+        raise InputError("pooled (--pooled) would do nothing without a lag")
+    if lag and isinstance(family, Family):
+        raise InputError("with a lag, name the basis, and give any candidates as the structure")
+    return None if lag is None else whole("lag", lag)
+
+
+def _same_row(series: Series, lag: int, within: bool, max_doubt: float, n_jobs: int | None) -> Fit:
+    """Select each variable's causes in the past and in the rest of its own row."""
+    from grise.learners.selection.job import Job
+
+    steps = steps_of(series, range(lag + 1), within)
+    return Job(choose_family(steps, None, 2, None), max_doubt, n_jobs=n_jobs, imputes=False).run(
+        steps
+    )
 
 
 def as_samples(data: Any, order: int = 1) -> Samples:

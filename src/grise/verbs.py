@@ -261,7 +261,7 @@ class Verbs:
             max_solves,
             time_limit,
         )
-        nodes = family.variables.names
+        nodes = family.variables.nodes
         backend = backend_of(self.backend, method, max_iter, start)
         with planned(problem, backend, n_jobs) as plan:
             plan.sets.warn_if_relaxed(nodes)

@@ -178,6 +178,12 @@ class _Expected:
 
 def _verdict(contents: Contents, expected: _Expected, shown: int | None) -> Verdict:
     check, (claim, rows) = checker(), contents
+    about_a_table = expected.data is not None or expected.family is not None or expected.has_rules
+    if about_a_table and isinstance(claim, dict) and "given" in claim:
+        raise InputError(
+            "a directed fit's certificate is about rows beside their past, so it cannot be "
+            "compared with a table or a set: verify it alone, and read the problem that it states"
+        )
     if rows is None and isinstance(claim, dict) and claim.get("version") == 2:
         table = expected.table(claim)
         if table is None:

@@ -15,6 +15,7 @@ from grise.analysis.unselected import Unselected
 from grise.data.resampling import resampler
 from grise.data.samples import Samples
 from grise.data.variables import Scope
+from grise.model.arrows import causes_of
 from grise.model.basis.theta import Theta, structure
 from grise.results.fitted import Fitted
 from grise.utils.arrays import Flags, Floats
@@ -58,6 +59,7 @@ class Bootstrap(Reported):
         variables = self.estimate.family.variables
         ever = self._chosen.keys() | map(frozenset, structure(self.estimate.family))
         found = [variables.scope(sorted(variables.columns(c))) for c in ever if len(c) > 1]
+        found = [c for c in found if not variables.given or causes_of(variables, c)]
         return sorted(found, key=lambda c: (-self.frequency(c), -self.estimate.strength(c), c))
 
     def frequency(self, clique: Any) -> float:
@@ -189,7 +191,8 @@ class Bootstrap(Reported):
                 rare += 1
                 continue
             numbers = [format(x, "+.3f" if self._signed else ".3f") for x in self._figures(clique)]
-            rows.append([label(clique), f"{self.frequency(clique):.0%}", *numbers])
+            name = label(clique, bool(self.estimate.family.variables.given))
+            rows.append([name, f"{self.frequency(clique):.0%}", *numbers])
         heading = f"Bootstrap of {counted(len(self.thetas), 'resample')}"
         more = [f"{counted(rare, 'more clique')} came up in under 10%."] if rare else []
         weak = any(

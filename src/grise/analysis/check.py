@@ -12,6 +12,7 @@ from grise.analysis.figures import KINDS, Figures, Moments, Summary, critical
 from grise.data.measurements import in_quartiles
 from grise.data.resampling import resampler
 from grise.data.samples import Samples, aligned, from_codes, sample_size
+from grise.data.transitions import Transitions
 from grise.data.units import column_effects
 from grise.model.inference import chains
 from grise.model.inference.filling import completed, has_gaps
@@ -23,13 +24,60 @@ from grise.utils.progress import counting
 from grise.utils.text import Blocks, Reported
 
 _DRAWS = 160  # from each of the chains, or as many rows exactly
-_TOLERANCE = 0.05  # beyond the noise: in standard deviations, in correlation, or in probability
+TOLERANCE = 0.05  # beyond the noise: in standard deviations, in correlation, or in probability
 _RESAMPLES, _WIDEST = 12, 3  # for a close call, and the most that they may multiply the noise by
 _BLUNT = 0.4  # a typical limit, from which the check can tell little
 
 
+class Checked(Reported):
+    """The verdict on some kinds of figures."""
+
+    def _kinds(self) -> tuple[Figures, ...]:
+        raise NotImplementedError
+
+    def _notes(self) -> list[str]:
+        raise NotImplementedError
+
+    @property
+    def passed(self) -> bool:
+        """Whether every figure is within its limit."""
+        return all(row["passed"] for row in self.rows())
+
+    def rows(self) -> list[dict[str, Any]]:
+        """List the verdict on each kind of figures.
+
+        Returns
+        -------
+        list of dict
+            `"figures"` is the kind, `"count"` how many there are, `"off"` how many are beyond their
+            limits, and `"passed"` whether none is. `"worst"` names the one that is furthest out,
+            and `"data"`, `"model"` and `"limit"` are its own.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
+        >>> [row["passed"] for row in grise.learn(data, structure=[]).check().rows()]
+        [True, False, False]
+        """
+        return [own.row() for own in self._kinds()]
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def _report(self) -> Blocks:
+        verdict = "passed: it reproduces" if self.passed else "FAILED: it does not reproduce"
+        table = [["figures", "off", "furthest out", "data", "model", "limit"]]
+        for row in self.rows():
+            cells = [row["figures"], f"{row['off']:,} of {row['count']:,}", row["worst"] or ""]
+            numbers = row["data"], row["model"], row["limit"]
+            table.append(cells + ["" if x is None else f"{x:.3f}" for x in numbers])
+        notes = ["\n".join(self._notes())]
+        return [f"The model's check {verdict} the data.", table, *filter(None, notes)]
+
+
 @dataclass(frozen=True, eq=False, repr=False)
-class Check(Reported):
+class Check(Checked):
     """A model's rows against the data's, which `Fit.check` returns.
 
     Print it for the verdict, and draw it with `grise.plot.check`. It is true if it passed. Each
@@ -62,40 +110,10 @@ class Check(Reported):
     _agree: bool  # whether the Gibbs chains did
     _refined: bool
 
-    @property
-    def passed(self) -> bool:
-        """Whether every figure is within its limit."""
-        return all(row["passed"] for row in self.rows())
+    def _kinds(self) -> tuple[Figures, ...]:
+        return self.means, self.correlations, self.activity
 
-    def rows(self) -> list[dict[str, Any]]:
-        """List the verdict on each kind of figures.
-
-        Returns
-        -------
-        list of dict
-            `"figures"` is the kind, `"count"` how many there are, `"off"` how many are beyond their
-            limits, and `"passed"` whether none is. `"worst"` names the one that is furthest out,
-            and `"data"`, `"model"` and `"limit"` are its own.
-
-        Examples
-        --------
-        >>> import grise
-        >>> data = grise.Samples({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]}, [300, 100, 100, 300])
-        >>> [row["passed"] for row in grise.learn(data, structure=[]).check().rows()]
-        [True, False, False]
-        """
-        return [own.row() for own in (self.means, self.correlations, self.activity)]
-
-    def __bool__(self) -> bool:
-        return self.passed
-
-    def _report(self) -> Blocks:
-        verdict = "passed: it reproduces" if self.passed else "FAILED: it does not reproduce"
-        table = [["figures", "off", "furthest out", "data", "model", "limit"]]
-        for row in self.rows():
-            cells = [row["figures"], f"{row['off']:,} of {row['count']:,}", row["worst"] or ""]
-            numbers = row["data"], row["model"], row["limit"]
-            table.append(cells + ["" if x is None else f"{x:.3f}" for x in numbers])
+    def _notes(self) -> list[str]:
         (mean, variance), (ours, spread) = self.activity.moments()
         notes = [
             f"Total activity has the mean {mean:.3g} and the variance {variance:.3g} in the data, "
@@ -121,11 +139,13 @@ class Check(Reported):
                 "The model lacks some dependence. Try refine() (--refine), goal='prediction' "
                 "(--goal) for many weak edges, or a higher order."
             )
-        return [f"The model's check {verdict} the data.", table, "\n".join(notes)]
+        return notes
 
 
 def check(fit: Fitted, model: Model, rows: Any, rng: Any) -> Check:
     """See `Fit.check`."""
+    if isinstance(rows, Transitions):
+        raise InputError("a fit to single rows is checked on single rows, such as steps.after")
     data = fit._data if rows is None else aligned(rows, fit.variables)
     rng, summary = generator(rng), Summary(in_quartiles(data))
     codes, size, agree = _simulate(model, rng)
@@ -134,7 +154,7 @@ def check(fit: Fitted, model: Model, rows: Any, rng: Any) -> Check:
     scale = 1 / size + sum(1 / _size(table, fit._data) for table in {data, fit._data})
     noises = summary.noises(ours, theirs, scale)
     deviations = np.sqrt(np.maximum(ours.variances, theirs.variances))
-    tolerances: list[Any] = [_TOLERANCE * deviations, _TOLERANCE, _TOLERANCE]
+    tolerances: list[Any] = [TOLERANCE * deviations, TOLERANCE, TOLERANCE]
     refined = fit.mode == "refined" or model is not fit.estimate
 
     def verdict(noises: list[Floats]) -> Check:

@@ -24,6 +24,8 @@ def faithful(fit: Fitted) -> Model:
     """See `Fit.model`."""
     if fit.mode in ("refined", "prediction"):  # refinement would make predictions worse
         return fit.estimate
+    if fit._data.design.updated is not None:  # steps need not be in equilibrium
+        return fit.estimate
     fault = _unlikeness(fit.estimate, fit._frequencies, fit.n)
     if fault is None:
         return fit.estimate

@@ -9,7 +9,11 @@ import numpy as np
 
 from grise.analysis.repeats import check_size, parted, repeated
 from grise.data.resampling import folds
-from grise.data.samples import MISSING, Samples, letter_counts
+from grise.data.responses import (
+    response_counts,
+    responses,
+)
+from grise.data.samples import MISSING, Samples
 from grise.data.variables import Variables
 from grise.results.fitted import Fitted
 from grise.utils.arrays import Codes, Floats, Ints
@@ -28,7 +32,7 @@ def predictability(fit: Fitted, rng: Any, n_jobs: int | None) -> list[dict[str, 
     figures = _figures(np.sum(by_fold, axis=0), fit.variables)
     return [
         {"variable": name} | {key: float(values[column]) for key, values in figures.items()}
-        for column, name in enumerate(fit.variables)
+        for column, name in enumerate(fit.variables.nodes)
     ]
 
 
@@ -43,10 +47,11 @@ def _of_fold(fit: Fitted, shares: Floats, fold: int, _: np.random.Generator) -> 
 
 
 def _totals(fit: Fitted, rows: Samples) -> Floats:
-    """(variables, 5): the rows' weight, and the `_scores` of the model and of the frequencies."""
+    """(nodes, 5): the rows' weight, and the `_scores` of the model and of the frequencies."""
     totals = []
-    for column, counts in enumerate(letter_counts(fit._data)):
-        name, seen = fit.variables.names[column], np.flatnonzero(rows.codes[:, column] != MISSING)
+    for name, column in zip(fit.variables.nodes, fit.variables.node_columns, strict=True):
+        counts = response_counts(fit._data, column)
+        seen = np.flatnonzero(responses(rows, column) != MISSING)
         levels = fit.variables.measured.get(name)
         bins = np.arange(len(counts)) if levels is None else levels.quartiles()
         smoothed = counts + 0.5  # Jeffreys' prior, so that no letter is impossible
@@ -74,7 +79,7 @@ def _figures(totals: Floats, variables: Variables) -> dict[str, Floats]:
     varies = guesses < weight * (1 - 1e-12)
     # A measurement's entropy depends on how fine its levels are. Its share is Linfoot's instead.
     as_variance = -np.expm1(-2 * (entropy - loss) / weight.clip(_TINY))
-    is_measured = [name in variables.measured for name in variables]
+    is_measured = [name in variables.measured for name in variables.nodes]
     shares = np.where(is_measured, as_variance, 1 - loss / entropy.clip(_TINY))
     return {
         "explained": np.where(varies, shares, 0),

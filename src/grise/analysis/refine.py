@@ -48,6 +48,10 @@ def refine(fit: F, rng: Any, method: str, steps: int) -> F:
     """See `Fit.refine`."""
     one_of("method", method, ("auto", "exact", "chains"))
     family, data, rng = fit.theta.family, rescaled(fit._data), generator(rng)
+    if data.design.updated is not None or data.variables.given:
+        raise InputError(
+            "a fit to steps needs no refining, as their pseudo-likelihood is their likelihood"
+        )
     if not fit._refinable:
         raise InputError(
             "refinement would not keep this fit's constraints. To do without them, refine "

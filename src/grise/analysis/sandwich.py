@@ -10,6 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from grise.data.responses import (
+    node_shares,
+    rows_per_node,
+)
 from grise.data.samples import Samples, frequencies, rescaled
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates, free_places
@@ -54,6 +58,8 @@ class Sandwich:
         self.beta = np.concatenate([np.zeros(0), *parts])
         self.gradient = np.zeros(len(self.beta))
         self._weights, self._nodes, self._blocks = data.weights, [], []
+        self._nodes_in = variables.nodes_in
+        rows = node_shares(data) * rows_per_node(data) * len(variables.nodes)  # of each node
         for node in nodes:
             scopes = family.columns if theta.node is not None else family.at(node).columns
             if not scopes or len(variables[node]) < 2:
@@ -62,7 +68,7 @@ class Sandwich:
             blanket = blanket_of(data, coordinates, variables.column(node), scopes)
             pulls, gradient, hessian, total = loss.derivatives(blanket, self.beta[own])
             # n times the loss. Of the losses, only log S is no sum over the node's rows.
-            scale = data.weights.sum() / total if loss == LOG_SCREENING and total else 1
+            scale = rows[variables.column(node)] / total if loss == LOG_SCREENING and total else 1
             self.gradient[own] += scale * gradient
             self._blocks.append(scale * hessian)
             self._nodes.append((blanket, pulls, scale, own))
@@ -80,7 +86,7 @@ class Sandwich:
 
     def ridge(self, precisions: Mapping[Columns, Floats]) -> Floats:
         """The curvature of a ridge that each node pays in full for each of its scopes."""
-        return np.concatenate([len(scope) * precisions[scope] for scope in self.places])
+        return np.concatenate([len(self._nodes_in(s)) * precisions[s] for s in self.places])
 
     def scores(self, rows: slice) -> Floats:
         """(free parameters, rows): each row's gradient."""
@@ -99,7 +105,7 @@ def of_round(
     size = sum(map(len, places.values()))
     refusals, parts, copies = dict[str, str](), [], np.zeros(size)
     for fit in estimates(last):
-        nodes = data.variables.names if last.joint else [fit.node]
+        nodes = data.variables.nodes if last.joint else [fit.node]
         scopes = fit.theta.family.columns
         own = np.concatenate([np.zeros(0, int), *map(places.__getitem__, scopes)])
         if not own.size:
@@ -110,7 +116,7 @@ def of_round(
             if last.joint and size > _LARGEST_JOINT:
                 raise InputError("the joint problem has too many parameters. Use bootstrap()")
             sandwich = Sandwich(data, coordinates, fit.theta, fit.options.loss, nodes)
-            inverse = _inverse(sandwich, data.weights.sum() * len(nodes), fit)
+            inverse = _inverse(sandwich, rows_per_node(data) * len(nodes), fit)
         except InputError as reason:
             refusals |= dict.fromkeys(nodes, str(reason))
             continue
@@ -152,14 +158,15 @@ def of_final(
         return StandardErrors(theta, (), {}, gradients=gradients)
     sizes = Counter[int]()  # each node's free parameters
     for scope, precisions in prior.precisions.items():
-        sizes.update(dict.fromkeys(scope, len(precisions)))
+        sizes.update(dict.fromkeys(data.variables.nodes_in(scope), len(precisions)))
     what = f"the Hessian for the standard errors of {theta.family.size:,} parameters"
     memory.require(40 * sum(size**2 for size in sizes.values()), what, "Use bootstrap()")
+    nodes, n = data.variables.nodes, rows_per_node(data)
     try:
-        sandwich = Sandwich(data, prior.coordinates, theta, problem.options.loss, data.variables)
+        sandwich = Sandwich(data, prior.coordinates, theta, problem.options.loss, nodes)
     except InputError as reason:
         return refused(theta, str(reason))
-    ridge = sandwich.ridge(prior.precisions) * problem.n / prior.n
+    ridge = sandwich.ridge(prior.precisions) * n / prior.n
     hessian = sandwich.hessian() + sparse.diags_array(ridge)
     solve, size = factored(hessian), len(ridge)
 
@@ -167,10 +174,10 @@ def of_final(
     if not problem.subspaces:
         # In standard errors. At a free minimum, the gap limits them.
         pulls = np.abs(sandwich.gradient + ridge * sandwich.beta) / np.sqrt(hessian.diagonal())
-        most = 1e-3 + np.sqrt(2 * solution.gap * problem.n * len(data.variables))
+        most = 1e-3 + np.sqrt(2 * solution.gap * n * len(nodes))
         for scope, own in sandwich.places.items():
             if pulls[own].max() > most:
-                binding.update(data.variables.scope(scope))
+                binding.update(data.variables.scope(data.variables.nodes_in(scope)))
     refusals = {name: _BINDS for name in data.variables if name in binding}
 
     def influences() -> Iterator[Influences]:

@@ -12,7 +12,7 @@ import numpy as np
 from grise.analysis.predictability import explained
 from grise.analysis.repeats import check_size, parted, repeated
 from grise.data.resampling import folds
-from grise.model.centrality import MEASURES, centrality
+from grise.model.centrality import centrality, measures_in
 from grise.results.fitted import Fitted
 from grise.utils.arrays import Floats
 from grise.utils.errors import generator, whole
@@ -114,7 +114,9 @@ def _measures(fit: Fitted, weight: str) -> Measures:
     On the dropped rows, where they are few, their own noise would pass for instability.
     """
     rows = centrality(fit.variables, fit._edges, weight)
-    measures = {name: np.array([row[name] for row in rows], dtype=float) for name in MEASURES}
+    measures = {
+        name: np.array([row[name] for row in rows], dtype=float) for name in measures_in(rows)
+    }
     return measures | {"predictability": explained(fit)}
 
 

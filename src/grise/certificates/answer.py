@@ -17,7 +17,7 @@ def of_answer(data: Samples, options: SolveOptions, local: LocalSet, theta: Floa
     proof = prove(data, options, local, posed.root(local.family), theta)
 
     def contents() -> Contents:
-        claim = header(local.family, options, [proof]) | {"value": proof.value}
+        claim = header(data, local.family, options, [proof]) | {"value": proof.value}
         return Contents(claim | posed.document() | posed.estimate(proof), rows_as_csv(data))
 
     name = WHOLE_MODEL if local.node is None else local.node

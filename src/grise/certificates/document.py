@@ -25,6 +25,7 @@ from grise.utils import memory
 from grise.utils.arrays import Flags, Floats, Ints
 from grise.utils.cells import csv_line, escaped
 from grise.utils.errors import InputError
+from grise.utils.text import unlike
 
 _LONGEST = 200  # characters of a rule's text that are kept
 _BYTES_PER_NUMBER = 100  # as a Python object and as text
@@ -53,7 +54,9 @@ class Proof(NamedTuple):
     leaves: list[Leaf]  # from left to right. A convex set has one
 
 
-def header(family: Family, options: SolveOptions, proofs: Sequence[Proof]) -> dict[str, Any]:
+def header(
+    data: Samples, family: Family, options: SolveOptions, proofs: Sequence[Proof]
+) -> dict[str, Any]:
     """What all the problems of a certificate have in common, and the claim."""
     cells = [math.prod(family.variables.shape(scope)) for scope in family.columns]
     entries = int(family.widths @ np.array(cells, dtype=object))
@@ -72,6 +75,8 @@ def header(family: Family, options: SolveOptions, proofs: Sequence[Proof]) -> di
         "penalty_norm": "own" if options.has_own_penalty else options.penalty_norm,
         **({"own_weight": options.penalty} if weighted else {}),
         "variables": [{"name": name, "alphabet": a} for name, a in family.variables.items()],
+        **({"given": len(family.variables.given)} if family.variables.given else {}),
+        **({} if data.design.updated is None else {"updated": True}),
         "terms": [
             {
                 "scope": columns,
@@ -89,14 +94,17 @@ def rows_as_csv(data: Samples) -> bytes:
     for name, alphabet in data.variables.items():
         if len(set(map(escaped, alphabet))) < len(alphabet):
             raise InputError(f"two letters of {name!r} would be the same text in CSV: rename one")
-    label = "count"
-    while label in data.variables:
-        label += "_"
-    order = np.lexsort(data.codes.T[::-1])
+    labels, updated = ["count"], data.design.updated
+    alphabets, codes = list(data.variables.values()), list(data.codes.T)
+    if updated is not None:
+        labels, alphabets = [*labels, "updated"], [data.variables.names, *alphabets]
+        codes = [updated, *codes]
+    order = np.lexsort(codes[::-1])
     counts = [repr(weight).removesuffix(".0") for weight in data.weights[order].tolist()]
-    texts = (np.array([csv_line([x]) for x in a], object) for a in data.variables.values())
-    columns = [own[codes] for own, codes in zip(texts, data.codes[order].T, strict=True)]
-    lines = [csv_line([label, *data.variables]), *map(",".join, zip(counts, *columns, strict=True))]
+    texts = (np.array([csv_line([x]) for x in a], object) for a in alphabets)
+    columns = [own[picks[order]] for own, picks in zip(texts, codes, strict=True)]
+    names = [*(unlike(label, data.variables) for label in labels), *data.variables]
+    lines = [csv_line(names), *map(",".join, zip(counts, *columns, strict=True))]
     try:
         return "".join(f"{line}\n" for line in lines).encode()
     except UnicodeError as error:

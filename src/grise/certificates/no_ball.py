@@ -9,7 +9,9 @@ import numpy as np
 
 from grise.certificates.exact import Exact
 from grise.constraints.conic.form import ConicSet, zero_sums
-from grise.data.samples import letter_counts
+from grise.data.responses import (
+    response_counts,
+)
 from grise.model.basis.families import Family
 from grise.model.basis.theta import ByScope
 from grise.problem.posing import Problem
@@ -21,12 +23,12 @@ _LARGEST_G = 1 + 1e-9  # Eq. 4
 def floor_with_no_ball(problem: Problem, node: str | None, c: float, h: Floats) -> float:
     """A floor under loss + penalty, if the loss is at least c + d @ v for some d with |d| <= h."""
     family, options = problem.family, problem.options
-    nodes = family.variables.names if node is None else [node]
-    counts = dict(zip(family.variables, letter_counts(problem.data), strict=True))
+    nodes = family.variables.nodes if node is None else [node]
     by_scope, eta, rarest = ByScope(family, h), 0.0, 1.0
     for name in nodes:
         if (name,) in by_scope:
-            share = counts[name].min() / problem.n
+            counts = response_counts(problem.data, family.variables.column(name))
+            share = counts.min() / counts.sum()
             inverse = np.linalg.pinv(family.locally_centred([name], name), 1e-12)
             r = np.abs(inverse) @ np.ravel(by_scope[name])
             eta = max(eta, len(nodes) * (len(r) - 1) * r.sum() / share)

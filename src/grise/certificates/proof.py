@@ -128,7 +128,7 @@ class _Prover:
     def __init__(self, problem: Problem, local: LocalSet, root: Branch, theta: Floats) -> None:
         self.problem, self.options = problem, problem.options
         self.local, self.root, self.theta = local, root, theta
-        layout = layout_of(local.family, [local.node])
+        layout = layout_of(local.family, [local.node], problem.data)
         self._objective = objective_of(self.options.loss, problem.data, layout)
         self._penalty = Penalty(self.options, [local], layout.shape)
         self._bounded = self.options.radius < np.inf

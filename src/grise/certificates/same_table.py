@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from grise.certificates.reading import checker
+from grise.data.design import Design
 from grise.data.samples import MISSING, Samples, aligned, from_codes, merged, rows_of
 from grise.data.variables import Variables
 from grise.model.basis.families import BASES, Family
 from grise.model.basis.smooth import Smooth, with_widths
 from grise.utils.errors import listing
 
+Row = tuple[bytes, int | None]  # its letters, and the one variable that it redrew
 _ROUNDING = 1e-12  # by which sums of fractional weights may depend on the order of the rows
 _COMPUTED = 1e-8  # by which smooth contrasts may depend on the machine
 
@@ -76,8 +78,11 @@ def complete_rows(data: Samples, variables: Variables) -> Samples:
 def other_rows(claim: dict[str, Any], rows: bytes | None, data: Samples, own: Family) -> str | None:
     """How the certificate's rows differ from the table's, if they do."""
     stated = checker().Data(claim, rows)
+    if bool(stated.updated) == (data.design.updated is None):
+        return "of the certificate and the table, only one has steps that each redraw one variable"
     codes, weights = np.array(stated.rows, np.uint8), np.array(stated.weights, float)
-    theirs = _counts(from_codes(own.variables, codes, weights))
+    design = Design(updated=np.array(stated.updated) if stated.updated else None)
+    theirs = _counts(from_codes(own.variables, codes, weights, design))
     candidates = [data]
     if only_neighbours(claim):  # a missing cell in any other column may have cost a row too
         candidates.append(rows_of(data, data.codes.max(axis=1) != MISSING))
@@ -99,15 +104,16 @@ def other_rows(claim: dict[str, Any], rows: bytes | None, data: Samples, own: Fa
     return found_out
 
 
-def _counts(data: Samples) -> dict[bytes, float]:
-    counts = defaultdict[bytes, float](float)
-    for row, weight in zip(data.codes, data.weights.tolist(), strict=True):
-        counts[row.tobytes()] += weight
+def _counts(data: Samples) -> dict[Row, float]:
+    counts, updated = defaultdict[Row, float](float), data.design.updated
+    nodes = [None] * len(data) if updated is None else updated.tolist()
+    for row, node, weight in zip(data.codes, nodes, data.weights.tolist(), strict=True):
+        counts[row.tobytes(), node] += weight
     return counts
 
 
-def _margins(counts: Mapping[bytes, float], variables: Variables) -> dict[str, Any]:
-    codes = np.frombuffer(b"".join(counts), np.uint8).reshape(-1, len(variables))
+def _margins(counts: Mapping[Row, float], variables: Variables) -> dict[str, Any]:
+    codes = np.frombuffer(b"".join(row for row, _ in counts), np.uint8).reshape(-1, len(variables))
     columns = zip(variables, codes.T, strict=True)
     return {name: np.bincount(own, [*counts.values()], MISSING) for name, own in columns}
 

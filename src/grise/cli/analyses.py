@@ -24,12 +24,12 @@ from grise.cli.inputs import (
     samples_of,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
-from grise.data.samples import MISSING, Samples, from_codes, rows_of
-from grise.data.variables import Variables
+from grise.data.samples import MISSING, Samples, rows_of, without
+from grise.data.transitions import is_parallel
 from grise.fit import NEEDS_COMPLETE_ROWS, NOT_AFTER_REFINING, Fit
 from grise.io.edges import read_structure
 from grise.io.matrix import check_fits_a_matrix
-from grise.io.models import check_ending, format_of, save
+from grise.io.models import UNDIRECTED, check_ending, format_of, save
 from grise.learners.modes import mode_of
 from grise.model.inference.filling import has_gaps
 from grise.model.potentials import polynomial
@@ -74,7 +74,9 @@ def learn(options: Namespace) -> int:
     whole("--stability", options.stability, 8 * bool(options.stability), MAX_REPEATS)
     samples = samples_of(options)
     curve = curve_of(options, samples.variables)
-    if options.certificate and options.missing == "impute" and has_gaps(samples):
+    if options.lag is not None or is_parallel(samples):
+        _check_directed(options)
+    elif options.certificate and options.missing == "impute" and has_gaps(samples):
         raise InputError(NEEDS_COMPLETE_ROWS)
     if options.convention:
         polynomial(samples.variables, {}, options.convention)
@@ -130,6 +132,15 @@ def compare(options: Namespace) -> int:
     return 0
 
 
+def _check_directed(options: Namespace) -> None:
+    """Refuse, before the work, what only an undirected model has."""
+    for flag in ("curve", "refine"):
+        if getattr(options, flag):
+            raise InputError(f"--{flag} is for an undirected model, and this one has a lag")
+    if options.output is not None and format_of(options.output) in ("uai", "matrix"):
+        raise InputError(UNDIRECTED)
+
+
 def _arguments(options: Namespace) -> dict[str, Any]:
     """The options of `learn` that depend on its mode. The structure is still a file's name."""
     same = {name: getattr(options, name) for name in ("min_strength", "max_doubt", "structure")}
@@ -139,9 +150,10 @@ def _arguments(options: Namespace) -> dict[str, Any]:
 
 def _fit(samples: Samples, options: Namespace, arguments: dict[str, Any]) -> Fit:
     """The fit that the flags ask for. The path of its penalties is drawn before any refinement."""
-    same = ("backend", "missing", "goal", "serial")
+    same = ("backend", "missing", "goal", "serial", "lag", "pooled")
     if options.structure is not None:
-        arguments["structure"] = read_structure(options.structure, samples.variables)
+        lagged = options.lag is not None or is_parallel(samples)
+        arguments["structure"] = read_structure(options.structure, samples.variables, lagged)
     fit = learning.learn(
         samples,
         options.order,
@@ -179,13 +191,5 @@ def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Sa
         warn(f"left out {counted(blank, 'row')} in which {by!r} is missing", DataWarning)
     if other := int(np.sum(~np.isin(codes, [MISSING, *map(letters.index, wanted)]))):
         log.info("left out %s of other groups", counted(other, "row"))
-    rest = Variables(
-        {name: own for name, own in variables.items() if name != by},
-        {name: order for name, order in variables.stated.items() if name != by},
-    )
-    groups = {}
-    for letter in wanted:
-        own = rows_of(samples, codes == letters.index(letter))
-        others = np.delete(own.codes, column, axis=1)
-        groups[f"{by} = {letter}"] = from_codes(rest, others, own.weights, own.design, own._values)
-    return groups
+    rest = without(samples, [by])
+    return {f"{by} = {x}": rows_of(rest, codes == letters.index(x)) for x in wanted}

@@ -89,6 +89,11 @@ def parser() -> argparse.ArgumentParser:
     sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
     sample.add_argument("--thin", type=int, default=10, help="Gibbs sweeps between rows (10)")
     sample.add_argument("--start", metavar="DATA", help="start the Gibbs chains at a table's rows")
+    sample.add_argument(
+        "--glauber",
+        choices=["trajectory", "restarts"],
+        help="draw steps of Glauber dynamics: in a row, or each from a uniform start",
+    )
     sample.add_argument("-o", "--output", metavar="CSV", help="default: standard output")
 
     show = command(commands.show)
@@ -262,6 +267,8 @@ def _learning_arguments(sub: argparse.ArgumentParser) -> None:
         default="structure",
         help="the true cliques (the default), or a dense model that predicts best",
     )
+    add("--lag", type=int, metavar="K", help="the directed network, given the K rows before")
+    add("--pooled", action="store_true", help="with --lag: over all clusters, not within each")
     add("--plot-path", metavar="PICTURE", help="draw the penalties that were tried")
     add("--structure", metavar="CSV", help="fit these cliques: one a row, as names")
     add(
@@ -344,6 +351,8 @@ def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None
     add("--cluster", metavar="NAME", help="the column of people or groups; default: repeated ids")
     add("--no-cluster", action="store_false", dest="cluster", default=None, help="ignore such ids")
     add("--strata", metavar="NAME", help="the column of a survey's strata")
+    add("--time", action="append", metavar="NAMES", help="for --lag: the times, as day,beep")
+    add("--no-time", action="store_false", dest="timed", help="the rows are in order, with no gap")
     add("--bins", type=int, metavar="K", help="cut measurements into K bins; 0 refuses them")
     add("--pool", type=int, metavar="N", help="pool the letters that have fewer than N rows")
     add("--na", action="append", metavar="TEXTS", help="more marks of a missing cell")

@@ -21,7 +21,7 @@ from grise.cli.inputs import (
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.data.columns import takes_numbers
-from grise.data.samples import from_codes
+from grise.data.samples import Samples, from_codes
 from grise.data.variables import with_order
 from grise.io import alignments, reading
 from grise.io.edges import read_structure
@@ -30,6 +30,8 @@ from grise.io.options import Options
 from grise.io.reading import read, read_samples
 from grise.io.writing import as_seen, write_table
 from grise.learners.families import choose_family, given_family
+from grise.model.directed import DirectedModel
+from grise.model.model import Model, as_model
 from grise.utils import disk
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, listing, positive, warn, whole, worker_count
@@ -71,7 +73,7 @@ def describe(options: Namespace) -> int:
 
 
 def sample(options: Namespace) -> int:
-    """Draw samples from a model, as CSV."""
+    """Draw samples from a model, as CSV. A directed model gives a series."""
     check_outputs([options.model, options.start], options.output)
     seed = None if options.seed is None else whole("--seed", options.seed, 0)
     model, start = load_model(options.model, options.floor), None
@@ -79,20 +81,33 @@ def sample(options: Namespace) -> int:
         variables = model.variables
         numeric = {name for name in variables if takes_numbers(variables[name])}
         start = read(options.start, Options(numeric=numeric, as_is=variables.keys() - numeric))
-    drawn = model.sample(
-        options.n,
-        seed,
-        given=given_of(options.given, model.variables),
-        burn_in=options.burn_in,
-        thin=options.thin,
-        start=start,
-    )
-    samples = as_seen(drawn)  # so that a small sample needs no codebook for the letters it lacks
+    if isinstance(model, Model) and not options.glauber:
+        given = given_of(options.given, model.variables)
+        settings = {"burn_in": options.burn_in, "thin": options.thin, "start": start}
+        # So that a small sample needs no codebook for the letters it lacks.
+        samples = as_seen(model.sample(options.n, seed, given=given, **settings))
+    else:
+        samples = _in_time(model, options, seed, start)
     if options.output is None:
         write_table(samples, sys.stdout)
     else:
         save(samples, options.output)
     return 0
+
+
+def _in_time(
+    model: Model | DirectedModel, options: Namespace, seed: int | None, start: Samples | None
+) -> Samples:
+    """A directed model's series, or an undirected one's Glauber steps."""
+    if options.given or (options.burn_in, options.thin) != (200, 10):
+        raise InputError("--given, --burn-in and --thin are for independent rows, and not steps")
+    if isinstance(model, Model):
+        return model.trajectory(
+            options.n, seed, start=start, restarts=options.glauber == "restarts"
+        )
+    if options.glauber:
+        raise InputError("a directed model redraws all its variables at once: leave --glauber out")
+    return as_seen(model.trajectory(options.n, seed, start=start))
 
 
 def show(options: Namespace) -> int:
@@ -199,7 +214,8 @@ def bound(options: Namespace) -> int:
     priors = options.radius, options.min_strength, options.delta
     trials, seed = whole("--trials", options.trials, 0), whole("--seed", options.seed, 0)
     order = None if options.order is None else whole("--order", options.order)
-    found = bounds.figures(load_model(options.model, options.floor), *priors, order, trials, seed)
+    model = as_model(load_model(options.model, options.floor))
+    found = bounds.figures(model, *priors, order, trials, seed)
     sys.stdout.write(dumps(found) if options.json else bounds.describe(found) + "\n")
     return 0
 

@@ -7,27 +7,33 @@ from typing import Any
 import numpy as np
 
 from grise.cli.findings import Findings
+from grise.cli.outputs import terms_of
 from grise.comparison import GroupComparison
 from grise.fit import Fit
+from grise.model.directed import DirectedModel
 from grise.model.model import Model
 from grise.report.design import design_line
 
 
 def of_model(
-    model: Model, convention: str | None, edges: list[dict[str, Any]] | None = None
+    model: Model | DirectedModel, convention: str | None, edges: list[dict[str, Any]] | None = None
 ) -> dict[str, Any]:
     cliques = []
     for edge in model.edges() if edges is None else edges:
         scope = edge.pop("clique")
-        cliques.append({"scope": scope, **edge, "theta": np.array(model.theta[scope]).tolist()})
-    document = {
+        is_whole = not (isinstance(model, DirectedModel) and model.within)  # else it has parts
+        theta = np.array(model.theta[scope]).tolist() if is_whole else None
+        cliques.append({"scope": scope, **edge, "theta": theta})
+    document: dict[str, Any] = {
         "variables": model.variables,
-        "basis": model.family.basis,
+        "basis": model.theta.family.basis,
         "structure": model.structure,
         "cliques": cliques,
     }
+    if isinstance(model, DirectedModel):
+        document |= {"lag": model.lag, "within": model.within}
     if convention:
-        terms = [{"scope": s, "coefficient": c} for s, c in model.terms(convention).items()]
+        terms = [{"scope": s, "coefficient": c} for s, c in terms_of(model, convention).items()]
         document |= {"convention": convention, "terms": terms}
     return document
 
@@ -64,6 +70,9 @@ def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
 
 def of_findings(found: Findings, convention: str | None) -> dict[str, Any]:
     document = of_fit(found.fit, convention)
+    if found.contemporaneous is not None:
+        edges = found.contemporaneous.edges()
+        document["contemporaneous"] = [{"scope": edge.pop("clique"), **edge} for edge in edges]
     if found.check is not None:
         document["check"] = {"passed": found.check.passed, "figures": found.check.rows()}
     if found.variables is not None:

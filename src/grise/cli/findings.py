@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 
 from grise.analysis.bootstrap import Bootstrap
 from grise.analysis.check import Check
+from grise.analysis.lagged import LaggedCheck
 from grise.analysis.stability import Stability
+from grise.directed_fit import DirectedFit
 from grise.fit import Fit
+from grise.results.contemporaneous import Contemporaneous
 from grise.utils.errors import InputError, warn
 from grise.utils.text import Blocks, printable
 
@@ -20,7 +23,8 @@ class Findings(NamedTuple):
     bootstrap: Bootstrap | None
     variables: list[dict[str, Any]] | None  # their centrality and predictability
     stability: Stability | None
-    check: Check | None
+    check: Check | LaggedCheck | None
+    contemporaneous: Contemporaneous | None  # of a directed fit
 
     @classmethod
     def of(cls, fit: Fit, options: Namespace, jobs: int | None) -> Findings:
@@ -37,11 +41,20 @@ class Findings(NamedTuple):
                 check = fit.check(rng=seed)
             except InputError as error:
                 warn(f"the report has no check of the model: {error}")
-        return cls(fit, resampled, variables, stability, check)
+        in_a_row = fit.contemporaneous() if isinstance(fit, DirectedFit) else None
+        return cls(fit, resampled, variables, stability, check, in_a_row)
+
+    @property
+    def size(self) -> tuple[int, str]:
+        """How many cliques the fit has, and what they are called."""
+        if isinstance(self.fit, DirectedFit):
+            return len(self.fit.structure), "arrow"
+        return len(self.fit._edges), "clique"
 
     def sections(self) -> dict[str, Blocks]:
         """The text of each further result, by the name of its field."""
         found = {
+            "contemporaneous": self.contemporaneous and self.contemporaneous._report(),
             "bootstrap": self.bootstrap and self.bootstrap._report(),
             "variables": self.variables and _variable_blocks(self.variables),
             "stability": self.stability and self.stability._report(),
@@ -53,9 +66,10 @@ class Findings(NamedTuple):
 def _variable_blocks(rows: list[dict[str, Any]]) -> Blocks:
     keys = [key for key in rows[0] if key != "unsigned" or any(row[key] for row in rows)]
     table = [[key.replace("expected_", "") for key in keys]]
-    for row in sorted(rows, key=lambda row: -row["strength"]):
-        figures = (f"{row[key]:z.2f}" for key in keys[2:])
-        table.append([printable(row["variable"]), str(row["degree"]), *figures])
+    size = "strength" if "strength" in keys else "out_strength"
+    for row in sorted(rows, key=lambda row: -row[size]):
+        figures = (format(row[key], "d" if "degree" in key else "z.2f") for key in keys[1:])
+        table.append([printable(row["variable"]), *figures])
     return [
         "Centrality, and predictability on held-out rows",
         table,

@@ -40,6 +40,9 @@ def reading_of(options: Namespace, *needed: str) -> Options:
     given = {name: getattr(options, name) for name in (*OF_LAYOUT, *OF_COLUMNS, *_OF_CHOICE)}
     for name in ("columns", "drop", "na", "not_na", "pivot", "events"):
         given[name] = None if given[name] is None else names_in(given[name])
+    if options.time and not options.timed:
+        raise InputError("--time and --no-time contradict each other")
+    given["time"] = options.timed and names_in(options.time or [])
     if given["columns"] is not None:
         given["columns"] += [name for name in needed if name not in given["columns"]]
     return Options.of(**given | {"skip_rows": _lines(options.skip_rows)}, as_is=needed)

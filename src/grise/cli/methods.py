@@ -5,9 +5,13 @@ from argparse import Namespace
 import numpy as np
 
 from grise import __version__
+from grise.analysis.lagged import LaggedCheck
 from grise.cli.findings import Findings
 from grise.comparison import LEVEL, GroupComparison
+from grise.data.responses import are_steps
 from grise.data.samples import MISSING, Samples, observations, sample_size
+from grise.directed_fit import DirectedFit
+from grise.fit import Fit
 from grise.problem.options import MAX_DOUBT
 from grise.report.design import design_line
 from grise.utils.errors import counted
@@ -25,7 +29,7 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
     fit, paper = found.fit, options.min_strength is not None
     order = fit.theta.family.order if options.structure else options.order
     sentences = [
-        f"We fitted a Markov random field with {_terms(order)} to "
+        f"We fitted {_model(fit)} with {_terms(order)} to "
         f"{counted(len(fit.variables), 'variable')} in "
         f"{observations(given):,.0f} observations, with grise {__version__}.",
         *_preparation(given, options),
@@ -34,7 +38,9 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
     if fit._data.design.sampling:
         sentences.append(f"The effective sample size was {sample_size(fit._data):,.0f}.")
     if blank := float(np.average((given.codes == MISSING).mean(axis=1), weights=given.weights)):
-        handling = "drop" if paper and options.missing == "available" else options.missing
+        handling = options.missing
+        handling = "available" if handling == "impute" and are_steps(fit._data) else handling
+        handling = "drop" if paper and handling == "available" else handling
         sentences.append(
             f"Of the cells, {100 * blank:.2g}% were missing, and {_MISSING[handling]}."
         )
@@ -42,7 +48,7 @@ def of_findings(found: Findings, given: Samples, options: Namespace) -> str:
     if options.constraint:
         sentences.append(f"The parameters were constrained by {' and '.join(options.constraint)}.")
     doubt = f", of which an estimated {sum(fit.doubt.values()):.1f} are false" * bool(fit.doubt)
-    sentences.append(f"The model has {counted(len(fit._edges), 'interaction')}{doubt}.")
+    sentences.append(f"The model has {counted(found.size[0], 'interaction')}{doubt}.")
     if fit.moment_error is not None:
         sentences.append(
             "Its parameters were then moved to maximum likelihood, to a largest moment error of "
@@ -71,6 +77,13 @@ def of_comparison(result: GroupComparison, given: Samples, options: Namespace) -
         _selection(options),
     ]
     return printable(" ".join(sentences))
+
+
+def _model(fit: Fit) -> str:
+    if not isinstance(fit, DirectedFit):
+        return "a Markov random field"
+    kind = "within-person" if fit.model.within else "directed"
+    return f"a {kind} network of each variable given the last {counted(fit.lag, 'row')},"
 
 
 def _terms(order: int) -> str:
@@ -158,7 +171,18 @@ def _further(found: Findings, options: Namespace) -> list[str]:
             f"The stability of centrality was measured on {options.stability:,} subsets that "
             "dropped 10% to 75% of the observations (Epskamp, Borsboom and Fried, 2018)."
         )
-    if found.check is not None:
+    if found.contemporaneous is not None:
+        sentences.append(
+            "The contemporaneous network has the pairs that were selected in both directions, when "
+            "each variable was also regressed on the rest of its row."
+        )
+    if isinstance(found.check, LaggedCheck):
+        verdict = "reproduced" if found.check else "did not reproduce"
+        sentences.append(
+            f"The model's predictions {verdict} the observed lagged correlations, to within "
+            "sampling error and a tolerance of 0.05."
+        )
+    elif found.check is not None:
         off = " and ".join(row["figures"] for row in found.check.rows() if not row["passed"])
         verdict = (
             f"did not reproduce the observed {off}"

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
+from grise.data.variables import Scope
+from grise.model.directed import DirectedModel
 from grise.model.model import Model
 from grise.utils import disk
 from grise.utils.errors import InputError
@@ -52,12 +54,17 @@ def draw(path: str | None, kind: str, *arguments: Any, **options: Any) -> None:
         save(picture(kind, *arguments, **options), path)
 
 
-def in_convention(model: Model, convention: str | None) -> str | None:
+def terms_of(model: Model | DirectedModel, convention: str) -> dict[Scope, float]:
+    """The coefficients of a model of two-letter variables. A directed one's have its past too."""
+    return (model._energy if isinstance(model, DirectedModel) else model).terms(convention)
+
+
+def in_convention(model: Model | DirectedModel, convention: str | None) -> str | None:
     """Every parameter of a model of two-letter variables, as a table."""
     if not convention:
         return None
     heading = "in spins -1 and +1" if convention == "spin" else "in 0 and 1 (the + letter)"
-    rows = [[label(scope), f"{c:+.3f}"] for scope, c in model.terms(convention).items()]
+    rows = [[label(scope), f"{c:+.3f}"] for scope, c in terms_of(model, convention).items()]
     return table([[f"term, {heading}", "coefficient"], *rows])
 
 

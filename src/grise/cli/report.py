@@ -21,6 +21,7 @@ from grise.utils.errors import InputError, counted
 from grise.utils.text import Blocks, printable, some
 
 _FURTHER = {
+    "contemporaneous": "Within a row",
     "check": "Check",
     "bootstrap": "Bootstrap",
     "variables": "Variables",
@@ -37,13 +38,14 @@ def of_findings(found: Findings, given: Samples, options: Namespace, methods: st
     fit, texts = found.fit, found.sections()
     sections = [
         Section("Network", [], _svg("network", fit, **network_style(options))),
-        Section("Edges", fit_report(fit, options.tables)),
+        Section("Edges", fit._report(options.tables)),
     ]
     for name, title in _FURTHER.items():
         if name in texts:
-            shown = ("centrality", fit) if name == "variables" else (name, getattr(found, name))
+            kind = "network" if name == "contemporaneous" else name
+            shown = ("centrality", fit) if name == "variables" else (kind, getattr(found, name))
             sections.append(Section(title, texts[name], _svg(*shown)))
-    size = f"{counted(len(fit._edges), 'clique')} among {counted(len(fit.variables), 'variable')}"
+    size = f"{counted(*found.size)} among {counted(len(fit.variables), 'variable')}"
     verdict = "The model was not checked against the data."
     if found.check is not None:
         verdict = f"The model {'reproduces' if found.check else 'does NOT reproduce'} the data."

@@ -5,6 +5,7 @@ them with `|`. Write your own with `ConstraintSet`, `per_node` and `whole_model`
 `scopes` and `orders` applies by default to the couplings, and not to the fields.
 """
 
+from grise.constraints.arrows import dale, no_loops, reciprocal
 from grise.constraints.discrete import hierarchy, max_degree, one_of, zero_or_at_least
 from grise.constraints.entries import box, fixed, known_graph, nonnegative, signs
 from grise.constraints.norms import group_ball, l2_ball, nuclear_ball
@@ -16,6 +17,7 @@ from grise.problem.sets import ConstraintSet, per_node, whole_model
 __all__ = [
     "ConstraintSet",
     "box",
+    "dale",
     "fixed",
     "group_ball",
     "hierarchy",
@@ -25,12 +27,14 @@ __all__ = [
     "low_rank_plus_sparse",
     "max_degree",
     "monotone",
+    "no_loops",
     "nonnegative",
     "nuclear_ball",
     "one_of",
     "ordinal",
     "per_node",
     "potts",
+    "reciprocal",
     "signs",
     "spectral_bound",
     "supermodular",

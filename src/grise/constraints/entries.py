@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.variables import Scope, as_scope
+from grise.model.basis.past import scopes_of
 from grise.model.basis.theta import Theta, as_vector
 from grise.problem.membership import involves
 from grise.problem.pieces import Clip, only_zero
@@ -247,12 +248,11 @@ def known_graph(allowed: Any = None, forbidden: Any = None) -> ConstraintSet:
     """
     if allowed is None and forbidden is None:
         raise InputError("known_graph needs allowed cliques, forbidden ones, or both")
-    inside, outside = (
-        [set(clique) for clique in as_scopes(getattr(cliques, "edges", cliques))]
-        for cliques in ([] if allowed is None else allowed, [] if forbidden is None else forbidden)
-    )
+    given: list[Any] = [[] if own is None else own for own in (allowed, forbidden)]
+    both = [as_scopes(getattr(cliques, "edges", cliques)) for cliques in given]
 
     def build(theta: Theta) -> ConstraintSet:
+        inside, outside = (list(map(set, scopes_of(theta.family.variables, own))) for own in both)
         for name in set().union(*inside, *outside):
             theta.family.variables.column(name)
         near = [clique for clique in inside if involves(clique, theta.node)]

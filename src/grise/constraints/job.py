@@ -54,7 +54,7 @@ class Sets:
                 return tie
         sets = {node: self.at(node) for node in nodes}
         reach = any(local.stated and local.stated.foreign for local in sets.values())
-        if not reach or self._constraints.across or len(sets) < len(self._family.variables):
+        if not reach or self._constraints.across or len(sets) < len(self._family.variables.nodes):
             return None
         from grise.constraints.conic.coverage import StatedRules, uncovered
 
@@ -62,7 +62,7 @@ class Sets:
 
     def warn_if_relaxed(self, nodes: Collection[str]) -> None:
         """Warn if solving these nodes one at a time cannot enforce a rule, or there is none."""
-        if len(nodes) == len(self._family.variables):
+        if len(nodes) == len(self._family.variables.nodes):
             self._warn_if_idle()
         if tie := self.tie(nodes):
             warn(
@@ -90,11 +90,11 @@ class Sets:
         """Why the nodes' own problems cannot hold the set, if they cannot."""
         if self._constraints is not None and self._constraints.across:
             return "the constraint set is on the whole model"
-        return self.tie(self._family.variables)
+        return self.tie(self._family.variables.nodes)
 
     def _warn_if_idle(self) -> None:
         """Warn if the user's own function gives no rule at any node."""
-        own = [local for local in map(self.at, self._family.variables) if not local.built_in]
+        own = [local for local in map(self.at, self._family.variables.nodes) if not local.built_in]
         if own and all(local.has_no_rule for local in own):
             warn("the constraint function gives no rule at any node, so it constrains nothing")
 

@@ -13,6 +13,8 @@ from grise.data.columns import Column
 from grise.utils.arrays import Flags, Floats, Ints
 from grise.utils.errors import InputError, counted
 
+LABELS = "clusters", "strata", "updated"  # the fields of a design that have a number for each row
+NAMED = "you named them"  # as a reason
 LEAST_CLUSTERS = 3  # with two, a variance has one degree of freedom, and nothing could be shown
 
 
@@ -28,7 +30,9 @@ class Design:
     stacked: bool = False  # whether it also has a few long parts, which are taken as fixed
     clusters: Ints | None = None  # (rows,): equal for the rows of one cluster
     strata: Ints | None = None  # (rows,): likewise. Clusters are numbered within their strata
-    # Why each of "weights", "clusters", "strata" and "time" is as it is, for the report.
+    updated: Ints | None = None  # (rows,): in Glauber steps, the one column that was drawn
+    clocks: Mapping[str, Column] = field(default_factory=dict)  # times that are no variables
+    # Why each of "weights", "clusters", "strata", "clocks", "time" and "steps" is as it is.
     reasons: Mapping[str, str] = field(default_factory=dict)
     guessed: bool = False  # whether `sampling` was judged from the weights alone
     unsure: bool = False  # whether they could as well be counts
@@ -45,9 +49,10 @@ class Design:
 
     def of_rows(self, rows: Ints | Flags | slice) -> Design:
         """The design of some of the rows."""
-        clusters = None if self.clusters is None else self.clusters[rows]
-        strata = None if self.strata is None else self.strata[rows]
-        return replace(self, clusters=clusters, strata=strata)
+        labels = {name: getattr(self, name) for name in LABELS}
+        own: dict[str, Any] = {name: x[rows] for name, x in labels.items() if x is not None}
+        clocks = {name: c._replace(picks=c.picks[rows]) for name, c in self.clocks.items()}
+        return replace(self, clocks=clocks, **own)
 
     def because(self, aspect: str, why: str, **changes: Any) -> Design:
         """The design with some changes, and the reason for them."""

@@ -63,7 +63,7 @@ def resampler(data: Samples) -> Callable[[np.random.Generator], Samples]:
 
     def of_repeats(rng: np.random.Generator) -> Samples:
         counts = rng.multinomial(max(round(total), 2), data.weights / total)
-        return from_codes(data.variables, data.codes, counts.astype(float))
+        return from_codes(data.variables, data.codes, counts.astype(float), data.design)
 
     def of_blocks(rng: np.random.Generator) -> Samples:  # the series is closed into a circle
         starts = rng.integers(len(data), size=-(-len(data) // length))

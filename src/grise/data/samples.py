@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, cast
 
@@ -26,7 +26,16 @@ from grise.data.columns import (
 )
 from grise.data.columns import MISSING as MISSING
 from grise.data.containers import OCCURRENCES, is_sample_set, split
-from grise.data.design import COUNTS, Design, effective_size, keys_of, with_clusters, with_strata
+from grise.data.design import (
+    COUNTS,
+    LABELS,
+    NAMED,
+    Design,
+    effective_size,
+    keys_of,
+    with_clusters,
+    with_strata,
+)
 from grise.data.measured import Measured, alphabets_of
 from grise.data.variables import Alphabet, Variables, as_alphabet
 from grise.data.weighting import UNCLEAR, as_weights, design_of
@@ -68,6 +77,9 @@ class Samples:
         any way. Tests, standard errors and resamples then take whole clusters as independent.
     strata : array_like, shape (rows,), optional
         Each row's stratum, in a survey that drew its rows or clusters from each one separately.
+    time : array_like, shape (rows,), optional
+        Each row's time, as a number or a date. With a lag, `learn` sorts each cluster's rows by
+        it, and takes no step across a gap.
 
     Attributes
     ----------
@@ -117,6 +129,7 @@ class Samples:
         weighting: str = "auto",
         cluster: ArrayLike | None = None,
         strata: ArrayLike | None = None,
+        time: ArrayLike | None = None,
     ) -> None:
         design = data.design if isinstance(data, Samples) else COUNTS
         weighed = isinstance(data, Samples) and weights is None and weighting == "auto"
@@ -154,13 +167,17 @@ class Samples:
         if not weighed:
             own = design_of(weighting, codes.T, weights)
             reasons = {**design.reasons, "weights": own.reasons.get("weights", "you said so")}
-            design = replace(own, clusters=design.clusters, strata=design.strata, reasons=reasons)
+            labels = {name: getattr(design, name) for name in LABELS}
+            design = replace(own, reasons=reasons, clocks=design.clocks, **labels)
         if cluster is not None:
-            design = with_clusters(
-                design, _labels("cluster", cluster, len(weights)), "you named them"
-            )
+            keys = keys_of(_for_each_row("cluster", cluster, len(weights)))
+            design = with_clusters(design, keys, NAMED)
         if strata is not None:
-            design = with_strata(design, _labels("strata", strata, len(weights)), "you named them")
+            keys = keys_of(_for_each_row("strata", strata, len(weights)))
+            design = with_strata(design, keys, NAMED)
+        if time is not None:
+            clock = {"time": _for_each_row("time", time, len(weights))}
+            design = design.because("clocks", NAMED, clocks=clock)
         new = {name: own for name, own in values.items() if variables[name] is MEASURED}
         variables |= alphabets_of(new, weights, design.sampling, design.clusters)
         for name, own_values in values.items():
@@ -228,6 +245,20 @@ def rows_of(data: Samples, rows: Ints | Flags | slice, factors: Floats | float =
     codes, weights = data.codes.T[:, rows].T, data.weights[rows] * factors
     values = {name: own[rows] for name, own in data._values.items()}
     return from_codes(data.variables, codes, weights, data.design.of_rows(rows), values)
+
+
+def without(data: Samples, names: Collection[str]) -> Samples:
+    """The samples without some of their variables."""
+    kept = [name for name in data.variables if name not in names]
+    if len(kept) == len(data.variables):
+        return data
+    if not kept:
+        raise InputError(f"no variable is left without {listing(names)}")
+    stated = {name: order for name, order in data.variables.stated.items() if name in kept}
+    variables = Variables({name: data.variables[name] for name in kept}, stated)
+    codes = data.codes[:, list(map(data.variables.column, kept))]
+    values = {name: own for name, own in data._values.items() if name in kept}
+    return from_codes(variables, codes, data.weights, data.design, values)
 
 
 def aligned(data: Any, variables: Variables, hidden: str | None = None) -> Samples:
@@ -314,6 +345,9 @@ def complete(data: Samples) -> Samples:
 def merged(data: Samples) -> Samples:
     """Each distinct row of positive weight once, with the sum of its weights."""
     first, labels = distinct_rows(data.codes)
+    if data.design.updated is not None:
+        pairs = labels.astype(np.int64) * len(data.variables) + data.design.updated
+        _, first, labels = np.unique(pairs, return_index=True, return_inverse=True)
     if len(first) == len(data) and data.weights.all():
         return data
     # Fractions are added smallest first, so that the order of the rows cannot change their sums.
@@ -321,7 +355,7 @@ def merged(data: Samples) -> Samples:
     weights = np.bincount(labels[order], data.weights[order]).astype(np.float64)
     # The order is kept: sums over sorted rows would gather more rounding error.
     rows = np.sort(first[weights > 0])
-    design = data.design if data.design.plain else COUNTS
+    design = data.design.of_rows(rows) if data.design.plain else COUNTS
     codes = data.codes.T.take(rows, axis=1).T
     return from_codes(data.variables, codes, weights[labels[rows]], design)
 
@@ -392,11 +426,11 @@ def _split(data: Any) -> tuple[Any, list[Any]]:
     return split(data)
 
 
-def _labels(argument: str, labels: Any, rows: int) -> Ints:
-    """The `cluster` or `strata` argument, checked, as a key for each row."""
+def _for_each_row(argument: str, labels: Any, rows: int) -> Column:
+    """The `cluster`, `strata` or `time` argument, checked."""
     if isinstance(labels, str) or np.ndim(labels) != 1 or len(labels) != rows:
         raise InputError(
             f"{argument} must have a label for each of the {rows:,} rows. To name a column of a "
             f"table, use read_samples(table, {argument}=name)"
         )
-    return keys_of(as_column(argument, labels))
+    return as_column(argument, labels)

@@ -1,19 +1,23 @@
 """Rows in time order: finding that they are, and the length of nearly independent blocks."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from grise.data.design import Design
 from grise.data.samples import Samples
 from grise.data.units import column_effects, series_of
 from grise.data.weighting import is_histogram
 from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
-from grise.utils.errors import counted, note
+from grise.utils.errors import DataWarning, counted, note, warn
 
 _EXAMINED = 20_000  # rows in the test for dependence
 _MATERIAL = 0.2  # two such autocorrelations inflate the variance of their pair's test by 8%
 _REPEATING = 0.8  # an autocorrelation of most columns at which each row is nearly the last
+_LAGGED_ROWS, _LAGGED_COLUMNS = 4000, 200  # in the test for lags, which then takes milliseconds
+_EARLIER = 4  # rows. It is even, as a network with two sides has nothing at even lags
+_STRONG = 0.15  # a partial correlation, as from a coupling of about 0.25
 _BLOCK = 16  # rows that are summed, to find a weak dependence that lasts long
 
 
@@ -48,6 +52,54 @@ def with_time_order(data: Samples, serial: bool | None) -> Design:
     why = f"{counted(count, 'column')} depend on the rows before"
     note(f"the rows are in time order, as {why}. If not, pass --no-serial (serial=False)")
     return design.because("time", why, serial=True, stacked=stacked)
+
+
+def warn_of_lags(data: Samples) -> None:
+    """Warn if one column depends strongly on the row before in another."""
+    codes, clusters = data.codes[:_LAGGED_ROWS, :_LAGGED_COLUMNS], data.design.clusters
+    counted_rows = not data.design.sampling and (data.weights != 1).any()
+    if counted_rows or len(codes) < 40:
+        return
+    people = np.zeros(len(codes), int) if clusters is None else clusters[: len(codes)]
+    order = np.argsort(people, kind="stable")
+    found = _strongest_lag(codes[order], people[order])
+    if found is None or _is_expanded(codes):
+        return
+    shuffled = np.lexsort((np.random.default_rng(0).random(len(codes)), _sorted_runs(codes)))
+    if _strongest_lag(codes[shuffled], people) is None:  # else sorting explains it
+        target, source = data.variables.scope(found)
+        warn(
+            f"{target!r} depends strongly on {source!r} in the row before, which a network of "
+            "single rows cannot show. If the rows are a time series, pass --lag 1 (lag=1) for the "
+            "directed network; --serial (serial=True) silences this",
+            DataWarning,
+        )
+
+
+def _strongest_lag(codes: Codes, people: Ints) -> tuple[int, int] | None:
+    """A column, and the one whose last row best predicts it beyond its own past; or None.
+
+    The last row is set against one a little earlier, which removes what is stable or slow.
+    """
+    rows = _EARLIER + np.flatnonzero(people[_EARLIER:] == people[:-_EARLIER])
+    if len(rows) < 40:
+        return None
+    values = np.array([series_of(column)[0] for column in codes.T], dtype=np.float32)
+    now, last, earlier = (values.take(rows - lag, axis=1) for lag in (0, 1, _EARLIER))
+    changes = _unit(last - earlier)
+    for own in (changes, _unit(last + earlier)):  # the two are nearly uncorrelated
+        now -= np.vecdot(now, own)[:, None] * own
+    correlations = np.abs(_unit(now) @ changes.T)
+    np.fill_diagonal(correlations, 0)
+    target, source = divmod(int(correlations.argmax()), len(values))
+    products = now[target] * changes[source]
+    z = abs(products.sum()) / max(np.linalg.norm(products), 1e-30)
+    by_chance = np.sqrt(2 * np.log(len(values) ** 2 / 1e-4))
+    return (target, source) if correlations.max() > _STRONG and z > by_chance else None
+
+
+def _unit(rows: NDArray[Any]) -> NDArray[Any]:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True).clip(1e-6))
 
 
 class _Memory(NamedTuple):

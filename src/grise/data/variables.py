@@ -5,7 +5,7 @@ import numbers
 from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from functools import cached_property
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -91,15 +91,30 @@ def as_scope(scope: object) -> Scope:
     return tuple(map(str, names))
 
 
+class Past(NamedTuple):
+    """What a column that is only conditioned on says of a variable's earlier rows."""
+
+    source: str
+    lag: int | None  # how many rows ago. None is the level that is usual for the person
+    part: int | None = None  # which of its features, as a number. None is the letter itself
+    mean: float | None = None  # of that feature, among all the people
+
+
 class Variables(dict[str, Alphabet]):
     """A read-only {name: alphabet}, in column order.
 
     `stated` has the orders that do not follow from the letters themselves: {name: its letters in
     rising order}, or None for a variable that is to have no order.
+
+    In a directed model, the first columns are `given`: they predict the others, and nothing
+    predicts them. The others are the `nodes`, which in any other model are all the variables.
     """
 
     def __init__(
-        self, alphabets: Mapping[str, Any], stated: Mapping[str, Alphabet | None] | None = None
+        self,
+        alphabets: Mapping[str, Any],
+        stated: Mapping[str, Alphabet | None] | None = None,
+        given: Mapping[str, Past] | None = None,
     ) -> None:
         if not isinstance(alphabets, Mapping) or not alphabets:
             raise InputError(
@@ -109,6 +124,9 @@ class Variables(dict[str, Alphabet]):
         check_names(alphabets)
         super().__init__({str(name): as_alphabet(name, a) for name, a in alphabets.items()})
         self.names = tuple(self)
+        self.given: dict[str, Past] = dict(given or getattr(alphabets, "given", {}))
+        self.nodes = self.names[len(self.given) :]
+        self.node_columns = range(len(self.given), len(self))
         self.sizes = np.array([len(alphabet) for alphabet in self.values()])
         self._columns = {name: column for column, name in enumerate(self)}
         self.measured = {name: a for name, a in self.items() if isinstance(a, Measured)}
@@ -169,6 +187,10 @@ class Variables(dict[str, Alphabet]):
         """The names of the variables at some column indices."""
         return tuple(self.names[column] for column in columns)
 
+    def nodes_in(self, columns: Columns) -> Columns:
+        """Those of a scope's columns that are not given."""
+        return tuple(u for u in columns if u >= len(self.given)) if self.given else columns
+
     def shape(self, columns: Iterable[int]) -> tuple[int, ...]:
         """The shape of a table over some columns: the size of each one's alphabet."""
         return tuple(int(self.sizes[column]) for column in columns)
@@ -181,7 +203,7 @@ class Variables(dict[str, Alphabet]):
     clear = pop = popitem = setdefault = update = _read_only
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Variables, (dict(self), self.stated)
+        return Variables, (dict(self), self.stated, self.given)
 
 
 def with_order(variables: Variables, ordered: Any) -> Variables:

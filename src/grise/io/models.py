@@ -7,20 +7,30 @@ from typing import Any
 
 from grise.certificates import certificate
 from grise.data.samples import Samples
+from grise.directed_fit import DirectedFit
 from grise.fit import Fit
 from grise.io import edges, matrix, native, uai
 from grise.io.writing import write_table
+from grise.model.directed import DirectedModel
 from grise.model.model import Model, as_model
 from grise.utils import disk
 from grise.utils.errors import InputError, one_of, positive
 
+Source = Model | DirectedModel | Fit
+UNDIRECTED = "a directed model can be saved only as .json, .graphml, or .csv for its arrows"
 
-def _of_model(write: Callable[[Model], str]) -> Callable[[Model | Fit], str]:
-    return lambda source: write(as_model(source))
+
+def _of_model(write: Callable[[Model], str]) -> Callable[[Source], str]:
+    def written(source: Source) -> str:
+        if isinstance(source, DirectedModel | DirectedFit):
+            raise InputError(UNDIRECTED)
+        return write(as_model(source))
+
+    return written
 
 
-FORMATS: dict[str, tuple[str, Callable[[Model | Fit], str]]] = {  # (file ending, writer)
-    "json": (".json", _of_model(native.write)),
+FORMATS: dict[str, tuple[str, Callable[[Source], str]]] = {  # (file ending, writer)
+    "json": (".json", lambda found: native.write(found.model if isinstance(found, Fit) else found)),
     "uai": (".uai", _of_model(uai.write)),
     "matrix": (".matrix.csv", _of_model(matrix.write)),
     "graphml": (".graphml", edges.graphml),
@@ -57,7 +67,7 @@ def check_ending(path: disk.Location, samples: bool) -> None:
         )
 
 
-def save(model: Model | Fit | Samples, path: disk.Location, format: str | None = None) -> None:
+def save(model: Source | Samples, path: disk.Location, format: str | None = None) -> None:
     """Write a model, a fit or samples to a file.
 
     The write is atomic: the file is replaced only once it is complete. A name that ends in `.gz`,
@@ -108,7 +118,7 @@ def save(model: Model | Fit | Samples, path: disk.Location, format: str | None =
     """
     if isinstance(model, certificate.Certificate):
         raise InputError("a certificate is two files, and saves itself: certificate.save(path)")
-    if not isinstance(model, Model | Fit | Samples):
+    if not isinstance(model, Source | Samples):
         raise InputError(f"save(model, path) needs a Model, a Fit or Samples first, not {model!r}")
     _, write = FORMATS[one_of("format", format or format_of(path) or "json", FORMATS)]
     if format is None:
@@ -188,15 +198,17 @@ def load(path: disk.Location, floor: float | None = None) -> Model | Any:
         return _from_json(content, path) if named == "json" else matrix.read(content)
 
 
-def load_model(path: disk.Location, floor: float | None = None) -> Model:
+def load_model(path: disk.Location, floor: float | None = None) -> Model | DirectedModel:
     """As `load`, for a caller that has no use for a certificate."""
     found = load(path, floor)
-    if not isinstance(found, Model):
+    if not isinstance(found, Model | DirectedModel):
         raise InputError(f"{path} is a certificate, and not a model: 'grise verify' reads it")
     return found
 
 
-def _from_json(content: bytes, path: disk.Location) -> Model | certificate.Certificate:
+def _from_json(
+    content: bytes, path: disk.Location
+) -> Model | DirectedModel | certificate.Certificate:
     document = native.parsed(content)
     if isinstance(document, dict) and document.get("format") == certificate.FORMAT:
         from grise.certificates.reading import loaded

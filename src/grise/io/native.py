@@ -6,21 +6,24 @@ from typing import Any
 import numpy as np
 
 from grise.data.measured import Measured
-from grise.data.variables import Variables, as_alphabet
+from grise.data.variables import Past, Variables, as_alphabet
 from grise.model.basis.custom import custom
 from grise.model.basis.families import BASES, Family
+from grise.model.basis.past import features_of, grid, is_within
 from grise.model.basis.smooth import with_widths
+from grise.model.directed import DirectedModel
 from grise.model.model import Model
 from grise.utils.arrays import Floats, finite_array
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, listing
 
 FORMAT = "grise-model"
-VERSION = 2  # it adds measurements and the smooth basis. A model with neither is written as 1
+VERSION = 2  # it adds measurements, the smooth basis and the past. A model with none is 1
 
 
-def write(model: Model) -> str:
+def write(source: Model | DirectedModel) -> str:
     """The text of a JSON file from which `read` gives the model back exactly."""
+    model = source._energy if isinstance(source, DirectedModel) else source
     basis = model.family.basis if model.family.basis in (*BASES, "smooth") else "custom"
     terms = []
     for scope, theta in model.theta.items():
@@ -39,9 +42,14 @@ def write(model: Model) -> str:
     for name, levels in model.variables.measured.items():
         summary = {key: getattr(levels, key).tolist() for key in ("cuts", "shares", "spreads")}
         variables[model.variables.column(name)]["levels"] = summary | {"decimals": levels.decimals}
+    for variable, past in zip(variables, model.variables.given.values(), strict=False):
+        variable["past"] = past._asdict()
+        if past.part is not None:  # its levels are always the same
+            del variable["alphabet"], variable["levels"]
+    is_plain = basis != "smooth" and not (model.variables.measured or model.variables.given)
     document = {
         "format": FORMAT,
-        "version": 2 if basis == "smooth" or model.variables.measured else 1,
+        "version": 1 if is_plain else 2,
         "basis": basis,
         "variables": variables,
         "offset": model.offset,
@@ -58,7 +66,7 @@ def parsed(content: bytes) -> Any:
         raise InputError(f"not a model file, or a damaged one: invalid JSON ({error})") from None
 
 
-def read(document: Any) -> Model:
+def read(document: Any) -> Model | DirectedModel:
     """The model in a `parsed` file."""
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f'not a model file: it lacks "format": "{FORMAT}"')
@@ -69,7 +77,8 @@ def read(document: Any) -> Model:
             f"{VERSION} that this grise reads: upgrade grise"
         )
     try:
-        return _model(document)
+        model = _model(document)
+        return _directed(model) if model.variables.given else model
     except InputError as error:
         raise InputError(f"the model file is damaged: {error}") from None
 
@@ -98,7 +107,7 @@ def _model(document: dict[str, Any]) -> Model:
         raise InputError("a variable or a scope is listed twice")
     orders = {v["name"]: _field(v, "order", list, type(None)) for v in listed if "order" in v}
     stated = {name: None if o is None else as_alphabet(name, o) for name, o in orders.items()}
-    variables = Variables(variables, stated)
+    variables = Variables(variables, stated, {v["name"]: _past(v) for v in listed if "past" in v})
     theta = [_field(term, "theta", int, float, list) for term in terms]
     if (basis := _field(document, "basis", str)) == "smooth":
         widths = (finite_array('"theta"', own).size for own in theta)
@@ -124,8 +133,34 @@ def _model(document: dict[str, Any]) -> Model:
     return model
 
 
+def _past(variable: dict[str, Any]) -> Past:
+    past, none = _field(variable, "past", dict), type(None)
+    numbers = _field(past, "lag", int, none), _field(past, "part", int, none)
+    return Past(_field(past, "source", str), *numbers, _field(past, "mean", int, float, none))
+
+
+def _directed(model: Model) -> DirectedModel:
+    """The directed model, if its past and its scopes are such as `learn` makes."""
+    variables = model.variables
+    within = is_within(variables)
+    for name, (source, lag, part, mean) in variables.given.items():
+        is_sound = name not in variables.nodes and source in variables.nodes
+        is_sound = is_sound and (within if lag is None else 0 < lag < 2**20)
+        if is_sound and within:
+            parts = range(len(features_of(variables, source, lag is None)))
+            is_sound = part in parts and mean is not None and 0 <= mean <= 1
+        if not is_sound or not (within or variables[name] == variables[source]):
+            raise InputError(f'the "past" of {name!r} is not that of one of the variables')
+    for columns in model.family.columns:
+        if len(variables.nodes_in(columns)) != 1:
+            raise InputError(f"{variables.scope(columns)} is no arrow")
+    return DirectedModel(model)
+
+
 def _alphabet(variable: dict[str, Any]) -> Any:
     """A variable's letters, which for a measurement come with the summary of its levels."""
+    if "past" in variable and _past(variable).part is not None:
+        return grid()
     letters = _field(variable, "alphabet", list)
     if "levels" not in variable:
         return letters
@@ -153,6 +188,6 @@ def _noise(term: dict[str, Any]) -> float:
 
 def _frequencies(variable: dict[str, Any]) -> Floats:
     shares = finite_array('"frequencies"', variable["frequencies"])
-    if shares.shape != (len(variable["alphabet"]),) or not 0 <= shares.min() <= shares.max() <= 1:
+    if shares.shape != (len(_alphabet(variable)),) or not 0 <= shares.min() <= shares.max() <= 1:
         raise InputError(f'"frequencies" of {variable["name"]!r} must have a share for each letter')
     return shares

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 from grise.data.variables import is_collection
 from grise.data.weighting import WEIGHTINGS
@@ -38,6 +38,7 @@ class Options:
     weighting: str = "auto"
     cluster: str | bool | None = None
     strata: str | None = None
+    time: Sequence[str] | Literal[False] = ()
     skip_rows: Collection[int] = ()  # the lines' numbers, from 1
     transpose: bool | None = None
     pivot: Sequence[str] = ()
@@ -56,6 +57,8 @@ class Options:
         found = {name: value for name, value in given.items() if value is not None}
         for name in found.keys() & _LISTS:
             found[name] = tuple(map(str, _listed(found[name])))
+        if found.get("time", False) is not False:
+            found["time"] = tuple(map(str, _listed(found["time"])))
         for name in found.keys() & {"encoding", "sheet", "cluster", "strata"}:
             if is_collection(found[name]) or found[name] is True:
                 raise InputError(f"{name} must be one name, not {found[name]!r:.60}")
@@ -90,11 +93,12 @@ class Options:
         for name in self.given("header", "transpose", "merge_case"):
             if getattr(self, name) not in (True, False):
                 raise InputError(f"{name} must be true or false, not {getattr(self, name)!r}")
-        for column in filter(None, (self.cluster, self.strata)):
-            uses = [*(self.columns or ()), *self.weights, *self.as_is, self.cluster, self.strata]
+        of_design = [self.cluster, self.strata, *(self.time or ())]
+        for column in filter(None, of_design):
+            uses = [*(self.columns or ()), *self.weights, *self.as_is, *of_design]
             if uses.count(column) > 1:
                 raise InputError(
-                    f"{column!r} has two roles, but clusters and strata can have no other"
+                    f"{column!r} has two roles, but clusters, strata and times can have no other"
                 )
         both = set(self.na) & set(self.not_na)
         if both:

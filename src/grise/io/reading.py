@@ -2,14 +2,16 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from grise.data.columns import Column, as_column
 from grise.data.containers import is_frame
 from grise.data.samples import Samples
+from grise.io import transitions
 from grise.io.alignments import alignment_of
 from grise.io.codebook import book
 from grise.io.codebook.draft import Draft
+from grise.io.codebook.grouping import with_clocks
 from grise.io.codebook.messages import tell
 from grise.io.codebook.proposal import proposed
 from grise.io.codebook.recoding import samples_of
@@ -23,7 +25,7 @@ from grise.utils import disk
 from grise.utils.errors import counted, note
 
 _OF_TABLES = [name for name in (*OF_LAYOUT, *OF_COLUMNS) if name not in ("format", "encoding")]
-_OF_TABLES += ["cluster", "strata"]
+_OF_TABLES += ["cluster", "strata", "time"]
 
 
 def read_samples(
@@ -45,6 +47,7 @@ def read_samples(
     weighting: str = "auto",
     cluster: str | bool | None = None,
     strata: str | None = None,
+    time: str | Iterable[str] | Literal[False] | None = None,
     skip_rows: int | Iterable[int] = 0,
     transpose: bool | None = None,
     pivot: Iterable[str] | None = None,
@@ -114,6 +117,10 @@ def read_samples(
         the rows have no clusters.
     strata : str, optional
         The column of a survey's strata. Clusters may be numbered anew in each stratum.
+    time : str, iterable of str or False, optional
+        The columns that say when a row was taken, the coarsest first, such as `["day", "beep"]`.
+        Only a lag uses them. By default they are found by their names and values. With False, the
+        rows are in order, with no gaps but blank rows.
     skip_rows : int or iterable of int, default 0
         How many lines to pass over at the top of a text file or a sheet. Or the numbers of the
         lines to pass over, from 1: `[2, 3]` are the two below a header.
@@ -179,14 +186,26 @@ def read(source: Any, options: Options) -> Samples:
     """See `read_samples`."""
     if is_frame(source) or hasattr(source, "shape") or isinstance(source, Mapping):
         columns, options = _with_codebook(options, skipped=OF_FILES)
-        return _samples(_reading(of_frame(source, options), columns, options))
+        return _read(of_frame(source, options), columns, options)[0]
     columns, options = _with_codebook(options)
     with disk.about(source), disk.opened(source) as file:
-        reading = _reading(_table(file, options), columns, options)
-        samples = _samples(reading)
+        samples, kind = _read(_table(file, options), columns, options)
     sizes = f"{counted(len(samples), 'row')} of {counted(len(samples.variables), 'variable')}"
-    note(f"{'standard input' if source == '-' else source}: read {sizes}, as {_kind(reading)}")
+    note(f"{'standard input' if source == '-' else source}: read {sizes}, as {kind}")
     return samples
+
+
+def _read(table: Table, columns: dict[str, Any], options: Options) -> tuple[Samples, str]:
+    """The samples in a table, and what it was taken for."""
+    pairs = transitions.pairs_in(table, options)
+    if pairs is None:
+        reading = _reading(table, columns, options)
+        return _samples(reading), _kind(reading)
+    drop = [name for name in options.drop if name in pairs.names]
+    as_is = [name for name in options.columns or pairs.names if name not in drop]
+    options = replace(options, drop=drop, as_is=as_is, format="table")
+    states = _samples(_reading(pairs.states, columns, options))
+    return pairs.transitions(states), "steps, with the states before and after"
 
 
 def read_stream(file: disk.Stream) -> Samples:
@@ -240,7 +259,10 @@ def _samples(reading: _Reading) -> Samples:
     table, drafts, options = reading
     tell(drafts)
     places = {name: place for place, name in enumerate(options.columns or ())}
-    return samples_of(sorted(drafts, key=lambda draft: places.get(draft.name, len(places))), table)
+    drafts = sorted(drafts, key=lambda draft: places.get(draft.name, len(places)))
+    samples = samples_of(drafts, table)
+    samples.design = with_clocks(samples, drafts, table, options)
+    return samples
 
 
 def _kind(reading: _Reading) -> str:

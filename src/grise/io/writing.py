@@ -10,29 +10,38 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from grise.data.clocks import clocks_of
+from grise.data.design import NAMED
 from grise.data.intervals import written
 from grise.data.measurements import values_of
 from grise.data.samples import Samples, aligned, from_codes, letter_counts
 from grise.data.texts import cleaned
+from grise.data.transitions import Transitions
 from grise.data.variables import Alphabet, Letter, Variables, sorted_letters
 from grise.io.codebook.book import Entry, as_line
 from grise.io.codebook.recoding import usual_alphabet
 from grise.io.reading import read_stream
+from grise.io.transitions import COUNT, UPDATED
+from grise.model.basis.past import name_of
 from grise.utils.arrays import Ints
 from grise.utils.cells import csv_line
 from grise.utils.disk import Stream, rewound
 from grise.utils.errors import InputError, withheld
+from grise.utils.text import unlike
 
 _ROWS = 4096  # written at a time
 
 
 def write_table(samples: Samples, file: TextIO) -> None:
-    """Write samples under a header. Any weights, strata and clusters go first.
+    """Write samples under a header. Any weights, strata, clusters and named times go first.
 
     Where the table alone would not read back as these samples, their codebook goes above it.
     """
     if len({"", *map(cleaned, samples.variables)}) <= len(samples.variables):
         raise InputError("names that differ only by spaces cannot be told apart in CSV: rename one")
+    if isinstance(samples, Transitions):
+        _write_steps(samples, file)
+        return
     design = _design_columns(samples)
     measured = samples.variables.measured
     texts = {name: _texts(() if name in measured else a) for name, a in samples.variables.items()}
@@ -46,6 +55,26 @@ def write_table(samples: Samples, file: TextIO) -> None:
         shutil.copyfileobj(io.TextIOWrapper(rewound(plain), "utf-8", newline=""), file)
 
 
+def _write_steps(steps: Transitions, file: TextIO) -> None:
+    """Write the states as one table, which gives any codebook, and set its halves side by side."""
+    names, size = list(map(cleaned, steps.variables)), len(steps)
+    values = {
+        name: np.append(steps.before._values[name], own) for name, own in steps._values.items()
+    }
+    states = io.StringIO()
+    codes = np.vstack([steps.before.codes, steps.codes])
+    write_table(from_codes(steps.variables, codes, values=values), states)
+    lines = states.getvalue().split("\n")[:-1]
+    columns: dict[str, Any] = {}
+    if (steps.weights != 1).any():
+        columns[unlike(COUNT, names)] = [f"{x:.17g}" for x in steps.weights.tolist()]
+    if steps.updated is not None:
+        columns[unlike(UPDATED, names)] = np.take([csv_line([x]) for x in names], steps.updated)
+    header = csv_line([*columns, *(name_of(name, 1) for name in names), *names])
+    rows = zip(*columns.values(), lines[-2 * size : -size], lines[-size:], strict=True)
+    file.writelines(f"{line}\n" for line in [*lines[: -2 * size - 1], header, *map(",".join, rows)])
+
+
 def _design_columns(samples: Samples) -> dict[str, tuple[str, Any]]:
     """The role and the numbers of each column that says how the rows were drawn."""
     design, found = samples.design, dict[str, tuple[str, Any]]()
@@ -55,11 +84,11 @@ def _design_columns(samples: Samples) -> dict[str, tuple[str, Any]]:
         found["stratum"] = "stratum", _from_one(design.strata)
     if design.clusters is not None:
         found["cluster_id"] = "cluster", _from_one(design.clusters)
+    if design.reasons.get("clocks") == NAMED:
+        times = clocks_of(samples, np.zeros(len(samples), int), ())
+        found |= {name: ("time", own) for name, own in times.items() if name not in found}
     for name in found.keys() & samples.variables.keys():
-        label = name
-        while label in samples.variables:
-            label += "_"
-        found[label] = found.pop(name)
+        found[unlike(name, samples.variables)] = found.pop(name)
     return found
 
 

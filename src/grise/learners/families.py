@@ -12,7 +12,8 @@ import numpy as np
 
 from grise.data.samples import Samples
 from grise.data.variables import Columns, Variables, with_order
-from grise.model.basis.families import BASES, Family, check_size
+from grise.model.basis.families import BASES, Family, check_size, usual_scopes
+from grise.model.basis.past import is_within, scopes_of
 from grise.model.basis.scopes import PAD, find, orders_of, packed, unpacked
 from grise.model.basis.smooth import smooth
 from grise.problem.sets import Constraints, as_scopes, as_set, everywhere
@@ -43,7 +44,8 @@ def given_family(
 ) -> Family:
     """A structure's cliques, their subsets and all the fields, as a part of a larger family."""
     variables = family.variables if isinstance(family, Family) else samples.variables
-    cliques = list(map(variables.columns, as_scopes(_cliques(structure))))
+    named = scopes_of(variables, _cliques(structure))
+    cliques = [*map(variables.columns, as_scopes(named)), *usual_scopes(variables)]
     for clique in cliques:
         sizes = (DEGREE if variables.is_measured(u) else int(variables.sizes[u]) for u in clique)
         check_size(math.prod(size + 1 for size in sizes), len(clique))
@@ -52,9 +54,11 @@ def given_family(
         for c in cliques
         for size in range(len(c))
         for part in combinations(sorted(c), size + 1)
+        if variables.nodes_in(part)
     }
     if not isinstance(family, Family):
-        basis, scopes = _basis(samples, family, degree), [*variables, *map(variables.scope, parts)]
+        basis = _basis(samples, family, degree)
+        scopes = [*variables.nodes, *map(variables.scope, parts)]
         family = basis(variables, scopes=scopes)
         if constraints is not None:  # a scope that they name joins the family, and stays zero
             from grise.constraints.conic.translation import scopes_lacking
@@ -93,6 +97,11 @@ def _basis(samples: Samples, name: object, degree: int | None) -> Callable[..., 
     if name is None or name == "auto":
         name = "monomial" if samples.variables.sizes.max() <= 2 else "indicator"
         name = "smooth" if samples.variables.measured else name
+    if name != "smooth" and is_within(samples.variables):
+        raise InputError(
+            f"the within-person model has the smooth basis, and not {name!r}: leave that out, or "
+            "pass pooled=True (--pooled)"
+        )
     known: dict[str, Callable[..., Family]] = {**BASES, "smooth": partial(smooth, degree=degree)}
     if not isinstance(name, str) or name not in known:
         raise InputError(f"family must be a Family or one of {listing(known)}, not {name!r}")

@@ -77,7 +77,7 @@ def _again(
 
 def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterator[Round]:
     """Step 1 considers every factor. Step 4 ends when a round removes none."""
-    nodes = [None] if joint else family.variables.names
+    nodes = [None] if joint else family.variables.nodes
     starts: Starts = {}
     for number in count(1):
         # Step 2: GRISE at every node, on the factors that are still considered.

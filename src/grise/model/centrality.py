@@ -4,18 +4,20 @@ from collections.abc import Iterable
 from itertools import combinations
 from typing import Any
 
+from grise.data.variables import Variables
+from grise.model.arrows import listed, merged_arrows
 from grise.model.edges import Edge, direction_of
 from grise.utils.errors import one_of
 
-MEASURES = ("degree", "strength", "expected_influence", "closeness", "betweenness")
 
-
-def centrality(names: Iterable[str], edges: list[Edge], weight: str) -> list[dict[str, Any]]:
+def centrality(variables: Variables, edges: list[Edge], weight: str) -> list[dict[str, Any]]:
     """See `Fit.centrality`."""
     import networkx as nx
 
     one_of("weight", weight, ("effect", "strength"))
-    graph: nx.Graph[str] = nx.empty_graph(names)
+    if variables.given:
+        return _in_and_out(variables.nodes, listed(merged_arrows(variables, edges)), weight)
+    graph: nx.Graph[str] = nx.empty_graph(variables.names)
     for edge in sorted(edges, key=lambda edge: edge[weight]):  # a pair keeps its largest clique
         size = edge[weight]
         if size:
@@ -32,6 +34,40 @@ def centrality(names: Iterable[str], edges: list[Edge], weight: str) -> list[dic
             "strength": float(graph.degree(name, "size")),
             "expected_influence": float(graph.degree(name, "signed")),
             "unsigned": float(graph.degree(name, "unsigned")),
+            "closeness": closeness[name],
+            "betweenness": betweenness[name],
+        }
+        for name in graph
+    ]
+
+
+def measures_in(rows: list[dict[str, Any]]) -> list[str]:
+    """The measures of centrality that some rows have."""
+    return [key for key in rows[0] if key not in ("variable", "unsigned")]
+
+
+def _in_and_out(names: Iterable[str], arrows: list[Edge], weight: str) -> list[dict[str, Any]]:
+    """The same in a directed network, without its loops. Closeness is how near a node reaches."""
+    import networkx as nx
+
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(names)
+    for arrow in sorted(arrows, key=lambda arrow: arrow[weight]):  # a pair keeps its largest
+        size, sign = arrow[weight], direction_of(arrow) if len(arrow["clique"]) == 2 else None
+        if size and arrow["source"] != arrow["target"]:
+            shown = {"size": size, "signed": (sign or 0) * size}
+            graph.add_edge(arrow["source"], arrow["target"], length=1 / size, **shown)
+    closeness = nx.closeness_centrality(graph.reverse(), distance="length")
+    betweenness = nx.betweenness_centrality(graph, weight="length")
+    return [
+        {
+            "variable": name,
+            "in_degree": graph.in_degree(name),
+            "out_degree": graph.out_degree(name),
+            "in_strength": float(graph.in_degree(name, "size")),
+            "out_strength": float(graph.out_degree(name, "size")),
+            "in_influence": float(graph.in_degree(name, "signed")),
+            "out_influence": float(graph.out_degree(name, "signed")),
             "closeness": closeness[name],
             "betweenness": betweenness[name],
         }

@@ -13,6 +13,7 @@ import numpy as np
 from grise.data.measurements import values_of, with_drawn_values, within_levels
 from grise.data.rows import as_rows
 from grise.data.samples import MISSING, Samples, from_codes
+from grise.data.transitions import Transitions, joined
 from grise.data.variables import Columns, Scope, Variables, as_scope, is_collection
 from grise.model.basis.families import Family, indicators, monomials
 from grise.model.basis.theta import Theta, as_vector, structure, support
@@ -22,6 +23,7 @@ from grise.model.inference.annealing import anneal
 from grise.model.inference.completions import completions
 from grise.model.inference.conditionals import Conditionals
 from grise.model.inference.elimination import Elimination, Potentials, eliminate, required
+from grise.model.inference.glauber import Glauber
 from grise.model.normalisation import Estimate, Normalisation
 from grise.model.potentials import polynomial, potentials_of, zero_sum_tables
 from grise.model.summary import model_report
@@ -440,13 +442,7 @@ class Model:
         >>> model.predict("b", [[1, None, -1], [-1, None, 1]]).tolist()
         [1, -1]
         """
-        chances, alphabet = self.conditional(variable, rows), self.variables[variable]
-        if variable in self.variables.measured:
-            means = chances @ np.array(alphabet, dtype=float)
-            return means if means.ndim else float(means)
-        best = chances.argmax(axis=-1)
-        mixed = len(set(map(type, alphabet))) > 1
-        return np.array(alphabet, object if mixed else None)[best] if best.ndim else alphabet[best]
+        return likeliest(self.variables, variable, self.conditional(variable, rows))
 
     def fill(self, rows: Any) -> Samples:
         """Give each row's missing cells their most probable letters, taken together.
@@ -741,6 +737,60 @@ class Model:
         drawn = from_codes(self.variables, np.where(known == MISSING, codes, known))
         return with_drawn_values(drawn, rng, row)
 
+    def trajectory(
+        self,
+        n: int,
+        rng: int | np.random.Generator | None = None,
+        *,
+        start: Any = None,
+        restarts: bool = False,
+    ) -> Transitions:
+        """Run Glauber dynamics: each step redraws one variable, chosen at random, given the rest.
+
+        Parameters
+        ----------
+        n : int
+            The number of steps.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default, a fresh one.
+        start : dict or array_like, optional
+            The first state, as one complete row. By default, it is drawn uniformly.
+        restarts : bool, default False
+            Make each step from a start of its own, and not from the end of the step before.
+
+        Returns
+        -------
+        Transitions
+            The steps. A measurement is at the mean of its level.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.Model.from_terms({("a", "b"): 2.0, ("b", "c"): -2.0})
+        >>> grise.learn(model.trajectory(3000, rng=0, restarts=True)).structure
+        [('a', 'b'), ('b', 'c')]
+        """
+        n, rng, sizes = whole("n", n), generator(rng), self.variables.sizes
+        memory.require(n * (3 * len(sizes) + 100), f"{memory.figure(n)} steps", "Draw fewer")
+        starts = rng.integers(sizes, size=(n if restarts else 1, len(sizes)), dtype=np.uint8)
+        if start is not None:
+            row = as_rows(self.variables, start)[0].codes
+            if len(row) > 1 or (row == MISSING).any():
+                raise InputError("start must be one row, with a letter for every variable")
+            starts[:] = row
+        glauber, updated = (
+            Glauber(sizes.tolist(), self._potentials),
+            rng.integers(len(sizes), size=n),
+        )
+        if restarts:
+            before, after = starts, glauber.stepped(starts, updated, rng)
+        else:
+            states = glauber.path(starts[0], updated, rng)
+            before, after = states[:-1], states[1:]
+        return joined(
+            from_codes(self.variables, before), from_codes(self.variables, after), updated
+        )
+
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Model)
@@ -816,11 +866,22 @@ class Model:
         return codes[-n:]
 
 
+def likeliest(variables: Variables, name: str, chances: Floats) -> Any:
+    """The most probable letter of some distributions (..., letters). Of a measurement, the mean."""
+    alphabet = variables[name]
+    if name in variables.measured:
+        means = chances @ np.array(alphabet, dtype=float)
+        return means if means.ndim else float(means)
+    best = chances.argmax(axis=-1)
+    mixed = len(set(map(type, alphabet))) > 1
+    return np.array(alphabet, object if mixed else None)[best] if best.ndim else alphabet[best]
+
+
 def as_model(source: Any) -> Model:
     """The source if it is a Model, or its model if it is a Fit."""
     model = getattr(source, "model", source)
     if not isinstance(model, Model):
-        raise InputError(f"expected a Model or a Fit, not {source!r}")
+        raise InputError(f"expected an undirected Model or a Fit, not {source!r}")
     return model
 
 

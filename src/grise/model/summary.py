@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 
 from grise.data.variables import Columns, Variables
+from grise.model.basis.past import is_within
 from grise.model.basis.theta import Theta
 from grise.model.edges import Edge, direction_of, edges_of
 from grise.model.tables import at_quantiles, in_order, table_of
@@ -45,27 +46,43 @@ def clique_blocks(
     theta: Theta, edges: list[Edge], inner: list[Edge], tables: int, most: int | None = None
 ) -> Blocks:
     """Summary blocks: the first `most` cliques, the `inner` terms, and a few cliques' tables."""
-    variables = theta.family.variables
-    unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
-    # A measurement's trend tells more than a few cells of its table would.
-    trends = {edge["clique"] for edge in edges if edge["trend"]}
-    unsigned = [c for c in unsigned if c not in trends or variables.measured.keys().isdisjoint(c)]
-    shown = unsigned[: whole("tables", tables, 0)]
+    shown = _table_blocks(theta, edges, tables)
     if not edges:
         return ["No cliques of two or more variables: in this model they are all independent."]
     blocks = _listed(counted(len(edges), "clique"), edges, most)
     if inner:
         blocks += _listed(f"{counted(len(inner), 'term')} inside those", inner, most)
     joined = {name for edge in edges for name in edge["clique"]}
-    alone = [name for name in variables if name not in joined]
+    alone = [name for name in theta.family.variables if name not in joined]
     if alone:
         blocks.append(f"Without edges: {some(alone, 20)}")
-    if shown:
-        share = "" if shown == unsigned else f" the strongest {len(shown)} of"
-        blocks.append(
-            f"The tables behind{share} the {counted(len(unsigned), 'clique')} with no sign. "
-            "Letters with a + favour each other."
-        )
+    return blocks + shown
+
+
+def arrow_blocks(theta: Theta, arrows: list[Edge], tables: int, most: int | None = None) -> Blocks:
+    """The same for a directed model. Within people, no table is on letters."""
+    within = is_within(theta.family.variables)
+    shown = _table_blocks(theta, [] if within else arrows, tables)
+    if not arrows:
+        return ["No arrows: in this model no row depends on the rows just before it."]
+    return _listed(counted(len(arrows), "arrow"), arrows, most) + shown
+
+
+def _table_blocks(theta: Theta, edges: list[Edge], tables: int) -> Blocks:
+    """The tables of the first few cliques that have no sign."""
+    variables = theta.family.variables
+    unsigned = [edge["clique"] for edge in edges if edge["sign"] is None]
+    # A measurement's trend tells more than a few cells of its table would.
+    trends = {edge["clique"] for edge in edges if edge["trend"]}
+    unsigned = [c for c in unsigned if c not in trends or variables.measured.keys().isdisjoint(c)]
+    shown = unsigned[: whole("tables", tables, 0)]
+    if not shown:
+        return []
+    share = "" if shown == unsigned else f" the strongest {len(shown)} of"
+    blocks: Blocks = [
+        f"The tables behind{share} the {counted(len(unsigned), 'clique')} with no sign. "
+        "Letters with a + favour each other."
+    ]
     for clique in shown:
         whole_table = in_order(table_of(theta, variables.columns(clique)), variables)
         blocks.append(at_quantiles(whole_table, variables)._rows())
@@ -98,7 +115,9 @@ def edge_table(heading: str, edges: list[Edge]) -> Rows:
     for edge in edges:
         figures = {key: formats[key](x) for key, x in edge.items() if key in keys and x is not None}
         figures["95% interval"] = _interval(edge)
-        rows.append([label(edge["clique"]), *(figures.get(key, "") for key in keys)])
+        rows.append(
+            [label(edge["clique"], "causes" in edge), *(figures.get(key, "") for key in keys)]
+        )
     return rows
 
 

@@ -7,16 +7,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from grise.analysis.check import Check
-from grise.analysis.figures import Figures
+from grise.analysis.figures import KINDS, Figures
+from grise.analysis.lagged import LaggedCheck
 from grise.analysis.stability import ENOUGH, Stability
 from grise.fit import Fit
-from grise.model.centrality import MEASURES
+from grise.model.centrality import measures_in
 from grise.plot.canvas import axes, label_ticks, longest
 from grise.utils.colours import BLUE, COLOURS, GREY, MARKERS, VERMILION
 from grise.utils.errors import InputError, one_of
 
 
-def check(result: Check, ax: Axes | None = None) -> Axes:
+def check(result: Check | LaggedCheck, ax: Axes | None = None) -> Axes:
     """Draw a model's means, correlations and total activity against the data's, in three panels.
 
     Crosses mark the figures that are further from the data's than their limits.
@@ -40,16 +41,17 @@ def check(result: Check, ax: Axes | None = None) -> Axes:
     >>> grise.plot.check(grise.learn(data).check()).get_title()
     'The model reproduces the data'
     """
-    if not isinstance(result, Check):
+    if not isinstance(result, Check | LaggedCheck):
         raise InputError(f"expected the result of fit.check(), not {result!r}")
-    ax = axes(ax, 10, 3.6)
+    count = len(result._kinds())
+    ax = axes(ax, max(10 * count / 3, 4.5), 3.6)
     ax.set_axis_off()
     ax.set_title(f"The model {'reproduces' if result.passed else 'does not reproduce'} the data")
-    panels = [ax.inset_axes((0.06 + k / 3, 0.13, 0.265, 0.77)) for k in range(3)]
-    _against(panels[0], result.means)
-    _against(panels[1], result.correlations)
-    _activity(panels[2], result.activity)
-    unsure = "passed" if result.passed or result._agree else "too noisy to tell"
+    panels = [ax.inset_axes(((k + 0.18) / count, 0.13, 0.795 / count, 0.77)) for k in range(count)]
+    for panel, figures in zip(panels, result._kinds(), strict=True):
+        (_activity if figures.name == KINDS[-1] else _against)(panel, figures)
+    is_noisy = isinstance(result, Check) and not (result.passed or result._agree)
+    unsure = "too noisy to tell" if is_noisy else "passed"
     for panel, row in zip(panels, result.rows(), strict=True):
         verdict = f"{row['off']:,} of {row['count']:,} off" if row["off"] else unsure
         panel.set_title(f"{row['figures']}: {verdict}", fontsize=10)
@@ -94,7 +96,8 @@ def centrality(fit: Fit, ax: Axes | None = None, measure: str = "strength") -> A
     ax : matplotlib.axes.Axes, optional
         The axes to draw on. By default, those of a new figure of a suitable size.
     measure : {"strength", "expected_influence", "degree", "closeness", "betweenness"}
-        The measure. By default, the strength.
+        The measure. By default, the strength. A directed fit has those of its own `centrality`, and
+        by default "out_strength".
 
     Returns
     -------
@@ -110,8 +113,10 @@ def centrality(fit: Fit, ax: Axes | None = None, measure: str = "strength") -> A
     """
     if not isinstance(fit, Fit):
         raise InputError(f"expected a fit, not {fit!r}")
-    one_of("measure", measure, MEASURES)
-    rows = sorted(fit.centrality(), key=lambda row: -row[measure])
+    rows = fit.centrality()
+    measure = "out_strength" if measure == "strength" and measure not in rows[0] else measure
+    one_of("measure", measure, measures_in(rows))
+    rows = sorted(rows, key=lambda row: -row[measure])
     names, values = [row["variable"] for row in rows], [row[measure] for row in rows]
     ax = axes(ax, 4 + longest(names, 8), 0.8 + 0.17 * max(len(rows), 4))
     ax.axvline(0, color="0.8", linewidth=1)

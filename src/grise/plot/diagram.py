@@ -13,8 +13,9 @@ import networkx as nx
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 
+from grise.plot.arrows import LOOP, bowed, loop, pointed
 from grise.plot.canvas import LARGEST, axes, literal, longest
 from grise.plot.layout import arrange, circle, stretched
 from grise.plot.routes import Router
@@ -40,6 +41,7 @@ class Diagram:
         labels: Mapping[str, Sequence[str]] | None = None,
         groups: Mapping[str, int] | None = None,
         copies: int = 1,
+        has_loops: bool = False,
     ) -> None:
         crowded = len(graph.edges) > max(_CROWDED[0], _CROWDED[1] * len(graph))
         self.round = layout == "circle" or (layout == "auto" and crowded)
@@ -54,7 +56,7 @@ class Diagram:
         }
         sizes = dict.fromkeys(graph, (_DOT, _DOT)) | ({} if self.round else boxes)
         self._unit = 1.0  # the inches in a unit of the axes
-        margin = 0.0  # around the nodes, for labels that stand beside them
+        margin = 2 * LOOP * has_loops  # around the nodes, for loops or labels beside them
         if self.round:
             places, margin = circle(graph, groups or {}), max(w for w, _ in boxes.values())
         elif isinstance(layout, str):
@@ -63,6 +65,7 @@ class Diagram:
             places, self._unit = stretched(layout, sizes)
         self._index = {node: k for k, node in enumerate(places)}
         self._points, sides = np.array(list(places.values())), np.array([sizes[n] for n in places])
+        self._halves = sides / 2
         self._radius = float(np.linalg.norm(self._points, axis=1).max())
         router, self._routes = Router(self._points, sides), dict[frozenset[Any], Floats]()
         for ends in graph.edges:
@@ -106,6 +109,27 @@ class Diagram:
         """Draw some of the graph's edges."""
         routes = [self._placed(self._routes[frozenset(pair)], copy) for pair in pairs]
         self.ax.add_collection(LineCollection(routes, **style))
+
+    def arrows(
+        self, pairs: Sequence[tuple[Any, Any]], colours: Any, widths: Floats, style: Any
+    ) -> None:
+        """Draw some of the graph's edges from their first ends to their second, or as loops."""
+        shafts, heads = [], []
+        for (source, target), width in zip(pairs, widths / self.scale, strict=True):
+            ends = [self._index[source], self._index[target]]
+            points, halves = self._points[ends], self._halves[ends]
+            if source == target:
+                inward = -points[0] / max(self._radius, 1e-9) if self.round else None
+                line = loop(points[0], halves[0], inward)
+            else:
+                line = bowed(self._routes[frozenset((source, target))], points[0])
+            shaft, head = pointed(line, points, halves, width / 72)
+            shafts.append(self._placed(shaft, 0))
+            heads.append(self._placed(head, 0))
+        self.ax.add_collection(
+            LineCollection(shafts, colors=colours, linewidths=widths, linestyles=[style])
+        )
+        self.ax.add_collection(PolyCollection(heads, facecolors=colours, linewidths=0))
 
     def heading(self, text: str, copy: int) -> None:
         """Name a copy, above it."""

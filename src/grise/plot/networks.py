@@ -16,18 +16,22 @@ from matplotlib.patches import Patch
 from grise.comparison import LEVEL, GroupComparison
 from grise.data.intervals import cuts_in
 from grise.data.variables import Scope, Variables
+from grise.directed_fit import DirectedFit
 from grise.fit import Fit
 from grise.model import graphs
 from grise.model.basis.families import Family
 from grise.model.basis.theta import structure, support
+from grise.model.directed import DirectedModel
 from grise.model.edges import Edge, direction_of, size_of
 from grise.model.model import Model, as_estimate
 from grise.plot.diagram import Diagram
 from grise.plot.options import MOST_GROUPS, groups_of, labels_of, layout_of
+from grise.results.contemporaneous import Contemporaneous
 from grise.utils.colours import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION
 from grise.utils.errors import InputError, counted, positive
 from grise.utils.text import printable
 
+Network = Model | Fit | DirectedModel | Contemporaneous
 _HALO = "#F0E442"  # behind an edge in which two groups differ
 _FILLS = GREEN, ORANGE, SKY, PURPLE, GREY, VERMILION
 _DENSE = 8  # cliques for each variable, beyond which lines would hide one another
@@ -40,7 +44,7 @@ _SIGNS: dict[int | None, tuple[str, Any, str]] = {
 
 
 def network(
-    model: Model | Fit,
+    model: Network,
     ax: Axes | None = None,
     *,
     layout: Any = "auto",
@@ -87,18 +91,23 @@ def network(
     >>> [text.get_text() for text in ax.get_legend().get_texts()]
     ['positive', 'negative', 'strength 0.5']
     """
-    variables, every = as_estimate(model).variables, model.edges()
+    if not isinstance(model, Network):
+        raise InputError(f"expected a Model or a Fit, not {model!r}")
+    variables, every = model.variables, _edges_of(model)
     edges, others = _shown(every, len(variables), threshold), list[Edge]()
-    if isinstance(layout, list | tuple) and any(isinstance(m, Model | Fit) for m in layout):
-        if any(as_estimate(other).variables.keys() != variables.keys() for other in layout):
+    if isinstance(layout, list | tuple) and any(isinstance(m, Network) for m in layout):
+        if any(
+            not isinstance(m, Network) or m.variables.keys() != variables.keys() for m in layout
+        ):
             raise InputError("the models that share a layout must have the same variables")
-        variables = as_estimate(layout[0]).variables
-        others = [e for other in layout for e in _shown(other.edges(), len(variables), threshold)]
+        variables = layout[0].variables
+        others = [e for m in layout for e in _shown(_edges_of(m), len(variables), threshold)]
         layout = "auto"
     ax = _networks(variables, [edges], others, ax, layout, groups, labels).ax
     if len(edges) < len(every):
+        noun = "arrows" if "source" in every[0] else "cliques"
         limit = "" if threshold is None else f": {_measure(every)} at least {threshold:g}"
-        ax.set_title(f"The strongest {len(edges):,} of {len(every):,} cliques{limit}", fontsize=9)
+        ax.set_title(f"The strongest {len(edges):,} of {len(every):,} {noun}{limit}", fontsize=9)
     return ax
 
 
@@ -238,6 +247,18 @@ def colouring(model: Model | Fit, ax: Axes | None = None) -> Axes:
     return diagram.ax
 
 
+def _edges_of(model: Network) -> list[Edge]:
+    """Its edges. In a directed one, each pair has its largest arrow, as a clique of two names."""
+    if not isinstance(model, DirectedFit | DirectedModel):
+        return model.edges()
+    largest: dict[Scope, Edge] = {}
+    for arrow in model.edges():
+        pair = arrow["source"], arrow["target"]
+        signs = {"sign": None} if len(arrow["clique"]) > 2 else {}
+        largest.setdefault(pair, arrow | signs | {"clique": pair})
+    return list(largest.values())
+
+
 def _shown(edges: list[Edge], variables: int, threshold: float | None) -> list[Edge]:
     if threshold is not None:
         least = 0 if threshold == 0 else positive("threshold", threshold)
@@ -262,10 +283,11 @@ def _networks(
     strongest = max(map(size_of, [*every, *others]), default=0) or 1
     bands = [line for clique in marked for line in _lines(clique)]
     for line in [*bands, *(line for edge in every for line in _lines(edge["clique"]))]:
-        if not graph.has_edge(*line):
+        if line[0] != line[1] and not graph.has_edge(*line):
             graph.add_edge(*line, strength=strongest / 2)
     places, texts = layout_of(layout, variables), labels_of(labels, variables)
-    diagram, tints = Diagram(graph, ax, places, texts, numbers, len(networks)), _tints(len(names))
+    has_loops, tints = any(len(set(edge["clique"])) == 1 for edge in every), _tints(len(names))
+    diagram = Diagram(graph, ax, places, texts, numbers, len(networks), has_loops)
     for copy, edges in enumerate(networks):
         if bands:
             diagram.lines(bands, copy, colors=_HALO, linewidths=9 * diagram.scale, zorder=0.5)
@@ -319,13 +341,15 @@ def _edges(diagram: Diagram, edges: list[Edge], strongest: float, copy: int) -> 
         if own:
             shares = np.array([size_of(edge) / strongest for _, edge in own])
             opacities = (faintest + (1 - faintest) * shares).clip(max=1).tolist()
-            diagram.lines(
+            lines, tones = (
                 [line for line, _ in own],
-                copy,
-                colors=colors.to_rgba_array([colour] * len(own), opacities),
-                linewidths=diagram.scale * np.maximum(_WIDEST * shares, 0.6),
-                linestyles=[style],
+                colors.to_rgba_array([colour] * len(own), opacities),
             )
+            widths = diagram.scale * np.maximum(_WIDEST * shares, 0.6)
+            if "source" in edges[0]:
+                diagram.arrows(lines, tones, widths, style)
+            else:
+                diagram.lines(lines, copy, colors=tones, linewidths=widths, linestyles=[style])
 
 
 def _measure(edges: list[Edge]) -> str:
@@ -340,7 +364,7 @@ def _lines(clique: Scope) -> list[tuple[Any, Any]]:
 def _cliques(names: Iterable[str], edges: list[Edge]) -> nx.Graph[Any]:
     """The graph of the variables: an edge for each pair, and a node for each larger clique."""
     graph: nx.Graph[Any] = nx.empty_graph(names)
-    for edge in sorted(edges, key=size_of):
+    for edge in sorted((edge for edge in edges if len(set(edge["clique"])) > 1), key=size_of):
         graph.add_edges_from(_lines(edge["clique"]), strength=max(size_of(edge), 1e-12))
     return graph
 

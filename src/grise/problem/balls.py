@@ -12,7 +12,7 @@ class Balls:
     def __init__(self, family: Family, node: str | None, radius: float) -> None:
         each: list[Ints] = [np.arange(family.size)]
         if node is None:
-            each = [family.factors(family.rows_at(c)) for c in range(len(family.variables))]
+            each = [family.factors(family.rows_at(c)) for c in family.variables.node_columns]
         self.radius, self.count, self.places = radius, len(each), np.concatenate(each)
         self.owners = np.arange(len(each)).repeat(list(map(len, each)))
         self.each, self.copies = each, np.bincount(self.places)

@@ -8,11 +8,14 @@ from math import prod
 
 import numpy as np
 
+from grise.data.responses import (
+    responses,
+)
 from grise.data.samples import MISSING, Samples
 from grise.data.variables import Columns
 from grise.model.basis.coordinates import Coordinates
 from grise.utils import memory
-from grise.utils.arrays import Flags, Floats, Ints, distinct_rows
+from grise.utils.arrays import Codes, Flags, Floats, Ints, distinct_rows
 
 ALL = slice(None)
 
@@ -35,7 +38,7 @@ class Blanket(ABC):
     ) -> None:
         self.node, self.scopes, self.contrasts = node, scopes, coordinates.contrasts[node]
         self.neighbours = sorted({column for scope in scopes for column in scope} - {node})
-        self.letters = data.codes[:, node]  # (rows,): the node's own
+        self.letters = responses(data, node)  # (rows,): the node's own
         self._name, self._sizes = data.variables.names[node], data.variables.sizes
         sizes = list(map(coordinates.size, scopes))
         self.size, starts = sum(sizes), np.cumsum([0, *sizes]).tolist()
@@ -45,7 +48,7 @@ class Blanket(ABC):
     def _tally(self, data: Samples, optional: Collection[int]) -> None:
         """Find the contexts, and their counts."""
         letters = len(self.contrasts)
-        self._keys, contexts = _keyed(data, self.neighbours, self.node)
+        self._keys, contexts = _keyed(data, self.neighbours, self.letters, letters)
         counts = np.bincount(self._keys, data.weights, contexts.shape[1] * (letters + 1))
         counts = counts.reshape(-1, letters + 1)[:, :-1]
         gaps = contexts.max(axis=1, initial=0) == MISSING
@@ -152,7 +155,7 @@ class Blanket(ABC):
         """The Hessian of `likelihood`, in all of beta or in a `part` of it."""
 
 
-def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]:
+def _keyed(data: Samples, neighbours: list[int], own: Codes, letters: int) -> tuple[Ints, Ints]:
     """Each row's histogram key, and the contexts (neighbours, contexts), perhaps unused or alike.
 
     A key is (index of the context) x (letters + 1) + the node's letter. The extra letter stands for
@@ -160,7 +163,6 @@ def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]
     """
     codes, sizes = data.codes.T[neighbours], data.variables.sizes[neighbours]
     spans = (sizes + (codes.max(axis=1) == MISSING)).tolist()
-    letters = int(data.variables.sizes[node])
     count = prod(spans)
     if count * (letters + 1) <= min(len(data), 2**16):
         keys: Ints = np.zeros(len(data), np.uint16)  # 16 bits and no sort: many times faster
@@ -177,7 +179,7 @@ def _keyed(data: Samples, neighbours: list[int], node: int) -> tuple[Ints, Ints]
             contexts = codes.take(first, axis=1)
         else:  # rows hardly repeat, so sorting them would save nothing
             keys, contexts = np.arange(len(data)), codes
-    keys = keys * (letters + 1) + np.minimum(data.codes[:, node], letters)
+    keys = keys * (letters + 1) + np.minimum(own, letters)
     return keys.astype(np.min_scalar_type(contexts.shape[1] * (letters + 1))), contexts
 
 

@@ -36,7 +36,7 @@ class FinalProblem(Problem):
     def _flatness(self) -> float:
         """The most that a node's squared ℓ1 norm grows for each unit of the prior."""
         widest = max(map(len, Balls(self.family, None, 1).each))
-        curvature = self.prior.curvature(self.family) / len(self.family.variables)
+        curvature = self.prior.curvature(self.family) / len(self.family.variables.nodes)
         return 2 * widest / curvature
 
     def radius_around(self, theta: Floats) -> float:

@@ -69,8 +69,9 @@ class SolveOptions:
         weights = 1.0 * (orders > 1) * bool(self.penalty and not self.has_own_penalty)
         if self.weights is not None:
             weights = np.array([self.weights.get(columns, 0.0) for columns in family.columns])
-        if node is None:  # the mean over the nodes counts a scope once for each of its variables
-            weights *= orders / len(family.variables)
+        if node is None:  # the mean over the nodes counts a scope once for each of its own
+            variables = family.variables
+            weights *= (family.members >= len(variables.given)).sum(axis=1) / len(variables.nodes)
         if self.penalty_norm == "l1":
             return np.arange(family.size), weights.repeat(family.widths)
         return np.arange(len(weights)).repeat(family.widths), weights

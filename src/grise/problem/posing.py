@@ -11,7 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from grise.data.responses import (
+    check_updates,
+    response_counts,
+)
 from grise.data.samples import Samples, aligned, complete, condensed, merged
+from grise.data.transitions import check_undirected
 from grise.data.variables import Columns
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import find, orders_of
@@ -29,7 +34,8 @@ class Problem:
 
     A node has the rows in which it and its neighbours are observed. If the problem `fills`, it has
     all those in which it is observed, and a scope with a missing neighbour takes its mean. Its loss
-    is the sum over its rows, divided by the weight of all the rows.
+    is the sum over its rows, divided by the weight of all the rows. Of Glauber steps it has only
+    those that redrew it, and the joint problem weighs the nodes' losses by their numbers of steps.
     """
 
     data: Samples  # the family's variables, in rows of positive weight
@@ -80,6 +86,8 @@ class Problem:
         unless large couplings compensate. The bound is concave in the loss, so it also holds for
         the means over all nodes.
         """
+        if node is None and self.data.design.updated is not None:
+            raise InputError("the joint problem on transitions needs a radius, beside any penalty")
         spread = math.sqrt(family.widths.max()) if self.options.penalty_norm == "group" else 1.0
         fields = family.part(orders_of(family.members) == 1).scopes
         if not fields:
@@ -93,8 +101,8 @@ class Problem:
     def _field(self, family: Family, node: str) -> tuple[float, float]:
         """The most ℓ1 norm for each unit of depth in a node's field; its rarest letter's share."""
         alphabet, tables = family.variables[node], family.locally_centred([node], node)
-        letters = self.data.codes[:, family.variables.column(node)]
-        shares = np.bincount(letters, self.data.weights, len(alphabet)) / self.n
+        counts = response_counts(self.data, family.variables.column(node))
+        shares = counts / counts.sum()
         if not shares.all():
             raise InputError(
                 f"the letter {alphabet[shares.argmin()]!r} of {node!r} never occurs, so its field "
@@ -153,7 +161,9 @@ def pose(
     radius = math.inf if penalty and radius in (None, math.inf) else positive("radius", radius)
     constraints = checked(constraints, family)
     samples = data if isinstance(data, Samples) else Samples(data)
+    check_undirected(samples)
     rows = complete(aligned(samples, family.variables))
+    check_updates(rows)
     loss = as_loss(loss)
     tol, wanted = tolerance(tol, rows, radius, loss.scale)
     options = SolveOptions(

@@ -89,8 +89,9 @@ class Prior(ABC):
             matrix, (level, floor, knee) = self.term(family, columns)
             if matrix.size:
                 norm = np.linalg.norm(matrix @ np.ravel(theta[scope]))
-                total += len(scope) * (level * norm**2 - (level - floor) * max(norm - knee, 0) ** 2)
-        return float(total / (2 * self.n * len(family.variables)))
+                sharing = len(family.variables.nodes_in(columns))
+                total += sharing * (level * norm**2 - (level - floor) * max(norm - knee, 0) ** 2)
+        return float(total / (2 * self.n * len(family.variables.nodes)))
 
     def curvature(self, family: Family) -> float:
         """The least curvature of a node's penalty, along any feasible direction of unit length."""
@@ -158,7 +159,8 @@ class DensePenalty(Prior):
         weights = np.prod([self.weights(order, family, u, n)[own] for u, n, own in axes], axis=0)
         to_beta = np.linalg.pinv(coordinates.expansion(scope))
         level, floor, knee = self.shape(order, size)
-        return np.sqrt(weights)[:, None] * to_beta, Shape(level / order, floor / order, knee)
+        sharing = len(family.variables.nodes_in(scope))
+        return np.sqrt(weights)[:, None] * to_beta, Shape(level / sharing, floor / sharing, knee)
 
     def settings(self) -> dict[str, float]:
         return {name: float(getattr(self, name)) for name in ("level", "knee", "growth", "higher")}

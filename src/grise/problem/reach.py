@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from grise.data.variables import Scope
-from grise.model.basis.families import Family
+from grise.model.basis.families import Family, as_fields
 from grise.model.basis.scopes import find, orders_of
 from grise.problem.membership import involves
 from grise.utils.arrays import Flags
@@ -25,7 +25,7 @@ class Reach:
 
     def chosen(self, family: Family, node: str | None = None) -> Flags:
         """Which of the scopes of a node's family these are."""
-        own = orders_of(family.members)
+        own = np.where(as_fields(family), 1, orders_of(family.members))
         chosen = own >= self.least_order
         if self.orders is not None:
             chosen &= np.isin(own, self.orders)

@@ -408,8 +408,8 @@ def _rebuilt(kind: type[ConstraintSet], attributes: dict[str, Any]) -> Constrain
 def everywhere(constraints: ConstraintSet, family: Family) -> list[Piece]:
     """All of a set's pieces on a whole model: those across nodes, and then each node's."""
     found = constraints.across(family) if constraints.across else []
-    for column, node in enumerate(family.variables):
-        rows = family.rows_at(column)
+    for node in family.variables.nodes:
+        rows = family.rows_at(family.variables.column(node))
         places = family.factors(rows)
         own = constraints.pieces(family.part(rows), node)
         found += [replace(piece, places=places[piece.places]) for piece in own if not piece.implied]

@@ -17,7 +17,13 @@ def design_line(data: Samples) -> str:
     def part(what: str, aspect: str) -> str:
         return f"{what} ({design.reasons[aspect]})" if aspect in design.reasons else what
 
-    if design.clusters is not None:
+    if design.updated is not None:
+        parts = ["Glauber steps, in each of which one variable is drawn given the others"]
+    elif "steps" in design.reasons:
+        parts = [part("rows that are each drawn given the past", "steps")]
+        if design.clusters is not None:
+            parts.append(part(f"in {counted(Units(data).count, 'cluster')}", "clusters"))
+    elif design.clusters is not None:
         within = "time order or any other dependence" if design.serial else "any dependence"
         parts = [
             part(counted(Units(data).count, "cluster"), "clusters"),

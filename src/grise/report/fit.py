@@ -5,9 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from grise.data.responses import are_steps
 from grise.data.samples import MISSING, sample_size
+from grise.model.arrows import merged_arrows
+from grise.model.basis.past import present_of
 from grise.model.edges import Edge, direction_of, edges_of
-from grise.model.summary import alphabet_lines, clique_blocks, edge_table
+from grise.model.summary import alphabet_lines, arrow_blocks, clique_blocks, edge_table
 from grise.problem.losses import SCREENING
 from grise.problem.options import SolveOptions
 from grise.report.design import design_line
@@ -47,7 +50,7 @@ def one_line(fit: Fitted) -> str:
     parts = [
         fit.mode,
         counted(len(fit.variables), "variable"),
-        counted(len(fit.structure), "clique"),
+        counted(len(fit.structure), "arrow" if fit.theta.family.variables.given else "clique"),
         f"gap={fit.gap:.1e}" if error is None else f"moment_error={error:.1e}",
     ]
     if fit.violations:
@@ -59,6 +62,8 @@ def report(fit: Fitted, tables: int = 3) -> Blocks:
     """The paragraphs and tables of `Fit.summary`."""
     heading, notes = _MODES[fit.mode]
     rows = edges(fit)
+    if fit.variables.given:
+        return _of_arrows(fit, rows, tables)
     inner = edges_of(fit.theta, fit._frequencies, True, fit._noise)
     most = _DENSE if (fit._before or fit).mode == "prediction" else None
     blocks: Blocks = [f"{heading(fit)}\n{alphabet_lines(fit.variables)}"]
@@ -67,6 +72,14 @@ def report(fit: Fitted, tables: int = 3) -> Blocks:
         nearest = [each._asdict() for each in fit.rejected[:_REJECTED]]
         blocks.append(edge_table("nearest to being kept", nearest))
     return [*blocks, "\n".join(notes(fit) + _stderr_notes(fit, rows))]
+
+
+def _of_arrows(fit: Fitted, rows: list[Edge], tables: int) -> Blocks:
+    heading, notes = _MODES[fit.mode]
+    arrows, most = merged_arrows(fit.variables, rows), _DENSE if fit.mode == "prediction" else None
+    opening = f"{heading(fit)}\n{alphabet_lines(present_of(fit.variables))}"
+    closing = "\n".join(notes(fit) + _stderr_notes(fit, rows))
+    return [opening, *arrow_blocks(fit.theta, arrows, tables, most), closing]
 
 
 def _stderr_notes(fit: Fitted, rows: list[Edge]) -> list[str]:
@@ -90,8 +103,9 @@ def _opening(fit: Fitted, method: str, *settings: str) -> str:
         rows = f"{len(data):,} with sampling weights, worth {sample_size(data):,.0f} equal ones"
     else:
         rows = f"{fit.n_given:,.10g} given, {fit.n:,.10g} used"
-    heading = f"{method} on {counted(len(fit.variables), 'variable')}: {listed}"
-    return f"{heading}\nRows: {rows}{_by_node(fit)}\nDesign: {design_line(data)}"
+    heading = f"{method} on {counted(len(fit.variables.nodes), 'variable')}: {listed}"
+    noun = "Steps" if are_steps(data) else "Rows"
+    return f"{heading}\n{noun}: {rows}{_by_node(fit)}\nDesign: {design_line(data)}"
 
 
 def _by_node(fit: Fitted) -> str:

@@ -130,7 +130,8 @@ class Fitted:
     def estimate(self) -> Model:
         """The model whose parameters are `theta`, which `gap` and `certificate` are about."""
         model = Model(self.theta.family, self.theta.vector)
-        model._frequencies = self._frequencies
+        if self._data.design.updated is None:  # steps need not be in equilibrium
+            model._frequencies = self._frequencies
         return model
 
     @cached_property

@@ -12,6 +12,9 @@ from numpy.typing import NDArray
 from grise.certificates.certificate import Certificate
 from grise.constraints.feasibility import likely_cause
 from grise.constraints.local import LocalSet
+from grise.data.responses import (
+    rows_at,
+)
 from grise.data.samples import Samples
 from grise.model.basis.theta import Theta
 from grise.model.model import Model
@@ -263,9 +266,10 @@ class _Part(NodeFit):
 
 def node_parts(joint: NodeFit) -> dict[str, NodeFit]:
     """Each node's parameters in a joint estimate, with its own screening objective."""
-    family, data = joint.theta.family, joint._data
+    family = joint.theta.family
     model, found = Model(family, joint.theta.vector), dict[str, NodeFit]()
-    for column, node in enumerate(family.variables):
+    for node, column in zip(family.variables.nodes, family.variables.node_columns, strict=True):
+        data = rows_at(joint._data, column)
         with np.errstate(all="ignore"):
             logs = np.log(model.conditional(node, data))
             terms = np.exp(logs.mean(axis=1) - logs[np.arange(len(data)), data.codes[:, column]])

@@ -34,7 +34,7 @@ def of_rounds(rounds: Sequence[Round], min_strength: float) -> Certificate:
             own = [problem.estimate(next(each_proof)) for problem in posed.values()]
             written.append({"removed": left[~each.keep].tolist(), "estimates": own})
             left = left[each.keep]
-        claim = header(family, options, proofs) | {
+        claim = header(data, family, options, proofs) | {
             "min_strength": min_strength,
             "structure": cliques,
             "theta": theta.vector.tolist(),

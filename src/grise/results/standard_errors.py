@@ -239,7 +239,7 @@ def influences_of(
     factors = np.ones(len(data))
     if data.design.sampling:
         # A heavy row draws the fit towards itself, and hides a share of its score: its leverage.
-        leverages = 2 * width / len(data.variables) * data.weights / data.weights.sum()
+        leverages = 2 * width / len(data.variables.nodes) * data.weights / data.weights.sum()
         factors = (1 + leverages) * _widening(2 * effective_size(data.weights**2))
     for rows in blocks:
         yield Influences(solve(units.sums(scores(rows), rows) * factors[rows]))

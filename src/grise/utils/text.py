@@ -1,6 +1,6 @@
 """Paragraphs and tables, as plain text, HTML or Markdown."""
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -71,9 +71,18 @@ def markdown_table(rows: Rows) -> str:
     return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
 
 
-def label(clique: Sequence[str]) -> str:
-    """A clique as "a -- b"."""
+def label(clique: Sequence[str], directed: bool = False) -> str:
+    """A clique as "a -- b", or as an arrow into its last variable."""
+    if directed:
+        return f"{', '.join(map(printable, clique[:-1]))} -> {printable(clique[-1])}"
     return " -- ".join(map(printable, clique))
+
+
+def unlike(name: str, taken: Container[str]) -> str:
+    """A name for a column of our own, with underscores after it if a variable has that name."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def some(names: Sequence[str], most: int = 4, separator: str = ", ") -> str:

@@ -114,7 +114,7 @@ def translate_penalty(family: Family, node: str | None, pieces: Sequence[Piece])
                     f"the penalty {where(node)} must return one cvxpy expression that is convex "
                     f"and nonnegative by cvxpy's rules, such as a norm, but it gave {term!r}"
                 )
-            nodes = len(family.variables) if node is None and piece.node is not None else 1
+            nodes = len(family.variables.nodes) if node is None and piece.node is not None else 1
             total += asked[id(piece.rules)] / called[id(piece.rules)] / nodes * term
         if view.foreign:
             raise InputError(

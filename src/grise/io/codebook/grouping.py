@@ -1,22 +1,28 @@
-"""The columns that say which cluster and which stratum a row belongs to."""
+"""The columns that say which cluster and which stratum a row belongs to, and when it was taken."""
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from grise.data.design import Design, keys_of, with_clusters, with_strata
+from grise.data.clocks import is_clock_name
+from grise.data.columns import Column, of_numbers
+from grise.data.design import NAMED, Design, keys_of, with_clusters, with_strata
 from grise.data.samples import Samples, from_codes
+from grise.data.texts import at_a_glance, is_number
 from grise.data.units import Units, column_effects
 from grise.io.codebook.draft import Draft, Reason
 from grise.io.codebook.roles import are_clusters
 from grise.io.options import Options
+from grise.io.tables.table import Table, likely_numbers
 from grise.utils.arrays import Ints
 from grise.utils.errors import InputError, listing
 
 _PSU = re.compile(r"(?i)\w*psu(_?id)?")  # a survey's primary sampling units
 _STRATA = re.compile(r"(?i)\w*(strat(a|um)?|stra|ststr)(_?id)?")
 _REMEDY = "--cluster names another column, and --no-cluster takes the rows as independent"
+_JUDGED = 100  # values, from which a column of times is told to be numbers or dates
 _MATERIAL = (
     1.2  # a design effect on a pair's test, from which false edges are several times as many
 )
@@ -69,6 +75,31 @@ def with_groups(samples: Samples, drafts: Sequence[Draft]) -> Design:
         if draft.entry.role == "cluster"
     }
     return _widest(samples, designs) if len(designs) > 1 else next(iter(designs.values()), design)
+
+
+def with_clocks(
+    samples: Samples, drafts: Sequence[Draft], table: Table, options: Options
+) -> Design:
+    """The samples' design, with the columns that are no variables and may be the rows' times."""
+    if options.time is False:
+        return samples.design.because("clocks", NAMED)
+    timed = [draft.name for draft in drafts if draft.entry.role == "time"]
+    unused = [draft for draft in drafts if draft.entry.role == "left out"]
+    names = [*timed, *(draft.name for draft in unused if is_clock_name(draft.name))]
+    booked = [draft.name for draft in drafts if draft.given.get("role") == "time"]
+    if len(samples) != table.height:  # several columns of counts give a row for each
+        return samples.design
+    clocks = {name: _clock(table.column(name)) for name in options.time or booked or names}
+    design = replace(samples.design, clocks=clocks)
+    return design.because("clocks", NAMED) if options.time or booked else design
+
+
+def _clock(column: Column) -> Column:
+    """A column of times, as numbers unless it has mostly texts."""
+    known = [x for x in map(at_a_glance, column.letters[:_JUDGED]) if x is not None]
+    if 2 * sum(map(is_number, known)) >= len(known):
+        return of_numbers(likely_numbers(column))
+    return column
 
 
 def _why(draft: Draft) -> str:

@@ -59,7 +59,7 @@ def _find_roles(drafts: list[Draft], table: Table, options: Options, settled: bo
         named_weights(drafts, options)
     for draft in drafts:
         unlisted = options.columns is not None and draft.name not in options.columns
-        if unlisted and not (draft.is_weight or draft.entry.role in GROUP_ROLES):
+        if unlisted and not (draft.is_weight or draft.entry.role in (*GROUP_ROLES, "time")):
             draft.decide(Reason("it is not in --columns"), role="left out", of=None)
     counts.beside_counts(drafts)
     counted = any(draft.is_weight for draft in drafts)

@@ -65,8 +65,9 @@ def _weight_names(table: Table, options: Options) -> Sequence[str]:
 
 
 def _grouping(options: Options) -> dict[str, str]:
-    """The roles of the columns that the options name as clusters or strata."""
+    """The roles of the columns that the options name as clusters, strata or times."""
     roles = {options.cluster: "cluster", options.strata: "stratum"}
+    roles |= dict.fromkeys(options.time or (), "time")
     return {name: role for name, role in roles.items() if isinstance(name, str)}
 
 

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from grise.data.responses import (
+    responses,
+)
 from grise.data.samples import MISSING, letter_counts
 from grise.fast.dense.fitter import Fitter
 from grise.learners.selection.diagnostics import varying
@@ -32,7 +35,7 @@ def enlarged(fitter: Fitter, family: Family, penalty: DensePenalty) -> Family:
     fitter.fit(penalty)
     residuals = {}
     for u, distribution in fitter.likelihood.conditionals(fitter.beta):
-        seen = data.codes[:, u] != MISSING
+        seen = responses(data, u) != MISSING
         contexts = np.where(seen, np.arange(len(data)), len(data))
         whole = [(slice(None), distribution)]
         residuals[u] = Residuals(whole.copy, data.weights * seen, contexts.__getitem__)

@@ -9,6 +9,9 @@ import numpy as np
 
 from grise.analysis.imputation import steps_for
 from grise.constraints.job import Sets
+from grise.data.responses import (
+    rows_per_node,
+)
 from grise.data.samples import MISSING, Samples
 from grise.fast.dense.fitter import Fitter
 from grise.fit import Fit
@@ -52,7 +55,7 @@ class DenseJob(Learner):
                 del tuning
             watcher.reach(STAGES)
 
-            penalty = replace(penalty, n=float(data.weights.sum()))
+            penalty = replace(penalty, n=rows_per_node(data))
             family = pairs_of(self.family)
             if math.isfinite(penalty.higher) and self.family.order > 2:
                 family = enlarged(Fitter(data, family, each), self.family, penalty)

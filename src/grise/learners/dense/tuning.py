@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from grise.data.resampling import folds, repeats_of, split
+from grise.data.responses import (
+    rows_per_node,
+)
 from grise.data.samples import Samples
 from grise.fast.dense.fitter import ROUGH, Fitter
 from grise.learners.dense.higher import enlarged, pairs_of
@@ -30,10 +33,12 @@ _HIGHER = (1024, 256, 64, 16, 4, 1, 0.25)
 
 def splits(data: Samples, rng: np.random.Generator) -> Iterator[tuple[Samples, Samples]]:
     """Training and held-out rows, for as many folds as it takes."""
-    cells = repeats_of(data).sum(dtype=float) * sum(
-        1 if name in data.variables.measured else len(own) - 1
-        for name, own in data.variables.items()
+    variables = data.variables
+    contrasts = sum(
+        1 if u in variables.measured else len(variables[u]) - 1 for u in variables.nodes
     )
+    own = rows_per_node(data) / data.weights.sum()  # the share of the rows that a node has
+    cells = repeats_of(data).sum(dtype=float) * own * contrasts
     for held in folds(data, _FOLDS, rng)[: math.ceil(_ENOUGH * _FOLDS / max(cells, 1))]:
         if parts := split(data, held):
             yield parts
@@ -55,7 +60,9 @@ class Tuning:
         )
         # The level is relative to the weight of one sample.
         self._unit = 2.0 ** round(math.log2(data.weights.sum() / repeats_of(data).sum(dtype=float)))
-        self._slack = 2 * ROUGH * len(variables)
+        self._slack = (
+            2 * ROUGH * len(variables.nodes) * rows_per_node(data) / float(data.weights.sum())
+        )
 
     def best(self) -> DensePenalty:
         best = DensePenalty(256 * self._unit, 1, 2 * self._ordered)

@@ -15,6 +15,7 @@ from grise.learners.selection.ladders import Ladders, climbed, freedoms
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.quadratic import subsets
 from grise.learners.selection.terms import RARE
+from grise.model.basis.families import as_fields
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
 from grise.utils.arrays import Floats, Ints
 
@@ -53,7 +54,7 @@ class Candidates:
         self._network, coordinates, sets = network, network.terms.coordinates, network.sets
         counts = letter_counts(network.data)
         members = coordinates.family.members  # (scopes, order): their columns, after any PAD
-        members = members[(orders_of(members) > 1) & varying(counts, members)]
+        members = members[~as_fields(coordinates.family) & varying(counts, members)]
         sizes = [2 if coordinates.has_curves((u,)) else len(own) for u, own in enumerate(counts)]
         entries = np.append(sizes, 1)[members].prod(axis=1, dtype=float)
         hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
@@ -67,6 +68,8 @@ class Candidates:
             self.blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
             members, self.blind = members[shares > 0], self.blind[shares > 0]
         self.members, self.orders = members, orders_of(members)
+        given = len(network.data.variables.given)
+        self.ends = np.where(members < given, PAD, members) if given else members  # their nodes
         self.ladders = Ladders(network.terms, members)
         # Each variable's contrasts without its rare letters, and one for PAD.
         self._common = np.array([max(np.sum(own >= RARE) - 1, 1) for own in counts] + [1])
@@ -111,7 +114,7 @@ class Candidates:
 
     def _shares(self, scope: Columns) -> list[float]:
         sets = self._network.sets
-        return [sets.share(u, scope) if sets else 1 for u in scope]
+        return [sets.share(u, scope) if sets else 1 for u in self._network.nodes_in(scope)]
 
     def update(self, nodes: Mapping[int, Node]) -> None:
         """Take some nodes' new fits, which outdate the design effects of their cliques."""

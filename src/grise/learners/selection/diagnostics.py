@@ -7,7 +7,11 @@ from math import prod
 
 import numpy as np
 
-from grise.data.samples import MISSING, Samples, letter_counts
+from grise.data.responses import (
+    response_counts,
+    rows_at,
+)
+from grise.data.samples import MISSING, Samples
 from grise.data.variables import Columns
 from grise.learners.selection.network import Node
 from grise.learners.selection.terms import RARE
@@ -42,7 +46,9 @@ def warn_of_degenerate_columns(data: Samples, nodes: Mapping[int, Node]) -> None
         if sources:
             told.setdefault(frozenset([column, *sources]), _function(names, column, sources))
     found = list(told.values())
-    for (name, alphabet), counts in zip(data.variables.items(), letter_counts(data), strict=True):
+    for column in nodes:
+        name, counts = names[column], response_counts(data, column)
+        alphabet = data.variables[name]
         if name in data.variables.measured:
             continue
         if once := [letter for letter, n in zip(alphabet, counts, strict=True) if 0 < n <= 1]:
@@ -68,12 +74,13 @@ def warn_of_copies(data: Samples, scopes: Sequence[Columns]) -> None:
     for scope in scopes:
         for a, b in permutations(scope, 2):
             around[a].add(b)
-    for column in sorted(around, reverse=True):
+    for column in data.variables.nodes_in(tuple(sorted(around, reverse=True))):
         neighbours, letters = sorted(around[column]), data.variables.sizes[column]
-        contexts = data.codes[:, neighbours]
+        rows = rows_at(data, column)
+        contexts = rows.codes[:, neighbours]
         first, labels = distinct_rows(contexts)
-        cells = labels * letters + data.codes[:, column]
-        counts = np.bincount(cells, data.weights, len(first) * letters).reshape(len(first), -1)
+        cells = labels * letters + rows.codes[:, column]
+        counts = np.bincount(cells, rows.weights, len(first) * letters).reshape(len(first), -1)
         if sources := _sources(neighbours, contexts[first], counts.astype(float)):
             found.setdefault(frozenset([column, *sources]), _function(names, column, sources))
     if found:
@@ -91,9 +98,11 @@ def _function(names: Sequence[str], column: int, sources: list[int]) -> str:
 def check_coverage(data: Samples, nodes: Mapping[int, Node]) -> None:
     """Raise if a clique has no usable row; warn if missing neighbours leave a node few rows."""
     names, starved = data.variables.scope, []
-    for (column, node), counts in zip(nodes.items(), letter_counts(data), strict=True):
+    for column, node in nodes.items():
+        counts = response_counts(data, column)
         for scope in node.blanket.scopes:
-            if len(scope) > 1 and not any(nodes[u].blanket.totals.any() for u in scope):
+            ends = data.variables.nodes_in(scope)
+            if len(scope) > 1 and not any(nodes[u].blanket.totals.any() for u in ends):
                 raise InputError(
                     f"{names(scope)} cannot be fitted: no row has one of its variables together "
                     "with all of that one's neighbours"
@@ -152,8 +161,9 @@ def check_workload(data: Samples, large: Sequence[Columns]) -> None:
     """Refuse a search among so many large tables that their refits would take many minutes."""
     counts, entries = np.zeros((2, len(data.variables)))
     for scope in large:
-        counts[list(scope)] += 1
-        entries[list(scope)] += prod(data.variables.shape(scope))
+        ends = list(data.variables.nodes_in(scope))
+        counts[ends] += 1
+        entries[ends] += prod(data.variables.shape(scope))
     minutes = _SECONDS * len(data) * (counts @ entries) / 60
     if counts @ entries > _CROWDED * entries.sum() and minutes > _PATIENCE:
         raise InputError(

@@ -15,7 +15,7 @@ from grise.data.samples import MISSING, Samples
 from grise.data.units import Units
 from grise.learners.selection.network import Node
 from grise.model.basis.scopes import unpacked
-from grise.utils.arrays import Floats, Ints, Singles
+from grise.utils.arrays import Codes, Floats, Ints, Singles
 
 _PARTS = 4  # the most components of a table's score that are measured. Each costs a pass
 _AMPLE = 40  # degrees of freedom, beyond which more would change a z-score of 3 by under 6%
@@ -30,7 +30,9 @@ class DesignEffects:
     With an `imputation`, the nodes are fitted to its completions of the `data`.
     """
 
-    def __init__(self, data: Samples, imputation: Imputation | None = None) -> None:
+    def __init__(
+        self, data: Samples, contrasts: list[Floats], imputation: Imputation | None = None
+    ) -> None:
         self._data, self._units = data, Units(data)
         self._filled = imputation.filled if imputation else None
         rows = self._filled.rows if self._filled else data
@@ -40,20 +42,25 @@ class DesignEffects:
             self._coverage = shares_seen(data)
         self._weights = rows.weights.astype(np.float32)
         self._drawn = set(imputation.family.columns if imputation else ())
-        self._ranks = np.append(data.variables.sizes - 1, 1).clip(1, _PARTS)
+        self._ranks = np.array([own.shape[1] for own in contrasts] + [1]).clip(1, _PARTS)
         # (nodes and PAD, parts, rows). A node with fewer contrasts repeats them.
         self._residuals = np.ones((len(self._ranks), self._ranks.max(), len(rows)), np.float32)
+        for u in range(len(data.variables.given)):  # nothing predicts it, so it is its own residual
+            self._hold(u, _deviations(contrasts[u], rows.codes[:, u], self._weights))
         self._typical: Floats = np.ones(self._ranks.max())  # of each part, over all the cliques
         self._borrowed = 0.0  # the degrees of freedom that those are worth to any one clique
 
     def update(self, nodes: Mapping[int, Node], members: Ints) -> None:
         """Take some nodes' new fits. `members` has all the candidates."""
         for u, node in nodes.items():
-            own = _residuals(node, self._weights)
-            if own.size:
-                self._residuals[u] = own[np.arange(self._residuals.shape[1]) % len(own)]
+            self._hold(u, _residuals(node, self._weights))
         if nodes and self._data.design.grouped and self._units.freedom < _AMPLE:
             self._pool(members[:: 1 + len(members) // _POOLED])
+
+    def _hold(self, column: int, residuals: Floats) -> None:
+        if residuals.size:
+            repeated = np.arange(self._residuals.shape[1]) % len(residuals)
+            self._residuals[column] = residuals[repeated]
 
     def _pool(self, members: Ints) -> None:
         """Find how alike the cliques' effects are. With few clusters, each borrows from the others.
@@ -160,3 +167,12 @@ def _residuals(node: Node, weights: Singles) -> Floats:
     covariance = found * weights @ found.T / max(blanket.totals.sum(), 1e-300)
     root = np.linalg.cholesky(covariance + 1e-9 * np.eye(len(covariance)))
     return np.asarray(np.linalg.inv(root) @ found)
+
+
+def _deviations(contrasts: Floats, letters: Codes, weights: Singles) -> Floats:
+    """(contrasts, rows): a column's first few contrasts, standardised; zero where it is missing."""
+    seen = letters != MISSING
+    values, shares = contrasts.T[:_PARTS].take(letters, axis=1, mode="clip"), weights * seen
+    shares /= max(shares.sum(), 1e-30)
+    values = (values - (values @ shares)[:, None]) * seen
+    return np.asarray(values / np.sqrt(values**2 @ shares).clip(1e-9)[:, None])

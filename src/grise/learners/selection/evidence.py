@@ -19,7 +19,7 @@ _SKEW = 4.0  # about the largest value of a low contrast of a measurement
 class Evidence:
     """Each clique's tests at each of its nodes. A clique is known by its place in `rows`.
 
-    The nodes see the same data, so their statistics are averaged and not added.
+    Nodes that see the same rows have their statistics averaged. Those of Glauber steps are pooled.
     """
 
     def __init__(
@@ -34,7 +34,7 @@ class Evidence:
         self.cliques = [candidates[row] for row in rows.tolist()]
         # The present forms. Whoever changes one must tell the `tests` of its nodes.
         self.forms = np.array([network.forms.get(c.scope, ABSENT) for c in self.cliques], dtype=int)
-        self.members = candidates.members[rows]  # (cliques, order): the nodes, after any PAD
+        self.members = candidates.ends[rows]  # (cliques, order): the nodes, after any PAD
         self.ladders, kinds = candidates.ladders, candidates.ladders.kinds[rows]
         self.sizes_of_forms, self._curves = self.ladders.sizes[kinds], self.ladders.curves[kinds]
         free = np.array([max(clique.shares) for clique in self.cliques])
@@ -44,7 +44,7 @@ class Evidence:
         self._shares = (self.members != PAD).astype(float)
         if network.sets:
             for number, clique in enumerate(self.cliques):
-                self._shares[number, -len(clique.scope) :] = clique.shares
+                self._shares[number, -len(clique.shares) :] = clique.shares
 
         # These arrays are (cliques, order, rungs).
         shape = (*self.members.shape, self.ladders.rungs)
@@ -52,11 +52,11 @@ class Evidence:
         self._extra_statistics, self._extra_freedoms = np.zeros((2, *shape))  # outside the models
         self._corrections = np.ones(shape)  # a rung's gain in a refit, over that in the model
 
-        self._rows_left = np.ones(len(network.nodes) + 1)  # by node: as `Tests.share`
+        self._rows_left = np.ones(len(network.data.variables) + 1)  # by node: as `Tests.share`
         self.tests: dict[int, Tests] = {}
         self._entries: dict[int, tuple[Ints, Ints]] = {}  # where each node stands in `members`
         by_node = np.argsort(self.members.ravel(), kind="stable")
-        bounds = np.searchsorted(self.members.ravel()[by_node], np.arange(len(network.nodes) + 1))
+        bounds = np.searchsorted(self.members.ravel()[by_node], np.arange(len(self._rows_left)))
         for u, expansion in expansions.items():
             numbers, places = np.divmod(by_node[bounds[u] : bounds[u + 1]], self.members.shape[1])
             self._entries[u] = numbers, places
@@ -105,9 +105,26 @@ class Evidence:
         total, most = (statistics * (shares > 0)).sum(axis=1), freedoms.max(axis=1)
         total = total if gains is None else total + gains[:, None]
         means = np.where(most < 1e-6, 0, total * most / freedoms.sum(axis=1).clip(1e-6))
+        if self._network.data.design.updated is not None:
+            means, most = self._pooled(own, statistics * (shares > 0), freedoms)
+            means = means if gains is None else means + gains[:, None]
         rows, least = self._rows[own], self._akaike[own]
         means = means if scale is None else (_steps(means) * scale).cumsum(axis=1).clip(0)
         return self._candidates.judge(rows, means, most.clip(1), least, self.signs(own))
+
+    def _pooled(
+        self, own: Ints | slice, statistics: Floats, freedoms: Floats
+    ) -> tuple[Floats, Floats]:
+        """The statistics and freedoms of independent nodes, added.
+
+        For a single parameter it is the test of their estimates' mean, weighted by information.
+        """
+        estimates = self._sizes[own, :, 0]  # (cliques, order)
+        information = statistics[:, :, 0] / np.square(estimates).clip(1e-20)
+        scores, total = np.vecdot(information, estimates), information.sum(axis=1)
+        of_mean, single = scores**2 / total.clip(1e-20), self.sizes_of_forms[own] == 1
+        pooled = np.where(single, of_mean[:, None], statistics.sum(axis=1))
+        return pooled, np.where(single, 1, freedoms.sum(axis=1))
 
     def signs(self, own: Ints | slice = ALL) -> Floats:
         """Numbers with the signs of some cliques' estimates, where those are single parameters."""
@@ -135,7 +152,8 @@ class Evidence:
 
     def rough(self) -> Flags:
         """The cliques whose models are only a guide, because of constraints or large tables."""
-        rough_nodes = np.array([tests.expansion.rough for tests in self.tests.values()] + [False])
+        rough_nodes = np.zeros(len(self._rows_left), dtype=bool)
+        rough_nodes[list(self.tests)] = [tests.expansion.rough for tests in self.tests.values()]
         partly_fixed = (self._shares > 0) & (self._shares < 1)
         return np.asarray((rough_nodes[self.members] | partly_fixed).any(axis=1))
 

@@ -9,6 +9,9 @@ import numpy as np
 from grise.analysis.imputation import Imputation
 from grise.analysis.sandwich import of_final
 from grise.constraints.job import Sets
+from grise.data.responses import (
+    rows_per_node,
+)
 from grise.data.samples import Samples, rows_of
 from grise.data.units import Units
 from grise.data.variables import Columns
@@ -32,8 +35,8 @@ from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
 from grise.learners.selection.terms import TABLE, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.families import Family
-from grise.model.basis.scopes import find, maximal, orders_of
+from grise.model.basis.families import Family, as_fields
+from grise.model.basis.scopes import find, maximal
 from grise.model.basis.smooth import Smooth
 from grise.model.inference.filling import has_gaps, singly
 from grise.parallel.workers import Map, threaded
@@ -185,7 +188,7 @@ class Job(Learner):
         coordinates = Coordinates(family, {**(self.same_letter or {}), **(spans or {})})
         selects = self.max_doubt is not None
         terms = Terms(coordinates, climb=(selects or bool(self.start)) and not sets, lean=not sets)
-        first = family.part(orders_of(family.members) == 1) if selects else family
+        first = family.part(as_fields(family)) if selects else family
         forms = {scope: TABLE for scope in first.columns if coordinates.size(scope)}
         if self.start and not selects:
             given = self.start[0].items()
@@ -196,7 +199,7 @@ class Job(Learner):
             return Chosen(network, imputation=imputation)
 
         plain = data.design.plain and not imputation
-        effects = None if plain else DesignEffects(data, imputation)
+        effects = None if plain else DesignEffects(data, coordinates.contrasts, imputation)
         candidates = Candidates(network, self.max_doubt, effects)
         if not len(candidates.members):
             require(network, {})
@@ -249,7 +252,7 @@ class Job(Learner):
         )
         # A clique with no doubt of its own is one that the constraints force.
         kept, doubts = problem.family, findings.doubts
-        cliques = kept.part(maximal(kept.members) & (orders_of(kept.members) > 1)).columns
+        cliques = kept.part(maximal(kept.members) & ~as_fields(kept)).columns
         cliques = [] if self.max_doubt is None else sorted(cliques)
         through = chosen.imputation.through if chosen.imputation else None
         again = replace(self, start=network.start(_SHARE, LOOSE))
@@ -277,7 +280,7 @@ class Job(Learner):
         """The problem on the terms that the search has left."""
         terms, forms, data = network.terms, network.forms, network.data
         chosen = terms.in_forms(forms)
-        n = float(data.weights.sum()) / self.loss.scale  # so it is as light beside any loss
+        n = rows_per_node(data) / self.loss.scale  # so it is as light beside any loss
         family, degrees = self.family, {s: d for s, d in forms.items() if d != TABLE}
         if isinstance(family, Smooth) and not network.sets:  # it needs no factors beyond those
             family, degrees = family.with_degrees(forms), {}
@@ -286,7 +289,7 @@ class Job(Learner):
         return FinalProblem(
             data,
             part_of(family, forms),
-            self.options(nodes=len(data.variables)),
+            self.options(nodes=len(data.variables.nodes)),
             n_given,
             prior=Ridge(chosen, terms.precisions(forms), n=n),
             held=tuple(sorted(held)),

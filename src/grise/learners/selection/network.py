@@ -75,7 +75,8 @@ class Network:
         self.nodes: dict[int, Node] = {}
         # Slow tests' results, with the terms that the node had then. See `Expansion.statistics`.
         self.statistics: dict[object, tuple[set[Columns], list[float]]] = {}
-        self._refit(range(len(data.variables)), forms, {})
+        self.nodes_in = data.variables.nodes_in
+        self._refit(data.variables.node_columns, forms, {})
 
     def loss(self, node: int, forms: Forms, optional: Collection[int] = ()) -> Likelihood:
         """A node's loss on some terms, as the backend evaluates it."""
@@ -85,7 +86,9 @@ class Network:
 
     def change(self, forms: Forms, starts: Mapping[int, Start] | None = None) -> None:
         """Give some scopes new forms, and refit their nodes, from any `starts` that are given."""
-        self._refit(sorted({u for scope in forms for u in scope}), forms, starts or {})
+        self._refit(
+            sorted({u for scope in forms for u in self.nodes_in(scope)}), forms, starts or {}
+        )
 
     def start(self, share: float = 1, tol: float = TOL) -> tuple[Forms, dict[int, Start]]:
         """The forms and the nodes' fits, for similar rows that have this `share` of the weight."""
@@ -97,7 +100,8 @@ class Network:
 
     def beta(self, scope: Columns) -> Floats:
         """A scope's parameters: the mean of its nodes' own."""
-        return np.asarray(np.mean([self.nodes[u].parts[scope] for u in scope], axis=0))
+        parts = [self.nodes[u].parts[scope] for u in self.nodes_in(scope)]
+        return np.asarray(np.mean(parts, axis=0))
 
     def _refit(self, columns: Iterable[int], changes: Forms, starts: Mapping[int, Start]) -> None:
         self.forms = {s: form for s, form in {**self.forms, **changes}.items() if form != ABSENT}

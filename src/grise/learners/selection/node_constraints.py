@@ -33,7 +33,8 @@ class NodeConstraints:
     def __init__(self, family: Family, sets: Sets, joint: bool) -> None:
         self.compiled = sets
         self._sets: dict[int | None, FreeSet] = {}  # by column. None is the whole model
-        for column, local in enumerate(map(sets.at, family.variables)):
+        for column in family.variables.node_columns:
+            local = sets.at(family.variables.names[column])
             if local.pieces:
                 fail = partial(failure, local, np.inf)
                 self._sets[column] = FreeSet(local.family, local.rules_form, fail)

@@ -59,7 +59,8 @@ class Proposals:
         self.freedom = freedoms(ranks, coordinates.ordered, candidates, tested).astype(float)
         order = candidates.shape[1]
         others = np.concatenate([np.delete(candidates, axis, axis=1) for axis in range(order)])
-        used = np.flatnonzero(candidates.T.ravel() != PAD)
+        self._is_node = candidates >= len(data.variables.given)
+        used = np.flatnonzero(self._is_node.T.ravel())
         first, labels = distinct_rows(others[used])
         self._partners = others[used[first]]  # (partners, order - 1)
         self._partner = np.zeros(candidates.T.shape, dtype=np.int32)  # (order, candidates)
@@ -106,6 +107,7 @@ class Proposals:
         """(candidates, tests): the chi-squared statistics.
 
         They are means over each candidate's nodes, of which only the `changed` are scored again.
+        Nodes that have rows of their own add what they exceed their degrees of freedom by.
         """
         nodes = np.array([u for u in changed if self._ranks[u]], dtype=int)
         entries = np.cumsum([len(changed[u].totals) * (self._ranks[u] + 3) for u in nodes])
@@ -114,7 +116,10 @@ class Proposals:
             self._statistics[own] = self._score({u: changed[u] for u in own})
         total = self._statistics[self._candidates.T, self._partner].sum(axis=0)
         total = np.take_along_axis(total, self._tests, axis=1)
-        return np.asarray(total / (self._candidates != PAD).sum(axis=1)[:, None])
+        ends = self._is_node.sum(axis=1)[:, None]
+        if self._data.design.updated is None:
+            return np.asarray(total / ends)
+        return np.asarray((total - (ends - 1) * self.freedom).clip(0))
 
     def _blocks(self) -> list[slice]:
         height = max(512, _BLOCK // len(self._products))

@@ -31,7 +31,7 @@ def _estimates(network: Network, column: int | None) -> tuple[dict[Columns, Floa
     diagonals = {u: _estimates(network, u)[1] for u in network.nodes}
     scopes = sorted(network.forms)
     precisions = [
-        np.mean([diagonals[u][network.nodes[u].blanket.places[scope]] for u in scope], axis=0)
-        for scope in scopes
+        np.mean([diagonals[u][network.nodes[u].blanket.places[s]] for u in network.nodes_in(s)], 0)
+        for s in scopes
     ]
     return {s: network.beta(s) for s in scopes}, np.concatenate([np.zeros(0), *precisions])

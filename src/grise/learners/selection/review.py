@@ -67,7 +67,9 @@ class Review:
             self._covers[self._parts(number)] += 1
             self._ask_of_parts(number, int(self.forms[number]))
         self._blocked = False  # whether `settle` has left moves for the next round
-        self._drift = np.zeros(len(network.nodes) + 1)  # by node: the ℓ2 norm of its moves' errors
+        self._drift = np.zeros(
+            len(network.data.variables) + 1
+        )  # by node: the ℓ2 norm of its errors
 
     def _parts(self, number: int) -> list[int]:
         return [self._number[p] for p in self.cliques[number].parts if p in self._number]
@@ -210,7 +212,7 @@ class Review:
         near = np.flatnonzero(small_pairs & can_enter & (verdicts.margins > -_MISS))
         nearest_first = np.argsort(_rounded(-verdicts.margins[near]), kind="stable")
         for number in near[nearest_first][:_TRIALS].tolist():
-            nodes = self.cliques[number].scope
+            nodes = self._network.nodes_in(self.cliques[number].scope)
             saved = {u: tests[u].copy() for u in nodes}
             self._move(number, int(verdicts.forms[number]))
             affected = self.evidence.retest(nodes)
@@ -242,7 +244,7 @@ class Review:
     def _set_form(self, number: int, form: int) -> None:
         if form != self.forms[number]:
             self.forms[number], scope = form, self.cliques[number].scope
-            for u in scope:
+            for u in self._network.nodes_in(scope):
                 self.evidence.tests[u].change(scope, form)
 
 

@@ -159,7 +159,8 @@ class CliqueSearch:
             self._entries[row] += new > old and not is_first_climb
             self._removed[row] |= new < old
             self._shortlister.refuted[row] |= old == TABLE and self._candidates[row].large
-        starts = {u: review.evidence.tests[u].start(tol) for u in set().union(*changes)}
+        nodes = set().union(*changes) & self._network.nodes.keys()
+        starts = {u: review.evidence.tests[u].start(tol) for u in nodes}
         self._network.change(changes, starts)
 
     def finish(self) -> Findings:

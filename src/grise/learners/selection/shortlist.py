@@ -163,11 +163,10 @@ class Shortlister:
 
         A node has `room` places, and one more for each of its terms that has at least this `form`.
         """
-        members = self._candidates.members[rows]  # (rows, order)
-        held = [
-            sum(f >= form for f in node.forms.values()) for node in self._network.nodes.values()
-        ]
-        rooms = np.append(room + np.array(held), 0)  # (nodes and PAD,)
+        members = self._candidates.ends[rows]  # (rows, order)
+        rooms = np.zeros(len(self._network.data.variables) + 1, dtype=int)  # by node, and PAD
+        for u, node in self._network.nodes.items():
+            rooms[u] = room + sum(f >= form for f in node.forms.values())
         # List each candidate once at each of its nodes, and rank the list within each node.
         nodes, values = members.ravel(), priorities[rows].repeat(members.shape[1])
         order = np.lexsort((-values, nodes))

@@ -573,6 +573,8 @@ def check_size(factors: int, order: int) -> None:
 
 def members_of(variables: Variables, order: int, scopes: Any, widths: list[int]) -> Ints:
     """The `members` array of the given scopes, or of all scopes up to `order`, if it fits."""
+    if scopes is None and variables.given:
+        return _arrows(variables, whole("order", order), widths)
     if scopes is None:
         order = min(whole("order", order), len(variables))
         check_size(scope_arrays.count_up_to(widths, order), order)
@@ -583,3 +585,37 @@ def members_of(variables: Variables, order: int, scopes: Any, widths: list[int])
     factors = np.array([*widths, 1], dtype=object)[members].prod(axis=1).sum()
     check_size(int(factors), members.shape[1])
     return members
+
+
+def _arrows(variables: Variables, order: int, widths: list[int]) -> Ints:
+    """A directed model's scopes: a node with some columns of the past, or with its usual level."""
+    pasts, nodes = list(variables.given.values()), np.array(variables.node_columns, np.int32)
+    lagged = [u for u, past in enumerate(pasts) if past.lag is not None]
+    count = scope_arrays.count_up_to([widths[u] for u in lagged], order - 1)
+    check_size((1 + count) * sum(widths[len(pasts) :]), order)
+    size = max(min(order - 1, len(lagged)), 1)
+    causes = np.append(lagged, scope_arrays.PAD)[scope_arrays.all_up_to(len(lagged), size)]
+    causes = np.vstack([np.full(size, scope_arrays.PAD), causes[: len(causes) * (order > 1)]])
+    members = np.column_stack([causes.repeat(len(nodes), axis=0), np.tile(nodes, len(causes))])
+    # A variable cannot explain itself in the same row.
+    same_row = np.array([variables.column(p.source) if p.lag == 0 else 0 for p in pasts] + [0])
+    members = members[(same_row[members[:, :-1]] != members[:, -1:]).all(axis=1)]
+    padding = [scope_arrays.PAD] * (size - 1)
+    usual = [[*padding, *scope] for scope in usual_scopes(variables)]
+    members = np.vstack([members, *usual]).astype(np.int32)
+    return np.asarray(members[np.lexsort(members.T[::-1])])
+
+
+def as_fields(family: Family) -> Flags:
+    """Which scopes are no couplings: the fields, and those of a person's usual levels."""
+    usual = [past.lag is None for past in family.variables.given.values()]
+    fields = scope_arrays.orders_of(family.members) == 1
+    if any(usual):
+        fields |= np.isin(family.members, np.flatnonzero(usual)).any(axis=1)
+    return np.asarray(fields)
+
+
+def usual_scopes(variables: Variables) -> list[Columns]:
+    """The pairs of a node and its own usual level."""
+    pasts = enumerate(variables.given.values())
+    return [(u, variables.column(past.source)) for u, past in pasts if past.lag is None]

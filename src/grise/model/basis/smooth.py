@@ -39,7 +39,10 @@ class Smooth(Family):
     def _contrasts(self) -> list[Floats]:
         found = contrasts_of(self.variables)
         for name, levels in self.variables.measured.items():
-            found[self.variables.column(name)] = smooth_contrasts(levels)
+            past = self.variables.given.get(name)
+            is_number = past is not None and past.part is not None  # twice it is a spin's scale
+            own = 2 * np.array([levels], dtype=float).T if is_number else smooth_contrasts(levels)
+            found[self.variables.column(name)] = own
         return found
 
     @cached_property

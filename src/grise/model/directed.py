@@ -1,0 +1,279 @@
+"""A directed model: each variable, given the rows before."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from grise.data.containers import is_frame, split
+from grise.data.measurements import with_drawn_values, within_levels
+from grise.data.rows import as_rows
+from grise.data.samples import MISSING, Samples, aligned, from_codes, own_name
+from grise.data.series import Series, series_of
+from grise.data.transitions import Transitions
+from grise.data.variables import Scope
+from grise.model.arrows import directed_graph, listed, merged_arrows
+from grise.model.basis.past import Memory, is_within, longest_lag, present_of
+from grise.model.inference.forward import Forward
+from grise.model.model import Model, likeliest
+from grise.model.summary import alphabet_lines, arrow_blocks
+from grise.utils import memory
+from grise.utils.arrays import Floats
+from grise.utils.errors import InputError, counted, generator, listing, whole
+from grise.utils.text import Blocks, as_html, as_text
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+_BURN_IN = 100  # rows that are dropped from a series that has no start
+
+
+class DirectedModel:
+    """A model of a time series, in which each variable is drawn given the last few rows.
+
+    `learn` makes one from a `lag`. Given the past, a row's variables are independent. A model that
+    is `within` people also follows each person's usual level of each variable.
+
+    Its methods take a series as `Samples`, whose clusters and times say where it breaks, or as a
+    table of just its variables, which is one series in order.
+
+    Attributes
+    ----------
+    variables : dict
+        `{name: alphabet}`, in column order.
+    lag : int
+        How many rows it looks back.
+    within : bool
+        Whether it is the within-person model.
+    theta : Theta
+        The parameters. The arrow from a to b at lag 1 is `theta["a[t-1]", "b"]`.
+
+    Examples
+    --------
+    >>> import numpy as np, grise
+    >>> a = np.random.default_rng(0).choice([-1, 1], 500)
+    >>> noise = np.random.default_rng(1).choice([-1, 1], 500, p=[0.1, 0.9])
+    >>> model = grise.learn({"a": a, "b": np.roll(a, 1) * noise}, lag=1).model
+    >>> model.structure
+    [('a[t-1]', 'b')]
+    >>> model.predict("b", {"a": -1, "b": 1})
+    -1
+    >>> model.trajectory(100, rng=0)
+    Samples(100 rows, 2 variables: 'a', 'b')
+    """
+
+    def __init__(self, energy: Model) -> None:
+        self._energy, self.theta = energy, energy.theta  # on the past and the row together
+        self.variables = present_of(energy.variables)
+        self.lag, self.within = longest_lag(energy.variables), is_within(energy.variables)
+
+    @property
+    def structure(self) -> list[Scope]:
+        """The arrows' cliques, sorted. Each has its causes, as in "a[t-1]", and then its target."""
+        return sorted(arrow["clique"] for arrow in self._arrows)
+
+    def edges(self) -> list[dict[str, Any]]:
+        """List the arrows, strongest first.
+
+        Returns
+        -------
+        list of dict
+            As from `Model.edges`, with each one's "source", "target" and "lag". A clique with
+            several causes is listed once for each.
+        """
+        return listed(self._arrows)
+
+    def graph(self) -> nx.DiGraph[str]:
+        """Build the network, with an arrow from each cause to its effect, and loops too.
+
+        Returns
+        -------
+        networkx.DiGraph
+            An arrow has the figures of its strongest clique, all its "lags" and "cliques", and a
+            signed "weight", which for spins is the coupling.
+        """
+        return directed_graph(self._energy.variables, self._arrows)
+
+    def matrix(self) -> Floats:
+        """Give the weights of `graph`, with a row for each source and a column for each target.
+
+        Returns
+        -------
+        ndarray, shape (variables, variables)
+            Zero where there is no arrow.
+        """
+        import networkx as nx
+
+        return np.asarray(nx.to_numpy_array(self.graph()))
+
+    def summary(self, tables: int = 3) -> str:
+        """Describe the model in text: its alphabets, and its arrows.
+
+        Parameters
+        ----------
+        tables : int, default 3
+            How many tables to show, of the arrows that have no sign.
+
+        Returns
+        -------
+        str
+            The text.
+        """
+        return as_text(self._report(tables))
+
+    def conditional(self, variable: str, rows: Any) -> Floats:
+        """Compute the distribution of one variable in the row that comes after each row.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        rows : Samples, DataFrame, array_like or dict
+            A series, or one row. A cause that is missing, or beyond a gap, takes its mean.
+
+        Returns
+        -------
+        ndarray, shape (rows, letters)
+            In the order of `rows`, with NaN after a blank row. For one row, shape (letters,).
+        """
+        series, shape = self._series(rows)
+        node = len(self._energy.variables.given) + self.variables.column(variable)
+        past = Memory(self._energy.variables).of(series, ahead=1)
+        found = np.full((int(np.prod(shape)), len(self.variables[variable])), np.nan)
+        own = series.runs == 0 if isinstance(rows, Transitions) else slice(None)
+        found[series.places[own]] = np.exp(self._forward.log_distribution(node, past[own]))
+        return found.reshape(*shape, -1)
+
+    def predict(self, variable: str, rows: Any) -> Any:
+        """Find the most probable letter of one variable in the row that comes after each row.
+
+        Parameters
+        ----------
+        variable : str
+            The variable's name.
+        rows : Samples, DataFrame, array_like or dict
+            As for `conditional`.
+
+        Returns
+        -------
+        ndarray or letter
+            A letter for each row, or None after a blank one. Of a measurement, its mean.
+        """
+        chances = self.conditional(variable, rows)
+        found, unknown = likeliest(self.variables, variable, chances), np.isnan(chances[..., 0])
+        if not unknown.any() or variable in self.variables.measured:
+            return found
+        return np.where(unknown, np.array(None), found)
+
+    def log_likelihood(self, rows: Any, mean: bool = True) -> Any:
+        """Score a series by the log-probability of each row, given the rows before it.
+
+        Parameters
+        ----------
+        rows : Samples, DataFrame or array_like
+            A series. Missing cells are left out, and a measurement counts by its density. To score
+            a later stretch within people, give their earlier rows too, with `mean=False`.
+        mean : bool, default True
+            Whether to average over the rows that have `lag` rows before them.
+
+        Returns
+        -------
+        float or ndarray
+            In nats. In the array, the other rows have NaN.
+        """
+        series, shape = self._series(rows)
+        data, used = series.data, series.runs >= self.lag
+        past, scores = Memory(self._energy.variables).of(series), within_levels(data)
+        for node, letters in zip(self._energy.variables.node_columns, data.codes.T, strict=True):
+            seen = np.flatnonzero(used & (letters != MISSING))
+            logs = self._forward.log_distribution(node, past[seen])
+            scores[seen] += logs[np.arange(len(seen)), letters[seen]]
+        if not mean:
+            found = np.full(int(np.prod(shape)), np.nan)
+            found[series.places[used]] = scores[used]
+            return found
+        if not data.weights[used].any():
+            raise InputError(f"no row has {counted(self.lag, 'row')} before it, with no gap")
+        return float(np.average(scores[used], weights=data.weights[used]))
+
+    def trajectory(
+        self, n: int, rng: int | np.random.Generator | None = None, *, start: Any = None
+    ) -> Samples:
+        """Draw a series from the model. Within people, each series is a new person.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        rng : int or numpy.random.Generator, optional
+            The seed. By default, a fresh one.
+        start : Samples, DataFrame, array_like or dict, optional
+            The rows of one series, which these are to follow. By default, 100 rows are drawn first.
+
+        Returns
+        -------
+        Samples
+            The new rows, in order.
+        """
+        n, rng = whole("n", n), generator(rng)
+        memory.require(3 * n * len(self.variables), f"{memory.figure(n)} rows", "Draw fewer")
+        if start is None:
+            codes = self._forward.series(_BURN_IN + n, None, rng)[_BURN_IN:]
+        else:
+            series, _ = self._series(start)
+            if series.firsts.any():
+                raise InputError("start must be one series, and these rows are of several")
+            codes = self._forward.series(n, series.data.codes, rng)
+        return with_drawn_values(from_codes(self.variables, codes), rng)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, DirectedModel):
+            return False
+        same_past = self._energy.variables.given == other._energy.variables.given
+        return same_past and self._energy == other._energy
+
+    def __repr__(self) -> str:
+        sizes = counted(len(self.variables), "variable"), counted(len(self._arrows), "arrow")
+        return f"DirectedModel(lag {self.lag}{', within people' * self.within}, {', '.join(sizes)})"
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+    def _report(self, tables: int = 3) -> Blocks:
+        kind = "Within-person directed" if self.within else "Directed"
+        heading = f"{kind} model of {counted(len(self.variables), 'variable')}, lag {self.lag}"
+        blocks = arrow_blocks(self.theta, self._arrows, tables)
+        return [f"{heading}\n{alphabet_lines(self.variables)}", *blocks]
+
+    @cached_property
+    def _arrows(self) -> list[dict[str, Any]]:
+        return merged_arrows(self._energy.variables, self._energy.edges())
+
+    @cached_property
+    def _forward(self) -> Forward:
+        energy = self._energy
+        shares = energy._frequencies or [np.ones(size) for size in energy.variables.sizes]
+        return Forward(energy.variables, energy._potentials, shares)
+
+    def _series(self, rows: Any) -> tuple[Series, tuple[int, ...]]:
+        """Some rows in order and in the model's letters, and the shape of a result for each."""
+        shape: tuple[int, ...]
+        if isinstance(rows, Samples):
+            shape = (len(rows),)
+        else:
+            self._check_columns(rows)
+            rows, shape = as_rows(self.variables, rows)
+        series = series_of(rows, kept=self.variables)
+        return series._replace(data=aligned(series.data, self.variables)), shape
+
+    def _check_columns(self, rows: Any) -> None:
+        """Raise if a frame has other columns, which may be the people and the times."""
+        names = split(rows)[0] if is_frame(rows) else rows if isinstance(rows, dict) else None
+        others = [x for x in names or () if own_name(x, self.variables) not in self.variables]
+        if others:
+            raise InputError(
+                f"the rows also have {listing(others)}. If those tell of people or times, pass "
+                "grise.read_samples(rows); otherwise leave them out"
+            )
