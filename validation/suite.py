@@ -38,6 +38,7 @@ def main(names: list[str], lab: Lab, folder: str, resume: bool, out: TextIO) -> 
     chosen = list(dict.fromkeys(one_of("experiment", name, known) for name in names)) or list(known)
     target, records = disk.folder(folder), []
     run = {"quick": lab.quick, "seed": lab.seed, "version": version("grise")}
+    run |= {} if lab.data is None else {"data": True}
     for name in chosen:
         path = target / f"{name}.json"
         record = _kept(path, run) if resume else None

@@ -37,10 +37,9 @@ class DirectedFit(Fit):
 
     Examples
     --------
-    >>> import numpy as np, grise
-    >>> a = np.random.default_rng(0).choice([-1, 1], 500)
-    >>> noise = np.random.default_rng(1).choice([-1, 1], 500, p=[0.1, 0.9])
-    >>> fit = grise.learn({"a": a, "b": np.roll(a, 1) * noise}, lag=1)
+    >>> import grise
+    >>> series = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0}).trajectory(2000, rng=0)
+    >>> fit = grise.learn(series, lag=1)
     >>> list(fit.graph().edges)
     [('a', 'b')]
     >>> fit.contemporaneous().structure

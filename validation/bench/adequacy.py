@@ -59,7 +59,8 @@ def refine(cases: Cases) -> Table:
         table.rows.append([name, "estimate", f"{seconds:.1f}", *_verdict(alone)])
         unasked = ", unasked" * (fit.model is not fit.estimate)
         seconds, fit = timed(fit.refine, 1)
-        table.rows.append([name, f"refined{unasked}", f"{seconds:.1f}", *_verdict(fit.check(test))])
+        after = checked(fit, fit.model, test, 0)
+        table.rows.append([name, f"refined{unasked}", f"{seconds:.1f}", *_verdict(after)])
     return table
 
 

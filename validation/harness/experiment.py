@@ -33,6 +33,7 @@ class Lab:
     seed: int = 0
     n_jobs: int | None = None
     name: str = ""
+    data: str | None = None  # a folder of public data
 
     def named(self, name: str) -> Lab:
         return replace(self, name=name)

@@ -142,7 +142,8 @@ def _table(variables: Variables, name: str) -> tuple[list[str], Floats]:
     past = variables.given.get(name)
     if past and past.part is not None:
         return [name], np.array([variables[name]], dtype=float)
-    features = features_of(variables, name)
+    size = len(variables[name])
+    features = features_of(variables, name, np.full(size, 1 / size))
     if _is_ordered(variables, name):
         return [name], features[:1]
     return [f"{name} = {letter}" for letter in variables[name]][: len(features)], features

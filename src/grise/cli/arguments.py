@@ -151,6 +151,7 @@ def parser() -> argparse.ArgumentParser:
     validate.add_argument(
         "--resume", action="store_true", help="keep what DIR has from the same run"
     )
+    validate.add_argument("--data", metavar="DIR", help="public data: see docs/benchmarks.md")
     validate.add_argument("--jobs", type=int, metavar="N", help="workers; -1 is one for each core")
     validate.add_argument(
         "-o", "--output", metavar="DIR", default="grise-report", help="(grise-report)"

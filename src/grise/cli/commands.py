@@ -4,6 +4,7 @@ import logging
 import sys
 from argparse import Namespace
 from itertools import combinations
+from pathlib import Path
 
 from grise import coevolution, verification
 from grise.certificates.reading import with_degrees_in
@@ -224,7 +225,10 @@ def validate(options: Namespace) -> int:
     """Test the paper's claims and both backends, and write a report."""
     from grise.validation import suite
 
-    lab = suite.Lab(options.quick, whole("--seed", options.seed, 0), worker_count(options.jobs))
+    if options.data is not None and not Path(options.data, "dynamics").is_dir():
+        raise InputError(f"--data {options.data} has no folder 'dynamics'")
+    seed, jobs = whole("--seed", options.seed, 0), worker_count(options.jobs)
+    lab = suite.Lab(options.quick, seed, jobs, data=options.data)
     return suite.main(options.names, lab, options.output, options.resume, sys.stdout)
 
 

@@ -57,11 +57,10 @@ def reciprocal() -> ConstraintSet:
 
     Examples
     --------
-    >>> import numpy as np, grise
-    >>> a = np.random.default_rng(0).choice([-1, 1], 500)
-    >>> noise = np.random.default_rng(1).choice([-1, 1], 500, p=[0.1, 0.9])
+    >>> import grise
+    >>> series = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0}).trajectory(2000, rng=0)
     >>> rules = grise.constraints.reciprocal()
-    >>> fit = grise.learn({"a": a, "b": np.roll(a, 1) * noise}, lag=1, constraints=rules)
+    >>> fit = grise.learn(series, lag=1, constraints=rules)
     >>> fit.matrix().round(1).tolist()
     [[0.0, 0.4], [0.4, 0.0]]
     """
@@ -102,11 +101,9 @@ def dale(signs: Mapping[str, int] | None = None) -> ConstraintSet:
 
     Examples
     --------
-    >>> import numpy as np, grise
-    >>> a = np.random.default_rng(0).choice([-1, 1], 500)
-    >>> noise = np.random.default_rng(1).choice([-1, 1], 500, p=[0.1, 0.9])
-    >>> table = {"a": a, "b": np.roll(a, 1) * noise}
-    >>> grise.learn(table, lag=1, constraints=grise.constraints.dale({"a": -1})).structure
+    >>> import grise
+    >>> series = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0}).trajectory(2000, rng=0)
+    >>> grise.learn(series, lag=1, constraints=grise.constraints.dale({"a": -1})).structure
     []
     """
     if signs is not None:

@@ -97,7 +97,8 @@ class Past(NamedTuple):
     source: str
     lag: int | None  # how many rows ago. None is the level that is usual for the person
     part: int | None = None  # which of its features, as a number. None is the letter itself
-    mean: float | None = None  # of that feature, among all the people
+    values: tuple[float, ...] = ()  # that feature at each letter, from 0 to 1
+    mean: float = 0.0  # and its mean among all the people
 
 
 class Variables(dict[str, Alphabet]):

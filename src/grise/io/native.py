@@ -9,7 +9,7 @@ from grise.data.measured import Measured
 from grise.data.variables import Past, Variables, as_alphabet
 from grise.model.basis.custom import custom
 from grise.model.basis.families import BASES, Family
-from grise.model.basis.past import features_of, grid, is_within
+from grise.model.basis.past import grid, is_within
 from grise.model.basis.smooth import with_widths
 from grise.model.directed import DirectedModel
 from grise.model.model import Model
@@ -43,8 +43,9 @@ def write(source: Model | DirectedModel) -> str:
         summary = {key: getattr(levels, key).tolist() for key in ("cuts", "shares", "spreads")}
         variables[model.variables.column(name)]["levels"] = summary | {"decimals": levels.decimals}
     for variable, past in zip(variables, model.variables.given.values(), strict=False):
-        variable["past"] = past._asdict()
+        variable["past"] = {"source": past.source, "lag": past.lag}
         if past.part is not None:  # its levels are always the same
+            variable["past"] = past._asdict()
             del variable["alphabet"], variable["levels"]
     is_plain = basis != "smooth" and not (model.variables.measured or model.variables.given)
     document = {
@@ -135,20 +136,24 @@ def _model(document: dict[str, Any]) -> Model:
 
 def _past(variable: dict[str, Any]) -> Past:
     past, none = _field(variable, "past", dict), type(None)
-    numbers = _field(past, "lag", int, none), _field(past, "part", int, none)
-    return Past(_field(past, "source", str), *numbers, _field(past, "mean", int, float, none))
+    found = Past(_field(past, "source", str), _field(past, "lag", int, none))
+    if "part" not in past:
+        return found
+    values = tuple(finite_array('"values"', _field(past, "values", list)).ravel().tolist())
+    mean = _field(past, "mean", int, float)
+    return found._replace(part=_field(past, "part", int), values=values, mean=mean)
 
 
 def _directed(model: Model) -> DirectedModel:
     """The directed model, if its past and its scopes are such as `learn` makes."""
     variables = model.variables
     within = is_within(variables)
-    for name, (source, lag, part, mean) in variables.given.items():
+    for name, (source, lag, _, values, mean) in variables.given.items():
         is_sound = name not in variables.nodes and source in variables.nodes
         is_sound = is_sound and (within if lag is None else 0 < lag < 2**20)
         if is_sound and within:
-            parts = range(len(features_of(variables, source, lag is None)))
-            is_sound = part in parts and mean is not None and 0 <= mean <= 1
+            is_sound = len(values) == len(variables[source])
+            is_sound &= all(-1e-9 <= x <= 1 + 1e-9 for x in (*values, mean))
         if not is_sound or not (within or variables[name] == variables[source]):
             raise InputError(f'the "past" of {name!r} is not that of one of the variables')
     for columns in model.family.columns:

@@ -45,14 +45,16 @@ def merged_arrows(variables: Variables, edges: list[Edge]) -> list[Edge]:
 def _of_parts(variables: Variables, parts: list[Edge]) -> Edge:
     """The figures of an arrow whose scopes are on a variable's features, the largest first."""
     found = dict(parts[0])
-    *causes, target = found["clique"]
-    past = variables.given[causes[0]]
-    is_linear = past.part == 0 and variables.is_ordered(variables.column(past.source))
-    found["trend"] = found["trend"] if is_linear else None
-    if len(variables[past.source]) == len(variables[target]) == 2:
-        found["sign"] = found["trend"]
     for key in found.keys() & {"strength", "effect"}:
         found[key] = math.hypot(*(part[key] for part in parts))
+    *causes, target = found["clique"]
+    source = variables.given[causes[0]].source
+    linear = [part for part in parts if variables.given[part["clique"][0]].part == 0]
+    is_clear = linear and size_of(linear[0]) >= size_of(found) / 2
+    is_ordered = variables.is_ordered(variables.column(source))
+    found["trend"] = linear[0]["trend"] if is_clear and is_ordered else None
+    if len(variables[source]) == len(variables[target]) == 2:
+        found["sign"] = found["trend"]
     if len(parts) > 1 or found["trend"] != parts[0]["trend"]:
         found |= {key: None for key in _OF_ONE if key in found}
     if found.get("doubt") is not None:

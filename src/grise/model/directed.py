@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ from grise.data.series import Series, series_of
 from grise.data.transitions import Transitions
 from grise.data.variables import Scope
 from grise.model.arrows import directed_graph, listed, merged_arrows
-from grise.model.basis.past import Memory, is_within, longest_lag, present_of
+from grise.model.basis.past import Memory, is_within, longest_lag, past_of, present_of, with_past
 from grise.model.inference.forward import Forward
 from grise.model.model import Model, likeliest
 from grise.model.summary import alphabet_lines, arrow_blocks
@@ -33,7 +34,7 @@ _BURN_IN = 100  # rows that are dropped from a series that has no start
 class DirectedModel:
     """A model of a time series, in which each variable is drawn given the last few rows.
 
-    `learn` makes one from a `lag`. Given the past, a row's variables are independent. A model that
+    `learn` makes one from a `lag`, and `from_terms` from its couplings. Given the past, a row's variables are independent. A model that
     is `within` people also follows each person's usual level of each variable.
 
     Its methods take a series as `Samples`, whose clusters and times say where it breaks, or as a
@@ -52,12 +53,8 @@ class DirectedModel:
 
     Examples
     --------
-    >>> import numpy as np, grise
-    >>> a = np.random.default_rng(0).choice([-1, 1], 500)
-    >>> noise = np.random.default_rng(1).choice([-1, 1], 500, p=[0.1, 0.9])
-    >>> model = grise.learn({"a": a, "b": np.roll(a, 1) * noise}, lag=1).model
-    >>> model.structure
-    [('a[t-1]', 'b')]
+    >>> import grise
+    >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
     >>> model.predict("b", {"a": -1, "b": 1})
     -1
     >>> model.trajectory(100, rng=0)
@@ -68,6 +65,40 @@ class DirectedModel:
         self._energy, self.theta = energy, energy.theta  # on the past and the row together
         self.variables = present_of(energy.variables)
         self.lag, self.within = longest_lag(energy.variables), is_within(energy.variables)
+
+    @classmethod
+    def from_terms(cls, terms: Mapping[Any, float]) -> DirectedModel:
+        """Build a model of the spins -1 and +1, in which each row is drawn given the last few.
+
+        Parameters
+        ----------
+        terms : dict
+            `{scope: coefficient}`. A scope has some earlier spins, as in "a[t-1]", and then one
+            present spin. The log odds of a spin are twice the sum of its terms.
+
+        Returns
+        -------
+        DirectedModel
+            The model, with its variables sorted by name.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0, ("b[t-2]", "a"): -1.0})
+        >>> grise.learn(model.trajectory(500, rng=0), lag=2).structure
+        [('a[t-1]', 'b'), ('b[t-2]', 'a')]
+        """
+        names = Model.from_terms(terms).variables
+        pasts = {name: past_of(name) for name in names}
+        spins = {past.source if past else name: 0.0 for name, past in pasts.items()}
+        lag = max((past.lag or 0 for past in pasts.values() if past), default=1)
+        present = Model.from_terms(spins).variables
+        row = from_codes(present, np.zeros((1, len(present)), dtype=np.uint8))
+        variables = with_past(row, range(1, lag + 1), within=False)
+        for scope in terms:
+            if len(variables.nodes_in(variables.columns(scope))) != 1:
+                raise InputError(f"{scope} must have one present spin, after any such as 'a[t-1]'")
+        return cls(Model.from_terms(terms, variables))
 
     @property
     def structure(self) -> list[Scope]:

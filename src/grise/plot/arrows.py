@@ -21,10 +21,9 @@ def bowed(route: Floats, start: Floats) -> Floats:
     return np.asarray(line + np.outer(_BOW * np.sin(np.pi * shares), right))
 
 
-def loop(centre: Floats, half: Floats, towards: Floats | None) -> Floats:
-    """(points, 2): a circle that starts and ends in a node, on top of it or `towards` a side."""
-    side = np.array([0.0, 1.0]) if towards is None else towards
-    reach = half[1] + LOOP / 2
+def loop(centre: Floats, half: Floats, side: Floats) -> Floats:
+    """(points, 2): a circle that starts and ends in a node's box, on one side of it."""
+    reach = np.linalg.norm(half * side) + 0.7 * LOOP
     angles = np.arctan2(-side[1], -side[0]) - np.linspace(0, 2 * np.pi, _POINTS)
     return np.asarray(
         centre + reach * side + LOOP * np.column_stack([np.cos(angles), np.sin(angles)])

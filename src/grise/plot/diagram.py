@@ -119,8 +119,7 @@ class Diagram:
             ends = [self._index[source], self._index[target]]
             points, halves = self._points[ends], self._halves[ends]
             if source == target:
-                inward = -points[0] / max(self._radius, 1e-9) if self.round else None
-                line = loop(points[0], halves[0], inward)
+                line = loop(points[0], halves[0], self._free_side(source))
             else:
                 line = bowed(self._routes[frozenset((source, target))], points[0])
             shaft, head = pointed(line, points, halves, width / 72)
@@ -163,6 +162,17 @@ class Diagram:
         if self.round:
             return [" ".join(parts)]
         return [line for part in parts for line in _wrapped(part)] or [" "]
+
+    def _free_side(self, node: Any) -> Floats:
+        """The direction in which a node's lines leave the most room. On a circle, inwards."""
+        centre = self._points[self._index[node]]
+        if self.round:
+            return np.asarray(-centre / max(self._radius, 1e-9))
+        routes = (route for ends, route in self._routes.items() if node in ends)
+        ways = np.array([bowed(route, centre)[40] - centre for route in routes]).reshape(-1, 2)
+        sides = np.array([[0.0, 1], [0, -1], [1, 0], [-1, 0]])
+        nearness = sides @ (ways / np.linalg.norm(ways, axis=1, keepdims=True)).T
+        return np.asarray(sides[nearness.max(axis=1, initial=0.5).argmin()])
 
     def _pull(self, a: int, b: int) -> Floats:
         """The point to which a chord bends: the further apart its ends, the nearer the centre."""

@@ -35,6 +35,7 @@ Network = Model | Fit | DirectedModel | Contemporaneous
 _HALO = "#F0E442"  # behind an edge in which two groups differ
 _FILLS = GREEN, ORANGE, SKY, PURPLE, GREY, VERMILION
 _DENSE = 8  # cliques for each variable, beyond which lines would hide one another
+_ARROWS = 100  # beyond which their heads need the room of a circle
 _WIDEST = 5.0  # points, for the strongest edge
 _SIGNS: dict[int | None, tuple[str, Any, str]] = {
     1: (BLUE, "-", "positive"),
@@ -285,6 +286,8 @@ def _networks(
     for line in [*bands, *(line for edge in every for line in _lines(edge["clique"]))]:
         if line[0] != line[1] and not graph.has_edge(*line):
             graph.add_edge(*line, strength=strongest / 2)
+    if len(every) > max(_ARROWS, 3 * len(variables)) and "source" in every[0]:
+        layout = "circle" if isinstance(layout, str) and layout == "auto" else layout
     places, texts = layout_of(layout, variables), labels_of(labels, variables)
     has_loops, tints = any(len(set(edge["clique"])) == 1 for edge in every), _tints(len(names))
     diagram = Diagram(graph, ax, places, texts, numbers, len(networks), has_loops)

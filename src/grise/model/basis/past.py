@@ -6,6 +6,7 @@ from the person's mean so far, beside that mean itself.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import product
@@ -22,7 +23,8 @@ from grise.utils.arrays import Codes, Floats, Ints
 from grise.utils.errors import InputError
 
 _HALF = 127  # levels on either side of zero
-_DEGREES = 3  # of an ordered variable's features. Higher ones would only dilute the tests
+_DEGREES = 2  # of an ordered variable's features. Higher ones would only dilute the tests
+_FEW = 7  # letters, as on an answer scale, where people have favourites
 _PRIOR = 3  # rows. It is best if a quarter of a variable's variance is between people
 _ODDS = 8  # the largest log odds of a usual level, which is 1 in 3,000
 
@@ -35,26 +37,40 @@ def grid() -> Measured:
     return Measured(letters.tolist(), cuts, shares, 0 * shares)
 
 
-def features_of(variables: Variables, name: str, usual: bool = False) -> Floats:
+def features_of(variables: Variables, name: str, shares: Floats, usual: bool = False) -> Floats:
     """(features, letters): numbers from 0 to 1 that stand for a variable's letters.
 
-    They are the first few contrasts if it has an order, and otherwise an indicator of each letter.
-    The `usual` level of any letters has the indicators.
+    If it has an order, they are its first contrasts, made uncorrelated in letters with these
+    `shares`. Otherwise, and for the `usual` level of a few letters, each letter has an indicator.
     """
     column, size = variables.column(name), len(variables[name])
-    if name in variables.measured:
-        values = smooth_contrasts(variables.measured[name]).T[:_DEGREES]
-    elif size <= 2 or (variables.is_ordered(column) and not (usual and size <= 7)):
-        values = contrasts_of(variables)[column].T[:_DEGREES]
-    else:
-        values = np.eye(size)
-    values = values - values.min(axis=1, keepdims=True)
+    is_measured = name in variables.measured
+    if size > 2 and (
+        not variables.is_ordered(column) or (usual and size <= _FEW and not is_measured)
+    ):
+        return np.eye(size)
+    contrasts = (
+        smooth_contrasts(variables.measured[name])
+        if is_measured
+        else contrasts_of(variables)[column]
+    )
+    values = contrasts.T[: min(_DEGREES, max(np.count_nonzero(shares) - 1, 1))].copy()
+    values -= (values @ shares)[:, None]
+    for later in values[1:]:
+        later -= values[0] * (later * values[0] @ shares) / (values[0] ** 2 @ shares)
+    values -= values.min(axis=1, keepdims=True)
     return np.asarray(values / values.max(axis=1, keepdims=True))
 
 
 def name_of(source: str, lag: int | None) -> str:
     """The name of a variable's column at a lag, as in a[t-1]."""
     return f"{source}[{'usual' if lag is None else f't-{lag}' if lag else 't'}]"
+
+
+def past_of(name: str) -> Past | None:
+    """What a name such as a[t-1] stands for. None if it has no lag."""
+    found = re.fullmatch(r"(?s)(.+)\[t-([1-9]\d{0,3})\]", name)
+    return found and Past(found[1], int(found[2]))
 
 
 def with_past(data: Samples, lags: Sequence[int], within: bool) -> Variables:
@@ -66,11 +82,12 @@ def with_past(data: Samples, lags: Sequence[int], within: bool) -> Variables:
             given += [(name_of(name, lag), Past(name, lag)) for lag in lags]
             continue
         for lag in [*lags, None]:
-            features = features_of(present, name, lag is None)
+            features = features_of(present, name, shares, lag is None)
             are_letters = len(features) == len(present[name])
-            for part, mean in enumerate((features @ shares).tolist()):
+            for part, values in enumerate(features):
                 suffix = f"={present[name][part]}" if are_letters else f"^{part + 1}" * (part > 0)
-                given.append((name_of(name, lag) + suffix, Past(name, lag, part, mean)))
+                past = Past(name, lag, part, tuple(values.tolist()), float(values @ shares))
+                given.append((name_of(name, lag) + suffix, past))
     check_names([*(name for name, _ in given), *present])
     alphabets = {name: grid() if within else present[past.source] for name, past in given}
     stated = {
@@ -105,11 +122,10 @@ class Memory:
         self.sources = np.array([present.column(past.source) for past in pasts])
         self.lags = np.array([past.lag or 0 for past in pasts])
         self._is_usual = np.array([past.lag is None for past in pasts])
-        self._priors = np.array([past.mean or 0 for past in pasts])
+        self._priors = np.array([past.mean for past in pasts])
         self._features = np.zeros((len(pasts) * self.within, MISSING + 1))  # 0 if it is missing
         for row, past in zip(self._features, pasts, strict=False):
-            own = features_of(present, past.source, past.lag is None)[past.part]
-            row[: len(own)] = own
+            row[: len(past.values)] = past.values
 
     def values(self, letters: Codes, columns: Ints | int) -> Floats:
         """The feature of some columns, at their sources' letters."""
