@@ -187,6 +187,7 @@ SLOW = [
     Fault("soundness", "one set refused", "grise.fast.solve", refusing(["open bound"]), "refuse"),
     Fault("baselines", "the threshold doubled", THRESHOLD, scaled(2), "SUPRISE's errors"),
     Fault("chromatic", "no ball", SOLVE, with_option("radius", lambda radius: 100), "learned"),
+    Fault("dynamics", "a far heavier penalty", PENALTY, scaled(300), "recovers the graph"),
     Fault("error_rate", "a bias of 1%", SOLVE, with_rows(smoothed(0.01)), "variance"),
     Fault("exponent", "twenty times the penalty", PENALTY, scaled(20), "RISE is not shown"),
     Fault("loose_radius", "answers on the ball's surface", ESTIMATE, on_the_surface, "learned"),

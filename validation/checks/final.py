@@ -41,7 +41,7 @@ class FitJudge:
     @property
     def _nodes(self) -> list[str]:
         node = self.answer.theta.node
-        return list(self.problem.family.variables) if node is None else [node]
+        return list(self.problem.family.variables.nodes) if node is None else [node]
 
     def _observed(self, names: set[str]) -> Flags:
         data = self.problem.data
@@ -50,7 +50,14 @@ class FitJudge:
 
     def _rows(self, node: str) -> Flags:
         scopes = [] if self.problem.fills else [scope for scope in self.scopes if node in scope]
-        return self._observed({node}.union(*scopes))
+        return self._observed({node}.union(*scopes)) & self._belong_to(node)
+
+    def _belong_to(self, node: str) -> Flags:
+        """All the rows, or of Glauber steps those that redrew a node."""
+        data = self.problem.data
+        if data.design.updated is None:
+            return np.ones(len(data), dtype=bool)
+        return np.asarray(data.design.updated == data.variables.column(node))
 
     def energies(self, theta: Theta) -> Energies:
         data, found = self.problem.data, []
@@ -79,12 +86,13 @@ class FitJudge:
 
     def loss_of(self, *sums: Energies) -> float:
         """The loss at the mean of some energies."""
-        shares, total = self.problem.data.weights / self.problem.n, 0.0
-        for node, each in zip(self._nodes, zip(*sums, strict=True), strict=True):
-            own = shares[self._rows(node)]
+        weights, total = self.problem.data.weights, 0.0
+        sizes = [weights[self._belong_to(node)].sum() for node in self._nodes]
+        for node, size, each in zip(self._nodes, sizes, zip(*sums, strict=True), strict=True):
+            own = weights[self._rows(node)] / size
             if own.size:
-                total += self.problem.options.loss.value(np.mean(each, axis=0), own)
-        return total / len(self._nodes)
+                total += size * self.problem.options.loss.value(np.mean(each, axis=0), own)
+        return float(total / sum(sizes))
 
     def penalty_of(self, theta: Theta) -> float:
         problem = self.problem

@@ -52,7 +52,7 @@ class Judge:
 
     @cached_property
     def nodes(self) -> list[str]:
-        return list(self.family.variables) if self.node is None else [self.node]
+        return list(self.family.variables.nodes) if self.node is None else [self.node]
 
     @cached_property
     def scopes(self) -> list[Scope]:
@@ -60,8 +60,8 @@ class Judge:
         return [scope for scope in self.family.scopes if set(scope) & set(self.nodes)]
 
     @cached_property
-    def _rows(self) -> tuple[dict[str, Ints], Floats]:
-        """The complete rows, as places in the family's alphabets, and their shares."""
+    def _rows(self) -> tuple[dict[str, Ints], dict[str, Floats]]:
+        """The complete rows, as places in the family's alphabets; and each node's weights on them."""
         letters = {}
         for name, alphabet in self.family.variables.items():
             places = np.full(MISSING + 1, alphabet.index(ABSENT) if ABSENT in alphabet else -1)
@@ -69,15 +69,18 @@ class Judge:
                 places[code] = alphabet.index(letter) if letter in alphabet else -1
             letters[name] = places[self.data.codes[:, self.data.variables.column(name)]]
         used = (np.min(list(letters.values()), axis=0) >= 0) & (self.data.weights > 0)
-        weights = self.data.weights[used]
-        return {name: own[used] for name, own in letters.items()}, weights / weights.sum()
+        weights, updated = {}, self.data.design.updated
+        for node in self.nodes:
+            is_own = True if updated is None else updated == self.data.variables.column(node)
+            weights[node] = (self.data.weights * is_own)[used]
+        return {name: own[used] for name, own in letters.items()}, weights
 
     def energies(self, theta: Theta) -> Energies:
         found = []
         for node in self.nodes:
             terms = (self._term(node, s, theta[s]) for s in self.scopes if node in s and s in theta)
             found.append(
-                sum(terms, np.zeros((len(self._rows[1]), len(self.family.variables[node]))))
+                sum(terms, np.zeros((len(self._rows[1][node]), len(self.family.variables[node]))))
             )
         return found
 
@@ -91,12 +94,15 @@ class Judge:
 
     def loss_of(self, *sums: Energies) -> float:
         """The loss at the mean of some energies."""
-        return float(
-            np.mean([self._loss(np.mean(each, axis=0)) for each in zip(*sums, strict=True)])
-        )
+        means = (np.mean(each, axis=0) for each in zip(*sums, strict=True))
+        return sum(map(self._loss, self.nodes, means))
 
-    def _loss(self, energies: Floats) -> float:
-        return as_loss(self.loss).value(energies, self._rows[1])
+    def _loss(self, node: str, energies: Floats) -> float:
+        """A node's loss, times its share of all the nodes' rows."""
+        weights = self._rows[1]
+        rows, own = weights[node] > 0, weights[node].sum()
+        share = own / sum(each.sum() for each in weights.values())
+        return float(share * as_loss(self.loss).value(energies[rows], weights[node][rows] / own))
 
     def penalty_of(self, theta: Theta) -> float:
         if callable(self.penalty):
@@ -141,10 +147,10 @@ class Judge:
             for scope in (scope for scope in self.scopes if node in scope):
                 places = np.sort(theta.places(scope), axis=None)
                 moves = (self._term(node, scope, _STEP * unit) for unit in np.eye(len(places)))
-                slope[places] += [self._loss(own + move) - self._loss(own) for move in moves]
+                slope[places] += [self._loss(node, own + x) - self._loss(node, own) for x in moves]
         search = self._nearest(point)
         form = search.best_branch.form  # of a set that is not convex, the part that theta is in
-        slope = slope / _STEP / len(base)
+        slope = slope / _STEP
         if not slope.any() or search.best.value == np.inf:
             return 0.0
         radius = min(self.radius or np.inf, 1 + 2 * float(np.abs(point).sum()))

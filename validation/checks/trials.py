@@ -8,6 +8,7 @@ import numpy as np
 from grise.constraints.feasibility import violations
 from grise.constraints.job import Sets
 from grise.data.samples import Samples, aligned, complete, from_codes
+from grise.data.transitions import Transitions
 from grise.fit import Fit
 from grise.learners.families import choose_family
 from grise.model.basis.families import Family
@@ -91,6 +92,8 @@ class Folds:
         rng: np.random.Generator,
     ) -> None:
         data = table if isinstance(table, Samples) else Samples(table)
+        if isinstance(data, Transitions):
+            raise InputError("the trials draw single rows, so they take no transitions")
         self.family = choose_family(data, None, 2) if family is None else family
         self._data = data = complete(aligned(data, self.family.variables))
         if (data.weights % 1).any() or not folds <= data.weights.sum() < 1e9:

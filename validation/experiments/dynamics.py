@@ -4,8 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
+from grise.data.samples import Samples
 from grise.ising import rise
 from grise.utils.arrays import Floats
+from grise.utils.errors import InputError
 from grise.validation.harness import figures
 from grise.validation.harness.dynamics import WEAK, of_matrix, regular_glass
 from grise.validation.harness.experiment import (
@@ -23,6 +25,14 @@ FACTOR = 1.5  # within which the authors' counts must be met
 _FIRST, _MOST = 1000, 3_000_000  # samples
 
 
+def recovers(data: Samples, couplings: Floats) -> bool:
+    try:
+        estimate = rise(data, tol=1e-6)
+    except InputError:  # a spin never flipped, so its field has no estimate
+        return False
+    return np.array_equal(np.abs(np.triu(estimate, 1)) > WEAK / 2, np.triu(couplings) != 0)
+
+
 def needed(
     couplings: Floats, kind: str, in_a_row: int, growth: float, rng: np.random.Generator
 ) -> float:
@@ -34,8 +44,7 @@ def needed(
             data = sampler(round(n), rng)
         else:
             data = model.trajectory(round(n), rng, restarts=kind == KINDS[2])
-        found = np.abs(np.triu(rise(data, tol=1e-6), 1)) > WEAK / 2
-        if np.array_equal(found, np.triu(couplings) != 0):
+        if recovers(data, couplings):
             successes, has_succeeded = successes + 1, True
         else:  # the first success comes far below the answer, so until then n may leap
             successes, n = 0, n * (growth if has_succeeded else 1.3)

@@ -11,6 +11,7 @@ from grise.data.columns import Column, numbers_of
 from grise.data.design import NAMED
 from grise.data.measurements import values_of
 from grise.data.samples import Samples
+from grise.data.texts import is_number
 from grise.utils.arrays import Floats, Ints
 from grise.utils.errors import DataWarning, InputError, warn
 
@@ -30,8 +31,10 @@ _UNITS = [
         "t|zeit|step|bin|frame|tick|period|minute|second|(date)?time[_ .]?(stamp|point|step)?",
     )
 ]
+_DATE = re.compile(r"\d+[-/.:]\d")
 _DAY, _FINEST = 4, len(_UNITS) - 1
 _MOSTLY = 0.9
+_TICKING = 0.6  # a column of two values moves either way half of the time
 
 
 def is_clock_name(name: str) -> bool:
@@ -49,19 +52,24 @@ def clocks_of(data: Samples, people: Ints, kept: Collection[str]) -> dict[str, F
     if design.reasons.get("clocks") == NAMED:
         return {name: _numbers(name, column) for name, column in design.clocks.items()}
     found = {name: _numbers(name, column, strict=False) for name, column in design.clocks.items()}
+    dated = {name for name, column in design.clocks.items() if str in map(type, column.letters)}
     for name in filter(is_clock_name, data.variables.keys() - set(kept)):
-        if not any(isinstance(letter, str | bool) for letter in data.variables[name]):
+        letters, codes = data.variables[name], data.codes[:, data.variables.column(name)]
+        if all(map(is_number, letters)):
             found[name] = values_of(data, name)
+        elif all(_DATE.match(str(letter)) for letter in letters):  # too few to have been left out
+            found[name] = _numbers(
+                name, Column([*letters, None], codes.clip(0, len(letters))), False
+            )
+            dated.add(name)
     found = {name: times for name, times in found.items() if np.isnan(times).mean() < 0.5}
-    ranks = {name: (_rank(name, times), name) for name, times in found.items()}
-    clocks: dict[str, Floats] = {}
-    names = sorted(found, key=ranks.__getitem__)
-    if names and _are_a_grid(np.array([people, *map(found.get, names)])):
-        return {name: found[name] for name in names}
-    for name in names:
-        is_date = name in design.clocks and str in map(type, design.clocks[name].letters)
+    names = sorted(found, key=lambda name: (_rank(name, found[name]), name))
+    keys = np.array([people, *map(found.get, names)])
+    grids = (count for count in range(len(names), 0, -1) if _are_a_grid(keys[: 1 + count]))
+    clocks = {name: found[name] for name in names[: next(grids, 0)]}
+    for name in names[len(clocks) :]:
         keys = np.array([people, *clocks.values(), found[name]])
-        if is_date or _are_in_order(keys) or _are_a_grid(keys):
+        if name in dated or _are_in_order(keys) or _are_a_grid(keys):
             clocks[name] = found[name]
         else:
             warn(
@@ -79,12 +87,18 @@ def _rank(name: str, times: Floats) -> int:
 
 
 def _are_in_order(keys: Floats) -> bool:
-    """Whether the last of some keys (keys, rows) runs one way, among rows that share the others."""
+    """Whether the last of some keys (keys, rows) runs one way, among rows that share the others.
+
+    It may also start again and again, if it mostly moves by the same tick.
+    """
     in_groups = keys[:, np.lexsort(keys[:-1][::-1])]  # the sort is stable
     steps = np.diff(in_groups)
     moves = steps[-1, (steps[:-1] == 0).all(axis=0)]
     moves = moves[np.abs(moves) > 0]
-    return moves.size > 0 and not 1 - _MOSTLY < np.mean(moves > 0) < _MOSTLY
+    if not moves.size:
+        return False
+    in_ticks = np.unique(moves, return_counts=True)[1].max() > _TICKING * len(moves)
+    return bool(in_ticks or not 1 - _MOSTLY < np.mean(moves > 0) < _MOSTLY)
 
 
 def _are_a_grid(keys: Floats) -> bool:

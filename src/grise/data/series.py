@@ -149,7 +149,7 @@ def _tick(keys: Floats) -> float:
 def _tell_of_repeats(rows: Ints, names: Collection[str]) -> None:
     if rows.size:
         warn(
-            f"{counted(len(rows), 'row')} repeat an earlier time in {listing(names)}, the first "
-            f"being row {rows.min() + 1}. No step joins two rows of the same time",
+            f"an earlier time in {listing(names)} is repeated by {counted(len(rows), 'row')}, "
+            f"first by row {rows.min() + 1}. No step joins two rows of the same time",
             DataWarning,
         )

@@ -18,6 +18,7 @@ from grise.model.basis.past import Memory, with_past
 from grise.utils import memory
 from grise.utils.errors import DataWarning, InputError, counted, listing, warn
 
+_SHORT = 10  # rows a person. At 5, a false arrow has up to a fifth of a true one's strength
 _FEW = 20  # people, below which the spread among them is too rough a guide for a test
 
 
@@ -33,10 +34,17 @@ def prepared(series: Series, lag: int, pooled: bool) -> tuple[Series, bool]:
     data = _with_finer_levels(series)
     if pooled or not has_people:
         return series._replace(data=data), False
-    if np.max(np.arange(len(data)) - series.firsts) < 2:
+    lengths = np.bincount(series.firsts)[series.firsts]  # of each row's person
+    if lengths.max() < 3:
         raise InputError(
             "with two rows a person, an effect in time cannot be told from a stable difference "
             "between people. For the network that has both, pass pooled=True (--pooled)"
+        )
+    if np.median(lengths) < _SHORT:
+        warn(
+            f"most people have fewer than {_SHORT} rows, which tell little of their usual levels. "
+            "Beside a true arrow, a much weaker one may be false, above all its reverse",
+            DataWarning,
         )
     return series._replace(data=_without_traits(series._replace(data=data))), True
 

@@ -34,8 +34,9 @@ _BURN_IN = 100  # rows that are dropped from a series that has no start
 class DirectedModel:
     """A model of a time series, in which each variable is drawn given the last few rows.
 
-    `learn` makes one from a `lag`, and `from_terms` from its couplings. Given the past, a row's variables are independent. A model that
-    is `within` people also follows each person's usual level of each variable.
+    `learn` makes one from a `lag`, and `from_terms` from its couplings. Given the past, a row's
+    variables are independent. A model that is `within` people also follows each person's usual
+    level of each variable.
 
     Its methods take a series as `Samples`, whose clusters and times say where it breaks, or as a
     table of just its variables, which is one series in order.

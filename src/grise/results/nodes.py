@@ -240,7 +240,7 @@ class JointFit(NodeFit):
     def norms(self) -> dict[str, float]:
         """The ℓ1 norm of each node's parameters."""
         norms = self._set.balls(self.radius).norms(self.theta.vector)
-        return dict(zip(self.theta.family.variables, norms.tolist(), strict=True))
+        return dict(zip(self.theta.family.variables.nodes, norms.tolist(), strict=True))
 
     @property
     def model(self) -> Model:
