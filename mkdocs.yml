@@ -40,6 +40,7 @@ nav:
       - learning.md
       - measurements.md
       - designs.md
+      - dynamics.md
       - trust.md
       - questions.md
       - prediction.md

@@ -13,7 +13,7 @@ from grise.data.series import series_of
 from grise.directed_fit import DirectedFit
 from grise.learning import learn
 from grise.model.basis.families import monomials
-from grise.utils.arrays import Flags, Floats
+from grise.utils.arrays import Codes, Flags, Floats
 from grise.utils.errors import withheld
 from grise.validation.bench.cases import Case, Cases
 from grise.validation.bench.resources import alone, gigabytes
@@ -75,7 +75,7 @@ def errors(cases: Cases) -> Table:
     return table
 
 
-def _lasso(before: Floats, after: Floats, held: Flags) -> float:
+def _lasso(before: Floats, after: Codes, held: Flags) -> float:
     """The mean log-probability of the held-out rows, by node-wise ℓ1 logistic regression."""
     from sklearn.linear_model import LogisticRegressionCV
 

@@ -61,7 +61,7 @@ class Judge:
 
     @cached_property
     def _rows(self) -> tuple[dict[str, Ints], dict[str, Floats]]:
-        """The complete rows, as places in the family's alphabets; and each node's weights on them."""
+        """The complete rows, as places in the family's alphabets, and each node's weights."""
         letters = {}
         for name, alphabet in self.family.variables.items():
             places = np.full(MISSING + 1, alphabet.index(ABSENT) if ABSENT in alphabet else -1)

@@ -56,9 +56,11 @@ class Diagram:
         }
         sizes = dict.fromkeys(graph, (_DOT, _DOT)) | ({} if self.round else boxes)
         self._unit = 1.0  # the inches in a unit of the axes
-        margin = 2 * LOOP * has_loops  # around the nodes, for loops or labels beside them
+        margin = self._loops = 2 * LOOP * has_loops  # around the nodes, for loops and labels
         if self.round:
-            places, margin = circle(graph, groups or {}), max(w for w, _ in boxes.values())
+            wider = 1.5 if has_loops else 1
+            places = {node: wider * place for node, place in circle(graph, groups or {}).items()}
+            margin += max(w for w, _ in boxes.values())
         elif isinstance(layout, str):
             places = arrange(graph, sizes)
         else:
@@ -87,7 +89,7 @@ class Diagram:
             point, style = self._points[self._index[name]], dict[str, Any]()
             if self.round:
                 angle, left = np.degrees(np.arctan2(point[1], point[0])), bool(point[0] < 0)
-                point = point * (1 + _DOT / self._radius)
+                point = point * (1 + (_DOT + self._loops) / self._radius)
                 style = {"rotation": angle + 180 * left, "ha": "right" if left else "left"}
             else:
                 box = {"boxstyle": "round,pad=0.35", "edgecolor": "0.3"}
@@ -164,10 +166,10 @@ class Diagram:
         return [line for part in parts for line in _wrapped(part)] or [" "]
 
     def _free_side(self, node: Any) -> Floats:
-        """The direction in which a node's lines leave the most room. On a circle, inwards."""
+        """The direction in which a node's lines leave the most room. On a circle, outwards."""
         centre = self._points[self._index[node]]
         if self.round:
-            return np.asarray(-centre / max(self._radius, 1e-9))
+            return np.asarray(centre / max(self._radius, 1e-9))
         routes = (route for ends, route in self._routes.items() if node in ends)
         ways = np.array([bowed(route, centre)[40] - centre for route in routes]).reshape(-1, 2)
         sides = np.array([[0.0, 1], [0, -1], [1, 0], [-1, 0]])

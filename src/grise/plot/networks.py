@@ -53,7 +53,7 @@ def network(
     labels: Any = None,
     threshold: float | None = None,
 ) -> Axes:
-    """Draw a model's variables, joined by its maximal cliques.
+    """Draw a model's variables, joined by its maximal cliques or by its arrows.
 
     A pair is a line, and a clique of three or more is a square with a line to each variable. The
     width of a line shows the `effect`, or else the `strength`. Solid blue is a positive sign

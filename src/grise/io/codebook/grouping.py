@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from grise.data.clocks import is_clock_name
-from grise.data.columns import Column, of_numbers
+from grise.data.columns import Column, Numbers, of_numbers
 from grise.data.design import NAMED, Design, keys_of, with_clusters, with_strata
 from grise.data.samples import Samples, from_codes
 from grise.data.texts import at_a_glance, is_number
@@ -86,12 +86,15 @@ def with_clocks(
     timed = [draft.name for draft in drafts if draft.entry.role == "time"]
     unused = [draft for draft in drafts if draft.entry.role == "left out"]
     names = [*timed, *(draft.name for draft in unused if is_clock_name(draft.name))]
-    booked = [draft.name for draft in drafts if draft.given.get("role") == "time"]
     if len(samples) != table.height:  # several columns of counts give a row for each
         return samples.design
-    clocks = {name: _clock(table.column(name)) for name in options.time or booked or names}
-    design = replace(samples.design, clocks=clocks)
-    return design.because("clocks", NAMED) if options.time or booked else design
+    clocks = {name: _clock(table.column(name)) for name in options.time or names}
+    # Dates have this role in any codebook, but only the user gives it to numbers.
+    booked = [draft.name for draft in drafts if draft.given.get("role") == "time"]
+    if options.time or any(isinstance(clocks[name].letters, Numbers) for name in booked):
+        named = {name: clocks[name] for name in options.time or booked}
+        return samples.design.because("clocks", NAMED, clocks=named)
+    return replace(samples.design, clocks=clocks)
 
 
 def _clock(column: Column) -> Column:
