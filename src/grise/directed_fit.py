@@ -9,9 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grise.analysis.bootstrap import Bootstrap
 from grise.analysis.lagged import LaggedCheck, of_series
-from grise.analysis.stability import Stability
 from grise.data.series import Series
 from grise.data.variables import Scope, Variables
 from grise.fit import Fit
@@ -22,7 +20,6 @@ from grise.model.edges import Edge
 from grise.results.contemporaneous import Contemporaneous, of_regressions
 from grise.results.fitted import ByClique
 from grise.utils.errors import withheld
-from grise.utils.text import Blocks
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -84,6 +81,14 @@ class DirectedFit(Fit):
         list of dict
             As from `Fit.edges`, with each one's "source", "target" and "lag". A clique with several
             causes is listed once for each.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> fit = grise.learn(model.trajectory(2000, rng=0), lag=1)
+        >>> [(edge["source"], edge["target"], edge["lag"]) for edge in fit.edges()]
+        [('a', 'b', 1)]
         """
         return listed(self._arrows)
 
@@ -94,6 +99,14 @@ class DirectedFit(Fit):
         -------
         networkx.DiGraph
             As from `DirectedModel.graph`, with the figures of `edges`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> fit = grise.learn(model.trajectory(2000, rng=0), lag=1)
+        >>> list(fit.graph().edges)
+        [('a', 'b')]
         """
         return directed_graph(self._plain.variables, self._arrows)
 
@@ -106,6 +119,14 @@ class DirectedFit(Fit):
         -------
         Contemporaneous
             Its `edges`, `graph` and `matrix`. Print it, or draw it with `grise.plot.network`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> fit = grise.learn(model.trajectory(2000, rng=0), lag=1)
+        >>> fit.contemporaneous()
+        Within a row, given the past, the variables are independent.
         """
         return self._contemporaneous
 
@@ -122,6 +143,14 @@ class DirectedFit(Fit):
         list of dict
             For each "variable": "in_degree", "out_degree", "in_strength", "out_strength", the
             signed "in_influence" and "out_influence", outward "closeness", and "betweenness".
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> fit = grise.learn(model.trajectory(2000, rng=0), lag=1)
+        >>> [row["out_degree"] for row in fit.centrality()]
+        [1, 0]
         """
         return self._plain.centrality(weight)
 
@@ -139,22 +168,20 @@ class DirectedFit(Fit):
         -------
         LaggedCheck
             It is true if every correlation is within its limit. Print it for the worst.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> fit = grise.learn(model.trajectory(2000, rng=0), lag=1)
+        >>> fit.check(model.trajectory(2000, rng=1)).passed
+        True
         """
         return of_series(self.model, self._series if data is None else self.model._series(data)[0])
 
-    # The rest are the plain fit's, which knows the past as variables.
-
-    def _report(self, tables: int = 3) -> Blocks:
-        return self._plain._report(tables)
-
-    def bootstrap(self, *arguments: Any, **options: Any) -> Bootstrap:
-        return self._plain.bootstrap(*arguments, **options)
-
-    def predictability(self, *arguments: Any, **options: Any) -> list[dict[str, Any]]:
-        return self._plain.predictability(*arguments, **options)
-
-    def stability(self, *arguments: Any, **options: Any) -> Stability:
-        return self._plain.stability(*arguments, **options)
+    @property
+    def _analysed(self) -> Fit:
+        return self._plain
 
     @cached_property
     def _arrows(self) -> list[Edge]:

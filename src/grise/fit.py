@@ -235,8 +235,13 @@ class Fit(Fitted):
     def _repr_html_(self) -> str:
         return as_html(self._report())
 
+    @property
+    def _analysed(self) -> Fit:
+        """The fit that is reported and resampled. A directed one's has the past as variables."""
+        return self
+
     def _report(self, tables: int = 3) -> Blocks:
-        return report(self, tables)
+        return report(self._analysed, tables)
 
     def __repr__(self) -> str:
         return one_line(self)
@@ -310,7 +315,7 @@ class Fit(Fitted):
         >>> grise.learn(data).bootstrap(10).frequency(("a", "b"))
         1.0
         """
-        return bootstrap(self, resamples, rng, n_jobs)
+        return bootstrap(self._analysed, resamples, rng, n_jobs)
 
     def certificate(self) -> Certificate:
         """Build a proof of the fit that others can check without trusting grise.
@@ -448,7 +453,7 @@ class Fit(Fitted):
         >>> round(a["accuracy"], 2), round(a["explained"], 1)
         (0.75, 0.2)
         """
-        return predictability(self, rng, n_jobs)
+        return predictability(self._analysed, rng, n_jobs)
 
     def stability(
         self,
@@ -486,4 +491,4 @@ class Fit(Fitted):
         >>> grise.learn(model.sample(2000, rng=0)).stability(16).coefficients["betweenness"]
         0.75
         """
-        return stability(self, resamples, rng, n_jobs, weight)
+        return stability(self._analysed, resamples, rng, n_jobs, weight)

@@ -39,6 +39,14 @@ class LaggedCheck(Checked):
     figures : tuple
         For each lag, the correlations in `data` and in `model`, and their `limits`. The last lag is
         one more than a directed model has.
+
+    Examples
+    --------
+    >>> import grise
+    >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+    >>> fit = grise.learn(model.trajectory(2000, rng=0), lag=1)
+    >>> [row["figures"] for row in fit.check().rows()]
+    ['correlations at lag 1', 'correlations at lag 2']
     """
 
     figures: tuple[Figures, ...]

@@ -114,6 +114,13 @@ class DirectedModel:
         list of dict
             As from `Model.edges`, with each one's "source", "target" and "lag". A clique with
             several causes is listed once for each.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> [(edge["source"], edge["target"], edge["lag"]) for edge in model.edges()]
+        [('a', 'b', 1)]
         """
         return listed(self._arrows)
 
@@ -125,6 +132,13 @@ class DirectedModel:
         networkx.DiGraph
             An arrow has the figures of its strongest clique, all its "lags" and "cliques", and a
             signed "weight", which for spins is the coupling.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> model.graph()["a"]["b"]["weight"]
+        1.0
         """
         return directed_graph(self._energy.variables, self._arrows)
 
@@ -135,6 +149,13 @@ class DirectedModel:
         -------
         ndarray, shape (variables, variables)
             Zero where there is no arrow.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> model.matrix().tolist()
+        [[0.0, 1.0], [0.0, 0.0]]
         """
         import networkx as nx
 
@@ -152,6 +173,13 @@ class DirectedModel:
         -------
         str
             The text.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> model.summary().splitlines()[0]
+        'Directed model of 2 variables, lag 1'
         """
         return as_text(self._report(tables))
 
@@ -169,6 +197,13 @@ class DirectedModel:
         -------
         ndarray, shape (rows, letters)
             In the order of `rows`, with NaN after a blank row. For one row, shape (letters,).
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> model.conditional("b", {"a": 1, "b": 1}).round(2).tolist()
+        [0.12, 0.88]
         """
         series, shape = self._series(rows)
         node = len(self._energy.variables.given) + self.variables.column(variable)
@@ -192,6 +227,13 @@ class DirectedModel:
         -------
         ndarray or letter
             A letter for each row, or None after a blank one. Of a measurement, its mean.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> model.predict("b", [[1, 1], [-1, 1]]).tolist()
+        [1, -1]
         """
         chances = self.conditional(variable, rows)
         found, unknown = likeliest(self.variables, variable, chances), np.isnan(chances[..., 0])
@@ -214,6 +256,13 @@ class DirectedModel:
         -------
         float or ndarray
             In nats. In the array, the other rows have NaN.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> model.log_likelihood([[1, 1], [1, 1], [1, -1]], mean=False).round(2).tolist()
+        [nan, -0.82, -2.82]
         """
         series, shape = self._series(rows)
         data, used = series.data, series.runs >= self.lag
@@ -248,6 +297,13 @@ class DirectedModel:
         -------
         Samples
             The new rows, in order.
+
+        Examples
+        --------
+        >>> import grise
+        >>> model = grise.DirectedModel.from_terms({("a[t-1]", "b"): 1.0})
+        >>> len(model.trajectory(50, rng=0, start={"a": 1, "b": 1}))
+        50
         """
         n, rng = whole("n", n), generator(rng)
         memory.require(3 * n * len(self.variables), f"{memory.figure(n)} rows", "Draw fewer")

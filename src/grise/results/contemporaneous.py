@@ -31,6 +31,14 @@ class Contemporaneous(Reported):
     ----------
     variables : dict
         `{name: alphabet}`, in column order.
+
+    Examples
+    --------
+    >>> import grise
+    >>> rows = grise.Model.from_terms({("a", "b"): 0.5}).sample(2000, rng=0)
+    >>> network = grise.learn(rows, lag=1).contemporaneous()
+    >>> network.structure
+    [('a', 'b')]
     """
 
     variables: Variables
@@ -48,6 +56,14 @@ class Contemporaneous(Reported):
         -------
         list of dict
             Each has its "clique", "sign", "trend", "effect", "strength", "weight" and "doubt".
+
+        Examples
+        --------
+        >>> import grise
+        >>> rows = grise.Model.from_terms({("a", "b"): 0.5}).sample(2000, rng=0)
+        >>> network = grise.learn(rows, lag=1).contemporaneous()
+        >>> network.edges()[0]["sign"]
+        1
         """
         return [dict(edge) for edge in self._edges]
 
@@ -58,6 +74,14 @@ class Contemporaneous(Reported):
         -------
         networkx.Graph
             Each edge has the figures that `edges` gives it.
+
+        Examples
+        --------
+        >>> import grise
+        >>> rows = grise.Model.from_terms({("a", "b"): 0.5}).sample(2000, rng=0)
+        >>> network = grise.learn(rows, lag=1).contemporaneous()
+        >>> list(network.graph().edges)
+        [('a', 'b')]
         """
         import networkx as nx
 
@@ -74,6 +98,14 @@ class Contemporaneous(Reported):
         -------
         ndarray, shape (variables, variables)
             It is symmetric, and zero where there is no edge.
+
+        Examples
+        --------
+        >>> import grise
+        >>> rows = grise.Model.from_terms({("a", "b"): 0.5}).sample(2000, rng=0)
+        >>> network = grise.learn(rows, lag=1).contemporaneous()
+        >>> network.matrix().round(1).tolist()
+        [[0.0, 0.5], [0.5, 0.0]]
         """
         import networkx as nx
 

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from grise.data.samples import MISSING
 from grise.data.variables import Columns, Variables
 from grise.model.basis.past import Memory, longest_lag
-from grise.model.inference.cells import Cells
 from grise.model.inference.elimination import Potentials
 from grise.utils import memory
 from grise.utils.arrays import Codes, Floats
+
+if TYPE_CHECKING:
+    from grise.model.inference.cells import Cells
 
 
 class Forward:
@@ -61,6 +65,8 @@ class Forward:
 
     def _flat(self) -> tuple[Cells, Floats, list[int]]:
         """All the tables as rows of one array (cells, most letters), and each node's first."""
+        from grise.model.inference.cells import Cells  # it loads scipy
+
         sizes, given = self._variables.sizes, len(self._variables.given)
         tables = [table for own in self._tables.values() for table in own.values()]
         scopes = [causes for own in self._tables.values() for causes in own]
