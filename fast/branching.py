@@ -24,7 +24,7 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
     searches, running, quiet = [], {}, batch._replace(watcher=Watcher())
     for number, task in enumerate(tasks):
         check_integers(task.set, options)
-        searches.append(Search(task.set.root, options.tol * 0.99, Limits.of(problem)))
+        searches.append(Search(task.set.root, options.tol * 0.99, Limits.of(problem), task.cutoff))
         running[number] = searches[-1].requests(task.start)
     replies: dict[int, Any] = dict.fromkeys(running)
     while requests := {k: r for k in replies if (r := answered(running[k], replies[k]))}:

@@ -66,9 +66,8 @@ def test_a_grid_search_over_a_pipeline_finds_the_order():
 
 def test_it_has_every_parameter_of_learn_and_passes_them_on():
     ours = set(grise.MarkovNetwork().get_params())
-    assert ours - {"alphabets", "weighting"} == set(inspect.signature(grise.learn).parameters) - {
-        "data"
-    }
+    theirs = set(inspect.signature(grise.learn).parameters)
+    assert ours - {"alphabets", "weighting"} == theirs - {"data", "lag", "pooled"}
     options = {"loss": "pseudo-likelihood", "penalty": 0.01, "penalty_norm": "group", "tol": 1e-7}
     network = grise.MarkovNetwork(min_strength=0.4, backend="reference", **options).fit(FRAME)
     node = network.fit_.nodes["rain"]

@@ -6,7 +6,8 @@ the format and the mathematics. The exit status is 0 if the claim is proved, 1 i
 or not checked, and 2 if the file is damaged.
 
 Its parts are: numbers; the rows; the losses; sets; the proof for one problem; the proof for
-SUPRISE; and the verdict, which puts the problem into words and has no part in the proof.
+SUPRISE; the proof of a confidence region's claim; and the verdict, which puts the problem into
+words and has no part in the proof.
 """
 
 import csv
@@ -20,7 +21,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from fractions import Fraction
-from itertools import combinations, count, product
+from itertools import combinations, compress, count, product
 from operator import add, mul
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,10 @@ DAMAGE = (OSError, ValueError, TypeError, LookupError, ArithmeticError, Recursio
 COMMON = "format version gap violation variables loss radius penalty_norm terms comment own_weight"
 POSED = "node constraints set integers own_penalty"  # the keys that state one problem
 ESTIMATE = "theta witness penalty_witness proof"  # those of its answer and the proof
+REGION = "format version variables terms comment data given updated level radius problems"
+REFUTED = "node constraints set integers proof witnesses threshold floor"  # of one of its sets
+LIKELIHOOD = {"loss": "pseudo-likelihood", "penalty_norm": "l1"}  # its problems' loss
+STEPS = {Fraction(m, 2**shift) for m in range(8, 16) for shift in range(4, 24)}  # of a witness
 SUPRISE = "min_strength problems rounds theta structure"
 
 
@@ -475,11 +480,12 @@ class Problem:
 
     def at(self, theta: Vector) -> tuple[Fraction, Fraction, Vector]:
         """A ceiling on the loss at theta, and (c, d) such that loss(v) >= c + d @ v everywhere."""
-        found = [self.loss(node.shares, node.energies(theta)) for node in self.nodes]
-        slopes = [node.slope(m) for node, (_, _, m) in zip(self.nodes, found, strict=True)]
-        value = dot(self.shares, [ceiling for ceiling, _, _ in found])
-        c = dot(self.shares, [intercept for _, intercept, _ in found])
-        return value, c, [dot(self.shares, each) for each in zip(*slopes, strict=True)]
+        nodes, shares = list(compress(self.nodes, self.shares)), list(filter(None, self.shares))
+        found = [self.loss(node.shares, node.energies(theta)) for node in nodes]
+        slopes = [node.slope(m) for node, (_, _, m) in zip(nodes, found, strict=True)]
+        value = dot(shares, [ceiling for ceiling, _, _ in found])
+        c = dot(shares, [intercept for _, intercept, _ in found])
+        return value, c, [dot(shares, each) for each in zip(*slopes, strict=True)]
 
     def lowest(self, h: Vector, t: Vector) -> Fraction | float:
         """A floor under h @ v in the balls. A ball takes t of each entry, and shares the rest."""
@@ -537,10 +543,9 @@ class Problem:
 
 
 def floors(
-    claim: Any, problem: Problem, whole: Set, constraints: list[Constraint]
+    claim: Any, problem: Problem, whole: Set, constraints: list[Constraint], width: int
 ) -> Iterator[Any]:
     """Each leaf's floor. A split has two branches that cover it, so the leaves cover the set."""
-    width = len(claim["witness"])
     branches: list[tuple[dict[int, bool], list[Constraint]]] = [({}, [])]  # not yet accounted for
     for step in claim["proof"]:
         require(branches, "the proof goes on after its last leaf", ValueError)
@@ -584,7 +589,7 @@ def prove(claim: Any, data: Data) -> tuple[Vector, Fraction]:
     require(violation <= FEASIBLE, "not proved: the file itself says that theta is outside the set")
 
     value = problem.at(theta)[0] + problem.penalty.at(theta)
-    floor = min(floors(claim, problem, whole, constraints))
+    floor = min(floors(claim, problem, whole, constraints, len(witness)))
     require(floor < math.inf, "not proved: the feasible set is empty")
     proved = max(value - (max(floor, ZERO) if problem.nonnegative else floor), ZERO)
     shortfall = (
@@ -677,6 +682,123 @@ def final_terms(claim: Any) -> list[Any]:
     """The terms that `theta` has parameters for."""
     removed = {k for each in claim.get("rounds", []) for k in each["removed"]}
     return [term for k, term in enumerate(claim["terms"]) if k not in removed]
+
+
+# The proof of a confidence region's claim
+
+
+def code_length(terms: list[Any], variables: int) -> Fraction:
+    """A ceiling on a witness's length in nats. All the lengths obey Kraft's inequality.
+
+    The code gives the step, the highest order, and then for each order: the number of scopes,
+    which they are, the largest whole number, and all the whole numbers.
+    """
+    top = max((len(term["scope"]) for term in terms), default=1)
+    odds = Fraction(len(STEPS) * 2**top)
+    for order in range(1, top + 1):
+        own = [term["numbers"] for term in terms if len(term["scope"]) == order]
+        k, m = len(own), math.comb(variables - 1, order - 1)
+        odds *= Fraction((k + 1) * (k + 2) * (m + 1), m + 2) * math.comb(m, k)
+        if own:
+            most = max(abs(x) for each in own for x in each)
+            odds *= most * (most + 1) * math.prod((2 * most + 1) ** len(each) - 1 for each in own)
+    return ln(odds, UP)
+
+
+def completed(given: list[int], shape: list[int]) -> list[int]:
+    """The table that sums to zero along each axis, from its cells that have no last letter."""
+    free, table = dict(zip(product(*(range(q - 1) for q in shape)), given, strict=True)), []
+    for letters in product(*map(range, shape)):
+        lasts = [a == q - 1 for a, q in zip(letters, shape, strict=True)]
+        lines = (range(a) if last else [a] for a, last in zip(letters, lasts, strict=True))
+        table.append((-1) ** sum(lasts) * sum(free[cell] for cell in product(*lines)))
+    return table
+
+
+def witness_total(witness: Any, data: Data) -> Fraction:
+    """A ceiling on a witness's negative log-likelihood plus its length."""
+    node, step = only(witness, "node step terms length")["node"], number(witness["step"])
+    terms, tables = witness["terms"], []
+    for term in terms:
+        scope = list(indices(only(term, "scope numbers")["scope"], len(data.sizes), "a scope"))
+        require(
+            scope == sorted(set(scope)) and node in scope, "a witness's scope is wrong", ValueError
+        )
+        on_grid = (
+            step in STEPS and set(map(type, term["numbers"])) == {int} and any(term["numbers"])
+        )
+        require(on_grid, "not proved: a witness is off its grid")
+        table = completed(term["numbers"], [data.sizes[i] for i in scope])
+        tables.append({"scope": scope, "tables": [table]})
+    require(
+        len({tuple(t["scope"]) for t in terms}) == len(terms), "a scope is repeated", ValueError
+    )
+    length = code_length(terms, len(data.sizes))
+    require(
+        abs(number(witness["length"]) - length) <= FEASIBLE, "not proved: a code's length is wrong"
+    )
+    own = Node({"loss": "pseudo-likelihood", "terms": tables}, data, node)
+    loss, _, _ = pseudo_likelihood(own.shares, own.energies([step] * len(terms)))
+    return own.weight * loss + length
+
+
+def refute(claim: Any, posed: Any, data: Data) -> tuple[Fraction, Fraction]:
+    """A set's floor and threshold. It raises unless the first is proved to be above the second."""
+    counted = [witness["node"] for witness in only(posed, REFUTED)["witnesses"]]
+    terms = terms_at(posed["node"], claim["terms"])
+    problem = Problem(claim | posed | LIKELIHOOD | {"terms": terms}, data)
+    nodes = data.nodes if posed["node"] is None else [posed["node"]]
+    is_sound = counted and len(set(counted)) == len(counted) and set(counted) <= set(nodes)
+    require(
+        is_sound and all(type(u) is int for u in counted), "a witness's node is wrong", ValueError
+    )
+    require(not any(weight for _, weight in problem.penalty.groups), "it has a penalty", ValueError)
+    weights = [own.weight * (u in counted) for u, own in zip(nodes, problem.nodes, strict=True)]
+    problem.shares = [Fraction(weight, sum(weights)) for weight in weights]
+
+    odds = Fraction(len(data.nodes), len(counted)) / (1 - number(claim["level"]))
+    threshold = sum(witness_total(each, data) for each in posed["witnesses"]) + len(counted) * ln(
+        odds, UP
+    )
+    error = abs(number(posed["threshold"]) - threshold)
+    require(error <= FEASIBLE + ROUNDING * threshold, "not proved: the threshold is not as stated")
+
+    columns = (j for each in posed["constraints"] for row in each["A"] for j, _ in row)
+    width = 1 + max([problem.size - 1, *posed["integers"], *columns])
+    require(width < 10**8, "a column is out of range", ValueError)
+    constraints = [Constraint(each, width) for each in posed["constraints"]]
+    whole = Set(posed["set"], len(constraints), count(-1))
+    require(len(whole.used) == len(constraints), "the set leaves a constraint out", ValueError)
+    proved = sum(weights) * min(floors(posed, problem, whole, constraints, width))
+    floor = number(posed["floor"])
+    require(floor <= proved, "not proved: the floor is above what the proof gives")
+    require(floor > threshold, "not proved: the floor is not above the threshold")
+    return floor, threshold
+
+
+def verify_region(claim: Any, data: Data, shown: int | None) -> str:
+    """What a certificate of a confidence region proves."""
+    level, radius = number(only(claim, REGION)["level"]), number(claim["radius"])
+    require(0 < level < 1 and claim["problems"], "the level or the sets are wrong", ValueError)
+    require(all(w % 1 == 0 for w in data.weights), "not proved: the counts are not whole")
+    basis, sets = basis_of(claim["terms"], data.sizes), []
+    for posed in claim["problems"]:
+        floor, threshold = refute(claim, posed, data)
+        rules = list(constraints_in_words(posed, claim["terms"], data, basis)) or ["any parameters"]
+        sets.append(
+            f"{where(posed['node'], data)}, floor {figure(floor)} > threshold {figure(threshold)}:"
+        )
+        sets += [f"  {rule}" for rule in rules]
+    rows = "the rows are independent"
+    if data.updated or data.nodes[0]:
+        rows = "each step is drawn from the model, given its start"
+    verdict = (
+        f"at the level {figure(level)}, the true parameters are in no set below. That assumes that "
+        f"the true model has just these terms around those variables, with an l1 norm of at most "
+        f"{figure(radius)} around each, and that {rows}"
+    )
+    parts = about_rows(data) | {"Basis": list(basis_in_words(claim, data, basis)), "Refuted": sets}
+    return "\n".join([f"proved: {verdict}.", *laid_out(parts, shown)])
 
 
 # The verdict
@@ -809,8 +931,15 @@ def penalties_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
         yield f"{figure(number(term['penalty']))} x the {kind} norm of theta[{scope}]"
 
 
+def scopes_at(claim: Any, variables: int, order: int) -> int:
+    """How many scopes of at most some order have one of a certificate's nodes."""
+    nodes = {posed["node"] for posed in claim.get("problems", [claim])}
+    others = claim.get("given", 0) if None in nodes else variables - len(nodes)
+    return sum(math.comb(variables, k) - math.comb(others, k) for k in range(1, order + 1))
+
+
 def basis_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
-    terms, others = claim["terms"], len(data.sizes) - 1
+    terms = claim["terms"]
     if basis == "custom":
         tables = [list(map(number, f)) for term in terms for f in term["tables"]]
         sizes = [(max(f) - min(f)) / 2 for f in tables]
@@ -821,9 +950,7 @@ def basis_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
     else:
         yield basis
     order = max((len(term["scope"]) for term in terms), default=1)
-    possible = sum(math.comb(others, size) for size in range(order))
-    if claim.get("node") is None:
-        possible = sum(math.comb(others + 1, size + 1) for size in range(order))
+    possible = scopes_at(claim, len(data.sizes), order)
     yield f"{len(terms)} of the {possible} scopes of order at most {order}"
     if len(terms) < possible:
         yield "the other scopes are held at zero"
@@ -832,20 +959,9 @@ def basis_in_words(claim: Any, data: Data, basis: str) -> Iterator[str]:
             yield f"{name} multiplies the table {', '.join(map(figure, f))}"
 
 
-def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
-    """The problem that has been proved, from the numbers in the proof and not from any label."""
-    basis, problems = basis_of(claim["terms"], data.sizes), claim.get("problems", [claim])
-    ball = "no ball" if claim["radius"] is None else f"radius {figure(number(claim['radius']))}"
-    place = where(problems[0]["node"], data) if len(problems) == 1 else "at each node"
-    theta = zip(factor_names(final_terms(claim), data, basis), claim["theta"], strict=True)
+def about_rows(data: Data) -> dict[str, list[str]]:
     letters = zip(data.names, data.alphabets, strict=True)
-    constraints = []
-    for posed in problems:
-        prefix = f"{where(posed['node'], data)}: " if len(problems) > 1 else ""
-        own = constraints_in_words(posed, claim["terms"], data, basis)
-        constraints += [prefix + line for line in own]
-    parts = {
-        "Problem": [f"{claim['loss']} loss {place}, {ball}"],
+    return {
         "Data": [
             f"{figure(sum(data.weights))} samples in {len(data.rows)} rows",
             *["each is a step, and belongs to the one node that it redrew"] * bool(data.updated),
@@ -853,6 +969,23 @@ def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
             f"SHA-256 {data.sha256}",
         ],
         "Letters": [f"{name!r}: {', '.join(map(repr, own))}" for name, own in letters],
+    }
+
+
+def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
+    """The problem that has been proved, from the numbers in the proof and not from any label."""
+    basis, problems = basis_of(claim["terms"], data.sizes), claim.get("problems", [claim])
+    ball = "no ball" if claim["radius"] is None else f"radius {figure(number(claim['radius']))}"
+    place = where(problems[0]["node"], data) if len(problems) == 1 else "at each node"
+    theta = zip(factor_names(final_terms(claim), data, basis), claim["theta"], strict=True)
+    constraints = []
+    for posed in problems:
+        prefix = f"{where(posed['node'], data)}: " if len(problems) > 1 else ""
+        own = constraints_in_words(posed, claim["terms"], data, basis)
+        constraints += [prefix + line for line in own]
+    parts = {
+        "Problem": [f"{claim['loss']} loss {place}, {ball}"],
+        **about_rows(data),
         "Basis": list(basis_in_words(claim, data, basis)),
         "Penalty": list(penalties_in_words(claim, data, basis)),
         "Constraints": constraints,
@@ -865,6 +998,10 @@ def described(claim: Any, data: Data, shown: int | None) -> Iterator[str]:
         parts["Theta"].insert(
             0, "(the averages of the nodes' estimates, which a set need not hold)"
         )
+    return laid_out(parts, shown)
+
+
+def laid_out(parts: dict[str, list[str]], shown: int | None) -> Iterator[str]:
     for title, lines in parts.items():
         if shown is not None:
             cut = "... (--all shows the rest)"
@@ -880,6 +1017,8 @@ def verify(claim: Any, table: bytes | None = None, shown: int | None = SHOWN) ->
     ours = isinstance(claim, dict) and claim.get("format") == "grise-certificate"
     require(ours, 'it lacks "format": "grise-certificate"', ValueError)
     require(number(claim["version"]) in (1, 2), "not checked: this checker reads versions 1 and 2")
+    if "level" in claim and claim["version"] == 2:
+        return verify_region(claim, Data(claim, table), shown)
     rows = "weights rows" if claim["version"] == 1 else "data given updated"
     value = "" if claim["version"] == 1 else "value"
     only(

@@ -28,6 +28,7 @@ from grise.model.basis.smooth import smooth
 from grise.model.directed import DirectedModel
 from grise.model.model import Model
 from grise.problem.losses import Loss
+from grise.proving import confidence
 from grise.results.nodes import JointFit, NodeFit
 from grise.utils.errors import ConvergenceWarning, DataWarning, InputError, SolverError
 from grise.verification import Verdict, verify
@@ -63,6 +64,7 @@ __all__ = [
     "Verdict",
     "certify",
     "compare",
+    "confidence",
     "constraints",
     "contacts",
     "custom",

@@ -32,8 +32,8 @@ class MarkovNetwork(DensityMixin, BaseEstimator):  # type: ignore[misc]
 
     It wraps `grise.learn`, and has the same modes: selection from the data by default, a given
     `structure`, SUPRISE (Algorithm 1) with `radius` and `min_strength`, or a dense fit for
-    prediction. The columns of an array are named x0, x1, and so on. It needs
-    scikit-learn 1.6 or later.
+    prediction. It takes no `lag`, as scikit-learn shuffles and splits the rows. The columns of an
+    array are named x0, x1, and so on. It needs scikit-learn 1.6 or later.
 
     Parameters
     ----------

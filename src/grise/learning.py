@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from grise.analysis.lagged import warn_unless_redrawn
+from grise.analysis.redrawn import warn_unless_redrawn
 from grise.data.containers import is_frame
 from grise.data.measurements import with_absent_letter
-from grise.data.responses import check_updates
+from grise.data.responses import are_steps, check_updates
 from grise.data.samples import (
     Samples,
     aligned,
@@ -22,17 +22,16 @@ from grise.data.samples import (
     from_codes,
 )
 from grise.data.serial import warn_of_lags, with_time_order
-from grise.data.series import Series, series_of
-from grise.data.transitions import Transitions, is_parallel
+from grise.data.series import in_time_order
+from grise.data.transitions import Transitions
 from grise.data.units import check_units
-from grise.data.variables import with_order
-from grise.directed_fit import as_directed
+from grise.data.variables import Variables, with_order
 from grise.fit import Fit
 from grise.io.options import Options
 from grise.io.reading import read
 from grise.learners.backends import backend_of
 from grise.learners.families import DEGREE, choose_family, given_family, in_order
-from grise.learners.lags import prepared, steps_of
+from grise.learners.lags import Lagging, lag_of
 from grise.learners.modes import mode_of
 from grise.learners.suprise import run_suprise
 from grise.model.basis.families import Family, check_size
@@ -250,42 +249,27 @@ def learn(
     worker_count(n_jobs)
 
     has_scopes = isinstance(family, Family) or structure is not None
-    samples = as_samples(data, 1 if has_scopes else order)
-    lag = _lag_of(samples, lag, pooled, serial, family)
-    series = None if lag is None else series_of(samples)
-    table, samples = samples, series.data if series else samples
-    are_plain = not series and samples.design.updated is None
-    variables = samples.variables
-    design = with_time_order(samples, serial) if are_plain else samples.design
+    table = as_samples(data, 1 if has_scopes else order)
+    one_of("missing", missing, MISSING_CELLS)
+    lag, lagging = lag_of(table, lag, pooled, serial, family), None
     if isinstance(family, Family):
-        family = in_order(family, variables, ordered)
+        family, ordered = in_order(family, table.variables, ordered), None
+    if lag:
+        series = in_time_order(table)
+        samples = _in_their_letters(
+            series.data, with_order(series.data.variables, ordered), missing
+        )
+        lagging = Lagging.of(series._replace(data=samples), lag, pooled)
+        samples = lagging.steps()
     else:
-        variables = with_order(variables, ordered)
-    values = samples._values if series else None
-    samples = from_codes(variables, samples.codes, samples.weights, design, values)
-    check_updates(samples)
-    if are_plain:
-        check_units(samples)
-    if are_plain and serial is None:
-        warn_of_lags(samples)
-    for name, levels in variables.measured.items():
-        if len(levels) == 1:
-            raise InputError(
-                f"the measurement {name!r} cannot be modelled, as too few of its numbers differ "
-                "from the rest: leave it out"
-            )
-    if one_of("missing", missing, MISSING_CELLS) == "letter":
-        samples = with_absent_letter(samples)
-    imputes = missing == "impute" and are_plain
-    if series and lag:
-        series, within = prepared(series._replace(data=samples), lag, pooled)
-        samples = steps_of(series, range(1, lag + 1), within)
+        samples = table if isinstance(table, Transitions) else _of_single_rows(table, serial)
+        samples = _in_their_letters(samples, with_order(table.variables, ordered), missing)
+    imputes = missing == "impute" and not are_steps(samples)
 
     def finished(fit: Fit) -> Fit:
         check_units(fit._data)  # dropped rows may have taken clusters with them
-        if series and lag:
-            doubt = max_doubt or MAX_DOUBT
-            return as_directed(fit, series, partial(_same_row, series, lag, within, doubt, n_jobs))
+        if lagging:
+            return lagging.directed(fit, max_doubt or MAX_DOUBT, n_jobs)
         if isinstance(table, Transitions):
             warn_unless_redrawn(fit.estimate, table, is_shrunk=mode != "selection")
         return fit
@@ -357,29 +341,26 @@ def learn(
     return finished(fit)
 
 
-def _lag_of(data: Samples, lag: Any, pooled: Any, serial: Any, family: Any) -> int | None:
-    """The lag, or None for an undirected model. It raises if another option does not suit it."""
-    if pooled not in (True, False):
-        raise InputError(f"pooled must be True or False, not {pooled!r}")
-    if lag is None and is_parallel(data):
-        lag = 1
-    if serial is not None and (isinstance(data, Transitions) or (lag and not serial)):
-        raise InputError("serial would do nothing here, as each step is drawn given its past")
-    if lag is None and pooled:
-        raise InputError("pooled (--pooled) would do nothing without a lag")
-    if lag and isinstance(family, Family):
-        raise InputError("with a lag, name the basis, and give any candidates as the structure")
-    return None if lag is None else whole("lag", lag)
+def _of_single_rows(data: Samples, serial: bool | None) -> Samples:
+    """The samples, in time order if they are, once their design has been checked."""
+    data = from_codes(data.variables, data.codes, data.weights, with_time_order(data, serial))
+    check_units(data)
+    if serial is None:
+        warn_of_lags(data)
+    return data
 
 
-def _same_row(series: Series, lag: int, within: bool, max_doubt: float, n_jobs: int | None) -> Fit:
-    """Select each variable's causes in the past and in the rest of its own row."""
-    from grise.learners.selection.job import Job
-
-    steps = steps_of(series, range(lag + 1), within)
-    return Job(choose_family(steps, None, 2, None), max_doubt, n_jobs=n_jobs, imputes=False).run(
-        steps
-    )
+def _in_their_letters(data: Samples, variables: Variables, missing: str) -> Samples:
+    """The samples in some variables' orders, with a letter for missing cells if that is asked."""
+    for name, levels in variables.measured.items():
+        if len(levels) == 1:
+            raise InputError(
+                f"the measurement {name!r} cannot be modelled, as too few of its numbers differ "
+                "from the rest: leave it out"
+            )
+    data = from_codes(variables, data.codes, data.weights, data.design, data._values)
+    check_updates(data)
+    return with_absent_letter(data) if missing == "letter" else data
 
 
 def as_samples(data: Any, order: int = 1) -> Samples:

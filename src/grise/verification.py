@@ -158,6 +158,8 @@ class _Expected:
         done = [name for name, given in parts.items() if given is not None]
         left = [name for name in parts if name not in done]
         left += ["loss", "radius", "min_strength"] if "rounds" in claim else ["loss", "radius"]
+        if "level" in claim:
+            left = [name for name in [*left, "level"] if name not in ("gap", "penalty", "loss")]
         return [
             f"{'Compared:':<13}{', '.join(done) or 'nothing'}",
             f"{'Read above:':<13}{', '.join(left)}, which were not compared",
@@ -226,7 +228,9 @@ def _rows_if_named(claim: dict[str, Any], table: Samples) -> bytes | None:
 def _differences(claim: dict[str, Any], rows: bytes | None, expected: _Expected) -> Iterator[str]:
     """How a proved certificate differs from what is expected. The first cause may hide others."""
     check = checker()
-    gap = check.number(claim["gap"])
+    if "level" in claim and (expected.max_gap is not None or expected.penalty is not None):
+        raise InputError("a claim of a confidence region has no gap and no penalty to compare")
+    gap = check.number(claim.get("gap", 0))
     if expected.max_gap is not None and gap > expected.max_gap:
         yield f"its gap, {check.rounded_up(gap)}, is above {expected.max_gap:g}"
     table = expected.table(claim)
@@ -258,7 +262,7 @@ def _differences(claim: dict[str, Any], rows: bytes | None, expected: _Expected)
     rest = {name: letters for name, letters in yours.items() if name not in theirs}
     own = family_of(claim["terms"], Variables({**theirs, **rest, **yours.measured}, yours.stated))
     other_family = same_table.other_basis(claim, own, expected.family)
-    if expected.family is None and (expected.constraints is not None or "rounds" in claim):
+    if expected.family is None and (expected.constraints is not None or "problems" in claim):
         other_family = other_family or same_table.absent_scopes(claim, own)
     if other_family:
         yield other_family

@@ -330,3 +330,15 @@ def test_the_real_diary_is_predicted_better_within_people():
     scores = [quietly(fit.model.log_likelihood, whole, mean=False)[frame.day > 10] for fit in fits]
     assert np.nanmean(scores[0]) > np.nanmean(scores[1]) + 1
     assert nx.number_of_selfloops(fits[0].graph()) >= 12
+
+
+def test_a_trajectory_does_not_reach_across_a_gap_in_its_start():
+    model = grise.DirectedModel.from_terms({("a[t-2]", "b"): 5.0})
+    start = grise.Samples(np.ones((6, 2), int), names=["a", "b"], time=[0, 1, 2, 3, 4, 100])
+    drawn = [np.asarray(model.trajectory(1, seed, start=start))[0, 1] for seed in range(40)]
+    assert abs(np.mean(drawn)) < 0.5
+
+
+def test_one_row_of_a_person_predicts_nothing():
+    with pytest.raises(grise.InputError, match="earlier rows too"):
+        grise.learn(PEOPLE, lag=1).model.predict("x0", [1] * 6)

@@ -216,6 +216,10 @@ def test_what_steps_cannot_be_used_for_is_refused():
         "no complete step redraws 'x1'": lambda: grise.learn(
             grise.Transitions([[0, 0], [0, 1]], [[1, 0], [0, 1]], [0, 0])
         ),
+        "take steps.after": lambda: grise.Samples(steps, cluster=steps.updated),
+        "no survey weights, clusters": lambda: grise.Transitions(
+            steps.before, grise.Samples(steps.after, cluster=steps.updated)
+        ),
         "leave lag": lambda: grise.learn(steps, lag=1),
         "serial would do nothing": lambda: grise.learn(steps, serial=True),
         "needs a radius": lambda: grise.fast.solve_joint(steps, family, penalty=0.1),

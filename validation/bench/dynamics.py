@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from grise.data.samples import MISSING, Samples, from_codes, rows_of
-from grise.data.series import series_of
+from grise.data.series import in_time_order
 from grise.directed_fit import DirectedFit
 from grise.learning import learn
 from grise.model.basis.families import monomials
@@ -93,7 +93,7 @@ def _lasso(before: Floats, after: Codes, held: Flags) -> float:
 
 def _late(data: Samples) -> Flags:
     """Which rows are among the last of their person's."""
-    series, late = series_of(data), np.zeros(len(data), dtype=bool)
+    series, late = in_time_order(data), np.zeros(len(data), dtype=bool)
     lengths = np.bincount(series.firsts)[series.firsts]
     late[series.places] = np.arange(len(lengths)) - series.firsts >= (1 - _HELD) * lengths
     return late
@@ -116,7 +116,7 @@ def next_row(cases: Cases) -> Table:
 
 def _contest(data: Samples, quick: bool) -> Iterator[list[str]]:
     """Every method is scored on the same steps: those with no missing cell."""
-    series, late = series_of(data), _late(data)
+    series, late = in_time_order(data), _late(data)
     codes = series.data.codes
     is_whole = codes.max(axis=1) != MISSING
     steps = np.flatnonzero((series.runs > 0) & is_whole & np.roll(is_whole, 1))

@@ -9,22 +9,17 @@ import numpy as np
 
 from grise.analysis.check import TOLERANCE, Checked
 from grise.analysis.figures import Figures, critical
-from grise.data.responses import responses, rows_at
+from grise.data.responses import rows_at
 from grise.data.samples import MISSING, aligned, sample_size
 from grise.data.series import Series
-from grise.data.transitions import Transitions
 from grise.data.variables import Variables
 from grise.model.basis.past import Memory, features_of, with_past
 from grise.model.directed import DirectedModel
-from grise.model.model import Model
 from grise.results.fitted import Fitted
 from grise.utils import memory
 from grise.utils.arrays import Codes, Flags, Floats
-from grise.utils.errors import DataWarning, InputError, warn
+from grise.utils.errors import InputError
 from grise.utils.text import printable
-
-_EXAMINED = 20_000  # steps, in the test that they are Glauber's
-_SURE, _MATERIAL = 6, 0.1  # its z-score, and the share by which the changes must be off
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,34 +96,6 @@ def of_updates(fit: Fitted, rows: Any) -> LaggedCheck:
             (causes, [_target(fit.variables, name, own.codes[:, u], chances)], own.weights)
         )
     return LaggedCheck((_figures("correlations with the state before", parts),))
-
-
-def warn_unless_redrawn(model: Model, steps: Transitions, is_shrunk: bool) -> None:
-    """Warn if the redrawn variables change more or less often than fresh draws would.
-
-    A model that `is_shrunk` expects too many changes, so only an excess counts against it.
-    """
-    steps_seen = slice(None, None, 1 + len(steps) // _EXAMINED)
-    data = aligned(steps, model.variables)
-    before = aligned(steps.before, model.variables).codes[steps_seen]
-    after, weights = data.codes[steps_seen], data.weights[steps_seen]
-    is_whole = np.maximum(before, after).max(axis=1) != MISSING
-    changes = expected = variance = 0.0
-    for u in range(len(model.variables)):
-        own = np.flatnonzero((responses(data, u)[steps_seen] != MISSING) & is_whole)
-        stays = model._conditionals.distribution(u, after[own])[np.arange(len(own)), before[own, u]]
-        changes += weights[own] @ (before[own, u] != after[own, u])
-        expected += weights[own] @ (1 - stays)
-        variance += weights[own] @ (stays * (1 - stays))
-    excess = changes - expected if is_shrunk else abs(changes - expected)
-    if excess > max(_SURE * np.sqrt(variance + 1), _MATERIAL * expected):
-        total = weights[is_whole].sum()
-        warn(
-            f"the redrawn variable changes in {changes / total:.1%} of the steps, and fresh draws "
-            f"from the model would in {expected / total:.1%}. The estimate is biased if these are "
-            "Metropolis moves, or if steps with no change were left out",
-            DataWarning,
-        )
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ class Contents(NamedTuple):
 
     def text(self, name: str) -> str:
         """The JSON, for rows in a file of this name."""
-        if not math.isfinite(self.claim["gap"]):
+        if not math.isfinite(self.claim.get("gap", 0)):
             raise InputError("no finite gap was proved, so there is no certificate: give a radius")
         if self.rows is None:
             return disk.dumps(self.claim)
@@ -69,6 +69,8 @@ class Certificate:
         its distance from the constraint set and any zero sums, in its worst entry.
     structure : list of tuple of str, or None
         For SUPRISE, the maximal cliques that are left.
+    claim : str or None
+        For a claim of a confidence region, what it says. The other attributes are then empty.
 
     Examples
     --------
@@ -86,6 +88,7 @@ class Certificate:
     violation: float
     structure: list[Scope] | None
     _contents: Callable[[], Contents]
+    claim: str | None = None
 
     def save(self, path: disk.Location) -> None:
         """Write the certificate as JSON, for `grise verify` to check in exact arithmetic.
@@ -122,6 +125,8 @@ class Certificate:
                     rows.write(contents.rows)
 
     def __repr__(self) -> str:
+        if self.claim is not None:
+            return f"Certificate({self.claim})"
         outside = " (outside the feasible set)" if self.violation > FEASIBLE else ""
         subject = f"{self.node!r}, value={self.value:.9g}"
         if self.structure is not None:

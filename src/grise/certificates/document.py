@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -18,6 +18,7 @@ from grise.constraints.conic.cones import Cone, Power
 from grise.constraints.conic.form import ConicSet, intersection, zero_sums
 from grise.constraints.local import LocalSet
 from grise.data.samples import Samples
+from grise.data.variables import Columns
 from grise.model.basis.families import Family
 from grise.problem.membership import remaining
 from grise.problem.options import SolveOptions
@@ -27,6 +28,7 @@ from grise.utils.cells import csv_line, escaped
 from grise.utils.errors import InputError
 from grise.utils.text import unlike
 
+_OPENING = {"format": FORMAT, "version": VERSION, "data": None}  # the last comes with a name
 _LONGEST = 200  # characters of a rule's text that are kept
 _BYTES_PER_NUMBER = 100  # as a Python object and as text
 
@@ -58,29 +60,37 @@ def header(
     data: Samples, family: Family, options: SolveOptions, proofs: Sequence[Proof]
 ) -> dict[str, Any]:
     """What all the problems of a certificate have in common, and the claim."""
-    cells = [math.prod(family.variables.shape(scope)) for scope in family.columns]
-    entries = int(family.widths @ np.array(cells, dtype=object))
-    memory.require(_BYTES_PER_NUMBER * entries, "the certificate", "Use fewer letters")
     weights = options.weights or {}
     uniform = options.penalty if options.weights is None and not options.has_own_penalty else 0.0
     weighted = options.has_own_penalty and options.penalty != 1
     return {
-        "format": FORMAT,
-        "version": VERSION,
-        "data": None,  # it is filled in when the file has a name
+        **_OPENING,
         "gap": max(proof.gap for proof in proofs),
         "violation": max(proof.violation for proof in proofs),
         "loss": options.loss.name,
         "radius": options.radius if options.radius < np.inf else None,
         "penalty_norm": "own" if options.has_own_penalty else options.penalty_norm,
         **({"own_weight": options.penalty} if weighted else {}),
+        **about_rows(data, family, lambda scope: weights.get(scope, uniform * (len(scope) > 1))),
+    }
+
+
+def about_rows(
+    data: Samples, family: Family, penalty: Callable[[Columns], float]
+) -> dict[str, Any]:
+    """The keys that every certificate has: its variables, and its terms with their penalties."""
+    cells = [math.prod(family.variables.shape(scope)) for scope in family.columns]
+    entries = int(family.widths @ np.array(cells, dtype=object))
+    memory.require(_BYTES_PER_NUMBER * entries, "the certificate", "Use fewer letters")
+    return {
+        **_OPENING,
         "variables": [{"name": name, "alphabet": a} for name, a in family.variables.items()],
         **({"given": len(family.variables.given)} if family.variables.given else {}),
         **({} if data.design.updated is None else {"updated": True}),
         "terms": [
             {
                 "scope": columns,
-                "penalty": weights.get(columns, uniform * (len(columns) > 1)),
+                "penalty": penalty(columns),
                 "tables": [table.ravel().tolist() for table in family.functions(columns)],
             }
             for columns in family.columns
@@ -172,7 +182,7 @@ class Posed:
             "theta": proof.theta.tolist(),
             "witness": list(map(_number, proof.witness)),
             **(own if self._penalty else {}),
-            "proof": list(self._steps(proof)),
+            "proof": list(self.steps(proof.family, proof.leaves)),
         }
 
     def _part(self, alternative: int) -> dict[str, Any]:
@@ -194,12 +204,12 @@ class Posed:
             ],
         }
 
-    def _steps(self, proof: Proof) -> Iterator[dict[str, Any]]:
+    def steps(self, family: Family, leaves: Sequence[Leaf]) -> Iterator[dict[str, Any]]:
         """The tree, in preorder. Each split comes just before the leftmost leaf below it."""
         rules, sums = np.split(self._set.numbers, [len(self._root.whole.b)])
-        left = remaining(self._local.family, proof.family)
+        left = remaining(self._local.family, family)
         sums = sums[self._sums.A[:, left].sum(axis=1) > 0]
-        for leaf in proof.leaves:
+        for leaf in leaves:
             path = leaf.branch.path
             first = max((depth + 1 for depth, each in enumerate(path) if not each.yes), default=0)
             for index, limit, _ in path[first:]:

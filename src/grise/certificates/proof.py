@@ -16,11 +16,11 @@ from grise.constraints.conic.branches import Branch, Path
 from grise.constraints.conic.cones import Zero
 from grise.constraints.conic.form import ConicSet, intersection, linear
 from grise.constraints.conic.repair import cut
-from grise.constraints.conic.search import ADVICE
+from grise.constraints.conic.search import ADVICE, Search
 from grise.constraints.feasibility import failure, likely_cause, no_branch, value_without_factors
 from grise.constraints.local import LocalSet
 from grise.constraints.penalties import OwnPenalty
-from grise.constraints.region import Bound, ConicRegion, sharpest_bound
+from grise.constraints.region import Bound, ConicRegion, is_empty, sharpest_bound
 from grise.data.samples import Samples
 from grise.fast.batch import Batch, Task
 from grise.fast.branching import searched, solution_of
@@ -32,8 +32,9 @@ from grise.problem.options import FEASIBLE, TOL, SolveOptions
 from grise.problem.posing import Problem, check_floor
 from grise.utils.arrays import EPSILON, Floats
 from grise.utils.errors import ConvergenceWarning, InputError, SolverError, warn, where
-from grise.utils.progress import watching
+from grise.utils.progress import Watcher, watching
 
+Tangents = list[tuple[Path, list[Floats]]]  # each leaf's path, and the points to try there
 _TOL, _SEARCH_TOL = 1e-12, 1e-10  # the gaps that are aimed at, for each unit of the radius
 _SLACK = 100  # with no ball, this many times that aim is the part of the penalty left unused
 _LOOSEST = 5e-8  # that part grows tenfold, while the solver falls short, until it is past this
@@ -74,6 +75,34 @@ def prove(
     size = 1 + norm + (options.radius if options.radius < np.inf else 0)
     gap = float(max(value - floor, 0) + _ROUNDING * (size + norm * abs(value)))
     return Proof(family, theta, value, gap, violation, witness, penalty_witness, leaves)
+
+
+def refute(
+    problem: Problem, local: LocalSet, root: Branch, cutoff: float
+) -> tuple[float, list[Leaf]]:
+    """A floor under a set's minimum in the ball, which need not pass a cutoff, and its proof."""
+    local = local.by_rules()
+    prover = _Prover(problem, local, root, np.zeros(local.family.size))
+    tight = replace(problem, options=replace(problem.options, tol=_SEARCH_TOL / 10))
+    batch, task = (
+        Batch(local.family, "auto", _PASSES, Watcher(), Shared()),
+        Task(local, None, cutoff),
+    )
+    if not local.convex:
+        tangents = _tangents(searched(batch, tight, [task])[0])
+    elif is_empty(local, problem.options):
+        tangents = [((), [])]
+    else:
+        tangents = [((), [batch.solve(tight, [task])[0].tangent])]
+    found = prover.best_leaves(tangents, aim=0)
+    return min(floor for floor, _ in found), [leaf for _, leaf in found]
+
+
+def _tangents(search: Search) -> Tangents:
+    return [
+        (leaf.branch.path, [leaf.bound.details.tangent] if leaf.bound.details else [])
+        for leaf in search.leaves
+    ]
 
 
 def _witness(local: LocalSet, root: Branch, theta: Floats) -> Exact:
@@ -163,18 +192,20 @@ class _Prover:
         aim = self.options.penalty - unused
         best, tangents, advice = self._solve(near, replace(self.options, tol=tol, penalty=aim))
         ceiling, _, slope = self.at(best)
-        found = [
-            max(self._leaves(replace(self.root, path=path), points, aim), key=lambda each: each[0])
-            for path, points in tangents
-        ]
+        found = self.best_leaves(tangents, aim)
         floor = min(floor for floor, _ in found)
         check_floor(self.local.node, ceiling, floor, slope)
         leaves = [leaf for _, leaf in found]
         return _Attempt(ceiling, max(floor, self.options.loss.floor), leaves, advice)
 
-    def _solve(
-        self, near: Floats, options: SolveOptions
-    ) -> tuple[Floats, list[tuple[Path, list[Floats]]], str]:
+    def best_leaves(self, tangents: Tangents, aim: float) -> list[tuple[float, Leaf]]:
+        """The highest floor under each branch, with its proof."""
+        return [
+            max(self._leaves(replace(self.root, path=path), points, aim), key=lambda each: each[0])
+            for path, points in tangents
+        ]
+
+    def _solve(self, near: Floats, options: SolveOptions) -> tuple[Floats, Tangents, str]:
         """A minimiser, each leaf's path and tangent points to try, and any advice."""
         local, radius = self.local, options.radius
         tight, advice = replace(self.problem, options=options), likely_cause(local, radius)
@@ -182,12 +213,8 @@ class _Prover:
             batch, task = Batch(local.family, "auto", _PASSES, watcher, Shared()), Task(local)
             if not local.convex:
                 (search,) = searched(batch, tight, [task])
-                tangents = [
-                    (leaf.branch.path, [leaf.bound.details.tangent] if leaf.bound.details else [])
-                    for leaf in search.leaves
-                ]
                 best = solution_of(search, task, tight).theta
-                return best, tangents, ADVICE if search.cut_short else advice
+                return best, _tangents(search), ADVICE if search.cut_short else advice
             try:
                 (answer,) = batch.solve(tight, [task])
             except SolverError:  # a set with no interior can defeat the solver, but theta is near

@@ -61,7 +61,7 @@ def _differences(
 
     names = [node for node in nodes if node is not None]
     tie = sets.reason_to_join() if names and "rounds" in claim else sets.tie(names)
-    if tie:
+    if tie and "level" not in claim:  # to refute a node's share of a set is to refute it
         yield f"{tie}, and the certificate is not of the joint problem, which alone can hold that"
     for number, (theirs, node) in enumerate(zip(problems, nodes, strict=True)):
         local = sets.at(node, in_the_order_of(yours.variables, own))
@@ -109,7 +109,7 @@ def _contrast(theirs: list[str], ours: list[str]) -> str:
 def _leverage(claim: dict[str, Any], problem: int) -> float:
     """By how much a problem's floors can change, for each unit of change in its rows."""
     posed = claim.get("problems", [claim])[problem]
-    estimates = [each["estimates"][problem] for each in claim.get("rounds", [])] or [claim]
+    estimates = [each["estimates"][problem] for each in claim.get("rounds", [])] or [posed]
     total = 0.0
     for leaf in (step for estimate in estimates for step in estimate["proof"]):
         for place, z in leaf.get("z", []):

@@ -1,6 +1,5 @@
 """Whether a certificate is about a given table, and in the basis that is expected."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -141,11 +140,7 @@ def smooth_like(own: Family) -> Smooth:
 
 def absent_scopes(claim: dict[str, Any], own: Family) -> str | None:
     """Whether a certificate lacks some scopes of its order. It holds those at zero."""
-    others = len(own.variables) - 1
-    if claim.get("node") is None:
-        possible = sum(math.comb(others + 1, size + 1) for size in range(own.order))
-    else:
-        possible = sum(math.comb(others, size) for size in range(own.order))
+    possible = checker().scopes_at(claim, len(own.variables), own.order)
     if len(own.scopes) == possible:
         return None
     return (
@@ -155,8 +150,9 @@ def absent_scopes(claim: dict[str, Any], own: Family) -> str | None:
 
 
 def _other_family(claim: dict[str, Any], own: Family, expected: Family) -> str | None:
-    node = None if claim.get("node") is None else own.variables.names[claim["node"]]
-    wanted = (expected if node is None else expected.at(node)).scopes
+    nodes = [posed["node"] for posed in claim.get("problems", [claim])]
+    names = {own.variables.names[node] for node in nodes if node is not None}
+    wanted = [scope for scope in expected.scopes if None in nodes or names.intersection(scope)]
     odd = set(map(frozenset, wanted)) ^ set(map(frozenset, own.scopes))
     if odd:
         scopes = listing(sorted(tuple(sorted(scope)) for scope in odd))

@@ -86,8 +86,8 @@ def parser() -> argparse.ArgumentParser:
     sample.add_argument(
         "--given", action="append", metavar="NAME=LETTER", help="hold variables, as a=yes,b=2"
     )
-    sample.add_argument("--burn-in", type=int, default=200, help="Gibbs sweeps dropped (200)")
-    sample.add_argument("--thin", type=int, default=10, help="Gibbs sweeps between rows (10)")
+    sample.add_argument("--burn-in", type=int, help="Gibbs sweeps dropped (200)")
+    sample.add_argument("--thin", type=int, help="Gibbs sweeps between rows (10)")
     sample.add_argument("--start", metavar="DATA", help="start the Gibbs chains at a table's rows")
     sample.add_argument(
         "--glauber",
@@ -354,6 +354,7 @@ def _reading_arguments(sub: argparse.ArgumentParser, name: str = "data") -> None
     add("--strata", metavar="NAME", help="the column of a survey's strata")
     add("--time", action="append", metavar="NAMES", help="for --lag: the times, as day,beep")
     add("--no-time", action="store_false", dest="timed", help="the rows are in order, with no gap")
+    add("--longest-step", type=float, metavar="T", help="for --lag: a longer interval is a gap")
     add("--bins", type=int, metavar="K", help="cut measurements into K bins; 0 refuses them")
     add("--pool", type=int, metavar="N", help="pool the letters that have fewer than N rows")
     add("--na", action="append", metavar="TEXTS", help="more marks of a missing cell")

@@ -84,7 +84,8 @@ def sample(options: Namespace) -> int:
         start = read(options.start, Options(numeric=numeric, as_is=variables.keys() - numeric))
     if isinstance(model, Model) and not options.glauber:
         given = given_of(options.given, model.variables)
-        settings = {"burn_in": options.burn_in, "thin": options.thin, "start": start}
+        chains = {"burn_in": options.burn_in, "thin": options.thin, "start": start}
+        settings = {name: value for name, value in chains.items() if value is not None}
         # So that a small sample needs no codebook for the letters it lacks.
         samples = as_seen(model.sample(options.n, seed, given=given, **settings))
     else:
@@ -100,7 +101,7 @@ def _in_time(
     model: Model | DirectedModel, options: Namespace, seed: int | None, start: Samples | None
 ) -> Samples:
     """A directed model's series, or an undirected one's Glauber steps."""
-    if options.given or (options.burn_in, options.thin) != (200, 10):
+    if options.given or (options.burn_in, options.thin) != (None, None):
         raise InputError("--given, --burn-in and --thin are for independent rows, and not steps")
     if isinstance(model, Model):
         return model.trajectory(

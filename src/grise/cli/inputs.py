@@ -21,7 +21,7 @@ from grise.learning import check_width
 from grise.problem.sets import ConstraintSet
 from grise.utils.errors import InputError, listing, positive
 
-_OF_CHOICE = ("columns", "drop", "weighting", "cluster", "strata", "pool")
+_OF_CHOICE = ("columns", "drop", "weighting", "cluster", "strata", "longest_step", "pool")
 
 
 def names_in(texts: list[str]) -> list[str]:

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from grise.data.columns import Column, numbers_of
+from grise.data.columns import Column, Numbers, numbers_of, of_numbers
 from grise.data.design import NAMED
 from grise.data.measurements import values_of
 from grise.data.samples import Samples
@@ -31,9 +31,10 @@ _UNITS = [
         "t|zeit|step|bin|frame|tick|period|minute|second|(date)?time[_ .]?(stamp|point|step)?",
     )
 ]
-_DATE = re.compile(r"\d+[-/.:]\d")
-_DAY, _FINEST = 4, len(_UNITS) - 1
-_MOSTLY = 0.9
+_DATE = re.compile(r"\d{4}[-/]\d\d?[-/]\d|\d\d?([-/.])\d\d?\1\d\d|\d\d?:\d\d")
+_DAY, _BEEP, _FINEST = 4, 7, 8  # places among the units
+_SECONDS = 86_400  # in a day
+_MOSTLY = 0.9  # real diaries have a few rows that are late, or entered twice
 _TICKING = 0.6  # a column of two values moves either way half of the time
 
 
@@ -42,34 +43,106 @@ def is_clock_name(name: str) -> bool:
     return any(unit.fullmatch(name) for unit in _UNITS)
 
 
+def are_epochs(numbers: Floats) -> bool:
+    """Whether some numbers could be seconds or milliseconds since 1970, from 2001 to 2033."""
+    known = numbers[~np.isnan(numbers)]
+    return known.size > 0 and any(
+        low <= known.min() and known.max() < 2 * low for low in (1e9, 1e12)
+    )
+
+
 def clocks_of(data: Samples, people: Ints, kept: Collection[str]) -> dict[str, Floats]:
     """Each row's time by each clock, the coarsest first. The `kept` variables are no clocks.
 
     Unless the user has named them, they are the columns of dates, and the columns with a clock's
-    name that run like one. A reaction time has such a name too, and stays a variable.
+    name that run like one. A reaction time has such a name too, and stays a variable. A clock that
+    only repeats others is all zeros.
     """
     design = data.design
     if design.reasons.get("clocks") == NAMED:
         return {name: _numbers(name, column) for name, column in design.clocks.items()}
-    found = {name: _numbers(name, column, strict=False) for name, column in design.clocks.items()}
-    dated = {name for name, column in design.clocks.items() if str in map(type, column.letters)}
-    for name in filter(is_clock_name, data.variables.keys() - set(kept)):
+    counters, dates = _candidates(data, people, kept)
+    ranks = {name: _rank(name) for name in counters}
+    has_beeps = _BEEP in ranks.values() and _DAY not in ranks.values()
+    dates = _one_of_each_kind(dates, people)
+    for name, seconds in dates.items():
+        if has_beeps and _kind(seconds) == "stamp":  # the beeps tell which prompts were missed
+            dates[name] = seconds // _SECONDS
+        ranks[name] = _DAY if has_beeps or _kind(seconds) == "date" else _FINEST
+    found = {name: (counters | dates)[name] for name in sorted(ranks, key=lambda x: (ranks[x], x))}
+    clocks = _that_run(found, dates, people)
+    finer = [times for name, times in clocks.items() if ranks[name] >= _DAY]
+    if finer and _distinct([people, *finer]) == _distinct([people, *clocks.values()]):
+        return {name: times * (ranks[name] >= _DAY) for name, times in clocks.items()}
+    return clocks
+
+
+def _candidates(
+    data: Samples, people: Ints, kept: Collection[str]
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The columns of numbers that have a clock's name, and the columns of dates, in seconds."""
+    columns = dict(data.design.clocks)
+    for name in data.variables.keys() - set(kept):
         letters, codes = data.variables[name], data.codes[:, data.variables.column(name)]
         if all(map(is_number, letters)):
-            found[name] = values_of(data, name)
+            if is_clock_name(name) or are_epochs(np.array(letters, dtype=float)):
+                columns[name] = of_numbers(values_of(data, name))
         elif all(_DATE.match(str(letter)) for letter in letters):  # too few to have been left out
-            found[name] = _numbers(
-                name, Column([*letters, None], codes.clip(0, len(letters))), False
-            )
-            dated.add(name)
-    found = {name: times for name, times in found.items() if np.isnan(times).mean() < 0.5}
-    names = sorted(found, key=lambda name: (_rank(name, found[name]), name))
-    keys = np.array([people, *map(found.get, names)])
+            columns[name] = Column([*letters, None], np.minimum(codes, len(letters)))
+    counters, dates = {}, {}
+    for name, column in columns.items():
+        times = _numbers(name, column, strict=False)
+        if np.isnan(times).mean() > 0.5:
+            continue
+        if _has_texts(column):
+            dates[name] = times
+        elif are_epochs(times) and (
+            is_clock_name(name) or _are_in_order(np.array([people, times]))
+        ):
+            dates[name] = times / (1000 if np.nanmax(times) > 1e11 else 1)
+        elif is_clock_name(name):
+            counters[name] = times
+    return counters, dates
+
+
+def _rank(name: str) -> int:
+    """The place of a clock's name among the units."""
+    return next(k for k, unit in enumerate(_UNITS) if unit.fullmatch(name))
+
+
+def _kind(seconds: Floats) -> str:
+    """Whether some times are each a "date", a "time of day", or a "stamp" that has both."""
+    if not np.nansum(seconds % _SECONDS):
+        return "date"
+    return "stamp" if _span(seconds) > _SECONDS else "time of day"
+
+
+def _one_of_each_kind(dates: dict[str, Floats], people: Ints) -> dict[str, Floats]:
+    """The dates, with zeros for all but one of a kind. One that follows the table's order wins."""
+    found = {name: 0 * np.nan_to_num(seconds) for name, seconds in dates.items()}
+    changing = [x for x in dates if _distinct([people, dates[x]]) > _distinct([people])]
+    for kind in {_kind(dates[name]) for name in changing}:
+        alike = [name for name in changing if _kind(dates[name]) == kind]
+        first, *others = [x for x in alike if _are_in_order(np.array([people, dates[x]]))] or alike
+        order = np.lexsort((dates[first], people))
+        for other in others:
+            if not _are_in_order(np.array([people, dates[other]])[:, order]):
+                raise InputError(
+                    f"{first!r} and {other!r} put the rows in different orders: name their time "
+                    "with --time (time= in read_samples)"
+                )
+        found[first] = dates[first]
+    return found
+
+
+def _that_run(found: dict[str, Floats], dates: Collection[str], people: Ints) -> dict[str, Floats]:
+    """Those of some columns, the coarsest first, that run like clocks. The others are warned of."""
+    names, keys = list(found), np.array([people, *found.values()])
     grids = (count for count in range(len(names), 0, -1) if _are_a_grid(keys[: 1 + count]))
     clocks = {name: found[name] for name in names[: next(grids, 0)]}
     for name in names[len(clocks) :]:
         keys = np.array([people, *clocks.values(), found[name]])
-        if name in dated or _are_in_order(keys) or _are_a_grid(keys):
+        if name in dates or _are_in_order(keys) or _are_a_grid(keys):
             clocks[name] = found[name]
         else:
             warn(
@@ -80,10 +153,13 @@ def clocks_of(data: Samples, people: Ints, kept: Collection[str]) -> dict[str, F
     return clocks
 
 
-def _rank(name: str, times: Floats) -> int:
-    """A clock's place among the units. A column of dates has that of its resolution."""
-    by_name = (k for k, unit in enumerate(_UNITS) if unit.fullmatch(name))
-    return next(by_name, _FINEST if np.nansum(times % 86_400) else _DAY)
+def _distinct(keys: Sequence[Floats | Ints]) -> int:
+    """How many different rows some keys have."""
+    return int(np.unique(np.nan_to_num(np.array(keys, dtype=float)), axis=1).shape[1])
+
+
+def _has_texts(column: Column) -> bool:
+    return not isinstance(column.letters, Numbers) and str in map(type, column.letters)
 
 
 def _are_in_order(keys: Floats) -> bool:
@@ -114,7 +190,7 @@ def _are_a_grid(keys: Floats) -> bool:
 
 def _numbers(name: str, column: Column, strict: bool = True) -> Floats:
     """A column of numbers, or of dates and times as seconds. A blank is NaN."""
-    if str not in map(type, column.letters):
+    if not _has_texts(column):
         return numbers_of(column)
     texts = [None if letter is None else str(letter) for letter in column.letters]
     readings = [_seconds(texts, day_first) for day_first in (False, True)]

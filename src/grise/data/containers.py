@@ -21,6 +21,19 @@ def is_frame(data: Any) -> bool:
     )
 
 
+def index_of(data: Any) -> dict[str, Any]:
+    """The levels of a pandas index that have names or are dates. Dates become seconds."""
+    index, found = getattr(data, "index", None), {}
+    for place, name in enumerate(getattr(index, "names", ())):
+        level = index.get_level_values(place)  # type: ignore[union-attr]
+        if level.dtype.kind == "M":
+            seconds = np.asarray(level.as_unit("ms").asi8) / 1000
+            found["timestamp"] = np.where(level.isna(), np.nan, seconds)
+        elif name is not None:
+            found[str(name)] = np.asarray(level)
+    return found
+
+
 def is_sample_set(data: Any) -> bool:
     return hasattr(data, "vartype") and hasattr(data, "record")
 

@@ -31,7 +31,9 @@ class Design:
     clusters: Ints | None = None  # (rows,): equal for the rows of one cluster
     strata: Ints | None = None  # (rows,): likewise. Clusters are numbered within their strata
     updated: Ints | None = None  # (rows,): in Glauber steps, the one column that was drawn
+    counted: tuple[int, ...] = ()  # the nodes whose losses a joint problem has, if not all
     clocks: Mapping[str, Column] = field(default_factory=dict)  # times that are no variables
+    longest_step: float | None = None  # between two rows in time, beyond which there is a gap
     # Why each of "weights", "clusters", "strata", "clocks", "time" and "steps" is as it is.
     reasons: Mapping[str, str] = field(default_factory=dict)
     guessed: bool = False  # whether `sampling` was judged from the weights alone
@@ -54,12 +56,22 @@ class Design:
         clocks = {name: c._replace(picks=c.picks[rows]) for name, c in self.clocks.items()}
         return replace(self, clocks=clocks, **own)
 
+    def weighed_as(self, other: Design) -> Design:
+        """The design, with another's meaning of the weights, and with no time order."""
+        design = replace(self, sampling=other.sampling, guessed=other.guessed, unsure=other.unsure)
+        return replace(design, serial=False, stacked=False)
+
     def because(self, aspect: str, why: str, **changes: Any) -> Design:
         """The design with some changes, and the reason for them."""
         return replace(self, reasons={**self.reasons, aspect: why}, **changes)
 
 
 COUNTS = Design()
+
+
+def guessed_from(name: str) -> str:
+    """The reason for clusters that nobody named."""
+    return f"{name!r} has ids that repeat"
 
 
 def keys_of(column: Column) -> Ints:

@@ -39,9 +39,12 @@ def rows_at(data: Samples, node: int) -> Samples:
 def node_shares(data: Samples) -> Floats:
     """(variables,): the weight of each node's loss in the joint one, which is its share of rows."""
     variables, updated = data.variables, data.design.updated
-    if updated is None:
-        return (np.arange(len(variables)) >= len(variables.given)) / len(variables.nodes)
-    return np.asarray(np.bincount(updated, data.weights, len(variables)) / data.weights.sum())
+    rows = np.ones(len(variables))
+    if updated is not None:
+        rows = np.asarray(np.bincount(updated, data.weights, len(variables)), float)
+    shares, counted = np.zeros(len(variables)), list(data.design.counted or variables.node_columns)
+    shares[counted] = rows[counted] / rows[counted].sum()
+    return shares
 
 
 def rows_per_node(data: Samples) -> float:

@@ -28,7 +28,6 @@ from grise.data.columns import MISSING as MISSING
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.design import (
     COUNTS,
-    LABELS,
     NAMED,
     Design,
     effective_size,
@@ -116,6 +115,7 @@ class Samples:
     codes: Codes  # (rows, variables)
     weights: Floats  # (rows,)
     design: Design = COUNTS
+    _are_pairs = False  # whether they are `Transitions`
     _cuts: Mapping[str, tuple[float, ...]] = {}  # the tops of the bins of columns that were cut
     _values: Mapping[str, Floats] = {}  # the numbers of measured columns, where they are known
 
@@ -132,6 +132,8 @@ class Samples:
         time: ArrayLike | None = None,
     ) -> None:
         design = data.design if isinstance(data, Samples) else COUNTS
+        if isinstance(data, Samples) and data._are_pairs:
+            raise InputError("transitions are no single rows: for their states, take steps.after")
         weighed = isinstance(data, Samples) and weights is None and weighting == "auto"
         if isinstance(data, Samples) and weights is None:
             weights = data.weights
@@ -167,8 +169,7 @@ class Samples:
         if not weighed:
             own = design_of(weighting, codes.T, weights)
             reasons = {**design.reasons, "weights": own.reasons.get("weights", "you said so")}
-            labels = {name: getattr(design, name) for name in LABELS}
-            design = replace(own, reasons=reasons, clocks=design.clocks, **labels)
+            design = replace(design, reasons=reasons).weighed_as(own)
         if cluster is not None:
             keys = keys_of(_for_each_row("cluster", cluster, len(weights)))
             design = with_clusters(design, keys, NAMED)
@@ -355,7 +356,8 @@ def merged(data: Samples) -> Samples:
     weights = np.bincount(labels[order], data.weights[order]).astype(np.float64)
     # The order is kept: sums over sorted rows would gather more rounding error.
     rows = np.sort(first[weights > 0])
-    design = data.design.of_rows(rows) if data.design.plain else COUNTS
+    design = data.design.of_rows(rows)
+    design = design if design.plain else Design(updated=design.updated)
     codes = data.codes.T.take(rows, axis=1).T
     return from_codes(data.variables, codes, weights[labels[rows]], design)
 

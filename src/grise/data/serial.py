@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from grise.data.design import Design
 from grise.data.samples import Samples
 from grise.data.units import column_effects, series_of
+from grise.data.variables import Scope
 from grise.data.weighting import is_histogram
 from grise.utils.arrays import Codes, Floats, Ints, distinct_rows
 from grise.utils.errors import DataWarning, counted, note, warn
@@ -30,7 +31,7 @@ def block_length(data: Samples) -> int:
     return int(np.clip(best, 1, max(len(data) // 8, 1)))
 
 
-def with_time_order(data: Samples, serial: bool | None) -> Design:
+def with_time_order(data: Samples, serial: bool | None, quiet: bool = False) -> Design:
     """The design, in time order if `serial` says so, or with None if the rows show it."""
     design = data.design
     if serial is not None:
@@ -50,30 +51,37 @@ def with_time_order(data: Samples, serial: bool | None) -> Design:
         why = "they look sorted, and no more" if stacked else "their order shows no dependence"
         return design.because("time", why)
     why = f"{counted(count, 'column')} depend on the rows before"
-    note(f"the rows are in time order, as {why}. If not, pass --no-serial (serial=False)")
+    if not quiet:
+        note(f"the rows are in time order, as {why}. If not, pass --no-serial (serial=False)")
     return design.because("time", why, serial=True, stacked=stacked)
 
 
 def warn_of_lags(data: Samples) -> None:
     """Warn if one column depends strongly on the row before in another."""
-    codes, clusters = data.codes[:_LAGGED_ROWS, :_LAGGED_COLUMNS], data.design.clusters
-    counted_rows = not data.design.sampling and (data.weights != 1).any()
-    if counted_rows or len(codes) < 40:
-        return
-    people = np.zeros(len(codes), int) if clusters is None else clusters[: len(codes)]
-    order = np.argsort(people, kind="stable")
-    found = _strongest_lag(codes[order], people[order])
-    if found is None or _is_expanded(codes):
-        return
-    shuffled = np.lexsort((np.random.default_rng(0).random(len(codes)), _sorted_runs(codes)))
-    if _strongest_lag(codes[shuffled], people) is None:  # else sorting explains it
-        target, source = data.variables.scope(found)
+    pair = lagged_pair(data)
+    if pair:
         warn(
-            f"{target!r} depends strongly on {source!r} in the row before, which a network of "
+            f"{pair[0]!r} depends strongly on {pair[1]!r} in the row before, which a network of "
             "single rows cannot show. If the rows are a time series, pass --lag 1 (lag=1) for the "
             "directed network; --serial (serial=True) silences this",
             DataWarning,
         )
+
+
+def lagged_pair(data: Samples) -> Scope | None:
+    """A column, and another on whose last row it depends strongly; or None."""
+    codes, clusters = data.codes[:_LAGGED_ROWS, :_LAGGED_COLUMNS], data.design.clusters
+    counted_rows = not data.design.sampling and (data.weights != 1).any()
+    if counted_rows or len(codes) < 40:
+        return None
+    people = np.zeros(len(codes), int) if clusters is None else clusters[: len(codes)]
+    order = np.argsort(people, kind="stable")
+    found = _strongest_lag(codes[order], people[order])
+    if found is None or _is_expanded(codes):
+        return None
+    shuffled = np.lexsort((np.random.default_rng(0).random(len(codes)), _sorted_runs(codes)))
+    by_sorting = _strongest_lag(codes[shuffled], people)
+    return None if by_sorting else data.variables.scope(found)
 
 
 def _strongest_lag(codes: Codes, people: Ints) -> tuple[int, int] | None:

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from grise.data.clocks import clocks_of
+from grise.data.design import NAMED, guessed_from
 from grise.data.samples import MISSING, Samples, from_codes, rows_of, without
 from grise.data.transitions import Transitions
 from grise.utils.arrays import Flags, Floats, Ints
 from grise.utils.errors import DataWarning, InputError, counted, listing, note, warn
 
 _GAP = 1.5  # usual steps, from which a prompt is nearer to having been missed than not
-_COMMON = 0.1  # the share of the intervals that makes one length a tick of the clock
+_COMMON = 0.25  # the share of the intervals that makes one length a tick of the clock
+_KEPT = 0.7  # the share of the intervals that are steps, below which the loss is told
 
 
 class Series(NamedTuple):
@@ -26,9 +28,10 @@ class Series(NamedTuple):
     firsts: Ints  # the first row of the same person
     runs: Ints  # how many rows come before it with no gap
     about: str  # how the order and the gaps were found, for the report
+    times: dict[str, Floats]  # by each clock that was used
 
 
-def series_of(data: Samples, kept: Collection[str] = ()) -> Series:
+def in_time_order(data: Samples, kept: Collection[str] = (), quiet: bool = False) -> Series:
     """Put a table in order, and find its gaps. The `kept` variables are never taken for times."""
     if isinstance(data, Transitions):
         return _of_pairs(data)
@@ -37,34 +40,50 @@ def series_of(data: Samples, kept: Collection[str] = ()) -> Series:
             "rows with counts have no order in time. For counted pairs of states, use "
             "grise.Transitions; for a survey's weights, pass --weighting sampling"
         )
+    data = _without_timed_clusters(data)
     design = data.design
     people = np.zeros(len(data), int) if design.clusters is None else design.clusters
     people = np.unique(people, return_inverse=True)[1]
     clocks = clocks_of(data, people, kept)
     data = without(data, clocks)
     times = _enough(people, clocks)
-    if times:
+    if design.longest_step and not times:
+        raise InputError("longest_step would do nothing, as the rows have no times: see --time")
+    if times and not quiet:
         note(f"took {listing(times)} for the rows' time. If not, pass --no-time (time=False)")
     keys = np.array([people, *times.values()], dtype=float)  # (keys, rows)
     is_usable = (data.codes != MISSING).any(axis=1) & _have_times(keys, times)
     order = np.lexsort(keys[::-1])
     if not times or _are_blocks(keys[:, order], order, times):
         keys = np.vstack([keys, np.argsort(order)])
-    tick = _tick(keys[:, order])
+    longest = design.longest_step or _GAP * _tick(keys[:, order])
     order = order[is_usable[order]]
     if not order.size:
         raise InputError("every row is blank")
     steps = np.diff(keys[:, order])
     same_block = (steps[:-1] == 0).all(axis=0)
     _tell_of_repeats(order[1:][same_block & (steps[-1] == 0)], times)
-    follows = same_block & (steps[-1] > 0) & (steps[-1] <= _GAP * tick)
+    follows = same_block & (steps[-1] > 0) & (steps[-1] <= longest)
+    _tell_of_gaps(follows[same_block & (steps[-1] > 0)], longest, times)
     gaps = int(np.sum(~follows & (steps[0] == 0)))
     about = f"by {listing(times)}" if times else "in the table's order"
     about += f", with {counted(gaps, 'gap')}" if gaps else ""
     rows = rows_of(data, order)
     rows.design = replace(rows.design, clocks={})
     runs = np.arange(len(order)) - _last_break(follows)
-    return Series(rows, order, _last_break(steps[0] == 0), runs, about)
+    times = {name: own[order] for name, own in times.items()}
+    return Series(rows, order, _last_break(steps[0] == 0), runs, about, times)
+
+
+def _without_timed_clusters(data: Samples) -> Samples:
+    """The samples with no clusters, if those were guessed from a clock, as of a person's days."""
+    design = data.design
+    if design.clusters is None or design.reasons.get("clocks") == NAMED:
+        return data
+    if design.reasons["clusters"] not in map(guessed_from, design.clocks):
+        return data
+    design = replace(design, clusters=None)
+    return from_codes(data.variables, data.codes, data.weights, design, data._values)
 
 
 def _of_pairs(steps: Transitions) -> Series:
@@ -85,7 +104,7 @@ def _of_pairs(steps: Transitions) -> Series:
     }
     rows = from_codes(steps.variables, codes, steps.weights.repeat(2), values=values)
     places = np.arange(len(rows))
-    return Series(rows, places // 2, places - places % 2, places % 2, "as they were given")
+    return Series(rows, places // 2, places - places % 2, places % 2, "as they were given", {})
 
 
 def _last_break(follows: Flags) -> Ints:
@@ -136,14 +155,24 @@ def _are_blocks(keys: Floats, order: Ints, names: Collection[str]) -> bool:
 
 
 def _tick(keys: Floats) -> float:
-    """The usual step of the last of some sorted keys: the shortest common one, or the median."""
+    """The usual step of the last of some sorted keys: the mode, if it is common, or the median."""
     steps = np.diff(keys)
     moves = steps[-1, (steps[:-1] == 0).all(axis=0) & (steps[-1] > 0)]
     if not moves.size:
         return 0.0
     lengths, counts = np.unique(moves, return_counts=True)
-    common = lengths[(counts >= _COMMON * len(moves)) & (counts > 1)]
-    return float(common[0] if common.size else np.median(moves))
+    is_common = counts.max() >= max(_COMMON * len(moves), 2)
+    return float(lengths[counts.argmax()] if is_common else np.median(moves))
+
+
+def _tell_of_gaps(follows: Flags, longest: float, names: Collection[str]) -> None:
+    if names and follows.size and follows.mean() < _KEPT:
+        warn(
+            f"{1 - follows.mean():.0%} of the intervals in {list(names)[-1]!r} are longer than "
+            f"{longest:g}, and count as gaps. For another limit, in its own unit or in seconds for "
+            "dates, pass --longest-step (longest_step= in read_samples)",
+            DataWarning,
+        )
 
 
 def _tell_of_repeats(rows: Ints, names: Collection[str]) -> None:

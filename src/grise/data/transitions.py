@@ -64,6 +64,7 @@ class Transitions(Samples):
     """
 
     before: Samples
+    _are_pairs = True
 
     def __init__(
         self,
@@ -76,6 +77,11 @@ class Transitions(Samples):
         alphabets: Mapping[str, Any] | Sequence[Any] | None = None,
     ) -> None:
         first, second = (Samples(table, None, names, alphabets) for table in (before, after))
+        if any(table.design.sampling or table.design.grouped for table in (first, second)):
+            raise InputError(
+                "transitions take counts, and no survey weights, clusters or strata. For people's "
+                "series, give learn their table and a lag"
+            )
         if len(first) != len(second):
             raise InputError(
                 f"there are {counted(len(first), 'state')} before and {len(second):,} after"

@@ -39,6 +39,7 @@ class Options:
     cluster: str | bool | None = None
     strata: str | None = None
     time: Sequence[str] | Literal[False] = ()
+    longest_step: float | None = None
     skip_rows: Collection[int] = ()  # the lines' numbers, from 1
     transpose: bool | None = None
     pivot: Sequence[str] = ()
@@ -68,8 +69,8 @@ class Options:
             found["bins"] = 0 if found["bins"] in (0, False) else whole("bins", found["bins"], 2)
         if "pool" in found:
             found["pool"] = whole("pool", found["pool"], 2)
-        if "window" in found:
-            found["window"] = positive("window", found["window"])
+        for name in found.keys() & {"window", "longest_step"}:
+            found[name] = positive(name, found[name])
         lines = found.get("skip_rows", ())
         if is_collection(lines):
             lines = {whole("a line in skip_rows", line) for line in lines}

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any, Literal, NamedTuple
 
 from grise.data.columns import Column, as_column
-from grise.data.containers import is_frame
+from grise.data.containers import index_of, is_frame
 from grise.data.samples import Samples
 from grise.io import transitions
 from grise.io.alignments import alignment_of
@@ -19,13 +19,14 @@ from grise.io.options import OF_COLUMNS, OF_FILES, OF_LAYOUT, Options
 from grise.io.readers import table_in
 from grise.io.sequences import HEAD, looks_aligned, records
 from grise.io.tables import shapes
+from grise.io.tables.events import in_windows
 from grise.io.tables.table import Table, compact, of_frame
 from grise.io.tables.totals import without_totals
 from grise.utils import disk
 from grise.utils.errors import counted, note
 
 _OF_TABLES = [name for name in (*OF_LAYOUT, *OF_COLUMNS) if name not in ("format", "encoding")]
-_OF_TABLES += ["cluster", "strata", "time"]
+_OF_TABLES += ["cluster", "strata", "time", "longest_step"]
 
 
 def read_samples(
@@ -48,6 +49,7 @@ def read_samples(
     cluster: str | bool | None = None,
     strata: str | None = None,
     time: str | Iterable[str] | Literal[False] | None = None,
+    longest_step: float | None = None,
     skip_rows: int | Iterable[int] = 0,
     transpose: bool | None = None,
     pivot: Iterable[str] | None = None,
@@ -121,6 +123,9 @@ def read_samples(
         The columns that say when a row was taken, the coarsest first, such as `["day", "beep"]`.
         Only a lag uses them. By default they are found by their names and values. With False, the
         rows are in order, with no gaps but blank rows.
+    longest_step : float, optional
+        For a lag: the longest interval in the finest time that is no gap, in its unit, or in
+        seconds for dates. By default, 1.5 times the usual interval.
     skip_rows : int or iterable of int, default 0
         How many lines to pass over at the top of a text file or a sheet. Or the numbers of the
         lines to pass over, from 1: `[2, 3]` are the two below a header.
@@ -186,13 +191,26 @@ def read(source: Any, options: Options) -> Samples:
     """See `read_samples`."""
     if is_frame(source) or hasattr(source, "shape") or isinstance(source, Mapping):
         columns, options = _with_codebook(options, skipped=OF_FILES)
-        return _read(of_frame(source, options), columns, options)[0]
+        table, index = of_frame(source, options), index_of(source)
+        if index and not options.given("transpose", "pivot", "events"):
+            table, options = _with_index(table, index, options)
+        return _read(table, columns, options)[0]
     columns, options = _with_codebook(options)
     with disk.about(source), disk.opened(source) as file:
         samples, kind = _read(_table(file, options), columns, options)
     sizes = f"{counted(len(samples), 'row')} of {counted(len(samples.variables), 'variable')}"
     note(f"{'standard input' if source == '-' else source}: read {sizes}, as {kind}")
     return samples
+
+
+def _with_index(table: Table, index: dict[str, Any], options: Options) -> tuple[Table, Options]:
+    """A frame's index may tell of people or times. Unless an option names it, it is no variable."""
+    names = {name for name, _ in table.columns.values()}
+    new = [(name, as_column(name, cells)) for name, cells in index.items() if name not in names]
+    columns = table.columns | dict(enumerate(new, len(table.columns)))
+    used = {*(options.columns or ()), *options.weights, options.cluster, options.strata}
+    unused = [name for name, _ in new if name not in used | {*(options.time or ())}]
+    return table._replace(columns=columns), replace(options, drop=[*options.drop, *unused])
 
 
 def _read(table: Table, columns: dict[str, Any], options: Options) -> tuple[Samples, str]:
@@ -249,7 +267,7 @@ def _reading(table: Table, columns: dict[str, Any], options: Options) -> _Readin
     if options.pivot:
         table = shapes.pivoted(table, options.pivot)
     if options.window:
-        table = shapes.in_windows(table, options.events, options.window)
+        table = in_windows(table, options)
     options.check_columns(len(table.columns))
     saved = table.book["columns"] if table.book else {}
     return _Reading(table, proposed(table, saved | columns, options), options)

@@ -55,11 +55,13 @@ def pairs_in(table: Table, options: Options) -> Pairs | None:
         return None
     own = {*names, *(name_of(name, 1) for name in names), *options.drop}
     others = columns.keys() - own - {unlike(UPDATED, names), unlike(COUNT, names)}
+    if others and unlike(UPDATED, names) not in columns:  # someone has added a lag by hand
+        return None
     if others:
         raise InputError(
             f"it has steps, from {name_of(names[0], 1)!r} to {names[0]!r}, and also "
-            f"{listing(sorted(others))}, which is at only one time. Leave that out with --drop; or "
-            "to take every column for a variable, pass --format table"
+            f"{listing(sorted(others))}, which is at only one time. Leave that out with --drop "
+            "(drop=); or to take every column for a variable, pass --format table (format=)"
         )
     options.refuse("a table of steps", "cluster", "strata", "time", "pivot", "events", "weights")
     both = [(name, _stacked(columns[name_of(name, 1)], columns[name])) for name in names]

@@ -15,6 +15,7 @@ from grise.data.design import NAMED
 from grise.data.intervals import written
 from grise.data.measurements import values_of
 from grise.data.samples import Samples, aligned, from_codes, letter_counts
+from grise.data.series import in_time_order
 from grise.data.texts import cleaned
 from grise.data.transitions import Transitions
 from grise.data.variables import Alphabet, Letter, Variables, sorted_letters
@@ -26,7 +27,7 @@ from grise.model.basis.past import name_of
 from grise.utils.arrays import Ints
 from grise.utils.cells import csv_line
 from grise.utils.disk import Stream, rewound
-from grise.utils.errors import InputError, withheld
+from grise.utils.errors import DataWarning, InputError, listing, warn, withheld
 from grise.utils.text import unlike
 
 _ROWS = 4096  # written at a time
@@ -42,6 +43,8 @@ def write_table(samples: Samples, file: TextIO) -> None:
     if isinstance(samples, Transitions):
         _write_steps(samples, file)
         return
+    if samples.design.clocks and samples.design.reasons.get("clocks") != NAMED:
+        _warn_of_times(samples)
     design = _design_columns(samples)
     measured = samples.variables.measured
     texts = {name: _texts(() if name in measured else a) for name, a in samples.variables.items()}
@@ -53,6 +56,23 @@ def write_table(samples: Samples, file: TextIO) -> None:
             roles = {name: Entry(role) for name, (role, _) in design.items()}
             file.write(as_line(roles | entries) + "\n")
         shutil.copyfileobj(io.TextIOWrapper(rewound(plain), "utf-8", newline=""), file)
+
+
+def _warn_of_times(samples: Samples) -> None:
+    """Dates that nobody named stay out of the file. Warn if a series would need them."""
+    try:
+        with withheld():
+            series = in_time_order(samples, quiet=True)
+    except InputError:
+        return
+    lost = series.times.keys() & samples.design.clocks.keys()
+    is_one_run = np.array_equal(series.runs, series.places)
+    if lost and not is_one_run:
+        warn(
+            f"{listing(sorted(lost))} is not saved, and a lag would need it for the rows' order "
+            "or their gaps. To save it, name it with time= in read_samples",
+            DataWarning,
+        )
 
 
 def _write_steps(steps: Transitions, file: TextIO) -> None:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +15,71 @@ from grise.data.design import Design
 from grise.data.measured import alphabets_of
 from grise.data.samples import MISSING, Samples, from_codes, without
 from grise.data.series import Series
+from grise.data.transitions import Transitions, is_parallel
+from grise.data.units import series_of
 from grise.data.variables import Variables
+from grise.directed_fit import DirectedFit, as_directed
+from grise.fit import Fit
+from grise.learners.families import choose_family
+from grise.model.basis.families import Family
 from grise.model.basis.past import Memory, with_past
 from grise.utils import memory
-from grise.utils.errors import DataWarning, InputError, counted, listing, warn
+from grise.utils.arrays import Floats
+from grise.utils.errors import DataWarning, InputError, counted, listing, warn, whole
 
 _SHORT = 10  # rows a person. At 5, a false arrow has up to a fifth of a true one's strength
+_RHYTHM, _COPY = 0.2, 0.95  # correlations with a clock. Two of the first give a false 0.04
 _FEW = 20  # people, below which the spread among them is too rough a guide for a test
 
 
-def prepared(series: Series, lag: int, pooled: bool) -> tuple[Series, bool]:
+@dataclass(frozen=True)
+class Lagging:
+    """A series, and how its past is to be taken."""
+
+    series: Series
+    lag: int
+    within: bool  # each person
+
+    @classmethod
+    def of(cls, series: Series, lag: int, pooled: bool) -> Lagging:
+        """It raises if the series has no steps, and warns of what may mislead."""
+        series, within = _prepared(series, lag, pooled)
+        _warn_of_rhythms(series)
+        return cls(series, lag, within)
+
+    def steps(self) -> Samples:
+        """The rows to learn from."""
+        return steps_of(self.series, range(1, self.lag + 1), self.within)
+
+    def directed(self, fit: Fit, max_doubt: float, n_jobs: int | None) -> DirectedFit:
+        """A fit to the `steps`, as one to the series."""
+        return as_directed(fit, self.series, partial(self._with_same_row, max_doubt, n_jobs))
+
+    def _with_same_row(self, max_doubt: float, n_jobs: int | None) -> Fit:
+        """Select each variable's causes in the past and in the rest of its own row."""
+        from grise.learners.selection.job import Job  # it loads much of scipy
+
+        steps = steps_of(self.series, range(self.lag + 1), self.within)
+        family = choose_family(steps, None, 2, None)
+        return Job(family, max_doubt, n_jobs=n_jobs, imputes=False).run(steps)
+
+
+def lag_of(data: Samples, lag: Any, pooled: Any, serial: Any, family: Any) -> int | None:
+    """The lag, or None for an undirected model. It raises if another option does not suit it."""
+    if pooled not in (True, False):
+        raise InputError(f"pooled must be True or False, not {pooled!r}")
+    if lag is None and is_parallel(data):
+        lag = 1
+    if serial is not None and (isinstance(data, Transitions) or (lag and not serial)):
+        raise InputError("serial would do nothing here, as each step is drawn given its past")
+    if lag is None and pooled:
+        raise InputError("pooled (--pooled) would do nothing without a lag")
+    if lag and isinstance(family, Family):
+        raise InputError("with a lag, name the basis, and give any candidates as the structure")
+    return None if lag is None else whole("lag", lag)
+
+
+def _prepared(series: Series, lag: int, pooled: bool) -> tuple[Series, bool]:
     """The series as it is to be learned from, and whether that is within each person."""
     if not np.any(series.runs >= lag):
         raise InputError(
@@ -71,6 +128,29 @@ def _design(design: Design, about: str, within: bool) -> Design:
         return design.because("steps", about)
     about += f", of which there are too few, {people}, for the tests to speak of others"
     return design.because("steps", about, clusters=None, strata=None)
+
+
+def _warn_of_rhythms(series: Series) -> None:
+    """Warn if variables rise or fall with a clock, as they then seem to follow one another."""
+    starts, people = np.unique(series.firsts, return_inverse=True)
+
+    def deviations(values: Floats) -> Floats:
+        own = values - (np.add.reduceat(values, starts) / np.bincount(people))[people]
+        return np.asarray(own / max(float(np.linalg.norm(own)), 1e-300))
+
+    columns = dict(zip(series.data.variables, series.data.codes.T, strict=True))
+    least = max(_RHYTHM, 5 / np.sqrt(len(people)))
+    for clock, times in series.times.items():
+        ticks = deviations(times)
+        sizes = {x: abs(deviations(series_of(own)[0]) @ ticks) for x, own in columns.items()}
+        moving = [name for name, size in sizes.items() if size > least]
+        if len(moving) > 1 and max(sizes.values()) < _COPY:
+            warn(
+                f"{listing(moving)} rise or fall with {clock!r}, so arrows among them may only "
+                "show that. To allow for it, add a copy of that column under another name: it then "
+                "becomes a cause",
+                DataWarning,
+            )
 
 
 def _with_finer_levels(series: Series) -> Samples:

@@ -13,7 +13,6 @@ if TYPE_CHECKING:
     import networkx as nx
 
 Causes = tuple[tuple[str, int], ...]  # variables, each with its lag
-_OF_ONE = ("low", "high", "stderr")  # the figures that several scopes do not add up to
 
 
 def causes_of(variables: Variables, scope: Scope) -> Causes | None:
@@ -55,11 +54,22 @@ def _of_parts(variables: Variables, parts: list[Edge]) -> Edge:
     found["trend"] = linear[0]["trend"] if is_clear and is_ordered else None
     if len(variables[source]) == len(variables[target]) == 2:
         found["sign"] = found["trend"]
-    if len(parts) > 1 or found["trend"] != parts[0]["trend"]:
-        found |= {key: None for key in _OF_ONE if key in found}
+    is_plain = len(parts) == 1 and found["trend"] == parts[0]["trend"]
+    if found.get("stderr") is not None and not is_plain:
+        found |= _errors(parts, found)
     if found.get("doubt") is not None:
         found["doubt"] = min(part["doubt"] for part in parts)
     return found
+
+
+def _errors(parts: list[Edge], whole: Edge) -> Edge:
+    """The standard error and the interval of an arrow, whose parts are nearly uncorrelated."""
+    pulls = (part["strength"] * part["stderr"] for part in parts)
+    sizes = [sorted([abs(part["low"]), abs(part["high"])]) for part in parts]
+    ends = [
+        math.hypot(*each) * (direction_of(whole) or 1) + 0.0 for each in zip(*sizes, strict=True)
+    ]
+    return {"stderr": math.hypot(*pulls) / whole["strength"], "low": min(ends), "high": max(ends)}
 
 
 def listed(arrows: list[Edge]) -> list[Edge]:

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from grise.data.containers import is_frame, split
+from grise.data.containers import index_of, is_frame, split
 from grise.data.measurements import with_drawn_values, within_levels
 from grise.data.rows import as_rows
 from grise.data.samples import MISSING, Samples, aligned, from_codes, own_name
-from grise.data.series import Series, series_of
+from grise.data.series import Series, in_time_order
 from grise.data.transitions import Transitions
 from grise.data.variables import Scope
 from grise.model.arrows import directed_graph, listed, merged_arrows
@@ -206,6 +206,11 @@ class DirectedModel:
         [0.12, 0.88]
         """
         series, shape = self._series(rows)
+        if self.within and not np.any(series.firsts < np.arange(len(series.firsts))):
+            raise InputError(
+                "within people, a cause is its deviation from the person's mean so far, and one "
+                "row has none: give the person's earlier rows too"
+            )
         node = len(self._energy.variables.given) + self.variables.column(variable)
         past = Memory(self._energy.variables).of(series, ahead=1)
         found = np.full((int(np.prod(shape)), len(self.variables[variable])), np.nan)
@@ -313,7 +318,7 @@ class DirectedModel:
             series, _ = self._series(start)
             if series.firsts.any():
                 raise InputError("start must be one series, and these rows are of several")
-            codes = self._forward.series(n, series.data.codes, rng)
+            codes = self._forward.series(n, series, rng)
         return with_drawn_values(from_codes(self.variables, codes), rng)
 
     def __eq__(self, other: object) -> bool:
@@ -353,13 +358,14 @@ class DirectedModel:
         else:
             self._check_columns(rows)
             rows, shape = as_rows(self.variables, rows)
-        series = series_of(rows, kept=self.variables)
+        series = in_time_order(rows, kept=self.variables)
         return series._replace(data=aligned(series.data, self.variables)), shape
 
     def _check_columns(self, rows: Any) -> None:
         """Raise if a frame has other columns, which may be the people and the times."""
         names = split(rows)[0] if is_frame(rows) else rows if isinstance(rows, dict) else None
-        others = [x for x in names or () if own_name(x, self.variables) not in self.variables]
+        names = [*(names or ()), *(index_of(rows) if is_frame(rows) else ())]
+        others = [x for x in names if own_name(x, self.variables) not in self.variables]
         if others:
             raise InputError(
                 f"the rows also have {listing(others)}. If those tell of people or times, pass "

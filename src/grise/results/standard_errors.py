@@ -218,7 +218,7 @@ class StandardErrors(Theta):
 def refused(theta: Theta, reason: str, gradients: Floats | None = None) -> StandardErrors:
     """Standard errors that are refused at every node, for one reason."""
     return StandardErrors(
-        theta, [], dict.fromkeys(theta.family.variables, reason), gradients=gradients
+        theta, [], dict.fromkeys(theta.family.variables.nodes, reason), gradients=gradients
     )
 
 

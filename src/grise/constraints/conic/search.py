@@ -72,10 +72,11 @@ class Request(NamedTuple):
 class Search:
     """The state of one search. Its leaves always cover the set."""
 
-    def __init__(self, root: Branch, tol: float, limits: Limits) -> None:
+    def __init__(self, root: Branch, tol: float, limits: Limits, cutoff: float = math.inf) -> None:
+        """No branch is split once its floor is above the `cutoff`."""
         self._tol, self._limits = tol, limits
         self.leaves = [Leaf(root, None, UNKNOWN)]
-        self.best, self.best_branch = UNKNOWN, root
+        self.best, self.best_branch = UNKNOWN._replace(value=cutoff + tol), root
         self.solved: dict[bytes, Solved] = {}  # by the branches' keys
         self.cut_short = False
 

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from grise.data.clocks import is_clock_name
+from grise.data.clocks import are_epochs, is_clock_name
 from grise.data.columns import Column, Numbers, of_numbers
-from grise.data.design import NAMED, Design, keys_of, with_clusters, with_strata
+from grise.data.design import NAMED, Design, guessed_from, keys_of, with_clusters, with_strata
 from grise.data.samples import Samples, from_codes
 from grise.data.texts import at_a_glance, is_number
 from grise.data.units import Units, column_effects
@@ -22,6 +22,7 @@ from grise.utils.errors import InputError, listing
 _PSU = re.compile(r"(?i)\w*psu(_?id)?")  # a survey's primary sampling units
 _STRATA = re.compile(r"(?i)\w*(strat(a|um)?|stra|ststr)(_?id)?")
 _REMEDY = "--cluster names another column, and --no-cluster takes the rows as independent"
+_REPEATS = "ids that repeat"
 _JUDGED = 100  # values, from which a column of times is told to be numbers or dates
 _MATERIAL = (
     1.2  # a design effect on a pair's test, from which false edges are several times as many
@@ -54,7 +55,7 @@ def find(drafts: Sequence[Draft], options: Options, counted: bool) -> None:
         return
     for draft in free:
         if not draft.is_variable and are_clusters(draft, counted):
-            draft.decide(Reason("ids that repeat", "took for clusters", _REMEDY), role="cluster")
+            draft.decide(Reason(_REPEATS, "took for clusters", _REMEDY), role="cluster")
 
 
 def with_groups(samples: Samples, drafts: Sequence[Draft]) -> Design:
@@ -81,20 +82,27 @@ def with_clocks(
     samples: Samples, drafts: Sequence[Draft], table: Table, options: Options
 ) -> Design:
     """The samples' design, with the columns that are no variables and may be the rows' times."""
-    if options.time is False:
-        return samples.design.because("clocks", NAMED)
-    timed = [draft.name for draft in drafts if draft.entry.role == "time"]
-    unused = [draft for draft in drafts if draft.entry.role == "left out"]
-    names = [*timed, *(draft.name for draft in unused if is_clock_name(draft.name))]
-    if len(samples) != table.height:  # several columns of counts give a row for each
-        return samples.design
-    clocks = {name: _clock(table.column(name)) for name in options.time or names}
+    design = replace(samples.design, longest_step=options.longest_step)
+    if options.time is False or len(samples) != table.height:  # as when counts are stacked
+        return design.because("clocks", NAMED)
+    clocks = {
+        draft.name: _clock(table.column(draft.name)) for draft in filter(_may_be_time, drafts)
+    }
     # Dates have this role in any codebook, but only the user gives it to numbers.
     booked = [draft.name for draft in drafts if draft.given.get("role") == "time"]
     if options.time or any(isinstance(clocks[name].letters, Numbers) for name in booked):
         named = {name: clocks[name] for name in options.time or booked}
-        return samples.design.because("clocks", NAMED, clocks=named)
-    return replace(samples.design, clocks=clocks)
+        return design.because("clocks", NAMED, clocks=named)
+    return replace(design, clocks=clocks)
+
+
+def _may_be_time(draft: Draft) -> bool:
+    role = draft.entry.role
+    if role not in ("left out", "cluster") or draft.given.get("role") == "cluster":
+        return role == "time"
+    first = [at_a_glance(x) for x in draft.cells.letters[:_JUDGED]]
+    numbers = np.array([x for x in first if is_number(x)], dtype=float)
+    return is_clock_name(draft.name) or are_epochs(numbers)
 
 
 def _clock(column: Column) -> Column:
@@ -108,7 +116,8 @@ def _clock(column: Column) -> Column:
 def _why(draft: Draft) -> str:
     if draft.given.get("role") == draft.entry.role:
         return f"you named {draft.name!r}"
-    return f"{draft.name!r} has {draft.reasons[-1].why}"
+    why = draft.reasons[-1].why
+    return guessed_from(draft.name) if why == _REPEATS else f"{draft.name!r} has {why}"
 
 
 def _widest(samples: Samples, designs: dict[str, Design]) -> Design:

@@ -12,9 +12,9 @@ from grise.data.columns import MANY, NOT_SAMPLES, Column, check_not_a_matrix, nu
 from grise.data.texts import cleaned
 from grise.data.variables import sorted_letters
 from grise.io.tables.grid import check_shape
-from grise.io.tables.table import Table, compact, likely_numbers
+from grise.io.tables.table import Table, compact
 from grise.utils import memory
-from grise.utils.arrays import Floats, Ints, distinct_rows
+from grise.utils.arrays import Ints, distinct_rows
 from grise.utils.errors import InputError
 
 _ITEM = re.compile(r"(?i)(variable|item|question|measure|marker|snp|gene|symptom)(\W?_?(id|name))?")
@@ -30,7 +30,7 @@ _AS_IT_IS = "If each row is a sample, pass --format table"
 
 def pivoted(table: Table, names: Sequence[str]) -> Table:
     """A long table with a row for each value of one column, and a column for each of another."""
-    (samples, rows), (variables, columns) = (_keys(table, name) for name in names[:2])
+    (samples, rows), (variables, columns) = (keys_in(table, name) for name in names[:2])
     values = table.column(names[2])
     first, labels = distinct_rows(np.column_stack([rows, columns]))
     if len(first) < table.height:
@@ -39,34 +39,20 @@ def pivoted(table: Table, names: Sequence[str]) -> Table:
             f"{table.where(again)} has the {names[0]} and the {names[1]} of "
             f"{table.where(first[labels[again]])}: a pivot needs each pair once"
         )
-    picks = _blank(len(samples), len(variables), len(values.letters))
+    picks = blank(len(samples), len(variables), len(values.letters))
     picks[rows, columns] = values.picks
     values = values._replace(letters=[*values.letters, None])
     found = {k: (str(name), compact(values, picks[:, k])) for k, name in enumerate(variables)}
     return Table(found, labelled=set(map(str, variables)) if names[2] in table.labelled else ())
 
 
-def in_windows(table: Table, names: Sequence[str], window: float) -> Table:
-    """A list of events, as a row for each window of time: 1 where a source had any event in it."""
-    sources, columns = _keys(table, names[0])
-    times = _times(table, names[1])
-    # The rounding keeps an event at 0.3 out of the window that ends at 3 * 0.1.
-    rows = np.floor(np.round(times / window, 9))
-    rows -= rows.min()
-    check_shape(int(min(rows.max(), 1e18)) + 1, len(sources))
-    picks = _blank(int(rows.max()) + 1, len(sources), 0)
-    picks[rows.astype(int), columns] = 1
-    bits = Column([0, 1], picks)
-    return Table({k: (str(name), compact(bits, picks[:, k])) for k, name in enumerate(sources)})
-
-
-def _blank(rows: int, columns: int, pick: int) -> Ints:
+def blank(rows: int, columns: int, pick: int) -> Ints:
     check_shape(rows, columns)
     memory.require(4 * rows * columns, "the reshaped table", "Check the order of the columns")
     return np.full((rows, columns), pick, np.min_scalar_type(pick), order="F")
 
 
-def _keys(table: Table, name: str) -> tuple[list[Any], Ints]:
+def keys_in(table: Table, name: str) -> tuple[list[Any], Ints]:
     """A column's distinct values in order, and each row's place among them."""
     column = table.column(name)
     texts = ["" if x is None else cleaned(str(x)) for x in column.letters]
@@ -76,23 +62,6 @@ def _keys(table: Table, name: str) -> tuple[list[Any], Ints]:
     keys = [int(x) if re.fullmatch(r"0|[1-9]\d{0,17}", x) else x for x in texts]
     places = {key: place for place, key in enumerate(sorted_letters(keys))}
     return list(places), np.array([places[key] for key in keys])[column.picks]
-
-
-def _times(table: Table, name: str) -> Floats:
-    """A column of numbers, or of dates and times as seconds."""
-    import pandas as pd
-
-    column = table.column(name)
-    times = likely_numbers(column)
-    if np.isnan(times).all():
-        dates = pd.to_datetime(list(column.letters), format="ISO8601", errors="coerce", utc=True)
-        times = (dates - pd.Timestamp(0, tz="UTC")).total_seconds().to_numpy()[column.picks]
-    if np.isnan(times).any():
-        raise InputError(
-            f"{table.where(int(np.isnan(times).argmax()))} has no time in {name!r}: it must be a "
-            "number, or a date such as 2024-03-01 12:00"
-        )
-    return times
 
 
 def check_not_long(columns: Mapping[str, Column]) -> None:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from grise.data.samples import MISSING
+from grise.data.series import Series
 from grise.data.variables import Columns, Variables
 from grise.model.basis.past import Memory, longest_lag
 from grise.model.inference.elimination import Potentials
@@ -40,17 +41,19 @@ class Forward:
         energies -= energies.max(axis=1, keepdims=True)
         return np.asarray(energies - np.log(np.exp(energies).sum(axis=1, keepdims=True)))
 
-    def series(self, n: int, start: Codes | None, rng: np.random.Generator) -> Codes:
-        """(n, nodes): the rows that follow a `start`, or that follow rows of missing cells."""
+    def series(self, n: int, earlier: Series | None, rng: np.random.Generator) -> Codes:
+        """(n, nodes): the rows that follow some `earlier` ones, or rows of missing cells."""
         variables, recall = self._variables, Memory(self._variables)
         nodes, lag = len(variables.nodes), longest_lag(variables)
-        start = np.zeros((0, nodes), np.uint8) if start is None else start
+        start = np.zeros((0, nodes), np.uint8) if earlier is None else earlier.data.codes
         rows = np.full((lag + len(start) + n, nodes), MISSING, dtype=np.uint8)
         rows[lag : lag + len(start)] = start
         cells, entries, firsts = self._flat()
         given, limits = np.arange(len(recall.lags)), variables.sizes[: len(recall.lags)]
         sums, counts = np.zeros((2, len(given)))
         for t in range(lag, len(rows)):
+            if earlier and t == lag + len(start):  # no lag reaches across the last gap
+                rows[: t - earlier.runs[-1] - 1] = MISSING
             if t >= lag + len(start):
                 past = rows[t - recall.lags, recall.sources]
                 past = recall.codes(past, sums, counts, given) if recall.within else past

@@ -1,0 +1,1 @@
+"""Confidence regions that hold at any sample size. docs/confidence.md has the proof."""

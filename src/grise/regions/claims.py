@@ -1,0 +1,194 @@
+"""What a region proves of single scopes: that they are present, weak, or within intervals.
+
+Quick bounds in many directions settle most claims. The general solver takes the rest, where the
+ball or an assumed set binds, or the likelihood is far from quadratic.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from grise.constraints.entries import box
+from grise.constraints.sums import linear
+from grise.data.variables import Columns
+from grise.fast.support import Reach, Support
+from grise.model.basis.theta import Theta
+from grise.problem.sets import ConstraintSet
+from grise.regions.refuting import Judge, Refutation
+from grise.utils.arrays import Flags, Floats, Ints
+
+_HALVINGS = 11  # of the bracket around an interval's end
+_NOISE = 2.0  # standard errors, by which the worst of many estimates is off at its better end
+_HOPELESS = 0.3  # the share of the height below which a Wald statistic is not followed up
+
+
+class Limits(NamedTuple):
+    """Bounds on a scope's entries and on their negatives, (2, entries), with the node of each."""
+
+    bounds: Floats
+    nodes: Ints
+
+    @property
+    def strength(self) -> float:
+        """A bound on the scope's ℓ2 norm."""
+        return float(np.linalg.norm(self.bounds.max(axis=0)))
+
+
+class NodeClaims:
+    """The claims that one node's likelihood proves about its scopes."""
+
+    def __init__(self, judge: Judge, node: int, best: Theta, least: float) -> None:
+        """`best` has the `least` loss in the ball."""
+        self._judge, self.node, self.best = judge, node, best
+        self.height = judge.safe_threshold([node]) - least
+        self._has_rules = judge.problem.options.constrained
+        self._quick: dict[Columns, Reach] = {}
+
+    @cached_property
+    def _support(self) -> Support:
+        problem, threshold = self._judge.problem, self._judge.safe_threshold([self.node])
+        name, radius = problem.family.variables.names[self.node], problem.options.radius
+        return Support(problem.data, problem.family, name, self.best.vector, threshold, radius)
+
+    def places(self, scope: Columns) -> Ints:
+        return self.best.places(self.best.family.variables.scope(scope)).ravel()
+
+    def covariance(self, scope: Columns) -> Floats:
+        """That of a scope's estimate, on the quadratic model. It proves nothing."""
+        places = self.places(scope)
+        feasible = self._feasible(scope)
+        return np.asarray(feasible @ self._support.covariance[np.ix_(places, places)] @ feasible)
+
+    def wald(self, scope: Columns) -> float:
+        """About the nats that it costs to hold a scope at zero."""
+        estimate = self.best.vector[self.places(scope)]
+        return float(estimate @ np.linalg.pinv(self.covariance(scope), 1e-10) @ estimate / 2)
+
+    def growth_needed(self, scope: Columns, strength: float) -> float:
+        """About how many times the rows it takes to prove a scope present, or else weak."""
+        estimate, errors = (
+            self.best.vector[self.places(scope)],
+            np.sqrt(self.covariance(scope).diagonal()),
+        )
+        # An estimate that the witness lacks is taken for noise, of which a little will be left.
+        is_real = scope in self._judge.witnesses[self.node].terms
+        room = strength - is_real * np.linalg.norm(estimate)
+        reach = (math.sqrt(2 * self.height) + _NOISE) * np.linalg.norm(errors)
+        as_weak = (reach / room) ** 2 if room > 0 else math.inf
+        as_present = (math.sqrt(self.height) + 1) ** 2 / max(self.wald(scope), 1e-300)
+        return float(min(as_weak, as_present) if is_real else as_weak)
+
+    def widest(self, scope: Columns) -> float:
+        """The share of the radius that one entry of a scope can have."""
+        return float(self._feasible(scope).max()) * (1 - 1e-9)
+
+    def present(self, scopes: Sequence[Columns]) -> list[Columns]:
+        """Those of some scopes that are proved not to be zero."""
+        scopes = [s for s in scopes if self._has_rules or self._may_be_present(s)]
+        directions = np.zeros((len(scopes), self.best.family.size))
+        for direction, scope in zip(directions, scopes, strict=True):
+            places = self.places(scope)
+            inverse = np.linalg.pinv(self.covariance(scope), 1e-10)
+            direction[places] = -inverse @ self.best.vector[places]
+        usable = directions.any(axis=1)
+        proved, is_settled = np.zeros((2, len(scopes)), dtype=bool)
+        if usable.any():
+            bounds, is_sharp = self._support.reach(directions[usable])
+            proved[usable] = bounds < 0
+            is_settled[usable] = (bounds < 0) | (is_sharp & (not self._has_rules))
+        rest = np.flatnonzero(~is_settled)
+        proved[rest] = self.refutes([self.absent(scopes[k]) for k in rest])
+        return [scope for scope, is_proved in zip(scopes, proved, strict=True) if is_proved]
+
+    def _may_be_present(self, scope: Columns) -> bool:
+        """A large estimate has little curvature, so its Wald statistic may be far too low."""
+        is_large = np.abs(self.best.vector[self.places(scope)]).max() > 0.5
+        return bool(is_large or self.wald(scope) > _HOPELESS * self.height)
+
+    def quick(self, scopes: Sequence[Columns]) -> list[Reach]:
+        """Bounds on some scopes' entries, and on their negatives: (2, entries) each."""
+        new = [scope for scope in scopes if scope not in self._quick]
+        blocks = []
+        for scope in new:
+            block = np.zeros((len(self.places(scope)), self.best.family.size))
+            block[:, self.places(scope)] = self._feasible(scope)
+            blocks += [block, -block]
+        if new:
+            bounds, is_sharp = self._support.reach(np.vstack(blocks))
+            ends = np.cumsum([2 * len(block) for block in blocks[::2]])[:-1]
+            parts = zip(np.split(bounds, ends), np.split(is_sharp, ends), strict=True)
+            for scope, (own, sharp) in zip(new, parts, strict=True):
+                self._quick[scope] = Reach(
+                    own.reshape(2, -1), sharp.reshape(2, -1) & (not self._has_rules)
+                )
+        return [self._quick[scope] for scope in scopes]
+
+    def sharpened(self, scope: Columns) -> Floats:
+        """The quick bounds of a scope, with those that are not sharp lowered by bisection."""
+        ((high, is_sharp),) = self.quick([scope])
+        high, loose = high.copy(), np.argwhere(~is_sharp)
+        low = -high[::-1] if self._has_rules else self._estimates(scope)
+        for _ in range(_HALVINGS if len(loose) else 0):
+            middle = (low + high) / 2
+            refuted = np.zeros(high.shape, dtype=bool)
+            refuted[~is_sharp] = self.refutes([self.beyond(scope, middle, *at) for at in loose])
+            high, low = np.where(refuted, middle, high), np.where(refuted, low, middle)
+        return high
+
+    def weaker(self, scopes: Sequence[Columns], strength: float) -> dict[Columns, Floats]:
+        """Bounds that prove some scopes weaker than a strength, though the quick ones do not."""
+        wanted: dict[Columns, Floats] = {}
+        claims, owners = [], []
+        for scope, (bounds, is_sharp) in zip(scopes, self.quick(scopes), strict=True):
+            sizes = bounds.max(axis=0).clip(1e-9)
+            aims = np.minimum(bounds, (1 - 1e-9) * strength * sizes / np.linalg.norm(sizes))
+            cannot = is_sharp | ((self._estimates(scope) >= aims) & (not self._has_rules))
+            if not (cannot & (aims < bounds)).any():
+                wanted[scope] = aims
+                lowered = np.argwhere(aims < bounds)
+                claims += [self.beyond(scope, aims, *at) for at in lowered]
+                owners += [scope] * len(lowered)
+        failed = {s for s, refuted in zip(owners, self.refutes(claims), strict=True) if not refuted}
+        return {scope: aims for scope, aims in wanted.items() if scope not in failed}
+
+    def refutes(self, claims: Sequence[Refutation]) -> Flags:
+        found = self._judge.excesses(claims, self.best.vector)
+        return np.array([excess.nats > 0 for excess in found], dtype=bool)
+
+    def absent(self, scope: Columns) -> Refutation:
+        """The claim that a scope is not zero."""
+        return Refutation(box(0, 0, [self.best.family.variables.scope(scope)]), (self.node,))
+
+    def beyond(self, scope: Columns, bounds: Floats, side: int, entry: int) -> Refutation:
+        """The claim that an entry, or on side 1 its negative, is below its bound."""
+        family, limit = self.best.family, float(bounds[side, entry])
+        names, ends = family.variables.scope(scope), [(limit, math.inf), (-math.inf, -limit)][side]
+        rules: ConstraintSet
+        if bounds.shape[1] == 1:
+            rules = box(*ends, [names])
+        else:
+            rules = linear(
+                {names: np.eye(bounds.shape[1])[entry].reshape(family.shape(scope))}, *ends
+            )
+        return Refutation(rules, (self.node,))
+
+    def _estimates(self, scope: Columns) -> Floats:
+        return np.outer([1, -1], self.best.vector[self.places(scope)])
+
+    def _feasible(self, scope: Columns) -> Floats:
+        """The projection of a scope's entries onto any zero sums, which changes none of them."""
+        family, units = self.best.family, np.eye(len(self.places(scope)))
+        if not family.zero_sum:
+            return units
+        return np.array([family.potential(scope, unit).ravel() for unit in units])
+
+
+def tightest(ends: Sequence[NodeClaims], bounds: Sequence[Floats]) -> Limits:
+    """The lowest of some nodes' bounds on one scope."""
+    nodes = np.array([end.node for end in ends])
+    return Limits(np.min(bounds, axis=0), nodes[np.argmin(bounds, axis=0)])

@@ -1,0 +1,398 @@
+"""A confidence region, and the claims that can be drawn from it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from grise.certificates.certificate import Certificate
+from grise.data.variables import Columns, Scope
+from grise.learners.families import choose_family
+from grise.learners.selection.quadratic import subsets
+from grise.model.basis.scopes import find, orders_of
+from grise.problem.sets import Constraints, as_scopes, checked
+from grise.regions.certificates import certificate_of
+from grise.regions.claims import Limits, NodeClaims, tightest
+from grise.regions.refuting import Judge
+from grise.regions.report import report
+from grise.regions.testing import SetTest, judged
+from grise.regions.witness import witnesses
+from grise.utils.errors import InputError, NotFoundError, counted, one_of, positive
+from grise.utils.progress import counting
+from grise.utils.text import as_html, as_text, label
+
+
+class Region:
+    """The parameters that the data leave possible, which `grise.confidence` returns.
+
+    With the probability `level`, it holds the true parameters. Then every claim below is true, all
+    at once and however many are tried. Each rests on a proven lower bound of the likelihood.
+
+    Attributes
+    ----------
+    level, radius : float
+        As they were given.
+    family : Family
+        The basis functions that the true model is assumed to be made of.
+    n : float
+        The number of rows or steps.
+    assumptions : str
+        What must be so for the claims to hold, in a sentence.
+
+    Examples
+    --------
+    >>> import grise
+    >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): -0.5}).sample(2000, rng=0)
+    >>> region = grise.confidence(data, radius=3)
+    >>> region.present, region.undecided(0.5)
+    ([('a', 'b'), ('b', 'c')], [])
+    """
+
+    def __init__(self, judge: Judge, nodes: dict[int, NodeClaims], assumptions: str) -> None:
+        self._judge, self._nodes, self.assumptions = judge, nodes, assumptions
+        self.family, self.level = judge.problem.family, judge.level
+        self.radius, self.n = judge.problem.options.radius, judge.problem.n
+        self._weak: dict[float, dict[Columns, Limits]] = {}  # by strength
+        self._limits: dict[Columns, Limits] = {}
+
+    @property
+    def present(self) -> list[Scope]:
+        """The scopes of two or more variables that are proved not to be zero, sorted."""
+        return self._named(self._present)
+
+    def interval(self, scope: Any) -> tuple[Any, Any]:
+        """Give limits between which a scope's true parameters lie.
+
+        Parameters
+        ----------
+        scope : tuple of str, or str
+            The names of its variables. One name stands for a field.
+
+        Returns
+        -------
+        low, high : float or ndarray
+            In the shape of `theta[scope]`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5}).sample(5000, rng=0)
+        >>> low, high = grise.confidence(data, radius=3).interval(("a", "b"))
+        >>> 0.4 < low < 0.5 < high < 0.6
+        True
+        """
+        given = self.family.variables.columns(scope)
+        high, low = self._interval(self._columns(scope)).bounds
+        places = self.family.arranged(np.arange(len(low)), given)
+        return (-low[places], high[places]) if places.ndim else (-float(low[0]), float(high[0]))
+
+    def intervals(self, scopes: Sequence[Any] | None = None) -> dict[Scope, tuple[Any, Any]]:
+        """Give many scopes' intervals, far faster than one at a time.
+
+        Parameters
+        ----------
+        scopes : list of tuple of str, optional
+            By default, all the family's.
+
+        Returns
+        -------
+        dict
+            `{scope: (low, high)}`, as from `interval`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5}).sample(5000, rng=0)
+        >>> list(grise.confidence(data, radius=3).intervals())
+        [('a',), ('b',), ('a', 'b')]
+        """
+        named = self.family.scopes if scopes is None else as_scopes(scopes)
+        for node, own in self._by_node(list(map(self._columns, named)), "Intervals"):
+            node.quick(own)
+        return {scope: self.interval(scope) for scope in named}
+
+    def excluded(self, strength: float) -> list[Scope]:
+        """List the scopes that are proved weaker than a strength, and are not proved present.
+
+        Parameters
+        ----------
+        strength : float
+            An ℓ2 norm of a scope's parameters, in the units of the family, as `min_strength` is.
+
+        Returns
+        -------
+        list of tuple of str
+            Those of two or more variables, sorted.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5}).sample(2000, rng=0)
+        >>> grise.confidence(data, radius=3).excluded(0.5)
+        [('a', 'c')]
+        """
+        return self._named(self._weaker(strength))
+
+    def undecided(self, strength: float) -> list[Scope]:
+        """List the scopes that are neither proved present nor proved weaker than a strength.
+
+        If there is none, and no true clique is weaker than that, the structure is proved: it is the
+        largest of those that are `present`. A scope inside one of these needs no decision.
+
+        Parameters
+        ----------
+        strength : float
+            As for `excluded`.
+
+        Returns
+        -------
+        list of tuple of str
+            Those of two or more variables, sorted.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5}).sample(2000, rng=0)
+        >>> grise.confidence(data, radius=3).undecided(0.05)
+        [('a', 'c')]
+        """
+        return self._named(self._undecided(strength))
+
+    def rows_needed(self, strength: float) -> float:
+        """Estimate how many rows in all would leave nothing undecided. It proves nothing.
+
+        It takes the estimates for the truth, and lets the intervals shrink as 1 / sqrt(n).
+
+        Parameters
+        ----------
+        strength : float
+            As for `excluded`.
+
+        Returns
+        -------
+        float
+            The present number if nothing is undecided. It is rough if the rows are far too few.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5}).sample(2000, rng=0)
+        >>> 4000 < grise.confidence(data, radius=3).rows_needed(0.1) < 20_000
+        True
+        """
+        factors = (
+            min(end.growth_needed(scope, strength) for end in self._ends(scope))
+            for scope in self._undecided(strength)
+        )
+        return self.n * max((max(factor, 1.1) for factor in factors), default=1)
+
+    def test(self, constraints: Constraints) -> SetTest:
+        """Test whether the data refute a constraint set: of one node, across nodes, or not convex.
+
+        Parameters
+        ----------
+        constraints : ConstraintSet or callable
+            Any set that `grise.fast.solve_joint` takes.
+
+        Returns
+        -------
+        SetTest
+            Whether it is `refuted`, its `p_value`, `where` it fails, and its `certificate`.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5}).sample(2000, rng=0)
+        >>> region = grise.confidence(data, radius=3)
+        >>> region.test(grise.constraints.nonnegative()).refuted
+        False
+        >>> region.test(grise.constraints.max_degree(1)).refuted
+        True
+        """
+        rules = checked(constraints, self.family)
+        if rules is None:
+            raise InputError("test needs a constraint set, not None")
+        return judged(self._judge, rules, {u: node.best for u, node in self._nodes.items()})
+
+    def test_order(self) -> SetTest:
+        """Test the assumption of the family and the ball, against terms of one more variable.
+
+        Every other claim is about a model of this order. If this refutes it, they say little.
+
+        Returns
+        -------
+        SetTest
+            As from `test`. It uses no further share of the level.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b", "c"): 0.5}).sample(1000, rng=0)
+        >>> grise.confidence(data, radius=3).test_order().refuted
+        True
+        """
+        data, order = self._judge.problem.data, self.family.order
+        judge = replace(
+            self._judge, witnesses=witnesses(data, choose_family(data, None, order + 1))
+        )
+        best = {u: node.best for u, node in self._nodes.items()}
+        return judged(judge, None, best, f"a model of order {order}")
+
+    def certificate(
+        self, scope: Any, claim: str = "present", strength: float | None = None
+    ) -> Certificate:
+        """Build a proof of one claim, which `grise.verify` checks in exact arithmetic.
+
+        Parameters
+        ----------
+        scope : tuple of str, or str
+            The names of its variables.
+        claim : {"present", "interval", "excluded"}, default "present"
+            Which claim about it.
+        strength : float, optional
+            For "excluded": the strength that it is weaker than.
+
+        Returns
+        -------
+        Certificate
+            Save it with its `save`.
+
+        Raises
+        ------
+        InputError
+            If the region does not make that claim.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5}).sample(500, rng=0)
+        >>> certificate = grise.confidence(data, radius=3).certificate(("a", "b"))
+        >>> certificate, grise.verify(certificate, data).passed
+        (Certificate(a -- b is present), True)
+        """
+        columns = self._columns(scope)
+        name = label(self.family.variables.scope(columns))
+        if (one_of("claim", claim, ("present", "interval", "excluded")) == "excluded") != bool(
+            strength
+        ):
+            raise InputError("the claim 'excluded' needs a strength, and no other takes one")
+        if claim == "present":
+            ends = (end for end in self._ends(columns) if end.present([columns]))
+            claims, meaning = [end.absent(columns) for end in ends][:1], f"{name} is present"
+        elif strength:
+            limits = self._weak_among([columns], positive("strength", strength)).get(columns)
+            claims, meaning = self._beyond(columns, limits), f"{name} is weaker than {strength:g}"
+        else:
+            claims, meaning = (
+                self._beyond(columns, self._interval(columns)),
+                f"{name} is within an interval",
+            )
+        if not claims:
+            raise InputError(f"the data do not prove that {meaning}, beyond what is assumed")
+        return certificate_of(self._judge, claims, meaning)
+
+    def summary(self, strength: float | None = None) -> str:
+        """Describe the region in text: what it assumes, and what it proves.
+
+        Parameters
+        ----------
+        strength : float, optional
+            As for `excluded`. With it, the report also says what is left undecided.
+
+        Returns
+        -------
+        str
+            The report, ready to print.
+
+        Examples
+        --------
+        >>> import grise
+        >>> data = grise.Model.from_terms({("a", "b"): 0.5, ("b", "c"): 0.5}).sample(2000, rng=0)
+        >>> "The structure is proved" in grise.confidence(data, radius=3).summary(0.5)
+        True
+        """
+        return as_text(report(self, strength))
+
+    def _repr_html_(self) -> str:
+        return as_html(report(self, None))
+
+    def __repr__(self) -> str:
+        sizes = counted(len(self._nodes), "variable"), f"{self.n:,.0f} rows"
+        return f"Region(level {self.level:g}, radius {self.radius:g}, {', '.join(sizes)})"
+
+    @cached_property
+    def _couplings(self) -> list[Columns]:
+        return self.family.part(orders_of(self.family.members) > 1).columns
+
+    @cached_property
+    def _present(self) -> set[Columns]:
+        found: set[Columns] = set()
+        for node, scopes in self._by_node(self._couplings, "Present"):
+            found.update(node.present([scope for scope in scopes if scope not in found]))
+        return found
+
+    def _weaker(self, strength: float) -> dict[Columns, Limits]:
+        strength = positive("strength", strength)
+        if strength not in self._weak:
+            rest = [scope for scope in self._couplings if scope not in self._present]
+            self._weak[strength] = self._weak_among(rest, strength)
+        return self._weak[strength]
+
+    def _weak_among(self, scopes: list[Columns], strength: float) -> dict[Columns, Limits]:
+        """Those that are proved weaker: by one end's quick bounds, all its ends', or the solver."""
+        found: dict[Columns, Limits] = {}
+        for node, own in self._by_node(scopes, "Excluded"):
+            own = [scope for scope in own if scope not in found]
+            node.quick(own)
+            for scope in own:
+                ends = [end for end in self._ends(scope) if end.node <= node.node]
+                limits = tightest(ends, [end.quick([scope])[0].bounds for end in ends])
+                if limits.strength < strength:
+                    found[scope] = limits
+        for node, own in self._by_node([s for s in scopes if s not in found], "Excluded"):
+            own = [scope for scope in own if scope not in found]
+            found |= {s: tightest([node], [aims]) for s, aims in node.weaker(own, strength).items()}
+        return found
+
+    def _undecided(self, strength: float) -> list[Columns]:
+        decided = self._weaker(strength).keys() | self._present
+        inside = {part for scope in self._present for part in subsets(scope)}
+        return [scope for scope in self._couplings if scope not in decided and scope not in inside]
+
+    def _interval(self, scope: Columns) -> Limits:
+        if scope not in self._limits:
+            ends = self._ends(scope)
+            self._limits[scope] = tightest(ends, [end.sharpened(scope) for end in ends])
+        return self._limits[scope]
+
+    def _beyond(self, scope: Columns, limits: Limits | None) -> list[Any]:
+        """The refutations behind some limits. One that the ball alone gives needs none."""
+        if limits is None:
+            return []
+        proved = np.argwhere(limits.bounds < self.radius * self._ends(scope)[0].widest(scope))
+        return [self._nodes[limits.nodes[*at]].beyond(scope, limits.bounds, *at) for at in proved]
+
+    def _by_node(
+        self, scopes: list[Columns], title: str
+    ) -> Iterator[tuple[NodeClaims, list[Columns]]]:
+        around: dict[int, list[Columns]] = {}
+        for scope in scopes:
+            for u in self.family.variables.nodes_in(scope):
+                around.setdefault(u, []).append(scope)
+        return ((self._nodes[u], around[u]) for u in counting(title, sorted(around), "nodes"))
+
+    def _ends(self, scope: Columns) -> list[NodeClaims]:
+        return [self._nodes[u] for u in self.family.variables.nodes_in(scope)]
+
+    def _columns(self, scope: Any) -> Columns:
+        columns = tuple(sorted(self.family.variables.columns(scope)))
+        if find(self.family.members, columns) is None:
+            raise NotFoundError(f"the family has no scope {self.family.variables.scope(columns)}")
+        return columns
+
+    def _named(self, scopes: Any) -> list[Scope]:
+        return sorted(map(self.family.variables.scope, scopes))
