@@ -20,11 +20,12 @@ from grise.utils.progress import Watcher
 
 
 class Task(NamedTuple):
-    """One problem. Its solver may stop once its minimum is known to be above the cutoff."""
+    """One problem. A solver may stop once its minimum is above the cutoff, or below the goal."""
 
     set: LocalSet
     start: Floats | None = None
     cutoff: float = math.inf
+    goal: float = -math.inf
 
 
 class Answer(NamedTuple):
@@ -47,12 +48,13 @@ class Batch(NamedTuple):
     def solve(self, problem: Problem, tasks: Sequence[Task]) -> list[Answer]:
         layout = layout_of(self.family, [task.set.node for task in tasks], problem.data)
         theta = np.zeros(layout.shape)
-        for row, (_, start, _) in enumerate(tasks):
+        for row, start in enumerate(task.start for task in tasks):
             if start is not None:
                 theta[row, : len(start)] = start
         sets = [task.set for task in tasks]
         state = SolverState(problem, layout, sets, theta, self.watcher, self.shared)
         state.cutoff = np.array([task.cutoff for task in tasks])
+        state.goal = np.array([task.goal for task in tasks])
         METHODS[self.method](state, self.max_iter)
         return _answers(state, self.method)
 

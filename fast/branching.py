@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Search, Solved, answered
+from grise.constraints.conic.search import ADVICE, EMPTY, Limits, Request, Search, Solved, answered
 from grise.constraints.feasibility import no_branch
 from grise.constraints.region import check_integers, is_empty
 from grise.fast.batch import Batch, Task
@@ -27,7 +27,12 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
         searches.append(Search(task.set.root, options.tol * 0.99, Limits.of(problem), task.cutoff))
         running[number] = searches[-1].requests(task.start)
     replies: dict[int, Any] = dict.fromkeys(running)
-    while requests := {k: r for k in replies if (r := answered(running[k], replies[k]))}:
+
+    def wanted_by(k: int) -> Request | None:
+        request = answered(running[k], replies[k])
+        return None if searches[k].best.value < tasks[k].goal else request
+
+    while requests := {k: request for k in replies if (request := wanted_by(k))}:
         gap = max(searches[k].best.value - searches[k].floor for k in requests)
         solves = sum(len(search.solved) for search in searches)
         watcher.searched(solves, gap, finished=len(replies) - len(requests))

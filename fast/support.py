@@ -89,6 +89,18 @@ class Support:
                 break
         return Reach(bounds, is_sharp)
 
+    def attains(self, directions: Floats, values: Floats) -> Flags:
+        """Whether a point of the region is found at which each c @ theta reaches its value."""
+        along = directions @ self.covariance
+        lengths = (values - directions @ self._best).clip(0) / np.vecdot(directions, along)
+        points = self._best + lengths[:, None] * along
+        own = points * (directions != 0)
+        room = self._radius - np.abs(own).sum(axis=1)
+        shrink = room / np.abs(points - own).sum(axis=1).clip(1e-300)
+        in_ball = own + shrink.clip(0, 1)[:, None] * (points - own)
+        losses, _ = self._likelihood(list(self._blocks()), in_ball)
+        return np.asarray((room >= 0) & (losses <= self._threshold))
+
     def _steps(self, c: Floats, values: Floats, gradients: Floats) -> Floats:
         """From some points to the edge of the region, on the quadratic model."""
         down, along = -gradients @ self.covariance, c @ self.covariance

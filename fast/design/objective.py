@@ -216,7 +216,7 @@ def batch_objective(
 ) -> Objective:
     """A loss, for the nodes of a layout, which all have the same rows."""
     if data.design.updated is not None:
-        (node,) = layout.columns
+        (node,) = set(layout.columns)
         data, shared = rows_at(data, node), shared and Shared()
     return _OBJECTIVES.get(type(loss), Elementwise)(loss, data, layout, shared)
 

@@ -58,6 +58,7 @@ class SolverState:
         self.causes: dict[int, str] = {}  # why a node was given up, by row
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
         self.cutoff = np.full(len(start), np.inf)  # a floor above this, in that loss, is enough
+        self.goal = np.full(len(start), -np.inf)  # and so is a value below this
         self.open = layout.sizes > 0  # the nodes that still need work
         self._found = np.zeros_like(self.open)  # the nodes whose best point is feasible
         self._waiting = np.zeros_like(self.open)  # the nodes left to the next solver
@@ -128,7 +129,7 @@ class SolverState:
         if self.in_logs:  # from log S back to S
             floor = np.exp(floor)
             self.gap = -np.exp(self.value) * np.expm1(-self.gap)
-        cut_off = floor >= self.cutoff
+        cut_off = (floor >= self.cutoff) | (floor + self.gap < self.goal)
         finished = ~single & (cut_off | (self.gap <= self.options.tol))
         self.open = visited & ~finished
         self.passes.append((visited, value, self.gap))

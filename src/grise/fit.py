@@ -15,7 +15,7 @@ from grise.analysis.stability import Stability, stability
 from grise.certificates.certificate import Certificate
 from grise.model.centrality import centrality
 from grise.model.model import Model
-from grise.report.fit import edges, one_line, report
+from grise.report.fit import Proving, edges, one_line, report
 from grise.results.fitted import Fitted, auxiliary_of
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError
@@ -201,7 +201,7 @@ class Fit(Fitted):
         """
         return self.estimate.matrix()
 
-    def summary(self, tables: int = 3) -> str:
+    def summary(self, tables: int = 3, region: Proving | None = None) -> str:
         """Describe the fit in text: what ran, the cliques by effect, and how far to trust them.
 
         Parameters
@@ -209,6 +209,8 @@ class Fit(Fitted):
         tables : int, default 3
             How many tables of log-potentials to show. They are those of the strongest cliques that
             have no sign (see `edges`).
+        region : Region, optional
+            From `grise.confidence`. A column then says which cliques it proves present.
 
         Returns
         -------
@@ -230,7 +232,7 @@ class Fit(Fitted):
         a -- b       +   0.548  +0.47 to +0.63     0.548   0.041  <0.01
         ...
         """
-        return as_text(self._report(tables))
+        return as_text(self._report(tables, region))
 
     def _repr_html_(self) -> str:
         return as_html(self._report())
@@ -240,8 +242,8 @@ class Fit(Fitted):
         """The fit that is reported and resampled. A directed one's has the past as variables."""
         return self
 
-    def _report(self, tables: int = 3) -> Blocks:
-        return report(self._analysed, tables)
+    def _report(self, tables: int = 3, region: Proving | None = None) -> Blocks:
+        return report(self._analysed, tables, region)
 
     def __repr__(self) -> str:
         return one_line(self)

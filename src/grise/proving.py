@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from grise.data.responses import are_steps
 from grise.data.samples import Samples, aligned
-from grise.data.transitions import Transitions
 from grise.learners.families import choose_family, given_family
+from grise.learners.lags import lag_of
 from grise.learning import as_samples
 from grise.model.basis.families import BASES, Family
 from grise.model.inference.filling import has_gaps
@@ -30,6 +31,7 @@ def confidence(
     *,
     constraints: Constraints | None = None,
     missing: str = "refuse",
+    lag: int | None = None,
     serial: bool | None = None,
     max_solves: int = MAX_SOLVES,
 ) -> Region:
@@ -58,6 +60,8 @@ def confidence(
     missing : {"refuse", "drop", "letter"}, default "refuse"
         "drop" uses the complete rows, which assumes that cells are missing completely at random.
         "letter" treats a missing cell as one more letter.
+    lag : int, optional
+        Take the rows as one series, each drawn given so many before it. The cliques are arrows.
     serial : bool, optional
         Pass False to assume that the rows are independent, though their order looks like a series.
     max_solves : int, default 10000
@@ -97,9 +101,7 @@ def confidence(
     given = as_samples(data, 1 if isinstance(family, Family) else order)
     if isinstance(family, Family) and order not in (2, family.order):
         raise InputError(f"order={order!r} would do nothing, as the family has its own scopes")
-    rows = usable_rows(given, missing, serial)
-    if isinstance(family, Family) and rows.variables.given:
-        raise InputError("for steps that redraw every variable, name the basis")
+    rows = usable_rows(given, missing, lag_of(given, lag, False, serial, family), serial)
     family = choose_family(rows, family, order)
     rows = aligned(rows, family.variables)
     check_letters(rows)
@@ -109,20 +111,15 @@ def confidence(
     plain = family if family.basis in BASES else given_family(rows, None, family.scopes, None)
     judge = Judge(problem, witnesses(problem.data, plain), level)
 
+    fits = Verbs("fast").solve_all(problem.data, family, radius, loss="pseudo-likelihood")
     nodes = {}
-    for name, fit in (
-        Verbs("fast").solve_all(problem.data, family, radius, loss="pseudo-likelihood").items()
-    ):
+    for name, fit in fits.items():
         u = family.variables.column(name)
         nodes[u] = NodeClaims(judge, u, fit.theta, judge.rows([u]) * fit.value)
     if constraints is not None or min(node.height for node in nodes.values()) < 0:
         test = judged(judge, None, {u: node.best for u, node in nodes.items()})
         if test.refuted:
-            assumed = (
-                "the radius, the family or the constraints"
-                if constraints is not None
-                else "the radius or the family"
-            )
+            assumed = "the radius or the family" + " or the constraints" * (constraints is not None)
             raise InputError(
                 f"the data refute {assumed}, at {listing(test.where)}, so the region is empty: "
                 "raise the radius, or assume less"
@@ -133,7 +130,7 @@ def confidence(
 def _assumptions(problem: Problem, given: Samples, missing: str) -> str:
     family, options = problem.family, problem.options
     rows = "the rows are independent"
-    if isinstance(given, Transitions):
+    if are_steps(problem.data):
         rows = "each step is drawn from the model, given its start"
     parts = [
         f"the true model is in the {family.basis} family of order {family.order}, on these letters",
@@ -141,4 +138,4 @@ def _assumptions(problem: Problem, given: Samples, missing: str) -> str:
         *["it obeys the constraints"] * options.constrained,
         *["cells are missing completely at random"] * (missing == "drop" and has_gaps(given)),
     ]
-    return f"They assume that {', that '.join(parts)}, and that {rows}."
+    return f"The proof assumes that {', that '.join(parts)}, and that {rows}."

@@ -158,6 +158,7 @@ TABLES = "grise.model.inference.gibbs._Group.add_tables"
 GAMMA = "grise.validation.theory.interaction_strength"
 NORMS = "grise.validation.theory.local_norms"
 PENALTY = "grise.ising.authors_penalty"
+LENGTH = "grise.regions.witness.length"
 RHO = "grise.validation.theory.learnability"
 NPC = "grise.validation.theory.cliques.npc"
 BOUND_GAMMA = "grise.validation.theory.cliques.interaction_strength"
@@ -175,6 +176,7 @@ SLOW = [
     Fault("concentration", "each row drawn five times", SAMPLE, repeated, "the normal law's"),
     Fault("conditionals", "gamma as printed", GAMMA, printed_gamma, "below its bound"),
     Fault("conditionals", "gamma doubled", GAMMA, scaled(2), "largest local energy"),
+    Fault("confidence", "no code's length", LENGTH, scaled(0), "a false claim"),
     Fault("convergence", "gaps ten times too small", ESTIMATE, small_gaps, "the true error"),
     Fault("convexity", "rho doubled", RHO, scaled(2), "Proposition 4: no remainder"),
     Fault("guarantees", "a bias of 0.1%", SUPRISE, with_rows(smoothed(0.001)), "variance"),

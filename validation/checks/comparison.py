@@ -17,7 +17,10 @@ from grise.constraints.job import Sets
 from grise.model.basis.families import Family
 from grise.model.model import Model
 from grise.parallel import pool
+from grise.problem.options import MAX_SOLVES
 from grise.problem.sets import Constraints, checked
+from grise.proving import confidence
+from grise.regions.testing import SetTest
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, generator, listing, positive, whole, withheld
 from grise.utils.progress import watching
@@ -57,6 +60,8 @@ class Comparison(Reported):
         table has `"held-out score"`, the mean pseudo-log-likelihood of the rows left out.
     cautions : tuple of str
         Anything that makes the comparison misleading, such as a model outside a set.
+    tests : dict
+        For a table: each set's `SetTest`, which says whether all the complete rows refute it.
 
     Examples
     --------
@@ -72,6 +77,7 @@ class Comparison(Reported):
     sizes: tuple[int, ...]
     results: dict[str, Floats]
     cautions: tuple[str, ...]
+    tests: dict[Any, SetTest]
 
     def intervals(self) -> dict[str, Floats]:
         """Compute each measure's mean over the repeats, with a 95% interval.
@@ -137,7 +143,8 @@ class Comparison(Reported):
                 rows.append([f"{n:,}", printable(str(name)), *cells])
         what = "folds, in pseudo-log-likelihood a row" if GAIN in found else "samples of each size"
         legend = f"Means and 95% intervals over {first.shape[-1]} {what}."
-        return [rows, "\n".join([legend, *map(printable, self.cautions)])]
+        tests = [f"The set {name!r} is {test.verdict}." for name, test in self.tests.items()]
+        return [rows, "\n".join([legend, *map(printable, [*tests, *self.cautions])])]
 
 
 def _student(values: Floats) -> Floats:
@@ -245,7 +252,23 @@ def compare_constraints(
     measures = np.reshape(found, (len(trials.sizes), repeats, len(runs), -1)).transpose(3, 2, 0, 1)
     notes += [f"With {name!r}, {n} of the fits {text}." for (name, text), n in warned.items()]
     results = dict(zip(trials.measures, measures, strict=True))
-    return Comparison(tuple(runs), trials.sizes, results, (*cautions, *notes))
+    if isinstance(trials, Simulation):
+        return Comparison(tuple(runs), trials.sizes, results, (*cautions, *notes), {})
+    tests, caveats = _tests(source, trials.family, radius, sets, options)
+    return Comparison(tuple(runs), trials.sizes, results, (*notes, *caveats), tests)
+
+
+def _tests(
+    table: Any, family: Family, radius: float, sets: Mapping[Any, Any], options: dict[str, Any]
+) -> tuple[dict[Any, SetTest], list[str]]:
+    """Whether a table refutes each set, with what that assumes; or else why it cannot be told."""
+    most = options.get("max_solves", MAX_SOLVES)
+    try:
+        region = confidence(table, radius, family=family, missing="drop", max_solves=most)
+        tests = {name: region.test(rules) for name, rules in sets.items() if rules is not None}
+    except InputError as error:
+        return {}, [f"The sets were not tested: {error}."]
+    return tests, [region.assumptions]
 
 
 def _runs(

@@ -19,6 +19,8 @@ from grise.model.basis.theta import Theta
 from grise.problem.membership import WHOLE_MODEL, around
 from grise.problem.pieces import Piece
 from grise.problem.sets import Constraints, checked
+from grise.proving import confidence
+from grise.regions.testing import SetTest
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, counted, generator, listing, positive, where, whole
 from grise.utils.text import printable
@@ -79,6 +81,8 @@ class SetCheck:
     ----------
     nodes : dict of str to NodeSet
         What was found at each node.
+    test : SetTest or None
+        With data, whether they refute the set. A refuted set may still have `passed`.
 
     Examples
     --------
@@ -90,6 +94,7 @@ class SetCheck:
     """
 
     nodes: dict[str, NodeSet]
+    test: SetTest | None = None
 
     @property
     def passed(self) -> bool:
@@ -105,6 +110,9 @@ class SetCheck:
         return self.passed
 
     def __repr__(self) -> str:
+        return self._of_the_set() + ("" if self.test is None else f"\n{self.test}")
+
+    def _of_the_set(self) -> str:
         faults = [fault for node in self.nodes.values() for fault in node.faults]
         if faults:
             more = [f"... and {len(faults) - 5} more"] if len(faults) > 5 else []
@@ -142,6 +150,7 @@ def check_constraints(
     family: Family,
     radius: float | None = None,
     *,
+    data: Any = None,
     trials: int = 8,
     rng: int | np.random.Generator = 0,
 ) -> SetCheck:
@@ -160,6 +169,8 @@ def check_constraints(
         The basis functions. A small family is enough, and is quicker.
     radius : float, optional
         If given, the set must also meet the ℓ1 ball of this radius γ̂.
+    data : Samples, DataFrame or path, optional
+        Also test whether these refute the set, as `grise.confidence` does. It needs the radius.
     trials : int, default 8
         The number of random points, at each of four scales from 0.01 to 10, at which a projection
         or an oracle is compared with cvxpy.
@@ -191,6 +202,8 @@ def check_constraints(
         raise InputError(f"check_constraints(set, family) needs a Family second, not {family!r}")
     rules, stream, trials = checked(constraints, family), generator(rng), whole("trials", trials)
     limit = np.inf if radius is None else positive("radius", radius)
+    if data is not None and (radius is None or rules is None):
+        raise InputError("a test on data needs a set and a radius")
     sets, nodes = Sets(family, rules), {}
     try:
         joint = bool(sets.joint_reason())
@@ -199,7 +212,9 @@ def check_constraints(
     for node in [*family.variables, *[None] * joint]:
         name = WHOLE_MODEL if node is None else node
         nodes[name] = _examine(sets, around(family, node), node, limit, trials, stream)
-    return SetCheck(nodes)
+    if data is None or rules is None or not SetCheck(nodes).passed:
+        return SetCheck(nodes)
+    return SetCheck(nodes, confidence(data, limit, family=family).test(rules))
 
 
 def _examine(

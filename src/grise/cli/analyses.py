@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import sys
 from argparse import Namespace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from grise.cli.inputs import (
     ordered_of,
     samples_of,
 )
-from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
+from grise.cli.outputs import check_outputs, draw, in_convention, print_parts, save_certificate
 from grise.data.samples import MISSING, Samples, rows_of, without
 from grise.data.transitions import is_parallel
 from grise.fit import NEEDS_COMPLETE_ROWS, NOT_AFTER_REFINING, Fit
@@ -34,6 +34,7 @@ from grise.learners.modes import mode_of
 from grise.model.inference.filling import has_gaps
 from grise.model.potentials import polynomial
 from grise.problem.options import FEASIBLE, MAX_REPEATS
+from grise.proving import confidence
 from grise.utils.disk import dumps
 from grise.utils.errors import (
     DataWarning,
@@ -41,10 +42,14 @@ from grise.utils.errors import (
     SolverError,
     counted,
     listing,
+    positive,
     warn,
     whole,
 )
 from grise.utils.text import as_text
+
+if TYPE_CHECKING:
+    from grise.regions.region import Region
 
 log = logging.getLogger("grise")
 
@@ -82,6 +87,7 @@ def learn(options: Namespace) -> int:
         polynomial(samples.variables, {}, options.convention)
     if options.output is not None and format_of(options.output) == "matrix":
         check_fits_a_matrix(samples.variables, options.order)
+    region = None if options.prove is None else _region(samples, options)
     with cluster(options.scheduler):
         fit = _fit(samples, options, arguments | {"n_jobs": jobs})
         if options.output is not None:
@@ -92,15 +98,14 @@ def learn(options: Namespace) -> int:
             draw(options.plot, "curve", fit, *curve)
         else:
             draw(options.plot, "network", fit, **style)
-        found = Findings.of(fit, options, jobs)
+        found = Findings.of(fit, region, options, jobs)
     draw(options.plot_check, "check", found.check)
     if options.json:
         sys.stdout.write(dumps(documents.of_findings(found, options.convention)))
     else:
         more = [*map(as_text, found.sections().values()), *[_UNCHECKED] * (found.check is None)]
-        print_parts(
-            fit.summary(options.tables), in_convention(fit.estimate, options.convention), *more
-        )
+        terms = in_convention(fit.estimate, options.convention)
+        print_parts(fit.summary(options.tables, region), terms, *more)
     if options.report is not None:
         report.of_findings(found, samples, options, methods.of_findings(found, samples, options))
     return int(options.check and not found.check)
@@ -141,6 +146,14 @@ def _check_directed(options: Namespace) -> None:
         raise InputError(UNDIRECTED)
 
 
+def _region(samples: Samples, options: Namespace) -> Region:
+    """The region of --prove. It assumes no constraint, as one may be only a guess."""
+    missing = options.missing if options.missing in ("drop", "letter") else "refuse"
+    radius = positive("--prove", options.prove)
+    same = {name: getattr(options, name) for name in ("order", "lag", "serial")}
+    return confidence(samples, radius, family=options.basis, missing=missing, **same)
+
+
 def _arguments(options: Namespace) -> dict[str, Any]:
     """The options of `learn` that depend on its mode. The structure is still a file's name."""
     same = {name: getattr(options, name) for name in ("min_strength", "max_doubt", "structure")}
@@ -172,8 +185,7 @@ def _certify(fit: Fit, path: str) -> None:
             f"an estimate is {certificate.violation:.1e} outside its ball or its set, so no "
             "certificate can prove it: use --method auto"
         )
-    certificate.save(path)
-    log.info("the certificate is %s. The table's rows are in %s", path, rows_path(path))
+    save_certificate(certificate, path)
 
 
 def _groups(samples: Samples, by: str, wanted: list[str] | None) -> dict[str, Samples]:

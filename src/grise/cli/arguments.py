@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 from grise import __version__
-from grise.cli import analyses, commands, teaching
+from grise.cli import analyses, commands, proofs, teaching
 from grise.cli.named_sets import CATALOGUE
 from grise.coevolution import TOL as CONTACTS_TOL
 from grise.course.assignments import SECONDS
@@ -61,6 +61,8 @@ def parser() -> argparse.ArgumentParser:
     add("--groups", metavar="A,B", help="the groups to compare; default: all")
     add("--permutations", type=int, default=1000, metavar="N", help="of the groups' labels (1000)")
     add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
+
+    _proving_arguments(command(proofs.prove))
 
     contacts = command(commands.contacts)
     add = contacts.add_argument
@@ -291,12 +293,37 @@ def _learning_arguments(sub: argparse.ArgumentParser) -> None:
     add("-o", "--output", metavar="MODEL", help="save the model: as JSON, or as 'convert' would")
     add = sub.add_argument_group("after the fit").add_argument
     add("--certificate", metavar="FILE", help="prove the fit, for 'grise verify'")
+    add("--prove", type=float, metavar="R", help="mark the cliques that 'prove --radius R' proves")
     add("--check", action="store_true", help="test that it reproduces the data; status 1 if not")
     add("--plot-check", metavar="PICTURE", help="draw that test")
     add("--refine", action="store_true", help="move the parameters to maximum likelihood")
     add("--bootstrap", type=int, default=0, metavar="N", help="refit N resamples")
     add("--centrality", action="store_true", help="each variable's centrality and predictability")
     add("--stability", type=int, default=0, metavar="N", help="how those hold up in N subsets")
+
+
+def _proving_arguments(sub: argparse.ArgumentParser) -> None:
+    _reading_arguments(sub)
+    switch, sets = argparse.BooleanOptionalAction, "written as for 'learn'"
+    add = sub.add_argument_group("what is assumed").add_argument
+    add("--radius", type=float, required=True, metavar="R", help="bounds each variable's |theta|")
+    add("--order", type=int, default=2, metavar="L", help="most variables in one term (2)")
+    add("--basis", choices=["auto", *BASES], default="auto", help="auto: as the columns need")
+    add("--assume", action="append", default=[], metavar="SET", help=f"a true set, {sets}")
+    add("--missing", choices=["drop", "letter"], default="refuse", help="default: refuse them")
+    add("--lag", type=int, metavar="K", help="each row is drawn given the K rows before")
+    add("--serial", action=switch, help="--no-serial: the rows are independent, whatever they look")
+    add("--ordered", action="append", metavar="NAMES", help="as for 'learn', if a set needs it")
+    add = sub.add_argument_group("what is asked").add_argument
+    add("--level", type=float, default=0.95, help="the chance that all the claims hold (0.95)")
+    add("--min-strength", type=float, metavar="A", help="prove the other cliques weaker than this")
+    add("--constraint", action="append", default=[], metavar="SET", help=f"a set to test, {sets}")
+    add("--test-order", action=switch, default=True, help="against one more; default: yes")
+    add("--max-solves", type=int, default=MAX_SOLVES, metavar="N", help="in a branch and bound")
+    add("--certificate", metavar="FILE", help="prove --claim, or that --constraint is refuted")
+    add("--claim", metavar="NAMES", help="a clique, as a,b: present, excluded, or its interval")
+    add("--plot", metavar="PICTURE", help="draw the proved, undecided and excluded cliques")
+    add("--json", action="store_true", help="print one JSON object")
 
 
 def _model_arguments(sub: argparse.ArgumentParser) -> None:

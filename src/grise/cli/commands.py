@@ -10,20 +10,19 @@ from grise import coevolution, verification
 from grise.certificates.reading import with_degrees_in
 from grise.cli import documents
 from grise.cli.inputs import (
-    constraints_of,
     curve_of,
     given_of,
+    intersection_of,
     names_in,
     network_style,
     node_problem,
-    ordered_of,
     reading_of,
     samples_of,
+    with_orders,
 )
 from grise.cli.outputs import check_outputs, draw, in_convention, print_parts
 from grise.data.columns import takes_numbers
-from grise.data.samples import Samples, from_codes
-from grise.data.variables import with_order
+from grise.data.samples import Samples
 from grise.io import alignments, reading
 from grise.io.edges import read_structure
 from grise.io.models import FORMATS, check_ending, format_of, load_model, save
@@ -169,14 +168,14 @@ def verify(options: Namespace) -> int:
     """Check a certificate in exact arithmetic, and that it is about your table, set and gap."""
     samples = None
     if options.data is not None:
-        given = samples_of(options)
-        variables = with_order(given.variables, ordered_of(options.ordered, given.variables))
-        samples = from_codes(variables, given.codes, given.weights, given.design)
+        samples = with_orders(samples_of(options), options.ordered)
     for name, default in options.reading_defaults.items():
         if options.data is None and getattr(options, name) != default:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag} says how to read a table, so it needs --data")
-    constraints: object = [] if options.constraint == ["none"] else constraints_of(options)
+    constraints: object = (
+        [] if options.constraint == ["none"] else intersection_of(options.constraint)
+    )
     family = None
     if options.structure is not None:
         if samples is None:
@@ -201,7 +200,7 @@ def check_solver(options: Namespace) -> int:
         options.tol,
         options.seed,
         task=options.task,
-        constraints=constraints_of(options),
+        constraints=intersection_of(options.constraint),
         timeout=options.timeout,
     )
     print(result)

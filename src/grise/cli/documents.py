@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -13,6 +13,10 @@ from grise.fit import Fit
 from grise.model.directed import DirectedModel
 from grise.model.model import Model
 from grise.report.design import design_line
+
+if TYPE_CHECKING:
+    from grise.regions.region import Region
+    from grise.regions.testing import SetTest
 
 
 def of_model(
@@ -70,6 +74,8 @@ def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
 
 def of_findings(found: Findings, convention: str | None) -> dict[str, Any]:
     document = of_fit(found.fit, convention)
+    if found.region is not None:
+        document["proved"] = of_region(found.region, None, None, None)
     if found.contemporaneous is not None:
         edges = found.contemporaneous.edges()
         document["contemporaneous"] = [{"scope": edge.pop("clique"), **edge} for edge in edges]
@@ -100,3 +106,30 @@ def of_comparison(result: GroupComparison) -> dict[str, Any]:
         "cliques": [{"scope": edge.pop("clique"), **edge} for edge in result.edges()],
         "fits": [of_fit(fit, None) for fit in result.fits],
     }
+
+
+def of_region(
+    region: Region, strength: float | None, order: SetTest | None, constraint: SetTest | None
+) -> dict[str, Any]:
+    document: dict[str, Any] = {
+        "level": region.level,
+        "radius": region.radius,
+        "n": region.n,
+        "assumptions": region.assumptions,
+        "present": [
+            {"scope": scope, "interval": np.array(ends).tolist()}
+            for scope, ends in region.intervals(region.present).items()
+        ],
+    }
+    if strength is not None:
+        needed = region.rows_needed(strength)
+        document |= {
+            "min_strength": strength,
+            "excluded": region.excluded(strength),
+            "undecided": region.undecided(strength),
+            "rows_needed": needed if needed < np.inf else None,
+        }
+    for name, test in {"order": order, "constraint": constraint}.items():
+        if test is not None:
+            document[name] = {"refuted": test.refuted, "p_value": test.p_value, "where": test.where}
+    return document

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from grise.analysis.bootstrap import Bootstrap
 from grise.analysis.check import Check
@@ -15,11 +15,15 @@ from grise.results.contemporaneous import Contemporaneous
 from grise.utils.errors import InputError, warn
 from grise.utils.text import Blocks, printable
 
+if TYPE_CHECKING:
+    from grise.regions.region import Region
+
 
 class Findings(NamedTuple):
     """A fit, and the further results that the flags asked for."""
 
     fit: Fit
+    region: Region | None
     bootstrap: Bootstrap | None
     variables: list[dict[str, Any]] | None  # their centrality and predictability
     stability: Stability | None
@@ -27,7 +31,7 @@ class Findings(NamedTuple):
     contemporaneous: Contemporaneous | None  # of a directed fit
 
     @classmethod
-    def of(cls, fit: Fit, options: Namespace, jobs: int | None) -> Findings:
+    def of(cls, fit: Fit, region: Region | None, options: Namespace, jobs: int | None) -> Findings:
         seed, variables, check = options.seed, None, None
         resampled = fit.bootstrap(options.bootstrap, seed, jobs) if options.bootstrap else None
         if options.centrality or options.stability:
@@ -42,7 +46,7 @@ class Findings(NamedTuple):
             except InputError as error:
                 warn(f"the report has no check of the model: {error}")
         in_a_row = fit.contemporaneous() if isinstance(fit, DirectedFit) else None
-        return cls(fit, resampled, variables, stability, check, in_a_row)
+        return cls(fit, region, resampled, variables, stability, check, in_a_row)
 
     @property
     def size(self) -> tuple[int, str]:

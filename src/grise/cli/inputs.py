@@ -12,9 +12,9 @@ from typing import Any
 
 from grise.cli.named_sets import parse_constraint
 from grise.data.columns import takes_numbers
-from grise.data.samples import Samples
+from grise.data.samples import Samples, from_codes
 from grise.data.texts import is_number, parse
-from grise.data.variables import Variables
+from grise.data.variables import Variables, with_order
 from grise.io.options import OF_COLUMNS, OF_LAYOUT, Options
 from grise.io.reading import read
 from grise.learning import check_width
@@ -56,10 +56,11 @@ def _lines(text: str) -> int | list[int]:
     return int(text) if text.isdigit() else [k for s in spans for k in range(min(s), max(s) + 1)]
 
 
-def files_read(options: Namespace) -> list[str | None]:
-    """The files that `learn` reads."""
-    modules = [text.partition(".py:")[0] + ".py" for text in options.constraint if ".py:" in text]
-    return [options.data, options.codebook, options.structure, *modules]
+def files_read(options: Namespace, *more_sets: str) -> list[str | None]:
+    """The files that `learn` or `prove` reads."""
+    sets = [*options.constraint, *more_sets]
+    modules = [text.partition(".py:")[0] + ".py" for text in sets if ".py:" in text]
+    return [options.data, options.codebook, getattr(options, "structure", None), *modules]
 
 
 def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
@@ -76,6 +77,12 @@ def ordered_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] 
         else:
             ordered |= dict.fromkeys(names_in([text]))
     return None if texts is None else ordered
+
+
+def with_orders(samples: Samples, texts: list[str] | None) -> Samples:
+    """The samples, with the orders of letters that --ordered gives, which some sets need."""
+    variables = with_order(samples.variables, ordered_of(texts, samples.variables))
+    return from_codes(variables, samples.codes, samples.weights, samples.design)
 
 
 def given_of(texts: list[str] | None, variables: Variables) -> dict[str, Any] | None:
@@ -102,12 +109,12 @@ def node_problem(options: Namespace) -> dict[str, Any]:
     plain = ["radius", "tol", "loss", "penalty", "penalty_norm", "method"]
     plain += ["joint", "max_solves", "time_limit"]
     return {name: getattr(options, name) for name in plain} | {
-        "constraints": constraints_of(options)
+        "constraints": intersection_of(options.constraint)
     }
 
 
-def constraints_of(options: Namespace) -> ConstraintSet | None:
-    sets = [parse_constraint(text) for text in options.constraint]
+def intersection_of(texts: list[str]) -> ConstraintSet | None:
+    sets = list(map(parse_constraint, texts))
     return reduce(operator.and_, sets) if sets else None
 
 

@@ -1,8 +1,10 @@
 """Checking where results will go, and putting them there."""
 
+import logging
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, cast
 
+from grise.certificates.certificate import Certificate, rows_path
 from grise.data.variables import Scope
 from grise.model.directed import DirectedModel
 from grise.model.model import Model
@@ -12,6 +14,8 @@ from grise.utils.text import label, table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+log = logging.getLogger("grise")
 
 
 def check_outputs(
@@ -70,3 +74,8 @@ def in_convention(model: Model | DirectedModel, convention: str | None) -> str |
 
 def print_parts(*parts: object) -> None:
     print(*(part for part in parts if part is not None), sep="\n\n")
+
+
+def save_certificate(certificate: Certificate, path: str) -> None:
+    certificate.save(path)
+    log.info("the certificate is %s. The table's rows are in %s", path, rows_path(path))

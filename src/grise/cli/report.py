@@ -38,7 +38,7 @@ def of_findings(found: Findings, given: Samples, options: Namespace, methods: st
     fit, texts = found.fit, found.sections()
     sections = [
         Section("Network", [], _svg("network", fit, **network_style(options))),
-        Section("Edges", fit._report(options.tables)),
+        Section("Edges", fit._report(options.tables, found.region)),
     ]
     for name, title in _FURTHER.items():
         if name in texts:

@@ -105,6 +105,7 @@ def edge_table(heading: str, edges: list[Edge]) -> Rows:
         "strength": "{:.3f}".format,
         "stderr": "{:.3f}".format,
         "doubt": lambda doubt: f"{doubt:.2f}" if doubt >= 0.005 else "<0.01",
+        "proved": lambda is_proved: "yes" if is_proved else "no",
     }
     keys = [key for key in formats if any(edge.get(key) is not None for edge in edges)]
     if "trend" in keys and all(edge["trend"] in (None, edge["sign"]) for edge in edges):

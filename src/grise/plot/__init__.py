@@ -1,5 +1,6 @@
 """Plots. Each function draws on its `ax` or on a new figure, and returns the Axes."""
 
+from grise.plot.claims import region
 from grise.plot.curves import curve
 from grise.plot.diagnostics import centrality, check, stability
 from grise.plot.networks import colouring, factor_graph, groups, network
@@ -21,6 +22,7 @@ __all__ = [
     "matrix",
     "network",
     "path",
+    "region",
     "rounds",
     "stability",
     "table",

@@ -282,8 +282,8 @@ def _networks(
     graph = _cliques(variables, others or every)
     names, numbers = groups_of(groups, variables)
     strongest = max(map(size_of, [*every, *others]), default=0) or 1
-    bands = [line for clique in marked for line in _lines(clique)]
-    for line in [*bands, *(line for edge in every for line in _lines(edge["clique"]))]:
+    bands = [line for clique in marked for line in lines_of(clique)]
+    for line in [*bands, *(line for edge in every for line in lines_of(edge["clique"]))]:
         if line[0] != line[1] and not graph.has_edge(*line):
             graph.add_edge(*line, strength=strongest / 2)
     if len(every) > max(_ARROWS, 3 * len(variables)) and "source" in every[0]:
@@ -340,7 +340,7 @@ def _edges(diagram: Diagram, edges: list[Edge], strongest: float, copy: int) -> 
     faintest = 0.2 if len(edges) > 200 else 0.45
     for sign, (colour, style, _) in _SIGNS.items():
         signed = [edge for edge in reversed(edges) if direction_of(edge) == sign]
-        own = [(line, edge) for edge in signed for line in _lines(edge["clique"])]
+        own = [(line, edge) for edge in signed for line in lines_of(edge["clique"])]
         if own:
             shares = np.array([size_of(edge) / strongest for _, edge in own])
             opacities = (faintest + (1 - faintest) * shares).clip(max=1).tolist()
@@ -359,7 +359,7 @@ def _measure(edges: list[Edge]) -> str:
     return "effect" if "effect" in edges[0] else "strength"
 
 
-def _lines(clique: Scope) -> list[tuple[Any, Any]]:
+def lines_of(clique: Scope) -> list[tuple[Any, Any]]:
     """The line of a pair, or those from each variable to a larger clique's square."""
     return [(clique[0], clique[1])] if len(clique) == 2 else [(name, clique) for name in clique]
 
@@ -368,7 +368,7 @@ def _cliques(names: Iterable[str], edges: list[Edge]) -> nx.Graph[Any]:
     """The graph of the variables: an edge for each pair, and a node for each larger clique."""
     graph: nx.Graph[Any] = nx.empty_graph(names)
     for edge in sorted((edge for edge in edges if len(set(edge["clique"])) > 1), key=size_of):
-        graph.add_edges_from(_lines(edge["clique"]), strength=max(size_of(edge), 1e-12))
+        graph.add_edges_from(lines_of(edge["clique"]), strength=max(size_of(edge), 1e-12))
     return graph
 
 

@@ -6,9 +6,9 @@ from grise.data.measurements import with_absent_letter
 from grise.data.samples import Samples, check_weighting, complete
 from grise.data.serial import lagged_pair, with_time_order
 from grise.data.series import in_time_order
-from grise.data.transitions import Transitions, is_parallel
+from grise.data.transitions import Transitions
 from grise.data.weighting import are_whole
-from grise.learners.lags import steps_of
+from grise.learners.lags import Lagging
 from grise.model.inference.filling import has_gaps
 from grise.utils.errors import InputError, listing, one_of, withheld
 
@@ -16,7 +16,7 @@ MISSING = ("refuse", "drop", "letter")
 _NEEDS = "a confidence region needs rows that are independent, or that are transitions"
 
 
-def usable_rows(data: Samples, missing: str, serial: bool | None) -> Samples:
+def usable_rows(data: Samples, missing: str, lag: int | None, serial: bool | None) -> Samples:
     """The rows, with any past beside them. It raises if the region would not be valid."""
     one_of("missing", missing, MISSING)
     _check_design(data)
@@ -25,13 +25,10 @@ def usable_rows(data: Samples, missing: str, serial: bool | None) -> Samples:
             f"{listing(data.variables.measured)} are measured, and a confidence region is for "
             "discrete variables: leave them out, or cut them at values that you chose beforehand"
         )
-    if isinstance(data, Transitions):
-        if serial is not None:
-            raise InputError("serial would do nothing here, as each step is drawn given its past")
-    elif serial is not False:
+    if lag:
+        data = Lagging.of(in_time_order(data), lag, pooled=False).steps()
+    elif serial is not False and not isinstance(data, Transitions):
         _check_order(data, serial)
-    if is_parallel(data):
-        data = steps_of(in_time_order(data), [1], within=False)
     if missing == "refuse" and has_gaps(data):
         raise InputError(
             "some rows are incomplete, and the region is valid without them only if cells are "
@@ -73,5 +70,5 @@ def _check_order(data: Samples, serial: bool | None) -> None:
     if with_time_order(data, serial, quiet=True).serial or lagged_pair(data):
         raise InputError(
             f"{_NEEDS}, and these depend on the rows before. If each is drawn given the last, pass "
-            "them as grise.Transitions; if they are independent, pass serial=False (--no-serial)"
+            "lag=1 (--lag 1); if they are independent, pass serial=False (--no-serial)"
         )

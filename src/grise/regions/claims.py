@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -21,9 +22,11 @@ from grise.model.basis.theta import Theta
 from grise.problem.sets import ConstraintSet
 from grise.regions.refuting import Judge, Refutation
 from grise.utils.arrays import Flags, Floats, Ints
+from grise.utils.errors import InputError, SolverError
 
-_HALVINGS = 11  # of the bracket around an interval's end
+_PROBES = (0.01, *[0.5] * 8)  # down an end's bracket. The first asks if anything can be gained
 _NOISE = 2.0  # standard errors, by which the worst of many estimates is off at its better end
+_MARGIN = 1.3  # by which a table's widest entry must pass its share of a strength, to be given up
 _HOPELESS = 0.3  # the share of the height below which a Wald statistic is not followed up
 
 
@@ -71,10 +74,8 @@ class NodeClaims:
 
     def growth_needed(self, scope: Columns, strength: float) -> float:
         """About how many times the rows it takes to prove a scope present, or else weak."""
-        estimate, errors = (
-            self.best.vector[self.places(scope)],
-            np.sqrt(self.covariance(scope).diagonal()),
-        )
+        estimate = self.best.vector[self.places(scope)]
+        errors = np.sqrt(self.covariance(scope).diagonal())
         # An estimate that the witness lacks is taken for noise, of which a little will be left.
         is_real = scope in self._judge.witnesses[self.node].terms
         room = strength - is_real * np.linalg.norm(estimate)
@@ -110,6 +111,20 @@ class NodeClaims:
         is_large = np.abs(self.best.vector[self.places(scope)]).max() > 0.5
         return bool(is_large or self.wald(scope) > _HOPELESS * self.height)
 
+    def may_be_weaker(self, scopes: Sequence[Columns], strength: float) -> list[Columns]:
+        """Those of some scopes that are worth a bound: the region holds no plainly stronger one."""
+        if self._has_rules or not scopes:
+            return list(scopes)
+        directions, aims = np.zeros((len(scopes), self.best.family.size)), []
+        for direction, scope in zip(directions, scopes, strict=True):
+            estimate = self.best.vector[self.places(scope)]
+            sizes = np.abs(estimate) + np.sqrt(2 * self.height * self.covariance(scope).diagonal())
+            widest = int(sizes.argmax())
+            sign = math.copysign(1, estimate[widest])
+            direction[self.places(scope)] = sign * self._feasible(scope)[widest]
+            aims.append(strength * min(_MARGIN * sizes[widest] / np.linalg.norm(sizes), 1))
+        return list(compress(scopes, ~self._support.attains(directions, np.array(aims))))
+
     def quick(self, scopes: Sequence[Columns]) -> list[Reach]:
         """Bounds on some scopes' entries, and on their negatives: (2, entries) each."""
         new = [scope for scope in scopes if scope not in self._quick]
@@ -128,17 +143,25 @@ class NodeClaims:
                 )
         return [self._quick[scope] for scope in scopes]
 
-    def sharpened(self, scope: Columns) -> Floats:
-        """The quick bounds of a scope, with those that are not sharp lowered by bisection."""
-        ((high, is_sharp),) = self.quick([scope])
-        high, loose = high.copy(), np.argwhere(~is_sharp)
+    def sharpened(self, scope: Columns, known: Floats, wanted: Flags) -> Floats:
+        """Some `known` bounds of a scope, with the `wanted` entries' lowered by bisection."""
+        ((quick, is_sharp),) = self.quick([scope])
+        high = np.minimum(known, quick)
         low = -high[::-1] if self._has_rules else self._estimates(scope)
-        for _ in range(_HALVINGS if len(loose) else 0):
-            middle = (low + high) / 2
-            refuted = np.zeros(high.shape, dtype=bool)
-            refuted[~is_sharp] = self.refutes([self.beyond(scope, middle, *at) for at in loose])
-            high, low = np.where(refuted, middle, high), np.where(refuted, low, middle)
+        loose = wanted & ~is_sharp & (low < high)
+        for step, share in enumerate(_PROBES):
+            probes, refuted = high - share * (high - low), np.zeros_like(loose)
+            refuted[loose] = self.refutes(
+                [self.beyond(scope, probes, *k) for k in np.argwhere(loose)]
+            )
+            high, low = np.where(refuted, probes, high), np.where(refuted, low, probes)
+            loose = loose if step else refuted
         return high
+
+    def clearest(self, scope: Columns) -> int:
+        """The entry of a scope whose estimate is the most standard errors from zero."""
+        errors = np.sqrt(self.covariance(scope).diagonal())
+        return int(np.abs(self.best.vector[self.places(scope)] / errors).argmax())
 
     def weaker(self, scopes: Sequence[Columns], strength: float) -> dict[Columns, Floats]:
         """Bounds that prove some scopes weaker than a strength, though the quick ones do not."""
@@ -157,7 +180,10 @@ class NodeClaims:
         return {scope: aims for scope, aims in wanted.items() if scope not in failed}
 
     def refutes(self, claims: Sequence[Refutation]) -> Flags:
-        found = self._judge.excesses(claims, self.best.vector)
+        try:
+            found = self._judge.excesses(claims, self.best.vector)
+        except (InputError, SolverError):  # as on a set that is all but empty. Nothing is claimed
+            return np.zeros(len(claims), dtype=bool)
         return np.array([excess.nats > 0 for excess in found], dtype=bool)
 
     def absent(self, scope: Columns) -> Refutation:

@@ -87,7 +87,10 @@ class Judge:
         nodes, posed = claims[0].nodes, list(map(self.posed, claims))
         rows, threshold = self.rows(nodes), self.safe_threshold(nodes)
         cutoff = (threshold + len(nodes) * (enough + _ACCURACY)) / rows
-        tasks = [Task(local, start, cutoff) for _, local in posed]
+        # Below the goal, a p-value would be 1. A joint problem's best point is wanted in any case.
+        goal = (threshold - min(enough, -math.log(1 - self.level))) / rows
+        goal = -math.inf if claims[0].jointly else goal
+        tasks = [Task(local, start, cutoff, goal) for _, local in posed]
         found = floors(posed[0][0], self.problem.family, tasks)
         return [Excess((rows * floor - threshold) / len(nodes), theta) for floor, theta in found]
 

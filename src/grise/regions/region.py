@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,8 +18,8 @@ from grise.model.basis.scopes import find, orders_of
 from grise.problem.sets import Constraints, as_scopes, checked
 from grise.regions.certificates import certificate_of
 from grise.regions.claims import Limits, NodeClaims, tightest
-from grise.regions.refuting import Judge
-from grise.regions.report import report
+from grise.regions.refuting import Judge, Refutation
+from grise.regions.report import Clearest, report
 from grise.regions.testing import SetTest, judged
 from grise.regions.witness import witnesses
 from grise.utils.errors import InputError, NotFoundError, counted, one_of, positive
@@ -57,25 +58,27 @@ class Region:
         self.family, self.level = judge.problem.family, judge.level
         self.radius, self.n = judge.problem.options.radius, judge.problem.n
         self._weak: dict[float, dict[Columns, Limits]] = {}  # by strength
-        self._limits: dict[Columns, Limits] = {}
+        self._limits: dict[tuple[Columns, int | None], Limits] = {}  # by scope and entry
 
     @property
     def present(self) -> list[Scope]:
         """The scopes of two or more variables that are proved not to be zero, sorted."""
         return self._named(self._present)
 
-    def interval(self, scope: Any) -> tuple[Any, Any]:
+    def interval(self, scope: Any, entry: Any = None) -> tuple[Any, Any]:
         """Give limits between which a scope's true parameters lie.
 
         Parameters
         ----------
         scope : tuple of str, or str
             The names of its variables. One name stands for a field.
+        entry : tuple of int, optional
+            An index into a scope's table. With rare letters, one entry is far quicker than all.
 
         Returns
         -------
         low, high : float or ndarray
-            In the shape of `theta[scope]`.
+            In the shape of `theta[scope]`, or of `theta[scope][entry]`.
 
         Examples
         --------
@@ -85,10 +88,17 @@ class Region:
         >>> 0.4 < low < 0.5 < high < 0.6
         True
         """
-        given = self.family.variables.columns(scope)
-        high, low = self._interval(self._columns(scope)).bounds
-        places = self.family.arranged(np.arange(len(low)), given)
-        return (-low[places], high[places]) if places.ndim else (-float(low[0]), float(high[0]))
+        given, columns = self.family.variables.columns(scope), self._columns(scope)
+        width = len(self._ends(columns)[0].places(columns))
+        places = self.family.arranged(np.arange(width), given)
+        try:
+            places = places[() if entry is None else entry]
+        except IndexError:
+            raise InputError(
+                f"{scope!r} has no entry {entry!r}: its shape is {places.shape}"
+            ) from None
+        high, low = self._interval(columns, None if places.ndim else int(places)).bounds[:, places]
+        return (-low, high) if places.ndim else (-float(low), float(high))
 
     def intervals(self, scopes: Sequence[Any] | None = None) -> dict[Scope, tuple[Any, Any]]:
         """Give many scopes' intervals, far faster than one at a time.
@@ -240,7 +250,7 @@ class Region:
             self._judge, witnesses=witnesses(data, choose_family(data, None, order + 1))
         )
         best = {u: node.best for u, node in self._nodes.items()}
-        return judged(judge, None, best, f"a model of order {order}")
+        return judged(judge, None, best, f"a model of order {order} in the ball")
 
     def certificate(
         self, scope: Any, claim: str = "present", strength: float | None = None
@@ -275,22 +285,19 @@ class Region:
         (Certificate(a -- b is present), True)
         """
         columns = self._columns(scope)
-        name = label(self.family.variables.scope(columns))
-        if (one_of("claim", claim, ("present", "interval", "excluded")) == "excluded") != bool(
-            strength
-        ):
+        name = label(self.family.variables.scope(columns), bool(self.family.variables.given))
+        one_of("claim", claim, ("present", "interval", "excluded"))
+        if (claim == "excluded") != (strength is not None):
             raise InputError("the claim 'excluded' needs a strength, and no other takes one")
         if claim == "present":
-            ends = (end for end in self._ends(columns) if end.present([columns]))
-            claims, meaning = [end.absent(columns) for end in ends][:1], f"{name} is present"
-        elif strength:
+            claims = [end.absent(columns) for end in self._ends(columns) if end.present([columns])]
+            claims, meaning = claims[:1], f"{name} is present"
+        elif strength is not None:
             limits = self._weak_among([columns], positive("strength", strength)).get(columns)
             claims, meaning = self._beyond(columns, limits), f"{name} is weaker than {strength:g}"
         else:
-            claims, meaning = (
-                self._beyond(columns, self._interval(columns)),
-                f"{name} is within an interval",
-            )
+            claims = self._beyond(columns, self._interval(columns))
+            meaning = f"{name} is within an interval"
         if not claims:
             raise InputError(f"the data do not prove that {meaning}, beyond what is assumed")
         return certificate_of(self._judge, claims, meaning)
@@ -315,10 +322,10 @@ class Region:
         >>> "The structure is proved" in grise.confidence(data, radius=3).summary(0.5)
         True
         """
-        return as_text(report(self, strength))
+        return as_text(report(self, list(self._clearest()), strength))
 
     def _repr_html_(self) -> str:
-        return as_html(report(self, None))
+        return as_html(report(self, list(self._clearest()), None))
 
     def __repr__(self) -> str:
         sizes = counted(len(self._nodes), "variable"), f"{self.n:,.0f} rows"
@@ -345,16 +352,18 @@ class Region:
     def _weak_among(self, scopes: list[Columns], strength: float) -> dict[Columns, Limits]:
         """Those that are proved weaker: by one end's quick bounds, all its ends', or the solver."""
         found: dict[Columns, Limits] = {}
-        for node, own in self._by_node(scopes, "Excluded"):
-            own = [scope for scope in own if scope not in found]
+        tried: dict[Columns, list[NodeClaims]] = defaultdict(list)
+        for node, around in self._by_node(scopes, "Excluded"):
+            own = node.may_be_weaker([scope for scope in around if scope not in found], strength)
             node.quick(own)
             for scope in own:
-                ends = [end for end in self._ends(scope) if end.node <= node.node]
+                tried[scope].append(node)
+                ends = tried[scope]
                 limits = tightest(ends, [end.quick([scope])[0].bounds for end in ends])
                 if limits.strength < strength:
                     found[scope] = limits
-        for node, own in self._by_node([s for s in scopes if s not in found], "Excluded"):
-            own = [scope for scope in own if scope not in found]
+        for node, around in self._by_node([s for s in tried if s not in found], "Excluded"):
+            own = [scope for scope in around if scope not in found and node in tried[scope]]
             found |= {s: tightest([node], [aims]) for s, aims in node.weaker(own, strength).items()}
         return found
 
@@ -363,13 +372,30 @@ class Region:
         inside = {part for scope in self._present for part in subsets(scope)}
         return [scope for scope in self._couplings if scope not in decided and scope not in inside]
 
-    def _interval(self, scope: Columns) -> Limits:
-        if scope not in self._limits:
+    def _interval(self, scope: Columns, entry: int | None = None) -> Limits:
+        """The limits of a scope. If one entry is wanted, the others' may be loose."""
+        if (scope, entry) not in self._limits:
             ends = self._ends(scope)
-            self._limits[scope] = tightest(ends, [end.sharpened(scope) for end in ends])
-        return self._limits[scope]
+            limits = tightest(ends, [end.quick([scope])[0].bounds for end in ends])
+            entries = np.arange(limits.bounds.shape[1])
+            wanted = entries >= 0 if entry is None else entries == entry
+            for end in ends:
+                bounds = end.sharpened(scope, limits.bounds, wanted)
+                limits = Limits(bounds, np.where(bounds < limits.bounds, end.node, limits.nodes))
+            self._limits[scope, entry] = limits
+        return self._limits[scope, entry]
 
-    def _beyond(self, scope: Columns, limits: Limits | None) -> list[Any]:
+    def _clearest(self) -> Iterator[Clearest]:
+        """The interval of one entry of each scope that is present."""
+        for node, own in self._by_node(list(self._present), "Intervals"):
+            node.quick(own)
+        for scope in self.present:
+            columns = self._columns(scope)
+            entry = self._ends(columns)[0].clearest(columns)
+            high, low = self._interval(columns, entry).bounds[:, entry]
+            yield Clearest(scope, entry, -low, high)
+
+    def _beyond(self, scope: Columns, limits: Limits | None) -> list[Refutation]:
         """The refutations behind some limits. One that the ball alone gives needs none."""
         if limits is None:
             return []

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,6 +15,15 @@ from grise.utils.text import Blocks, Rows, label, some
 _LISTED = 10  # undecided cliques
 
 
+class Clearest(NamedTuple):
+    """A clique that is present, with the interval of its entry that is most clearly not zero."""
+
+    scope: Scope
+    entry: int
+    low: float
+    high: float
+
+
 class Claims(Protocol):
     """What a report asks of a `Region`."""
 
@@ -24,40 +32,33 @@ class Claims(Protocol):
     n: float
     assumptions: str
 
-    @property
-    def present(self) -> list[Scope]: ...
-    def intervals(self, scopes: Sequence[Scope]) -> dict[Scope, tuple[Any, Any]]: ...
     def excluded(self, strength: float) -> list[Scope]: ...
     def undecided(self, strength: float) -> list[Scope]: ...
     def rows_needed(self, strength: float) -> float: ...
 
 
-def report(region: Claims, strength: float | None) -> Blocks:
+def report(region: Claims, present: list[Clearest], strength: float | None) -> Blocks:
     """The paragraphs and tables of `Region.summary`."""
     sizes = f"{counted(len(region.family.variables.nodes), 'variable')} and {region.n:,.0f} rows"
     heading = f"Claims that all hold together with the probability {region.level:g}, from {sizes}."
     blocks: Blocks = [f"{heading}\n{region.assumptions}"]
-    blocks.append(_present(region) if region.present else "No clique is proved present.")
+    blocks.append(_present(region.family, present) if present else "No clique is proved present.")
     if strength is None:
         return [*blocks, "To exclude the other cliques, give the least strength that matters."]
     return [*blocks, "\n".join(_rest(region, strength))]
 
 
-def _present(region: Claims) -> Rows:
-    """A table of the cliques that are present. Of one with many parameters, the clearest."""
-    directed = bool(region.family.variables.given)
-    rows = [[f"{counted(len(region.present), 'clique')} proved present", "from", "to"]]
-    for scope, ends in region.intervals(region.present).items():
-        low, high = map(np.ravel, ends)
-        clearest = int(np.maximum(low, -high).argmax())
-        name = label(scope, directed) + _entry(region.family, scope, clearest) * (len(low) > 1)
-        rows.append([name, *rounded_out(low[clearest], high[clearest])])
+def _present(family: Family, present: list[Clearest]) -> Rows:
+    rows = [[f"{counted(len(present), 'clique')} proved present", "from", "to"]]
+    for scope, entry, low, high in present:
+        name = label(scope, bool(family.variables.given)) + _entry(family, scope, entry)
+        rows.append([name, *rounded_out(low, high)])
     return rows
 
 
 def _entry(family: Family, scope: Scope, place: int) -> str:
     if not family.zero_sum:
-        return f", parameter {place}"
+        return f", parameter {place}" * (family.basis != "monomial")
     alphabets = [family.variables[name] for name in scope]
     cell = np.unravel_index(place, list(map(len, alphabets)))
     return f", at {some([str(own[k]) for own, k in zip(alphabets, cell, strict=True)])}"
@@ -75,10 +76,11 @@ def _rest(region: Claims, strength: float) -> list[str]:
     ]
     if not undecided:
         return [*lines, f"The structure is proved, if no true clique is weaker than {strength:g}."]
+    names = [label(scope, bool(region.family.variables.given)) for scope in undecided]
     needed = region.rows_needed(strength)
     more = f"about {float(f'{needed - region.n:.2g}'):,.0f}" if needed < 1e15 else "very many"
     return [
         *lines,
-        f"Undecided: {len(undecided):,} ({some(list(map(label, undecided)), _LISTED, '; ')}).",
+        f"Undecided: {len(undecided):,} ({some(names, _LISTED, '; ')}).",
         f"It would take {more} more rows to settle them. That is an estimate, and no claim.",
     ]

@@ -23,9 +23,7 @@ from grise.utils.progress import counting
 from grise.utils.text import Blocks, Reported, label, printable, some
 
 _ENOUGH = 25.0  # nats beyond the threshold, a p-value below 1e-12, at which a solve stops
-_BENT = (
-    0.25  # the share of the largest rise in a node's loss, from which it is judged with that one
-)
+_BENT = 0.25  # the share of the largest rise in a node's loss, from which a node counts as bent
 _LISTED = 10  # nodes in a report
 
 
@@ -97,7 +95,8 @@ class SetTest(Reported):
             return [f"{heading} That does not show it to be true."]
         how = "together" if self._claim.jointly else "each alone"
         heading += f" It fails at {counted(len(self.where), 'variable')}, {how}"
-        bent = dict.fromkeys(label(scope) for scope in self.where.values() if scope)
+        directed = bool(self._judge.problem.family.variables.given)
+        bent = dict.fromkeys(label(scope, directed) for scope in self.where.values() if scope)
         scopes = f" It bends most: {some(list(bent), _LISTED, '; ')}." if bent else ""
         return [f"{heading}: {some(list(self.where), _LISTED)}.{scopes}"]
 

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from typing import Protocol
 
 import numpy as np
 
 from grise.data.responses import are_steps
 from grise.data.samples import MISSING, sample_size
+from grise.data.variables import Scope
 from grise.model.arrows import merged_arrows
+from grise.model.basis.families import Family
 from grise.model.basis.past import present_of
 from grise.model.edges import Edge, direction_of, edges_of
 from grise.model.summary import alphabet_lines, arrow_blocks, clique_blocks, edge_table
@@ -16,11 +19,22 @@ from grise.problem.options import SolveOptions
 from grise.report.design import design_line
 from grise.results.fitted import Fitted
 from grise.results.rounds import estimates
-from grise.utils.errors import counted
+from grise.utils.errors import InputError, counted
 from grise.utils.text import Blocks, some
 
 _REJECTED = 5  # how many rejected cliques are shown when none was kept
 _DENSE = 30  # how many cliques of a dense fit are shown
+
+
+class Proving(Protocol):
+    """What a fit's report asks of a `Region`."""
+
+    family: Family
+    level: float
+    assumptions: str
+
+    @property
+    def present(self) -> list[Scope]: ...
 
 
 def edges(fit: Fitted) -> list[Edge]:
@@ -58,12 +72,21 @@ def one_line(fit: Fitted) -> str:
     return f"Fit({', '.join(parts)})"
 
 
-def report(fit: Fitted, tables: int = 3) -> Blocks:
+def report(fit: Fitted, tables: int = 3, region: Proving | None = None) -> Blocks:
     """The paragraphs and tables of `Fit.summary`."""
+    rows, of_rows = edges(fit), _of_arrows if fit.variables.given else _of_cliques
+    if region is None:
+        return of_rows(fit, rows, tables)
+    if not hasattr(region, "present") or region.family.variables.keys() != fit.variables.keys():
+        raise InputError(f"region must be from grise.confidence on these variables, not {region!r}")
+    present = set(map(frozenset, region.present))
+    rows = [row | {"proved": frozenset(row["clique"]) in present} for row in rows]
+    note = f"The proved cliques are all present, with the probability {region.level:g}."
+    return [*of_rows(fit, rows, tables), f"{note}\n{region.assumptions}"]
+
+
+def _of_cliques(fit: Fitted, rows: list[Edge], tables: int) -> Blocks:
     heading, notes = _MODES[fit.mode]
-    rows = edges(fit)
-    if fit.variables.given:
-        return _of_arrows(fit, rows, tables)
     inner = edges_of(fit.theta, fit._frequencies, True, fit._noise)
     most = _DENSE if (fit._before or fit).mode == "prediction" else None
     blocks: Blocks = [f"{heading(fit)}\n{alphabet_lines(fit.variables)}"]
