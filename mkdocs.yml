@@ -34,6 +34,7 @@ nav:
   - How to:
       - verifying.md
       - certificates.md
+      - confidence.md
       - marking.md
       - constraints.md
       - gallery.md

@@ -797,7 +797,7 @@ def verify_region(claim: Any, data: Data, shown: int | None) -> str:
         f"the true model has just these terms around those variables, with an l1 norm of at most "
         f"{figure(radius)} around each, and that {rows}"
     )
-    parts = about_rows(data) | {"Basis": list(basis_in_words(claim, data, basis)), "Refuted": sets}
+    parts = {"Refuted": sets, **about_rows(data), "Basis": list(basis_in_words(claim, data, basis))}
     return "\n".join([f"proved: {verdict}.", *laid_out(parts, shown)])
 
 

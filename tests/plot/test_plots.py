@@ -29,6 +29,7 @@ PICTURES = {
     "curve": (FIT, *NAMES[:2]),
     "comparison": (MODEL, FIT),
     "convergence": (FIT,),
+    "region": (grise.confidence(DATA, 3, order=3), 0.4),
     "rounds": (FIT,),
     "bootstrap": (FIT.bootstrap(3),),
     "path": (grise.learn(DATA, goal="prediction"),),
