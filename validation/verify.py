@@ -795,7 +795,8 @@ def verify_region(claim: Any, data: Data, shown: int | None) -> str:
     verdict = (
         f"at the level {figure(level)}, the true parameters are in no set below. That assumes that "
         f"the true model has just these terms around those variables, with an l1 norm of at most "
-        f"{figure(radius)} around each, and that {rows}"
+        f"{figure(radius)} around each; that those, the variables and their letters were fixed "
+        f"beforehand; and that {rows}, with none left out for what it holds"
     )
     parts = {"Refuted": sets, **about_rows(data), "Basis": list(basis_in_words(claim, data, basis))}
     return "\n".join([f"proved: {verdict}.", *laid_out(parts, shown)])

@@ -14,7 +14,7 @@ from grise.model.inference.filling import has_gaps
 from grise.problem.options import MAX_SOLVES
 from grise.problem.posing import Problem, pose
 from grise.problem.sets import Constraints
-from grise.regions.assumptions import check_letters, usable_rows
+from grise.regions.assumptions import check_letters, in_words, usable_rows
 from grise.utils.errors import InputError, fraction, listing, positive
 from grise.verbs import Verbs
 
@@ -44,7 +44,8 @@ def confidence(
     Parameters
     ----------
     data : Samples, Transitions, DataFrame, array_like or path
-        The samples, of discrete variables. Their alphabets are taken to be the model's.
+        The samples, of discrete variables. Their alphabets are taken to be the model's, so
+        declare any letter that the rows may lack.
     radius : float
         An upper bound on the ℓ1 norm of the true parameters around any one variable, in the units
         of the family. A loose one costs little, and a tight one sharpens the region.
@@ -94,7 +95,7 @@ def confidence(
     from grise.regions.claims import NodeClaims
     from grise.regions.refuting import Judge
     from grise.regions.region import Region
-    from grise.regions.testing import judged
+    from grise.regions.testing import verdict_on
     from grise.regions.witness import witnesses
 
     radius, level = positive("radius", radius), fraction("level", level)
@@ -117,12 +118,12 @@ def confidence(
         u = family.variables.column(name)
         nodes[u] = NodeClaims(judge, u, fit.theta, judge.rows([u]) * fit.value)
     if constraints is not None or min(node.height for node in nodes.values()) < 0:
-        test = judged(judge, None, {u: node.best for u, node in nodes.items()})
+        test = verdict_on(judge, None, nodes)
         if test.refuted:
             assumed = "the radius or the family" + " or the constraints" * (constraints is not None)
             raise InputError(
                 f"the data refute {assumed}, at {listing(test.where)}, so the region is empty: "
-                "raise the radius, or assume less"
+                "raise the radius or the order, or assume less"
             )
     return Region(judge, nodes, _assumptions(problem, given, missing))
 
@@ -133,7 +134,8 @@ def _assumptions(problem: Problem, given: Samples, missing: str) -> str:
     if are_steps(problem.data):
         rows = "each step is drawn from the model, given its start"
     parts = [
-        f"the true model is in the {family.basis} family of order {family.order}, on these letters",
+        f"the true model is in {in_words(family)}",
+        "it has no letters but these",
         f"its l1 norm around each variable is at most {options.radius:g}",
         *["it obeys the constraints"] * options.constrained,
         *["cells are missing completely at random"] * (missing == "drop" and has_gaps(given)),

@@ -8,6 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy.special import logsumexp
 
 import grise
@@ -175,6 +176,26 @@ def test_the_order_is_refuted_only_by_a_triple():
     assert ("a", "c", "d") in grise.confidence(data, 3, order=3).present
 
 
+def test_every_report_says_that_the_order_is_refuted():
+    data = grise.Model.from_terms({("a", "b", "c"): 0.7, "c": 0.8}).sample(3000, 0)
+    region, words = grise.confidence(data, 5), "REFUTE the order"
+    assert ("a", "b") in region.present  # which the truth lacks
+    assert words in region.summary(0.9)
+    assert "structure is proved" not in region.summary(0.9)
+    assert words in grise.learn(data).summary(region=region)
+    assert words in grise.plot.region(region, ax=Figure().add_subplot()).get_title()
+    assert words in str(compare_constraints(data, {1: constraints.box(0, 0)}, 5, [99], repeats=2))
+    with pytest.warns(grise.DataWarning, match=words):
+        check_constraints(constraints.box(0, 0), region.family, 5, data=data)
+
+
+def test_a_family_that_lacks_a_true_scope_is_refuted_as_such():
+    family = grise.monomials(MODEL.variables, scopes=[("a", "b"), ("b", "c"), "a"])
+    region = grise.confidence(MODEL.sample(4000, 0), 3, family=grise.monomials(MODEL.variables, 1))
+    assert region.caveat
+    assert "of the 10 scopes" in grise.confidence(MODEL.sample(99, 0), 3, family=family).assumptions
+
+
 def test_an_assumed_degree_excludes_more():
     data = ring(6, 2, 2, 0.5).sample(600, 0)
     sharper = grise.confidence(data, 3, constraints=constraints.max_degree(2))
@@ -234,8 +255,8 @@ def test_the_command_prints_draws_and_certifies(tmp_path, capsys):
     assert main([*command, "--constraint", "nonnegative", "--json", "--plot", picture]) == 0
     found = json.loads(capsys.readouterr().out)
     assert [tuple(each["scope"]) for each in found["present"]] == REGION.present
-    assert found["constraint"]["refuted"]
-    assert not found["order"]["refuted"]
+    assert found["test"]["refuted"]
+    assert not found["caveat"]
     decided = {*map(tuple, found["excluded"] + found["undecided"]), *REGION.present}
     assert decided == set(combinations("abcd", 2))
     for claim, words in (("b,a", "] = 0"), ("a,d", ">="), ("a", "<=")):

@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from grise import fast
+from grise.certificates.certificate import Certificate
 from grise.constraints.entries import box
 from grise.constraints.norms import l2_ball
 from grise.validation import verify
@@ -20,12 +21,18 @@ def certificates(cases: Cases) -> Table:
     data, family, _ = cases.draw(magnet, 5, 10_000)
     for label, rules in (("none", None), ("box & l2_ball", box(0, 0.2) & l2_ball(0.3))):
         made, certificate = timed(fast.solve(data, family, "x0", 3, rules).certificate)
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, "certificate.json")
-            certificate.save(path)
-            command = [sys.executable, "-I", "-S", verify.__file__, str(path)]
-            checked, done = timed(partial(subprocess.run, command, capture_output=True))
-            size = sum(file.stat().st_size for file in path.parent.iterdir())  # with its rows
-            figures = [f"{made:.2f}", f"{certificate.gap:.0e}", f"{size / 1e6:.1f}"]
-        table.rows.append([label, *figures, f"{checked:.2f}", table.check(done.returncode == 0)])
+        seconds, size, is_proved = checked(certificate)
+        figures = [f"{made:.2f}", f"{certificate.gap:.0e}", f"{size / 1e6:.1f}", f"{seconds:.2f}"]
+        table.rows.append([label, *figures, table.check(is_proved)])
     return table
+
+
+def checked(certificate: Certificate) -> tuple[float, int, bool]:
+    """The seconds that the checker takes, the bytes with the rows, and whether it is proved."""
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "certificate.json")
+        certificate.save(path)
+        command = [sys.executable, "-I", "-S", verify.__file__, str(path)]
+        seconds, done = timed(partial(subprocess.run, command, capture_output=True))
+        size = sum(file.stat().st_size for file in path.parent.iterdir())
+    return seconds, size, done.returncode == 0

@@ -18,9 +18,9 @@ from grise.utils.colours import COLOURS
 from grise.utils.errors import withheld
 from grise.validation import theory
 from grise.validation.bench.cases import Cases, glass, potts, triples
+from grise.validation.bench.certificates import checked
 from grise.validation.bench.tables import Table, timed
 from grise.validation.harness import figures
-from grise.verification import verify
 
 _STRENGTH, _NORM = 0.4, 1.6  # of a glass's couplings, and of those around a spin
 _RADII = (10, 2)
@@ -61,9 +61,9 @@ def proofs(cases: Cases) -> Table:
         assert model is not None
         strength, true = _weakest(model), {c for c in model.structure if len(c) > 1}
         seconds, region = timed(partial(_decided, data, radius, family.order, strength), 1)
-        checking, verdict = timed(partial(verify, region.certificate(region.present[0]), data), 1)
+        checking, _, is_proved = checked(region.certificate(region.present[0]))
         excluded, undecided = region.excluded(strength), region.undecided(strength)
-        right = verdict.passed and set(region.present) <= true and true.isdisjoint(excluded)
+        right = is_proved and set(region.present) <= true and true.isdisjoint(excluded)
         counts = (
             f"{len(region.present)} of {len(true)}",
             f"{len(excluded):,}",
@@ -123,14 +123,13 @@ def rows_needed(cases: Cases) -> Table:
 def real(cases: Cases) -> Table:
     sets = {"nonnegative": constraints.nonnegative()}
     sets |= {f"max_degree({k})": constraints.max_degree(k) for k in _DEGREES}
-    header = ["table", "rows", "edges proved", *sets, "pairwise", "seconds"]
+    header = ["table", "rows", "edges proved", *sets, "pairwise"]
     table = Table("Real tables at 95%: the edges proved, and what is refuted", header)
     for name, remark, radius, options in _REAL:
         for _, case in cases.present([name], table, len(header) - 2):
             data = rows_of(case.data, slice(300)) if cases.quick else case.data
             with withheld():
-                seconds, cells = timed(partial(_findings, data, radius, options, sets), 1)
-            table.rows.append([name + remark, *cells, f"{seconds:.0f}"])
+                table.rows.append([name + remark, *_findings(data, radius, options, sets)])
     return table
 
 

@@ -268,7 +268,7 @@ def _tests(
         tests = {name: region.test(rules) for name, rules in sets.items() if rules is not None}
     except InputError as error:
         return {}, [f"The sets were not tested: {error}."]
-    return tests, [region.assumptions]
+    return tests, [f"{region.assumptions} {region.caveat}".strip()]
 
 
 def _runs(

@@ -22,7 +22,17 @@ from grise.problem.sets import Constraints, checked
 from grise.proving import confidence
 from grise.regions.testing import SetTest
 from grise.utils.arrays import Floats
-from grise.utils.errors import InputError, counted, generator, listing, positive, where, whole
+from grise.utils.errors import (
+    DataWarning,
+    InputError,
+    counted,
+    generator,
+    listing,
+    positive,
+    warn,
+    where,
+    whole,
+)
 from grise.utils.text import printable
 from grise.validation.checks.completeness import EquiCost, is_linear, unmatched
 
@@ -203,7 +213,7 @@ def check_constraints(
     rules, stream, trials = checked(constraints, family), generator(rng), whole("trials", trials)
     limit = np.inf if radius is None else positive("radius", radius)
     if data is not None and (radius is None or rules is None):
-        raise InputError("a test on data needs a set and a radius")
+        raise InputError(f"a test on data needs {'a radius' if radius is None else 'a set'}")
     sets, nodes = Sets(family, rules), {}
     try:
         joint = bool(sets.joint_reason())
@@ -214,7 +224,10 @@ def check_constraints(
         nodes[name] = _examine(sets, around(family, node), node, limit, trials, stream)
     if data is None or rules is None or not SetCheck(nodes).passed:
         return SetCheck(nodes)
-    return SetCheck(nodes, confidence(data, limit, family=family).test(rules))
+    region = confidence(data, limit, family=family)
+    if region.caveat:
+        warn(region.caveat, DataWarning)
+    return SetCheck(nodes, region.test(rules))
 
 
 def _examine(

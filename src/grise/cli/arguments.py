@@ -318,7 +318,6 @@ def _proving_arguments(sub: argparse.ArgumentParser) -> None:
     add("--level", type=float, default=0.95, help="the chance that all the claims hold (0.95)")
     add("--min-strength", type=float, metavar="A", help="prove the other cliques weaker than this")
     add("--constraint", action="append", default=[], metavar="SET", help=f"a set to test, {sets}")
-    add("--test-order", action=switch, default=True, help="against one more; default: yes")
     add("--max-solves", type=int, default=MAX_SOLVES, metavar="N", help="in a branch and bound")
     add("--certificate", metavar="FILE", help="prove --claim, or that --constraint is refuted")
     add("--claim", metavar="NAMES", help="a clique, as a,b: present, excluded, or its interval")

@@ -75,7 +75,7 @@ def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
 def of_findings(found: Findings, convention: str | None) -> dict[str, Any]:
     document = of_fit(found.fit, convention)
     if found.region is not None:
-        document["proved"] = of_region(found.region, None, None, None)
+        document["proved"] = of_region(found.region, None, None)
     if found.contemporaneous is not None:
         edges = found.contemporaneous.edges()
         document["contemporaneous"] = [{"scope": edge.pop("clique"), **edge} for edge in edges]
@@ -108,14 +108,13 @@ def of_comparison(result: GroupComparison) -> dict[str, Any]:
     }
 
 
-def of_region(
-    region: Region, strength: float | None, order: SetTest | None, constraint: SetTest | None
-) -> dict[str, Any]:
+def of_region(region: Region, strength: float | None, test: SetTest | None) -> dict[str, Any]:
     document: dict[str, Any] = {
         "level": region.level,
         "radius": region.radius,
         "n": region.n,
         "assumptions": region.assumptions,
+        "caveat": region.caveat,
         "present": [
             {"scope": scope, "interval": np.array(ends).tolist()}
             for scope, ends in region.intervals(region.present).items()
@@ -129,7 +128,6 @@ def of_region(
             "undecided": region.undecided(strength),
             "rows_needed": needed if needed < np.inf else None,
         }
-    for name, test in {"order": order, "constraint": constraint}.items():
-        if test is not None:
-            document[name] = {"refuted": test.refuted, "p_value": test.p_value, "where": test.where}
+    if test is not None:
+        document["test"] = {"refuted": test.refuted, "p_value": test.p_value, "where": test.where}
     return document

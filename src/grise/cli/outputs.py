@@ -78,4 +78,5 @@ def print_parts(*parts: object) -> None:
 
 def save_certificate(certificate: Certificate, path: str) -> None:
     certificate.save(path)
-    log.info("the certificate is %s. The table's rows are in %s", path, rows_path(path))
+    what = "the certificate" + f" that {certificate.claim}" * bool(certificate.claim)
+    log.info("%s is %s. The table's rows are in %s", what, path, rows_path(path))

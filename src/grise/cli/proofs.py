@@ -10,6 +10,7 @@ from grise.certificates.certificate import Certificate, rows_path
 from grise.cli import documents
 from grise.cli.inputs import files_read, intersection_of, names_in, samples_of, with_orders
 from grise.cli.outputs import check_outputs, draw, print_parts, save_certificate
+from grise.problem.options import MAX_SOLVES
 from grise.proving import confidence
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, positive, warn
@@ -34,13 +35,16 @@ def prove(options: Namespace) -> int:
         constraints=intersection_of(options.assume),
         **{name: getattr(options, name) for name in same},
     )
-    of_order = _order_test(region) if options.test_order else None
     of_set = None if tested is None else region.test(tested)
+    if region.caveat:
+        warn(region.caveat)
     draw(options.plot, "region", region, strength)
     if options.json:
-        sys.stdout.write(dumps(documents.of_region(region, strength, of_order, of_set)))
+        sys.stdout.write(dumps(documents.of_region(region, strength, of_set)))
     else:
-        print_parts(region.summary(strength), of_order, of_set)
+        print_parts(
+            region.summary(strength), None if region.caveat else region.test_order(), of_set
+        )
     if options.certificate is not None:
         save_certificate(_certificate(region, of_set, options), options.certificate)
     return 0
@@ -52,24 +56,15 @@ def _check(options: Namespace) -> None:
         positive("--min-strength", options.min_strength)
     if options.certificate is None and options.claim:
         raise InputError("--claim says what --certificate is to prove, so it needs that")
-    if options.certificate is not None and not (options.claim or options.constraint):
-        raise InputError("--certificate proves one claim: give --claim NAMES, or --constraint SET")
+    if options.certificate is not None and bool(options.claim) == bool(options.constraint):
+        raise InputError("--certificate proves one claim: give either --claim or --constraint")
+    if options.max_solves != MAX_SOLVES and not (options.constraint or options.assume):
+        raise InputError("--max-solves would do nothing without a set")
     files = (
         [options.certificate, str(rows_path(options.certificate))] if options.certificate else []
     )
     sources = files_read(options, *options.assume)
     check_outputs(sources, *files, pictures=[options.plot])
-
-
-def _order_test(region: Region) -> SetTest | None:
-    try:
-        test = region.test_order()
-    except InputError as error:
-        warn(f"the order was not tested: {error}")
-        return None
-    if test.refuted:
-        warn("the data refute what every other claim assumes: raise --order, or else --radius")
-    return test
 
 
 def _certificate(region: Region, test: SetTest | None, options: Namespace) -> Certificate:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from typing import Any
 
 import networkx as nx
@@ -79,5 +80,6 @@ def region(
     names = {k: f"{len(own):,} {k}" + " (not drawn)" * (k not in drawn) for k, own in kinds.items()}
     meaning = "" if strength is None else f"An excluded clique is weaker than {strength:g}"
     diagram.legend([(Line2D([], [], **_STYLES[k]), name) for k, name in names.items()], meaning)
-    diagram.ax.set_title(f"All these claims hold with the probability {region.level:g}", fontsize=9)
+    title = f"If its assumptions hold, all this is true with the probability {region.level}"
+    diagram.ax.set_title("\n".join([title, *textwrap.wrap(region.caveat, 60)]), fontsize=9)
     return diagram.ax

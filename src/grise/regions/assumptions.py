@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from grise.data.measurements import with_absent_letter
 from grise.data.samples import Samples, check_weighting, complete
 from grise.data.serial import lagged_pair, with_time_order
@@ -9,6 +11,7 @@ from grise.data.series import in_time_order
 from grise.data.transitions import Transitions
 from grise.data.weighting import are_whole
 from grise.learners.lags import Lagging
+from grise.model.basis.families import Family
 from grise.model.inference.filling import has_gaps
 from grise.utils.errors import InputError, listing, one_of, withheld
 
@@ -72,3 +75,11 @@ def _check_order(data: Samples, serial: bool | None) -> None:
             f"{_NEEDS}, and these depend on the rows before. If each is drawn given the last, pass "
             "lag=1 (--lag 1); if they are independent, pass serial=False (--no-serial)"
         )
+
+
+def in_words(family: Family) -> str:
+    """What a family is, and whether it lacks some scopes of its order."""
+    every = sum(math.comb(len(family.variables), size + 1) for size in range(family.order))
+    is_whole = family.variables.given or len(family.members) == every  # a lag has no Family
+    part = "" if is_whole else f" on {len(family.members):,} of the {every:,} scopes"
+    return f"the {family.basis} family of order {family.order}{part}"

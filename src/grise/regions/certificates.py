@@ -13,16 +13,17 @@ from grise.certificates.document import Posed, about_rows, rows_as_csv
 from grise.certificates.proof import refute
 from grise.model.basis.theta import Theta
 from grise.problem.membership import WHOLE_MODEL
-from grise.regions.refuting import Judge, Refutation
+from grise.regions.refuting import Hypothesis, Judge
 from grise.regions.witness import Witness
 from grise.utils.errors import SolverError
 
 _ROOM = 1e-3  # nats by which a stated floor is below the one that doubles give
 
 
-def certificate_of(judge: Judge, claims: Sequence[Refutation], meaning: str) -> Certificate:
+def certificate_of(judge: Judge, claims: Sequence[Hypothesis], meaning: str) -> Certificate:
     """The proof that the true model is in none of some sets."""
     family, data = judge.problem.family, judge.problem.data
+    meaning += ", if the assumed set is true" * judge.problem.options.constrained
     problems = [_problem(judge, claim) for claim in claims]
     nodes = {each["node"] for each in problems}
     if None not in nodes:
@@ -38,7 +39,7 @@ def certificate_of(judge: Judge, claims: Sequence[Refutation], meaning: str) -> 
     return Certificate(WHOLE_MODEL, nothing, math.nan, 0.0, 0.0, None, lambda: contents, meaning)
 
 
-def _problem(judge: Judge, claim: Refutation) -> dict[str, Any]:
+def _problem(judge: Judge, claim: Hypothesis) -> dict[str, Any]:
     problem, local = judge.posed(claim)
     posed, rows, threshold = Posed(local), judge.rows(claim.nodes), judge.threshold(claim.nodes)
     root = posed.root(local.family)

@@ -20,14 +20,12 @@ from grise.data.variables import Columns
 from grise.fast.support import Reach, Support
 from grise.model.basis.theta import Theta
 from grise.problem.sets import ConstraintSet
-from grise.regions.refuting import Judge, Refutation
+from grise.regions.guesses import Guess
+from grise.regions.refuting import Hypothesis, Judge
 from grise.utils.arrays import Flags, Floats, Ints
 from grise.utils.errors import InputError, SolverError
 
 _PROBES = (0.01, *[0.5] * 8)  # down an end's bracket. The first asks if anything can be gained
-_NOISE = 2.0  # standard errors, by which the worst of many estimates is off at its better end
-_MARGIN = 1.3  # by which a table's widest entry must pass its share of a strength, to be given up
-_HOPELESS = 0.3  # the share of the height below which a Wald statistic is not followed up
 
 
 class Limits(NamedTuple):
@@ -48,7 +46,7 @@ class NodeClaims:
     def __init__(self, judge: Judge, node: int, best: Theta, least: float) -> None:
         """`best` has the `least` loss in the ball."""
         self._judge, self.node, self.best = judge, node, best
-        self.height = judge.safe_threshold([node]) - least
+        self.height = judge.safe_threshold([node]) - least  # nats above the best fit
         self._has_rules = judge.problem.options.constrained
         self._quick: dict[Columns, Reach] = {}
 
@@ -61,28 +59,15 @@ class NodeClaims:
     def places(self, scope: Columns) -> Ints:
         return self.best.places(self.best.family.variables.scope(scope)).ravel()
 
-    def covariance(self, scope: Columns) -> Floats:
-        """That of a scope's estimate, on the quadratic model. It proves nothing."""
-        places = self.places(scope)
-        feasible = self._feasible(scope)
-        return np.asarray(feasible @ self._support.covariance[np.ix_(places, places)] @ feasible)
-
-    def wald(self, scope: Columns) -> float:
-        """About the nats that it costs to hold a scope at zero."""
-        estimate = self.best.vector[self.places(scope)]
-        return float(estimate @ np.linalg.pinv(self.covariance(scope), 1e-10) @ estimate / 2)
+    def guess(self, scope: Columns) -> Guess:
+        places, feasible = self.places(scope), self._feasible(scope)
+        covariance = feasible @ self._support.covariance[np.ix_(places, places)] @ feasible
+        return Guess(self.best.vector[places], covariance, max(self.height, 1e-3))
 
     def growth_needed(self, scope: Columns, strength: float) -> float:
-        """About how many times the rows it takes to prove a scope present, or else weak."""
-        estimate = self.best.vector[self.places(scope)]
-        errors = np.sqrt(self.covariance(scope).diagonal())
-        # An estimate that the witness lacks is taken for noise, of which a little will be left.
+        """As for a `Guess`. An estimate that the witness lacks is taken for noise."""
         is_real = scope in self._judge.witnesses[self.node].terms
-        room = strength - is_real * np.linalg.norm(estimate)
-        reach = (math.sqrt(2 * self.height) + _NOISE) * np.linalg.norm(errors)
-        as_weak = (reach / room) ** 2 if room > 0 else math.inf
-        as_present = (math.sqrt(self.height) + 1) ** 2 / max(self.wald(scope), 1e-300)
-        return float(min(as_weak, as_present) if is_real else as_weak)
+        return self.guess(scope).growth_needed(strength, is_real)
 
     def widest(self, scope: Columns) -> float:
         """The share of the radius that one entry of a scope can have."""
@@ -90,12 +75,10 @@ class NodeClaims:
 
     def present(self, scopes: Sequence[Columns]) -> list[Columns]:
         """Those of some scopes that are proved not to be zero."""
-        scopes = [s for s in scopes if self._has_rules or self._may_be_present(s)]
+        scopes = [s for s in scopes if self._has_rules or self.guess(s).may_be_present]
         directions = np.zeros((len(scopes), self.best.family.size))
         for direction, scope in zip(directions, scopes, strict=True):
-            places = self.places(scope)
-            inverse = np.linalg.pinv(self.covariance(scope), 1e-10)
-            direction[places] = -inverse @ self.best.vector[places]
+            direction[self.places(scope)] = self.guess(scope).towards_zero
         usable = directions.any(axis=1)
         proved, is_settled = np.zeros((2, len(scopes)), dtype=bool)
         if usable.any():
@@ -106,23 +89,15 @@ class NodeClaims:
         proved[rest] = self.refutes([self.absent(scopes[k]) for k in rest])
         return [scope for scope, is_proved in zip(scopes, proved, strict=True) if is_proved]
 
-    def _may_be_present(self, scope: Columns) -> bool:
-        """A large estimate has little curvature, so its Wald statistic may be far too low."""
-        is_large = np.abs(self.best.vector[self.places(scope)]).max() > 0.5
-        return bool(is_large or self.wald(scope) > _HOPELESS * self.height)
-
     def may_be_weaker(self, scopes: Sequence[Columns], strength: float) -> list[Columns]:
         """Those of some scopes that are worth a bound: the region holds no plainly stronger one."""
         if self._has_rules or not scopes:
             return list(scopes)
         directions, aims = np.zeros((len(scopes), self.best.family.size)), []
         for direction, scope in zip(directions, scopes, strict=True):
-            estimate = self.best.vector[self.places(scope)]
-            sizes = np.abs(estimate) + np.sqrt(2 * self.height * self.covariance(scope).diagonal())
-            widest = int(sizes.argmax())
-            sign = math.copysign(1, estimate[widest])
-            direction[self.places(scope)] = sign * self._feasible(scope)[widest]
-            aims.append(strength * min(_MARGIN * sizes[widest] / np.linalg.norm(sizes), 1))
+            entry, aim = self.guess(scope).widest(strength)
+            direction[self.places(scope)] = np.sign(aim) * self._feasible(scope)[entry]
+            aims.append(abs(aim))
         return list(compress(scopes, ~self._support.attains(directions, np.array(aims))))
 
     def quick(self, scopes: Sequence[Columns]) -> list[Reach]:
@@ -158,40 +133,36 @@ class NodeClaims:
             loose = loose if step else refuted
         return high
 
-    def clearest(self, scope: Columns) -> int:
-        """The entry of a scope whose estimate is the most standard errors from zero."""
-        errors = np.sqrt(self.covariance(scope).diagonal())
-        return int(np.abs(self.best.vector[self.places(scope)] / errors).argmax())
-
-    def weaker(self, scopes: Sequence[Columns], strength: float) -> dict[Columns, Floats]:
-        """Bounds that prove some scopes weaker than a strength, though the quick ones do not."""
-        wanted: dict[Columns, Floats] = {}
+    def weaker(self, scopes: Sequence[Columns], strength: float) -> dict[Columns, Limits]:
+        """Limits that prove some scopes weaker than a strength, though the quick ones do not."""
+        wanted: dict[Columns, Limits] = {}
         claims, owners = [], []
         for scope, (bounds, is_sharp) in zip(scopes, self.quick(scopes), strict=True):
             sizes = bounds.max(axis=0).clip(1e-9)
             aims = np.minimum(bounds, (1 - 1e-9) * strength * sizes / np.linalg.norm(sizes))
             cannot = is_sharp | ((self._estimates(scope) >= aims) & (not self._has_rules))
             if not (cannot & (aims < bounds)).any():
-                wanted[scope] = aims
+                wanted[scope] = Limits(aims, np.full(aims.shape, self.node))
                 lowered = np.argwhere(aims < bounds)
                 claims += [self.beyond(scope, aims, *at) for at in lowered]
                 owners += [scope] * len(lowered)
         failed = {s for s, refuted in zip(owners, self.refutes(claims), strict=True) if not refuted}
         return {scope: aims for scope, aims in wanted.items() if scope not in failed}
 
-    def refutes(self, claims: Sequence[Refutation]) -> Flags:
+    def refutes(self, claims: Sequence[Hypothesis]) -> Flags:
         try:
             found = self._judge.excesses(claims, self.best.vector)
-        except (InputError, SolverError):  # as on a set that is all but empty. Nothing is claimed
-            return np.zeros(len(claims), dtype=bool)
+        except (InputError, SolverError):  # as on a set that is all but empty. It is not refuted
+            alone = [self.refutes([claim])[0] for claim in claims] if len(claims) > 1 else [False]
+            return np.array(alone)
         return np.array([excess.nats > 0 for excess in found], dtype=bool)
 
-    def absent(self, scope: Columns) -> Refutation:
-        """The claim that a scope is not zero."""
-        return Refutation(box(0, 0, [self.best.family.variables.scope(scope)]), (self.node,))
+    def absent(self, scope: Columns) -> Hypothesis:
+        """That a scope is zero."""
+        return Hypothesis(box(0, 0, [self.best.family.variables.scope(scope)]), (self.node,))
 
-    def beyond(self, scope: Columns, bounds: Floats, side: int, entry: int) -> Refutation:
-        """The claim that an entry, or on side 1 its negative, is below its bound."""
+    def beyond(self, scope: Columns, bounds: Floats, side: int, entry: int) -> Hypothesis:
+        """That an entry, or on side 1 its negative, is at its bound or above."""
         family, limit = self.best.family, float(bounds[side, entry])
         names, ends = family.variables.scope(scope), [(limit, math.inf), (-math.inf, -limit)][side]
         rules: ConstraintSet
@@ -201,7 +172,7 @@ class NodeClaims:
             rules = linear(
                 {names: np.eye(bounds.shape[1])[entry].reshape(family.shape(scope))}, *ends
             )
-        return Refutation(rules, (self.node,))
+        return Hypothesis(rules, (self.node,))
 
     def _estimates(self, scope: Columns) -> Floats:
         return np.outer([1, -1], self.best.vector[self.places(scope)])
@@ -214,7 +185,8 @@ class NodeClaims:
         return np.array([family.potential(scope, unit).ravel() for unit in units])
 
 
-def tightest(ends: Sequence[NodeClaims], bounds: Sequence[Floats]) -> Limits:
-    """The lowest of some nodes' bounds on one scope."""
+def tightest(ends: Sequence[NodeClaims], scope: Columns) -> Limits:
+    """The lowest of some nodes' quick bounds on one scope."""
     nodes = np.array([end.node for end in ends])
+    bounds = [end.quick([scope])[0].bounds for end in ends]
     return Limits(np.min(bounds, axis=0), nodes[np.argmin(bounds, axis=0)])

@@ -23,7 +23,7 @@ from grise.utils.arrays import Floats
 _ACCURACY = 0.02  # nats, in a floor
 
 
-class Refutation(NamedTuple):
+class Hypothesis(NamedTuple):
     """A set, and the nodes whose likelihoods are to refute it. Several are solved jointly."""
 
     constraints: ConstraintSet | None
@@ -32,7 +32,7 @@ class Refutation(NamedTuple):
 
 
 class Excess(NamedTuple):
-    """By how many nats a node, on average, a set's floor is proved to be above the threshold."""
+    """The nats for each node by which a set's floor is proved to be above the threshold."""
 
     nats: float
     theta: Floats | None  # the set's best point that was met
@@ -61,7 +61,7 @@ class Judge:
         """The same, with room for rounding errors and for the gap of a later proof."""
         return self.threshold(nodes) + 0.01 + 1e-10 * self.rows(nodes)
 
-    def posed(self, claim: Refutation) -> tuple[Problem, LocalSet]:
+    def posed(self, claim: Hypothesis) -> tuple[Problem, LocalSet]:
         """The problem whose floor refutes a set, if anything does."""
         problem, assumed = self.problem, self.problem.options.constraints
         rules = claim.constraints
@@ -79,7 +79,7 @@ class Judge:
         return problem, Sets.of(problem).at(node)
 
     def excesses(
-        self, claims: Sequence[Refutation], start: Floats | None = None, enough: float = 0
+        self, claims: Sequence[Hypothesis], start: Floats | None = None, enough: float = 0
     ) -> list[Excess]:
         """Those of some sets at the same nodes. A solve stops at an excess that is `enough`."""
         if not claims:
@@ -93,6 +93,11 @@ class Judge:
         tasks = [Task(local, start, cutoff, goal) for _, local in posed]
         found = floors(posed[0][0], self.problem.family, tasks)
         return [Excess((rows * floor - threshold) / len(nodes), theta) for floor, theta in found]
+
+    @property
+    def percent(self) -> str:
+        """The level, with all its digits."""
+        return f"{100 * self.level:.13g}%"
 
     def p_value(self, excess: float) -> float:
         """One over the e-value that an excess proves."""

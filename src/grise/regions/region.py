@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -16,15 +17,18 @@ from grise.learners.families import choose_family
 from grise.learners.selection.quadratic import subsets
 from grise.model.basis.scopes import find, orders_of
 from grise.problem.sets import Constraints, as_scopes, checked
+from grise.regions.assumptions import in_words
 from grise.regions.certificates import certificate_of
 from grise.regions.claims import Limits, NodeClaims, tightest
-from grise.regions.refuting import Judge, Refutation
-from grise.regions.report import Clearest, report
-from grise.regions.testing import SetTest, judged
+from grise.regions.refuting import Hypothesis, Judge
+from grise.regions.report import REFUTED, Clearest, report, rounded_out
+from grise.regions.testing import SetTest, verdict_on
 from grise.regions.witness import witnesses
 from grise.utils.errors import InputError, NotFoundError, counted, one_of, positive
 from grise.utils.progress import counting
 from grise.utils.text import as_html, as_text, label
+
+_TESTED = 2_000_000  # the most cliques of one more variable that a report searches unasked
 
 
 class Region:
@@ -64,6 +68,17 @@ class Region:
     def present(self) -> list[Scope]:
         """The scopes of two or more variables that are proved not to be zero, sorted."""
         return self._named(self._present)
+
+    @cached_property
+    def caveat(self) -> str:
+        """A sentence if `test_order` refutes the assumptions, or is too large to run; else ""."""
+        candidates = math.comb(len(self.family.variables), self.family.order + 1)
+        if candidates > _TESTED:
+            return f"The order was not tested, as one more has {candidates:,} cliques."
+        try:
+            return REFUTED * self._of_order.refuted
+        except InputError as error:
+            return f"The order was not tested: {error}."
 
     def interval(self, scope: Any, entry: Any = None) -> tuple[Any, Any]:
         """Give limits between which a scope's true parameters lie.
@@ -226,7 +241,7 @@ class Region:
         rules = checked(constraints, self.family)
         if rules is None:
             raise InputError("test needs a constraint set, not None")
-        return judged(self._judge, rules, {u: node.best for u, node in self._nodes.items()})
+        return verdict_on(self._judge, rules, self._nodes)
 
     def test_order(self) -> SetTest:
         """Test the assumption of the family and the ball, against terms of one more variable.
@@ -245,12 +260,7 @@ class Region:
         >>> grise.confidence(data, radius=3).test_order().refuted
         True
         """
-        data, order = self._judge.problem.data, self.family.order
-        judge = replace(
-            self._judge, witnesses=witnesses(data, choose_family(data, None, order + 1))
-        )
-        best = {u: node.best for u, node in self._nodes.items()}
-        return judged(judge, None, best, f"a model of order {order} in the ball")
+        return self._of_order
 
     def certificate(
         self, scope: Any, claim: str = "present", strength: float | None = None
@@ -297,7 +307,9 @@ class Region:
             claims, meaning = self._beyond(columns, limits), f"{name} is weaker than {strength:g}"
         else:
             claims = self._beyond(columns, self._interval(columns))
-            meaning = f"{name} is within an interval"
+            low, high = self.interval(scope)
+            ends = "its intervals" if np.ndim(low) else "[{}, {}]".format(*rounded_out(low, high))
+            meaning = f"{name} is within {ends}"
         if not claims:
             raise InputError(f"the data do not prove that {meaning}, beyond what is assumed")
         return certificate_of(self._judge, claims, meaning)
@@ -328,8 +340,15 @@ class Region:
         return as_html(report(self, list(self._clearest()), None))
 
     def __repr__(self) -> str:
-        sizes = counted(len(self._nodes), "variable"), f"{self.n:,.0f} rows"
-        return f"Region(level {self.level:g}, radius {self.radius:g}, {', '.join(sizes)})"
+        sizes = counted(len(self._nodes), "variable"), counted(round(self.n), "row")
+        return f"Region(level {self.level}, radius {self.radius:g}, {', '.join(sizes)})"
+
+    @cached_property
+    def _of_order(self) -> SetTest:
+        data = self._judge.problem.data
+        larger = choose_family(data, None, self.family.order + 1)
+        judge = replace(self._judge, witnesses=witnesses(data, larger))
+        return verdict_on(judge, None, self._nodes, f"{in_words(self.family)} in the ball")
 
     @cached_property
     def _couplings(self) -> list[Columns]:
@@ -358,13 +377,12 @@ class Region:
             node.quick(own)
             for scope in own:
                 tried[scope].append(node)
-                ends = tried[scope]
-                limits = tightest(ends, [end.quick([scope])[0].bounds for end in ends])
+                limits = tightest(tried[scope], scope)
                 if limits.strength < strength:
                     found[scope] = limits
         for node, around in self._by_node([s for s in tried if s not in found], "Excluded"):
             own = [scope for scope in around if scope not in found and node in tried[scope]]
-            found |= {s: tightest([node], [aims]) for s, aims in node.weaker(own, strength).items()}
+            found |= node.weaker(own, strength)
         return found
 
     def _undecided(self, strength: float) -> list[Columns]:
@@ -376,9 +394,9 @@ class Region:
         """The limits of a scope. If one entry is wanted, the others' may be loose."""
         if (scope, entry) not in self._limits:
             ends = self._ends(scope)
-            limits = tightest(ends, [end.quick([scope])[0].bounds for end in ends])
-            entries = np.arange(limits.bounds.shape[1])
-            wanted = entries >= 0 if entry is None else entries == entry
+            limits = tightest(ends, scope)
+            wanted = np.full(limits.bounds.shape[1], entry is None)
+            wanted[entry or 0] = True
             for end in ends:
                 bounds = end.sharpened(scope, limits.bounds, wanted)
                 limits = Limits(bounds, np.where(bounds < limits.bounds, end.node, limits.nodes))
@@ -391,11 +409,11 @@ class Region:
             node.quick(own)
         for scope in self.present:
             columns = self._columns(scope)
-            entry = self._ends(columns)[0].clearest(columns)
+            entry = self._ends(columns)[0].guess(columns).clearest
             high, low = self._interval(columns, entry).bounds[:, entry]
             yield Clearest(scope, entry, -low, high)
 
-    def _beyond(self, scope: Columns, limits: Limits | None) -> list[Refutation]:
+    def _beyond(self, scope: Columns, limits: Limits | None) -> list[Hypothesis]:
         """The refutations behind some limits. One that the ball alone gives needs none."""
         if limits is None:
             return []

@@ -12,6 +12,7 @@ from grise.model.basis.families import Family
 from grise.utils.errors import counted
 from grise.utils.text import Blocks, Rows, label, some
 
+REFUTED = "The data REFUTE the order, the scopes or the radius: what assumes them is not proved."
 _LISTED = 10  # undecided cliques
 
 
@@ -32,6 +33,8 @@ class Claims(Protocol):
     n: float
     assumptions: str
 
+    @property
+    def caveat(self) -> str: ...
     def excluded(self, strength: float) -> list[Scope]: ...
     def undecided(self, strength: float) -> list[Scope]: ...
     def rows_needed(self, strength: float) -> float: ...
@@ -39,9 +42,10 @@ class Claims(Protocol):
 
 def report(region: Claims, present: list[Clearest], strength: float | None) -> Blocks:
     """The paragraphs and tables of `Region.summary`."""
-    sizes = f"{counted(len(region.family.variables.nodes), 'variable')} and {region.n:,.0f} rows"
-    heading = f"Claims that all hold together with the probability {region.level:g}, from {sizes}."
-    blocks: Blocks = [f"{heading}\n{region.assumptions}"]
+    sizes = counted(len(region.family.variables.nodes), "variable"), counted(round(region.n), "row")
+    heading = f"Claims that all hold together with the probability {region.level}"
+    heading += f", from {' and '.join(sizes)}."
+    blocks: Blocks = [f"{heading}\n{region.assumptions}\n{region.caveat}".strip()]
     blocks.append(_present(region.family, present) if present else "No clique is proved present.")
     if strength is None:
         return [*blocks, "To exclude the other cliques, give the least strength that matters."]
@@ -74,6 +78,8 @@ def _rest(region: Claims, strength: float) -> list[str]:
     lines = [
         f"Proved weaker than {strength:g}: {counted(len(region.excluded(strength)), 'other')}."
     ]
+    if not undecided and region.caveat == REFUTED:
+        return lines
     if not undecided:
         return [*lines, f"The structure is proved, if no true clique is weaker than {strength:g}."]
     names = [label(scope, bool(region.family.variables.given)) for scope in undecided]
@@ -82,5 +88,5 @@ def _rest(region: Claims, strength: float) -> list[str]:
     return [
         *lines,
         f"Undecided: {len(undecided):,} ({some(names, _LISTED, '; ')}).",
-        f"It would take {more} more rows to settle them. That is an estimate, and no claim.",
+        f"It would take {more} more rows to leave none. That is an estimate, and no claim.",
     ]

@@ -16,7 +16,8 @@ from grise.model.basis.theta import Theta
 from grise.problem.losses import PSEUDO_LIKELIHOOD
 from grise.problem.sets import ConstraintSet
 from grise.regions.certificates import certificate_of
-from grise.regions.refuting import Excess, Judge, Refutation
+from grise.regions.claims import NodeClaims
+from grise.regions.refuting import Excess, Hypothesis, Judge
 from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, counted
 from grise.utils.progress import counting
@@ -54,7 +55,7 @@ class SetTest(Reported):
     where: dict[str, Scope | None]
     _subject: str
     _judge: Judge
-    _claim: Refutation  # that gave the p-value
+    _claim: Hypothesis  # that gave the p-value
 
     def certificate(self) -> Certificate:
         """Build a proof of the refutation, which `grise.verify` checks in exact arithmetic.
@@ -85,32 +86,34 @@ class SetTest(Reported):
     def verdict(self) -> str:
         """The result in a few words, with the p-value."""
         figure = "p < 1e-12" if self.p_value < 1e-12 else f"p = {self.p_value:.2g}"
-        return (
-            f"{'refuted' if self.refuted else 'not refuted'} at {self._judge.level:.4g} ({figure})"
-        )
+        return f"{'refuted' if self.refuted else 'not refuted'} at {self._judge.percent} ({figure})"
 
     def _report(self) -> Blocks:
         heading = printable(f"{self._subject[0].upper()}{self._subject[1:]} is {self.verdict}.")
         if not self.refuted:
             return [f"{heading} That does not show it to be true."]
-        how = "together" if self._claim.jointly else "each alone"
-        heading += f" It fails at {counted(len(self.where), 'variable')}, {how}"
+        how = " together" * self._claim.jointly
+        heading += f" It fails at {counted(len(self.where), 'variable')}{how}"
         directed = bool(self._judge.problem.family.variables.given)
         bent = dict.fromkeys(label(scope, directed) for scope in self.where.values() if scope)
         scopes = f" It bends most: {some(list(bent), _LISTED, '; ')}." if bent else ""
         return [f"{heading}: {some(list(self.where), _LISTED)}.{scopes}"]
 
 
-def judged(
-    judge: Judge, rules: ConstraintSet | None, best: Mapping[int, Theta], subject: str = "the set"
+def verdict_on(
+    judge: Judge,
+    rules: ConstraintSet | None,
+    nodes: Mapping[int, NodeClaims],
+    subject: str = "the set",
 ) -> SetTest:
-    """Test a set at each node, and then jointly if it reaches across nodes. `best` is in no set."""
-    found: dict[Refutation, Excess] = {}
+    """Test a set at each node, and then jointly if it reaches across nodes."""
+    best = {u: node.best for u, node in nodes.items()}
+    found: dict[Hypothesis, Excess] = {}
     for u in counting("Test", list(best), "nodes"):
-        claim = Refutation(rules, (u,))
+        claim = Hypothesis(rules, (u,))
         (found[claim],) = judge.excesses([claim], best[u].vector, _ENOUGH)
     bent = {claim.nodes[0]: excess.theta for claim, excess in found.items() if excess.nats > 0}
-    problem, _ = judge.posed(Refutation(rules, tuple(best), jointly=True))
+    problem, _ = judge.posed(Hypothesis(rules, tuple(best), jointly=True))
     if not bent and Sets.of(problem).reason_to_join():
         jointly = _jointly(judge, rules, best)
         found |= jointly
@@ -127,12 +130,12 @@ def judged(
 
 def _jointly(
     judge: Judge, rules: ConstraintSet | None, best: Mapping[int, Theta]
-) -> dict[Refutation, Excess]:
+) -> dict[Hypothesis, Excess]:
     """The joint problem of all the nodes, and of those that the set bends most.
 
     A node that it leaves alone only dilutes the others' evidence.
     """
-    whole = Refutation(rules, tuple(best), jointly=True)
+    whole = Hypothesis(rules, tuple(best), jointly=True)
     (first,) = judge.excesses([whole], enough=_ENOUGH)
     if first.theta is None or first.nats > _ENOUGH:
         return {whole: first}
@@ -146,7 +149,7 @@ def _jointly(
     bent = tuple(u for u, rise in rises.items() if rise >= _BENT * max(rises.values()))
     if len(bent) == len(best):
         return {whole: first}
-    part = Refutation(rules, bent, jointly=True)
+    part = Hypothesis(rules, bent, jointly=True)
     return {whole: first, part: judge.excesses([part], first.theta, _ENOUGH)[0]}
 
 

@@ -34,6 +34,8 @@ class Proving(Protocol):
     assumptions: str
 
     @property
+    def caveat(self) -> str: ...
+    @property
     def present(self) -> list[Scope]: ...
 
 
@@ -81,8 +83,8 @@ def report(fit: Fitted, tables: int = 3, region: Proving | None = None) -> Block
         raise InputError(f"region must be from grise.confidence on these variables, not {region!r}")
     present = set(map(frozenset, region.present))
     rows = [row | {"proved": frozenset(row["clique"]) in present} for row in rows]
-    note = f"The proved cliques are all present, with the probability {region.level:g}."
-    return [*of_rows(fit, rows, tables), f"{note}\n{region.assumptions}"]
+    note = f"The proved cliques are all present, with the probability {region.level}."
+    return [*of_rows(fit, rows, tables), f"{note}\n{region.assumptions}\n{region.caveat}".strip()]
 
 
 def _of_cliques(fit: Fitted, rows: list[Edge], tables: int) -> Blocks:
