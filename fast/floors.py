@@ -22,6 +22,7 @@ class Floor(NamedTuple):
 
     value: float
     theta: Floats | None
+    cut_short: bool = False  # whether a branch and bound met its limit
 
 
 def floors(problem: Problem, family: Family, tasks: Sequence[Task]) -> list[Floor]:
@@ -30,7 +31,7 @@ def floors(problem: Problem, family: Family, tasks: Sequence[Task]) -> list[Floo
     found = [Floor(math.inf, None)] * len(tasks)
     hard = [k for k, task in enumerate(tasks) if not task.set.convex]
     for k, search in zip(hard, searched(batch, problem, [tasks[k] for k in hard]), strict=True):
-        found[k] = Floor(search.floor, search.best.theta)
+        found[k] = Floor(search.floor, search.best.theta, search.cut_short)
     easy = [k for k, t in enumerate(tasks) if t.set.convex and not is_empty(t.set, problem.options)]
     for start in range(0, len(easy), _TOGETHER):
         some = easy[start : start + _TOGETHER]

@@ -196,6 +196,12 @@ def test_a_family_that_lacks_a_true_scope_is_refuted_as_such():
     assert "of the 10 scopes" in grise.confidence(MODEL.sample(99, 0), 3, family=family).assumptions
 
 
+def test_a_search_that_is_cut_short_goes_on_and_claims_nothing_false(monkeypatch):
+    monkeypatch.setattr("grise.regions.testing._FIRST_SOLVES", 1)
+    assert REGION.test(constraints.max_degree(1)).refuted
+    assert not grise.confidence(DATA, 3, max_solves=1).test(constraints.max_degree(2)).refuted
+
+
 def test_an_assumed_degree_excludes_more():
     data = ring(6, 2, 2, 0.5).sample(600, 0)
     sharper = grise.confidence(data, 3, constraints=constraints.max_degree(2))

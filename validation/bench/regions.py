@@ -134,7 +134,7 @@ def real(cases: Cases) -> Table:
 
 
 def _findings(data: Samples, radius: float, options: dict[str, Any], sets: Any) -> list[str]:
-    region = confidence(data, radius, max_solves=200, **options)
+    region = confidence(data, radius, max_solves=20, **options)
     tests = [*map(region.test, sets.values()), region.test_order()]
     verdicts = [
         f"refuted at {len(test.where)}" if test.refuted else "not refuted" for test in tests

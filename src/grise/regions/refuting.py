@@ -36,6 +36,7 @@ class Excess(NamedTuple):
 
     nats: float
     theta: Floats | None  # the set's best point that was met
+    cut_short: bool  # whether a branch and bound met its limit
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,12 @@ class Judge:
     def safe_threshold(self, nodes: Sequence[int]) -> float:
         """The same, with room for rounding errors and for the gap of a later proof."""
         return self.threshold(nodes) + 0.01 + 1e-10 * self.rows(nodes)
+
+    def hurried(self, solves: int) -> Judge:
+        """The same, with at most so many solves in a branch and bound."""
+        options = self.problem.options
+        options = replace(options, max_solves=min(solves, options.max_solves))
+        return replace(self, problem=replace(self.problem, options=options))
 
     def posed(self, claim: Hypothesis) -> tuple[Problem, LocalSet]:
         """The problem whose floor refutes a set, if anything does."""
@@ -92,7 +99,9 @@ class Judge:
         goal = -math.inf if claims[0].jointly else goal
         tasks = [Task(local, start, cutoff, goal) for _, local in posed]
         found = floors(posed[0][0], self.problem.family, tasks)
-        return [Excess((rows * floor - threshold) / len(nodes), theta) for floor, theta in found]
+        return [
+            Excess((rows * floor - threshold) / len(nodes), x, short) for floor, x, short in found
+        ]
 
     @property
     def percent(self) -> str:

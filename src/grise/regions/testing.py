@@ -25,6 +25,7 @@ from grise.utils.text import Blocks, Reported, label, printable, some
 
 _ENOUGH = 25.0  # nats beyond the threshold, a p-value below 1e-12, at which a solve stops
 _BENT = 0.25  # the share of the largest rise in a node's loss, from which a node counts as bent
+_FIRST_SOLVES = 20  # of a branch and bound. One node that refutes a set spares the others the rest
 _LISTED = 10  # nodes in a report
 
 
@@ -39,7 +40,7 @@ class SetTest(Reported):
     p_value : float
         Valid at any sample size, and for any number of tests together. Below 1e-12 it is rough.
     where : dict
-        For each variable at which the set fails, the scope that it bends most, or None.
+        For each variable at which the set was shown to fail, the scope that it bends most, or None.
 
     Examples
     --------
@@ -108,10 +109,11 @@ def verdict_on(
 ) -> SetTest:
     """Test a set at each node, and then jointly if it reaches across nodes."""
     best = {u: node.best for u, node in nodes.items()}
-    found: dict[Hypothesis, Excess] = {}
-    for u in counting("Test", list(best), "nodes"):
-        claim = Hypothesis(rules, (u,))
-        (found[claim],) = judge.excesses([claim], best[u].vector, _ENOUGH)
+    found = _at_each_node(judge.hurried(_FIRST_SOLVES), rules, best)
+    is_refuted = any(excess.nats > 0 for excess in found.values())
+    may_go_on = judge.problem.options.max_solves > _FIRST_SOLVES
+    if may_go_on and not is_refuted and any(excess.cut_short for excess in found.values()):
+        found = _at_each_node(judge, rules, best)
     bent = {claim.nodes[0]: excess.theta for claim, excess in found.items() if excess.nats > 0}
     problem, _ = judge.posed(Hypothesis(rules, tuple(best), jointly=True))
     if not bent and Sets.of(problem).reason_to_join():
@@ -126,6 +128,16 @@ def verdict_on(
         names[u]: _most_bent(best[u], own) if rules is not None else None for u, own in bent.items()
     }
     return SetTest(bool(bent), judge.p_value(found[claim].nats), where, subject, judge, claim)
+
+
+def _at_each_node(
+    judge: Judge, rules: ConstraintSet | None, best: Mapping[int, Theta]
+) -> dict[Hypothesis, Excess]:
+    found = {}
+    for u in counting("Test", list(best), "nodes"):
+        hypothesis = Hypothesis(rules, (u,))
+        (found[hypothesis],) = judge.excesses([hypothesis], best[u].vector, _ENOUGH)
+    return found
 
 
 def _jointly(
