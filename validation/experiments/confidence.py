@@ -96,8 +96,8 @@ def tried(case: str, n: int, rng: np.random.Generator) -> tuple[bool, float]:
     with withheld():
         try:
             region = confidence(data, slack * max(norms), LEVEL, **options)
-        except InputError:  # an empty region claims that a true assumption is false
-            return True, 0.0
+        except InputError as error:  # an empty region is a false claim, and a refusal is none
+            return "the region is empty" in str(error), 0.0
         cliques = [scope for scope in truth if len(scope) > 1 and np.any(truth[scope])]
         return not is_right(region, truth), len(region.present) / len(cliques)
 
