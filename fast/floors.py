@@ -25,14 +25,20 @@ class Floor(NamedTuple):
     cut_short: bool = False  # whether a branch and bound met its limit
 
 
-def floors(problem: Problem, family: Family, tasks: Sequence[Task]) -> list[Floor]:
-    """The floors of some sets of one node, or of one joint set. Each may stop at its cutoff."""
+def floors(
+    problem: Problem, family: Family, tasks: Sequence[Task], have_points: bool
+) -> list[Floor]:
+    """The floors of some sets of one node, or of one joint set. Each may stop at its cutoff.
+
+    If all are known to `have_points` in the ball, that saves a cone program for each.
+    """
     batch = Batch(family, "auto", MAX_ITER, Watcher(), Shared())
     found = [Floor(math.inf, None)] * len(tasks)
     hard = [k for k, task in enumerate(tasks) if not task.set.convex]
     for k, search in zip(hard, searched(batch, problem, [tasks[k] for k in hard]), strict=True):
         found[k] = Floor(search.floor, search.best.theta, search.cut_short)
-    easy = [k for k, t in enumerate(tasks) if t.set.convex and not is_empty(t.set, problem.options)]
+    easy = [k for k, task in enumerate(tasks) if task.set.convex]
+    easy = [k for k in easy if have_points or not is_empty(tasks[k].set, problem.options)]
     for start in range(0, len(easy), _TOGETHER):
         some = easy[start : start + _TOGETHER]
         for k, answer in zip(some, batch.solve(problem, [tasks[k] for k in some]), strict=True):

@@ -159,7 +159,8 @@ class NodeClaims:
 
     def absent(self, scope: Columns) -> Hypothesis:
         """That a scope is zero."""
-        return Hypothesis(box(0, 0, [self.best.family.variables.scope(scope)]), (self.node,))
+        zero = box(0, 0, [self.best.family.variables.scope(scope)])
+        return Hypothesis(zero, (self.node,), has_point=True)
 
     def beyond(self, scope: Columns, bounds: Floats, side: int, entry: int) -> Hypothesis:
         """That an entry, or on side 1 its negative, is at its bound or above."""
@@ -172,7 +173,9 @@ class NodeClaims:
             rules = linear(
                 {names: np.eye(bounds.shape[1])[entry].reshape(family.shape(scope))}, *ends
             )
-        return Hypothesis(rules, (self.node,))
+        cells = 2 ** len(scope) if family.zero_sum else 1  # the fewest that are not zero
+        is_in_ball = cells * limit < self._judge.problem.options.radius
+        return Hypothesis(rules, (self.node,), has_point=is_in_ball)
 
     def _estimates(self, scope: Columns) -> Floats:
         return np.outer([1, -1], self.best.vector[self.places(scope)])

@@ -29,6 +29,7 @@ class Hypothesis(NamedTuple):
     constraints: ConstraintSet | None
     nodes: tuple[int, ...]
     jointly: bool = False
+    has_point: bool = False  # whether it is known to meet the ball
 
 
 class Excess(NamedTuple):
@@ -98,7 +99,8 @@ class Judge:
         goal = (threshold - min(enough, -math.log(1 - self.level))) / rows
         goal = -math.inf if claims[0].jointly else goal
         tasks = [Task(local, start, cutoff, goal) for _, local in posed]
-        found = floors(posed[0][0], self.problem.family, tasks)
+        have_points = not self.problem.options.constrained and all(c.has_point for c in claims)
+        found = floors(posed[0][0], self.problem.family, tasks, have_points)
         return [
             Excess((rows * floor - threshold) / len(nodes), x, short) for floor, x, short in found
         ]
