@@ -199,7 +199,8 @@ def test_a_family_that_lacks_a_true_scope_is_refuted_as_such():
 def test_a_search_that_is_cut_short_goes_on_and_claims_nothing_false(monkeypatch):
     monkeypatch.setattr("grise.regions.testing._FIRST_SOLVES", 1)
     assert REGION.test(constraints.max_degree(1)).refuted
-    assert not grise.confidence(DATA, 3, max_solves=1).test(constraints.max_degree(2)).refuted
+    hurried = grise.confidence(DATA, 3, max_solves=1)
+    assert not hurried.test(constraints.max_degree(1)).refuted  # one solve has split nothing
 
 
 def test_an_assumed_degree_excludes_more():

@@ -92,7 +92,8 @@ class Search:
         self.leaves = [self._leaf(root.branch, root)]
         while live := [k for k, leaf in enumerate(self.leaves) if self._is_live(leaf)]:
             found = self.best.theta is not None
-            if self._limits.reached(len(self.solved), found):
+            # With a cutoff, no point is owed to the caller.
+            if self._limits.reached(len(self.solved), self.best.value < math.inf):
                 self.cut_short = True
                 return
             # Go deep until there is a feasible point, and then take the lowest floor first.
