@@ -48,7 +48,7 @@ def needed(
             successes, has_succeeded = successes + 1, True
         else:  # the first success comes far below the answer, so until then n may leap
             successes, n = 0, n * (growth if has_succeeded else 1.3)
-    return n if n < _MOST else np.inf
+    return n if n < _MOST else np.nan
 
 
 def published(folder: str) -> dict[float, float]:
