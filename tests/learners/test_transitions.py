@@ -247,6 +247,13 @@ def test_steps_are_saved_and_read_as_a_table(model, has_updated, n, tmp_path):
     assert np.array_equal(again.codes, steps.codes)
 
 
+def test_the_header_of_steps_may_be_typed_loosely(tmp_path):
+    (tmp_path / "steps.csv").write_text("Updated,a [T-1],b[t - 1],a,b\na,0,0,1,0\nb,1,0,1,1\n")
+    steps = grise.read_samples(tmp_path / "steps.csv")
+    assert isinstance(steps, grise.Transitions)
+    assert list(steps.variables) == ["a", "b"]
+
+
 def test_a_wrong_step_in_a_file_is_named_by_its_line(tmp_path):
     (tmp_path / "s.csv").write_text("updated,a[t-1],b[t-1],a,b\na,0,0,1,0\nb,1,0,0,1\n")
     with pytest.raises(grise.InputError, match="line 3 redraws 'b', but 'a' changes"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from grise.utils.errors import InputError, listing
 from grise.utils.text import unlike
 
 UPDATED, COUNT = "updated", "count"
+_BEFORE = re.compile(r"\s*\[\s*t\s*-\s*1\s*\]$", re.IGNORECASE)
 
 
 class Pairs(NamedTuple):
@@ -30,7 +32,7 @@ class Pairs(NamedTuple):
     def transitions(self, states: Samples) -> Transitions:
         """The steps, from their `states` as they were read."""
         table, variables = self.table, states.variables
-        columns = dict(table.columns.values())
+        columns = _columns(table)
         counts, updated = (columns.get(unlike(own, self.names)) for own in (COUNT, UPDATED))
         weights = as_weights(None if counts is None else likely_numbers(counts), table.height)
         before, after = (
@@ -49,7 +51,7 @@ class Pairs(NamedTuple):
 
 def pairs_in(table: Table, options: Options) -> Pairs | None:
     """The steps in a table, or None if it has no column at both times."""
-    columns = dict(table.columns.values())
+    columns = _columns(table)
     names = [name for name in columns if name_of(name, 1) in columns]
     if not names or options.format == "table":
         return None
@@ -66,6 +68,17 @@ def pairs_in(table: Table, options: Options) -> Pairs | None:
     options.refuse("a table of steps", "cluster", "strata", "time", "pivot", "events", "weights")
     both = [(name, _stacked(columns[name_of(name, 1)], columns[name])) for name in names]
     return Pairs(table, names, Table(dict(enumerate(both)), book=table.book))
+
+
+def _columns(table: Table) -> dict[str, Column]:
+    """The columns by name, with our own words as we write them, however they were typed."""
+    typed = dict(table.columns.values())
+    columns = {_BEFORE.sub("[t-1]", name): column for name, column in typed.items()}
+    for name in typed:
+        is_ours = name.lower() in (UPDATED, COUNT) and name_of(name, 1) not in columns
+        if is_ours and name.lower() not in columns:
+            columns[name.lower()] = columns.pop(name)
+    return columns if len(columns) == len(typed) else typed
 
 
 def _stacked(first: Column, second: Column) -> Column:
