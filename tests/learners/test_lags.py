@@ -49,7 +49,8 @@ def test_a_trajectory_has_the_models_conditionals():
 def test_the_fit_is_logistic_regression_on_the_row_before():
     fit, rows = grise.learn(SERIES, lag=1), np.asarray(SERIES)
     assert fit.structure == sorted(TERMS)
-    line = LogisticRegression(C=1e6, tol=1e-9).fit(rows[:-1, [0, 2]], rows[1:, 1])
+    heavy = np.full(len(rows) - 1, 1e6)  # beside which its ridge is nothing
+    line = LogisticRegression(tol=1e-9).fit(rows[:-1, [0, 2]], rows[1:, 1], heavy)
     ours = [fit.theta["a[t-1]", "b"], fit.theta["c[t-1]", "b"]]
     assert np.allclose(ours, line.coef_[0] / 2, atol=1e-3)
     chances = line.predict_proba(rows[:, [0, 2]])

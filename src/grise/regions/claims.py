@@ -153,8 +153,9 @@ class NodeClaims:
         try:
             found = self._judge.excesses(claims, self.best.vector)
         except (InputError, SolverError):  # as on a set that is all but empty. It is not refuted
-            alone = [self.refutes([claim])[0] for claim in claims] if len(claims) > 1 else [False]
-            return np.array(alone)
+            if len(claims) == 1:
+                return np.array([False])
+            return np.concatenate([self.refutes([claim]) for claim in claims])
         return np.array([excess.nats > 0 for excess in found], dtype=bool)
 
     def absent(self, scope: Columns) -> Hypothesis:
