@@ -118,6 +118,16 @@ def test_the_glass_is_proved_whole():
     assert len(region.excluded(0.4)) == 1888
 
 
+def test_a_second_pass_proves_the_glass_with_a_loose_radius():
+    data, true = panel("glass", 4000, 1)
+    first = grise.confidence(data, 10)
+    left = [*data.variables, *first.present, *first.undecided(0.4)]
+    second = grise.confidence(data, 10, family=grise.monomials(data.variables, scopes=left))
+    assert first.undecided(0.4)
+    assert not second.undecided(0.4)
+    assert len(second.present) == len(true)
+
+
 def test_the_rows_needed_are_about_enough():
     needed = REGION.rows_needed(0.15)
     assert REGION.undecided(0.15)

@@ -12,6 +12,7 @@ from grise.cli.inputs import files_read, intersection_of, names_in, samples_of, 
 from grise.cli.outputs import check_outputs, draw, print_parts, save_certificate
 from grise.problem.options import MAX_SOLVES
 from grise.proving import confidence
+from grise.regions.report import REFUTED
 from grise.utils.disk import dumps
 from grise.utils.errors import InputError, positive, warn
 
@@ -42,9 +43,8 @@ def prove(options: Namespace) -> int:
     if options.json:
         sys.stdout.write(dumps(documents.of_region(region, strength, of_set)))
     else:
-        print_parts(
-            region.summary(strength), None if region.caveat else region.test_order(), of_set
-        )
+        of_order = region.test_order() if region.caveat in ("", REFUTED) else None
+        print_parts(region.summary(strength), of_order, of_set)
     if options.certificate is not None:
         save_certificate(_certificate(region, of_set, options), options.certificate)
     return 0
