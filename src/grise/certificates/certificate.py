@@ -7,8 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from grise.data.variables import Scope
+import numpy as np
+
+from grise.data.variables import Scope, Variables
+from grise.model.basis.families import indicators
 from grise.model.basis.theta import Theta
+from grise.problem.membership import WHOLE_MODEL
 from grise.problem.options import FEASIBLE
 from grise.utils import disk
 from grise.utils.errors import InputError, counted
@@ -134,3 +138,9 @@ class Certificate:
         return (
             f"Certificate({subject}, gap={self.gap:.2e}, violation={self.violation:.1e}{outside})"
         )
+
+
+def of_claim(variables: Variables, contents: Contents, meaning: str) -> Certificate:
+    """The certificate of a confidence region's claim, which has no θ and no gap."""
+    nothing = Theta(indicators(variables, scopes=[]), np.zeros(0))
+    return Certificate(WHOLE_MODEL, nothing, math.nan, 0.0, 0.0, None, lambda: contents, meaning)

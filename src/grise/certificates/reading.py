@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from grise.certificates.certificate import VERSION, Certificate, Contents
+from grise.certificates.certificate import VERSION, Certificate, Contents, of_claim
 from grise.data.variables import Variables
 from grise.model.basis.custom import Custom
-from grise.model.basis.families import BASES, Family, indicators
+from grise.model.basis.families import BASES, Family
 from grise.model.basis.smooth import with_widths
 from grise.model.basis.theta import Theta, as_vector
 from grise.problem.membership import WHOLE_MODEL
@@ -113,11 +113,8 @@ def loaded(claim: dict[str, Any], path: disk.Location) -> Certificate:
             )
         contents, variables = _with_rows(claim, path), variables_of(claim)
         if "level" in claim:
-            nothing = Theta(indicators(variables, scopes=[]), np.zeros(0))
             meaning = printable(str(claim.get("comment", "some sets are refuted")))
-            return Certificate(
-                WHOLE_MODEL, nothing, math.nan, 0, 0, None, lambda: contents, meaning
-            )
+            return of_claim(variables, contents, meaning)
         family = family_of(checker().final_terms(claim), variables)
         node = None if claim.get("node") is None else variables.names[claim["node"]]
         theta = Theta(family, as_vector(family, doubles(claim["theta"])), node)

@@ -128,16 +128,21 @@ def as_column(name: str, cells: Any) -> Column:
 def named_columns(names: list[str], cells: list[Any]) -> dict[str, Column]:
     """The columns by name, checked to be equally long."""
     columns = {name: as_column(name, own) for name, own in zip(names, cells, strict=True)}
-    rows = len(columns[names[0]].picks)
-    for name, column in columns.items():
+    check_lengths(list(columns.items()))
+    if not len(columns[names[0]].picks):
+        raise InputError("the samples have no rows")
+    return columns
+
+
+def check_lengths(named: Sequence[tuple[str, Column]]) -> None:
+    """Raise unless some named columns are as long as the first."""
+    first, rows = named[0][0], len(named[0][1].picks)
+    for name, column in named:
         if len(column.picks) != rows:
             raise InputError(
                 f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
-                f"{names[0]!r} has {rows:,}"
+                f"{first!r} has {rows:,}"
             )
-    if rows == 0:
-        raise InputError("the samples have no rows")
-    return columns
 
 
 def _as_letters(values: Any) -> Sequence[Letter | None]:

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from grise.certificates.certificate import Certificate, Contents
+from grise.certificates.certificate import Certificate, Contents, of_claim
 from grise.certificates.document import Posed, about_rows, rows_as_csv
 from grise.certificates.proof import refute
-from grise.model.basis.theta import Theta
-from grise.problem.membership import WHOLE_MODEL
 from grise.regions.refuting import Hypothesis, Judge
 from grise.regions.witness import Witness
 from grise.utils.errors import SolverError
@@ -34,9 +31,7 @@ def certificate_of(judge: Judge, claims: Sequence[Hypothesis], meaning: str) -> 
         "radius": judge.problem.options.radius,
         "problems": problems,
     }
-    nothing = Theta(family.part(np.zeros(0, dtype=int)), np.zeros(0))
-    contents = Contents(document, rows_as_csv(data))
-    return Certificate(WHOLE_MODEL, nothing, math.nan, 0.0, 0.0, None, lambda: contents, meaning)
+    return of_claim(family.variables, Contents(document, rows_as_csv(data)), meaning)
 
 
 def _problem(judge: Judge, claim: Hypothesis) -> dict[str, Any]:

@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -300,8 +301,8 @@ class Region:
         if (claim == "excluded") != (strength is not None):
             raise InputError("the claim 'excluded' needs a strength, and no other takes one")
         if claim == "present":
-            claims = [end.absent(columns) for end in self._ends(columns) if end.present([columns])]
-            claims, meaning = claims[:1], f"{name} is present"
+            proofs = (end.absent(columns) for end in self._ends(columns) if end.present([columns]))
+            claims, meaning = list(islice(proofs, 1)), f"{name} is present"
         elif strength is not None:
             limits = self._weak_among([columns], positive("strength", strength)).get(columns)
             claims, meaning = self._beyond(columns, limits), f"{name} is weaker than {strength:g}"
@@ -392,11 +393,12 @@ class Region:
 
     def _interval(self, scope: Columns, entry: int | None = None) -> Limits:
         """The limits of a scope. If one entry is wanted, the others' may be loose."""
+        ends = self._ends(scope)
+        width = len(ends[0].places(scope))
+        entry = 0 if width == 1 else entry  # so that a number is not sharpened twice
         if (scope, entry) not in self._limits:
-            ends = self._ends(scope)
             limits = tightest(ends, scope)
-            wanted = np.full(limits.bounds.shape[1], entry is None)
-            wanted[entry or 0] = True
+            wanted = np.full(width, True) if entry is None else np.arange(width) == entry
             for end in ends:
                 bounds = end.sharpened(scope, limits.bounds, wanted)
                 limits = Limits(bounds, np.where(bounds < limits.bounds, end.node, limits.nodes))

@@ -115,8 +115,7 @@ def verdict_on(
     if may_go_on and not is_refuted and any(excess.cut_short for excess in found.values()):
         found = _at_each_node(judge, rules, best)
     bent = {claim.nodes[0]: excess.theta for claim, excess in found.items() if excess.nats > 0}
-    problem, _ = judge.posed(Hypothesis(rules, tuple(best), jointly=True))
-    if not bent and Sets.of(problem).reason_to_join():
+    if not bent and _reaches_across(judge, rules, best):
         jointly = _jointly(judge, rules, best)
         found |= jointly
         claim = max(jointly, key=lambda each: jointly[each].nats)
@@ -138,6 +137,11 @@ def _at_each_node(
         hypothesis = Hypothesis(rules, (u,))
         (found[hypothesis],) = judge.excesses([hypothesis], best[u].vector, _ENOUGH)
     return found
+
+
+def _reaches_across(judge: Judge, rules: ConstraintSet | None, best: Mapping[int, Theta]) -> bool:
+    problem, _ = judge.posed(Hypothesis(rules, tuple(best), jointly=True))
+    return bool(Sets.of(problem).reason_to_join())
 
 
 def _jointly(

@@ -5,13 +5,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from grise.data.columns import MANY, Column, Numbers, as_column, column_names, numbers_of
+from grise.data.columns import (
+    MANY,
+    Column,
+    Numbers,
+    as_column,
+    check_lengths,
+    column_names,
+    numbers_of,
+)
 from grise.data.containers import OCCURRENCES, is_sample_set, split
 from grise.data.texts import at_a_glance
 from grise.io.options import OF_FILES, Options
 from grise.io.tables.grid import check_shape, distinct
 from grise.utils.arrays import Flags, Floats, Ints
-from grise.utils.errors import InputError, counted, listing
+from grise.utils.errors import InputError, listing
 
 
 class Table(NamedTuple):
@@ -68,14 +76,8 @@ def of_columns(found: Iterable[tuple[object, Any]], options: Options) -> Table:
     named = [(str(name), as_column(str(name), cells)) for name, cells in found]
     if not named or not len(named[0][1].picks):
         raise InputError("it has no rows, or no columns")
-    rows = len(named[0][1].picks)
-    check_shape(rows, len(named))
-    for name, column in named:
-        if len(column.picks) != rows:
-            raise InputError(
-                f"ragged data: {name!r} has {counted(len(column.picks), 'row')} and "
-                f"{named[0][0]!r} has {rows:,}"
-            )
+    check_shape(len(named[0][1].picks), len(named))
+    check_lengths(named)
     if options.transpose:
         named = _transposed(named)
     columns = [(name, compact(column, column.picks)) for name, column in named]
