@@ -60,7 +60,7 @@ class Support:
         memory.require(
             40 * len(best) ** 2, f"the {len(best):,} parameters of {node!r}", "Lower the order"
         )
-        self._spread = self._layout.jacobian()  # (effects x features, factors)
+        self._spread = self._layout.jacobians()[0]  # (effects x features, factors)
         self._effects = self._layout.own_effects[0]  # (letters, effects)
         hessian = self._n * batch_objective(PSEUDO_LIKELIHOOD, self._rows, self._layout).hessian(
             best

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import cvxpy as cp
 import numpy as np
+from scipy.sparse import csr_array
 
 from grise.reference.centring import Array
 
@@ -80,9 +81,12 @@ def grise_program(
     loss: Callable[[cp.Expression, Array], cp.Expression] = screening,
 ) -> cp.Problem:
     """Eq. 13, in cvxpy. The dual variables of its first constraint are what proves a gap."""
-    energies = cp.Variable(len(g))
+    energies, shift = cp.Variable(len(g)), cp.Variable()
+    # energies = g θ. Less its median, a column is half zeros, which is far quicker for the solver.
+    medians = np.quantile(g, 0.5, axis=0, method="lower")
+    linear = [energies == csr_array(g - medians) @ theta + shift, shift == medians @ theta]
     ball = [cp.norm1(theta) <= gamma_hat] if gamma_hat < np.inf else []
-    return cp.Problem(cp.Minimize(loss(energies, w)), [energies == g @ theta, *ball, *Y_u])
+    return cp.Problem(cp.Minimize(loss(energies, w)), [*linear, *ball, *Y_u])
 
 
 def solve_program(program: cp.Problem, **settings: float) -> str:

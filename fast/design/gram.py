@@ -10,7 +10,7 @@ from grise.fast.design import bases
 from grise.fast.design.blocks import Block, Blocks
 from grise.fast.design.layout import Layout
 from grise.utils import memory
-from grise.utils.arrays import Floats
+from grise.utils.arrays import Flags, Floats
 
 _RIDGE = 1e-3  # on the diagonal, for features that repeat one another
 _BYTES = 40  # for each entry, while it is being inverted
@@ -84,6 +84,13 @@ class Gram:
             own = np.take_along_axis(product, self._own[:, None], axis=2)
             product -= np.einsum("uab,ubf->uaf", own, self._regression)
         return self._layout.gather(_left(self._letters, product))
+
+    def matrices(self, wanted: Flags) -> Floats:
+        """(wanted, coefficients, coefficients): the Hessians themselves, in the coefficients."""
+        moments = np.tile(self._moments.matrix.astype(float), (int(wanted.sum()), 1, 1))
+        if self.with_own is not None:
+            moments -= self.with_own[wanted].mT @ self._regression[wanted]
+        return np.asarray(np.kron(self._letters, moments), dtype=float)
 
     def solve(self, gradient: Floats) -> Floats:
         """The inverse of `times`, for monomials and indicators of which each node has most."""

@@ -1,6 +1,6 @@
 """The joint problem as a batch of one: a single row of theta, which every node reads."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -60,6 +60,7 @@ class JointObjective:
         self.layout, self._loss, self._data = layout, loss, data
         self._parts = [batch_objective(loss, data, batch) for batch in layout.batches]
         self._shares = node_shares(data)  # (variables,): of each node in the mean
+        self.coefficients = max(part.coefficients for part in self._parts)  # of a node
 
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
@@ -72,10 +73,32 @@ class JointObjective:
             gradients.append(slopes * self._shares[batch.columns, None])
         return np.array([value]), self.layout.added(gradients)
 
-    def hessian(self, theta: Floats) -> Any:
+    def hessian(self, theta: Floats, dtype: type[np.floating[Any]] = np.float64) -> Any:
         """The loss's Hessian, which is sparse."""
-        blocks = [share * node.hessian(theta[own]) for node, own, share in self._nodes]
-        return summed_blocks([own for _, own, _ in self._nodes], blocks, len(theta))
+        pairs = zip(self._parts, self.layout.taken(theta), strict=True)
+        return self._summed(
+            part.hessians(own, np.ones(len(own), bool), dtype) for part, own in pairs
+        )
+
+    def hessians(self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]]) -> Floats:
+        """The same, as a batch of one dense matrix."""
+        return np.asarray(self.hessian(theta[0], dtype).toarray()[None])
+
+    def rough_hessians(self, wanted: Flags) -> Floats:
+        """The same, from the nodes' `rough_hessians`."""
+        each = (part.rough_hessians(np.ones(part.layout.shape[0], bool)) for part in self._parts)
+        return np.asarray(self._summed(each).toarray()[None])
+
+    def _summed(self, hessians: Iterable[Floats]) -> Any:
+        """The mean of the nodes' Hessians, which come a batch at a time."""
+        places, blocks = [], []
+        for batch, own, matrices in zip(
+            self.layout.batches, self.layout.places, hessians, strict=True
+        ):
+            for row, size in enumerate(batch.sizes):
+                places.append(own[row, :size])
+                blocks.append(self._shares[batch.columns[row]] * matrices[row, :size, :size])
+        return summed_blocks(places, blocks, self.layout.shape[1])
 
     def design(self) -> tuple[Any, Floats]:
         """The nodes' design matrices, stacked and sparse, and each row's share of the mean."""

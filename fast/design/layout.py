@@ -11,7 +11,7 @@ from grise.fast.design import bases
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import PAD, by_order
 from grise.model.basis.smooth import shapes_of
-from grise.utils.arrays import Floats, Ints, distinct_rows, ranges
+from grise.utils.arrays import Flags, Floats, Ints, distinct_rows, ranges
 
 LARGEST_BATCH = 2**20  # parameters in one batch; this bounds the solvers' working memory
 
@@ -137,9 +137,21 @@ class Layout:
         whole = len(self.nodes) * self.effects * len(self.features)
         return sum(places.size for places in self._places) >= 0.4 * max(whole, 1)
 
-    def jacobian(self) -> Floats:
-        """`spread` as a matrix (coefficients, factors), for a batch of one node."""
-        return np.stack([self.spread(unit[None]).ravel() for unit in np.eye(self.shape[1])], axis=1)
+    def jacobians(self, wanted: Flags | slice = slice(None)) -> Floats:
+        """`spread` as matrices (wanted, coefficients, factors)."""
+        units = (np.tile(unit, (len(self.nodes), 1)) for unit in np.eye(self.shape[1]))
+        columns = np.stack([self.spread(unit)[wanted] for unit in units], axis=-1)
+        return columns.reshape(len(columns), -1, self.shape[1])
+
+    def gather_both_ways(self, moments: Floats, wanted: Flags) -> Floats:
+        """The wanted nodes' Hessians in theta, from those in the coefficients."""
+        if not self._moves:
+            jacobians = self.jacobians(wanted)
+            return np.asarray(jacobians.mT @ moments @ jacobians)
+        sources = self._moves[1].reshape(self.shape)[wanted]
+        real, own = sources >= 0, sources % len(self.features)
+        taken = np.stack([each[k][:, k] for each, k in zip(moments, own, strict=True)])
+        return np.asarray(taken * (real[:, :, None] & real[:, None]))
 
     def zero_sum(self, theta: Floats) -> Floats:
         """The projection of every indicator table onto zero sums, which keeps the energies."""

@@ -1,7 +1,7 @@
 """The pass over the data: the losses and gradients of a batch of nodes, by two matrix products."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -18,11 +18,12 @@ from grise.problem import losses
 from grise.utils.arrays import Flags, Floats
 
 _SAFE = 300.0  # in double precision, energies up to this neither overflow nor underflow
+_MANY = 12  # nodes, from which it is quicker to compute their Hessians together
 _ONE = np.ones(1, dtype=bool)  # the `wanted` mask for a batch of one node
 
 # Maps a block's energies, own effects and weights to square-root factors of each row's Hessian in
-# the effects. The result has shape (any number, effects, rows).
-Roots = Callable[[Floats, Block, Block], Floats]
+# the effects. The result has shape (wanted, any number, effects, rows).
+Roots = Callable[[Block, Block, Block], Block]
 
 
 class Objective(ABC):
@@ -36,6 +37,7 @@ class Objective(ABC):
         self.layout, self._blocks = layout, Blocks(data, layout, keep=shared is not None)
         self._rows, self._shared = len(data), shared or Shared()
         self._gram: Gram | None = None
+        self.coefficients = layout.effects * len(layout.features)  # of a node
 
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
@@ -52,14 +54,25 @@ class Objective(ABC):
         values[wanted], gradient[wanted] = self._evaluate(coefficients, wanted, guarded)
         return values, self.layout.gather(gradient)
 
+    def hessians(
+        self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
+    ) -> Floats:
+        """(wanted, factors, factors): the losses' Hessians."""
+        moments = self._curvatures(self.layout.spread(theta)[wanted], wanted, dtype)
+        return self.layout.gather_both_ways(moments, wanted)
+
     def hessian(self, theta: Floats) -> Floats:
-        """The loss's Hessian, for a batch of one node."""
-        jacobian = self.layout.jacobian()
-        return jacobian.T @ self._curvature(self.layout.spread(theta[None])) @ jacobian
+        """The same, for a batch of one node."""
+        return np.asarray(self.hessians(theta[None], _ONE)[0])
+
+    def rough_hessians(self, wanted: Flags) -> Floats:
+        """The same, up to a factor and at any theta, as far as the Gram matrix shows them."""
+        gram = Gram(self._shared.moments(self._blocks, self.layout), self.layout)
+        return self.layout.gather_both_ways(gram.matrices(wanted), wanted)
 
     def design(self) -> tuple[Floats, Floats]:
         """For a batch of one node, the design matrix's distinct rows, and their shares."""
-        jacobian, blocks, weights = self.layout.jacobian(), [], []
+        (jacobian,), blocks, weights = self.layout.jacobians(), [], []
         for features, (own,), shares in self._blocks(_ONE, np.float64):
             products = (own[:, None] * features).reshape(-1, len(shares))  # (coefficients, rows)
             blocks.append(products.T @ jacobian)
@@ -85,17 +98,46 @@ class Objective(ABC):
         """The wanted nodes' losses, and their gradients in the coefficients."""
 
     @abstractmethod
-    def _curvature(self, coefficients: Floats) -> Floats:
-        """One node's Hessian in its coefficients."""
+    def _curvatures(self, coefficients: Floats, wanted: Flags, dtype: Any) -> Floats:
+        """The wanted nodes' Hessians in their coefficients."""
 
-    def _moments(self, coefficients: Floats, roots: Roots) -> Floats:
-        """The sum over the rows of the outer products of root x features."""
-        moments = np.zeros((coefficients.size, coefficients.size))
-        for features, (own,), shares in self._blocks(_ONE, np.float64):
-            for root in roots(coefficients[0] @ features, own, shares):
-                design = (root[:, None] * features).reshape(-1, len(shares))  # (coefficients, rows)
-                moments += design @ design.T
-        return moments
+    def _moments(self, coefficients: Floats, wanted: Flags, dtype: Any, roots: Roots) -> Floats:
+        """For each wanted node, the sum over the rows of the outer products of root x features."""
+        nodes, effects, count = coefficients.shape
+        flat = coefficients.reshape(-1, count).astype(dtype)
+        blocks = (
+            (features, roots((flat @ features).reshape(own.shape), own, shares).astype(dtype))
+            for features, own, shares in self._blocks(wanted, dtype)
+        )
+        moments = _of_each(blocks) if nodes < _MANY else _by_pairs(blocks)
+        return moments.reshape(nodes, effects * count, effects * count)
+
+
+def _of_each(blocks: Iterable[tuple[Block, Block]]) -> Floats:
+    """`Objective._moments` from blocks of (features, roots), by each node's own design matrix."""
+    moments: Any = 0.0
+    for features, roots in blocks:
+        grams = []
+        for own in roots:
+            designs = ((root[:, None] * features).reshape(-1, features.shape[1]) for root in own)
+            grams.append(sum(design @ design.T for design in designs))
+        moments += np.array(grams, dtype=float)
+    return np.asarray(moments)
+
+
+def _by_pairs(blocks: Iterable[tuple[Block, Block]]) -> Floats:
+    """The same by the products of pairs of features, which many nodes can share."""
+    sums: list[Any] = []  # for each feature, with the later ones
+    for features, roots in blocks:
+        weights = np.einsum("urat,urbt->uabt", roots, roots).reshape(-1, features.shape[1])
+        sums = sums or [np.zeros((len(features) - k, len(weights))) for k in range(len(features))]
+        for k, total in enumerate(sums):
+            total += (features[k:] * features[k]) @ weights.T
+    nodes, _, effects, _ = roots.shape
+    moments = np.empty((len(sums), len(sums), len(weights)))
+    for k, total in enumerate(sums):
+        moments[k, k:] = moments[k:, k] = total
+    return moments.reshape(len(sums), len(sums), nodes, effects, effects).transpose(2, 3, 0, 4, 1)
 
 
 class LogScreening(Objective):
@@ -125,19 +167,22 @@ class LogScreening(Objective):
             moments += (weighted @ features.T).reshape(moments.shape)
         return shift + np.log(total), moments * (-(self._blocks.even or 1) / total[:, None, None])
 
-    def _curvature(self, coefficients: Floats) -> Floats:
-        _, gradient, moments = self._second_moments(coefficients)
-        return moments - np.outer(gradient, gradient)
+    def _curvatures(self, coefficients: Floats, wanted: Flags, dtype: Any) -> Floats:
+        _, gradients, moments = self._second_moments(coefficients, wanted, dtype)
+        return moments - gradients[:, :, None] * gradients[:, None]
 
-    def _second_moments(self, coefficients: Floats) -> tuple[float, Floats, Floats]:
-        """log S_n, its gradient, and the Hessian of S_n divided by S_n."""
-        (log_s,), gradient = LogScreening._evaluate(self, coefficients, _ONE, guarded=True)
+    def _second_moments(
+        self, coefficients: Floats, wanted: Flags, dtype: Any
+    ) -> tuple[Floats, Floats, Floats]:
+        """log S_n, its gradients, and the Hessians of S_n divided by S_n."""
+        log_s, gradients = LogScreening._evaluate(self, coefficients, wanted, guarded=True)
 
-        def roots(energies: Floats, own: Block, shares: Block) -> Floats:
-            logs = np.log(shares) - (energies * own).sum(axis=0) - log_s
-            return np.asarray(own[None] * np.exp(logs / 2))
+        def roots(energies: Block, own: Block, shares: Block) -> Block:
+            logs = np.log(shares) - _seen(energies, own) - log_s[:, None, None].astype(dtype)
+            return np.asarray(own * np.exp(logs / 2))[:, None]
 
-        return log_s, gradient, self._moments(coefficients, roots)
+        moments = self._moments(coefficients, wanted, dtype, roots)
+        return log_s, gradients.reshape(len(log_s), -1), moments
 
 
 class Screening(LogScreening):
@@ -149,9 +194,9 @@ class Screening(LogScreening):
         scale = np.exp(np.minimum(log_s, _SAFE))
         return scale * (1 + np.maximum(log_s - _SAFE, 0)), gradient * scale[:, None, None]
 
-    def _curvature(self, coefficients: Floats) -> Floats:
-        log_s, _, moments = self._second_moments(coefficients)
-        return np.asarray(moments * np.exp(min(log_s, _SAFE)))
+    def _curvatures(self, coefficients: Floats, wanted: Flags, dtype: Any) -> Floats:
+        log_s, _, moments = self._second_moments(coefficients, wanted, dtype)
+        return np.asarray(moments * np.exp(np.minimum(log_s, _SAFE))[:, None, None])
 
 
 class PseudoLikelihood(Objective):
@@ -169,15 +214,16 @@ class PseudoLikelihood(Objective):
             moments += residual.reshape(len(flat), len(shares)) @ features.T
         return total, moments.reshape(coefficients.shape)
 
-    def _curvature(self, coefficients: Floats) -> Floats:
-        def roots(energies: Floats, own: Block, shares: Block) -> Floats:
-            """One factor for each letter. Their outer products sum to the effects' covariance."""
-            (distribution,), _ = _conditional(energies[None], self.layout.own_effects)
-            (effects,) = self.layout.own_effects
-            deviations = effects[..., None] - effects.T @ distribution  # (letters, effects, rows)
-            return np.asarray(deviations * np.sqrt(distribution * shares)[:, None])
+    def _curvatures(self, coefficients: Floats, wanted: Flags, dtype: Any) -> Floats:
+        effects = self.layout.own_effects[wanted].astype(dtype)  # (wanted, letters, effects)
 
-        return self._moments(coefficients, roots)
+        def roots(energies: Block, own: Block, shares: Block) -> Block:
+            """One factor for each letter. Their outer products sum to the effects' covariance."""
+            distribution, _ = _conditional(energies, effects)
+            deviations = effects[..., None] - (effects.mT @ distribution)[:, None]
+            return np.asarray(deviations * np.sqrt(distribution * shares)[:, :, None])
+
+        return self._moments(coefficients, wanted, dtype, roots)
 
 
 class Elementwise(Objective):
@@ -196,12 +242,12 @@ class Elementwise(Objective):
             moments += pulls.reshape(len(flat), len(shares)) @ features.T
         return total, moments.reshape(coefficients.shape)
 
-    def _curvature(self, coefficients: Floats) -> Floats:
-        def roots(energies: Floats, own: Block, shares: Block) -> Floats:
-            curvatures = self.loss.curvatures((energies * own).sum(axis=0), quick=True)
-            return np.asarray(own[None] * np.sqrt(curvatures * shares))
+    def _curvatures(self, coefficients: Floats, wanted: Flags, dtype: Any) -> Floats:
+        def roots(energies: Block, own: Block, shares: Block) -> Block:
+            curvatures = self.loss.curvatures(_seen(energies, own).astype(float), quick=True)
+            return np.asarray(own * np.sqrt(curvatures * shares))[:, None]
 
-        return self._moments(coefficients, roots)
+        return self._moments(coefficients, wanted, dtype, roots)
 
 
 _OBJECTIVES: dict[type[losses.NodeLoss], type[Objective]] = {

@@ -65,10 +65,7 @@ class BallsPart(Lifted):
     """The joint problem's balls, each on its own copy of its node's parameters."""
 
     def __init__(self, balls: Balls, shape: tuple[int, int]) -> None:
-        places = np.full((balls.count, max(map(len, balls.each))), -1)
-        for row, own in enumerate(balls.each):
-            places[row, : len(own)] = own
-        super().__init__(places.reshape(1, -1), shape)
+        super().__init__(balls.padded().reshape(1, -1), shape)
         self._balls = balls
 
     def nearest(self, point: Floats, rows: Flags) -> Floats:

@@ -10,15 +10,17 @@ from itertools import count
 
 import numpy as np
 
+from grise.fast.solvers.dense_model import DenseModel, in_groups
 from grise.fast.solvers.descent import Descent, Function, reverted
 from grise.fast.solvers.model import directly, on_models
 from grise.fast.solvers.state import SolverState
-from grise.utils.arrays import Flags, Floats
+from grise.utils.arrays import EPSILON, Flags, Floats
 
 _BOLDEST = 2.0  # about the largest exponent in one step
 _LIGHTEST = 1e-20  # the least weight, from which a few steps can bring it back
 _POWER = 0.75  # 1 would even out the curvature, but a change of weights then upsets step lengths
 _MODELS = 100  # a loss that needs more is far from quadratic
+_IMPLICIT_STEPS = 4  # between two passes
 _SHARED = 1e-3  # the least part of the total that is shared evenly at the start
 
 
@@ -49,14 +51,9 @@ class Entropic(Descent):
     """
 
     def __init__(self, start: Floats, radius: float, power: float) -> None:
-        weights = (1 - _SHARED) * _lifted(start / radius).clip(0)  # (nodes, 2 factors + 1)
-        weights += (1 - weights.sum(axis=1, keepdims=True)) / weights.shape[1]
-        self._weights, self._radius, self._power = weights, radius, power
-        super().__init__(self._point(weights), length=weights.shape[1] ** (1 - power) / 4)
-
-    def _point(self, weights: Floats) -> Floats:
-        plus, minus = np.split(weights[:, :-1], 2, axis=1)
-        return self._radius * (plus - minus)
+        weights = self._weights = _weights(start, radius)
+        self._radius, self._power = radius, power
+        super().__init__(_point(weights, radius), length=weights.shape[1] ** (1 - power) / 4)
 
     def step(self, function: Function, rows: Flags) -> Flags:
         x, v = self._weights, _lifted(self.gradient * (self.length / self._radius)[:, None])
@@ -69,7 +66,7 @@ class Entropic(Descent):
         v -= (np.vecdot(mobility, v) / total)[:, None]
         weights = x + rough * np.expm1(np.clip(-eta * v, -2 * _BOLDEST, 2 * _BOLDEST))
         weights *= 1 / weights.sum(axis=1, keepdims=True)
-        trial = self._point(np.maximum(weights, _LIGHTEST, out=weights))
+        trial = _point(np.maximum(weights, _LIGHTEST, out=weights), self._radius)
 
         value, new = function(trial, None, True)
         s, y = trial - self.theta, new - self.gradient
@@ -81,15 +78,88 @@ class Entropic(Descent):
         return good
 
 
-def adaptive(state: SolverState, zero_sum: bool) -> Iterator[None]:
+class Implicit:
+    """The same step, against the gradient at its end, which a dense model foresees.
+
+    That takes a linear system. But then no eta is too large for the steepest directions, so the
+    flat ones need not wait for them.
+    """
+
+    def __init__(self, start: Floats, radius: float) -> None:
+        self._radius, self.weights = radius, _weights(start, radius)
+        self._length, self._v = np.ones(len(start)), np.zeros_like(self.weights)
+
+    def keep(self, nodes: Flags) -> None:
+        self.weights, self._length, self._v = (
+            self.weights[nodes],
+            self._length[nodes],
+            self._v[nodes],
+        )
+
+    def descend(self, gradient: Floats, hessians: Floats) -> Floats:
+        """The weights after a few steps on a model that is centred at the present ones."""
+        x, gradient = self.weights.copy(), gradient.copy()
+        for _ in range(_IMPLICIT_STEPS):
+            new = x * np.exp(self._exponents(x, gradient, hessians))
+            new = np.maximum(new / new.sum(axis=1, keepdims=True), _LIGHTEST)
+            step = _point(new - x, self._radius)
+            change = (hessians @ step[..., None])[..., 0]
+            good = np.vecdot(step, gradient + change / 2) <= 4 * EPSILON
+            x[good], gradient[good] = new[good], (gradient + change)[good]
+            self._length = np.where(good, 4 * self._length, self._length / 8).clip(max=1e12)
+        return x
+
+    def _exponents(self, x: Floats, gradient: Floats, hessians: Floats) -> Floats:
+        eta = 1 / (1 / self._length[:, None] + np.abs(self._v))
+        mobility = eta * x
+        total = mobility.sum(axis=1, keepdims=True)
+        plus, minus = self._radius**2 * np.array(np.split(mobility[:, :-1], 2, axis=1))
+        # To first order, a gradient g moves theta by -(diag(plus + minus) - net net') @ g.
+        net = (plus - minus) / (self._radius * np.sqrt(total))
+        systems = hessians * (plus + minus)[:, None] - (hessians @ net[..., None]) * net[:, None]
+        systems += np.eye(gradient.shape[1])
+        v = _lifted(self._radius * np.linalg.solve(systems, gradient[..., None])[..., 0])
+        self._v = v - np.vecdot(mobility, v)[:, None] / total
+        exponents = -eta * self._v
+        return exponents / np.abs(exponents / (2 * _BOLDEST)).max(axis=1, keepdims=True).clip(1)
+
+
+def adaptive(state: SolverState, zero_sum: bool, price: float) -> Iterator[None]:
     """Entropic steps on models, over the ball and, if asked, the zero sums."""
     descent = Entropic(state.inside(state.best), state.options.radius, power=_POWER)
-    return on_models(state, descent, zero_sum, most=np.inf if zero_sum else _MODELS)
+    return on_models(state, descent, zero_sum, price, most=np.inf if zero_sum else _MODELS)
+
+
+def implicit(state: SolverState) -> Iterator[None]:
+    """Implicit steps on dense models, for ill-conditioned data."""
+    radius = state.options.radius
+    for nodes in in_groups(state, np.flatnonzero(state.open)):
+        descent = Implicit(state.inside(state.best)[nodes], radius)
+        model = DenseModel(state, _point(descent.weights, radius), exact=True)
+        for _ in range(_MODELS):
+            yield
+            weights = descent.descend(model.gradient, model.hessians)
+            good, kept = model.move(_point(weights, radius), None, np.ones(len(weights), bool))
+            descent.weights[good] = weights[good]
+            descent.keep(kept)
+            if not kept.any():
+                break
 
 
 def plain(state: SolverState) -> Iterator[None]:
     """A pass for each step, and one eta for all weights: slow, but sure on ill-conditioned data."""
     return directly(state, Entropic(state.inside(state.best), state.options.radius, power=0))
+
+
+def _weights(theta: Floats, radius: float) -> Floats:
+    """(nodes, 2 factors + 1): a point of the simplex, off its faces, whose image is near theta."""
+    weights = (1 - _SHARED) * _lifted(theta / radius).clip(0)
+    return np.asarray(weights + (1 - weights.sum(axis=1, keepdims=True)) / weights.shape[1])
+
+
+def _point(weights: Floats, radius: float) -> Floats:
+    plus, minus = np.split(weights[:, :-1], 2, axis=1)
+    return radius * (plus - minus)
 
 
 def _lifted(v: Floats) -> Floats:

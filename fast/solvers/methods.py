@@ -8,7 +8,7 @@ import numpy as np
 from grise.fast.design.joint import JointLayout
 from grise.fast.sets.parts import CALLS
 from grise.fast.sets.region import in_numpy
-from grise.fast.solvers import entropic
+from grise.fast.solvers import entropic, prices
 from grise.fast.solvers.quasi_newton import quasi_newton
 from grise.fast.solvers.spectral import spectral
 from grise.fast.solvers.state import SolverState
@@ -19,8 +19,6 @@ Method = Callable[[SolverState, int], None]
 
 _MODEL_ROWS = 2000  # the fewest rows at which a pass costs several steps on a model
 _OVERSHOOT = 1.25  # a step to this multiple of the radius shows that the ball binds
-_NEWTON_SIZE = 2000  # the most factors at a node for which a dense Hessian is worth its cost
-_JOINT_SIZE = 6000  # the same, for all the factors of a joint problem
 
 
 def auto(state: SolverState, limit: int) -> None:
@@ -36,14 +34,14 @@ def auto(state: SolverState, limit: int) -> None:
 def _by_gradients(state: SolverState, limit: int) -> None:
     options = state.options
     if state.open.any() and in_numpy(state.sets, options):
-        budget = int(min(limit, len(state.passes) + newton_in_passes(state)))
+        budget = int(min(limit, len(state.passes) + prices.in_passes(state)))
         state.coarsen()
         modelled = _models_pay(state)
         if not (options.constrained or options.penalty):
             overshoot = _OVERSHOOT if modelled else np.inf
             state.run("quasi-newton", partial(quasi_newton, overshoot=overshoot), budget)
         state.unchecked = state.open & [not local.trusted for local in state.sets]
-        projected = partial(spectral, modelled=modelled, price=newton_in_entries(state))
+        projected = partial(spectral, modelled=modelled, price=prices.in_entries(state))
         state.run("spectral", projected, budget)
         state.settle()
         if state.unchecked.any():
@@ -51,8 +49,10 @@ def _by_gradients(state: SolverState, limit: int) -> None:
 
             audit(state)
     if state.wants(limit):
-        from grise.fast.solvers.newton import newton  # imported late, for the same reason
+        from grise.fast.solvers.admm import admm  # imported late, for the same reason
+        from grise.fast.solvers.newton import newton
 
+        state.run("admm", admm, limit)
         state.run("newton", newton, limit)
 
 
@@ -65,26 +65,6 @@ def _models_pay(state: SolverState) -> bool:
     return state.precision.long and len(state.problem.data) >= _MODEL_ROWS
 
 
-def newton_in_passes(state: SolverState) -> float:
-    """About how many passes Newton's method costs. `auto` leaves a solver that has spent more."""
-    factors, rows = state.layout.shape[1], len(state.problem.data)
-    if isinstance(state.layout, JointLayout):  # one large program, from the nodes' own Hessians
-        widest = max(batch.shape[1] for batch in state.layout.batches)
-        programs = 2 * factors**2 / rows if factors <= _JOINT_SIZE else np.inf
-    else:
-        widest, programs = factors, min(100 * factors**2 // rows, 2000)
-    return 100 + 2 * widest + programs if widest <= _NEWTON_SIZE else np.inf
-
-
-def newton_in_entries(state: SolverState) -> float:
-    """The same for one node, in the time that a step spends on one entry of theta."""
-    factors, rows = state.layout.shape[1], len(state.problem.data)
-    if factors > _NEWTON_SIZE or not all(local.readable for local in state.sets):
-        return np.inf
-    hessians, programs = 4 * factors * rows * (1 + factors / 200), 500 * CALLS + factors**3 / 2
-    return hessians + programs
-
-
 def entropic_adaptive(state: SolverState, limit: int) -> None:
     """Entropic descent on the ball and the zero sums. With constraints, `auto` goes on from it."""
     _entropic(state, "entropic", limit, state.layout.family.zero_sum)
@@ -94,9 +74,13 @@ def entropic_adaptive(state: SolverState, limit: int) -> None:
 
 
 def _entropic(state: SolverState, name: str, limit: int, zero_sum: bool) -> None:
-    """Steps on models, and then plain steps for any node left, which cannot keep zero sums."""
+    """Steps on models, and then other steps for any node left, which cannot keep zero sums."""
     state.coarsen()
-    state.run(name, partial(entropic.adaptive, zero_sum=zero_sum), limit)
+    price = np.inf if zero_sum else prices.in_entries(state) / (CALLS + 4 * state.best.size)
+    state.run(name, partial(entropic.adaptive, zero_sum=zero_sum, price=price), limit)
+    if price < np.inf:
+        state.settle()
+        state.run(name, entropic.implicit, limit)
     if not zero_sum:
         state.run(name, entropic.plain, limit)
     state.settle()

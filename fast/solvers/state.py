@@ -13,7 +13,7 @@ from grise.fast.sets.dual import DualPoint
 from grise.fast.sets.penalty import Penalty
 from grise.fast.solvers.precision import Precision
 from grise.problem.posing import Problem, check_floor, no_minimum
-from grise.utils.arrays import EPSILON, Flags, Floats
+from grise.utils.arrays import EPSILON, Flags, Floats, Ints
 from grise.utils.progress import Watcher
 
 Solver = Callable[["SolverState"], Iterator[None]]  # it yields before it goes on to a new point
@@ -69,7 +69,7 @@ class SolverState:
         if self.options.constrained or joint:
             self._unbounded_below = -1e4
         self.passes: list[tuple[Flags, Floats, Floats]] = []  # each pass's (open, values, gaps)
-        self.solvers: dict[str, Flags] = {}  # the open nodes when each solver began
+        self.solvers: dict[str, Flags] = {}  # the nodes that each solver has visited
         self.ball_norm: Floats | None = None
 
     def visit(
@@ -199,10 +199,12 @@ class SolverState:
     def run(self, name: str, solver: Solver, limit: int) -> None:
         """Step a solver until every node is certified, or `limit` passes have been made in all."""
         if self.wants(limit):
-            self.solvers.setdefault(name, self.open)
+            before = len(self.passes)
             for _ in solver(self):
                 if not self.open.any() or len(self.passes) >= limit:
                     break
+            for visited, _, _ in self.passes[before:]:
+                self.solvers[name] = visited | self.solvers.get(name, False)
             self.open = self.open | self._waiting
             self._waiting = np.zeros_like(self.open)
 
@@ -210,6 +212,12 @@ class SolverState:
         """Leave these nodes to the next solver."""
         self._waiting = self._waiting | (nodes & self.open)
         self.open = self.open & ~nodes
+
+    def take_up(self, rows: Ints) -> None:
+        """Work on only these rows, of those that are open or were left. The others wait."""
+        self.pass_on(self.open)
+        self.open = np.isin(np.arange(len(self.open)), rows)
+        self._waiting = self._waiting & ~self.open
 
     def reopen(self, nodes: Flags) -> None:
         """Make these the open nodes, as their best points are infeasible. Floors stay valid."""

@@ -143,4 +143,4 @@ def _tidied(moves: Floats) -> Floats:
 
 def energy_map(family: Family, node: str) -> Floats:
     """A matrix E with orthonormal rows: E x = E y exactly if x, y give the same local energy."""
-    return orth(Layout(family, [node]).jacobian().T).T
+    return orth(Layout(family, [node]).jacobians()[0].T).T

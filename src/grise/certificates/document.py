@@ -150,7 +150,7 @@ class Posed:
             ["a part of a rule"] * len(choices.always) + ["zero sum"] * count, object
         )
         for rule in local.translation.rules:
-            sources[rule.rows] = rule.text[:_LONGEST]
+            sources[rule.rows] = local.named(rule.text)[:_LONGEST]
         used = np.append(choices.always | (choices.rows.sum(axis=0) > 0), np.ones(count, bool))
         self._set = _Constraints(intersection(self._root.whole, self._sums), list(sources), used)
         self._penalty = None

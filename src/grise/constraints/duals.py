@@ -51,5 +51,5 @@ def duals(local: LocalSet, theta: Floats, gradient: Floats, options: SolveOption
         if has_entries[rows].any():  # else it was not chosen, or SUPRISE has removed its factors
             value = np.asarray(weights * values[rows])
             shown = value.item() if value.size == 1 else value
-            found.append(Dual(text, bool(is_active[rows].any()), shown))
+            found.append(Dual(local.named(text), bool(is_active[rows].any()), shown))
     return found

@@ -41,7 +41,7 @@ def failure(local: LocalSet, radius: float) -> Exception:
         return SolverError(
             f"the cone solver found no feasible point {at}. {likely_cause(local, radius)}"
         )
-    whole = local.after_removal(local.given)
+    whole = local.unremoved()
     removed = local.given.size > local.family.size and not local.branch
     if removed and least_norm(whole.form, whole.balls(radius)) <= min(radius, 1e300):
         cause = "they need a factor that SUPRISE has removed. Lower min_strength"

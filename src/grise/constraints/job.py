@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection
 from functools import cached_property
 
-from grise.constraints.local import LocalSet, across_of
+from grise.constraints.local import LocalSet, Translations, across_of
 from grise.model.basis.families import Family
 from grise.problem.membership import around
 from grise.problem.pieces import Piece
@@ -27,6 +27,7 @@ class Sets:
     ) -> None:
         self._family, self._constraints, self._penalty = family, constraints, penalty
         self._made: dict[str | None, LocalSet] = {}
+        self._translations = Translations()
 
     @classmethod
     def of(cls, problem: Problem) -> "Sets":
@@ -37,7 +38,8 @@ class Sets:
         if node not in self._made:
             across = self._across if node is not None else []
             own = around(self._family, node)
-            self._made[node] = LocalSet(own, node, self._constraints, self._penalty, across)
+            rules = self._constraints, self._penalty, across
+            self._made[node] = LocalSet(own, node, *rules, self._translations)
         made = self._made[node]
         return made if family is None else made.after_removal(around(family, node))
 

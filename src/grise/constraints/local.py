@@ -23,8 +23,22 @@ if TYPE_CHECKING:
     from grise.constraints.conic.branches import Branch, Path
     from grise.constraints.conic.coverage import StatedRules
     from grise.constraints.conic.form import ConicSet
+    from grise.constraints.conic.sharing import Translator
     from grise.constraints.conic.translation import Translation
     from grise.constraints.conic.untranslated import Breach
+
+
+class Translations:
+    """A job's `Translator`, which is made when it is first needed, as it loads cvxpy."""
+
+    @cached_property
+    def _translator(self) -> Translator:
+        from grise.constraints.conic.sharing import Translator
+
+        return Translator()
+
+    def __call__(self, family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
+        return self._translator(family, node, pieces)
 
 
 class LocalSet:
@@ -41,8 +55,10 @@ class LocalSet:
         constraints: ConstraintSet | None,
         penalty: ConstraintSet | None = None,
         across: Sequence[Piece] | None = None,
+        translate: Translations | None = None,
     ) -> None:
-        self.family, self.node = family, node
+        """`translate` is that of the job, whose nodes may then share their translation."""
+        self.family, self.node, self._translate = family, node, translate or Translations()
         self.branch: Branch | None = None  # of a set that is not convex, if this is only a part
         self.given = family
         if constraints is not None or penalty is not None:
@@ -120,6 +136,10 @@ class LocalSet:
             vars(new).pop(cached, None)
         return new
 
+    def unremoved(self) -> LocalSet:
+        """The same set, on all the factors that the user gave."""
+        return self.after_removal(self.given)
+
     def by_rules(self) -> LocalSet:
         """The same set, without any projection or oracle that the user supplied."""
         new = copy.copy(self)
@@ -151,12 +171,10 @@ class LocalSet:
     @property
     def translation(self) -> Translation:
         """The user's rules in conic form, on all the factors that the user gave."""
-        from grise.constraints.conic.translation import translate_pieces
-
         if self._unreadable:
             raise self._unreadable
         if self._translation is None:
-            self._translation = translate_pieces(self.given, self.node, self.pieces)
+            self._translation = self._translate(self.given, self.node, self.pieces)
         return self._translation
 
     def _on_what_is_left(self, form: ConicSet) -> ConicSet:
@@ -219,6 +237,12 @@ class LocalSet:
         """The rules in cvxpy, if they have been read."""
         return self._translation.stated if self._translation else None
 
+    def named(self, text: str) -> str:
+        """The text of one of its rules, which it may share with other nodes, in its own names."""
+        from grise.constraints.conic.nameless import with_names
+
+        return with_names(text, self.given)
+
     def tie(self) -> str | None:
         """A description of a rule that ties scopes with no node in common, if there is one."""
         if self._lacks_a_tie:
@@ -252,7 +276,7 @@ class LocalSet:
             return np.inf
         theta, auxiliaries = np.split(found[1], [len(point)])
         miss = float(np.abs(theta - point).max(initial=0))
-        return max(miss, self.breach(point, auxiliaries).distance)
+        return miss if miss > FEASIBLE else max(miss, self.breach(point, auxiliaries).distance)
 
     def breach(self, point: Floats, auxiliaries: Floats) -> Breach:
         """The worst failure of the untranslated rules, at theta and some auxiliary columns."""
@@ -273,7 +297,7 @@ class LocalSet:
         from grise.constraints.conic.optimise import rough_witness, witness
 
         if not (self.translation.variables or self.translation.foreign):
-            return np.zeros(self.root.whole.width - len(answer))
+            return np.zeros(self.translation.form.width - self.given.size)
         form = self.within(replace(self.root, path=path)).form
         x = rough_witness(form, answer) if rough else witness(form, answer)
         if x is None or np.abs(x[: len(answer)] - answer).max(initial=0) > FEASIBLE:
@@ -309,8 +333,8 @@ class LocalSet:
         if breach.distance > FEASIBLE:
             raise SolverError(
                 f"the answer {where(self.node)} is at least {breach.distance:.1e} outside the "
-                f"constraint set, as cvxpy evaluates {breach}. The set may have no interior (write "
-                "an equality as one), or it was changed on its way into cones"
+                f"constraint set, as cvxpy evaluates {self.named(str(breach))}. The set may have "
+                "no interior (write an equality as one), or it was changed on its way into cones"
             )
         return None
 

@@ -17,6 +17,13 @@ class Balls:
         self.owners = np.arange(len(each)).repeat(list(map(len, each)))
         self.each, self.copies = each, np.bincount(self.places)
 
+    def padded(self) -> Ints:
+        """(balls, the most factors in any): each ball's factors, and then -1."""
+        places = np.full((self.count, max(map(len, self.each))), -1)
+        for row, own in enumerate(self.each):
+            places[row, : len(own)] = own
+        return places
+
     def norms(self, theta: Floats) -> Floats:
         """The ℓ1 norm in each ball."""
         return np.bincount(self.owners, np.abs(theta)[self.places], self.count).astype(float)

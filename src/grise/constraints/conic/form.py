@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,12 @@ class ConicSet:
         """The length of x = (theta, u)."""
         return int(self.A.shape[1])
 
+    @cached_property
+    def key(self) -> Hashable:
+        """It is equal only for sets that are written alike."""
+        arrays = self.A.data, self.A.indices, self.A.indptr, self.b
+        return self.A.shape, self.size, repr(self.cones), *(each.tobytes() for each in arrays)
+
     def split(self, vector: Any) -> Iterator[tuple[Cone, Any]]:
         """Each cone, with its part of something that has an entry for each row."""
         start = 0
@@ -53,7 +59,8 @@ class ConicSet:
     @cached_property
     def to_native(self) -> sparse.csr_array:
         """The map from these rows to those of the solver's own cones."""
-        return block_diagonal(cone.to_native() for cone in self.cones)
+        blocks = {cone: sparse.coo_array(cone.to_native()) for cone in set(self.cones)}
+        return block_diagonal(blocks[cone] for cone in self.cones)
 
     @cached_property
     def bounds(self) -> tuple[Floats, Floats] | None:

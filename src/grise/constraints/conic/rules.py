@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
@@ -12,6 +13,7 @@ from cvxpy.lin_ops import lin_utils
 from scipy import sparse
 
 from grise.constraints.conic.expressions import UNION, fault_of, parts, without_infinite_bounds
+from grise.constraints.conic.nameless import Nameless, NeedsNodeError, label_of
 from grise.data.variables import Columns, Scope
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import find
@@ -86,7 +88,7 @@ class Unknowns(ByScope):
 
     def __getitem__(self, scope: Any) -> Any:
         names = self.family.variables.scope(self.family.variables.columns(scope))
-        expression = super().__getitem__(scope).set_label(f"theta[{', '.join(map(repr, names))}]")
+        expression = super().__getitem__(scope).set_label(label_of(names))
         self._tables[id(expression)] = names, expression
         return expression
 
@@ -122,7 +124,7 @@ class Unknowns(ByScope):
             key, shared = id(piece.rules), self.node is None and piece.node is not None
             if shared and not piece.built_in and key not in same:
                 same[key] = False
-                with suppress(_NeedsNodeError, InputError):
+                with suppress(NeedsNodeError, InputError):
                     result, same[key] = self._called(piece, _ByName), True
                     yield piece, *result
             if not same.get(key):
@@ -131,6 +133,11 @@ class Unknowns(ByScope):
     def all_rules(self, pieces: Sequence[Piece]) -> list[Any]:
         """The rules of an intersection of pieces."""
         return [rule for result in list(self.results(pieces)) for rule in self._checked(*result)]
+
+    def nameless_rules(self, pieces: Sequence[Piece]) -> list[Any]:
+        """The same, for a node. It raises NeedsNodeError if a function looks at any name."""
+        wrap = partial(Nameless, whole=self.family)
+        return [rule for each in pieces for rule in self._checked(each, *self._called(each, wrap))]
 
     def _called(self, piece: Piece, wrap: Any = lambda view: view) -> tuple[Unknowns, Any]:
         places = self._places[piece.places]
@@ -184,10 +191,6 @@ class _RulesFailedError(InputError):
     """A set's function raised an exception."""
 
 
-class _NeedsNodeError(BaseException):
-    """A function looked at which node it was called for. The user's `except` must not catch it."""
-
-
 class _ByName:
     """A view that gives only what is the same at every node."""
 
@@ -200,7 +203,7 @@ class _ByName:
     def __getattr__(self, name: Any = None) -> Any:
         if name == "matrix":
             return self._view.matrix
-        raise _NeedsNodeError
+        raise NeedsNodeError
 
     __iter__ = __len__ = __contains__ = __getattr__
 

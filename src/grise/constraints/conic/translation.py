@@ -1,7 +1,7 @@
 """From a set's cvxpy constraints to an equilibrated conic form, and back."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -59,13 +59,18 @@ class Translation(NamedTuple):
     projections: list[Projection] | None = None  # whose sets meet in this one, if it is that simple
 
 
-def translate_pieces(family: Family, node: str | None, pieces: Sequence[Piece]) -> Translation:
+def translate_pieces(
+    family: Family,
+    node: str | None,
+    pieces: Sequence[Piece],
+    read: Callable[[Unknowns, Sequence[Piece]], list[Any]] = Unknowns.all_rules,
+) -> Translation:
     """The intersection of some pieces, on a problem's factors in `family`."""
 
     def build() -> Statement:
         theta = cp.Variable(max(family.size, 1), name="theta")
         view = Unknowns.of(theta, family, node)
-        return Statement(theta, view.all_rules(pieces), view.foreign)
+        return Statement(theta, read(view, pieces), view.foreign)
 
     with CVXPY:
         statement = with_unique_ids(build)

@@ -8,11 +8,12 @@ import copy
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.constraints import Inequality
 from scipy import sparse
 
 from grise.constraints.conic.expressions import briefly, in_words
@@ -75,9 +76,26 @@ class Untranslated:
         rough = _Distances(self._value, x, lambda: few * movable, lambda: few * ~movable)
         exact = _Distances(self._value, x, partial(axes, movable), partial(axes, ~movable))
         with CVXPY, _set_to(self._parameters, self._settings), np.errstate(all="ignore"):
-            rules = filter(self._is_readable, self._rules)
+            rules = filter(self._is_readable, self._unless_plainly_met(x))
             suspects = [rule for rule in rules if rough.of(rule).distance > _NEGLIGIBLE]
             return _worst(map(exact.of, suspects))
+
+    def _unless_plainly_met(self, x: Floats) -> Sequence[Any]:
+        """The rules, less the inequalities on theta alone that hold. There may be thousands."""
+        plain, others = self._by_kind
+        if not plain:
+            return others
+        with _set_to([self._theta], [self._value(self._theta, x)]):
+            met = [np.all(dense(rule.expr.value) <= 0) for rule in plain]
+        return [rule for rule, holds in zip(plain, met, strict=True) if not holds] + others
+
+    @cached_property
+    def _by_kind(self) -> tuple[list[Any], list[Any]]:
+        plain, others = [], []
+        for rule in self._rules:
+            is_plain = type(rule) is Inequality and all(v is self._theta for v in rule.variables())
+            (plain if is_plain else others).append(rule)
+        return plain, others
 
     def _is_readable(self, rule: Any) -> bool:
         """Whether x has all of a rule's variables. It lacks those of other nodes' own rules."""
