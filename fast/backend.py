@@ -7,17 +7,20 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from grise.backend import Backend, Starts
 from grise.constraints.feasibility import value_without_factors
 from grise.constraints.job import Sets
 from grise.constraints.local import LocalSet, probe_projections
+from grise.fast import footprint
 from grise.fast.batch import Batch, Task
-from grise.fast.design.blocks import KEPT
 from grise.fast.design.gram import Shared
-from grise.fast.design.layout import LARGEST_BATCH, batches
+from grise.fast.design.layout import batches
 from grise.fast.row_blanket import blanket_of
 from grise.fast.solvers.methods import METHODS
-from grise.model.basis.families import BYTES_PER_ESTIMATE, Family
+from grise.fast.wide import in_batches, is_wide, solve_wide
+from grise.model.basis.families import Family
 from grise.model.inference.filling import has_gaps
 from grise.parallel.workers import Map, Workers
 from grise.problem.final import FinalProblem
@@ -26,15 +29,11 @@ from grise.problem.options import MAX_ITER
 from grise.problem.posing import Problem
 from grise.problem.priors import DensePenalty, Ridge
 from grise.problem.solution import Solution
-from grise.utils import memory
-from grise.utils.errors import InputError, counted, one_of, warn, whole
+from grise.utils.errors import InputError, one_of, warn, whole
 from grise.utils.progress import watching
 
 if TYPE_CHECKING:
     from grise.problem.likelihood import Estimate
-
-_SOLVER_BYTES = 500  # for each parameter of a batch: mostly the history of L-BFGS
-_FEATURE_BYTES = 5000  # for each feature: one block of rows
 
 
 @dataclass(frozen=True)
@@ -56,7 +55,11 @@ class Fast(Backend):
             )
         if problem.options.penalty and method != "auto":
             raise InputError(f"method {method!r} takes no penalty: use 'auto'")
-        _check_memory(problem, workers)
+        if is_wide(problem, problem.family):
+            nodes = len(in_batches(problem.family, problem.family.variables.nodes, workers)[0])
+            footprint.require(problem, footprint.of_wide(problem, workers, nodes), workers)
+        else:
+            footprint.require(problem, footprint.of_listed(problem, workers), workers)
 
     def in_threads(self, problem: Problem) -> bool:
         return not problem.options.constrained
@@ -79,13 +82,26 @@ class Fast(Backend):
             for local in sets:
                 probe_projections(local)
 
-        alone = problem.data.design.updated is not None
-        groups = [list(tasks)] if joint else batches(family, list(tasks), workers.number, alone)
+        alone, wide = (
+            problem.data.design.updated is not None,
+            is_wide(problem, family) and not joint,
+        )
         found: dict[str | None, Solution] = {}
         with watching(label, len(sets), "problems" if joint else "nodes") as watcher:
             batch = Batch(family, method, int(self.max_iter), watcher, Shared())
-            calls = [partial(_solve, batch, [tasks[u] for u in group]) for group in groups]
+            if wide:
+                groups = in_batches(family, list(tasks), workers.number)
+                calls = [partial(solve_wide, batch, {u: tasks[u].start for u in g}) for g in groups]
+            else:
+                groups = (
+                    [list(tasks)] if joint else batches(family, list(tasks), workers.number, alone)
+                )
+                calls = [partial(_solve, batch, [tasks[u] for u in group]) for group in groups]
             for more in workers.run(calls):
+                if wide and not found and len(calls) > 1:  # now it is known how sparse answers are
+                    nonzero = np.mean([len(own.nonzero.places) for own in more.values()])
+                    size = footprint.of_wide(problem, workers.number, len(more), float(nonzero))
+                    footprint.require(problem, size, workers.number)
                 found.update(more)
                 watcher.reach(len(found))
         return [self._finished(problem, local, found[local.node]) for local in sets]
@@ -112,29 +128,12 @@ class Fast(Backend):
 
     def _finished(self, problem: Problem, local: LocalSet, solution: Solution) -> Solution:
         """A solution with advice on its gap, and with its value even if it has no factor."""
-        if not solution.theta.size:
+        if not local.family.size:
             return replace(solution, value=value_without_factors(problem.options, local), gap=0.0)
         if solution.advice or (self.method == "auto" and self.max_iter >= MAX_ITER):
             return solution
         other = "" if self.method == "auto" else ", or method 'auto'"
         return replace(solution, advice=f"Try a larger max_iter (now {self.max_iter:,}){other}")
-
-
-def _check_memory(problem: Problem, jobs: int) -> None:
-    family = problem.family
-    sizes = [int(family.widths[family.rows_at(c)].sum()) for c in family.variables.node_columns]
-    batch = max(*sizes, min(LARGEST_BATCH, sum(sizes) // jobs))
-    each = (
-        _SOLVER_BYTES * batch
-        + _FEATURE_BYTES * max(sizes)
-        + min(KEPT, len(problem.data) * max(sizes))
-    )
-    memory.require(
-        problem.data.codes.nbytes + BYTES_PER_ESTIMATE * sum(sizes) + min(jobs, len(sizes)) * each,
-        f"a job of {family.size:,} parameters on {counted(jobs, 'worker')}",
-        f"Use {'fewer workers, ' if jobs > 1 else ''}a lower order, fewer variables or letters, or "
-        "only the scopes that matter",
-    )
 
 
 def _solve(batch: Batch, tasks: list[Task], problem: Problem) -> dict[str | None, Solution]:

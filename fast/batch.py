@@ -26,6 +26,7 @@ class Task(NamedTuple):
     start: Floats | None = None
     cutoff: float = math.inf
     goal: float = -math.inf
+    rough: bool = False  # whether it may stop once its gap is small beside the way to the cutoff
 
 
 class Answer(NamedTuple):
@@ -55,11 +56,12 @@ class Batch(NamedTuple):
         state = SolverState(problem, layout, sets, theta, self.watcher, self.shared)
         state.cutoff = np.array([task.cutoff for task in tasks])
         state.goal = np.array([task.goal for task in tasks])
+        state.rough = np.array([task.rough for task in tasks])
         METHODS[self.method](state, self.max_iter)
-        return _answers(state, self.method)
+        return answers(state, self.method)
 
 
-def _answers(state: SolverState, method: str) -> list[Answer]:
+def answers(state: SolverState, method: str) -> list[Answer]:
     layout, values, floors, gradients = state.layout, state.value, state.floor, state.gradient
     live, joint = layout.sizes > 0, layout.nodes[0] is None
     measure = SCREENING if joint else LOG_SCREENING
@@ -73,7 +75,7 @@ def _answers(state: SolverState, method: str) -> list[Answer]:
             values, floors, gradients = objectives, np.exp(floors), gradients * objectives[:, None]
             passes[:, 1] = np.exp(passes[:, 1])
 
-    answers = []
+    found = []
     for row, size in enumerate(layout.sizes):
         history = np.empty(int(passes[:, 0, row].sum()), HISTORY)
         _, history["value"], history["gap"] = passes[passes[:, 0, row] > 0, :, row].T
@@ -89,5 +91,5 @@ def _answers(state: SolverState, method: str) -> list[Answer]:
             ball_norm=None if state.ball_norm is None else float(state.ball_norm[row]),
             advice=state.causes.get(row),
         )
-        answers.append(Answer(solution, float(floors[row]), state.tangent[own]))
-    return answers
+        found.append(Answer(solution, float(floors[row]), state.tangent[own]))
+    return found

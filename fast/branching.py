@@ -16,6 +16,8 @@ from grise.problem.solution import Solution
 from grise.utils.arrays import EPSILON
 from grise.utils.progress import Watcher
 
+_ROOM = 2**23  # rows x parameters, of the leaves that are split at once
+
 
 def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Search]:
     """Run a search for each task. Each solved branch has its Answer as its details."""
@@ -26,6 +28,10 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
         check_integers(task.set, options)
         searches.append(Search(task.set.root, options.tol * 0.99, Limits.of(problem), task.cutoff))
         running[number] = searches[-1].requests(task.start)
+    # The entries that a pass reads for one problem, and the time that Python spends on it.
+    work = (
+        max((task.set.family.size for task in tasks), default=0) * len(problem.data) + _ROOM // 128
+    )
     replies: dict[int, Any] = dict.fromkeys(running)
 
     def wanted_by(k: int) -> Request | None:
@@ -38,14 +44,18 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
         watcher.searched(solves, gap, finished=len(replies) - len(requests))
         replies = {k: [EMPTY] * len(request.branches) for k, request in requests.items()}
         wanted = {
-            (k, place): Task(part, start, cutoff - options.tol / 2)
-            for k, (branches, start, cutoff) in requests.items()
-            for place, part in enumerate(map(tasks[k].set.within, branches))
-            if not is_empty(part, options)
+            (k, place): Task(part, start, request.cutoff - options.tol / 2, rough=not branch.convex)
+            for k, request in requests.items()
+            for place, (branch, start) in enumerate(request.branches)
+            if not is_empty(part := tasks[k].set.within(branch), options)
         }
-        groups = defaultdict(list)  # boxes share a batch. A joint problem is a batch by itself
+        groups = defaultdict(list)  # boxes share a batch, and other joint problems go alone
         for key, task in wanted.items():
-            groups[key if task.set.node is None else task.set.in_numpy].append(key)
+            is_box = task.set.in_numpy
+            groups[key if task.set.node is None and not is_box else is_box].append(key)
+        for k in requests:  # a pass for a few small problems costs no more than for one
+            is_cheap = groups.keys() <= {True}
+            searches[k].breadth = max(1, _ROOM // (work * len(requests))) if is_cheap else 1
         for keys in groups.values():
             answers = quiet.solve(tighter, [wanted[key] for key in keys])
             for (k, place), answer in zip(keys, answers, strict=True):

@@ -367,31 +367,62 @@ def half_space(
 
 
 class Set:
-    """Constraints that all hold, and choices: in each, at least so many smaller sets hold."""
+    """Constraints that all hold, and choices among smaller sets."""
 
     def __init__(self, given: Any, constraints: int, numbering: Iterator[int]) -> None:
         self.number = next(numbering)
         self.own = indices(only(given, "constraints choices")["constraints"], constraints, "a set")
-        self.choices = [
-            (number(choice["least"]), [Set(each, constraints, numbering) for each in choice["of"]])
-            for choice in (only(each, "least of") for each in given["choices"])
-        ]
-        self.used: set[int] = {*self.own}.union(*(s.used for _, of in self.choices for s in of))
+        self.choices = [Choice(each, constraints, numbering) for each in given["choices"]]
+        self.used: set[int] = {*self.own}.union(*(s.used for c in self.choices for s in c.sets))
 
     def contains(self, x: Vector, constraints: list[Constraint]) -> bool:
         return all(constraints[k].holds(x) for k in self.own) and all(
-            sum(each.contains(x, constraints) for each in sets) >= least
-            for least, sets in self.choices
+            choice.allows([not each.contains(x, constraints) for each in choice.sets])
+            for choice in self.choices
         )
 
     def known(self, decided: dict[int, bool]) -> Iterator[int]:
         """The constraints that must hold, given that some alternatives do and some do not."""
         yield from self.own
-        for least, sets in self.choices:
-            left = [each for each in sets if decided.get(each.number, True)]
-            for each in left:
-                if each.number in decided or len(left) <= least:
+        for choice in self.choices:
+            failed = [not decided.get(each.number, True) for each in choice.sets]
+            for each, fails, needed in zip(choice.sets, failed, choice.needed(failed), strict=True):
+                if not fails and (each.number in decided or needed):
                     yield from each.known(decided)
+
+
+class Choice:
+    """At least so many sets hold. Or each has a link, and those of the rest form no cycle."""
+
+    def __init__(self, given: Any, constraints: int, numbering: Iterator[int]) -> None:
+        only(given, "links of" if "links" in given else "least of")
+        self.sets = [Set(each, constraints, numbering) for each in given["of"]]
+        self.links = (
+            [(a, b) for (a, b), _ in zip(given["links"], self.sets, strict=True)]
+            if "links" in given
+            else None
+        )
+        self.least = number(given["least"]) if self.links is None else ZERO
+
+    def trees(self, failed: list[bool]) -> dict[Any, Any]:
+        """A label for each end of a link, which those that the failed links connect share."""
+        labels = {end: end for link in self.links or [] for end in link}
+        for a, b in compress(self.links or [], failed):
+            labels = {end: labels[a] if own == labels[b] else own for end, own in labels.items()}
+        return labels
+
+    def allows(self, failed: list[bool]) -> bool:
+        if self.links is None:
+            return failed.count(False) >= self.least
+        labels = self.trees(failed)  # in a forest, each link makes one tree of two
+        return sum(failed) == len(labels) - len(set(labels.values()))
+
+    def needed(self, failed: list[bool]) -> list[bool]:
+        """Which sets cannot fail as well as these."""
+        if self.links is None:
+            return [failed.count(False) <= self.least] * len(failed)
+        labels = self.trees(failed)
+        return [labels[a] == labels[b] for a, b in self.links]
 
 
 # The proof for one problem
@@ -895,7 +926,12 @@ def set_in_words(given: Any, texts: list[str]) -> Iterator[str]:
     yield from filter(None, (texts[k] for k in given["constraints"]))
     for choice in given["choices"]:
         sides = (" and ".join(set_in_words(each, texts)) or "anything" for each in choice["of"])
-        yield f"at least {figure(number(choice['least']))} of: ({') or ('.join(sides)})"
+        if "links" in choice:
+            pairs = zip(choice["links"], sides, strict=True)
+            links = ", ".join(f"{a!a} to {b!a} unless ({side})" for (a, b), side in pairs)
+            yield f"no cycle among the links: {links}"
+        else:
+            yield f"at least {figure(number(choice['least']))} of: ({') or ('.join(sides)})"
 
 
 def constraints_in_words(posed: Any, terms: list[Any], data: Data, basis: str) -> Iterator[str]:

@@ -1,7 +1,8 @@
-"""The joint problem as a batch of one: a single row of theta, which every node reads."""
+"""The joint problem as a row of theta, which every node reads. A search has one for each branch."""
 
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from grise.data.responses import (
 from grise.data.samples import Samples
 from grise.fast.design.gram import Shared
 from grise.fast.design.layout import Layout, batches
+from grise.fast.design.live import Live, LiveObjective
 from grise.fast.design.objective import Objective, batch_objective
 from grise.model.basis.families import Family
 from grise.problem.losses import NodeLoss
@@ -19,22 +21,24 @@ from grise.utils.arrays import Flags, Floats, Ints, summed_blocks
 
 
 class JointLayout:
-    """theta is (1, factors). The nodes' batches take their parameters from it, and add to it."""
+    """theta is (problems, factors). The nodes' batches take from it, and add to it."""
 
-    def __init__(self, family: Family, alone: bool) -> None:
-        self.family, self.nodes, self.families = family, [None], [family]
-        self.sizes, self.shape = np.array([family.size]), (1, max(1, family.size))
+    def __init__(self, family: Family, alone: bool, count: int = 1) -> None:
+        self.family, self.nodes, self.families = family, [None] * count, [family] * count
+        self.sizes, self.shape = np.full(count, family.size), (count, max(1, family.size))
         groups = batches(family, family.variables.nodes, alone=alone)
-        self.batches = [Layout(family, nodes) for nodes in groups]
+        self.batches = [Layout(family, nodes * count) for nodes in groups]  # problem by problem
         self.places = list(map(self._places, self.batches))
         self.copies: Floats = self.added([np.ones(each.shape) for each in self.batches]).clip(1)
 
     def _places(self, batch: Layout) -> Ints:
-        """The factor at each entry of a batch's theta. Its padding is one past the last."""
-        places = np.full(batch.shape, self.shape[1])
-        for row, scopes in enumerate(batch.rows):
-            places[row, : batch.sizes[row]] = self.family.factors(scopes)
-        return places
+        """Where a batch's entries are in theta.ravel(). Its padding is one past the last."""
+        count, width = self.shape
+        places = np.full((batch.shape[0] // count, batch.shape[1]), count * width)
+        for row, own in enumerate(places):
+            own[: batch.sizes[row]] = self.family.factors(batch.rows[row])
+        shifted = places + width * np.arange(count)[:, None, None]
+        return np.asarray(shifted.clip(max=count * width).reshape(batch.shape))
 
     def taken(self, theta: Floats) -> list[Floats]:
         """Each batch's theta."""
@@ -43,9 +47,9 @@ class JointLayout:
 
     def added(self, parts: Sequence[Floats]) -> Floats:
         """The transpose of `taken`."""
-        pairs, width = zip(self.places, parts, strict=True), self.shape[1]
-        sums = (np.bincount(places.ravel(), part.ravel(), width + 1) for places, part in pairs)
-        return np.asarray(sum(sums))[None, :width]
+        pairs, size = zip(self.places, parts, strict=True), prod(self.shape)
+        sums = (np.bincount(places.ravel(), part.ravel(), size + 1) for places, part in pairs)
+        return np.asarray(sum(sums))[:size].reshape(self.shape)
 
     def zero_sum(self, theta: Floats) -> Floats:
         """The projection of every indicator table onto zero sums."""
@@ -65,16 +69,16 @@ class JointObjective:
     def __call__(
         self, theta: Floats, wanted: Flags, dtype: type[np.floating[Any]] = np.float64
     ) -> tuple[Floats, Floats]:
-        pairs = zip(self._parts, self.layout.taken(theta), strict=True)
-        found = [part(own, np.ones(len(own), dtype=bool), dtype) for part, own in pairs]
-        value, gradients = 0.0, []
-        for batch, (values, slopes) in zip(self.layout.batches, found, strict=True):
-            value += values @ self._shares[batch.columns]
-            gradients.append(slopes * self._shares[batch.columns, None])
-        return np.array([value]), self.layout.added(gradients)
+        total, gradients = np.zeros(len(theta)), []
+        for part, own in zip(self._parts, self.layout.taken(theta), strict=True):
+            values, slopes = part(own, wanted.repeat(len(own) // len(theta)), dtype)
+            shares = self._shares[part.layout.columns]
+            total += (values * shares).reshape(len(theta), -1).sum(axis=1)
+            gradients.append(slopes * shares[:, None])
+        return total, self.layout.added(gradients)
 
     def hessian(self, theta: Floats, dtype: type[np.floating[Any]] = np.float64) -> Any:
-        """The loss's Hessian, which is sparse."""
+        """The loss's Hessian, which is sparse, for a batch of one problem."""
         pairs = zip(self._parts, self.layout.taken(theta), strict=True)
         return self._summed(
             part.hessians(own, np.ones(len(own), bool), dtype) for part, own in pairs
@@ -140,9 +144,9 @@ class JointObjective:
 
 
 def layout_of(family: Family, nodes: Sequence[Any], data: Samples) -> Layout | JointLayout:
-    """The layout of some nodes' problems, or with [None] of the joint one."""
+    """The layout of some nodes' problems, or with None for each, of joint ones."""
     if nodes[0] is None:
-        return JointLayout(family, alone=data.design.updated is not None)
+        return JointLayout(family, data.design.updated is not None, len(nodes))
     return Layout(family, nodes)
 
 
@@ -150,6 +154,8 @@ def objective_of(
     loss: NodeLoss, data: Samples, layout: Layout | JointLayout, shared: Shared | None = None
 ) -> Objective | JointObjective:
     """A loss, for the problems of a layout."""
+    if isinstance(layout, Live):
+        return LiveObjective(loss, layout)
     if isinstance(layout, JointLayout):
         return JointObjective(loss, data, layout)
     return batch_objective(loss, data, layout, shared)

@@ -190,13 +190,18 @@ class Screening(LogScreening):
 
     def _evaluate(self, coefficients: Block, wanted: Flags, guarded: bool) -> tuple[Floats, Floats]:
         log_s, gradient = super()._evaluate(coefficients, wanted, guarded)
-        # Above log S = _SAFE, far from any minimum, exp is continued linearly to avoid overflow.
-        scale = np.exp(np.minimum(log_s, _SAFE))
-        return scale * (1 + np.maximum(log_s - _SAFE, 0)), gradient * scale[:, None, None]
+        values, slopes = screening(log_s)
+        return values, gradient * slopes[:, None, None]
 
     def _curvatures(self, coefficients: Floats, wanted: Flags, dtype: Any) -> Floats:
         log_s, _, moments = self._second_moments(coefficients, wanted, dtype)
         return np.asarray(moments * np.exp(np.minimum(log_s, _SAFE))[:, None, None])
+
+
+def screening(log_s: Floats) -> tuple[Floats, Floats]:
+    """S and its slope in log S. Far from any minimum, it goes on linearly, to avoid overflow."""
+    slopes = np.exp(np.minimum(log_s, _SAFE))
+    return slopes * (1 + np.maximum(log_s - _SAFE, 0)), slopes
 
 
 class PseudoLikelihood(Objective):

@@ -36,12 +36,20 @@ class JointBall(Ball):
 
     def __init__(self, balls: Balls) -> None:
         self.radius, self.count, self.balls = balls.radius, balls.count, balls
+        self._places = balls.padded()
+
+    def _by_ball(self, theta: Floats) -> Floats:
+        """(rows, balls, their size): the magnitudes in each."""
+        return np.abs(np.hstack([theta, 0 * theta[:, :1]])).take(self._places, axis=1)
 
     def norms(self, theta: Floats) -> Floats:
-        return np.array([self.balls.norms(theta[0]).max()])
+        return np.asarray(self._by_ball(theta).sum(axis=2).max(axis=1))
 
     def nearest(self, theta: Floats) -> Floats:
         return theta
 
     def residual(self, h: Floats) -> Floats:
-        return np.array([self.balls.residual(h[0])])
+        shares = self._by_ball(h / self.balls.copies).max(axis=2)
+        return np.asarray(
+            shares.sum(axis=1) if self.radius < np.inf else self.count * shares.max(axis=1)
+        )

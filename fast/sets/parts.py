@@ -39,6 +39,10 @@ class Part:
         """The projection or proximal map. It is valid at least for the selected `rows`."""
         return self._nearest(point)
 
+    def guess(self, target: Floats, length: Floats) -> Floats:
+        """The multiplier, times the step's length, if this is the only part beside a lone ball."""
+        return self.normal * length
+
     def support(self, normal: Floats, rows: Flags) -> Floats:
         """The support function, max of normal @ v on the set. Zero for a subspace or a penalty."""
         return np.zeros(len(normal))
@@ -65,15 +69,17 @@ class BallsPart(Lifted):
     """The joint problem's balls, each on its own copy of its node's parameters."""
 
     def __init__(self, balls: Balls, shape: tuple[int, int]) -> None:
-        super().__init__(balls.padded().reshape(1, -1), shape)
-        self._balls = balls
+        places = balls.padded().ravel()
+        shifted = places + shape[1] * np.arange(shape[0])[:, None]
+        super().__init__(np.where(places < 0, -1, shifted), shape)
+        self._shape_by_ball, self._radius = (shape[0] * balls.count, -1), balls.radius
 
     def nearest(self, point: Floats, rows: Flags) -> Floats:
-        return onto_l1_ball(point.reshape(self._balls.count, -1), self._balls.radius).reshape(1, -1)
+        return onto_l1_ball(point.reshape(self._shape_by_ball), self._radius).reshape(point.shape)
 
     def support(self, normal: Floats, rows: Flags) -> Floats:
-        largest = np.abs(normal).reshape(self._balls.count, -1).max(axis=1)
-        return np.array([self._balls.radius * largest.sum()])
+        largest = np.abs(normal).reshape(self._shape_by_ball).max(axis=1)
+        return np.asarray(self._radius * largest.reshape(len(normal), -1).sum(axis=1))
 
 
 class UserPart(Lifted):
@@ -105,6 +111,14 @@ class UserPart(Lifted):
         super().__init__(places, shape)
         self._box = Clip(low, high)  # all the boxes as one
         self._points = self.normal.copy()  # where each normal touches the set
+        only_signs = np.isin(low, (-np.inf, 0)).all() and np.isin(high, (0, np.inf)).all()
+        self._only_signs = only_signs and not self._pieces and np.max(self.copies) == 1
+
+    def guess(self, target: Floats, length: Floats) -> Floats:
+        if not self._only_signs:
+            return super().guess(target, length)
+        lifted = self.lift(target)  # the ball keeps signs and zeros, so this is exact
+        return lifted - self._box(lifted)
 
     def nearest(self, point: Floats, rows: Flags) -> Floats:
         np.copyto(self._points, self._box(point), where=rows[:, None])

@@ -64,7 +64,7 @@ class Region:
         The multipliers are refined until the violation is at most `slack` times the distance moved.
         """
         point, dual, miss = self._step(theta, gradient, length[:, None], rows, slack)
-        if self._balls and self._ball.norms(point) > self._ball.radius:
+        if self._balls and (self._ball.norms(point)[rows] > self._ball.radius).any():
             self._parts, self._balls = [*self._parts, self._balls], None
             return self.step(theta, gradient, length, rows, slack)
         return self._ball.shrunk(point), dual, miss
@@ -73,12 +73,13 @@ class Region:
         self, theta: Floats, gradient: Floats, length: Floats, rows: Flags, slack: float
     ) -> tuple[Floats, DualPoint | None, Floats]:
         target, parts = theta - length * gradient, self._parts
-        point, miss = self._ball.nearest(target), np.zeros(len(theta))
+        point, miss = theta, np.zeros(len(theta))
         if not parts:
-            return point, None, miss
+            return self._ball.nearest(target), None, miss
         share, aim = sum(np.max(part.copies) for part in parts), self._penalty.aim(theta)
         self._amounts = share * length[:, 0] * aim
-        normals = ahead = [part.normal * length for part in parts]
+        alone = len(parts) == 1
+        normals = ahead = [p.guess(target, length) if alone else p.normal * length for p in parts]
         busy, run = rows.copy(), np.zeros((len(theta), 1))
         noise = 4 * EPSILON * share * np.abs(target).sum(axis=1)
         for _ in range(_INNER_STEPS):

@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 
-from grise.fast.design.objective import Objective
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.curvature import Curvature
 from grise.fast.solvers.descent import NO_MISS, Descent
@@ -66,7 +65,6 @@ class _Model:
 
     def __init__(self, state: SolverState, start: Floats, zero_sum: bool) -> None:
         objective = state.objective
-        assert isinstance(objective, Objective)
         self._state, self._zero_sum, layout = state, zero_sum, objective.layout
         # The curvature along one parameter, if all the letters are equally likely.
         self._unit = (layout.effects + 1.0) ** -2 if layout.family.zero_sum else 1.0

@@ -18,6 +18,7 @@ from grise.utils.progress import Watcher
 
 Solver = Callable[["SolverState"], Iterator[None]]  # it yields before it goes on to a new point
 
+_ROUGH, _ROUGHEST = 0.3, 1e-2  # a rough gap is this share of the way to the cutoff, or of that
 _ROUNDING = 8 * EPSILON  # allowed for in a floor, relative to the size of its terms
 
 
@@ -59,6 +60,7 @@ class SolverState:
         self.gap = np.full(len(start), np.inf)  # in the loss that the user asked for
         self.cutoff = np.full(len(start), np.inf)  # a floor above this, in that loss, is enough
         self.goal = np.full(len(start), -np.inf)  # and so is a value below this
+        self.rough = np.zeros(len(start), dtype=bool)  # as in a `Task`
         self.open = layout.sizes > 0  # the nodes that still need work
         self._found = np.zeros_like(self.open)  # the nodes whose best point is feasible
         self._waiting = np.zeros_like(self.open)  # the nodes left to the next solver
@@ -130,6 +132,8 @@ class SolverState:
             floor = np.exp(floor)
             self.gap = -np.exp(self.value) * np.expm1(-self.gap)
         cut_off = (floor >= self.cutoff) | (floor + self.gap < self.goal)
+        way = np.minimum(self.cutoff - floor, _ROUGHEST * self.options.loss.scale)
+        cut_off |= self.rough & (self.gap < _ROUGH * way)
         finished = ~single & (cut_off | (self.gap <= self.options.tol))
         self.open = visited & ~finished
         self.passes.append((visited, value, self.gap))

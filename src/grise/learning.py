@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 from collections.abc import Mapping
 from functools import partial
@@ -34,7 +33,9 @@ from grise.learners.families import DEGREE, choose_family, given_family, in_orde
 from grise.learners.lags import Lagging, lag_of
 from grise.learners.modes import mode_of
 from grise.learners.suprise import run_suprise
-from grise.model.basis.families import Family, check_size
+from grise.model.basis import families
+from grise.model.basis.every import Every
+from grise.model.basis.families import Family
 from grise.model.inference.filling import has_gaps
 from grise.problem.losses import Loss, as_loss
 from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Method, Penalty
@@ -377,4 +378,4 @@ def check_width(order: int, columns: int) -> None:
     """Refuse a table so wide that no family of an order fits in memory, before it is converted."""
     if columns > _WIDE:
         order = min(whole("order", order), columns)
-        check_size(math.comb(columns, min(order, 4)), order)
+        families.check_width(Every(columns, min(order, 4)))

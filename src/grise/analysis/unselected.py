@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from grise.data.variables import Columns
-from grise.model.basis.scopes import find
+from grise.model.basis.families import row_of
 from grise.results.fitted import Fitted
 from grise.results.selected import luck
 from grise.utils.errors import InputError, SolverError, fraction, withheld
@@ -51,7 +51,7 @@ class Unselected:
     def _with(self, scope: Any) -> Fitted | None:
         """The fit with the likely cliques and this scope, if it has that one's standard errors."""
         columns, widened = self._columns(scope), self._fit._widened
-        if not self.applies or widened is None or find(self._family.members, columns) is None:
+        if not self.applies or widened is None or row_of(self._family, columns) is None:
             return None
         more = None if columns in self._likely or scope in self._fit.theta else columns
         if more not in self._fits:

@@ -197,12 +197,21 @@ class Posed:
             "constraints": sorted(set(self._set.numbers[rows].tolist()) - {-1}),
             "choices": [
                 {
-                    "least": int(choices.least[number]),
+                    **self._asked(number),
                     "of": list(map(self._part, np.flatnonzero(choices.choice == number).tolist())),
                 }
-                for number in np.flatnonzero(choices.parent == alternative)
+                for number in np.flatnonzero(choices.parent == alternative).tolist()
             ],
         }
+
+    def _asked(self, choice: int) -> dict[str, Any]:
+        """What a choice asks of its alternatives."""
+        links = self._root.choices.links.get(choice)
+        return (
+            {"links": list(map(list, links))}
+            if links
+            else {"least": int(self._root.choices.least[choice])}
+        )
 
     def steps(self, family: Family, leaves: Sequence[Leaf]) -> Iterator[dict[str, Any]]:
         """The tree, in preorder. Each split comes just before the leftmost leaf below it."""

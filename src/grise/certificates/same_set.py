@@ -172,7 +172,11 @@ def _canonical(posed: dict[str, Any], size: int) -> Any:
 
     def tree(part: dict[str, Any]) -> Any:
         own = sorted({key(constraints[k], names) for k in part["constraints"]})
-        return own, sorted((repr(c["least"]), sorted(map(tree, c["of"]))) for c in part["choices"])
+        return own, sorted(map(choice, part["choices"]))
+
+    def choice(given: dict[str, Any]) -> Any:
+        links = (sorted(map(repr, link)) for link in given.get("links", [()] * len(given["of"])))
+        return repr(given.get("least")), sorted(zip(links, map(tree, given["of"]), strict=True))
 
     return tree(posed["set"]), sorted(names.get(j, j) for j in whole if j < size or j in names)
 

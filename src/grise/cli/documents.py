@@ -62,7 +62,7 @@ def of_fit(fit: Fit, convention: str | None) -> dict[str, Any]:
             "joint": fit.rounds[-1].joint is not None,
             "violations": fit.violations,
             "rounds": [
-                {"scopes": len(r.keep), "removed": int((~r.keep).sum())} for r in fit.rounds
+                {"scopes": len(r.theta), "removed": len(r.theta) - len(r._kept)} for r in fit.rounds
             ],
         }
     if fit.penalty is not None:  # JSON has no infinity

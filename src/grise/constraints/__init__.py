@@ -6,7 +6,7 @@ them with `|`. Write your own with `ConstraintSet`, `per_node` and `whole_model`
 """
 
 from grise.constraints.arrows import dale, no_loops, reciprocal
-from grise.constraints.discrete import hierarchy, max_degree, one_of, zero_or_at_least
+from grise.constraints.discrete import forest, hierarchy, max_degree, one_of, zero_or_at_least
 from grise.constraints.entries import box, fixed, known_graph, nonnegative, signs
 from grise.constraints.norms import group_ball, l2_ball, nuclear_ball
 from grise.constraints.spectra import low_rank_plus_sparse, spectral_bound
@@ -19,6 +19,7 @@ __all__ = [
     "box",
     "dale",
     "fixed",
+    "forest",
     "group_ball",
     "hierarchy",
     "known_graph",

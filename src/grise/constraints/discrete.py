@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from grise.problem.membership import involves
-from grise.problem.pieces import Choice, Entries
+from grise.problem.pieces import Choice, Entries, Link
 from grise.problem.reach import Reach
-from grise.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, made
+from grise.problem.sets import BuiltInSet, ConstraintSet, Orders, Scopes, made, whole_model
 from grise.utils.arrays import finite_array
 from grise.utils.errors import InputError, positive, whole
 
@@ -61,6 +61,40 @@ def max_degree(degree: int) -> ConstraintSet:
         ]
 
     return BuiltInSet(rules).on()
+
+
+def forest() -> ConstraintSet:
+    """Let the model's graph have no cycle, so that it is a tree or several.
+
+    The answer is the forest with the least loss, as Chow and Liu's tree is the one with the highest
+    likelihood. A scope of three variables is a cycle, so only fields and pairs can be non-zero.
+
+    Returns
+    -------
+    ConstraintSet
+        A set on the whole model that is not convex, for `solve_joint` or for SUPRISE.
+
+    Examples
+    --------
+    The weakest side of a triangle gives way.
+
+    >>> import grise
+    >>> sides = {("a", "b"): 0.6, ("b", "c"): 0.5, ("a", "c"): 0.2}
+    >>> data = grise.Model.from_terms(sides).sample(5000, rng=0)
+    >>> rules = grise.constraints.forest()
+    >>> fit = grise.fast.solve_joint(data, grise.monomials(data.variables), 3, rules)
+    >>> [pair for pair in sides if fit.theta[pair]]
+    [('a', 'b'), ('b', 'c')]
+    """
+
+    def rules(theta: Any) -> list[Any]:
+        zero, shared = theta.vector == 0, defaultdict[Link, list[int]](list)
+        for scope in theta.scopes:
+            for pair in combinations(scope, 2):
+                shared[pair].extend(theta.places(scope).ravel())
+        return [Choice(0, [[Entries(zero, np.array(p))] for p in shared.values()], list(shared))]
+
+    return whole_model(BuiltInSet(rules)).on()
 
 
 def zero_or_at_least(size: float, scopes: Scopes = None, orders: Orders = None) -> ConstraintSet:

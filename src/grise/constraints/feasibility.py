@@ -14,9 +14,9 @@ from grise.utils.errors import InputError, SolverError, where
 def violations(sets: Iterable[LocalSet], theta: Theta) -> dict[str, float]:
     """The nodes at which a whole model's parameters are outside their sets, and by how much."""
     misses = {}
-    for local in sets:
+    for local in (local for local in sets if local.pieces):
         own = theta if local.node is None else theta.around(local.node)
-        miss = local.distance(own.vector) if local.pieces else 0
+        miss = local.distance(own.vector)
         if miss > FEASIBLE:
             misses[local.node or WHOLE_MODEL] = miss
     return misses

@@ -148,14 +148,12 @@ class LocalSet:
 
     def within(self, branch: Branch, exact: bool = False) -> LocalSet:
         """The relaxation of one branch. If that is a box, it gets a projection."""
-        from grise.constraints.conic.form import intersection, zero_sums
-
         new = copy.copy(self)
         new.branch, new.convex, new.left = branch, True, self.left
-        new.form = branch.exact_form if exact else branch.form
-        if self.family.zero_sum:
-            new.form = intersection(new.form, zero_sums(self.family))
-        box = branch.form.bounds
+        vars(new).pop("form", None)
+        if exact:
+            new.form = self._with_zero_sums(branch.exact_form)
+        box = branch.bounds
         if box:
             low, high = (side[: len(self.left)] for side in box)
             new.pieces = [self._piece(Clip(low, high), self.left)]
@@ -196,10 +194,16 @@ class LocalSet:
     @cached_property
     def form(self) -> ConicSet:
         """A convex set in conic form: the rows of the user's rules, and then any zero sums."""
+        from grise.constraints.conic.form import zero_sums
+
+        if self.branch:
+            return self._with_zero_sums(self.branch.form)
+        return self._with_zero_sums(self.rules_form) if self.pieces else zero_sums(self.family)
+
+    def _with_zero_sums(self, form: ConicSet) -> ConicSet:
         from grise.constraints.conic.form import intersection, zero_sums
 
-        sums = zero_sums(self.family)
-        return intersection(self.rules_form, sums) if self.pieces else sums
+        return intersection(form, zero_sums(self.family)) if self.family.zero_sum else form
 
     @cached_property
     def root(self) -> Branch:
@@ -216,6 +220,11 @@ class LocalSet:
 
     def balls(self, radius: float) -> Balls:
         return Balls(self.family, self.node, radius)
+
+    @property
+    def has_rules(self) -> bool:
+        """Whether the user has constrained or penalised it by any function."""
+        return bool(self.pieces) or self.penalty is not None
 
     @property
     def readable(self) -> bool:

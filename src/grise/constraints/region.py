@@ -112,8 +112,8 @@ def sharpest_bound(
 
 def is_empty(local: LocalSet, options: SolveOptions) -> bool:
     """Whether a branch can be proved to have no point in the balls."""
-    if local.branch and local.branch.form.bounds:
-        low, high = local.branch.form.bounds
+    if local.branch and local.branch.bounds:
+        low, high = local.branch.bounds
         smallest = np.zeros(len(low)).clip(low, high)[: local.family.size]
         if (low > high + 1e-14 * np.abs(high)).any():
             return True

@@ -12,9 +12,9 @@ import numpy as np
 
 from grise.data.samples import Samples
 from grise.data.variables import Columns, Variables, with_order
-from grise.model.basis.families import BASES, Family, check_size, usual_scopes
+from grise.model.basis.families import BASES, Family, as_fields, check_size, row_of, usual_scopes
 from grise.model.basis.past import is_within, scopes_of
-from grise.model.basis.scopes import PAD, find, orders_of, packed, unpacked
+from grise.model.basis.scopes import PAD, packed
 from grise.model.basis.smooth import smooth
 from grise.problem.sets import Constraints, as_scopes, as_set, everywhere
 from grise.utils.arrays import distinct_rows
@@ -67,10 +67,10 @@ def given_family(
             family = basis(variables, scopes=[*scopes, *rules.named])
             lacking = scopes_lacking(family, everywhere(rules, family))
             family = basis(variables, scopes=[*family.scopes, *lacking])
-    if absent := [clique for clique in cliques if find(family.members, clique) is None]:
+    if absent := [clique for clique in cliques if row_of(family, clique) is None]:
         raise InputError(f"the structure has {variables.scope(absent[0])}, and the family does not")
-    fields = unpacked(family.members[orders_of(family.members) == 1])
-    present = [part for part in parts if find(family.members, part) is not None]
+    fields = [scope for scope in fields_of(family).columns if len(scope) == 1]
+    present = [part for part in parts if row_of(family, part) is not None]
     return part_of(family, [*fields, *present])
 
 
@@ -111,8 +111,15 @@ def _basis(samples: Samples, name: object, degree: int | None) -> Callable[..., 
 def part_of(family: Family, scopes: Iterable[Columns]) -> Family:
     """The family restricted to these scopes."""
     wanted = packed(scopes)
+    if family._every and family._every.node is None:
+        return family.part(family._every.rows(wanted))
     padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))
     _, labels = distinct_rows(
         np.vstack([np.pad(wanted, padding, constant_values=PAD), family.members])
     )
     return family.part(np.isin(labels[len(wanted) :], labels[: len(wanted)]))
+
+
+def fields_of(family: Family) -> Family:
+    """The family restricted to the scopes that are no couplings."""
+    return family.part(np.arange(len(family.variables)) if family._every else as_fields(family))

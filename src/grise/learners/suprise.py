@@ -1,6 +1,6 @@
 """SUPRISE (Algorithm 1), on either backend. `grise.reference.structure` has it in plain code."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from itertools import count
 from typing import Any
@@ -16,12 +16,13 @@ from grise.fit import Fit
 from grise.learners.backends import Plan, planned
 from grise.model.basis.families import Family
 from grise.model.basis.scopes import maximal, orders_of
-from grise.model.basis.theta import Theta
+from grise.model.basis.theta import SparseTheta, Theta, nonzero
 from grise.problem.membership import places_of
 from grise.problem.posing import Problem, pose
 from grise.results.fitted import Rejected, Settings
-from grise.results.nodes import caution, node_parts
+from grise.results.nodes import NodeFit, caution, node_parts
 from grise.results.rounds import Round, estimates
+from grise.utils.arrays import Ints, Sparse
 
 _REJECTED = 20  # the most rejected cliques that are listed from each round
 
@@ -82,35 +83,62 @@ def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterat
     for number in count(1):
         # Step 2: GRISE at every node, on the factors that are still considered.
         fits = plan.estimate(family, nodes, starts, f"SUPRISE, round {number}")
-        vectors = [fit.theta.vector for fit in fits.values()]
-        places = [places_of(family, node) for node in nodes]
 
         # Step 3: average over each scope's nodes, and remove the weak maximal cliques.
-        every_place = np.concatenate(places)
-        sums = np.bincount(every_place, np.concatenate(vectors), family.size)
-        theta = Theta(family, sums / np.bincount(every_place, minlength=family.size))
-        keep = ~maximal(family.members) | (theta.strengths() >= threshold)  # (scopes,)
+        theta = _averaged(family, fits)
+        rows, listed = _listed(theta)
+        members = listed.family.members
+        is_maximal = orders_of(members) == family.order if family._every else maximal(members)
+        keep = ~is_maximal | (listed.strengths() >= threshold)  # (scopes,)
+        kept = rows[keep] if threshold else np.arange(len(theta))
         if joint:
             (shared,) = fits.values()
-            yield Round(node_parts(shared), theta, keep, shared)
+            yield Round(node_parts(shared), theta, kept, shared)
         else:
-            yield Round(fits, theta, keep)
-        if keep.all():
+            yield Round(fits, theta, kept)
+        if len(kept) == len(theta):
             return
 
-        kept = np.repeat(keep, family.widths)  # (factors,)
-        starts = {
-            u: vector[kept[own]] for u, vector, own in zip(nodes, vectors, places, strict=True)
-        }
-        family = family.part(keep)
+        vector = listed.vector[np.repeat(keep, listed.family.widths)]
+        family = listed.family.part(keep)
+        starts = {node: vector[places_of(family, node)] for node in nodes}
+
+
+def _averaged(family: Family, fits: Mapping[str, NodeFit]) -> Theta:
+    """Each parameter's mean over the problems that have it."""
+    thetas = [fit.theta for fit in fits.values()]
+    if family._every and all(isinstance(theta, SparseTheta) for theta in thetas):
+        places, values = zip(*map(nonzero, thetas), strict=True)
+        nodes = np.repeat(family.variables.node_columns, list(map(len, places)))
+        scopes = family._every.at_nodes(nodes, np.concatenate(places))
+        rows, labels = np.unique(family._every.rows(scopes), return_inverse=True)
+        means = np.bincount(labels, np.concatenate(values) / orders_of(scopes))
+        return SparseTheta(family, Sparse(rows, means.astype(float)))
+    every_place = np.concatenate([places_of(family, theta.node) for theta in thetas])
+    sums = np.bincount(every_place, np.concatenate([each.vector for each in thetas]), family.size)
+    return Theta(family, sums / np.bincount(every_place, minlength=family.size))
+
+
+def _listed(theta: Theta) -> tuple[Ints, Theta]:
+    """The scopes that could be kept, and theta on them: all but the largest that are zero."""
+    family = theta.family
+    if not (family._every and isinstance(theta, SparseTheta)):
+        return np.arange(len(theta)), theta
+    smaller = family._every._replace(order=family.order - 1).size
+    places, values = theta.nonzero
+    rows = np.append(np.arange(smaller), places[places >= smaller])
+    return rows, Theta(
+        family.part(rows), Sparse(rows.searchsorted(places), values).dense(len(rows))
+    )
 
 
 def _rejected(rounds: Sequence[Round]) -> list[Rejected]:
     """The strongest cliques that each round removed, strongest first."""
     found = []
     for each in rounds[:-1]:
-        family, strengths = each.theta.family, each.theta.strengths()
-        removed = np.flatnonzero(~each.keep & (orders_of(family.members) > 1))
+        rows, theta = _listed(each.theta)
+        family, strengths = theta.family, theta.strengths()
+        removed = np.flatnonzero(~np.isin(rows, each._kept) & (orders_of(family.members) > 1))
         strongest = np.sort(removed[np.argsort(-strengths[removed])[:_REJECTED]])
         pairs = zip(family.part(strongest).scopes, strengths[strongest].tolist(), strict=True)
         found += [Rejected(clique, strength, None) for clique, strength in pairs]

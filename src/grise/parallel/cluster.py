@@ -39,12 +39,12 @@ class Ticket:
         return problem
 
     def packed(self, task: Callable[[Problem], Any]) -> Callable[[], Any]:
-        """A task that leaves out the family, as every worker has that too."""
-        family, buffer = self.fetch().family, io.BytesIO()
+        """A task that leaves out the family and its variables, as every worker has those too."""
+        names, buffer = {id(part): name for name, part in _held(self.fetch()).items()}, io.BytesIO()
 
         class Packer(cloudpickle.Pickler):  # type: ignore[misc]
             def persistent_id(self, part: Any) -> str | None:
-                return "family" if part is family else None
+                return names.get(id(part))
 
         Packer(buffer).dump(task)
         return partial(self._run, buffer.getvalue())
@@ -54,9 +54,13 @@ class Ticket:
 
         class Unpacker(pickle.Unpickler):
             def persistent_load(self, name: Any) -> Any:
-                return problem.family
+                return _held(problem)[name]
 
         return Unpacker(io.BytesIO(packed)).load()(problem)
+
+
+def _held(problem: Problem) -> dict[str, Any]:
+    return {"family": problem.family, "variables": problem.family.variables}
 
 
 @contextmanager

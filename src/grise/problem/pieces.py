@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from math import prod
 from typing import Any, NamedTuple
@@ -25,11 +25,33 @@ def only_zero(scope: Scope, variables: Variables) -> Floats:
     return np.zeros((prod(len(variables[name]) for name in scope), 0))
 
 
+Link = tuple[str, str]
+
+
 class Choice(NamedTuple):
-    """A rule that is not convex: at least `least` of the alternatives hold. Each is some rules."""
+    """A rule that is not convex: at least `least` of the alternatives hold. Each is some rules.
+
+    Or it has `links`, one for each alternative, and those whose alternatives fail form no cycle.
+    """
 
     least: int
     alternatives: Sequence[Sequence[Any]]
+    links: Sequence[Link] = ()
+
+
+def closing(links: Sequence[Link], order: Iterable[int], others: Iterable[int] = ()) -> list[int]:
+    """Join links in an order, as Kruskal does. List those that would close a cycle, others too."""
+    trees: dict[str, set[str]] = {}
+    found = []
+    for number in order:
+        a, b = links[number]
+        first, second = trees.setdefault(a, {a}), trees.setdefault(b, {b})
+        if first is second:
+            found.append(number)
+        else:
+            first |= second
+            trees |= dict.fromkeys(second, first)
+    return found + [k for k in others if links[k][1] in trees.get(links[k][0], ())]
 
 
 class Entries(NamedTuple):

@@ -18,8 +18,8 @@ from grise.data.responses import (
 from grise.data.samples import Samples, aligned, complete, condensed, merged
 from grise.data.transitions import check_undirected
 from grise.data.variables import Columns
-from grise.model.basis.families import Family
-from grise.model.basis.scopes import find, orders_of
+from grise.model.basis.families import Family, row_of
+from grise.model.basis.scopes import orders_of
 from grise.problem.losses import as_loss
 from grise.problem.options import FEASIBLE, MAX_SOLVES, PENALTY_NORMS, SolveOptions
 from grise.problem.sets import as_set, checked
@@ -194,7 +194,7 @@ def _weights(given: Mapping[Any, Any], family: Family) -> dict[Columns, float]:
     found: dict[Columns, float] = {}
     for scope, weight in given.items():
         columns = tuple(sorted(family.variables.columns(scope)))
-        if columns in found or find(family.origin.members, columns) is None:
+        if columns in found or row_of(family.origin, columns) is None:
             cause = "twice" if columns in found else "and the family has no such scope"
             raise InputError(f"the penalty names {family.variables.scope(columns)} {cause}")
         zero = np.array_equal(weight, 0)

@@ -14,8 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 
 from grise.data.variables import Scope, as_scope, is_collection
-from grise.model.basis.families import Family
-from grise.model.basis.scopes import find
+from grise.model.basis.families import Family, row_of
 from grise.model.basis.theta import Theta
 from grise.problem.membership import common_nodes
 from grise.problem.pieces import Choice, Piece, Point, Span
@@ -445,7 +444,7 @@ def checked(constraints: Any, family: Family) -> ConstraintSet | None:
         return None
     for scope in as_set(constraints).named:
         try:
-            if find(family.origin.members, family.variables.columns(scope)) is None:
+            if row_of(family.origin, family.variables.columns(scope)) is None:
                 raise NotFoundError("the family has no such scope")
         except NotFoundError as error:
             raise InputError(f"a constraint is on {scope}, but {error}") from None

@@ -1,12 +1,15 @@
 """What a backend returns for one problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from grise.utils.arrays import Floats
+from grise.model.basis.families import Family
+from grise.problem.posing import Problem
+from grise.utils.arrays import Floats, Sparse
 
 HISTORY = np.dtype([("value", float), ("gap", float)])  # one record for each pass over the data
 
@@ -29,6 +32,9 @@ class Solution:
     solves: int = 1
     path: tuple[Any, ...] = ()  # to the convex branch of the set that holds theta
     advice: str | None = None  # why the gap may be above tol, if the solver knows
+    # For an implicit family these stand in for `theta` and `gradient`, which are then empty.
+    nonzero: Sparse | None = None
+    gradient_at: Callable[[Problem, Family, str, Floats], Floats] | None = None
 
     @property
     def floor(self) -> float:

@@ -16,7 +16,8 @@ from grise.certificates.certificate import Certificate
 from grise.data.variables import Columns, Scope
 from grise.learners.families import choose_family
 from grise.learners.selection.quadratic import subsets
-from grise.model.basis.scopes import find, orders_of
+from grise.model.basis.families import row_of
+from grise.model.basis.scopes import orders_of
 from grise.problem.sets import Constraints, as_scopes, checked
 from grise.regions.assumptions import in_words
 from grise.regions.certificates import certificate_of
@@ -436,7 +437,7 @@ class Region:
 
     def _columns(self, scope: Any) -> Columns:
         columns = tuple(sorted(self.family.variables.columns(scope)))
-        if find(self.family.members, columns) is None:
+        if row_of(self.family, columns) is None:
             raise NotFoundError(f"the family has no scope {self.family.variables.scope(columns)}")
         return columns
 

@@ -168,7 +168,7 @@ def _penalty(options: SolveOptions) -> str:
 
 
 def _suprise_notes(fit: Fitted) -> list[str]:
-    counts = [len(fit.rounds[0].keep), *(int(each.keep.sum()) for each in fit.rounds)]
+    counts = [len(fit.rounds[0].theta), *(len(each._kept) for each in fit.rounds)]
     notes = [
         f"Scopes left, round by round: {' -> '.join(f'{count:,}' for count in counts)}",
         f"Worst gap: {fit.gap:.1e}",

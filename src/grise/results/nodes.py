@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -16,7 +17,7 @@ from grise.data.responses import (
     rows_at,
 )
 from grise.data.samples import Samples
-from grise.model.basis.theta import Theta
+from grise.model.basis.theta import SparseTheta, Theta, nonzero
 from grise.model.model import Model
 from grise.problem.duals import Dual
 from grise.problem.membership import WHOLE_MODEL
@@ -49,8 +50,6 @@ class NodeFit:
         The function that was minimised, at `theta`: the loss plus any penalty.
     gap : float
         A proven upper bound on `value` minus the true minimum: the ε of Eq. 14.
-    gradient : ndarray
-        The gradient of the loss at `theta`, in the order of `numpy.asarray(theta)`.
     options : SolveOptions
         The problem's `radius`, `constraints`, `tol`, `loss`, `penalty` and `penalty_norm`.
     method : str
@@ -79,16 +78,21 @@ class NodeFit:
     objective: float
     value: float
     gap: float
-    gradient: Floats
     options: SolveOptions
     method: str
     history: NDArray[Any]
     ball_norm: float | None
     solves: int
+    _gradient: Floats | Callable[[Floats], Floats]  # or how to compute it from theta
     _data: Samples
     _set: LocalSet
     _advice: str  # what to say if the gap is above tol
     _path: tuple[Any, ...]  # to the convex branch of the set that holds theta
+
+    @property
+    def gradient(self) -> Floats:
+        """The gradient of the loss at `theta`, in the order of `numpy.asarray(theta)`."""
+        return self._gradient(self.theta.vector) if callable(self._gradient) else self._gradient
 
     @property
     def radius(self) -> float:
@@ -98,7 +102,7 @@ class NodeFit:
     @property
     def norm(self) -> float:
         """The ℓ1 norm of `theta`."""
-        return float(np.abs(self.theta.vector).sum())
+        return float(np.abs(nonzero(self.theta).values).sum())
 
     @property
     def binds(self) -> bool:
@@ -277,7 +281,7 @@ def node_parts(joint: NodeFit) -> dict[str, NodeFit]:
             "node": node,
             "theta": joint.theta.around(node),
             "objective": float(np.average(terms, weights=data.weights)),
-            "gradient": joint.gradient[family.factors(family.rows_at(column))],
+            "_gradient": joint.gradient[family.factors(family.rows_at(column))],
         }
         found[node] = _Part(**vars(joint) | own, _joint=joint)
     return found
@@ -286,13 +290,17 @@ def node_parts(joint: NodeFit) -> dict[str, NodeFit]:
 def fit_of(problem: Problem, local: LocalSet, solution: Solution) -> NodeFit:
     """The result for a set's problem, which is a node's or the whole model's."""
     kind, name = (JointFit, WHOLE_MODEL) if local.node is None else (NodeFit, local.node)
+    theta, gradient = Theta(local.family, solution.theta, local.node), cast(Any, solution.gradient)
+    if solution.nonzero and solution.gradient_at:
+        theta = SparseTheta(local.family, solution.nonzero, local.node)
+        gradient = partial(solution.gradient_at, problem, local.family, name)
     return kind(
         node=name,
-        theta=Theta(local.family, solution.theta, local.node),
+        theta=theta,
         objective=solution.objective,
         value=solution.value,
         gap=solution.gap,
-        gradient=solution.gradient,
+        _gradient=gradient,
         options=problem.options,
         method=solution.method,
         history=solution.history,
@@ -308,7 +316,7 @@ def fit_of(problem: Problem, local: LocalSet, solution: Solution) -> NodeFit:
 def caution(fits: Iterable[NodeFit]) -> None:
     """Hold each estimate against its set's own rules. Warn once of each kind of shortfall."""
     fits = list(fits)
-    doubts = [fit._set.hold(fit.theta.vector, fit._path) for fit in fits]
+    doubts = [fit._set.hold(fit.theta.vector, fit._path) for fit in fits if fit._set.has_rules]
     if any(doubts):
         warn(next(filter(None, doubts)), ConvergenceWarning)
     if short := [fit for fit in fits if not fit.gap <= fit.options.tol]:

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from grise.data.variables import Scope
 from grise.model.basis.theta import Theta, structure
 from grise.results.nodes import NodeFit
-from grise.utils.arrays import Flags
+from grise.utils.arrays import Flags, Ints
 from grise.utils.errors import counted
 
 
@@ -26,8 +28,6 @@ class Round:
     theta : Theta
         The averages of the nodes' estimates, on every scope that the round began with. No threshold
         has been applied to them.
-    keep : ndarray of bool
-        For each of `theta.scopes`, whether the scope was kept.
     joint : JointFit or None
         If the nodes were solved jointly, that estimate. It takes the place of the averages.
 
@@ -42,8 +42,15 @@ class Round:
 
     nodes: dict[str, NodeFit]
     theta: Theta
-    keep: Flags
+    _kept: Ints  # the indices of the scopes that were kept
     joint: NodeFit | None = None
+
+    @property
+    def keep(self) -> Flags:
+        """For each of `theta.scopes`, whether the scope was kept."""
+        keep = np.zeros(len(self.theta), dtype=bool)
+        keep[self._kept] = True
+        return keep
 
     @property
     def removed(self) -> list[Scope]:
@@ -53,10 +60,11 @@ class Round:
     @property
     def structure(self) -> list[Scope]:
         """The maximal cliques that are left after this round, sorted."""
-        return structure(self.theta.family.part(self.keep))
+        return structure(self.theta.family.part(self._kept))
 
     def __repr__(self) -> str:
-        return f"Round({counted(len(self.keep), 'scope')}, {(~self.keep).sum():,} removed)"
+        count = len(self.theta)
+        return f"Round({counted(count, 'scope')}, {count - len(self._kept):,} removed)"
 
 
 def estimates(*rounds: Round) -> list[NodeFit]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from math import prod
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,6 +44,23 @@ def ranges(starts: Ints, lengths: Ints) -> Ints:
     """The ranges start, ..., start + length - 1, concatenated."""
     before = np.cumsum(lengths) - lengths
     return np.asarray(np.repeat(starts - before, lengths) + np.arange(lengths.sum()))
+
+
+class Sparse(NamedTuple):
+    """The entries of a vector that are not zero."""
+
+    places: Ints
+    values: Floats
+
+    @classmethod
+    def of(cls, vector: Floats) -> Sparse:
+        places = np.flatnonzero(vector)
+        return cls(places, vector[places])
+
+    def dense(self, size: int) -> Floats:
+        vector = np.zeros(size)
+        vector[self.places] = self.values
+        return vector
 
 
 def distinct_rows(rows: Ints) -> tuple[Ints, Ints]:

@@ -7,7 +7,8 @@ its own. A branch has decided some of these things, and relaxes the rest.
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from grise.constraints.conic.form import ConicSet, linear
 from grise.constraints.conic.optimise import distance, witness
 from grise.constraints.conic.scaling import with_unit_rows
 from grise.constraints.conic.solver import solve
+from grise.problem.pieces import Link, closing
 from grise.utils.arrays import EPSILON, Flags, Floats, Ints
 
 
@@ -32,6 +34,7 @@ class Choices:
     least: Ints  # (choices,): how many of its alternatives must hold
     parent: Ints  # (choices,): the alternative that each is a part of, or -1
     integers: int  # this many auxiliary variables, the first ones, are whole numbers
+    links: Mapping[int, Sequence[Link]] = field(default_factory=dict)  # by choice, as in `Choice`
 
     @classmethod
     def none(cls, rows: int) -> Choices:
@@ -42,6 +45,23 @@ class Choices:
     def count(self, alternatives: Flags) -> Ints:
         """How many of these alternatives each choice has."""
         return np.bincount(self.choice[alternatives], minlength=len(self.least))
+
+    def closing(self, order: Ints, others: Ints | None = None) -> Flags:
+        """Flag the alternatives whose links close cycles, as in `closing`."""
+        flags = np.zeros(len(self.choice), dtype=bool)
+        for number, links in self.links.items():
+            own = np.flatnonzero(self.choice == number)
+            lists = (
+                each[self.choice[each] == number]
+                for each in (order, order[:0] if others is None else others)
+            )
+            flags[own[closing(links, *(own.searchsorted(each).tolist() for each in lists))]] = True
+        return flags
+
+    @cached_property
+    def asking(self) -> sparse.csr_array:
+        """(rows, alternatives): the transpose of `rows`."""
+        return sparse.csr_array(self.rows.T)
 
 
 class Decision(NamedTuple):
@@ -73,18 +93,23 @@ class Branch:
                 (held if yes else failed)[index] = True
         # If a choice has no more alternatives left than it needs, they all hold.
         forced = ~failed & (choices.count(~failed) <= choices.least)[choices.choice]
+        if choices.links:  # and so does any that would close a cycle of those that fail
+            forced |= choices.closing(np.flatnonzero(failed), np.flatnonzero(~failed))
         while True:
             asked = np.append(held, True)[choices.parent]
             new = forced & asked[choices.choice] & ~held
             if not new.any():
-                unmet = asked & (choices.count(held) < choices.least)
-                return held, unmet[choices.choice] & ~held & ~failed
+                break
             held |= new
+        unmet = choices.count(held) < choices.least
+        if choices.links:
+            unmet |= choices.count(choices.closing(np.flatnonzero(~held))) > 0
+        return held, (asked & unmet)[choices.choice] & ~held & ~failed
 
     @cached_property
     def rows(self) -> Flags:
         """The rows that are known to hold."""
-        return np.asarray(self.choices.always | (self._alternatives[0] @ self.choices.rows > 0))
+        return np.asarray(self.choices.always | (self.choices.asking @ self._alternatives[0] > 0))
 
     @cached_property
     def ranges(self) -> tuple[Floats, Floats]:
@@ -105,12 +130,12 @@ class Branch:
                 low[index] = max(low[index], limit + 1)
         return low[own], high[own]
 
-    @property
+    @cached_property
     def key(self) -> bytes:
-        """Branches with the same key have the same relaxation."""
-        return self.rows.tobytes() + np.concatenate(self.ranges).tobytes()
+        """Branches with the same key have the same relaxation, and both or neither are convex."""
+        return self.rows.tobytes() + np.concatenate(self.ranges).tobytes() + bytes([self.convex])
 
-    @property
+    @cached_property
     def convex(self) -> bool:
         """Whether everything is decided, so that the relaxation lies inside the set."""
         return not (self._alternatives[1].any() or np.less(*self.ranges).any())
@@ -143,6 +168,13 @@ class Branch:
         form = ConicSet(sparse.csr_array(A), np.append(b, values), cones, form.size)
         return with_unit_rows(form.substituted(sparse.eye_array(form.size)))[0]
 
+    @cached_property
+    def bounds(self) -> tuple[Floats, Floats] | None:
+        """The least and the greatest x, if the relaxation is a box."""
+        if self.whole.is_box and not self.choices.integers:  # then no form need be made
+            return self.whole.plain_bounds(self.rows)
+        return self.form.bounds
+
     def split(self, theta: Any) -> tuple[Branch, Branch, Branch]:
         """For a branch that is not convex: a convex part near theta, and two halves that cover it.
 
@@ -164,8 +196,10 @@ class Branch:
 
     def _completed(self, theta: Floats) -> Floats:
         """theta with auxiliary variables that fit it, and whose integers are as whole as may be."""
+        if self.whole.width == len(theta):
+            return theta
         form, count = self.form, self.choices.integers
-        x = witness(form, theta) if form.width > len(theta) else None
+        x = witness(form, theta)
         if x is None:
             return np.append(theta, np.zeros(form.width - len(theta)))
         if count and not form.bounds:  # push each further towards its nearest whole number
@@ -192,16 +226,21 @@ class Branch:
         slack = whole.b - whole.A @ x
         broken = np.where(whole.rows_of(Zero), np.abs(slack), np.maximum(-slack, 0))
         misses: Floats = np.sqrt(choices.rows @ broken**2)
-        # x has no values for the auxiliary variables that the relaxation does not mention.
-        unknown = (self.rows @ abs(whole.A) == 0) & (np.arange(whole.width) >= whole.size)
-        awkward = choices.rows @ (~whole.rows_of(Linear) | (abs(whole.A) @ unknown > 0)) > 0
-        for index in np.flatnonzero(awkward & ~self._alternatives[0]):
+        for index in np.flatnonzero(self._awkward() & ~self._alternatives[0]):
             own = whole.part(choices.rows[[index]].toarray()[0] > 0)
             misses[index] = min(distance(own, x[: whole.size]), 1e9)
         for number in np.flatnonzero(choices.parent >= 0)[::-1]:
             inner = np.sort(misses[choices.choice == number])[: choices.least[number]]
             misses[choices.parent[number]] += inner.sum()
         return misses
+
+    def _awkward(self) -> Flags:
+        """The alternatives that are curved, or have variables that the relaxation lacks."""
+        whole, rows = self.whole, ~self.whole.rows_of(Linear)
+        if whole.width > whole.size:
+            unknown = (self.rows @ abs(whole.A) == 0) & (np.arange(whole.width) >= whole.size)
+            rows |= abs(whole.A) @ unknown > 0
+        return np.asarray(self.choices.rows @ rows > 0)
 
     def _nearest(self, misses: Floats) -> Flags:
         """For each choice, as many of its undecided alternatives as it needs: the nearest ones."""
@@ -210,7 +249,11 @@ class Branch:
         in_order = choices.choice[order]
         ranks = np.arange(len(order)) - np.searchsorted(in_order, in_order)  # within each choice
         needed = (choices.least - choices.count(held))[choices.choice]
-        return np.asarray(undecided & (ranks[np.argsort(order)] < needed))
+        nearest = ranks[np.argsort(order)] < needed
+        if choices.links:  # the heaviest forest keeps its links
+            heaviest_first = np.lexsort((-misses, undecided))
+            nearest |= choices.closing(heaviest_first[~held[heaviest_first]])
+        return np.asarray(undecided & nearest)
 
     def _shortfalls(self, misses: Floats) -> Floats:
         """How far each choice is from being met, or -1 if it has nothing left to decide."""

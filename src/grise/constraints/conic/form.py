@@ -63,21 +63,33 @@ class ConicSet:
         return block_diagonal(blocks[cone] for cone in self.cones)
 
     @cached_property
+    def is_box(self) -> bool:
+        """Whether every row is linear, and has at most one entry."""
+        single = np.bincount(self._entries[0], minlength=len(self.b)) <= 1
+        return bool(self.width and (self.rows_of(Linear) & single).all())
+
+    @cached_property
     def bounds(self) -> tuple[Floats, Floats] | None:
         """The least and the greatest x, if the set is a box."""
-        plain = self.rows_of(Linear) & (abs(self.A).sign().sum(axis=1) <= 1)
-        return self.plain_bounds(plain) if plain.all() and self.width else None
+        return self.plain_bounds(np.ones(len(self.b), dtype=bool)) if self.is_box else None
 
     def plain_bounds(self, rows: Flags) -> tuple[Floats, Floats]:
         """The bounds on x that some linear rows give, each of which has at most one entry."""
         low, high = np.full(self.width, -np.inf), np.full(self.width, np.inf)
-        equal, entries = self.rows_of(Zero), sparse.coo_array(self.A)
-        own = rows[entries.row] & (entries.data != 0)
-        row, column, a = entries.row[own], entries.col[own], entries.data[own]
+        equal, own = self.rows_of(Zero), rows[self._entries[0]]
+        row, column, a = (each[own] for each in self._entries)
         for side, tighten, limits in ((a < 0, np.maximum, low), (a > 0, np.minimum, high)):
             tighten.at(limits, column[side | equal[row]], (self.b[row] / a)[side | equal[row]])
-        broken = np.delete(rows & ((self.b < 0) | (equal & (self.b > 0))), row).any()  # 0 >= 1
-        return (low, high) if not broken else (np.ones(self.width), np.zeros(self.width))
+        broken = rows & ((self.b < 0) | (equal & (self.b > 0)))
+        broken[row] = False  # what is left says 0 >= 1
+        return (np.ones(self.width), np.zeros(self.width)) if broken.any() else (low, high)
+
+    @cached_property
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        """The rows, columns and values of those of A that are not zero."""
+        entries = sparse.coo_array(self.A)
+        own = entries.data != 0
+        return entries.row[own], entries.col[own], entries.data[own]
 
     def part(self, rows: Flags) -> ConicSet:
         """The set of only some rows. They must include all or none of each curved cone's."""

@@ -15,8 +15,7 @@ from scipy import sparse
 from grise.constraints.conic.expressions import UNION, fault_of, parts, without_infinite_bounds
 from grise.constraints.conic.nameless import Nameless, NeedsNodeError, label_of
 from grise.data.variables import Columns, Scope
-from grise.model.basis.families import Family
-from grise.model.basis.scopes import find
+from grise.model.basis.families import Family, row_of
 from grise.model.basis.theta import ByScope, coupling_places
 from grise.problem.membership import involves, remaining
 from grise.problem.pieces import Choice, Piece
@@ -98,7 +97,7 @@ class Unknowns(ByScope):
 
     def _absent(self, columns: Columns) -> Any:
         family, scope = self.family, self.family.variables.scope(columns)
-        if find(family.origin.members, columns) is None:
+        if row_of(family.origin, columns) is None:
             if self._missing is None:
                 raise NotFoundError(f"the family has no scope {scope}")
             self._missing.add(scope)

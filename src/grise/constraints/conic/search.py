@@ -62,10 +62,9 @@ class Leaf(NamedTuple):
 
 
 class Request(NamedTuple):
-    """Branches to solve, from a start. A solve may stop once its floor is above the cutoff."""
+    """Branches to solve, each from a start. A solve may stop once its floor passes the cutoff."""
 
-    branches: list[Branch]
-    start: Floats | None
+    branches: list[tuple[Branch, Floats | None]]
     cutoff: float
 
 
@@ -79,6 +78,7 @@ class Search:
         self.best, self.best_branch = UNKNOWN._replace(value=cutoff + tol), root
         self.solved: dict[bytes, Solved] = {}  # by the branches' keys
         self.cut_short = False
+        self.breadth = 1  # the most leaves that are split at once. The caller may change it
 
     @property
     def floor(self) -> float:
@@ -88,7 +88,7 @@ class Search:
     def requests(self, start: Floats | None = None) -> Generator[Request, Sequence[Solved], None]:
         """Split the most promising leaf until none can improve on the best point."""
         root = self.leaves[0]
-        yield from self._solve([root.branch], start)
+        yield from self._solve([(root.branch, start)])
         self.leaves = [self._leaf(root.branch, root)]
         while live := [k for k, leaf in enumerate(self.leaves) if self._is_live(leaf)]:
             found = self.best.theta is not None
@@ -98,17 +98,21 @@ class Search:
                 return
             # Go deep until there is a feasible point, and then take the lowest floor first.
             depths = {k: 0 if found else len(self.leaves[k].branch.path) for k in live}
-            place = min(live, key=lambda k: (-depths[k], self.leaves[k].bound.floor))
-            parent = self.leaves[place]
-            near, *halves = parent.branch.split(parent.theta)
-            yield from self._solve([near, *halves], parent.theta)
-            self.leaves[place : place + 1] = [self._leaf(half, parent) for half in halves]
+            room = (
+                (self._limits.solves - len(self.solved)) // 3 if self.best.value < math.inf else 1
+            )
+            live.sort(key=lambda k: (-depths[k], self.leaves[k].bound.floor))
+            parents = {k: self.leaves[k] for k in live[: max(1, min(self.breadth, room))]}
+            splits = {k: leaf.branch.split(leaf.theta) for k, leaf in parents.items()}
+            yield from self._solve([(b, parents[k].theta) for k in splits for b in splits[k]])
+            for k in sorted(parents, reverse=True):
+                self.leaves[k : k + 1] = [self._leaf(half, parents[k]) for half in splits[k][1:]]
 
     def run(self, solve: Callable[[Branch], Solved]) -> "Search":
         """Finish the search, solving one branch at a time."""
         requests, answers = self.requests(), None
         while request := answered(requests, answers):
-            answers = list(map(solve, request.branches))
+            answers = [solve(branch) for branch, _ in request.branches]
         return self
 
     def _is_live(self, leaf: Leaf) -> bool:
@@ -116,13 +120,13 @@ class Search:
         return promising and leaf.theta is not None and not leaf.branch.convex
 
     def _solve(
-        self, branches: list[Branch], start: Floats | None
+        self, branches: list[tuple[Branch, Floats | None]]
     ) -> Generator[Request, Sequence[Solved], None]:
-        new = {b.key: b for b in branches if b.key not in self.solved}
+        new = {b.key: (b, start) for b, start in branches if b.key not in self.solved}
         if new:
-            answers = yield Request(list(new.values()), start, self.best.value)
+            answers = yield Request(list(new.values()), self.best.value)
             self.solved.update(zip(new, answers, strict=True))
-        for branch in branches:
+        for branch, _ in branches:
             if self.solved[branch.key].value < self.best.value and branch.convex:
                 self.best, self.best_branch = self.solved[branch.key], branch
 

@@ -8,6 +8,8 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
+from grise.problem.pieces import Choice, Entries
+
 _LARGEST = 2**20  # bytes of constants; larger rules are not worth holding on to
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, Fraction, np.generic)
 _PARTS = (cp.Expression, cp.Constraint)
@@ -20,7 +22,7 @@ class _UnknownError(Exception):
 
 
 def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
-    """The whole state of some convex rules on theta alone, or None if they hold anything else.
+    """The whole state of some rules on theta alone, or None if they hold anything else.
 
     It reads all attributes but names and caches, and not a list of known ones, so that an atom
     with some new setting is told apart by it.
@@ -34,6 +36,8 @@ def signature(theta: cp.Variable, rules: Sequence[Any]) -> Hashable | None:
             return type(part), part
         if type(part) in (list, tuple):
             return tuple(map(of, part))
+        if isinstance(part, Choice | Entries):
+            return type(part), *map(of, part)
         if isinstance(part, slice):
             return slice, of((part.start, part.stop, part.step))
         if isinstance(part, dict):

@@ -28,7 +28,7 @@ from grise.constraints.conic.untranslated import CVXPY, Untranslated
 from grise.constraints.conic.variables import Relaxation
 from grise.data.variables import Columns
 from grise.model.basis.families import Family
-from grise.problem.pieces import Choice, Entries, Piece
+from grise.problem.pieces import Choice, Entries, Link, Piece
 from grise.utils.arrays import Ints, block_diagonal
 from grise.utils.errors import InputError, where
 
@@ -87,17 +87,18 @@ def _remembered(statement: Statement, size: int) -> Translation:
     rules = without_foreign_rules(rules, {free.id for free in foreign.values()})
     key = size, signature(theta, rules)
     if key in _RECENT:
-        texts = map(in_words, {rule.id: rule for rule in rules}.values())
+        groups = ({rule.id: rule for rule in group} for group in _Flattened(rules).groups())
+        texts = (in_words(rule) for group in groups for rule in group.values())
         untranslated = Untranslated(theta, statement.rules)
         named = [r._replace(text=text) for r, text in zip(_RECENT[key].rules, texts, strict=True)]
         return _RECENT[key]._replace(rules=named, untranslated=untranslated)
     found = translate(statement, size)
     if not found.choices:
         found = found._replace(projections=projections(found.form))
-        if key[1] is not None:
-            _RECENT[key] = found._replace(untranslated=Untranslated())
-            if len(_RECENT) > _REMEMBERED:
-                del _RECENT[next(iter(_RECENT))]
+    if key[1] is not None:
+        _RECENT[key] = found._replace(untranslated=Untranslated())
+        if len(_RECENT) > _REMEMBERED:
+            del _RECENT[next(iter(_RECENT))]
     return found
 
 
@@ -151,7 +152,14 @@ class _Flattened:
         self.choice: list[int] = []
         self.least: list[int] = []
         self.parent: list[int] = []
+        self.links: dict[int, Sequence[Link]] = {}
         self._add(rules, -1)
+
+    def groups(self) -> list[list[Any]]:
+        """The rules to compile together. cvxpy adds rows to a curved one, so those go apart."""
+        affine = [each.rule for own in self.members for each in own if isinstance(each, Entries)]
+        curved = [[each for each in own if not isinstance(each, Entries)] for own in self.members]
+        return [self.always + affine, *filter(None, curved)]
 
     def _add(self, rules: Sequence[Any], alternative: int) -> None:
         for rule in rules:
@@ -161,6 +169,8 @@ class _Flattened:
                 number = len(self.least)
                 self.least.append(rule.least)
                 self.parent.append(alternative)
+                if rule.links:
+                    self.links[number] = rule.links
                 for own in rule.alternatives:
                     self.choice.append(number)
                     self.members.append([])
@@ -188,11 +198,7 @@ def translate(statement: Statement, size: int) -> Translation:
     relaxation = Relaxation(rules)
     flat.always += relaxation.rules
 
-    # cvxpy adds rows of its own to a curved constraint, so each alternative's are compiled apart.
-    optional = [each.rule for rules in flat.members for each in rules if isinstance(each, Entries)]
-    curved = [[each for each in rules if not isinstance(each, Entries)] for rules in flat.members]
-    groups = [flat.always + optional, *filter(None, curved)]
-    blocks = [compiled(theta, group, relaxation.stand_ins) for group in groups]
+    blocks = [compiled(theta, group, relaxation.stand_ins) for group in flat.groups()]
 
     widths = {key: width for block in blocks for key, width in block.variables.items()}
     ends = np.cumsum(list(widths.values()))
@@ -268,7 +274,7 @@ def _choices(flat: _Flattened, affine: dict[int, Rule], starts: Ints, integers: 
     rows = sparse.csr_array((np.ones(len(used)), used, pointers), (len(flat.choice), len(always)))
     numbers = (np.array(each, dtype=int) for each in (flat.choice, flat.least, flat.parent))
     choice, least, parent = numbers
-    return Choices(rows, always, choice, least, parent, integers)
+    return Choices(rows, always, choice, least, parent, integers, flat.links)
 
 
 def as_rules(form: ConicSet, x: cp.Expression) -> list[cp.Constraint]:

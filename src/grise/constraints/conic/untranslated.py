@@ -18,7 +18,7 @@ from scipy import sparse
 
 from grise.constraints.conic.expressions import briefly, in_words
 from grise.constraints.conic.variables import DISCRETE, SYMMETRIC, attributes
-from grise.problem.pieces import Choice, Entries
+from grise.problem.pieces import Choice, Entries, closing
 from grise.utils.arrays import Flags, Floats, dense
 
 CVXPY = threading.RLock()  # cvxpy has global state, and its variables hold their values
@@ -132,6 +132,9 @@ class _Distances:
             return self.of(rule.rule, rule.places)
         if isinstance(rule, Choice):
             misses = [_worst(map(self.of, own)) for own in rule.alternatives]
+            if rule.links:
+                order = sorted(range(len(misses)), key=lambda k: -misses[k].distance)
+                return _worst(misses[k] for k in closing(rule.links, order))
             misses.sort(key=lambda each: each.distance)
             return _worst(misses[: rule.least])
         if id(rule) not in self._entries:

@@ -9,7 +9,8 @@ from grise.data.samples import MISSING, letter_counts
 from grise.fast.dense.fitter import Fitter
 from grise.learners.selection.diagnostics import varying
 from grise.learners.selection.ladders import Ladders
-from grise.learners.selection.proposals import Proposals, Residuals, rough_z
+from grise.learners.selection.proposals import Proposals, rough_z
+from grise.learners.selection.scores import Residuals
 from grise.learners.selection.terms import Terms
 from grise.model.basis.coordinates import Coordinates
 from grise.model.basis.families import Family

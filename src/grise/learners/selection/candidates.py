@@ -1,7 +1,8 @@
 """The cliques that selection may choose, and the rule by which their scores decide."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from math import comb
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, ndtri
@@ -15,9 +16,10 @@ from grise.learners.selection.ladders import Ladders, climbed, freedoms
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.quadratic import subsets
 from grise.learners.selection.terms import RARE
-from grise.model.basis.families import as_fields
+from grise.model.basis.families import as_fields, count_of
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
-from grise.utils.arrays import Floats, Ints
+from grise.utils import memory
+from grise.utils.arrays import Flags, Floats, Ints, distinct_rows
 
 # A table of three or more variables is no candidate if it has more entries than both of these. It
 # could hardly pass Akaike's rule, and its tests would fill the memory.
@@ -25,6 +27,7 @@ _SPARSE, _SMALL = 10, 4096  # for each row, and in all
 # A table of this z-score is kept even if it breaks Akaike's rule, as a large and sparse one does.
 # The ridge keeps its test valid there, since a cell counts only as far as it has data.
 SURE = 4.0
+_BYTES = 300  # that the search takes for each candidate that is listed
 
 
 class Clique(NamedTuple):
@@ -48,44 +51,93 @@ class Verdicts(NamedTuple):
 
 
 class Candidates:
-    """The couplings that are not fixed by the constraints or by a constant column."""
+    """The couplings that are not fixed by the constraints or by a constant column.
+
+    If they are `implicit`, the `members` are only those that have been admitted, in that order.
+    """
 
     def __init__(self, network: Network, max_doubt: float, design: DesignEffects | None) -> None:
-        self._network, coordinates, sets = network, network.terms.coordinates, network.sets
-        counts = letter_counts(network.data)
-        members = coordinates.family.members  # (scopes, order): their columns, after any PAD
+        self._network, coordinates, data = network, network.terms.coordinates, network.data
+        self.design, self.max_doubt, counts = design, max_doubt, letter_counts(data)
+        self.varying = np.flatnonzero(varying(counts, np.arange(len(counts))[:, None]))
+        plain = not (design or network.sets or coordinates.spans) and data.design.updated is None
+        family, self._known = coordinates.family, dict[int, Clique]()
+        self.rows: dict[Columns, int] = {}  # of the cliques that have been looked up
+        # Each variable's contrasts without its rare letters, and one for PAD.
+        self._common = np.array([max(np.sum(own >= RARE) - 1, 1) for own in counts] + [1])
+        # For a spin, the sign of its rarer letter; else 0.
+        rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
+        self._rarer = np.append(rarer, 1)
+
+        self.implicit = (
+            bool(family._every) and family.order == 2 and plain and len(self.varying) > 1
+        )
+        if self.implicit:
+            self._take(self.varying[None, :2].astype(np.int32), np.zeros(1, dtype=bool))
+            self._counts = {2: comb(len(self.varying), 2)}
+        else:
+            self._take(*self._all(counts))
+            self._counts = {order: int(m) for order, m in enumerate(np.bincount(self.orders)) if m}
+        has_curves = bool(self.ladders.curves.any())
+        self._doubts = {k: Doubt(m, max_doubt, has_curves) for k, m in self._counts.items()}
+        # As from `DesignEffects.of`.
+        self._effects = np.ones((len(self.members) if design else 0, 2, 2))
+        self._measured = np.zeros(len(self._effects), dtype=bool)
+
+    def _all(self, counts: Sequence[Floats]) -> tuple[Ints, Flags]:
+        """The candidates' columns (candidates, order), and those that score tests are blind to."""
+        network, coordinates = self._network, self._network.terms.coordinates
+        memory.require(
+            _BYTES * count_of(coordinates.family),
+            f"the search among {count_of(coordinates.family):,} cliques",
+            "Use fewer variables, or lower the order",
+        )
+        members = coordinates.family.members
         members = members[~as_fields(coordinates.family) & varying(counts, members)]
         sizes = [2 if coordinates.has_curves((u,)) else len(own) for u, own in enumerate(counts)]
         entries = np.append(sizes, 1)[members].prod(axis=1, dtype=float)
         hopeless = entries > max(_SPARSE * network.data.weights.sum(), _SMALL)
         members = members[~(hopeless & (orders_of(members) > 2) & coordinates.plain)]
         # The score tests know whole tables, and pairs in a subspace. They are blind to the others.
-        self.blind = np.full(len(members), not coordinates.plain)
-        if sets or coordinates.spans:
-            scopes = unpacked(members)
-            shares = np.array([min(self._shares(s)) * bool(coordinates.size(s)) for s in scopes])
-            self.blind |= shares < 1
-            self.blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
-            members, self.blind = members[shares > 0], self.blind[shares > 0]
-        self.members, self.orders = members, orders_of(members)
-        given = len(network.data.variables.given)
+        blind = np.full(len(members), not coordinates.plain)
+        if not (network.sets or coordinates.spans):
+            return members, blind
+        scopes = unpacked(members)
+        shares = np.array([min(self._shares(s)) * bool(coordinates.size(s)) for s in scopes])
+        blind |= shares < 1
+        blind |= np.array([len(s) > 2 and s in coordinates.spans for s in scopes], bool)
+        return members[shares > 0], blind[shares > 0]
+
+    def _take(self, members: Ints, blind: Flags) -> None:
+        terms, given = self._network.terms, len(self._network.data.variables.given)
+        self.members, self.blind, self.orders = members, blind, orders_of(members)
         self.ends = np.where(members < given, PAD, members) if given else members  # their nodes
-        self.ladders = Ladders(network.terms, members)
-        # Each variable's contrasts without its rare letters, and one for PAD.
-        self._common = np.array([max(np.sum(own >= RARE) - 1, 1) for own in counts] + [1])
+        self.ladders = Ladders(terms, members)
         self.climbs = (self.ladders.heights > 1)[self.ladders.kinds]
-        self._counts = {order: int(m) for order, m in enumerate(np.bincount(self.orders)) if m}
-        has_curves = bool(self.ladders.curves.any())
-        self._doubts = {k: Doubt(m, max_doubt, has_curves) for k, m in self._counts.items()}
         # For a pair of spins, the sign with which their rarer letters attract each other; else 0.
-        rarer = [np.sign(np.round(own[0] - own[1], 6)) if len(own) == 2 else 0 for own in counts]
-        pairs = (self.orders == 2) & coordinates.plain & ~self.climbs.any()
-        self._attraction = np.append(rarer, 1)[members].prod(axis=1) * pairs
-        self.design, self.max_doubt = design, max_doubt
-        self._effects = np.ones((len(members) if design else 0, 2, 2))  # as from `DesignEffects.of`
-        self._measured = np.zeros(len(self._effects), dtype=bool)
-        self._known: dict[int, Clique] = {}
-        self.rows: dict[Columns, int] = {}  # of the cliques that have been looked up
+        pairs = (self.orders == 2) & terms.coordinates.plain & ~self.climbs.any()
+        self._attraction = self._rarer[members].prod(axis=1) * pairs
+
+    def admit(self, pairs: Ints) -> Ints:
+        """Add any of some implicit pairs that are new, after the others. Return all their rows."""
+        both = np.vstack([self.members, pairs.astype(np.int32)])
+        first, labels = distinct_rows(both)
+        order = np.sort(first)
+        self._take(both[order], np.zeros(len(order), dtype=bool))
+        return np.asarray(order.searchsorted(first[labels[len(both) - len(pairs) :]]))
+
+    def find(self, scopes: Sequence[Columns]) -> list[int | None]:
+        """The row of each of some scopes, if it is a candidate."""
+        if not self.implicit:
+            return [find(self.members, scope) for scope in scopes]
+        varying = set(self.varying.tolist())
+        pairs = [scope for scope in scopes if len(scope) == 2 and varying.issuperset(scope)]
+        rows = dict(zip(pairs, self.admit(np.reshape(pairs, (-1, 2))).tolist(), strict=True))
+        return list(map(rows.get, scopes))
+
+    def padded(self, values: Any, fill: Any) -> Any:
+        """An entry for each candidate: these, and then `fill` for any that were admitted since."""
+        return np.pad(values, (0, len(self.members) - len(values)), constant_values=fill)
 
     def __getitem__(self, row: int) -> Clique:
         if row not in self._known:

@@ -17,7 +17,7 @@ from grise.data.units import Units
 from grise.data.variables import Columns
 from grise.fit import Fit
 from grise.learners.backends import backend_of
-from grise.learners.families import part_of
+from grise.learners.families import fields_of, part_of
 from grise.learners.final import Learner, counted_rows
 from grise.learners.selection.candidates import Candidates
 from grise.learners.selection.completions import Chosen, on_completions
@@ -35,8 +35,8 @@ from grise.learners.selection.search import LOOSE, STAGES, CliqueSearch
 from grise.learners.selection.subspaces import spans_of
 from grise.learners.selection.terms import TABLE, Forms, Terms
 from grise.model.basis.coordinates import Coordinates
-from grise.model.basis.families import Family, as_fields
-from grise.model.basis.scopes import find, maximal
+from grise.model.basis.families import Family, as_fields, row_of
+from grise.model.basis.scopes import maximal
 from grise.model.basis.smooth import Smooth
 from grise.model.inference.filling import has_gaps, singly
 from grise.parallel.workers import Map, threaded
@@ -118,7 +118,7 @@ class Job(Learner):
         terms = Terms(Coordinates(self.family), climb=True, lean=True)
         more = {scope: terms.ladder(scope)[0] for scope in scopes}
         for part in (part for scope in scopes for part in subsets(scope)):
-            if find(self.family.members, part) is not None:
+            if row_of(self.family, part) is not None:
                 more[part] = terms.ladder(part)[0] if terms.coordinates.has_curves(part) else TABLE
         job = replace(self, max_doubt=None, start=({**more, **self.start[0]}, {}))
         return job.on_resample(data)
@@ -188,7 +188,7 @@ class Job(Learner):
         coordinates = Coordinates(family, {**(self.same_letter or {}), **(spans or {})})
         selects = self.max_doubt is not None
         terms = Terms(coordinates, climb=(selects or bool(self.start)) and not sets, lean=not sets)
-        first = family.part(as_fields(family)) if selects else family
+        first = fields_of(family) if selects else family
         forms = {scope: TABLE for scope in first.columns if coordinates.size(scope)}
         if self.start and not selects:
             given = self.start[0].items()

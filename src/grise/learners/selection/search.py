@@ -16,7 +16,6 @@ from grise.learners.selection.review import Review
 from grise.learners.selection.rivals import doubts_with_rivals
 from grise.learners.selection.shortlist import Shortlist, Shortlister
 from grise.learners.selection.terms import ABSENT, TABLE, Forms
-from grise.model.basis.scopes import find
 from grise.results.selected import Score
 from grise.utils.progress import Watcher
 
@@ -86,8 +85,9 @@ class CliqueSearch:
     def begin(self, forms: Forms, starts: Mapping[int, Start]) -> None:
         """Take up the cliques that were found in similar rows."""
         possible = {}  # a resample may have made a column constant
-        for scope, form in forms.items():
-            row = find(self._candidates.members, scope)
+        rows = self._candidates.find(list(forms))
+        self._make_room()
+        for row, form in zip(rows, forms.values(), strict=True):
             if row is not None:
                 possible[self._candidates[row].scope] = form
                 self._shortlister.examined[row] = form
@@ -130,9 +130,18 @@ class CliqueSearch:
             if not review.unfinished:
                 return
 
+    def _make_room(self) -> None:
+        """Give entries to the implicit candidates that have been admitted."""
+        padded, shortlister = self._candidates.padded, self._shortlister
+        self._entries, self._removed = padded(self._entries, 0), padded(self._removed, False)
+        self._floors, shortlister.examined = (
+            padded(a, ABSENT) for a in (self._floors, shortlister.examined)
+        )
+
     def _review(self, shortlist: Shortlist) -> Review:
         """Begin a round: expand each node's loss in its shortlisted terms."""
         network, candidates = self._network, self._candidates
+        self._make_room()
         offered = shortlist.offered.items()
         held = {candidates[row].scope: form for row, form in offered if form != ABSENT}
         around = by_node(held, network.nodes)

@@ -9,7 +9,8 @@ import numpy as np
 from grise.learners.selection.candidates import SURE, Candidates
 from grise.learners.selection.ladders import climbed
 from grise.learners.selection.network import Network, Node
-from grise.learners.selection.proposals import Proposals, Residuals, rough_z
+from grise.learners.selection.proposals import Proposals, Strongest, rough_z
+from grise.learners.selection.scores import Residuals
 from grise.learners.selection.terms import ABSENT, TABLE, TREND
 from grise.problem.blanket import ALL, Blanket
 from grise.utils.arrays import Flags, Floats, Ints
@@ -42,7 +43,11 @@ class Shortlister:
         self._network, self._candidates = network, candidates
         ladders, coordinates = candidates.ladders, network.terms.coordinates
         degrees = ladders.degrees[ladders.kinds, : ladders.heights.max()]
-        self._proposals = Proposals(network.data, coordinates, candidates.members, degrees)
+        self._proposals = (
+            Strongest(network.data, coordinates, candidates)
+            if candidates.implicit
+            else Proposals(network.data, coordinates, candidates.members, degrees)
+        )
         self._required = set(network.forms)  # the scopes that the search must leave alone
         self._scored: dict[int, Node] = {}  # the fits from which the score tests were taken
         self.refuted = np.zeros(len(candidates.members), dtype=bool)  # large tables, by refits
@@ -50,8 +55,8 @@ class Shortlister:
 
     def next(self) -> Shortlist:
         """The shortlist at the nodes' present fits."""
-        candidates, freedom = self._candidates, self._proposals.freedom
         statistics = self._statistics()
+        candidates, freedom = self._candidates, self._proposals.freedom
         deflated = statistics / self._design_effects(statistics)
         scores = rough_z(deflated, freedom)
         listed, cliques_wait = self._cliques(scores)
@@ -72,12 +77,14 @@ class Shortlister:
 
     def _statistics(self) -> Floats:
         """(candidates, rungs): the chi-squared statistics. If none climbs, there is one column."""
-        candidates, freedom = self._candidates, self._proposals.freedom
+        candidates = self._candidates
         changed = {u: n for u, n in self._network.nodes.items() if self._scored.get(u) is not n}
         self._scored |= changed
         if candidates.design:
             candidates.update(changed)
         statistics = self._proposals.statistics(_residuals(changed))
+        self.refuted, freedom = candidates.padded(self.refuted, False), self._proposals.freedom
+        self.examined = candidates.padded(self.examined, ABSENT)
         for row in np.flatnonzero(self.refuted):  # a score test must not overrule a refit
             top = candidates.ladders.heights[candidates.ladders.kinds[row]] - 1
             below = statistics[row, top - 1] - freedom[row, top - 1] if top else 0

@@ -13,12 +13,17 @@ import numpy as np
 from grise.data.variables import Columns, Scope, Variables, is_collection
 from grise.model.basis import scopes as scope_arrays
 from grise.model.basis.contrasts import contrasts_of
+from grise.model.basis.every import Every
 from grise.utils import memory
 from grise.utils.arrays import Flags, Floats, Ints, centred, kronecker, ranges
 from grise.utils.errors import InputError, counted, listing, whole
 
 # Memory used in learning, for each factor at each of its nodes: indices, estimates and averages.
 BYTES_PER_ESTIMATE = 64
+_BATCH = 10_000  # bytes for each of a node's factors, if the family is implicit
+LISTED = 2**19  # scopes. A complete family of monomials that has more is implicit
+
+_CACHED = ("widths", "columns", "starts", "_incidence")
 
 
 class Family(ABC):
@@ -50,6 +55,7 @@ class Family(ABC):
 
     basis: ClassVar[str]
     zero_sum: ClassVar[bool] = False  # whether parameter tables must sum to zero along each axis
+    _every: Every | None = None  # its scopes, if it is implicit
 
     def __init__(self, variables: Variables, members: Ints) -> None:
         self.variables = variables
@@ -365,12 +371,15 @@ class Family(ABC):
         >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).part([0, 2]).scopes
         [('a',), ('a', 'b')]
         """
-        return self._on(self.members[rows])
+        if not self._every:
+            return self._on(self.members[rows])
+        rows = np.asarray(rows)
+        return self._on(self._every.members(np.flatnonzero(rows) if rows.dtype == bool else rows))
 
     def _on(self, members: Ints) -> Self:
         """The same basis on other scopes."""
         part = copy.copy(self)
-        for cached in ("widths", "columns", "starts", "_incidence"):
+        for cached in (*_CACHED, "_every"):
             vars(part).pop(cached, None)
         part.members = members
         return part
@@ -422,7 +431,7 @@ class Family(ABC):
     def __repr__(self) -> str:
         return (
             f"Family({self.basis} basis, order {self.order}, "
-            f"{counted(len(self.variables), 'variable')}, {counted(len(self.members), 'scope')}, "
+            f"{counted(len(self.variables), 'variable')}, {counted(count_of(self), 'scope')}, "
             f"{counted(self.size, 'factor')})"
         )
 
@@ -451,7 +460,66 @@ class Monomials(Family):
 
     @cached_property
     def widths(self) -> Ints:
-        return np.broadcast_to(1, len(self.members))
+        return np.broadcast_to(1, count_of(self))
+
+    @property
+    def size(self) -> int:
+        return count_of(self)
+
+    def factors(self, rows: Ints) -> Ints:
+        return np.array(rows, dtype=int)
+
+
+class Implicit(Monomials):
+    """Monomials on every scope up to an order. They are listed only if someone asks for all."""
+
+    def __init__(self, variables: Variables, every: Every) -> None:
+        super().__init__(variables, np.zeros((0, every.order), np.int32))
+        del self.members
+        self._every = every
+
+    def __getstate__(self) -> dict[str, Any]:
+        lists = ("members", *_CACHED) if self._every else ()
+        return {name: value for name, value in vars(self).items() if name not in lists}
+
+    @cached_property
+    def members(self) -> Ints:  # type: ignore[override]
+        assert self._every
+        check_size(self.size, self.order)
+        if self._every.node is None:
+            return scope_arrays.all_up_to(len(self.variables), self.order)
+        return self._every.members(np.arange(self.size))
+
+    @property
+    def order(self) -> int:
+        return self._every.order if self._every else super().order
+
+    def rows_at(self, column: int) -> Ints:
+        if not self._every or self._every.node is not None or "members" in vars(self):
+            return super().rows_at(column)
+        return self._every.around(np.array([column]))
+
+    def detached(self) -> Family:
+        family = copy.copy(self)
+        family._origin = family
+        return family
+
+    def at(self, node: str) -> Family:
+        if not self._every or self._every.node is not None:
+            return super().at(node)
+        part = copy.copy(self)
+        part._every = self._every._replace(node=int(self.variables.column(node)))
+        return part
+
+
+def count_of(family: Family) -> int:
+    """The number of its scopes."""
+    return family._every.size if family._every else len(family.members)
+
+
+def row_of(family: Family, scope: Columns) -> int | None:
+    """A scope's index in a family, or None."""
+    return family._every.find(scope) if family._every else scope_arrays.find(family.members, scope)
 
 
 class Indicators(Family):
@@ -517,6 +585,11 @@ def monomials(
     [('a', 'b')]
     """
     variables = Variables(variables)
+    if scopes is None and not variables.given:
+        every = Every(len(variables), min(whole("order", order), len(variables)))
+        check_width(every)
+        if every.size > LISTED and every.order > 1:
+            return Implicit(variables, every)
     return Monomials(variables, members_of(variables, order, scopes, [1] * len(variables)))
 
 
@@ -569,6 +642,12 @@ def check_size(factors: int, order: int) -> None:
         f"a family of {memory.figure(factors)} parameters at order {order}",
         "Lower the order, use fewer variables or letters, or list the scopes that matter",
     )
+
+
+def check_width(every: Every) -> None:
+    """Refuse an implicit family of which a batch of nodes could not be learned."""
+    if _BATCH * every._replace(node=0).size > memory.capacity():
+        check_size(every.size, every.order)
 
 
 def members_of(variables: Variables, order: int, scopes: Any, widths: list[int]) -> Ints:

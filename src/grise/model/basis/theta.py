@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from grise.data.variables import Columns, Scope
-from grise.model.basis.families import Family
-from grise.model.basis.scopes import find, maximal, orders_of
-from grise.utils.arrays import Floats, Ints, finite_array
+from grise.model.basis.families import Family, count_of, row_of
+from grise.model.basis.scopes import maximal, orders_of
+from grise.utils.arrays import Floats, Ints, Sparse, finite_array
 from grise.utils.errors import InputError, NotFoundError, counted
 
 
@@ -63,10 +63,10 @@ class ByScope(Mapping[Scope, Any]):
     def _numbers(self, columns: Columns) -> Ints | None:
         """The indices of a scope's factors, or None if the family lacks the scope."""
         family = self.family
-        row = find(family.members, columns)
+        row = row_of(family, columns)
         if row is None:
             return None
-        return family.arranged(family.starts[row] + np.arange(family.widths[row]), columns)
+        return family.arranged(family.factors(np.array([row])), columns)
 
     def _take(self, numbers: Ints) -> Any:
         """The entries of the vector at some factor indices."""
@@ -77,13 +77,13 @@ class ByScope(Mapping[Scope, Any]):
         scope = self.family.variables.scope(columns)
         if self.node is not None and self.node not in scope:
             raise NotFoundError(f"the scope {scope} does not hold the node {self.node!r}")
-        if self.node is not None and find(self.family.origin.members, columns) is None:
+        if self.node is not None and row_of(self.family.origin, columns) is None:
             raise NotFoundError(f"the family has no scope {scope}")
         return np.zeros(self.family.shape(columns))
 
     def __contains__(self, scope: object) -> bool:
         try:
-            return find(self.family.members, self.family.variables.columns(scope)) is not None
+            return row_of(self.family, self.family.variables.columns(scope)) is not None
         except NotFoundError:
             return False
 
@@ -91,7 +91,7 @@ class ByScope(Mapping[Scope, Any]):
         return iter(self.scopes)
 
     def __len__(self) -> int:
-        return len(self.family.members)
+        return count_of(self.family)
 
 
 class Theta(ByScope):
@@ -221,6 +221,24 @@ class Theta(ByScope):
         return (
             f"Theta{of}({counted(self.family.size, 'parameter')} on {counted(len(self), 'scope')})"
         )
+
+
+class SparseTheta(Theta):
+    """Parameters of which only those that are not zero are held. `vector` is made on demand."""
+
+    def __init__(self, family: Family, nonzero: Sparse, node: str | None = None) -> None:
+        self.family, self.nonzero, self.node = family, nonzero, node
+
+    @property
+    def vector(self) -> Floats:  # type: ignore[override]
+        vector = self.nonzero.dense(self.family.size)
+        vector.flags.writeable = False
+        return vector
+
+
+def nonzero(theta: Theta) -> Sparse:
+    """The parameters that are not zero."""
+    return theta.nonzero if isinstance(theta, SparseTheta) else Sparse.of(theta.vector)
 
 
 def as_vector(family: Family, theta: Any, rest: Floats | float = 0.0) -> Floats:

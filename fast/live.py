@@ -1,0 +1,114 @@
+"""Solving nodes that have very many factors, of which few are not zero, on their live ones alone.
+
+In the ball and in the penalty, all couplings count alike. So a floor that is proved on the live
+factors holds for them all, if no other is steeper there than the steepest live coupling. One dense
+product checks that, and any factor that fails comes to life.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from grise.constraints.local import LocalSet
+from grise.fast.batch import Batch, Task, answers
+from grise.fast.design.blocks import Block
+from grise.fast.design.live import Features, Live
+from grise.fast.solvers.spectral import spectral
+from grise.fast.solvers.state import SolverState
+from grise.problem.posing import Problem
+from grise.problem.solution import Solution
+from grise.utils.arrays import Floats, Ints, Sparse, onto_l1_ball
+from grise.utils.progress import Watcher
+
+_ROUNDS = 20
+_ROUGH, _THOROUGH = 3, 60  # passes in a round, before and after the live factors have settled
+_SETTLED = 16  # they have if most nodes are threatened by fewer other factors than this
+_ROOM, _SPARE = 1.3, 16  # live factors for each that is likely to be nonzero, and besides
+_FIRST, _GROWTH = 64, 3  # the most live factors at first, and their growth in a round
+
+
+def on_live_factors(
+    batch: Batch, problem: Problem, tasks: Sequence[Task]
+) -> tuple[dict[str | None, Solution], list[Task]]:
+    """Some nodes' sparse solutions, and as tasks with new starts, those that need dense passes."""
+    features = Features(problem.data, batch.family, [task.set.node for task in tasks])
+    rows, found, passes = np.arange(len(tasks)), {}, np.zeros(len(tasks), int)
+    theta = features.starts([task.start for task in tasks])  # (rows, features)
+    urgency, width = np.abs(theta, dtype=np.float32), 1 + np.count_nonzero(theta, axis=1).max()
+    limit = _ROUGH
+    for _ in range(_ROUNDS):
+        if not _pays(problem, width, len(features.table)) or passes.max() >= batch.max_iter:
+            break
+        urgency[:, 0] = np.inf  # the field is always live
+        live = Live(features, rows, np.sort(np.argpartition(urgency, -width)[:, -width:]))
+        state = _solved(batch, problem, live, theta, min(limit, batch.max_iter - passes.max()))
+        np.put_along_axis(theta, live.columns, state.best, axis=1)
+        urgency, threats = _threats(state, live)
+        done = ~state.open & (threats == 0)
+        passes[rows] += len(state.passes)
+        for k, answer in enumerate(answers(state, "auto") if done.any() else []):
+            if done[k]:
+                found[live.nodes[k]] = _sparse(answer.solution, live.places[k])
+        batch.watcher.passed(int(done.sum()))
+        rows, theta, urgency = rows[~done], theta[~done], urgency[~done]
+        if not len(rows):
+            break
+        if width > 1 and np.median(threats[~done]) < _SETTLED:
+            limit = _THOROUGH
+        width = _next_width(problem, theta, urgency, width)
+    left = [
+        tasks[row]._replace(start=features.own_part(row, theta[k])) for k, row in enumerate(rows)
+    ]
+    return found, left
+
+
+def _pays(problem: Problem, width: int, factors: int) -> bool:
+    """Whether live factors would cost fewer passes than all the factors, going by measurements."""
+    return 2 * width < factors and width * (width + 200) / factors < 18 + 30 * factors / len(
+        problem.data
+    )
+
+
+def _solved(batch: Batch, problem: Problem, live: Live, theta: Floats, limit: int) -> SolverState:
+    """The problems on the live factors, after at most so many passes over those."""
+    sets = [LocalSet(own, u, None) for own, u in zip(live.families, live.nodes, strict=True)]
+    start = np.take_along_axis(theta, live.columns, axis=1)
+    state = SolverState(problem, live, sets, start, Watcher(), batch.shared)
+    state.precision.long = True
+    state.coarsen()
+    state.run("live+spectral", partial(spectral, modelled=True, price=np.inf), limit)
+    return state
+
+
+def _threats(state: SolverState, live: Live) -> tuple[Block, Ints]:
+    """The size of each gradient; and how many absent factors may be steeper than the live ones."""
+    points = np.where(state.open[:, None], state.best, state.tangent)
+    with np.errstate(over="ignore", invalid="ignore"):
+        sizes, errors = live.features.steepness(state.objective.pulls(points), live.rows)
+    inside = np.take_along_axis(sizes, live.columns, axis=1)
+    safe = (inside[:, 1:].max(axis=1, initial=0) - 2 * errors)[:, None]
+    harmless = (sizes <= safe).sum(axis=1) - (inside <= safe).sum(axis=1)
+    return np.nan_to_num(sizes, copy=False), sizes.shape[1] - live.shape[1] - harmless
+
+
+def _next_width(problem: Problem, theta: Floats, urgency: Block, width: int) -> int:
+    """Add the nonzero parameters to `urgency`, and guess from one step how many more will be."""
+    nonzero = np.nonzero(theta)
+    urgency[nonzero] += np.abs(theta[nonzero])
+    step = onto_l1_ball((urgency[::4] - problem.options.penalty).clip(0), problem.options.radius)
+    likely = np.percentile(np.count_nonzero(step, axis=1), 90)
+    urgency[nonzero] = np.inf
+    if width > 1 and likely > theta.shape[1] / 2:  # the ball is slack
+        return int(likely)
+    wanted = max(
+        min(_ROOM * likely, max(_GROWTH * width, _FIRST)),
+        _ROOM * np.bincount(nonzero[0]).max(initial=0),
+    )
+    return int(wanted) + _SPARE
+
+
+def _sparse(solution: Solution, places: Ints) -> Solution:
+    own = Sparse.of(solution.theta)
+    return replace(solution, nonzero=own._replace(places=places[own.places]))
