@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from grise.backend import Backend, Starts
 from grise.constraints.feasibility import value_without_factors
@@ -25,15 +23,21 @@ from grise.model.inference.filling import has_gaps
 from grise.parallel.workers import Map, Workers
 from grise.problem.final import FinalProblem
 from grise.problem.losses import PSEUDO_LIKELIHOOD
+from grise.problem.membership import around
 from grise.problem.options import MAX_ITER
 from grise.problem.posing import Problem
 from grise.problem.priors import DensePenalty, Ridge
 from grise.problem.solution import Solution
+from grise.utils.arrays import Floats
 from grise.utils.errors import InputError, one_of, warn, whole
 from grise.utils.progress import watching
 
 if TYPE_CHECKING:
     from grise.problem.likelihood import Estimate
+
+Order = tuple[str | None, LocalSet | None, Floats | None]  # a node, any set of its, and its start
+
+_BUNDLES = 8  # of batches, for each worker. Every one costs a message, and a task of the scheduler
 
 
 @dataclass(frozen=True)
@@ -82,26 +86,11 @@ class Fast(Backend):
             for local in sets:
                 probe_projections(local)
 
-        alone, wide = (
-            problem.data.design.updated is not None,
-            is_wide(problem, family) and not joint,
-        )
         found: dict[str | None, Solution] = {}
         with watching(label, len(sets), "problems" if joint else "nodes") as watcher:
             batch = Batch(family, method, int(self.max_iter), watcher, Shared())
-            if wide:
-                groups = in_batches(family, list(tasks), workers.number)
-                calls = [partial(solve_wide, batch, {u: tasks[u].start for u in g}) for g in groups]
-            else:
-                groups = (
-                    [list(tasks)] if joint else batches(family, list(tasks), workers.number, alone)
-                )
-                calls = [partial(_solve, batch, [tasks[u] for u in group]) for group in groups]
-            for more in workers.run(calls):
-                if wide and not found and len(calls) > 1:  # now it is known how sparse answers are
-                    nonzero = np.mean([len(own.nonzero.places) for own in more.values()])
-                    size = footprint.of_wide(problem, workers.number, len(more), float(nonzero))
-                    footprint.require(problem, size, workers.number)
+            run = _wide if is_wide(problem, family) and not joint else _listed
+            for more in run(batch, problem, tasks, workers):
                 found.update(more)
                 watcher.reach(len(found))
         return [self._finished(problem, local, found[local.node]) for local in sets]
@@ -134,6 +123,43 @@ class Fast(Backend):
             return solution
         other = "" if self.method == "auto" else ", or method 'auto'"
         return replace(solution, advice=f"Try a larger max_iter (now {self.max_iter:,}){other}")
+
+
+def _listed(
+    batch: Batch, problem: Problem, tasks: Mapping[Any, Task], workers: Workers
+) -> Iterator[Mapping[Any, Solution]]:
+    """The solutions, some batches at a time. A worker makes any set that has no rules itself."""
+    nodes, alone = list(tasks), problem.data.design.updated is not None
+    groups = [nodes] if None in tasks else list(batches(batch.family, nodes, workers.number, alone))
+    sets = {node: task.set for node, task in tasks.items() if task.set.has_rules}
+    orders = [[(u, sets.get(u), tasks[u].start) for u in group] for group in groups]
+    count = min(len(orders), _BUNDLES * workers.number)
+    return workers.run([partial(_solve_bundle, batch, orders[k::count]) for k in range(count)])
+
+
+def _wide(
+    batch: Batch, problem: Problem, tasks: Mapping[Any, Task], workers: Workers
+) -> Iterator[Mapping[Any, Solution]]:
+    """The same for an implicit family. Its first batch shows how much memory the answers need."""
+    groups = in_batches(batch.family, list(tasks), workers.number)
+    calls = [partial(solve_wide, batch, {u: tasks[u].start for u in group}) for group in groups]
+    for number, found in enumerate(workers.run(calls)):
+        if number == 0 and len(calls) > 1:
+            nonzero = sum(len(own.nonzero.places) for own in found.values()) / len(found)
+            size = footprint.of_wide(problem, workers.number, len(found), nonzero)
+            footprint.require(problem, size, workers.number)
+        yield found
+
+
+def _solve_bundle(
+    batch: Batch, orders: Sequence[Sequence[Order]], problem: Problem
+) -> dict[str | None, Solution]:
+    found = {}
+    for group in orders:
+        sets = (own or LocalSet(around(batch.family, u), u, None) for u, own, _ in group)
+        tasks = [Task(own, start) for own, (*_, start) in zip(sets, group, strict=True)]
+        found |= _solve(batch, tasks, problem)
+    return found
 
 
 def _solve(batch: Batch, tasks: list[Task], problem: Problem) -> dict[str | None, Solution]:

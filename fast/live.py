@@ -5,22 +5,26 @@ factors holds for them all, if no other is steeper there than the steepest live 
 product checks that, and any factor that fails comes to life.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from grise.constraints.local import LocalSet
-from grise.fast.batch import Batch, Task, answers
+from grise.fast.batch import Batch, answers
 from grise.fast.design.blocks import Block
-from grise.fast.design.live import Features, Live
+from grise.fast.design.layout import Layout
+from grise.fast.design.live import Features, Live, LiveObjective
 from grise.fast.solvers.spectral import spectral
 from grise.fast.solvers.state import SolverState
 from grise.problem.posing import Problem
 from grise.problem.solution import Solution
 from grise.utils.arrays import Floats, Ints, Sparse, onto_l1_ball
 from grise.utils.progress import Watcher
+
+Starts = Mapping[str, Floats | None]
 
 _ROUNDS = 20
 _ROUGH, _THOROUGH = 3, 60  # passes in a round, before and after the live factors have settled
@@ -30,25 +34,25 @@ _FIRST, _GROWTH = 64, 3  # the most live factors at first, and their growth in a
 
 
 def on_live_factors(
-    batch: Batch, problem: Problem, tasks: Sequence[Task]
-) -> tuple[dict[str | None, Solution], list[Task]]:
-    """Some nodes' sparse solutions, and as tasks with new starts, those that need dense passes."""
-    features = Features(problem.data, batch.family, [task.set.node for task in tasks])
-    rows, found, passes = np.arange(len(tasks)), {}, np.zeros(len(tasks), int)
-    theta = features.starts([task.start for task in tasks])  # (rows, features)
+    batch: Batch, problem: Problem, starts: Starts
+) -> tuple[dict[str, Solution], Starts]:
+    """Some nodes' sparse solutions, and new starts for those that need dense passes."""
+    features = Features(problem.data, batch.family, list(starts))
+    rows, found, passes, limit = np.arange(len(starts)), {}, 0, _ROUGH
+    theta = features.starts(list(starts.values()))  # (rows, features)
     urgency, width = np.abs(theta, dtype=np.float32), 1 + np.count_nonzero(theta, axis=1).max()
-    limit = _ROUGH
     for _ in range(_ROUNDS):
-        if not _pays(problem, width, len(features.table)) or passes.max() >= batch.max_iter:
+        if not _pays(problem, width, len(features.table)) or passes >= batch.max_iter:
             break
         urgency[:, 0] = np.inf  # the field is always live
         live = Live(features, rows, np.sort(np.argpartition(urgency, -width)[:, -width:]))
-        state = _solved(batch, problem, live, theta, min(limit, batch.max_iter - passes.max()))
+        state = _solved(batch, problem, live, theta, min(limit, batch.max_iter - passes))
+        passes += len(state.passes)
         np.put_along_axis(theta, live.columns, state.best, axis=1)
+
         urgency, threats = _threats(state, live)
         done = ~state.open & (threats == 0)
-        passes[rows] += len(state.passes)
-        for k, answer in enumerate(answers(state, "auto") if done.any() else []):
+        for k, answer in enumerate(answers(state, "live") if done.any() else []):
             if done[k]:
                 found[live.nodes[k]] = _sparse(answer.solution, live.places[k])
         batch.watcher.passed(int(done.sum()))
@@ -58,10 +62,8 @@ def on_live_factors(
         if width > 1 and np.median(threats[~done]) < _SETTLED:
             limit = _THOROUGH
         width = _next_width(problem, theta, urgency, width)
-    left = [
-        tasks[row]._replace(start=features.own_part(row, theta[k])) for k, row in enumerate(rows)
-    ]
-    return found, left
+    left = zip(rows.tolist(), theta, strict=True)
+    return found, {features.nodes[row]: features.own_part(row, own) for row, own in left}
 
 
 def _pays(problem: Problem, width: int, factors: int) -> bool:
@@ -75,10 +77,10 @@ def _solved(batch: Batch, problem: Problem, live: Live, theta: Floats, limit: in
     """The problems on the live factors, after at most so many passes over those."""
     sets = [LocalSet(own, u, None) for own, u in zip(live.families, live.nodes, strict=True)]
     start = np.take_along_axis(theta, live.columns, axis=1)
-    state = SolverState(problem, live, sets, start, Watcher(), batch.shared)
+    state = SolverState(problem, cast(Layout, live), sets, start, Watcher(), batch.shared)
     state.precision.long = True
     state.coarsen()
-    state.run("live+spectral", partial(spectral, modelled=True, price=np.inf), limit)
+    state.run("live", partial(spectral, modelled=True, price=np.inf), limit)
     return state
 
 
@@ -86,7 +88,9 @@ def _threats(state: SolverState, live: Live) -> tuple[Block, Ints]:
     """The size of each gradient; and how many absent factors may be steeper than the live ones."""
     points = np.where(state.open[:, None], state.best, state.tangent)
     with np.errstate(over="ignore", invalid="ignore"):
-        sizes, errors = live.features.steepness(state.objective.pulls(points), live.rows)
+        sizes, errors = live.features.steepness(
+            LiveObjective(state.loss, live).pulls(points), live.rows
+        )
     inside = np.take_along_axis(sizes, live.columns, axis=1)
     safe = (inside[:, 1:].max(axis=1, initial=0) - 2 * errors)[:, None]
     harmless = (sizes <= safe).sum(axis=1) - (inside <= safe).sum(axis=1)

@@ -1,6 +1,6 @@
 """The nodes of an implicit family. Nothing as large as a batch's parameters outlives the batch."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,7 @@ from grise.fast.batch import Batch, Task
 from grise.fast.design.layout import LARGEST_BATCH, Layout, batches
 from grise.fast.design.objective import batch_objective
 from grise.fast.footprint import of_dense_batch, require
-from grise.fast.live import on_live_factors
+from grise.fast.live import Starts, on_live_factors
 from grise.model.basis.families import Family
 from grise.problem.posing import Problem
 from grise.problem.solution import Solution
@@ -32,19 +32,15 @@ def in_batches(family: Family, nodes: Sequence[str], workers: int) -> list[list[
     return [[nodes[k] for k in part] for part in np.array_split(np.arange(len(nodes)), count)]
 
 
-def solve_wide(
-    batch: Batch, starts: Mapping[str, Floats | None], problem: Problem
-) -> dict[str | None, Solution]:
+def solve_wide(batch: Batch, starts: Starts, problem: Problem) -> dict[str, Solution]:
     """Solve some nodes, each from its start: on their live factors, or else on all of them."""
-    family, variables = batch.family, batch.family.variables
-    tasks = [Task(LocalSet(family.at(u), u, None), start) for u, start in starts.items()]
-    varying = [task for task in tasks if len(variables[task.set.node]) > 1]
-    found: dict[str | None, Solution] = {}
+    varying = {u: start for u, start in starts.items() if len(batch.family.variables[u]) > 1}
+    found: dict[str, Solution] = {}
     if varying and batch.method == "auto" and problem.options.loss.smooth:
         found, left = on_live_factors(batch, problem, varying)
-        tasks = left + [task for task in tasks if len(variables[task.set.node]) == 1]
-    if tasks:
-        found |= _densely(batch, problem, {task.set.node: task for task in tasks})
+        starts = {u: left.get(u, start) for u, start in starts.items() if u not in found}
+    if starts:
+        found |= _densely(batch, problem, starts)
     nothing = np.zeros(0)
     return {
         node: replace(own, theta=nothing, gradient=nothing, gradient_at=_gradient_at)
@@ -52,15 +48,18 @@ def solve_wide(
     }
 
 
-def _densely(
-    batch: Batch, problem: Problem, tasks: Mapping[str, Task]
-) -> dict[str | None, Solution]:
+def _densely(batch: Batch, problem: Problem, starts: Starts) -> dict[str, Solution]:
+    """By passes over all the factors. Only the scopes of these nodes are listed."""
     family, found = batch.family, {}
-    require(problem, of_dense_batch(problem, family.at(next(iter(tasks))).size, len(tasks)), 1)
+    sets = {node: LocalSet(family.at(node), node, None) for node in starts}
+    factors = max(local.family.size for local in sets.values())
+    require(problem, of_dense_batch(problem, factors, len(sets)), workers=1)
     assert family._every
-    near = family.part(family._every.around(np.array(list(map(family.variables.column, tasks)))))
-    for nodes in batches(near, list(tasks)):
-        solved = batch._replace(family=near).solve(problem, [tasks[node] for node in nodes])
+    near = family.part(family._every.around(np.array(list(map(family.variables.column, sets)))))
+    for nodes in batches(near, list(sets)):
+        solved = batch._replace(family=near).solve(
+            problem, [Task(sets[u], starts[u]) for u in nodes]
+        )
         for node, (solution, _, _) in zip(nodes, solved, strict=True):
             found[node] = replace(solution, nonzero=Sparse.of(solution.theta))
     return found

@@ -5,7 +5,6 @@ from collections.abc import Callable, Sequence
 
 import cvxpy as cp
 import numpy as np
-from scipy.sparse import csr_array
 
 from grise.reference.centring import Array
 
@@ -84,7 +83,7 @@ def grise_program(
     energies, shift = cp.Variable(len(g)), cp.Variable()
     # energies = g θ. Less its median, a column is half zeros, which is far quicker for the solver.
     medians = np.quantile(g, 0.5, axis=0, method="lower")
-    linear = [energies == csr_array(g - medians) @ theta + shift, shift == medians @ theta]
+    linear = [energies == (g - medians) @ theta + shift, shift == medians @ theta]
     ball = [cp.norm1(theta) <= gamma_hat] if gamma_hat < np.inf else []
     return cp.Problem(cp.Minimize(loss(energies, w)), [*linear, *ball, *Y_u])
 

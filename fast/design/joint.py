@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from math import prod
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -155,7 +155,7 @@ def objective_of(
 ) -> Objective | JointObjective:
     """A loss, for the problems of a layout."""
     if isinstance(layout, Live):
-        return LiveObjective(loss, layout)
+        return cast(Objective, LiveObjective(loss, layout))
     if isinstance(layout, JointLayout):
         return JointObjective(loss, data, layout)
     return batch_objective(loss, data, layout, shared)

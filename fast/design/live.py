@@ -3,8 +3,9 @@
 A node's factor is its own spin times a feature, which is a product of other spins.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -61,17 +62,18 @@ class Features:
 
         A product of exact signs is a sum, whose rounding is bounded whatever its order.
         """
-        sizes = np.empty((len(self.table), len(pulls)), np.float32)
-        height = min(len(self.shares), 2**12)
-        for start in range(0, len(sizes), width := _BLOCK // height):
-            parts = (slice(t, t + height) for t in range(0, len(self.shares), height))
-            table = self.table[start : start + width]
-            sizes[start : start + width] = sum(
-                table[:, t].astype(np.float32) @ pulls[:, t].T for t in parts
-            )
+        sizes, count = np.zeros((len(self.table), len(pulls)), np.float32), len(self.shares)
+        height = min(count, 2**12)
+        buffer = np.empty((_BLOCK // height, height), np.float32)
+        for start, first in product(range(0, len(sizes), len(buffer)), range(0, count, height)):
+            some, own = slice(start, start + len(buffer)), slice(first, first + height)
+            signs = self.table[some, own]
+            block = buffer[: len(signs), : signs.shape[1]]
+            block[...] = signs
+            sizes[some] += block @ pulls[:, own].T
         sizes = np.abs(sizes.T, order="C")
         np.put_along_axis(sizes, self.lacking[rows], -1, axis=1)
-        additions = height + len(self.shares) // height + 2
+        additions = height + count // height + 2
         return sizes, 1.01 * additions * _ROUNDING * np.abs(pulls).sum(axis=1, dtype=float)
 
 
@@ -82,6 +84,15 @@ class Live:
         self.features, self.rows, self.columns = features, rows, columns
         self.family, self.nodes = features.family, [features.nodes[row] for row in rows]
         self.shape, self.sizes = columns.shape, np.full(len(rows), columns.shape[1])
+
+    def designs(self, wanted: Flags, dtype: type[np.floating]) -> Iterator[tuple[int, Block]]:
+        """Each wanted node's features, (live, rows), in one buffer that is reused."""
+        table = self.features.table
+        signs = np.empty((self.shape[1], table.shape[1]), np.int8)
+        design = np.empty(signs.shape, dtype)
+        for k in np.flatnonzero(wanted).tolist():
+            design[...] = table.take(self.columns[k], axis=0, out=signs, mode="clip")
+            yield k, design
 
     @cached_property
     def places(self) -> list[Ints]:
@@ -104,8 +115,7 @@ class LiveObjective:
         self, theta: Floats, wanted: Flags, dtype: type[np.floating] = np.float64
     ) -> tuple[Floats, Floats]:
         values, gradient = np.zeros(len(theta)), np.zeros_like(theta)
-        for k in np.flatnonzero(wanted).tolist():
-            design = self._features.table[self.layout.columns[k]].astype(dtype)
+        for k, design in self.layout.designs(wanted, dtype):
             values[k], pulls = self._at(k, theta[k].astype(dtype) @ design)
             gradient[k] = design @ pulls
         return values, gradient
@@ -113,10 +123,8 @@ class LiveObjective:
     def pulls(self, theta: Floats) -> Block:
         """(nodes, rows): what each row adds to the gradient, for each unit of a feature."""
         found = np.empty((len(theta), len(self._features.shares)), np.float32)
-        for k, (columns, own) in enumerate(zip(self.layout.columns, theta, strict=True)):
-            _, found[k] = self._at(
-                k, own[own != 0] @ self._features.table[columns[own != 0]].astype(float)
-            )
+        for k, design in self.layout.designs(np.ones(len(theta), dtype=bool), np.float64):
+            _, found[k] = self._at(k, theta[k] @ design)
         return found
 
     def _at(self, k: int, fields: Block) -> tuple[float, Block]:
@@ -137,10 +145,11 @@ class LiveGram:
         features, size = layout.features, layout.shape[1]
         roots = np.sqrt(features.shares, dtype=np.float32)
         self._matrices = np.empty((*layout.shape, size), np.float32)
-        for matrix, row, columns in zip(self._matrices, layout.rows, layout.columns, strict=True):
-            design = features.table[columns] * roots
-            with_own = design @ (features.own[row] * roots)
-            matrix[:] = design @ design.T - np.outer(with_own, with_own)
+        for k, design in layout.designs(np.ones(len(layout.rows), dtype=bool), np.float32):
+            design *= roots
+            with_own = design @ (features.own[layout.rows[k]] * roots)
+            np.matmul(design, design.T, out=self._matrices[k])
+            self._matrices[k] -= np.outer(with_own, with_own)
         self._matrices += 1e-3 * np.eye(size, dtype=np.float32)
 
     def times(self, step: Floats) -> Floats:

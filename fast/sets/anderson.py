@@ -23,7 +23,7 @@ class Anderson:
         move = end - self._start
         mixed = self._mixture(move, end) if self._count else end
         # Where the last mixture did harm, go back to the point that it replaced, and start afresh.
-        worse = np.vecdot(move, move, axis=0) > np.vecdot(self._move, self._move, axis=0)
+        worse = np.vecdot(move.T, move.T) > np.vecdot(self._move.T, self._move.T)
         self._moves[worse] = self._ends[worse] = self._products[worse] = 0
         self._start = np.where(worse, self._end, mixed)
         self._move = np.where(worse, 2 * self._move, move)  # doubled, so that the next is taken

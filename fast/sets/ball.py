@@ -40,7 +40,8 @@ class JointBall(Ball):
 
     def _by_ball(self, theta: Floats) -> Floats:
         """(rows, balls, their size): the magnitudes in each."""
-        return np.abs(np.hstack([theta, 0 * theta[:, :1]])).take(self._places, axis=1)
+        padded = np.hstack([theta, np.zeros((len(theta), 1))])
+        return np.asarray(np.abs(padded).take(self._places, axis=1))
 
     def norms(self, theta: Floats) -> Floats:
         return np.asarray(self._by_ball(theta).sum(axis=2).max(axis=1))

@@ -68,18 +68,17 @@ def _inward(cone: Cone) -> Floats:
     if isinstance(cone, Linear):
         return np.full(cone.size, 0.0 if isinstance(cone, Zero) else 1.0)
     if isinstance(cone, Power):
-        return 1.0 * (
-            np.arange(cone.size) < (1 if isinstance(cone, SecondOrder) else cone.size - 1)
-        )
-    return (
-        1.0 * (cone.copies == 1) if isinstance(cone, Semidefinite) else np.array([-1.0, 0.5, 1.25])
-    )
+        head = 1 if isinstance(cone, SecondOrder) else len(cone.powers)
+        return (np.arange(cone.size) < head).astype(float)
+    if isinstance(cone, Semidefinite):
+        return np.asarray(cone.copies == 1, dtype=float)
+    return np.array([-1.0, 0.5, 1.25])  # the exponential cone
 
 
 def _onto_second_order(v: Floats) -> Floats:
     length = np.sqrt(np.einsum("k...,k...->...", v[1:], v[1:]))
     head = np.maximum(np.maximum(v[0], (v[0] + length) / 2), 0)
-    found = v * np.minimum(head / (length + _TINY), 1)
+    found: Floats = v * np.minimum(head / (length + _TINY), 1)
     found[0] = head
     return found
 
@@ -123,7 +122,7 @@ def _onto_exponential(v: Floats, roots: Floats) -> Floats:
     x, y, z = v
     inside = (y > 0) & (y * np.exp(x / y) <= z)
     polar = (x > 0) & (x * np.exp(y / x - 1) <= -z)
-    found = np.where(inside, v, [np.minimum(x, 0), 0 * y, np.maximum(z, 0)]) * ~polar
+    found: Floats = np.where(inside, v, [np.minimum(x, 0), 0 * y, np.maximum(z, 0)]) * ~polar
     # Where the ratio is below any exponent, the projection only raises z to zero.
     flat = (y > 0) & (x <= -_FAR * y) & (z <= 0)
     found[1] = np.where(flat, y, found[1])

@@ -4,7 +4,7 @@ Each minimises a quadratic in theta plus cost @ u, over the x = (theta, u) that 
 cones and theta in its balls. Arrays have a column for each program.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -45,13 +45,13 @@ class Rows:
         self.weights = np.where(form.rows_of(Zero), _EQUATION, 1)[:, None]  # of the cones' rows
         self.of_cones, self.of_balls = sparse.csr_array(A.T), sparse.csr_array(-copy.T[: self.size])
         self.weighted = sparse.csr_array(self.of_cones * self.weights.T)
-        self.copies = -self.of_balls.sum(axis=1)
+        self.copies: Floats = -self.of_balls.sum(axis=1)
 
         # u is eliminated from the least squares on the cones' rows, once for all the programs.
         # The system is augmented, since one long row would make its normal equations dense.
         own, U = A[:, : self.size], A[:, self.size :]
         ridge = 1e-8 * sparse.eye_array(U.shape[1])  # for variables that the rows leave free
-        system = [[sparse.diags_array(-1 / self.weights[:, 0]), U], [U.T, ridge]]
+        system: Any = [[sparse.diags_array(-1 / self.weights[:, 0]), U], [U.T, ridge]]
         self._factors = splu(sparse.block_array(system, format="csc")) if U.shape[1] else None
         self.mixed = sparse.csr_array(self.weighted[: self.size] @ U)
         self.follow = self.eliminated(self.mixed.T.toarray())  # how u gives way to a move of theta

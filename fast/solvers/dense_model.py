@@ -4,6 +4,7 @@ Such a step costs the cube of a node's factors, but ill-conditioned data do not 
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -45,7 +46,7 @@ class DenseModel:
     def _wanted(self) -> Flags:
         return np.isin(np.arange(len(self._state.open)), self.nodes)
 
-    def whole(self, own: Floats) -> Floats:
+    def whole(self, own: Any) -> Any:
         """These nodes' rows, among zeros for the batch's others."""
         rows = np.zeros((len(self._state.open), *own.shape[1:]), own.dtype)
         rows[self.nodes] = own

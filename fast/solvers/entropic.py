@@ -121,7 +121,8 @@ class Implicit:
         v = _lifted(self._radius * np.linalg.solve(systems, gradient[..., None])[..., 0])
         self._v = v - np.vecdot(mobility, v)[:, None] / total
         exponents = -eta * self._v
-        return exponents / np.abs(exponents / (2 * _BOLDEST)).max(axis=1, keepdims=True).clip(1)
+        excess = np.abs(exponents).max(axis=1, keepdims=True) / (2 * _BOLDEST)
+        return np.asarray(exponents / excess.clip(1))
 
 
 def adaptive(state: SolverState, zero_sum: bool, price: float) -> Iterator[None]:

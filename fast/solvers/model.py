@@ -7,9 +7,11 @@ proven by a pass.
 import copy
 from collections.abc import Iterator
 from functools import partial
+from typing import cast
 
 import numpy as np
 
+from grise.fast.design.objective import Objective
 from grise.fast.sets.dual import DualPoint
 from grise.fast.solvers.curvature import Curvature
 from grise.fast.solvers.descent import NO_MISS, Descent
@@ -64,7 +66,7 @@ class _Model:
     """
 
     def __init__(self, state: SolverState, start: Floats, zero_sum: bool) -> None:
-        objective = state.objective
+        objective = cast(Objective, state.objective)  # a joint problem has no such model
         self._state, self._zero_sum, layout = state, zero_sum, objective.layout
         # The curvature along one parameter, if all the letters are equally likely.
         self._unit = (layout.effects + 1.0) ** -2 if layout.family.zero_sum else 1.0

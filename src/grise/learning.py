@@ -33,9 +33,8 @@ from grise.learners.families import DEGREE, choose_family, given_family, in_orde
 from grise.learners.lags import Lagging, lag_of
 from grise.learners.modes import mode_of
 from grise.learners.suprise import run_suprise
-from grise.model.basis import families
 from grise.model.basis.every import Every
-from grise.model.basis.families import Family
+from grise.model.basis.families import Family, check_batch, check_size
 from grise.model.inference.filling import has_gaps
 from grise.problem.losses import Loss, as_loss
 from grise.problem.options import MAX_DOUBT, MAX_SOLVES, Method, Penalty
@@ -56,6 +55,7 @@ from grise.utils.errors import (
 MISSING_CELLS = ("impute", "available", "drop", "letter")
 # Of the smooth family. Selection finds each scope's own. A dense fit has them on every pair.
 _DEGREES = {"suprise": DEGREE, "prediction": 6}
+_FEW = 100  # rows, in which nothing could be found among so many columns
 _WIDE = 2000  # columns, from which reading them all takes noticeably long
 
 
@@ -369,13 +369,18 @@ def as_samples(data: Any, order: int = 1) -> Samples:
     check = partial(check_width, order)
     if isinstance(data, str | os.PathLike | Mapping) or is_frame(data):
         return read(data, Options(check_width=check))
-    for width in getattr(data, "shape", ())[1:2]:
-        check(width)
+    if len(shape := getattr(data, "shape", ())) == 2:
+        check(*shape)
     return data if isinstance(data, Samples) else Samples(data)
 
 
-def check_width(order: int, columns: int) -> None:
-    """Refuse a table so wide that no family of an order fits in memory, before it is converted."""
+def check_width(order: int, rows: int, columns: int) -> None:
+    """Refuse a table so wide that no family of an order fits in memory, before it is converted.
+
+    Spins need far less than other letters. But a few rows are more likely a table on its side.
+    """
     if columns > _WIDE:
-        order = min(whole("order", order), columns)
-        families.check_width(Every(columns, min(order, 4)))
+        every = Every(columns, min(whole("order", order), 4))
+        if rows < _FEW:
+            check_size(every.size, every.order)
+        check_batch(every)

@@ -48,7 +48,7 @@ class Options:
     pool: int | None = None
     as_is: Collection[str] = ()  # columns that are neither left out, split, cut nor pooled
     numeric: Collection[str] = ()  # columns that are measured, however few their values
-    check_width: Callable[[int], None] = lambda _: None  # refuses too many columns before the work
+    check_width: Callable[[int, int], None] = lambda *_: None  # refuses a shape before the work
 
     @classmethod
     def of(cls, **given: Any) -> "Options":
@@ -110,9 +110,9 @@ class Options:
         """Whether the user says that the first column is counts."""
         return self.format == "histogram" and not self.weights
 
-    def check_columns(self, count: int) -> None:
-        """Pass to `check_width` the number of variables that a table of so many columns gives."""
-        self.check_width(len(self.columns) if self.columns else count - len(self.drop))
+    def check_columns(self, rows: int, columns: int) -> None:
+        """Pass to `check_width` the rows, and the variables that so many columns give."""
+        self.check_width(rows, len(self.columns) if self.columns else columns - len(self.drop))
 
     def given(self, *names: str) -> list[str]:
         """Which of some options are not at their defaults."""

@@ -268,7 +268,7 @@ def _reading(table: Table, columns: dict[str, Any], options: Options) -> _Readin
         table = shapes.pivoted(table, options.pivot)
     if options.window:
         table = in_windows(table, options)
-    options.check_columns(len(table.columns))
+    options.check_columns(table.height, len(table.columns))
     saved = table.book["columns"] if table.book else {}
     return _Reading(table, proposed(table, saved | columns, options), options)
 

@@ -1,7 +1,10 @@
 """Keeping a problem on every worker of a Dask cluster."""
 
+import ctypes
 import io
+import os
 import pickle
+import platform
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
@@ -13,6 +16,8 @@ from distributed import WorkerPlugin, get_worker
 
 from grise.problem.posing import Problem
 
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3  # as glibc numbers them
+
 
 class _Holder(WorkerPlugin):  # type: ignore[misc]
     """A plugin that holds the problem. Dask sends it once to each worker, replacements included.
@@ -22,6 +27,25 @@ class _Holder(WorkerPlugin):  # type: ignore[misc]
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
+
+    def setup(self, worker: Any) -> None:
+        _hold_freed_memory(True)
+
+    def teardown(self, worker: Any) -> None:
+        _hold_freed_memory(False)
+
+
+def _hold_freed_memory(hold: bool) -> None:
+    """Let a worker reuse the memory of numpy's temporary arrays, or stop that again.
+
+    Dask tells glibc to return it to the system at once. The page faults would add a quarter or more
+    to every solve.
+    """
+    trim = os.environ.get("MALLOC_TRIM_THRESHOLD_", "")
+    if trim.isdecimal() and platform.libc_ver()[0] == "glibc":
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_TRIM_THRESHOLD, 2**26 if hold else int(trim))
+        mallopt(_MMAP_THRESHOLD, 2**25 if hold else 2**17)
 
 
 class Ticket:

@@ -85,7 +85,7 @@ class ConicSet:
         return (np.ones(self.width), np.zeros(self.width)) if broken.any() else (low, high)
 
     @cached_property
-    def _entries(self) -> tuple[Ints, Ints, Floats]:
+    def _entries(self) -> tuple[Any, Any, Any]:
         """The rows, columns and values of those of A that are not zero."""
         entries = sparse.coo_array(self.A)
         own = entries.data != 0

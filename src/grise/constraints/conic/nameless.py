@@ -26,7 +26,9 @@ def label_of(scope: Scope) -> str:
 
 def with_names(text: str, family: Family) -> str:
     """A shared rule's text, for the node whose factors these are."""
-    return _LABEL.sub(lambda match: label_of(family.part([int(match[1])]).scopes[0]), text)
+    return _LABEL.sub(
+        lambda match: label_of(family.variables.scope(family.columns[int(match[1])])), text
+    )
 
 
 def _refuse(*_: Any) -> NoReturn:

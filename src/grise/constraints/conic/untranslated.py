@@ -91,7 +91,7 @@ class Untranslated:
 
     @cached_property
     def _by_kind(self) -> tuple[list[Any], list[Any]]:
-        plain, others = [], []
+        plain, others = list[Any](), list[Any]()
         for rule in self._rules:
             is_plain = type(rule) is Inequality and all(v is self._theta for v in rule.variables())
             (plain if is_plain else others).append(rule)

@@ -80,7 +80,7 @@ def of_array(values: Any, options: Options, names: Sequence[str] = ()) -> Table:
     turned, options = options.transpose, replace(options, transpose=False)
     values = values.T if turned else values
     check_shape(*values.shape)
-    options.check_columns(values.shape[1])
+    options.check_columns(*values.shape)
     if names:
         return of_columns(zip(names, values.T, strict=True), options)
     texts, found = Texts(), []

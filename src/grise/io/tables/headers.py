@@ -34,7 +34,7 @@ def of_grid(grid: Grid, options: Options, header: bool | None = None) -> Table:
         grid = whole = _transposed(grid)
     elif options.transpose is None:
         layout.check_upright(grid)
-    options.check_columns(grid.cells.shape[1])
+    options.check_columns(*grid.cells.shape)
     header = next((x for x in (options.header, header, marked or None) if x is not None), None)
     grid, header = _without_repeated_header(grid, header)
     if header is None and options.format == "histogram":
@@ -75,7 +75,7 @@ def _unnamed(grid: Grid, histogram: bool, counts: str = "count") -> Table:
 
 
 def _of_strings(grid: Grid, counted: bool, options: Options) -> Table:
-    options.check_columns(grid.cells.shape[1])
+    options.check_columns(*grid.cells.shape)
     return _unnamed(grid, counted, *options.weights[:1])
 
 

@@ -91,7 +91,7 @@ def of_frame(frame: Any, options: Options) -> Table:
         raise InputError("an alignment is read from a file")
     shape = tuple(getattr(frame, "shape", ()))
     if len(shape) == 2:
-        options.check_columns(shape[0] if options.transpose else shape[1])
+        options.check_columns(*(shape[::-1] if options.transpose else shape))
     names, cells = split(frame.reset_index() if _is_indexed_by_letters(frame) else frame)
     named = names is not None
     if not named and options.format == "histogram":

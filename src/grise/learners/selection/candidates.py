@@ -131,9 +131,11 @@ class Candidates:
         if not self.implicit:
             return [find(self.members, scope) for scope in scopes]
         varying = set(self.varying.tolist())
-        pairs = [scope for scope in scopes if len(scope) == 2 and varying.issuperset(scope)]
+        pairs: list[Columns] = [
+            scope for scope in scopes if len(scope) == 2 and varying.issuperset(scope)
+        ]
         rows = dict(zip(pairs, self.admit(np.reshape(pairs, (-1, 2))).tolist(), strict=True))
-        return list(map(rows.get, scopes))
+        return [rows.get(scope) for scope in scopes]
 
     def padded(self, values: Any, fill: Any) -> Any:
         """An entry for each candidate: these, and then `fill` for any that were admitted since."""

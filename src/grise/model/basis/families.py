@@ -373,8 +373,9 @@ class Family(ABC):
         """
         if not self._every:
             return self._on(self.members[rows])
-        rows = np.asarray(rows)
-        return self._on(self._every.members(np.flatnonzero(rows) if rows.dtype == bool else rows))
+        given: Any = np.asarray(rows)
+        numbers = np.flatnonzero(given) if given.dtype == bool else given.astype(int)
+        return self._on(self._every.members(numbers))
 
     def _on(self, members: Ints) -> Self:
         """The same basis on other scopes."""
@@ -587,7 +588,7 @@ def monomials(
     variables = Variables(variables)
     if scopes is None and not variables.given:
         every = Every(len(variables), min(whole("order", order), len(variables)))
-        check_width(every)
+        check_batch(every)
         if every.size > LISTED and every.order > 1:
             return Implicit(variables, every)
     return Monomials(variables, members_of(variables, order, scopes, [1] * len(variables)))
@@ -644,7 +645,7 @@ def check_size(factors: int, order: int) -> None:
     )
 
 
-def check_width(every: Every) -> None:
+def check_batch(every: Every) -> None:
     """Refuse an implicit family of which a batch of nodes could not be learned."""
     if _BATCH * every._replace(node=0).size > memory.capacity():
         check_size(every.size, every.order)
