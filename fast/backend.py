@@ -154,7 +154,7 @@ def _wide(
 def _solve_bundle(
     batch: Batch, orders: Sequence[Sequence[Order]], problem: Problem
 ) -> dict[str | None, Solution]:
-    found = {}
+    found: dict[str | None, Solution] = {}
     for group in orders:
         sets = (own or LocalSet(around(batch.family, u), u, None) for u, own, _ in group)
         tasks = [Task(own, start) for own, (*_, start) in zip(sets, group, strict=True)]

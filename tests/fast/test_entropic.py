@@ -137,3 +137,17 @@ def test_a_method_that_cannot_run_is_refused(options, message):
     data = spins([1, 3])
     with pytest.raises(grise.InputError, match=message):
         fast.solve(data, grise.monomials(data.variables), "x0", 1, **options)
+
+
+@pytest.mark.parametrize("radius", [2.5, 15])
+def test_implicit_steps_finish_a_table_of_rare_events_in_few_passes(radius, monkeypatch):
+    rng = np.random.default_rng(0)
+    causes = rng.random((3000, 4)) < 0.05
+    data = grise.Samples(causes[:, rng.integers(4, size=12)] ^ (rng.random((3000, 12)) < 0.01))
+    family = grise.monomials(data.variables)
+    monkeypatch.setattr("grise.fast.solvers.prices.in_entries", lambda _: 0)  # they begin at once
+    monkeypatch.setattr("grise.fast.solvers.entropic.plain", None)
+    fits = grise.fast.solve_all(data, family, radius, method="entropic", tol=1e-8, max_iter=40)
+    exact = grise.reference.solve(data, family, "x2", radius, tol=1e-9)
+    assert max(fit.gap for fit in fits.values()) <= 1e-8
+    assert fits["x2"].value == pytest.approx(exact.value, abs=1e-8)

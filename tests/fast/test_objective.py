@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 
+import grise
 from grise import Loss
 from grise.fast.design import blocks, objective
 from grise.fast.design.layout import Layout, batches
@@ -51,3 +52,17 @@ def test_batches_hold_every_node_once_and_one_alphabet_size_each():
         ["v1", "v4"],
         ["v3"],
     ]
+
+
+@pytest.mark.parametrize("letters", [2, 3])
+@pytest.mark.parametrize("loss", [*LOSSES, Loss(lambda e: cp.logistic(-e))], ids=str)
+def test_many_nodes_hessians_at_once_are_their_gradients_derivatives(letters, loss):
+    rng = np.random.default_rng(0)
+    data = grise.Samples(rng.integers(letters, size=(200, 14)), rng.uniform(1, 2, 200))
+    family = (grise.monomials if letters == 2 else grise.indicators)(data.variables)
+    layout, wanted = Layout(family, data.variables.names), np.arange(14) != 3
+    function = objective.batch_objective(as_loss(loss), data, layout)
+    theta, move = rng.normal(scale=0.1, size=(2, *layout.shape))
+    ahead, behind = (function(theta + h * move, wanted)[1][wanted] for h in (1e-5, -1e-5))
+    products = function.hessians(theta, wanted, np.float32) @ move[wanted, :, None]
+    np.testing.assert_allclose(products[..., 0], (ahead - behind) / 2e-5, atol=1e-5)

@@ -16,6 +16,7 @@ from grise.validation.bench import (
     dynamics,
     estimates,
     groups,
+    hard,
     measurements,
     mixed,
     parallel,
@@ -28,12 +29,14 @@ from grise.validation.bench import (
     selection,
     sets,
     speed,
+    wide,
 )
 from grise.validation.bench.cases import Cases, Reader
 from grise.validation.bench.tables import Table, machine
 
 BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "passes": speed.passes,
+    "hard": hard.hard,
     "peers": speed.against_peers,
     "reference": speed.cone_programs,
     "constraints": prototyping.constrained,
@@ -74,7 +77,8 @@ BENCHMARKS: dict[str, Callable[[Cases], Table]] = {
     "letters": real.letters,
     "bootstrap": selection.bootstrap,
     "scaling": scaling.scaling,
-    "large": resources.large,
+    "large": wide.large,
+    "widest": wide.widest,
     "reading": resources.reading,
     "workers": parallel.workers,
     "dask": parallel.dask,
@@ -91,14 +95,19 @@ def main(
     out: TextIO,
     quick: bool,
     read: Reader,
+    against: str | None = None,
 ) -> int:
     """Print each benchmark's table as it finishes. The status is 1 if an answer was wrong."""
     chosen = [one_of("benchmark", name, BENCHMARKS) for name in names] or list(BENCHMARKS)
     if data is not None and not Path(data).is_dir():
         raise InputError(f"--data {data} is not a folder")
+    if against is not None and not Path(against, "src", "grise").is_dir():
+        raise InputError(f"--against {against} is not a clone of grise")
+    if against is not None and "hard" not in chosen:
+        raise InputError("--against would do nothing: only the benchmark 'hard' takes it")
     if folder is not None:
         disk.folder(folder)
-    cases, parts, wrong = Cases(data, quick, read), [machine(quick)], False
+    cases, parts, wrong = Cases(data, quick, read, against), [machine(quick)], False
     print(parts[0], file=out, flush=True)
     for name in chosen:
         with threadpool_limits(1):

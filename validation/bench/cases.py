@@ -42,6 +42,12 @@ def magnet(side: int, rng: np.random.Generator) -> Model:
     return Model.from_terms({edge: rng.uniform(0.1, 0.35) for edge in grid_edges((side, 2 * side))})
 
 
+def tree(p: int, rng: np.random.Generator, sizes: tuple[float, float] = (0.3, 0.6)) -> Model:
+    """Each spin is tied to a random earlier one, by a coupling of either sign within some sizes."""
+    edges = [(f"x{rng.integers(k)}", f"x{k}") for k in range(1, p)]
+    return Model.from_terms({edge: rng.choice([-1, 1]) * rng.uniform(*sizes) for edge in edges})
+
+
 def random_table(shape: list[int], size: float, rng: np.random.Generator) -> Floats:
     """A zero-sum table whose root mean square is `size`."""
     values = centred(rng.normal(size=shape), range(len(shape)))
@@ -85,8 +91,11 @@ class Case(NamedTuple):
 class Cases:
     """Cases by name and size, each drawn once: ("glass", 20) is 400 spins."""
 
-    def __init__(self, folder: str | None, quick: bool, read: Reader) -> None:
+    def __init__(
+        self, folder: str | None, quick: bool, read: Reader, against: str | None = None
+    ) -> None:
         self._folder, self.quick, self.read = folder, quick, read
+        self.against = against  # a clone at another version, to be measured too
         self.repeats = 1 if quick else 5  # of a timed run
         self._drawn: dict[tuple[object, ...], Case] = {}
 

@@ -16,7 +16,7 @@ from grise.model.basis.families import monomials
 from grise.utils.arrays import Codes, Flags, Floats
 from grise.utils.errors import withheld
 from grise.validation.bench.cases import Case, Cases
-from grise.validation.bench.resources import alone, gigabytes
+from grise.validation.bench.processes import alone, gigabytes
 from grise.validation.bench.speed import one_pass
 from grise.validation.bench.tables import Table, timed
 from grise.validation.harness.dynamics import cold_torus, diaries, random_arrows

@@ -13,7 +13,7 @@ from grise.learning import learn
 from grise.utils.arrays import Floats
 from grise.utils.errors import withheld
 from grise.validation.bench.cases import Cases
-from grise.validation.bench.resources import alone, gigabytes
+from grise.validation.bench.processes import alone, gigabytes
 from grise.validation.bench.tables import Table, timed
 
 Edges = set[frozenset[int]]

@@ -3,29 +3,25 @@
 import importlib.util
 import logging
 import os
-import pickle
 import time
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 import numpy as np
+from scipy.optimize import nnls
 from threadpoolctl import threadpool_limits
 
 from grise import fast
-from grise.data.samples import Samples
-from grise.fast.backend import Fast
-from grise.fast.design.layout import LARGEST_BATCH
 from grise.fit import Fit
-from grise.learners.backends import planned
-from grise.model.basis.families import Family, monomials
 from grise.problem.options import TOL
-from grise.problem.posing import pose
 from grise.validation.bench.cases import Cases, glass
 from grise.validation.bench.tables import Table, timed
 
-_MANY = 16  # workers, in the estimate for a large cluster
+_SIZES = (40, 3000), (50, 4000), (70, 3000), (100, 4000)  # the torus's side, and the rows
+_GOAL = 100_000, 4000, 64  # the spins, rows and workers of the forecast
 _LINK = 125e6  # bytes a second
 
 
@@ -100,54 +96,72 @@ def dask(cases: Cases) -> Table:
 
 
 def cluster(cases: Cases) -> Table:
-    header = ["spins", "one process, seconds", "cluster", "gain", "MB sent once", "MB of tasks"]
-    table = Table("SUPRISE on a local Dask cluster of two, by size", [*header, "same"])
+    header = ["spins", "rows", "one process, seconds", "cluster", "gain", "not shared", "same"]
+    table = Table("SUPRISE on a local Dask cluster of two: radius 2, min_strength 0.4", header)
     if not importlib.util.find_spec("distributed"):
         table.rows.append(["skipped: Dask is not installed"])
         return table
+    from distributed import get_task_stream
+
+    runs = []
     with local_cluster() as client:
-        for side in (6,) if cases.quick else (6, 10, 14, 20, 30):
-            data, family, _ = cases.draw(glass, side)
+        with joblib.parallel_config(backend="dask"):  # the workers load their modules
+            fast.suprise(*cases.draw(glass, 6)[:2], 2, 0.4)
+        for side, n in ((6, 3000),) if cases.quick else _SIZES:
+            data, family, _ = cases.draw(glass, side, n)
             suprise = partial(fast.suprise, data, family, 2, 0.4)
-            one, alone = timed(suprise, 2)
-            with joblib.parallel_config(backend="dask"):
-                two, _ = timed(suprise, 2)
-                before = client.run_on_scheduler(_streamed)
-                right = table.check(same(alone, suprise()))
-            once = len(pickle.dumps(pose(data, family, 2)))
-            tasks = (client.run_on_scheduler(_streamed) - before) / 2
-            figures = (f"{x:.2f}" for x in (one, two, one / two, once / 1e6, tasks / 1e6))
-            table.rows.append([f"{len(data.variables):,}", *figures, right])
-    table.notes.append("The bytes are for each worker: the problem, and its share of the tasks.")
-    table.notes.append(_estimate(cases, family, data, 2 * tasks, max(two - one / 2, 0)))
+            one, alone = timed(suprise, 1)
+            with joblib.parallel_config(backend="dask"), get_task_stream(client) as stream:
+                two, fit = timed(suprise, 1)
+            spans = [span for task in stream.data for span in task["startstops"]]
+            busy = sum(span["stop"] - span["start"] for span in spans)
+            runs.append(Run(len(data.variables), len(data), busy, max(two - busy / 2, 0)))
+            figures = [
+                f"{one:.1f}",
+                f"{two:.1f}",
+                f"{one / two:.2f}",
+                f"{runs[-1].alone / one:.1%}",
+            ]
+            sizes = [f"{len(data.variables):,}", f"{len(data):,}"]
+            table.rows.append([*sizes, *figures, table.check(same(alone, fit))])
+    table.notes.append(
+        "The part that is not shared is the cluster's time, less half of what the workers spent on "
+        "tasks, over the time of one process."
+    )
+    table.notes.append(_forecast(runs))
     return table
 
 
-def _streamed(dask_scheduler: Any) -> int:
-    """The bytes of tasks that the scheduler has sent to the workers."""
-    return sum(stream.byte_count for stream in dask_scheduler.stream_comms.values())
+class Run(NamedTuple):
+    """The seconds that workers were busy, in all; and those that were not shared."""
+
+    spins: float
+    rows: float
+    busy: float
+    alone: float
 
 
-def _estimate(cases: Cases, family: Family, data: Samples, tasks: float, serial: float) -> str:
-    """From the last row's bytes and the time that workers did not share, and from a real batch."""
-    p, rng = 40 if cases.quick else 10_000, np.random.default_rng(0)
-    tori = [rng.permutation(data.codes) for _ in range(-(-p // len(data.variables)))]
-    wide, nodes = Samples(np.hstack(tori)[:, :p]), min(p, LARGEST_BATCH // p)
-    names = wide.variables.names
-    scopes = [{u, v} for place, u in enumerate(names[:nodes]) for v in names[place:]]
-    problem = pose(wide, monomials(wide.variables, scopes=scopes), 2)
-    with planned(problem, Fast(), n_jobs=1) as plan:
-        batch, _ = timed(partial(plan.estimate, problem.family, names[:nodes], {}), 1)
-    growth = (p / len(data.variables)) ** 2
-    each = wide.codes.nbytes + growth * (family.members.nbytes + tasks / _MANY)
-    parts = [-(-p // (nodes * _MANY)) * batch, growth * serial, _MANY * each / _LINK]
-    solving, waiting, sending = (f"{seconds / 60:.0f}" for seconds in parts)
+def _forecast(runs: Sequence[Run]) -> str:
+    """A model of the cost, fitted to some runs by their relative errors, and what it foresees."""
+    p, n, busy, alone = np.transpose(runs)
+    terms = np.column_stack([p * n, p * p * n])
+    (live, dense), _ = nnls(terms / busy[:, None], np.ones(len(runs)))
+    (fixed, each), _ = nnls(np.column_stack([np.ones(len(p)), p]), alone)
+    error = np.abs(terms @ [live, dense] / busy - 1).max()
+    p, n, workers = _GOAL
+    parts = [
+        (live * p * n + dense * p * p * n) / workers,
+        fixed + each * p,
+        workers * p * n / _LINK,
+    ]
+    solving, waiting, sending = (f"{seconds / 60:.1f}" for seconds in parts)
     return (
-        f"An estimate, not a measurement: {_MANY} workers of one core would take about "
-        f"{sum(parts) / 60:.0f} minutes on {p:,} spins. Solving takes {solving} of them, as one "
-        f"batch of {nodes} nodes at that size took {batch:.0f} seconds here. The work that is not "
-        f"shared takes {waiting}, if it grows with the square of the spins. Sending "
-        f"{each / 1e9:.1f} GB to each worker takes {sending}, at one gigabit a second in all."
+        f"For p spins and n rows, the workers' seconds are {live:.1e} p n on live factors, plus "
+        f"{dense:.1e} p² n in dense products, to within {error:.0%} on these runs. Those that "
+        f"are not shared are {fixed:.1f} + {each:.1e} p. If that holds for {p:,} spins and {n:,} "
+        f"rows, {workers} such workers would take {sum(parts) / 60:.0f} minutes: {solving} in "
+        f"solving, {waiting} not shared, and {sending} to send each the samples, at one gigabit a "
+        "second in all."
     )
 
 

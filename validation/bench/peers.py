@@ -147,10 +147,14 @@ PEERS: dict[str, tuple[Peer, Callable[[], Any]]] = {  # each with a test of whet
 }
 
 
+def penalty_for(data: Samples) -> float:
+    """The authors' penalty on theta, for the pseudo-likelihood."""
+    return authors_penalty(0.2, len(data.variables), data.weights.sum())
+
+
 def _regressions(data: Samples, nodes: int) -> Iterator[tuple[str, Regression]]:
     spins, names = np.asfortranarray(2.0 * data.codes - 1), data.variables.names
-    # The authors' penalty for this loss. It is halved because b is twice theta.
-    penalty = authors_penalty(0.2, len(names), data.weights.sum()) / 2
+    penalty = penalty_for(data) / 2  # as b is twice theta
     varying = np.flatnonzero(np.ptp(spins, axis=0))  # the peers fail on a constant
     for node in varying[np.linspace(0, len(varying) - 1, nodes).astype(int)]:
         others = np.asfortranarray(np.delete(spins, node, axis=1))

@@ -27,10 +27,6 @@ def _one_rule(theta: Any) -> list[Any]:
     return [cp.abs(theta.vector) <= 0.3]
 
 
-def _rule_for_each_scope(theta: Any) -> list[Any]:
-    return [cp.abs(theta[scope]) <= 0.3 for scope in theta.scopes]
-
-
 def _round(theta: Any) -> list[Any]:
     return [cp.norm(theta.vector) <= 0.5]
 
@@ -77,9 +73,8 @@ def one_liners(cases: Cases) -> Table:
         return all(abs(fit.value - second[u].value) <= 1e-6 for u, fit in first.items())
 
     solve = partial(fast.solve_all, *cases.draw(glass, 10)[:2], 10, tol=TOL)
-    for label, rules in (("one rule", _one_rule), ("a rule for each scope", _rule_for_each_scope)):
-        runs = [partial(solve, each) for each in (rules, box(-0.3, 0.3))]
-        compare(f"glass100 in a box of {label}", "constraints.box", runs, close)
+    runs = [partial(solve, each) for each in (_one_rule, box(-0.3, 0.3))]
+    compare("glass100 in a box of one rule", "constraints.box", runs, close)
 
     spins = 3 if cases.quick else 8
     ring = Model.from_terms({(f"x{i}", f"x{(i + 1) % spins}"): 0.25 for i in range(spins)})

@@ -13,8 +13,8 @@ from grise.learners.dense import DenseJob
 from grise.utils.arrays import Flags, Floats
 from grise.validation.bench.cases import DENSITY, Cases, absent, default_family, split
 from grise.validation.bench.peers import has_glmnet, nodewise_ridge, seconds_for_paths
+from grise.validation.bench.processes import alone, gigabytes
 from grise.validation.bench.recovery import errors, select
-from grise.validation.bench.resources import alone, gigabytes
 from grise.validation.bench.speed import one_pass
 from grise.validation.bench.tables import Table, timed
 

@@ -1,14 +1,12 @@
 """Large jobs and large files, extreme inputs, and the cost of starting."""
 
 import os
-import pickle
 import subprocess
 import sys
 import tempfile
 import warnings
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,32 +18,9 @@ from grise.model.model import Model
 from grise.problem.options import TOL
 from grise.utils.errors import ConvergenceWarning
 from grise.validation.bench.cases import Cases, glass
-from grise.validation.bench.speed import one_pass
+from grise.validation.bench.processes import alone, gigabytes
 from grise.validation.bench.tables import Table, timed
 from grise.validation.theory.standard import grid_edges
-
-# A process of its own, so that the peak is this job's alone. Linux keeps it in /proc.
-_ALONE = r"""
-import pickle, re, sys, time, pathlib, threadpoolctl, grise
-setup, job, given = pickle.load(sys.stdin.buffer)
-exec(setup)
-start = time.perf_counter()
-with threadpoolctl.threadpool_limits(1):
-    result = eval(job)
-status = pathlib.Path("/proc/self/status")
-peak = re.search(r"VmHWM:\s*(\d+)", status.read_text())[1] if status.exists() else "nan"
-pickle.dump((result, time.perf_counter() - start, float(peak) * 1024 / 1e9), sys.stdout.buffer)
-"""
-
-
-def alone(job: str, given: object, setup: str = "") -> Any:
-    """The value of an expression in `given`, its seconds, and the peak memory in GB."""
-    task = pickle.dumps((setup, job, given))
-    return pickle.loads(subprocess.check_output([sys.executable, "-c", _ALONE], input=task))
-
-
-def gigabytes(peak: float) -> str:
-    return "not measured here" if np.isnan(peak) else f"{peak:.2f}"
 
 
 def reading(cases: Cases) -> Table:
@@ -65,18 +40,6 @@ def reading(cases: Cases) -> Table:
         memory = [gigabytes(peak), gigabytes(their_peak)]
         right = table.check(total == data.codes.sum())
         table.rows.append([", ".join(map(str, letters)), *figures, *memory, right])
-    return table
-
-
-def large(cases: Cases) -> Table:
-    header = ["spins", "seconds", "passes", "peak memory, GB", "exact structure"]
-    table = Table("SUPRISE on a large glass: radius 2, min_strength 0.4", header)
-    data, _, model = case = cases.draw(glass, 45)
-    job = "grise.fast.suprise(given, grise.monomials(given.variables), 2, 0.4).structure"
-    structure, seconds, peak = alone(job, data)
-    exact = table.check(model is not None and structure == model.structure)
-    figures = f"{seconds:.0f}", f"{seconds / one_pass(case):.1f}"
-    table.rows.append([f"{len(data.variables):,}", *figures, gigabytes(peak), exact])
     return table
 
 

@@ -2,26 +2,27 @@
 
 from functools import partial
 from itertools import product
+from typing import Any
 
 import numpy as np
 
 from grise import fast, reference
-from grise.constraints.discrete import max_degree
+from grise.constraints.discrete import forest, max_degree
 from grise.constraints.spectra import low_rank_plus_sparse, spectral_bound
 from grise.constraints.sums import translation_invariant
 from grise.data.samples import Samples
 from grise.model.basis.families import monomials
 from grise.model.model import Model
 from grise.problem.options import TOL
-from grise.validation.bench.cases import Cases, absent, glass, magnet
-from grise.validation.bench.networks import ferromagnet
+from grise.utils.errors import withheld
+from grise.validation.bench.cases import Cases, absent, glass, magnet, tree
 from grise.validation.bench.tables import Table, timed
 
 
 def joint(cases: Cases) -> Table:
     header = ["case", "radius", "solve_all, seconds", "solve_joint, seconds", "ratio", "certified"]
     table = Table("One θ for all nodes, to a gap of 1e-6", header)
-    for name, radius in (("glass100", 10), ("glass100", 1.6), ("potts100", 100), ("dwave", 15)):
+    for name, radius in (("glass100", 10), ("glass100", 1.6), ("potts100", 100), ("dwave", 5)):
         case = cases.named(name)
         if case is None:
             table.rows.append([name, f"{radius:g}", absent(name)])
@@ -48,18 +49,29 @@ def spectral(cases: Cases) -> Table:
 
 
 def branching(cases: Cases) -> Table:
-    header = ["model", "rows", "solves a node: median", "most", "seconds", "certified"]
-    table = Table("max_degree(4) at every node, radius 3", header)
-    rng = np.random.default_rng(0)
-    models = {"ferromagnet": ferromagnet(rng), "spin glass": glass(8, rng)}
-    for name, model in ({"spin glass": glass(3, rng)} if cases.quick else models).items():
-        data = model.sample(1000, rng)
-        solve = partial(fast.solve_all, data, monomials(data.variables), 3, max_degree(4), tol=TOL)
-        seconds, fits = timed(solve)
-        solves = [fit.solves for fit in fits.values()]
-        certified = table.check(all(fit.gap <= 1e-6 for fit in fits.values()))
-        figures = [f"{np.median(solves):g}", f"{max(solves):,}", f"{seconds:.1f}"]
-        table.rows.append([name, f"{len(data):,}", *figures, certified])
+    header = ["set", "model", "rows", "solves", "seconds", "gap", "true edges found"]
+    table, rng = Table("Sets that are not convex, at radius 3", header), np.random.default_rng(0)
+    small, limit = (4, 1) if cases.quick else (16, 30)
+    runs = [("max_degree(4)", "glass, 8 × 8", glass(3 if cases.quick else 8, rng), 1000)]
+    for spins in (small,) if cases.quick else (16, 20, 24, 30):
+        runs.append(("forest()", f"a tree of {spins}", tree(spins, rng), 500))
+    if not cases.quick:
+        runs.append(("forest()", "a weak tree of 16", tree(16, rng, (0.1, 0.3)), 500))
+        runs.append(("forest()", "glass, 4 × 4", glass(4, rng), 500))
+    for rules, name, model, n in runs:
+        data = model.sample(n, rng)
+        family, limits = monomials(data.variables), {"time_limit": limit, "max_solves": 10**6}
+        solve = fast.solve_joint if rules == "forest()" else fast.solve_all
+        work = partial(solve, data, family, 3, forest() if rules == "forest()" else max_degree(4))
+        with withheld():  # the table has the gap
+            seconds, found = timed(partial(work, tol=TOL, **limits), 1)
+        fits: list[Any] = list(found.values()) if isinstance(found, dict) else [found]
+        edges = {s for fit in fits for s in fit.theta if len(s) == 2 and fit.theta[s]}
+        right = f"{len(edges & set(model.structure))} of {len(model.structure)}"
+        figures = [f"{sum(fit.solves for fit in fits):,}", f"{seconds:.1f}"]
+        gap = f"{max(fit.gap for fit in fits):.0e}"
+        table.rows.append([rules, name, f"{len(data):,}", *figures, gap, right])
+    table.notes.append(f"A search is stopped after {limit} seconds.")
     return table
 
 

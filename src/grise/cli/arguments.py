@@ -190,6 +190,7 @@ def parser() -> argparse.ArgumentParser:
     bench = command(commands.bench)
     bench.add_argument("names", nargs="*", metavar="NAME", help="benchmarks to run; default: all")
     bench.add_argument("--data", metavar="DIR", help="public data: see docs/benchmarks.md")
+    bench.add_argument("--against", metavar="CLONE", help="another version, to time in 'hard'")
     bench.add_argument("--quick", action="store_true", help="tiny cases, only to see that it runs")
     bench.add_argument("-o", "--output", metavar="DIR", help="write the report and its plots here")
 

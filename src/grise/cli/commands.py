@@ -245,6 +245,5 @@ def bench(options: Namespace) -> int:
     """Measure speed and accuracy, beside the peers that are installed."""
     from grise.validation import bench as benchmarks
 
-    return benchmarks.main(
-        options.names, options.data, options.output, sys.stdout, options.quick, read_samples
-    )
+    given = options.names, options.data, options.output, sys.stdout, options.quick
+    return benchmarks.main(*given, read_samples, options.against)

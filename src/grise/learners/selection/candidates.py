@@ -27,7 +27,9 @@ _SPARSE, _SMALL = 10, 4096  # for each row, and in all
 # A table of this z-score is kept even if it breaks Akaike's rule, as a large and sparse one does.
 # The ridge keeps its test valid there, since a cell counts only as far as it has data.
 SURE = 4.0
-_BYTES = 300  # that the search takes for each candidate that is listed
+# The bytes that the search takes: for each candidate that is listed; or else for a block of score
+# tests, and for each node beside its rows.
+_BYTES, _SCORES, _NODE = 300, 5 * 10**8, 50_000
 
 
 class Clique(NamedTuple):
@@ -73,6 +75,8 @@ class Candidates:
             bool(family._every) and family.order == 2 and plain and len(self.varying) > 1
         )
         if self.implicit:
+            size = _SCORES + len(counts) * (_NODE + 8 * len(data))
+            memory.require(size, f"the search among {len(counts):,} spins", "Use fewer variables")
             self._take(self.varying[None, :2].astype(np.int32), np.zeros(1, dtype=bool))
             self._counts = {2: comb(len(self.varying), 2)}
         else:

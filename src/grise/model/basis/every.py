@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from grise.data.variables import Columns
-from grise.model.basis.scopes import PAD, by_order
+from grise.model.basis.scopes import PAD, orders_of
 from grise.utils.arrays import Ints
 
 
@@ -72,11 +72,11 @@ def _binomials(count: int, size: int) -> Ints:
 
 def _ranked(members: Ints, count: int) -> Ints:
     """The numbers of some subsets. Among those of one size, it counts the later ones."""
-    ranks = np.zeros(len(members), dtype=np.int64)
-    for rows, own in by_order(members):
-        size = own.shape[1]
+    ranks, sizes = np.zeros(len(members), dtype=np.int64), orders_of(members)
+    for size in range(1, members.shape[1] + 1):
+        own = members[sizes == size, -size:]
         later = sum(_binomials(count, size - k)[count - 1 - own[:, k]] for k in range(size))
-        ranks[rows] = _subsets(count, size) - 1 - later
+        ranks[sizes == size] = _subsets(count, size) - 1 - later
     return ranks
 
 
