@@ -29,6 +29,7 @@ Starts = Mapping[str, Floats | None]
 _ROUNDS = 20
 _ROUGH, _THOROUGH = 3, 60  # passes in a round, before and after the live factors have settled
 _SETTLED = 16  # they have if most nodes are threatened by fewer other factors than this
+_SLOW = 0.05  # a round that leaves more than this share of the gap is slow
 _ROOM, _SPARE = 1.3, 16  # live factors for each that is likely to be nonzero, and besides
 _FIRST, _GROWTH = 64, 3  # the most live factors at first, and their growth in a round
 
@@ -39,15 +40,17 @@ def on_live_factors(
     """Some nodes' sparse solutions, and new starts for those that need dense passes."""
     features = Features(problem.data, batch.family, list(starts))
     rows, found, passes, limit = np.arange(len(starts)), {}, 0, _ROUGH
+    is_slow = False  # whether the data are ill-conditioned, which costs dense passes the most
     theta = features.starts(list(starts.values()))  # (rows, features)
     urgency, width = np.abs(theta, dtype=np.float32), 1 + np.count_nonzero(theta, axis=1).max()
     for _ in range(_ROUNDS):
-        if not _pays(problem, width, len(features.table)) or passes >= batch.max_iter:
+        if not _pays(problem, width, len(features.table), is_slow) or passes >= batch.max_iter:
             break
         urgency[:, 0] = np.inf  # the field is always live
         live = Live(features, rows, np.sort(np.argpartition(urgency, -width)[:, -width:]))
         state = _solved(batch, problem, live, theta, min(limit, batch.max_iter - passes))
         passes += len(state.passes)
+        is_slow |= width > 1 and np.median(state.gap / state.passes[0][2]) > _SLOW
         np.put_along_axis(theta, live.columns, state.best, axis=1)
 
         urgency, threats = _threats(state, live)
@@ -61,16 +64,15 @@ def on_live_factors(
             break
         if width > 1 and np.median(threats[~done]) < _SETTLED:
             limit = _THOROUGH
-        width = _next_width(problem, theta, urgency, width)
+        width = _next_width(problem, theta, urgency, threats[~done], width)
     left = zip(rows.tolist(), theta, strict=True)
     return found, {features.nodes[row]: features.own_part(row, own) for row, own in left}
 
 
-def _pays(problem: Problem, width: int, factors: int) -> bool:
-    """Whether live factors would cost fewer passes than all the factors, going by measurements."""
-    return 2 * width < factors and width * (width + 200) / factors < 18 + 30 * factors / len(
-        problem.data
-    )
+def _pays(problem: Problem, width: int, factors: int, is_slow: bool) -> bool:
+    """Whether live factors would take less time than all of them. The costs are in passes."""
+    live, dense = width * (width + 200) / factors / 2, 8 + 14 * factors / len(problem.data)
+    return 2 * width < factors and live < dense * (5 if is_slow else 1)
 
 
 def _solved(batch: Batch, problem: Problem, live: Live, theta: Floats, limit: int) -> SolverState:
@@ -97,20 +99,17 @@ def _threats(state: SolverState, live: Live) -> tuple[Block, Ints]:
     return np.nan_to_num(sizes, copy=False), sizes.shape[1] - live.shape[1] - harmless
 
 
-def _next_width(problem: Problem, theta: Floats, urgency: Block, width: int) -> int:
-    """Add the nonzero parameters to `urgency`, and guess from one step how many more will be."""
-    nonzero = np.nonzero(theta)
+def _next_width(problem: Problem, theta: Floats, urgency: Block, threats: Ints, width: int) -> int:
+    """Guess from one step how many parameters will be nonzero. Those that are become urgent."""
+    nonzero, counts = np.nonzero(theta), np.count_nonzero(theta, axis=1)
     urgency[nonzero] += np.abs(theta[nonzero])
     step = onto_l1_ball((urgency[::4] - problem.options.penalty).clip(0), problem.options.radius)
-    likely = np.percentile(np.count_nonzero(step, axis=1), 90)
     urgency[nonzero] = np.inf
+    likely = np.percentile(np.minimum(np.count_nonzero(step, axis=1), (counts + threats)[::4]), 90)
     if width > 1 and likely > theta.shape[1] / 2:  # the ball is slack
         return int(likely)
-    wanted = max(
-        min(_ROOM * likely, max(_GROWTH * width, _FIRST)),
-        _ROOM * np.bincount(nonzero[0]).max(initial=0),
-    )
-    return int(wanted) + _SPARE
+    wanted = min(_ROOM * likely, max(_GROWTH * width, _FIRST))
+    return int(max(wanted, _ROOM * counts.max())) + _SPARE
 
 
 def _sparse(solution: Solution, places: Ints) -> Solution:

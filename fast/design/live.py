@@ -152,8 +152,11 @@ class LiveGram:
             self._matrices[k] -= np.outer(with_own, with_own)
         self._matrices += 1e-3 * np.eye(size, dtype=np.float32)
 
-    def times(self, step: Floats) -> Floats:
-        return np.asarray((self._matrices @ step.astype(np.float32)[..., None])[..., 0])
+    def times(self, step: Floats) -> Block:
+        single, products = step.astype(np.float32), np.zeros(step.shape, np.float32)
+        for k in np.flatnonzero(step.any(axis=1)).tolist():
+            np.dot(self._matrices[k], single[k], out=products[k])
+        return products
 
 
 def _of_energies(loss: losses.NodeLoss, energies: Block, shares: Block) -> tuple[float, Block]:

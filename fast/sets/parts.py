@@ -48,6 +48,13 @@ class Part:
         return np.zeros(len(normal))
 
 
+class PenaltyPart(Part):
+    """The penalty. Its proximal map is the whole step, unless the ball binds."""
+
+    def guess(self, target: Floats, length: Floats) -> Floats:
+        return target - self._nearest(target)
+
+
 class Lifted(Part):
     """A part whose coordinates are copies of entries of theta, or zeros."""
 

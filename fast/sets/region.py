@@ -7,7 +7,7 @@ from grise.fast.design.joint import JointLayout
 from grise.fast.design.layout import Layout
 from grise.fast.sets.ball import Ball, JointBall
 from grise.fast.sets.dual import DualPoint
-from grise.fast.sets.parts import CALLS, BallsPart, Part, user_parts
+from grise.fast.sets.parts import CALLS, BallsPart, Part, PenaltyPart, user_parts
 from grise.fast.sets.penalty import Penalty
 from grise.problem.options import SolveOptions
 from grise.utils.arrays import EPSILON, Flags, Floats
@@ -41,7 +41,9 @@ class Region:
         self._failures = 0  # steps whose multipliers did not converge
         self._allowance = allowance  # the effort that is left for refining multipliers
         self._amounts = np.zeros(layout.shape[0])
-        shrinking = Part(layout.shape, lambda point: self._penalty.shrink(point, self._amounts))
+        shrinking = PenaltyPart(
+            layout.shape, lambda point: self._penalty.shrink(point, self._amounts)
+        )
         self._parts = [*self._sets, shrinking] if self._penalty.weight else [*self._sets]
         # Overlapping balls become a part when a step first leaves them, as they slow every step.
         self._balls = BallsPart(ball.balls, layout.shape) if isinstance(ball, JointBall) else None

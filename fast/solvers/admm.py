@@ -75,6 +75,8 @@ def _solve(state: SolverState, rows: Rows, weights: Floats, nodes: Ints) -> Iter
         aim = state.penalty.aim(model.whole(model.centre))[model.nodes]
         cost = np.outer(weights, aim)
         tol = state.options.tol / np.exp(state.in_logs * model.loss.clip(0, 30))  # in that loss
+        if rows.radius == np.inf:  # a floor then needs a far smaller error in the multipliers
+            tol /= 100
         quadratics = Quadratics(model.centre, model.gradient, model.hessians, cost)
         steps += splitting.minimise(quadratics, tol, _STEPS)
         normal, support, error = splitting.cuts(cost)

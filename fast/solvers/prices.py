@@ -37,7 +37,7 @@ def in_entries(state: SolverState) -> float:
     factors, rows, options = state.layout.shape[1], len(state.problem.data), state.options
     if factors > _NODE_SIZE or not all(local.readable for local in state.sets):
         return np.inf
-    if admm_pays(1, factors) and not (options.constrained or options.penalty):
+    if admm_pays(1, factors) and not (options.constrained or options.has_own_penalty):
         return factors**2 * (rows + 4 * factors) / 200 + 200 * CALLS / max(state.open.sum(), 1)
     hessians, programs = 4 * factors * rows * (1 + factors / 200), 500 * CALLS + factors**3 / 2
     return hessians + programs

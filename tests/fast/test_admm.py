@@ -12,7 +12,6 @@ from grise.constraints.conic.optimise import nearest
 from grise.fast.sets.cones import Cones
 from grise.fast.sets.programs import Rows
 from grise.fast.solvers import admm
-from helpers import quietly
 
 CONES = [
     cones.Nonnegative(3),
@@ -87,7 +86,7 @@ def test_each_kind_of_cone_gives_the_references_minimum(name):
     [
         {"radius": None, "penalty": 0.05},
         {"radius": 2, "penalty": 0.02, "loss": "pseudo-likelihood"},
-        {"radius": 2, "loss": grise.Loss(lambda e: cp.logistic(-2 * e))},
+        {"radius": 2, "loss": grise.Loss(lambda e: cp.exp(-e))},
     ],
     ids=["no ball", "both", "own loss"],
 )
@@ -128,13 +127,19 @@ def test_later_rounds_of_suprise_share_the_set_on_fewer_factors():
         assert_proved(ours.nodes[node], theirs.nodes[node])
 
 
-def test_a_set_with_no_interior_is_left_to_the_cone_solver():
+def test_a_set_with_no_interior_is_still_solved():
     def flat(theta):
-        return [theta.vector[:2] <= 0, theta.vector[:2] >= 0, cp.norm2(theta.vector) <= 0.4]
+        return [cp.norm2(theta.vector[:3] - 0.01) <= 0, cp.tv(theta.vector) <= 0.3]
 
-    fit = quietly(grise.fast.solve, SPINS, FAMILY, "x0", 2, flat)
-    assert fit.method == "admm+newton"
-    assert np.abs(fit.theta.vector[:2]).max() < 1e-9
+    fit = grise.fast.solve(SPINS, FAMILY, "x0", 2, flat)
+    np.testing.assert_allclose(fit.theta.vector[:3], 0.01, atol=1e-9)
+    assert fit.value == pytest.approx(grise.reference.solve(SPINS, FAMILY, "x0", 2, flat).value)
+
+
+def test_what_admm_gives_up_is_left_to_the_cone_solver(monkeypatch):
+    monkeypatch.setattr(admm, "_ALL_STEPS", 0)
+    fits = grise.fast.solve_all(SPINS, FAMILY, 2, SETS["rotated"])
+    assert {fit.method for fit in fits.values()} == {"admm+newton"}
 
 
 def test_an_empty_set_is_refused():

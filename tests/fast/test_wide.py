@@ -33,7 +33,7 @@ def implicit(monkeypatch):
         return listed(family)
 
     monkeypatch.setattr(families.Implicit.members, "func", members)
-    monkeypatch.setattr(live, "_pays", lambda _, width, factors: width < 0.9 * factors)
+    monkeypatch.setattr(live, "_pays", lambda _, width, factors, slow: width < 0.9 * factors)
     return lambda variables, order=2: families.Implicit(variables, Every(len(variables), order))
 
 
@@ -74,7 +74,7 @@ def test_a_family_of_20000_spins_costs_nothing_until_it_is_listed(monkeypatch):
     [
         {"radius": 1.7},
         {"radius": 1.7, "loss": "pseudo-likelihood"},
-        {"radius": 1.7, "loss": grise.Loss(lambda e: cp.square(1 - e))},
+        {"radius": 1.7, "loss": grise.Loss(lambda e: cp.logistic(-2 * e))},
         {"penalty": 0.08},
         {"penalty": 0.08, "radius": 1, "loss": "log-screening"},
     ],

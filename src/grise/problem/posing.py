@@ -92,11 +92,17 @@ class Problem:
         fields = family.part(orders_of(family.members) == 1).scopes
         if not fields:
             return 0.0, spread
-        scales, shares = zip(*(self._field(family, u) for (u,) in fields), strict=True)
+        self._fields.update({u: self._field(family, u) for (u,) in fields if u not in self._fields})
+        scales, shares = zip(*(self._fields[u] for (u,) in fields), strict=True)
         # Each letter's field is at least -(depth + slope x the couplings' ℓ1 norm). The fields sum
         # to zero over the letters, so this bounds them from above too.
         depth, slope = self.options.loss.depth(ceiling, min(shares))
         return max(scales) * depth, (max(scales) * slope + 1) * spread
+
+    @cached_property
+    def _fields(self) -> dict[str, tuple[float, float]]:
+        """Each `_field` that has been asked for, as every pass asks again."""
+        return {}
 
     def _field(self, family: Family, node: str) -> tuple[float, float]:
         """The most ℓ1 norm for each unit of depth in a node's field; its rarest letter's share."""
