@@ -70,7 +70,10 @@ def on_live_factors(
 
 
 def _pays(problem: Problem, width: int, factors: int, is_slow: bool) -> bool:
-    """Whether live factors would take less time than all of them. The costs are in passes."""
+    """Whether live factors would take less time than all of them.
+
+    The costs are in passes, and are rough fits to times on glasses and on copies of public tables.
+    """
     live, dense = width * (width + 200) / factors / 2, 8 + 14 * factors / len(problem.data)
     return 2 * width < factors and live < dense * (5 if is_slow else 1)
 

@@ -11,7 +11,7 @@ from grise.fast.design.layout import LARGEST_BATCH, Layout, batches
 from grise.fast.design.objective import batch_objective
 from grise.fast.footprint import of_dense_batch, require
 from grise.fast.live import Starts, on_live_factors
-from grise.model.basis.families import Family
+from grise.model.basis.families import Family, unlisted
 from grise.problem.posing import Problem
 from grise.problem.solution import Solution
 from grise.utils.arrays import Floats, Sparse
@@ -21,7 +21,7 @@ def is_wide(problem: Problem, family: Family) -> bool:
     """Whether the family is implicit, and nothing else in the problem lists its scopes."""
     options, are_steps = problem.options, problem.data.design.updated is not None
     listed = options.constrained or options.has_own_penalty or options.weights is not None
-    return family._every is not None and not (listed or are_steps)
+    return unlisted(family) is not None and not (listed or are_steps)
 
 
 def in_batches(family: Family, nodes: Sequence[str], workers: int) -> list[list[str]]:
@@ -54,8 +54,9 @@ def _densely(batch: Batch, problem: Problem, starts: Starts) -> dict[str, Soluti
     sets = {node: LocalSet(family.at(node), node, None) for node in starts}
     factors = max(local.family.size for local in sets.values())
     require(problem, of_dense_batch(problem, factors, len(sets)), workers=1)
-    assert family._every
-    near = family.part(family._every.around(np.array(list(map(family.variables.column, sets)))))
+    every = unlisted(family)
+    assert every
+    near = family.part(every.around(np.array(list(map(family.variables.column, sets)))))
     for nodes in batches(near, list(sets)):
         solved = batch._replace(family=near).solve(
             problem, [Task(sets[u], starts[u]) for u in nodes]

@@ -67,13 +67,15 @@ class Splitting:
     def minimise(self, quadratics: Quadratics, tol: Floats, most: int) -> int:
         """Take about `most` steps or fewer, with margins that cost less than `tol`. Count them."""
         self._set_margins(tol)
-        roots: dict[int, Floats] = {}
+        triangles: dict[int, Floats] = {}
         stale, steps = np.ones(len(quadratics.centre), dtype=bool), 0
         while True:
-            roots |= {
-                k: self._root(k, quadratics.hessians[k]) for k in np.flatnonzero(stale).tolist()
+            triangles |= {
+                k: self._triangle(k, quadratics.hessians[k]) for k in np.flatnonzero(stale).tolist()
             }
-            taken, done, balance = self._run(quadratics, roots, _STRIDES + steps // (2 * _STRIDE))
+            taken, done, balance = self._run(
+                quadratics, triangles, _STRIDES + steps // (2 * _STRIDE)
+            )
             steps += taken
             stale = self._reweigh(balance)
             if done or steps >= most:
@@ -87,7 +89,7 @@ class Splitting:
         dual = (rows.inward * near).sum(axis=0)
         self._margins = tol / 4 / np.maximum([primal, dual], 0.25)
 
-    def _root(self, program: int, hessian: Floats) -> Floats:
+    def _triangle(self, program: int, hessian: Floats) -> Floats:
         """The Cholesky factor of a program's linear system in theta."""
         rows, places, (of_cones, of_balls) = (
             self._rows,
@@ -98,13 +100,13 @@ class Splitting:
         if rows.weights.size:
             system[real, real] += of_cones * rows.schur.take(places[real], 0).take(places[real], 1)
         system.flat[:: len(system) + 1] += of_balls * rows.copies[places]
-        root, failed = lapack.dpotrf(system.T, lower=True, clean=False, overwrite_a=True)
+        triangle, failed = lapack.dpotrf(system.T, lower=True, clean=False, overwrite_a=True)
         if failed:
             raise np.linalg.LinAlgError
-        return np.asarray(root)
+        return np.asarray(triangle)
 
     def _run(
-        self, quadratics: Quadratics, roots: Mapping[int, Floats], strides: int
+        self, quadratics: Quadratics, triangles: Mapping[int, Floats], strides: int
     ) -> tuple[int, bool, Floats]:
         """Step with fixed weights. Return the steps, whether they suffice, and how to reweigh."""
         rows, anderson = self._rows, Anderson(self._v.copy())
@@ -118,7 +120,7 @@ class Splitting:
             for _ in range(_STRIDE):
                 near = self._nearest()
                 before, target = target, 2 * near - self._v
-                self._move(before - target, slope, roots)
+                self._move(before - target, slope, triangles)
                 miss, slope = b - rows.A @ self._x - near, 0 * slope[:, :1]
                 self._v += _RELAXATION * miss
             if done := self._is_done(miss, quadratics.centre):
@@ -145,15 +147,15 @@ class Splitting:
         tilt = self._rows.A.T @ (self._margins[1] * self._rows.inward)
         return np.asarray((np.vstack([self._spread(in_theta.T), cost]) + tilt) / self._rho[0])
 
-    def _move(self, change: Floats, slope: Floats, roots: Mapping[int, Floats]) -> None:
+    def _move(self, change: Floats, slope: Floats, triangles: Mapping[int, Floats]) -> None:
         rows, size, (of_cones, of_balls) = self._rows, self._rows.size, self._rho
         pull = rows.weighted @ change[rows.parts[0]] - slope
         of_u = rows.eliminated(pull[size:])
         on_theta = of_cones * (pull[:size] - rows.mixed @ of_u)
         on_theta += of_balls * (rows.of_balls @ change[rows.parts[1]])
         sides = self._own(on_theta).T.copy()
-        for program, root in roots.items():
-            lapack.dpotrs(root, sides[program], True, True)  # a lower factor, and in place
+        for program, triangle in triangles.items():
+            lapack.dpotrs(triangle, sides[program], True, True)  # a lower factor, and in place
         move = self._spread(sides.T)
         self._x[:size] += move
         self._x[size:] += of_u - rows.follow @ move

@@ -18,6 +18,7 @@ from grise.fast.sets.splitting import Splitting
 from grise.fast.solvers.dense_model import DenseModel, in_groups
 from grise.fast.solvers.prices import admm_pays
 from grise.fast.solvers.state import SolverState
+from grise.model.basis.families import letters_of
 from grise.problem.options import SolveOptions
 from grise.utils import memory
 from grise.utils.arrays import Floats, Ints
@@ -58,7 +59,7 @@ def _alike(state: SolverState) -> list[Ints]:
 def _kind(local: LocalSet, options: SolveOptions) -> Hashable:
     """The rules, the zero sums and the penalty, on the factors that the user gave."""
     given, rules = local.given, local.translation.form.key if local.pieces else None
-    shapes = np.append(given.variables.sizes, 0)[given.members] if given.zero_sum else given.widths
+    shapes = letters_of(given) if given.zero_sum else given.widths
     return rules, *(each.tobytes() for each in (shapes, *options.penalty_groups(given, local.node)))
 
 

@@ -1,6 +1,6 @@
 """What the solvers that use Hessians cost. A cheaper solver is left once it has spent as much.
 
-The figures are rough, and decide only which solver runs.
+The figures are rough fits to the times of `grise bench`. They decide only which solver runs.
 """
 
 import numpy as np

@@ -1,16 +1,30 @@
 """Rules that use no name are read once for all the nodes. Any others must still be each node's."""
 
 import itertools
+from collections.abc import Mapping
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
 import grise
+from grise.constraints.conic import sharing
 
 NAMES = "abcde"
 DATA = grise.Model.from_terms(dict.fromkeys(itertools.combinations(NAMES, 2), 0.3)).sample(4000, 0)
 FAMILY = grise.monomials(DATA.variables)
+
+
+@pytest.fixture(autouse=True)
+def even_for_few_rules(monkeypatch):
+    monkeypatch.setattr(sharing, "_MANY", 1)
+
+
+def test_a_function_of_few_rules_is_called_once_at_every_node(monkeypatch):
+    monkeypatch.undo()
+    limits = iter([0.1, 0.1, 0.05, 0.1, 0.02])
+    fits = grise.fast.solve_all(DATA, FAMILY, 3, lambda t: [t.vector <= next(limits)])
+    assert fits["e"].theta.vector.max() == pytest.approx(0.02)
 
 
 def test_a_rule_for_each_scope_is_read_twice_and_shown_in_each_nodes_names():
@@ -30,8 +44,15 @@ def test_a_rule_for_each_scope_is_read_twice_and_shown_in_each_nodes_names():
 def caught(scope):
     try:
         return scope[-1] == "e"
-    except Exception:
+    except BaseException:
         return False
+
+
+def matched(scope):
+    match scope:
+        case ("d", "e"):
+            return True
+    return False
 
 
 # Each is true of just the pair (d, e), which neither of the first two nodes has.
@@ -47,6 +68,9 @@ PEEKS = {
     "added": lambda s: ("x",) + s == ("x", "d", "e"),  # noqa: RUF005
     "ordered": lambda s: len(s) == 2 and s > ("c", "z"),
     "typed": lambda s: isinstance(s, tuple) and s == ("d", "e"),
+    "exactly typed": lambda s: type(s) is tuple and s == ("d", "e"),
+    "a typed name": lambda s: isinstance(s[0], str) and s == ("d", "e"),
+    "matched": matched,
     "counted": lambda s: s.count("d") + s.count("e") == 2,
     "an array": lambda s: np.array_equal(s, ["d", "e"]),
     "guarded": lambda s: len(s) == 2 and caught(s) and s[0] == "d",
@@ -61,6 +85,14 @@ def test_a_function_that_looks_at_a_name_is_called_at_each_node(peek):
     fits = grise.fast.solve_all(DATA, FAMILY, 3, rules)
     assert [fits[node].theta["d", "e"] for node in "de"] == pytest.approx([0.05, 0.05])
     assert fits["c"].theta["c", "e"] > 0.1
+
+
+def test_a_function_that_asks_what_theta_is_gets_the_truth():
+    def rules(theta):
+        own = isinstance(theta, Mapping) and theta.node == "d"
+        return [theta.vector <= (0.05 if own else 1)]
+
+    assert grise.fast.solve_all(DATA, FAMILY, 3, rules)["d"].theta["d", "e"] == pytest.approx(0.05)
 
 
 def test_a_function_that_changes_from_call_to_call_is_not_shared():

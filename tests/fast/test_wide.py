@@ -1,6 +1,7 @@
 """Implicit families, live factors and sparse answers, against the same family when it is listed."""
 
 import pickle
+from functools import partial
 
 import cvxpy as cp
 import numpy as np
@@ -174,3 +175,15 @@ def test_answers_that_turn_out_dense_are_refused_after_one_batch(implicit, monke
     assert len(grise.fast.solve_all(DATA, implicit(DATA.variables), 1.7)) == 169
     with pytest.raises(grise.InputError, match="needs about 3 GB"):
         grise.fast.solve_all(DATA, implicit(DATA.variables), 50)
+
+
+def test_its_parts_are_those_of_the_listed_family():
+    ours = families.Implicit(DATA.variables, Every(len(DATA.variables), 2))
+    for rows in ([-1, 3], np.arange(LISTED.size) % 999 == 0, slice(5), np.zeros(0, int)):
+        assert ours.part(rows).scopes == LISTED.part(rows).scopes
+    for rows in ([LISTED.size], np.ones(3, dtype=bool)):
+        with pytest.raises(IndexError):
+            ours.part(rows)
+    for learn in (grise.learn, partial(grise.learn, radius=2, min_strength=0.4)):
+        stars = [quietly(learn, DATA, family=each.at("x1")) for each in (ours, LISTED)]
+        assert stars[0].structure == stars[1].structure

@@ -12,7 +12,15 @@ import numpy as np
 
 from grise.data.samples import Samples
 from grise.data.variables import Columns, Variables, with_order
-from grise.model.basis.families import BASES, Family, as_fields, check_size, row_of, usual_scopes
+from grise.model.basis.families import (
+    BASES,
+    Family,
+    as_fields,
+    check_size,
+    row_of,
+    unlisted,
+    usual_scopes,
+)
 from grise.model.basis.past import is_within, scopes_of
 from grise.model.basis.scopes import PAD, packed
 from grise.model.basis.smooth import smooth
@@ -111,8 +119,8 @@ def _basis(samples: Samples, name: object, degree: int | None) -> Callable[..., 
 def part_of(family: Family, scopes: Iterable[Columns]) -> Family:
     """The family restricted to these scopes."""
     wanted = packed(scopes)
-    if family._every and family._every.node is None:
-        return family.part(family._every.rows(wanted))
+    if every := unlisted(family):
+        return family.part(every.rows(wanted))
     padding = ((0, 0), (family.members.shape[1] - wanted.shape[1], 0))
     _, labels = distinct_rows(
         np.vstack([np.pad(wanted, padding, constant_values=PAD), family.members])
@@ -122,4 +130,4 @@ def part_of(family: Family, scopes: Iterable[Columns]) -> Family:
 
 def fields_of(family: Family) -> Family:
     """The family restricted to the scopes that are no couplings."""
-    return family.part(np.arange(len(family.variables)) if family._every else as_fields(family))
+    return family.part(np.arange(len(family.variables)) if unlisted(family) else as_fields(family))

@@ -14,7 +14,7 @@ from grise.constraints.feasibility import violations
 from grise.data.samples import Samples
 from grise.fit import Fit
 from grise.learners.backends import Plan, planned
-from grise.model.basis.families import Family
+from grise.model.basis.families import Family, unlisted
 from grise.model.basis.scopes import maximal, orders_of
 from grise.model.basis.theta import SparseTheta, Theta, nonzero
 from grise.problem.membership import places_of
@@ -88,9 +88,9 @@ def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterat
         theta = _averaged(family, fits)
         rows, listed = _listed(theta)
         members = listed.family.members
-        is_maximal = orders_of(members) == family.order if family._every else maximal(members)
+        is_maximal = orders_of(members) == family.order if unlisted(family) else maximal(members)
         keep = ~is_maximal | (listed.strengths() >= threshold)  # (scopes,)
-        kept = rows[keep] if threshold else np.arange(len(theta))
+        kept = rows[keep]
         if joint:
             (shared,) = fits.values()
             yield Round(node_parts(shared), theta, kept, shared)
@@ -107,11 +107,11 @@ def _rounds(plan: Plan, family: Family, threshold: float, joint: bool) -> Iterat
 def _averaged(family: Family, fits: Mapping[str, NodeFit]) -> Theta:
     """Each parameter's mean over the problems that have it."""
     thetas = [fit.theta for fit in fits.values()]
-    if family._every and all(isinstance(theta, SparseTheta) for theta in thetas):
+    if (every := unlisted(family)) and all(isinstance(theta, SparseTheta) for theta in thetas):
         places, values = zip(*map(nonzero, thetas), strict=True)
         nodes = np.repeat(family.variables.node_columns, list(map(len, places)))
-        scopes = family._every.at_nodes(nodes, np.concatenate(places))
-        rows, labels = np.unique(family._every.rows(scopes), return_inverse=True)
+        scopes = every.at_nodes(nodes, np.concatenate(places))
+        rows, labels = np.unique(every.rows(scopes), return_inverse=True)
         means = np.bincount(labels, np.concatenate(values) / orders_of(scopes))
         return SparseTheta(family, Sparse(rows, means.astype(float)))
     every_place = np.concatenate([places_of(family, theta.node) for theta in thetas])
@@ -121,10 +121,10 @@ def _averaged(family: Family, fits: Mapping[str, NodeFit]) -> Theta:
 
 def _listed(theta: Theta) -> tuple[Ints, Theta]:
     """The scopes that could be kept, and theta on them: all but the largest that are zero."""
-    family = theta.family
-    if not (family._every and isinstance(theta, SparseTheta)):
+    family, every = theta.family, unlisted(theta.family)
+    if not (every and isinstance(theta, SparseTheta)):
         return np.arange(len(theta)), theta
-    smaller = family._every._replace(order=family.order - 1).size
+    smaller = every._replace(order=family.order - 1).size
     places, values = theta.nonzero
     rows = np.append(np.arange(smaller), places[places >= smaller])
     return rows, Theta(
@@ -138,7 +138,8 @@ def _rejected(rounds: Sequence[Round]) -> list[Rejected]:
     for each in rounds[:-1]:
         rows, theta = _listed(each.theta)
         family, strengths = theta.family, theta.strengths()
-        removed = np.flatnonzero(~np.isin(rows, each._kept) & (orders_of(family.members) > 1))
+        seen = (orders_of(family.members) > 1) & (strengths > 0)
+        removed = np.flatnonzero(seen & ~np.isin(rows, each._kept))
         strongest = np.sort(removed[np.argsort(-strengths[removed])[:_REJECTED]])
         pairs = zip(family.part(strongest).scopes, strengths[strongest].tolist(), strict=True)
         found += [Rejected(clique, strength, None) for clique, strength in pairs]

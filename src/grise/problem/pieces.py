@@ -40,7 +40,10 @@ class Choice(NamedTuple):
 
 
 def closing(links: Sequence[Link], order: Iterable[int], others: Iterable[int] = ()) -> list[int]:
-    """Join links in an order, as Kruskal does. List those that would close a cycle, others too."""
+    """Join links in an order, as Kruskal does, and list those that would close a cycle.
+
+    The `others` are then tested in the same way, but not joined.
+    """
     trees: dict[str, set[str]] = {}
     found = []
     for number in order:

@@ -1,11 +1,11 @@
 """Rules that never look at a name. They are the same at all nodes whose scopes have like shapes.
 
-Such a function is shown stand-ins for the scopes. If it does more with one than take its length,
-or its parameters, it is stopped, and then called for each node in the usual way.
+Such a function is shown scopes whose names are stand-ins. If it does anything with one of those, it
+is stopped, and then called for each node in the usual way.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
 
 from grise.data.variables import Scope
@@ -31,50 +31,53 @@ def with_names(text: str, family: Family) -> str:
     )
 
 
-def _refuse(*_: Any) -> NoReturn:
-    raise NeedsNodeError
+class _Guarded:
+    """Anything that a subclass does not define raises NeedsNodeError, and is noted in `peeks`."""
 
+    def __init__(self, peeks: list[bool]) -> None:
+        self._peeks = peeks
 
-class _StandIn:
-    """A scope that shows only its length."""
+    def _refuse(self, *_: Any) -> NoReturn:
+        self._peeks.append(True)  # in case the function swallows the error
+        raise NeedsNodeError
 
-    def __init__(self, scope: Scope) -> None:
-        self._scope = scope
-
-    def __len__(self) -> int:
-        return len(self._scope)
-
-    __getattr__ = __getitem__ = __iter__ = __contains__ = __hash__ = __repr__ = _refuse
+    __getattr__ = __contains__ = __hash__ = __repr__ = __bool__ = _refuse
     __eq__ = __lt__ = __gt__ = __le__ = __ge__ = __add__ = __radd__ = _refuse
     __class__ = property(_refuse)  # isinstance asks for it
 
 
-class Nameless:
-    """A view of a node's parameters, with stand-ins for its scopes."""
+class _Name(_Guarded):
+    __getitem__ = __iter__ = __len__ = __int__ = __float__ = _Guarded._refuse
 
-    def __init__(self, view: Any, whole: Family) -> None:
+
+@Mapping.register
+class Nameless(_Guarded):
+    """A view of a node's parameters, with stand-ins for the names in its scopes."""
+
+    def __init__(self, view: Any, whole: Family, peeks: list[bool]) -> None:
         """`whole` has all the node's factors, of which the view may have only some."""
+        super().__init__(peeks)
         self._view, self._whole, self.vector = view, whole, view.vector
+        self._shown = [tuple(_Name(peeks) for _ in scope) for scope in view.scopes]
+        self._real = dict(zip(map(id, self._shown), view.scopes, strict=True))
 
     @property
-    def scopes(self) -> list[_StandIn]:
-        return list(map(_StandIn, self._view.scopes))
+    def scopes(self) -> list[Any]:
+        return list(self._shown)
 
-    def __iter__(self) -> Iterator[_StandIn]:
-        return iter(self.scopes)
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._shown)
 
     def __len__(self) -> int:
-        return len(self._view)
+        return len(self._shown)
 
     def __getitem__(self, key: Any) -> Any:
-        scope = key._scope if type(key) is _StandIn else _refuse()
+        scope = self._real.get(id(key)) or self._refuse()
         row = find(self._whole.members, self._whole.variables.columns(scope))
         return self._view[scope].set_label(f"theta[#{row}]")
 
     def values(self) -> list[Any]:
         return [self[scope] for scope in self]
 
-    def items(self) -> list[tuple[_StandIn, Any]]:
+    def items(self) -> list[tuple[Any, Any]]:
         return [(scope, self[scope]) for scope in self]
-
-    __getattr__ = __contains__ = __repr__ = _refuse

@@ -135,8 +135,12 @@ class Unknowns(ByScope):
 
     def nameless_rules(self, pieces: Sequence[Piece]) -> list[Any]:
         """The same, for a node. It raises NeedsNodeError if a function looks at any name."""
-        wrap = partial(Nameless, whole=self.family)
-        return [rule for each in pieces for rule in self._checked(each, *self._called(each, wrap))]
+        peeks: list[bool] = []
+        wrap = partial(Nameless, whole=self.family, peeks=peeks)
+        results = [(piece, *self._called(piece, wrap)) for piece in pieces]
+        if peeks:
+            raise NeedsNodeError
+        return [rule for result in results for rule in self._checked(*result)]
 
     def _called(self, piece: Piece, wrap: Any = lambda view: view) -> tuple[Unknowns, Any]:
         places = self._places[piece.places]
@@ -152,8 +156,9 @@ class Unknowns(ByScope):
         except _RulesFailedError:  # a part of this set, which has named itself
             raise
         except Exception as error:
+            cause = str(error) or type(error).__name__
             advice = f". {UNION}" if "operand type(s) for |" in str(error) else ""
-            raise _RulesFailedError(f"{_source(piece)} failed: {error}{advice}") from error
+            raise _RulesFailedError(f"{_source(piece)} failed: {cause}{advice}") from error
 
     @staticmethod
     def _checked(piece: Piece, view: Unknowns, rules: list[Any]) -> list[Any]:

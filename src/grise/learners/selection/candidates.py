@@ -16,7 +16,7 @@ from grise.learners.selection.ladders import Ladders, climbed, freedoms
 from grise.learners.selection.network import Network, Node
 from grise.learners.selection.quadratic import subsets
 from grise.learners.selection.terms import RARE
-from grise.model.basis.families import as_fields, count_of
+from grise.model.basis.families import as_fields, count_of, unlisted
 from grise.model.basis.scopes import PAD, find, orders_of, unpacked
 from grise.utils import memory
 from grise.utils.arrays import Flags, Floats, Ints, distinct_rows
@@ -72,7 +72,7 @@ class Candidates:
         self._rarer = np.append(rarer, 1)
 
         self.implicit = (
-            bool(family._every) and family.order == 2 and plain and len(self.varying) > 1
+            bool(unlisted(family)) and family.order == 2 and plain and len(self.varying) > 1
         )
         if self.implicit:
             size = _SCORES + len(counts) * (_NODE + 8 * len(data))

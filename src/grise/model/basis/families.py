@@ -371,11 +371,7 @@ class Family(ABC):
         >>> grise.monomials({"a": (0, 1), "b": (0, 1)}).part([0, 2]).scopes
         [('a',), ('a', 'b')]
         """
-        if not self._every:
-            return self._on(self.members[rows])
-        given: Any = np.asarray(rows)
-        numbers = np.flatnonzero(given) if given.dtype == bool else given.astype(int)
-        return self._on(self._every.members(numbers))
+        return self._on(self.members[rows])
 
     def _on(self, members: Ints) -> Self:
         """The same basis on other scopes."""
@@ -472,7 +468,10 @@ class Monomials(Family):
 
 
 class Implicit(Monomials):
-    """Monomials on every scope up to an order. They are listed only if someone asks for all."""
+    """Monomials on every scope up to an order. They are listed only if someone asks for all.
+
+    A `part` of it is listed, and behaves as any other monomials do.
+    """
 
     def __init__(self, variables: Variables, every: Every) -> None:
         super().__init__(variables, np.zeros((0, every.order), np.int32))
@@ -495,10 +494,19 @@ class Implicit(Monomials):
     def order(self) -> int:
         return self._every.order if self._every else super().order
 
+    def part(self, rows: Ints | Flags) -> Family:
+        if not self._every or isinstance(rows, slice):
+            return super().part(rows)
+        given: Any = np.asarray(rows)
+        _ = self.widths[given] if given.size else None  # it raises if they are out of range
+        numbers = np.flatnonzero(given) if given.dtype == bool else given.astype(int) % self.size
+        return self._on(self._every.members(numbers))
+
     def rows_at(self, column: int) -> Ints:
-        if not self._every or self._every.node is not None or "members" in vars(self):
+        every = unlisted(self)
+        if not every or "members" in vars(self):
             return super().rows_at(column)
-        return self._every.around(np.array([column]))
+        return every.around(np.array([column]))
 
     def detached(self) -> Family:
         family = copy.copy(self)
@@ -506,11 +514,21 @@ class Implicit(Monomials):
         return family
 
     def at(self, node: str) -> Family:
-        if not self._every or self._every.node is not None:
+        if not (every := unlisted(self)):
             return super().at(node)
         part = copy.copy(self)
-        part._every = self._every._replace(node=int(self.variables.column(node)))
+        part._every = every._replace(node=int(self.variables.column(node)))
         return part
+
+
+def unlisted(family: Family) -> Every | None:
+    """Its scopes, if it is implicit and has all those of its order: not just one node's."""
+    return family._every if family._every and family._every.node is None else None
+
+
+def letters_of(family: Family) -> Ints:
+    """(scopes, order): the letters of each scope's variables, and 0 for its padding."""
+    return np.asarray(np.append(family.variables.sizes, 0)[family.members])
 
 
 def count_of(family: Family) -> int:
