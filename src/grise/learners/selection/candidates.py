@@ -27,9 +27,9 @@ _SPARSE, _SMALL = 10, 4096  # for each row, and in all
 # A table of this z-score is kept even if it breaks Akaike's rule, as a large and sparse one does.
 # The ridge keeps its test valid there, since a cell counts only as far as it has data.
 SURE = 4.0
-# The bytes that the search takes: for each candidate that is listed; or else for a block of score
-# tests, and for each node beside its rows.
-_BYTES, _SCORES, _NODE = 300, 5 * 10**8, 50_000
+# The bytes that the search takes, as measured: for a candidate that is listed; for the score test
+# of a pair, and for a whole block of those; and for a node, beside its rows.
+_LISTED, _PAIR, _SCORES, _NODE = 300, 120, 5 * 10**8, 50_000
 
 
 class Clique(NamedTuple):
@@ -74,9 +74,15 @@ class Candidates:
         self.implicit = (
             bool(unlisted(family)) and family.order == 2 and plain and len(self.varying) > 1
         )
+        listed = 0 if self.implicit else count_of(family)
+        memory.require(
+            _LISTED * listed
+            + min(_SCORES, _PAIR * len(counts) ** 2)
+            + len(counts) * (_NODE + 8 * len(data)),
+            f"the search among {count_of(family):,} cliques",
+            "Use fewer variables, or lower the order",
+        )
         if self.implicit:
-            size = _SCORES + len(counts) * (_NODE + 8 * len(data))
-            memory.require(size, f"the search among {len(counts):,} spins", "Use fewer variables")
             self._take(self.varying[None, :2].astype(np.int32), np.zeros(1, dtype=bool))
             self._counts = {2: comb(len(self.varying), 2)}
         else:
@@ -91,11 +97,6 @@ class Candidates:
     def _all(self, counts: Sequence[Floats]) -> tuple[Ints, Flags]:
         """The candidates' columns (candidates, order), and those that score tests are blind to."""
         network, coordinates = self._network, self._network.terms.coordinates
-        memory.require(
-            _BYTES * count_of(coordinates.family),
-            f"the search among {count_of(coordinates.family):,} cliques",
-            "Use fewer variables, or lower the order",
-        )
         members = coordinates.family.members
         members = members[~as_fields(coordinates.family) & varying(counts, members)]
         sizes = [2 if coordinates.has_curves((u,)) else len(own) for u, own in enumerate(counts)]
