@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import joblib
@@ -17,10 +18,11 @@ from threadpoolctl import threadpool_limits
 from grise import fast
 from grise.fit import Fit
 from grise.problem.options import TOL
-from grise.validation.bench.cases import Cases, glass
+from grise.validation.bench.cases import Case, Cases, glass
 from grise.validation.bench.tables import Table, timed
 
-_SIZES = (40, 3000), (50, 4000), (70, 3000), (100, 4000)  # the torus's side, and the rows
+# The torus's side, the rows, and how many times each run is made.
+_SIZES = (40, 3000, 2), (50, 4000, 2), (70, 3000, 4), (100, 4000, 1)
 _GOAL = 100_000, 4000, 64  # the spins, rows and workers of the forecast
 _LINK = 125e6  # bytes a second
 
@@ -101,35 +103,38 @@ def cluster(cases: Cases) -> Table:
     if not importlib.util.find_spec("distributed"):
         table.rows.append(["skipped: Dask is not installed"])
         return table
-    from distributed import get_task_stream
-
     runs = []
     with local_cluster() as client:
-        with joblib.parallel_config(backend="dask"):  # the workers load their modules
-            fast.suprise(*cases.draw(glass, 6)[:2], 2, 0.4)
-        for side, n in ((6, 3000),) if cases.quick else _SIZES:
-            data, family, _ = cases.draw(glass, side, n)
-            suprise = partial(fast.suprise, data, family, 2, 0.4)
-            one, alone = timed(suprise, 1)
-            with joblib.parallel_config(backend="dask"), get_task_stream(client) as stream:
-                two, fit = timed(suprise, 1)
-            spans = [span for task in stream.data for span in task["startstops"]]
-            busy = sum(span["stop"] - span["start"] for span in spans)
+        _on_cluster(client, cases.draw(glass, 6))  # the workers load their modules
+        for side, n, turns in ((6, 3000, 1),) if cases.quick else _SIZES:
+            data, family, _ = case = cases.draw(glass, side, n)
+            here, there = [], []
+            for _ in range(turns):  # a machine's speed drifts, so they take turns
+                here.append(timed(partial(fast.suprise, data, family, 2, 0.4), 1))
+                there.append(_on_cluster(client, case))
+            one, alone = min(here, key=itemgetter(0))
+            two, busy, fit = min(there, key=itemgetter(0))
             runs.append(Run(len(data.variables), len(data), busy, max(two - busy / 2, 0)))
-            figures = [
-                f"{one:.1f}",
-                f"{two:.1f}",
-                f"{one / two:.2f}",
-                f"{runs[-1].alone / one:.1%}",
-            ]
+            share = runs[-1].alone / (runs[-1].alone + busy)
+            figures = [f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}", f"{share:.1%}"]
             sizes = [f"{len(data.variables):,}", f"{len(data):,}"]
             table.rows.append([*sizes, *figures, table.check(same(alone, fit))])
     table.notes.append(
         "The part that is not shared is the cluster's time, less half of what the workers spent on "
-        "tasks, over the time of one process."
+        "tasks, as a share of the whole work."
     )
     table.notes.append(_forecast(runs))
     return table
+
+
+def _on_cluster(client: Any, case: Case) -> tuple[float, float, Fit]:
+    """SUPRISE's seconds, those that the workers spent on its tasks, and its fit."""
+    from distributed import get_task_stream
+
+    with joblib.parallel_config(backend="dask"), get_task_stream(client) as stream:
+        seconds, fit = timed(partial(fast.suprise, case.data, case.family, 2, 0.4), 1)
+    spans = [span for task in stream.data for span in task["startstops"]]
+    return seconds, sum(span["stop"] - span["start"] for span in spans), fit
 
 
 class Run(NamedTuple):
