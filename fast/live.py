@@ -43,6 +43,7 @@ def on_live_factors(
     is_slow = False  # whether the data are ill-conditioned, which costs dense passes the most
     theta = features.starts(list(starts.values()))  # (rows, features)
     urgency, width = np.abs(theta, dtype=np.float32), 1 + np.count_nonzero(theta, axis=1).max()
+    np.put_along_axis(urgency, features.lacking, -1, axis=1)
     for _ in range(_ROUNDS):
         if not _pays(problem, width, len(features.table), is_slow) or passes >= batch.max_iter:
             break
@@ -50,7 +51,7 @@ def on_live_factors(
         live = Live(features, rows, np.sort(np.argpartition(urgency, -width)[:, -width:]))
         state = _solved(batch, problem, live, theta, min(limit, batch.max_iter - passes))
         passes += len(state.passes)
-        is_slow |= width > 1 and np.median(state.gap / state.passes[0][2]) > _SLOW
+        is_slow |= width > 1 and np.mean(state.gap > _SLOW * state.passes[0][2]) > 0.5
         np.put_along_axis(theta, live.columns, state.best, axis=1)
 
         urgency, threats = _threats(state, live)

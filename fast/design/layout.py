@@ -139,9 +139,16 @@ class Layout:
 
     def jacobians(self, wanted: Flags | slice = slice(None)) -> Floats:
         """`spread` as matrices (wanted, coefficients, factors)."""
-        units = (np.tile(unit, (len(self.nodes), 1)) for unit in np.eye(self.shape[1]))
-        columns = np.stack([self.spread(unit)[wanted] for unit in units], axis=-1)
-        return columns.reshape(len(columns), -1, self.shape[1])
+        nodes = np.arange(len(self.nodes))[wanted]
+        count, size = self.effects * len(self.features), self.shape[1]
+        matrices = np.zeros((len(nodes), count, size))
+        for group, each, places in zip(self.groups, self._maps, self._places, strict=True):
+            own = np.isin(group.owners, nodes)
+            rows = nodes.searchsorted(group.owners[own])[:, None], places[own] % max(count, 1)
+            for unit, slots in zip(np.eye(group.slots.shape[1]), group.slots[own].T, strict=True):
+                images = each.forward(np.tile(unit, (len(own), 1)))[own]
+                np.add.at(matrices, (*rows, slots[:, None] % size), images)
+        return matrices
 
     def gather_both_ways(self, moments: Floats, wanted: Flags) -> Floats:
         """The wanted nodes' Hessians in theta, from those in the coefficients."""

@@ -77,6 +77,7 @@ def test_a_family_of_20000_spins_costs_nothing_until_it_is_listed(monkeypatch):
         {"radius": 1.7, "loss": "pseudo-likelihood"},
         {"radius": 1.7, "loss": grise.Loss(lambda e: cp.logistic(-2 * e))},
         {"penalty": 0.08},
+        {"penalty": 0.15, "loss": "log-screening"},
         {"penalty": 0.08, "radius": 1, "loss": "log-screening"},
     ],
     ids=str,
@@ -131,6 +132,12 @@ def test_a_start_is_taken_up_and_the_answer_can_be_certified(implicit):
     assert again.method == "live"
     assert again.value == pytest.approx(first.value, abs=1e-6)
     assert grise.verify(again.certificate(), max_gap=1e-6)
+
+
+def test_starts_of_unequal_sizes_never_bring_a_nodes_own_spin_to_life(implicit):
+    start = {("x0", f"x{k}"): 0.01 for k in range(1, 120)}
+    ours = grise.fast.solve_all(DATA, implicit(DATA.variables), 1.7, start=start)
+    assert_same(ours, grise.fast.solve_all(DATA, LISTED, 1.7))
 
 
 def test_suprise_has_the_same_rounds(implicit):
