@@ -29,9 +29,8 @@ def searched(batch: Batch, problem: Problem, tasks: Sequence[Task]) -> list[Sear
         searches.append(Search(task.set.root, options.tol * 0.99, Limits.of(problem), task.cutoff))
         running[number] = searches[-1].requests(task.start)
     # The entries that a pass reads for one problem, and the time that Python spends on it.
-    work = (
-        max((task.set.family.size for task in tasks), default=0) * len(problem.data) + _ROOM // 128
-    )
+    factors = max((task.set.family.size for task in tasks), default=0)
+    work = factors * len(problem.data) + _ROOM // 128
     replies: dict[int, Any] = dict.fromkeys(running)
 
     def wanted_by(k: int) -> Request | None:

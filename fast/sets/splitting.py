@@ -2,7 +2,7 @@
 
 Its points approach the cones from outside. So it is run on cones that are moved inwards by a small
 margin, and likewise for their duals. Once its errors are below the margins, its point is feasible
-and its multipliers are a proof, with no repair. A set with no interior never gets that far.
+and its multipliers are a proof, with no repair. Without an interior, that may never happen.
 """
 
 from collections.abc import Mapping
@@ -91,11 +91,8 @@ class Splitting:
 
     def _triangle(self, program: int, hessian: Floats) -> Floats:
         """The Cholesky factor of a program's linear system in theta."""
-        rows, places, (of_cones, of_balls) = (
-            self._rows,
-            self._places[:, program],
-            self._rho[:, program],
-        )
+        rows, places = self._rows, self._places[:, program]
+        of_cones, of_balls = self._rho[:, program]
         system, real = hessian.copy(), slice(np.count_nonzero(places >= 0))
         if rows.weights.size:
             system[real, real] += of_cones * rows.schur.take(places[real], 0).take(places[real], 1)

@@ -65,11 +65,8 @@ class DenseModel:
         self._learn(step, gradient - self.gradient, expected)
         damping = _DAMPING * excess[~good] / np.vecdot(step, step)[~good].clip(1e-300)
         _diagonals(self.hessians)[~good] += damping[:, None]
-        self.centre[good], self.loss[good], self.gradient[good] = (
-            trial[good],
-            loss[good],
-            gradient[good],
-        )
+        self.centre[good], self.loss[good] = trial[good], loss[good]
+        self.gradient[good] = gradient[good]
 
         kept = state.open[self.nodes]
         for name in ("nodes", "centre", "loss", "gradient", "hessians"):

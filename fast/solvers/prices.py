@@ -27,7 +27,7 @@ def in_passes(state: SolverState) -> float:
     widest = max(batch.shape[1] for batch in state.layout.batches)
     if widest > _NODE_SIZE or factors > _JOINT_SIZE:
         return np.inf
-    if state.precision.long:  # ADMM's first Hessian, and its factorisations
+    if state.precision.long and not state.sets[0].branch:  # ADMM's Hessian and factorisations
         return 6 + widest / 16 + factors**3 / (rows * widest**2)
     return 100 + 2 * widest + 2 * factors**2 / rows
 
