@@ -51,7 +51,7 @@ def on_live_factors(
         live = Live(features, rows, np.sort(np.argpartition(urgency, -width)[:, -width:]))
         state = _solved(batch, problem, live, theta, min(limit, batch.max_iter - passes))
         passes += len(state.passes)
-        is_slow |= width > 1 and np.mean(state.gap > _SLOW * state.passes[0][2]) > 0.5
+        is_slow |= bool(width > 1 and np.mean(state.gap > _SLOW * state.passes[0][2]) > 0.5)
         np.put_along_axis(theta, live.columns, state.best, axis=1)
 
         urgency, threats = _threats(state, live)
